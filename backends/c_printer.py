@@ -1,0 +1,230 @@
+"""IR to C. A `Dialect` holds all that differs between CUDA and OpenCL."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from portable.compiler import ir
+from portable.compiler.program import Program
+
+from .printer import ATOM, INFIX, LOOSE, PRODUCT, SUM, UNARY, Code, Printer, call, infix, name_of
+
+_UINT32 = ir.SCALARS["uint32"]
+_C_INFIX = {
+    **INFIX, "quot": ("/", PRODUCT), "rem": ("%", PRODUCT), "shl": ("<<", LOOSE),
+    "shr": (">>", LOOSE), "both": ("&&", LOOSE), "either": ("||", LOOSE), "offset": ("+", SUM),
+}  # fmt: skip
+_WRAPPING = ("add", "sub", "mul", "neg", "shl")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    types: Mapping[str, str]
+    long_suffix: str
+    float32_suffix: str  # of the math functions
+    entry: str
+    helper: str
+    restrict: str
+    spaces: Mapping[str, str]  # the qualifier of a pointer into each space
+    shared_array: str
+    # Templates by "name" or, first, "name type"; {0} and on are the operands.
+    primitives: Mapping[str, str]
+    # Definitions to put at the top if the code mentions their name.
+    definitions: Mapping[str, str]
+
+
+class CPrinter(Printer):
+    def __init__(self, program: Program, dialect: Dialect) -> None:
+        super().__init__(program)
+        self.dialect = dialect
+
+    def print(self, heading: list[str]) -> str:
+        for function in self.program.functions:
+            self._function(function)
+        body = "\n".join(self.lines)
+        words = set(re.findall(r"\w+", body))
+        needed = [text for name, text in self.dialect.definitions.items() if name in words]
+        return "\n".join([*heading, *needed, body, ""])
+
+    def type(self, of: ir.Type) -> str:
+        if isinstance(of, ir.Scalar):
+            return self.dialect.types[of.name]
+        qualifiers = "const " if self.program.is_read_only(of) else ""
+        if of.space == "global" and self.program.aliasing == "mixed":
+            qualifiers += "volatile "  # C assumes that pointers to different types never alias
+        return f"{self.dialect.spaces[of.space]}{qualifiers}{self.type(of.element)}*"
+
+    def _function(self, function: ir.Function) -> None:
+        name = self.program.functions[function]
+        is_entry = function is self.program.entry
+        self.line()
+        result = self.type(function.results[0]) if function.results else "void"
+        if len(function.results) > 1:
+            result = f"results_of_{name}"
+            members = (f"{self.type(each)} _{place};" for place, each in enumerate(function.results))
+            self.line(f"typedef struct {{ {' '.join(members)} }} {result};")
+        self._result_type = result
+        restrict = f" {self.dialect.restrict}" if is_entry and self.program.aliasing == "none" else ""
+        parameters = [
+            f"{self.type(each.type)}{restrict * isinstance(each.type, ir.Pointer)} {name_of(each)}"
+            for each in function.parameters
+        ]
+        self.line(self.dialect.entry if is_entry else f"{self.dialect.helper} {result}")
+        self.listing(f"{name}(", parameters or ["void"], ")")
+        self.line("{")
+        with self.indented():
+            self._declarations(function)
+            self.block(function.body)
+        self.line("}")
+
+    def _declarations(self, function: ir.Function) -> None:
+        for storage in function.storage:
+            pointer = ir.pointer_type(storage.pointer)
+            space = self.dialect.shared_array if pointer.space == "shared" else ""
+            element = self.type(pointer.element)
+            self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}];")
+        counters = {node.counter for node in function.nodes if isinstance(node, ir.For)}
+        self._read = {node for node in function.nodes if isinstance(node, ir.Var)}
+        numbers: dict[str, list[str]] = {}
+        for variable in function.variables:
+            if variable in counters or variable not in self._read:
+                continue
+            if isinstance(variable.type, ir.Pointer):
+                self.line(f"{self.type(variable.type)} {name_of(variable)};")
+            else:
+                numbers.setdefault(self.type(variable.type), []).append(name_of(variable))
+        for type_name, names in numbers.items():
+            self.line(f"{type_name} {', '.join(names)};")
+
+    def _braced(self, opening: str, body: ir.Block) -> None:
+        self.line(f"{opening} {{")
+        with self.indented():
+            self.block(body)
+        self.line("}")
+
+    def _set(self, target: ir.Var | None, value: str) -> None:
+        self.line(f"{name_of(target)} = {value};" if target in self._read and target else f"{value};")
+
+    def _assign(self, node: ir.Assign) -> None:
+        self._set(node.target, self.text(node.value))
+
+    def _store(self, node: ir.Store) -> None:
+        self.line(f"{self._load(node).text} = {self.text(node.value)};")
+
+    def _invoke(self, node: ir.Invoke) -> None:
+        wanted = [(place, each) for place, each in enumerate(node.targets) if each in self._read]
+        if len(node.targets) < 2 or not wanted:
+            self._set(wanted[0][1] if wanted else None, self._call(node).text)
+            return
+        results = f"results_of_{self.program.functions[node.function]} results"
+        copies = " ".join(f"{name_of(each)} = results._{place};" for place, each in wanted)
+        self.line(f"{{ {results} = {self._call(node).text}; {copies} }}")
+
+    def _effect(self, node: ir.Effect) -> None:
+        self._set(node.target, self._primitive(node.name, node.operands).text)
+
+    def _if(self, node: ir.If) -> None:
+        for position, (condition, body) in enumerate(self.branches(node)):
+            opening = f"{self.lines.pop().strip()} else" if position else ""
+            test = "" if condition is None else f"if ({self.text(condition)})"
+            self._braced(f"{opening} {test}".strip(), body)
+
+    def _while(self, node: ir.While) -> None:
+        self._braced(f"while ({self.text(node.condition)})", node.body)
+
+    def _for(self, node: ir.For) -> None:
+        counter = name_of(node.counter)
+        test = f"{counter} {'<' if node.step > 0 else '>'} {self.text(node.stop)}"
+        advance = {1: f"++{counter}", -1: f"--{counter}"}.get(node.step, f"{counter} += {node.step}")
+        start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
+        self._braced(f"for ({start}; {test}; {advance})", node.body)
+
+    def _break(self, node: ir.Break) -> None:
+        self.line("break;")
+
+    def _continue(self, node: ir.Continue) -> None:
+        self.line("continue;")
+
+    def _return(self, node: ir.Return) -> None:
+        values = ", ".join(map(self.text, node.values))
+        if len(node.values) > 1:
+            self.line(f"{{ {self._result_type} results = {{{values}}}; return results; }}")
+        else:
+            self.line(f"return {values};" if values else "return;")
+
+    def _const(self, node: ir.Const) -> Code:
+        value, scalar = node.value, node.type
+        if scalar is ir.BOOL:
+            return Code("true" if value else "false")
+        if scalar.is_float and not math.isfinite(value):
+            unsigned = ir.SCALARS[f"uint{scalar.bits}"]
+            bits = ir.Const(unsigned, int(scalar.dtype.type(value).view(unsigned.dtype)))
+            return self._primitive("bitcast", (bits,))
+        if scalar.is_float:
+            digits = f"{float(value)!r}" if scalar is ir.FLOAT64 else f"{float(value):.9}f"
+            return Code(digits, UNARY if digits[0] == "-" else ATOM)
+        if scalar.bits < 32:
+            return Code(f"({self.type(scalar)}){value}", UNARY)
+        suffix = "U" * (scalar.kind == "u") + self.dialect.long_suffix * (scalar.bits == 64)
+        if value == scalar.lowest != 0:  # C negates a literal only after it has read it
+            return Code(f"({value + 1}{suffix} - 1)")
+        return Code(f"{value}{suffix}", UNARY if value < 0 else ATOM)
+
+    def _cast(self, code: Code, to: ir.Type) -> Code:
+        return Code(f"({self.type(to)}){code.at_least(UNARY)}", UNARY)
+
+    def _op(self, node: ir.Op) -> Code:
+        name, result = node.name, node.type
+        is_integer = isinstance(result, ir.Scalar) and result.is_integer
+        if is_integer and name in _WRAPPING:
+            unsigned = ir.UINT64 if ir.scalar_type(node).bits == 64 else _UINT32
+            code = self._unsigned(node, unsigned)
+            return code if result is unsigned else self._cast(code, result)
+        if name == "cast":
+            return self._cast(self.code(node.operands[0]), result)
+        if name in ir.MATH_FUNCTIONS:
+            suffix = self.dialect.float32_suffix if result is ir.FLOAT32 else ""
+            return call(name + suffix, *map(self.code, node.operands))
+        code = self._plain(node)
+        # C widens what is narrower than an int.
+        narrow = isinstance(result, ir.Scalar) and result.bits < 32
+        return self._cast(code, result) if narrow and (is_integer or name in ("and", "or")) else code
+
+    def _plain(self, node: ir.Op) -> Code:
+        if node.name in _C_INFIX:
+            left, right = map(self.code, node.operands)
+            return infix(left, *_C_INFIX[node.name], right)
+        if node.name in ("neg", "invert", "not"):
+            symbol = {"neg": "-", "invert": "~", "not": "!"}[node.name]
+            return Code(symbol + self.code(node.operands[0]).at_least(ATOM), UNARY)
+        if node.name == "select":
+            condition, then, otherwise = (self.code(x).at_least(LOOSE + 1) for x in node.operands)
+            return Code(f"{condition} ? {then} : {otherwise}", LOOSE)
+        if node.name in ("min", "max"):
+            return call(node.name, *map(self.code, node.operands))
+        return self._primitive(node.name, node.operands)
+
+    def _unsigned(self, expr: ir.Expr, unsigned: ir.Scalar) -> Code:
+        """Signed overflow is undefined in C, so wrapping arithmetic is done without a sign."""
+        if isinstance(expr, ir.Const):
+            if 0 <= expr.value < 2**31:
+                return self._const(ir.Const(unsigned, expr.value))
+        elif isinstance(expr, ir.Op) and expr.name in _WRAPPING:
+            first = self._unsigned(expr.operands[0], unsigned)
+            if expr.name == "neg":
+                return Code(f"0 - {first.at_least(PRODUCT)}", SUM)
+            last = expr.operands[1]
+            second = self.code(last) if expr.name == "shl" else self._unsigned(last, unsigned)
+            return infix(first, *_C_INFIX[expr.name], second)
+        code = self.code(expr)
+        return code if expr.type is unsigned else self._cast(code, unsigned)
+
+    def _primitive(self, name: str, operands: tuple[ir.Expr, ...]) -> Code:
+        first = operands[0].type if operands else None
+        detail = first.space if isinstance(first, ir.Pointer) else first
+        templates = self.dialect.primitives
+        template = templates.get(f"{name} {detail}") or templates[name]
+        return Code(template.format(*(self.code(x).at_least(UNARY) for x in operands)), UNARY)

@@ -1,0 +1,76 @@
+"""How CUDA C++ spells things. It uses no header, so NVRTC needs no toolkit beside it."""
+
+from __future__ import annotations
+
+from portable.compiler.program import Program
+
+from ..c_printer import CPrinter, Dialect
+
+LARGEST_BLOCK = 256
+
+_TYPEDEFS = """\
+typedef signed char int8; typedef short int16; typedef int int32; typedef long long int64;
+typedef unsigned char uint8; typedef unsigned short uint16; typedef unsigned int uint32;
+typedef unsigned long long uint64;"""
+
+_LOAD_WORD = """
+// A GPU loads only aligned words, so join the two that hold these bytes.
+static __device__ __forceinline__ uint64 load_word(const volatile void* bytes)
+{
+    const uint64 address = (uint64)bytes, skipped = (address & 7) * 8;
+    uint64 low, high;
+    memcpy(&low, __builtin_assume_aligned((const char*)bytes - (address & 7), 8), 8);
+    if (skipped == 0) return low;
+    memcpy(&high, __builtin_assume_aligned((const char*)bytes - (address & 7) + 8, 8), 8);
+    return (low >> skipped) | (high << (64 - skipped));
+}"""
+
+_COPY_WORD = """
+static __device__ __forceinline__ uint64 copy_word(const void* bytes)
+{
+    uint64 word;
+    memcpy(&word, bytes, 8);
+    return word;
+}"""
+
+CUDA = Dialect(
+    types={
+        "bool": "bool", "float32": "float", "float64": "double",
+        **{f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
+    },
+    long_suffix="LL",
+    float32_suffix="f",
+    entry=f'extern "C" __global__ void __launch_bounds__({LARGEST_BLOCK})',
+    helper="static __device__ __forceinline__",
+    restrict="__restrict__",
+    spaces={"global": "", "shared": "", "private": ""},
+    shared_array="__shared__ ",
+    primitives={
+        "group_index": "(int64)blockIdx.x",
+        "member_index": "(int64)threadIdx.x",
+        "group_size": "(int64)blockDim.x",
+        "barrier": "__syncthreads()",
+        "bitcast float32": "__float_as_uint({0})",
+        "bitcast float64": "(uint64)__double_as_longlong({0})",
+        "bitcast uint32": "__uint_as_float({0})",
+        "bitcast uint64": "__longlong_as_double((int64){0})",
+        "popcount uint32": "(uint32)__popc({0})",
+        "popcount uint64": "(uint64)__popcll({0})",
+        "clz uint32": "(uint32)__clz((int32){0})",
+        "clz uint64": "(uint64)__clzll((int64){0})",
+        "ctz uint32": "(uint32)__clz((int32)__brev({0}))",
+        "ctz uint64": "(uint64)__clzll((int64)__brevll({0}))",
+        "load_word global": "load_word({0} + {1})",
+        "load_word": "copy_word({0} + {1})",
+    },
+    definitions={"load_word": _LOAD_WORD, "copy_word": _COPY_WORD},
+)  # fmt: skip
+
+
+def print_program(program: Program) -> str:
+    return CPrinter(program, CUDA).print([f"// {' '.join(options(program))}", _TYPEDEFS])
+
+
+def options(program: Program) -> list[str]:
+    exact = ["--fmad=false", "--ftz=false", "--prec-div=true", "--prec-sqrt=true"]
+    return ["--std=c++17", *(["--use_fast_math"] if program.fastmath else exact)]

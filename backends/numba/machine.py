@@ -1,0 +1,70 @@
+"""LLVM IR to machine code for this processor, and machine code into this process."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import llvmlite
+from llvmlite import binding
+
+from portable.errors import BackendError
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+
+
+def identity() -> list[str]:
+    """All that machine code depends on, besides its source."""
+    return [llvmlite.__version__, binding.get_process_triple(), *_processor()]
+
+
+def _target_machine() -> Any:
+    name, features = _processor()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    if "+avx512f" in features:
+        features += ",-prefer-256-bit"
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+def optimise(module: Any, exported: Sequence[str]) -> Any:
+    machine = _target_machine()
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name not in exported:
+            symbol.linkage = "internal"
+    module.verify()
+    tuning = binding.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = tuning.slp_vectorization = True
+    passes = binding.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return machine
+
+
+def object_code(module: Any, exported: Sequence[str]) -> bytes:
+    machine = optimise(module, exported)
+    for function in module.functions:
+        # Loading an object with an unknown symbol would end the process.
+        outside = function.is_declaration and not function.name.startswith("llvm.")
+        if outside and not hasattr(ctypes.CDLL(None), function.name):
+            raise BackendError(f"Numba's code needs '{function.name}', which this process lacks")
+    return bytes(machine.emit_object(module))
+
+
+def load(code: bytes, symbols: Sequence[str]) -> list[int]:
+    """The addresses of those functions. They stay valid until the process ends."""
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target_machine())
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    addresses = [engine.get_function_address(symbol) for symbol in symbols]
+    engine.detach()  # never freed: a worker thread may still be inside at exit
+    return addresses

@@ -1,0 +1,5 @@
+"""OpenCL 1.2 devices, through PyOpenCL."""
+
+from .backend import OpenCLBackend
+
+__all__ = ["OpenCLBackend"]

@@ -1,0 +1,207 @@
+"""Memory, queues and launches on one OpenCL device."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import threading
+import warnings
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from portable import cache
+from portable.backend import Buffer, Executable, picker
+from portable.compiler import ir
+from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError, KernelError
+
+from ..device import DriverBackend
+from . import discovery
+from .dialect import print_program
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from portable.compiler.program import Program
+
+
+class OpenCLBackend(DriverBackend):
+    runtime = "OpenCL"
+    gpu_shaped = True
+
+    def __init__(self, name: str, device: Any, shape: str | None = None) -> None:
+        super().__init__()
+        shape = shape or os.environ.get("PORTABLE_OPENCL_SHAPE") or None
+        if shape not in (None, "cpu", "gpu"):
+            raise BackendUnavailableError(f"PORTABLE_OPENCL_SHAPE is cpu or gpu, not {shape!r}")
+        self.cl = cl = discovery.pyopencl()
+        self.name, self.cl_device = name, device
+        self.device = discovery.describe(device)
+        self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
+        self.gpu_shaped = shape == "gpu" if shape else not self.is_cpu
+        self.workers = device.max_compute_units
+        self.largest_buffer = device.max_mem_alloc_size
+        self.most_groups = min(self.most_groups, (2**device.address_bits - 1) // 1024)
+        try:
+            self.context = cl.Context([device])
+            self.queue = cl.CommandQueue(self.context, device)
+        except cl.Error as error:
+            raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
+        self.threads: int | None = None
+        self._queues = {self.workers: self.queue}
+        # A kernel object holds its arguments, and the queue in use may change.
+        self.lock = threading.RLock()
+        atexit.register(lambda: self.lost_in_fork or self.queue.finish())
+
+    @classmethod
+    def devices(cls) -> list[str]:
+        cls.start_driver()
+        return [discovery.describe(device) for device in discovery.find_devices()]
+
+    @classmethod
+    def open(cls, name: str, index: int | None) -> Self:
+        cls.start_driver()
+        device = discovery.find_devices()[index or 0]
+        if index is None and discovery.is_simulator(device):
+            raise BackendUnavailableError(
+                f"opencl found only the Oclgrind simulator, which is '{name}:0': "
+                "install the extra 'pocl' for the CPU"
+            )
+        return cls(name, device)
+
+    @classmethod
+    def has_gpu(cls) -> bool:
+        try:
+            found = discovery.may_have_gpu() and cls.devices()
+        except BackendUnavailableError:
+            return False
+        return bool(found) and discovery.is_gpu(discovery.find_devices()[0])
+
+    @classmethod
+    def source(cls, program: Program) -> str:
+        return print_program(program)
+
+    def compile(self, program: Program, source: str) -> Executable:
+        self.refuse_after_fork()
+        device = self.cl_device
+        if ir.FLOAT64 in program.scalar_types and "cl_khr_fp64" not in device.extensions:
+            raise KernelError(
+                f"'{program.entry.name}' uses float64, which {self.device} does not have: "
+                "use float32 Views, and pt.float32(...) where a float would stand alone"
+            )
+        options = ["-cl-std=CL1.2", "-w"]
+        if program.fastmath:
+            options.append("-cl-unsafe-math-optimizations")
+        elif device.single_fp_config & self.cl.device_fp_config.CORRECTLY_ROUNDED_DIVIDE_SQRT:
+            options.append("-cl-fp32-correctly-rounded-divide-sqrt")
+        return _Kernel(self, program, self.build_source(source, options))
+
+    def build_source(self, source: str, options: list[str]) -> Any:
+        """A built PyOpenCL program, from the disk cache if it is there."""
+        cl, device = self.cl, self.cl_device
+        key = [source, *options, device.name, device.driver_version, device.platform.version]
+        fresh: list[Any] = []
+
+        def build() -> bytes:
+            fresh.append(cl.Program(self.context, source).build(options, cache_dir=False))
+            return bytes(fresh[0].binaries[0])
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cl.CompilerWarning)
+            try:
+                binary = cache.cached("opencl", key, build)
+                if not fresh:
+                    try:
+                        return cl.Program(self.context, [device], [binary]).build(options)
+                    except cl.Error:
+                        cache.forget("opencl", key)
+                        cache.cached("opencl", key, build)
+                return fresh[0]
+            except cl.Error as error:
+                raise BackendError(f"{self.device} could not build a kernel: {error}") from None
+
+    def limit_threads(self, threads: int | None) -> None:
+        """Move to the queue of a sub-device with that many cores. Hold the lock."""
+        count = min(threads or self.workers, self.workers) if self.is_cpu else self.workers
+        if count not in self._queues:
+            cl = self.cl
+            try:
+                part = self.cl_device.create_sub_devices([cl.device_partition_property.EQUALLY, count])
+                self._queues[count] = cl.CommandQueue(self.context, part[0])
+            except cl.Error as error:
+                raise BackendUnavailableError(
+                    f"{self.device} cannot be limited to {count} threads: {error}"
+                ) from None
+        if self._queues[count] is not self.queue:
+            self.queue.finish()  # queues do not wait for each other
+        self.queue, self.threads = self._queues[count], threads
+
+    def reserve(self, size: int) -> Buffer:
+        self.refuse_after_fork()
+        cl = self.cl
+        try:
+            return Buffer(cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size), size)
+        except cl.Error as error:
+            raise MemoryError from error
+
+    def enqueue(self, command: Any, *args: Any, **options: Any) -> Any:
+        self.refuse_after_fork()
+        try:
+            with self.lock:
+                return command(self.queue, *args, **options)
+        except self.cl.Error as error:
+            raise self.failure(error) from None
+
+    def failure(self, error: Exception) -> BackendError:
+        """Some drivers allocate only at a buffer's first use."""
+        if isinstance(error, self.cl.MemoryError):
+            size = self.cl_device.global_mem_size
+            return DeviceMemoryError(f"the Views in use exceed the {size:,} bytes of {self.device}")
+        return BackendError(f"{self.device} failed: {error}")
+
+    def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
+        self.enqueue(self.cl.enqueue_copy, buffer.handle, data, dst_offset=offset)
+
+    def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
+        self.enqueue(self.cl.enqueue_copy, data, buffer.handle, src_offset=offset)
+
+    def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
+        offsets = {"src_offset": offset, "dst_offset": to_offset, "byte_count": size}
+        self.enqueue(self.cl.enqueue_copy, to.handle, source.handle, **offsets)
+
+    def zero(self, buffer: Buffer, offset: int, size: int) -> None:
+        pattern = np.zeros(8 if (offset | size) % 8 == 0 else 1, np.uint8)
+        self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, offset, size)
+
+    def fence(self) -> None:
+        self.refuse_after_fork()
+        try:
+            self.queue.finish()
+        except self.cl.Error as error:
+            raise self.failure(error) from None
+
+
+class _Kernel(Executable):
+    def __init__(self, backend: OpenCLBackend, program: Program, built: Any) -> None:
+        cl = backend.cl
+        self._backend = backend
+        self._kernel = cl.Kernel(built, program.name)
+        types = [each.type for each in program.entry.parameters]
+        self._kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in types])
+        self._pick = picker(program.slots)
+        limit = self._kernel.get_work_group_info(
+            cl.kernel_work_group_info.WORK_GROUP_SIZE, backend.cl_device
+        )
+        self.largest_group = min(limit, backend.cl_device.max_work_item_sizes[0])
+
+    def launch(self, groups: int, group_size: int, values: list[Any], threads: int | None) -> None:
+        backend = self._backend
+        if backend.lost_in_fork:
+            backend.refuse_after_fork()
+        try:
+            with backend.lock:
+                if threads != backend.threads:
+                    backend.limit_threads(threads)
+                self._kernel(backend.queue, (groups * group_size,), (group_size,), *self._pick(values))
+        except backend.cl.Error as error:
+            raise backend.failure(error) from None

@@ -1,0 +1,52 @@
+"""How OpenCL C spells things."""
+
+from __future__ import annotations
+
+from portable.compiler import ir
+from portable.compiler.program import Program
+
+from ..c_printer import CPrinter, Dialect
+
+OPENCL = Dialect(
+    types={
+        "bool": "bool", "int8": "char", "int16": "short", "int32": "int", "int64": "long",
+        "uint8": "uchar", "uint16": "ushort", "uint32": "uint", "uint64": "ulong",
+        "float32": "float", "float64": "double",
+    },
+    long_suffix="L",
+    float32_suffix="",
+    entry="__kernel void",
+    helper="static inline __attribute__((always_inline))",
+    restrict="restrict",
+    spaces={"global": "__global ", "shared": "__local ", "private": ""},
+    shared_array="__local ",
+    primitives={
+        "group_index": "(long)get_group_id(0)",
+        "member_index": "(long)get_local_id(0)",
+        "group_size": "(long)get_local_size(0)",
+        "barrier": "barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)",
+        "bitcast float32": "as_uint({0})",
+        "bitcast float64": "as_ulong({0})",
+        "bitcast uint32": "as_float({0})",
+        "bitcast uint64": "as_double({0})",
+        "popcount": "popcount({0})",
+        "clz": "clz({0})",
+        "ctz uint32": "trailing_zeros32({0})",
+        "ctz uint64": "trailing_zeros64({0})",
+        "load_word global": "((__global const unaligned_word*)({0} + {1}))->bits",
+        "load_word shared": "((__local const unaligned_word*)({0} + {1}))->bits",
+        "load_word private": "((const unaligned_word*)({0} + {1}))->bits",
+    },
+    definitions={
+        "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
+        "trailing_zeros32": "static uint trailing_zeros32(uint x) { return popcount(~x & (x - 1)); }",
+        "trailing_zeros64": "static ulong trailing_zeros64(ulong x) { return popcount(~x & (x - 1)); }",
+    },
+)  # fmt: skip
+
+
+def print_program(program: Program) -> str:
+    heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
+    if ir.FLOAT64 in program.scalar_types:
+        heading.append("#pragma OPENCL EXTENSION cl_khr_fp64 : enable")
+    return CPrinter(program, OPENCL).print(heading)

@@ -1,0 +1,54 @@
+"""Write a kernel once, and run it on CUDA, OpenCL or the CPU with the same bits."""
+
+import os as _os
+
+from .backend import Backend
+from .dtypes import (
+    bool_,
+    float32,
+    float64,
+    int8,
+    int16,
+    int32,
+    int64,
+    uint8,
+    uint16,
+    uint32,
+    uint64,
+)
+from .errors import (
+    ArgumentError,
+    BackendError,
+    BackendUnavailableError,
+    BoundsError,
+    DeviceMemoryError,
+    InputError,
+    KernelError,
+    PortableError,
+    RaceError,
+)
+from .functions import Const, func, kernel
+from .language import bitcast, clz, ctz, load_word, local, popcount
+from .launch import parallel_for, parallel_reduce, source
+from .policies import MDRangePolicy, RangePolicy
+from .reducers import AllOf as All
+from .reducers import AnyOf as Any
+from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
+from .selection import available_backends, fence, get_backend, use
+from .transfer import deep_copy
+from .view import View
+
+__version__ = "0.1.0"
+__all__ = [
+    "All", "Any", "ArgumentError", "Backend", "BackendError", "BackendUnavailableError",
+    "BoundsError", "Const", "DeviceMemoryError", "InputError", "KernelError", "MDRangePolicy",
+    "Max", "MaxLoc", "Min", "MinLoc", "PortableError", "Prod", "RaceError", "RangePolicy",
+    "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "ctz", "deep_copy",
+    "fence", "float32", "float64", "func", "get_backend", "int8", "int16", "int32", "int64",
+    "kernel", "load_word", "local", "parallel_for", "parallel_reduce", "popcount", "source",
+    "uint8", "uint16", "uint32", "uint64", "use",
+]  # fmt: skip
+
+# In a clone, `backends`, `algorithms` and `perf` lie beside this folder and not inside it.
+if not _os.path.isdir(_os.path.join(__path__[0], "backends")):
+    __path__.append(_os.path.dirname(__path__[0]))

@@ -1,0 +1,136 @@
+"""What a backend must do: hold bytes, and build and launch programs."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from .errors import DeviceMemoryError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .compiler.program import Program
+
+_UNREAL_ADDRESSES = itertools.count(1 << 64, 1 << 64)
+
+
+class Buffer:
+    """Device memory. A launch passes `handle` for it, and `owner` keeps it alive.
+
+    `address` serves to find overlaps. Where a device has no addresses, one is made up.
+    """
+
+    __slots__ = ("address", "handle", "owner", "size")
+
+    def __init__(self, handle: Any, size: int, address: int | None = None, owner: Any = None):
+        self.handle = handle
+        self.size = size
+        self.address = next(_UNREAL_ADDRESSES) if address is None else address
+        self.owner = owner
+
+
+class Executable(ABC):
+    """A built program."""
+
+    largest_group = 1
+
+    @abstractmethod
+    def launch(self, groups: int, group_size: int, values: list[Any], threads: int | None) -> None:
+        """Start `groups` groups, at least one. The program's `slots` index `values`."""
+
+
+def picker(slots: Sequence[int]) -> Callable[[list[Any]], tuple[Any, ...]]:
+    """A fast function from a launch's values to a program's arguments."""
+    if len(slots) > 1:
+        return itemgetter(*slots)
+    return lambda values: tuple([values[slot] for slot in slots])
+
+
+class Backend(ABC):
+    """One device. Work runs in the order in which it was given.
+
+    Register a subclass under the entry point group `portable.backends`. Its module must import
+    without the device's library, so that `pt.source` works anywhere.
+    """
+
+    name: str  # as the user writes it: "opencl", or "opencl:1" for a further device
+    device: str
+    workers: int  # cores or multiprocessors
+    largest_buffer: int  # bytes
+    gpu_shaped: bool = False  # which launch shapes it takes
+    uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
+    most_groups = 2**31 - 1
+    lost_in_fork = False  # a device's driver does not follow a process into its child
+
+    def __init__(self) -> None:
+        self._built: dict[str, Executable] = {}
+
+    @classmethod
+    @abstractmethod
+    def devices(cls) -> list[str]:
+        """A description of each device. Raises `BackendUnavailableError` if there is none."""
+
+    @classmethod
+    @abstractmethod
+    def open(cls, name: str, index: int | None) -> Self:
+        """The device of that index, or the first that is fit to be a default."""
+
+    @classmethod
+    def has_gpu(cls) -> bool:
+        """Whether the first device is a GPU. This should be quick to say no."""
+        return False
+
+    @classmethod
+    @abstractmethod
+    def source(cls, program: Program) -> str:
+        """The program as code. It must tell apart any two programs that build differently."""
+
+    @abstractmethod
+    def compile(self, program: Program, source: str) -> Executable: ...
+
+    @abstractmethod
+    def reserve(self, size: int) -> Buffer:
+        """At least one uninitialised byte. Raises `MemoryError` if there is no room."""
+
+    @abstractmethod
+    def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
+        """Copy contiguous bytes in. The caller may change them as soon as this returns."""
+
+    @abstractmethod
+    def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
+        """Wait for earlier work, and copy contiguous bytes out."""
+
+    @abstractmethod
+    def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
+        """Copy bytes that do not overlap."""
+
+    @abstractmethod
+    def zero(self, buffer: Buffer, offset: int, size: int) -> None: ...
+
+    @abstractmethod
+    def fence(self) -> None:
+        """Wait for all earlier work."""
+
+    def build(self, program: Program) -> Executable:
+        source = self.source(program)
+        key = f"{program.slots}{source}"
+        if key not in self._built:
+            self._built[key] = self.compile(program, source)
+        return self._built[key]
+
+    def allocate(self, size: int, what: str = "a View") -> Buffer:
+        problem = f"{what} of {size:,} bytes does not fit on {self.name}"
+        limit = f"one buffer can have at most {self.largest_buffer:,} bytes there"
+        if size > self.largest_buffer:
+            raise DeviceMemoryError(f"{problem}: {limit}")
+        try:
+            return self.reserve(max(size, 1))
+        except MemoryError:
+            raise DeviceMemoryError(f"{problem}: {limit}, and too little is free now") from None
+
+    def __repr__(self) -> str:
+        return f"<backend {self.name}: {self.device}>"

@@ -1,0 +1,68 @@
+"""Compiled code on disk, keyed by content. Any process may read or write it at any time."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+_FORMAT = b"portable-cache 1\n"
+
+
+def folder() -> Path:
+    chosen = os.environ.get("PORTABLE_CACHE_DIR")
+    if chosen:
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "portable")
+
+
+def cached(kind: str, key: Sequence[str], build: Callable[[], bytes]) -> bytes:
+    """The bytes stored under this key, or else what `build` gives, which is then stored.
+
+    The key must hold all that the result depends on. A damaged or unwritable cache only costs time.
+    """
+    path = _path(kind, key)
+    content = _read(path)
+    if content is None:
+        content = build()
+        with contextlib.suppress(OSError):
+            _write(path, content)
+    return content
+
+
+def forget(kind: str, key: Sequence[str]) -> None:
+    """Drop an entry that its device refused."""
+    with contextlib.suppress(OSError):
+        _path(kind, key).unlink()
+
+
+def _path(kind: str, key: Sequence[str]) -> Path:
+    return folder() / kind / hashlib.sha256(repr(list(key)).encode()).hexdigest()
+
+
+def _header(path: Path, content: bytes) -> bytes:
+    return _FORMAT + hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    content = stored[len(_header(path, b"")) :]
+    return content if stored.startswith(_header(path, content)) else None
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor, partial = tempfile.mkstemp(dir=path.parent, suffix=".partial")
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(_header(path, content) + content)
+        os.replace(partial, path)
+    except BaseException:
+        os.unlink(partial)
+        raise

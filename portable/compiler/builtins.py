@@ -1,0 +1,154 @@
+"""The functions that a kernel can call without writing them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from .. import language
+from ..dtypes import ELEMENT_TYPES
+from ..errors import KernelError
+from ..functions import Func
+from . import arrays, ir, mathematics, operators, primitives
+from .builder import Builder
+from .conversion import as_constant_int, as_dtype, cast, convert, typed, wrapped
+from .values import (
+    Array,
+    Literal,
+    Static,
+    Value,
+    describe,
+    is_float,
+    known,
+    number,
+    type_of,
+)
+
+
+def _len(builder: Builder, sequence: Value, /) -> Value:
+    if isinstance(sequence, tuple):
+        return Literal(int, len(sequence))
+    if not isinstance(sequence, Array):
+        raise KernelError(f"{describe(type_of(sequence))} has no len")
+    return sequence.shape[0]
+
+
+def _extreme(name: str, builder: Builder, first: Value, /, *rest: Value) -> Value:
+    items = (first, *rest) if rest else first
+    if not isinstance(items, tuple) or not items:
+        raise KernelError(f"{name} takes two or more numbers, or a tuple of them")
+    numbers = [number(item, f"an argument of {name}") for item in items]
+    return reduce(partial(operators.binary, builder, name), numbers)
+
+
+def _abs(builder: Builder, value: Value, /) -> Value:
+    return operators.unary(builder, "abs", number(value, "the argument of abs"))
+
+
+def _pow(builder: Builder, base: Value, exponent: Value, /) -> Value:
+    return operators.binary(builder, "**", number(base), number(exponent))
+
+
+def _divmod(builder: Builder, dividend: Value, divisor: Value, /) -> Value:
+    a, b = number(builder.pin(dividend)), number(builder.pin(divisor))
+    return operators.binary(builder, "//", a, b), operators.binary(builder, "%", a, b)
+
+
+def _cast(wanted: ir.Scalar, builder: Builder, value: Value, /) -> Value:
+    return convert(builder, number(value, f"what is cast to {wanted}"), wanted)
+
+
+def _bitcast(builder: Builder, value: Value, dtype: Value) -> Value:
+    wanted, given = as_dtype(dtype), number(value, "what is bitcast")
+    expr = typed(builder, given)
+    if isinstance(given, Literal) and wanted.bits < 64:
+        kind = "float" if is_float(given) else "int" if (known(given) or 0) < 0 else "uint"
+        expr = convert(builder, given, ir.SCALARS.get(f"{kind}{wanted.bits}", ir.FLOAT64))
+    own = ir.scalar_type(expr)
+    if own.bits != wanted.bits or ir.BOOL in (own, wanted):
+        raise KernelError(f"pt.bitcast needs numbers of one size, not {own} and {wanted}")
+    if own.is_float == wanted.is_float:
+        return cast(expr, wanted)
+    if isinstance(expr, ir.Const):
+        result = own.dtype.type(expr.value).view(wanted.dtype).item()
+        if result == result:  # a constant would lose a NaN's payload
+            return ir.Const(wanted, result)
+    unsigned = ir.SCALARS[f"uint{own.bits}"]
+    if own.is_float:
+        return cast(ir.Op(unsigned, "bitcast", (expr,)), wanted)
+    return ir.Op(wanted, "bitcast", (cast(expr, unsigned),))
+
+
+def _count_bits(name: str, builder: Builder, value: Value, /) -> Value:
+    given = number(value, f"the argument of pt.{name}")
+    if is_float(given):
+        raise KernelError(f"pt.{name} needs an integer, not a float")
+    large = isinstance(given, Literal) and (known(given) or 0) > ir.INT64.highest
+    expr = convert(builder, given, ir.UINT64) if large else typed(builder, given)
+    bits = ir.scalar_type(expr).bits
+    word = ir.SCALARS[f"uint{max(bits, 32)}"]
+    expr = cast(cast(expr, ir.SCALARS[f"uint{bits}"]), word)
+    if name == "ctz" and bits < word.bits:
+        expr = ir.Op(word, "or", (expr, wrapped(1 << bits, word)))
+    count = cast(ir.Op(word, name, (expr,)), ir.INT64)
+    return operators.binary(builder, "-", count, ir.index(word.bits - bits if name == "clz" else 0))
+
+
+def _local(builder: Builder, shape: Value, dtype: Value = Static(np.float64)) -> Value:
+    extents = shape if isinstance(shape, tuple) else (shape,)
+    sizes = [as_constant_int(extent, "the size of a pt.local") for extent in extents]
+    return arrays.zeroed_local(builder, sizes, as_dtype(dtype))
+
+
+_BUILTINS: dict[Any, Callable[..., Value]] = {
+    len: _len,
+    min: partial(_extreme, "min"),
+    max: partial(_extreme, "max"),
+    abs: _abs,
+    pow: _pow,
+    divmod: _divmod,
+    **{kind: partial(_cast, ir.scalar(kind)) for kind in (int, float, bool, *ELEMENT_TYPES)},
+    language.bitcast: _bitcast,
+    language.popcount: partial(_count_bits, "popcount"),
+    language.clz: partial(_count_bits, "clz"),
+    language.ctz: partial(_count_bits, "ctz"),
+    language.load_word: arrays.load_word,
+    language.local: _local,
+    **mathematics.BUILTINS,
+    **primitives.BUILTINS,
+}
+
+
+def call_builtin(
+    builder: Builder, callee: Any, arguments: Sequence[Value], keywords: Mapping[str, Value]
+) -> Value:
+    """Call a helper or a built-in."""
+    if isinstance(callee, Func):
+        return builder.call(callee, *arguments, keywords=keywords)
+    callee = callee.type if isinstance(callee, np.dtype) else callee
+    name = getattr(callee, "__name__", repr(callee))
+    implementation = _BUILTINS.get(callee) if callable(callee) else None
+    if implementation is None:
+        raise KernelError(_why_not(callee, name))
+    try:
+        return implementation(builder, *arguments, **keywords)
+    except TypeError:
+        try:
+            inspect.signature(implementation).bind(builder, *arguments, **keywords)
+        except TypeError as mismatch:
+            raise KernelError(f"{name}: {mismatch}") from None
+        raise
+
+
+def _why_not(callee: Any, name: str) -> str:
+    if callee is range:
+        return "range can be used only as what a for loop runs over"
+    if inspect.isfunction(callee) and not callee.__module__.startswith(("numpy", "portable")):
+        return f"'{name}' is a plain Python function: mark it with @pt.func to call it in a kernel"
+    if isinstance(callee, np.ufunc):
+        return f"NumPy's {name} cannot be called in a kernel: use an operator or the math module"
+    return f"'{name}' cannot be called in a kernel"

@@ -1,0 +1,27 @@
+"""Built-ins for the library's own kernel-language code. They check nothing."""
+
+from ..functions import Builtin
+
+quotient = Builtin("quotient", "Integer division toward zero. The divisor is not 0 or -1.")
+remainder = Builtin("remainder", "What `quotient` leaves, with the dividend's sign.")
+raw_shift_left = Builtin("raw_shift_left", "x << n, for n within x's width.")
+raw_shift_right = Builtin("raw_shift_right", "x >> n, for n within x's width.")
+raw_cast = Builtin("raw_cast", "raw_cast(x, dtype), for a float that the integer type can hold.")
+raw_floor = Builtin("raw_floor", "The floor of a float, as a float.")
+raw_trunc = Builtin("raw_trunc", "A float rounded toward zero, as a float.")
+dtype_of = Builtin("dtype_of", "The NumPy scalar type of a number.")
+bits_of = Builtin("bits_of", "The width of a number's type, as a literal.")
+
+group_index = Builtin("group_index", "Which group of the launch this is.")
+member_index = Builtin("member_index", "Which thread of its group this is.")
+group_size = Builtin("group_size", "How many threads a group has.")
+barrier = Builtin("barrier", "Wait for the whole group, and see its stores.")
+
+# A reduction's value may be a nest of tuples. It is kept in a nest of arrays, one per number.
+private_arrays = Builtin("private_arrays", "private_arrays(like, size): uninitialised, per thread.")
+shared_arrays = Builtin("shared_arrays", "shared_arrays(like, size): uninitialised, per group.")
+gather = Builtin("gather", "gather(arrays, index): that element of each array.")
+scatter = Builtin("scatter", "scatter(arrays, index, value): the store that matches `gather`.")
+identity = Builtin("identity", "identity(reduction): the value that changes nothing.")
+combine = Builtin("combine", "combine(reduction, a, b): the two merged.")
+lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, ready to combine.")

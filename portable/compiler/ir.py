@@ -1,0 +1,346 @@
+"""The typed IR that every backend prints.
+
+Only scalars and pointers are left: Views and tuples have been taken apart, every conversion is
+explicit, and expressions have no side effects, so their order of evaluation does not matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..dtypes import ELEMENT_TYPES
+from ..errors import Place
+
+
+@dataclass(frozen=True, eq=False)
+class Scalar:
+    """A number type. There is one instance of each, so compare with `is`."""
+
+    name: str
+    kind: str  # NumPy's letter: b, i, u or f
+    bits: int
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.name)
+
+    @property
+    def is_integer(self) -> bool:
+        return self.kind in "iu"
+
+    @property
+    def is_float(self) -> bool:
+        return self.kind == "f"
+
+    @property
+    def lowest(self) -> int:
+        return -(1 << (self.bits - 1)) if self.kind == "i" else 0
+
+    @property
+    def highest(self) -> int:
+        return (1 << (self.bits - (self.kind == "i"))) - 1
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+SCALARS = {
+    dtype.name: Scalar(dtype.name, dtype.kind, 8 * dtype.itemsize)
+    for dtype in map(np.dtype, ELEMENT_TYPES)
+}
+BOOL, UINT8, INT64, UINT64 = SCALARS["bool"], SCALARS["uint8"], SCALARS["int64"], SCALARS["uint64"]
+FLOAT32, FLOAT64 = SCALARS["float32"], SCALARS["float64"]
+
+
+def scalar(dtype: Any) -> Scalar:
+    return SCALARS[np.dtype(dtype).name]
+
+
+@dataclass(frozen=True)
+class Pointer:
+    """`space` is global, shared or private. `origins` names the arrays it may point into."""
+
+    element: Scalar
+    space: str
+    origins: frozenset[str]
+
+
+Type: TypeAlias = Scalar | Pointer
+
+
+@dataclass(frozen=True)
+class Const:
+    type: Scalar
+    value: int | float
+
+
+@dataclass(frozen=True)
+class Var:
+    type: Type
+    name: str
+
+
+@dataclass(frozen=True)
+class Op:
+    """A primitive. Operands have one type, and the front end keeps to each one's domain.
+
+    add sub mul neg         wrap on integers
+    div                     floats only
+    quot rem                integers; toward zero; never by 0, never the lowest value by -1
+    shl shr                 the count is from 0 to the width less one
+    and or xor invert       integers; the first two also bools, with both operands evaluated
+    min max                 integers
+    lt le gt ge eq ne       numbers, giving bool
+    not both either         bools; the last two short-circuit
+    select                  condition, then, otherwise; only the chosen one is evaluated
+    cast                    never to bool; from float to integer only within range; or of a pointer
+    bitcast                 between an unsigned integer and a float of one size
+    popcount clz ctz        uint32 or uint64, giving the same type; defined at 0
+    index_add index_mul     int64 that cannot overflow
+    offset                  a pointer moved by a number of elements
+    load_word               a pointer to bytes and an index, giving uint64
+    group_index             which group of the launch this is (the entry function only)
+    member_index group_size the thread's place in its group (GPU shapes only)
+    barrier                 as an `Effect`: the group meets, and sees each other's stores
+    MATH_FUNCTIONS          as in C, on floats
+    """
+
+    type: Type
+    name: str
+    operands: tuple[Expr, ...] = ()
+
+
+MATH_FUNCTIONS = frozenset({
+    "sqrt", "fabs", "floor", "ceil", "trunc", "rint", "copysign", "fmod", "remainder", "nextafter",
+    "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "pow", "cbrt", "hypot",
+    "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
+    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc", "tgamma", "lgamma",
+})  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Load:
+    type: Scalar
+    pointer: Expr
+    index: Expr
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of a function that has one result and no side effects."""
+
+    type: Type
+    function: Function
+    operands: tuple[Expr, ...]
+
+
+Expr: TypeAlias = Const | Var | Op | Load | Call
+
+
+@dataclass(frozen=True)
+class Located:
+    place: Place | None = field(default=None, kw_only=True, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Assign(Located):
+    target: Var
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Store(Located):
+    pointer: Expr
+    index: Expr
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Invoke(Located):
+    """A call of a function that has side effects, or any number of results but one."""
+
+    targets: tuple[Var, ...]
+    function: Function
+    operands: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Effect(Located):
+    """A primitive with a side effect."""
+
+    target: Var | None
+    name: str
+    operands: tuple[Expr, ...] = ()
+
+
+@dataclass(frozen=True)
+class If(Located):
+    condition: Expr
+    then: Block
+    otherwise: Block = ()
+
+
+@dataclass(frozen=True)
+class While(Located):
+    condition: Expr
+    body: Block
+
+
+@dataclass(frozen=True)
+class For(Located):
+    """The body changes neither `counter` nor `stop`, and nothing reads `counter` afterwards."""
+
+    counter: Var
+    start: Expr
+    stop: Expr
+    step: int
+    body: Block
+
+
+@dataclass(frozen=True)
+class Break(Located):
+    pass
+
+
+@dataclass(frozen=True)
+class Continue(Located):
+    pass
+
+
+@dataclass(frozen=True)
+class Return(Located):
+    values: tuple[Expr, ...]
+
+
+Statement: TypeAlias = (
+    Assign | Store | Invoke | Effect | If | While | For | Break | Continue | Return
+)
+Block: TypeAlias = tuple[Statement, ...]
+Node: TypeAlias = Expr | Statement
+
+
+@dataclass(frozen=True)
+class Storage:
+    """An uninitialised array that lives as long as one call of its function."""
+
+    pointer: Var
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    name: str
+    parameters: tuple[Var, ...]
+    results: tuple[Type, ...]
+    storage: tuple[Storage, ...]
+    body: Block
+
+    @cached_property
+    def nodes(self) -> tuple[Node, ...]:
+        return tuple(walk(self.body))
+
+    @cached_property
+    def variables(self) -> tuple[Var, ...]:
+        """Everything that is assigned and is not a parameter."""
+        assigned = dict.fromkeys(target for node in self.nodes for target in targets(node))
+        return tuple(variable for variable in assigned if variable not in self.parameters)
+
+    @cached_property
+    def callees(self) -> tuple[Function, ...]:
+        """Every function that a call of this one can reach, each after those that it calls."""
+        found: dict[Function, None] = {}
+        for node in self.nodes:
+            if isinstance(node, Call | Invoke):
+                found.update(dict.fromkeys((*node.function.callees, node.function)))
+        return tuple(found)
+
+    @cached_property
+    def writes(self) -> frozenset[str]:
+        """The origins of the callers' arrays that a call may change."""
+        written: set[str] = set()
+        for node in self.nodes:
+            if isinstance(node, Invoke):
+                written |= node.function.writes
+            elif isinstance(node, Store):
+                written |= pointer_type(node.pointer).origins
+            elif isinstance(node, Effect) and node.operands:
+                written |= pointer_type(node.operands[0]).origins
+        own = (pointer_type(storage.pointer).origins for storage in self.storage)
+        return frozenset(written.difference(*own))
+
+    @cached_property
+    def is_pure(self) -> bool:
+        return not self.writes and not any(
+            isinstance(node, Effect) for each in (self, *self.callees) for node in each.nodes
+        )
+
+
+def scalar_type(expr: Expr) -> Scalar:
+    assert isinstance(expr.type, Scalar)
+    return expr.type
+
+
+def pointer_type(expr: Expr) -> Pointer:
+    assert isinstance(expr.type, Pointer)
+    return expr.type
+
+
+_EXPRESSION_FIELDS: dict[type, tuple[str, ...]] = {
+    Op: ("operands",), Load: ("pointer", "index"), Call: ("operands",),
+    Assign: ("value",), Store: ("pointer", "index", "value"), Invoke: ("operands",),
+    Effect: ("operands",), If: ("condition",), While: ("condition",), For: ("start", "stop"),
+    Return: ("values",),
+}  # fmt: skip
+_BLOCK_FIELDS: dict[type, tuple[str, ...]] = {
+    If: ("then", "otherwise"), While: ("body",), For: ("body",),
+}  # fmt: skip
+
+
+def operands(node: Node) -> Iterator[Expr]:
+    """The expressions that a node reads directly."""
+    for name in _EXPRESSION_FIELDS.get(type(node), ()):
+        child = getattr(node, name)
+        yield from child if isinstance(child, tuple) else (child,)
+
+
+def blocks(node: Node) -> Iterator[Block]:
+    return (getattr(node, name) for name in _BLOCK_FIELDS.get(type(node), ()))
+
+
+def targets(node: Node) -> tuple[Var, ...]:
+    """The variables that a node assigns directly."""
+    if isinstance(node, Assign | Effect):
+        return (node.target,) if node.target else ()
+    if isinstance(node, For):
+        return (node.counter,)
+    return node.targets if isinstance(node, Invoke) else ()
+
+
+def walk(nodes: Iterable[Node]) -> Iterator[Node]:
+    """Every statement and expression, parents first. A `Var` appears only where it is read."""
+    pending = list(nodes)[::-1]
+    while pending:
+        node = pending.pop()
+        yield node
+        for block in reversed(list(blocks(node))):
+            pending += block[::-1]
+        pending += reversed(list(operands(node)))
+
+
+def map_blocks(statement: Statement, rewrite: Callable[[Block], Block]) -> Statement:
+    """The statement with each block directly inside it rewritten."""
+    names = _BLOCK_FIELDS.get(type(statement), ())
+    changes: dict[str, Any] = {name: rewrite(getattr(statement, name)) for name in names}
+    return replace(statement, **changes) if changes else statement
+
+
+def index(value: int) -> Const:
+    return Const(INT64, value)
+
+
+TRUE, FALSE = Const(BOOL, True), Const(BOOL, False)

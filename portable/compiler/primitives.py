@@ -1,0 +1,76 @@
+"""What the names in `intrinsics.py` compile to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from . import arrays, intrinsics, ir
+from .builder import Builder
+from .conversion import as_constant_int, as_dtype, cast, convert, typed
+from .values import NONE, Array, Literal, Number, Static, Value, known
+
+
+def _primitive(name: str, builder: Builder, first: Number, *rest: Number) -> Value:
+    operand = typed(builder, first)
+    common = ir.scalar_type(operand)
+    if name in ("quot", "rem") and known(rest[0]) == 1:
+        return operand if name == "quot" else ir.Const(common, 0)
+    return ir.Op(common, name, (operand, *(convert(builder, each, common) for each in rest)))
+
+
+def _barrier(builder: Builder) -> Value:
+    builder.emit(ir.Effect(None, "barrier"))
+    return NONE
+
+
+def _arrays_like(space: str, builder: Builder, like: Value, size: Value) -> Value:
+    if isinstance(like, tuple):
+        return tuple(_arrays_like(space, builder, item, size) for item in like)
+    assert isinstance(like, ir.Expr)
+    return arrays.allocate(builder, [as_constant_int(size, "size")], ir.scalar_type(like), space)
+
+
+def _gather(builder: Builder, columns: Value, index: Value) -> Value:
+    if isinstance(columns, tuple):
+        index = builder.pin(index)
+        return tuple(_gather(builder, column, index) for column in columns)
+    assert isinstance(columns, Array)
+    return arrays.read(builder, columns, [index])
+
+
+def _scatter(builder: Builder, columns: Value, index: Value, value: Value) -> Value:
+    if isinstance(columns, tuple):
+        index, items = builder.pin(index), builder.pin(value)
+        assert isinstance(items, tuple)
+        for column, item in zip(columns, items, strict=True):
+            _scatter(builder, column, index, item)
+    else:
+        assert isinstance(columns, Array)
+        arrays.store(builder, columns, arrays.element_offset(builder, columns, [index]), value)
+    return NONE
+
+
+BUILTINS: dict[Any, Callable[..., Value]] = {
+    intrinsics.quotient: partial(_primitive, "quot"),
+    intrinsics.remainder: partial(_primitive, "rem"),
+    intrinsics.raw_shift_left: partial(_primitive, "shl"),
+    intrinsics.raw_shift_right: partial(_primitive, "shr"),
+    intrinsics.raw_floor: partial(_primitive, "floor"),
+    intrinsics.raw_trunc: partial(_primitive, "trunc"),
+    intrinsics.raw_cast: lambda builder, x, dtype: cast(x, as_dtype(dtype)),
+    intrinsics.dtype_of: lambda builder, x: Static(ir.scalar_type(typed(builder, x)).dtype.type),
+    intrinsics.bits_of: lambda builder, x: Literal(int, ir.scalar_type(typed(builder, x)).bits),
+    intrinsics.group_index: lambda builder: ir.Op(ir.INT64, "group_index"),
+    intrinsics.member_index: lambda builder: ir.Op(ir.INT64, "member_index"),
+    intrinsics.group_size: lambda builder: ir.Op(ir.INT64, "group_size"),
+    intrinsics.barrier: _barrier,
+    intrinsics.private_arrays: partial(_arrays_like, "private"),
+    intrinsics.shared_arrays: partial(_arrays_like, "shared"),
+    intrinsics.gather: _gather,
+    intrinsics.scatter: _scatter,
+    intrinsics.identity: lambda builder, reduction: reduction.content.identity(),
+    intrinsics.combine: lambda builder, reduction, a, b: reduction.content.combine(builder, a, b),
+    intrinsics.lift: lambda builder, reduction, x, at: reduction.content.lift(builder, x, at),
+}

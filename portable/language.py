@@ -1,0 +1,13 @@
+"""The built-ins that the kernel language adds to Python."""
+
+from .functions import Builtin
+
+bitcast = Builtin("pt.bitcast", "bitcast(value, dtype): the same bits as a type of the same size.")
+popcount = Builtin("pt.popcount", "popcount(integer): how many of its bits are set, as int64.")
+clz = Builtin("pt.clz", "clz(integer): its leading zero bits, as int64; its width if it is 0.")
+ctz = Builtin("pt.ctz", "ctz(integer): its trailing zero bits, as int64; its width if it is 0.")
+load_word = Builtin(
+    "pt.load_word",
+    "load_word(bytes_view, index): the eight bytes from any index on, as a little-endian uint64.",
+)
+local = Builtin("pt.local", "local(shape, dtype): a zeroed private array of constant size.")

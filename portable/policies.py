@@ -1,0 +1,102 @@
+"""Which indices a launch visits."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+from .errors import ArgumentError
+
+Schedule: TypeAlias = Literal["static", "dynamic"]
+HIGHEST_RANK = 4
+_LIMIT = 2**62
+
+
+def _whole(value: Any, role: str) -> int:
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise ArgumentError(f"{role} must be an integer, not {value!r}") from None
+    if abs(whole) > _LIMIT:
+        raise ArgumentError(f"{role} must be within 2**62 of zero, not {whole}")
+    return whole
+
+
+class MDRangePolicy:
+    """Every index from `begin` up to `end`, in one to four dimensions.
+
+    `chunk` is how many items a CPU thread takes at a time. It and `schedule="dynamic"` are hints
+    for costly or uneven items, and never change a result.
+    """
+
+    def __init__(
+        self,
+        begin: Sequence[int],
+        end: Sequence[int],
+        *,
+        chunk: int | None = None,
+        schedule: Schedule = "static",
+    ) -> None:
+        if not all(hasattr(each, "__len__") for each in (begin, end)) or len(begin) != len(end):
+            raise ArgumentError(f"begin and end need one integer a dimension: {begin!r}, {end!r}")
+        if not 1 <= len(begin) <= HIGHEST_RANK:
+            raise ArgumentError(f"a range has one to four dimensions, not {len(begin)}")
+        if schedule not in ("static", "dynamic"):
+            raise ArgumentError(f"schedule is 'static' or 'dynamic', not {schedule!r}")
+        if chunk is not None and _whole(chunk, "chunk") < 1:
+            raise ArgumentError(f"chunk must be at least 1, not {chunk}")
+        self.origin = tuple([_whole(each, "a range's start") for each in begin])
+        stops = [_whole(each, "a range's end") for each in end]
+        self.extent = tuple([max(b - a, 0) for a, b in zip(self.origin, stops, strict=True)])
+        self.count = _whole(math.prod(self.extent), "a range's length")
+        self.chunk = chunk and int(chunk)
+        self.schedule = schedule
+        self.hinted = chunk is not None or schedule == "dynamic"
+
+    @property
+    def begin(self) -> Any:
+        return self.origin
+
+    @property
+    def end(self) -> Any:
+        return tuple(map(operator.add, self.origin, self.extent))
+
+    def __repr__(self) -> str:
+        return f"pt.{type(self).__name__}({self.begin}, {self.end})"
+
+
+class RangePolicy(MDRangePolicy):
+    """Every index from `begin` up to `end`. The hints are those of `MDRangePolicy`."""
+
+    def __init__(
+        self, begin: int, end: int, *, chunk: int | None = None, schedule: Schedule = "static"
+    ) -> None:
+        super().__init__((begin,), (end,), chunk=chunk, schedule=schedule)
+
+    @property
+    def begin(self) -> int:
+        return self.origin[0]
+
+    @property
+    def end(self) -> int:
+        return self.origin[0] + self.extent[0]
+
+
+Policy: TypeAlias = "int | tuple[int, ...] | range | MDRangePolicy"
+
+
+def as_policy(policy: Any) -> MDRangePolicy:
+    if isinstance(policy, MDRangePolicy):
+        return policy
+    if isinstance(policy, tuple):
+        return MDRangePolicy((0,) * len(policy), policy)
+    if isinstance(policy, range) and policy.step == 1:
+        return RangePolicy(policy.start, policy.stop)
+    if hasattr(policy, "__index__") and not hasattr(policy, "__len__"):
+        return RangePolicy(0, policy)
+    raise ArgumentError(
+        "a launch starts with its range: an integer, a shape, a RangePolicy or an MDRangePolicy, "
+        f"not {type(policy).__name__}"
+    )

@@ -1,0 +1,140 @@
+"""Finding backends, and choosing one for a launch."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+import warnings
+from typing import Any
+
+from .backend import Backend
+from .errors import ArgumentError, BackendUnavailableError
+
+_GPUS_BY_PREFERENCE = ("cuda", "opencl")
+_FALLBACK = "numba"
+
+
+class _Choice(threading.local):
+    backend: Backend | None = None
+    threads: int | None = None
+
+
+choice = _Choice()
+_opened: dict[str, Backend] = {}
+
+
+@functools.cache
+def entry_points(group: str) -> dict[str, Any]:
+    from importlib import metadata  # slow to import, and not every program needs it
+
+    return {entry.name: entry for entry in metadata.entry_points(group=group)}
+
+
+def backend_names() -> list[str]:
+    """Every installed backend, whether or not it works here."""
+    usual = [_FALLBACK, *reversed(_GPUS_BY_PREFERENCE)]
+    installed = entry_points("portable.backends")
+    return [name for name in dict.fromkeys([*usual, *sorted(installed)]) if name in installed]
+
+
+def backend_class(name: str) -> type[Backend]:
+    family = name.partition(":")[0]
+    if family not in backend_names():
+        known = ", ".join(backend_names()) or "none: install the package with pip"
+        raise BackendUnavailableError(f"there is no backend '{family}' (installed: {known})")
+    found: type[Backend] = entry_points("portable.backends")[family].load()
+    return found
+
+
+def get_backend(backend: str | Backend | None = None) -> Backend:
+    """The backend of that name or, with no name, the one that a launch would use."""
+    if backend is None:
+        return choice.backend or default_backend()
+    if isinstance(backend, Backend):
+        return backend
+    if not isinstance(backend, str):
+        raise ArgumentError(f"a backend is a name such as 'numba' or 'opencl:1', not {backend!r}")
+    return _opened.get(backend) or _opened.setdefault(backend, _open(backend))
+
+
+def _open(name: str) -> Backend:
+    family, colon, number = name.partition(":")
+    implementation = backend_class(family)
+    if colon and not (number.isascii() and number.isdigit()):
+        raise BackendUnavailableError(f"'{name}' names no device: write a number, as in '{family}:0'")
+    index = int(number) if colon else None
+    devices = implementation.devices()
+    if index is not None and index >= len(devices):
+        listed = "; ".join(f"{family}:{place} is {each}" for place, each in enumerate(devices))
+        raise BackendUnavailableError(f"there is no device '{name}' ({listed})")
+    usual_name = f"{family}:{index}" if index else family
+    # "opencl" and "opencl:0" are one device, and must share their Views.
+    first = f"{family}:{index or 0}"
+    if index is None or first not in _opened:
+        _opened.setdefault(first, implementation.open(usual_name, index))
+    return _opened[first]
+
+
+def default_backend() -> Backend:
+    return get_backend(os.environ.get("PORTABLE_BACKEND") or _best_name())
+
+
+@functools.cache
+def _best_name() -> str:
+    with_gpu = (name for name in _GPUS_BY_PREFERENCE if backend_class(name).has_gpu())
+    return next(with_gpu, _FALLBACK)
+
+
+def available_backends() -> list[str]:
+    """The names of the backends that work here."""
+    return [name for name in backend_names() if why_unavailable(name) is None]
+
+
+def why_unavailable(name: str) -> str | None:
+    try:
+        get_backend(name)
+    except BackendUnavailableError as error:
+        return str(error)
+    return None
+
+
+class use:  # noqa: N801 - it reads as a function
+    """Within the `with` block, this thread's launches and new Views go to `backend`.
+
+    `threads` limits a CPU device. Either can be None to keep what an outer block chose.
+    """
+
+    def __init__(self, backend: str | Backend | None = None, threads: int | None = None) -> None:
+        self._entered = True
+        if threads is not None and (not hasattr(threads, "__index__") or threads < 1):
+            raise ArgumentError(f"threads must be a positive integer, not {threads!r}")
+        self._backend = None if backend is None else get_backend(backend)
+        self._threads = threads and int(threads)
+        self._outer: list[tuple[Backend | None, int | None]] = []
+        self._entered = False
+
+    def __enter__(self) -> Backend:
+        self._entered = True
+        backend = get_backend(self._backend)
+        self._outer.append((choice.backend, choice.threads))
+        choice.backend = self._backend or choice.backend
+        choice.threads = self._threads or choice.threads
+        return backend
+
+    def __exit__(self, *exception: object) -> None:
+        choice.backend, choice.threads = self._outer.pop()
+
+    def __del__(self) -> None:
+        if not self._entered:
+            warnings.warn("pt.use(...) does nothing outside a 'with' statement", stacklevel=2)
+
+
+def fence(backend: str | Backend | None = None) -> None:
+    """Wait until all launches are done: on one backend, or on every one in use."""
+    if backend is not None:
+        get_backend(backend).fence()
+        return
+    for each in {*_opened.values(), choice.backend}:
+        if each is not None and not each.lost_in_fork:
+            each.fence()

@@ -1,0 +1,66 @@
+# mypy: allow-untyped-defs
+"""A group is one thread. It runs a contiguous stretch, in a loop that the compiler vectorises."""
+
+from ..compiler.intrinsics import combine, gather, group_index, identity, private_arrays, scatter
+from ..functions import library
+from . import BLOCK, LANES
+from .items import contribution, next_row, shifted, unravel, visit
+
+
+@library
+def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
+    position = group_index() * grain
+    last = min(position + grain, count)
+    if len(extent) == 1:
+        for item in range(position, last):
+            visit(kernel, arguments, reduction, outputs, (begin[0] + item,), item)
+        return
+    start = unravel(position, extent)
+    row, column = start[:-1], start[-1]
+    while position < last:
+        run = min(last - position, extent[-1] - column)
+        for step in range(run):
+            index = shifted((*row, column + step), begin)
+            ordered = index[::-1] if transposed else index
+            visit(kernel, arguments, reduction, outputs, ordered, position + step)
+        position += run
+        row, column = next_row(row, extent), 0
+
+
+@library
+def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, in_order):
+    """One block of the fixed tree. `in_order` says that a plain loop gives the same result."""
+    position = group_index() * BLOCK
+    last = min(position + BLOCK, count)
+    total = identity(reduction)
+    if not in_order:
+        lanes = private_arrays(total, LANES)
+        for lane in range(LANES):
+            scatter(lanes, lane, total)
+    start = unravel(position, extent)
+    row, column = start[:-1], start[-1]
+    while position < last:
+        first = position % LANES
+        run = last - position if in_order else min(last - position, LANES - first)
+        if len(extent) > 1:
+            run = min(run, extent[-1] - column)
+        for step in range(run):
+            index = shifted((*row, column + step), begin)
+            value = contribution(kernel, arguments, reduction, index, position + step)
+            if in_order:
+                total = combine(reduction, total, value)
+            else:
+                scatter(lanes, first + step, combine(reduction, gather(lanes, first + step), value))
+        position += run
+        column += run
+        if len(extent) > 1 and column == extent[-1]:
+            row, column = next_row(row, extent), 0
+    if not in_order:
+        half = LANES // 2
+        while half > 0:
+            for lane in range(half):
+                pair = gather(lanes, lane), gather(lanes, lane + half)
+                scatter(lanes, lane, combine(reduction, *pair))
+            half //= 2
+        total = gather(lanes, 0)
+    scatter(outputs, group_index(), total)

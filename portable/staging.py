@@ -1,0 +1,89 @@
+"""Lending NumPy arrays to a device for one launch."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from .arguments import address_of, flattened, steps_of
+from .backend import Backend
+from .compiler.reductions import nest
+from .errors import ArgumentError
+from .transfer import deep_copy
+from .view import View
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+def is_addressable(array: NDArray[Any]) -> bool:
+    """Whether a kernel can read the elements where they lie."""
+    return array.flags.aligned and array.dtype.isnative
+
+
+@contextmanager
+def staged(backend: Backend, arguments: Sequence[Any], written: Sequence[bool]) -> Iterator[Any]:
+    """The arguments with Views in place of NumPy arrays, which get the results afterwards.
+
+    `written` has an entry for each array and View among the arguments.
+    """
+    items = list(flattened(arguments))
+    places = [place for place, item in enumerate(items) if isinstance(item, View | np.ndarray)]
+    changes = {place for place, writes in zip(places, written, strict=True) if writes}
+    arrays = {place: items[place] for place in places if isinstance(items[place], np.ndarray)}
+    for group in _overlapping(arrays):
+        members = [arrays[place] for place in group]
+        for place, view in zip(group, _upload(backend, members, bool(changes & {*group})), strict=True):
+            items[place] = view
+    yield nest(tuple(arguments), iter(items))
+    for place in changes & arrays.keys():
+        deep_copy(arrays[place], items[place])
+    backend.fence()
+
+
+def _overlapping(arrays: dict[int, NDArray[Any]]) -> list[list[int]]:
+    """The arrays' keys, in groups whose stretches of memory touch."""
+    groups: list[list[int]] = []
+    reach = 0
+    for place in sorted(arrays, key=lambda place: byte_bounds(arrays[place])):
+        low, high = byte_bounds(arrays[place])
+        if arrays[place].size == 0:
+            groups.insert(0, [place])
+            continue
+        if low >= reach:
+            groups.append([])
+        groups[-1].append(place)
+        reach = max(reach, high)
+    return groups
+
+
+def _upload(backend: Backend, group: Sequence[NDArray[Any]], written: bool) -> list[View]:
+    pairs = ((a, b) for place, a in enumerate(group) for b in group[:place])
+    shared = written and any(np.shares_memory(a, b) for a, b in pairs)
+    repeats = [size > 1 and step == 0 for a in group for size, step in zip(a.shape, a.strides, strict=True)]
+    addressable = all(map(is_addressable, group))
+    if shared and not addressable:
+        raise ArgumentError(
+            "arrays that overlap must be aligned and in this machine's byte order: pass a copy"
+        )
+    if not shared and not (addressable and any(repeats)):
+        return [View(each, backend, "left" if np.isfortran(each) else "right") for each in group]
+
+    # One image of the memory that they cover, so that they alias on the device as they do here.
+    low = min(byte_bounds(each)[0] for each in group)
+    size = max(byte_bounds(each)[1] for each in group) - low
+    start = low - low % 8
+    buffer = backend.allocate(low - start + size, "an array")
+    image = np.frombuffer((ctypes.c_char * size).from_address(low), np.uint8)
+    backend.upload(buffer, low - start, image)
+    return [
+        View.over(
+            backend, buffer, a.dtype, (address_of(a) - start) // a.itemsize, a.shape, steps_of(a)
+        )
+        for a in group
+    ]
