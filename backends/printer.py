@@ -30,7 +30,8 @@ class Code(NamedTuple):
 
 def infix(left: Code, symbol: str, binding: int, right: Code) -> Code:
     if binding < SUM:
-        tight = COMPARISON if symbol in ("&&", "||", "and", "or") else SUM
+        logical = symbol in ("&&", "||", "and", "or")
+        tight = COMPARISON if logical else SUM if binding == COMPARISON else UNARY
         return Code(f"{left.at_least(tight)} {symbol} {right.at_least(tight)}", binding)
     return Code(f"{left.at_least(binding)} {symbol} {right.at_least(binding + 1)}", binding)
 

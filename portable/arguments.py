@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 # `array.ctypes.data` takes as long as a whole launch. NumPy's C API fixes the pointer's place as
 # the first field after the object's header, so read it from there.
-_read_pointer = ctypes.c_size_t.from_address
-_DATA_FIELD = object.__basicsize__
+read_pointer = ctypes.c_size_t.from_address
+DATA_FIELD = object.__basicsize__
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
 
 
 def address_of(array: NDArray[Any]) -> int:
-    return _read_pointer(id(array) + _DATA_FIELD).value
+    return read_pointer(id(array) + DATA_FIELD).value
 
 
 def steps_of(array: NDArray[Any]) -> layouts.Shape:
@@ -41,7 +41,7 @@ def scan(arguments: Sequence[Any], key: list[Any], values: list[Any]) -> None:
             key.append(kind)
             values.append(argument)
         elif isinstance(argument, np.ndarray):
-            address = _read_pointer(id(argument) + _DATA_FIELD).value
+            address = read_pointer(id(argument) + DATA_FIELD).value
             flags = argument.flags.num
             if flags & 1 and argument.ndim == 1:  # contiguous
                 key.append((argument.dtype, flags))

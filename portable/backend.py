@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -38,16 +38,18 @@ class Executable(ABC):
 
     largest_group = 1
 
+    def __init__(self, program: Program) -> None:
+        self.slots = slots = program.slots
+        self.pick: Callable[[list[Any]], tuple[Any, ...]] = (
+            itemgetter(*slots) if len(slots) > 1 else lambda values: tuple(values[s] for s in slots)
+        )
+
     @abstractmethod
-    def launch(self, groups: int, group_size: int, values: list[Any], threads: int | None) -> None:
-        """Start `groups` groups, at least one. The program's `slots` index `values`."""
+    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
+        """Start `groups` groups, at least one, of `size` threads.
 
-
-def picker(slots: Sequence[int]) -> Callable[[list[Any]], tuple[Any, ...]]:
-    """A fast function from a launch's values to a program's arguments."""
-    if len(slots) > 1:
-        return itemgetter(*slots)
-    return lambda values: tuple([values[slot] for slot in slots])
+        There is an argument for each parameter of the entry: a Python number or a buffer's handle.
+        """
 
 
 class Backend(ABC):

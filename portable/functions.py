@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import linecache
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar, overload
 
@@ -61,6 +61,10 @@ class Inline(Func):
     """A library helper of one `return` statement, which is written out where it is called."""
 
 
+def no_shortcut(count: int, arguments: Sequence[Any], chosen: Any) -> bool:
+    return False
+
+
 class Kernel(Func):
     """The body of a launch: it takes the index, or one per dimension, and then the arguments."""
 
@@ -71,6 +75,7 @@ class Kernel(Func):
             position for position, name in enumerate(self.parameters) if name in self.constants
         )
         self.plans: dict[tuple[Any, ...], Any] = {}
+        self.repeat: Callable[[int, Sequence[Any], Any], bool] = no_shortcut  # see shortcut.py
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         raise KernelError(

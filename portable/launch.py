@@ -17,8 +17,6 @@ from .view import View
 if TYPE_CHECKING:
     from .plan import Plan
 
-_LONGEST = 2**62
-
 
 def parallel_for(
     policy: Policy,
@@ -31,21 +29,21 @@ def parallel_for(
 
     This may return before the work is done, unless an argument is a NumPy array.
     """
-    hints = None
-    if type(policy) is int and policy < _LONGEST:  # the usual case, without building an object
-        rank, count, bounds = 1, policy, (0, policy)
-    else:
-        full = as_policy(policy)
-        rank, count, bounds = len(full.extent), full.count, full.origin + full.extent  # type: ignore[assignment]
-        hints = full if full.hinted else None
-    plan, values = _find_plan(kernel, rank, args, None, backend, label)
-    if count <= 0:
+    is_count = type(policy) is int
+    if is_count and type(kernel) is Kernel and kernel.repeat(policy, args, backend or choice.backend):  # type: ignore[arg-type]
+        return
+    full = as_policy(policy)
+    plan, values = _find_plan(kernel, len(full.extent), args, None, backend, label)
+    if full.count == 0:
         return
     if plan.needs_staging:
         with _staged(plan, args) as views:
-            parallel_for(policy, kernel, *views, backend=plan.backend, label=label)
-    else:
-        plan.for_each(values, count, bounds, hints, choice.threads)
+            parallel_for(full, kernel, *views, backend=plan.backend, label=label)
+        return
+    aliasing = plan.aliasing(values)
+    plan.for_each(values, full, aliasing, choice.threads)
+    if is_count and aliasing == "none":
+        kernel.repeat = plan.shortcut(args)
 
 
 def parallel_reduce(

@@ -22,6 +22,7 @@ from .functions import Func, Kernel
 from .policies import MDRangePolicy
 from .reducers import Sum
 from .shapes import cpu, gpu
+from .shortcut import Shortcut, make_shortcut
 from .signature import Signature
 from .staging import is_addressable
 
@@ -51,10 +52,11 @@ class Plan:
             reducer = None if body.result == NONE else _sums(body.result)
         self.reduction = self._bind(reducer, body.result)
         self.cost = cost(body.function)
+        self.short_count = _WORTH_SHARING // self.cost if self.cost else 0
 
         arrays = self.signature.arrays
         self.written = [each.name in body.function.writes for each in arrays]
-        self._may_clash = [
+        self.may_clash = [
             (a.bounds_slot, b.bounds_slot, a.type.element is b.type.element)
             for (a, writes_a), (b, writes_b) in itertools.combinations(
                 zip(arrays, self.written, strict=True), 2
@@ -67,6 +69,7 @@ class Plan:
         self.transposed = reducer is None and bool(full) and full[0][0] == 1
         self.outside = self.session.outside or None
         self._executables: dict[Any, Executable] = {}
+        self._shortcut: Shortcut | None = None
 
     def _bind(self, reducer: Any, result: ValueType) -> Reduction | None:
         try:
@@ -102,7 +105,7 @@ class Plan:
 
     def aliasing(self, values: list[Any]) -> str:
         found = "none"
-        for a, b, same_type in self._may_clash:
+        for a, b, same_type in self.may_clash:
             if values[a] < values[b + 1] and values[b] < values[a + 1]:
                 if not same_type:
                     return "mixed"
@@ -150,38 +153,41 @@ class Plan:
             self._executables[stage, aliasing] = built
         return built
 
+    def shortcut(self, arguments: Sequence[Any]) -> Shortcut:
+        if self._shortcut is None:
+            self._shortcut = make_shortcut(self, arguments)
+        return self._shortcut
+
     def for_each(
         self,
         values: list[Any],
-        count: int,
-        bounds: tuple[int, ...],
-        hints: MDRangePolicy | None,
+        policy: MDRangePolicy,
+        aliasing: str,
         threads: int | None,
         outputs: Sequence[Any] = (),
     ) -> None:
-        """Visit `count` items. `bounds` has the range's starts and then its extents."""
-        executable = self.executable("each", self.aliasing(values) if self._may_clash else "none")
-        group_size = 1
-        if self.gpu_shaped:
-            wanted = _GPU_GROUP if self.cost else _GPU_GROUP_WITH_LOOPS
-            grain = group_size = min(wanted, executable.largest_group)
-        elif hints is None and self.cost and count * self.cost < _WORTH_SHARING:
-            grain = count
-        else:
-            grain = self._grain(count, hints, threads)
-        if self.transposed:
-            bounds = bounds[self.rank - 1 :: -1] + bounds[: self.rank - 1 : -1]
-        values += (count, grain, *bounds, *outputs)
-        self.start(executable, -(-count // grain), group_size, values, threads)
+        executable = self.executable("each", aliasing)
+        count, size = policy.count, self.group_size(executable)
+        grain = size if self.gpu_shaped else self.grain(count, policy if policy.hinted else None, threads)
+        order = -1 if self.transposed else 1
+        values += (count, grain, *policy.origin[::order], *policy.extent[::order], *outputs)
+        self.start(executable, -(-count // grain), size, values, threads)
 
-    def _grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
+    def group_size(self, executable: Executable) -> int:
+        wanted = _GPU_GROUP if self.cost else _GPU_GROUP_WITH_LOOPS
+        return min(wanted, executable.largest_group) if self.gpu_shaped else 1
+
+    def grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
         """How many items a CPU thread takes at a time. Idle threads take over others' stretches."""
-        if hints is not None and hints.chunk:
-            return min(max(hints.chunk, count >> 20), count)
         workers = min(threads or self.backend.workers, self.backend.workers)
-        if hints is None and self.cost:
+        if hints is not None:
+            chunk = hints.chunk or -(-count // (workers * 256))
+            return min(max(chunk, count >> 20), count)
+        if count < self.short_count:
+            return count
+        if self.cost:
             return -(-count // (workers * 4 * 64)) * 64  # whole vectors and cache lines
-        return -(-count // (workers * (32 if hints is None else 256)))
+        return -(-count // (workers * 32))
 
     def start(
         self, executable: Executable, groups: int, size: int, values: list[Any], threads: int | None
@@ -191,7 +197,7 @@ class Plan:
                 f"this range needs {groups:,} groups of threads, and {self.backend.name} can start "
                 f"{self.backend.most_groups:,} at once: split it into several launches"
             )
-        executable.launch(groups, size, values, threads)
+        executable.launch(groups, size, executable.pick(values), threads)
 
 
 def _sums(result: ValueType) -> Any:

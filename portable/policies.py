@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import operator
 from collections.abc import Sequence
@@ -87,7 +88,14 @@ class RangePolicy(MDRangePolicy):
 Policy: TypeAlias = "int | tuple[int, ...] | range | MDRangePolicy"
 
 
+@functools.lru_cache(maxsize=256)
+def _up_to(end: int) -> RangePolicy:
+    return RangePolicy(0, end)
+
+
 def as_policy(policy: Any) -> MDRangePolicy:
+    if type(policy) is int:
+        return _up_to(policy)
     if isinstance(policy, MDRangePolicy):
         return policy
     if isinstance(policy, tuple):

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import operator
 import struct
 import threading
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arguments import flattened
 from .backend import Backend, Buffer
+from .compiler import ir
 from .errors import ArgumentError
 from .plan import Plan
 from .policies import MDRangePolicy
@@ -39,19 +40,37 @@ class _Scratch(threading.local):
 _scratch = _Scratch()
 
 
+class _Rounds(NamedTuple):
+    """Where each round leaves its results. The last is at the buffer's start, a cell a column."""
+
+    buffer: Buffer
+    lengths: list[int]
+    columns: list[list[Any]]  # as launch values
+
+
+class _Recent(threading.local):
+    def __init__(self, cells: int) -> None:
+        self.key: object = None
+        self.rounds: _Rounds
+        self.cells = np.empty(cells * _CELL, np.uint8)
+
+
 class ReducePlan(Plan):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         assert self.reduction is not None
         self._result = self.reduction.result
         self._identity = [each.type.dtype.type(each.value) for each in self.reduction.columns()]
+        self._types = [type(each) for each in self._identity]
         self._sizes = [each.itemsize for each in self._identity]
         cells = (f"{each.dtype.char}{_CELL - each.itemsize}x" for each in self._identity)
         self._unpack = struct.Struct("".join(cells)).unpack
+        self._is_one_number = self.reduction.type in set(ir.SCALARS.values()) - {ir.BOOL}
+        self._recent = _Recent(len(self._sizes))
 
-    def spreads(self, policy: MDRangePolicy, threads: int | None) -> bool:
+    def _spreads(self, policy: MDRangePolicy, threads: int | None) -> bool:
         """Whether the blocks alone would leave workers idle, so that items go to them singly."""
-        workers = 64 if self.backend is None else min(threads or 1 << 30, self.backend.workers)
+        workers = min(threads or self.backend.workers, self.backend.workers)
         costly = policy.hinted or self.cost is None or self.cost > 200
         return costly and (workers > 1 or self.gpu_shaped) and policy.count < 4 * workers * BLOCK
 
@@ -64,13 +83,15 @@ class ReducePlan(Plan):
             for target, number in zip(targets or (), numbers, strict=False):
                 target.fill(number)
         else:
-            buffer = self._rounds(values, policy, threads)
+            buffer = self._run(values, policy, threads)
             for place, target in enumerate(targets or ()):
                 size = self._sizes[place]
                 self.backend.copy(target.buffer, target.offset * size, buffer, place * _CELL, size)
             numbers = [] if targets else self._fetch(buffer)
         if targets:
             return out
+        if len(numbers) == 1 and self._is_one_number:
+            return numbers[0]
 
         def locate(position: int) -> int | tuple[int, ...]:
             if self.rank == 1:
@@ -82,35 +103,38 @@ class ReducePlan(Plan):
 
         return self._result(iter(numbers), locate)
 
-    def _rounds(self, values: list[Any], policy: MDRangePolicy, threads: int | None) -> Buffer:
-        """Launch every round. The result is at the start of the buffer, a cell to each column."""
-        count, bounds = policy.count, policy.origin + policy.extent
-        spreads = self.spreads(policy, threads)
+    def _run(self, values: list[Any], policy: MDRangePolicy, threads: int | None) -> Buffer:
+        count, aliasing = policy.count, self.aliasing(values)
+        spreads = self._spreads(policy, threads)
+        recent = self._recent
+        rounds = recent.rounds if recent.key == (count, spreads) else self._lay_out(count, spreads)
+        buffer, lengths, columns = rounds
+        if spreads:
+            self.for_each(values, policy, aliasing, threads, columns[0])
+        else:
+            bounds = policy.origin + policy.extent
+            self._blocks("blocks", aliasing, values, count, bounds, columns[0], threads)
+        for place in range(1, len(lengths)):
+            inputs, length = list(columns[place - 1]), lengths[place - 1]
+            self._blocks("fold", "none", inputs, length, (0, length), columns[place], threads)
+        return buffer
+
+    def _lay_out(self, count: int, spreads: bool) -> _Rounds:
         lengths = [count, -(-count // BLOCK)] if spreads else [-(-count // BLOCK)]
         while lengths[-1] > 1:
             lengths.append(-(-lengths[-1] // BLOCK))
-        buffer, rounds = self._columns_for(lengths)
-
-        if spreads:
-            self.for_each(values, count, bounds, policy if policy.hinted else None, threads, rounds[0])
-        else:
-            self._blocks("blocks", self.aliasing(values), values, count, bounds, rounds[0], threads)
-        for length, inputs, outputs in zip(lengths, rounds, rounds[1:], strict=False):
-            self._blocks("fold", "none", list(inputs), length, (0, length), outputs, threads)
-        return buffer
-
-    def _columns_for(self, lengths: Sequence[int]) -> tuple[Buffer, list[list[Any]]]:
-        """For each round, the launch values of arrays that hold its results."""
         cells = [[-(-length * size // _CELL) for size in self._sizes] for length in lengths]
-        buffer = _scratch.get(self.backend, _CELL * sum(map(sum, cells)))
-        rounds: list[list[Any]] = []
+        needed = _CELL * sum(map(sum, cells))
+        rounds = _Rounds(_scratch.get(self.backend, needed), lengths, [])
         start = 0
         for length, counts in zip(reversed(lengths), reversed(cells), strict=True):
-            rounds.insert(0, [])
+            rounds.columns.insert(0, [])
             for size, taken in zip(self._sizes, counts, strict=True):
-                rounds[0] += (buffer.handle, start // size, length, 1, 0, 0)
+                rounds.columns[0] += (rounds.buffer.handle, start // size, length, 1, 0, 0)
                 start += taken * _CELL
-        return buffer, rounds
+        if needed <= _KEPT_BYTES:
+            self._recent.key, self._recent.rounds = (count, spreads), rounds
+        return rounds
 
     def _blocks(
         self,
@@ -128,10 +152,9 @@ class ReducePlan(Plan):
         self.start(executable, -(-count // BLOCK), size, values, threads)
 
     def _fetch(self, buffer: Buffer) -> list[Any]:
-        cells = np.empty(_CELL * len(self._sizes), np.uint8)
+        cells = self._recent.cells
         self.backend.download(cells, buffer, 0)
-        pairs = zip(self._identity, self._unpack(cells.data), strict=True)
-        return [type(like)(number) for like, number in pairs]
+        return list(map(operator.call, self._types, self._unpack(cells.data)))
 
     def _targets(self, out: Any) -> list[View]:
         targets = list(flattened([out]))

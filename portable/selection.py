@@ -77,7 +77,11 @@ def _open(name: str) -> Backend:
 
 
 def default_backend() -> Backend:
-    return get_backend(os.environ.get("PORTABLE_BACKEND") or _best_name())
+    # Asking `os.environ` for a name that it lacks takes longer than a launch.
+    variables = getattr(os.environ, "_data", None)
+    unset = variables is not None and os.name == "posix" and b"PORTABLE_BACKEND" not in variables
+    name = (not unset and os.environ.get("PORTABLE_BACKEND")) or _best_name()
+    return _opened.get(name) or get_backend(name)
 
 
 @functools.cache

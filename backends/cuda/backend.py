@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from portable import cache
-from portable.backend import Buffer, Executable, picker
+from portable.backend import Buffer, Executable
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError
 
@@ -158,8 +158,8 @@ def _as_float32(value: float) -> np.float32:
 
 class _Kernel(Executable):
     def __init__(self, backend: CudaBackend, program: Program, kernel: Any) -> None:
+        super().__init__(program)
         self._backend, self._kernel = backend, kernel
-        self._pick = picker(program.slots)
         # CuPy checks no argument, so each must have exactly its parameter's type.
         self._exact = [
             _as_float32 if each.type is ir.FLOAT32 else getattr(each.type, "dtype", np.dtype("u8")).type
@@ -167,8 +167,8 @@ class _Kernel(Executable):
         ]
         self.largest_group = min(dialect.LARGEST_BLOCK, kernel.max_threads_per_block)
 
-    def launch(self, groups: int, group_size: int, values: list[Any], threads: int | None) -> None:
-        pairs = zip(self._exact, self._pick(values), strict=True)
+    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
+        pairs = zip(self._exact, arguments, strict=True)
         arguments = tuple([exact(value) for exact, value in pairs])
         with self._backend.current():
-            self._kernel((groups,), (group_size,), arguments)
+            self._kernel((groups,), (size,), arguments)

@@ -5,15 +5,13 @@ from __future__ import annotations
 import ctypes
 import os
 import platform
-import struct
 from importlib import util
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from portable.arguments import address_of
-from portable.backend import Backend, Buffer, Executable, picker
-from portable.compiler import ir
+from portable.backend import Backend, Buffer, Executable
 from portable.errors import BackendUnavailableError
 
 from . import objects, pool
@@ -24,7 +22,8 @@ if TYPE_CHECKING:
 
     from portable.compiler.program import Program
 
-_RUN = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_int64)
+_METH_FASTCALL = 0x80
+_DEFINITIONS: list[Any] = []  # CPython does not copy a built-in's PyMethodDef
 _ALIGNMENT = 64
 
 
@@ -66,7 +65,7 @@ class NumbaBackend(Backend):
         return PythonPrinter(program).print()
 
     def compile(self, program: Program, source: str) -> Executable:
-        [address] = objects.load(source, ["run"], lambda build: build.kernel(source, program.name))
+        [address] = objects.load(source, ["call"], lambda build: build.kernel(source, program.name))
         return _Kernel(program, address, self.workers)
 
     def reserve(self, size: int) -> Buffer:
@@ -92,15 +91,20 @@ class NumbaBackend(Backend):
 
 class _Kernel(Executable):
     def __init__(self, program: Program, address: int, workers: int) -> None:
-        self._address, self._run, self._workers = address, _RUN(address), workers
-        types = (each.type for each in program.entry.parameters)
-        codes = ("P" if isinstance(each, ir.Pointer) else each.dtype.char for each in types)
-        self._pack = struct.Struct("".join(codes) + "0q").pack
-        self._pick = picker(program.slots)
+        super().__init__(program)
+        self._run, self._workers = _as_builtin(address), workers
 
-    def launch(self, groups: int, group_size: int, values: list[Any], threads: int | None) -> None:
-        arguments = self._pack(*self._pick(values))
+    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
         if groups == 1:
-            self._run(arguments, 0)
+            self._run(arguments)
         else:
-            pool.shared(self._workers).run(self._address, arguments, groups, threads or self._workers)
+            launch, state, most = pool.shared(self._workers)
+            self._run(arguments, launch, state, groups, min(threads or most, most))
+
+
+def _as_builtin(address: int) -> Any:
+    """A C function as a Python built-in, which costs a tenth of a ctypes call."""
+    definition = (ctypes.c_char_p * 4)(b"launch", address, _METH_FASTCALL, None)
+    _DEFINITIONS.append(definition)
+    signature = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
+    return signature(("PyCFunction_NewEx", ctypes.pythonapi))(definition, None, None)

@@ -6,26 +6,55 @@ Numba's own optimiser and JIT are left out. Optimising once, here, lets the entr
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from llvmlite import binding
 from numba import types
-from numba.core import compiler, cpu, registry, typed_passes, untyped_passes
+from numba.core import compiler, cpu, fastmathpass, typed_passes, typing, untyped_passes
 from numba.core.codegen import CodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
-from numba.core.typing.templates import make_concrete_template
+from numba.core.typing.templates import AbstractTemplate, RegistryLoader
 
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}  # NaN and infinity keep their meaning
+
+
+class _Typing(typing.BaseContext):  # type: ignore[misc]
+    def load_additional_registries(self) -> None:
+        """Python's own operators are all that generated code needs."""
+
+    def install_registry(self, registry: Any, *args: Any, **options: Any) -> None:
+        """Leave out attributes and methods. Declaring one makes Numba load its usual set."""
+        if registry not in self._registries:
+            self._registries[registry] = RegistryLoader(registry)
+        deque(self._registries[registry].new_registrations("attributes"), maxlen=0)
+        super().install_registry(registry, *args, **options)
+
+
+class _Target(cpu.CPUContext):  # type: ignore[misc]
+    def load_additional_registries(self) -> None:
+        """Numba's usual set, with all of NumPy, takes longer to load than a kernel to compile."""
+        for name in ("builtins", "iterators", "numbers", "rangeobj", "tupleobj"):
+            import_module(f"numba.cpython.{name}")
+
+    def post_lowering(self, module: Any, library: Any) -> None:
+        """As Numba's, but without its memory runtime."""
+        if self.fastmath:
+            fastmathpass.rewrite_module(module, self.fastmath)
+
+
+CONTEXT = _Target(_Typing())
 
 
 class _Modules(CodeLibrary):  # type: ignore[misc]
     """Collects the IR that Numba emits, and compiles none of it."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(registry.cpu_target.target_context.codegen(), name)
+        super().__init__(CONTEXT.codegen(), name)
         self.texts: list[str] = []
 
     def add_ir_module(self, module: Any) -> None:
@@ -82,22 +111,21 @@ def _modules(functions: list[Lowered]) -> dict[str, list[str]]:
 
 
 def _lower(function: Any, variables: dict[str, Any], fastmath: bool, restrict: bool) -> Lowered:
-    *parameters, result = function.__annotations__.values()
+    *parameters, result = map(numba_type, function.__annotations__.values())
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.forceinline, flags.noalias, flags.nrt = True, restrict, False
     flags.error_model = "numpy"
     flags.fastmath = cpu.FastMathOptions(_FAST_MATH if fastmath else False)
-    target = registry.cpu_target
     with global_compiler_lock:
         compiled = compiler.compile_extra(
-            target.typing_context,
-            target.target_context,
+            CONTEXT.typing_context,
+            CONTEXT,
             function,
             tuple(parameters),
-            types.Tuple(result) if isinstance(result, tuple) else result,
+            result,
             flags,
-            variables,
+            {name: numba_type(each) for name, each in variables.items()},
             library=_Modules(function.__name__),
             pipeline_class=_Pipeline,
         )
@@ -115,15 +143,46 @@ def entry(*, restrict: bool, fastmath: bool = False, **variables: Any) -> Callab
     return lambda function: _lower(function, variables, fastmath, restrict)
 
 
-class _Helper:
-    """Numba types a call of this object as a call of the lowered function."""
+class Intrinsic:
+    """Something that generated code can call: `signature` types a call, and `lower` emits it."""
 
+    def __init__(self, signature: Callable[..., Any], lower: Callable[..., Any]) -> None:
+        def generic(template: Any, args: Any, keywords: Any) -> Any:
+            return signature(*args)
+
+        members = {"key": self, "generic": generic, "prefer_literal": True}
+        self._numba_type_ = types.Function(type("Intrinsic", (AbstractTemplate,), members))
+        CONTEXT.insert_func_defn([(lower, self, (types.VarArg(types.Any),))])
+
+
+class NumberType(Intrinsic):
+    """`uint8` and the like: a type in an annotation, and a cast when called."""
+
+    def __init__(self, name: str) -> None:
+        self.type = getattr(types, name)
+        super().__init__(
+            lambda given: self.type(types.unliteral(given)),
+            lambda context, builder, call, args: context.cast(builder, *args, *call.args, self.type),
+        )
+
+
+def numba_type(annotation: Any) -> Any:
+    if isinstance(annotation, tuple):
+        return types.Tuple([*map(numba_type, annotation)])
+    return annotation.type if isinstance(annotation, NumberType) else annotation
+
+
+class _Helper(Intrinsic):
     def __init__(self, lowered: Lowered) -> None:
         self.lowered = lowered
-        compiled = lowered.result
-        template = make_concrete_template(lowered.symbol, self, [compiled.signature])
-        self._numba_type_ = types.Function(template)
-        registry.cpu_target.target_context.insert_user_function(self, compiled.fndesc, [])
+        described, signature = lowered.result.fndesc, lowered.result.signature
+
+        def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            callee = context.declare_function(builder.module, described)
+            convention = context.call_conv
+            return convention.call_function(builder, callee, described.restype, signature.args, args)[1]
+
+        super().__init__(lambda *_: signature, lower)
 
 
 def link(entries: list[Lowered], exports: str) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import os
 import threading
@@ -38,5 +39,15 @@ def load(source: str, symbols: Sequence[str], make: Callable[[Any], bytes]) -> l
         from . import machine
 
         key = [source, _toolchain(), *machine.identity()]
-        code = cache.cached("numba", key, lambda: make(import_module(".build", __package__)))
+        code = cache.cached("numba", key, lambda: _build(make))
         return machine.load(code, symbols)
+
+
+def _build(make: Callable[[Any], bytes]) -> bytes:
+    collecting = gc.isenabled()
+    gc.disable()  # Numba makes so many objects that collections take a fifth of its time
+    try:
+        return make(import_module(".build", __package__))
+    finally:
+        if collecting:
+            gc.enable()

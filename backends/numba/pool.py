@@ -10,16 +10,16 @@ import ctypes
 import functools
 import os
 import threading
-from ctypes import c_char_p, c_int, c_int64, c_size_t, c_ulong, c_void_p
+from ctypes import c_int, c_int64, c_size_t, c_ulong, c_void_p
+from typing import Any, NamedTuple
 
 from . import objects
 from . import pool_state as at
 
-_LAUNCH = ctypes.CFUNCTYPE(None, c_void_p, c_void_p, c_char_p, c_int64, c_int64)
 _FAILED = c_ulong(-1).value
 
 
-def _python(name: str, result: type, *parameters: type) -> ctypes._CFuncPtr:
+def _python(name: str, result: type, *parameters: type) -> Any:
     """A function of CPython's own thread layer, which works alike on every system."""
     return ctypes.PYFUNCTYPE(result, *parameters)((name, ctypes.pythonapi))  # type: ignore[arg-type]
 
@@ -33,32 +33,32 @@ def _code() -> list[int]:
     return objects.load("pool", ["launch", "serve"], lambda build: build.pool())
 
 
-class Pool:
-    def __init__(self, size: int) -> None:
-        launch, serve = _code()
-        self._launch = _LAUNCH(launch)
-        length = at.SLOTS + size * at.SLOT_WORDS
-        # Never freed: the workers read it until the process is gone.
-        memory = _python("PyMem_RawCalloc", c_void_p, c_size_t, c_size_t)(length + 8, 8)
-        self._state = -(-memory // 64) * 64
-        state = (c_int64 * length).from_address(self._state)
-        acquire = _python("PyThread_acquire_lock", c_int, c_void_p, c_int)
-        state[at.ACQUIRE] = _address(acquire)
-        state[at.RELEASE] = _address(ctypes.pythonapi.PyThread_release_lock)
-        state[at.YIELD] = _address(ctypes.CDLL(None).sched_yield)
-        start = _python("PyThread_start_new_thread", c_ulong, c_void_p, c_void_p)
-        self.size = 1
-        for number in range(1, size):
-            slot = at.SLOTS + number * at.SLOT_WORDS
-            state[slot + at.NUMBER] = number
-            state[slot + at.LOCK] = _python("PyThread_allocate_lock", c_void_p)()
-            acquire(state[slot + at.LOCK], 1)
-            if start(serve, self._state + 8 * slot) == _FAILED:
-                break  # the system allows no more threads
-            self.size += 1
+class Pool(NamedTuple):
+    launch: int  # the address of `pool_code.launch`
+    state: int
+    size: int  # the calling thread counts
 
-    def run(self, function: int, arguments: bytes, groups: int, threads: int) -> None:
-        self._launch(self._state, function, arguments, groups, min(threads, self.size))
+
+def _start(size: int) -> Pool:
+    launch, serve = _code()
+    length = at.SLOTS + size * at.SLOT_WORDS
+    # Never freed: the workers read it until the process is gone.
+    memory = _python("PyMem_RawCalloc", c_void_p, c_size_t, c_size_t)(length + 8, 8)
+    address = -(-memory // 64) * 64
+    state = (c_int64 * length).from_address(address)
+    acquire = _python("PyThread_acquire_lock", c_int, c_void_p, c_int)
+    state[at.ACQUIRE] = _address(acquire)
+    state[at.RELEASE] = _address(ctypes.pythonapi.PyThread_release_lock)
+    state[at.YIELD] = _address(ctypes.CDLL(None).sched_yield)
+    start = _python("PyThread_start_new_thread", c_ulong, c_void_p, c_void_p)
+    for number in range(1, size):
+        slot = at.SLOTS + number * at.SLOT_WORDS
+        state[slot + at.NUMBER] = number
+        state[slot + at.LOCK] = _python("PyThread_allocate_lock", c_void_p)()
+        acquire(state[slot + at.LOCK], 1)
+        if start(serve, address + 8 * slot) == _FAILED:  # the system allows no more threads
+            return Pool(launch, address, number)
+    return Pool(launch, address, size)
 
 
 _pools: dict[int, Pool] = {}
@@ -69,7 +69,7 @@ def shared(size: int) -> Pool:
     if size not in _pools:
         with _starting:
             if size not in _pools:
-                _pools[size] = Pool(size)
+                _pools[size] = _start(size)
     return _pools[size]
 
 

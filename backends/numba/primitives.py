@@ -11,12 +11,11 @@ from llvmlite import ir as llvm
 from numba import types
 from numba.core import cgutils
 from numba.core.datamodel import models
-from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, register_model
+from numba.extending import register_model
 
 from portable.compiler.ir import MATH_FUNCTIONS, SCALARS
 
-from .lowering import entry, helper
+from .lowering import CONTEXT, Intrinsic, NumberType, entry, helper
 
 Generate = Callable[..., Any]  # (builder, Numba type, *LLVM values) -> LLVM value
 _BYTE = llvm.IntType(8)
@@ -34,34 +33,30 @@ class Pointer(types.CPointer):  # type: ignore[misc]
 register_model(Pointer)(models.PointerModel)
 
 
-@lower_builtin(operator.getitem, Pointer, types.Integer)  # type: ignore[untyped-decorator]
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.load(builder.gep(args[0], [args[1]], inbounds=True))
 
 
-@lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)  # type: ignore[untyped-decorator]
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
     builder.store(args[2], builder.gep(args[0], [args[1]], inbounds=True))
 
 
+CONTEXT.insert_func_defn([
+    (_load, operator.getitem, (Pointer, types.Integer)),
+    (_store, operator.setitem, (Pointer, types.Integer, types.Any)),
+])  # fmt: skip
+
+
 def primitive(
-    generate: Generate,
-    result: Callable[[Any], Any] = lambda first: first,
-    second: Any = None,
+    generate: Generate, result: Callable[[Any], Any] = lambda first: first, rest: Any = None
 ) -> Any:
-    """An operation whose later operands take the first one's type, or else `second`."""
+    """An operation whose later operands take the first one's type, or else `rest`."""
 
-    def typer(context: Any, *given: Any) -> Any:
-        first = types.unliteral(given[0])
-        wanted = (first, *[second or getattr(first, "dtype", first)] * (len(given) - 1))
+    def signature(first: Any, *others: Any) -> Any:
+        first = types.unliteral(first)
+        return result(first)(first, *[rest or getattr(first, "dtype", first)] * len(others))
 
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            triples = zip(cgutils.unpack_tuple(builder, args[0]), given, wanted, strict=True)
-            return generate(builder, first, *(context.cast(builder, *each) for each in triples))
-
-        return result(first)(types.StarArgTuple.from_types(given)), lower
-
-    return intrinsic(typer)
+    return Intrinsic(signature, lambda _, builder, call, args: generate(builder, call.args[0], *args))
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -111,20 +106,17 @@ def _load_word(builder: Any, kind: Any, base: Any, index: Any) -> Any:
     return builder.load(builder.bitcast(address, llvm.IntType(64).as_pointer()), align=1)
 
 
-def _stack_array(context: Any, element: Any, size: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        item = context.get_data_type(element.instance_type)
-        with builder.goto_entry_block():
-            array = builder.alloca(llvm.ArrayType(item, size.literal_value))
-        array.align = 64
-        return builder.bitcast(array, item.as_pointer())
-
-    return Pointer(element.instance_type)(element, size), lower
+def _stack_array(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    item = context.get_data_type(signature.return_type.dtype)
+    with builder.goto_entry_block():
+        array = builder.alloca(llvm.ArrayType(item, signature.args[1].literal_value))
+    array.align = 64
+    return builder.bitcast(array, item.as_pointer())
 
 
 _ZERO_IS_DEFINED = llvm.Constant(llvm.IntType(1), 0)
 NAMES: dict[str, Any] = {
-    **{name: getattr(types, name) for name in (*SCALARS.keys() - {"bool"}, "boolean", "void")},
+    **{name: NumberType(name) for name in (*SCALARS.keys() - {"bool"}, "boolean")},
     **{name: _math(name) for name in MATH_FUNCTIONS},
     **{name: _instruction(name) for name in ("add", "sub", "mul", "neg", "shl")},
     "bit_and": _instruction("and_"),
@@ -140,10 +132,11 @@ NAMES: dict[str, Any] = {
     "clz": primitive(lambda builder, _, value: builder.ctlz(value, _ZERO_IS_DEFINED)),
     "ctz": primitive(lambda builder, _, value: builder.cttz(value, _ZERO_IS_DEFINED)),
     "bitcast": primitive(_bitcast, _reinterpreted),
-    "offset": primitive(_offset, second=types.int64),
+    "offset": primitive(_offset, rest=types.int64),
     "load_word": primitive(_load_word, lambda _: types.uint64, types.int64),
-    "stack_array": intrinsic(prefer_literal=True)(_stack_array),
-    "pointer": Pointer,
+    "stack_array": Intrinsic(lambda of, size: Pointer(of)(of, size), _stack_array),
+    "pointer": lambda element: Pointer(element.type),
+    "void": types.void,
     "entry": entry,
     "helper": helper,
     "inf": inf,

@@ -42,7 +42,7 @@ class PythonPrinter(Printer):
         with self.indented():
             for storage in function.storage:
                 element = self._type(ir.pointer_type(storage.pointer).element)
-                self.line(f"{name_of(storage.pointer)} = stack_array({element}, {storage.size})")
+                self.line(f"{name_of(storage.pointer)} = stack_array({element}(0), {storage.size})")
         self._suite(function.body)
 
     def _suite(self, body: ir.Block) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from portable import cache
-from portable.backend import Buffer, Executable, picker
+from portable.backend import Buffer, Executable
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError, KernelError
 
@@ -94,7 +94,12 @@ class OpenCLBackend(DriverBackend):
             options.append("-cl-unsafe-math-optimizations")
         elif device.single_fp_config & self.cl.device_fp_config.CORRECTLY_ROUNDED_DIVIDE_SQRT:
             options.append("-cl-fp32-correctly-rounded-divide-sqrt")
-        return _Kernel(self, program, self.build_source(source, options))
+        if discovery.is_simulator(device):  # it lacks intrinsics that its own optimiser emits
+            options += ["-cl-opt-disable", "-Dalways_inline=noinline"]
+        try:
+            return _Kernel(self, program, self.build_source(source, options))
+        except self.cl.Error as error:
+            raise self.failure(error) from None
 
     def build_source(self, source: str, options: list[str]) -> Any:
         """A built PyOpenCL program, from the disk cache if it is there."""
@@ -183,18 +188,18 @@ class OpenCLBackend(DriverBackend):
 
 class _Kernel(Executable):
     def __init__(self, backend: OpenCLBackend, program: Program, built: Any) -> None:
+        super().__init__(program)
         cl = backend.cl
         self._backend = backend
         self._kernel = cl.Kernel(built, program.name)
         types = [each.type for each in program.entry.parameters]
         self._kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in types])
-        self._pick = picker(program.slots)
         limit = self._kernel.get_work_group_info(
             cl.kernel_work_group_info.WORK_GROUP_SIZE, backend.cl_device
         )
         self.largest_group = min(limit, backend.cl_device.max_work_item_sizes[0])
 
-    def launch(self, groups: int, group_size: int, values: list[Any], threads: int | None) -> None:
+    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
         backend = self._backend
         if backend.lost_in_fork:
             backend.refuse_after_fork()
@@ -202,6 +207,6 @@ class _Kernel(Executable):
             with backend.lock:
                 if threads != backend.threads:
                     backend.limit_threads(threads)
-                self._kernel(backend.queue, (groups * group_size,), (group_size,), *self._pick(values))
+                self._kernel(backend.queue, (groups * size,), (size,), *arguments)
         except backend.cl.Error as error:
             raise backend.failure(error) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -115,6 +116,9 @@ def _typed(builder: Builder, symbol: str, left: ir.Expr, right: ir.Expr) -> ir.E
         }.get(symbol)  # fmt: skip
         if helper:
             return builder.compute(helper, left, right)
+        if symbol == "/" and isinstance(right, ir.Const) and right.value == 0:
+            # The same value, without a C compiler's warning.
+            return ir.Op(common, "mul", (left, ir.Const(common, math.copysign(math.inf, right.value))))
         return ir.Op(common, _WRAPPING.get(symbol, "div"), (left, right))
     if symbol in ("//", "%"):
         return _divide(builder, symbol, left, right)

@@ -56,6 +56,14 @@ class Outside:
             self._attributes[id(owner), name] = owner, name, content
         return content
 
+    def globals_read(self) -> list[tuple[dict[str, Any], str, Any]]:
+        """Each global's scope, name and value: None for a built-in that no global hides."""
+        entries = self._entries.values()
+        return [(scope, name, None if seen is _MISSING else seen) for scope, name, seen in entries]
+
+    def attributes_read(self) -> list[tuple[Any, str, Any]]:
+        return list(self._attributes.values())
+
     def __bool__(self) -> bool:
         return bool(self._entries or self._attributes)
 

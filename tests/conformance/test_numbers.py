@@ -1,0 +1,138 @@
+import math
+
+import numpy as np
+import pytest
+
+import portable as pt
+from support import assert_same_bits, define
+from support.expressions import astype, awkward_values
+
+
+def evaluate(rows, dtype, **inputs):
+    """Each row's text is stored to one element, and all of them share one kernel."""
+    lines = ["@pt.kernel", f"def rows(i, out, {', '.join(inputs)}):"]
+    for place, (text, _) in enumerate(rows):
+        *steps, last = text.split("; ")
+        lines += [f"    {line}" for line in (*steps, f"out[{place}] = {last}")]
+    out = np.zeros(len(rows), dtype)
+    pt.parallel_for(1, define("\n".join(lines))["rows"], out, *inputs.values())
+    for (text, expected), actual in zip(rows, out.tolist(), strict=True):
+        assert repr(actual) == repr(expected), text
+
+
+def test_integers(backend):
+    rows = [
+        ("-9 // 4", -3), ("-9 % 4", 3), ("7 // 0", 0), ("7 % 0", 0),
+        ("n // 4", -3), ("n % 4", 3), ("n // (zero + 4)", -3), ("n % (zero - 4)", -1),
+        ("n // zero", 0), ("n % zero", 0), ("n // -4", 2), ("n // 7", -2),
+        ("(zero + -(2**63)) // (zero - 1)", -(2**63)),
+        ("1 << 40", 2**40), ("1 << (zero + 40)", 2**40), ("1 << 64", 0), ("1 << n", 0),
+        ("n >> 64", -1), ("n >> n", -1), ("-n >> n", 0),
+        ("byte + pt.uint8(10)", 4), ("byte + 10", 4), ("byte + zero + 10", 260),
+        ("most + 1", -(2**31)), ("most + 1 > most", 0), ("byte << 4", 160),
+        ("True + True", 2), ("yes + yes", 2), ("-yes", -1), ("yes & (n > 0)", 0),
+        ("math.nan", 0), ("nan", 0), ("1e30 * -n", 2**63 - 1), ("n * 0.3", -2),
+        ("pt.uint8(n * 1.0)", 0), ("pt.int8(n * -100.0)", 127), ("pt.uint8(n)", 247),
+        ("byte < 300", 1), ("byte == -6", 0), ("byte >= 0", 1),
+        ("n ** 3", -729), ("2 ** -n", 512), ("n ** n", 0), ("(zero - 1) ** n", -1),
+        ("s = 0; s += byte; s += byte; s", 500), ("t = byte; t += byte; t", 244),
+        ("u = 200; byte + u", 450), ("v: pt.int8 = n; v *= 100; v", 124),
+        ("n or 5", -9), ("zero or 5", 5), ("n and 5", 5), ("zero < -n < 10 != zero", 1),
+        ("n in (1, -9)", 1), ("(n, 1) < (n, 2)", 1), ("(3, 5, 7)[zero + 2]", 7),
+        ("ord('A') + zero", 65), ("round(n / 2)", -4), ("divmod(n, 2)[1]", 1), ("max(n, -20, -3)", -3),
+        ("math.gcd(n, 24)", 3), ("math.lcm(n, 6)", 18), ("math.isqrt(2**62 - 1 + zero)", 2**31 - 1),
+        ("math.comb(zero + 62, 31)", math.comb(62, 31)), ("math.factorial(-n)", 362880),
+    ]  # fmt: skip
+    scalars = {"byte": np.uint8(250), "most": np.int32(2**31 - 1), "nan": math.nan}
+    evaluate(rows, np.int64, n=-9, zero=0, yes=True, **scalars)
+
+
+def test_uint64(backend):
+    word = 2**63 + 2**53 + 7
+    rows = [
+        ("word * 31 + 1", (word * 31 + 1) % 2**64), ("word << 64", 0), ("word << (j + 1)", 0),
+        ("word & ~3", word - 3), ("word ^ (1 << j)", word - 2**63), ("1 << 63", 2**63),
+        ("word & ~(1 << j)", word - 2**63), ("word & ((1 << j) - 1)", word - 2**63),
+        ("mask = 0; mask |= word & 1; mask |= 1 << j; mask", 2**63 + 1),
+        ("h = 0; h = h * 31 + word; h = h * 31 + word; h", word * 32 % 2**64),
+        ("word > -j", 1), ("word == pt.int64(word)", 0), ("j < word", 1), ("word // 10", word // 10),
+        ("word + (1 if j else 2)", word + 1), ("word - (j > 0)", word - 1), ("word != ~0", 1),
+        ("pt.bitcast(j * 0.5, pt.uint64)", int(np.float64(31.5).view(np.uint64))),
+        ("pt.bitcast(pt.float32(-j), pt.int32) < 0", 1), ("pt.ctz(word - word)", 64),
+        ("pt.load_word(letters, 3)", int.from_bytes(bytes(range(3, 11)), "little")),
+        ("pt.load_word(letters, j - 55)", int.from_bytes(bytes(range(8, 16)), "little")),
+        ("pt.load_word(letters[::2], 0)", int.from_bytes(bytes(range(0, 16, 2)), "little")),
+        ("own = pt.local(9, pt.uint8); own[2] = j; pt.load_word(own, 1)", 63 << 8),
+    ]  # fmt: skip
+    evaluate(rows, np.uint64, word=np.uint64(word), j=63, letters=np.arange(16, dtype=np.uint8))
+
+
+def test_floats(backend):
+    single, tenth = np.float32(1.1), 0.1
+    rows = [
+        ("0.1", 0.1), ("7.0 // 0.0", math.inf), ("seven // 0.0", math.inf), ("seven % 0.0", math.nan),
+        ("-seven // 2", -4.0), ("-seven % 2", 1.0), ("seven % -7", -0.0), ("7 / 2", 3.5),
+        ("n / 2", 3.5), ("n / 0", math.inf), ("single * tenth", float(single * tenth)),
+        ("single * (tenth / 3)", float(single * (tenth / 3))), ("tenth / 3", tenth / 3),
+        ("s = 0.0; s += single; s += tenth; s", float(single + tenth)),
+        ("single + n", float(single) + 7), ("single * huge", math.inf), ("seven ** 2", 49.0),
+        ("seven ** 0.5", 7**0.5), ("min(seven, math.nan)", math.nan), ("math.pi * n", math.pi * 7),
+        ("math.frexp(seven)[0]", 0.875), ("math.ldexp(seven, -1076)", math.ldexp(7, -1076)),
+        ("math.modf(-seven / 2)[0]", -0.5), ("math.isclose(tenth * 3, 0.3)", 1.0),
+    ]  # fmt: skip
+    evaluate(rows, np.float64, seven=np.float64(7), n=7, single=single, tenth=tenth, huge=1e300)
+
+
+@pt.kernel
+def float_operators(i, out, a, b, c):
+    out[0, i] = a[i] * b[i] + c[i]
+    out[1, i] = a[i] / b[i]
+    out[2, i] = math.sqrt(a[i])
+    out[3, i] = a[i] // b[i]
+    out[4, i] = a[i] % b[i]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_float_operators_round_as_numpy_does(backend, dtype):
+    rng = np.random.default_rng(5)
+    a, b, c = (awkward_values(rng, np.dtype(dtype), 1500) for _ in range(3))
+    out = np.zeros((5, len(a)), dtype)
+    pt.parallel_for(len(a), float_operators, out, a, b, c)
+    with np.errstate(all="ignore"):
+        assert_same_bits(out, [a * b + c, a / b, np.sqrt(a), a // b, a % b])
+
+
+def test_stores_saturate(backend):
+    @pt.kernel
+    def store(i, x, outputs):
+        outputs[0][i] = outputs[1][i] = outputs[2][i] = outputs[3][i] = outputs[4][i] = x[i]
+
+    x = awkward_values(np.random.default_rng(6), np.dtype(np.float32), 400)
+    outputs = tuple(np.zeros(len(x), t) for t in (np.int8, np.uint16, np.int32, np.uint64, bool))
+    pt.parallel_for(len(x), store, x, outputs)
+    for output in outputs:
+        assert_same_bits(output, astype(x, output.dtype))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_math_module(backend, dtype):
+    names = """exp exp2 expm1 log log2 log10 log1p cbrt sin cos tan asin acos atan sinh cosh tanh
+        asinh atanh erf erfc gamma lgamma fabs degrees radians""".split()  # noqa: SIM905
+    calls = [f"math.{name}(x)" for name in names] + ["math.acosh(1 + x)", "math.log(x, 3)", "x**x"]
+    calls += [f"math.{n}(x, 0.3)" for n in ("atan2", "hypot", "pow", "fmod", "remainder", "copysign")]
+    lines = ["@pt.kernel", "def apply(i, out, values):", "    x = values[i]"]
+    lines += [f"    out[{row}, i] = {text}" for row, text in enumerate(calls)]
+    values = np.array([0.05, 0.35, 0.8], dtype)
+    out = np.zeros((len(calls), len(values)), dtype)
+    pt.parallel_for(len(values), define("\n".join(lines))["apply"], out, values)
+    expected = [[eval(text, {"math": math, "x": x}) for x in values.tolist()] for text in calls]
+    np.testing.assert_allclose(out, expected, rtol=32 * np.finfo(dtype).eps)
+
+
+def test_fastmath_is_close(backend):
+    @pt.kernel(fastmath=True)
+    def term(i, x):
+        return x[i] * x[i] + x[i] / 3
+
+    x = np.random.default_rng(7).random(1000, np.float32)
+    assert pt.parallel_reduce(len(x), term, x) == pytest.approx((x * x + x / 3).sum(), rel=1e-5)

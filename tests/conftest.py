@@ -1,0 +1,47 @@
+import os
+import tempfile
+
+import pytest
+
+# Set before any driver starts. Workers and subprocesses inherit the folder.
+if "PORTABLE_TEST_CACHE" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="portable-tests-")
+    os.environ["PORTABLE_TEST_CACHE"] = _cache.name
+os.environ["PORTABLE_CACHE_DIR"] = os.environ["PORTABLE_TEST_CACHE"]
+os.environ["OCLGRIND_DATA_RACES"] = os.environ["OCLGRIND_UNIFORM_WRITES"] = "1"
+os.environ.pop("PORTABLE_BACKEND", None)
+pytest.register_assert_rewrite("support")
+
+import portable as pt  # noqa: E402
+from support import targets  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="add huge sizes and long random runs")
+    parser.addoption("--backend", action="append", help="test only this backend; may be repeated")
+
+
+def pytest_generate_tests(metafunc):
+    if "backend" in metafunc.fixturenames:
+        option = metafunc.config.getoption
+        names = option("--backend") or targets.default_targets(option("--full"))
+        excluded = [name for mark in metafunc.definition.iter_markers("not_on") for name in mark.args]
+        if metafunc.definition.get_closest_marker("large"):
+            excluded += targets.SIMULATED
+        metafunc.parametrize("backend", [n for n in names if n not in excluded], indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--full"):
+        items[:] = [item for item in items if not item.get_closest_marker("full")]
+
+
+@pytest.fixture
+def backend(request, capfd):
+    """Runs the test on each backend. Oclgrind and the sanitiser report on standard error."""
+    chosen = targets.open_target(request.param)
+    with pt.use(chosen):
+        yield chosen
+    chosen.fence()
+    if request.param in targets.SIMULATED:
+        assert capfd.readouterr().err == ""
