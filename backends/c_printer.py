@@ -36,6 +36,14 @@ class Dialect:
     definitions: Mapping[str, str]
 
 
+def _worth_unrolling(loop: ir.For) -> bool:
+    """PoCL unrolls nothing unasked, and a short inner loop stops the outer one from vectorising."""
+    if not isinstance(loop.start, ir.Const) or not isinstance(loop.stop, ir.Const):
+        return False
+    turns = len(range(int(loop.start.value), int(loop.stop.value), loop.step))
+    return turns <= 8 and turns * len(list(ir.walk(loop.body))) <= 1000
+
+
 class CPrinter(Printer):
     def __init__(self, program: Program, dialect: Dialect) -> None:
         super().__init__(program)
@@ -140,6 +148,8 @@ class CPrinter(Printer):
         test = f"{counter} {'<' if node.step > 0 else '>'} {self.text(node.stop)}"
         advance = {1: f"++{counter}", -1: f"--{counter}"}.get(node.step, f"{counter} += {node.step}")
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
+        if _worth_unrolling(node):
+            self.line("#pragma unroll")
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 
     def _break(self, node: ir.Break) -> None:

@@ -34,7 +34,7 @@ from .policies import MDRangePolicy, RangePolicy
 from .reducers import AllOf as All
 from .reducers import AnyOf as Any
 from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
-from .selection import available_backends, fence, get_backend, use
+from .selection import available_backends, concurrency, fence, get_backend, use
 from .transfer import deep_copy
 from .view import View
 
@@ -43,7 +43,7 @@ __all__ = [
     "All", "Any", "ArgumentError", "Backend", "BackendError", "BackendUnavailableError",
     "BoundsError", "Const", "DeviceMemoryError", "InputError", "KernelError", "MDRangePolicy",
     "Max", "MaxLoc", "Min", "MinLoc", "PortableError", "Prod", "RaceError", "RangePolicy",
-    "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "ctz", "deep_copy",
+    "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "concurrency", "ctz", "deep_copy",
     "fence", "float32", "float64", "func", "get_backend", "int8", "int16", "int32", "int64",
     "kernel", "load_word", "local", "parallel_for", "parallel_reduce", "popcount", "source",
     "uint8", "uint16", "uint32", "uint64", "use",

@@ -134,6 +134,12 @@ class use:  # noqa: N801 - it reads as a function
             warnings.warn("pt.use(...) does nothing outside a 'with' statement", stacklevel=2)
 
 
+def concurrency(backend: str | Backend | None = None) -> int:
+    """How many cores, or multiprocessors, a launch would use."""
+    chosen = get_backend(backend)
+    return chosen.workers if chosen.gpu_shaped else min(choice.threads or chosen.workers, chosen.workers)
+
+
 def fence(backend: str | Backend | None = None) -> None:
     """Wait until all launches are done: on one backend, or on every one in use."""
     if backend is not None:

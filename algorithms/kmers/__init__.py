@@ -1,0 +1,1 @@
+"""Counting the windows of k letters in a text."""

@@ -1,0 +1,111 @@
+"""How often each window of a text occurs in it."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import portable as pt
+
+from ..letters import Letters, dense_codes
+from . import kernels
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+METHODS = ("auto", "naive", "rabin-karp", "hash3")
+LONGEST_K = 1024
+Progress = Callable[[int, int], None]
+
+# For each core: about a second even if every window matches, so that Ctrl-C is heard.
+_WORK_PER_LAUNCH = 16 * 10**9
+_BASE, _SCRAMBLE = 0x01000193, 0x9E3779B1  # any odd numbers with well-spread bits will do
+_HASH_VALUES = 1 << 16
+
+
+class PatternSearch:
+    """A text on the device, ready for one method. `run` fills `frequencies`."""
+
+    def __init__(self, codes: NDArray[Any], alphabet: int, k: int, method: str) -> None:
+        self.k, self.method, self.alphabet = k, method, alphabet
+        self.windows = len(codes) - k + 1
+        self.text = pt.View(np.pad(codes, (0, kernels.PADDING)), label="text")
+        self.frequencies = pt.View.empty(self.windows, pt.int64, label="frequencies")
+        if method == "rabin-karp":
+            self.summaries = pt.View.zeros(self.windows + kernels.TILE, pt.uint16, label="hashes")
+        elif method == "hash3":
+            self.summaries = pt.View.zeros(len(codes), pt.uint8, label="grams")
+
+    @property
+    def hash_parameters(self) -> tuple[np.uint32, np.uint32, bool]:
+        """The base, the last multiplier, and whether equal hashes mean equal windows."""
+        if max(self.alphabet, 2) ** self.k <= _HASH_VALUES:  # the hash can be the window's number
+            return np.uint32(self.alphabet), np.uint32(_HASH_VALUES), True
+        return np.uint32(_BASE), np.uint32(_SCRAMBLE), False
+
+    @property
+    def stretch(self) -> int:
+        """How many windows one rolling hash covers: enough to repay its first k letters."""
+        return max(64, 2 * self.k)
+
+    def _prepare(self) -> tuple[Any, ...]:
+        """Summarise the text once for all patterns, and give the search kernel and its arguments."""
+        text, k = self.text, self.k
+        if self.method == "naive":
+            return kernels.naive, self.frequencies, text, k
+        if self.method == "hash3":
+            ends = pt.RangePolicy(min(k, 3) - k, self.windows)
+            pt.parallel_for(ends, kernels.hash_grams, self.summaries, text, k)
+            return kernels.hash3, self.frequencies, text, k, self.summaries
+        base, scramble, conclusive = self.hash_parameters
+        hashing = self.summaries, text, k, self.windows, self.stretch, base, scramble
+        pt.parallel_for(-(-self.windows // self.stretch), kernels.hash_windows, *hashing)
+        return kernels.rabin_karp, self.frequencies, text, k, self.summaries, conclusive
+
+    def run(self, patterns: int | None = None, progress: Progress | None = None) -> None:
+        """Search for the first `patterns` windows, or for all."""
+        launch = self._prepare()
+        backend = self.text.owner
+        total = self.windows if patterns is None else patterns
+        affordable = _WORK_PER_LAUNCH // (self.windows * (self.k + 64))
+        batch = pt.concurrency(backend) * max(affordable, 2048 if backend.gpu_shaped else 4)
+        for first in range(0, total, batch):
+            end = min(first + batch, total)
+            pt.parallel_for(pt.RangePolicy(first, end), *launch, label=self.method)
+            backend.fence()
+            if progress:
+                progress(end, total)
+
+
+def checked_k(k: Any) -> int:
+    if not hasattr(k, "__index__") or not 1 <= k <= LONGEST_K:
+        raise pt.ArgumentError(f"k must be an integer from 1 to {LONGEST_K:,}, not {k!r}")
+    return operator.index(k)
+
+
+def pattern_frequencies(
+    text: Letters,
+    k: int,
+    method: str = "auto",
+    *,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+) -> NDArray[np.int64]:
+    """For each position, how often the `k` letters there occur in `text`, overlaps included.
+
+    Letters are taken exactly as given. Every method is exact, and takes time in proportion to the
+    square of the text's length. `progress` is called with the patterns done and their total.
+    """
+    k = checked_k(k)
+    if method not in METHODS:
+        raise pt.ArgumentError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    codes, alphabet = dense_codes(text)
+    with pt.use(backend):
+        if len(codes) < k:
+            return np.zeros(0, np.int64)
+        search = PatternSearch(codes, alphabet, k, "rabin-karp" if method == "auto" else method)
+        search.run(progress=progress)
+        return search.frequencies.numpy()

@@ -1,0 +1,61 @@
+"""The `portable` command. It finds its subcommands through entry points."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from . import __version__
+from .console import Command, at_least
+from .errors import PortableError
+from .selection import entry_points, use
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _parser(wanted: str | None) -> argparse.ArgumentParser:
+    parser = _Parser(prog="portable", description="Kernels written once, for every backend.")
+    parser.add_argument("--version", action="version", version=f"portable {__version__}")
+    commands = parser.add_subparsers(dest="name", metavar="COMMAND", required=True)
+    installed = entry_points("portable.commands")
+    for name in [wanted] if wanted in installed else sorted(installed):  # import no more than needed
+        command: Command = installed[name].load()
+        own = commands.add_parser(name, help=command.help, description=command.help)
+        command.add_arguments(own)
+        if command.computes:
+            own.add_argument("--backend", help="numba, opencl or cuda; a device as opencl:1")
+            own.add_argument("--threads", type=at_least(1), help="limit a CPU backend")
+            own.add_argument("--json", action="store_true", help="print the result as JSON")
+        own.set_defaults(command=command)
+    return parser
+
+
+def _run(options: argparse.Namespace) -> int | None:
+    command: Command = options.command
+    if not command.computes:
+        return command.run(options)
+    with use(options.backend, options.threads):
+        return command.run(options)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    options = _parser(arguments[0] if arguments else None).parse_args(arguments)
+    try:
+        status = _run(options)
+        sys.stdout.flush()
+    except PortableError as error:
+        print(f"portable {options.name}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
+        return 141
+    return status or 0

@@ -1,0 +1,63 @@
+"""What commands share: their description, argument types, progress and tables."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    """What an entry point in the group `portable.commands` names.
+
+    One that `computes` gets `--backend`, `--threads` and `--json`, and runs inside `pt.use`.
+    `run` may return an exit status.
+    """
+
+    help: str
+    add_arguments: Callable[[argparse.ArgumentParser], object]
+    run: Callable[[argparse.Namespace], int | None]
+    computes: bool = False
+
+
+def at_least(lowest: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < lowest:
+            raise argparse.ArgumentTypeError(f"must be at least {lowest}, not {text}")
+        return int(text)
+
+    return integer
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of (done, total). It draws on standard error, if that is a terminal."""
+    started, drawn_at = time.monotonic(), 0.0
+
+    def draw(done: int, total: int) -> None:
+        nonlocal drawn_at
+        elapsed = time.monotonic() - started
+        if sys.stderr.isatty() and elapsed > max(drawn_at + 0.1, 0.5):
+            drawn_at, filled = elapsed, 30 * done // total
+            left = f", {elapsed * (total - done) / done:.0f} s left" if done else ""
+            bar = f"{label} [{'#' * filled:-<30}] {done / total:.0%}{left}"
+            print(f"\r{bar}\x1b[K", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield draw
+    finally:
+        if drawn_at:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def table(rows: Sequence[Sequence[str]], align: str) -> str:
+    """Rows in columns. `align` has "<" or ">" for each."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True))
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
