@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from portable.compiler import ir
 from portable.compiler.program import Program
 
+from .loop_hints import whole_vectors, worth_unrolling
 from .printer import ATOM, INFIX, LOOSE, PRODUCT, SUM, UNARY, Code, Printer, call, infix, name_of
 
 _UINT32 = ir.SCALARS["uint32"]
@@ -34,14 +35,7 @@ class Dialect:
     primitives: Mapping[str, str]
     # Definitions to put at the top if the code mentions their name.
     definitions: Mapping[str, str]
-
-
-def _worth_unrolling(loop: ir.For) -> bool:
-    """PoCL unrolls nothing unasked, and a short inner loop stops the outer one from vectorising."""
-    if not isinstance(loop.start, ir.Const) or not isinstance(loop.stop, ir.Const):
-        return False
-    turns = len(range(int(loop.start.value), int(loop.stop.value), loop.step))
-    return turns <= 8 and turns * len(list(ir.walk(loop.body))) <= 1000
+    vector_hint: str = ""  # goes before a loop; {0} is the lanes of a vector and {1} the vectors
 
 
 class CPrinter(Printer):
@@ -148,8 +142,10 @@ class CPrinter(Printer):
         test = f"{counter} {'<' if node.step > 0 else '>'} {self.text(node.stop)}"
         advance = {1: f"++{counter}", -1: f"--{counter}"}.get(node.step, f"{counter} += {node.step}")
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
-        if _worth_unrolling(node):
+        if worth_unrolling(node):
             self.line("#pragma unroll")
+        elif self.dialect.vector_hint and (vectors := whole_vectors(node)):
+            self.line(self.dialect.vector_hint.format(*vectors))
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 
     def _break(self, node: ir.Break) -> None:

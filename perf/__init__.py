@@ -1,0 +1,1 @@
+"""Benchmarks: the layer beside hand-written kernels, on every backend."""

@@ -28,7 +28,7 @@ from .errors import (
     RaceError,
 )
 from .functions import Const, func, kernel
-from .language import bitcast, clz, ctz, load_word, local, popcount
+from .language import bitcast, clz, ctz, load_word, local, popcount, unlikely
 from .launch import parallel_for, parallel_reduce, source
 from .policies import MDRangePolicy, RangePolicy
 from .reducers import AllOf as All
@@ -46,7 +46,7 @@ __all__ = [
     "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "concurrency", "ctz", "deep_copy",
     "fence", "float32", "float64", "func", "get_backend", "int8", "int16", "int32", "int64",
     "kernel", "load_word", "local", "parallel_for", "parallel_reduce", "popcount", "source",
-    "uint8", "uint16", "uint32", "uint64", "use",
+    "uint8", "uint16", "uint32", "uint64", "unlikely", "use",
 ]  # fmt: skip
 
 # In a clone, `backends`, `algorithms` and `perf` lie beside this folder and not inside it.

@@ -24,7 +24,7 @@ class Buffer:
     `address` serves to find overlaps. Where a device has no addresses, one is made up.
     """
 
-    __slots__ = ("address", "handle", "owner", "size")
+    __slots__ = ("__weakref__", "address", "handle", "owner", "size")
 
     def __init__(self, handle: Any, size: int, address: int | None = None, owner: Any = None):
         self.handle = handle
@@ -65,6 +65,7 @@ class Backend(ABC):
     largest_buffer: int  # bytes
     gpu_shaped: bool = False  # which launch shapes it takes
     uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
+    groups_per_worker = 32  # how finely a CPU cuts a range of uneven items
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 

@@ -11,3 +11,6 @@ load_word = Builtin(
     "load_word(bytes_view, index): the eight bytes from any index on, as a little-endian uint64.",
 )
 local = Builtin("pt.local", "local(shape, dtype): a zeroed private array of constant size.")
+unlikely = Builtin(
+    "pt.unlikely", "unlikely(condition): the condition, with a hint that it is seldom true."
+)

@@ -130,10 +130,8 @@ class Plan:
         shapes = gpu if self.gpu_shaped else cpu
         shape: Func = shapes.for_each if stage == "each" else shapes.reduce_blocks
         fastmath = self.kernel.fastmath and stage != "fold"
-        option = self.transposed
-        if stage != "each" and self.reduction is not None:
-            option = self.reduction.vectorises_in_order(fastmath)
         folds = stage == "fold"
+        option = self.transposed if stage == "each" else self._rows(folds)
         bounds = (ir.INT64,) * (1 if folds else self.rank)
         arguments = self._columns("partial") if folds else self.signature.types
         return build_program(
@@ -145,6 +143,14 @@ class Plan:
             fastmath=fastmath,
             aliasing=aliasing,
         )
+
+    def _rows(self, folds: bool) -> int:
+        """How many rows of a block a CPU adds at a time. Each is a copy of the kernel's code."""
+        assert self.reduction is not None
+        if self.reduction.vectorises_in_order(self.kernel.fastmath and not folds):
+            return 0
+        small = self.cost is not None and self.cost <= 32 and len(self.reduction.columns()) == 1
+        return 8 if small and self.rank == 1 and not folds else 1
 
     def executable(self, stage: str, aliasing: str) -> Executable:
         built = self._executables.get((stage, aliasing))
@@ -180,14 +186,13 @@ class Plan:
     def grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
         """How many items a CPU thread takes at a time. Idle threads take over others' stretches."""
         workers = min(threads or self.backend.workers, self.backend.workers)
-        if hints is not None:
-            chunk = hints.chunk or -(-count // (workers * 256))
-            return min(max(chunk, count >> 20), count)
-        if count < self.short_count:
-            return count
-        if self.cost:
-            return -(-count // (workers * 4 * 64)) * 64  # whole vectors and cache lines
-        return -(-count // (workers * 32))
+        if hints is None and self.cost:  # items cost the same, so a few long stretches will do
+            if count < self.short_count:
+                return count
+            share = max(count // (workers * 32), self.short_count // 8)
+            return share // 64 * 64 or share + 1  # whole vectors and cache lines
+        share = -(-count // (workers * self.backend.groups_per_worker))
+        return share if hints is None else min(max(hints.chunk or share // 8, count >> 20, 1), count)
 
     def start(
         self, executable: Executable, groups: int, size: int, values: list[Any], threads: int | None

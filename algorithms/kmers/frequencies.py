@@ -51,7 +51,7 @@ class PatternSearch:
         """How many windows one rolling hash covers: enough to repay its first k letters."""
         return max(64, 2 * self.k)
 
-    def _prepare(self) -> tuple[Any, ...]:
+    def prepare(self) -> tuple[Any, ...]:
         """Summarise the text once for all patterns, and give the search kernel and its arguments."""
         text, k = self.text, self.k
         if self.method == "naive":
@@ -65,11 +65,10 @@ class PatternSearch:
         pt.parallel_for(-(-self.windows // self.stretch), kernels.hash_windows, *hashing)
         return kernels.rabin_karp, self.frequencies, text, k, self.summaries, conclusive
 
-    def run(self, patterns: int | None = None, progress: Progress | None = None) -> None:
-        """Search for the first `patterns` windows, or for all."""
-        launch = self._prepare()
+    def run(self, progress: Progress | None = None) -> None:
+        launch = self.prepare()
         backend = self.text.owner
-        total = self.windows if patterns is None else patterns
+        total = self.windows
         affordable = _WORK_PER_LAUNCH // (self.windows * (self.k + 64))
         batch = pt.concurrency(backend) * max(affordable, 2048 if backend.gpu_shaped else 4)
         for first in range(0, total, batch):
@@ -107,5 +106,5 @@ def pattern_frequencies(
         if len(codes) < k:
             return np.zeros(0, np.int64)
         search = PatternSearch(codes, alphabet, k, "rabin-karp" if method == "auto" else method)
-        search.run(progress=progress)
+        search.run(progress)
         return search.frequencies.numpy()

@@ -11,7 +11,6 @@ TILE = 128  # windows that are filtered at once
 PADDING = TILE + 8
 PROBES = 8  # letters that the naive method compares in every window
 GRAM_CODES = 64
-CURSORS = 4
 
 
 @pt.func
@@ -31,47 +30,72 @@ def same_letters(text, first, second, k):
 
 
 @pt.func
+def passing_tiles(first, end, may_match, clues):
+    """A bit for each of up to 64 tiles, set if some window in it passes."""
+    tiles = pt.uint64(0)
+    for tile in range((end - first + TILE - 1) // TILE):
+        passed = False
+        for j in range(TILE):
+            passed |= may_match(first + tile * TILE + j, *clues)
+        tiles |= pt.uint64(passed) << (tile & 63)
+    return tiles
+
+
+@pt.func
+def as_bits(flags, first):
+    """64 bytes that are each 0 or 1, as a word. One product gathers eight of them."""
+    bits = 0
+    for shift in range(0, 64, 8):
+        bits |= (pt.load_word(flags, first + shift) * 0x0102040810204080) >> 56 << shift
+    return bits
+
+
+@pt.func
 def count_filtered(text, pattern, k, windows, may_match, clues, conclusive):
     """Test every window with `may_match`, which has no branch, and verify the few that pass.
 
     `conclusive` says that passing proves a match.
     """
     count = 0
-    for start in range(0, windows, TILE):
-        if conclusive and start + TILE <= windows:
-            passed = pt.uint8(0)
-            for j in range(TILE):
-                passed += may_match(start + j, *clues)
-            count += passed
-            continue
-        any_passed = False
+    counted = windows - windows % TILE if conclusive else 0
+    for start in range(0, counted, TILE):
+        passed = pt.uint8(0)
         for j in range(TILE):
-            any_passed |= may_match(start + j, *clues)
-        if any_passed:
-            for first in range(start, start + TILE, 64):
-                candidates = pt.uint64(0)
-                for j in range(64):
-                    candidates |= pt.uint64(may_match(first + j, *clues)) << j
+            passed += may_match(start + j, *clues)
+        count += passed
+    passes = pt.local(TILE, pt.uint8)
+    for block in range(counted, windows, 64 * TILE):
+        tiles = passing_tiles(block, min(block + 64 * TILE, windows), may_match, clues)
+        while tiles:
+            start = block + pt.ctz(tiles) * TILE
+            tiles &= tiles - 1
+            for j in range(TILE):
+                passes[j] = may_match(start + j, *clues)
+            for first in range(0, TILE, 64):
+                candidates = as_bits(passes, first)
                 while candidates:
-                    position = first + pt.ctz(candidates)
-                    count += position < windows and same_letters(text, position, pattern, k)
+                    position = start + first + pt.ctz(candidates)
                     candidates &= candidates - 1
+                    count += position < windows and same_letters(text, position, pattern, k)
     return count
 
 
 @pt.func
-def probes_agree(position, text, pattern, k):
-    agree = True
+def probes_agree(position, text, offsets, letters):
+    difference = text.dtype(0)
     for probe in range(PROBES):
-        offset = probe * (k - 1) // (PROBES - 1)
-        agree &= text[position + offset] == text[pattern + offset]
-    return agree
+        difference |= text[position + offsets[probe]] ^ letters[probe]
+    return difference == 0
 
 
 @pt.kernel
 def naive(pattern, frequencies, text, k):
     """Compare letters with every window: first a few spread along it, then the rest."""
-    clues = text, pattern, k
+    offsets, letters = pt.local(PROBES, pt.int64), pt.local(PROBES, text.dtype)
+    for probe in range(PROBES):
+        offsets[probe] = probe * (k - 1) // (PROBES - 1)
+        letters[probe] = text[pattern + offsets[probe]]
+    clues = text, offsets, letters
     frequencies[pattern] = count_filtered(
         text, pattern, k, len(frequencies), probes_agree, clues, k <= PROBES
     )
@@ -120,11 +144,20 @@ def hash_grams(window, grams, text, k):
     grams[end] = code % GRAM_CODES
 
 
+@pt.func
+def visit(window, count, text, pattern, k, endings, wanted, jumps):
+    """Count the window if it matches, and jump to the next one that might."""
+    code = endings[window]
+    if pt.unlikely(code == wanted):
+        count += same_letters(text, window, pattern, k)
+    return window + jumps[code], count
+
+
 @pt.kernel
 def hash3(pattern, frequencies, text, k, grams):
     """Lecroq's Hash3: a window's last three letters say how far the next possible match is.
 
-    Each jump waits for two loads, so several cursors walk their own parts of the text at once.
+    Each jump waits for two loads, so four cursors walk their own parts of the text at once.
     """
     longest = k - min(k, 3) + 1  # a longer jump could pass a match that starts inside the gram
     jumps = pt.local(GRAM_CODES, pt.uint16)
@@ -133,23 +166,22 @@ def hash3(pattern, frequencies, text, k, grams):
     last = pattern + k - 1
     for distance in range(longest - 1, 0, -1):
         jumps[grams[last - distance]] = distance
-    wanted, endings = grams[last], grams[k - 1 :]
+    search = text, pattern, k, grams[k - 1 :], grams[last], jumps
 
     windows = len(frequencies)
-    part = (windows + CURSORS - 1) // CURSORS
-    cursors = pt.local(CURSORS, pt.int64)
-    for lane in range(CURSORS):
-        cursors[lane] = lane * part
+    part = windows // 4
+    a, b, c, d = 0, part, 2 * part, 3 * part
     count = 0
-    walking = True
-    while walking:
-        walking = False
-        for lane in range(CURSORS):
-            window = cursors[lane]
-            if window < min(lane * part + part, windows):
-                walking = True
-                code = endings[window]
-                if code == wanted:
-                    count += same_letters(text, window, pattern, k)
-                cursors[lane] = window + jumps[code]
+    safe = part // longest  # jumps that take no cursor past its end
+    while safe > 0:
+        for _ in range(safe):
+            a, count = visit(a, count, *search)
+            b, count = visit(b, count, *search)
+            c, count = visit(c, count, *search)
+            d, count = visit(d, count, *search)
+        safe = min(part - a, 2 * part - b, 3 * part - c, windows - d) // longest
+    for lane in range(4):
+        window, end = ((a, part), (b, 2 * part), (c, 3 * part), (d, windows))[lane]
+        while window < end:
+            window, count = visit(window, count, *search)
     frequencies[pattern] = count

@@ -54,6 +54,7 @@ CUDA = Dialect(
         "bitcast float64": "(uint64)__double_as_longlong({0})",
         "bitcast uint32": "__uint_as_float({0})",
         "bitcast uint64": "__longlong_as_double((int64){0})",
+        "unlikely": "(bool)__builtin_expect({0}, 0)",
         "popcount uint32": "(uint32)__popc({0})",
         "popcount uint64": "(uint64)__popcll({0})",
         "clz uint32": "(uint32)__clz((int32){0})",

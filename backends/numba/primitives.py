@@ -114,7 +114,7 @@ def _stack_array(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(array, item.as_pointer())
 
 
-_ZERO_IS_DEFINED = llvm.Constant(llvm.IntType(1), 0)
+_FALSE = llvm.Constant(llvm.IntType(1), 0)
 NAMES: dict[str, Any] = {
     **{name: NumberType(name) for name in (*SCALARS.keys() - {"bool"}, "boolean")},
     **{name: _math(name) for name in MATH_FUNCTIONS},
@@ -129,8 +129,9 @@ NAMES: dict[str, Any] = {
     "smaller": _extreme("min"),
     "larger": _extreme("max"),
     "popcount": _instruction("ctpop"),
-    "clz": primitive(lambda builder, _, value: builder.ctlz(value, _ZERO_IS_DEFINED)),
-    "ctz": primitive(lambda builder, _, value: builder.cttz(value, _ZERO_IS_DEFINED)),
+    "clz": primitive(lambda builder, _, value: builder.ctlz(value, _FALSE)),
+    "ctz": primitive(lambda builder, _, value: builder.cttz(value, _FALSE)),
+    "unlikely": primitive(lambda builder, _, x: _call(builder, "llvm.expect.i1", x, _FALSE)),
     "bitcast": primitive(_bitcast, _reinterpreted),
     "offset": primitive(_offset, rest=types.int64),
     "load_word": primitive(_load_word, lambda _: types.uint64, types.int64),

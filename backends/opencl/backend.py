@@ -6,6 +6,8 @@ import atexit
 import os
 import threading
 import warnings
+import weakref
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 class OpenCLBackend(DriverBackend):
     runtime = "OpenCL"
     gpu_shaped = True
+    groups_per_worker = 1024  # PoCL's threads take dozens of groups at a time
 
     def __init__(self, name: str, device: Any, shape: str | None = None) -> None:
         super().__init__()
@@ -51,6 +54,8 @@ class OpenCLBackend(DriverBackend):
         self._queues = {self.workers: self.queue}
         # A kernel object holds its arguments, and the queue in use may change.
         self.lock = threading.RLock()
+        # Setting arguments is a third of a launch's cost, and a loop often repeats them.
+        self.last_arguments: dict[Executable, tuple[Any, ...]] = {}
         atexit.register(lambda: self.lost_in_fork or self.queue.finish())
 
     @classmethod
@@ -145,9 +150,11 @@ class OpenCLBackend(DriverBackend):
         self.refuse_after_fork()
         cl = self.cl
         try:
-            return Buffer(cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size), size)
+            buffer = Buffer(cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size), size)
         except cl.Error as error:
             raise MemoryError from error
+        weakref.finalize(buffer, self.last_arguments.clear)  # or they would keep its memory
+        return buffer
 
     def enqueue(self, command: Any, *args: Any, **options: Any) -> Any:
         self.refuse_after_fork()
@@ -194,6 +201,9 @@ class _Kernel(Executable):
         self._kernel = cl.Kernel(built, program.name)
         types = [each.type for each in program.entry.parameters]
         self._kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in types])
+        floats = [getattr(each, "is_float", False) for each in types]
+        self._floats = floats if any(floats) else None
+        self._enqueue = cl.enqueue_nd_range_kernel
         limit = self._kernel.get_work_group_info(
             cl.kernel_work_group_info.WORK_GROUP_SIZE, backend.cl_device
         )
@@ -207,6 +217,12 @@ class _Kernel(Executable):
             with backend.lock:
                 if threads != backend.threads:
                     backend.limit_threads(threads)
-                self._kernel(backend.queue, (groups * size,), (size,), *arguments)
+                # 0.0 equals -0.0, so a zero float is always set anew.
+                if arguments != backend.last_arguments.get(self) or (
+                    self._floats and not all(compress(arguments, self._floats))
+                ):
+                    self._kernel.set_args(*arguments)
+                    backend.last_arguments[self] = arguments
+                self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
         except backend.cl.Error as error:
             raise backend.failure(error) from None

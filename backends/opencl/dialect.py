@@ -7,6 +7,20 @@ from portable.compiler.program import Program
 
 from ..c_printer import CPrinter, Dialect
 
+_WIDE_VECTORS = """\
+#ifdef __AVX512F__  // tuned for Intel's processors, LLVM would use half of each register
+#define WIDE_VECTORS __attribute__((target("tune=x86-64"), min_vector_width(512)))
+#else
+#define WIDE_VECTORS
+#endif"""
+
+_ON_CPU = """\
+#if defined(__x86_64__) || defined(__aarch64__)
+#define ON_CPU(hint) _Pragma(hint)
+#else
+#define ON_CPU(hint)
+#endif"""
+
 OPENCL = Dialect(
     types={
         "bool": "bool", "int8": "char", "int16": "short", "int32": "int", "int64": "long",
@@ -15,8 +29,8 @@ OPENCL = Dialect(
     },
     long_suffix="L",
     float32_suffix="",
-    entry="__kernel void",
-    helper="static inline __attribute__((always_inline))",
+    entry="__kernel WIDE_VECTORS void",
+    helper="static inline WIDE_VECTORS __attribute__((always_inline))",
     restrict="restrict",
     spaces={"global": "__global ", "shared": "__local ", "private": ""},
     shared_array="__local ",
@@ -29,6 +43,7 @@ OPENCL = Dialect(
         "bitcast float64": "as_ulong({0})",
         "bitcast uint32": "as_float({0})",
         "bitcast uint64": "as_double({0})",
+        "unlikely": "(bool)__builtin_expect({0}, 0)",
         "popcount": "popcount({0})",
         "clz": "clz({0})",
         "ctz uint32": "trailing_zeros32({0})",
@@ -38,10 +53,13 @@ OPENCL = Dialect(
         "load_word private": "((const unaligned_word*)({0} + {1}))->bits",
     },
     definitions={
+        "WIDE_VECTORS": _WIDE_VECTORS,
+        "ON_CPU": _ON_CPU,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
         "trailing_zeros32": "static uint trailing_zeros32(uint x) { return popcount(~x & (x - 1)); }",
         "trailing_zeros64": "static ulong trailing_zeros64(ulong x) { return popcount(~x & (x - 1)); }",
     },
+    vector_hint='ON_CPU("clang loop vectorize_width({0}) interleave_count({1})")',
 )  # fmt: skip
 
 

@@ -98,6 +98,11 @@ def _count_bits(name: str, builder: Builder, value: Value, /) -> Value:
     return operators.binary(builder, "-", count, ir.index(word.bits - bits if name == "clz" else 0))
 
 
+def _unlikely(builder: Builder, condition: Value, /) -> Value:
+    truth = convert(builder, number(condition, "a condition"), ir.BOOL)
+    return truth if isinstance(truth, ir.Const) else ir.Op(ir.BOOL, "unlikely", (truth,))
+
+
 def _local(builder: Builder, shape: Value, dtype: Value = Static(np.float64)) -> Value:
     extents = shape if isinstance(shape, tuple) else (shape,)
     sizes = [as_constant_int(extent, "the size of a pt.local") for extent in extents]
@@ -118,6 +123,7 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
     language.ctz: partial(_count_bits, "ctz"),
     language.load_word: arrays.load_word,
     language.local: _local,
+    language.unlikely: _unlikely,
     **mathematics.BUILTINS,
     **primitives.BUILTINS,
 }

@@ -97,6 +97,7 @@ class Op:
     min max                 integers
     lt le gt ge eq ne       numbers, giving bool
     not both either         bools; the last two short-circuit
+    unlikely                a bool, unchanged, with the hint that it is seldom true
     select                  condition, then, otherwise; only the chosen one is evaluated
     cast                    never to bool; from float to integer only within range; or of a pointer
     bitcast                 between an unsigned integer and a float of one size

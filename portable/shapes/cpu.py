@@ -28,8 +28,12 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 
 @library
-def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, in_order):
-    """One block of the fixed tree. `in_order` says that a plain loop gives the same result."""
+def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
+    """One block of the fixed tree, whose values make rows of `LANES`.
+
+    Taking several `rows` at a time spares stores. With 0, a plain loop gives the same result.
+    """
+    in_order = rows == 0
     position = group_index() * BLOCK
     last = min(position + BLOCK, count)
     total = identity(reduction)
@@ -37,6 +41,15 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
         lanes = private_arrays(total, LANES)
         for lane in range(LANES):
             scatter(lanes, lane, total)
+    while rows > 1 and position + rows * LANES <= last:
+        for lane in range(LANES):
+            partial = gather(lanes, lane)
+            for below in range(rows):
+                item = position + below * LANES + lane
+                value = contribution(kernel, arguments, reduction, (begin[0] + item,), item)
+                partial = combine(reduction, partial, value)
+            scatter(lanes, lane, partial)
+        position += rows * LANES
     start = unravel(position, extent)
     row, column = start[:-1], start[-1]
     while position < last:

@@ -26,7 +26,7 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 
 @library
-def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, in_order):
+def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
     """One block of the fixed tree. A thread is a lane, or several if the group is smaller."""
     first = group_index() * BLOCK
     last = min(first + BLOCK, count)

@@ -1,0 +1,51 @@
+"""Launches of the hand-written Numba kernels."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numba
+
+import portable as pt
+from portable.algorithms.kmers.frequencies import PatternSearch
+
+from . import Candidates
+from . import numba_kernels as kernels
+
+
+def _array(view: pt.View) -> Any:
+    """The View's own memory as a NumPy array."""
+    memory = view.buffer.owner
+    start = view.buffer.address - memory.ctypes.data
+    return memory[start : start + view.nbytes].view(view.dtype)
+
+
+class HandWritten:
+    label = "hand-written"
+
+    def __init__(self, backend: pt.Backend) -> None:
+        numba.set_num_threads(min(pt.concurrency(backend), numba.config.NUMBA_NUM_THREADS))
+
+    def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
+        return {"prange": partial(getattr(kernels, name), *map(_array, (out, x, y)), scalar)}
+
+    def dot(self, x: pt.View, y: pt.View) -> Candidates:
+        return {"prange": partial(kernels.dot, _array(x), _array(y))}
+
+    def launch(self, counter: pt.View) -> Candidates:
+        return {"serial": partial(kernels.increment, _array(counter))}
+
+    def search(self, search: PatternSearch, patterns: int) -> Candidates:
+        arguments = [_array(search.frequencies), _array(search.text), search.k, patterns]
+        if search.method != "naive":
+            arguments.append(_array(search.summaries))
+        if search.method == "rabin-karp":
+            arguments += [search.stretch, *search.hash_parameters]
+        kernel = getattr(kernels, search.method.replace("-", "_"))
+
+        def run(chunk: int) -> None:
+            with numba.parallel_chunksize(chunk):
+                kernel(*arguments)
+
+        return {"static": partial(run, 0), "chunks of 16": partial(run, 16)}

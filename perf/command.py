@@ -1,0 +1,102 @@
+"""`portable bench`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+
+import portable as pt
+from portable.algorithms import read_sequences
+from portable.algorithms.kmers.frequencies import checked_k
+from portable.console import Command, at_least, progress_bar
+from portable.selection import backend_names, why_unavailable
+
+from . import report
+from .baselines import Baseline, hand_written
+from .baselines.openmp import OpenMP
+from .cases import Case
+from .cases.patterns import METHODS, pattern_cases, synthetic_dna
+from .cases.stream import launch_case, stream_cases
+from .runner import BY_HAND, OPENMP, measure
+from .startup import measure_startup
+
+CASES = ("copy", "mul", "add", "triad", "dot", "launch", *METHODS, "startup")
+_SYNTHETIC_LENGTH, _LONGEST_INPUT = 100_000, 1_000_000
+_COMPARISONS_A_CORE = 2 * 10**8
+
+
+def _arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--input", metavar="FILE", help="search this sequence, not synthetic DNA")
+    parser.add_argument("-k", type=int, default=64, help="the patterns' length (default: 64)")
+    parser.add_argument("--case", action="append", choices=CASES, help="run only these")
+    parser.add_argument(
+        "--size", type=at_least(1), default=2**25, metavar="N",
+        help="doubles in a stream array, rounded up to 1,024s (default: 2**25)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--seconds", type=float, default=2.0, help="time spent sampling each case (default: 2)"
+    )
+
+
+def _text(options: argparse.Namespace) -> tuple[str, str]:
+    if options.input is None:
+        return synthetic_dna(_SYNTHETIC_LENGTH), f"{_SYNTHETIC_LENGTH:,} letters of synthetic DNA"
+    whole = "".join(record.sequence for record in read_sequences(options.input))
+    text = whole[:_LONGEST_INPUT]
+    return text, f"{'the first ' * (text != whole)}{len(text):,} letters of {options.input}"
+
+
+def _cases(options: argparse.Namespace, text: str, size: int, backend: pt.Backend) -> list[Case]:
+    comparisons = _COMPARISONS_A_CORE * pt.concurrency(backend)
+    searches = pattern_cases(text, checked_k(options.k), comparisons)
+    cases = [*stream_cases(size), launch_case(), *searches]
+    return [case for case in cases if case.name in (options.case or CASES)]
+
+
+def _run(options: argparse.Namespace) -> int:
+    text, described = _text(options)
+    size = -(-options.size // 1024) * 1024
+    inputs = f"streams of {size:,} doubles; patterns of {options.k} in {described}"
+    names = [options.backend] if options.backend else backend_names()
+    unavailable = {name: reason for name in names if (reason := why_unavailable(name))}
+    backends = [pt.get_backend(name) for name in names if name not in unavailable]
+    plans = {backend: _cases(options, text, size, backend) for backend in backends}
+    if not options.json:
+        print(inputs, end="\n\n", flush=True)
+
+    in_c: dict[str, Baseline] = {}
+    try:
+        in_c[OPENMP] = OpenMP(pt.concurrency("numba"))
+    except pt.BackendUnavailableError as error:
+        unavailable[OpenMP.label] = str(error)
+
+    reports = []
+    for backend in backends:
+        reports.append(_benchmark(backend, plans.pop(backend), in_c, options))
+        if not options.json:
+            print(reports[-1].text(), end="\n\n", flush=True)
+    if options.json:
+        print(json.dumps(report.as_json(inputs, reports, unavailable)))
+    else:
+        for name, reason in unavailable.items():
+            print(f"{name} is unavailable: {reason}")
+    return int(any(result.wrong for each in reports for result in each.results))
+
+
+def _benchmark(
+    backend: pt.Backend, cases: list[Case], in_c: dict[str, Baseline], options: argparse.Namespace
+) -> report.BackendReport:
+    with pt.use(backend), progress_bar(backend.name) as progress:
+        by_hand = hand_written(backend)
+        baselines = {**({BY_HAND: by_hand} if by_hand else {}), **in_c}
+        label = by_hand.label if by_hand else "hand-written"
+        outcome = report.BackendReport(backend.name, backend.device, pt.concurrency(), label)
+        for done, case in enumerate(cases):
+            progress(done, len(cases))
+            outcome.results.append(measure(case, backend, baselines, options.seconds))
+        if "startup" in (options.case or CASES):
+            outcome.startup = measure_startup(backend.name)
+    return outcome
+
+
+command = Command("time the layer against hand-written kernels", _arguments, _run, computes=True)
