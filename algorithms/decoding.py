@@ -70,5 +70,7 @@ def _decoded(data: bytes, name: str) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise InputError(f"{name}: this {encoding.upper()} text is cut short or damaged") from None
+            raise InputError(
+                f"{name}: this {encoding.upper()} text is cut short or damaged"
+            ) from None
         return data.decode("latin-1")  # some code page, which can matter only in a name

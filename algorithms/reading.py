@@ -51,14 +51,18 @@ def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
             raise InputError(f"{name}, line {line}: {cause}")
         if keep_case:
             return lines.replace("\n", "")
-        return (lines.translate(_ASCII_SPACING) if lines.isascii() else _SPACING.sub("", lines)).upper()
+        return (
+            lines.translate(_ASCII_SPACING) if lines.isascii() else _SPACING.sub("", lines)
+        ).upper()
 
     if not headers:
         return [Record(Path(name).name, letters(0, len(text)))]
     # Titles may come before the first header. What looks like a sequence must not be lost.
     for number, line in enumerate(text[: headers[0].start()].split("\n"), 1):
         if re.fullmatch(r"\s*[ACGTUN]{4,}\s*|\s*[A-Z*-]{30,}\s*", line, re.IGNORECASE):
-            raise InputError(f"{name}, line {number}: a sequence stands before the first '>' header")
+            raise InputError(
+                f"{name}, line {number}: a sequence stands before the first '>' header"
+            )
     ends = [*(header.start() for header in headers[1:]), len(text)]
     return [
         Record(header[1].strip(), letters(header.end(), end))

@@ -66,10 +66,14 @@ class CPrinter(Printer):
         result = self.type(function.results[0]) if function.results else "void"
         if len(function.results) > 1:
             result = f"results_of_{name}"
-            members = (f"{self.type(each)} _{place};" for place, each in enumerate(function.results))
+            members = (
+                f"{self.type(each)} _{place};" for place, each in enumerate(function.results)
+            )
             self.line(f"typedef struct {{ {' '.join(members)} }} {result};")
         self._result_type = result
-        restrict = f" {self.dialect.restrict}" if is_entry and self.program.aliasing == "none" else ""
+        restrict = (
+            f" {self.dialect.restrict}" if is_entry and self.program.aliasing == "none" else ""
+        )
         parameters = [
             f"{self.type(each.type)}{restrict * isinstance(each.type, ir.Pointer)} {name_of(each)}"
             for each in function.parameters
@@ -108,7 +112,9 @@ class CPrinter(Printer):
         self.line("}")
 
     def _set(self, target: ir.Var | None, value: str) -> None:
-        self.line(f"{name_of(target)} = {value};" if target in self._read and target else f"{value};")
+        self.line(
+            f"{name_of(target)} = {value};" if target in self._read and target else f"{value};"
+        )
 
     def _assign(self, node: ir.Assign) -> None:
         self._set(node.target, self.text(node.value))
@@ -140,7 +146,9 @@ class CPrinter(Printer):
     def _for(self, node: ir.For) -> None:
         counter = name_of(node.counter)
         test = f"{counter} {'<' if node.step > 0 else '>'} {self.text(node.stop)}"
-        advance = {1: f"++{counter}", -1: f"--{counter}"}.get(node.step, f"{counter} += {node.step}")
+        advance = {1: f"++{counter}", -1: f"--{counter}"}.get(
+            node.step, f"{counter} += {node.step}"
+        )
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
         if worth_unrolling(node):
             self.line("#pragma unroll")
@@ -197,7 +205,9 @@ class CPrinter(Printer):
         code = self._plain(node)
         # C widens what is narrower than an int.
         narrow = isinstance(result, ir.Scalar) and result.bits < 32
-        return self._cast(code, result) if narrow and (is_integer or name in ("and", "or")) else code
+        return (
+            self._cast(code, result) if narrow and (is_integer or name in ("and", "or")) else code
+        )
 
     def _plain(self, node: ir.Op) -> Code:
         if node.name in _C_INFIX:

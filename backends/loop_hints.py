@@ -38,7 +38,13 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
             isinstance(node, ir.For) and worth_unrolling(node)
         ):
             return None
-    loads = [n for n in nodes if isinstance(n, ir.Load) and ir.pointer_type(n.pointer).space == "global"]
-    if not loads or max(load.type.bits for load in loads) > 16 or isinstance(loop.body[-1], ir.Return):
+    loads = [
+        n for n in nodes if isinstance(n, ir.Load) and ir.pointer_type(n.pointer).space == "global"
+    ]
+    if (
+        not loads
+        or max(load.type.bits for load in loads) > 16
+        or isinstance(loop.body[-1], ir.Return)
+    ):
         return None
     return _BYTE_LANES, turns // _BYTE_LANES

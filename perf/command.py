@@ -34,7 +34,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
         help="doubles in a stream array, rounded up to 1,024s (default: 2**25)",
     )  # fmt: skip
     parser.add_argument(
-        "--seconds", type=float, default=2.0, help="time spent sampling each case (default: 2)"
+        "--seconds", type=float, default=1.0, help="time spent sampling each case (default: 1)"
     )
 
 

@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 
 
 def duration(seconds: float) -> str:
-    unit, scale = next(each for each in (("s", 1), ("ms", 1e3), ("us", 1e6)) if seconds * each[1] >= 1 or each[0] == "us")
+    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("us", 1e6)
     return f"{seconds * scale:.{2 if seconds * scale < 10 else 1}f} {unit}"
 
 
@@ -30,17 +30,32 @@ class BackendReport:
     startup: Startup | None = None
 
     def overheads(self) -> dict[str, float]:
-        """The layer's time over the hand-written kernel's, for the cases that measure throughput."""
-        ratios = {each.case.name: each.ratio(BY_HAND) for each in self.results if each.case.repeats == 1}
+        """The layer's time over the hand-written kernel's, in the cases of throughput."""
+        ratios = {
+            each.case.name: each.ratio(BY_HAND) for each in self.results if each.case.repeats == 1
+        }
         return {name: ratio for name, ratio in ratios.items() if ratio is not None}
 
     def text(self) -> str:
-        heading = ("case", "layer", "throughput", self.baseline, "overhead", "C/OpenMP", "speed vs C")
+        heading = (
+            "case",
+            "layer",
+            "throughput",
+            self.baseline,
+            "overhead",
+            "C/OpenMP",
+            "speed vs C",
+        )
         rows = [heading, *map(_row, self.results)]
         lines = [f"{self.name}: {self.device}, {self.workers} workers", table(rows, "<>>>>>>")]
         if overheads := self.overheads():
-            mean, worst = statistics.geometric_mean(overheads.values()), max(overheads, key=overheads.__getitem__)
-            lines.append(f"overhead: geometric mean {mean:.2f}x, worst {overheads[worst]:.2f}x ({worst})")
+            mean, worst = (
+                statistics.geometric_mean(overheads.values()),
+                max(overheads, key=overheads.__getitem__),
+            )
+            lines.append(
+                f"overhead: geometric mean {mean:.2f}x, worst {overheads[worst]:.2f}x ({worst})"
+            )
         if self.startup:
             times = "import {}, first kernel {}, next kernel {}, first kernel from the cache {}"
             lines.append("start-up: " + times.format(*map(duration, self.startup)))
@@ -68,7 +83,15 @@ def _row(result: Result) -> tuple[str, ...]:
         overhead = f"{(seconds - seconds / by_hand) * 1e6:+.1f} us"
     throughput = f"{case.work / seconds:.1f} {case.unit}" if seconds else "-"
     against_c = f"{1 / in_c:.0%}" if in_c else "-"
-    return case.name, time_of(LAYER), throughput, time_of(BY_HAND), overhead, time_of(OPENMP), against_c
+    return (
+        case.name,
+        time_of(LAYER),
+        throughput,
+        time_of(BY_HAND),
+        overhead,
+        time_of(OPENMP),
+        against_c,
+    )
 
 
 def _as_json(result: Result) -> dict[str, Any]:
@@ -86,7 +109,9 @@ def _as_json(result: Result) -> dict[str, Any]:
     }
 
 
-def as_json(inputs: str, reports: list[BackendReport], unavailable: dict[str, str]) -> dict[str, Any]:
+def as_json(
+    inputs: str, reports: list[BackendReport], unavailable: dict[str, str]
+) -> dict[str, Any]:
     return {
         "format": FORMAT_VERSION,
         "version": pt.__version__,

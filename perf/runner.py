@@ -53,7 +53,7 @@ class Result:
         return statistics.median(self.variants[role].samples) if role in self.variants else None
 
     def ratio(self, role: str) -> float | None:
-        """The layer's time over that variant's: the median, over the rounds, of each round's own."""
+        """The layer's time over that variant's: the median of each round's own ratio."""
         if role not in self.variants or LAYER not in self.variants:
             return None
         pairs = zip(self.variants[LAYER].samples, self.variants[role].samples, strict=True)
@@ -86,7 +86,9 @@ def measure(
     for role, baseline in baselines.items():
         where = pt.get_backend("numba") if role == OPENMP else backend
         own = problem if where is backend else case.prepare(where)
-        offered[role] = [Variant(run, own, where, name) for name, run in own.by_hand(baseline).items()]
+        offered[role] = [
+            Variant(run, own, where, name) for name, run in own.by_hand(baseline).items()
+        ]
 
     result = Result(case, backend.name, {}, [])
     for role, candidates in offered.items():

@@ -52,7 +52,9 @@ def measure_startup(backend: str) -> Startup:
 
         def probe() -> list[float]:
             command = [sys.executable, "-c", _PROBE, backend]
-            done = subprocess.run(command, env={**os.environ, **caches}, capture_output=True, text=True)
+            done = subprocess.run(
+                command, env={**os.environ, **caches}, capture_output=True, text=True
+            )
             if done.returncode:
                 raise pt.BackendError(f"a new process failed on {backend}:\n{done.stderr}")
             times: list[float] = json.loads(done.stdout)

@@ -43,10 +43,10 @@ __all__ = [
     "All", "Any", "ArgumentError", "Backend", "BackendError", "BackendUnavailableError",
     "BoundsError", "Const", "DeviceMemoryError", "InputError", "KernelError", "MDRangePolicy",
     "Max", "MaxLoc", "Min", "MinLoc", "PortableError", "Prod", "RaceError", "RangePolicy",
-    "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "concurrency", "ctz", "deep_copy",
-    "fence", "float32", "float64", "func", "get_backend", "int8", "int16", "int32", "int64",
-    "kernel", "load_word", "local", "parallel_for", "parallel_reduce", "popcount", "source",
-    "uint8", "uint16", "uint32", "uint64", "unlikely", "use",
+    "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "concurrency", "ctz",
+    "deep_copy", "fence", "float32", "float64", "func", "get_backend", "int8", "int16", "int32",
+    "int64", "kernel", "load_word", "local", "parallel_for", "parallel_reduce", "popcount",
+    "source", "uint8", "uint16", "uint32", "uint64", "unlikely", "use",
 ]  # fmt: skip
 
 # In a clone, `backends`, `algorithms` and `perf` lie beside this folder and not inside it.

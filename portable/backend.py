@@ -45,7 +45,9 @@ class Executable(ABC):
         )
 
     @abstractmethod
-    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
         """Start `groups` groups, at least one, of `size` threads.
 
         There is an argument for each parameter of the entry: a Python number or a buffer's handle.

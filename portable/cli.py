@@ -24,7 +24,9 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"portable {__version__}")
     commands = parser.add_subparsers(dest="name", metavar="COMMAND", required=True)
     installed = entry_points("portable.commands")
-    for name in [wanted] if wanted in installed else sorted(installed):  # import no more than needed
+    for name in (
+        [wanted] if wanted in installed else sorted(installed)
+    ):  # import no more than needed
         command: Command = installed[name].load()
         own = commands.add_parser(name, help=command.help, description=command.help)
         command.add_arguments(own)
@@ -56,6 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or Python complains at exit
         return 141
     return status or 0

@@ -9,6 +9,11 @@ from numpy import bool_, float32, float64, int8, int16, int32, int64, uint8, uin
 
 from .errors import ArgumentError
 
+__all__ = [
+    "ELEMENT_TYPES", "bool_", "element_type", "float32", "float64", "int8", "int16", "int32",
+    "int64", "uint8", "uint16", "uint32", "uint64",
+]  # fmt: skip
+
 ELEMENT_TYPES = (
     bool_, int8, int16, int32, int64, uint8, uint16, uint32, uint64, float32, float64,
 )  # fmt: skip

@@ -78,9 +78,7 @@ class Kernel(Func):
         self.repeat: Callable[[int, Sequence[Any], Any], bool] = no_shortcut  # see shortcut.py
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        raise KernelError(
-            f"a kernel is launched, not called: pt.parallel_for(n, {self.name}, ...)"
-        )
+        raise KernelError(f"a kernel is launched, not called: pt.parallel_for(n, {self.name}, ...)")
 
 
 @overload
@@ -90,7 +88,7 @@ def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
 def kernel(
     function: Callable[..., Any] | None = None, /, *, fastmath: bool = False
 ) -> Kernel | Callable[[Callable[..., Any]], Kernel]:
-    """Mark a kernel. `fastmath=True` trades the same bits everywhere for fused, reordered floats."""
+    """Mark a kernel. `fastmath=True` trades the same bits for fused, reordered floats."""
     if function is None:
         return functools.partial(Kernel, fastmath=fastmath)
     return Kernel(function, fastmath=fastmath)

@@ -19,7 +19,12 @@ def _devices(family: str) -> list[dict[str, Any]]:
         return []
     names = (f"{family}:{index}" for index in range(count))
     return [
-        {"name": name, "device": each.device, "workers": each.workers, "largest_view": each.largest_buffer}
+        {
+            "name": name,
+            "device": each.device,
+            "workers": each.workers,
+            "largest_view": each.largest_buffer,
+        }
         for name in names
         if why_unavailable(name) is None
         for each in [get_backend(name)]
@@ -37,7 +42,12 @@ def _run(options: argparse.Namespace) -> None:
         print(json.dumps({**general, "backends": backends}))
         return
     rows = [("backend", "workers", "largest View", "device")] + [
-        (each["name"], str(each["workers"]), f"{each['largest_view'] / 2**30:.1f} GiB", each["device"])
+        (
+            each["name"],
+            str(each["workers"]),
+            f"{each['largest_view'] / 2**30:.1f} GiB",
+            each["device"],
+        )
         for backend in backends.values()
         for each in backend["devices"]
     ]

@@ -29,8 +29,8 @@ def parallel_for(
 
     This may return before the work is done, unless an argument is a NumPy array.
     """
-    is_count = type(policy) is int
-    if is_count and type(kernel) is Kernel and kernel.repeat(policy, args, backend or choice.backend):  # type: ignore[arg-type]
+    chosen = backend or choice.backend
+    if type(policy) is int and type(kernel) is Kernel and kernel.repeat(policy, args, chosen):
         return
     full = as_policy(policy)
     plan, values = _find_plan(kernel, len(full.extent), args, None, backend, label)
@@ -42,7 +42,7 @@ def parallel_for(
         return
     aliasing = plan.aliasing(values)
     plan.for_each(values, full, aliasing, choice.threads)
-    if is_count and aliasing == "none":
+    if type(policy) is int and aliasing == "none":
         kernel.repeat = plan.shortcut(args)
 
 

@@ -28,11 +28,13 @@ def as_shape(shape: Any) -> Shape:
 def dense_strides(shape: Shape, layout: str) -> Shape:
     if layout == "left":
         return dense_strides(shape[::-1], "right")[::-1]
-    return tuple(math.prod(max(size, 1) for size in shape[axis + 1 :]) for axis in range(len(shape)))
+    return tuple(
+        math.prod(max(size, 1) for size in shape[axis + 1 :]) for axis in range(len(shape))
+    )
 
 
 def dense_layout(shape: Shape, strides: Shape) -> str | None:
-    """"right" or "left" if the elements have no gaps and lie in that order."""
+    """ "right" or "left" if the elements have no gaps and lie in that order."""
     for layout in ("right", "left"):
         pairs = zip(shape, strides, dense_strides(shape, layout), strict=True)
         if all(size <= 1 or stride == dense for size, stride, dense in pairs):
@@ -80,7 +82,9 @@ def select(shape: Shape, strides: Shape, key: Any, owner: str) -> tuple[int, Sha
                 f"index {item} is out of range for axis {axis} of {owner}, of shape {shape}"
             ) from None
         except (TypeError, ValueError):
-            raise ArgumentError(f"a View takes integers and slices as indices, not {item!r}") from None
+            raise ArgumentError(
+                f"a View takes integers and slices as indices, not {item!r}"
+            ) from None
         if isinstance(picked, range):
             axes.append((len(picked), stride * picked.step if len(picked) > 1 else stride))
             offset += stride * picked.start if picked else 0

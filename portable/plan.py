@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -92,7 +91,9 @@ class Plan:
         """Refuse a write to a read-only array, and say whether any array must be copied."""
         given = [each for each in flattened(arguments) if getattr(each, "ndim", 0)]
         hosted = []
-        for array, declared, written in zip(given, self.signature.arrays, self.written, strict=True):
+        for array, declared, written in zip(
+            given, self.signature.arrays, self.written, strict=True
+        ):
             if isinstance(array, np.ndarray):
                 hosted.append(array)
                 if written and not array.flags.writeable:
@@ -112,15 +113,10 @@ class Plan:
                 found = "same"
         return found
 
-    @functools.cached_property
-    def column_types(self) -> ValueType:
-        """Arrays that can hold many of the reduction's values."""
+    def _columns(self, name: str) -> Any:
+        """The type of arrays that can hold many of the reduction's values."""
         if self.reduction is None:
             return ()
-        return self._columns("result")
-
-    def _columns(self, name: str) -> Any:
-        assert self.reduction is not None
         columns = enumerate(self.reduction.columns())
         arrays = (array_type(each.type, f"<{name} {place}>", 1, 0) for place, each in columns)
         return nest(self.reduction.start, arrays)
@@ -137,7 +133,7 @@ class Plan:
         return build_program(
             self.session,
             shape,
-            [arguments, ir.INT64, ir.INT64, bounds, bounds, self.column_types],
+            [arguments, ir.INT64, ir.INT64, bounds, bounds, self._columns("result")],
             [Static(None if folds else self.kernel), Static(self.reduction), Static(option)],
             name="fold" if folds else self.kernel.name,
             fastmath=fastmath,
@@ -174,7 +170,11 @@ class Plan:
     ) -> None:
         executable = self.executable("each", aliasing)
         count, size = policy.count, self.group_size(executable)
-        grain = size if self.gpu_shaped else self.grain(count, policy if policy.hinted else None, threads)
+        grain = (
+            size
+            if self.gpu_shaped
+            else self.grain(count, policy if policy.hinted else None, threads)
+        )
         order = -1 if self.transposed else 1
         values += (count, grain, *policy.origin[::order], *policy.extent[::order], *outputs)
         self.start(executable, -(-count // grain), size, values, threads)
@@ -192,7 +192,9 @@ class Plan:
             share = max(count // (workers * 32), self.short_count // 8)
             return share // 64 * 64 or share + 1  # whole vectors and cache lines
         share = -(-count // (workers * self.backend.groups_per_worker))
-        return share if hints is None else min(max(hints.chunk or share // 8, count >> 20, 1), count)
+        return (
+            share if hints is None else min(max(hints.chunk or share // 8, count >> 20, 1), count)
+        )
 
     def start(
         self, executable: Executable, groups: int, size: int, values: list[Any], threads: int | None

@@ -34,7 +34,9 @@ def _check_identity(identity: Any) -> None:
         for item in identity:
             _check_identity(item)
     elif not isinstance(identity, int | float | np.integer | np.floating | np.bool_):
-        raise ArgumentError(f"a reducer's identity is a number or a tuple of them, not {identity!r}")
+        raise ArgumentError(
+            f"a reducer's identity is a number or a tuple of them, not {identity!r}"
+        )
 
 
 class BuiltinReducer(Reducer):
@@ -58,7 +60,8 @@ class BuiltinReducer(Reducer):
 
 
 def _widened(value: int, dtype: np.dtype[Any]) -> Any:
-    return {"b": np.int64, "i": np.int64, "u": np.uint64, "f": dtype.type}[dtype.kind](value)
+    wide = {"b": "int64", "i": "int64", "u": "uint64"}.get(dtype.kind, dtype.name)
+    return np.dtype(wide).type(value)
 
 
 def _highest(dtype: np.dtype[Any]) -> Any:

@@ -62,7 +62,9 @@ def _open(name: str) -> Backend:
     family, colon, number = name.partition(":")
     implementation = backend_class(family)
     if colon and not (number.isascii() and number.isdigit()):
-        raise BackendUnavailableError(f"'{name}' names no device: write a number, as in '{family}:0'")
+        raise BackendUnavailableError(
+            f"'{name}' names no device: write a number, as in '{family}:0'"
+        )
     index = int(number) if colon else None
     devices = implementation.devices()
     if index is not None and index >= len(devices):
@@ -137,7 +139,11 @@ class use:  # noqa: N801 - it reads as a function
 def concurrency(backend: str | Backend | None = None) -> int:
     """How many cores, or multiprocessors, a launch would use."""
     chosen = get_backend(backend)
-    return chosen.workers if chosen.gpu_shaped else min(choice.threads or chosen.workers, chosen.workers)
+    return (
+        chosen.workers
+        if chosen.gpu_shaped
+        else min(choice.threads or chosen.workers, chosen.workers)
+    )
 
 
 def fence(backend: str | Backend | None = None) -> None:

@@ -59,7 +59,9 @@ class _Writer:
                 f"{name}.strides == {given.strides}",
                 f"{name}.flags.num == {given.flags.num}",
             ]
-            self.steps.append(f"{name}_0 = {self.name(read_pointer)}(id({name}) + {DATA_FIELD}).value")
+            self.steps.append(
+                f"{name}_0 = {self.name(read_pointer)}(id({name}) + {DATA_FIELD}).value"
+            )
             self.values += [f"{name}_0", "0", f"len({name})", "1", f"{name}_0"]
             self.values.append(f"{name}_0 + {name}.nbytes")
         else:
@@ -83,7 +85,9 @@ def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
     named = f"chosen is {own} or chosen == {writer.name(backend.name)}"
     writer.tests.append(f"({unchosen} if chosen is None else {named})")
     for scope, key, content in plan.session.outside.globals_read():
-        writer.tests.append(f"{writer.name(scope)}.get({writer.name(key)}) is {writer.name(content)}")
+        writer.tests.append(
+            f"{writer.name(scope)}.get({writer.name(key)}) is {writer.name(content)}"
+        )
     for owner, key, content in plan.session.outside.attributes_read():
         read = f"getattr({writer.name(owner)}, {writer.name(key)}, None)"
         writer.tests.append(f"{read} is {writer.name(content)}")
@@ -100,7 +104,8 @@ def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
     grain = str(size) if plan.gpu_shaped else f"count if count < {plan.short_count} else {grain}"
     lines = [
         "def repeat(count, arguments, chosen):",
-        f"if len(arguments) != {len(names)} or not 0 < count <= {backend.most_groups}: return False",
+        f"if len(arguments) != {len(names)}: return False",
+        f"if not 0 < count <= {backend.most_groups}: return False",
         f"[{', '.join(names)}] = arguments",
         f"if not ({' and '.join(writer.tests)}): return False",
         *writer.steps,

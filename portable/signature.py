@@ -63,7 +63,8 @@ class Signature:
     def _type(self, name: str, argument: Any, constant: bool) -> ValueType:
         if isinstance(argument, tuple):
             return tuple(
-                self._type(f"{name}[{place}]", item, constant) for place, item in enumerate(argument)
+                self._type(f"{name}[{place}]", item, constant)
+                for place, item in enumerate(argument)
             )
         found = self._leaf_type(name, argument, constant)
         self._slot += width(found)
@@ -92,10 +93,13 @@ class Signature:
         if argument is None or isinstance(argument, Func | np.dtype) or callable(argument):
             return Static(argument)
         advice = {
-            list: "make it a NumPy array or a View, or a tuple if it is short",
-            str: "pass pt.View(text.encode())",
-            bytes: "pass pt.View(...) of it",
-        }.get(type(argument), "it takes numbers, Views, NumPy arrays, tuples and @pt.func helpers")
+            "list": "make it a NumPy array or a View, or a tuple if it is short",
+            "str": "pass pt.View(text.encode())",
+            "bytes": "pass pt.View(...) of it",
+        }.get(
+            type(argument).__name__,
+            "it takes numbers, Views, NumPy arrays, tuples and @pt.func helpers",
+        )
         raise ArgumentError(f"a kernel cannot take a {type(argument).__name__}: {advice}")
 
 

@@ -38,7 +38,9 @@ def staged(backend: Backend, arguments: Sequence[Any], written: Sequence[bool]) 
     arrays = {place: items[place] for place in places if isinstance(items[place], np.ndarray)}
     for group in _overlapping(arrays):
         members = [arrays[place] for place in group]
-        for place, view in zip(group, _upload(backend, members, bool(changes & {*group})), strict=True):
+        for place, view in zip(
+            group, _upload(backend, members, bool(changes & {*group})), strict=True
+        ):
             items[place] = view
     yield nest(tuple(arguments), iter(items))
     for place in changes & arrays.keys():
@@ -65,7 +67,9 @@ def _overlapping(arrays: dict[int, NDArray[Any]]) -> list[list[int]]:
 def _upload(backend: Backend, group: Sequence[NDArray[Any]], written: bool) -> list[View]:
     pairs = ((a, b) for place, a in enumerate(group) for b in group[:place])
     shared = written and any(np.shares_memory(a, b) for a, b in pairs)
-    repeats = [size > 1 and step == 0 for a in group for size, step in zip(a.shape, a.strides, strict=True)]
+    repeats = [
+        size > 1 and step == 0 for a in group for size, step in zip(a.shape, a.strides, strict=True)
+    ]
     addressable = all(map(is_addressable, group))
     if shared and not addressable:
         raise ArgumentError(
@@ -79,7 +83,7 @@ def _upload(backend: Backend, group: Sequence[NDArray[Any]], written: bool) -> l
     size = max(byte_bounds(each)[1] for each in group) - low
     start = low - low % 8
     buffer = backend.allocate(low - start + size, "an array")
-    image = np.frombuffer((ctypes.c_char * size).from_address(low), np.uint8)
+    image = np.ctypeslib.as_array((ctypes.c_uint8 * size).from_address(low))
     backend.upload(buffer, low - start, image)
     return [
         View.over(

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import layout as layouts
 from .errors import ArgumentError
-from .functions import Kernel
+from .functions import kernel
 from .launch import parallel_for
 from .view import View, as_array
 
@@ -20,23 +20,27 @@ if TYPE_CHECKING:
 _SMALL_BYTES = 1 << 20  # up to here, moving the gaps too is cheaper than building a kernel
 
 
+@kernel
 def _copy_1(i, to, source):
     to[i] = source[i]
 
 
+@kernel
 def _copy_2(i, j, to, source):
     to[i, j] = source[i, j]
 
 
+@kernel
 def _copy_3(i, j, k, to, source):
     to[i, j, k] = source[i, j, k]
 
 
+@kernel
 def _copy_4(i, j, k, m, to, source):
     to[i, j, k, m] = source[i, j, k, m]
 
 
-_COPY_KERNELS = {rank: Kernel(f) for rank, f in enumerate((_copy_1, _copy_2, _copy_3, _copy_4), 1)}
+_COPY_KERNELS = {1: _copy_1, 2: _copy_2, 3: _copy_3, 4: _copy_4}
 
 
 def deep_copy(dst: View | NDArray[Any], src: Any) -> None:
@@ -45,7 +49,9 @@ def deep_copy(dst: View | NDArray[Any], src: Any) -> None:
     Each may be a View on any backend or a NumPy array, of one shape; `src` may be a number.
     """
     if not isinstance(dst, View | np.ndarray):
-        raise ArgumentError(f"deep_copy writes to a View or a NumPy array, not {type(dst).__name__}")
+        raise ArgumentError(
+            f"deep_copy writes to a View or a NumPy array, not {type(dst).__name__}"
+        )
     if isinstance(dst, np.ndarray) and not dst.flags.writeable:
         raise ArgumentError("deep_copy cannot write to a read-only array")
     if not isinstance(src, View):
@@ -57,10 +63,10 @@ def deep_copy(dst: View | NDArray[Any], src: Any) -> None:
         raise ArgumentError(f"deep_copy needs equal shapes, not {dst.shape} and {src.shape}")
     if dst.size == 0:
         return
-    if isinstance(dst, View) and isinstance(src, View) and dst.owner is src.owner:
-        if not dst.owner.uses_host_memory:
-            _copy_on_device(dst, src)
-            return
+    on_device = isinstance(dst, View) and not dst.owner.uses_host_memory
+    if on_device and isinstance(dst, View) and isinstance(src, View) and dst.owner is src.owner:
+        _copy_on_device(dst, src)
+        return
     if isinstance(dst, np.ndarray) and isinstance(src, View) and _download_directly(dst, src):
         return
     host = _converted(_on_host(src) if isinstance(src, View) else src, dst.dtype)
@@ -85,7 +91,9 @@ def fill(dst: View | NDArray[Any], value: Any) -> None:
         deep_copy(dst, np.broadcast_to(element, dst.shape))
     else:
         one = View(element, dst.owner)
-        _copy_on_device(dst, View.over(one.owner, one.buffer, one.dtype, 0, dst.shape, (0,) * dst.ndim))
+        _copy_on_device(
+            dst, View.over(one.owner, one.buffer, one.dtype, 0, dst.shape, (0,) * dst.ndim)
+        )
 
 
 def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -111,7 +111,7 @@ class View:
         strides: Shape,
         label: str | None = None,
     ) -> View:
-        """A View of memory that exists already. For backends and the library; nothing is checked."""
+        """A View of memory that exists already. For the library: nothing is checked."""
         view = cls.__new__(cls)
         view._place(owner, buffer, dtype, offset, shape, strides, label)
         return view
@@ -183,7 +183,7 @@ class View:
 
     @property
     def layout(self) -> str:
-        """"right", "left", or "strided" for a subview with gaps."""
+        """ "right", "left", or "strided" for a subview with gaps."""
         return self._layout or layouts.dense_layout(self._shape, self._strides) or "strided"
 
     @property

@@ -14,6 +14,7 @@ pytest.register_assert_rewrite("support")
 
 import portable as pt  # noqa: E402
 from support import targets  # noqa: E402
+from support.cuda_host import toolchain  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -25,7 +26,9 @@ def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
         option = metafunc.config.getoption
         names = option("--backend") or targets.default_targets(option("--full"))
-        excluded = [name for mark in metafunc.definition.iter_markers("not_on") for name in mark.args]
+        excluded = [
+            name for mark in metafunc.definition.iter_markers("not_on") for name in mark.args
+        ]
         if metafunc.definition.get_closest_marker("large"):
             excluded += targets.SIMULATED
         metafunc.parametrize("backend", [n for n in names if n not in excluded], indirect=True)
@@ -45,3 +48,16 @@ def backend(request, capfd):
     chosen.fence()
     if request.param in targets.SIMULATED:
         assert capfd.readouterr().err == ""
+
+
+def pytest_runtest_teardown(item):
+    """Hand NVRTC's figures to the summary, which may be in another process."""
+    item.user_properties.append(("spills", {name: n for name, n in toolchain.spills.items() if n}))
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = (report for each in terminalreporter.stats.values() for report in each)
+    found = (dict(getattr(report, "user_properties", ())).get("spills", {}) for report in reports)
+    spills = {name: size for each in found for name, size in each.items()}
+    listed = ", ".join(f"{name} {size} bytes" for name, size in sorted(spills.items()))
+    terminalreporter.write_line(f"register spills under NVRTC: {listed or 'none'}")

@@ -52,7 +52,7 @@ class PatternSearch:
         return max(64, 2 * self.k)
 
     def prepare(self) -> tuple[Any, ...]:
-        """Summarise the text once for all patterns, and give the search kernel and its arguments."""
+        """Summarise the text once for all patterns. Gives the search kernel and its arguments."""
         text, k = self.text, self.k
         if self.method == "naive":
             return kernels.naive, self.frequencies, text, k
@@ -70,7 +70,7 @@ class PatternSearch:
         backend = self.text.owner
         total = self.windows
         affordable = _WORK_PER_LAUNCH // (self.windows * (self.k + 64))
-        batch = pt.concurrency(backend) * max(affordable, 2048 if backend.gpu_shaped else 4)
+        batch = pt.concurrency(backend) * max(affordable, 2048 if backend.gpu_shaped else 1)
         for first in range(0, total, batch):
             end = min(first + batch, total)
             pt.parallel_for(pt.RangePolicy(first, end), *launch, label=self.method)

@@ -1,4 +1,4 @@
-# mypy: allow-untyped-defs
+# mypy: allow-untyped-defs, no-check-untyped-defs
 """Three ways to count each window of a text in that text, all parallel over the windows.
 
 `text` holds small letter codes, and has `PADDING` more after its end. Each kernel takes the

@@ -43,7 +43,9 @@ class CudaBackend(DriverBackend):
         self.workers = properties["multiProcessorCount"]
         self.largest_buffer = properties["totalGlobalMem"]
         try:
-            self.target = target_for(cupy.cuda.nvrtc, 10 * properties["major"] + properties["minor"])
+            self.target = target_for(
+                cupy.cuda.nvrtc, 10 * properties["major"] + properties["minor"]
+            )
         except (ImportError, OSError, RuntimeError) as error:
             raise BackendUnavailableError(f"cuda needs NVRTC ({error}): {_INSTALL}") from None
         self._errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
@@ -54,7 +56,9 @@ class CudaBackend(DriverBackend):
         try:
             import cupy
         except ImportError:
-            raise BackendUnavailableError(f"cuda needs CuPy and an NVIDIA GPU: {_INSTALL}") from None
+            raise BackendUnavailableError(
+                f"cuda needs CuPy and an NVIDIA GPU: {_INSTALL}"
+            ) from None
         return cupy
 
     @classmethod
@@ -145,7 +149,9 @@ class CudaBackend(DriverBackend):
     def zero(self, buffer: Buffer, offset: int, size: int) -> None:
         cuda = self.cupy.cuda
         with self.current():
-            cuda.runtime.memsetAsync(buffer.address + offset, 0, size, cuda.get_current_stream().ptr)
+            cuda.runtime.memsetAsync(
+                buffer.address + offset, 0, size, cuda.get_current_stream().ptr
+            )
 
     def fence(self) -> None:
         with self.current():
@@ -162,12 +168,16 @@ class _Kernel(Executable):
         self._backend, self._kernel = backend, kernel
         # CuPy checks no argument, so each must have exactly its parameter's type.
         self._exact = [
-            _as_float32 if each.type is ir.FLOAT32 else getattr(each.type, "dtype", np.dtype("u8")).type
+            _as_float32
+            if each.type is ir.FLOAT32
+            else getattr(each.type, "dtype", np.dtype("u8")).type
             for each in program.entry.parameters
         ]
         self.largest_group = min(dialect.LARGEST_BLOCK, kernel.max_threads_per_block)
 
-    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
         pairs = zip(self._exact, arguments, strict=True)
         arguments = tuple([exact(value) for exact, value in pairs])
         with self._backend.current():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from portable.compiler.ir import SCALARS
 from portable.compiler.program import Program
 
 from ..c_printer import CPrinter, Dialect
@@ -36,7 +37,7 @@ static __device__ __forceinline__ uint64 copy_word(const void* bytes)
 CUDA = Dialect(
     types={
         "bool": "bool", "float32": "float", "float64": "double",
-        **{f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
+        **{name: name for name, scalar in SCALARS.items() if scalar.is_integer},
     },
     long_suffix="LL",
     float32_suffix="f",

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from portable.compiler.program import Program
 
 _METH_FASTCALL = 0x80
+_NAME = ctypes.create_string_buffer(b"launch")
 _DEFINITIONS: list[Any] = []  # CPython does not copy a built-in's PyMethodDef
 _ALIGNMENT = 64
 
@@ -94,7 +95,9 @@ class _Kernel(Executable):
         super().__init__(program)
         self._run, self._workers = _as_builtin(address), workers
 
-    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
         if groups == 1:
             self._run(arguments)
         else:
@@ -104,7 +107,7 @@ class _Kernel(Executable):
 
 def _as_builtin(address: int) -> Any:
     """A C function as a Python built-in, which costs a tenth of a ctypes call."""
-    definition = (ctypes.c_char_p * 4)(b"launch", address, _METH_FASTCALL, None)
+    definition = (ctypes.c_void_p * 4)(ctypes.addressof(_NAME), address, _METH_FASTCALL, None)
     _DEFINITIONS.append(definition)
     signature = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
     return signature(("PyCFunction_NewEx", ctypes.pythonapi))(definition, None, None)

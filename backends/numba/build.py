@@ -25,13 +25,14 @@ def _export(module: Any, name: str, entry: lowering.Lowered, *, packed: bool) ->
     types = [context.get_value_type(each) for each in described.argtypes]
     taken = [llvm.LiteralStructType(types[1:]).as_pointer(), types[0]] if packed else types
     function, builder = _define(module, name, llvm.VoidType(), taken)
-    function.attributes.add("noinline")
     values = function.args
     if packed:
         struct = builder.load(values[0])
         values = [values[1], *(builder.extract_value(struct, n) for n in range(len(types) - 1))]
     callee = context.declare_function(module, described)
-    context.call_conv.call_function(builder, callee, described.restype, described.argtypes, values)
+    # Inlined, the entry's parameters would lose `noalias`.
+    signature = described.restype, described.argtypes
+    context.call_conv.call_function(builder, callee, *signature, values, attrs=("noinline",))
     builder.ret_void()
     return function
 

@@ -110,11 +110,13 @@ def _modules(functions: list[Lowered]) -> dict[str, list[str]]:
     return found
 
 
-def _lower(function: Any, variables: dict[str, Any], fastmath: bool, restrict: bool) -> Lowered:
+def _lower(function: Any, variables: dict[str, Any], fastmath: bool, **settings: bool) -> Lowered:
     *parameters, result = map(numba_type, function.__annotations__.values())
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.forceinline, flags.noalias, flags.nrt = True, restrict, False
+    flags.nrt = False
+    for name, value in settings.items():
+        setattr(flags, name, value)
     flags.error_model = "numpy"
     flags.fastmath = cpu.FastMathOptions(_FAST_MATH if fastmath else False)
     with global_compiler_lock:
@@ -135,12 +137,12 @@ def _lower(function: Any, variables: dict[str, Any], fastmath: bool, restrict: b
 
 def helper(*, fastmath: bool = False, **variables: Any) -> Callable[[Any], Any]:
     """Compile a function that other generated code calls. Keywords give its variables' types."""
-    return lambda function: _Helper(_lower(function, variables, fastmath, restrict=False))
+    return lambda function: _Helper(_lower(function, variables, fastmath, forceinline=True))
 
 
 def entry(*, restrict: bool, fastmath: bool = False, **variables: Any) -> Callable[[Any], Lowered]:
     """Compile the function that a launch runs for each group."""
-    return lambda function: _lower(function, variables, fastmath, restrict)
+    return lambda function: _lower(function, variables, fastmath, noalias=restrict)
 
 
 class Intrinsic:
@@ -162,7 +164,9 @@ class NumberType(Intrinsic):
         self.type = getattr(types, name)
         super().__init__(
             lambda given: self.type(types.unliteral(given)),
-            lambda context, builder, call, args: context.cast(builder, *args, *call.args, self.type),
+            lambda context, builder, call, args: context.cast(
+                builder, *args, *call.args, self.type
+            ),
         )
 
 
@@ -180,7 +184,9 @@ class _Helper(Intrinsic):
         def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
             callee = context.declare_function(builder.module, described)
             convention = context.call_conv
-            return convention.call_function(builder, callee, described.restype, signature.args, args)[1]
+            return convention.call_function(
+                builder, callee, described.restype, signature.args, args
+            )[1]
 
         super().__init__(lambda *_: signature, lower)
 

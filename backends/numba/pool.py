@@ -21,7 +21,7 @@ _FAILED = c_ulong(-1).value
 
 def _python(name: str, result: type, *parameters: type) -> Any:
     """A function of CPython's own thread layer, which works alike on every system."""
-    return ctypes.PYFUNCTYPE(result, *parameters)((name, ctypes.pythonapi))  # type: ignore[arg-type]
+    return ctypes.PYFUNCTYPE(result, *parameters)((name, ctypes.pythonapi))
 
 
 def _address(function: object) -> int:

@@ -39,7 +39,9 @@ def _call(builder, kind, address, first, second):
 def _pause(builder, kind, nothing):
     if platform.machine() in ("x86_64", "AMD64"):
         signature = llvm.FunctionType(llvm.VoidType(), [])
-        builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.sse2.pause"), [])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.sse2.pause"), []
+        )
     return nothing
 
 

@@ -56,7 +56,9 @@ def primitive(
         first = types.unliteral(first)
         return result(first)(first, *[rest or getattr(first, "dtype", first)] * len(others))
 
-    return Intrinsic(signature, lambda _, builder, call, args: generate(builder, call.args[0], *args))
+    return Intrinsic(
+        signature, lambda _, builder, call, args: generate(builder, call.args[0], *args)
+    )
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -94,7 +96,9 @@ def _reinterpreted(kind: Any) -> Any:
 def _bitcast(builder: Any, kind: Any, value: Any) -> Any:
     floats = {32: llvm.FloatType(), 64: llvm.DoubleType()}
     is_float = isinstance(kind, types.Float)
-    return builder.bitcast(value, llvm.IntType(kind.bitwidth) if is_float else floats[kind.bitwidth])
+    return builder.bitcast(
+        value, llvm.IntType(kind.bitwidth) if is_float else floats[kind.bitwidth]
+    )
 
 
 def _offset(builder: Any, kind: Any, base: Any, count: Any) -> Any:
@@ -144,4 +148,4 @@ NAMES: dict[str, Any] = {
     "nan": nan,
 }
 globals().update(NAMES)
-__all__ = list(NAMES)  # noqa: PLE0605
+__all__ = list(NAMES)

@@ -109,7 +109,11 @@ class PythonPrinter(Printer):
         if name == "group_index":
             return Code("group")
         if name == "cast":
-            return operands[0] if isinstance(result, ir.Pointer) else call(self._type(result), *operands)
+            return (
+                operands[0]
+                if isinstance(result, ir.Pointer)
+                else call(self._type(result), *operands)
+            )
         if name == "select":
             condition, then, otherwise = (each.at_least(LOOSE + 1) for each in operands)
             return Code(f"{then} if {condition} else {otherwise}", LOOSE)

@@ -136,7 +136,9 @@ class OpenCLBackend(DriverBackend):
         if count not in self._queues:
             cl = self.cl
             try:
-                part = self.cl_device.create_sub_devices([cl.device_partition_property.EQUALLY, count])
+                part = self.cl_device.create_sub_devices(
+                    [cl.device_partition_property.EQUALLY, count]
+                )
                 self._queues[count] = cl.CommandQueue(self.context, part[0])
             except cl.Error as error:
                 raise BackendUnavailableError(
@@ -209,7 +211,9 @@ class _Kernel(Executable):
         )
         self.largest_group = min(limit, backend.cl_device.max_work_item_sizes[0])
 
-    def launch(self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None) -> None:
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
         backend = self._backend
         if backend.lost_in_fork:
             backend.refuse_after_fork()

@@ -21,6 +21,8 @@ _ON_CPU = """\
 #define ON_CPU(hint)
 #endif"""
 
+_TRAILING_ZEROS = "static {0} trailing_zeros{1}({0} x) {{ return popcount(~x & (x - 1)); }}"
+
 OPENCL = Dialect(
     types={
         "bool": "bool", "int8": "char", "int16": "short", "int32": "int", "int64": "long",
@@ -56,8 +58,8 @@ OPENCL = Dialect(
         "WIDE_VECTORS": _WIDE_VECTORS,
         "ON_CPU": _ON_CPU,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
-        "trailing_zeros32": "static uint trailing_zeros32(uint x) { return popcount(~x & (x - 1)); }",
-        "trailing_zeros64": "static ulong trailing_zeros64(ulong x) { return popcount(~x & (x - 1)); }",
+        "trailing_zeros32": _TRAILING_ZEROS.format("uint", 32),
+        "trailing_zeros64": _TRAILING_ZEROS.format("ulong", 64),
     },
     vector_hint='ON_CPU("clang loop vectorize_width({0}) interleave_count({1})")',
 )  # fmt: skip

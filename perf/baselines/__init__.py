@@ -20,7 +20,9 @@ _BY_BACKEND = {"NumbaBackend": "numba", "OpenCLBackend": "opencl", "CudaBackend"
 class Baseline(Protocol):
     label: str
 
-    def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates: ...
+    def stream(
+        self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float
+    ) -> Candidates: ...
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates: ...
 

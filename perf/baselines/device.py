@@ -35,7 +35,9 @@ class DeviceBaseline(ABC):
 
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
         return {
-            f"groups of {group}": self.bind(f"stream_{name}", len(x), group, out, x, y, scalar, len(x))
+            f"groups of {group}": self.bind(
+                f"stream_{name}", len(x), group, out, x, y, scalar, len(x)
+            )
             for group in self.stream_groups
         }
 

@@ -204,7 +204,9 @@ def rabin_karp(frequencies, text, k, patterns, hashes, stretch, base, scramble, 
         hash_stretch(hashes, text, first, min(first + stretch, windows), k, base, scramble)
     for p in prange(patterns):
         wide_vectors()
-        frequencies[p] = count_rabin_karp(text, np.int64(p), k, windows, hashes, hashes[p], conclusive)
+        frequencies[p] = count_rabin_karp(
+            text, np.int64(p), k, windows, hashes, hashes[p], conclusive
+        )
 
 
 @inlined

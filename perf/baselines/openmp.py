@@ -24,9 +24,22 @@ def _build(extra: list[str]) -> ctypes.CDLL:
     compiler = shlex.split(os.environ.get("CC") or "cc")
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "baseline.so")
-        command = [*compiler, *FLAGS, *extra, "-shared", "-fPIC", "-x", "c", "-", "-o", str(library)]
+        command = [
+            *compiler,
+            *FLAGS,
+            *extra,
+            "-shared",
+            "-fPIC",
+            "-x",
+            "c",
+            "-",
+            "-o",
+            str(library),
+        ]
         try:
-            subprocess.run(command, input=read_source("openmp.c").encode(), capture_output=True, check=True)
+            subprocess.run(
+                command, input=read_source("openmp.c").encode(), capture_output=True, check=True
+            )
             return ctypes.CDLL(str(library))
         except (OSError, subprocess.CalledProcessError):
             raise pt.BackendUnavailableError(
@@ -53,7 +66,10 @@ class OpenMP:
 
     def _calls(self, name: str, *values: Any) -> Candidates:
         arguments = [_argument(value) for value in values]
-        return {label: partial(getattr(each, name), *arguments) for label, each in self._libraries.items()}
+        return {
+            label: partial(getattr(each, name), *arguments)
+            for label, each in self._libraries.items()
+        }
 
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
         return self._calls(f"stream_{name}", out, x, y, scalar, len(out))
@@ -70,5 +86,5 @@ class OpenMP:
             return self._calls("naive", *common)
         if search.method == "hash3":
             return self._calls("hash3", *common, search.summaries)
-        hashing = map(int, search.hash_parameters)
+        hashing = search.hash_parameters
         return self._calls("rabin_karp", *common, search.summaries, search.stretch, *hashing)

@@ -1,4 +1,4 @@
-# mypy: allow-untyped-defs
+# mypy: allow-untyped-defs, no-check-untyped-defs
 """The operators whose edge cases devices disagree on, written once in the kernel language."""
 
 import math

@@ -12,7 +12,18 @@ from . import arithmetic, ir
 from .builder import Builder
 from .conversion import as_index, cast, convert
 from .operators import binary, compare
-from .values import Array, Literal, Number, Static, Value, describe, known, number, stored_as, type_of
+from .values import (
+    Array,
+    Literal,
+    Number,
+    Static,
+    Value,
+    describe,
+    known,
+    number,
+    stored_as,
+    type_of,
+)
 
 LARGEST_LOCAL_BYTES = 1 << 16
 
@@ -55,9 +66,9 @@ def _position(builder: Builder, value: Value, role: str = "an index") -> ir.Expr
 
 def _index(builder: Builder, value: Value, extent: ir.Expr) -> ir.Expr:
     position = _position(builder, value)
-    if isinstance(position, ir.Const) and isinstance(extent, ir.Const):
-        if position.value >= extent.value:
-            raise KernelError(f"index {position.value} is out of range for {extent.value} elements")
+    fixed, size = known(position), known(extent)
+    if fixed is not None and size is not None and fixed >= size:
+        raise KernelError(f"index {fixed} is out of range for {size} elements")
     return position
 
 
@@ -80,7 +91,9 @@ def _window(builder: Builder, cut: Slice, extent: ir.Expr) -> tuple[ir.Expr, ir.
             return builder.hold(apply("min", apply("max", position, lowest), highest))
         if isinstance(backwards, ir.Const):
             return backward if backwards.value else forward
-        return builder.hold(ir.Op(ir.INT64, "select", (cast(backwards, ir.BOOL), backward, forward)))
+        return builder.hold(
+            ir.Op(ir.INT64, "select", (cast(backwards, ir.BOOL), backward, forward))
+        )
 
     start, stop = bound(cut.start, lowest, highest), bound(cut.stop, highest, lowest)
     if known(step) == 1:

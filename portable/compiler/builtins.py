@@ -28,6 +28,8 @@ from .values import (
     type_of,
 )
 
+_FLOAT64 = Static(np.float64)
+
 
 def _len(builder: Builder, sequence: Value, /) -> Value:
     if isinstance(sequence, tuple):
@@ -103,7 +105,7 @@ def _unlikely(builder: Builder, condition: Value, /) -> Value:
     return truth if isinstance(truth, ir.Const) else ir.Op(ir.BOOL, "unlikely", (truth,))
 
 
-def _local(builder: Builder, shape: Value, dtype: Value = Static(np.float64)) -> Value:
+def _local(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
     extents = shape if isinstance(shape, tuple) else (shape,)
     sizes = [as_constant_int(extent, "the size of a pt.local") for extent in extents]
     return arrays.zeroed_local(builder, sizes, as_dtype(dtype))

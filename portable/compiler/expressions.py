@@ -321,7 +321,9 @@ class Expressions:
         def decide(rest: ir.Expr, pair: Value) -> ir.Expr:
             a, b = unpacked(pair)
             tied = self._relate(ast.Eq(), a, b)
-            return self._truth(self._choose(tied, lambda: rest, lambda: self._relate(relation, a, b)))
+            return self._truth(
+                self._choose(tied, lambda: rest, lambda: self._relate(relation, a, b))
+            )
 
         pairs = unpacked(self.builder.pin(tuple(zip(left, right, strict=False))))
         lengths = self._relate(relation, Literal(int, len(left)), Literal(int, len(right)))

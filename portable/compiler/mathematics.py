@@ -30,7 +30,9 @@ def _apply(name: str, builder: Builder, *values: Value) -> Number:
         return result
     if all(isinstance(operand, ir.Const) for operand in operands):
         try:
-            return Literal(float, getattr(math, name.replace("tgamma", "gamma"))(*map(known, operands)))
+            return Literal(
+                float, getattr(math, name.replace("tgamma", "gamma"))(*map(known, operands))
+            )
         except (ValueError, OverflowError):
             pass  # the device gives NaN or infinity
     return Literal(float, build=partial(cast, result))
@@ -81,7 +83,9 @@ def _against_infinity(symbol: str, builder: Builder, x: Value, /) -> ir.Expr:
     return operators.compare(builder, symbol, _apply("fabs", builder, x), Literal(float, math.inf))
 
 
-def _on_floats(helper: Func, count: int, builder: Builder, *values: Value, **options: Value) -> Value:
+def _on_floats(
+    helper: Func, count: int, builder: Builder, *values: Value, **options: Value
+) -> Value:
     floats = _floats(builder, *values[:count]) if values else []
     return builder.call(helper, *floats, *values[count:], keywords=options)
 
@@ -90,7 +94,7 @@ def _on_integers(helper: Func, builder: Builder, *values: Value) -> Value:
     numbers = [number(value, f"an argument of math.{helper.name}") for value in values]
     if any(map(is_float, numbers)):
         raise KernelError(f"math.{helper.name} needs integers")
-    common = concrete(reduce(promote, map(number_type, numbers), LiteralType(int)))
+    common = concrete(reduce(promote, [LiteralType(int), *map(number_type, numbers)]))
     return builder.call(helper, *(convert(builder, each, common) for each in numbers))
 
 

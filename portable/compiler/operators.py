@@ -118,7 +118,9 @@ def _typed(builder: Builder, symbol: str, left: ir.Expr, right: ir.Expr) -> ir.E
             return builder.compute(helper, left, right)
         if symbol == "/" and isinstance(right, ir.Const) and right.value == 0:
             # The same value, without a C compiler's warning.
-            return ir.Op(common, "mul", (left, ir.Const(common, math.copysign(math.inf, right.value))))
+            return ir.Op(
+                common, "mul", (left, ir.Const(common, math.copysign(math.inf, right.value)))
+            )
         return ir.Op(common, _WRAPPING.get(symbol, "div"), (left, right))
     if symbol in ("//", "%"):
         return _divide(builder, symbol, left, right)
@@ -207,7 +209,7 @@ def unary(builder: Builder, symbol: str, value: Number) -> Number:
     if isinstance(value, Literal):
 
         def build(wanted: ir.Scalar) -> ir.Expr:
-            within = ir.INT64 if symbol == "abs" and value.kind is int else wanted
+            within = ir.INT64 if symbol == "abs" and not is_float(value) else wanted
             return convert(builder, unary(builder, symbol, convert(builder, value, within)), wanted)
 
         if value.value is None:

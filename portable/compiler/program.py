@@ -107,7 +107,9 @@ def build_program(
         slot = slot_of[parameter]
         if parameter.type is ir.BOOL:  # OpenCL has no bool parameters
             byte = ir.Var(ir.UINT8, names.fresh(f"{parameter.name}_byte"))
-            opening.append(ir.Assign(parameter, ir.Op(ir.BOOL, "ne", (byte, ir.Const(ir.UINT8, 0)))))
+            opening.append(
+                ir.Assign(parameter, ir.Op(ir.BOOL, "ne", (byte, ir.Const(ir.UINT8, 0))))
+            )
             parameters[byte] = slot
         elif isinstance(parameter.type, ir.Pointer):  # nor pointers into the middle of a buffer
             buffer = ir.Var(parameter.type, names.fresh(f"{parameter.name}_buffer"))

@@ -36,7 +36,9 @@ class Reduction:
                     f"{len(reducer)} reducers need a tuple of {len(reducer)} values, "
                     f"not {describe(contribution)}"
                 )
-            parts = tuple(cls.bind(builder, *pair) for pair in zip(reducer, contribution, strict=True))
+            parts = tuple(
+                cls.bind(builder, *pair) for pair in zip(reducer, contribution, strict=True)
+            )
             return cls(None, tuple(part.start for part in parts), parts)
         if isinstance(reducer, BuiltinReducer):
             if not isinstance(contribution, ir.Scalar):
@@ -45,7 +47,9 @@ class Reduction:
                     "give a tuple of reducers for a tuple of values"
                 )
             start = reducer.identity_for(contribution.dtype)
-            return cls(reducer, constant((start, np.int64(NO_POSITION)) if reducer.locates else start))
+            return cls(
+                reducer, constant((start, np.int64(NO_POSITION)) if reducer.locates else start)
+            )
         identity = constant(reducer.identity)
         common = join(contribution, type_of(identity), "a reduction's value, like its identity,")
         return cls(reducer, _converted(builder, identity, common))

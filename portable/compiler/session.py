@@ -82,7 +82,9 @@ class Session:
         for _ in range(_MOST_ATTEMPTS):
             statements, leaves, body = self._attempt(source, types, assumed)
             used, found = statements.variables.assumed, statements.variables.found()
-            resolved = {name for name in found if has_literal(used[name]) and found[name] != used[name]}
+            resolved = {
+                name for name in found if has_literal(used[name]) and found[name] != used[name]
+            }
             literals_settled |= found.items() <= used.items()
             if literals_settled:
                 found = {name: without_literals(each) for name, each in found.items()}
@@ -123,7 +125,9 @@ class Session:
             if is_number_type(annotation):
                 with statements.expressions.at(source.definition):
                     given = number(parameters[name], f"'{name}'")
-                    parameters[name] = builder.hold(convert(builder, given, as_dtype(annotation)), name)
+                    parameters[name] = builder.hold(
+                        convert(builder, given, as_dtype(annotation)), name
+                    )
         body = statements.translate(parameters)
         return statements, tuple(leaves), body
 
@@ -200,9 +204,13 @@ def _argument_type(value: Value) -> ValueType:
     """A literal stays one inside a helper, and keeps its value if that is known."""
     if isinstance(value, tuple):
         return tuple(map(_argument_type, value))
-    if isinstance(value, Literal) and value.value is not None:
-        if value.build is None or value.value >= 0:
-            return Static(value.value)
+    # `~3` must still work on an unsigned type, so it cannot travel as -4.
+    if (
+        isinstance(value, Literal)
+        and value.value is not None
+        and (not value.build or value.value >= 0)
+    ):
+        return Static(value.value)
     return type_of(value)
 
 

@@ -47,7 +47,7 @@ def _definitions(text: str) -> dict[tuple[str, int], list[Definition]]:
     while pending:
         node = pending.pop()
         if isinstance(node, ast.FunctionDef):
-            first = min(each.lineno for each in (node, *node.decorator_list))
+            first = node.decorator_list[0].lineno if node.decorator_list else node.lineno
             found.setdefault((node.name, first), []).append(node)
         elif isinstance(node, ast.Lambda):
             found.setdefault(("<lambda>", node.lineno), []).append(node)

@@ -13,7 +13,18 @@ from .conversion import as_dtype, as_index, convert
 from .expressions import Expressions, unpacked
 from .operators import negate
 from .source import Source
-from .values import NONE, Array, Static, Value, ValueType, describe, known, number, type_of
+from .values import (
+    NONE,
+    Array,
+    ArrayType,
+    Static,
+    Value,
+    ValueType,
+    describe,
+    known,
+    number,
+    type_of,
+)
 from .variables import RESULT, Variables
 
 _KEYWORDS = {
@@ -249,7 +260,9 @@ class Statements:
         if not isinstance(step, ir.Const):
             first, stride = unpacked(builder.pin((start, step), variables_too=True))
             start, stop = ir.index(0), builder.compute(arithmetic.range_length, first, stop, stride)
-        changing = {each.id for each in ast.walk(node) if _is_store(each)}
+        changing = {
+            each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_store(each)
+        }
         assigned = {leaf for each in changing for leaf in self.variables.leaves(each)}
         if not isinstance(stop, ir.Const | ir.Var) or stop in assigned:
             limit = builder.variable(ir.INT64, "stop")
@@ -273,7 +286,9 @@ class Statements:
 
     def _range(self, node: ast.expr) -> tuple[ir.Expr, ir.Expr, ir.Expr]:
         with self.expressions.at(node):
-            if not (isinstance(node, ast.Call) and self.expressions.value(node.func) == Static(range)):
+            if not (
+                isinstance(node, ast.Call) and self.expressions.value(node.func) == Static(range)
+            ):
                 raise KernelError("a kernel's for loop runs over range(...)")
             given = self.expressions.values(node.args)
             if not 1 <= len(given) <= 3 or node.keywords:
@@ -330,8 +345,8 @@ def is_number_type(annotation: Value) -> bool:
     return any(content is scalar.dtype.type for scalar in ir.SCALARS.values())
 
 
-def _is_store(node: ast.AST) -> bool:
-    return isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+def _is_store(node: ast.Name) -> bool:
+    return isinstance(node.ctx, ast.Store)
 
 
 def _only_counts(name: str, source: Source) -> bool:
@@ -351,5 +366,5 @@ def _only_counts(name: str, source: Source) -> bool:
 def _points_into(value_type: ValueType, storage: Sequence[ir.Storage]) -> bool:
     if isinstance(value_type, tuple):
         return any(_points_into(item, storage) for item in value_type)
-    origins = getattr(getattr(value_type, "pointer", None), "origins", frozenset())
+    origins = value_type.pointer.origins if isinstance(value_type, ArrayType) else frozenset()
     return any(origins & ir.pointer_type(each.pointer).origins for each in storage)

@@ -58,19 +58,25 @@ def mark4(i, j, k, m, out):
 
 @pytest.mark.parametrize("layout", ["right", "left"])
 def test_multidimensional_ranges(backend, layout):
-    flat, deep = pt.View.zeros((9, 70), int, layout=layout), pt.View.zeros((3, 4, 5, 6), int, None, layout)
+    flat, deep = (
+        pt.View.zeros((9, 70), int, layout=layout),
+        pt.View.zeros((3, 4, 5, 6), int, None, layout),
+    )
     pt.parallel_for(pt.MDRangePolicy((-2, 3), (6, 69), chunk=25), mark2, flat)
     pt.parallel_for((4, 0), mark2, flat)
     pt.parallel_for(pt.MDRangePolicy((0, 1, 0, 2), deep.shape, chunk=7), mark4, deep)
     i, j = np.indices(flat.shape)
     np.testing.assert_array_equal(flat.numpy(), (10 * (i - 2) + j) * (i < 8) * (j >= 3) * (j < 69))
     i, j, k, m = np.indices(deep.shape)
-    np.testing.assert_array_equal(deep.numpy(), (1000 * i + 100 * j + 10 * k + m) * (j >= 1) * (m >= 2))
+    np.testing.assert_array_equal(
+        deep.numpy(), (1000 * i + 100 * j + 10 * k + m) * (j >= 1) * (m >= 2)
+    )
 
 
 @pytest.mark.parametrize(
     "part",
-    [lambda a: a[:, 1], lambda a: a.T[2], lambda a: a[::-1, 0], lambda a: a[3, ::-2], lambda a: a[2]],
+    [lambda a: a[:, 1], lambda a: a.T[2], lambda a: a[::-1, 0], lambda a: a[3, ::-2],
+     lambda a: a[2]],
     ids=["column", "transposed", "reversed", "reversed row", "row"],
 )  # fmt: skip
 def test_strided_numpy_arrays_are_updated_in_place(backend, part):

@@ -39,7 +39,8 @@ def test_integers(backend):
         ("u = 200; byte + u", 450), ("v: pt.int8 = n; v *= 100; v", 124),
         ("n or 5", -9), ("zero or 5", 5), ("n and 5", 5), ("zero < -n < 10 != zero", 1),
         ("n in (1, -9)", 1), ("(n, 1) < (n, 2)", 1), ("(3, 5, 7)[zero + 2]", 7),
-        ("ord('A') + zero", 65), ("round(n / 2)", -4), ("divmod(n, 2)[1]", 1), ("max(n, -20, -3)", -3),
+        ("ord('A') + zero", 65), ("round(n / 2)", -4), ("divmod(n, 2)[1]", 1),
+        ("max(n, -20, -3)", -3),
         ("math.gcd(n, 24)", 3), ("math.lcm(n, 6)", 18), ("math.isqrt(2**62 - 1 + zero)", 2**31 - 1),
         ("math.comb(zero + 62, 31)", math.comb(62, 31)), ("math.factorial(-n)", 362880),
     ]  # fmt: skip
@@ -55,7 +56,8 @@ def test_uint64(backend):
         ("word & ~(1 << j)", word - 2**63), ("word & ((1 << j) - 1)", word - 2**63),
         ("mask = 0; mask |= word & 1; mask |= 1 << j; mask", 2**63 + 1),
         ("h = 0; h = h * 31 + word; h = h * 31 + word; h", word * 32 % 2**64),
-        ("word > -j", 1), ("word == pt.int64(word)", 0), ("j < word", 1), ("word // 10", word // 10),
+        ("word > -j", 1), ("word == pt.int64(word)", 0), ("j < word", 1),
+        ("word // 10", word // 10),
         ("word + (1 if j else 2)", word + 1), ("word - (j > 0)", word - 1), ("word != ~0", 1),
         ("pt.bitcast(j * 0.5, pt.uint64)", int(np.float64(31.5).view(np.uint64))),
         ("pt.bitcast(pt.float32(-j), pt.int32) < 0", 1), ("pt.ctz(word - word)", 64),
@@ -70,7 +72,8 @@ def test_uint64(backend):
 def test_floats(backend):
     single, tenth = np.float32(1.1), 0.1
     rows = [
-        ("0.1", 0.1), ("7.0 // 0.0", math.inf), ("seven // 0.0", math.inf), ("seven % 0.0", math.nan),
+        ("0.1", 0.1), ("7.0 // 0.0", math.inf), ("seven // 0.0", math.inf),
+        ("seven % 0.0", math.nan),
         ("-seven // 2", -4.0), ("-seven % 2", 1.0), ("seven % -7", -0.0), ("7 / 2", 3.5),
         ("n / 2", 3.5), ("n / 0", math.inf), ("single * tenth", float(single * tenth)),
         ("single * (tenth / 3)", float(single * (tenth / 3))), ("tenth / 3", tenth / 3),
@@ -119,7 +122,9 @@ def test_math_module(backend, dtype):
     names = """exp exp2 expm1 log log2 log10 log1p cbrt sin cos tan asin acos atan sinh cosh tanh
         asinh atanh erf erfc gamma lgamma fabs degrees radians""".split()  # noqa: SIM905
     calls = [f"math.{name}(x)" for name in names] + ["math.acosh(1 + x)", "math.log(x, 3)", "x**x"]
-    calls += [f"math.{n}(x, 0.3)" for n in ("atan2", "hypot", "pow", "fmod", "remainder", "copysign")]
+    calls += [
+        f"math.{n}(x, 0.3)" for n in ("atan2", "hypot", "pow", "fmod", "remainder", "copysign")
+    ]
     lines = ["@pt.kernel", "def apply(i, out, values):", "    x = values[i]"]
     lines += [f"    out[{row}, i] = {text}" for row, text in enumerate(calls)]
     values = np.array([0.05, 0.35, 0.8], dtype)

@@ -89,7 +89,11 @@ def test_every_reducer(backend, dtype):
     rng = np.random.default_rng(1)
     choices = {"b": [0, 1], "i": [-127, 3, 127], "u": [1, 3, 2**64 - 1], "f": [-1, 1]}
     values = np.array(choices[np.dtype(dtype).kind], dtype)
-    for x in (values[-1:], rng.choice(values, 700), np.append(rng.choice(values, 16400), values[0] * 0)):
+    for x in (
+        values[-1:],
+        rng.choice(values, 700),
+        np.append(rng.choice(values, 16400), values[0] * 0),
+    ):
         x = x.astype(dtype)
         results = pt.parallel_reduce(len(x), eight_times, x, reducer=EVERY)
         for actual, expected in zip(results, numpy_results(x), strict=True):

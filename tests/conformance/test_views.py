@@ -39,7 +39,9 @@ def test_constructors(backend):
 
 
 @pytest.mark.parametrize(
-    "key", [np.s_[1], np.s_[-1, 1:], np.s_[:, 2], np.s_[::-1, 1::2], np.s_[..., -2], np.s_[3:1]], ids=repr
+    "key",
+    [np.s_[1], np.s_[-1, 1:], np.s_[:, 2], np.s_[::-1, 1::2], np.s_[..., -2], np.s_[3:1]],
+    ids=repr,
 )
 def test_subviews_alias(backend, key):
     data = np.arange(20.0).reshape(4, 5)

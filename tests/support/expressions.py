@@ -67,7 +67,9 @@ def _shift(symbol, values, counts):
     bits = 8 * values.itemsize
     shifted = [
         (x << n if symbol == "<<" else x >> n) if 0 <= n < bits else -(symbol == ">>" and x < 0)
-        for x, n in zip(values.tolist(), np.broadcast_to(counts, values.shape).tolist(), strict=True)
+        for x, n in zip(
+            values.tolist(), np.broadcast_to(counts, values.shape).tolist(), strict=True
+        )
     ]
     return np.array([x % 2**64 for x in shifted], np.uint64).astype(values.dtype)
 
@@ -174,4 +176,6 @@ class Generator:
             "clz": lambda x: bits - x.bit_length(),
             "ctz": lambda x: (x & -x).bit_length() - 1 if x else bits,
         }[name]
-        return Term(f"pt.{name}({a.text})", np.array([count(x % 2**bits) for x in a.value.tolist()]))
+        return Term(
+            f"pt.{name}({a.text})", np.array([count(x % 2**bits) for x in a.value.tolist()])
+        )

@@ -39,7 +39,9 @@ def check_with_nvrtc(source, options):
         code, log = compile_source(nvrtc, source, as_cupy, f"sm_{architecture}")
         assert code.startswith(b"\x7fELF")
         assert "warning" not in log, f"{log}\n{source}"
-        for name, spilled in re.findall(r"properties for (\w+)\s.*?(\d+) bytes spill stores", log, re.S):
+        for name, spilled in re.findall(
+            r"properties for (\w+)\s.*?(\d+) bytes spill stores", log, re.S
+        ):
             spills[name] = max(spills.get(name, 0), int(spilled))
 
 

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+ARGS ?=
+
+# CuPy is large, so the benchmark takes it only where there is a driver, and for that driver.
+CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,cuda\1/p')
+SOURCE := portable backends algorithms perf
+DEV := .venv/bin
+
+.PHONY: bench test test-full lint clean
+
+bench: .venv-bench/installed
+	.venv-bench/bin/portable bench $(ARGS)
+
+test: lint
+	$(DEV)/pytest -q -n auto $(ARGS)
+
+test-full: lint
+	$(DEV)/pytest -q -n auto --full $(ARGS)
+
+# mypy and import-linter do not follow the folders' mapping, so they get the installed layout.
+lint: .venv/installed
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	rm -rf build/layout && mkdir -p build/layout
+	cp -R portable build/layout && cp -R backends algorithms perf build/layout/portable
+	cd build/layout && ../../$(DEV)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p portable
+	cd build/layout && ../../$(DEV)/lint-imports ../../pyproject.toml --no-cache
+
+.venv/installed: EXTRAS = dev
+.venv-bench/installed: EXTRAS = pocl$(CUDA)
+%/installed: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/pip install --quiet --editable ".[$(EXTRAS)]"
+	$*/bin/python -m compileall -q $(SOURCE)
+	touch $@
+
+clean:
+	rm -rf .venv .venv-bench build

@@ -1,0 +1,163 @@
+"""A faulty kernel is refused before any backend sees it, with the user's line and the cause."""
+
+import traceback
+
+import numpy as np
+import pytest
+
+import portable as pt
+from support import define
+
+PRELUDE = """\
+TABLE, NUMBERS = [1, 2], np.ones(3)
+def plain(x): return x
+@pt.func
+def forever(n): return forever(n - 1)
+@pt.func
+def leak(n): return pt.local(4, pt.int8)
+@pt.func
+def sometimes(n):
+    if n: return 1
+@pt.func
+def sized(n: pt.Const[int]): return n
+@pt.kernel
+def faulty(i, x, bytes_, words, grid):
+"""
+# The body, with the faulty part between « and », and what the message must say.
+FAULTS = [
+    ("x[i] = «totl»", "name 'totl' is not defined"),
+    ("total = 1\nx[i] = «totl»", "did you mean 'total'"),
+    ("x[i] = «math.sqroot»(2)", "no attribute 'sqroot'"),
+    ("y = «[1, 2]»", "a list cannot be used"),
+    ("x[i] = «TABLE[0]»", "a list .use a tuple"),
+    ("x[i] = «NUMBERS[0]»", "pass it as an argument"),
+    ("größe = 1 + «'A'»", "a string cannot be used"),
+    ("x[i] = «bytes_[i] + 300»", "300 does not fit uint8"),
+    ("«bytes_[i] = -1»", "-1 does not fit uint8"),
+    ("«y = 2**70»", "does not fit int64"),
+    ("y = «9**9**9»", "does not fit any type"),
+    ("x[i] = «words[i] + i»", r"uint64 and int64 do not mix.*pt.uint64\(...\)"),
+    ("y = words[i]\n«y = i»", "uint64 and int64 do not mix"),
+    ("x[i] = «x[-1]»", "cannot be negative"),
+    ("x[i] = «x[i / 2]»", "must be an integer, not a float64"),
+    ("x[i] = «x[i, 0]»", "2 indices are too many"),
+    ("«grid[i]» = 0", "not one element"),
+    ("x[i] = «x + 1»", "must be a number, not a 1-D float64 View"),
+    ("x[i] = «x[i] & 1»", "& needs integers"),
+    ("x[i] = «i ** -1»", "no negative power"),
+    ("y = x\n«y = 1»", "'y' has one type"),
+    ("if i: y = 1\nx[i] = «y»", "'y' may have no value"),
+    ("«y» += 1", "used before it is given a value"),
+    ("«a, b = 1, 2, 3»", "3 values cannot be unpacked into 2"),
+    ("x[i] = «plain(1)»", "mark it with @pt.func"),
+    ("x[i] = «np.sqrt(x[i])»", "NumPy's sqrt cannot be called"),
+    ("x[i] = «forever(1, 2)»", "too many positional arguments"),
+    ("x[i] = «math.sqrt()»", "missing a required argument"),
+    ("x[i] = «forever(i)»", "cannot recurse"),
+    ("x[i] = «sometimes(i)»", "can end here without returning"),
+    ("x[i] = «sized(i)»", "known only at run time"),
+    ("y = «leak(i)»", "cannot be returned"),
+    ("y = «pt.local(i, pt.int8)»", "must be a constant"),
+    ("y = «pt.local(10**6, pt.int8)»", "at most 65,536 bytes"),
+    ("y = pt.local(4, int)\nx[i] = «y[4]»", "index 4 is out of range"),
+    ("a = pt.local(2, int)\nfor j in range(i):\n    b = pt.local(2, int)\n    «a = b»", "outlives"),
+    ("x[i] = «pt.bitcast(x[i], pt.int32)»", "one size"),
+    ("x[i] = «pt.load_word(x, 0)»", "View of bytes"),
+    ("for v in «x»: pass", "runs over range"),
+    ("for j in «range(0, 5, 0)»: pass", "step cannot be zero"),
+    ("«raise ValueError»", "'raise' cannot be used"),
+    ("«x.shape = 1»", "only variables and elements"),
+    ("if «x»: pass", "a condition must be a number"),
+]
+
+
+@pytest.mark.parametrize(("marked", "cause"), FAULTS, ids=[text for text, _ in FAULTS])
+def test_fault(marked, cause):
+    text = PRELUDE + "".join(f"    {line}\n" for line in marked.split("\n"))
+    before, _, rest = text.partition("«")
+    kernel = define(text.replace("«", "").replace("»", ""))["faulty"]
+    arrays = np.zeros(3), np.zeros(3, np.uint8), np.zeros(3, np.uint64), np.zeros((3, 3))
+    messages = set()
+    for backend in ("numba", "opencl", "cuda"):
+        with pytest.raises(pt.KernelError, match=cause) as caught:
+            pt.source(3, kernel, *arrays, backend=backend)
+        messages.add(str(caught.value))
+    place = caught.value.places[-1]
+    assert place.line == before.count("\n") + 1
+    assert place.text[place.start : place.end] == rest.partition("»")[0]
+    assert len(messages) == 1
+
+
+@pt.func
+def halve(x):
+    return x >> 0.5
+
+
+@pt.kernel
+def calls_halve(i, x):
+    x[i] = halve(x[i])
+
+
+def test_the_message_shows_each_call_and_hides_the_compiler():
+    with pytest.raises(pt.KernelError) as caught:
+        pt.parallel_for(1, calls_halve, np.zeros(1, int), backend="numba")
+    line = halve.function.__code__.co_firstlineno
+    assert str(caught.value).splitlines() == [
+        ">> needs integers, not floats",
+        f'  File "{__file__}", line {line + 2}, in halve',
+        "    return x >> 0.5",
+        "           ^^^^^^^^",
+        "called from",
+        f'  File "{__file__}", line {line + 7}, in calls_halve',
+        "    x[i] = halve(x[i])",
+        "           ^^^^^^^^^^^",
+    ]
+    frames = traceback.extract_tb(caught.value.__traceback__)
+    assert not any("portable/compiler" in frame.filename for frame in frames)
+
+
+@pt.kernel
+def fill(i, x, value):
+    x[i] = value
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((np.zeros(1),), "has 3 parameters, but this launch gives it 1 index and 1 argument"),
+        (([0.0], 1), "argument 'x': a kernel cannot take a list"),
+        ((np.zeros(1), "A"), "argument 'value': a kernel cannot take a str"),
+        ((np.zeros(1, complex), 1), "complex128 are not supported"),
+        ((np.zeros((1,) * 5), 1), "one to four dimensions"),
+        ((np.zeros(1), 2**63), "pass pt.uint64"),
+    ],
+)
+def test_wrong_arguments(arguments, cause):
+    for _ in range(2):  # so that there is a plan and a shortcut to fall for
+        pt.parallel_for(1, fill, np.zeros(1), 1)
+    with pytest.raises(pt.KernelError, match=cause) as caught:
+        pt.parallel_for(1, fill, *arguments)
+    assert "def fill(i, x, value):" in str(caught.value)
+
+
+def test_the_wrong_kind_of_launch():
+    with pytest.raises(pt.KernelError, match="must return its contribution"):
+        pt.parallel_reduce(1, fill, np.zeros(1), 1)
+    with pytest.raises(pt.KernelError, match="use parallel_reduce"):
+        pt.parallel_for(1, pt.kernel(lambda i: i))
+    with pytest.raises(pt.KernelError, match="tuple of reducers"):
+        pt.parallel_reduce(1, pt.kernel(lambda i: (i, i)))
+    with pytest.raises(pt.KernelError, match=r"marked with @pt\.kernel"):
+        pt.parallel_for(1, halve)
+    with pytest.raises(pt.KernelError, match="launched, not called"):
+        fill(0, np.zeros(1), 1)
+    with pytest.raises(pt.KernelError, match="only be used inside a kernel"):
+        pt.popcount(1)
+
+
+def test_a_mended_kernel_runs():
+    scope = define("@pt.kernel\ndef scaled(i):\n    return i * SCALE")
+    with pytest.raises(pt.KernelError, match="SCALE"):
+        pt.parallel_reduce(4, scope["scaled"])
+    scope["SCALE"] = 10
+    assert pt.parallel_reduce(4, scope["scaled"]) == 60

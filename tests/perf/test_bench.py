@@ -1,0 +1,82 @@
+"""That the benchmark checks and reports. No test here looks at how long anything took."""
+
+import json
+
+import pytest
+
+import portable as pt
+from portable.cli import main
+from portable.perf import report, runner
+from portable.perf.baselines import hand_written
+from portable.perf.baselines.openmp import OpenMP
+from portable.perf.cases.patterns import pattern_cases
+from portable.perf.cases.stream import launch_case, stream_cases
+from portable.perf.startup import measure_startup
+
+
+def check_baseline(baseline, backend):
+    text = "ACGGTCA" * 30 + "TTTTACGTAGGCTAGCATCGAT" * 5
+    searches = [case for k in (1, 2, 7, 20) for case in pattern_cases(text, k, 20_000)]
+    for case in [*stream_cases(2048), *searches]:
+        problem = case.prepare(backend)
+        candidates = problem.by_hand(baseline)
+        assert candidates
+        for name, run in candidates.items():
+            assert runner.Variant(run, problem, backend).is_right(), (case.name, name)
+        assert not runner.Variant(lambda: None, problem, backend).is_right()
+
+
+@pytest.mark.not_on("oclgrind")
+def test_hand_written_kernels_are_right(backend):
+    check_baseline(hand_written(backend), backend)
+
+
+def test_c_kernels_are_right():
+    check_baseline(OpenMP(2), pt.get_backend("numba"))
+
+
+def test_a_wrong_result_is_marked_and_not_timed():
+    class Idle:
+        def launch(self, counter):
+            return {"idle": lambda: None}
+
+    backend = pt.get_backend("numba")
+    with pt.use(backend):
+        result = runner.measure(launch_case(), backend, {runner.BY_HAND: Idle()}, 0)
+    assert (result.wrong, list(result.variants)) == ([runner.BY_HAND], [runner.LAYER])
+    assert "WRONG" in report.BackendReport("numba", "CPU", 1, "hand-written", [result]).text()
+
+
+def test_overheads_are_medians_of_each_rounds_ratio():
+    def result(case, layer, by_hand):
+        roles = {runner.LAYER: layer, runner.BY_HAND: by_hand}
+        return runner.Result(
+            case, "numba", {r: runner.Variant(*[None] * 4, s) for r, s in roles.items()}, []
+        )
+
+    copy, mul, *_ = stream_cases(1024)
+    results = [result(copy, [2, 8, 90], [1, 4, 5]), result(mul, [1] * 3, [2] * 3)]
+    results.append(result(launch_case(), [3e-6] * 3, [1e-6] * 3))
+    text = report.BackendReport("numba", "CPU", 1, "hand-written", results).text()
+    assert "geometric mean 1.00x, worst 2.00x (copy)" in text
+    assert "+2.0 us" in text
+
+
+def test_the_command(tmp_path, capsys, monkeypatch):
+    (tmp_path / "input.fa").write_text(">r\n" + "ACGTTGCA" * 40)
+    monkeypatch.setenv("CC", str(tmp_path / "no-compiler"))
+    flags = ["bench", "--size", "999", "--seconds", "0", "--input", str(tmp_path / "input.fa")]
+    assert main([*flags, "--case", "dot", "--case", "hash3", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert "320 letters" in printed["inputs"]
+    assert [each["backend"] for each in printed["backends"]] == pt.available_backends()
+    for each in printed["backends"]:
+        assert [list(case["variants"]) for case in each["cases"]] == [["layer", "hand_written"]] * 2
+    assert main([*flags, "--case", "launch", "--backend", "numba"]) == 0
+    assert "C with OpenMP is unavailable" in capsys.readouterr().out
+    assert main([*flags, "-k", "321"]) == 2
+
+
+def test_the_startup_probe_reports_a_failure():
+    with pytest.raises(pt.BackendError, match="no backend 'abacus'"):
+        measure_startup("abacus")
