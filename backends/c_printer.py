@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from portable.compiler import ir
 from portable.compiler.program import Program
 
-from .loop_hints import whole_vectors, worth_unrolling
+from .loop_hints import fills_small_table, is_mostly_scalar, whole_vectors, worth_unrolling
 from .printer import ATOM, INFIX, LOOSE, PRODUCT, SUM, UNARY, Code, Printer, call, infix, name_of
 
 _UINT32 = ir.SCALARS["uint32"]
@@ -35,13 +35,14 @@ class Dialect:
     primitives: Mapping[str, str]
     # Definitions to put at the top if the code mentions their name.
     definitions: Mapping[str, str]
-    vector_hint: str = ""  # goes before a loop; {0} is the lanes of a vector and {1} the vectors
+    loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
 
 
 class CPrinter(Printer):
     def __init__(self, program: Program, dialect: Dialect) -> None:
         super().__init__(program)
         self.dialect = dialect
+        self._is_scalar = is_mostly_scalar(program.entry)
 
     def print(self, heading: list[str]) -> str:
         for function in self.program.functions:
@@ -152,8 +153,11 @@ class CPrinter(Printer):
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
         if worth_unrolling(node):
             self.line("#pragma unroll")
-        elif self.dialect.vector_hint and (vectors := whole_vectors(node)):
-            self.line(self.dialect.vector_hint.format(*vectors))
+        elif self.dialect.loop_hint and self._is_scalar and fills_small_table(node):
+            self.line(self.dialect.loop_hint.format("vectorize(disable)"))
+        elif self.dialect.loop_hint and (vectors := whole_vectors(node)):
+            hint = "vectorize_width({}) interleave_count({})".format(*vectors)
+            self.line(self.dialect.loop_hint.format(hint))
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 
     def _break(self, node: ir.Break) -> None:

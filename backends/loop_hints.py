@@ -1,6 +1,8 @@
-"""Which loops a C compiler should be told about. PoCL unrolls nothing unless it is asked."""
+"""What a CPU's compiler should be told about loops. PoCL unrolls nothing unless it is asked."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 from portable.compiler import ir
 
@@ -48,3 +50,40 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
     ):
         return None
     return _BYTE_LANES, turns // _BYTE_LANES
+
+
+def fills_small_table(loop: ir.For) -> bool:
+    """Whether all that the loop does is to store to a private array."""
+    stores = (each for each in loop.body if isinstance(each, ir.Store))
+    private = [each for each in stores if ir.pointer_type(each.pointer).space == "private"]
+    return len(private) == len(loop.body)
+
+
+def _loops(block: ir.Block, depth: int) -> Iterator[tuple[int, bool]]:
+    """Each innermost loop's depth, through calls, and whether it could vectorise."""
+    for statement in block:
+        for call in ir.walk(
+            [statement] if isinstance(statement, ir.Invoke) else ir.operands(statement)
+        ):
+            if isinstance(call, ir.Call | ir.Invoke):
+                yield from _loops(call.function.body, depth)
+        is_loop = isinstance(statement, ir.For | ir.While)
+        if isinstance(statement, ir.For) and worth_unrolling(statement):
+            is_loop = False
+        inner = [loop for each in ir.blocks(statement) for loop in _loops(each, depth + is_loop)]
+        yield from inner
+        if is_loop and not inner:
+            leaves = any(isinstance(n, ir.Break | ir.Return) for n in ir.walk([statement]))
+            yield depth, isinstance(statement, ir.For) and not leaves
+
+
+def is_mostly_scalar(entry: ir.Function) -> bool:
+    """Whether the kernel's vector loops only prepare for deeper loops that cannot vectorise.
+
+    On some Intel processors any use of 512-bit vectors lowers the clock, so such a kernel is
+    faster without them.
+    """
+    loops = set(_loops(entry.body, 0))
+    scalar = [depth for depth, vectorises in loops if not vectorises]
+    # Depth 0 is the launch shape's own loop, and depth 1 the kernel's outermost.
+    return bool(scalar) and all(depth <= 1 for depth, vectorises in loops if vectorises)

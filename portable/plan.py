@@ -186,10 +186,10 @@ class Plan:
     def grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
         """How many items a CPU thread takes at a time. Idle threads take over others' stretches."""
         workers = min(threads or self.backend.workers, self.backend.workers)
-        if hints is None and self.cost:  # items cost the same, so a few long stretches will do
+        if hints is None and self.cost:  # items are cheap: a stretch must be long
             if count < self.short_count:
                 return count
-            share = max(count // (workers * 32), self.short_count // 8)
+            share = max(count // (workers * self.backend.groups_per_worker), self.short_count // 8)
             return share // 64 * 64 or share + 1  # whole vectors and cache lines
         share = -(-count // (workers * self.backend.groups_per_worker))
         return (

@@ -14,6 +14,7 @@ from portable.arguments import address_of
 from portable.backend import Backend, Buffer, Executable
 from portable.errors import BackendUnavailableError
 
+from ..loop_hints import is_mostly_scalar
 from . import objects, pool
 from .python_printer import PythonPrinter
 
@@ -66,7 +67,11 @@ class NumbaBackend(Backend):
         return PythonPrinter(program).print()
 
     def compile(self, program: Program, source: str) -> Executable:
-        [address] = objects.load(source, ["call"], lambda build: build.kernel(source, program.name))
+        wide = not is_mostly_scalar(program.entry)
+        key = f"{source}wide={wide}"
+        [address] = objects.load(
+            key, ["call"], lambda build: build.kernel(source, program.name, wide)
+        )
         return _Kernel(program, address, self.workers)
 
     def reserve(self, size: int) -> Buffer:

@@ -86,8 +86,8 @@ def linked_kernel(source: str, name: str) -> Any:
     return lowering.link([scope[name]], str(exports))
 
 
-def kernel(source: str, name: str) -> bytes:
-    return machine.object_code(linked_kernel(source, name), ["call", "run"])
+def kernel(source: str, name: str, wide: bool) -> bytes:
+    return machine.object_code(linked_kernel(source, name), ["call", "run"], wide=wide)
 
 
 def pool() -> bytes:

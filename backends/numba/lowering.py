@@ -43,6 +43,10 @@ class _Target(cpu.CPUContext):  # type: ignore[misc]
 
     def post_lowering(self, module: Any, library: Any) -> None:
         """As Numba's, but without its memory runtime."""
+        for function in module.functions:
+            if not function.is_declaration:
+                # As Clang does: only the preferred vector width is used. llvmlite lacks the name.
+                set.add(function.attributes, '"min-legal-vector-width"="0"')
         if self.fastmath:
             fastmathpass.rewrite_module(module, self.fastmath)
 

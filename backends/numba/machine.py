@@ -25,10 +25,10 @@ def identity() -> list[str]:
     return [llvmlite.__version__, binding.get_process_triple(), *_processor()]
 
 
-def _target_machine() -> Any:
+def _target_machine(*, wide: bool = False) -> Any:
     name, features = _processor()
     target = binding.Target.from_triple(binding.get_process_triple())
-    if "+avx512f" in features:
+    if wide and "+avx512f" in features:
         features += ",-prefer-256-bit"
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(
@@ -36,8 +36,9 @@ def _target_machine() -> Any:
     )
 
 
-def optimise(module: Any, exported: Sequence[str]) -> Any:
-    machine = _target_machine()
+def optimise(module: Any, exported: Sequence[str], *, wide: bool = True) -> Any:
+    """`wide` lets loops use the whole of AVX-512's registers."""
+    machine = _target_machine(wide=wide)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name not in exported:
@@ -50,8 +51,8 @@ def optimise(module: Any, exported: Sequence[str]) -> Any:
     return machine
 
 
-def object_code(module: Any, exported: Sequence[str]) -> bytes:
-    machine = optimise(module, exported)
+def object_code(module: Any, exported: Sequence[str], *, wide: bool = False) -> bytes:
+    machine = optimise(module, exported, wide=wide)
     for function in module.functions:
         # Loading an object with an unknown symbol would end the process.
         outside = function.is_declaration and not function.name.startswith("llvm.")

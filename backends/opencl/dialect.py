@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from portable.compiler import ir
 from portable.compiler.program import Program
 
 from ..c_printer import CPrinter, Dialect
+from ..loop_hints import is_mostly_scalar
 
 _WIDE_VECTORS = """\
 #ifdef __AVX512F__  // tuned for Intel's processors, LLVM would use half of each register
@@ -61,12 +64,15 @@ OPENCL = Dialect(
         "trailing_zeros32": _TRAILING_ZEROS.format("uint", 32),
         "trailing_zeros64": _TRAILING_ZEROS.format("ulong", 64),
     },
-    vector_hint='ON_CPU("clang loop vectorize_width({0}) interleave_count({1})")',
+    loop_hint='ON_CPU("clang loop {0}")',
 )  # fmt: skip
+_NARROW = replace(
+    OPENCL, entry="__kernel void", helper="static inline __attribute__((always_inline))"
+)
 
 
 def print_program(program: Program) -> str:
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
     if ir.FLOAT64 in program.scalar_types:
         heading.append("#pragma OPENCL EXTENSION cl_khr_fp64 : enable")
-    return CPrinter(program, OPENCL).print(heading)
+    return CPrinter(program, _NARROW if is_mostly_scalar(program.entry) else OPENCL).print(heading)

@@ -88,7 +88,7 @@ KERNEL hash_grams(__global u8* restrict grams, __global const u8* restrict text,
     if (end < length) grams[end] = gram_code(text + end, k);
 }
 
-KERNEL hash3(SEARCH, __global const u8* restrict grams)
+__kernel void hash3(SEARCH, __global const u8* restrict grams)
 {
     const long p = get_global_id(0);
     if (p < patterns) frequencies[p] = count_hash3(text, grams, p, k, windows);

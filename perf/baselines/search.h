@@ -5,8 +5,10 @@
 #define LESSER(a, b) ((a) < (b) ? (a) : (b))
 #if defined(__clang__) && (defined(__x86_64__) || defined(__aarch64__))
 #define WHOLE_TILE _Pragma("clang loop vectorize_width(64) interleave_count(2)")
+#define SCALAR _Pragma("clang loop vectorize(disable)")  // 512-bit vectors lower the clock
 #else
 #define WHOLE_TILE
+#define SCALAR
 #endif
 
 FUNCTION int same_letters(GLOBAL const u8* a, GLOBAL const u8* b, i64 k)
@@ -111,8 +113,8 @@ FUNCTION i64 count_hash3(GLOBAL const u8* text, GLOBAL const u8* grams, i64 patt
     const int longest = k > 3 ? k - 2 : 1;
     GLOBAL const u8* endings = grams + k - 1;
     u16 jumps[64];
-    for (int code = 0; code < 64; ++code) jumps[code] = longest;
-    for (int distance = longest - 1; distance > 0; --distance)
+    SCALAR for (int code = 0; code < 64; ++code) jumps[code] = longest;
+    SCALAR for (int distance = longest - 1; distance > 0; --distance)
         jumps[endings[pattern - distance]] = distance;
     const u8 wanted = endings[pattern];
     const i64 part = windows / 4;
