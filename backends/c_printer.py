@@ -31,7 +31,7 @@ class Dialect:
     restrict: str
     spaces: Mapping[str, str]  # the qualifier of a pointer into each space
     shared_array: str
-    # Templates by "name" or, first, "name type"; {0} and on are the operands.
+    # Templates by "name" or, first, "name type" or "name space". {0} and on are the operands.
     primitives: Mapping[str, str]
     # Definitions to put at the top if the code mentions their name.
     definitions: Mapping[str, str]
@@ -92,7 +92,8 @@ class CPrinter(Printer):
             pointer = ir.pointer_type(storage.pointer)
             space = self.dialect.shared_array if pointer.space == "shared" else ""
             element = self.type(pointer.element)
-            self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}];")
+            aligned = " __attribute__((aligned(64)))" * (storage.size >= 4096 and not space)
+            self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}]{aligned};")
         counters = {node.counter for node in function.nodes if isinstance(node, ir.For)}
         self._read = {node for node in function.nodes if isinstance(node, ir.Var)}
         numbers: dict[str, list[str]] = {}
@@ -133,7 +134,12 @@ class CPrinter(Printer):
         self.line(f"{{ {results} = {self._call(node).text}; {copies} }}")
 
     def _effect(self, node: ir.Effect) -> None:
-        self._set(node.target, self._primitive(node.name, node.operands).text)
+        text = self._primitive(node.name, node.operands).text
+        if node.operands and self.program.aliasing == "mixed":  # CUDA's atomics take no `volatile`
+            pointer = self.text(node.operands[0])
+            plain = self.type(node.operands[0].type).replace("volatile ", "")
+            text = text.replace(pointer, f"({plain}){pointer}", 1)
+        self._set(node.target, text)
 
     def _if(self, node: ir.If) -> None:
         for position, (condition, body) in enumerate(self.branches(node)):
@@ -246,5 +252,11 @@ class CPrinter(Printer):
         first = operands[0].type if operands else None
         detail = first.space if isinstance(first, ir.Pointer) else first
         templates = self.dialect.primitives
-        template = templates.get(f"{name} {detail}") or templates[name]
-        return Code(template.format(*(self.code(x).at_least(UNARY) for x in operands)), UNARY)
+        element = first.element if isinstance(first, ir.Pointer) else None
+        template = (
+            templates.get(f"{name} {element}")
+            or templates.get(f"{name} {detail}")
+            or templates[name]
+        )
+        texts = (self.code(x).at_least(UNARY) for x in operands)
+        return Code(template.format(*texts, space=detail), UNARY)

@@ -91,8 +91,11 @@ class Printer:
         elif node.otherwise:
             yield None, node.otherwise
 
+    def name(self, variable: ir.Var) -> str:
+        return name_of(variable)
+
     def _var(self, node: ir.Var) -> Code:
-        return Code(name_of(node))
+        return Code(self.name(node))
 
     def _load(self, node: ir.Load | ir.Store) -> Code:
         return Code(f"{self.code(node.pointer).at_least(ATOM)}[{self.text(node.index)}]")

@@ -9,7 +9,7 @@ import portable as pt
 from portable.algorithms import read_sequences
 from portable.algorithms.kmers.frequencies import checked_k
 from portable.console import Command, at_least, progress_bar
-from portable.selection import backend_names, why_unavailable
+from portable.selection import backend_class, backend_names, why_unavailable
 
 from . import report
 from .baselines import Baseline, hand_written
@@ -53,11 +53,17 @@ def _cases(options: argparse.Namespace, text: str, size: int, backend: pt.Backen
     return [case for case in cases if case.name in (options.case or CASES)]
 
 
+def _timed_backends() -> list[str]:
+    return [name for name in backend_names() if not backend_class(name).interprets]
+
+
 def _run(options: argparse.Namespace) -> int:
+    if options.backend and pt.get_backend(options.backend).interprets:
+        raise pt.ArgumentError(f"{options.backend} is an interpreter, and is never benchmarked")
     text, described = _text(options)
     size = -(-options.size // 1024) * 1024
     inputs = f"streams of {size:,} doubles; patterns of {options.k} in {described}"
-    names = [options.backend] if options.backend else backend_names()
+    names = [options.backend] if options.backend else _timed_backends()
     unavailable = {name: reason for name in names if (reason := why_unavailable(name))}
     backends = [pt.get_backend(name) for name in names if name not in unavailable]
     plans = {backend: _cases(options, text, size, backend) for backend in backends}

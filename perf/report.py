@@ -7,17 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import portable as pt
-from portable.console import table
+from portable.console import duration, table
 
 from .runner import BY_HAND, LAYER, OPENMP, Result
 from .startup import Startup
 
 FORMAT_VERSION = 1
-
-
-def duration(seconds: float) -> str:
-    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("us", 1e6)
-    return f"{seconds * scale:.{2 if seconds * scale < 10 else 1}f} {unit}"
 
 
 @dataclass

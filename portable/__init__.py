@@ -2,7 +2,9 @@
 
 import os as _os
 
+from . import std
 from .backend import Backend
+from .comparison import compare
 from .dtypes import (
     bool_,
     float32,
@@ -28,25 +30,114 @@ from .errors import (
     RaceError,
 )
 from .functions import Const, func, kernel
-from .language import bitcast, clz, ctz, load_word, local, popcount, unlikely
-from .launch import parallel_for, parallel_reduce, source
-from .policies import MDRangePolicy, RangePolicy
+from .interop import from_dlpack
+from .language import (
+    atomic_add,
+    atomic_and,
+    atomic_compare_exchange,
+    atomic_exchange,
+    atomic_load,
+    atomic_max,
+    atomic_min,
+    atomic_or,
+    atomic_xor,
+    bitcast,
+    clz,
+    ctz,
+    exp,
+    load_word,
+    local,
+    log,
+    popcount,
+    pow,
+    unlikely,
+)
+from .launch import parallel_for, parallel_reduce, parallel_scan, source
+from .policies import MDRangePolicy, RangePolicy, TeamPolicy
+from .profiling import profile
 from .reducers import AllOf as All
 from .reducers import AnyOf as Any
 from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
 from .selection import available_backends, concurrency, fence, get_backend, use
+from .std import random_bits, random_uniform, sort
 from .transfer import deep_copy
 from .view import View
 
 __version__ = "0.1.0"
 __all__ = [
-    "All", "Any", "ArgumentError", "Backend", "BackendError", "BackendUnavailableError",
-    "BoundsError", "Const", "DeviceMemoryError", "InputError", "KernelError", "MDRangePolicy",
-    "Max", "MaxLoc", "Min", "MinLoc", "PortableError", "Prod", "RaceError", "RangePolicy",
-    "Reducer", "Sum", "View", "available_backends", "bitcast", "bool_", "clz", "concurrency", "ctz",
-    "deep_copy", "fence", "float32", "float64", "func", "get_backend", "int8", "int16", "int32",
-    "int64", "kernel", "load_word", "local", "parallel_for", "parallel_reduce", "popcount",
-    "source", "uint8", "uint16", "uint32", "uint64", "unlikely", "use",
+    "All",
+    "Any",
+    "ArgumentError",
+    "Backend",
+    "BackendError",
+    "BackendUnavailableError",
+    "BoundsError",
+    "Const",
+    "DeviceMemoryError",
+    "InputError",
+    "KernelError",
+    "MDRangePolicy",
+    "Max",
+    "MaxLoc",
+    "Min",
+    "MinLoc",
+    "PortableError",
+    "Prod",
+    "RaceError",
+    "RangePolicy",
+    "Reducer",
+    "Sum",
+    "TeamPolicy",
+    "View",
+    "atomic_add",
+    "atomic_and",
+    "atomic_compare_exchange",
+    "atomic_exchange",
+    "atomic_load",
+    "atomic_max",
+    "atomic_min",
+    "atomic_or",
+    "atomic_xor",
+    "available_backends",
+    "bitcast",
+    "bool_",
+    "clz",
+    "compare",
+    "concurrency",
+    "ctz",
+    "deep_copy",
+    "exp",
+    "fence",
+    "float32",
+    "float64",
+    "from_dlpack",
+    "func",
+    "get_backend",
+    "int8",
+    "int16",
+    "int32",
+    "int64",
+    "kernel",
+    "load_word",
+    "local",
+    "log",
+    "parallel_for",
+    "parallel_reduce",
+    "parallel_scan",
+    "popcount",
+    "pow",
+    "profile",
+    "random_bits",
+    "random_uniform",
+    "sort",
+    "source",
+    "std",
+    "uint8",
+    "uint16",
+    "uint32",
+    "uint64",
+    "unlikely",
+    "use",
 ]  # fmt: skip
 
 # In a clone, `backends`, `algorithms` and `perf` lie beside this folder and not inside it.

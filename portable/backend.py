@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from .errors import DeviceMemoryError
+from .profiling import timed
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -68,6 +69,10 @@ class Backend(ABC):
     gpu_shaped: bool = False  # which launch shapes it takes
     uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
     groups_per_worker = 32  # how finely a CPU cuts a range of uneven items
+    largest_team = 1024  # threads
+    scratch_bytes = 48 << 10  # of a team's fast memory. More works too, from global memory.
+    interprets: ClassVar[bool] = False  # if so, each group is one iteration, with every check on
+    cuda_device: int | None = None  # if its memory is CUDA's
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 
@@ -99,7 +104,7 @@ class Backend(ABC):
 
     @abstractmethod
     def reserve(self, size: int) -> Buffer:
-        """At least one uninitialised byte. Raises `MemoryError` if there is no room."""
+        """Uninitialised bytes, eight or more. Raises `MemoryError` if there is no room."""
 
     @abstractmethod
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
@@ -120,11 +125,22 @@ class Backend(ABC):
     def fence(self) -> None:
         """Wait for all earlier work."""
 
+    def handle_for(self, address: int) -> Any:
+        """What a launch passes for memory that another library owns."""
+        return address
+
+    def import_array(self, array: Any) -> Any:
+        """A CuPy array of the same memory. Only a backend with a `cuda_device` is asked."""
+        raise NotImplementedError
+
     def build(self, program: Program) -> Executable:
         source = self.source(program)
+        if self.interprets:  # its errors point at this very kernel's lines
+            return self.compile(program, source)
         key = f"{program.slots}{source}"
         if key not in self._built:
-            self._built[key] = self.compile(program, source)
+            with timed("compile", program.entry.name, self):
+                self._built[key] = self.compile(program, source)
         return self._built[key]
 
     def allocate(self, size: int, what: str = "a View") -> Buffer:
@@ -133,7 +149,7 @@ class Backend(ABC):
         if size > self.largest_buffer:
             raise DeviceMemoryError(f"{problem}: {limit}")
         try:
-            return self.reserve(max(size, 1))
+            return self.reserve(max(size, 8))
         except MemoryError:
             raise DeviceMemoryError(f"{problem}: {limit}, and too little is free now") from None
 

@@ -14,3 +14,19 @@ local = Builtin("pt.local", "local(shape, dtype): a zeroed private array of cons
 unlikely = Builtin(
     "pt.unlikely", "unlikely(condition): the condition, with a hint that it is seldom true."
 )
+
+_SAME_BITS = "with the same bits on every backend."
+exp = Builtin("pt.exp", f"exp(x), {_SAME_BITS}")
+log = Builtin("pt.log", f"log(x): the natural logarithm, {_SAME_BITS}")
+pow = Builtin("pt.pow", f"pow(x, y), {_SAME_BITS}")
+
+
+def _atomic(name: str, values: str = ", value") -> Builtin:
+    doc = f"atomic_{name}(array, index{values}): gives the element as it was before."
+    return Builtin(f"pt.atomic_{name}", doc)
+
+
+atomic_add, atomic_min, atomic_max = map(_atomic, ("add", "min", "max"))
+atomic_and, atomic_or, atomic_xor, atomic_exchange = map(_atomic, ("and", "or", "xor", "exchange"))
+atomic_load = _atomic("load", "")
+atomic_compare_exchange = _atomic("compare_exchange", ", expected, value")

@@ -1,17 +1,20 @@
-"""`parallel_for`, `parallel_reduce` and `source`: from a call to its plan."""
+"""`parallel_for`, `parallel_reduce`, `parallel_scan` and `source`: from a call to its plan."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from . import profiling
 from .arguments import constant_key, flattened, scan
 from .backend import Backend
-from .errors import ArgumentError, BackendUnavailableError, KernelError
+from .errors import ArgumentError, BackendUnavailableError, BoundsError, KernelError, RaceError
 from .functions import Kernel
-from .policies import Policy, as_policy
+from .policies import MDRangePolicy, Policy, as_policy
 from .reducers import Reducer, Sum
-from .selection import backend_class, choice, default_backend, get_backend
+from .selection import backend_class, checks_bounds, choice, default_backend, get_backend
 from .view import View
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ def parallel_for(
     if type(policy) is int and type(kernel) is Kernel and kernel.repeat(policy, args, chosen):
         return
     full = as_policy(policy)
-    plan, values = _find_plan(kernel, len(full.extent), args, None, backend, label)
+    plan, values = _find_plan("Plan", kernel, full.form, args, None, backend, label)
     if full.count == 0:
         return
     if plan.needs_staging:
@@ -41,7 +44,7 @@ def parallel_for(
             parallel_for(full, kernel, *views, backend=plan.backend, label=label)
         return
     aliasing = plan.aliasing(values)
-    plan.for_each(values, full, aliasing, choice.threads)
+    _observed(plan, args, label, plan.for_each, values, full, aliasing, choice.threads)
     if type(policy) is int and aliasing == "none":
         kernel.repeat = plan.shortcut(args)
 
@@ -63,13 +66,70 @@ def parallel_reduce(
     full = as_policy(policy)
     if backend is None and out is not None:
         backend = choice.backend or _own_backend((args, out))
-    plan, values = _find_plan(kernel, len(full.extent), args, _checked(reducer), backend, label)
+    plan, values = _find_plan(
+        "ReducePlan", kernel, full.form, args, _checked(reducer), backend, label
+    )
     if plan.needs_staging:
         with _staged(plan, args) as views:
             return parallel_reduce(
                 full, kernel, *views, reducer=reducer, out=out, backend=plan.backend, label=label
             )
-    return plan.reduce(values, full, choice.threads, out)
+    return _observed(plan, args, label, plan.reduce, values, full, choice.threads, out)
+
+
+def parallel_scan(
+    policy: Policy,
+    kernel: Kernel,
+    *args: Any,
+    out: Any,
+    reducer: Reducer | tuple[Any, ...] = Sum,
+    inclusive: bool = False,
+    backend: str | Backend | None = None,
+    label: str | None = None,
+) -> Any:
+    """Write to `out[i]` the contributions before index i, merged, and return the total.
+
+    `inclusive` takes in i's own too. An `out` as long as the range is filled from its start.
+    """
+    full = as_policy(policy)
+    if full.form != 1:
+        raise ArgumentError(f"parallel_scan runs over a 1-D range, not {full}")
+    args = (*args, tuple(_scan_output(each, full) for each in flattened([out])))
+    plan, values = _find_plan("ScanPlan", kernel, 1, args, _checked(reducer), backend, label)
+    if plan.needs_staging:
+        with _staged(plan, args) as (*views, out):
+            options: Any = {"reducer": reducer, "inclusive": inclusive, "label": label}
+            return parallel_scan(full, kernel, *views, out=out, backend=plan.backend, **options)
+    return _observed(plan, args, label, plan.scan, values, full, choice.threads, bool(inclusive))
+
+
+def _scan_output(array: Any, policy: MDRangePolicy) -> Any:
+    if not isinstance(array, View | np.ndarray) or array.ndim != 1:
+        raise ArgumentError("a scan's out is a 1-D View or NumPy array, or a tuple of them")
+    if len(array) == policy.count:
+        return array
+    if policy.count and not 0 <= policy.begin < policy.end <= len(array):
+        raise ArgumentError(f"out has {len(array):,} elements, too few for {policy}")
+    return array[policy.begin : policy.end]
+
+
+def _observed(plan: Plan, args: Sequence[Any], label: str | None, run: Any, *values: Any) -> Any:
+    """Run it under any open profile, and add the Views' labels to what a check finds."""
+    if not (profiling.active or plan.checks_bounds):
+        return run(*values)
+    try:
+        with profiling.timed("launch", label or plan.kernel.name, plan.backend):
+            return run(*values)
+    except (BoundsError, RaceError) as error:
+        text = str(error)
+        arrays = (each for each in flattened(args) if isinstance(each, View | np.ndarray))
+        for array, declared in zip(arrays, plan.signature.arrays, strict=True):
+            if own := getattr(array, "label", None):
+                text = text.replace(
+                    f"'{declared.name}'", f"'{declared.name}' (labelled '{own}')", 1
+                )
+        error.args = (f"{text}\nin the launch '{label}'" if label else text,)
+        raise
 
 
 def source(
@@ -83,8 +143,6 @@ def source(
 
     A kernel that returns a value is shown as a reduction, with `pt.Sum` unless `reducer` is given.
     """
-    from .plan import Plan
-
     chosen: Backend | type[Backend]
     try:
         chosen = get_backend(backend or choice.backend or _own_backend(args))
@@ -92,28 +150,40 @@ def source(
         if not isinstance(backend, str):
             raise
         chosen = backend_class(backend)
-    _check_kernel(kernel)
-    rank = len(as_policy(policy).extent)
-    reducer = ... if reducer is None else _checked(reducer)  # type: ignore[assignment]
-    plan = Plan(kernel, rank, args, reducer, None, chosen.gpu_shaped)
+    plan = describe_launch(policy, kernel, args, reducer, chosen)
     values: list[Any] = []
     scan(args, [], values)
-    stage = "each" if plan.reduction is None else "blocks"
-    return chosen.source(plan.program(stage, plan.aliasing(values)))
+    aliasing = plan.aliasing(values)
+    stage: Any = "each" if plan.reduction is None else "blocks"
+    if plan.is_team:
+        from .team_launch import fast_words
+
+        stage = fast_words(chosen, plan.scratch_words(values, aliasing))
+    return chosen.source(plan.program(stage, aliasing))
+
+
+def describe_launch(
+    policy: Policy, kernel: Kernel, args: Sequence[Any], reducer: Any, backend: Any
+) -> Plan:
+    """A plan that is only looked at. With no reducer, it is a reduction if the kernel returns."""
+    reducer = ... if reducer is None else _checked(reducer)
+    return _make_plan("Plan", kernel, as_policy(policy).form, args, reducer, backend)
 
 
 def _find_plan(
+    kind: str,
     kernel: Kernel,
-    rank: int,
+    form: Any,
     args: Sequence[Any],
     reducer: Any,
     backend: str | Backend | None,
     label: str | None,
 ) -> tuple[Any, list[Any]]:
     chosen = choice.backend if backend is None else get_backend(backend)
-    key: list[Any] = [chosen, rank, reducer]
+    key: list[Any] = [kind, chosen, form, reducer, checks_bounds()]
     values: list[Any] = []
     scan(args, key, values)
+    rank = form if type(form) is int else 1
     try:
         for position in kernel.constant_positions:
             key.append(constant_key(args[position - rank]))  # noqa: PERF401 - this is faster
@@ -121,41 +191,39 @@ def _find_plan(
     except (AttributeError, IndexError, KeyError):
         plan = None
     if plan is None or (plan.outside is not None and plan.outside.changed()):
-        if chosen is None and _own_backend(args) is None:
-            # Not remembered, since PORTABLE_BACKEND may change.
-            return _find_plan(kernel, rank, args, reducer, default_backend(), label)
-        plan = _new_plan(kernel, rank, args, reducer, chosen, label)
+        chosen = chosen or _own_backend(args)
+        if chosen is None:  # not remembered, since PORTABLE_BACKEND may change
+            return _find_plan(kind, kernel, form, args, reducer, default_backend(), label)
+        plan = _make_plan(kind, kernel, form, args, reducer, chosen)
+        _refuse_strays(plan, args, label)
         kernel.plans[tuple(key)] = plan
     return plan, values
 
 
-def _new_plan(
-    kernel: Kernel,
-    rank: int,
-    args: Sequence[Any],
-    reducer: Any,
-    chosen: Backend | None,
-    label: str | None,
-) -> Plan:
+def _make_plan(kind: str, kernel: Kernel, *details: Any) -> Plan:
     # The compiler is imported at the first launch, to keep `import portable` quick.
     from .plan import Plan
     from .reduce import ReducePlan
+    from .scan import ScanPlan
 
     _check_kernel(kernel)
-    backend = get_backend(chosen or _own_backend(args))
-    for name, argument in zip(kernel.parameters[rank:], args, strict=False):
-        for view in flattened([argument]):
-            if isinstance(view, View) and view.owner is not backend:
-                named = f"'{name}' (View '{view.label}')" if view.label else f"'{name}'"
-                raise ArgumentError(
-                    f"the launch of '{label or kernel.name}' is on {backend.name}, but {named} "
-                    f"is on {view.backend}: copy it over with .to('{backend.name}')"
-                )
+    kinds: dict[str, type[Plan]] = {each.__name__: each for each in (Plan, ReducePlan, ScanPlan)}
     try:
-        kind = Plan if reducer is None else ReducePlan
-        return kind(kernel, rank, args, reducer, backend, backend.gpu_shaped)
+        return kinds[kind](kernel, *details)
     except KernelError as error:
         raise error.with_traceback(None) from None  # the compiler's frames only hide the cause
+
+
+def _refuse_strays(plan: Plan, args: Sequence[Any], label: str | None) -> None:
+    arrays = (each for each in flattened(args) if isinstance(each, View | np.ndarray))
+    for view, declared in zip(arrays, plan.signature.arrays, strict=True):
+        if isinstance(view, View) and view.owner is not plan.backend:
+            name = "out" if declared.name[0] == "<" else declared.name
+            named = f"'{name}' (View '{view.label}')" if view.label else f"'{name}'"
+            raise ArgumentError(
+                f"the launch of '{label or plan.kernel.name}' is on {plan.backend.name}, but "
+                f"{named} is on {view.backend}: copy it over with .to('{plan.backend.name}')"
+            )
 
 
 def _own_backend(args: Sequence[Any]) -> Backend | None:

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from . import team_launch
 from .arguments import flattened
 from .backend import Backend, Executable
-from .compiler import ir
+from .compiler import ir, surroundings
+from .compiler.bounds import FAULT_WORDS, out_of_bounds
 from .compiler.builder import Builder
-from .compiler.program import Program, array_type, build_program, cost
+from .compiler.program import Program, array_type, build_program, cost, slots_of, width
 from .compiler.reductions import Reduction, nest
-from .compiler.session import Session
+from .compiler.session import Session, Specialisation
+from .compiler.target import SCRATCH, TEAM, Site, Target
 from .compiler.values import NONE, Static, ValueType, describe
 from .errors import ArgumentError, KernelError
 from .functions import Func, Kernel
 from .policies import MDRangePolicy
 from .reducers import Sum
-from .shapes import cpu, gpu
+from .selection import checks_bounds
+from .shapes import cpu, gpu, teams
 from .shortcut import Shortcut, make_shortcut
 from .signature import Signature
 from .staging import is_addressable
+from .team_launch import ScratchSize
+from .view import View
 
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
@@ -31,30 +38,37 @@ _GPU_GROUP, _GPU_GROUP_WITH_LOOPS = 256, 64
 
 
 class Plan:
-    """A kernel, specialised on its arguments' types. `backend` is None when only code is wanted."""
+    """A kernel, specialised on its arguments' types. A backend's class is enough to give code."""
+
+    has_out = False
 
     def __init__(
-        self,
-        kernel: Kernel,
-        rank: int,
-        arguments: Sequence[Any],
-        reducer: Any,
-        backend: Backend | None,
-        gpu_shaped: bool,
+        self, kernel: Kernel, form: Any, arguments: Sequence[Any], reducer: Any, backend: Any
     ) -> None:
-        self.kernel, self.rank, self.gpu_shaped = kernel, rank, gpu_shaped
-        self.backend: Backend = backend  # type: ignore[assignment]
+        self.kernel, self.is_team = kernel, isinstance(form, tuple)
+        self.rank: int = 1 if self.is_team else form
+        self.backend: Backend = backend
+        self.gpu_shaped = self.backend.gpu_shaped
+        self.checks_bounds = self.backend.interprets or checks_bounds()
+
+        # Every backend gets the same errors, because this first look knows nothing of any.
         self.session = Session()
-        self.signature = Signature(self.session, kernel, rank, arguments)
-        body = self.session.specialise(kernel, [*[ir.INT64] * rank, *self.signature.types])
+        self.session.kernel = kernel
+        own, out = (arguments[:-1], arguments[-1]) if self.has_out else (arguments, None)
+        self.signature = Signature(self.session, kernel, self.rank, own, out)
+        body = self._specialise(self.session)
         if reducer is ...:  # whatever suits the kernel
             reducer = None if body.result == NONE else _sums(body.result)
-        self.reduction = self._bind(reducer, body.result)
-        self.cost = cost(body.function)
+        self.reducer, self.reduction = reducer, self._bind(reducer, body.result)
+        self.cost, self.is_pure = (
+            None if self.is_team else cost(body.function),
+            body.function.is_pure,
+        )
         self.short_count = _WORTH_SHARING // self.cost if self.cost else 0
 
         arrays = self.signature.arrays
-        self.written = [each.name in body.function.writes for each in arrays]
+        self._writes = body.function.writes
+        self.written = [each.name in self._writes or each.name[0] == "<" for each in arrays]
         self.may_clash = [
             (a.bounds_slot, b.bounds_slot, a.type.element is b.type.element)
             for (a, writes_a), (b, writes_b) in itertools.combinations(
@@ -64,11 +78,38 @@ class Plan:
         ]
         self.needs_staging = self._check_host_arrays(arguments)
         # The first index runs fastest where that is the arrays' own order.
-        full = [each.type.strides for each in arrays if len(each.type.strides) == rank > 1]
+        full = [each.type.strides for each in arrays if len(each.type.strides) == self.rank > 1]
         self.transposed = reducer is None and bool(full) and full[0][0] == 1
         self.outside = self.session.outside or None
+        self.members: int | None = None
+        if self.is_team and self.gpu_shaped:
+            self.members = min(form[0] or _GPU_GROUP, self.backend.largest_team)
+        self._sessions: dict[Target, Session] = {self.session.target: self.session}
+        self._sites: dict[Site, int] = {}
+        self._scratch_sizes: dict[Any, ScratchSize] = {}
         self._executables: dict[Any, Executable] = {}
         self._shortcut: Shortcut | None = None
+
+    def _specialise(self, session: Session) -> Specialisation:
+        leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
+        hidden = surroundings.for_kernel(session.target, is_team=self.is_team)
+        return session.specialise(self.kernel, [*leading, *self.signature.types], hidden)
+
+    def session_for(self, scratch_space: str, aliasing: str = "none") -> Session:
+        # Through an alias, the kernel may write any of its arrays.
+        names = frozenset(each.name for each in self.signature.arrays)
+        written = names & self._writes if aliasing == "none" else names
+        target = Target(
+            self.members,
+            scratch_space,
+            written if self.members else frozenset(),
+            self.checks_bounds,
+            self.backend.interprets,
+        )
+        if target not in self._sessions:
+            self._sessions[target] = Session(target, self.session)
+            self._sessions[target].sites = self._sites
+        return self._sessions[target]
 
     def _bind(self, reducer: Any, result: ValueType) -> Reduction | None:
         try:
@@ -98,10 +139,10 @@ class Plan:
                 hosted.append(array)
                 if written and not array.flags.writeable:
                     raise KernelError(
-                        f"the kernel writes to '{declared.name}', but that array is read-only",
+                        f"the launch writes to '{declared.name.replace('<out>', 'out')}', but that array is read-only",
                         self.signature.place(declared.name),
                     )
-        in_place = self.backend is None or self.backend.uses_host_memory
+        in_place = self.backend.uses_host_memory
         return not all(in_place and is_addressable(array) for array in hosted)
 
     def aliasing(self, values: list[Any]) -> str:
@@ -121,24 +162,66 @@ class Plan:
         arrays = (array_type(each.type, f"<{name} {place}>", 1, 0) for place, each in columns)
         return nest(self.reduction.start, arrays)
 
-    def program(self, stage: str, aliasing: str) -> Program:
-        """`stage` is "each", "blocks" (a reduction's first round) or "fold" (its later ones)."""
+    def program(self, stage: Any, aliasing: str) -> Program:
+        """`stage` is "each", "blocks" (a reduction's first round) or "fold" (its later ones).
+
+        For teams it is the words of fast scratch.
+        """
+        results, bounds = self._columns("result"), (ir.INT64,) * self.rank
+        if isinstance(stage, int):
+            space = "global" if stage == 0 else "shared" if self.members else "private"
+            passed = self.signature.types, bounds, (results, array_type(ir.UINT64, SCRATCH, 2, 1))
+            fixed = Static(self.kernel), Static(stage)
+            return self._build(
+                self.session_for(space, aliasing), teams.for_each, passed, fixed, aliasing
+            )
         shapes = gpu if self.gpu_shaped else cpu
-        shape: Func = shapes.for_each if stage == "each" else shapes.reduce_blocks
-        fastmath = self.kernel.fastmath and stage != "fold"
-        folds = stage == "fold"
-        option = self.transposed if stage == "each" else self._rows(folds)
-        bounds = (ir.INT64,) * (1 if folds else self.rank)
-        arguments = self._columns("partial") if folds else self.signature.types
-        return build_program(
-            self.session,
+        shape = shapes.for_each if stage == "each" else shapes.reduce_blocks
+        option = self.transposed if stage == "each" else self._rows(stage == "fold")
+        if stage == "fold":
+            session = (
+                self._sessions[self.session.target] if self.is_team else self.session_for("private")
+            )
+            passed = self._columns("partial"), (ir.INT64,), results
+            return self._build(session, shape, passed, (Static(None), Static(option)), aliasing)
+        passed, fixed = (
+            (self.signature.types, bounds, results),
+            (Static(self.kernel), Static(option)),
+        )
+        return self._build(self.session_for("private"), shape, passed, fixed, aliasing)
+
+    def _build(
+        self,
+        session: Session,
+        shape: Func,
+        passed: Any,
+        fixed: tuple[Static, Static],
+        aliasing: str,
+    ) -> Program:
+        """Every shape takes (arguments, count, grain, begin, extent, outputs, kernel, reduction, option)."""
+        (arguments, bounds, outputs), (kernel, option) = passed, fixed
+        program = build_program(
+            session,
             shape,
-            [arguments, ir.INT64, ir.INT64, bounds, bounds, self._columns("result")],
-            [Static(None if folds else self.kernel), Static(self.reduction), Static(option)],
-            name="fold" if folds else self.kernel.name,
-            fastmath=fastmath,
+            [arguments, ir.INT64, ir.INT64, bounds, bounds, outputs],
+            [kernel, Static(self.reduction), option],
+            name=shape.name if kernel == NONE else self.kernel.name,
+            fastmath=self.kernel.fastmath and kernel != NONE,
             aliasing=aliasing,
         )
+        return replace(
+            program, range=(width(arguments) + 2, len(bounds), self.transposed, self.is_team)
+        )
+
+    def scratch_words(self, values: list[Any], aliasing: str) -> int:
+        key = self.members, aliasing
+        if key not in self._scratch_sizes:
+            body = self._specialise(
+                self.session_for("shared" if self.members else "private", aliasing)
+            )
+            slots = dict(zip(body.leaves, slots_of(self.signature.types, 0), strict=False))
+            self._scratch_sizes[key] = ScratchSize(body.scratch_words, slots)
+        return self._scratch_sizes[key](values)
 
     def _rows(self, folds: bool) -> int:
         """How many rows of a block a CPU adds at a time. Each is a copy of the kernel's code."""
@@ -148,7 +231,7 @@ class Plan:
         small = self.cost is not None and self.cost <= 32 and len(self.reduction.columns()) == 1
         return 8 if small and self.rank == 1 and not folds else 1
 
-    def executable(self, stage: str, aliasing: str) -> Executable:
+    def executable(self, stage: Any, aliasing: str) -> Executable:
         built = self._executables.get((stage, aliasing))
         if built is None:
             built = self.backend.build(self.program(stage, aliasing))
@@ -168,6 +251,9 @@ class Plan:
         threads: int | None,
         outputs: Sequence[Any] = (),
     ) -> None:
+        if self.is_team:
+            self._for_each_team(values, policy, aliasing, threads, outputs)
+            return
         executable = self.executable("each", aliasing)
         count, size = policy.count, self.group_size(executable)
         grain = (
@@ -179,12 +265,42 @@ class Plan:
         values += (count, grain, *policy.origin[::order], *policy.extent[::order], *outputs)
         self.start(executable, -(-count // grain), size, values, threads)
 
+    def _for_each_team(
+        self,
+        values: list[Any],
+        policy: MDRangePolicy,
+        aliasing: str,
+        threads: int | None,
+        outputs: Sequence[Any],
+    ) -> None:
+        backend, league = self.backend, policy.count
+        while True:
+            words = self.scratch_words(values, aliasing)
+            fast = team_launch.fast_words(backend, words)
+            executable = self.executable(fast, aliasing)
+            if (self.members or 1) <= executable.largest_group:
+                break
+            self.members = executable.largest_group  # the kernel needs too many registers
+            self._executables.clear()
+        grain = (
+            1 if self.gpu_shaped else self.grain(league, policy if policy.hinted else None, threads)
+        )
+        room = team_launch.Spill(grain, (None,) * 8, None)
+        if not fast:
+            room = team_launch.spill(
+                backend, words, league, min(threads or backend.workers, backend.workers)
+            )
+        values += (league, room.grain, 0, league, *outputs, *room.fields)
+        self.start(executable, -(-league // room.grain), self.members or 1, values, threads)
+
     def group_size(self, executable: Executable) -> int:
         wanted = _GPU_GROUP if self.cost else _GPU_GROUP_WITH_LOOPS
         return min(wanted, executable.largest_group) if self.gpu_shaped else 1
 
     def grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
         """How many items a CPU thread takes at a time. Idle threads take over others' stretches."""
+        if self.backend.interprets:
+            return 1
         workers = min(threads or self.backend.workers, self.backend.workers)
         if hints is None and self.cost:  # items are cheap: a stretch must be long
             if count < self.short_count:
@@ -204,7 +320,14 @@ class Plan:
                 f"this range needs {groups:,} groups of threads, and {self.backend.name} can start "
                 f"{self.backend.most_groups:,} at once: split it into several launches"
             )
-        executable.launch(groups, size, executable.pick(values), threads)
+        if not self.checks_bounds or self.backend.interprets:
+            executable.launch(groups, size, executable.pick(values), threads)
+            return
+        faults = View.zeros(FAULT_WORDS, np.int64, self.backend)
+        executable.launch(groups, size, executable.pick([*values, *faults.fields]), threads)
+        failed, number, index, extent = faults.numpy().tolist()
+        if failed:
+            raise out_of_bounds(list(self._sites)[number], index, extent)
 
 
 def _sums(result: ValueType) -> Any:

@@ -54,6 +54,7 @@ class MDRangePolicy:
         self.count = _whole(math.prod(self.extent), "a range's length")
         self.chunk = chunk and int(chunk)
         self.schedule = schedule
+        self.form: int | tuple[int | None] = len(self.extent)  # all that the code depends on
         self.hinted = chunk is not None or schedule == "dynamic"
 
     @property
@@ -85,6 +86,30 @@ class RangePolicy(MDRangePolicy):
         return self.origin[0] + self.extent[0]
 
 
+class TeamPolicy(RangePolicy):
+    """A league of teams. The kernel takes its team in place of an index.
+
+    `team_size` is a hint for a GPU's threads in a team. On a CPU a team is one thread.
+    """
+
+    def __init__(
+        self,
+        league_size: int,
+        team_size: int | None = None,
+        *,
+        chunk: int | None = None,
+        schedule: Schedule = "static",
+    ) -> None:
+        super().__init__(0, league_size, chunk=chunk, schedule=schedule)
+        if team_size is not None and _whole(team_size, "team_size") < 1:
+            raise ArgumentError(f"team_size must be at least 1, not {team_size}")
+        self.league_size, self.team_size = self.count, team_size and int(team_size)
+        self.form = (self.team_size,)
+
+    def __repr__(self) -> str:
+        return f"pt.TeamPolicy({self.league_size}, {self.team_size})"
+
+
 Policy: TypeAlias = "int | tuple[int, ...] | range | MDRangePolicy"
 
 
@@ -105,6 +130,6 @@ def as_policy(policy: Any) -> MDRangePolicy:
     if hasattr(policy, "__index__") and not hasattr(policy, "__len__"):
         return RangePolicy(0, policy)
     raise ArgumentError(
-        "a launch starts with its range: an integer, a shape, a RangePolicy or an MDRangePolicy, "
+        "a launch starts with its range: an integer, a shape, or a policy such as pt.RangePolicy, "
         f"not {type(policy).__name__}"
     )

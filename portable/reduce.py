@@ -68,29 +68,34 @@ class ReducePlan(Plan):
         self._is_one_number = self.reduction.type in set(ir.SCALARS.values()) - {ir.BOOL}
         self._recent = _Recent(len(self._sizes))
 
+    def is_costly(self, policy: MDRangePolicy) -> bool:
+        return policy.hinted or self.cost is None or self.cost > 200 or self.backend.interprets
+
     def _spreads(self, policy: MDRangePolicy, threads: int | None) -> bool:
         """Whether the blocks alone would leave workers idle, so that items go to them singly."""
+        if self.is_team or self.backend.interprets:
+            return True
         workers = min(threads or self.backend.workers, self.backend.workers)
-        costly = policy.hinted or self.cost is None or self.cost > 200
-        return costly and (workers > 1 or self.gpu_shaped) and policy.count < 4 * workers * BLOCK
+        is_short = policy.count < 4 * workers * BLOCK
+        return self.is_costly(policy) and (workers > 1 or self.gpu_shaped) and is_short
 
     def reduce(
         self, values: list[Any], policy: MDRangePolicy, threads: int | None, out: Any
     ) -> Any:
-        targets = None if out is None else self._targets(out)
+        targets = [] if out is None else self._targets(out)
         if policy.count == 0:
-            numbers = self._identity
-            for target, number in zip(targets or (), numbers, strict=False):
+            for target, number in zip(targets, self._identity, strict=False):
                 target.fill(number)
-        else:
-            buffer = self._run(values, policy, threads)
-            for place, target in enumerate(targets or ()):
-                size = self._sizes[place]
-                self.backend.copy(target.buffer, target.offset * size, buffer, place * _CELL, size)
-            numbers = [] if targets else self._fetch(buffer)
-        if targets:
-            return out
-        if len(numbers) == 1 and self._is_one_number:
+            return out if targets else self.result(self._identity, policy)
+        spreads = self._spreads(policy, threads)
+        buffer = self._run(values, policy, threads, self.aliasing(values), spreads).buffer
+        for place, target in enumerate(targets):
+            size = self._sizes[place]
+            self.backend.copy(target.buffer, target.offset * size, buffer, place * _CELL, size)
+        return out if targets else self.result(self._fetch(buffer), policy)
+
+    def result(self, numbers: list[Any], policy: MDRangePolicy) -> Any:
+        if self._is_one_number:
             return numbers[0]
 
         def locate(position: int) -> int | tuple[int, ...]:
@@ -103,12 +108,18 @@ class ReducePlan(Plan):
 
         return self._result(iter(numbers), locate)
 
-    def _run(self, values: list[Any], policy: MDRangePolicy, threads: int | None) -> Buffer:
-        count, aliasing = policy.count, self.aliasing(values)
-        spreads = self._spreads(policy, threads)
-        recent = self._recent
+    def _run(
+        self,
+        values: list[Any],
+        policy: MDRangePolicy,
+        threads: int | None,
+        aliasing: str,
+        spreads: bool,
+    ) -> _Rounds:
+        """Launch every round. If it `spreads`, the first only stores each item's contribution."""
+        count, recent = policy.count, self._recent
         rounds = recent.rounds if recent.key == (count, spreads) else self._lay_out(count, spreads)
-        buffer, lengths, columns = rounds
+        _, lengths, columns = rounds
         if spreads:
             self.for_each(values, policy, aliasing, threads, columns[0])
         else:
@@ -117,7 +128,7 @@ class ReducePlan(Plan):
         for place in range(1, len(lengths)):
             inputs, length = list(columns[place - 1]), lengths[place - 1]
             self._blocks("fold", "none", inputs, length, (0, length), columns[place], threads)
-        return buffer
+        return rounds
 
     def _lay_out(self, count: int, spreads: bool) -> _Rounds:
         lengths = [count, -(-count // BLOCK)] if spreads else [-(-count // BLOCK)]
@@ -138,7 +149,7 @@ class ReducePlan(Plan):
 
     def _blocks(
         self,
-        stage: str,
+        stage: Any,
         aliasing: str,
         values: list[Any],
         count: int,

@@ -78,11 +78,18 @@ def _open(name: str) -> Backend:
     return _opened[first]
 
 
-def default_backend() -> Backend:
+def _variable(name: bytes) -> str | None:
     # Asking `os.environ` for a name that it lacks takes longer than a launch.
-    variables = getattr(os.environ, "_data", None)
-    unset = variables is not None and os.name == "posix" and b"PORTABLE_BACKEND" not in variables
-    name = (not unset and os.environ.get("PORTABLE_BACKEND")) or _best_name()
+    known = getattr(os.environ, "_data", None)
+    return os.environ.get(name.decode()) if known is None or name in known else None
+
+
+def checks_bounds() -> bool:
+    return _variable(b"PORTABLE_CHECK_BOUNDS") not in (None, "", "0")
+
+
+def default_backend() -> Backend:
+    name = _variable(b"PORTABLE_BACKEND") or _best_name()
     return _opened.get(name) or get_backend(name)
 
 

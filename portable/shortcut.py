@@ -13,7 +13,8 @@ import numpy as np
 
 from .arguments import DATA_FIELD, constant_key, read_pointer
 from .functions import no_shortcut
-from .selection import choice, default_backend
+from .profiling import active
+from .selection import checks_bounds, choice, default_backend
 from .view import View
 
 if TYPE_CHECKING:
@@ -74,6 +75,9 @@ class _Writer:
 def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
     """For `parallel_for` over an integer, with arguments that do not overlap."""
     writer, kernel, backend = _Writer(), plan.kernel, plan.backend
+    if plan.checks_bounds:
+        return no_shortcut
+    writer.tests.append(f"not ({writer.name(active)} or {writer.name(checks_bounds)}())")
     names = [f"a{place}" for place in range(len(arguments))]
     for name, parameter, given in zip(names, kernel.parameters[1:], arguments, strict=True):
         if not writer.argument(name, given, constant=parameter in kernel.constants):

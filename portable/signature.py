@@ -29,7 +29,9 @@ class ArrayArgument:
 
 
 class Signature:
-    def __init__(self, session: Session, kernel: Kernel, rank: int, arguments: Sequence[Any]):
+    def __init__(
+        self, session: Session, kernel: Kernel, rank: int, arguments: Sequence[Any], out: Any = None
+    ) -> None:
         self._source = session.source(kernel)
         self.kernel = kernel
         self.arrays: list[ArrayArgument] = []
@@ -51,6 +53,8 @@ class Signature:
             except ArgumentError as error:
                 raise KernelError(f"argument '{name}': {error}", self.place(name)) from None
         self.types = Record.of(items)
+        self.own_arrays = len(self.arrays)
+        self.out = () if out is None else self._type("<out>", out, False)
 
     def place(self, parameter: str | None = None) -> Place:
         """Where the kernel, or one of its parameters, is declared."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from .arguments import address_of, flattened, steps_of
 from .backend import Backend
 from .compiler.reductions import nest
 from .errors import ArgumentError
-from .transfer import deep_copy
+from .transfer import deep_copy, elements_in, host_alias
 from .view import View
 
 if TYPE_CHECKING:
@@ -36,16 +36,42 @@ def staged(backend: Backend, arguments: Sequence[Any], written: Sequence[bool]) 
     places = [place for place, item in enumerate(items) if isinstance(item, View | np.ndarray)]
     changes = {place for place, writes in zip(places, written, strict=True) if writes}
     arrays = {place: items[place] for place in places if isinstance(items[place], np.ndarray)}
-    for group in _overlapping(arrays):
-        members = [arrays[place] for place in group]
-        for place, view in zip(
-            group, _upload(backend, members, bool(changes & {*group})), strict=True
-        ):
-            items[place] = view
+    _replace_arrays(backend, items, changes)
     yield nest(tuple(arguments), iter(items))
     for place in changes & arrays.keys():
         deep_copy(arrays[place], items[place])
     backend.fence()
+
+
+def _replace_arrays(backend: Backend, items: list[Any], changes: Collection[int]) -> None:
+    arrays = {place: item for place, item in enumerate(items) if isinstance(item, np.ndarray)}
+    for group in _overlapping(arrays):
+        views = _upload(
+            backend, [arrays[place] for place in group], any(p in changes for p in group)
+        )
+        for place, view in zip(group, views, strict=True):
+            items[place] = view
+
+
+def copies_on(backend: Backend, items: Sequence[Any]) -> list[Any]:
+    """The items with each array copied to the backend. Arrays that overlap still do."""
+    images: dict[int, Any] = {}
+    copies = list(items)
+    views = [item for item in items if isinstance(item, View)]
+    for place, item in enumerate(items):
+        if not isinstance(item, View):
+            continue
+        if item.owner.uses_host_memory:
+            copies[place] = host_alias(item)
+        elif sum(map(item.overlaps, views)) > 1:
+            if id(item.buffer) not in images:
+                images[id(item.buffer)] = image = np.empty(item.buffer.size, np.uint8)
+                item.owner.download(image, item.buffer, 0)
+            copies[place] = elements_in(images[id(item.buffer)], item.offset, item)
+        else:
+            copies[place] = item.numpy()
+    _replace_arrays(backend, copies, range(len(items)))
+    return copies
 
 
 def _overlapping(arrays: dict[int, NDArray[Any]]) -> list[list[int]]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import layout as layouts
+from . import profiling
 from .errors import ArgumentError
 from .functions import kernel
 from .launch import parallel_for
@@ -61,6 +62,20 @@ def deep_copy(dst: View | NDArray[Any], src: Any) -> None:
         src = as_array(src, dst.dtype)
     if dst.shape != src.shape:
         raise ArgumentError(f"deep_copy needs equal shapes, not {dst.shape} and {src.shape}")
+    views = [each for each in (dst, src) if isinstance(each, View)]
+    if not (profiling.active and views):
+        _copy(dst, src)
+        return
+    ends = (each.backend if isinstance(each, View) else "host" for each in (src, dst))
+    label = next((each.label for each in views if each.label), None)
+    name = " to ".join(ends)
+    with profiling.timed(
+        "transfer", f"{label}: {name}" if label else name, views[0].owner, dst.nbytes
+    ):
+        _copy(dst, src)
+
+
+def _copy(dst: View | NDArray[Any], src: View | NDArray[Any]) -> None:
     if dst.size == 0:
         return
     on_device = isinstance(dst, View) and not dst.owner.uses_host_memory
@@ -73,7 +88,7 @@ def deep_copy(dst: View | NDArray[Any], src: Any) -> None:
     if isinstance(dst, np.ndarray):
         dst[...] = host
     elif dst.owner.uses_host_memory:
-        _alias(dst)[...] = host
+        host_alias(dst)[...] = host
     else:
         _upload(dst, host)
 
@@ -84,7 +99,7 @@ def fill(dst: View | NDArray[Any], value: Any) -> None:
     given = as_array(value, dst.dtype if type(value) is int else None)
     element = _converted(given.reshape(1), dst.dtype)
     if isinstance(dst, np.ndarray) or dst.owner.uses_host_memory:
-        (dst if isinstance(dst, np.ndarray) else _alias(dst))[...] = element
+        (dst if isinstance(dst, np.ndarray) else host_alias(dst))[...] = element
     elif dst.layout != "strided" and dst.size and not element.tobytes().strip(b"\0"):
         dst.owner.zero(dst.buffer, dst.offset * dst.dtype.itemsize, dst.nbytes)
     elif dst.layout != "strided" and dst.nbytes <= _SMALL_BYTES:
@@ -108,17 +123,18 @@ def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     return converted
 
 
-def _strided(memory: Any, first: int, view: View) -> NDArray[Any]:
+def elements_in(memory: Any, first: int, view: View) -> NDArray[Any]:
     """The View's elements in a host image of its memory, where the first is at `first`."""
     size = view.dtype.itemsize
     return np.ndarray(view.shape, view.dtype, memory, first * size, [s * size for s in view.steps])
 
 
-def _alias(view: View) -> NDArray[Any]:
-    """The elements of a View in host memory, without a copy. Valid while the View lives."""
+def host_alias(view: View) -> NDArray[Any]:
+    """The elements of a View in host memory, without a copy."""
     view.owner.fence()
     memory = (ctypes.c_char * view.buffer.size).from_address(view.buffer.address)
-    return _strided(memory, view.offset, view)
+    memory.buffer = view.buffer  # type: ignore[attr-defined]  # keeps it alive
+    return elements_in(memory, view.offset, view)
 
 
 def _download_directly(array: NDArray[Any], view: View) -> bool:
@@ -132,14 +148,14 @@ def _download_directly(array: NDArray[Any], view: View) -> bool:
 
 def _on_host(view: View) -> NDArray[Any]:
     if view.owner.uses_host_memory:
-        return _alias(view)
+        return host_alias(view)
     low, high = layouts.span(view.shape, view.steps)
     size = view.dtype.itemsize
     if (high - low) * size > max(2 * view.nbytes, _SMALL_BYTES):
         return View(view, view.owner).numpy()
     memory = np.empty((high - low) * size, np.uint8)
     view.owner.download(memory, view.buffer, (view.offset + low) * size)
-    return _strided(memory, -low, view)
+    return elements_in(memory, -low, view)
 
 
 def _upload(view: View, array: NDArray[Any]) -> None:
@@ -151,8 +167,7 @@ def _upload(view: View, array: NDArray[Any]) -> None:
 
 
 def _copy_on_device(dst: View, src: View) -> None:
-    (dst_low, dst_high), (src_low, src_high) = dst.fields[-2:], src.fields[-2:]
-    if dst_low < src_high and src_low < dst_high:
+    if dst.overlaps(src):
         src = View(src, src.owner)
     same_order = dst.layout == src.layout or dst.ndim == 1
     if dst.dtype == src.dtype and same_order and "strided" not in (dst.layout, src.layout):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class View:
         else:
             data = as_array(data, dtype)
         self._allocate(data.shape, data.dtype if dtype is None else dtype, backend, layout, label)
-        _transfer().deep_copy(self, data)
+        _module("transfer").deep_copy(self, data)
 
     def _allocate(
         self, shape: Any, dtype: Any, backend: BackendLike, layout: str, label: str | None
@@ -193,7 +194,7 @@ class View:
     def numpy(self) -> NDArray[Any]:
         """A copy on the host, made once all earlier launches are done."""
         array = np.empty(self._shape, self.dtype, "F" if self.layout == "left" else "C")
-        _transfer().deep_copy(array, self)
+        _module("transfer").deep_copy(array, self)
         return array
 
     def to(self, backend: str | Backend) -> View:
@@ -201,7 +202,12 @@ class View:
         return View(self, backend, "left" if self.layout == "left" else "right", self.label)
 
     def fill(self, value: Any) -> None:
-        _transfer().fill(self, value)
+        _module("transfer").fill(self, value)
+
+    def overlaps(self, other: View) -> bool:
+        """Whether the stretches of memory that the two span have a byte in common."""
+        (low, high), (other_low, other_high) = self.fields[-2:], other.fields[-2:]
+        return bool(low < other_high and other_low < high)
 
     def _part(self, offset: int, shape: Shape, strides: Shape) -> View:
         start = self.offset + offset
@@ -218,7 +224,7 @@ class View:
         return part.numpy()[0] if is_element else part
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        _transfer().deep_copy(self._select(key)[0], value)
+        _module("transfer").deep_copy(self._select(key)[0], value)
 
     def __len__(self) -> int:
         return self._shape[0]
@@ -231,6 +237,16 @@ class View:
             raise ArgumentError("a View becomes a NumPy array only by a copy")
         return np.asarray(self.numpy(), dtype)
 
+    def __dlpack__(self, **options: Any) -> Any:
+        return _module("interop").to_dlpack(self, **options)
+
+    def __dlpack_device__(self) -> Any:
+        return _module("interop").dlpack_device(self)
+
+    @property
+    def __cuda_array_interface__(self) -> Any:
+        return _module("interop").cuda_array_interface(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickles and copies hold the elements, never the device's pointers."""
         layout = "left" if self.layout == "left" else "right"
@@ -241,8 +257,7 @@ class View:
         return f"View({label}shape={self._shape}, dtype={self.dtype}, backend={self.backend!r})"
 
 
-def _transfer() -> Any:
+@functools.cache
+def _module(name: str) -> Any:
     """Copying may launch kernels, and launches need this module."""
-    from . import transfer
-
-    return transfer
+    return import_module(f".{name}", __package__)

@@ -37,7 +37,7 @@ class CudaBackend(DriverBackend):
     def __init__(self, name: str, index: int) -> None:
         super().__init__()
         self.cupy = cupy = self.import_cupy()
-        self.name, self.index = name, index
+        self.name, self.index, self.cuda_device = name, index, index
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.device = properties["name"].decode()
         self.workers = properties["multiProcessorCount"]
@@ -126,8 +126,18 @@ class CudaBackend(DriverBackend):
     def reserve(self, size: int) -> Buffer:
         with self.current():
             memory = self.cupy.cuda.alloc(size)
-        # A kernel's pointer parameter is eight plain bytes.
-        return Buffer(np.uint64(memory.ptr), size, memory.ptr, memory)
+        return Buffer(self.handle_for(memory.ptr), size, memory.ptr, memory)
+
+    def handle_for(self, address: int) -> Any:
+        return np.uint64(address)  # a kernel's pointer parameter is eight plain bytes
+
+    def import_array(self, array: Any) -> Any:
+        self.refuse_after_fork()
+        return (
+            self.cupy.from_dlpack(array)
+            if hasattr(array, "__dlpack__")
+            else self.cupy.asarray(array)
+        )
 
     def _copy(self, to: int, source: int, size: int, *, wait: bool) -> None:
         cuda = self.cupy.cuda
@@ -173,7 +183,7 @@ class _Kernel(Executable):
             else getattr(each.type, "dtype", np.dtype("u8")).type
             for each in program.entry.parameters
         ]
-        self.largest_group = min(dialect.LARGEST_BLOCK, kernel.max_threads_per_block)
+        self.largest_group = kernel.max_threads_per_block
 
     def launch(
         self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None

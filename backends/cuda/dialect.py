@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from portable.compiler.ir import SCALARS
 from portable.compiler.program import Program
 
@@ -34,6 +36,23 @@ static __device__ __forceinline__ uint64 copy_word(const void* bytes)
     return word;
 }"""
 
+_UNSIGNED_ONLY = {"add": "Add", "and": "And", "or": "Or", "xor": "Xor", "exchange": "Exch"}
+_ATOMICS = {
+    **{f"atomic_{name}": f"atomic{own}({{0}}, {{1}})" for name, own in _UNSIGNED_ONLY.items()},
+    **{
+        f"atomic_{name} int64": f"(int64)atomic{own}((uint64*){{0}}, (uint64){{1}})"
+        for name, own in _UNSIGNED_ONLY.items()
+    },
+    "atomic_min": "atomicMin({0}, {1})",
+    "atomic_max": "atomicMax({0}, {1})",
+    "atomic_compare_exchange": "atomicCAS({0}, {1}, {2})",
+    "atomic_compare_exchange int64": "(int64)atomicCAS((uint64*){0}, (uint64){1}, (uint64){2})",
+    "atomic_load": "load_now({0})",
+}
+_LOAD_NOW = (
+    "template <class T> static __device__ T load_now(const volatile T* cell) { return *cell; }"
+)
+
 CUDA = Dialect(
     types={
         "bool": "bool", "float32": "float", "float64": "double",
@@ -41,7 +60,7 @@ CUDA = Dialect(
     },
     long_suffix="LL",
     float32_suffix="f",
-    entry=f'extern "C" __global__ void __launch_bounds__({LARGEST_BLOCK})',
+    entry='extern "C" __global__ void __launch_bounds__({})',
     helper="static __device__ __forceinline__",
     restrict="__restrict__",
     spaces={"global": "", "shared": "", "private": ""},
@@ -55,6 +74,7 @@ CUDA = Dialect(
         "bitcast float64": "(uint64)__double_as_longlong({0})",
         "bitcast uint32": "__uint_as_float({0})",
         "bitcast uint64": "__longlong_as_double((int64){0})",
+        **_ATOMICS,
         "unlikely": "(bool)__builtin_expect({0}, 0)",
         "popcount uint32": "(uint32)__popc({0})",
         "popcount uint64": "(uint64)__popcll({0})",
@@ -65,12 +85,13 @@ CUDA = Dialect(
         "load_word global": "load_word({0} + {1})",
         "load_word": "copy_word({0} + {1})",
     },
-    definitions={"load_word": _LOAD_WORD, "copy_word": _COPY_WORD},
+    definitions={"load_word": _LOAD_WORD, "copy_word": _COPY_WORD, "load_now": _LOAD_NOW},
 )  # fmt: skip
 
 
 def print_program(program: Program) -> str:
-    return CPrinter(program, CUDA).print([f"// {' '.join(options(program))}", _TYPEDEFS])
+    dialect = replace(CUDA, entry=CUDA.entry.format(program.group_size or LARGEST_BLOCK))
+    return CPrinter(program, dialect).print([f"// {' '.join(options(program))}", _TYPEDEFS])
 
 
 def options(program: Program) -> list[str]:

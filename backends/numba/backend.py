@@ -6,27 +6,23 @@ import ctypes
 import os
 import platform
 from importlib import util
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from portable.arguments import address_of
-from portable.backend import Backend, Buffer, Executable
+from portable.backend import Executable
 from portable.errors import BackendUnavailableError
 
+from ..host import STACK_SCRATCH_BYTES, HostBackend
 from ..loop_hints import is_mostly_scalar
 from . import objects, pool
-from .python_printer import PythonPrinter
+from .printer import NumbaPrinter
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
     from portable.compiler.program import Program
 
 _METH_FASTCALL = 0x80
 _NAME = ctypes.create_string_buffer(b"launch")
 _DEFINITIONS: list[Any] = []  # CPython does not copy a built-in's PyMethodDef
-_ALIGNMENT = 64
 
 
 def _cores() -> int:
@@ -44,13 +40,12 @@ def _processor_name() -> str:
         return platform.machine()
 
 
-class NumbaBackend(Backend):
-    uses_host_memory = True
+class NumbaBackend(HostBackend):
+    scratch_bytes = STACK_SCRATCH_BYTES
 
     def __init__(self, name: str) -> None:
-        super().__init__()
-        self.name, self.device, self.workers = name, self.devices()[0], _cores()
-        self.largest_buffer = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        super().__init__(name)
+        self.workers = _cores()
 
     @classmethod
     def devices(cls) -> list[str]:
@@ -59,12 +54,8 @@ class NumbaBackend(Backend):
         return [_processor_name()]
 
     @classmethod
-    def open(cls, name: str, index: int | None) -> Self:
-        return cls(name)
-
-    @classmethod
     def source(cls, program: Program) -> str:
-        return PythonPrinter(program).print()
+        return NumbaPrinter(program).print()
 
     def compile(self, program: Program, source: str) -> Executable:
         wide = not is_mostly_scalar(program.entry)
@@ -73,26 +64,6 @@ class NumbaBackend(Backend):
             key, ["call"], lambda build: build.kernel(source, program.name, wide)
         )
         return _Kernel(program, address, self.workers)
-
-    def reserve(self, size: int) -> Buffer:
-        memory = np.empty(size + _ALIGNMENT, np.uint8)
-        address = -(-memory.ctypes.data // _ALIGNMENT) * _ALIGNMENT
-        return Buffer(address, size, address, memory)
-
-    def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
-        ctypes.memmove(buffer.address + offset, address_of(data), data.nbytes)
-
-    def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
-        ctypes.memmove(address_of(data), buffer.address + offset, data.nbytes)
-
-    def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
-        ctypes.memmove(to.address + to_offset, source.address + offset, size)
-
-    def zero(self, buffer: Buffer, offset: int, size: int) -> None:
-        ctypes.memset(buffer.address + offset, 0, size)
-
-    def fence(self) -> None:
-        """A launch here returns only when it is done."""
 
 
 class _Kernel(Executable):

@@ -13,22 +13,20 @@ from numba.types import int64, void
 
 from . import pool_state as at
 from .lowering import entry, helper
-from .primitives import Pointer, offset, primitive, quot, smaller
+from .primitives import (
+    Pointer,
+    atomic_add,
+    atomic_exchange,
+    atomic_load,
+    offset,
+    primitive,
+    quot,
+    smaller,
+)
 
 SPINS = 2000  # about 0.1 ms: longer than the gap between two launches in a Python loop
 words = Pointer(int64)
 _WORD = llvm.IntType(64)
-
-
-def _atomic(operation):
-    def generate(builder, kind, base, index, value):
-        return builder.atomic_rmw(operation, builder.gep(base, [index]), value, "seq_cst")
-
-    return primitive(generate, lambda _: int64)
-
-
-def _read(builder, kind, base, index):
-    return builder.load_atomic(builder.gep(base, [index]), "seq_cst", 8)
 
 
 def _call(builder, kind, address, first, second):
@@ -45,8 +43,22 @@ def _pause(builder, kind, nothing):
     return nothing
 
 
-fetch_add, exchange = _atomic("add"), _atomic("xchg")
-read, call, pause = primitive(_read, lambda _: int64), primitive(_call), primitive(_pause)
+call, pause = primitive(_call), primitive(_pause)
+
+
+@helper()
+def fetch_add(base: words, index: int64, value: int64) -> int64:
+    return atomic_add(offset(base, index), value)
+
+
+@helper()
+def exchange(base: words, index: int64, value: int64) -> int64:
+    return atomic_exchange(offset(base, index), value)
+
+
+@helper()
+def read(base: words, index: int64) -> int64:
+    return atomic_load(offset(base, index))
 
 
 @helper()

@@ -110,6 +110,27 @@ def _load_word(builder: Any, kind: Any, base: Any, index: Any) -> Any:
     return builder.load(builder.bitcast(address, llvm.IntType(64).as_pointer()), align=1)
 
 
+def _atomic(unsigned: str, signed: str | None = None, floating: str | None = None) -> Any:
+    def generate(builder: Any, kind: Any, cell: Any, value: Any) -> Any:
+        element = kind.dtype
+        name = floating if isinstance(element, types.Float) else signed if element.signed else None
+        return builder.atomic_rmw(name or unsigned, cell, value, "seq_cst")
+
+    return primitive(generate, lambda kind: kind.dtype)
+
+
+def _atomic_load(builder: Any, kind: Any, cell: Any) -> Any:
+    return builder.load_atomic(cell, "seq_cst", kind.dtype.bitwidth // 8)
+
+
+def _compare_exchange(builder: Any, kind: Any, *operands: Any) -> Any:
+    return builder.extract_value(builder.cmpxchg(*operands, "seq_cst"), 0)
+
+
+def _retype(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
 def _stack_array(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     item = context.get_data_type(signature.return_type.dtype)
     with builder.goto_entry_block():
@@ -136,6 +157,13 @@ NAMES: dict[str, Any] = {
     "clz": primitive(lambda builder, _, value: builder.ctlz(value, _FALSE)),
     "ctz": primitive(lambda builder, _, value: builder.cttz(value, _FALSE)),
     "unlikely": primitive(lambda builder, _, x: _call(builder, "llvm.expect.i1", x, _FALSE)),
+    **{f"atomic_{name}": _atomic(name) for name in ("and", "or", "xor")},
+    **{f"atomic_{name}": _atomic(f"u{name}", name) for name in ("min", "max")},
+    "atomic_add": _atomic("add", floating="fadd"),
+    "atomic_exchange": _atomic("xchg"),
+    "atomic_load": primitive(_atomic_load, lambda kind: kind.dtype),
+    "atomic_compare_exchange": primitive(_compare_exchange, lambda kind: kind.dtype),
+    "retype": Intrinsic(lambda pointer, of: Pointer(of)(pointer, of), _retype),
     "bitcast": primitive(_bitcast, _reinterpreted),
     "offset": primitive(_offset, rest=types.int64),
     "load_word": primitive(_load_word, lambda _: types.uint64, types.int64),

@@ -14,12 +14,12 @@ import numpy as np
 
 from portable import cache
 from portable.backend import Buffer, Executable
-from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError, KernelError
 
 from ..device import DriverBackend
+from ..host import STACK_SCRATCH_BYTES
 from . import discovery
-from .dialect import print_program
+from .dialect import extensions_needed, print_program
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -43,6 +43,11 @@ class OpenCLBackend(DriverBackend):
         self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
         self.gpu_shaped = shape == "gpu" if shape else not self.is_cpu
         self.workers = device.max_compute_units
+        self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
+        # A driver keeps a little local memory for itself.
+        self.scratch_bytes = (
+            min(device.local_mem_size, 64 << 10) - 1024 if self.gpu_shaped else STACK_SCRATCH_BYTES
+        )
         self.largest_buffer = device.max_mem_alloc_size
         self.most_groups = min(self.most_groups, (2**device.address_bits - 1) // 1024)
         try:
@@ -89,11 +94,12 @@ class OpenCLBackend(DriverBackend):
     def compile(self, program: Program, source: str) -> Executable:
         self.refuse_after_fork()
         device = self.cl_device
-        if ir.FLOAT64 in program.scalar_types and "cl_khr_fp64" not in device.extensions:
-            raise KernelError(
-                f"'{program.entry.name}' uses float64, which {self.device} does not have: "
-                "use float32 Views, and pt.float32(...) where a float would stand alone"
-            )
+        for extension, feature in extensions_needed(program).items():
+            if extension not in device.extensions:
+                raise KernelError(
+                    f"'{program.entry.name}' uses {feature}, which {self.device} does not have "
+                    f"({extension}): use 32-bit Views, and cast a number that would stand alone"
+                )
         options = ["-cl-std=CL1.2", "-w"]
         if program.fastmath:
             options.append("-cl-unsafe-math-optimizations")

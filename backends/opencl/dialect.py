@@ -26,6 +26,39 @@ _ON_CPU = """\
 
 _TRAILING_ZEROS = "static {0} trailing_zeros{1}({0} x) {{ return popcount(~x & (x - 1)); }}"
 
+_ATOMIC_NAMES = {
+    "exchange": "xchg({0}, {1})",
+    "compare_exchange": "cmpxchg({0}, {1}, {2})",
+    "load": "or({0}, 0)",
+}
+_ATOMICS = {
+    f"atomic_{name} {sign}int{bits}": prefix + _ATOMIC_NAMES.get(name, name + "({0}, {1})")
+    for name in ("add", "min", "max", "and", "or", "xor", *_ATOMIC_NAMES)
+    for bits, prefix in ((32, "atomic_"), (64, "atom_"))
+    for sign in ("", "u")
+} | {f"atomic_add float{bits}": f"add_float{bits}_{{space}}({{0}}, {{1}})" for bits in (32, 64)}
+
+_FLOAT_ADD = """\
+static {float} {name}(volatile {space} {float}* cell, {float} value)
+{{
+    volatile {space} {bits}* bits = (volatile {space} {bits}*)cell;
+    {bits} expected, seen = {prefix}_or(bits, 0);
+    do {{
+        expected = seen;
+        seen = {prefix}_cmpxchg(bits, expected, as_{bits}(as_{float}(expected) + value));
+    }} while (seen != expected);
+    return as_{float}(seen);
+}}"""
+_FLOAT_ADDS = {
+    name: _FLOAT_ADD.format(name=name, space=qualifier, float=number, bits=bits, prefix=prefix)
+    for size, number, bits, prefix in (
+        (32, "float", "uint", "atomic"),
+        (64, "double", "ulong", "atom"),
+    )
+    for space, qualifier in (("global", "__global"), ("shared", "__local"))
+    for name in [f"add_float{size}_{space}"]
+}
+
 OPENCL = Dialect(
     types={
         "bool": "bool", "int8": "char", "int16": "short", "int32": "int", "int64": "long",
@@ -48,6 +81,7 @@ OPENCL = Dialect(
         "bitcast float64": "as_ulong({0})",
         "bitcast uint32": "as_float({0})",
         "bitcast uint64": "as_double({0})",
+        **_ATOMICS,
         "unlikely": "(bool)__builtin_expect({0}, 0)",
         "popcount": "popcount({0})",
         "clz": "clz({0})",
@@ -60,6 +94,7 @@ OPENCL = Dialect(
     definitions={
         "WIDE_VECTORS": _WIDE_VECTORS,
         "ON_CPU": _ON_CPU,
+        **_FLOAT_ADDS,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
         "trailing_zeros32": _TRAILING_ZEROS.format("uint", 32),
         "trailing_zeros64": _TRAILING_ZEROS.format("ulong", 64),
@@ -71,8 +106,19 @@ _NARROW = replace(
 )
 
 
+def extensions_needed(program: Program) -> dict[str, str]:
+    """Each extension, with what it gives in a user's words."""
+    needed = {"cl_khr_fp64": "float64"} if ir.FLOAT64 in program.scalar_types else {}
+    effects = (
+        node for each in program.functions for node in each.nodes if isinstance(node, ir.Effect)
+    )
+    if any(node.target and ir.scalar_type(node.target).bits == 64 for node in effects):
+        kinds = ("base", "extended")
+        needed |= {f"cl_khr_int64_{kind}_atomics": "64-bit atomics" for kind in kinds}
+    return needed
+
+
 def print_program(program: Program) -> str:
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
-    if ir.FLOAT64 in program.scalar_types:
-        heading.append("#pragma OPENCL EXTENSION cl_khr_fp64 : enable")
+    heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in extensions_needed(program)]
     return CPrinter(program, _NARROW if is_mostly_scalar(program.entry) else OPENCL).print(heading)

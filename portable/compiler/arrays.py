@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 from ..errors import KernelError
-from . import arithmetic, ir
+from . import arithmetic, bounds, ir, sharing
 from .builder import Builder
 from .conversion import as_index, cast, convert
 from .operators import binary, compare
@@ -116,7 +116,7 @@ def select(builder: Builder, array: Array, subscript: Subscript) -> tuple[Array,
             shape.append(count)
             strides.append(_scale(step, stride))
         else:
-            position = _index(builder, item, extent)
+            position = bounds.checked(builder, array, axis, _index(builder, item, extent), extent)
         offset = _add(offset, _scale(position, stride))
     return Array(array.element, array.pointer, tuple(shape), tuple(strides)), offset
 
@@ -125,7 +125,7 @@ def read(builder: Builder, array: Array, subscript: Subscript) -> Value:
     """One element, or a row or slice that aliases the array."""
     part, offset = select(builder, array, subscript)
     if not part.shape:
-        return load(part, offset)
+        return load(builder, part, offset)
     pointer = part.pointer
     if known(offset) != 0:
         pointer = ir.Op(pointer.type, "offset", (pointer, offset))
@@ -142,18 +142,22 @@ def element_offset(builder: Builder, array: Array, subscript: Subscript) -> ir.E
     return offset
 
 
-def load(array: Array, offset: ir.Expr) -> ir.Expr:
-    return cast(ir.Load(stored_as(array.element), array.pointer, offset), array.element)
+def load(builder: Builder, array: Array, offset: ir.Expr) -> ir.Expr:
+    element = ir.Load(stored_as(array.element), array.pointer, offset)
+    return cast(sharing.read(builder, array.pointer, element), array.element)
 
 
 def store(builder: Builder, array: Array, offset: ir.Expr, value: Value) -> None:
     converted = convert(builder, number(value, "what is stored"), array.element)
-    builder.emit(ir.Store(array.pointer, offset, cast(converted, stored_as(array.element))))
+    statement = ir.Store(array.pointer, offset, cast(converted, stored_as(array.element)))
+    sharing.write(builder, array.pointer, lambda: builder.emit(statement))
 
 
-def allocate(builder: Builder, shape: Sequence[int], element: ir.Scalar, space: str) -> Array:
+def allocate(
+    builder: Builder, shape: Sequence[int], element: ir.Scalar, space: str, name: str = ""
+) -> Array:
     """A new, uninitialised array in row-major order."""
-    origin = frozenset({builder.session.new_origin(builder)})
+    origin = frozenset({name or builder.session.new_origin(builder)})
     pointer = builder.variable(ir.Pointer(stored_as(element), space, origin), f"{space}_array")
     builder.storage.append(ir.Storage(pointer, math.prod(shape)))
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
@@ -183,7 +187,10 @@ def load_word(builder: Builder, array: Value, position: Value) -> ir.Expr:
     start = _position(builder, position)
     if known(array.strides[0]) != 1:
         return builder.compute(arithmetic.gather_word, array, start)
-    return ir.Op(ir.UINT64, "load_word", (array.pointer, start))
+    start = bounds.checked_word(builder, array, start)
+    return sharing.read(
+        builder, array.pointer, ir.Op(ir.UINT64, "load_word", (array.pointer, start))
+    )
 
 
 def attribute(array: Array, name: str) -> Value:

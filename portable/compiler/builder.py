@@ -7,13 +7,14 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import Place
+from ..errors import KernelError, Place
 from ..functions import Func
 from . import ir
 from .conversion import cast, convert
 from .values import (
+    NONE,
     Array,
     ArrayType,
     Literal,
@@ -47,6 +48,12 @@ class Names:
         return name
 
 
+class TeamValues(NamedTuple):
+    rank: ir.Expr
+    league: ir.Expr
+    scratch: ir.Expr  # points to 64-bit words
+
+
 class Builder:
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -54,9 +61,42 @@ class Builder:
         self.block: list[ir.Statement] = []
         self.storage: list[ir.Storage] = []
         self.place: Place | None = None
+        self.subscript: Place | None = None  # the last one met, for a bounds check
         self.effects = 0  # how many statements so far may have changed memory
+        self.parameters: set[ir.Var] = set()
+        self.definitions: dict[ir.Var, ir.Expr] = {}  # of variables that are assigned once
+        self.faults: Value = NONE  # where a failed bounds check is recorded
+        self.team: TeamValues | None = None
+        self.in_team_range = False
+        self.scratch_words: ir.Expr = ir.index(0)
+        self._outer_arrays: int | None = None  # how many were made before this `team.range`
+
+    @contextmanager
+    def as_member(self, really: bool = True) -> Iterator[None]:
+        """For code that one member of the team runs on its own."""
+        outer = self.in_team_range, self._outer_arrays
+        if really:
+            self.in_team_range, self._outer_arrays = True, len(self.storage)
+        try:
+            yield
+        finally:
+            self.in_team_range, self._outer_arrays = outer
+
+    def _refuse_outer_locals(self, statement: ir.Store | ir.Invoke) -> None:
+        if isinstance(statement, ir.Store):
+            written = ir.pointer_type(statement.pointer).origins
+        else:
+            written = statement.function.writes
+        own = (ir.pointer_type(each.pointer).origins for each in self.storage[self._outer_arrays :])
+        if any(origin.startswith("<local") for origin in written.difference(*own)):
+            raise KernelError(
+                "a team.range cannot assign to a pt.local from outside it, since each member has "
+                "its own copy: use team.scratch"
+            )
 
     def emit(self, statement: ir.Statement) -> None:
+        if self._outer_arrays is not None and isinstance(statement, ir.Store | ir.Invoke):
+            self._refuse_outer_locals(statement)
         pure_call = isinstance(statement, ir.Invoke) and statement.function.is_pure
         self.effects += isinstance(statement, ir.Store | ir.Effect | ir.Invoke) and not pure_call
         self.block.append(replace(statement, place=self.place))
@@ -79,6 +119,7 @@ class Builder:
             return expr
         held = self.variable(expr.type, name)
         self.emit(ir.Assign(held, expr))
+        self.definitions[held] = expr
         return held
 
     def declare(self, value_type: ValueType, name: str) -> tuple[Value, list[ir.Var]]:
@@ -167,6 +208,7 @@ class Builder:
             return value
         pinned, variables = self.declare(value_type, name)
         self.assign(variables, leaves)
+        self.definitions.update(zip(variables, leaves, strict=True))
         return pinned
 
     def call(

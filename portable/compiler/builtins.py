@@ -13,7 +13,7 @@ from .. import language
 from ..dtypes import ELEMENT_TYPES
 from ..errors import KernelError
 from ..functions import Func
-from . import arrays, ir, mathematics, operators, primitives
+from . import arrays, atomics, ir, mathematics, operators, primitives, teams
 from .builder import Builder
 from .conversion import as_constant_int, as_dtype, cast, convert, typed, wrapped
 from .values import (
@@ -126,6 +126,8 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
     language.load_word: arrays.load_word,
     language.local: _local,
     language.unlikely: _unlikely,
+    **atomics.BUILTINS,
+    **teams.BUILTINS,
     **mathematics.BUILTINS,
     **primitives.BUILTINS,
 }
@@ -137,6 +139,8 @@ def call_builtin(
     """Call a helper or a built-in."""
     if isinstance(callee, Func):
         return builder.call(callee, *arguments, keywords=keywords)
+    if isinstance(callee, teams.Generator):
+        return callee.evaluate(builder, *arguments)
     callee = callee.type if isinstance(callee, np.dtype) else callee
     name = getattr(callee, "__name__", repr(callee))
     implementation = _BUILTINS.get(callee) if callable(callee) else None
@@ -153,8 +157,10 @@ def call_builtin(
 
 
 def _why_not(callee: Any, name: str) -> str:
-    if callee is range:
-        return "range can be used only as what a for loop runs over"
+    if callee is range or callee is teams.RANGE:
+        return f"{name} can be used only as what a for loop or a generator runs over"
+    if callee is teams.REDUCE or callee in (sum, any, all):
+        return f"{name} takes a generator, such as (x[j] for j in team.range(n))"
     if inspect.isfunction(callee) and not callee.__module__.startswith(("numpy", "portable")):
         return f"'{name}' is a plain Python function: mark it with @pt.func to call it in a kernel"
     if isinstance(callee, np.ufunc):

@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from functools import partial, reduce
 
 from ..errors import KernelError
-from . import arrays, ir, operators
+from . import arrays, debugging, generators, ir, operators, teams
 from .builder import Builder
 from .builtins import call_builtin
 from .conversion import as_constant_int, as_index, convert
 from .promotion import join
 from .source import Source
+from .target import TEAM
 from .values import (
     Array,
     Literal,
@@ -44,7 +45,7 @@ _UNSUPPORTED: dict[type, str] = {
     ast.DictComp: "a dict cannot be used in a kernel",
     ast.Set: "a set cannot be used in a kernel: use a tuple",
     ast.SetComp: "a set cannot be used in a kernel",
-    ast.GeneratorExp: "a generator cannot be used here: write a for loop",
+    ast.GeneratorExp: "a generator can only be given to sum, min, max, any, all or team.reduce",
     ast.Lambda: "a lambda cannot be made in a kernel: write a @pt.func outside it",
     ast.NamedExpr: ":= cannot be used in a kernel: assign on a line of its own",
 }
@@ -59,7 +60,12 @@ class Expressions:
     ) -> None:
         self.builder = builder
         self.source = source
-        self._variable = variable
+        self.variable = variable
+
+    def with_variables(
+        self, builder: Builder, variable: Callable[[str], Value | None]
+    ) -> Expressions:
+        return Expressions(builder, self.source, variable)
 
     @contextmanager
     def at(self, node: ast.expr | ast.stmt | ast.arg) -> Iterator[None]:
@@ -67,10 +73,10 @@ class Expressions:
         try:
             yield
         except KernelError as error:
-            if self.source.function.internal or getattr(error, "located_in", None) is self:
+            if self.source.function.internal or getattr(error, "located_in", None) is self.source:
                 raise
             located = KernelError(error.cause, *error.places, self.source.place(node))
-            located.located_in = self  # type: ignore[attr-defined]
+            located.located_in = self.source  # type: ignore[attr-defined]
             raise located from None
 
     def value(self, node: ast.expr) -> Value:
@@ -124,6 +130,25 @@ class Expressions:
                 subscript += part if isinstance(part, tuple) else [part]
         return target, subscript
 
+    def range(self, node: ast.expr) -> tuple[ir.Expr, ir.Expr, ir.Expr, bool]:
+        """The start, stop and step of what a loop runs over, and whether a team shares it."""
+        with self.at(node):
+            callee = self.value(node.func) if isinstance(node, ast.Call) else None
+            shared = callee == Static(teams.RANGE)
+            if not isinstance(node, ast.Call) or not (shared or callee == Static(range)):
+                raise KernelError("a kernel's for loop runs over range(...) or team.range(...)")
+            if shared:
+                teams.require_whole_team(self.builder, "a team.range")
+            given = self.values(node.args)
+            if not 1 <= len(given) <= 3 or node.keywords:
+                raise KernelError("range takes one to three integers")
+            bounds = [as_index(self.builder, each, "an argument of range") for each in given]
+            start, stop = (ir.index(0), bounds[0]) if len(bounds) == 1 else bounds[:2]
+            step = bounds[2] if len(bounds) == 3 else ir.index(1)
+            if known(step) == 0:
+                raise KernelError("a range's step cannot be zero")
+            return start, stop, step, shared
+
     def operate(self, operator: ast.operator, left: Value, right: Value) -> Value:
         symbol = SYMBOLS.get(type(operator))
         if symbol is None:
@@ -161,7 +186,7 @@ class Expressions:
         self.builder.emit(ir.If(undecided, (*block, ir.Assign(outcome, rest))))
         return outcome
 
-    def _choose(self, condition: ir.Expr, then: Thunk, otherwise: Thunk) -> Value:
+    def choose(self, condition: ir.Expr, then: Thunk, otherwise: Thunk) -> Value:
         """Evaluate one of two expressions."""
         if isinstance(condition, ir.Const):
             return then() if condition.value else otherwise()
@@ -198,7 +223,7 @@ class Expressions:
         return constant(node.value)
 
     def _name(self, node: ast.Name) -> Value:
-        value = self._variable(node.id)
+        value = self.variable(node.id)
         if value is None:
             return constant(self.builder.session.outside.name(self.source.function, node.id))
         return value
@@ -208,6 +233,8 @@ class Expressions:
 
     def _attribute(self, node: ast.Attribute) -> Value:
         owner = self.value(node.value)
+        if owner == TEAM:
+            return teams.attribute(self.builder, node.attr)
         if isinstance(owner, Static):
             outside = self.builder.session.outside
             return constant(outside.attribute(self.source.function, owner.content, node.attr))
@@ -220,6 +247,7 @@ class Expressions:
     def _subscript(self, node: ast.Subscript) -> Value:
         target, subscript = self.subscripted(node)
         if isinstance(target, Array):
+            self.builder.subscript = self.source.place(node)
             return arrays.read(self.builder, target, subscript)
         if not isinstance(target, tuple):
             raise KernelError(f"{describe(type_of(target))} cannot be indexed")
@@ -247,7 +275,7 @@ class Expressions:
                 return items[low]
             middle = (low + high) // 2
             below = ir.Op(ir.BOOL, "lt", (position, ir.index(middle)))
-            return self._choose(below, partial(search, low, middle), partial(search, middle, high))
+            return self.choose(below, partial(search, low, middle), partial(search, middle, high))
 
         return search(0, len(items))
 
@@ -270,13 +298,13 @@ class Expressions:
             outcomes: list[Thunk] = [partial(from_operand, position + 1), lambda: value]
             if isinstance(node.op, ast.Or):
                 outcomes.reverse()
-            return self._choose(self._truth(value), *outcomes)
+            return self.choose(self._truth(value), *outcomes)
 
         return self.condition(node) if all(map(_is_test, node.values)) else from_operand(0)
 
     def _ifexp(self, node: ast.IfExp) -> Value:
         branches = partial(self.value, node.body), partial(self.value, node.orelse)
-        return self._choose(self.condition(node.test), *branches)
+        return self.choose(self.condition(node.test), *branches)
 
     def _compare(self, node: ast.Compare) -> Value:
         operands = self.values([node.left, node.comparators[0]])
@@ -322,7 +350,7 @@ class Expressions:
             a, b = unpacked(pair)
             tied = self._relate(ast.Eq(), a, b)
             return self._truth(
-                self._choose(tied, lambda: rest, lambda: self._relate(relation, a, b))
+                self.choose(tied, lambda: rest, lambda: self._relate(relation, a, b))
             )
 
         pairs = unpacked(self.builder.pin(tuple(zip(left, right, strict=False))))
@@ -335,12 +363,17 @@ class Expressions:
             raise KernelError(f"{describe(type_of(callee))} cannot be called")
         if callee.content is ord:
             return self._letter_code(node)
+        if callee.content is print or callee.content is breakpoint:
+            return debugging.call(self, node, callee.content)
+        if node.args and isinstance(node.args[0], ast.GeneratorExp):
+            return generators.reduce(self, node, callee.content)
         names = [keyword.arg for keyword in node.keywords if keyword.arg]
         if len(names) < len(node.keywords):
             raise KernelError("** cannot be used in a kernel's calls")
         values = self.values([*node.args, *(keyword.value for keyword in node.keywords)])
         split = len(values) - len(names)
         keywords = dict(zip(names, values[split:], strict=True))
+        self.builder.subscript = self.source.place(node)
         return call_builtin(self.builder, callee.content, values[:split], keywords)
 
     def _letter_code(self, node: ast.Call) -> Value:

@@ -25,3 +25,8 @@ scatter = Builtin("scatter", "scatter(arrays, index, value): the store that matc
 identity = Builtin("identity", "identity(reduction): the value that changes nothing.")
 combine = Builtin("combine", "combine(reduction, a, b): the two merged.")
 lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, ready to combine.")
+
+scratch_arrays = Builtin("scratch_arrays", "scratch_arrays(like, size): uninitialised, per team.")
+fast_scratch = Builtin("fast_scratch", "fast_scratch(words): a team's memory, on chip.")
+enter_team = Builtin("enter_team", "enter_team(rank, league, words): the team, from here on.")
+as_bits = Builtin("as_bits", "An array of floats as unsigned integers, in the same memory.")

@@ -107,7 +107,6 @@ class Op:
     load_word               a pointer to bytes and an index, giving uint64
     group_index             which group of the launch this is (the entry function only)
     member_index group_size the thread's place in its group (GPU shapes only)
-    barrier                 as an `Effect`: the group meets, and sees each other's stores
     MATH_FUNCTIONS          as in C, on floats
     """
 
@@ -172,11 +171,19 @@ class Invoke(Located):
 
 @dataclass(frozen=True)
 class Effect(Located):
-    """A primitive with a side effect."""
+    """A primitive with a side effect.
+
+    barrier                 the group meets, and sees each other's stores
+    atomic_add _min _max _and _or _xor _exchange _load _compare_exchange
+                            a pointer, then values of its element type; gives the old element.
+                            On 32- and 64-bit integers, and `atomic_add` on floats too
+    print breakpoint out_of_bounds      only for an interpreter, which finds the rest in `detail`
+    """
 
     target: Var | None
     name: str
     operands: tuple[Expr, ...] = ()
+    detail: Any = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -201,6 +208,7 @@ class For(Located):
     stop: Expr
     step: int
     body: Block
+    shared: bool = False  # a `team.range`: its turns may run in any order
 
 
 @dataclass(frozen=True)
@@ -269,7 +277,7 @@ class Function:
                 written |= node.function.writes
             elif isinstance(node, Store):
                 written |= pointer_type(node.pointer).origins
-            elif isinstance(node, Effect) and node.operands:
+            elif isinstance(node, Effect) and node.name.startswith("atomic"):
                 written |= pointer_type(node.operands[0]).origins
         own = (pointer_type(storage.pointer).origins for storage in self.storage)
         return frozenset(written.difference(*own))

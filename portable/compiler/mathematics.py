@@ -7,9 +7,10 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
+from .. import language
 from ..errors import KernelError
 from ..functions import Func
-from . import arithmetic, ir, operators
+from . import arithmetic, elementary, ir, operators
 from .builder import Builder
 from .conversion import cast, convert, typed
 from .promotion import concrete, promote
@@ -51,6 +52,12 @@ def _log(builder: Builder, x: Value, base: Value | None = None, /) -> Number:
     if base is None:
         return natural
     return operators.binary(builder, "/", natural, _apply("log", builder, base))
+
+
+def _exact(helper: Func, builder: Builder, *values: Value) -> Number:
+    result = builder.compute(helper, *_floats(builder, *values))
+    literals = all(isinstance(value, Literal) for value in values)
+    return Literal(float, build=partial(cast, result)) if literals else result
 
 
 def _hypot(builder: Builder, x: Value, /, *rest: Value) -> Value:
@@ -109,6 +116,9 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
         getattr(math, name): partial(_on_integers, getattr(arithmetic, name))
         for name in ("gcd", "lcm", "isqrt", "comb", "perm", "factorial")
     },
+    language.exp: lambda builder, x, /: _exact(elementary.exp, builder, x),
+    language.log: lambda builder, x, /: _exact(elementary.log, builder, x),
+    language.pow: lambda builder, x, y, /: _exact(elementary.power, builder, x, y),
     math.gamma: partial(_of_one, "tgamma"),
     math.log: _log,
     math.hypot: _hypot,

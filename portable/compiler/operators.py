@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import KernelError
-from . import arithmetic, ir
+from . import arithmetic, elementary, ir
 from .builder import Builder
 from .conversion import cast, convert, fits, typed, wrapped
 from .promotion import concrete, mixes_signs, promote
@@ -161,7 +161,7 @@ def _power(builder: Builder, base: ir.Expr, exponent: ir.Expr) -> ir.Expr:
         return ir.Op(common, "sqrt", (base,))
     if power == -1:
         return ir.Op(common, "div", (ir.Const(common, 1.0), base))
-    return ir.Op(common, "pow", (base, exponent))
+    return builder.compute(elementary.power, base, exponent)
 
 
 def _shift(builder: Builder, symbol: str, value: Number, count: Number) -> Number:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from . import arrays, intrinsics, ir
+from . import arrays, intrinsics, ir, teams
 from .builder import Builder
 from .conversion import as_constant_int, as_dtype, cast, convert, typed
+from .target import SCRATCH
 from .values import NONE, Array, Literal, Number, Static, Value, known
 
 
@@ -30,6 +32,17 @@ def _arrays_like(space: str, builder: Builder, like: Value, size: Value) -> Valu
         return tuple(_arrays_like(space, builder, item, size) for item in like)
     assert isinstance(like, ir.Expr)
     return arrays.allocate(builder, [as_constant_int(size, "size")], ir.scalar_type(like), space)
+
+
+def _fast_scratch(builder: Builder, words: Value) -> Value:
+    space = builder.session.target.scratch_space
+    return arrays.allocate(builder, [as_constant_int(words, "size")], ir.UINT64, space, SCRATCH)
+
+
+def _as_bits(builder: Builder, array: Array) -> Value:
+    unsigned = ir.SCALARS[f"uint{array.element.bits}"]
+    retyped = replace(ir.pointer_type(array.pointer), element=unsigned)
+    return replace(array, element=unsigned, pointer=ir.Op(retyped, "cast", (array.pointer,)))
 
 
 def _gather(builder: Builder, columns: Value, index: Value) -> Value:
@@ -68,6 +81,10 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.barrier: _barrier,
     intrinsics.private_arrays: partial(_arrays_like, "private"),
     intrinsics.shared_arrays: partial(_arrays_like, "shared"),
+    intrinsics.scratch_arrays: teams.scratch_like,
+    intrinsics.fast_scratch: _fast_scratch,
+    intrinsics.enter_team: teams.enter_team,
+    intrinsics.as_bits: _as_bits,
     intrinsics.gather: _gather,
     intrinsics.scatter: _scatter,
     intrinsics.identity: lambda builder, reduction: reduction.content.identity(),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..functions import Func
-from . import ir
+from . import ir, surroundings
 from .builder import Names
 from .prune import prune
 from .session import Session
@@ -28,6 +28,11 @@ class Program:
     # "none" lets pointers be `restrict`; "same" or "mixed" says whether overlapping arrays
     # have one element type.
     aliasing: str = "none"
+    group_size: int | None = None  # if the code is built for one size
+    arrays: tuple[tuple[str, int, ArrayType], ...] = ()  # each argument's name, first slot and type
+    # For an interpreter's messages: the slot of its starts, its rank, whether it is transposed, and
+    # whether it is a league.
+    range: tuple[int, int, bool, bool] = (0, 1, False, False)
 
     @cached_property
     def functions(self) -> dict[ir.Function, str]:
@@ -68,11 +73,11 @@ def width(value_type: ValueType) -> int:
     return 1
 
 
-def _slots(value_type: ValueType, first: int) -> Iterator[int]:
+def slots_of(value_type: ValueType, first: int) -> Iterator[int]:
     """For each leaf of an argument, where its value is."""
     if isinstance(value_type, tuple):
         for item in value_type:
-            yield from _slots(item, first)
+            yield from slots_of(item, first)
             first += width(item)
     elif isinstance(value_type, ArrayType):
         yield first
@@ -95,8 +100,9 @@ def build_program(
     aliasing: str,
 ) -> Program:
     """Compile a launch shape, whose arguments are those `passed` at each launch, then the rest."""
-    specialised = session.specialise(shape, [*passed, *fixed])
-    slot_of = dict(zip(specialised.leaves, _slots(tuple(passed), 0), strict=True))
+    hidden = surroundings.for_kernel(session.target, is_team=False)
+    specialised = session.specialise(shape, [*passed, *fixed], hidden)
+    slot_of = dict(zip(specialised.leaves, slots_of((*passed, hidden), 0), strict=True))
     names = Names()
     for variable in (*specialised.leaves, *specialised.function.variables):
         names.fresh(variable.name)
@@ -119,8 +125,20 @@ def build_program(
         else:
             parameters[parameter] = slot
     body = (*opening, *specialised.function.body)
-    entry = prune(replace(specialised.function, name=name, parameters=tuple(parameters), body=body))
-    return Program(entry, tuple(parameters[each] for each in entry.parameters), fastmath, aliasing)
+    entry = replace(specialised.function, name=name, parameters=tuple(parameters), body=body)
+    entry = prune(entry)
+    slots = tuple(parameters[each] for each in entry.parameters)
+    arrays = tuple(_arrays(tuple(passed), 0))
+    return Program(entry, slots, fastmath, aliasing, session.target.members, arrays)
+
+
+def _arrays(value_type: ValueType, first: int) -> Iterator[tuple[str, int, ArrayType]]:
+    if isinstance(value_type, tuple):
+        for item in value_type:
+            yield from _arrays(item, first)
+            first += width(item)
+    elif isinstance(value_type, ArrayType):
+        yield min(value_type.pointer.origins), first, value_type
 
 
 def cost(function: ir.Function) -> int | None:

@@ -9,19 +9,22 @@ from dataclasses import dataclass
 
 from ..errors import KernelError
 from ..functions import Func, Inline
-from . import ir
+from . import ir, scratch, surroundings
 from .builder import Builder
 from .conversion import as_dtype, convert
 from .expressions import Expressions
 from .outside import Outside
 from .promotion import has_literal, without_literals
 from .prune import prune
+from .sharing import without_double_barriers
 from .source import Source, find_source
 from .statements import Statements, is_number_type
-from .values import NONE, Literal, Static, Value, ValueType, constant, number, type_of
+from .target import Site, Target
+from .values import NONE, Literal, Static, Value, ValueType, constant, known, number, type_of
 from .variables import RESULT
 
 _MOST_ATTEMPTS = 64
+_PLAIN = Target()
 
 
 class Record(tuple["ValueType", ...]):
@@ -42,14 +45,18 @@ class Specialisation:
     result: ValueType
     # A variable for each leaf of the arguments. The function takes only those that it reads.
     leaves: tuple[ir.Var, ...]
+    scratch_words: ir.Expr  # in terms of those
 
 
 class Session:
     """One compilation: the functions specialised so far, and what they read from outside."""
 
-    def __init__(self) -> None:
-        self.outside = Outside()
-        self._sources: dict[Func, Source] = {}
+    def __init__(self, target: Target = _PLAIN, parent: Session | None = None) -> None:
+        self.target = target
+        self.kernel: Func | None = parent.kernel if parent else None
+        self.outside: Outside = parent.outside if parent else Outside()
+        self.sites: dict[Site, int] = {}
+        self._sources: dict[Func, Source] = parent._sources if parent else {}
         self._done: dict[tuple[Func, tuple[ValueType, ...]], Specialisation] = {}
         self._active: list[Func] = []
 
@@ -60,9 +67,13 @@ class Session:
 
     def new_origin(self, builder: Builder) -> str:
         """A name for the builder's next array, the same in every attempt at its function."""
-        return f"<{len(self._active)}.{len(builder.storage)}>"
+        return f"<local {len(self._active)}.{len(builder.storage)}>"
 
-    def specialise(self, function: Func, types: Sequence[ValueType]) -> Specialisation:
+    def specialise(
+        self, function: Func, types: Sequence[ValueType], hidden: ValueType = surroundings.NOTHING
+    ) -> Specialisation:
+        """`hidden` is the type of the surroundings, which follow the arguments."""
+        types = [*types, hidden]
         key = function, tuple(types)
         if key not in self._done:
             if function in self._active and not function.internal:
@@ -101,7 +112,11 @@ class Session:
         results = tuple(leaf.type for leaf in Builder(self).declare(result, "")[1])
         storage = tuple(statements.builder.storage)
         function = ir.Function(source.function.name, leaves, results, storage, body)
-        return Specialisation(prune(function), result, leaves)
+        if self.target.members:
+            function = without_double_barriers(function)
+        # A debugger should find every variable.
+        function = function if self.target.interpreted else prune(function)
+        return Specialisation(function, result, leaves, statements.builder.scratch_words)
 
     def _attempt(
         self, source: Source, types: Sequence[ValueType], assumed: Mapping[str, ValueType]
@@ -119,7 +134,7 @@ class Session:
 
         function = source.function
         parameters = {}
-        for name, value_type in zip(function.parameters, types, strict=True):
+        for name, value_type in zip(function.parameters, types, strict=False):
             parameters[name] = declare(name, value_type)
             annotation = _annotation(function, name)
             if is_number_type(annotation):
@@ -128,6 +143,8 @@ class Session:
                     parameters[name] = builder.hold(
                         convert(builder, given, as_dtype(annotation)), name
                     )
+        builder.parameters.update(leaves)
+        surroundings.receive(builder, declare("team", types[-1]))
         body = statements.translate(parameters)
         return statements, tuple(leaves), body
 
@@ -150,9 +167,13 @@ class Session:
             _constant_type(name, value) if name in helper.constants else _argument_type(value)
             for name, value in arguments.items()
         ]
-        callee = self.specialise(helper, types)
+        hidden = surroundings.for_call(builder, helper, types)
+        callee = self.specialise(helper, types, type_of(hidden))
         function = callee.function
-        given = builder.leaves(tuple(arguments.values()), tuple(types))
+        given = builder.leaves((*arguments.values(), hidden), (*types, type_of(hidden)))
+        if known(callee.scratch_words) != 0 and helper is not self.kernel:  # the host sizes that
+            given_for = dict(zip(callee.leaves, given, strict=True))
+            scratch.take_for_call(builder, callee.scratch_words, given_for)
         taken = set(function.parameters)
         operands = tuple(
             operand for operand, leaf in zip(given, callee.leaves, strict=True) if leaf in taken

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import KernelError
-from . import arithmetic, arrays, ir
+from . import arithmetic, arrays, ir, teams
 from .builder import Builder
-from .conversion import as_dtype, as_index, convert
+from .conversion import as_dtype, convert
 from .expressions import Expressions, unpacked
+from .generators import generator_variable
 from .operators import negate
 from .source import Source
 from .values import (
@@ -40,6 +41,7 @@ class _Loop:
     exits: list[set[str]] = field(default_factory=list)
     repeats: list[set[str]] = field(default_factory=list)
     on_break: ir.Block = ()
+    shared: bool = False
 
 
 class Statements:
@@ -134,7 +136,7 @@ class Statements:
         array, offset = self._element(node.target)
         offset = builder.hold(offset, "offset")
         operands = expressions.in_order(
-            [lambda: arrays.load(array, offset), lambda: expressions.value(node.value)]
+            [lambda: arrays.load(builder, array, offset), lambda: expressions.value(node.value)]
         )
         arrays.store(builder, array, offset, expressions.operate(node.op, *operands))
 
@@ -143,6 +145,7 @@ class Statements:
             array, subscript = self.expressions.subscripted(target)
             if not isinstance(array, Array):
                 raise KernelError(f"{describe(type_of(array))} has no elements to assign to")
+            self.builder.subscript = self.source.place(target)
             return array, arrays.element_offset(self.builder, array, subscript)
 
     def _pairs(self, target: ast.expr, value: Value) -> Iterator[tuple[ast.expr, Value]]:
@@ -195,6 +198,8 @@ class Statements:
     # Control flow
 
     def _return(self, node: ast.Return) -> None:
+        if any(loop.shared for loop in self._loops):
+            raise KernelError("a team.range cannot be left by 'return': its turns run at once")
         self._reachable = False
         value = NONE if node.value is None else self.expressions.value(node.value)
         if _points_into(type_of(value), self.builder.storage):
@@ -229,6 +234,8 @@ class Statements:
             self.variables.defined = set.intersection(*paths)
 
     def _break(self, node: ast.Break) -> None:
+        if self._loops[-1].shared:
+            raise KernelError("a team.range cannot be left by 'break': its turns run at once")
         self.builder.block += self._loops[-1].on_break
         self._leave(self._loops[-1].exits, ir.Break())
 
@@ -253,7 +260,7 @@ class Statements:
 
     def _for(self, node: ast.For) -> None:
         builder = self.builder
-        start, stop, step = self._range(node.iter)
+        start, stop, step, shared = self.expressions.range(node.iter)
         if not isinstance(node.target, ast.Name):
             raise KernelError("a for loop over range sets one variable")
         name = node.target.id
@@ -264,6 +271,8 @@ class Statements:
             each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_store(each)
         }
         assigned = {leaf for each in changing for leaf in self.variables.leaves(each)}
+        if shared:  # every member reads the bounds before any member's first turn
+            start = builder.hold(start, "start")
         if not isinstance(stop, ir.Const | ir.Var) or stop in assigned:
             limit = builder.variable(ir.INT64, "stop")
             builder.emit(ir.Assign(limit, stop))
@@ -282,23 +291,35 @@ class Statements:
                 self._assign_to(node.target, value)
 
         by = int(known(step) or 1)
-        self._loop(node, lambda body: ir.For(counter, start, stop, by, body), begin=begin)
 
-    def _range(self, node: ast.expr) -> tuple[ir.Expr, ir.Expr, ir.Expr]:
-        with self.expressions.at(node):
-            if not (
-                isinstance(node, ast.Call) and self.expressions.value(node.func) == Static(range)
-            ):
-                raise KernelError("a kernel's for loop runs over range(...)")
-            given = self.expressions.values(node.args)
-            if not 1 <= len(given) <= 3 or node.keywords:
-                raise KernelError("range takes one to three integers")
-            bounds = [as_index(self.builder, each, "an argument of range") for each in given]
-            start, stop = (ir.index(0), bounds[0]) if len(bounds) == 1 else bounds[:2]
-            step = bounds[2] if len(bounds) == 3 else ir.index(1)
-            if known(step) == 0:
-                raise KernelError("a range's step cannot be zero")
-            return start, stop, step
+        def make(body: ir.Block) -> ir.For:
+            loop = ir.For(counter, start, stop, by, body)
+            return teams.shared_loop(builder, loop) if shared else loop
+
+        if shared:
+            self._team_loop(node, make, begin)
+        else:
+            self._loop(node, make, begin=begin)
+        if own:
+            self.variables.defined.discard(name)
+
+    def _team_loop(
+        self, node: ast.For, make: Callable[[ir.Block], ir.For], begin: Callable[[], None]
+    ) -> None:
+        if node.orelse:
+            raise KernelError("a team.range has no 'else'")
+        builder, variables = self.builder, self.variables
+        outer = set(variables.defined)
+        variables.frozen = set(outer)
+        self._loops.append(_Loop(outer, len(builder.storage), shared=True))
+        with teams.team_range(builder):
+            with builder.capture() as opening:
+                self._attempt(node.target, begin)
+            builder.emit(make((*opening, *self._block(node.body))))
+        self._loops.pop()
+        names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
+        variables.private |= {each.id for each in names if _is_store(each)}
+        variables.defined, variables.frozen, self._reachable = outer, set(), True
 
     def _loop(
         self,
@@ -356,6 +377,8 @@ def _only_counts(name: str, source: Source) -> bool:
         if isinstance(node, ast.For) and getattr(node.target, "id", None) == name:
             outside = all(check(each, False) for each in (node.iter, *node.orelse))
             return not counting and outside and all(check(each, True) for each in node.body)
+        if isinstance(node, ast.GeneratorExp) and generator_variable(node) == name:
+            return check(node.generators[0].iter, counting)
         if isinstance(node, ast.Name) and node.id == name:
             return counting and not _is_store(node)
         return all(check(child, counting) for child in ast.iter_child_nodes(node))

@@ -140,7 +140,8 @@ def describe(value_type: ValueType) -> str:
         return f"a tuple of {len(value_type)}"
     if isinstance(value_type, ArrayType):
         noun = {"global": "View", "private": "local array", "shared": "scratch array"}
-        return f"a {len(value_type.shape)}-D {value_type.element} {noun[value_type.pointer.space]}"
+        space = "shared" if "<scratch>" in value_type.pointer.origins else value_type.pointer.space
+        return f"a {len(value_type.shape)}-D {value_type.element} {noun[space]}"
     if isinstance(value_type, LiteralType):
         return "an int" if value_type.kind is int else "a float"
     if isinstance(value_type, Static):
@@ -149,6 +150,8 @@ def describe(value_type: ValueType) -> str:
             return "None"
         if isinstance(content, np.ndarray) or type(content).__name__ == "View":
             return "an array from outside the kernel (pass it as an argument)"
+        if type(content).__name__ == "Team":
+            return "a team"
         if isinstance(content, list):
             return "a list (use a tuple, a View or pt.local)"
         return f"the {type(content).__name__} {getattr(content, '__name__', repr(content))}"

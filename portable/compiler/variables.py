@@ -31,6 +31,8 @@ class Variables:
         self.assignments = Counter(n.id for n in names if isinstance(n.ctx, ast.Store))
         # `_` may take values of any types, as long as nothing reads it.
         self._discarded = {"_"} - {n.id for n in names if isinstance(n.ctx, ast.Load)}
+        self.private: set[str] = set()  # assigned in a `team.range`
+        self.frozen: set[str] = set()  # defined outside the `team.range` that is open
         self._first: dict[str, ValueType] = {}
         self._joined: dict[str, ValueType] = {}
         self._values: dict[str, Value] = {}
@@ -46,6 +48,11 @@ class Variables:
         """The variable's value, or None if the name belongs to the program outside."""
         if name in self.defined:
             return self._values[name]
+        if name in self.private:
+            raise KernelError(
+                f"'{name}' belongs to one turn of a team.range, and is gone after it: "
+                "keep it in scratch, or use team.reduce"
+            )
         if name in self._values:
             raise KernelError(f"'{name}' may have no value here: give it one on every path before")
         if name in self.assignments:
@@ -79,11 +86,19 @@ class Variables:
         """The assignments of leaves that give the variable this value."""
         if name in self._discarded:
             return []
+        if name in self.frozen:
+            raise KernelError(
+                f"a team.range cannot assign to '{name}' from outside it, since its turns run at "
+                "the same time: use team.reduce, scratch or a new name"
+            )
         if self.assignments[name] == 1 and _is_known(value):
             self.bind(name, self._typed(value))
             return []
         wanted = self.observe(name, value)
-        return list(zip(self._leaves[name], self.builder.leaves(value, wanted), strict=True))
+        pairs = list(zip(self._leaves[name], self.builder.leaves(value, wanted), strict=True))
+        if self.assignments[name] == 1:
+            self.builder.definitions.update(pairs)
+        return pairs
 
     def _typed(self, value: Value) -> Value:
         if isinstance(value, tuple):

@@ -77,3 +77,16 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
             half //= 2
         total = gather(lanes, 0)
     scatter(outputs, group_index(), total)
+
+
+@library
+def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, inclusive):
+    """`before` holds, for each block, all that the blocks ahead of it add up to."""
+    out, before = outputs
+    first = group_index() * BLOCK
+    running = gather(before, group_index()) if group_index() else identity(reduction)
+    for position in range(first, min(first + BLOCK, count)):
+        value = contribution(kernel, arguments, reduction, (begin[0] + position,), position)
+        after = combine(reduction, running, value)
+        scatter(out, position, after if inclusive else running)
+        running = after

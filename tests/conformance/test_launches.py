@@ -5,6 +5,7 @@ import pytest
 
 import portable as pt
 from support import assert_same_bits
+from support.targets import SIMULATED
 
 
 @pt.kernel
@@ -160,7 +161,7 @@ def test_more_indices_than_an_int32_holds(backend):
 
 @pytest.mark.not_on("oclgrind")  # it is not thread-safe itself
 def test_launches_from_several_threads(backend):
-    count = 300 if backend.name == "cuda-host" else 150_000
+    count = 100 if backend.name in SIMULATED else 150_000
     total = pt.kernel(lambda i, y: y[i])
     results = {}
 

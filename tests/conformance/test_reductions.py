@@ -3,6 +3,7 @@ import pytest
 
 import portable as pt
 from support import assert_same_bits
+from support.sums import tree_sum, wide_ranging
 
 element = pt.kernel(lambda i, x: x[i])
 EVERY = (pt.Sum, pt.Prod, pt.Min, pt.Max, pt.MinLoc, pt.MaxLoc, pt.Any, pt.All)
@@ -11,24 +12,6 @@ EVERY = (pt.Sum, pt.Prod, pt.Min, pt.Max, pt.MinLoc, pt.MaxLoc, pt.Any, pt.All)
 @pt.kernel
 def eight_times(i, x):
     return x[i], x[i], x[i], x[i], x[i], x[i], x[i], x[i]
-
-
-def tree_sum(values):
-    """Blocks of 16,384, 256 strided accumulators each, folded by halving; then the same again."""
-    sums = []
-    for start in range(0, len(values), 16384):
-        block, lanes = values[start : start + 16384], np.zeros(256, values.dtype)
-        for row in range(0, len(block), 256):
-            lanes[: len(block) - row] += block[row : row + 256]
-        while len(lanes) > 1:
-            lanes = lanes[: len(lanes) // 2] + lanes[len(lanes) // 2 :]
-        sums.append(lanes[0])
-    return sums[0] if len(sums) == 1 else tree_sum(np.array(sums))
-
-
-def wide_ranging(count, dtype):
-    rng = np.random.default_rng(count)
-    return (rng.normal(size=count) * 10.0 ** rng.integers(-3, 4, count)).astype(dtype)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

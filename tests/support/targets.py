@@ -12,7 +12,7 @@ from portable import selection
 from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, discovery
 
-SIMULATED = ("oclgrind", "cuda-host")
+SIMULATED = ("debug", "oclgrind", "cuda-host")
 
 
 def _opencl_gpu_shaped():

@@ -44,6 +44,19 @@ inline unsigned long long __brevll(unsigned long long x)
 }
 inline unsigned __brev(unsigned x) { return __brevll(x) >> 32; }
 
+// Only the overloads that CUDA has. One thread runs at a time, so each is a plain update.
+#define ATOMIC(name, T, update) \
+    inline T name(T* cell, T value) { const T old = *cell; *cell = update; return old; }
+#define BITWISE_AND_MORE(T) \
+    ATOMIC(atomicAdd, T, (T)((unsigned long long)old + (unsigned long long)value)) \
+    ATOMIC(atomicAnd, T, old & value) ATOMIC(atomicOr, T, old | value) \
+    ATOMIC(atomicXor, T, old ^ value) ATOMIC(atomicExch, T, value) \
+    inline T atomicCAS(T* cell, T expected, T value) { return atomicExch(cell, *cell == expected ? value : *cell); }
+#define EXTREMES(T) ATOMIC(atomicMin, T, min(old, value)) ATOMIC(atomicMax, T, max(old, value))
+BITWISE_AND_MORE(int) BITWISE_AND_MORE(unsigned) BITWISE_AND_MORE(unsigned long long)
+EXTREMES(int) EXTREMES(unsigned) EXTREMES(long long) EXTREMES(unsigned long long)
+ATOMIC(atomicAdd, float, old + value) ATOMIC(atomicAdd, double, old + value)
+
 namespace host {
 template <class T> constexpr char kind = T(0.5) != T(0) ? 'f' : T(-1) < T(0) ? 'i' : 'u';
 template <class T> constexpr char kind<T*> = 'p';

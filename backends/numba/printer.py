@@ -6,12 +6,13 @@ import math
 
 from portable.compiler import ir
 
-from ..printer import ATOM, INFIX, LOOSE, UNARY, Code, Printer, call, infix, name_of
+from ..printer import ATOM, INFIX, UNARY, Code, call, infix, name_of
+from ..python_printer import PythonPrinter
 
 _PRIMITIVE_NAMES = {"min": "smaller", "max": "larger"}
 
 
-class PythonPrinter(Printer):
+class NumbaPrinter(PythonPrinter):
     def print(self) -> str:
         self.line("from portable.backends.numba.primitives import *")
         for function in self.program.functions:
@@ -45,52 +46,6 @@ class PythonPrinter(Printer):
                 self.line(f"{name_of(storage.pointer)} = stack_array({element}(0), {storage.size})")
         self._suite(function.body)
 
-    def _suite(self, body: ir.Block) -> None:
-        with self.indented():
-            self.block(body)
-            if not body:
-                self.line("pass")
-
-    def _set(self, targets: tuple[ir.Var, ...], value: Code) -> None:
-        self.line(f"{', '.join(map(name_of, targets))} = {value.text}" if targets else value.text)
-
-    def _assign(self, node: ir.Assign) -> None:
-        self._set((node.target,), self.code(node.value))
-
-    def _store(self, node: ir.Store) -> None:
-        self.line(f"{self._load(node).text} = {self.text(node.value)}")
-
-    def _invoke(self, node: ir.Invoke) -> None:
-        self._set(node.targets, self._call(node))
-
-    def _effect(self, node: ir.Effect) -> None:
-        self._set(ir.targets(node), call(node.name, *map(self.code, node.operands)))
-
-    def _if(self, node: ir.If) -> None:
-        for position, (condition, body) in enumerate(self.branches(node)):
-            keyword = "elif" if position else "if"
-            self.line("else:" if condition is None else f"{keyword} {self.text(condition)}:")
-            self._suite(body)
-
-    def _while(self, node: ir.While) -> None:
-        self.line(f"while {self.text(node.condition)}:")
-        self._suite(node.body)
-
-    def _for(self, node: ir.For) -> None:
-        step = "" if node.step == 1 else f", {node.step}"
-        bounds = f"{self.text(node.start)}, {self.text(node.stop)}{step}"
-        self.line(f"for {name_of(node.counter)} in range({bounds}):")
-        self._suite(node.body)
-
-    def _break(self, node: ir.Break) -> None:
-        self.line("break")
-
-    def _continue(self, node: ir.Continue) -> None:
-        self.line("continue")
-
-    def _return(self, node: ir.Return) -> None:
-        self.line(f"return {', '.join(map(self.text, node.values))}".strip())
-
     def _const(self, node: ir.Const) -> Code:
         value, scalar = node.value, node.type
         if scalar is ir.BOOL:
@@ -108,19 +63,17 @@ class PythonPrinter(Printer):
         is_integer = isinstance(result, ir.Scalar) and result.is_integer
         if name == "group_index":
             return Code("group")
-        if name == "cast":
+        if name == "cast" and isinstance(result, ir.Pointer):
+            same = result.element is ir.pointer_type(node.operands[0]).element
             return (
                 operands[0]
-                if isinstance(result, ir.Pointer)
-                else call(self._type(result), *operands)
+                if same
+                else call("retype", operands[0], Code(f"{self._type(result.element)}(0)"))
             )
-        if name == "select":
-            condition, then, otherwise = (each.at_least(LOOSE + 1) for each in operands)
-            return Code(f"{then} if {condition} else {otherwise}", LOOSE)
-        if name in ("both", "either"):
-            return infix(operands[0], "and" if name == "both" else "or", LOOSE, operands[1])
-        if name == "not":
-            return Code(f"not {operands[0].at_least(ATOM)}", LOOSE)
+        if name == "cast":
+            return call(self._type(result), *operands)
+        if logical := self._logical(name, operands):
+            return logical
         if name == "neg" and not is_integer:
             return Code(f"-{operands[0].at_least(ATOM)}", UNARY)
         # Numba widens narrow integers, and assumes that signed ones never overflow.

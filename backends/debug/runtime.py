@@ -1,0 +1,167 @@
+"""One launch in the interpreter: its shuffled order, its checks, and the names that its code uses."""
+
+from __future__ import annotations
+
+import linecache
+import random
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import portable
+from portable.compiler import ir
+from portable.compiler.bounds import out_of_bounds
+from portable.errors import RaceError
+
+from .memory import Pointer, new_memory
+from .races import WRITE, Access, Tracker
+
+_HIDDEN = tuple(str(Path(portable.__file__).with_name(name)) for name in ("compiler", "shapes"))
+
+
+class UnwrittenError(RaceError):
+    """Scratch is read before it is written, so it holds whatever another team left there."""
+
+
+class Run:
+    def __init__(self, seed: int, name_group: Callable[[int], str]) -> None:
+        self.shuffle = random.Random(seed).shuffle
+        self.name_group, self.group, self.turn = name_group, 0, 0
+        self.among_groups = Tracker()
+        self.among_turns: Tracker | None = None
+
+    def names(self) -> dict[str, Any]:
+        return {
+            "_range": range,
+            "_team_range": self._team_range,
+            "_private": lambda element, size: _Own(self, element, size).start,
+            "_scratch": lambda element, size: _Scratch(self, element, size).start,
+            "_out_of_bounds": _raise_out_of_bounds,
+            "_print": lambda pieces, *operands: _print(pieces, iter(operands)),
+            "_breakpoint": breakpoint,
+        }
+
+    def _team_range(self, *bounds: int) -> Iterator[int]:
+        turns = list(range(*bounds))
+        self.shuffle(turns)
+        self.among_turns = Tracker()
+        for self.turn in turns:
+            yield self.turn
+        self.among_turns = None
+
+    def check(self, address: int, kind: str, element: Any, *, is_global: bool) -> None:
+        """`element` is a function that names what is at the address."""
+        trackers = [
+            (self.among_groups if is_global else None, self.group),
+            (self.among_turns, self.turn),
+        ]
+        for tracker, actor in trackers:
+            if tracker is None:
+                continue
+            access = _access(actor, kind)
+            if earlier := tracker.clash(address, access):
+                inside = tracker is self.among_turns
+                both = [
+                    f"{f'turn {each.actor}' if inside else self.name_group(each.actor)}"
+                    f" {each.kind} it:\n{_source(each)}"
+                    for each in (earlier, access)
+                ]
+                where = f" in a team.range of team {self.group}" if inside else ""
+                raise RaceError("\n".join([f"a race on {element()}{where}", *both]))
+
+
+def _access(actor: int, kind: str) -> Access:
+    """The innermost frame of generated code, other than the library's own, made the access."""
+    frame: Any = sys._getframe(3)
+    while "_team_range" not in frame.f_globals or (
+        frame.f_code.co_filename.startswith(_HIDDEN) and "_team_range" in frame.f_back.f_globals
+    ):
+        frame = frame.f_back
+    return Access(actor, kind, frame.f_code.co_filename, frame.f_lineno, frame.f_code.co_name)
+
+
+def _source(access: Access) -> str:
+    text = linecache.getline(access.file, access.line).strip()
+    return f'  File "{access.file}", line {access.line}, in {access.function}\n    {text}'
+
+
+class Argument:
+    """An array in global memory."""
+
+    def __init__(self, run: Run, name: str, first: int, shape: Any, strides: Any) -> None:
+        self.run, self.name, self.first, self.shape, self.strides = run, name, first, shape, strides
+
+    def touch(self, pointer: Pointer, address: int, kind: str) -> None:
+        def element() -> str:
+            offsets = np.tensordot(self.strides, np.indices(self.shape), 1)
+            index = np.argwhere(offsets == (address - self.first) // pointer.size)[:1].ravel()
+            return f"element {index.tolist()} of {self}"
+
+        self.run.check(address, kind, element, is_global=True)
+
+    def __str__(self) -> str:
+        return f"View '{self.name}'"
+
+
+class _Own:
+    """A local array, which only one iteration can reach."""
+
+    def __init__(self, run: Run, element: str, size: int) -> None:
+        self.run = run
+        self.memory, self.address = new_memory(size * ir.SCALARS[element].bits // 8)
+        self.element = element
+
+    @property
+    def start(self) -> Pointer:
+        return Pointer(self, self.address, self.element)
+
+    def touch(self, pointer: Pointer, address: int, kind: str) -> None:
+        pass
+
+    def __str__(self) -> str:
+        return "a local array"
+
+
+class _Scratch(_Own):
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self._written: set[int] = set()
+
+    def touch(self, pointer: Pointer, address: int, kind: str) -> None:
+        def element() -> str:
+            return f"element [{(address - pointer.origin) // pointer.size}] of {pointer.element} scratch"
+
+        self.run.check(address, kind, element, is_global=False)
+        if kind == WRITE:
+            self._written.add(address)
+        elif address not in self._written:
+            place = _source(_access(0, kind))
+            raise UnwrittenError(
+                f"team {self.run.group} {kind} {element()}, which is unwritten\n{place}"
+            )
+
+    def __str__(self) -> str:
+        return "scratch"
+
+
+def _raise_out_of_bounds(site: Any, index: int, extent: int) -> None:
+    raise out_of_bounds(site, index, extent)
+
+
+def _print(pieces: list[Any], operands: Iterator[Any]) -> None:
+    def text(piece: Any) -> str:
+        kind, detail = piece
+        if kind == "number":
+            value = next(operands)
+            return format(value, detail) if detail else str(value)
+        if kind == "array":
+            pointer, *sizes = (next(operands) for _ in range(1 + 2 * detail))
+            return str(pointer.as_array(tuple(sizes[:detail]), tuple(sizes[detail:])))
+        if kind == "tuple":
+            return f"({', '.join(map(text, detail))}{',' * (len(detail) == 1)})"
+        return "".join(map(text, detail)) if kind == "joined" else str(detail)
+
+    print(*map(text, pieces))

@@ -1,0 +1,51 @@
+"""What the backends that work in the host's own memory have in common."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from portable.arguments import address_of
+from portable.backend import Backend, Buffer
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+STACK_SCRATCH_BYTES = 384 << 10  # a CPU team's scratch is on its thread's stack, up to this size
+_ALIGNMENT = 64
+
+
+class HostBackend(Backend):
+    uses_host_memory = True
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name, self.device = name, self.devices()[0]
+        self.largest_buffer = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+    @classmethod
+    def open(cls, name: str, index: int | None) -> Self:
+        return cls(name)
+
+    def reserve(self, size: int) -> Buffer:
+        memory = np.empty(size + _ALIGNMENT, np.uint8)
+        address = -(-memory.ctypes.data // _ALIGNMENT) * _ALIGNMENT
+        return Buffer(address, size, address, memory)
+
+    def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
+        ctypes.memmove(buffer.address + offset, address_of(data), data.nbytes)
+
+    def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
+        ctypes.memmove(address_of(data), buffer.address + offset, data.nbytes)
+
+    def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
+        ctypes.memmove(to.address + to_offset, source.address + offset, size)
+
+    def zero(self, buffer: Buffer, offset: int, size: int) -> None:
+        ctypes.memset(buffer.address + offset, 0, size)
+
+    def fence(self) -> None:
+        """A launch here returns only when it is done."""

@@ -1,0 +1,141 @@
+"""The IR's primitives in Python: integers are `int`, bools `bool`, and floats NumPy's scalars."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import ir
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "invert", "xor")},
+    **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
+    "index_add": operator.add, "index_mul": operator.mul, "div": operator.truediv,
+    "and": operator.and_, "or": operator.or_, "not": operator.not_, "unlikely": bool,
+    "shl": operator.lshift, "shr": operator.rshift, "min": min, "max": max,
+    "quot": lambda a, b: abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1),
+    "rem": lambda a, b: abs(a) % abs(b) * (-1 if a < 0 else 1),
+    "popcount": int.bit_count,
+    "both": operator.and_, "either": operator.or_, "select": lambda c, a, b: a if c else b,
+}  # fmt: skip
+_NUMPY_NAMES = {
+    "pow": "power",
+    **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+}
+
+
+def _from_math(name: str, make: Any) -> Callable[..., Any]:
+    function = getattr(math, name.replace("tgamma", "gamma"))
+
+    def apply(*operands: Any) -> Any:
+        try:
+            return make(function(*operands))
+        except OverflowError:
+            return make(math.inf)
+        except ValueError:
+            return make(math.inf if name == "lgamma" else math.nan)
+
+    return apply
+
+
+def operation(node: ir.Op) -> Callable[..., Any]:
+    """The function of a primitive on numbers. Call it with NumPy's warnings off."""
+    name, result = node.name, ir.scalar_type(node)
+    source = ir.scalar_type(node.operands[0])
+    make: Any = result.dtype.type
+    if name in ("erf", "erfc", "tgamma", "lgamma", "remainder"):
+        return _from_math(name, make)
+    if name in ir.MATH_FUNCTIONS:
+        return getattr(np, _NUMPY_NAMES.get(name, name))  # type: ignore[no-any-return]
+    if name == "bitcast":
+        unwrap = make if result.is_float else int
+        return lambda x: unwrap(source.dtype.type(x).view(make))
+    if name == "cast" and result.is_float:
+        return lambda x: source.dtype.type(x).astype(make)  # type: ignore[no-any-return]
+    bits = result.bits
+    special: dict[str, Callable[..., Any]] = {
+        "cast": int,
+        "clz": lambda x: bits - x.bit_length(),
+        "ctz": lambda x: (x & -x).bit_length() - 1 if x else bits,
+    }
+    function = special.get(name) or _OPERATORS[name]
+    if result is ir.BOOL:
+        return lambda *operands: bool(function(*operands))
+    if result.is_float:
+        return function
+    lowest, mask = result.lowest, (1 << bits) - 1
+    return lambda *operands: ((function(*operands) - lowest) & mask) + lowest
+
+
+def as_value(scalar: ir.Scalar, number: Any) -> Any:
+    return (
+        scalar.dtype.type(number)
+        if scalar.is_float
+        else bool(number)
+        if scalar is ir.BOOL
+        else number
+    )
+
+
+def evaluate(expr: ir.Expr, values: Mapping[ir.Var, Any]) -> Any:
+    """An expression that reads no memory."""
+    if isinstance(expr, ir.Const):
+        return as_value(expr.type, expr.value)
+    if isinstance(expr, ir.Var):
+        return values[expr]
+    assert isinstance(expr, ir.Op | ir.Call)
+    if isinstance(expr, ir.Op) and expr.name in ("select", "both", "either"):
+        first, rest = evaluate(expr.operands[0], values), expr.operands[1:]
+        if expr.name == "select":
+            return evaluate(rest[0] if first else rest[1], values)
+        return first if first == (expr.name == "either") else evaluate(rest[0], values)
+    operands = [evaluate(each, values) for each in expr.operands]
+    if isinstance(expr, ir.Op):
+        return operation(expr)(*operands)
+    return _call(expr.function, operands)[0]
+
+
+def _call(function: ir.Function, operands: list[Any]) -> Any:
+    return _run(function.body, dict(zip(function.parameters, operands, strict=True)))
+
+
+def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
+    """Gives None at the block's end, a jump that left it, or the values that it returned."""
+    for node in block:
+        outcome: Any = None
+        if isinstance(node, ir.Assign):
+            values[node.target] = evaluate(node.value, values)
+        elif isinstance(node, ir.Invoke):
+            results = _call(node.function, [evaluate(each, values) for each in node.operands])
+            values.update(zip(node.targets, results or (), strict=True))
+        elif isinstance(node, ir.If):
+            outcome = _run(
+                node.then if evaluate(node.condition, values) else node.otherwise, values
+            )
+        elif isinstance(node, ir.For | ir.While):
+            outcome = _run_loop(node, values)
+        elif isinstance(node, ir.Return):
+            outcome = [evaluate(each, values) for each in node.values]
+        else:
+            outcome = node
+        if outcome is not None:
+            return outcome
+    return None
+
+
+def _run_loop(loop: ir.For | ir.While, values: dict[ir.Var, Any]) -> Any:
+    turns: Any
+    if isinstance(loop, ir.For):
+        turns = range(evaluate(loop.start, values), evaluate(loop.stop, values), loop.step)
+    else:
+        turns = iter(lambda: evaluate(loop.condition, values), False)
+    for turn in turns:
+        values.update(dict.fromkeys(ir.targets(loop), turn))
+        outcome = _run(loop.body, values)
+        if isinstance(outcome, ir.Break | list):
+            return outcome if isinstance(outcome, list) else None
+    return None

@@ -1,0 +1,87 @@
+"""Reductions over a generator expression: `team.reduce`, and `sum`, `min`, `max`, `any`, `all`."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ..errors import KernelError
+from ..reducers import Sum
+from . import arithmetic, ir, teams
+from .builder import Builder
+from .operators import binary
+from .reductions import Reduction
+from .values import Value, known, type_of
+
+if TYPE_CHECKING:
+    from .expressions import Expressions
+
+
+def generator_variable(node: ast.GeneratorExp) -> str | None:
+    return getattr(node.generators[0].target, "id", None)
+
+
+def _reducer(expressions: Expressions, call: ast.Call, callee: Any) -> Any:
+    options = [*call.args[1:], *(each.value for each in call.keywords)]
+    if callee is teams.REDUCE:
+        if len(options) > 1 or any(each.arg != "reducer" for each in call.keywords):
+            raise KernelError("team.reduce takes a generator and reducer=")
+        return teams.as_reducer(expressions.value(options[0])) if options else Sum
+    if options or not any(callee is each for each in teams.SHORTHANDS):
+        raise KernelError("a generator can only be given, alone, to sum, min, max, any or all")
+    return teams.SHORTHANDS[callee]
+
+
+def reduce(expressions: Expressions, call: ast.Call, callee: Any) -> Value:
+    node, builder = call.args[0], expressions.builder
+    assert isinstance(node, ast.GeneratorExp)
+    reducer, variable = _reducer(expressions, call, callee), generator_variable(node)
+    if len(node.generators) > 1 or variable is None:
+        raise KernelError("a kernel's generator has one 'for', which sets one variable")
+    start, stop, step, shared = expressions.range(node.generators[0].iter)
+    start, step = builder.hold(start), builder.hold(step)
+    filters = node.generators[0].ifs
+
+    # Library code evaluates the generator, so the variables that it reads travel with it.
+    inner = [each for part in (node.elt, *filters) for each in ast.walk(part)]
+    own = {variable, *(generator_variable(n) for n in inner if isinstance(n, ast.GeneratorExp))}
+    outer: dict[str, Value] = {}
+    for name in (each for each in inner if isinstance(each, ast.Name) and each.id not in own):
+        with expressions.at(name):
+            if (value := expressions.variable(name.id)) is not None:
+                outer[name.id] = value
+    captured = tuple(outer.values())
+
+    def scope(within: Builder, index: Value, values: Any) -> Expressions:
+        names = {
+            **dict(zip(outer, values, strict=True)),
+            variable: within.pin(index, name=variable),
+        }
+        return expressions.with_variables(within, names.get)
+
+    with builder.capture(), builder.as_member(shared):  # only to learn the element's type
+        trial = scope(builder, builder.variable(ir.INT64), captured)
+        for condition in filters:
+            trial.condition(condition)
+        reduction = Reduction.bind(builder, reducer, type_of(trial.value(node.elt)))
+
+    def evaluate(within: Builder, index: Value, values: Value) -> Value:
+        evaluator = scope(within, index, values)
+
+        def passing(rest: list[ast.expr]) -> Callable[[], Value]:
+            if rest:
+                test = rest[0]
+                return lambda: evaluator.choose(
+                    evaluator.condition(test), passing(rest[1:]), reduction.identity
+                )
+            return lambda: reduction.lift(within, evaluator.value(node.elt), index)
+
+        return passing(filters)()
+
+    if known(step) == 1:
+        count = binary(builder, "max", binary(builder, "-", stop, start), ir.index(0))
+    else:
+        count = builder.compute(arithmetic.range_length, start, stop, step)
+    item = teams.Generator(evaluate, reduction)
+    return teams.reduce_generator(builder, item, captured, (start, step, count), shared=shared)

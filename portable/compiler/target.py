@@ -1,0 +1,44 @@
+"""The few facts about a launch that change what the compiler emits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import Place
+from . import ir
+from .values import ArrayType, Static
+
+SCRATCH, FAULTS = "<scratch>", "<faults>"  # origins
+
+
+@dataclass(frozen=True)
+class Target:
+    members: int | None = None  # a GPU team's threads; None where a team is one thread
+    scratch_space: str = "private"
+    written: frozenset[str] = frozenset()  # the Views that the kernel changes
+    checks_bounds: bool = False
+    interpreted: bool = False
+
+
+class Site(NamedTuple):
+    """An index that is checked at run time."""
+
+    array: str
+    axis: int | None  # None for the last byte of a `pt.load_word`
+    place: Place | None
+
+
+class Team:
+    """What a kernel's `team` is at compile time. The builder holds its run-time values."""
+
+    def __repr__(self) -> str:
+        return "team"
+
+
+TEAM = Static(Team())
+
+
+def words_type(origin: str, space: str, element: ir.Scalar) -> ArrayType:
+    """An array of 64-bit words that the library passes behind the user's back."""
+    return ArrayType(element, ir.Pointer(element, space, frozenset({origin})), (2**62,), (1,))

@@ -1,0 +1,11 @@
+"""Parallel building blocks, each written once in the kernel language."""
+
+from .compaction import compact, run_length_encode
+from .counting import histogram
+from .random import random_bits, random_uniform
+from .selecting import top_k
+from .sorting import sort
+
+__all__ = [
+    "compact", "histogram", "random_bits", "random_uniform", "run_length_encode", "sort", "top_k",
+]  # fmt: skip

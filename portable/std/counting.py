@@ -1,0 +1,99 @@
+# mypy: allow-untyped-defs, no-check-untyped-defs
+"""Histograms."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any
+
+from ..backend import Backend
+from ..dtypes import float64, int64, uint32, uint64
+from ..errors import ArgumentError
+from ..functions import Func, func, kernel
+from ..language import atomic_add
+from ..launch import parallel_for
+from ..policies import TeamPolicy
+from ..selection import concurrency, use
+from ..view import View
+from .arrays import as_view, backend_of
+
+
+@func
+def itself(value, bins):
+    return value
+
+
+@func
+def evenly(value, bins, low, high, scale):
+    """The last bin holds its upper edge too, as NumPy's does."""
+    x = float64(value)
+    if not low <= x <= high:
+        return -1
+    guess = min(int64((x - low) * scale), bins - 1)
+    width = (high - low) / bins  # rounding may have put the guess one bin beside these edges
+    guess -= x < low + guess * width
+    return guess + (guess < bins - 1 and x >= low + (guess + 1) * width)
+
+
+@kernel
+def count_in_scratch(team, counts, values, share, bin_of, options):
+    """Each team counts its share privately, so that atomics on the totals are few."""
+    tally = team.scratch(len(counts), uint32)
+    own = values[team.league_rank * share :][:share]
+    for place in team.range(len(counts)):
+        tally[place] = 0
+    for j in team.range(len(own)):
+        place = int64(bin_of(own[j], len(counts), *options))
+        if uint64(place) < uint64(len(counts)):
+            atomic_add(tally, place, 1)
+    for place in team.range(len(counts)):
+        if tally[place]:
+            atomic_add(counts, place, tally[place])
+
+
+@kernel
+def count_directly(i, counts, values, bin_of, options):
+    place = int64(bin_of(values[i], len(counts), *options))
+    if uint64(place) < uint64(len(counts)):
+        atomic_add(counts, place, 1)
+
+
+def count_into(counts: View, values: View, bin_of: Func, options: tuple[Any, ...] = ()) -> None:
+    """Add one to `counts[bin_of(value, len(counts), *options)]` for each value that has a bin."""
+    bins, backend = len(counts), counts.owner
+    if 4 * bins + 64 > backend.scratch_bytes or bins > len(values):
+        parallel_for(
+            len(values), count_directly, counts, values, bin_of, options, label="histogram"
+        )
+        return
+    share = min(max(len(values) // (16 * concurrency(backend)) + 1, 8 * bins, 4096), 2**31)
+    teams = TeamPolicy(-(-len(values) // share))
+    parallel_for(teams, count_in_scratch, counts, values, share, bin_of, options, label="histogram")
+
+
+def histogram(
+    values: Any,
+    bins: int,
+    range: tuple[float, float] | None = None,
+    *,
+    backend: str | Backend | None = None,
+) -> View:
+    """int64 counts of the integers 0 to `bins` - 1 or, with `range`, of that many equal bins.
+
+    Values that fall in no bin are left out.
+    """
+    if not hasattr(bins, "__index__") or bins < 1:
+        raise ArgumentError(f"bins must be a positive integer, not {bins!r}")
+    with use(backend_of(backend, values)):
+        view, counts = as_view(values, "values"), View.zeros(operator.index(bins), int64)
+        if range is None:
+            if view.dtype.kind == "f":
+                raise ArgumentError("a histogram of floats needs range=(low, high)")
+            count_into(counts, view, itself)
+        else:
+            low, high = map(float64, range)
+            if not (low < high and math.isfinite(high - low)):
+                raise ArgumentError(f"range must be finite and rising, not {range}")
+            count_into(counts, view, evenly, (low, high, bins / (high - low)))
+        return counts

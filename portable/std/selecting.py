@@ -1,0 +1,82 @@
+# mypy: allow-untyped-defs, no-check-untyped-defs
+"""Choosing the k best, without sorting the rest."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from ..backend import Backend
+from ..dtypes import int64, uint64
+from ..errors import ArgumentError
+from ..functions import func, kernel
+from ..launch import parallel_for
+from ..selection import use
+from ..view import View
+from .arrays import as_view, backend_of
+from .compaction import kept
+from .counting import count_into
+from .keys import ordinal
+from .sort_kernels import take
+from .sorting import sort
+
+_DIGIT_BITS = 11
+
+
+@func
+def next_digit(value, bins, flip, lowest, shift):
+    """Counted from `lowest`, so that a value outside the range being searched has no bin."""
+    rank = ordinal(value) ^ flip
+    return min((rank - lowest) >> shift, uint64(bins)) if rank >= lowest else uint64(bins)
+
+
+@func
+def is_among_best(index, values, flip, highest):
+    return ordinal(values[index]) ^ flip <= highest
+
+
+@kernel
+def rank_of(i, ranks, values, indices, flip):
+    ranks[i] = ordinal(values[indices[i]]) ^ flip
+
+
+def _highest_rank(values: View, k: int, flip: np.uint64) -> int:
+    """A rank that at least k values reach, and not many more unless they tie. Radix select."""
+    lowest, shift, ahead = 0, 8 * values.dtype.itemsize, 0
+    while shift:
+        bits = min(_DIGIT_BITS, shift)
+        shift -= bits
+        counts = View.zeros(1 << bits, int64)
+        count_into(counts, values, next_digit, (flip, uint64(lowest), shift))
+        reached = ahead + np.cumsum(counts.numpy())
+        digit = int(np.searchsorted(reached, k))
+        lowest, ahead = lowest + (digit << shift), int(reached[digit - 1]) if digit else ahead
+        if reached[digit] <= 2 * k + 1024:
+            break
+    return lowest + (1 << shift) - 1
+
+
+def top_k(
+    values: Any, k: int, *, largest: bool = True, backend: str | Backend | None = None
+) -> tuple[View, View]:
+    """The `k` largest values, or smallest, best first, and their indices. Ties: the lowest index.
+
+    NaN counts as the largest of all, as in a sort. If there are fewer than `k`, all are given.
+    """
+    if not hasattr(k, "__index__") or k < 0:
+        raise ArgumentError(f"k must be an integer of at least 0, not {k!r}")
+    with use(backend_of(backend, values)):
+        view = as_view(values, "values")
+        k = min(operator.index(k), len(view))
+        best = View.empty(k, view.dtype)
+        if k == 0:
+            return best, View.empty(0, int64)
+        flip = uint64((1 << 8 * view.dtype.itemsize) - 1 if largest else 0)
+        indices = kept(len(view), is_among_best, (view, flip, uint64(_highest_rank(view, k, flip))))
+        ranks = View.empty(len(indices), uint64)
+        parallel_for(len(indices), rank_of, ranks, view, indices, flip)
+        sort(ranks, indices)
+        parallel_for(k, take, best, view, indices)
+        return best, View(indices[:k])

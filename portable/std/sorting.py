@@ -1,0 +1,135 @@
+"""A stable radix sort."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backend import Backend
+from ..dtypes import int64
+from ..errors import ArgumentError
+from ..launch import parallel_for, parallel_reduce, parallel_scan
+from ..policies import TeamPolicy
+from ..reducers import AnyOf
+from ..selection import use
+from ..transfer import deep_copy
+from ..view import View
+from . import sort_kernels as kernels
+from .arrays import as_view, backend_of
+from .compaction import element
+
+# Sorting by this many bits more than the count has leaves few ties among random keys.
+_SPARE_BITS = 6
+
+
+class _Tiling(NamedTuple):
+    bits: int
+    tile: int
+    lanes: int
+
+
+def _tiling(backend: Backend) -> _Tiling:
+    """A GPU's many lanes need their own counters, so its digits are short."""
+    if backend.gpu_shaped:
+        return _Tiling(5, 1024, 128)
+    return _Tiling(10, 16384, 1) if backend.scratch_bytes > 300_000 else _Tiling(6, 1024, 1)
+
+
+class _Sorter:
+    """Keys and values, each in one of two dense buffers."""
+
+    def __init__(self, keys: View, values: View | None) -> None:
+        self.count, self.tiling = len(keys), _tiling(keys.owner)
+        self.teams = TeamPolicy(-(-self.count // self.tiling.tile), max(self.tiling.lanes, 128))
+        self.counts, self.starts = (
+            View.empty(self.teams.count << self.tiling.bits, int64) for _ in "ab"
+        )
+        self.now = [
+            each if each is None or each.steps == (1,) else View(each) for each in (keys, values)
+        ]
+        self.spare = [
+            None if each is None else View.empty(self.count, each.dtype) for each in self.now
+        ]
+
+    def by_bits(self, bits: int) -> None:
+        """One pass for each digit that holds some of the bits that are set in `bits`."""
+        width, tile, _ = self.tiling
+        while bits:
+            shift = (bits & -bits).bit_length() - 1
+            bits = bits >> (shift + width) << (shift + width)
+            counting = self.counts, self.now[0], shift, width, tile
+            parallel_for(self.teams, kernels.count_digits, *counting)
+            parallel_scan(len(self.counts), element, self.counts, out=self.starts)
+            moving = *self.spare, *self.now, self.starts, shift, *self.tiling
+            parallel_for(self.teams, kernels.scatter_tile, *moving)
+            self.now, self.spare = self.spare, self.now
+
+    def run(self) -> None:
+        bits = int(
+            parallel_reduce(
+                self.count, kernels.differing_bits, self.now[0], reducer=kernels.BitwiseOr
+            )
+        )
+        width = self.tiling.bits
+        low = bits.bit_length() - -(-(self.count.bit_length() + _SPARE_BITS) // width) * width
+        if low > 0 and (bits % (1 << low)).bit_count() > width:
+            # The leading digits nearly always decide. If they do not, no order has been lost.
+            self.by_bits(bits >> low << low)
+            mending = *self.spare, *self.now, low
+            if not parallel_reduce(self.count, kernels.mend_ties, *mending, reducer=AnyOf):
+                self.now, self.spare = self.spare, self.now
+                return
+        self.by_bits(bits)
+
+
+def _sort_columns(keys: View, values: View | None) -> None:
+    sorter = _Sorter(keys, values)
+    sorter.run()
+    for original, result in zip((keys, values), sorter.now, strict=True):
+        if original is not None and result is not original:
+            deep_copy(original, result)
+
+
+def _sort_rows(keys: View, values: View | None) -> None:
+    """Find the order one column at a time, the last first, and then move the rows once."""
+    count = len(keys)
+    order, column = View.empty(count, int64), View.empty(count, keys.dtype)
+    parallel_for(count, kernels.number, order)
+    for source in [keys] if keys.ndim == 1 else [keys[:, j] for j in range(keys.shape[1])][::-1]:
+        parallel_for(count, kernels.take, column, source, order)
+        _sort_columns(column, order)
+    for array in (keys, values):
+        if array is not None:
+            parallel_for(count, kernels.take, array, View(array), order)
+
+
+def sort(keys: Any, values: Any = None, *, backend: str | Backend | None = None) -> None:
+    """Sort `keys` in place, stably and in NumPy's order, and move `values` with them.
+
+    Each is a View or a NumPy array. The rows of 2-D keys compare column by column, from the first.
+    """
+    for role, array in {"keys": keys, "values": keys if values is None else values}.items():
+        if not isinstance(array, View) and not (
+            isinstance(array, np.ndarray) and array.flags.writeable
+        ):
+            raise ArgumentError(
+                f"sort works in place, so {role} must be a View or a writable array"
+            )
+    with use(backend_of(backend, keys, values)):
+        key_view = as_view(keys, "keys", (1, 2))
+        value_view = None if values is None else as_view(values, "values", (1, 2))
+        if value_view is not None and len(value_view) != len(key_view):
+            raise ArgumentError(f"there are {len(key_view):,} keys and {len(value_view):,} values")
+        if len(key_view) < 2:
+            return
+        apart = (
+            value_view
+            if value_view is None or not value_view.overlaps(key_view)
+            else View(value_view)
+        )
+        is_flat = key_view.ndim == 1 and (apart is None or apart.ndim == 1)
+        (_sort_columns if is_flat else _sort_rows)(key_view, apart)
+        for original, result in ((values, apart), (keys, key_view)):
+            if original is not result:
+                deep_copy(original, result)
