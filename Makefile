@@ -6,7 +6,7 @@ CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,
 SOURCE := portable backends algorithms perf
 DEV := .venv/bin
 
-.PHONY: bench test test-full lint clean
+.PHONY: bench test test-full conformance lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench $(ARGS)
@@ -16,6 +16,9 @@ test: lint
 
 test-full: lint
 	$(DEV)/pytest -q -n auto --full $(ARGS)
+
+conformance: .venv/installed
+	$(DEV)/pytest -q -n auto tests/conformance --backend $(BACKEND) $(ARGS)
 
 # mypy and import-linter do not follow the folders' mapping, so they get the installed layout.
 lint: .venv/installed

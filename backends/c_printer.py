@@ -10,7 +10,13 @@ from dataclasses import dataclass
 from portable.compiler import ir
 from portable.compiler.program import Program
 
-from .loop_hints import fills_small_table, is_mostly_scalar, whole_vectors, worth_unrolling
+from .loop_hints import (
+    fills_small_table,
+    is_mostly_scalar,
+    updates_a_table,
+    whole_vectors,
+    worth_unrolling,
+)
 from .printer import ATOM, INFIX, LOOSE, PRODUCT, SUM, UNARY, Code, Printer, call, infix, name_of
 
 _UINT32 = ir.SCALARS["uint32"]
@@ -164,6 +170,8 @@ class CPrinter(Printer):
         elif self.dialect.loop_hint and (vectors := whole_vectors(node)):
             hint = "vectorize_width({}) interleave_count({})".format(*vectors)
             self.line(self.dialect.loop_hint.format(hint))
+        elif self.dialect.loop_hint and updates_a_table(node):
+            self.line(self.dialect.loop_hint.format("unroll_count(4)"))
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 
     def _break(self, node: ir.Break) -> None:

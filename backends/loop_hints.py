@@ -21,12 +21,30 @@ def worth_unrolling(loop: ir.For) -> bool:
     return turns is not None and turns <= 8 and turns * len(list(ir.walk(loop.body))) <= 1000
 
 
-def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
-    """The lanes and the vectors that do a short, branch-free scan of narrow integers in one step.
+def _only_moves_elements(loop: ir.For) -> bool:
+    """Whether each turn stores to an element of its own, and carries no value to the next."""
+    pending = {target for statement in loop.body for target in ir.targets(statement)}
+    moving: set[ir.Node] = {loop.counter}  # what changes from turn to turn
+    for statement in loop.body:
+        read = {node for node in ir.walk([statement]) if isinstance(node, ir.Var)}
+        if read & pending or not isinstance(statement, ir.Assign | ir.Store):
+            return False
+        if isinstance(statement, ir.Assign):
+            pending.discard(statement.target)
+            moving |= {statement.target} if read & moving else set()
+        elif moving.isdisjoint(ir.walk([statement.index])):
+            return False
+    return True
 
-    A forced vectorisation may reorder float sums, so a loop with floats gets no hint.
+
+def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
+    """The lanes and the vectors that do a short, branch-free loop in one step.
+
+    A forced vectorisation may reorder float sums, so a loop that may have one gets no hint.
     """
     turns = _turns(loop)
+    if turns in (16, 32, 64) and _only_moves_elements(loop):
+        return turns, 1
     if not turns or turns % _BYTE_LANES or turns > 4 * _BYTE_LANES:
         return None
     nodes = list(ir.walk(loop.body))
@@ -87,3 +105,14 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
     scalar = [depth for depth, vectorises in loops if not vectorises]
     # Depth 0 is the launch shape's own loop, and depth 1 the kernel's outermost.
     return bool(scalar) and all(depth <= 1 for depth, vectorises in loops if vectorises)
+
+
+def updates_a_table(loop: ir.For) -> bool:
+    """A small loop that counts in a private table. It cannot vectorise, so its own cost shows."""
+    nodes = list(ir.walk(loop.body))
+    if len(nodes) > 80 or any(isinstance(node, ir.For | ir.While) for node in nodes):
+        return False
+    stores = (node for node in nodes if isinstance(node, ir.Store))
+    private = (each for each in stores if ir.pointer_type(each.pointer).space == "private")
+    looked_up = {node.target for node in nodes if isinstance(node, ir.Assign)}
+    return any(each.pointer in looked_up or each.index in looked_up for each in private)

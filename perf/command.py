@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from typing import Any
 
 import portable as pt
 from portable.algorithms import read_sequences
@@ -12,15 +13,17 @@ from portable.console import Command, at_least, progress_bar
 from portable.selection import backend_class, backend_names, why_unavailable
 
 from . import report
-from .baselines import Baseline, hand_written
+from .baselines import hand_written
 from .baselines.openmp import OpenMP
 from .cases import Case
+from .cases.blocks import block_cases
 from .cases.patterns import METHODS, pattern_cases, synthetic_dna
 from .cases.stream import launch_case, stream_cases
 from .runner import BY_HAND, OPENMP, measure
 from .startup import measure_startup
 
-CASES = ("copy", "mul", "add", "triad", "dot", "launch", *METHODS, "startup")
+CASES = ("copy", "mul", "add", "triad", "dot", "launch", *METHODS,
+ "matmul", "stencil", "histogram", "scan", "sort", "startup")  # fmt: skip
 _SYNTHETIC_LENGTH, _LONGEST_INPUT = 100_000, 1_000_000
 _COMPARISONS_A_CORE = 2 * 10**8
 
@@ -31,7 +34,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--case", action="append", choices=CASES, help="run only these")
     parser.add_argument(
         "--size", type=at_least(1), default=2**25, metavar="N",
-        help="doubles in a stream array, rounded up to 1,024s (default: 2**25)",
+        help="doubles in a stream array, rounded up to 1,024s; other cases scale with it",
     )  # fmt: skip
     parser.add_argument(
         "--seconds", type=float, default=1.0, help="time spent sampling each case (default: 1)"
@@ -49,7 +52,7 @@ def _text(options: argparse.Namespace) -> tuple[str, str]:
 def _cases(options: argparse.Namespace, text: str, size: int, backend: pt.Backend) -> list[Case]:
     comparisons = _COMPARISONS_A_CORE * pt.concurrency(backend)
     searches = pattern_cases(text, checked_k(options.k), comparisons)
-    cases = [*stream_cases(size), launch_case(), *searches]
+    cases = [*stream_cases(size), launch_case(), *searches, *block_cases(size)]
     return [case for case in cases if case.name in (options.case or CASES)]
 
 
@@ -70,7 +73,7 @@ def _run(options: argparse.Namespace) -> int:
     if not options.json:
         print(inputs, end="\n\n", flush=True)
 
-    in_c: dict[str, Baseline] = {}
+    in_c: dict[str, Any] = {}
     try:
         in_c[OPENMP] = OpenMP(pt.concurrency("numba"))
     except pt.BackendUnavailableError as error:
@@ -90,7 +93,7 @@ def _run(options: argparse.Namespace) -> int:
 
 
 def _benchmark(
-    backend: pt.Backend, cases: list[Case], in_c: dict[str, Baseline], options: argparse.Namespace
+    backend: pt.Backend, cases: list[Case], in_c: dict[str, Any], options: argparse.Namespace
 ) -> report.BackendReport:
     with pt.use(backend), progress_bar(backend.name) as progress:
         by_hand = hand_written(backend)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,6 +52,7 @@ class BackendReport:
             lines.append(
                 f"overhead: geometric mean {mean:.2f}x, worst {overheads[worst]:.2f}x ({worst})"
             )
+        lines += [line for result in self.results for line in _peer_lines(result)]
         if self.startup:
             times = "import {}, first kernel {}, next kernel {}, first kernel from the cache {}"
             lines.append("start-up: " + times.format(*map(duration, self.startup)))
@@ -87,6 +89,18 @@ def _row(result: Result) -> tuple[str, ...]:
         time_of(OPENMP),
         against_c,
     )
+
+
+def _peer_lines(result: Result) -> Iterator[str]:
+    for name in (*result.variants, *result.wrong):
+        if name not in (LAYER, BY_HAND, OPENMP):
+            seconds, ratio = result.seconds(name), result.ratio(name)
+            outcome = (
+                f"takes {duration(seconds)}, {1 / ratio:.2f}x the layer's time"
+                if seconds and ratio
+                else "is not timed"
+            )
+            yield f"{result.case.name}: {name} {'is WRONG' if name in result.wrong else outcome}"
 
 
 def _as_json(result: Result) -> dict[str, Any]:

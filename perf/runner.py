@@ -15,7 +15,7 @@ from .baselines import Baseline
 from .cases import Case, Problem
 
 LAYER, BY_HAND, OPENMP = "layer", "hand_written", "openmp"
-_FEWEST_ROUNDS, _TUNING_ROUNDS = 5, 3
+_TUNING_ROUNDS = 3
 
 
 @dataclass
@@ -83,7 +83,10 @@ def measure(
     """A variant with a wrong result is named, and is not timed."""
     problem = case.prepare(backend)
     offered = {LAYER: [Variant(problem.layer, problem, backend)]}
+    offered |= {name: [Variant(run, problem, backend)] for name, run in problem.peers.items()}
     for role, baseline in baselines.items():
+        if role == OPENMP and not case.in_c:
+            continue
         where = pt.get_backend("numba") if role == OPENMP else backend
         own = problem if where is backend else case.prepare(where)
         offered[role] = [
@@ -100,7 +103,7 @@ def measure(
     order = list(result.variants.values())
     deadline = time.perf_counter() + seconds
     gc.collect()
-    while order and (len(order[0].samples) < _FEWEST_ROUNDS or time.perf_counter() < deadline):
+    while order and (len(order[0].samples) < case.fewest_rounds or time.perf_counter() < deadline):
         for variant in order:
             variant.samples.append(variant.sample(case.repeats))
         order = order[1:] + order[:1]

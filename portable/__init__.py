@@ -1,10 +1,10 @@
 """Write a kernel once, and run it on CUDA, OpenCL or the CPU with the same bits."""
 
+import importlib as _importlib
 import os as _os
+import typing as _typing
 
-from . import std
 from .backend import Backend
-from .comparison import compare
 from .dtypes import (
     bool_,
     float32,
@@ -30,7 +30,6 @@ from .errors import (
     RaceError,
 )
 from .functions import Const, func, kernel
-from .interop import from_dlpack
 from .language import (
     atomic_add,
     atomic_and,
@@ -59,9 +58,14 @@ from .reducers import AllOf as All
 from .reducers import AnyOf as Any
 from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
 from .selection import available_backends, concurrency, fence, get_backend, use
-from .std import random_bits, random_uniform, sort
 from .transfer import deep_copy
 from .view import View
+
+if _typing.TYPE_CHECKING:
+    from . import std
+    from .comparison import compare
+    from .interop import from_dlpack
+    from .std import random_bits, random_uniform, sort
 
 __version__ = "0.1.0"
 __all__ = [
@@ -143,3 +147,18 @@ __all__ = [
 # In a clone, `backends`, `algorithms` and `perf` lie beside this folder and not inside it.
 if not _os.path.isdir(_os.path.join(__path__[0], "backends")):
     __path__.append(_os.path.dirname(__path__[0]))
+
+# Imported when they are first used, to keep `import portable` quick.
+_LAZY = {"compare": "comparison", "from_dlpack": "interop", "std": "std"}
+_LAZY |= dict.fromkeys(("random_bits", "random_uniform", "sort"), "std")
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'portable' has no attribute '{name}'")
+        module = _importlib.import_module(f".{_LAZY[name]}", __name__)
+        return globals().setdefault(name, module if name == "std" else getattr(module, name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

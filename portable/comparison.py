@@ -92,8 +92,8 @@ def compare(
 
     def on_one(name: str, reference: Run | None) -> Run:
         with use(name) as backend:
-            times = []  # of each run: copying in, the call, and the call with its work
-            while len(times) < 2 or (len(times) <= _RUNS and sum(map(sum, times[1:])) < _PATIENCE):
+            times: list[tuple[float, ...]] = []  # copying in, the call, and the call with its work
+            while len(times) < 2 or (len(times) <= _RUNS and np.sum(times[1:]) < _PATIENCE):
                 marks = [time.perf_counter()]
                 copies = copies_on(backend, items)
                 backend.fence()

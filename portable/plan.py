@@ -138,8 +138,9 @@ class Plan:
             if isinstance(array, np.ndarray):
                 hosted.append(array)
                 if written and not array.flags.writeable:
+                    name = "out" if declared.name == "<out>" else declared.name
                     raise KernelError(
-                        f"the launch writes to '{declared.name.replace('<out>', 'out')}', but that array is read-only",
+                        f"the launch writes to '{name}', but that array is read-only",
                         self.signature.place(declared.name),
                     )
         in_place = self.backend.uses_host_memory
@@ -198,7 +199,7 @@ class Plan:
         fixed: tuple[Static, Static],
         aliasing: str,
     ) -> Program:
-        """Every shape takes (arguments, count, grain, begin, extent, outputs, kernel, reduction, option)."""
+        """All shapes have the same parameters, but for the last, which is an option of their own."""
         (arguments, bounds, outputs), (kernel, option) = passed, fixed
         program = build_program(
             session,

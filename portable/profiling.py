@@ -111,8 +111,9 @@ class profile:  # noqa: N801 - it reads as a function
         origin = min((event.start for event in self.events), default=0.0)
         events = [
             {
-                "name": event.label, "cat": event.kind, "ph": "X", "pid": os.getpid(),
-                "tid": event.thread, "ts": (event.start - origin) * 1e6, "dur": event.duration * 1e6,
+                "name": event.label, "cat": event.kind, "ph": "X",
+                "pid": os.getpid(), "tid": event.thread,
+                "ts": (event.start - origin) * 1e6, "dur": event.duration * 1e6,
                 "args": {"backend": event.backend, "bytes": event.nbytes},
             }
             for event in self.events

@@ -1,4 +1,4 @@
-"""The host's side of a team launch: how large its scratch is, where it goes, and how many groups."""
+"""The host's side of a team launch: how large its scratch is, and where it goes."""
 
 from __future__ import annotations
 

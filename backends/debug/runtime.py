@@ -1,4 +1,4 @@
-"""One launch in the interpreter: its shuffled order, its checks, and the names that its code uses."""
+"""One launch in the interpreter: its order, its checks, and the names that its code uses."""
 
 from __future__ import annotations
 
@@ -132,7 +132,8 @@ class _Scratch(_Own):
 
     def touch(self, pointer: Pointer, address: int, kind: str) -> None:
         def element() -> str:
-            return f"element [{(address - pointer.origin) // pointer.size}] of {pointer.element} scratch"
+            index = (address - pointer.origin) // pointer.size
+            return f"element [{index}] of {pointer.element} scratch"
 
         self.run.check(address, kind, element, is_global=False)
         if kind == WRITE:

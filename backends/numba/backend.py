@@ -17,7 +17,6 @@ from . import objects, pool
 from .printer import NumbaPrinter
 
 if TYPE_CHECKING:
-
     from portable.compiler.program import Program
 
 _METH_FASTCALL = 0x80

@@ -6,6 +6,7 @@ depends on the device, a baseline offers several, and the runner keeps the faste
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from importlib import import_module, resources
 from typing import Any, Protocol
@@ -30,6 +31,14 @@ class Baseline(Protocol):
 
     def search(self, search: PatternSearch, patterns: int) -> Candidates: ...
 
+    def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates: ...
+
+    def stencil(self, out: pt.View, x: pt.View) -> Candidates: ...
+
+    def histogram(self, counts: pt.View, values: pt.View) -> Candidates: ...
+
+    def scan(self, out: pt.View, x: pt.View) -> Candidates: ...
+
 
 def hand_written(backend: pt.Backend) -> Baseline | None:
     """None for a third party's backend."""
@@ -38,7 +47,6 @@ def hand_written(backend: pt.Backend) -> Baseline | None:
 
 
 def read_source(name: str) -> str:
-    """A source file from this folder, with the C that all three languages share written in."""
-    folder = resources.files(__name__)
-    shared = folder.joinpath("search.h").read_text()
-    return folder.joinpath(name).read_text().replace('#include "search.h"', shared)
+    """A source file from this folder, with the headers that it shares written in."""
+    text = resources.files(__name__).joinpath(name).read_text()
+    return re.sub(r'#include "(.*)"', lambda included: read_source(included[1]), text)

@@ -72,3 +72,14 @@ extern "C" __global__ void hash3(SEARCH, const u8* __restrict__ grams)
 {
     if (THREAD < patterns) frequencies[THREAD] = count_hash3(text, grams, THREAD, k, windows);
 }
+
+#define KERNEL extern "C" __global__ void
+#define RESTRICT __restrict__
+#define SHARED __shared__
+#define BARRIER __syncthreads()
+#define GROUP ((i64)blockIdx.x)
+#define GROUPS ((i64)gridDim.x)
+#define MEMBER ((int)threadIdx.x)
+#define ADD32 atomicAdd
+#define ADD64 atomicAdd
+#include "blocks.h"

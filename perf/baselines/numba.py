@@ -11,6 +11,7 @@ import portable as pt
 from portable.algorithms.kmers.frequencies import PatternSearch
 
 from . import Candidates
+from . import numba_blocks as blocks
 from . import numba_kernels as kernels
 
 
@@ -18,7 +19,7 @@ def _array(view: pt.View) -> Any:
     """The View's own memory as a NumPy array."""
     memory = view.buffer.owner
     start = view.buffer.address - memory.ctypes.data
-    return memory[start : start + view.nbytes].view(view.dtype)
+    return memory[start : start + view.nbytes].view(view.dtype).reshape(view.shape)
 
 
 class HandWritten:
@@ -49,3 +50,22 @@ class HandWritten:
                 kernel(*arguments)
 
         return {"static": partial(run, 0), "chunks of 16": partial(run, 16)}
+
+    def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
+        return {"tiles": partial(blocks.matrix_product, *map(_array, (c, a, b)))}
+
+    def stencil(self, out: pt.View, x: pt.View) -> Candidates:
+        return {"rows": partial(blocks.stencil, _array(out), _array(x))}
+
+    def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
+        arrays = _array(counts), _array(values)
+
+        def run(parts: int, chunk: int) -> None:
+            with numba.parallel_chunksize(chunk):
+                blocks.histogram(*arrays, parts)
+
+        threads = numba.get_num_threads()
+        return {"static": partial(run, threads, 0), "dynamic": partial(run, 16 * threads, 1)}
+
+    def scan(self, out: pt.View, x: pt.View) -> Candidates:
+        return {"two passes": partial(blocks.scan, _array(out), _array(x))}

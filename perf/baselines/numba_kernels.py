@@ -86,7 +86,9 @@ def load_word(context, text, at):
 @intrinsic(prefer_literal=True)
 def on_stack(context, dtype, size):
     def lower(context, builder, signature, args):
-        return cgutils.alloca_once(builder, context.get_data_type(dtype.dtype), size.literal_value)
+        array = cgutils.alloca_once(builder, context.get_data_type(dtype.dtype), size.literal_value)
+        array.align = 64
+        return array
 
     return types.CPointer(dtype.dtype)(dtype, size), lower
 

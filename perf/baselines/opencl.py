@@ -16,13 +16,18 @@ _STRETCHES = 64  # divides every size that the stream cases use
 class HandWritten(DeviceBaseline):
     def __init__(self, backend: Any) -> None:
         super().__init__(backend)
-        self._program = backend.build_source(read_source("opencl.cl"), ["-cl-mad-enable", "-w"])
+        options = ["-cl-mad-enable", "-w", *["-DGPU_SHAPED"] * backend.gpu_shaped]
+        self._programs = [
+            backend.build_source(read_source(name), options)
+            for name in ("opencl.cl", "opencl_blocks.cl")
+        ]
         if not backend.gpu_shaped:
             self.stream_groups, self.search_groups = (1024,), (1, 16)
 
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
         backend, values = self.backend, [exact(each) for each in arguments]
-        kernel = backend.cl.Kernel(self._program, name)
+        [program] = (each for each in self._programs if name in each.kernel_names.split(";"))
+        kernel = backend.cl.Kernel(program, name)
         kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in values])
         backend.limit_threads(pt.concurrency(backend))
         queue, size = backend.queue, (-(-items // group) * group,)

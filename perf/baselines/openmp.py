@@ -77,9 +77,6 @@ class OpenMP:
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
         return self._calls("stream_dot", x, y, len(x))
 
-    def launch(self, counter: pt.View) -> Candidates:
-        return {}  # this would time ctypes
-
     def search(self, search: PatternSearch, patterns: int) -> Candidates:
         common = search.frequencies, search.text, search.k, search.windows, patterns
         if search.method == "naive":

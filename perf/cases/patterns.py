@@ -48,6 +48,6 @@ def pattern_cases(text: str, k: int, comparisons: int) -> list[Case]:
                 lambda _: search.frequencies[:patterns].numpy().tolist() == expected,
             )
 
-        return Case(method, prepare, patterns * windows / 1e9, "Gwindows/s")
+        return Case(method, prepare, patterns * windows / 1e9, "Gwindows/s", in_c=True)
 
     return [case(method) for method in METHODS]

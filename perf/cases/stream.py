@@ -66,7 +66,7 @@ def stream_cases(size: int) -> list[Case]:
                 lambda _: _repeats(out, expected),
             )
 
-        return Case(kernel.name, prepare, moved * 8 * size / 1e9, "GB/s")
+        return Case(kernel.name, prepare, moved * 8 * size / 1e9, "GB/s", in_c=True)
 
     def prepare_dot(backend: pt.Backend) -> Problem:
         _, x, y = arrays(backend)
@@ -84,7 +84,7 @@ def stream_cases(size: int) -> list[Case]:
         elementwise(mul, SCALAR * first, 2),
         elementwise(add, first + second, 3),
         elementwise(triad, first + SCALAR * second, 3),
-        Case("dot", prepare_dot, 16 * size / 1e9, "GB/s"),
+        Case("dot", prepare_dot, 16 * size / 1e9, "GB/s", in_c=True),
     ]
 
 

@@ -25,7 +25,7 @@ def record(faults, site, index, extent):
 def checked(
     builder: Builder, array: Array, axis: int | None, index: ir.Expr, extent: ir.Expr
 ) -> ir.Expr:
-    """The index, or 0 if it is out of range: a compiled kernel cannot stop, so it goes on safely."""
+    """The index, or 0 if it is out of range: a compiled kernel cannot stop, and must go on."""
     target, origins = builder.session.target, ir.pointer_type(array.pointer).origins
     is_fixed = known(index) is not None and known(extent) is not None and axis is not None
     if is_fixed or not (target.interpreted or builder.faults != NONE):
@@ -59,5 +59,6 @@ def out_of_bounds(site: Site, index: int, extent: int) -> BoundsError:
     if site.axis is None:
         cause = f"the eight bytes from index {index} are not all inside {site.array}"
     else:
-        cause = f"index {index} is out of range for axis {site.axis} of {site.array}, of extent {extent}"
+        where = f"axis {site.axis} of {site.array}, of extent {extent}"
+        cause = f"index {index} is out of range for {where}"
     return BoundsError(f"{cause}\n{site.place}")

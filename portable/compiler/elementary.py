@@ -67,7 +67,7 @@ def _power_of_two(x, exponent):
 
 @library
 def _exp_of_pair(x, remainder):
-    limit = _pick(x, 110.0, 760.0)  # the result is 0 or infinite well before this
+    limit = x.dtype(_pick(x, 110, 760))  # the result is 0 or infinite well before this
     inside = abs(x) < limit
     x, remainder = (x, remainder) if inside else (math.copysign(limit, x), x.dtype(0))
     halvings = raw_floor(x * 1.4426950408889634 + 0.5)
@@ -133,7 +133,7 @@ def power(x, y):
     if x == 0 or math.isinf(x):
         size = x.dtype(math.inf if (x == 0) == (y < 0) else 0.0)
     else:
-        limit = _pick(x, 2.0**34, 2.0**66)  # enough to overflow, and small enough to split
+        limit = x.dtype(_pick(x, 2**34, 2**66))  # enough to overflow, and small enough to split
         times = max(min(y, limit), -limit)
         logarithm, low = _log_as_pair(abs(x))
         product, error = _exact_product(logarithm, times)

@@ -55,7 +55,7 @@ def operation(node: ir.Op) -> Callable[..., Any]:
         unwrap = make if result.is_float else int
         return lambda x: unwrap(source.dtype.type(x).view(make))
     if name == "cast" and result.is_float:
-        return lambda x: source.dtype.type(x).astype(make)  # type: ignore[no-any-return]
+        return lambda x: source.dtype.type(x).astype(make)
     bits = result.bits
     special: dict[str, Callable[..., Any]] = {
         "cast": int,

@@ -58,12 +58,12 @@ def allocate(builder: Builder, shape: Sequence[ir.Expr], element: ir.Scalar) -> 
     pointer = ir.Op(ir.Pointer(stored_as(element), space, frozenset({SCRATCH})), "cast", (start,))
 
     line = 8 if builder.session.target.members else 64  # bytes; a CPU wants whole cache lines
-    size = reduce(times, extents, ir.index(element.bits // 8))
+    size = reduce(times, [ir.index(element.bits // 8), *extents])
     lines = _apply(builder, "//", _apply(builder, "+", size, ir.index(line - 1)), ir.index(line))
     words = times(lines, ir.index(line // 8))
     builder.scratch_words = _apply(builder, "+", builder.scratch_words, words)
 
-    strides = [reduce(times, extents[axis + 1 :], ir.index(1)) for axis in range(len(extents))]
+    strides = [reduce(times, [ir.index(1), *extents[axis + 1 :]]) for axis in range(len(extents))]
     held = (tuple(map(builder.hold, sizes)) for sizes in (extents, strides))
     return Array(element, builder.hold(pointer, "scratch"), *held)
 

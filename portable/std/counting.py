@@ -11,7 +11,7 @@ from ..backend import Backend
 from ..dtypes import float64, int64, uint32, uint64
 from ..errors import ArgumentError
 from ..functions import Func, func, kernel
-from ..language import atomic_add
+from ..language import atomic_add, unlikely
 from ..launch import parallel_for
 from ..policies import TeamPolicy
 from ..selection import concurrency, use
@@ -45,8 +45,9 @@ def count_in_scratch(team, counts, values, share, bin_of, options):
         tally[place] = 0
     for j in team.range(len(own)):
         place = int64(bin_of(own[j], len(counts), *options))
-        if uint64(place) < uint64(len(counts)):
-            atomic_add(tally, place, 1)
+        if unlikely(uint64(place) >= uint64(len(counts))):
+            continue
+        atomic_add(tally, place, 1)
     for place in team.range(len(counts)):
         if tally[place]:
             atomic_add(counts, place, tally[place])

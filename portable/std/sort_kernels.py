@@ -1,9 +1,9 @@
-# mypy: allow-untyped-defs, no-check-untyped-defs
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """The kernels of the radix sort. `values` may be None."""
 
 from ..dtypes import int64, uint16, uint32, uint64
 from ..functions import Const, func, kernel
-from ..language import atomic_add, unlikely
+from ..language import atomic_add, local, unlikely
 from ..reducers import Reducer
 from .keys import digit, ordinal
 
@@ -27,6 +27,23 @@ def count_digits(team, counts, keys, shift, bits: Const[int], tile: Const[int]):
         atomic_add(tally, digit(own[j], shift, bits), 1)
     for value in team.range(1 << bits):
         counts[value * team.league_size + team.league_rank] = tally[value]
+
+
+@kernel
+def scatter_in_order(
+    part, to_keys, to_values, keys, values, starts, shift, bits: Const[int], tile: Const[int]
+):
+    """For a team of one lane, whose cache gathers each digit's stores as scratch would."""
+    places, parts = local(1 << bits, int64), len(starts) >> bits
+    for value in range(1 << bits):
+        places[value] = starts[value * parts + part]
+    for j in range(part * tile, min(part * tile + tile, len(keys))):
+        value = digit(keys[j], shift, bits)
+        place = places[value]
+        places[value] = place + 1
+        to_keys[place] = keys[j]
+        if values is not None:
+            to_values[place] = values[j]
 
 
 @kernel

@@ -33,7 +33,7 @@ def _tiling(backend: Backend) -> _Tiling:
     """A GPU's many lanes need their own counters, so its digits are short."""
     if backend.gpu_shaped:
         return _Tiling(5, 1024, 128)
-    return _Tiling(10, 16384, 1) if backend.scratch_bytes > 300_000 else _Tiling(6, 1024, 1)
+    return _Tiling(5, 128, 2) if backend.interprets else _Tiling(10, 1 << 16, 1)
 
 
 class _Sorter:
@@ -54,15 +54,18 @@ class _Sorter:
 
     def by_bits(self, bits: int) -> None:
         """One pass for each digit that holds some of the bits that are set in `bits`."""
-        width, tile, _ = self.tiling
+        width, tile, lanes = self.tiling
         while bits:
             shift = (bits & -bits).bit_length() - 1
             bits = bits >> (shift + width) << (shift + width)
             counting = self.counts, self.now[0], shift, width, tile
             parallel_for(self.teams, kernels.count_digits, *counting)
             parallel_scan(len(self.counts), element, self.counts, out=self.starts)
-            moving = *self.spare, *self.now, self.starts, shift, *self.tiling
-            parallel_for(self.teams, kernels.scatter_tile, *moving)
+            moving = *self.spare, *self.now, self.starts, shift, width, tile
+            if lanes == 1:
+                parallel_for(self.teams.count, kernels.scatter_in_order, *moving)
+            else:
+                parallel_for(self.teams, kernels.scatter_tile, *moving, lanes)
             self.now, self.spare = self.spare, self.now
 
     def run(self) -> None:

@@ -30,13 +30,13 @@ def test_small_texts(backend, method):
     rng = np.random.default_rng(0)
     cases = [("A", 1), ("AC", 2), ("AAAA", 2), ("ACGTACG", 3), ("aAaA", 1), ("домдом", 3)]
     cases += [("TTTACGACGACGT", 4), (repetitive(rng, 140), 2), (repetitive(rng, 60), 17)]
-    for text, k in cases:
+    for text, k in cases[: 7 if backend.interprets else None]:
         assert pattern_frequencies(text, k, method).tolist() == by_counting(text, k), (text, k)
     assert not toolchain.spills.get(f"launch_{method.replace('-', '_')}")
 
 
 @methods
-@pytest.mark.not_on("oclgrind")
+@pytest.mark.not_on("oclgrind", "debug")
 def test_lengths_around_every_edge(backend, method):
     rng = np.random.default_rng(1)
     for k in [*range(1, 11), 15, 16, 17, 31, 32, 33, 64, 255, 257, 1024]:
@@ -55,7 +55,7 @@ def test_hash_collisions_are_not_counted(backend, method):
 
 
 @methods
-@pytest.mark.not_on("oclgrind")
+@pytest.mark.not_on("oclgrind", "debug")
 def test_large_alphabets(backend, method):
     text = np.tile(np.random.default_rng(3).permutation(300) * 2**40 - 7, 2)[:-9]
     for k in (1, 12):

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -107,3 +108,21 @@ def test_a_full_device(harness):
     held = pt.View.empty(fake.MEMORY // 4, pt.uint8, harness)
     with pytest.raises(pt.DeviceMemoryError, match="too little is free"):
         pt.View.empty(fake.MEMORY - held.nbytes + 1, pt.uint8, harness)
+
+
+def test_sharing_device_memory(harness):
+    view = pt.View(np.arange(12.0).reshape(3, 4), harness)
+    part, cupy = view[1:, ::-2], harness.cupy
+    interface = part.__cuda_array_interface__
+    assert (interface["data"], interface["strides"]) == (
+        (view.buffer.address + 56, False),
+        (32, -16),
+    )
+    assert view.__cuda_array_interface__["strides"] is None
+    only_interface = SimpleNamespace(__cuda_array_interface__=interface)
+    for turn, foreign in enumerate([cupy.from_dlpack(part), only_interface]):
+        shared = pt.from_dlpack(foreign, harness)
+        shared[1, 1] = -turn
+        assert (view[2, 1], shared[0, 0]) == (-turn, 7)
+    for name in ("__dlpack__", "data", "device", "strides"):
+        assert hasattr(toolchain.real_cupy().ndarray, name)

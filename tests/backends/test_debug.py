@@ -8,8 +8,16 @@ from support import define
 
 
 def launch(policy, body, *args):
-    first = "team" if isinstance(policy, pt.TeamPolicy) else "i, j" if isinstance(policy, tuple) else "i"
-    text = f"@pt.kernel\ndef kernel({first}, x, y):\n" + "".join(f"    {n}\n" for n in body.split("\n"))
+    first = (
+        "team"
+        if isinstance(policy, pt.TeamPolicy)
+        else "i, j"
+        if isinstance(policy, tuple)
+        else "i"
+    )
+    text = f"@pt.kernel\ndef kernel({first}, x, y):\n" + "".join(
+        f"    {n}\n" for n in body.split("\n")
+    )
     x = np.zeros((4, 4), int)
     pt.parallel_for(policy, define(text)["kernel"], *(args or (x, x[::-1])), backend="debug")
     return x
@@ -22,15 +30,27 @@ SCRATCH = "s = team.scratch(4, int)\n"
 @pytest.mark.parametrize(
     ("policy", "body", "message"),
     [
-        (2, "x[1, 2] = i", r"element \[1, 2\] of View 'x'\niteration \d writes it:.*line 3.*x\[1, 2\] = i"),
+        (
+            2,
+            "x[1, 2] = i",
+            r"element \[1, 2\] of View 'x'\niteration \d writes it:.*line 3.*x\[1, 2\] = i",
+        ),
         (pt.RangePolicy(2, 4), "x[0, i] = x[0, i - 1]", r"element \[0, 2\].*iteration 3 reads"),
         ((2, 2), "x[i, 0] += 1", r"iteration \(\d, 1\)"),
         (2, "x[3 * i, 0] = y[3 * i, 0]", r"of View '[xy]'"),
         (2, "pt.atomic_add(x, (0, 0), x[0, 0])", "atomically updates"),
         (pt.TeamPolicy(2), "x[0, 0] = 1", "team 0 writes"),
         (TEAM, "for j in team.range(2):\n    x[0, 0] = j", "in a team.range of team 0\nturn"),
-        (TEAM, f"{SCRATCH}for j in team.range(3):\n    s[1] = j", r"element \[1\] of int64 scratch"),
-        (TEAM, f"{SCRATCH}s[0] = 1\nx[0, 0] = s[0] + s[3]", r"reads element \[3\].*unwritten.*line 5"),
+        (
+            TEAM,
+            f"{SCRATCH}for j in team.range(3):\n    s[1] = j",
+            r"element \[1\] of int64 scratch",
+        ),
+        (
+            TEAM,
+            f"{SCRATCH}s[0] = 1\nx[0, 0] = s[0] + s[3]",
+            r"reads element \[3\].*unwritten.*line 5",
+        ),
         (TEAM, f"{SCRATCH}team.scan(s)", "unwritten.*line 4"),
     ],
 )
@@ -44,7 +64,11 @@ def test_races_name_the_view_the_element_and_the_lines(policy, body, message):
     [
         (4, "x[0, i] += x[1, 0]\nx[0, i] += 1"),
         (4, "pt.atomic_add(x, (0, 0), pt.atomic_load(y, (3, 0)) * 0 + 1)"),
-        (TEAM, "for j in team.range(4):\n    x[1, j] = 1\nfor j in team.range(4):\n    x[0, j] = x[1, 0]"),
+        (
+            TEAM,
+            "for j in team.range(4):\n    x[1, j] = 1\n"
+            "for j in team.range(4):\n    x[0, j] = x[1, 0]",
+        ),
     ],
 )
 def test_what_is_no_race(policy, body):
@@ -85,7 +109,14 @@ def test_a_breakpoint_sees_the_users_frame(monkeypatch):
 
     def hook():
         frame = sys._getframe(1)
-        seen.append((frame.f_code.co_filename, frame.f_lineno, frame.f_locals["doubled"], frame.f_locals["x"][0]))
+        seen.append(
+            (
+                frame.f_code.co_filename,
+                frame.f_lineno,
+                frame.f_locals["doubled"],
+                frame.f_locals["x"][0],
+            )
+        )
 
     monkeypatch.setattr(sys, "breakpointhook", hook)
     pt.parallel_for(1, pause, np.array([200], np.uint8), backend="debug")

@@ -48,6 +48,16 @@ def test_a_device_without_float64(fresh):
         pt.parallel_for(3, scale, np.ones(3), 0.1, backend=fresh)
 
 
+def test_a_device_without_64_bit_atomics(fresh):
+    @pt.kernel
+    def count(i, total):
+        pt.atomic_add(total, 0, 1)
+
+    fresh.cl_device = SimpleNamespace(extensions="cl_khr_fp64")
+    with pytest.raises(pt.KernelError, match="uses 64-bit atomics, which"):
+        pt.parallel_for(3, count, np.zeros(1, int), backend=fresh)
+
+
 def test_remembered_arguments_go_stale():
     x = pt.View.full(1, 1.0, backend=open_target("opencl"))
     for factor in (2.0, 2.0, 3.0):

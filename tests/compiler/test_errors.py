@@ -73,14 +73,18 @@ FAULTS = [
 
 @pytest.mark.parametrize(("marked", "cause"), FAULTS, ids=[text for text, _ in FAULTS])
 def test_fault(marked, cause):
-    text = PRELUDE + "".join(f"    {line}\n" for line in marked.split("\n"))
+    arrays = np.zeros(3), np.zeros(3, np.uint8), np.zeros(3, np.uint64), np.zeros((3, 3))
+    check_fault(PRELUDE, marked, cause, 3, *arrays)
+
+
+def check_fault(prelude, marked, cause, policy, *arrays):
+    text = prelude + "".join(f"    {line}\n" for line in marked.split("\n"))
     before, _, rest = text.partition("«")
     kernel = define(text.replace("«", "").replace("»", ""))["faulty"]
-    arrays = np.zeros(3), np.zeros(3, np.uint8), np.zeros(3, np.uint64), np.zeros((3, 3))
     messages = set()
-    for backend in ("numba", "opencl", "cuda"):
+    for backend in ("numba", "opencl", "cuda", "debug"):
         with pytest.raises(pt.KernelError, match=cause) as caught:
-            pt.source(3, kernel, *arrays, backend=backend)
+            pt.source(policy, kernel, *arrays, backend=backend)
         messages.add(str(caught.value))
     place = caught.value.places[-1]
     assert place.line == before.count("\n") + 1
@@ -161,3 +165,38 @@ def test_a_mended_kernel_runs():
         pt.parallel_reduce(4, scope["scaled"])
     scope["SCALE"] = 10
     assert pt.parallel_reduce(4, scope["scaled"]) == 60
+
+
+TEAM_FAULTS = [
+    ("for j in team.range(3):\n    v = j\nx[0] = «v»", "belongs to one turn"),
+    ("t = x[0]\nfor j in team.range(3):\n    «t += j»", "cannot assign to 't' from outside"),
+    ("a = pt.local(3, int)\nfor j in team.range(3):\n    «a[j] = 1»", "pt.local from outside"),
+    ("a = pt.local(3, int)\nfor j in team.range(3):\n    «poke(a)»", "pt.local from outside"),
+    ("for j in team.range(3):\n    «break»", "left by 'break'"),
+    ("for j in team.range(3):\n    while j:\n        «return»", "left by 'return'"),
+    ("for j in team.range(3):\n    for k in «team.range(3)»: pass", "cannot be nested"),
+    ("for j in team.range(3):\n    «sweep(team, x)»", "cannot be nested"),
+    ("for j in team.range(3):\n    s = «team.scratch(3, int)»", "needs the whole team"),
+    ("s = «team.scratch(x[0], int)»", "known before the launch"),
+    ("s = «team.scratch(team.league_rank, int)»", "known before the launch"),
+    ("n = 1\nn += len(x)\ns = «team.scratch(n, int)»", "known before the launch"),
+    ("x[0] = «team.team_rank»", "a team has no 'team_rank'"),
+    ("x[0] = «team.reduce((j for j in team.range(3)), reducer=max)»", "expected a reducer"),
+    ("x[0] = sum(«y» for j in team.range(3))", "'y' is not defined"),
+    ("«team.scan(pt.local(3, int))»", "takes 1-D scratch"),
+    ("«pt.atomic_add(pt.local(3, pt.uint8), 0, 1)»", "32- or 64-bit"),
+]
+TEAM_PRELUDE = """\
+@pt.func
+def poke(a): a[0] = 1
+@pt.func
+def sweep(team, x):
+    for j in team.range(3): x[j] = 0
+@pt.kernel
+def faulty(team, x):
+"""
+
+
+@pytest.mark.parametrize(("marked", "cause"), TEAM_FAULTS, ids=[text for text, _ in TEAM_FAULTS])
+def test_team_fault(marked, cause):
+    check_fault(TEAM_PRELUDE, marked, cause, pt.TeamPolicy(1), np.zeros(3, int))

@@ -25,7 +25,7 @@ def update(cells, old, i, x):
 
 @pt.kernel
 def contend(team, cells, old, values):
-    """Once in a View that all teams share, and once in scratch, which goes to the team's own row."""
+    """Once in a View that all teams share, and once in scratch, which goes to the team's row."""
     own, first = team.scratch(8, values.dtype), team.league_rank * (len(values) // 2)
     for j in team.range(8):
         own[j] = cells[1 + team.league_rank, j]
@@ -53,7 +53,11 @@ def test_every_operation(backend, dtype):
         np.testing.assert_array_equal(np.sort(seen[0, items]), np.arange(len(x)))
         np.testing.assert_array_equal(np.sort([*seen[1, items], row[3]]), [0, *(items + 1)])
         if whole:
-            bits = np.bitwise_and.reduce(x | 5) & 7, np.bitwise_or.reduce(x & 9), np.bitwise_xor.reduce(x)
+            bits = (
+                np.bitwise_and.reduce(x | 5) & 7,
+                np.bitwise_or.reduce(x & 9),
+                np.bitwise_xor.reduce(x),
+            )
             assert tuple(row[5:]) == bits
 
 

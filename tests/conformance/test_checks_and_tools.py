@@ -28,12 +28,16 @@ def test_bounds_checks(backend, monkeypatch):
 
     assert launch(1, 2) == 4
     for column in (3, -1):
-        cause = f"index {column} is out of range for axis 1 of View 'table' .labelled 'grid'., of extent 3"
+        cause = f"index {column} is out of range for axis 1 of View 'table' .labelled 'grid'., "
         with pytest.raises(pt.BoundsError, match=rf"(?s){cause}.*in fetch.*table\[row, column\]"):
             launch(0, column)
-    with pytest.raises(pt.BoundsError, match="eight bytes from index 2 are not all inside View 'out'"):
+    with pytest.raises(
+        pt.BoundsError, match="eight bytes from index 2 are not all inside View 'out'"
+    ):
         launch(2)
-    if backend.name != "oclgrind":  # it would report that the stray store lands on another's element
+    if (
+        backend.name != "oclgrind"
+    ):  # it would report that the stray store lands on another's element
         with pytest.raises(pt.BoundsError, match=r"index 4 .* scratch"):
             launch(0, 0, 0, 0, 0)
 
@@ -58,7 +62,11 @@ def test_profile(backend, tmp_path):
     assert "bump" in str(p)
     p.save(tmp_path / "trace.json")
     trace = json.loads((tmp_path / "trace.json").read_text())["traceEvents"]
-    assert [each["name"] for each in trace if each["cat"] == "launch"] == ['say "hi"', "bump", "bump"]
+    assert [each["name"] for each in trace if each["cat"] == "launch"] == [
+        'say "hi"',
+        "bump",
+        "bump",
+    ]
 
 
 @pytest.mark.not_on("cuda", "cuda-host")

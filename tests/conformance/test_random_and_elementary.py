@@ -21,7 +21,12 @@ def philox(counter, key):
 
 def test_the_plain_philox_gives_random123s_known_answers():
     assert philox([0] * 4, [0] * 2) == [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]
-    assert philox([2**32 - 1] * 4, [2**32 - 1] * 2) == [0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD]
+    assert philox([2**32 - 1] * 4, [2**32 - 1] * 2) == [
+        0x408F276D,
+        0x41C83B0E,
+        0xA20BC7C6,
+        0x6D5451FD,
+    ]
 
 
 @pt.kernel
@@ -83,7 +88,11 @@ def ordinary_inputs(dtype, count):
     e = rng.uniform(low, high, count) * rng.choice([1, 1e-2, 1e-6], count)
     x = np.exp(rng.uniform(low, high, count) * rng.choice([1, 1, 1e-3, 5e-4], count)).astype(dtype)
     x[x == 1] = 2
-    return e.astype(dtype), x, (rng.uniform(low, high, count) / np.log(x.astype(float))).astype(dtype)
+    return (
+        e.astype(dtype),
+        x,
+        (rng.uniform(low, high, count) / np.log(x.astype(float))).astype(dtype),
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -91,7 +100,9 @@ def test_the_same_bits_and_numpys_special_values(backend, dtype):
     inputs = ordinary_inputs(dtype, 100 if backend.name in SIMULATED else 5000)
     assert_same_bits(elementary_on(backend, *inputs), elementary_on("numba", *inputs))
 
-    special = np.array([0, -0.0, 1, -1, 4, -2, 0.25, -0.5, -3, 1e30, -1e30, np.inf, -np.inf, np.nan], dtype)
+    special = np.array(
+        [0, -0.0, 1, -1, 4, -2, 0.25, -0.5, -3, 1e30, -1e30, np.inf, -np.inf, np.nan], dtype
+    )
     x, y = (each.ravel() for each in np.meshgrid(special, special))
     actual = elementary_on(backend, x, x, y)
     with np.errstate(all="ignore"):
@@ -111,5 +122,15 @@ def test_errors_are_under_one_unit_in_the_last_place(dtype, count):
     powers = map(context.exp, map(context.multiply, logs, y))
     for row, truths in zip(actual, [map(context.exp, e), logs, powers], strict=False):
         units = map(decimal.Decimal, np.spacing(np.abs(row)).tolist())
-        errors = (abs(decimal.Decimal(a) - t) / u for a, t, u in zip(row.tolist(), truths, units, strict=True))
+        errors = (
+            abs(decimal.Decimal(a) - t) / u
+            for a, t, u in zip(row.tolist(), truths, units, strict=True)
+        )
         assert functools.reduce(max, errors) < 1
+
+
+def test_float32_needs_no_float64():
+    x = np.zeros(1, np.float32)
+    assert "double" not in pt.source(
+        1, elementary, np.zeros((4, 1), np.float32), x, x, x, backend="cuda"
+    )

@@ -8,7 +8,10 @@ element = pt.kernel(lambda i, x: x[i])
 
 def test_prefix_sums(backend):
     for count in (0, 1, 255, 2049, 16384 + 3):
-        x, out = np.random.default_rng(count).integers(0, 256, count, np.uint8), np.zeros(count, int)
+        x, out = (
+            np.random.default_rng(count).integers(0, 256, count, np.uint8),
+            np.zeros(count, int),
+        )
         assert pt.parallel_scan(count, element, x, out=out) == x.sum()
         np.testing.assert_array_equal(out, x.cumsum() - x)
 

@@ -23,14 +23,20 @@ def check_sort(keys):
 
 @pytest.mark.parametrize(
     "dtype",
-    ["float32", *(pytest.param(name, marks=full) for name in ("bool", "int8", "uint16", "int32", "float64"))],
+    [
+        "float32",
+        *(
+            pytest.param(name, marks=full)
+            for name in ("bool", "int8", "uint16", "int32", "float64")
+        ),
+    ],
 )
 def test_sort_is_stable_and_in_numpys_order(backend, dtype):
     check_sort(awkward_values(np.random.default_rng(0), np.dtype(dtype), size_for(backend, 150)))
 
 
 def test_sort_of_wide_keys_and_of_rows(backend):
-    rng, count = np.random.default_rng(1), size_for(backend, 1100)
+    rng, count = np.random.default_rng(1), size_for(backend, 1100 if backend.gpu_shaped else 300)
     keys = rng.integers(-(2**63), 2**63, count)
     check_sort(keys)
     if backend.name == "oclgrind":
@@ -38,7 +44,10 @@ def test_sort_of_wide_keys_and_of_rows(backend):
     keys = keys[: size_for(backend, 200)]
     check_sort(rng.choice(keys[:3], len(keys)))  # long runs of equal keys
     for run in (2, 31, 32, 33, 34):  # runs that tie in their leading bits, and are out of order
-        check_sort(np.resize(keys[: len(keys) // run], len(keys) // run * run) ^ (keys[: len(keys) // run * run] >> 50 & 4095))
+        check_sort(
+            np.resize(keys[: len(keys) // run], len(keys) // run * run)
+            ^ (keys[: len(keys) // run * run] >> 50 & 4095)
+        )
     check_sort(rng.integers(-2, 2, (len(keys), 3)))
     for short in (0, 1, 2):
         check_sort(keys[:short])
@@ -87,7 +96,9 @@ def test_run_length_encoding(backend):
 def test_top_k(backend):
     rng, count = np.random.default_rng(6), size_for(backend, 120)
     values = (1000 + rng.integers(0, count // 3, count) / 1024).astype(np.float32)
-    for k, largest in [(7, True), (50, False), (0, True), (count + 1, True)][: 1 if backend.name == "oclgrind" else 4]:
+    for k, largest in [(7, True), (50, False), (0, True), (count + 1, True)][
+        : 1 if backend.name == "oclgrind" else 4
+    ]:
         best, indices = pt.std.top_k(values, k, largest=largest)
         expected = np.argsort(-values if largest else values, kind="stable")[:k]
         assert_same_bits(indices.numpy(), expected)

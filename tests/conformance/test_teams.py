@@ -95,7 +95,11 @@ def test_code_outside_a_range_happens_once(backend):
         for j in team.range(3):
             pt.atomic_add(tickets, 1 + ticket, j)
 
-    state, visits, tickets = np.array([[4, 0], [1, 0], [3, 0]]), np.zeros((3, 70), int), np.zeros(4, int)
+    state, visits, tickets = (
+        np.array([[4, 0], [1, 0], [3, 0]]),
+        np.zeros((3, 70), int),
+        np.zeros(4, int),
+    )
     pt.parallel_for(pt.TeamPolicy(3, 64), deal, state, visits, tickets)
     assert state.tolist() == [[0, 3]] * 3
     assert visits.tolist() == [[8] * 70, [0] * 70, [5] * 70]
@@ -117,7 +121,10 @@ def test_team_reductions(backend):
         own[4] = any(row[j] == 6 for j in team.range(n)) + 2 * all(row[j] for j in team.range(0))
         own[5] = sum(sum(row[k] for k in range(j % 3)) for j in team.range(n))
 
-    a, out = 6 * np.random.default_rng(1).integers(0, 200, (2, 280), np.int16), np.zeros((2, 6), int)
+    a, out = (
+        6 * np.random.default_rng(1).integers(0, 200, (2, 280), np.int16),
+        np.zeros((2, 6), int),
+    )
     pt.parallel_for(pt.TeamPolicy(2), describe, out, a, 3)
     for row, actual in zip(a, out.tolist(), strict=True):
         some, nested = row[1::3], sum(int(row[: j % 3].sum()) for j in range(280))

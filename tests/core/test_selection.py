@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import portable as pt
-from support import run_python
+from support import ROOT, run_python
 from support.targets import open_target
 
 
@@ -100,7 +100,7 @@ for name in ("opencl", "cuda"):
         print(error)
 """
     lines = run_python("-c", program).stdout.splitlines()
-    assert [lines[0], lines[1], lines[3]] == ["['numba'] numba", "True", "True"]
+    assert [lines[0], lines[1], lines[3]] == ["['numba', 'debug'] numba", "True", "True"]
     assert "extra 'pocl'" in lines[2]
     assert "extra 'cuda12' or 'cuda13'" in lines[4]
 
@@ -113,6 +113,13 @@ def test_a_third_partys_backend(tmp_path):
     metadata.mkdir()
     (metadata / "METADATA").write_text("Name: abacus\nVersion: 1\n")
     (metadata / "entry_points.txt").write_text("[portable.backends]\nabacus = abacus:Abacus\n")
-    program = "import portable as pt; print(pt.View([1], 'abacus'), pt.available_backends()[-1])"
+    program = (
+        "import portable as pt; print(pt.View([1], 'abacus'), 'abacus' in pt.available_backends())"
+    )
     done = run_python("-c", program, env={"PYTHONPATH": tmp_path})
-    assert done.stdout == "View(shape=(1,), dtype=int64, backend='abacus') abacus\n"
+    suite = ["-m", "pytest", "-q", ROOT / "tests/conformance/test_views.py", "--backend", "abacus"]
+    assert (
+        " passed"
+        in run_python(*suite, "-k", "deep_copy", env={"PYTHONPATH": tmp_path}, check=True).stdout
+    )
+    assert done.stdout == "View(shape=(1,), dtype=int64, backend='abacus') True\n"

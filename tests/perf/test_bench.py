@@ -9,15 +9,16 @@ from portable.cli import main
 from portable.perf import report, runner
 from portable.perf.baselines import hand_written
 from portable.perf.baselines.openmp import OpenMP
+from portable.perf.cases.blocks import block_cases
 from portable.perf.cases.patterns import pattern_cases
 from portable.perf.cases.stream import launch_case, stream_cases
 from portable.perf.startup import measure_startup
 
 
-def check_baseline(baseline, backend):
+def check_baseline(baseline, backend, more=()):
     text = "ACGGTCA" * 30 + "TTTTACGTAGGCTAGCATCGAT" * 5
     searches = [case for k in (1, 2, 7, 20) for case in pattern_cases(text, k, 20_000)]
-    for case in [*stream_cases(2048), *searches]:
+    for case in [*stream_cases(2048), *searches, *more]:
         problem = case.prepare(backend)
         candidates = problem.by_hand(baseline)
         assert candidates
@@ -26,9 +27,13 @@ def check_baseline(baseline, backend):
         assert not runner.Variant(lambda: None, problem, backend).is_right()
 
 
-@pytest.mark.not_on("oclgrind")
+@pytest.mark.not_on("oclgrind", "debug")
 def test_hand_written_kernels_are_right(backend):
-    check_baseline(hand_written(backend), backend)
+    blocks = block_cases(4096)[:-1]
+    check_baseline(hand_written(backend), backend, blocks)
+    for case in blocks:
+        problem = case.prepare(backend)
+        assert runner.Variant(problem.layer, problem, backend).is_right(), case.name
 
 
 def test_c_kernels_are_right():
@@ -69,12 +74,16 @@ def test_the_command(tmp_path, capsys, monkeypatch):
     assert main([*flags, "--case", "dot", "--case", "hash3", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert "320 letters" in printed["inputs"]
-    assert [each["backend"] for each in printed["backends"]] == pt.available_backends()
+    assert [each["backend"] for each in printed["backends"]] == pt.available_backends()[
+        :-1
+    ]  # not debug
     for each in printed["backends"]:
         assert [list(case["variants"]) for case in each["cases"]] == [["layer", "hand_written"]] * 2
     assert main([*flags, "--case", "launch", "--backend", "numba"]) == 0
     assert "C with OpenMP is unavailable" in capsys.readouterr().out
-    assert main([*flags, "-k", "321"]) == 2
+    assert main([*flags, "-k", "321"]) == main([*flags, "--backend", "debug"]) == 2
+    assert main([*flags, "--case", "sort", "--backend", "numba"]) == 0
+    assert "sort: NumPy's stable sort takes" in capsys.readouterr().out
 
 
 def test_the_startup_probe_reports_a_failure():

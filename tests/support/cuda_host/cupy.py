@@ -177,6 +177,36 @@ class RawKernel:
                 raise CUDARuntimeError("a kernel wrote outside its buffer")
 
 
+class ndarray:  # noqa: N801
+    """Only what sharing needs. Its "capsule" is the array itself."""
+
+    def __init__(self, source):
+        interface = source.__cuda_array_interface__
+        assert interface["version"] == 3
+        self._source, self.shape, self.dtype = (
+            source,
+            interface["shape"],
+            np.dtype(interface["typestr"]),
+        )
+        self.strides = interface["strides"] or np.empty(self.shape, self.dtype).strides
+        self.data, self.device = SimpleNamespace(ptr=interface["data"][0]), SimpleNamespace(id=0)
+
+    def __dlpack__(self, *, stream=None, max_version=None, dl_device=None, copy=None):
+        return self
+
+    def __dlpack_device__(self):
+        return 2, 0
+
+
+def asarray(a):
+    return ndarray(a)
+
+
+def from_dlpack(array):
+    assert array.__dlpack_device__() == (2, 0)
+    return array.__dlpack__(stream=1)
+
+
 def stand_in():
     real = toolchain.real_cupy()
     cuda = SimpleNamespace(
@@ -187,4 +217,4 @@ def stand_in():
         alloc=alloc,
         get_current_stream=get_current_stream,
     )
-    return SimpleNamespace(cuda=cuda, RawModule=RawModule)
+    return SimpleNamespace(cuda=cuda, RawModule=RawModule, asarray=asarray, from_dlpack=from_dlpack)

@@ -61,6 +61,8 @@ def grid_runner():
 
 def build_for_host(source):
     grid_runner()
-    kernels = re.findall(r"__global__ void(?: __launch_bounds__\(\d+\))?\s+(\w+)", source)
+    kernels = re.findall(
+        r"(?:__global__ void|\nKERNEL)(?: __launch_bounds__\(\d+\))?\s+(\w+)\(", source
+    )
     exports = "".join(f"\nEXPORT({name})" for name in kernels)
     return _build(source + exports, *CHECKS, "-fno-gnu-unique", "-include", HERE / "cuda_host.h")

@@ -1,0 +1,45 @@
+"""Each check of the GPU shapes can fail. A CPU's shapes would hide every one of these faults."""
+
+import numpy as np
+import pytest
+
+import portable as pt
+from portable.backends import c_printer
+from support.targets import open_target
+
+
+def rotated(backend, write_back):
+    @pt.kernel
+    def rotate(team, x):
+        held = team.scratch(len(x), x.dtype)
+        for j in team.range(len(x)):
+            held[j] = x[j]
+        for j in team.range(len(x)):
+            x[j] = held[j - 1 if j else len(x) - 1] if write_back else x[min(j + 1, len(x) - 1)]
+
+    x = np.arange(300)
+    pt.parallel_for(pt.TeamPolicy(1), rotate, x, backend=backend)
+    return x.tolist()
+
+
+def is_caught(name, capfd, write_back, expected):
+    result = rotated(open_target(name), write_back)
+    return "data race" in capfd.readouterr().err if name == "oclgrind" else result != expected
+
+
+GPU_SHAPED = pytest.mark.parametrize("name", ["opencl-gpu", "oclgrind", "cuda-host"])
+
+
+@GPU_SHAPED
+def test_a_race_in_a_kernel(name, capfd):
+    in_order = [*range(1, 300), 299]
+    assert rotated("numba", write_back=False) == in_order
+    assert is_caught(name, capfd, False, in_order)
+
+
+@GPU_SHAPED
+def test_a_barrier_that_the_compiler_forgot(name, capfd, monkeypatch):
+    expected = [299, *range(299)]
+    assert not is_caught(name, capfd, True, expected)
+    monkeypatch.setattr(c_printer.CPrinter, "_effect", lambda self, node: None)
+    assert is_caught(name, capfd, True, expected)
