@@ -199,7 +199,7 @@ class Plan:
         fixed: tuple[Static, Static],
         aliasing: str,
     ) -> Program:
-        """All shapes have the same parameters, but for the last, which is an option of their own."""
+        """All shapes have the same parameters, but for the last, an option of their own."""
         (arguments, bounds, outputs), (kernel, option) = passed, fixed
         program = build_program(
             session,

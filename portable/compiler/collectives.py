@@ -1,5 +1,9 @@
 # mypy: allow-untyped-defs, no-check-untyped-defs
-"""A team's reductions and scan, in the kernel language. "Alone" is for a team of one thread."""
+"""A team's reductions and scan, in the kernel language. "Alone" is for a team of one thread.
+
+Each loop around a barrier plainly runs at least once. PoCL is slow, and at times wrong,
+with barriers that might be skipped.
+"""
 
 from ..functions import library
 from ..language import clz
@@ -24,9 +28,9 @@ def lanes_in_use(count):
 
 @library
 def fold(team, lanes, width, reduction):
-    half = width // 2
+    half = LANES // 2
     while half > 0:
-        for lane in team.range(half):
+        for lane in team.range(half if half < width else 0):
             scatter(
                 lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + half))
             )
@@ -66,7 +70,7 @@ def reduce_one_block(team, span, item, captured, reduction, block):
 @library
 def reduce_by_tree(team, span, item, captured, reduction, block):
     start, step, count = span
-    blocks = (count + BLOCK - 1) // BLOCK
+    blocks = max((count + BLOCK - 1) // BLOCK, 1)
     upper, width = scratch_arrays(identity(reduction), LANES), lanes_in_use(blocks)
     for lane in team.range(width):
         scatter(upper, lane, identity(reduction))
@@ -103,7 +107,7 @@ def scan_together(team, array):
             total += array[position]
         sums[lane] = total
     reach = 1
-    while reach < width:
+    while reach < LANES:
         for lane in team.range(width):
             spare[lane] = sums[lane] + sums[lane - reach] if lane >= reach else sums[lane]
         sums, spare = spare, sums

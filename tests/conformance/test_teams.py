@@ -111,21 +111,26 @@ GCD = pt.Reducer(pt.func(lambda a, b: math.gcd(a, b)), 0)
 
 def test_team_reductions(backend):
     @pt.kernel
-    def describe(team, out, a, step):
+    def describe(team, out, a, step, half: pt.Const[int]):
         row, n = a[team.league_rank], a.shape[1]
         own = out[team.league_rank]
-        (own[0], own[1]), own[2] = team.reduce(
-            ((row[j], row[j]) for j in team.range(n)), reducer=(pt.MaxLoc, GCD)
-        )
-        own[3] = min(row[j] for j in team.range(1, n, step) if row[j] > 50)
-        own[4] = any(row[j] == 6 for j in team.range(n)) + 2 * all(row[j] for j in team.range(0))
-        own[5] = sum(sum(row[k] for k in range(j % 3)) for j in team.range(n))
+        if half == 0:
+            (own[0], own[1]), own[2] = team.reduce(
+                ((row[j], row[j]) for j in team.range(n)), reducer=(pt.MaxLoc, GCD)
+            )
+            own[3] = min(row[j] for j in team.range(1, n, step) if row[j] > 50)
+        else:
+            own[4] = any(row[j] == 6 for j in team.range(n)) + 2 * all(
+                row[j] for j in team.range(0)
+            )
+            own[5] = sum(sum(row[k] for k in range(j % 3)) for j in team.range(n))
 
     a, out = (
         6 * np.random.default_rng(1).integers(0, 200, (2, 280), np.int16),
         np.zeros((2, 6), int),
     )
-    pt.parallel_for(pt.TeamPolicy(2), describe, out, a, 3)
+    for half in range(2):  # as one GPU-shaped kernel, PoCL takes minutes over it
+        pt.parallel_for(pt.TeamPolicy(2), describe, out, a, 3, half)
     for row, actual in zip(a, out.tolist(), strict=True):
         some, nested = row[1::3], sum(int(row[: j % 3].sum()) for j in range(280))
         extremes = row.max(), row.argmax(), np.gcd.reduce(row), some[some > 50].min()
