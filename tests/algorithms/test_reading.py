@@ -62,6 +62,7 @@ def test_plain_text_is_one_sequence(saved):
         (b">a\nAC\nGT>b\nAC\n", "line 3: a '>' stands inside"),
         (b">a\nAC\n;x\nG\x07T\n", "line 4: the control character"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "file",  # gzip's bytes hold the time
 )
 def test_refusals_name_the_file_and_the_cause(saved, content, cause):
     with pytest.raises(pt.InputError, match=f"input.txt.*{cause}"):
