@@ -129,7 +129,7 @@ def test_team_reductions(backend):
         6 * np.random.default_rng(1).integers(0, 200, (2, 280), np.int16),
         np.zeros((2, 6), int),
     )
-    for half in range(2):  # as one GPU-shaped kernel, PoCL takes minutes over it
+    for half in range(2):  # as one GPU-shaped kernel, PoCL does not finish it
         pt.parallel_for(pt.TeamPolicy(2), describe, out, a, 3, half)
     for row, actual in zip(a, out.tolist(), strict=True):
         some, nested = row[1::3], sum(int(row[: j % 3].sum()) for j in range(280))
