@@ -8,7 +8,7 @@ from portable.backends import c_printer
 from support.targets import open_target
 
 
-def rotated(backend, write_back):
+def rotated(backend, write_back, first=0):
     @pt.kernel
     def rotate(team, x):
         held = team.scratch(len(x), x.dtype)
@@ -17,13 +17,13 @@ def rotated(backend, write_back):
         for j in team.range(len(x)):
             x[j] = held[j - 1 if j else len(x) - 1] if write_back else x[min(j + 1, len(x) - 1)]
 
-    x = np.arange(300)
+    x = np.arange(first, first + 300)
     pt.parallel_for(pt.TeamPolicy(1), rotate, x, backend=backend)
-    return x.tolist()
+    return (x - first).tolist()
 
 
-def is_caught(name, capfd, write_back, expected):
-    result = rotated(open_target(name), write_back)
+def is_caught(name, capfd, write_back, expected, first=0):
+    result = rotated(open_target(name), write_back, first)
     return "data race" in capfd.readouterr().err if name == "oclgrind" else result != expected
 
 
@@ -42,4 +42,5 @@ def test_a_barrier_that_the_compiler_forgot(name, capfd, monkeypatch):
     expected = [299, *range(299)]
     assert not is_caught(name, capfd, True, expected)
     monkeypatch.setattr(c_printer.CPrinter, "_effect", lambda self, node: None)
-    assert is_caught(name, capfd, True, expected)
+    # Other values, since scratch may still hold the right answer from the run above.
+    assert is_caught(name, capfd, True, expected, first=1000)
