@@ -1,6 +1,23 @@
 """Sequence algorithms, each written once against the layer."""
 
 from .kmers.frequencies import pattern_frequencies
+from .pairwise.batches import distance_matrix, edit_distances
+from .pairwise.distance import Alignment, align, edit_distance
+from .pairwise.recurrence import Wavefront, wavefront
+from .pairwise.subsequence import lcs, lcs_length
 from .reading import Record, read_sequences
 
-__all__ = ["Record", "pattern_frequencies", "read_sequences"]
+__all__ = [
+    "Alignment",
+    "Record",
+    "Wavefront",
+    "align",
+    "distance_matrix",
+    "edit_distance",
+    "edit_distances",
+    "lcs",
+    "lcs_length",
+    "pattern_frequencies",
+    "read_sequences",
+    "wavefront",
+]

@@ -12,6 +12,7 @@ from portable.compiler.program import Program
 
 from .loop_hints import (
     fills_small_table,
+    is_independent,
     is_mostly_scalar,
     updates_a_table,
     whole_vectors,
@@ -165,6 +166,9 @@ class CPrinter(Printer):
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
         if worth_unrolling(node):
             self.line("#pragma unroll")
+        elif self.dialect.loop_hint and is_independent(node):
+            hint = "vectorize(assume_safety) interleave_count(1)"
+            self.line(self.dialect.loop_hint.format(hint))
         elif self.dialect.loop_hint and self._is_scalar and fills_small_table(node):
             self.line(self.dialect.loop_hint.format("vectorize(disable)"))
         elif self.dialect.loop_hint and (vectors := whole_vectors(node)):

@@ -70,6 +70,25 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
     return _BYTE_LANES, turns // _BYTE_LANES
 
 
+def is_independent(loop: ir.For) -> bool:
+    """Whether it asks for vectors, and its turns share no memory that one of them writes.
+
+    The rules of `team.range` promise that, but for atomics and for arrays made inside the loop.
+    """
+    if not loop.simd:
+        return False
+    nodes = list(ir.walk(loop.body))
+    for call in [node for node in nodes if isinstance(node, ir.Call | ir.Invoke)]:
+        nodes += [node for each in (call.function, *call.function.callees) for node in each.nodes]
+    stores = [node for node in nodes if isinstance(node, ir.Store)]
+    written = {origin for each in stores for origin in ir.pointer_type(each.pointer).origins}
+    return not (
+        any(isinstance(node, ir.Effect) for node in nodes)
+        or any(each.for_atomic for each in stores)
+        or any(origin.startswith("<local") for origin in written)
+    )
+
+
 def fills_small_table(loop: ir.For) -> bool:
     """Whether all that the loop does is to store to a private array."""
     stores = (each for each in loop.body if isinstance(each, ir.Store))

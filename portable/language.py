@@ -30,3 +30,6 @@ atomic_add, atomic_min, atomic_max = map(_atomic, ("add", "min", "max"))
 atomic_and, atomic_or, atomic_xor, atomic_exchange = map(_atomic, ("and", "or", "xor", "exchange"))
 atomic_load = _atomic("load", "")
 atomic_compare_exchange = _atomic("compare_exchange", ", expected, value")
+
+gather = Builtin("pt.gather", "gather(arrays, index): that element of each of a tuple of arrays.")
+scatter = Builtin("pt.scatter", "scatter(arrays, index, values): the stores that match `gather`.")

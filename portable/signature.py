@@ -96,6 +96,8 @@ class Signature:
             return LiteralType(float) if isinstance(argument, float) and not exact else element
         if argument is None or isinstance(argument, Func | np.dtype) or callable(argument):
             return Static(argument)
+        if constant and hasattr(argument, "__dict__"):  # its attributes are constants too
+            return Static(argument)
         advice = {
             "list": "make it a NumPy array or a View, or a tuple if it is short",
             "str": "pass pt.View(text.encode())",

@@ -20,6 +20,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 from numba.core.typing.templates import AbstractTemplate, RegistryLoader
 
+from .independence import mark_loops
+
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}  # NaN and infinity keep their meaning
 
 
@@ -47,6 +49,7 @@ class _Target(cpu.CPUContext):  # type: ignore[misc]
             if not function.is_declaration:
                 # As Clang does: only the preferred vector width is used. llvmlite lacks the name.
                 set.add(function.attributes, '"min-legal-vector-width"="0"')
+                mark_loops(function)
         if self.fastmath:
             fastmathpass.rewrite_module(module, self.fastmath)
 

@@ -15,6 +15,7 @@ from numba.extending import register_model
 
 from portable.compiler.ir import MATH_FUNCTIONS, SCALARS
 
+from .independence import MARKER
 from .lowering import CONTEXT, Intrinsic, NumberType, entry, helper
 
 Generate = Callable[..., Any]  # (builder, Numba type, *LLVM values) -> LLVM value
@@ -101,6 +102,11 @@ def _bitcast(builder: Any, kind: Any, value: Any) -> Any:
     )
 
 
+def _independent_turns(builder: Any, kind: Any, counter: Any) -> Any:
+    _call(builder, MARKER, counter)
+    return counter
+
+
 def _offset(builder: Any, kind: Any, base: Any, count: Any) -> Any:
     return builder.gep(base, [count])
 
@@ -157,6 +163,7 @@ NAMES: dict[str, Any] = {
     "clz": primitive(lambda builder, _, value: builder.ctlz(value, _FALSE)),
     "ctz": primitive(lambda builder, _, value: builder.cttz(value, _FALSE)),
     "unlikely": primitive(lambda builder, _, x: _call(builder, "llvm.expect.i1", x, _FALSE)),
+    "independent_turns": primitive(_independent_turns),
     **{f"atomic_{name}": _atomic(name) for name in ("and", "or", "xor")},
     **{f"atomic_{name}": _atomic(f"u{name}", name) for name in ("min", "max")},
     "atomic_add": _atomic("add", floating="fadd"),

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from portable.compiler import ir
 
+from ..loop_hints import is_independent
 from ..printer import ATOM, INFIX, UNARY, Code, call, infix, name_of
 from ..python_printer import PythonPrinter
 
@@ -45,6 +47,12 @@ class NumbaPrinter(PythonPrinter):
                 element = self._type(ir.pointer_type(storage.pointer).element)
                 self.line(f"{name_of(storage.pointer)} = stack_array({element}(0), {storage.size})")
         self._suite(function.body)
+
+    def _for(self, node: ir.For) -> None:
+        if is_independent(node):
+            promise = ir.Effect(None, "independent_turns", (node.counter,))
+            node = replace(node, body=(promise, *node.body))
+        super()._for(node)
 
     def _const(self, node: ir.Const) -> Code:
         value, scalar = node.value, node.type

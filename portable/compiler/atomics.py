@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -57,7 +58,7 @@ def float_extreme(cell, value, choose):
 
 def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
     """The same operation on memory that only this thread can reach."""
-    zero = ir.index(0)
+    zero, first = ir.index(0), len(builder.block)
     old = builder.hold(arrays.load(builder, cell, zero), "old")
     if name in _SYMBOLS:
         arrays.store(builder, cell, zero, binary(builder, _SYMBOLS[name], old, values[0]))
@@ -71,6 +72,10 @@ def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> i
         )
         new = ir.Op(cell.element, "select", (ir.Op(ir.BOOL, "eq", same), values[1], old))
         arrays.store(builder, cell, zero, new)
+    builder.block[first:] = (
+        replace(each, for_atomic=True) if isinstance(each, ir.Store) else each
+        for each in builder.block[first:]
+    )
     return old
 
 

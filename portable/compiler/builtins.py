@@ -13,7 +13,7 @@ from .. import language
 from ..dtypes import ELEMENT_TYPES
 from ..errors import KernelError
 from ..functions import Func
-from . import arrays, atomics, ir, mathematics, operators, primitives, teams
+from . import arrays, atomics, bundles, ir, mathematics, operators, primitives, teams
 from .builder import Builder
 from .conversion import as_constant_int, as_dtype, cast, convert, typed, wrapped
 from .values import (
@@ -125,6 +125,8 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
     language.ctz: partial(_count_bits, "ctz"),
     language.load_word: arrays.load_word,
     language.local: _local,
+    language.gather: bundles.gather,
+    language.scatter: bundles.scatter,
     language.unlikely: _unlikely,
     **atomics.BUILTINS,
     **teams.BUILTINS,

@@ -6,9 +6,9 @@ with barriers that might be skipped.
 """
 
 from ..functions import library
-from ..language import clz
+from ..language import clz, gather, scatter
 from ..shapes import BLOCK, LANES
-from .intrinsics import combine, gather, identity, scatter, scratch_arrays
+from .intrinsics import combine, identity
 
 
 @library
@@ -40,7 +40,7 @@ def fold(team, lanes, width, reduction):
 
 @library
 def block_alone(team, start, step, count, item, captured, reduction):
-    lanes, width = scratch_arrays(identity(reduction), LANES), lanes_in_use(count)
+    lanes, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(count)
     for lane in team.range(width):
         scatter(lanes, lane, identity(reduction))
     for row in range(0, count, LANES):
@@ -52,7 +52,7 @@ def block_alone(team, start, step, count, item, captured, reduction):
 
 @library
 def block_together(team, start, step, count, item, captured, reduction):
-    lanes, width = scratch_arrays(identity(reduction), LANES), lanes_in_use(count)
+    lanes, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(count)
     for lane in team.range(width):
         partial = identity(reduction)
         for position in range(lane, count, LANES):
@@ -71,7 +71,7 @@ def reduce_one_block(team, span, item, captured, reduction, block):
 def reduce_by_tree(team, span, item, captured, reduction, block):
     start, step, count = span
     blocks = max((count + BLOCK - 1) // BLOCK, 1)
-    upper, width = scratch_arrays(identity(reduction), LANES), lanes_in_use(blocks)
+    upper, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(blocks)
     for lane in team.range(width):
         scatter(upper, lane, identity(reduction))
     for number in range(blocks):

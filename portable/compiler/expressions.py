@@ -45,7 +45,7 @@ _UNSUPPORTED: dict[type, str] = {
     ast.DictComp: "a dict cannot be used in a kernel",
     ast.Set: "a set cannot be used in a kernel: use a tuple",
     ast.SetComp: "a set cannot be used in a kernel",
-    ast.GeneratorExp: "a generator can only be given to sum, min, max, any, all or team.reduce",
+    ast.GeneratorExp: "a generator is only for tuple, sum, min, max, any, all or team.reduce",
     ast.Lambda: "a lambda cannot be made in a kernel: write a @pt.func outside it",
     ast.NamedExpr: ":= cannot be used in a kernel: assign on a line of its own",
 }
@@ -130,17 +130,22 @@ class Expressions:
                 subscript += part if isinstance(part, tuple) else [part]
         return target, subscript
 
+    def is_range(self, node: ast.expr) -> bool:
+        callee = self.value(node.func) if isinstance(node, ast.Call) else None
+        return callee in (Static(range), Static(teams.RANGE))
+
     def range(self, node: ast.expr) -> tuple[ir.Expr, ir.Expr, ir.Expr, bool]:
         """The start, stop and step of what a loop runs over, and whether a team shares it."""
         with self.at(node):
-            callee = self.value(node.func) if isinstance(node, ast.Call) else None
-            shared = callee == Static(teams.RANGE)
-            if not isinstance(node, ast.Call) or not (shared or callee == Static(range)):
-                raise KernelError("a kernel's for loop runs over range(...) or team.range(...)")
+            if not (isinstance(node, ast.Call) and self.is_range(node)):
+                raise KernelError("this generator runs over range(...) or team.range(...)")
+            shared = self.value(node.func) == Static(teams.RANGE)
             if shared:
                 teams.require_whole_team(self.builder, "a team.range")
             given = self.values(node.args)
-            if not 1 <= len(given) <= 3 or node.keywords:
+            if not 1 <= len(given) <= 3 or any(
+                each.arg != "simd" or not shared for each in node.keywords
+            ):
                 raise KernelError("range takes one to three integers")
             bounds = [as_index(self.builder, each, "an argument of range") for each in given]
             start, stop = (ir.index(0), bounds[0]) if len(bounds) == 1 else bounds[:2]
@@ -148,6 +153,11 @@ class Expressions:
             if known(step) == 0:
                 raise KernelError("a range's step cannot be zero")
             return start, stop, step, shared
+
+    def asks_for_simd(self, node: ast.expr) -> bool:
+        """Whether a call of `team.range` says `simd=True`."""
+        options = (self.value(each.value) for each in getattr(node, "keywords", ()))
+        return any(as_constant_int(each, "simd") for each in options)
 
     def operate(self, operator: ast.operator, left: Value, right: Value) -> Value:
         symbol = SYMBOLS.get(type(operator))
@@ -366,6 +376,8 @@ class Expressions:
         if callee.content is print or callee.content is breakpoint:
             return debugging.call(self, node, callee.content)
         if node.args and isinstance(node.args[0], ast.GeneratorExp):
+            if callee.content is tuple and len(node.args) == 1 and not node.keywords:
+                return generators.unroll(self, node.args[0])
             return generators.reduce(self, node, callee.content)
         names = [keyword.arg for keyword in node.keywords if keyword.arg]
         if len(names) < len(node.keywords):

@@ -1,21 +1,25 @@
-"""Reductions over a generator expression: `team.reduce`, and `sum`, `min`, `max`, `any`, `all`."""
+"""Generator expressions: in `tuple`, `team.reduce`, and `sum`, `min`, `max`, `any`, `all`."""
 
 from __future__ import annotations
 
 import ast
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..errors import KernelError
 from ..reducers import Sum
 from . import arithmetic, ir, teams
 from .builder import Builder
+from .conversion import as_constant_int
 from .operators import binary
 from .reductions import Reduction
-from .values import Value, known, type_of
+from .values import Static, Value, constant, known, type_of
 
 if TYPE_CHECKING:
     from .expressions import Expressions
+
+_LONGEST_TUPLE = 256
 
 
 def generator_variable(node: ast.GeneratorExp) -> str | None:
@@ -29,8 +33,37 @@ def _reducer(expressions: Expressions, call: ast.Call, callee: Any) -> Any:
             raise KernelError("team.reduce takes a generator and reducer=")
         return teams.as_reducer(expressions.value(options[0])) if options else Sum
     if options or not any(callee is each for each in teams.SHORTHANDS):
-        raise KernelError("a generator can only be given, alone, to sum, min, max, any or all")
+        raise KernelError("a generator is only given, alone, to tuple, sum, min, max, any or all")
     return teams.SHORTHANDS[callee]
+
+
+def _constant_items(expressions: Expressions, node: ast.expr) -> tuple[Value, ...]:
+    if isinstance(node, ast.Call) and expressions.value(node.func) == Static(range):
+        bounds = expressions.range(node)[:3]
+        indices = range(*(as_constant_int(each, "a tuple's length") for each in bounds))
+        if len(indices) > _LONGEST_TUPLE:
+            raise KernelError(f"a tuple has at most {_LONGEST_TUPLE} items: use pt.local")
+        return tuple(map(constant, indices))
+    items = expressions.builder.pin(expressions.value(node))
+    if not isinstance(items, tuple):
+        raise KernelError("a tuple's generator runs over a tuple or a constant range")
+    return items
+
+
+def unroll(expressions: Expressions, node: ast.GeneratorExp) -> Value:
+    """`tuple(... for item in items)`, with its expression written out once for each item."""
+    variable, [loop, *others] = generator_variable(node), node.generators
+    if others or loop.ifs or variable is None:
+        raise KernelError("a tuple's generator has one 'for', which sets one variable, and no 'if'")
+
+    def element(item: Value) -> Value:
+        def lookup(name: str) -> Value | None:
+            return item if name == variable else expressions.variable(name)
+
+        return expressions.with_variables(expressions.builder, lookup).value(node.elt)
+
+    items = _constant_items(expressions, loop.iter)
+    return tuple(expressions.in_order([partial(element, item) for item in items]))
 
 
 def reduce(expressions: Expressions, call: ast.Call, callee: Any) -> Value:

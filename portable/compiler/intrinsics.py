@@ -20,13 +20,10 @@ barrier = Builtin("barrier", "Wait for the whole group, and see its stores.")
 # A reduction's value may be a nest of tuples. It is kept in a nest of arrays, one per number.
 private_arrays = Builtin("private_arrays", "private_arrays(like, size): uninitialised, per thread.")
 shared_arrays = Builtin("shared_arrays", "shared_arrays(like, size): uninitialised, per group.")
-gather = Builtin("gather", "gather(arrays, index): that element of each array.")
-scatter = Builtin("scatter", "scatter(arrays, index, value): the store that matches `gather`.")
 identity = Builtin("identity", "identity(reduction): the value that changes nothing.")
 combine = Builtin("combine", "combine(reduction, a, b): the two merged.")
 lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, ready to combine.")
 
-scratch_arrays = Builtin("scratch_arrays", "scratch_arrays(like, size): uninitialised, per team.")
 fast_scratch = Builtin("fast_scratch", "fast_scratch(words): a team's memory, on chip.")
 enter_team = Builtin("enter_team", "enter_team(rank, league, words): the team, from here on.")
 as_bits = Builtin("as_bits", "An array of floats as unsigned integers, in the same memory.")

@@ -158,6 +158,7 @@ class Store(Located):
     pointer: Expr
     index: Expr
     value: Expr
+    for_atomic: bool = False  # it stands for one, so other turns of a loop may reach its element
 
 
 @dataclass(frozen=True)
@@ -209,6 +210,7 @@ class For(Located):
     step: int
     body: Block
     shared: bool = False  # a `team.range`: its turns may run in any order
+    simd: bool = False  # and its author asks for vector instructions
 
 
 @dataclass(frozen=True)

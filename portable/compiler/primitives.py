@@ -45,26 +45,6 @@ def _as_bits(builder: Builder, array: Array) -> Value:
     return replace(array, element=unsigned, pointer=ir.Op(retyped, "cast", (array.pointer,)))
 
 
-def _gather(builder: Builder, columns: Value, index: Value) -> Value:
-    if isinstance(columns, tuple):
-        index = builder.pin(index)
-        return tuple(_gather(builder, column, index) for column in columns)
-    assert isinstance(columns, Array)
-    return arrays.read(builder, columns, [index])
-
-
-def _scatter(builder: Builder, columns: Value, index: Value, value: Value) -> Value:
-    if isinstance(columns, tuple):
-        index, items = builder.pin(index), builder.pin(value)
-        assert isinstance(items, tuple)
-        for column, item in zip(columns, items, strict=True):
-            _scatter(builder, column, index, item)
-    else:
-        assert isinstance(columns, Array)
-        arrays.store(builder, columns, arrays.element_offset(builder, columns, [index]), value)
-    return NONE
-
-
 BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.quotient: partial(_primitive, "quot"),
     intrinsics.remainder: partial(_primitive, "rem"),
@@ -81,12 +61,9 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.barrier: _barrier,
     intrinsics.private_arrays: partial(_arrays_like, "private"),
     intrinsics.shared_arrays: partial(_arrays_like, "shared"),
-    intrinsics.scratch_arrays: teams.scratch_like,
     intrinsics.fast_scratch: _fast_scratch,
     intrinsics.enter_team: teams.enter_team,
     intrinsics.as_bits: _as_bits,
-    intrinsics.gather: _gather,
-    intrinsics.scatter: _scatter,
     intrinsics.identity: lambda builder, reduction: reduction.content.identity(),
     intrinsics.combine: lambda builder, reduction, a, b: reduction.content.combine(builder, a, b),
     intrinsics.lift: lambda builder, reduction, x, at: reduction.content.lift(builder, x, at),

@@ -260,6 +260,9 @@ class Statements:
 
     def _for(self, node: ast.For) -> None:
         builder = self.builder
+        if not self.expressions.is_range(node.iter):
+            self._unrolled(node)
+            return
         start, stop, step, shared = self.expressions.range(node.iter)
         if not isinstance(node.target, ast.Name):
             raise KernelError("a for loop over range sets one variable")
@@ -290,11 +293,11 @@ class Statements:
             else:
                 self._assign_to(node.target, value)
 
-        by = int(known(step) or 1)
+        by, simd = int(known(step) or 1), self.expressions.asks_for_simd(node.iter)
 
         def make(body: ir.Block) -> ir.For:
             loop = ir.For(counter, start, stop, by, body)
-            return teams.shared_loop(builder, loop) if shared else loop
+            return teams.shared_loop(builder, loop, simd) if shared else loop
 
         if shared:
             self._team_loop(node, make, begin)
@@ -302,6 +305,21 @@ class Statements:
             self._loop(node, make, begin=begin)
         if own:
             self.variables.defined.discard(name)
+
+    def _unrolled(self, node: ast.For) -> None:
+        """A loop over a tuple, whose body is written out once for each item."""
+        items = self.builder.pin(self.expressions.value(node.iter), variables_too=True)
+        if not isinstance(items, tuple):
+            with self.expressions.at(node.iter):
+                raise KernelError("a for loop runs over range(...), team.range(...) or a tuple")
+        if node.orelse or any(map(_jumps, node.body)):
+            raise KernelError("a loop over a tuple has no 'break', 'continue' or 'else'")
+        names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
+        self.variables.assignments.update(each.id for each in names if _is_store(each))
+        for item in items:
+            if self._reachable:
+                self._assign_to(node.target, item)
+                self._statements(node.body)
 
     def _team_loop(
         self, node: ast.For, make: Callable[[ir.Block], ir.For], begin: Callable[[], None]
@@ -368,6 +386,12 @@ def is_number_type(annotation: Value) -> bool:
 
 def _is_store(node: ast.Name) -> bool:
     return isinstance(node.ctx, ast.Store)
+
+
+def _jumps(node: ast.AST) -> bool:
+    """Whether it has a `break` or `continue` of a loop around it."""
+    inside = node.orelse if isinstance(node, ast.For | ast.While) else ast.iter_child_nodes(node)
+    return isinstance(node, ast.Break | ast.Continue) or any(map(_jumps, inside))
 
 
 def _only_counts(name: str, source: Source) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import KernelError
@@ -12,14 +12,15 @@ from ..functions import Builtin
 from ..reducers import AllOf, AnyOf, Max, Min, Reducer, Sum
 from . import collectives, ir, scratch, sharing
 from .builder import Builder, TeamValues
-from .conversion import as_dtype, as_index, convert
+from .conversion import as_dtype, as_index, convert, typed
 from .operators import binary
 from .reductions import Reduction
 from .target import TEAM
-from .values import Array, Static, Value, describe, type_of
+from .values import Array, Static, Value, describe, number, type_of
 
 RANGE = Builtin("team.range", "Indices that the team shares out, with a barrier on both sides.")
 SCRATCH = Builtin("team.scratch", "scratch(shape, dtype): an uninitialised array of the team's.")
+SCRATCH_LIKE = Builtin("team.scratch_like", "scratch_like(values, shape): scratch for each number.")
 REDUCE = Builtin("team.reduce", "reduce(generator, reducer=pt.Sum)")
 SCAN = Builtin("team.scan", "scan(array): an exclusive prefix sum in place. Gives the total.")
 SHORTHANDS = {sum: Sum, min: Min, max: Max, any: AnyOf, all: AllOf}
@@ -32,7 +33,7 @@ def attribute(builder: Builder, name: str) -> Value:
         "league_rank": builder.team.rank,
         "league_size": builder.team.league,
         "team_size": ir.index(builder.session.target.members or 1),
-        "range": Static(RANGE), "scratch": Static(SCRATCH),
+        "range": Static(RANGE), "scratch": Static(SCRATCH), "scratch_like": Static(SCRATCH_LIKE),
         "reduce": Static(REDUCE), "scan": Static(SCAN),
     }  # fmt: skip
     if name not in attributes:
@@ -53,16 +54,15 @@ def team_range(builder: Builder) -> Iterator[None]:
     sharing.barrier(builder)
 
 
-def shared_loop(builder: Builder, loop: ir.For) -> ir.For:
+def shared_loop(builder: Builder, loop: ir.For, simd: bool) -> ir.For:
     """The loop, with its turns dealt out among the members."""
     members = builder.session.target.members
     start = loop.start
     if members:
         own = binary(builder, "*", sharing.MEMBER, ir.index(loop.step))
         start = convert(builder, binary(builder, "+", start, own), ir.INT64)
-    return ir.For(
-        loop.counter, start, loop.stop, loop.step * (members or 1), loop.body, shared=True
-    )
+    step = loop.step * (members or 1)
+    return replace(loop, start=start, step=step, shared=True, simd=simd and not members)
 
 
 def _scratch(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
@@ -72,6 +72,13 @@ def _scratch(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
         raise KernelError("team.scratch takes one to four extents")
     sizes = [as_index(builder, extent, "the size of scratch") for extent in extents]
     return scratch.allocate(builder, sizes, as_dtype(dtype))
+
+
+def _scratch_like(builder: Builder, values: Value, shape: Value) -> Value:
+    if isinstance(values, tuple):
+        return tuple(_scratch_like(builder, item, shape) for item in values)
+    sample = typed(builder, number(values, "what scratch is made for"))
+    return _scratch(builder, shape, Static(ir.scalar_type(sample).dtype.type))
 
 
 def _scan(builder: Builder, array: Value, /) -> Value:
@@ -88,13 +95,6 @@ def _scan(builder: Builder, array: Value, /) -> Value:
 def enter_team(builder: Builder, rank: ir.Expr, league: ir.Expr, memory: Array) -> Value:
     builder.team = TeamValues(rank, league, builder.hold(memory.pointer))
     return TEAM
-
-
-def scratch_like(builder: Builder, like: Value, size: Value) -> Value:
-    if isinstance(like, tuple):
-        return tuple(scratch_like(builder, item, size) for item in like)
-    assert isinstance(like, ir.Expr)
-    return scratch.allocate(builder, [as_index(builder, size, "size")], ir.scalar_type(like))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,4 +131,8 @@ def reduce_generator(
     return builder.call(tree, TEAM, *arguments, Static(one_block))
 
 
-BUILTINS: dict[Any, Callable[..., Value]] = {SCRATCH: _scratch, SCAN: _scan}
+BUILTINS: dict[Any, Callable[..., Value]] = {
+    SCRATCH: _scratch,
+    SCRATCH_LIKE: _scratch_like,
+    SCAN: _scan,
+}

@@ -1,8 +1,9 @@
 # mypy: allow-untyped-defs
 """A group is one thread. It runs a contiguous stretch, in a loop that the compiler vectorises."""
 
-from ..compiler.intrinsics import combine, gather, group_index, identity, private_arrays, scatter
+from ..compiler.intrinsics import combine, group_index, identity, private_arrays
 from ..functions import library
+from ..language import gather, scatter
 from . import BLOCK, LANES
 from .items import contribution, next_row, shifted, unravel, visit
 

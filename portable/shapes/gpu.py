@@ -4,16 +4,15 @@
 from ..compiler.intrinsics import (
     barrier,
     combine,
-    gather,
     group_index,
     group_size,
     identity,
     member_index,
     private_arrays,
-    scatter,
     shared_arrays,
 )
 from ..functions import library
+from ..language import gather, scatter
 from . import BLOCK, LANES
 from .items import contribution, shifted, unravel, visit
 

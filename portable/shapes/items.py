@@ -1,8 +1,9 @@
 # mypy: allow-untyped-defs
 """What all shapes do with one item of a range, which they number in row-major order."""
 
-from ..compiler.intrinsics import gather, lift, quotient, remainder, scatter
+from ..compiler.intrinsics import lift, quotient, remainder
 from ..functions import inline
+from ..language import gather, scatter
 
 
 @inline

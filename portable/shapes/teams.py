@@ -1,8 +1,9 @@
 # mypy: allow-untyped-defs
 """A group is a team, and takes a stretch of the league. This serves CPUs and GPUs alike."""
 
-from ..compiler.intrinsics import enter_team, fast_scratch, group_index, lift, scatter
+from ..compiler.intrinsics import enter_team, fast_scratch, group_index, lift
 from ..functions import library
+from ..language import scatter
 
 
 @library

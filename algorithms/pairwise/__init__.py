@@ -1,0 +1,1 @@
+"""Comparing two sequences: edit distance, alignment, common subsequences and gap costs."""

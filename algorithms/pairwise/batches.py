@@ -1,0 +1,161 @@
+"""The edit distances of many pairs, in few launches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import portable as pt
+
+from ..letters import Letters
+from .halves import BIT_TIME, BitParallel
+from .kernels.lanes import LANES, short_pairs
+from .options import whole_number
+from .pace import Pace, Progress
+from .search import search
+from .text import Text, lengths_of
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .schedule import Table
+
+_SHORT = 2048  # up to here, a whole table in one lane is quicker than a band of its own
+_CACHED_LETTERS = 1 << 21  # a CPU's batch, which is joined, copied and read while it is in cache
+_BATCH_LETTERS = 1 << 26
+
+
+def _as_list(name: str, sequences: Any) -> Sequence[Letters]:
+    if isinstance(sequences, str | bytes | bytearray) or not hasattr(sequences, "__iter__"):
+        raise pt.ArgumentError(f"{name} is a list of sequences, not one {type(sequences).__name__}")
+    return sequences if isinstance(sequences, list) else list(sequences)
+
+
+def _batches(letters: Table, size: int) -> Iterator[slice]:
+    """Stretches of the items that have about `size` letters each."""
+    ends = (letters + 32).cumsum()  # an item costs something even when it is empty
+    cuts = np.unique(np.searchsorted(ends, np.arange(size, ends[-1:].sum(), size), "right"))
+    bounds = [0, *cuts.tolist(), len(letters)]
+    return (slice(a, b) for a, b in zip(bounds, bounds[1:], strict=False) if a < b)
+
+
+def _listed(text: Text, chosen: Table, places: Table) -> Table:
+    return np.stack([text.starts[chosen], text.lengths[chosen], places], axis=1)
+
+
+def _alike_together(keys: Table) -> Table:
+    """A team takes as long as its longest pair."""
+    return keys.astype(np.uint16).argsort(kind="stable")
+
+
+def _in_lanes(
+    text: Text, firsts: Table, seconds: Table, zipped: bool, out: pt.View, pace: Pace
+) -> None:
+    """Each of `firsts` with its like among `seconds`, or else with all of them."""
+    words = -(-int(firsts[:, 1].max()) // 64)
+    time = LANES * (64 * words * int(seconds[:, 1].max()) * BIT_TIME + 50)
+    league = -(-len(seconds) // LANES) * (1 if zipped else len(firsts))
+    pace.expect(league * time)
+    lists = pt.View(firsts), pt.View(seconds)
+    arguments = text.letters, text.shifts, *lists, zipped, max(words, 4), out
+    pace.launch(short_pairs, league, LANES, time, *arguments)
+
+
+def _one_by_one(text: Text, firsts: Table, seconds: Table, limit: int | None, pace: Pace) -> Table:
+    engine, found = BitParallel(text, pace, True), np.empty(len(firsts), np.int64)
+    for part in _batches(text.lengths[firsts] + text.lengths[seconds], _BATCH_LETTERS):
+        found[part] = search(
+            engine, text.pairs(firsts[part], seconds[part]), "auto", limit
+        ).distances
+    return found
+
+
+def _zipped(text: Text, limit: int | None, pace: Pace) -> NDArray[np.int32]:
+    """The first half of the text's sequences against the second."""
+    count = len(text.lengths) // 2
+    rows, columns = text.lengths[:count], text.lengths[count:]
+    is_short = np.maximum(rows, columns) <= _SHORT
+    out, short = pt.View.empty(count, pt.int32, label="distances"), is_short.nonzero()[0]
+    if len(short):
+        short = short[_alike_together((rows[short] + 63) >> 6 << 10 | columns[short] >> 2)]
+        lists = _listed(text, short, short), _listed(text, short + count, 0 * short)
+        _in_lanes(text, *lists, True, out, pace)
+    distances, long = out.numpy(), (~is_short).nonzero()[0]
+    distances[long] = _one_by_one(text, long, long + count, limit, pace)
+    return distances
+
+
+def _capped(distances: NDArray[np.int32], limit: int | None) -> NDArray[np.int32]:
+    return distances if limit is None else distances.clip(max=min(limit + 1, 2**31 - 1))
+
+
+def edit_distances(
+    firsts: Sequence[Letters],
+    seconds: Sequence[Letters],
+    max_distance: int | None = None,
+    *,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+) -> NDArray[np.int32]:
+    """The edit distance of each of `firsts` to the sequence at the same place in `seconds`."""
+    firsts, seconds = _as_list("firsts", firsts), _as_list("seconds", seconds)
+    if len(firsts) != len(seconds):
+        raise pt.ArgumentError(
+            f"firsts and seconds must pair up, but have {len(firsts):,} and {len(seconds):,} items"
+        )
+    limit, distances = (
+        whole_number("max_distance", max_distance, 0),
+        np.empty(len(firsts), np.int32),
+    )
+    rows, columns = lengths_of(firsts), lengths_of(seconds)
+    with pt.use(backend) as chosen:
+        pace = Pace(progress)
+        pace.expect(float(rows @ np.minimum(columns, _SHORT)) * BIT_TIME)
+        in_cache = not chosen.gpu_shaped and rows.max(initial=0) <= _SHORT
+        for part in _batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):
+            text = Text([*firsts[part], *seconds[part]], np.append(rows[part], columns[part]))
+            distances[part] = _zipped(text, limit, pace)
+        pace.finish()
+    return _capped(distances, limit)
+
+
+def distance_matrix(
+    rows: Sequence[Letters],
+    columns: Sequence[Letters] | None = None,
+    max_distance: int | None = None,
+    *,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+) -> NDArray[np.int32]:
+    """The edit distance of each of `rows` to each of `columns`, or else to each other."""
+    rows, is_square = _as_list("rows", rows), columns is None
+    others = [] if columns is None else _as_list("columns", columns)
+    limit = whole_number("max_distance", max_distance, 0)
+    height, breadth = len(rows), len(rows if is_square else others)
+    with pt.use(backend):
+        text, pace = Text([*rows, *others]), Pace(progress)
+        first_column = 0 if is_square else height
+        down, across = text.lengths[:height], text.lengths[first_column:]
+        out = pt.View.empty(height * breadth, pt.int32, label="distances")
+        short_rows, short_columns = (
+            (each <= _SHORT).nonzero()[0][_alike_together(each[each <= _SHORT])]
+            for each in (down, across)
+        )
+        if len(short_rows) and len(short_columns):
+            lists = [
+                _listed(text, short_rows, short_rows * breadth),
+                _listed(text, short_columns + first_column, short_columns),
+            ]
+            _in_lanes(text, *sorted(lists, key=len), False, out, pace)
+        matrix = out.numpy().reshape(height, breadth)
+
+        if len(short_rows) < height or len(short_columns) < breadth:
+            is_long = (down > _SHORT)[:, None] | (across > _SHORT)
+            i, j = (np.triu(is_long) if is_square else is_long).nonzero()
+            matrix[i, j] = _one_by_one(text, i, j + first_column, limit, pace)
+            if is_square:
+                matrix[j, i] = matrix[i, j]
+        pace.finish()
+    return _capped(matrix, limit)

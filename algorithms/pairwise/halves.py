@@ -1,0 +1,127 @@
+"""Sweeping a table from both corners at once, to the column where the two sweeps meet.
+
+That gives the distance and a point on a best path, and two threads need not wait for each other.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import portable as pt
+
+from . import schedule
+from .kernels import bits, cells
+from .kernels.blocks import (
+    COLUMN_SLOT,
+    COLUMN_START,
+    COLUMNS,
+    DIRECTION,
+    GROUP,
+    HIGH,
+    LOW,
+    ROW_SLOT,
+    ROW_START,
+    ROWS,
+)
+from .kernels.halves import LENGTH, TIE
+from .pace import Pace
+from .text import Text
+
+if TYPE_CHECKING:
+    from .schedule import Table
+
+BIT_TIME, CELL_TIME = 0.45 / 64, 0.12  # of one cell, in nanoseconds
+
+
+class Halves(ABC):
+    """A way to do that. Without `substitutes`, the only edits are insertions and deletions."""
+
+    unit: int  # letters in a row's state
+    substitutes: bool
+
+    def __init__(self, text: Text, pace: Pace) -> None:
+        self.text, self.pace = text, pace
+
+    @abstractmethod
+    def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
+        """Fill each row of `found` with the meeting row, the saving up to there, and all saving."""
+
+    def meet(self, pairs: Table, limits: Table) -> Table:
+        """For each pair: its cost, the letters of a and of b up to the point, and their cost.
+
+        A cost is the distance if that is within the pair's limit, and is never below it.
+        """
+        count = len(pairs)
+        swapped = pairs[:, 1] < pairs[:, 3]  # the longer sequence gives longer antidiagonals
+        row_start, rows, start, columns = np.where(
+            swapped[:, None], pairs[:, [2, 3, 0, 1]], pairs
+        ).T
+        cut, slack = columns >> 1, (limits - rows + columns) >> 1
+        table = np.empty((2, count, TIE + 1), np.int64)
+        forward, backward = table
+        forward[:, ROW_START], backward[:, ROW_START] = row_start, row_start + rows - 1
+        forward[:, COLUMN_START], backward[:, COLUMN_START] = start, start + columns - 1
+        forward[:, COLUMNS], backward[:, COLUMNS] = cut, columns - cut
+        forward[:, DIRECTION], backward[:, DIRECTION] = 1, -1
+        table[..., LOW], table[..., HIGH] = columns - rows - slack, slack
+        table[..., ROWS] = np.minimum(rows, table[..., COLUMNS] - table[..., LOW])
+        table[..., LENGTH], table[..., TIE] = rows, np.where(swapped, 1, -1)
+        problems = table.reshape(2 * count, -1)
+        sizes = -(-problems[:, LENGTH] // self.unit)
+        row_ends, column_ends = sizes.cumsum(), problems[:, COLUMNS].cumsum()
+        problems[:, ROW_SLOT] = row_ends - sizes
+        problems[:, COLUMN_SLOT] = column_ends - problems[:, COLUMNS]
+
+        found = np.empty((count, 3), np.int64)
+        self._sweep(problems, int(row_ends[-1]), int(column_ends[-1]), found)
+        row, saved, all_saved = found.T
+        points = np.where(swapped, (cut, row), (row, cut))
+        return np.array([rows + columns - all_saved, *points, row + cut - saved]).T
+
+
+class BitParallel(Halves):
+    unit = 64
+
+    def __init__(self, text: Text, pace: Pace, substitutes: bool, side: int | None = None) -> None:
+        super().__init__(text, pace)
+        self.substitutes = substitutes
+        self._side = side and -(-side // (64 * GROUP)) * 64 * GROUP
+
+    def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
+        shifts, scratch = self.text.shifts, self.pace.backend.scratch_bytes
+        size = 8 * (len(shifts) + 1 + self.substitutes)
+        method = bits.MYERS if self.substitutes else bits.SUBSEQUENCE
+        method = schedule.fitted(method, size, size, scratch, 1)
+        savings = pt.View.zeros((2, row_slots), pt.uint64, label="rows")
+        carries = pt.View.zeros(column_slots, pt.uint8, label="columns")
+        data = self.text.letters, shifts, savings, carries
+        time = BIT_TIME * (size + 32) / 64
+        schedule.sweep(method, problems, data, time, self.pace, smallest=4096, side=self._side)
+        pt.parallel_for(len(found), bits.meet, problems, savings, found)
+
+
+class CellByCell(Halves):
+    """The textbook recurrence of the longest common subsequence, as Hirschberg uses it."""
+
+    unit, substitutes = 1, False
+
+    def __init__(self, text: Text, pace: Pace, side: int | None) -> None:
+        super().__init__(text, pace)
+        self._side = side
+
+    def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
+        problems[:, ROWS] = problems[:, LENGTH]
+        problems[:, LOW], problems[:, HIGH] = -problems[:, ROWS], problems[:, COLUMNS]
+        letters = self.text.letters
+        block = min(self._side or 1, int(problems[:, ROWS].max()))
+        size, scratch = letters.dtype.itemsize, self.pace.backend.scratch_bytes
+        method = schedule.fitted(cells.CELLS, 8 + size, 4 + size, scratch, block)
+        lefts, diagonals, ups = (
+            pt.View.zeros(slots, pt.int32) for slots in (row_slots, row_slots, column_slots)
+        )
+        data = letters, letters, (lefts, diagonals), ups, cells.subsequence_cell, ()
+        schedule.sweep(method, problems, data, CELL_TIME, self.pace, smallest=512, side=self._side)
+        pt.parallel_for(len(found), cells.meet, problems, lefts, found)

@@ -1,0 +1,104 @@
+"""The edits of a best path in linear memory, by Hirschberg's halving, a whole level at a time.
+
+Of all best paths this is the one furthest up and right: it takes letters of b as early as it can.
+So neither the points at which it is cut nor the size of the leaves change the result.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import portable as pt
+
+from . import ukkonen
+from .halves import BIT_TIME, CELL_TIME, Halves
+from .kernels.fronts import DELETION, INSERTION, list_edits
+from .schedule import power_of_two
+
+if TYPE_CHECKING:
+    from .schedule import Table
+
+# A segment is a pair, its distance, and the place of its first edit.
+A_START, A_LENGTH, B_START, B_LENGTH, COST, PLACE = range(6)
+_LEAF_CELLS = 1 << 16
+_SMALL_LEAF_CELLS = 1 << 12
+_TEAM_SIZE = 64
+
+
+def _cut(segments: Table, meetings: Table) -> Table:
+    cost, a_letters, b_letters, first_cost = meetings.T
+    first, second = segments.copy(), segments.copy()
+    first[:, A_LENGTH], first[:, B_LENGTH], first[:, COST] = a_letters, b_letters, first_cost
+    second[:, [A_START, B_START, PLACE]] += meetings[:, 1:]
+    second[:, [A_LENGTH, B_LENGTH]] -= meetings[:, 1:3]
+    second[:, COST] = cost - first_cost
+    return np.concatenate([first, second])
+
+
+def _front_cells(segments: Table) -> Table:
+    cost = segments[:, COST]
+    return cost * (cost - abs(segments[:, A_LENGTH] - segments[:, B_LENGTH]) + 1)
+
+
+def find_edits(engine: Halves, pair: Table, distance: int, meeting: Table | None) -> Table:
+    """The edits in order, each as 4 * (the letters of a before it) + its kind.
+
+    `meeting` is that of the whole pair, if it is known already.
+    """
+    pace, is_banded = engine.pace, engine.unit > 1
+    room = min(power_of_two(pace.backend.scratch_bytes / 4), _LEAF_CELLS)
+    segments, leaves = np.array([[*pair[0], distance, 0]]), []
+    if meeting is not None:
+        segments = _cut(segments, meeting)
+    while True:
+        segments = segments[segments[:, COST] > 0]
+        lengths = segments[:, [A_LENGTH, B_LENGTH]]
+        shorter, longer = lengths.min(axis=1), lengths.max(axis=1)
+        if is_banded:
+            small = _front_cells(segments) <= np.clip(16 * longer, _SMALL_LEAF_CELLS, room)
+        else:
+            small = (shorter + longer) * (2 * shorter + 1) <= _SMALL_LEAF_CELLS
+        small |= shorter < 2
+        leaves.append(segments[small])
+        segments = segments[~small]
+        if not len(segments):
+            break
+        across = np.minimum(segments[:, COST], shorter[~small]) if is_banded else shorter[~small]
+        pace.expect(2 * float(across @ longer[~small]) * (BIT_TIME if is_banded else CELL_TIME))
+        segments = _cut(segments, engine.meet(segments[:, :COST], segments[:, COST]))
+
+    every, edits = np.concatenate(leaves), pt.View.empty(distance, pt.int64, label="edits")
+    fits = _front_cells(every) <= room
+    for group in (every[fits], every[~fits]):
+        if len(group):
+            cells = _front_cells(group)
+            time, size = float(cells.mean()) * ukkonen.CELL_TIME, max(int(cells.max()), room)
+            arguments = engine.text.letters, pt.View(group), edits, size, engine.substitutes
+            pace.launch(list_edits, len(group), _TEAM_SIZE, time, *arguments)
+    found: Table = edits.numpy() - 4 * pair[0, A_START]
+    return found
+
+
+def inserted(edits: Table) -> Table:
+    """The places of the letters of a that are not aligned with one of b."""
+    return edits[edits & 3 == INSERTION] >> 2
+
+
+def as_cigar(edits: Table, length: int) -> str:
+    """`length` is that of a."""
+    rows, kinds = edits >> 2, edits & 3
+    matches = np.append(rows, length) - np.append(0, rows + (kinds != DELETION))
+    counts, letters = np.ones(2 * len(edits) + 1, np.int64), np.full(2 * len(edits) + 1, 3)
+    counts[::2], letters[1::2] = matches, kinds
+    return run_lengths(letters[counts > 0], counts[counts > 0])
+
+
+def run_lengths(kinds: Table, counts: Table) -> str:
+    """A CIGAR string from stretches, whose kind 3 is a match. Neighbours of one kind are joined."""
+    starts = np.flatnonzero(np.diff(kinds, prepend=-1))
+    runs = np.add.reduceat(counts, starts) * 4 + kinds[starts] if len(starts) else starts
+    distinct, places = np.unique(runs, return_inverse=True)
+    words = [f"{run >> 2}{'XID='[run & 3]}" for run in distinct.tolist()]
+    return "".join(map(words.__getitem__, places.tolist()))

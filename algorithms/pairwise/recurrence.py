@@ -1,0 +1,160 @@
+"""`wavefront`: a table of the user's own recurrence, in linear memory."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+import portable as pt
+from portable.functions import Func
+
+from ..letters import as_integers
+from . import schedule
+from .halves import CELL_TIME
+from .kernels import cells
+from .options import size_option
+from .pace import Pace, Progress
+from .text import lengths_of
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike, NDArray
+
+
+class Best(NamedTuple):
+    score: Any
+    row: int
+    column: int
+
+
+class Wavefront(NamedTuple):
+    """The edges of a table. Where a cell is a tuple, so is each of the first three."""
+
+    corner: Any  # the last cell
+    bottom: Any  # the last row, of len(b) + 1 cells
+    right: Any  # the last column, of len(a) + 1
+    best: Best | None  # the largest cell. Of equals, the first in row order.
+
+
+def _letters(sequence: Any) -> NDArray[Any]:
+    """Floats are letters too here, for measures such as time warping."""
+    is_floats = isinstance(sequence, np.ndarray) and sequence.dtype.kind == "f"
+    return sequence if is_floats and sequence.ndim == 1 else as_integers(sequence)
+
+
+def _edge(name: str, given: Any, length: int) -> list[NDArray[Any]]:
+    """An array for each number of a cell."""
+    edges = []
+    for part in given if isinstance(given, tuple) else [given]:
+        array = np.asarray(part)
+        if array.dtype.kind not in "biuf" or array.shape not in ((), (length,)):
+            raise pt.ArgumentError(
+                f"{name} is a number or {length:,} of them, or a tuple of those for tuple cells, "
+                f"not {array.dtype} of shape {array.shape}"
+            )
+        edges.append(np.broadcast_to(array, length))
+    return edges
+
+
+def _narrowest(*edges: NDArray[Any]) -> np.dtype[Any]:
+    """The edges' type, but int32 for integers that leave room in it."""
+    if any(each.dtype.kind == "f" for each in edges):
+        return np.result_type(*(each for each in edges if each.dtype.kind == "f"))
+    fits = all(-(2**30) <= each.min() and each.max() <= 2**30 for each in edges)
+    return np.dtype(np.int32 if fits else np.int64)
+
+
+def _cell_types(types: list[Any], is_tuple: bool, data: tuple[Any, ...]) -> list[Any]:
+    """Widen the types until they hold what the cell gives. An empty reduction runs nothing."""
+    while True:
+        sample = tuple(each.type(0) for each in types)
+        reducer: Any = (pt.Max,) * len(types) if is_tuple else pt.Max
+        given = pt.parallel_reduce(
+            0, cells.sample, sample if is_tuple else sample[0], *data, reducer=reducer
+        )
+        pairs = zip(types, given if is_tuple else [given], strict=True)
+        wider = [np.result_type(old, new) for old, new in pairs]
+        if wider == types:
+            return types
+        types = wider
+
+
+def _best(rows: tuple[Any, ...], top: NDArray[Any]) -> Best:
+    scores, columns = (each.numpy() for each in rows[2:])
+    scores = np.append(top.max(), scores)
+    row = int(scores.argmax())
+    return Best(scores[row].item(), row, int(columns[row - 1] + 1 if row else top.argmax()))
+
+
+def wavefront(
+    a: Any,
+    b: Any,
+    cell: Func,
+    *args: Any,
+    top: Any = 0,
+    left: Any = 0,
+    best: bool = False,
+    dtype: DTypeLike | None = None,
+    block_size: int | None = None,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+) -> Wavefront:
+    """Fill `T[i][j] = cell(T[i-1][j-1], T[i-1][j], T[i][j-1], a[i-1], b[j-1], *args)`.
+
+    `cell` is a `@pt.func`. `top` is row 0 and `left` is column 0, whose first cell is ignored: each
+    is a number or an array, or a tuple of them if a cell is a tuple. `best=True` also finds the
+    largest cell, by its first number. Cells are int32, or as much wider as the edges and the
+    cell's result are, unless `dtype` is given.
+    """
+    if not isinstance(cell, Func):
+        raise pt.ArgumentError(f"cell must be a function marked with @pt.func, not {cell!r}")
+    side, sequences = size_option("block_size", block_size), [_letters(a), _letters(b)]
+    height, breadth = lengths_of(sequences).tolist()
+    tops, lefts = _edge("top", top, breadth + 1), _edge("left", left, height + 1)
+    is_tuple = isinstance(top, tuple)
+    if isinstance(left, tuple) != is_tuple or len(tops) != len(lefts) or not tops:
+        raise pt.ArgumentError(
+            "top and left need the same form: one entry for each number of a cell"
+        )
+
+    def packed(parts: Any) -> Any:
+        return tuple(parts) if is_tuple else next(iter(parts))
+
+    with pt.use(backend):
+        pace, letters = Pace(progress), [pt.View(each) for each in sequences]
+        args = tuple(pt.View(each) if isinstance(each, np.ndarray) else each for each in args)
+        types = (
+            [np.dtype(dtype)] * len(tops)
+            if dtype is not None
+            else _cell_types(list(map(_narrowest, tops, lefts)), is_tuple, (*letters, cell, args))
+        )
+        tops = [each.astype(kind) for each, kind in zip(tops, types, strict=True)]
+        lefts = [
+            np.append(t[0], each[1:].astype(t.dtype)) for each, t in zip(lefts, tops, strict=True)
+        ]
+        ups = [pt.View(each[1:]) for each in tops]
+        latest = [pt.View(each[1:]) for each in lefts]
+        rows = packed(latest), packed(pt.View(each[:-1]) for each in lefts)
+        size = sum(each.itemsize for each in types)
+        row_bytes, column_bytes = (
+            2 * size + letters[0].dtype.itemsize,
+            size + letters[1].dtype.itemsize,
+        )
+        method, score = cells.CELLS, None
+        if best:
+            rows += pt.View(lefts[0][1:]), pt.View.full(height, -1, pt.int32)
+            method, score = cells.TRACKED_CELLS, cells.first_of if is_tuple else cells.itself
+            row_bytes += types[0].itemsize + 4
+        block = min(side or 1, max(height, breadth))
+        method = schedule.fitted(method, row_bytes, column_bytes, pace.backend.scratch_bytes, block)
+        data = *letters, rows, packed(ups), cell, args, score
+        table, time = schedule.whole_table(height, breadth), CELL_TIME * size / 4
+        schedule.sweep(method, table, data, time, pace, smallest=512, side=side)
+
+        bottom = [np.append(edge[-1], each.numpy()) for edge, each in zip(lefts, ups, strict=True)]
+        right = [np.append(edge[-1], each.numpy()) for edge, each in zip(tops, latest, strict=True)]
+        corner = packed(each[-1].item() for each in bottom)
+        pace.finish()
+        return Wavefront(
+            corner, packed(bottom), packed(right), _best(rows, tops[0]) if best else None
+        )

@@ -1,0 +1,123 @@
+"""The driver of every tiled method: it cuts tables into blocks and launches their antidiagonals."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import portable as pt
+
+from .kernels.blocks import (
+    COLUMNS,
+    DIRECTION,
+    FIELDS,
+    HIGH,
+    LOW,
+    ROWS,
+    Systolic,
+    Tiled,
+    antidiagonal,
+)
+from .pace import LAUNCH_TIME, Pace
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Table = NDArray[np.int64]
+
+_FIRST_CACHE_BYTES = 24 << 10  # what an antidiagonal of a piece may take
+_BROADEST_PIECE = 4096
+_SHORT_TIME = 50_000  # tables quicker than this are all swept together
+
+
+def whole_table(rows: int, columns: int) -> Table:
+    """One problem with no band, whose letters and states start at 0."""
+    table = np.zeros((1, FIELDS), np.int64)
+    table[0, [ROWS, COLUMNS, DIRECTION, LOW, HIGH]] = rows, columns, 1, -rows, columns
+    return table
+
+
+def power_of_two(at_most: float) -> int:
+    return 1 << max(int(at_most).bit_length() - 1, 0)
+
+
+@functools.cache
+def fitted(
+    method: Systolic, row_bytes: int, column_bytes: int, scratch: int, block: int
+) -> Systolic:
+    """The method with pieces that fit the cache and the scratch, and yet hold a whole `block`."""
+    height = power_of_two(min(_FIRST_CACHE_BYTES, scratch // 2) / (row_bytes + column_bytes))
+    room = scratch - (height + 64) * row_bytes - 64 * column_bytes
+    breadth = min(power_of_two(room / column_bytes), _BROADEST_PIECE)
+    least = max(power_of_two(2 * block - 1), 8)
+    return replace(method, height=max(height, least), breadth=max(breadth, least))
+
+
+def _extents(problems: Table) -> tuple[int, int, int]:
+    """The most rows, columns and diagonals that a problem has."""
+    most = problems.max(axis=0).tolist()
+    return most[ROWS], most[COLUMNS], int((problems[:, HIGH] - problems[:, LOW]).max()) + 1
+
+
+def block_side(problems: Table, cell_time: float, smallest: int, pace: Pace) -> int:
+    """`smallest` times a power of two: as large as leaves every worker busy and launches short."""
+    rows, columns, band = _extents(problems)
+    count, workers = len(problems), pace.workers
+    side = 2 * max(rows, columns)
+    if count % workers and count < 4 * workers:
+        side = min(rows, columns, band) * count // (8 * max(workers, count))
+    side = smallest * power_of_two(side / smallest)
+    while side > smallest and min(side, rows) * min(side, columns, band) * cell_time > LAUNCH_TIME:
+        side //= 2
+    return side
+
+
+def waves(
+    method: Tiled, problems: Table, side: tuple[int, int], data: Any, cell_time: float, pace: Pace
+) -> Iterator[int]:
+    """Launch one antidiagonal of blocks after another, and give each one's number."""
+    rows, columns, band = _extents(problems)
+    if not rows or not columns:
+        return
+    height, breadth = side
+    down, across = -(-rows // height), -(-columns // breadth)
+    widest = min(down, across, (band - 3) // (height + breadth) + 2)
+    widths = [min(wave + 1, widest, down + across - 1 - wave) for wave in range(down + across - 1)]
+    blocks = sum(widths)
+    each = min(rows * min(columns, band) / blocks * 2, height * breadth, rows * columns) * cell_time
+    pace.expect(len(problems) * blocks * each)
+    table = pt.View(problems, label="problems")
+    for wave, width in enumerate(widths):
+        arguments = table, wave, width, side, method, data
+        pace.launch(antidiagonal, len(problems) * width, method.team_size, each, *arguments)
+        yield wave
+
+
+def _by_size(problems: Table, cell_time: float) -> list[Table]:
+    """Groups whose tables take about as long as each other."""
+    if len(problems) <= 2:
+        return [problems]
+    band = np.minimum(problems[:, COLUMNS], problems[:, HIGH] - problems[:, LOW] + 1)
+    sizes = np.frexp(np.maximum(problems[:, ROWS] * band * cell_time, _SHORT_TIME))[1] // 2
+    return [problems[sizes == size] for size in np.unique(sizes)]
+
+
+def sweep(
+    method: Tiled,
+    problems: Table,
+    data: Any,
+    cell_time: float,
+    pace: Pace,
+    *,
+    smallest: int,
+    side: int | None = None,
+) -> None:
+    """Compute every problem's table, in square blocks of `side`, or else of a size that suits."""
+    for group in _by_size(problems, cell_time):
+        chosen = side or block_side(group, cell_time, smallest, pace)
+        for _ in waves(method, group, (chosen, chosen), data, cell_time, pace):
+            pass

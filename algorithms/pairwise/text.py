@@ -1,0 +1,110 @@
+"""Sequences side by side on the device, with the letters that the kernels compare."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import portable as pt
+
+from ..letters import Letters, as_integers
+from .kernels.letters import PADDING, survey, union
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+LONGEST = 10**9
+_PLANE_COUNTS = (2, 3, 5, 8, 12, 16, 32)  # each is a build of its own
+_UNION = pt.Reducer(union, np.uint32(0))
+_LARGEST_TABLE = 1 << 21  # every code point is below this
+
+
+def _compact(letters: NDArray[Any]) -> NDArray[Any]:
+    """Bytes if they can tell the letters apart, else the letters' ranks."""
+    lowest, highest = (letters.min(), letters.max()) if letters.size else (0, 0)
+    if lowest >= 0 and highest < 256:
+        return letters.astype(np.uint8)
+    if lowest >= 0 and highest < min(_LARGEST_TABLE, 64 * letters.size) and letters.dtype != object:
+        present = np.zeros(int(highest) + 1, bool)
+        present[letters] = True
+        ranks = (np.cumsum(present, dtype=np.uint32) - np.uint32(1))[letters]
+    else:
+        ranks = np.unique(letters, return_inverse=True)[1]
+    return ranks.astype(np.uint8 if ranks.max() < 256 else np.uint32)
+
+
+def _joined(sequences: Sequence[Any]) -> NDArray[Any]:
+    """All letters in one padded array. Joining strings is far quicker than converting each."""
+    try:
+        padding = "\0" * PADDING
+        letters = as_integers("".join([padding, *sequences, padding]))
+    except TypeError:
+        zeros = bytes(PADDING)
+        if set(map(type, sequences)) <= {bytes, bytearray}:
+            return as_integers(b"".join([zeros, *sequences, zeros]))
+        parts = [each for each in map(as_integers, [zeros, *sequences, zeros]) if each.size]
+        is_exact = np.result_type(*{each.dtype for each in parts}).kind != "f"
+        letters = np.concatenate(parts, dtype=None if is_exact else object)
+    return letters if letters.dtype == np.uint8 else _compact(letters)
+
+
+def lengths_of(sequences: Sequence[Letters]) -> NDArray[np.int64]:
+    try:
+        lengths = np.fromiter(map(len, sequences), np.int64, len(sequences))
+    except TypeError:
+        lengths = np.array([len(as_integers(each)) for each in sequences])
+    if len(lengths) and lengths.max() > LONGEST:
+        raise pt.ArgumentError(f"a sequence has at most {LONGEST:,} letters, not {lengths.max():,}")
+    return lengths
+
+
+def comparable(a: Letters, b: Letters) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Both in one narrow type, equal just where their letters are."""
+    end = PADDING + lengths_of([a, b])[0]
+    letters = _joined([a, b])
+    return letters[PADDING:end], letters[end:-PADDING]
+
+
+@functools.cache
+def _telling_bits(low_values: int, varying: int) -> tuple[int, ...]:
+    """Few bits that tell the letters apart: bits 1 and 2 do it for ACGT. See `survey`."""
+    values = [value for value in range(32) if low_values >> value & 1]
+    low = next(
+        bits
+        for count in range(6)
+        for bits in itertools.combinations(range(5), count)
+        if len({value & sum(1 << bit for bit in bits) for value in values}) == len(values)
+    )
+    bits = [*low, *(bit for bit in range(5, 32) if varying >> bit & 1)]
+    count = next(each for each in _PLANE_COUNTS if each >= len(bits))
+    return (*bits, *[bits[0] if bits else 0] * (count - len(bits)))
+
+
+class Text:
+    """Sequence `n` has `lengths[n]` letters, from `letters[starts[n]]` on."""
+
+    def __init__(self, sequences: Sequence[Letters], lengths: NDArray[np.int64] | None = None):
+        self.lengths = lengths_of(sequences) if lengths is None else lengths
+        self.starts = self.lengths.cumsum() - self.lengths + PADDING
+        self.letters = pt.View(_joined(sequences), label="text")
+
+    @functools.cached_property
+    def shifts(self) -> tuple[int, ...]:
+        """The bits of a letter that the bit-parallel methods compare."""
+        inside = pt.RangePolicy(PADDING, len(self.letters) - PADDING)
+        found = pt.parallel_reduce(inside, survey, self.letters, reducer=(_UNION, _UNION))
+        return _telling_bits(*map(int, found))
+
+    def pairs(self, firsts: Any = 0, seconds: Any = 1) -> NDArray[np.int64]:
+        """A row for each pair of those sequences: a's start and length, then b's."""
+        fields = (
+            self.starts[firsts],
+            self.lengths[firsts],
+            self.starts[seconds],
+            self.lengths[seconds],
+        )
+        return np.array(fields).reshape(4, -1).T
