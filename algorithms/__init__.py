@@ -3,18 +3,21 @@
 from .kmers.frequencies import pattern_frequencies
 from .pairwise.batches import distance_matrix, edit_distances
 from .pairwise.distance import Alignment, align, edit_distance
+from .pairwise.gaps import GapAlignment, gap_alignment
 from .pairwise.recurrence import Wavefront, wavefront
 from .pairwise.subsequence import lcs, lcs_length
 from .reading import Record, read_sequences
 
 __all__ = [
     "Alignment",
+    "GapAlignment",
     "Record",
     "Wavefront",
     "align",
     "distance_matrix",
     "edit_distance",
     "edit_distances",
+    "gap_alignment",
     "lcs",
     "lcs_length",
     "pattern_frequencies",

@@ -32,7 +32,7 @@ class HostBackend(Backend):
 
     def reserve(self, size: int) -> Buffer:
         memory = np.empty(size + _ALIGNMENT, np.uint8)
-        address = -(-memory.ctypes.data // _ALIGNMENT) * _ALIGNMENT
+        address = -(-address_of(memory) // _ALIGNMENT) * _ALIGNMENT
         return Buffer(address, size, address, memory)
 
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:

@@ -143,15 +143,25 @@ class Backend(ABC):
                 self._built[key] = self.compile(program, source)
         return self._built[key]
 
-    def allocate(self, size: int, what: str = "a View") -> Buffer:
-        problem = f"{what} of {size:,} bytes does not fit on {self.name}"
-        limit = f"one buffer can have at most {self.largest_buffer:,} bytes there"
-        if size > self.largest_buffer:
-            raise DeviceMemoryError(f"{problem}: {limit}")
-        try:
-            return self.reserve(max(size, 8))
-        except MemoryError:
-            raise DeviceMemoryError(f"{problem}: {limit}, and too little is free now") from None
+    def reserve_copy(self, data: NDArray[Any]) -> Buffer:
+        """As `reserve`, holding these contiguous bytes. A driver may do both without waiting."""
+        buffer = self.reserve(max(data.nbytes, 8))
+        self.upload(buffer, 0, data)
+        return buffer
+
+    def allocate(self, size: int, what: str = "a View", data: NDArray[Any] | None = None) -> Buffer:
+        """`data`, if given, is the `size` bytes that it starts with."""
+        if size <= self.largest_buffer:
+            try:
+                return self.reserve(max(size, 8)) if data is None else self.reserve_copy(data)
+            except MemoryError:
+                pass
+        raise DeviceMemoryError(
+            f"{what} of {size:,} bytes does not fit on {self.name}: one buffer can have at most "
+            f"{self.largest_buffer:,} bytes there"
+            + ", and too little is free now"
+            * (size <= self.largest_buffer)
+        )
 
     def __repr__(self) -> str:
         return f"<backend {self.name}: {self.device}>"

@@ -17,12 +17,16 @@ __all__ = [
 ELEMENT_TYPES = (
     bool_, int8, int16, int32, int64, uint8, uint16, uint32, uint64, float32, float64,
 )  # fmt: skip
-_SUPPORTED = {np.dtype(element): np.dtype(element) for element in ELEMENT_TYPES}
+_SUPPORTED: dict[Any, np.dtype[Any]] = {
+    name: np.dtype(element) for element in ELEMENT_TYPES for name in (element, np.dtype(element))
+}
 
 
 def element_type(dtype: Any) -> np.dtype[Any]:
     """The supported dtype that `dtype` names, in the machine's byte order."""
     try:
+        if dtype in _SUPPORTED:
+            return _SUPPORTED[dtype]
         native = np.dtype(dtype).newbyteorder("=")
     except TypeError:
         raise ArgumentError(f"{dtype!r} is not a dtype") from None

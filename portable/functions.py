@@ -61,7 +61,7 @@ class Inline(Func):
     """A library helper of one `return` statement, which is written out where it is called."""
 
 
-def no_shortcut(count: int, arguments: Sequence[Any], chosen: Any) -> bool:
+def no_shortcut(policy: Any, arguments: Sequence[Any], chosen: Any) -> bool:
     return False
 
 
@@ -75,7 +75,7 @@ class Kernel(Func):
             position for position, name in enumerate(self.parameters) if name in self.constants
         )
         self.plans: dict[tuple[Any, ...], Any] = {}
-        self.repeat: Callable[[int, Sequence[Any], Any], bool] = no_shortcut  # see shortcut.py
+        self.repeat: Callable[[Any, Sequence[Any], Any], bool] = no_shortcut  # see shortcut.py
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         raise KernelError(f"a kernel is launched, not called: pt.parallel_for(n, {self.name}, ...)")

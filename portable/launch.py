@@ -33,7 +33,7 @@ def parallel_for(
     This may return before the work is done, unless an argument is a NumPy array.
     """
     chosen = backend or choice.backend
-    if type(policy) is int and type(kernel) is Kernel and kernel.repeat(policy, args, chosen):
+    if type(kernel) is Kernel and kernel.repeat(policy, args, chosen):
         return
     full = as_policy(policy)
     plan, values = _find_plan("Plan", kernel, full.form, args, None, backend, label)
@@ -45,7 +45,7 @@ def parallel_for(
         return
     aliasing = plan.aliasing(values)
     _observed(plan, args, label, plan.for_each, values, full, aliasing, choice.threads)
-    if type(policy) is int and aliasing == "none":
+    if (type(policy) is int or plan.is_team) and aliasing == "none":
         kernel.repeat = plan.shortcut(args)
 
 

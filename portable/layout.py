@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +13,8 @@ Shape = tuple[int, ...]
 
 
 def as_shape(shape: Any) -> Shape:
+    if type(shape) is int and shape >= 0:
+        return (shape,)
     try:
         extents = tuple(map(operator.index, shape if hasattr(shape, "__len__") else (shape,)))
     except TypeError:
@@ -28,9 +29,10 @@ def as_shape(shape: Any) -> Shape:
 def dense_strides(shape: Shape, layout: str) -> Shape:
     if layout == "left":
         return dense_strides(shape[::-1], "right")[::-1]
-    return tuple(
-        math.prod(max(size, 1) for size in shape[axis + 1 :]) for axis in range(len(shape))
-    )
+    strides: Shape = (1,)
+    for size in shape[:0:-1]:
+        strides = (strides[0] * (size or 1), *strides)
+    return strides
 
 
 def dense_layout(shape: Shape, strides: Shape) -> str | None:

@@ -45,7 +45,7 @@ class Plan:
     def __init__(
         self, kernel: Kernel, form: Any, arguments: Sequence[Any], reducer: Any, backend: Any
     ) -> None:
-        self.kernel, self.is_team = kernel, isinstance(form, tuple)
+        self.kernel, self.form, self.is_team = kernel, form, isinstance(form, tuple)
         self.rank: int = 1 if self.is_team else form
         self.backend: Backend = backend
         self.gpu_shaped = self.backend.gpu_shaped
@@ -89,6 +89,7 @@ class Plan:
         self._scratch_sizes: dict[Any, ScratchSize] = {}
         self._executables: dict[Any, Executable] = {}
         self._shortcut: Shortcut | None = None
+        self.fixed_scratch = 0  # the words of fast scratch, if every launch of teams takes those
 
     def _specialise(self, session: Session) -> Specialisation:
         leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
@@ -283,6 +284,8 @@ class Plan:
                 break
             self.members = executable.largest_group  # the kernel needs too many registers
             self._executables.clear()
+        if aliasing == "none" and self._scratch_sizes[self.members, aliasing].is_fixed:
+            self.fixed_scratch = fast
         grain = (
             1 if self.gpu_shaped else self.grain(league, policy if policy.hinted else None, threads)
         )

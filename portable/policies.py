@@ -100,7 +100,16 @@ class TeamPolicy(RangePolicy):
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
-        super().__init__(0, league_size, chunk=chunk, schedule=schedule)
+        if (
+            type(league_size) is int
+            and 0 <= league_size <= _LIMIT
+            and (chunk, schedule) == (None, "static")
+        ):
+            # The general checks would take longer than a launch.
+            self.origin, self.extent, self.count = (0,), (league_size,), league_size
+            self.chunk, self.schedule, self.hinted = None, schedule, False
+        else:
+            super().__init__(0, league_size, chunk=chunk, schedule=schedule)
         if team_size is not None and _whole(team_size, "team_size") < 1:
             raise ArgumentError(f"team_size must be at least 1, not {team_size}")
         self.league_size, self.team_size = self.count, team_size and int(team_size)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .arguments import DATA_FIELD, constant_key, read_pointer
 from .functions import no_shortcut
+from .policies import TeamPolicy
 from .profiling import active
 from .selection import checks_bounds, choice, default_backend
 from .view import View
@@ -20,7 +21,7 @@ from .view import View
 if TYPE_CHECKING:
     from .plan import Plan
 
-Shortcut = Callable[[int, Sequence[Any], Any], bool]
+Shortcut = Callable[[Any, Sequence[Any], Any], bool]
 
 
 class _Writer:
@@ -28,6 +29,7 @@ class _Writer:
 
     def __init__(self) -> None:
         self.scope: dict[str, Any] = {}
+        self.unpacking: list[str] = []
         self.tests: list[str] = []
         self.steps: list[str] = []
         self.values: list[str] = []  # an expression for each of the launch's values
@@ -40,7 +42,13 @@ class _Writer:
         """Add the tests and values of one argument, if it is of a kind that has a quick test."""
         kind = type(given)
         if isinstance(given, tuple):
-            return False
+            items = [f"{name}x{place}" for place in range(len(given))]
+            self.unpacking += [
+                f"if type({name}) is not tuple or len({name}) != {len(given)}: return False",
+                f"[{', '.join(items)}] = {name}",
+            ]
+            pairs = zip(items, given, strict=True)
+            return all(self.argument(*pair, constant=constant) for pair in pairs)
         if constant or not isinstance(given, View | np.ndarray | int | float | np.generic):
             same = f"{self.name(constant_key)}({name}) == {self.name(constant_key(given))}"
             self.tests.append(f"({name} is {self.name(given)} or {same})")
@@ -73,9 +81,9 @@ class _Writer:
 
 
 def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
-    """For `parallel_for` over an integer, with arguments that do not overlap."""
+    """For `parallel_for` over an integer or a league of teams, with arguments that do not overlap."""
     writer, kernel, backend = _Writer(), plan.kernel, plan.backend
-    if plan.checks_bounds:
+    if plan.checks_bounds or (plan.is_team and not plan.fixed_scratch):
         return no_shortcut
     writer.tests.append(f"not ({writer.name(active)} or {writer.name(checks_bounds)}())")
     names = [f"a{place}" for place in range(len(arguments))]
@@ -101,16 +109,25 @@ def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
         f"({values[a]} < {values[b + 1]} and {values[b]} < {values[a + 1]})"
         for a, b, _ in plan.may_clash
     ]
-    executable = plan.executable("each", "none")
+    executable = plan.executable(plan.fixed_scratch or "each", "none")
     taken = "".join(f"{values[slot]}, " for slot in executable.slots)
-    size = plan.group_size(executable)
     grain = f"{writer.name(plan.grain)}(count, None, threads)"
-    grain = str(size) if plan.gpu_shaped else f"count if count < {plan.short_count} else {grain}"
+    if plan.is_team:
+        size, grain = plan.members or 1, "1" if plan.gpu_shaped else grain
+        is_alike = f"type(policy) is {writer.name(TeamPolicy)} and not policy.hinted"
+        is_alike, count = f"{is_alike} and policy.form == {writer.name(plan.form)}", "policy.count"
+    else:
+        size, is_alike, count = plan.group_size(executable), "type(policy) is int", "policy"
+        grain = (
+            str(size) if plan.gpu_shaped else f"count if count < {plan.short_count} else {grain}"
+        )
     lines = [
-        "def repeat(count, arguments, chosen):",
-        f"if len(arguments) != {len(names)}: return False",
+        "def repeat(policy, arguments, chosen):",
+        f"if not ({is_alike} and len(arguments) == {len(names)}): return False",
+        f"count = {count}",
         f"if not 0 < count <= {backend.most_groups}: return False",
         f"[{', '.join(names)}] = arguments",
+        *writer.unpacking,
         f"if not ({' and '.join(writer.tests)}): return False",
         *writer.steps,
         f"if {' or '.join(clashes) or 'False'}: return False",

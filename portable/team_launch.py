@@ -23,6 +23,7 @@ class ScratchSize:
         self._inputs = [
             (node, slots[node]) for node in set(ir.walk([words])) if isinstance(node, ir.Var)
         ]
+        self.is_fixed = not self._inputs
         self._last: tuple[list[Any] | None, int] = None, 0
 
     def __call__(self, values: Sequence[Any]) -> int:

@@ -139,7 +139,7 @@ def host_alias(view: View) -> NDArray[Any]:
 
 def _download_directly(array: NDArray[Any], view: View) -> bool:
     order = {"right": array.flags.c_contiguous, "left": array.flags.f_contiguous}
-    if array.dtype != view.dtype or not order.get(view.layout) or view.owner.uses_host_memory:
+    if array.dtype != view.dtype or not order.get(view.layout):
         return False
     flat = array.reshape(-1, order="A").view(np.uint8)
     view.owner.download(flat, view.buffer, view.offset * view.dtype.itemsize)

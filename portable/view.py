@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import layout as layouts
+from . import profiling
 from .backend import Backend, Buffer
 from .dtypes import element_type, float64
 from .errors import ArgumentError
@@ -65,11 +66,22 @@ class View:
             backend = backend or choice.backend or data.owner
         else:
             data = as_array(data, dtype)
+            as_it_lies = dtype is None and layout == "right" and data.flags.c_contiguous
+            if as_it_lies and data.size and not profiling.active:
+                content = data.ravel().view(np.uint8)
+                self._allocate(data.shape, data.dtype, backend, layout, label, content)
+                return
         self._allocate(data.shape, data.dtype if dtype is None else dtype, backend, layout, label)
         _module("transfer").deep_copy(self, data)
 
     def _allocate(
-        self, shape: Any, dtype: Any, backend: BackendLike, layout: str, label: str | None
+        self,
+        shape: Any,
+        dtype: Any,
+        backend: BackendLike,
+        layout: str,
+        label: str | None,
+        content: NDArray[Any] | None = None,
     ) -> None:
         shape, dtype, owner = layouts.as_shape(shape), element_type(dtype), get_backend(backend)
         if layout not in ("right", "left", "native"):
@@ -77,7 +89,7 @@ class View:
         if layout == "native":
             layout = "left" if owner.gpu_shaped else "right"
         what = f"View '{label}'" if label else "a View"
-        buffer = owner.allocate(math.prod(shape) * dtype.itemsize, what)
+        buffer = owner.allocate(math.prod(shape) * dtype.itemsize, what, content)
         self._place(owner, buffer, dtype, 0, shape, layouts.dense_strides(shape, layout), label)
         self._layout: str | None = layout
 
@@ -93,10 +105,8 @@ class View:
     ) -> None:
         self.owner, self.buffer, self.dtype, self.offset = owner, buffer, dtype, offset
         self._shape, self._strides, self._layout, self.label = shape, strides, None, label
-        low, high = (
-            buffer.address + (offset + edge) * dtype.itemsize
-            for edge in layouts.span(shape, strides)
-        )
+        (low, high), size = layouts.span(shape, strides), dtype.itemsize
+        low, high = buffer.address + (offset + low) * size, buffer.address + (offset + high) * size
         # What a launch needs is worked out once, here.
         self.kind = _kind(owner, dtype, len(shape), layouts.unit_axis(strides))
         self.fields = (buffer.handle, offset, *shape, *strides, low, high)
@@ -139,7 +149,10 @@ class View:
         layout: str = "right",
         label: str | None = None,
     ) -> View:
-        return cls.full(shape, 0, dtype, backend, layout, label)
+        view = cls.empty(shape, dtype, backend, layout, label)
+        if size := view.nbytes:
+            view.owner.zero(view.buffer, 0, size)
+        return view
 
     @classmethod
     def full(

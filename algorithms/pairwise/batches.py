@@ -14,7 +14,7 @@ from .halves import BIT_TIME, BitParallel
 from .kernels.lanes import LANES, short_pairs
 from .options import whole_number
 from .pace import Pace, Progress
-from .search import search
+from .search import search_many
 from .text import Text, lengths_of
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _CACHED_LETTERS = 1 << 21  # a CPU's batch, which is joined, copied and read whi
 _BATCH_LETTERS = 1 << 26
 
 
-def _as_list(name: str, sequences: Any) -> Sequence[Letters]:
+def _as_list(name: str, sequences: Any) -> list[Letters]:
     if isinstance(sequences, str | bytes | bytearray) or not hasattr(sequences, "__iter__"):
         raise pt.ArgumentError(f"{name} is a list of sequences, not one {type(sequences).__name__}")
     return sequences if isinstance(sequences, list) else list(sequences)
@@ -66,9 +66,7 @@ def _in_lanes(
 def _one_by_one(text: Text, firsts: Table, seconds: Table, limit: int | None, pace: Pace) -> Table:
     engine, found = BitParallel(text, pace, True), np.empty(len(firsts), np.int64)
     for part in _batches(text.lengths[firsts] + text.lengths[seconds], _BATCH_LETTERS):
-        found[part] = search(
-            engine, text.pairs(firsts[part], seconds[part]), "auto", limit
-        ).distances
+        found[part] = search_many(engine, text.pairs(firsts[part], seconds[part]), limit)
     return found
 
 
@@ -115,7 +113,7 @@ def edit_distances(
         pace.expect(float(rows @ np.minimum(columns, _SHORT)) * BIT_TIME)
         in_cache = not chosen.gpu_shaped and rows.max(initial=0) <= _SHORT
         for part in _batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):
-            text = Text([*firsts[part], *seconds[part]], np.append(rows[part], columns[part]))
+            text = Text(firsts[part] + seconds[part], np.append(rows[part], columns[part]))
             distances[part] = _zipped(text, limit, pace)
         pace.finish()
     return _capped(distances, limit)

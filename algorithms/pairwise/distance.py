@@ -10,12 +10,13 @@ import portable as pt
 
 from ..letters import Letters
 from . import paths
+from .cigar import as_cigar
 from .halves import BitParallel
 from .kernels.cells import edit_cell
 from .options import check_method, size_option, whole_number
 from .pace import Pace, Progress
 from .recurrence import wavefront
-from .search import search
+from .search import search_one
 from .text import Text, comparable
 
 METHODS = ("auto", "bitparallel", "ukkonen", "dp")
@@ -50,9 +51,9 @@ def edit_distance(
         if method == "dp":
             return _block_dp(a, b, limit, side, progress)
         text, pace = Text([a, b]), Pace(progress)
-        found = search(BitParallel(text, pace, True, side), text.pairs(), method, limit)
+        found = search_one(BitParallel(text, pace, True, side), method, limit)
         pace.finish()
-    return int(found.distances[0])
+    return found.distance
 
 
 def _block_dp(
@@ -76,8 +77,8 @@ def align(
     """The edit distance, and a best alignment of the query `a` to `b`, in linear memory."""
     with pt.use(backend):
         text, pace = Text([a, b]), Pace(progress)
-        engine, pair = BitParallel(text, pace, True), text.pairs()
-        [distance], meeting = search(engine, pair, "auto")
-        edits = paths.find_edits(engine, pair, distance, meeting)
+        engine = BitParallel(text, pace, True)
+        found = search_one(engine, "auto")
+        edits = paths.find_edits(engine, *found)
         pace.finish()
-    return Alignment(int(distance), paths.as_cigar(edits, len(a)))
+    return Alignment(found.distance, as_cigar(edits, len(a)))

@@ -33,7 +33,7 @@ from .text import Text
 if TYPE_CHECKING:
     from .schedule import Table
 
-BIT_TIME, CELL_TIME = 0.45 / 64, 0.12  # of one cell, in nanoseconds
+BIT_TIME, CELL_TIME = 0.8 / 64, 0.25  # of one cell, in nanoseconds
 
 
 class Halves(ABC):

@@ -14,7 +14,7 @@ import portable as pt
 
 from . import ukkonen
 from .halves import BIT_TIME, CELL_TIME, Halves
-from .kernels.fronts import DELETION, INSERTION, list_edits
+from .kernels.fronts import INSERTION, list_edits
 from .schedule import power_of_two
 
 if TYPE_CHECKING:
@@ -39,15 +39,15 @@ def _cut(segments: Table, meetings: Table) -> Table:
 
 def _front_cells(segments: Table) -> Table:
     cost = segments[:, COST]
-    return cost * (cost - abs(segments[:, A_LENGTH] - segments[:, B_LENGTH]) + 1)
+    return (cost + 1) * (cost - abs(segments[:, A_LENGTH] - segments[:, B_LENGTH]) + 5)
 
 
-def find_edits(engine: Halves, pair: Table, distance: int, meeting: Table | None) -> Table:
+def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
     """The edits in order, each as 4 * (the letters of a before it) + its kind.
 
-    `meeting` is that of the whole pair, if it is known already.
+    The text has two sequences. `meeting` is that of the whole pair, if it is known already.
     """
-    pace, is_banded = engine.pace, engine.unit > 1
+    pace, pair, is_banded = engine.pace, engine.text.pairs(), engine.unit > 1
     room = min(power_of_two(pace.backend.scratch_bytes / 4), _LEAF_CELLS)
     segments, leaves = np.array([[*pair[0], distance, 0]]), []
     if meeting is not None:
@@ -75,7 +75,7 @@ def find_edits(engine: Halves, pair: Table, distance: int, meeting: Table | None
         if len(group):
             cells = _front_cells(group)
             time, size = float(cells.mean()) * ukkonen.CELL_TIME, max(int(cells.max()), room)
-            arguments = engine.text.letters, pt.View(group), edits, size, engine.substitutes
+            arguments = engine.text.letters, pt.View(group), edits, int(engine.substitutes), size
             pace.launch(list_edits, len(group), _TEAM_SIZE, time, *arguments)
     found: Table = edits.numpy() - 4 * pair[0, A_START]
     return found
@@ -84,21 +84,3 @@ def find_edits(engine: Halves, pair: Table, distance: int, meeting: Table | None
 def inserted(edits: Table) -> Table:
     """The places of the letters of a that are not aligned with one of b."""
     return edits[edits & 3 == INSERTION] >> 2
-
-
-def as_cigar(edits: Table, length: int) -> str:
-    """`length` is that of a."""
-    rows, kinds = edits >> 2, edits & 3
-    matches = np.append(rows, length) - np.append(0, rows + (kinds != DELETION))
-    counts, letters = np.ones(2 * len(edits) + 1, np.int64), np.full(2 * len(edits) + 1, 3)
-    counts[::2], letters[1::2] = matches, kinds
-    return run_lengths(letters[counts > 0], counts[counts > 0])
-
-
-def run_lengths(kinds: Table, counts: Table) -> str:
-    """A CIGAR string from stretches, whose kind 3 is a match. Neighbours of one kind are joined."""
-    starts = np.flatnonzero(np.diff(kinds, prepend=-1))
-    runs = np.add.reduceat(counts, starts) * 4 + kinds[starts] if len(starts) else starts
-    distinct, places = np.unique(runs, return_inverse=True)
-    words = [f"{run >> 2}{'XID='[run & 3]}" for run in distinct.tolist()]
-    return "".join(map(words.__getitem__, places.tolist()))

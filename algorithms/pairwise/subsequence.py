@@ -14,7 +14,7 @@ from .halves import BitParallel, CellByCell, Halves
 from .options import check_method, size_option
 from .pace import Pace, Progress
 from .quadrants import BASE_SIZE, Quadrants
-from .search import Found, search
+from .search import Found, search_one
 from .text import Text, comparable
 
 METHODS = ("auto", "bitparallel", "hirschberg", "cache-oblivious")
@@ -38,9 +38,9 @@ class _Call:
         if self.method == "hirschberg":
             plain = CellByCell(text, self.pace, self._side)
             meeting = plain.meet(text.pairs(), text.lengths.sum(keepdims=True))
-            return plain, Found(meeting[:, 0], meeting)
+            return plain, Found(int(meeting[0, 0]), meeting)
         engine = BitParallel(text, self.pace, False, self._side)
-        return engine, search(engine, text.pairs(), self.method)
+        return engine, search_one(engine, self.method)
 
 
 def lcs_length(
@@ -62,8 +62,7 @@ def lcs_length(
         if method == "cache-oblivious":
             length = call.quadrants(a, b).length()
         else:
-            [unmatched] = call.unmatched(a, b)[1].distances
-            length = (len(a) + len(b) - int(unmatched)) // 2
+            length = (len(a) + len(b) - call.unmatched(a, b)[1].distance) // 2
         call.pace.finish()
     return length
 
@@ -87,8 +86,8 @@ def lcs(
         if method == "cache-oblivious":
             letters = as_integers(a)[call.quadrants(a, b).matched()]
         else:
-            engine, ([unmatched], meeting) = call.unmatched(a, b)
-            edits = paths.find_edits(engine, engine.text.pairs(), unmatched, meeting)
+            engine, found = call.unmatched(a, b)
+            edits = paths.find_edits(engine, *found)
             letters = np.delete(as_integers(a), paths.inserted(edits))
         call.pace.finish()
     if isinstance(a, str):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 LONGEST = 10**9
 _PLANE_COUNTS = (2, 3, 5, 8, 12, 16, 32)  # each is a build of its own
 _UNION = pt.Reducer(union, np.uint32(0))
+_LONG_TEXT = 1 << 19  # from here, three transfers are quicker than one more copy
 _LARGEST_TABLE = 1 << 21  # every code point is below this
 
 
@@ -38,18 +39,27 @@ def _compact(letters: NDArray[Any]) -> NDArray[Any]:
 
 
 def _joined(sequences: Sequence[Any]) -> NDArray[Any]:
-    """All letters in one padded array. Joining strings is far quicker than converting each."""
+    """All letters in one array. Joining strings is far quicker than converting each."""
     try:
-        padding = "\0" * PADDING
-        letters = as_integers("".join([padding, *sequences, padding]))
+        letters = as_integers("".join(sequences))
     except TypeError:
-        zeros = bytes(PADDING)
         if set(map(type, sequences)) <= {bytes, bytearray}:
-            return as_integers(b"".join([zeros, *sequences, zeros]))
-        parts = [each for each in map(as_integers, [zeros, *sequences, zeros]) if each.size]
+            return as_integers(b"".join(sequences))
+        parts = [each for each in map(as_integers, sequences) if each.size]
+        parts.append(np.empty(0, np.uint8))
         is_exact = np.result_type(*{each.dtype for each in parts}).kind != "f"
         letters = np.concatenate(parts, dtype=None if is_exact else object)
     return letters if letters.dtype == np.uint8 else _compact(letters)
+
+
+def _padded(letters: NDArray[Any]) -> pt.View:
+    if len(letters) < _LONG_TEXT:
+        zeros = np.zeros(PADDING, letters.dtype)
+        return pt.View(np.concatenate([zeros, letters, zeros]), label="text")
+    view = pt.View.empty(len(letters) + 2 * PADDING, letters.dtype, label="text")
+    view[:PADDING] = view[-PADDING:] = np.zeros(PADDING, letters.dtype)
+    view[PADDING:-PADDING] = letters
+    return view
 
 
 def lengths_of(sequences: Sequence[Letters]) -> NDArray[np.int64]:
@@ -64,9 +74,8 @@ def lengths_of(sequences: Sequence[Letters]) -> NDArray[np.int64]:
 
 def comparable(a: Letters, b: Letters) -> tuple[NDArray[Any], NDArray[Any]]:
     """Both in one narrow type, equal just where their letters are."""
-    end = PADDING + lengths_of([a, b])[0]
-    letters = _joined([a, b])
-    return letters[PADDING:end], letters[end:-PADDING]
+    end, letters = lengths_of([a, b])[0], _joined([a, b])
+    return letters[:end], letters[end:]
 
 
 @functools.cache
@@ -90,7 +99,7 @@ class Text:
     def __init__(self, sequences: Sequence[Letters], lengths: NDArray[np.int64] | None = None):
         self.lengths = lengths_of(sequences) if lengths is None else lengths
         self.starts = self.lengths.cumsum() - self.lengths + PADDING
-        self.letters = pt.View(_joined(sequences), label="text")
+        self.letters = _padded(_joined(sequences))
 
     @functools.cached_property
     def shifts(self) -> tuple[int, ...]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import functools
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,44 +17,51 @@ from .text import Text
 if TYPE_CHECKING:
     from .schedule import Table
 
-CELL_TIME, STEP_TIME = 2.0, 10.0  # nanoseconds for a diagonal of a front, and for a front
+CELL_TIME, STEP_TIME = 3.5, 50.0  # nanoseconds for a diagonal of a front, and for a front
 _TEAM_SIZE = 256
 _SHORTEST_SHARE = 512  # of a front. With less, a launch would cost more than its team saves.
 
 
+@functools.cache
+def _facts(backend: pt.Backend) -> tuple[int, pt.View]:
+    """The diagonals that a team's scratch holds, and what stands in for a front that is not kept."""
+    capacity = min(power_of_two((backend.scratch_bytes - 256) / 8), 1 << 14)
+    return capacity, pt.View.empty((1, 0), pt.int32, backend)
+
+
 def _next_launch(edits: int, widest: int, teams: int, capacity: int) -> tuple[int, int]:
     """The steps to take, and the teams that share a front. Their halos add an eighth at most."""
-    alone = min(2 * _SHORTEST_SHARE if teams > 1 else capacity, capacity // 2)
+    room = capacity // 2
+    alone = min(2 * _SHORTEST_SHARE, room) if teams > 1 else room
     if widest <= alone:
         return (capacity - widest) // 2, 1
     if 2 * edits + 64 < alone:
         return alone // 2 - edits, 1
     width = min(2 * edits + 1, widest)
-    shares = max(
-        min(teams, width // _SHORTEST_SHARE),
-        -(-width // (teams * capacity // 2)) * teams if width > capacity // 2 else 1,
-    )
+    shares = min(teams, max(round(width / _SHORTEST_SHARE), 1))
+    shares *= -(-width // (shares * room))
     return max(width // shares // 8, 1), shares
 
 
 def furthest_points(
-    text: Text, pairs: Table, limits: Table, substitutes: bool, pace: Pace, *, patient: bool
+    text: Text,
+    table: Any,
+    extremes: tuple[int, int, int],
+    substitutes: bool,
+    patient: bool,
+    pace: Pace,
 ) -> Table:
     """Each pair's distance, `UNSOLVED` if that is over its limit, or `ABANDONED`.
 
-    Unless it is `patient`, it abandons a pair whose long runs of matches are on many diagonals.
+    `table` has the pairs with their limits. `extremes` are its largest limit, its widest front and
+    its longest sequence. Unless it is `patient`, it abandons a pair that has long runs of matches
+    on many diagonals, which make the method slow.
     """
-    count, backend = len(pairs), pace.backend
-    slack = limits - abs(pairs[:, 1] - pairs[:, 3])
-    table = np.empty((count, 5), np.int64)
-    table[:, :4], table[:, 4] = pairs, limits if substitutes else limits - (slack & 1)
-    most_edits, widest, longest = int(limits.max()), int(slack.max()) + 1, int(pairs[:, 1].max())
-    capacity = min(power_of_two(backend.scratch_bytes / 8 - 2), 1 << 14)
+    (most_edits, widest, longest), count = extremes, len(table)
+    capacity, unkept = _facts(pace.backend)
     teams = -(-pace.workers // count)
-
     distances = pt.View(np.full(count, UNSOLVED, np.int32), label="distances")
-    on_device, edits = pt.View(table, label="pairs"), 0
-    old = new = pt.View.empty((count, 0), pt.int32)
+    pairs, old, new, edits = pt.View(table, label="pairs"), unkept, unkept, 0
     pace.expect(count * widest * (most_edits - widest / 2) * CELL_TIME)
     while True:
         steps, shares = _next_launch(edits, widest, teams, capacity)
@@ -63,13 +71,13 @@ def furthest_points(
         is_last = edits + steps > most_edits
         if not is_last and new.shape[1] < width:
             new = pt.View.empty((count, min(2 * width, widest)), pt.int32, label="fronts")
-        allowance = 2**62 if patient else steps * width // shares + longest // 4
+        allowance = 2**62 if patient else 8 * steps * width // shares + 2 * longest
         pt.parallel_for(
-            pt.TeamPolicy(count * shares, _TEAM_SIZE), advance, text.letters, on_device, distances,
-            (old, new), edits, steps, shares, allowance, capacity, substitutes,
+            pt.TeamPolicy(count * shares, _TEAM_SIZE), advance, text.letters, pairs, distances,
+            (old, new), edits, steps, shares, int(substitutes), allowance, capacity,
         )  # fmt: skip
         found = distances.numpy()
-        pace.spend(count * steps * width * CELL_TIME)
         if is_last or found.max() <= ABANDONED:
-            return found.astype(np.int64)
+            return found
+        pace.spend(count * steps * width * CELL_TIME)
         old, new, edits = new, old, edits + steps

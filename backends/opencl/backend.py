@@ -155,10 +155,19 @@ class OpenCLBackend(DriverBackend):
         self.queue, self.threads = self._queues[count], threads
 
     def reserve(self, size: int) -> Buffer:
+        return self._buffer(size, 0, None)
+
+    def reserve_copy(self, data: NDArray[Any]) -> Buffer:
+        if data.nbytes < 8:
+            data = np.resize(data, 8)
+        return self._buffer(data.nbytes, self.cl.mem_flags.COPY_HOST_PTR, data)
+
+    def _buffer(self, size: int, flags: int, data: NDArray[Any] | None) -> Buffer:
         self.refuse_after_fork()
         cl = self.cl
         try:
-            buffer = Buffer(cl.Buffer(self.context, cl.mem_flags.READ_WRITE, size), size)
+            handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
+            buffer = Buffer(handle, size)
         except cl.Error as error:
             raise MemoryError from error
         weakref.finalize(buffer, self.last_arguments.clear)  # or they would keep its memory

@@ -23,34 +23,36 @@ _ONES = pt.uint64(2**64 - 1)
 
 
 @pt.func
-def differing(planes, masks):
-    """A bit for each of the row's letters that is not the column's."""
-    differ = pt.uint64(0)
+def matches(planes, masks):
+    """A bit for each of the row's letters that is the column's. A mask is its bit's opposite."""
+    equal = _ONES
     for part in tuple(planes[plane] ^ masks[plane] for plane in range(len(planes))):
-        differ |= part
-    return differ
+        equal &= part
+    return equal
 
 
 @pt.func
 def myers_step(down, across, planes, masks, row=0, column=0, data=None):
-    """Myers' step. The states say where the distance rises and falls, down and across."""
-    (rises, falls), (rise_in, fall_in) = down, across
-    equal = ~differing(planes, masks)
-    entering = equal | fall_in
-    level = (((entering & rises) + rises) ^ rises) | entering
-    across_rises, across_falls = falls | ~(level | rises), rises & level
-    rose, fell = across_rises << 1 | rise_in, across_falls << 1 | fall_in
+    """Myers' step. Down, the state says where the distance rises and where it falls. Across, it
+    says whether it does not rise, and whether it falls: the carries of the addition are those falls.
+    """
+    (rises, falls), (stayed_in, fell_in) = down, across
+    equal = matches(planes, masks)
+    starts = equal & rises
+    fell = (starts + rises + fell_in) ^ starts ^ rises
     held = equal | falls
-    return (fell | ~(held | rose), rose & held), (across_rises >> 63, across_falls >> 63)
+    stays = ~falls & (fell | held | rises)
+    stayed = stays << 1 | stayed_in
+    carries = stays >> 63, (rises & (equal | fell)) >> 63
+    return (fell | (stayed & ~held), held & ~stayed), carries
 
 
 @pt.func
 def subsequence_step(flat, carry, planes, masks, row, column, data):
-    """Hyyrö's step. `flat` has the rows in which the subsequence does not grow."""
-    differ = differing(planes, masks)
-    matched = flat & ~differ
+    """The bit-vector step of Crochemore and others. `flat` has the rows where nothing is gained."""
+    matched = flat & matches(planes, masks)
     total = flat + matched + carry
-    return total | (flat & differ), (matched | (flat & ~total)) >> 63
+    return total | (flat ^ matched), (matched | (flat & ~total)) >> 63
 
 
 @pt.func
@@ -64,7 +66,7 @@ def row_planes(problem, word, data):
 def column_masks(problem, column, data):
     text, shifts = data[:2]
     letter = text[problem[COLUMN_START] + column * problem[DIRECTION]]
-    return tuple(bit_mask(letter, shift) for shift in shifts)
+    return tuple(bit_mask(~letter, shift) for shift in shifts)
 
 
 @pt.func
@@ -75,8 +77,8 @@ def load_myers_row(problem, word, data):
 
 @pt.func
 def load_myers_column(problem, column, data):
-    saving = pt.uint64(data[3][problem[COLUMN_SLOT] + column])
-    return (pt.uint64(saving == 0), saving >> 1), column_masks(problem, column, data)
+    both = pt.uint64(data[3][problem[COLUMN_SLOT] + column])
+    return (both & 1, both >> 1), column_masks(problem, column, data)
 
 
 @pt.func
@@ -87,7 +89,7 @@ def save_myers_row(problem, word, state, data):
 
 @pt.func
 def save_myers_column(problem, column, state, data):
-    data[3][problem[COLUMN_SLOT] + column] = 1 - state[0] + state[1]
+    data[3][problem[COLUMN_SLOT] + column] = state[0] | state[1] << 1
 
 
 @pt.func

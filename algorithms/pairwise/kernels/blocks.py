@@ -55,58 +55,57 @@ def antidiagonal(team, first, problems, wave, width, side, method: pt.Const[Tile
 
 
 @pt.func
-def rows_in_band(step, low, high, unit):
-    """The rows of an antidiagonal that a band covers, rounded outwards to groups.
+def band_phase(step, low, high, unit):
+    """The band, rounded outwards to groups: its first row, that row's last column and one more,
+    the row after its last, and the step at which one of these changes.
 
     All rows of a group stop at one column. A row that went on past the one below it would leave
     that row a state which no path gives.
     """
     period = GROUP * (unit + 1)
-    group = (step + 1 - high) // period
-    stop = (group + 1) * GROUP * unit + high
-    return max(group * GROUP, step + 1 - stop), ((step - low) // period + 1) * GROUP
+    first, end = (step + 1 - high) // period, (step - low) // period + 1
+    change = min((first + 1) * period + high - 1, end * period + low)
+    return first * GROUP, (first + 1) * GROUP * unit + high, end * GROUP, change
+
+
+@pt.func
+def sweep_antidiagonal(team, step, begin, end, corner, last, rows, columns, method, data):
+    for row in team.range(begin, end, simd=True):
+        slot = last - step + row
+        (row_state, x), (column_state, y) = pt.gather(rows, row), pt.gather(columns, slot)
+        place = corner[0] + row, corner[1] + step - row
+        states = method.step(row_state, column_state, x, y, *place, data)
+        pt.scatter(rows[0], row, states[0])
+        pt.scatter(columns[0], slot, states[1])
 
 
 @pt.func
 def sweep_piece(team, problem, top, bottom, left, right, method, data):
     """A piece that fits scratch. Columns lie there in reverse, so every access is contiguous."""
-    row_like, column_like = (
-        method.load_row(problem, top, data),
-        method.load_column(problem, left, data),
-    )
-    row_states, row_letters = team.scratch_like(row_like, method.height + GROUP)
-    column_states, column_letters = team.scratch_like(column_like, method.breadth + GROUP)
-    rows, last = bottom - top, right - left - 1
-    for row in team.range(rows):
-        pt.scatter((row_states, row_letters), row, method.load_row(problem, top + row, data))
+    rows = team.scratch_like(method.load_row(problem, top, data), method.height)
+    columns = team.scratch_like(method.load_column(problem, left, data), method.breadth)
+    height, last = bottom - top, right - left - 1
+    for row in team.range(height):
+        pt.scatter(rows, row, method.load_row(problem, top + row, data))
     for slot in team.range(last + 1):
-        loaded = method.load_column(problem, right - 1 - slot, data)
-        pt.scatter((column_states, column_letters), slot, loaded)
+        pt.scatter(columns, slot, method.load_column(problem, right - 1 - slot, data))
 
-    low, high = problem[LOW] + top * method.unit - left, problem[HIGH] + top * method.unit - left
-    for step in range(rows + last):
-        begin, end = max(step - last, 0), min(step + 1, rows)
+    shift, now = top * method.unit - left, 0
+    while now < height + last:
+        first, stop, end, change = 0, last + 1, height, height + last
         if method.unit > 1:
-            band_begin, band_end = rows_in_band(step, low, high, method.unit)
-            begin, end = max(begin, band_begin), min(end, band_end)
-        for row in team.range(begin, end, simd=True):
-            slot = last - step + row
-            states = method.step(
-                pt.gather(row_states, row),
-                pt.gather(column_states, slot),
-                pt.gather(row_letters, row),
-                pt.gather(column_letters, slot),
-                top + row,
-                left + step - row,
-                data,
-            )
-            pt.scatter(row_states, row, states[0])
-            pt.scatter(column_states, slot, states[1])
+            band = band_phase(now, problem[LOW] + shift, problem[HIGH] + shift, method.unit)
+            first, stop = max(first, band[0]), min(stop, band[1])
+            end, change = min(end, band[2]), min(change, band[3])
+        for step in range(now, change):
+            lanes = max(first, step + 1 - stop), min(end, step + 1)
+            sweep_antidiagonal(team, step, *lanes, (top, left), last, rows, columns, method, data)
+        now = change
 
-    for row in team.range(rows):
-        method.save_row(problem, top + row, pt.gather(row_states, row), data)
+    for row in team.range(height):
+        method.save_row(problem, top + row, pt.gather(rows[0], row), data)
     for slot in team.range(last + 1):
-        method.save_column(problem, right - 1 - slot, pt.gather(column_states, slot), data)
+        method.save_column(problem, right - 1 - slot, pt.gather(columns[0], slot), data)
 
 
 @pt.func

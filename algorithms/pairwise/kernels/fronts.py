@@ -2,7 +2,7 @@
 """Ukkonen's method. A front holds the furthest row on each diagonal at one number of edits.
 
 A pair is (start of a, its length, start of b, its length, limit). The limit prunes diagonals from
-which the end is out of reach. Without `substitutes`, only every other diagonal is in a front.
+which the end is out of reach. `substitutes` is 1, or 0 where the only edits are gaps.
 """
 
 import portable as pt
@@ -11,7 +11,7 @@ from .letters import letter_bits, word_at
 
 UNREACHED = -(2**30)
 UNSOLVED, ABANDONED = 2**31 - 1, 2**31 - 2  # what stands in for a distance
-SUBSTITUTION, INSERTION, DELETION = range(3)
+SUBSTITUTION, INSERTION, DELETION, MATCH = range(4)
 
 
 @pt.func
@@ -22,26 +22,43 @@ def diagonals(pair, edits):
 
 
 @pt.func
-def slide(text, pair, diagonal, row, effort):
-    """Go along matches, a word at a time. Words after the first are counted in `effort`."""
+def slide(text, pair, diagonal, row):
+    """Go along matches, a word at a time."""
     a, b, end = pair[0], pair[2] + diagonal, min(pair[1], pair[3] - diagonal)
-    per_word = 64 // letter_bits(text)
-    differ = word_at(text, a + row) ^ word_at(text, b + row)
-    if pt.unlikely(differ == 0):
-        start = row
-        while differ == 0 and row < end:
-            row += per_word
-            differ = word_at(text, a + row) ^ word_at(text, b + row)
-        if effort is not None:
-            pt.atomic_add(effort, 0, (row - start) // per_word)
-        return min(row + pt.ctz(differ) // letter_bits(text), end)
-    return min(row + pt.ctz(differ) // letter_bits(text), end)
+    while row < end:
+        differ = word_at(text, a + row) ^ word_at(text, b + row)
+        if differ:
+            return row + pt.ctz(differ) // letter_bits(text)
+        row += 64 // letter_bits(text)
+    return end
+
+
+@pt.func
+def next_front(team, text, pair, first, count, old, new, substitutes, effort):
+    """`new` starts at diagonal `first`, and `old` one before it. Long slides add to `effort`.
+
+    The edits are taken in vectors. The letters are not, since gathers are slow on many processors.
+    A slide may pass its diagonal's end by part of a word, which the next edit takes back.
+    """
+    rows, room = pt.int32(pair[1]), pt.int32(pair[3] - first)
+    for slot in team.range(count, simd=True):
+        row = max(old[slot], old[slot + 1] + pt.int32(substitutes), old[slot + 2] + 1)
+        new[slot] = min(row, rows, room - pt.int32(slot))
+    a, b = text[pair[0] :], pair[2] + first
+    for slot in team.range(count):
+        start = new[slot]
+        differ = word_at(a, start) ^ word_at(text, b + slot + start)
+        if pt.unlikely(differ == 0):
+            new[slot] = slide(text, pair, first + slot, pt.int64(start))
+            pt.atomic_add(effort, 0, new[slot] - start)
+        else:
+            new[slot] = start + pt.ctz(differ) // letter_bits(text)
 
 
 @pt.kernel
 def advance(
-    team, text, pairs, distances, fronts, edits, steps, shares, allowance,
-    capacity: pt.Const[int], substitutes: pt.Const[bool],
+    team, text, pairs, distances, fronts, edits, steps, shares, substitutes, allowance,
+    capacity: pt.Const[int],
 ):  # fmt: skip
     """Take `steps` steps, from the front before `edits`, in `fronts[0]`, to one in `fronts[1]`.
 
@@ -58,7 +75,7 @@ def advance(
         return
 
     old, new = team.scratch(capacity, pt.int32), team.scratch(capacity, pt.int32)
-    effort = team.scratch(1, pt.int64)
+    effort = team.scratch(1, pt.int32)
     halo = final - edits + 1
     origin, slots = begin - halo, end - begin + 2 * halo
     old_low, old_high = diagonals(pair, edits - 1)
@@ -75,13 +92,8 @@ def advance(
     while True:
         first, last = diagonals(pair, now)
         first, last = max(first, begin - (final - now)), min(last, end - 1 + final - now)
-        if not substitutes:
-            first += (first + now) & 1
-        for slot in team.range(first - origin, last + 1 - origin, 1 if substitutes else 2):
-            row = max(
-                old[slot - 1], (max(old[slot], old[slot + 1]) if substitutes else old[slot + 1]) + 1
-            )
-            new[slot] = slide(text, pair, origin + slot, pt.int64(row), effort)
+        fronts_here = old[first - origin - 1 :], new[first - origin :]
+        next_front(team, text, pair, first, last + 1 - first, *fronts_here, substitutes, effort)
         old, new = new, old
         if 0 <= goal < slots and old[goal] >= pair[1]:
             outcome = now
@@ -96,28 +108,19 @@ def advance(
 
 
 @pt.func
-def reached(fronts, pair, width, edits, diagonal):
-    low, high = diagonals(pair, edits)
-    inside = low <= diagonal <= high
-    return pt.int64(fronts[edits * width + diagonal - low]) if inside else UNREACHED
+def kept_front(fronts, pair, edits, diagonal):
+    """A leaf's front from that diagonal on. Each has two unreached diagonals on both sides."""
+    stride = pair[4] - abs(pair[3] - pair[1]) + 5
+    return fronts[(edits + 1) * stride + 2 + diagonal - diagonals(pair, edits)[0] :]
 
 
 @pt.func
-def arrivals(fronts, pair, width, edits, diagonal, substitutes):
-    """The furthest rows at which an insertion, a substitution and a deletion reach a diagonal."""
-    return (
-        reached(fronts, pair, width, edits - 1, diagonal + 1) + 1,
-        reached(fronts, pair, width, edits - 1, diagonal) + 1 if substitutes else UNREACHED,
-        reached(fronts, pair, width, edits - 1, diagonal - 1),
-    )
-
-
-@pt.func
-def trace_back(text, pair, fronts, width, edits, substitutes):
+def trace_back(text, pair, fronts, edits, substitutes):
     """Of the best paths, take the one furthest up and right. An edit is 4 * its row + its kind."""
     row, diagonal = pair[1], pair[3] - pair[1]
     for cost in range(pair[4], 0, -1):
-        inserts, replaces, deletes = arrivals(fronts, pair, width, cost, diagonal, substitutes)
+        before = kept_front(fronts, pair, cost - 1, diagonal - 1)
+        deletes, replaces, inserts = before[0], before[1] + substitutes, before[2] + 1
         row, edge = min(row, max(inserts, replaces, deletes)), max(0, -diagonal)
         while (
             row > max(inserts, edge)
@@ -126,7 +129,7 @@ def trace_back(text, pair, fronts, width, edits, substitutes):
             row -= 1
         if 0 < row <= inserts:
             kind, row, diagonal = INSERTION, row - 1, diagonal + 1
-        elif edge < row <= replaces:
+        elif substitutes and edge < row <= replaces:
             kind, row = SUBSTITUTION, row - 1
         else:
             kind, diagonal = DELETION, diagonal - 1
@@ -134,15 +137,17 @@ def trace_back(text, pair, fronts, width, edits, substitutes):
 
 
 @pt.kernel
-def list_edits(team, first, text, leaves, edits, cells, substitutes: pt.Const[bool]):
+def list_edits(team, first, text, leaves, edits, substitutes, cells):
     """A leaf is a pair whose limit is its distance, and then the place of its first edit."""
     leaf = leaves[first + team.league_rank]
     pair = tuple(leaf[field] for field in range(5))
-    fronts, width = team.scratch(cells, pt.int32), pair[4] - abs(pair[3] - pair[1]) + 1
+    fronts, effort = team.scratch(cells, pt.int32), team.scratch(1, pt.int32)
+    for cell in team.range((pair[4] + 1) * (pair[4] - abs(pair[3] - pair[1]) + 5)):
+        fronts[cell] = UNREACHED
+    kept_front(fronts, pair, -1, 1)[0], effort[0] = -1, 0
     for cost in range(pair[4]):
         low, high = diagonals(pair, cost)
-        for diagonal in team.range(low, high + 1, 1 if substitutes else 2):
-            row = max(arrivals(fronts, pair, width, cost, diagonal, substitutes)) if cost else 0
-            fronts[cost * width + diagonal - low] = slide(text, pair, diagonal, row, None)
+        old, new = kept_front(fronts, pair, cost - 1, low - 1), kept_front(fronts, pair, cost, low)
+        next_front(team, text, pair, low, high + 1 - low, old, new, substitutes, effort)
     for _ in team.range(1):
-        trace_back(text, pair, fronts, width, edits[leaf[5] :], substitutes)
+        trace_back(text, pair, fronts, edits[leaf[5] :], substitutes)

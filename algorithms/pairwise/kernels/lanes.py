@@ -48,11 +48,11 @@ def short_pairs(team, first, text, shifts, firsts, seconds, zipped, most_words, 
         within = column % (64 // letter_bits(text))
         for lane in team.range(0 if within else LANES):
             b = sequences_of(firsts, seconds, row, item + lane)[1]
-            letters[lane] = word_at(text, b[START] + min(column, b[LENGTH]))
+            letters[lane] = ~word_at(text, b[START] + min(column, b[LENGTH]))
         for lane in team.range(LANES, simd=True):
             bit = within * letter_bits(text)
             pt.scatter(masks, lane, tuple(bit_mask(letters[lane], bit + shift) for shift in shifts))
-            pt.scatter(carries, lane, (1, 0))
+            pt.scatter(carries, lane, (0, 0))
         for level in range((rows + 63) // 64):
             for lane in team.range(LANES, simd=True):
                 before, mask = pt.gather(states, (level, lane)), pt.gather(masks, lane)

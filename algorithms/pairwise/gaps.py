@@ -1,0 +1,114 @@
+"""Alignment with any cost of a gap's length, in cubic time and quadratic memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import portable as pt
+
+from ..letters import Letters
+from . import schedule
+from .cigar import run_lengths
+from .gap_costs import tabulate
+from .kernels import gaps as kernels
+from .options import check_method, size_option
+from .pace import LAUNCH_TIME, Pace, Progress
+from .text import comparable, lengths_of
+
+METHODS = ("cache-oblivious", "dp")
+MOST_STEPS = 2 * 10**12
+BASE_SIZE = 256
+_STEP_TIME = 0.02  # nanoseconds, for each byte of a cost
+_CLASSIC_PIECE = 512  # columns
+
+
+class GapAlignment(NamedTuple):
+    cost: int | float  # an int if all costs are
+    cigar: str
+
+
+def check_size(first: int, second: int) -> None:
+    """Refuse sequences of these lengths if the tables would take too long, or too much memory."""
+    steps = max(first, 1) * max(second, 1) * (first + second)
+    if steps > MOST_STEPS:
+        raise pt.ArgumentError(
+            f"sequences of {first:,} and {second:,} letters are too long for general gap costs, "
+            f"which take cubic time: the limit is n * m * (n + m) <= {MOST_STEPS:.0e}, "
+            "or 10,000 letters each"
+        )
+
+
+def _classic(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) -> None:
+    """Row by row, each looking at all rows above it. Pieces of rows run side by side."""
+    table, cell_time = schedule.whole_table(*shape), step_time * sum(shape) / 2
+    for _ in schedule.waves(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, pace):
+        pass
+
+
+def _recursive(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) -> None:
+    """The upper levels of quadrants are the wavefront's blocks, and teams walk the lower ones."""
+    base = data[4]
+    side = base * schedule.power_of_two(max(max(shape) / math.sqrt(16 * pace.workers), 64) / base)
+    while side > base and min(*shape, side) * side * side * step_time > LAUNCH_TIME:
+        side //= 2
+    down, across = (-(-size // side) for size in shape)
+    cell_time = min(side, max(shape)) * step_time
+    block_time = min(shape[0], side) * min(shape[1], side) * cell_time
+    # On average half of the blocks take gaps from a wave, along one axis or both.
+    pace.expect((down + across) * down * across * block_time / 2)
+    table = schedule.whole_table(*shape)
+    for wave in schedule.waves(kernels.RECURSIVE, table, (side, side), data, cell_time, pace):
+        if wave < down + across - 2:
+            size, arguments = kernels.RECURSIVE.team_size, (shape, wave, side, data)
+            pace.launch(kernels.spread, down * across, size, block_time / 2, *arguments)
+
+
+def gap_alignment(
+    a: Letters,
+    b: Letters,
+    gap_cost: Callable[[int], float] | Sequence[float] | Mapping[int, float],
+    substitution_cost: Any = 1,
+    method: str = "cache-oblivious",
+    *,
+    base_size: int | None = None,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+) -> GapAlignment:
+    """The cheapest alignment of the query `a` to `b`. Both methods give the same one.
+
+    A gap is a whole run of insertions or of deletions, and costs `gap_cost(length)` or
+    `gap_cost[length]`. `substitution_cost` is the cost of a mismatch, or a function of two letters,
+    or a table by pairs of them. Costs may be negative, and infinity forbids a step.
+    """
+    check_method(method, METHODS)
+    base = size_option("base_size", base_size) or BASE_SIZE
+    rows, columns = lengths_of([a, b]).tolist()
+    check_size(rows, columns)
+    letters, costs = comparable(a, b), tabulate(a, b, gap_cost, substitution_cost)
+    dtype, shape = costs.unreachable.dtype, (rows + 1, columns + 1)
+    with pt.use(backend):
+        pace = Pace(progress)
+        # Rows are an odd number of cache lines, or a column would crowd into a few cache sets.
+        line = 64 // dtype.itemsize
+        padded = shape[0], (-(-shape[1] // line) | 1) * line
+        tables = tuple(pt.View.empty(padded, dtype, label="gap costs") for _ in range(2))
+        pt.parallel_for(shape, kernels.clear, tables, costs.unreachable)
+        gaps = pt.View(np.append(np.full(kernels.PADDING + 1, costs.unreachable), costs.gaps))
+        codes = tuple(map(pt.View, costs.codes))
+        data = tables, gaps, codes, pt.View(costs.prices), min(base, max(shape))
+        fill = _classic if method == "dp" else _recursive
+        fill(shape, data, _STEP_TIME * dtype.itemsize, pace)
+
+        steps, total = np.zeros(rows + columns, np.int64), np.empty(1, dtype)
+        wide = tuple(pt.View(each, dtype=pt.uint32) for each in letters)
+        pt.parallel_for(1, kernels.trace_back, data, wide, steps, total)
+        pace.finish()
+    if total[0] == np.inf:
+        raise pt.ArgumentError("these costs forbid every alignment: each has an infinite step")
+    steps = steps[steps > 0][::-1]
+    cost = int(total[0]) if costs.is_whole else float(total[0])
+    return GapAlignment(cost, run_lengths(steps & 3, steps >> 2))
