@@ -19,21 +19,36 @@ from .cases import Case
 from .cases.blocks import block_cases
 from .cases.patterns import METHODS, pattern_cases, synthetic_dna
 from .cases.stream import launch_case, stream_cases
+from .pairwise import peers
+from .pairwise.cases import CASES as PAIRWISE
+from .pairwise.cases import Suite
+from .pairwise.sections import Section
 from .runner import BY_HAND, OPENMP, measure
 from .startup import measure_startup
 
 CASES = ("copy", "mul", "add", "triad", "dot", "launch", *METHODS,
  "matmul", "stencil", "histogram", "scan", "sort", "startup")  # fmt: skip
 _SYNTHETIC_LENGTH, _LONGEST_INPUT = 100_000, 1_000_000
+_FULL_SIZE = 2**25
 _COMPARISONS_A_CORE = 2 * 10**8
 
 
 def _arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--input", metavar="FILE", help="search this sequence, not synthetic DNA")
     parser.add_argument("-k", type=int, default=64, help="the patterns' length (default: 64)")
-    parser.add_argument("--case", action="append", choices=CASES, help="run only these")
     parser.add_argument(
-        "--size", type=at_least(1), default=2**25, metavar="N",
+        "--case",
+        action="append",
+        choices=(*CASES, *PAIRWISE, "pairwise"),
+        help="run only these. Those from 'unrelated' on run only if named; 'pairwise' is all of them",
+    )
+    parser.add_argument(
+        "--pairs",
+        metavar="CSV",
+        help="compare these files, not synthetic DNA: columns a, b and edit_distance",
+    )
+    parser.add_argument(
+        "--size", type=at_least(1), default=_FULL_SIZE, metavar="N",
         help="doubles in a stream array, rounded up to 1,024s; other cases scale with it",
     )  # fmt: skip
     parser.add_argument(
@@ -63,12 +78,48 @@ def _timed_backends() -> list[str]:
 def _run(options: argparse.Namespace) -> int:
     if options.backend and pt.get_backend(options.backend).interprets:
         raise pt.ArgumentError(f"{options.backend} is an interpreter, and is never benchmarked")
-    text, described = _text(options)
-    size = -(-options.size // 1024) * 1024
-    inputs = f"streams of {size:,} doubles; patterns of {options.k} in {described}"
     names = [options.backend] if options.backend else _timed_backends()
     unavailable = {name: reason for name in names if (reason := why_unavailable(name))}
     backends = [pt.get_backend(name) for name in names if name not in unavailable]
+    suite = Suite(
+        [each.name for each in backends], options.pairs, options.size / _FULL_SIZE, options.seconds
+    )
+    wanted = options.case or (["similar", "align"] if options.pairs else CASES)
+    inputs, reports = "", []
+    if set(wanted) & set(CASES):
+        inputs, reports = _kernels(options, backends, unavailable)
+    chosen = [name for name in PAIRWISE if {name, "pairwise"} & set(wanted)]
+    sections = _pairwise(suite, chosen, options.json, unavailable)
+    if options.json:
+        print(json.dumps(report.as_json(inputs, reports, sections, unavailable)))
+    else:
+        for name, reason in unavailable.items():
+            print(f"{name} is unavailable: {reason}")
+    outcomes = [each for section in sections.values() for each in section.outcomes]
+    results = [result for each in reports for result in each.results]
+    return int(any(each.wrong for each in outcomes) or any(each.wrong for each in results))
+
+
+def _pairwise(
+    suite: Suite, names: list[str], quiet: bool, unavailable: dict[str, str]
+) -> dict[str, Section]:
+    sections = {}
+    for name in names:
+        sections[name] = PAIRWISE[name](suite)
+        if not quiet:
+            print(sections[name].text(), end="\n\n", flush=True)
+    for peer, version in peers.versions().items() if names else ():
+        if version is None:
+            unavailable[peer] = "install the extra 'peers'"
+    return sections
+
+
+def _kernels(
+    options: argparse.Namespace, backends: list[pt.Backend], unavailable: dict[str, str]
+) -> tuple[str, list[report.BackendReport]]:
+    text, described = _text(options)
+    size = -(-options.size // 1024) * 1024
+    inputs = f"streams of {size:,} doubles; patterns of {options.k} in {described}"
     plans = {backend: _cases(options, text, size, backend) for backend in backends}
     if not options.json:
         print(inputs, end="\n\n", flush=True)
@@ -84,12 +135,7 @@ def _run(options: argparse.Namespace) -> int:
         reports.append(_benchmark(backend, plans.pop(backend), in_c, options))
         if not options.json:
             print(reports[-1].text(), end="\n\n", flush=True)
-    if options.json:
-        print(json.dumps(report.as_json(inputs, reports, unavailable)))
-    else:
-        for name, reason in unavailable.items():
-            print(f"{name} is unavailable: {reason}")
-    return int(any(result.wrong for each in reports for result in each.results))
+    return inputs, reports
 
 
 def _benchmark(

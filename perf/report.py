@@ -10,6 +10,8 @@ from typing import Any
 import portable as pt
 from portable.console import duration, table
 
+from .pairwise import peers
+from .pairwise.sections import Section
 from .runner import BY_HAND, LAYER, OPENMP, Result
 from .startup import Startup
 
@@ -119,12 +121,17 @@ def _as_json(result: Result) -> dict[str, Any]:
 
 
 def as_json(
-    inputs: str, reports: list[BackendReport], unavailable: dict[str, str]
+    inputs: str,
+    reports: list[BackendReport],
+    pairwise: dict[str, Section],
+    unavailable: dict[str, str],
 ) -> dict[str, Any]:
     return {
         "format": FORMAT_VERSION,
         "version": pt.__version__,
         "inputs": inputs,
         "backends": [report.as_json() for report in reports],
+        "pairwise": {name: section.as_json() for name, section in pairwise.items()},
+        "peers": peers.versions() if pairwise else {},
         "unavailable": unavailable,
     }

@@ -34,7 +34,7 @@ class Variant:
 
     def sample(self, repeats: int) -> float:
         run = self.run
-        _wait_until_idle()
+        wait_until_idle()
         started = time.perf_counter()
         for _ in range(repeats):
             run()
@@ -60,7 +60,7 @@ class Result:
         return statistics.median(layer / other for layer, other in pairs)
 
 
-def _wait_until_idle() -> None:
+def wait_until_idle() -> None:
     """Thread pools spin for a while after their work, which would slow the next variant."""
     for _ in range(100):
         before = time.process_time()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from portable.errors import BackendError
 def _processor() -> tuple[str, str]:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    if name := os.environ.get("NUMBA_CPU_NAME"):  # as Numba itself reads them
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
     return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
 
 

@@ -1,0 +1,1 @@
+"""The pairwise algorithms against their peers: warm, from strings to the result."""

@@ -1,0 +1,62 @@
+"""Timing several ways to one result, in turns, so that drift hits all of them alike."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..runner import wait_until_idle
+from .peers import Entrants
+
+_SAMPLE_SECONDS = 0.02  # a quicker call is repeated, so that it is warm
+_FEWEST_ROUNDS = 5
+
+
+@dataclass
+class Outcome:
+    name: str
+    samples: dict[str, list[float]] = field(default_factory=dict)  # seconds a call
+    wrong: list[str] = field(default_factory=list)
+
+    def seconds(self, entrant: str) -> float:
+        return statistics.median(self.samples[entrant])
+
+    def speedup(self, entrant: str, others: list[str]) -> float | None:
+        """Over the fastest of the others: the median of each round's own ratio."""
+        timed = [each for each in others if each in self.samples]
+        if not timed or entrant not in self.samples:
+            return None
+        rounds = zip(self.samples[min(timed, key=self.seconds)], self.samples[entrant], strict=True)
+        return statistics.median(other / own for other, own in rounds)
+
+
+def _timed(run: Callable[[], Any], repeats: int) -> float:
+    wait_until_idle()
+    started = time.perf_counter()
+    for _ in range(repeats):
+        run()
+    return (time.perf_counter() - started) / repeats
+
+
+def hold(name: str, entrants: Entrants, expected: Any, seconds: float) -> Outcome:
+    """An entrant whose result is not `expected` is named, and is not timed."""
+    outcome, repeats = Outcome(name), {}
+    for entrant, run in entrants.items():
+        if not np.array_equal(run(), expected):
+            outcome.wrong.append(entrant)
+            continue
+        repeats[entrant] = max(int(min(_SAMPLE_SECONDS, seconds) / _timed(run, 1)), 1)
+        outcome.samples[entrant] = []
+    order, deadline = list(repeats), time.perf_counter() + seconds
+    while order and (
+        len(outcome.samples[order[0]]) < _FEWEST_ROUNDS or time.perf_counter() < deadline
+    ):
+        for entrant in order:
+            outcome.samples[entrant].append(_timed(entrants[entrant], repeats[entrant]))
+        order = order[1:] + order[:1]
+    return outcome

@@ -1,0 +1,77 @@
+"""A group of contests as a table and as JSON."""
+
+from __future__ import annotations
+
+import statistics
+from dataclasses import dataclass, field
+from typing import Any
+
+from portable.console import duration, table
+
+from .contest import Outcome
+
+Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is measured against
+
+
+@dataclass
+class Section:
+    title: str
+    outcomes: list[Outcome] = field(default_factory=list)
+    speedups: dict[str, Comparison] = field(default_factory=dict)  # by a column's heading
+    figures: dict[str, dict[str, float]] = field(default_factory=dict)  # what is not a time
+    note: str = ""
+
+    def _ratios(self) -> dict[str, list[float | None]]:
+        columns = {
+            heading: [each.speedup(*comparison) for each in self.outcomes]
+            for heading, comparison in self.speedups.items()
+        }
+        return {heading: ratios for heading, ratios in columns.items() if any(ratios)}
+
+    def _times(self) -> list[list[str]]:
+        named = (name for each in self.outcomes for name in (*each.samples, *each.wrong))
+        entrants, ratios = list(dict.fromkeys(named)), self._ratios()
+
+        def time_of(outcome: Outcome, entrant: str) -> str:
+            if entrant in outcome.samples:
+                return duration(outcome.seconds(entrant))
+            return "WRONG" if entrant in outcome.wrong else "-"
+
+        rows = [["", *entrants, *ratios]]
+        for place, each in enumerate(self.outcomes):
+            own = (f"{column[place]:.2f}x" if column[place] else "-" for column in ratios.values())
+            rows.append([each.name, *(time_of(each, entrant) for entrant in entrants), *own])
+        if ratios and len(self.outcomes) > 3:
+            means = (statistics.geometric_mean(filter(None, each)) for each in ratios.values())
+            rows.append(["geometric mean", *[""] * len(entrants), *(f"{x:.2f}x" for x in means)])
+        return rows
+
+    def _figures(self) -> list[list[str]]:
+        headings = list(next(iter(self.figures.values())))
+        rows = [[name, *(f"{x:,.0f}" for x in row.values())] for name, row in self.figures.items()]
+        return [["", *headings], *rows]
+
+    def text(self) -> str:
+        parts = [self._times()] if self.outcomes else []
+        parts += [self._figures()] if self.figures else []
+        tables = (table(rows, "<" + ">" * (len(rows[0]) - 1)) for rows in parts)
+        return "\n".join(filter(None, [self.title, *tables, self.note]))
+
+    def as_json(self) -> dict[str, Any]:
+        ratios = self._ratios()
+        contests = [
+            {
+                "name": each.name,
+                "seconds": {entrant: each.seconds(entrant) for entrant in each.samples},
+                "speedups": {heading: column[place] for heading, column in ratios.items()},
+                "wrong": each.wrong,
+                "samples": each.samples,
+            }
+            for place, each in enumerate(self.outcomes)
+        ]
+        return {
+            "title": self.title,
+            "contests": contests,
+            "figures": self.figures,
+            "note": self.note,
+        }

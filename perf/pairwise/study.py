@@ -1,0 +1,32 @@
+"""The classic and the cache-oblivious ways to solve one problem."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from portable import algorithms
+
+from . import inputs
+from .peers import Entrants
+
+_BASES = (64, 256, 512)
+
+
+def _affine(length: int) -> int:
+    return 2 + length
+
+
+def study_entrants(problem: str, size: int, backend: str) -> Entrants:
+    """Hirschberg's method is "classic" with one block, so that each step crosses the whole table."""
+    _, a, b, _ = inputs.unrelated(size, size)
+    if problem == "gap":
+        run = partial(algorithms.gap_alignment, a, b, _affine, backend=backend)
+        entrants: Entrants = {"classic": partial(run, method="dp")}
+    else:
+        function = algorithms.lcs if problem == "lcs" else algorithms.lcs_length
+        run = partial(function, a, b, backend=backend)
+        hirschberg = partial(run, method="hirschberg")
+        entrants = {"classic": partial(hirschberg, block_size=size), "blocked": hirschberg}
+    for base in _BASES:
+        entrants[f"base {base}"] = partial(run, method="cache-oblivious", base_size=base)
+    return entrants
