@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -41,26 +41,30 @@ def _batches(letters: Table, size: int) -> Iterator[slice]:
     return (slice(a, b) for a, b in zip(bounds, bounds[1:], strict=False) if a < b)
 
 
-def _listed(text: Text, chosen: Table, places: Table) -> Table:
-    return np.stack([text.starts[chosen], text.lengths[chosen], places], axis=1)
+class _List(NamedTuple):
+    """Some of the text's sequences, counted from its sequence `first`."""
+
+    order: Table  # alike lengths are together, since a team takes as long as its longest pair
+    first: int
+    stride: int  # of its items, among the distances
 
 
-def _alike_together(keys: Table) -> Table:
-    """A team takes as long as its longest pair."""
-    return keys.astype(np.uint16).argsort(kind="stable")
+def _in_order(keys: Table, chosen: NDArray[np.bool_]) -> Table:
+    if chosen.all():
+        return keys.astype(np.uint16).argsort(kind="stable")
+    return chosen.nonzero()[0][_in_order(keys[chosen], chosen[chosen])]
 
 
-def _in_lanes(
-    text: Text, firsts: Table, seconds: Table, zipped: bool, out: pt.View, pace: Pace
-) -> None:
-    """Each of `firsts` with its like among `seconds`, or else with all of them."""
-    words = -(-int(firsts[:, 1].max()) // 64)
-    time = LANES * (64 * words * int(seconds[:, 1].max()) * BIT_TIME + 50)
-    league = -(-len(seconds) // LANES) * (1 if zipped else len(firsts))
+def _in_lanes(text: Text, lists: Sequence[_List], zipped: bool, out: pt.View, pace: Pace) -> None:
+    """Each of the first list with its like in the second, or else with all of them."""
+    rows, columns = (int(text.lengths[each.first :][each.order].max()) for each in lists)
+    words = -(-rows // 64)
+    time = LANES * (64 * words * columns * BIT_TIME + 50)
+    league = -(-len(lists[1].order) // LANES) * (1 if zipped else len(lists[0].order))
     pace.expect(league * time)
-    lists = pt.View(firsts), pt.View(seconds)
-    arguments = text.letters, text.shifts, *lists, zipped, max(words, 4), out
-    pace.launch(short_pairs, league, LANES, time, *arguments)
+    on_device = ((pt.View(order), first, stride) for order, first, stride in lists)
+    arguments = text.letters, text.shifts, pt.View(text.offsets), *on_device
+    pace.launch(short_pairs, league, LANES, time, *arguments, zipped, max(words, 4), out)
 
 
 def _one_by_one(text: Text, firsts: Table, seconds: Table, limit: int | None, pace: Pace) -> Table:
@@ -75,13 +79,14 @@ def _zipped(text: Text, limit: int | None, pace: Pace) -> NDArray[np.int32]:
     count = len(text.lengths) // 2
     rows, columns = text.lengths[:count], text.lengths[count:]
     is_short = np.maximum(rows, columns) <= _SHORT
-    out, short = pt.View.empty(count, pt.int32, label="distances"), is_short.nonzero()[0]
-    if len(short):
-        short = short[_alike_together((rows[short] + 63) >> 6 << 10 | columns[short] >> 2)]
-        lists = _listed(text, short, short), _listed(text, short + count, 0 * short)
-        _in_lanes(text, *lists, True, out, pace)
-    distances, long = out.numpy(), (~is_short).nonzero()[0]
-    distances[long] = _one_by_one(text, long, long + count, limit, pace)
+    out = pt.View.empty(count, pt.int32, label="distances")
+    order = _in_order((rows + 63) >> 6 << 10 | columns >> 2, is_short)
+    if len(order):
+        _in_lanes(text, [_List(order, 0, 1), _List(order, count, 0)], True, out, pace)
+    distances = out.numpy()
+    if len(order) < count:
+        long = (~is_short).nonzero()[0]
+        distances[long] = _one_by_one(text, long, long + count, limit, pace)
     return distances
 
 
@@ -137,16 +142,10 @@ def distance_matrix(
         first_column = 0 if is_square else height
         down, across = text.lengths[:height], text.lengths[first_column:]
         out = pt.View.empty(height * breadth, pt.int32, label="distances")
-        short_rows, short_columns = (
-            (each <= _SHORT).nonzero()[0][_alike_together(each[each <= _SHORT])]
-            for each in (down, across)
-        )
+        short_rows, short_columns = (_in_order(each, each <= _SHORT) for each in (down, across))
         if len(short_rows) and len(short_columns):
-            lists = [
-                _listed(text, short_rows, short_rows * breadth),
-                _listed(text, short_columns + first_column, short_columns),
-            ]
-            _in_lanes(text, *sorted(lists, key=len), False, out, pace)
+            lists = _List(short_rows, 0, breadth), _List(short_columns, first_column, 1)
+            _in_lanes(text, sorted(lists, key=lambda each: len(each.order)), False, out, pace)
         matrix = out.numpy().reshape(height, breadth)
 
         if len(short_rows) < height or len(short_columns) < breadth:

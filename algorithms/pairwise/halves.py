@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from .schedule import Table
 
 BIT_TIME, CELL_TIME = 0.8 / 64, 0.25  # of one cell, in nanoseconds
+CELL_BLOCK = 256, 256  # the least rows and columns that are worth a team
+SWEEP_START_TIME = 600_000  # the host's part
 
 
 class Halves(ABC):
@@ -99,7 +101,9 @@ class BitParallel(Halves):
         carries = pt.View.zeros(column_slots, pt.uint8, label="columns")
         data = self.text.letters, shifts, savings, carries
         time = BIT_TIME * (size + 32) / 64
-        schedule.sweep(method, problems, data, time, self.pace, smallest=4096, side=self._side)
+        schedule.sweep(
+            method, problems, data, time, self.pace, smallest=(4096, 1024), side=self._side
+        )
         pt.parallel_for(len(found), bits.meet, problems, savings, found)
 
 
@@ -123,5 +127,7 @@ class CellByCell(Halves):
             pt.View.zeros(slots, pt.int32) for slots in (row_slots, row_slots, column_slots)
         )
         data = letters, letters, (lefts, diagonals), ups, cells.subsequence_cell, ()
-        schedule.sweep(method, problems, data, CELL_TIME, self.pace, smallest=512, side=self._side)
+        schedule.sweep(
+            method, problems, data, CELL_TIME, self.pace, smallest=CELL_BLOCK, side=self._side
+        )
         pt.parallel_for(len(found), cells.meet, problems, lefts, found)

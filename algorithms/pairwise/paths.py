@@ -13,7 +13,7 @@ import numpy as np
 import portable as pt
 
 from . import ukkonen
-from .halves import BIT_TIME, CELL_TIME, Halves
+from .halves import BIT_TIME, CELL_TIME, SWEEP_START_TIME, Halves
 from .kernels.fronts import INSERTION, list_edits
 from .schedule import power_of_two
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 A_START, A_LENGTH, B_START, B_LENGTH, COST, PLACE = range(6)
 _LEAF_CELLS = 1 << 16
 _SMALL_LEAF_CELLS = 1 << 12
+_BAND_STEP_TIME = 60  # nanoseconds for a column of a narrow band
 _TEAM_SIZE = 64
 
 
@@ -57,7 +58,10 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
         lengths = segments[:, [A_LENGTH, B_LENGTH]]
         shorter, longer = lengths.min(axis=1), lengths.max(axis=1)
         if is_banded:
-            small = _front_cells(segments) <= np.clip(16 * longer, _SMALL_LEAF_CELLS, room)
+            cut_time = longer * _BAND_STEP_TIME + 2 * SWEEP_START_TIME / max(len(segments), 1)
+            small = _front_cells(segments) <= np.minimum(
+                cut_time / ukkonen.CELL_TIME + _SMALL_LEAF_CELLS, room
+            )
         else:
             small = (shorter + longer) * (2 * shorter + 1) <= _SMALL_LEAF_CELLS
         small |= shorter < 2

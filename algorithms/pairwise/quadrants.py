@@ -49,8 +49,10 @@ class Quadrants:
         lefts, diagonals, ups = self._states
         data = self._a, self._b, (lefts, diagonals), ups, cells.subsequence_cell, (), marks
         time = CELL_TIME + 4 / self._base + 50 / self._base**2
-        smallest = self._base * schedule.power_of_two(512 / self._base)
-        schedule.sweep(method, problems, (self._base, data), time, self._pace, smallest=smallest)
+        side = self._base * schedule.power_of_two(512 / self._base)
+        schedule.sweep(
+            method, problems, (self._base, data), time, self._pace, smallest=(side, side)
+        )
 
     def length(self) -> int:
         rows, columns = len(self._a), len(self._b)

@@ -11,7 +11,7 @@ from portable.functions import Func
 
 from ..letters import as_integers
 from . import schedule
-from .halves import CELL_TIME
+from .halves import CELL_BLOCK, CELL_TIME
 from .kernels import cells
 from .options import size_option
 from .pace import Pace, Progress
@@ -149,7 +149,7 @@ def wavefront(
         method = schedule.fitted(method, row_bytes, column_bytes, pace.backend.scratch_bytes, block)
         data = *letters, rows, packed(ups), cell, args, score
         table, time = schedule.whole_table(height, breadth), CELL_TIME * size / 4
-        schedule.sweep(method, table, data, time, pace, smallest=512, side=side)
+        schedule.sweep(method, table, data, time, pace, smallest=CELL_BLOCK, side=side)
 
         bottom = [np.append(edge[-1], each.numpy()) for edge, each in zip(lefts, ups, strict=True)]
         right = [np.append(edge[-1], each.numpy()) for edge, each in zip(tops, latest, strict=True)]

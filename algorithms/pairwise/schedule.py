@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     Table = NDArray[np.int64]
+
+Shape = tuple[int, int]  # a block's rows and columns
 
 _FIRST_CACHE_BYTES = 24 << 10  # what an antidiagonal of a piece may take
 _BROADEST_PIECE = 4096
@@ -63,21 +66,27 @@ def _extents(problems: Table) -> tuple[int, int, int]:
     return most[ROWS], most[COLUMNS], int((problems[:, HIGH] - problems[:, LOW]).max()) + 1
 
 
-def block_side(problems: Table, cell_time: float, smallest: int, pace: Pace) -> int:
-    """`smallest` times a power of two: as large as leaves every worker busy and launches short."""
+def block_shape(problems: Table, cell_time: float, smallest: Shape, pace: Pace) -> Shape:
+    """Multiples of `smallest`: as large as leaves every worker busy and every launch short."""
     rows, columns, band = _extents(problems)
     count, workers = len(problems), pace.workers
-    side = 2 * max(rows, columns)
+    height, breadth = float(rows), float(columns)
     if count % workers and count < 4 * workers:
-        side = min(rows, columns, band) * count // (8 * max(workers, count))
-    side = smallest * power_of_two(side / smallest)
-    while side > smallest and min(side, rows) * min(side, columns, band) * cell_time > LAUNCH_TIME:
-        side //= 2
-    return side
+        # Four blocks a worker, and so many rows of them that few waves are short of that.
+        share = -(-workers // count)
+        height, breadth = rows / (16 * share), columns / (4 * share)
+        if 2 * band < columns:
+            height = breadth = band / (4 * share)
+    while min(height, breadth + band) * min(breadth, band) * cell_time > LAUNCH_TIME:
+        height, breadth = (height / 2, breadth) if height > breadth else (height, breadth / 2)
+    down, across = (
+        max(math.ceil(a / b), 1) for a, b in zip((height, breadth), smallest, strict=True)
+    )
+    return down * smallest[0], across * smallest[1]
 
 
 def waves(
-    method: Tiled, problems: Table, side: tuple[int, int], data: Any, cell_time: float, pace: Pace
+    method: Tiled, problems: Table, side: Shape, data: Any, cell_time: float, pace: Pace
 ) -> Iterator[int]:
     """Launch one antidiagonal of blocks after another, and give each one's number."""
     rows, columns, band = _extents(problems)
@@ -103,7 +112,8 @@ def _by_size(problems: Table, cell_time: float) -> list[Table]:
         return [problems]
     band = np.minimum(problems[:, COLUMNS], problems[:, HIGH] - problems[:, LOW] + 1)
     sizes = np.frexp(np.maximum(problems[:, ROWS] * band * cell_time, _SHORT_TIME))[1] // 2
-    return [problems[sizes == size] for size in np.unique(sizes)]
+    groups = (problems[sizes == size] for size in range(sizes.min(), sizes.max() + 1))
+    return [group for group in groups if len(group)]
 
 
 def sweep(
@@ -113,11 +123,11 @@ def sweep(
     cell_time: float,
     pace: Pace,
     *,
-    smallest: int,
+    smallest: Shape,
     side: int | None = None,
 ) -> None:
     """Compute every problem's table, in square blocks of `side`, or else of a size that suits."""
     for group in _by_size(problems, cell_time):
-        chosen = side or block_side(group, cell_time, smallest, pace)
-        for _ in waves(method, group, (chosen, chosen), data, cell_time, pace):
+        shape = (side, side) if side else block_shape(group, cell_time, smallest, pace)
+        for _ in waves(method, group, shape, data, cell_time, pace):
             pass

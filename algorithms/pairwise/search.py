@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .halves import BIT_TIME, BitParallel
+from .halves import BIT_TIME, SWEEP_START_TIME, BitParallel
 from .kernels.fronts import ABANDONED, UNSOLVED
 from .ukkonen import CELL_TIME, STEP_TIME, furthest_points
 
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 _NARROWEST_BAND = 1024  # a narrower one is no quicker, since each step waits for the one before
 _BAND_GROWTH = 4
-_SWEEP_START_TIME = 600_000  # the host's part, in nanoseconds
 _FRONT_SHARE = 0.4  # of a band's time, which is lost where a front is tried in vain
+_MARGIN = 1.2
 
 
 class Found(NamedTuple):
@@ -25,20 +25,28 @@ class Found(NamedTuple):
     meeting: Table | None = None  # as `Halves.meet` gives it, if that is known
 
 
-def _worth_a_front(rows: Any, gaps: Any, count: int, least: Any, most: Any) -> Any:
-    """The most edits for which a front is the better bet. It is below `gaps` if there are none.
-
-    `least` and `most` are `min` and `max`, for numbers or for arrays.
-    """
+def _band_time(rows: Any, gaps: Any, count: int, least: Any) -> Any:
+    """Of the narrowest band. `least` is `min`, for numbers or for arrays."""
+    halves = 2 if count == 1 else 1  # they run side by side, where a narrow front is one team's
     band = least(gaps, rows - gaps) + 2 * _NARROWEST_BAND
-    halves = 2 if count == 1 else 1  # a band's run side by side, and a narrow front is one team's
-    budget = (rows * band * BIT_TIME / halves + _SWEEP_START_TIME / count) * _FRONT_SHARE
+    return rows * band * BIT_TIME / halves + SWEEP_START_TIME / count
+
+
+def _worth_a_front(rows: Any, gaps: Any, count: int, least: Any, most: Any) -> Any:
+    """The most edits for which a front is the better bet. It is below `gaps` if there are none."""
+    budget = _band_time(rows, gaps, count, least) * _FRONT_SHARE
     # Fronts up to the limit L have (L * L - gaps * gaps) / 2 diagonals, and a band L * rows cells.
-    limit = most(
-        (gaps * gaps + 2 * budget / CELL_TIME) ** 0.5,
-        2 * _FRONT_SHARE * rows * BIT_TIME / CELL_TIME,
-    )
+    limit = (gaps * gaps + 2 * budget / CELL_TIME) ** 0.5
+    limit = most(limit, 2 * _FRONT_SHARE * rows * BIT_TIME / CELL_TIME)
     return least(limit, budget / STEP_TIME)
+
+
+def _worth_another(rows: int, gaps: int, edits: int, progress: float) -> int:
+    """A limit that should do if the edits go on as they began, or -1 if bands would be quicker."""
+    limit = gaps + _MARGIN * (edits - gaps + 1) / max(progress, 1e-9)
+    bands = _band_time(rows, gaps, 1, min) * (1 if limit < _NARROWEST_BAND else 2)
+    bands += rows * limit * BIT_TIME / 2
+    return int(limit) if (limit * limit - gaps * gaps) / 2 * CELL_TIME < bands else -1
 
 
 def _next_band(tried: Table, limits: Table) -> Table:
@@ -51,7 +59,7 @@ def _next_band(tried: Table, limits: Table) -> Table:
 
 
 def _by_bands(engine: BitParallel, pairs: Table, lowest: Table, highest: Table) -> Table | None:
-    """Close in on each distance until `highest` is it. Gives the last meetings, if they hold."""
+    """Close in on each distance until `highest` is it. Gives a lone pair's meeting, if it has one."""
     rows = np.maximum(pairs[:, 1], pairs[:, 3])
     gaps = abs(pairs[:, 1] - pairs[:, 3])
     bands, meetings = gaps + np.maximum(gaps >> 1, _NARROWEST_BAND), None
@@ -63,11 +71,9 @@ def _by_bands(engine: BitParallel, pairs: Table, lowest: Table, highest: Table) 
         meetings = engine.meet(pairs[left], bands[left])
         highest[left] = np.minimum(highest[left], meetings[:, 0])
         lowest[left] = np.maximum(lowest[left], bands[left] + 1)
-    return (
-        meetings
-        if len(pairs) == 1 and meetings is not None and meetings[0, 0] <= bands[0]
-        else None
-    )
+    if len(pairs) > 1 or meetings is None or meetings[0, 0] > bands[0]:
+        return None
+    return meetings
 
 
 def search_one(engine: BitParallel, method: str, limit: int | None = None) -> Found:
@@ -76,24 +82,27 @@ def search_one(engine: BitParallel, method: str, limit: int | None = None) -> Fo
     Similar sequences take less time than a few NumPy calls would, so it starts with none.
     """
     text, substitutes = engine.text, engine.substitutes
-    (a, b), (first, second) = text.starts.tolist(), text.lengths.tolist()
-    rows, lowest = max(first, second), abs(first - second)
-    highest = rows if substitutes else first + second
+    a, b, end = text.offsets.tolist()
+    first, second = b - a, end - b
+    rows, gaps = max(first, second), abs(first - second)
+    lowest, highest = gaps, rows if substitutes else first + second
     highest = highest if limit is None else min(highest, limit + 1)
-    edits = -1 if method == "bitparallel" else highest - 1
-    if method == "auto":
-        edits = min(edits, int(_worth_a_front(rows, lowest, 1, min, max)))
-    if edits >= lowest:
-        table, extremes = (
-            np.array([[a, first, b, second, edits]]),
-            (edits, edits - lowest + 1, rows),
-        )
-        [found] = furthest_points(
+    edits = {"bitparallel": -1, "ukkonen": highest}.get(method)
+    edits = edits if edits is not None else int(_worth_a_front(rows, gaps, 1, min, max))
+    for _ in range(2):
+        edits = min(edits, highest - 1)
+        if edits < lowest:
+            break
+        table, extremes = np.array([[a, first, b, second, edits]]), (edits, edits - gaps + 1, rows)
+        outcome = furthest_points(
             text, table, extremes, substitutes, method == "ukkonen", engine.pace
-        ).tolist()
+        )
+        found, reached = outcome.ravel().tolist()
         if found <= edits:
             return Found(found)
-        lowest = edits + 1 if found == UNSOLVED else lowest
+        if found == ABANDONED:
+            break
+        lowest, edits = edits + 1, _worth_another(rows, gaps, edits, reached / max(first, 1))
     if lowest >= highest:
         return Found(highest)
     bounds = np.array([[lowest], [highest]])
@@ -111,7 +120,7 @@ def search_many(engine: BitParallel, pairs: Table, limit: int | None) -> Table:
         edits, gaps = edits[tried], lowest[tried]
         table = np.column_stack([pairs[tried], edits])
         extremes = int(edits.max()), int((edits - gaps).max()) + 1, int(rows.max())
-        found = furthest_points(engine.text, table, extremes, True, False, engine.pace)
+        found = furthest_points(engine.text, table, extremes, True, False, engine.pace)[0]
         highest[tried] = np.minimum(highest[tried], found)
         lowest[tried] = np.where(found == ABANDONED, gaps, np.minimum(found, edits + 1))
     _by_bands(engine, pairs, lowest, highest)

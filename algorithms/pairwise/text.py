@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import struct
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +13,13 @@ import numpy as np
 import portable as pt
 
 from ..letters import Letters, as_integers
-from .kernels.letters import PADDING, survey, union
+from .kernels.letters import PADDING, survey
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 LONGEST = 10**9
 _PLANE_COUNTS = (2, 3, 5, 8, 12, 16, 32)  # each is a build of its own
-_UNION = pt.Reducer(union, np.uint32(0))
 _LONG_TEXT = 1 << 19  # from here, three transfers are quicker than one more copy
 _LARGEST_TABLE = 1 << 21  # every code point is below this
 
@@ -64,11 +64,12 @@ def _padded(letters: NDArray[Any]) -> pt.View:
 
 def lengths_of(sequences: Sequence[Letters]) -> NDArray[np.int64]:
     try:
-        lengths = np.fromiter(map(len, sequences), np.int64, len(sequences))
+        listed = [*map(len, sequences)]
     except TypeError:
-        lengths = np.array([len(as_integers(each)) for each in sequences])
-    if len(lengths) and lengths.max() > LONGEST:
-        raise pt.ArgumentError(f"a sequence has at most {LONGEST:,} letters, not {lengths.max():,}")
+        listed = [len(as_integers(each)) for each in sequences]  # which names the cause
+    lengths = np.frombuffer(struct.pack(f"{len(listed)}q", *listed), np.int64)  # NumPy is slower
+    if sum(listed) > LONGEST and max(listed) > LONGEST:
+        raise pt.ArgumentError(f"a sequence has at most {LONGEST:,} letters, not {max(listed):,}")
     return lengths
 
 
@@ -94,26 +95,27 @@ def _telling_bits(low_values: int, varying: int) -> tuple[int, ...]:
 
 
 class Text:
-    """Sequence `n` has `lengths[n]` letters, from `letters[starts[n]]` on."""
+    """Sequence `n` has `lengths[n]` letters, from `letters[offsets[n]]` on."""
 
     def __init__(self, sequences: Sequence[Letters], lengths: NDArray[np.int64] | None = None):
         self.lengths = lengths_of(sequences) if lengths is None else lengths
-        self.starts = self.lengths.cumsum() - self.lengths + PADDING
+        self.offsets = np.concatenate([[PADDING], self.lengths]).cumsum()
         self.letters = _padded(_joined(sequences))
 
     @functools.cached_property
     def shifts(self) -> tuple[int, ...]:
         """The bits of a letter that the bit-parallel methods compare."""
-        inside = pt.RangePolicy(PADDING, len(self.letters) - PADDING)
-        found = pt.parallel_reduce(inside, survey, self.letters, reducer=(_UNION, _UNION))
-        return _telling_bits(*map(int, found))
+        stretch = 16 if self.letters.owner.gpu_shaped else 4096
+        count, seen = len(self.letters) - 2 * PADDING, pt.View.zeros(2, pt.uint32)
+        pt.parallel_for(-(-count // stretch), survey, self.letters, stretch, seen)
+        return _telling_bits(*seen.numpy().tolist())
 
     def pairs(self, firsts: Any = 0, seconds: Any = 1) -> NDArray[np.int64]:
         """A row for each pair of those sequences: a's start and length, then b's."""
         fields = (
-            self.starts[firsts],
+            self.offsets[firsts],
             self.lengths[firsts],
-            self.starts[seconds],
+            self.offsets[seconds],
             self.lengths[seconds],
         )
         return np.array(fields).reshape(4, -1).T

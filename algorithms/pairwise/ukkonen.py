@@ -51,7 +51,7 @@ def furthest_points(
     patient: bool,
     pace: Pace,
 ) -> Table:
-    """Each pair's distance, `UNSOLVED` if that is over its limit, or `ABANDONED`.
+    """Each pair's distance, or `ABANDONED`, or `UNSOLVED`; and the rows that those last reached.
 
     `table` has the pairs with their limits. `extremes` are its largest limit, its widest front and
     its longest sequence. Unless it is `patient`, it abandons a pair that has long runs of matches
@@ -60,7 +60,7 @@ def furthest_points(
     (most_edits, widest, longest), count = extremes, len(table)
     capacity, unkept = _facts(pace.backend)
     teams = -(-pace.workers // count)
-    distances = pt.View(np.full(count, UNSOLVED, np.int32), label="distances")
+    outcomes = pt.View(np.full((2, count), UNSOLVED, np.int32), label="outcomes")
     pairs, old, new, edits = pt.View(table, label="pairs"), unkept, unkept, 0
     pace.expect(count * widest * (most_edits - widest / 2) * CELL_TIME)
     while True:
@@ -73,11 +73,11 @@ def furthest_points(
             new = pt.View.empty((count, min(2 * width, widest)), pt.int32, label="fronts")
         allowance = 2**62 if patient else 8 * steps * width // shares + 2 * longest
         pt.parallel_for(
-            pt.TeamPolicy(count * shares, _TEAM_SIZE), advance, text.letters, pairs, distances,
+            pt.TeamPolicy(count * shares, _TEAM_SIZE), advance, text.letters, pairs, outcomes,
             (old, new), edits, steps, shares, int(substitutes), allowance, capacity,
         )  # fmt: skip
-        found = distances.numpy()
-        if is_last or found.max() <= ABANDONED:
+        found = outcomes.numpy()
+        if is_last or found[0].max() <= ABANDONED:
             return found
         pace.spend(count * steps * width * CELL_TIME)
         old, new, edits = new, old, edits + steps

@@ -25,6 +25,7 @@ from .primitives import (
 )
 
 SPINS = 2000  # about 0.1 ms: longer than the gap between two launches in a Python loop
+YIELDS = 1000  # about 1 ms more, for the host's work between a wavefront's launches
 words = Pointer(int64)
 _WORD = llvm.IntType(64)
 
@@ -122,6 +123,9 @@ def serve(slot: words) -> void:
         elif spins < SPINS:
             spins += 1
             pause(0)
+        elif spins < SPINS + YIELDS:
+            spins += 1
+            call(state[at.YIELD], 0, 0)
         else:
             exchange(slot, at.ASLEEP, 1)
             # If a launch came meanwhile and has not yet taken the flag, there is no wake-up to eat.

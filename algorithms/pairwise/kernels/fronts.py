@@ -57,13 +57,14 @@ def next_front(team, text, pair, first, count, old, new, substitutes, effort):
 
 @pt.kernel
 def advance(
-    team, text, pairs, distances, fronts, edits, steps, shares, substitutes, allowance,
+    team, text, pairs, outcomes, fronts, edits, steps, shares, substitutes, allowance,
     capacity: pt.Const[int],
 ):  # fmt: skip
     """Take `steps` steps, from the front before `edits`, in `fronts[0]`, to one in `fronts[1]`.
 
     A pair's last front is cut into `shares` for as many teams. Each team starts from `steps` more
-    diagonals on both sides, and so needs nothing of the others'.
+    diagonals on both sides, and so needs nothing of the others'. `outcomes` gets the distances, and
+    the rows that the last diagonal has reached at the limit.
     """
     number, share = divmod(team.league_rank, shares)
     pair = tuple(pairs[number, field] for field in range(5))
@@ -71,7 +72,7 @@ def advance(
     low, high = diagonals(pair, final)
     span = (high - low + shares) // shares
     begin, end = low + share * span, min(low + (share + 1) * span, high + 1)
-    if begin >= end or edits > final or pt.atomic_load(distances, number) != UNSOLVED:
+    if begin >= end or edits > final or pt.atomic_load(outcomes, (0, number)) != UNSOLVED:
         return
 
     old, new = team.scratch(capacity, pt.int32), team.scratch(capacity, pt.int32)
@@ -104,7 +105,9 @@ def advance(
             break
     for diagonal in team.range(begin, end if final < pair[4] else begin):
         fronts[1][number, diagonal - low] = old[diagonal - origin]
-    pt.atomic_min(distances, number, outcome)
+    pt.atomic_min(outcomes, (0, number), outcome)
+    if final == pair[4]:
+        outcomes[1, number] = old[goal]
 
 
 @pt.func

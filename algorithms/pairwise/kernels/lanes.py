@@ -7,48 +7,49 @@ from .bits import myers_step
 from .letters import bit_mask, bit_plane, letter_bits, word_at
 
 LANES = 32
-START, LENGTH, PLACE = range(3)  # the fields of a sequence. A pair's result is at both PLACEs' sum.
 
 
 @pt.func
-def sequences_of(firsts, seconds, row, item):
-    """`row` is negative where the lists are zipped. Lanes past the end repeat the last pair."""
-    second = min(item, len(seconds) - 1)
-    return firsts[second if row < 0 else row], seconds[second]
+def lane_pair(offsets, firsts, seconds, row, item):
+    """The start and length of both sequences, and the place of their distance.
+
+    A list is (its order, the number of its first sequence, the places that its items are apart).
+    `row` is negative where the lists are zipped. Lanes past the end repeat the last pair.
+    """
+    last = min(item, len(seconds[0]) - 1)
+    a, b = firsts[0][last if row < 0 else row], seconds[0][last]
+    a_start, b_start = offsets[firsts[1] + a], offsets[seconds[1] + b]
+    rows, columns = offsets[firsts[1] + a + 1] - a_start, offsets[seconds[1] + b + 1] - b_start
+    return a_start, rows, b_start, columns, a * firsts[2] + b * seconds[2]
 
 
 @pt.kernel
-def short_pairs(team, first, text, shifts, firsts, seconds, zipped, most_words, distances):
-    teams_a_row = (len(seconds) + LANES - 1) // LANES
-    row, batch = divmod(first + team.league_rank, teams_a_row)
-    row, item = -1 if zipped else row, batch * LANES
-    word, words = pt.uint64(0), (most_words, LANES)
+def short_pairs(team, first, text, shifts, offsets, firsts, seconds, zipped, most_words, distances):
+    count = len(seconds[0])
+    row, batch = divmod(first + team.league_rank, (count + LANES - 1) // LANES)
+    word = pt.uint64(0)
     planes_like = tuple(word for _ in shifts)
-    states, planes = team.scratch_like(((word, word), planes_like), words)
-    carries, masks, letters, lengths = team.scratch_like(
-        ((word, word), planes_like, word, pt.int64(0)), LANES
-    )
-    rows, columns = team.reduce(
-        (
-            tuple(each[LENGTH] for each in sequences_of(firsts, seconds, row, item + lane))
-            for lane in team.range(LANES)
-        ),
-        reducer=(pt.Max, pt.Max),
-    )
-
+    states, planes = team.scratch_like(((word, word), planes_like), (most_words, LANES))
+    carries, masks, letters = team.scratch_like(((word, word), planes_like, word), LANES)
+    pairs = team.scratch_like((0, 0, 0, 0, 0), LANES)
+    a_starts, a_lengths, b_starts, b_lengths, places = pairs
     for lane in team.range(LANES):
-        a, b = sequences_of(firsts, seconds, row, item + lane)
-        lengths[lane] = b[LENGTH]
-        for top in range(0, rows, 64):
-            start = a[START] + min(top, a[LENGTH])
+        item = batch * LANES + lane
+        pt.scatter(pairs, lane, lane_pair(offsets, firsts, seconds, -1 if zipped else row, item))
+    rows, columns = (
+        max(a_lengths[lane] for lane in range(LANES)),
+        max(b_lengths[lane] for lane in range(LANES)),
+    )
+    for top in range(0, rows, 64):
+        for lane in team.range(LANES):
+            start = a_starts[lane] + min(top, a_lengths[lane])
             loaded = (~word, word), tuple(bit_plane(text, start, 1, shift) for shift in shifts)
             pt.scatter((states, planes), (top // 64, lane), loaded)
 
     for column in range(columns):
         within = column % (64 // letter_bits(text))
         for lane in team.range(0 if within else LANES):
-            b = sequences_of(firsts, seconds, row, item + lane)[1]
-            letters[lane] = ~word_at(text, b[START] + min(column, b[LENGTH]))
+            letters[lane] = ~word_at(text, b_starts[lane] + min(column, b_lengths[lane]))
         for lane in team.range(LANES, simd=True):
             bit = within * letter_bits(text)
             pt.scatter(masks, lane, tuple(bit_mask(letters[lane], bit + shift) for shift in shifts))
@@ -60,14 +61,14 @@ def short_pairs(team, first, text, shifts, firsts, seconds, zipped, most_words, 
                     before, pt.gather(carries, lane), pt.gather(planes, (level, lane)), mask
                 )
                 pt.scatter(carries, lane, carry)
-                if column < lengths[lane]:
+                if column < b_lengths[lane]:
                     pt.scatter(states, (level, lane), after)
 
-    for lane in team.range(min(LANES, len(seconds) - item)):
-        a, b = sequences_of(firsts, seconds, row, item + lane)
-        distance = b[LENGTH]
-        for top in range(0, a[LENGTH], 64):
-            inside = ~(~word << (a[LENGTH] - top))
-            rises, falls = pt.gather(states, (top // 64, lane))
+    for lane in team.range(min(LANES, count - batch * LANES)):
+        distance, counted = b_lengths[lane], 0
+        while counted < a_lengths[lane]:
+            inside = ~(~word << (a_lengths[lane] - counted))
+            rises, falls = pt.gather(states, (counted // 64, lane))
             distance += pt.popcount(rises & inside) - pt.popcount(falls & inside)
-        distances[a[PLACE] + b[PLACE]] = distance
+            counted += 64
+        distances[places[lane]] = distance

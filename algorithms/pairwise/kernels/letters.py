@@ -43,13 +43,13 @@ def bit_mask(letters, shift):
     return pt.uint64(pt.int64(pt.uint64(letters) << (63 - shift & 63)) >> 63)
 
 
-@pt.func
-def union(first, second):
-    return first | second
-
-
 @pt.kernel
-def survey(position, text):
-    """A bit for each value of the low five bits, and the higher bits that differ from the first."""
-    letter = pt.uint32(text[position])
-    return pt.uint32(1) << (letter & 31), letter ^ text[PADDING]
+def survey(part, text, stretch, seen):
+    """A bit for each value of the low five bits, and the bits that differ from the first letter."""
+    values, varying, start = pt.uint32(0), pt.uint32(0), PADDING + part * stretch
+    for position in range(start, min(start + stretch, len(text) - PADDING)):
+        values |= pt.uint32(1) << (text[position] & 31)
+        varying |= text[position] ^ text[PADDING]
+    for place, bits in ((0, values), (1, varying)):
+        if bits & ~pt.atomic_load(seen, place):
+            pt.atomic_or(seen, place, bits)
