@@ -40,7 +40,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
         "--case",
         action="append",
         choices=(*CASES, *PAIRWISE, "pairwise"),
-        help="run only these. Those from 'unrelated' on run only if named; 'pairwise' is all of them",
+        help="run only these. Those from 'unrelated' on run only if named, or with 'pairwise'",
     )
     parser.add_argument(
         "--pairs",
@@ -85,7 +85,8 @@ def _run(options: argparse.Namespace) -> int:
         [each.name for each in backends], options.pairs, options.size / _FULL_SIZE, options.seconds
     )
     wanted = options.case or (["similar", "align"] if options.pairs else CASES)
-    inputs, reports = "", []
+    inputs = ""
+    reports: list[report.BackendReport] = []
     if set(wanted) & set(CASES):
         inputs, reports = _kernels(options, backends, unavailable)
     chosen = [name for name in PAIRWISE if {name, "pairwise"} & set(wanted)]

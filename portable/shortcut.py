@@ -81,7 +81,7 @@ class _Writer:
 
 
 def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
-    """For `parallel_for` over an integer or a league of teams, with arguments that do not overlap."""
+    """For `parallel_for` over an integer or teams, with arguments that do not overlap."""
     writer, kernel, backend = _Writer(), plan.kernel, plan.backend
     if plan.checks_bounds or (plan.is_team and not plan.fixed_scratch):
         return no_shortcut

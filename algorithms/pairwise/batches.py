@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -38,7 +39,7 @@ def _batches(letters: Table, size: int) -> Iterator[slice]:
     ends = (letters + 32).cumsum()  # an item costs something even when it is empty
     cuts = np.unique(np.searchsorted(ends, np.arange(size, ends[-1:].sum(), size), "right"))
     bounds = [0, *cuts.tolist(), len(letters)]
-    return (slice(a, b) for a, b in zip(bounds, bounds[1:], strict=False) if a < b)
+    return (slice(a, b) for a, b in itertools.pairwise(bounds) if a < b)
 
 
 class _List(NamedTuple):

@@ -60,9 +60,16 @@ def _block_dp(
     a: Letters, b: Letters, limit: int | None, side: int | None, progress: Progress | None
 ) -> int:
     first, second = comparable(a, b)
-    edges = {"top": np.arange(len(second) + 1), "left": np.arange(len(first) + 1)}
+    top, left = np.arange(len(second) + 1), np.arange(len(first) + 1)
     table = wavefront(
-        first, second, edit_cell, **edges, dtype=pt.int32, block_size=side, progress=progress
+        first,
+        second,
+        edit_cell,
+        top=top,
+        left=left,
+        dtype=pt.int32,
+        block_size=side,
+        progress=progress,
     )
     return int(table.corner if limit is None else min(table.corner, limit + 1))
 

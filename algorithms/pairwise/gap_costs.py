@@ -27,7 +27,7 @@ class Costs(NamedTuple):
 
 
 def _checked(value: Any, what: str) -> Any:
-    if not isinstance(value, numbers.Real | np.bool_) or not value > -np.inf:
+    if not isinstance(value, numbers.Real | np.bool_) or not float(value) > -np.inf:
         raise pt.ArgumentError(f"{what} must be a number or infinity, not {value!r}")
     return value
 

@@ -1,4 +1,4 @@
-"""A text file of gap costs: a length and its cost on each line, or the costs alone from length 1."""
+"""A file of gap costs: a length and its cost on each line, or the costs alone from length 1."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def as_cost(text: str) -> int | float:
 
 
 def _fields(line: str) -> list[str]:
-    """Where a semicolon, a tab or a space parts the fields, a comma inside one is a decimal point."""
+    """Where semicolons, tabs or spaces part the fields, a comma inside one is a decimal point."""
     line = line.partition("#")[0].replace('"', "").replace("\u2212", "-").strip().strip(",;")
     separator = r"\s*;\s*|\s+" if re.search(r";|[^,\s]\s+[^,\s]", line) else r"\s*,\s*"
     return [field.replace(",", ".") for field in re.split(separator, line.strip()) if field]

@@ -24,6 +24,7 @@ MOST_STEPS = 2 * 10**12
 BASE_SIZE = 256
 _STEP_TIME = 0.02  # nanoseconds, for each byte of a cost
 _CLASSIC_PIECE = 512  # columns
+_SMALLEST_BLOCK = 64
 
 
 class GapAlignment(NamedTuple):
@@ -52,7 +53,9 @@ def _classic(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) ->
 def _recursive(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) -> None:
     """The upper levels of quadrants are the wavefront's blocks, and teams walk the lower ones."""
     base = data[4]
-    side = base * schedule.power_of_two(max(max(shape) / math.sqrt(16 * pace.workers), 64) / base)
+    side = base * schedule.power_of_two(
+        max(max(shape) / math.sqrt(16 * pace.workers), _SMALLEST_BLOCK) / base
+    )
     while side > base and min(*shape, side) * side * side * step_time > LAUNCH_TIME:
         side //= 2
     down, across = (-(-size // side) for size in shape)

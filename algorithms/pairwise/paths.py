@@ -39,8 +39,9 @@ def _cut(segments: Table, meetings: Table) -> Table:
 
 
 def _front_cells(segments: Table) -> Table:
-    cost = segments[:, COST]
-    return (cost + 1) * (cost - abs(segments[:, A_LENGTH] - segments[:, B_LENGTH]) + 5)
+    cost, gaps = segments[:, COST], abs(segments[:, A_LENGTH] - segments[:, B_LENGTH])
+    cells: Table = (cost + 1) * (cost - gaps + 5)
+    return cells
 
 
 def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
@@ -87,4 +88,4 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
 
 def inserted(edits: Table) -> Table:
     """The places of the letters of a that are not aligned with one of b."""
-    return edits[edits & 3 == INSERTION] >> 2
+    return np.extract(edits & 3 == INSERTION, edits >> 2)

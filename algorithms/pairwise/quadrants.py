@@ -29,7 +29,7 @@ Point = tuple[int, int]
 
 
 class Quadrants:
-    """Points are a row and a column. The states on a quadrant's edges lie from a pair of slots on."""
+    """A point is a row and a column. A quadrant's edges have their states from two slots on."""
 
     def __init__(self, a: NDArray[Any], b: NDArray[Any], base: int, pace: Pace) -> None:
         self._a, self._b, self._pace = pt.View(a), pt.View(b), pace
@@ -63,7 +63,7 @@ class Quadrants:
     def matched(self) -> NDArray[np.bool_]:
         """For each letter of a, whether it is in the subsequence."""
         rows, columns = len(self._a), len(self._b)
-        # A level keeps one copy of its edges. A side that is not halved is short, and is kept whole.
+        # Each level keeps a copy of its edges, even of a side that is too short to halve.
         spare = 2 * _TRACED_SIDE * max(rows, columns).bit_length()
         self._allocate(4 * rows + spare, 4 * columns + spare)
         self._kept = pt.View.zeros(rows, pt.bool_)

@@ -60,7 +60,7 @@ def _narrowest(*edges: NDArray[Any]) -> np.dtype[Any]:
     """The edges' type, but int32 for integers that leave room in it."""
     if any(each.dtype.kind == "f" for each in edges):
         return np.result_type(*(each for each in edges if each.dtype.kind == "f"))
-    fits = all(-(2**30) <= each.min() and each.max() <= 2**30 for each in edges)
+    fits = all(each.min() >= -(2**30) and each.max() <= 2**30 for each in edges)
     return np.dtype(np.int32 if fits else np.int64)
 
 
@@ -134,7 +134,7 @@ def wavefront(
         ]
         ups = [pt.View(each[1:]) for each in tops]
         latest = [pt.View(each[1:]) for each in lefts]
-        rows = packed(latest), packed(pt.View(each[:-1]) for each in lefts)
+        rows: tuple[Any, ...] = packed(latest), packed(pt.View(each[:-1]) for each in lefts)
         size = sum(each.itemsize for each in types)
         row_bytes, column_bytes = (
             2 * size + letters[0].dtype.itemsize,

@@ -59,7 +59,7 @@ def _next_band(tried: Table, limits: Table) -> Table:
 
 
 def _by_bands(engine: BitParallel, pairs: Table, lowest: Table, highest: Table) -> Table | None:
-    """Close in on each distance until `highest` is it. Gives a lone pair's meeting, if it has one."""
+    """Close in on each distance until `highest` is it. Gives a lone pair's meeting, if any."""
     rows = np.maximum(pairs[:, 1], pairs[:, 3])
     gaps = abs(pairs[:, 1] - pairs[:, 3])
     bands, meetings = gaps + np.maximum(gaps >> 1, _NARROWEST_BAND), None

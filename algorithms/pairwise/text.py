@@ -35,7 +35,7 @@ def _compact(letters: NDArray[Any]) -> NDArray[Any]:
         ranks = (np.cumsum(present, dtype=np.uint32) - np.uint32(1))[letters]
     else:
         ranks = np.unique(letters, return_inverse=True)[1]
-    return ranks.astype(np.uint8 if ranks.max() < 256 else np.uint32)
+    return np.asarray(ranks, np.uint8 if ranks.max() < 256 else np.uint32)
 
 
 def _joined(sequences: Sequence[Any]) -> NDArray[Any]:

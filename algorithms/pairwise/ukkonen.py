@@ -24,7 +24,7 @@ _SHORTEST_SHARE = 512  # of a front. With less, a launch would cost more than it
 
 @functools.cache
 def _facts(backend: pt.Backend) -> tuple[int, pt.View]:
-    """The diagonals that a team's scratch holds, and what stands in for a front that is not kept."""
+    """The diagonals that a team's scratch holds, and a stand-in for a front that is not kept."""
     capacity = min(power_of_two((backend.scratch_bytes - 256) / 8), 1 << 14)
     return capacity, pt.View.empty((1, 0), pt.int32, backend)
 
@@ -35,7 +35,7 @@ def _next_launch(edits: int, widest: int, teams: int, capacity: int) -> tuple[in
     alone = min(2 * _SHORTEST_SHARE, room) if teams > 1 else room
     if widest <= alone:
         return (capacity - widest) // 2, 1
-    if 2 * edits + 64 < alone:
+    if 2 * edits < alone - alone // 16:
         return alone // 2 - edits, 1
     width = min(2 * edits + 1, widest)
     shares = min(teams, max(round(width / _SHORTEST_SHARE), 1))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from portable import algorithms
 
@@ -17,13 +19,14 @@ def _affine(length: int) -> int:
 
 
 def study_entrants(problem: str, size: int, backend: str) -> Entrants:
-    """Hirschberg's method is "classic" with one block, so that each step crosses the whole table."""
+    """Hirschberg's method is "classic" with one block, so that a step crosses the whole table."""
     _, a, b, _ = inputs.unrelated(size, size)
+    run: Callable[..., Any]
     if problem == "gap":
         run = partial(algorithms.gap_alignment, a, b, _affine, backend=backend)
         entrants: Entrants = {"classic": partial(run, method="dp")}
     else:
-        function = algorithms.lcs if problem == "lcs" else algorithms.lcs_length
+        function: Any = algorithms.lcs if problem == "lcs" else algorithms.lcs_length
         run = partial(function, a, b, backend=backend)
         hirschberg = partial(run, method="hirschberg")
         entrants = {"classic": partial(hirschberg, block_size=size), "blocked": hirschberg}

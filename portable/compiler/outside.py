@@ -26,7 +26,7 @@ class Outside:
         self._attributes: dict[tuple[int, str], tuple[Any, str, Any]] = {}
 
     def name(self, reader: Func, name: str) -> Any:
-        function = reader.function
+        function: Any = reader.function
         cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
         if name in cells:
             return self.attribute(reader, cells[name], "cell_contents", shown=name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import CodeType
 
 from ..errors import KernelError, Place
@@ -18,7 +18,7 @@ Definition = ast.FunctionDef | ast.Lambda
 class Source:
     function: Func
     definition: Definition
-    lines: list[str]
+    lines: list[str] = field(compare=False)
 
     @property
     def body(self) -> list[ast.stmt]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -394,6 +395,7 @@ def _jumps(node: ast.AST) -> bool:
     return isinstance(node, ast.Break | ast.Continue) or any(map(_jumps, inside))
 
 
+@functools.lru_cache(maxsize=1024)
 def _only_counts(name: str, source: Source) -> bool:
     """Whether the name is nothing but the counter of loops that do not contain each other."""
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -159,3 +160,65 @@ def test_scan_and_atomics_in_scratch_and_a_reduction_over_teams(backend):
         np.testing.assert_array_equal(out, counts.cumsum(axis=1) - counts)
         assert result == (600, (out[:, -1].min(), out[:, -1].argmin()))
     assert pt.parallel_reduce(pt.TeamPolicy(0), bucket_starts, out, a, 7, reducer=both)[0] == 0
+
+
+@dataclass(frozen=True)
+class Weights:
+    scale: int
+
+
+@pt.kernel
+def tuples_in_vectors(team, sources, targets, counts, weights: pt.Const[Weights]):
+    size = len(targets[0])
+    held = team.scratch_like(pt.gather(sources, 0), size)
+    bins = team.scratch(4, pt.int64)
+    for j in team.range(4):
+        bins[j] = 0
+    for j in team.range(size, simd=True):
+        pt.scatter(held, size - 1 - j, tuple(x * weights.scale for x in pt.gather(sources, j)))
+    # The turns of these two do share memory on a CPU, so `simd` must not be believed.
+    for j in team.range(size, simd=True):
+        pt.atomic_add(bins, held[0][j] & 3, 1)
+    for j in team.range(size, simd=True):
+        own = pt.local(4, pt.int64)
+        own[held[0][j] & 3] = j
+        total = 0
+        for part in tuple(own[(j + place) & 3] * (place + 1) for place in range(3)):
+            total += part
+        pt.scatter(targets, j, (total, held[1][j]))
+    for j in team.range(4):
+        counts[j] = bins[j]
+
+
+def test_tuples_of_arrays_and_simd_loops(backend):
+    generator, j = np.random.default_rng(0), np.arange(70)
+    sources = generator.integers(0, 99, 70, np.int32), generator.random(70)
+    targets, counts = (np.zeros(70, np.int64), np.zeros(70)), np.zeros(4, np.int64)
+    pt.parallel_for(pt.TeamPolicy(1, 32), tuples_in_vectors, sources, targets, counts, Weights(3))
+    keys = 3 * sources[0][::-1] & 3
+    assert counts.tolist() == np.bincount(keys).tolist()
+    assert targets[0].tolist() == (j * (((keys - j) & 3) + 1 & 3)).tolist()
+    assert_same_bits(targets[1], 3 * sources[1][::-1])
+
+
+@pytest.mark.large
+def test_a_repeated_launch_of_teams_sees_every_change(backend):
+    step = 1
+
+    @pt.kernel
+    def add(team, arrays, amounts):
+        for j in team.range(len(amounts)):
+            arrays[1][team.league_rank, j] += step * amounts[j] + arrays[0][0]
+
+    ones, twos, table = pt.View([1]), pt.View([2]), pt.View.zeros((3, 2), pt.int64)
+    expected = np.zeros((3, 2), np.int64)
+    changes = [(3, ones, (1, 2), 1)] * 2 + [
+        (2, twos, (5, 6), 1),
+        (3, ones, (7,), 1),
+        (3, ones, (7,), 9),
+    ]
+    for change in changes:
+        league, first, amounts, step = change
+        pt.parallel_for(pt.TeamPolicy(league), add, (first, table), amounts)
+        expected[:league, : len(amounts)] += step * np.array(amounts) + first[0]
+    assert table.numpy().tolist() == expected.tolist()

@@ -33,8 +33,9 @@ def matches(planes, masks):
 
 @pt.func
 def myers_step(down, across, planes, masks, row=0, column=0, data=None):
-    """Myers' step. Down, the state says where the distance rises and where it falls. Across, it
-    says whether it does not rise, and whether it falls: the carries of the addition are those falls.
+    """Myers' step. Down, the state has where the distance rises and where it falls.
+
+    Across, it has whether it stays or falls, and whether it falls. Those falls are a sum's carries.
     """
     (rises, falls), (stayed_in, fell_in) = down, across
     equal = matches(planes, masks)

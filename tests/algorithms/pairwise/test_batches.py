@@ -1,0 +1,72 @@
+import random
+
+import numpy as np
+import pytest
+from rapidfuzz.distance import Levenshtein
+
+import portable as pt
+from portable.algorithms import distance_matrix, edit_distances
+from portable.algorithms.pairwise import batches
+from support import pairs
+
+
+def matrix_of(rows, columns):
+    return [[Levenshtein.distance(a, b) for b in columns] for a in rows]
+
+
+def test_small_batches_by_the_textbook(backend):
+    firsts, seconds = zip(*pairs.tiny_pairs(), *[("ACT", "AGT")] * 28, strict=True)
+    expected = [pairs.edit_table(a, b)[-1][-1] for a, b in zip(firsts, seconds, strict=True)]
+    assert edit_distances(firsts, seconds).tolist() == expected
+    rows, columns = ["", "GATTACA", "AC"], ["TACA", ""]
+    assert distance_matrix(rows, columns).tolist() == matrix_of(rows, columns)
+
+
+@pytest.mark.large
+def test_short_and_long_pairs_mixed(backend, monkeypatch):
+    cases = [*pairs.pairs_around([8, 64, 128, 150, 1024, 2048, 5000], seed=5), *pairs.tiny_pairs()]
+    random.Random(0).shuffle(cases)
+    firsts, seconds = zip(*cases, strict=True)
+    expected = np.array([Levenshtein.distance(a, b) for a, b in cases])
+    assert edit_distances(firsts, seconds).tolist() == expected.tolist()
+    assert edit_distances(firsts, seconds, 700).tolist() == expected.clip(max=701).tolist()
+    monkeypatch.setattr(batches, "_BATCH_LETTERS", 9000)
+    as_bytes = (each.encode() for each in firsts)
+    assert edit_distances(as_bytes, seconds).tolist() == expected.tolist()
+
+    rows, columns = firsts[:14], seconds[:37]
+    assert distance_matrix(rows, columns).tolist() == matrix_of(rows, columns)
+    assert distance_matrix(columns, rows).tolist() == matrix_of(columns, rows)
+    assert distance_matrix(rows).tolist() == matrix_of(rows, rows)
+    assert distance_matrix(rows, None, 9).tolist() == np.clip(matrix_of(rows, rows), 0, 10).tolist()
+
+
+@pytest.mark.full
+@pytest.mark.large
+@pytest.mark.parametrize("size", [20, 400])
+def test_alphabets(backend, size):
+    alphabet = [chr(0x41 + letter) for letter in range(size)]
+    rows = [pairs.text(length, length, alphabet) for length in range(0, 200, 5)]
+    assert distance_matrix(rows).tolist() == matrix_of(rows, rows)
+
+
+def test_many_pairs_take_few_launches():
+    reads = [pairs.text(150, seed) for seed in range(50)] * 200
+    with pt.profile() as profile:
+        distances = edit_distances(reads, reads[::-1])
+    assert distances[:50].tolist() == list(map(Levenshtein.distance, reads[:50], reads[::-1]))
+    assert sum(each.count for each in profile.totals().values()) <= 4
+
+
+def test_empty_and_bad_lists():
+    assert distance_matrix([], ["A", "C"]).shape == (0, 2)
+    assert distance_matrix(["A"], []).shape == (1, 0)
+    assert distance_matrix([]).shape == (0, 0)
+    assert edit_distances([], []).shape == (0,)
+    assert edit_distances(np.array([[1, 2], [3, 4]]), [[1], [4, 3]]).tolist() == [1, 2]
+    with pytest.raises(pt.ArgumentError, match="must pair up, but have 1 and 2 items"):
+        edit_distances(["A"], ["A", "C"])
+    with pytest.raises(pt.ArgumentError, match="rows is a list of sequences, not one str"):
+        distance_matrix("ACGT")
+    with pytest.raises(pt.ArgumentError, match="a sequence is a str"):
+        edit_distances(["A", None], ["A", "C"])

@@ -1,0 +1,64 @@
+"""That the pairwise benchmark checks and reports. No test here looks at a time."""
+
+import json
+import shutil
+
+import pytest
+from rapidfuzz.distance import Levenshtein
+
+import portable as pt
+from portable.cli import main
+from portable.perf.pairwise import inputs
+from portable.perf.pairwise.contest import Outcome, hold
+from portable.perf.pairwise.processes import cache_misses
+from portable.perf.pairwise.sections import Section
+
+SMALL = ["bench", "--size", "20000", "--seconds", "0", "--backend", "numba", "--json"]
+
+
+def test_a_wrong_result_is_marked_and_not_timed():
+    outcome = hold("sum", {"right": lambda: [1, 2], "off": lambda: [1, 3]}, [1, 2], 0)
+    assert (outcome.wrong, list(outcome.samples)) == (["off"], ["right"])
+    assert "WRONG" in Section("title", [outcome], {"gain": ("off", ["right"])}).text()
+
+
+def test_a_speedup_is_over_the_fastest_rival_round_by_round():
+    outcome = Outcome("pair", {"ours": [1, 2, 9], "slow": [50, 50, 50], "quick": [3, 6, 9]})
+    text = Section("title", [outcome] * 4, {"gain": ("ours", ["slow", "quick", "absent"])}).text()
+    assert text.splitlines()[-1].split() == ["geometric", "mean", "3.00x"]
+
+
+def test_listed_pairs_and_a_wrong_distance(tmp_path, capsys):
+    (tmp_path / "x.fa").write_text(">x\nGATTACA")
+    (tmp_path / "y.txt").write_text("GATACCA")
+    listed = tmp_path / "pairs.csv"
+    for distance, status in (("2", 0), ("", 0), ("3", 1), ("two", 2)):
+        listed.write_text(f"a,b,edit_distance\nx.fa,y.txt,{distance}\n")
+        assert main([*SMALL, "--case", "similar", "--pairs", str(listed)]) == status
+        printed = capsys.readouterr()
+        if status == 0:
+            [contest] = json.loads(printed.out)["pairwise"]["similar"]["contests"]
+            assert contest["name"] == "y (2)"
+            assert {"numba", "RapidFuzz"} <= contest["seconds"].keys()
+    assert "pairs.csv, line 2" in printed.err
+
+
+@pytest.mark.full
+def test_every_case_runs(capsys):
+    cases = ["unrelated", "similar", "align", "many-pairs", "block-dp", "auto", "cache-oblivious"]
+    assert main([*SMALL, *(flag for case in cases for flag in ("--case", case))]) == 0
+    sections = json.loads(capsys.readouterr().out)["pairwise"]
+    assert list(sections) == cases
+    assert all(section["contests"] for section in sections.values())
+
+
+def test_synthetic_pairs_are_as_named():
+    _, a, b, distance = inputs.dotted(500, 0.1)
+    assert distance == Levenshtein.distance(a, b)
+    assert 250 < Levenshtein.distance(*inputs.similar(4000, 0.1)[1:3]) < 400
+
+
+def test_cache_misses_need_valgrind(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    with pytest.raises(pt.BackendUnavailableError, match="Valgrind is not installed"):
+        cache_misses({"gap": 16})
