@@ -12,7 +12,7 @@ import portable as pt
 
 from ..letters import Letters
 from .halves import BIT_TIME, BitParallel
-from .kernels.lanes import LANES, short_pairs
+from .kernels.lanes import CROSSED, LANES, SYMMETRIC, ZIPPED, short_pairs
 from .options import whole_number
 from .pace import Pace, Progress
 from .search import search_many
@@ -56,16 +56,15 @@ def _in_order(keys: Table, chosen: NDArray[np.bool_]) -> Table:
     return chosen.nonzero()[0][_in_order(keys[chosen], chosen[chosen])]
 
 
-def _in_lanes(text: Text, lists: Sequence[_List], zipped: bool, out: pt.View, pace: Pace) -> None:
-    """Each of the first list with its like in the second, or else with all of them."""
+def _in_lanes(text: Text, lists: Sequence[_List], pairing: int, out: pt.View, pace: Pace) -> None:
     rows, columns = (int(text.lengths[each.first :][each.order].max()) for each in lists)
     words = -(-rows // 64)
     time = LANES * (64 * words * columns * BIT_TIME + 50)
-    league = -(-len(lists[1].order) // LANES) * (1 if zipped else len(lists[0].order))
+    league = -(-len(lists[1].order) // LANES) * (1 if pairing == ZIPPED else len(lists[0].order))
     pace.expect(league * time)
     on_device = ((pt.View(order), first, stride) for order, first, stride in lists)
     arguments = text.letters, text.shifts, pt.View(text.offsets), *on_device
-    pace.launch(short_pairs, league, LANES, time, *arguments, zipped, max(words, 4), out)
+    pace.launch(short_pairs, league, LANES, time, *arguments, pairing, max(words, 4), out)
 
 
 def _one_by_one(text: Text, firsts: Table, seconds: Table, limit: int | None, pace: Pace) -> Table:
@@ -83,7 +82,7 @@ def _zipped(text: Text, limit: int | None, pace: Pace) -> NDArray[np.int32]:
     out = pt.View.empty(count, pt.int32, label="distances")
     order = _in_order((rows + 63) >> 6 << 10 | columns >> 2, is_short)
     if len(order):
-        _in_lanes(text, [_List(order, 0, 1), _List(order, count, 0)], True, out, pace)
+        _in_lanes(text, [_List(order, 0, 1), _List(order, count, 0)], ZIPPED, out, pace)
     distances = out.numpy()
     if len(order) < count:
         long = (~is_short).nonzero()[0]
@@ -146,7 +145,8 @@ def distance_matrix(
         short_rows, short_columns = (_in_order(each, each <= _SHORT) for each in (down, across))
         if len(short_rows) and len(short_columns):
             lists = _List(short_rows, 0, breadth), _List(short_columns, first_column, 1)
-            _in_lanes(text, sorted(lists, key=lambda each: len(each.order)), False, out, pace)
+            pairing = SYMMETRIC if is_square else CROSSED
+            _in_lanes(text, sorted(lists, key=lambda each: len(each.order)), pairing, out, pace)
         matrix = out.numpy().reshape(height, breadth)
 
         if len(short_rows) < height or len(short_columns) < breadth:

@@ -27,22 +27,35 @@ def _fields(line: str) -> list[str]:
     return [field.replace(",", ".") for field in re.split(separator, line.strip()) if field]
 
 
+def _named_columns(heading: str) -> list[int]:
+    """The places of the length and the cost, if the heading names a length."""
+    names = re.split(
+        r"[,;\t]" if re.search(r"[,;\t]", heading) else r"\s+", heading.lower().strip()
+    )
+    lengths, costs = ([n for n, name in enumerate(names) if key in name] for key in ("len", "cost"))
+    others = [place for place in (*costs, 0, 1) if place not in lengths[:1]]
+    return [lengths[0], others[0]] if lengths else []
+
+
 def _entries(path: StrPath) -> dict[int, int | float]:
     costs: dict[int, int | float] = {}
     widths = set()
+    columns: list[int] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         fields, place = _fields(line), f"{display_name(path)}, line {number}"
         is_heading = not costs and fields and re.match(r"(?!inf)[^\W\d]", fields[0], re.IGNORECASE)
         if not fields or is_heading:
+            columns = _named_columns(line) if is_heading else columns
             continue
-        widths.add(len(fields))
         try:
+            fields = [fields[column] for column in columns] or fields
             *given, cost = map(as_cost, fields)
             [length] = given or [len(costs) + 1]
-        except ValueError:
+        except (ValueError, IndexError):
             raise InputError(
                 f"{place}: expected a length and a cost, not {line.strip()[:40]!r}"
             ) from None
+        widths.add(len(fields))
         if len(widths) > 1:
             raise InputError(f"{place}: some lines have a length and a cost, and some only a cost")
         if not isinstance(length, int) or length < 0 or length in costs:

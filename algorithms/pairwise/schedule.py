@@ -34,6 +34,7 @@ Shape = tuple[int, int]  # a block's rows and columns
 
 _FIRST_CACHE_BYTES = 24 << 10  # what an antidiagonal of a piece may take
 _BROADEST_PIECE = 4096
+_BLOCK_START_TIME = 300
 _SHORT_TIME = 50_000  # tables quicker than this are all swept together
 
 
@@ -98,6 +99,7 @@ def waves(
     widths = [min(wave + 1, widest, down + across - 1 - wave) for wave in range(down + across - 1)]
     blocks = sum(widths)
     each = min(rows * min(columns, band) / blocks * 2, height * breadth, rows * columns) * cell_time
+    each += _BLOCK_START_TIME
     pace.expect(len(problems) * blocks * each)
     table = pt.View(problems, label="problems")
     for wave, width in enumerate(widths):

@@ -15,7 +15,7 @@ from .inputs import Pair
 from .peers import Entrants
 from .processes import cache_misses, peak_memory
 from .sections import Comparison, Section
-from .study import study_entrants
+from .study import BASES, study_entrants
 
 _PEERS = ["edlib", "RapidFuzz", "WFA2"]
 _MOST_DP_CELLS = 4 * 10**9  # a larger table would take minutes to time
@@ -152,8 +152,10 @@ class Suite:
 
     def cache_oblivious(self) -> Section:
         section = Section(f"cache-oblivious against classic methods, on {self._backends[0]}")
-        section.speedups["base 512 vs classic"] = "base 512", ["classic"]
-        section.speedups["vs blocked"] = "base 512", ["blocked"]
+        bases = [f"base {base}" for base in BASES]
+        section.speedups = {
+            f"{name} vs best base": (name, bases) for name in ("classic", "blocked")
+        }
         for problem, sizes in (
             ("lcs-length", (16_384, 65_536)),
             ("lcs", (16_384, 65_536)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,10 +62,10 @@ def read_pairs(path: str) -> list[Pair]:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     delimiter = max(",;\t", key=lines[0][1].count) if lines else ","
     rows = csv.reader(io.StringIO("\n".join(line for _, line in lines)), delimiter=delimiter)
-    heading = [name.strip().lower() for name in next(rows, [])]
+    heading = [re.sub(r"\W+", "_", name.strip().lower()) for name in next(rows, [])]
     for (number, _), fields in zip(lines[1:], rows, strict=False):
         row = dict(zip(heading, map(str.strip, fields), strict=False))
-        distance = row.get("edit_distance", "")
+        distance = row.get("edit_distance", "").removesuffix(".0")
         if not (row.get("a") and row.get("b") and (distance.isdecimal() or not distance)):
             raise pt.InputError(
                 f"{path}, line {number}: expected files under the headings a and b, "

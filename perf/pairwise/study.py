@@ -11,7 +11,7 @@ from portable import algorithms
 from . import inputs
 from .peers import Entrants
 
-_BASES = (64, 256, 512)
+BASES = (64, 256, 512)
 
 
 def _affine(length: int) -> int:
@@ -30,6 +30,6 @@ def study_entrants(problem: str, size: int, backend: str) -> Entrants:
         run = partial(function, a, b, backend=backend)
         hirschberg = partial(run, method="hirschberg")
         entrants = {"classic": partial(hirschberg, block_size=size), "blocked": hirschberg}
-    for base in _BASES:
+    for base in BASES:
         entrants[f"base {base}"] = partial(run, method="cache-oblivious", base_size=base)
     return entrants

@@ -8,6 +8,8 @@ gathers its insertions and the second its deletions.
 
 `tables` are those two. `costs[PADDING + length]` is a gap's cost, and is too high to be chosen for
 lengths up to 0. The data is the tables, the costs, the letters, their prices and the base size.
+
+Each member of a team keeps to its own columns, `members` apart, and so needs few barriers.
 """
 
 import portable as pt
@@ -26,12 +28,12 @@ def cheaper(first, second):
 
 
 @pt.func
-def try_insertions(team, data, row, sources, columns):
+def try_insertions(data, row, sources, columns, members: pt.Const[int]):
     """Into part of a row, from a range of the rows above it."""
     (ends, starts), costs = data[:2]
     for first in range(sources[0], sources[1], _AT_ONCE):
         rows = tuple(min(first + turn, sources[1] - 1) for turn in range(_AT_ONCE))
-        for column in team.range(*columns, simd=True):
+        for column in range(*columns, members):
             best = ends[row, column]
             for source in rows:
                 best = cheaper(best, starts[source, column] + costs[PADDING + row - source])
@@ -39,13 +41,14 @@ def try_insertions(team, data, row, sources, columns):
 
 
 @pt.func
-def try_deletions(team, data, row, sources, columns):
+def try_deletions(data, row, sources, columns, members: pt.Const[int]):
     """Into part of a row, from a range of its columns, which may overlap that part."""
     (starts, ends), costs = data[:2]
+    stride = max(_LANES, members)
     for first in range(sources[0], sources[1], _AT_ONCE):
         places = tuple(min(first + turn, sources[1] - 1) for turn in range(_AT_ONCE))
-        begin = columns[0] + max(first - columns[0], 0) // _LANES * _LANES
-        for column in team.range(begin, columns[1], simd=True):
+        begin = columns[0] + max(first - columns[0], 0) // stride * stride
+        for column in range(begin, columns[1], members):
             best = ends[row, column]
             for source in places:
                 best = cheaper(best, starts[row, source] + costs[PADDING + column - source])
@@ -64,13 +67,17 @@ def by_pairing(data, row, column):
 def solve(team, data, box, first_row, first_column):
     """Finish a box, given the gaps that start above `first_row` or left of `first_column`."""
     top, bottom, left, right = box
+    members = team.team_size
     for row in range(top, bottom):
-        try_insertions(team, data, row, (first_row, row), (left, right))
-        for column in team.range(max(left, 1), right if row else 0):
-            paired = by_pairing(data, row, column)
-            for table in data[0]:
-                table[row, column] = cheaper(table[row, column], paired)
-        try_deletions(team, data, row, (first_column, right - 1), (left, right))
+        for member in team.range(members):
+            try_insertions(data, row, (first_row, row), (left + member, right), members)
+            for column in range(left + member, right if row else 0, members):
+                if column:
+                    paired = by_pairing(data, row, column)
+                    for table in data[0]:
+                        table[row, column] = cheaper(table[row, column], paired)
+        for member in team.range(members):
+            try_deletions(data, row, (first_column, right - 1), (left + member, right), members)
 
 
 @pt.func
@@ -79,7 +86,7 @@ def classic(team, problem, box, method, data):
 
 
 @pt.func
-def apply(team, data, box, sources, is_deletion):
+def apply(data, box, sources, is_deletion, member, members: pt.Const[int]):
     """Try all gaps into a box from a range of solved columns or rows, in Z order of the three."""
     top, bottom, left, right = box
     base, index = data[4], 0
@@ -88,12 +95,15 @@ def apply(team, data, box, sources, is_deletion):
         source = sources[0] + base * z_digits(index, 0, 3)
         column, first = left + base * z_digits(index, 1, 3), top + base * z_digits(index, 2, 3)
         if source < sources[1] and column < right and first < bottom:
-            ranges = (source, min(source + base, sources[1])), (column, min(column + base, right))
+            ranges = (
+                (source, min(source + base, sources[1])),
+                (column + member, min(column + base, right)),
+            )
             for row in range(first, min(first + base, bottom)):
                 if is_deletion:
-                    try_deletions(team, data, row, *ranges)
+                    try_deletions(data, row, *ranges, members)
                 else:
-                    try_insertions(team, data, row, *ranges)
+                    try_insertions(data, row, *ranges, members)
             index += 1
         else:
             index = z_skip(index, 3)
@@ -113,10 +123,11 @@ def recursive(team, problem, box, method, data):
         level = pt.ctz(index | count) // 2
         side = base << level
         quadrant = row, min(row + side, bottom), column, min(column + side, right)
-        for axis in range(2):
-            if index >> (2 * level + axis) & 1:
-                end = row if axis else column
-                apply(team, data, quadrant, (end - side, end), axis == 0)
+        for member in team.range(team.team_size):
+            for axis in range(2):
+                if index >> (2 * level + axis) & 1:
+                    end = row if axis else column
+                    apply(data, quadrant, (end - side, end), axis == 0, member, team.team_size)
         part = row, min(row + base, bottom), column, min(column + base, right)
         solve(team, data, part, row, column)
         index += 1
@@ -131,10 +142,11 @@ def spread(team, first, shape, wave, side, data):
     down, across = divmod(first + team.league_rank, (shape[1] + side - 1) // side)
     top, left = down * side, across * side
     box = top, min(top + side, shape[0]), left, min(left + side, shape[1])
-    for axis in range(2):
-        source = (wave - (across if axis else down)) * side
-        if down + across > wave and source >= 0:
-            apply(team, data, box, (source, source + side), axis == 0)
+    for member in team.range(team.team_size):
+        for axis in range(2):
+            source = (wave - (across if axis else down)) * side
+            if down + across > wave and source >= 0:
+                apply(data, box, (source, source + side), axis == 0, member, team.team_size)
 
 
 @pt.kernel

@@ -7,11 +7,12 @@ from .bits import myers_step
 from .letters import bit_mask, bit_plane, letter_bits, word_at
 
 LANES = 32
+ZIPPED, CROSSED, SYMMETRIC = range(3)  # how two lists make pairs. The last is a list with itself.
 
 
 @pt.func
 def lane_pair(offsets, firsts, seconds, row, item):
-    """The start and length of both sequences, and the place of their distance.
+    """The start and length of both sequences, and the place of their distance, both ways round.
 
     A list is (its order, the number of its first sequence, the places that its items are apart).
     `row` is negative where the lists are zipped. Lanes past the end repeat the last pair.
@@ -20,22 +21,30 @@ def lane_pair(offsets, firsts, seconds, row, item):
     a, b = firsts[0][last if row < 0 else row], seconds[0][last]
     a_start, b_start = offsets[firsts[1] + a], offsets[seconds[1] + b]
     rows, columns = offsets[firsts[1] + a + 1] - a_start, offsets[seconds[1] + b + 1] - b_start
-    return a_start, rows, b_start, columns, a * firsts[2] + b * seconds[2]
+    places = a * firsts[2] + b * seconds[2], b * firsts[2] + a * seconds[2]
+    return a_start, rows, b_start, columns, places
 
 
 @pt.kernel
-def short_pairs(team, first, text, shifts, offsets, firsts, seconds, zipped, most_words, distances):
+def short_pairs(
+    team, first, text, shifts, offsets, firsts, seconds, pairing, most_words, distances
+):
     count = len(seconds[0])
     row, batch = divmod(first + team.league_rank, (count + LANES - 1) // LANES)
+    skipped = max(row - batch * LANES, 0) if pairing == SYMMETRIC else 0
+    if skipped >= LANES:
+        return
     word = pt.uint64(0)
     planes_like = tuple(word for _ in shifts)
     states, planes = team.scratch_like(((word, word), planes_like), (most_words, LANES))
     carries, masks, letters = team.scratch_like(((word, word), planes_like, word), LANES)
-    pairs = team.scratch_like((0, 0, 0, 0, 0), LANES)
+    pairs = team.scratch_like((0, 0, 0, 0, (0, 0)), LANES)
     a_starts, a_lengths, b_starts, b_lengths, places = pairs
     for lane in team.range(LANES):
         item = batch * LANES + lane
-        pt.scatter(pairs, lane, lane_pair(offsets, firsts, seconds, -1 if zipped else row, item))
+        pt.scatter(
+            pairs, lane, lane_pair(offsets, firsts, seconds, -1 if pairing == ZIPPED else row, item)
+        )
     rows, columns = (
         max(a_lengths[lane] for lane in range(LANES)),
         max(b_lengths[lane] for lane in range(LANES)),
@@ -64,11 +73,13 @@ def short_pairs(team, first, text, shifts, offsets, firsts, seconds, zipped, mos
                 if column < b_lengths[lane]:
                     pt.scatter(states, (level, lane), after)
 
-    for lane in team.range(min(LANES, count - batch * LANES)):
+    for lane in team.range(skipped, min(LANES, count - batch * LANES)):
         distance, counted = b_lengths[lane], 0
         while counted < a_lengths[lane]:
             inside = ~(~word << (a_lengths[lane] - counted))
             rises, falls = pt.gather(states, (counted // 64, lane))
             distance += pt.popcount(rises & inside) - pt.popcount(falls & inside)
             counted += 64
-        distances[places[lane]] = distance
+        distances[places[0][lane]] = distance
+        if pairing == SYMMETRIC:
+            distances[places[1][lane]] = distance

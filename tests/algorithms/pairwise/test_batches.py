@@ -20,6 +20,7 @@ def test_small_batches_by_the_textbook(backend):
     assert edit_distances(firsts, seconds).tolist() == expected
     rows, columns = ["", "GATTACA", "AC"], ["TACA", ""]
     assert distance_matrix(rows, columns).tolist() == matrix_of(rows, columns)
+    assert distance_matrix(rows).tolist() == matrix_of(rows, rows)
 
 
 @pytest.mark.large
@@ -37,7 +38,7 @@ def test_short_and_long_pairs_mixed(backend, monkeypatch):
     rows, columns = firsts[:14], seconds[:37]
     assert distance_matrix(rows, columns).tolist() == matrix_of(rows, columns)
     assert distance_matrix(columns, rows).tolist() == matrix_of(columns, rows)
-    assert distance_matrix(rows).tolist() == matrix_of(rows, rows)
+    assert distance_matrix(firsts).tolist() == matrix_of(firsts, firsts)
     assert distance_matrix(rows, None, 9).tolist() == np.clip(matrix_of(rows, rows), 0, 10).tolist()
 
 

@@ -95,6 +95,7 @@ def test_bad_input(run, tmp_path):
     "content",
     [
         "1 2.5\n2 3\n4 5\n",
+        "gap cost,gap length,note\n2.5,1,x\n3,2,y\n4,3\n",
         "# by hand\n2.5\n3\n4\n",
         '\ufeff"Length","Cost"\r\n0,0\r\n1, 2.5\r\n2,3\r\n,\r\n3,4\r\n',
         "Gap costs\n\nlength;cost\n4;5\n1;2,5\n2;3\n",
@@ -112,6 +113,7 @@ def test_forms_of_a_gap_table(tmp_path, content):
         ("1 2\n2.5 3\n", "line 2: the length 2.5"),
         ("1 2\n3\n", "line 2: some lines have a length"),
         ("1 2\n2 nan\n", "line 2: expected"),
+        ("length\n1\n2\n", "line 2: expected"),
         ("1 2 3\n", "line 1: expected"),
         ("2 2\n3 3\n", "needs length 1 and one more"),
     ],
