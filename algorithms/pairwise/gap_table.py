@@ -27,28 +27,33 @@ def _fields(line: str) -> list[str]:
     return [field.replace(",", ".") for field in re.split(separator, line.strip()) if field]
 
 
-def _named_columns(heading: str) -> list[int]:
-    """The places of the length and the cost, if the heading names a length."""
-    names = re.split(
-        r"[,;\t]" if re.search(r"[,;\t]", heading) else r"\s+", heading.lower().strip()
-    )
+def _names(heading: str) -> list[str]:
+    return re.split(r"[,;\t]" if re.search(r"[,;\t]", heading) else r"\s+", heading.lower().strip())
+
+
+def _by_name(fields: list[str], names: list[str]) -> list[str]:
+    """The length and the cost, if a heading names the length."""
     lengths, costs = ([n for n, name in enumerate(names) if key in name] for key in ("len", "cost"))
-    others = [place for place in (*costs, 0, 1) if place not in lengths[:1]]
-    return [lengths[0], others[0]] if lengths else []
+    if not lengths:
+        return fields
+    if len(fields) > len(names):  # a number may have fallen apart at its thousands
+        raise ValueError(fields)
+    other = next(place for place in (*costs, 0, 1) if place != lengths[0])
+    return [fields[lengths[0]], fields[other]]
 
 
 def _entries(path: StrPath) -> dict[int, int | float]:
     costs: dict[int, int | float] = {}
     widths = set()
-    columns: list[int] = []
+    names: list[str] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         fields, place = _fields(line), f"{display_name(path)}, line {number}"
         is_heading = not costs and fields and re.match(r"(?!inf)[^\W\d]", fields[0], re.IGNORECASE)
         if not fields or is_heading:
-            columns = _named_columns(line) if is_heading else columns
+            names = _names(line) if is_heading else names
             continue
         try:
-            fields = [fields[column] for column in columns] or fields
+            fields = _by_name(fields, names)
             *given, cost = map(as_cost, fields)
             [length] = given or [len(costs) + 1]
         except (ValueError, IndexError):

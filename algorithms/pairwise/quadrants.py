@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from .schedule import Table
 
-BASE_SIZE = 512
+BASE_SIZE = 1024
 _TRACED_SIDE = 1024  # a quadrant this small keeps a mark for each cell
 Point = tuple[int, int]
 

@@ -50,6 +50,11 @@ def power_of_two(at_most: float) -> int:
 
 
 @functools.cache
+def _sized(method: Systolic, height: int, breadth: int) -> Systolic:
+    """One object for each size, since another would be translated anew."""
+    return replace(method, height=height, breadth=breadth)
+
+
 def fitted(
     method: Systolic, row_bytes: int, column_bytes: int, scratch: int, block: int
 ) -> Systolic:
@@ -58,7 +63,7 @@ def fitted(
     room = scratch - (height + 64) * row_bytes - 64 * column_bytes
     breadth = min(power_of_two(room / column_bytes), _BROADEST_PIECE)
     least = max(power_of_two(2 * block - 1), 8)
-    return replace(method, height=max(height, least), breadth=max(breadth, least))
+    return _sized(method, max(height, least), max(breadth, least))
 
 
 def _extents(problems: Table) -> tuple[int, int, int]:

@@ -11,7 +11,7 @@ from portable import algorithms
 from . import inputs
 from .peers import Entrants
 
-BASES = (64, 256, 512)
+BASES = (64, 256, 1024)
 
 
 def _affine(length: int) -> int:

@@ -18,7 +18,7 @@ FIELDS = 9
 GROUP = 8  # a band's edges move by this many rows at once, so that vectors stay whole and aligned
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tiled:
     """`block(team, problem, box, method, data)` computes the box (top, bottom, left, right)."""
 
@@ -26,7 +26,7 @@ class Tiled:
     team_size: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Systolic(Tiled):
     load_row: Func  # (problem, row, data) -> state, letter
     load_column: Func

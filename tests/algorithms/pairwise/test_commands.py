@@ -114,6 +114,7 @@ def test_forms_of_a_gap_table(tmp_path, content):
         ("1 2\n3\n", "line 2: some lines have a length"),
         ("1 2\n2 nan\n", "line 2: expected"),
         ("length\n1\n2\n", "line 2: expected"),
+        ('length,cost\n1,"1,200.5"\n', "line 2: expected"),
         ("1 2 3\n", "line 1: expected"),
         ("2 2\n3 3\n", "needs length 1 and one more"),
     ],
