@@ -33,7 +33,7 @@ def try_insertions(data, row, sources, columns, members: pt.Const[int]):
     (ends, starts), costs = data[:2]
     for first in range(sources[0], sources[1], _AT_ONCE):
         rows = tuple(min(first + turn, sources[1] - 1) for turn in range(_AT_ONCE))
-        for column in range(*columns, members):
+        for column in range(columns[0], columns[1], members):
             best = ends[row, column]
             for source in rows:
                 best = cheaper(best, starts[source, column] + costs[PADDING + row - source])
