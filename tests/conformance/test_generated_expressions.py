@@ -6,7 +6,7 @@ from support import assert_same_bits, define
 from support.expressions import TYPES, Generator
 
 ITEMS, EXPRESSIONS = 96, 70
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.full) for seed in range(3, 24))]
+SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.full) for seed in range(2, 24))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

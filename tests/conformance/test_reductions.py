@@ -67,7 +67,10 @@ def numpy_results(x):
     return x.sum(), x.prod(), *extremes, bool(x.any()), bool(x.all())
 
 
-@pytest.mark.parametrize("dtype", [bool, np.int8, np.uint64, np.float32])
+@pytest.mark.parametrize(
+    "dtype",
+    [np.int8, np.float32, *(pytest.param(t, marks=pytest.mark.full) for t in (bool, np.uint64))],
+)
 def test_every_reducer(backend, dtype):
     rng = np.random.default_rng(1)
     choices = {"b": [0, 1], "i": [-127, 3, 127], "u": [1, 3, 2**64 - 1], "f": [-1, 1]}

@@ -75,18 +75,24 @@ def test_long_sequences_across_pieces_and_launches(backend, monkeypatch):
         assert reports[-1][0] == reports[-1][1]
 
 
-@pytest.mark.large
-@pytest.mark.parametrize(
-    "size",
-    [pytest.param(n, marks=[pytest.mark.full] * (n != 400)) for n in (5, 20, 200, 400, 5000)],
-)
-def test_alphabets(backend, size):
+def check_alphabet(size):
     alphabet = [chr(0x41 + 7 * letter) for letter in range(size)]
     for a, b in pairs.pairs_around([64, 3 * size], seed=size, alphabet=alphabet):
         if len(set(a + b)) > 256 or size < 400:  # one build is enough
             distance = Levenshtein.distance(a, b)
             assert [edit_distance(a, b, method) for method in METHODS[:3]] == [distance] * 3
             assert replay(a, b, align(a, b).cigar) == distance
+
+
+def test_more_letters_than_a_byte_holds():
+    check_alphabet(400)
+
+
+@pytest.mark.full
+@pytest.mark.large
+@pytest.mark.parametrize("size", [5, 20, 200, 400, 5000])
+def test_alphabets(backend, size):
+    check_alphabet(size)
 
 
 @pytest.mark.large
