@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -74,8 +74,8 @@ def _one_by_one(text: Text, firsts: Table, seconds: Table, limit: int | None, pa
     return found
 
 
-def _zipped(text: Text, limit: int | None, pace: Pace) -> NDArray[np.int32]:
-    """The first half of the text's sequences against the second."""
+def _start_zipped(text: Text, limit: int | None, pace: Pace) -> Callable[[], NDArray[np.int32]]:
+    """The first half of the text's sequences against the second. Gives what waits for them."""
     count = len(text.lengths) // 2
     rows, columns = text.lengths[:count], text.lengths[count:]
     is_short = np.maximum(rows, columns) <= _SHORT
@@ -83,11 +83,11 @@ def _zipped(text: Text, limit: int | None, pace: Pace) -> NDArray[np.int32]:
     order = _in_order((rows + 63) >> 6 << 10 | columns >> 2, is_short)
     if len(order):
         _in_lanes(text, [_List(order, 0, 1), _List(order, count, 0)], ZIPPED, out, pace)
-    distances = out.numpy()
-    if len(order) < count:
-        long = (~is_short).nonzero()[0]
-        distances[long] = _one_by_one(text, long, long + count, limit, pace)
-    return distances
+    if len(order) == count:
+        return out.numpy
+    distances, long = out.numpy(), (~is_short).nonzero()[0]
+    distances[long] = _one_by_one(text, long, long + count, limit, pace)
+    return lambda: distances
 
 
 def _capped(distances: NDArray[np.int32], limit: int | None) -> NDArray[np.int32]:
@@ -108,18 +108,17 @@ def edit_distances(
         raise pt.ArgumentError(
             f"firsts and seconds must pair up, but have {len(firsts):,} and {len(seconds):,} items"
         )
-    limit, distances = (
-        whole_number("max_distance", max_distance, 0),
-        np.empty(len(firsts), np.int32),
-    )
+    limit = whole_number("max_distance", max_distance, 0)
     rows, columns = lengths_of(firsts), lengths_of(seconds)
     with pt.use(backend) as chosen:
         pace = Pace(progress)
         pace.expect(float(rows @ np.minimum(columns, _SHORT)) * BIT_TIME)
         in_cache = not chosen.gpu_shaped and rows.max(initial=0) <= _SHORT
+        started = []  # a device works on one batch while the host joins the next
         for part in _batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):
             text = Text(firsts[part] + seconds[part], np.append(rows[part], columns[part]))
-            distances[part] = _zipped(text, limit, pace)
+            started.append(_start_zipped(text, limit, pace))
+        distances = np.concatenate([np.empty(0, np.int32), *(wait() for wait in started)])
         pace.finish()
     return _capped(distances, limit)
 

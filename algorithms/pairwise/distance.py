@@ -83,7 +83,7 @@ def align(
 ) -> Alignment:
     """The edit distance, and a best alignment of the query `a` to `b`, in linear memory."""
     with pt.use(backend):
-        text, pace = Text([a, b]), Pace(progress)
+        text, pace = Text([a, b]), Pace(progress, traces=True)
         engine = BitParallel(text, pace, True)
         found = search_one(engine, "auto")
         edits = paths.find_edits(engine, *found)

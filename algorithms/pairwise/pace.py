@@ -14,9 +14,13 @@ _TEAMS_A_MULTIPROCESSOR = 4
 
 
 class Pace:
-    """Counts the work of one call, on the backend in use. `progress` gets (done, total)."""
+    """Counts the work of one call, on the backend in use. `progress` gets (done, total).
 
-    def __init__(self, progress: Progress | None = None) -> None:
+    A call that `traces` a path sweeps its widest band about twice.
+    """
+
+    def __init__(self, progress: Progress | None = None, *, traces: bool = False) -> None:
+        self.traces = traces
         self.backend = pt.get_backend()
         self.workers = pt.concurrency(self.backend)
         if self.backend.gpu_shaped:

@@ -66,6 +66,8 @@ def _by_bands(engine: BitParallel, pairs: Table, lowest: Table, highest: Table) 
     while len(left := (lowest < highest).nonzero()[0]):
         if meetings is not None:
             bands = _next_band(np.maximum(bands, lowest), highest)
+            cells = rows[left] @ np.minimum(highest, rows - gaps)[left].astype(float)
+            engine.pace.expect(cells * BIT_TIME * (1 + engine.pace.traces))
         # A band that is half as wide as the table costs most of what the whole does.
         bands = np.where(2 * bands < rows, np.minimum(bands, highest), highest)
         meetings = engine.meet(pairs[left], bands[left])

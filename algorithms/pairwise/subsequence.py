@@ -23,9 +23,9 @@ METHODS = ("auto", "bitparallel", "hirschberg", "cache-oblivious")
 class _Call:
     """The checked options of a call, and the first step of each method."""
 
-    def __init__(self, method: str, base_size: Any, block_size: Any, progress: Progress | None):
+    def __init__(self, method: str, base_size: Any, block_size: Any, pace: Pace) -> None:
         check_method(method, METHODS)
-        self.method, self.pace = method, Pace(progress)
+        self.method, self.pace = method, pace
         self._base = size_option("base_size", base_size) or BASE_SIZE
         self._side = size_option("block_size", block_size)
 
@@ -58,7 +58,7 @@ def lcs_length(
     "cache-oblivious" divides down to quadrants of `base_size`. The others take a `block_size`.
     """
     with pt.use(backend):
-        call = _Call(method, base_size, block_size, progress)
+        call = _Call(method, base_size, block_size, Pace(progress))
         if method == "cache-oblivious":
             length = call.quadrants(a, b).length()
         else:
@@ -82,7 +82,7 @@ def lcs(
     Every method gives the same one. The options are those of `lcs_length`.
     """
     with pt.use(backend):
-        call = _Call(method, base_size, block_size, progress)
+        call = _Call(method, base_size, block_size, Pace(progress, traces=True))
         if method == "cache-oblivious":
             letters = as_integers(a)[call.quadrants(a, b).matched()]
         else:
