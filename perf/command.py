@@ -25,6 +25,7 @@ from .pairwise.cases import Suite
 from .pairwise.sections import Section
 from .runner import BY_HAND, OPENMP, measure
 from .startup import measure_startup
+from .steal import watch_steal
 
 CASES = ("copy", "mul", "add", "triad", "dot", "launch", *METHODS,
  "matmul", "stencil", "histogram", "scan", "sort", "startup")  # fmt: skip
@@ -106,7 +107,9 @@ def _pairwise(
 ) -> dict[str, Section]:
     sections = {}
     for name in names:
+        stolen = watch_steal()
         sections[name] = PAIRWISE[name](suite)
+        sections[name].stolen = stolen()
         if not quiet:
             print(sections[name].text(), end="\n\n", flush=True)
     for peer, version in peers.versions().items() if names else ():

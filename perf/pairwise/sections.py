@@ -20,6 +20,7 @@ class Section:
     speedups: dict[str, Comparison] = field(default_factory=dict)  # by a column's heading
     figures: dict[str, dict[str, float]] = field(default_factory=dict)  # what is not a time
     note: str = ""
+    stolen: float = 0  # the share of the processors' time that a host took meanwhile
 
     def _ratios(self) -> dict[str, list[float | None]]:
         columns = {
@@ -55,7 +56,8 @@ class Section:
         parts = [self._times()] if self.outcomes else []
         parts += [self._figures()] if self.figures else []
         tables = (table(rows, "<" + ">" * (len(rows[0]) - 1)) for rows in parts)
-        return "\n".join(filter(None, [self.title, *tables, self.note]))
+        warning = f"the host took {self.stolen:.0%} of the time" if self.stolen >= 0.03 else ""
+        return "\n".join(filter(None, [self.title, *tables, self.note, warning]))
 
     def as_json(self) -> dict[str, Any]:
         ratios = self._ratios()
@@ -74,4 +76,5 @@ class Section:
             "contests": contests,
             "figures": self.figures,
             "note": self.note,
+            "stolen": self.stolen,
         }

@@ -8,6 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 import portable as pt
 from portable.cli import main
+from portable.perf import steal
 from portable.perf.pairwise import inputs
 from portable.perf.pairwise.contest import Outcome, hold
 from portable.perf.pairwise.processes import cache_misses
@@ -62,3 +63,12 @@ def test_cache_misses_need_valgrind(monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None)
     with pytest.raises(pt.BackendUnavailableError, match="Valgrind is not installed"):
         cache_misses({"gap": 16})
+
+
+def test_stolen_time_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(steal, "_COUNTERS", tmp_path / "stat")
+    assert steal.watch_steal()() == 0
+    (tmp_path / "stat").write_text("cpu 100 0 10 999 9 0 0 5 0 0\ncpu0 1 2")
+    share = steal.watch_steal()
+    (tmp_path / "stat").write_text("cpu 120 0 20 9999 9 0 0 15 0 0\ncpu0 1 2")
+    assert "the host took 25% of the time" in Section("title", stolen=share()).text()

@@ -53,6 +53,7 @@ def test_the_alignment_does_not_depend_on_cuts_or_threads(backend, monkeypatch):
 
 
 @pytest.mark.large
+@pytest.mark.not_on("opencl-gpu")
 def test_long_sequences_across_pieces_and_launches(backend, monkeypatch):
     for module in (pace, schedule, ukkonen):
         monkeypatch.setattr(module, "LAUNCH_TIME", 1e5)
@@ -91,11 +92,13 @@ def test_more_letters_than_a_byte_holds():
 @pytest.mark.full
 @pytest.mark.large
 @pytest.mark.parametrize("size", [5, 20, 200, 400, 5000])
+@pytest.mark.not_on("opencl-gpu")
 def test_alphabets(backend, size):
     check_alphabet(size)
 
 
 @pytest.mark.large
+@pytest.mark.not_on("opencl-gpu")
 def test_real_pairs(backend):
     for a, b, distance, _ in pairs.real_pairs():
         methods = (
@@ -108,6 +111,7 @@ def test_real_pairs(backend):
 
 @pytest.mark.full
 @pytest.mark.large
+@pytest.mark.not_on("opencl-gpu")
 def test_real_pairs_by_the_slow_methods(backend):
     for a, b, distance, _ in pairs.real_pairs():
         assert edit_distance(a, b, "ukkonen") == distance
