@@ -17,9 +17,9 @@ import portable as pt
 from .blocks import Tiled, z_count, z_digits, z_skip
 from .fronts import DELETION, INSERTION, MATCH, SUBSTITUTION
 
-PADDING = 64
 _AT_ONCE = 8  # gaps that are tried between a load and a store
 _LANES = 16
+PADDING = 2 * _LANES
 
 
 @pt.func
@@ -44,10 +44,11 @@ def try_insertions(data, row, sources, columns, members: pt.Const[int]):
 def try_deletions(data, row, sources, columns, members: pt.Const[int]):
     """Into part of a row, from a range of its columns, which may overlap that part."""
     (starts, ends), costs = data[:2]
-    stride = max(_LANES, members)
+    # Columns up to a source need no try. A lone member still starts on a whole vector.
+    stride = _LANES if members == 1 else members
     for first in range(sources[0], sources[1], _AT_ONCE):
         places = tuple(min(first + turn, sources[1] - 1) for turn in range(_AT_ONCE))
-        begin = columns[0] + max(first - columns[0], 0) // stride * stride
+        begin = columns[0] + (max(first - columns[0], 0) + members - 1) // stride * stride
         for column in range(begin, columns[1], members):
             best = ends[row, column]
             for source in places:
