@@ -108,8 +108,9 @@ class Plan:
             self.backend.interprets,
         )
         if target not in self._sessions:
-            self._sessions[target] = Session(target, self.session)
-            self._sessions[target].sites = self._sites
+            session = Session(target, self.session)
+            session.sites = self._sites
+            self._sessions.setdefault(target, session)
         return self._sessions[target]
 
     def _bind(self, reducer: Any, result: ValueType) -> Reduction | None:

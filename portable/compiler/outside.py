@@ -58,7 +58,7 @@ class Outside:
 
     def globals_read(self) -> list[tuple[dict[str, Any], str, Any]]:
         """Each global's scope, name and value: None for a built-in that no global hides."""
-        entries = self._entries.values()
+        entries = tuple(self._entries.values())
         return [(scope, name, None if seen is _MISSING else seen) for scope, name, seen in entries]
 
     def attributes_read(self) -> list[tuple[Any, str, Any]]:
@@ -68,11 +68,12 @@ class Outside:
         return bool(self._entries or self._attributes)
 
     def changed(self) -> bool:
-        for scope, name, content in self._entries.values():
+        # Copies, since another thread may be translating more of the kernel.
+        for scope, name, content in tuple(self._entries.values()):
             now = scope.get(name, _MISSING)
             if now is not content and not _same(now, content):
                 return True
-        for owner, name, content in self._attributes.values():
+        for owner, name, content in tuple(self._attributes.values()):
             now = getattr(owner, name, _MISSING)
             if now is not content and not _same(now, content):
                 return True

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ast
 import inspect
+import os
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -25,6 +27,14 @@ from .variables import RESULT
 
 _MOST_ATTEMPTS = 64
 _PLAIN = Target()
+
+# Threads that share a plan share its sessions. A fork waits, so that the child finds this free.
+_translating = threading.RLock()
+os.register_at_fork(
+    before=_translating.acquire,
+    after_in_parent=_translating.release,
+    after_in_child=_translating.release,
+)
 
 
 class Record(tuple["ValueType", ...]):
@@ -75,14 +85,15 @@ class Session:
         """`hidden` is the type of the surroundings, which follow the arguments."""
         types = [*types, hidden]
         key = function, tuple(types)
-        if key not in self._done:
-            if function in self._active and not function.internal:
-                raise KernelError(f"'{function.name}' calls itself, and kernels cannot recurse")
-            self._active.append(function)
-            try:
-                self._done[key] = self._infer(self.source(function), types)
-            finally:
-                self._active.pop()
+        with _translating:
+            if key not in self._done:
+                if function in self._active and not function.internal:
+                    raise KernelError(f"'{function.name}' calls itself, and kernels cannot recurse")
+                self._active.append(function)
+                try:
+                    self._done[key] = self._infer(self.source(function), types)
+                finally:
+                    self._active.pop()
         return self._done[key]
 
     def _infer(self, source: Source, types: Sequence[ValueType]) -> Specialisation:
