@@ -169,6 +169,8 @@ class CPrinter(Printer):
         elif self.dialect.loop_hint and is_independent(node):
             hint = "vectorize(assume_safety) interleave_count(1)"
             self.line(self.dialect.loop_hint.format(hint))
+        elif self.dialect.loop_hint and node.simd is False:
+            self.line(self.dialect.loop_hint.format("vectorize(disable) unroll_count(4)"))
         elif self.dialect.loop_hint and self._is_scalar and fills_small_table(node):
             self.line(self.dialect.loop_hint.format("vectorize(disable)"))
         elif self.dialect.loop_hint and (vectors := whole_vectors(node)):

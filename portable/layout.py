@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -23,6 +24,18 @@ def as_shape(shape: Any) -> Shape:
         raise ArgumentError(f"a View has one to four dimensions, not {len(extents)}")
     if min(extents) < 0:
         raise ArgumentError(f"a shape cannot be negative: {extents}")
+    return extents
+
+
+def shape_of_size(shape: Any, size: int) -> Shape:
+    """A shape of so many elements. One extent may be -1, for whatever is left."""
+    given = list(shape) if hasattr(shape, "__len__") else [shape]
+    if given.count(-1) == 1:
+        known = math.prod(as_shape([1 if each == -1 else each for each in given]))
+        given[given.index(-1)] = size // max(known, 1)
+    extents = as_shape(given)
+    if math.prod(extents) != size:
+        raise ArgumentError(f"{size:,} elements do not make the shape {shape}")
     return extents
 
 

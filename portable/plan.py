@@ -88,8 +88,8 @@ class Plan:
         self._sites: dict[Site, int] = {}
         self._scratch_sizes: dict[Any, ScratchSize] = {}
         self._executables: dict[Any, Executable] = {}
-        self._shortcut: Shortcut | None = None
-        self.fixed_scratch = 0  # the words of fast scratch, if every launch of teams takes those
+        self._shortcuts: dict[int, Shortcut] = {}
+        self._fast_words = 0  # of the last launch of teams
 
     def _specialise(self, session: Session) -> Specialisation:
         leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
@@ -242,9 +242,11 @@ class Plan:
         return built
 
     def shortcut(self, arguments: Sequence[Any]) -> Shortcut:
-        if self._shortcut is None:
-            self._shortcut = make_shortcut(self, arguments)
-        return self._shortcut
+        fast = self._fast_words
+        if fast not in self._shortcuts:
+            size = self._scratch_sizes.get((self.members, "none"))
+            self._shortcuts[fast] = make_shortcut(self, arguments, size, fast)
+        return self._shortcuts[fast]
 
     def for_each(
         self,
@@ -285,8 +287,8 @@ class Plan:
                 break
             self.members = executable.largest_group  # the kernel needs too many registers
             self._executables.clear()
-        if aliasing == "none" and self._scratch_sizes[self.members, aliasing].is_fixed:
-            self.fixed_scratch = fast
+        if aliasing == "none":
+            self._fast_words = fast
         grain = (
             1 if self.gpu_shaped else self.grain(league, policy if policy.hinted else None, threads)
         )

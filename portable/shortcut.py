@@ -16,6 +16,7 @@ from .functions import no_shortcut
 from .policies import TeamPolicy
 from .profiling import active
 from .selection import checks_bounds, choice, default_backend
+from .team_launch import ScratchSize, fast_words
 from .view import View
 
 if TYPE_CHECKING:
@@ -80,10 +81,15 @@ class _Writer:
         return True
 
 
-def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
-    """For `parallel_for` over an integer or teams, with arguments that do not overlap."""
+def make_shortcut(
+    plan: Plan, arguments: Sequence[Any], scratch: ScratchSize | None, fast: int
+) -> Shortcut:
+    """For `parallel_for` over an integer or teams, with arguments that do not overlap.
+
+    Teams take the build with `fast` words of scratch, for as long as their size asks for that one.
+    """
     writer, kernel, backend = _Writer(), plan.kernel, plan.backend
-    if plan.checks_bounds or (plan.is_team and not plan.fixed_scratch):
+    if plan.checks_bounds or (plan.is_team and not fast):
         return no_shortcut
     writer.tests.append(f"not ({writer.name(active)} or {writer.name(checks_bounds)}())")
     names = [f"a{place}" for place in range(len(arguments))]
@@ -105,11 +111,14 @@ def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
         writer.tests.append(f"{read} is {writer.name(content)}")
 
     values = [*writer.values, "count", "grain", "0", "count"]
-    clashes = [
+    obstacles = [
         f"({values[a]} < {values[b + 1]} and {values[b]} < {values[a + 1]})"
         for a, b, _ in plan.may_clash
     ]
-    executable = plan.executable(plan.fixed_scratch or "each", "none")
+    if scratch and scratch.slots:
+        words = f"{writer.name(scratch.of)}([{', '.join(values[slot] for slot in scratch.slots)}])"
+        obstacles.append(f"{writer.name(fast_words)}({own}, {words}) != {fast}")
+    executable = plan.executable(fast or "each", "none")
     taken = "".join(f"{values[slot]}, " for slot in executable.slots)
     grain = f"{writer.name(plan.grain)}(count, None, threads)"
     if plan.is_team:
@@ -130,7 +139,7 @@ def make_shortcut(plan: Plan, arguments: Sequence[Any]) -> Shortcut:
         *writer.unpacking,
         f"if not ({' and '.join(writer.tests)}): return False",
         *writer.steps,
-        f"if {' or '.join(clashes) or 'False'}: return False",
+        f"if {' or '.join(obstacles) or 'False'}: return False",
         f"threads = {writer.name(choice)}.threads",
         f"grain = {grain}",
         f"{writer.name(executable.launch)}(-(-count // grain), {size}, ({taken}), threads)",

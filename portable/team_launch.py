@@ -20,19 +20,19 @@ class ScratchSize:
 
     def __init__(self, words: ir.Expr, slots: dict[ir.Var, int]) -> None:
         self._words = words
-        self._inputs = [
-            (node, slots[node]) for node in set(ir.walk([words])) if isinstance(node, ir.Var)
-        ]
-        self.is_fixed = not self._inputs
+        self._inputs = [node for node in set(ir.walk([words])) if isinstance(node, ir.Var)]
+        self.slots = [slots[node] for node in self._inputs]  # the values that it depends on
         self._last: tuple[list[Any] | None, int] = None, 0
 
     def __call__(self, values: Sequence[Any]) -> int:
-        given = [values[slot] for _, slot in self._inputs]
+        return self.of([values[slot] for slot in self.slots])
+
+    def of(self, given: list[Any]) -> int:
         seen, words = self._last
         if given != seen:
             with np.errstate(all="ignore"):
                 pairs = zip(self._inputs, given, strict=True)
-                known = {var: as_value(ir.scalar_type(var), value) for (var, _), value in pairs}
+                known = {var: as_value(ir.scalar_type(var), value) for var, value in pairs}
                 words = evaluate(self._words, known)
             self._last = given, words
         return words

@@ -204,6 +204,13 @@ class View:
     def T(self) -> View:  # noqa: N802 - NumPy's name
         return self._part(0, self._shape[::-1], self._strides[::-1])
 
+    def reshape(self, *shape: int | Shape) -> View:
+        """The same memory in another shape, of which one extent may be -1. It never copies."""
+        if layouts.dense_layout(self._shape, self._strides) != "right":
+            raise ArgumentError("only a row-major View without gaps can be reshaped: copy it first")
+        extents = layouts.shape_of_size(shape[0] if len(shape) == 1 else shape, self.size)
+        return self._part(0, extents, layouts.dense_strides(extents, "right"))
+
     def numpy(self) -> NDArray[Any]:
         """A copy on the host, made once all earlier launches are done."""
         array = np.empty(self._shape, self.dtype, "F" if self.layout == "left" else "C")

@@ -14,7 +14,7 @@ from typing import Any
 
 from portable import cache
 
-_TOOLS = ("primitives", "lowering", "independence", "build", "machine", "pool_code", "pool_state")
+_TOOLS = ("primitives", "lowering", "loop_marks", "build", "machine", "pool_code", "pool_state")
 
 # A fork waits for a build, so that the child finds no lock of Numba's or LLVM's taken.
 _building = threading.RLock()

@@ -15,7 +15,7 @@ from numba.extending import register_model
 
 from portable.compiler.ir import MATH_FUNCTIONS, SCALARS
 
-from .independence import MARKER
+from .loop_marks import INDEPENDENT, SCALAR
 from .lowering import CONTEXT, Intrinsic, NumberType, entry, helper
 
 Generate = Callable[..., Any]  # (builder, Numba type, *LLVM values) -> LLVM value
@@ -103,7 +103,12 @@ def _bitcast(builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _independent_turns(builder: Any, kind: Any, counter: Any) -> Any:
-    _call(builder, MARKER, counter)
+    _call(builder, INDEPENDENT, counter)
+    return counter
+
+
+def _scalar_turns(builder: Any, kind: Any, counter: Any) -> Any:
+    _call(builder, SCALAR, counter)
     return counter
 
 
@@ -164,6 +169,7 @@ NAMES: dict[str, Any] = {
     "ctz": primitive(lambda builder, _, value: builder.cttz(value, _FALSE)),
     "unlikely": primitive(lambda builder, _, x: _call(builder, "llvm.expect.i1", x, _FALSE)),
     "independent_turns": primitive(_independent_turns),
+    "scalar_turns": primitive(_scalar_turns),
     **{f"atomic_{name}": _atomic(name) for name in ("and", "or", "xor")},
     **{f"atomic_{name}": _atomic(f"u{name}", name) for name in ("min", "max")},
     "atomic_add": _atomic("add", floating="fadd"),

@@ -49,9 +49,9 @@ class NumbaPrinter(PythonPrinter):
         self._suite(function.body)
 
     def _for(self, node: ir.For) -> None:
-        if is_independent(node):
-            promise = ir.Effect(None, "independent_turns", (node.counter,))
-            node = replace(node, body=(promise, *node.body))
+        if node.simd is False or is_independent(node):
+            marker = "independent_turns" if node.simd else "scalar_turns"
+            node = replace(node, body=(ir.Effect(None, marker, (node.counter,)), *node.body))
         super()._for(node)
 
     def _const(self, node: ir.Const) -> Code:

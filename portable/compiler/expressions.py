@@ -154,10 +154,11 @@ class Expressions:
                 raise KernelError("a range's step cannot be zero")
             return start, stop, step, shared
 
-    def asks_for_simd(self, node: ast.expr) -> bool:
-        """Whether a call of `team.range` says `simd=True`."""
-        options = (self.value(each.value) for each in getattr(node, "keywords", ()))
-        return any(as_constant_int(each, "simd") for each in options)
+    def asks_for_simd(self, node: ast.expr) -> bool | None:
+        """What a call of `team.range` says of `simd`, if anything."""
+        for option in getattr(node, "keywords", ()):
+            return bool(as_constant_int(self.value(option.value), "simd"))
+        return None
 
     def operate(self, operator: ast.operator, left: Value, right: Value) -> Value:
         symbol = SYMBOLS.get(type(operator))

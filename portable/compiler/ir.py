@@ -210,7 +210,7 @@ class For(Located):
     step: int
     body: Block
     shared: bool = False  # a `team.range`: its turns may run in any order
-    simd: bool = False  # and its author asks for vector instructions
+    simd: bool | None = None  # its author asks for vector instructions, or for none
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,17 @@ def test_loops_vectorise_without_checks_for_overlap(launch):
     assert not re.search("memcheck|gather|fmuladd|contract", code)
 
 
+@pytest.mark.parametrize("simd", [True, False])
+def test_a_team_loop_takes_vectors_or_not_as_it_asks(simd):
+    @pt.kernel
+    def double(team, x):
+        for j in team.range(len(x), simd=simd):
+            x[j] += x[j]
+
+    code = optimised_ir(pt.TeamPolicy(1), double, np.zeros(9))
+    assert bool(re.search(r"fadd <\d+ x double>", code)) == simd
+
+
 @pytest.mark.skipif(platform.system() != "Linux", reason="reads /proc")
 @pytest.mark.parametrize(("threads", "expected"), [(1, 0), (3, 2)])
 def test_a_short_range_of_costly_items_uses_every_thread(threads, expected):

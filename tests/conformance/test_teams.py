@@ -186,7 +186,7 @@ def tuples_in_vectors(team, sources, targets, counts, weights: pt.Const[Weights]
         for part in tuple(own[(j + place) & 3] * (place + 1) for place in range(3)):
             total += part
         pt.scatter(targets, j, (total, held[1][j]))
-    for j in team.range(4):
+    for j in team.range(len(counts), simd=False):
         counts[j] = bins[j]
 
 
@@ -222,3 +222,19 @@ def test_a_repeated_launch_of_teams_sees_every_change(backend):
         pt.parallel_for(pt.TeamPolicy(league), add, (first, table), amounts)
         expected[:league, : len(amounts)] += step * np.array(amounts) + first[0]
     assert table.numpy().tolist() == expected.tolist()
+
+
+@pytest.mark.large
+def test_a_repeated_launch_follows_the_size_of_its_scratch(backend):
+    @pt.kernel
+    def reverse(team, x):
+        held = team.scratch(len(x), x.dtype)
+        for j in team.range(len(x)):
+            held[j] = x[j]
+        for j in team.range(len(x)):
+            x[j] = held[len(x) - 1 - j]
+
+    for size in (5, 5, 9, backend.scratch_bytes, 7, 7):
+        x = pt.View(np.arange(size))
+        pt.parallel_for(pt.TeamPolicy(1), reverse, x)
+        assert_same_bits(x.numpy(), np.arange(size)[::-1])

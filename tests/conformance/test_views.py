@@ -29,6 +29,17 @@ def test_layouts(backend):
         np.testing.assert_array_equal(view.numpy(), data)
 
 
+def test_reshaping_aliases(backend):
+    view = pt.View(np.arange(12).reshape(3, 4))
+    view[1:].reshape(-1)[2:6] = np.zeros(4, np.int64)
+    assert view.reshape(2, -1).numpy().tolist() == [[0, 1, 2, 3, 4, 5], [0, 0, 0, 0, 10, 11]]
+    for shape in [5, (5, -1), (-1, -1), (0, -1)]:
+        with pytest.raises(pt.ArgumentError, match="shape"):
+            view.reshape(shape)
+    with pytest.raises(pt.ArgumentError, match="row-major"):
+        view.T.reshape(12)
+
+
 def test_constructors(backend):
     assert_same_bits(pt.View.zeros((2, 3), pt.int16).numpy(), np.zeros((2, 3), np.int16))
     assert_same_bits(pt.View.full(3, -0.0).numpy(), np.full(3, -0.0))
