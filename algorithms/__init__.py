@@ -1,6 +1,7 @@
 """Sequence algorithms, each written once against the layer."""
 
 from .kmers.frequencies import pattern_frequencies
+from .multiple_lcs.search import CommonSubsequence, improve, multiple_lcs
 from .pairwise.batches import distance_matrix, edit_distances
 from .pairwise.distance import Alignment, align, edit_distance
 from .pairwise.gaps import GapAlignment, gap_alignment
@@ -10,6 +11,7 @@ from .reading import Record, read_sequences
 
 __all__ = [
     "Alignment",
+    "CommonSubsequence",
     "GapAlignment",
     "Record",
     "Wavefront",
@@ -18,8 +20,10 @@ __all__ = [
     "edit_distance",
     "edit_distances",
     "gap_alignment",
+    "improve",
     "lcs",
     "lcs_length",
+    "multiple_lcs",
     "pattern_frequencies",
     "read_sequences",
     "wavefront",

@@ -32,14 +32,23 @@ def display_name(path: StrPath) -> str:
     return "standard input" if path == "-" else os.fspath(path)
 
 
-def read_text(path: StrPath) -> str:
-    """The text, with `\\n` ending its lines. A path of "-" is standard input."""
+def read_bytes(path: StrPath) -> bytes:
+    """The content, decompressed. A path of "-" is standard input."""
     name = display_name(path)
     try:
         data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{name}: {(error.strerror or str(error)).lower()}") from None
-    text = _decoded(_decompressed(data, name), name)
+    return _decompressed(data, name)
+
+
+def read_text(path: StrPath) -> str:
+    return decode_text(read_bytes(path), display_name(path))
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """The text, with `\\n` ending its lines."""
+    text = _decoded(data, name)
     if "\0" in text:
         raise InputError(f"{name}: this is a binary file, not FASTA or plain text")
     # A mark may stand in the middle where files were joined, and Ctrl-Z ends an old DOS file.

@@ -34,6 +34,15 @@ def as_integers(sequence: Letters) -> NDArray[Any]:
     return array
 
 
+def like(model: Letters, letters: NDArray[Any]) -> Any:
+    """Some of the model's letters, as a str, bytes or an array, as it is."""
+    if isinstance(model, str):
+        return letters.astype("<u4").tobytes().decode("utf-32-le", "surrogatepass")
+    if isinstance(model, bytes | bytearray):
+        return letters.astype(np.uint8).tobytes()
+    return letters.astype(as_integers(model).dtype)
+
+
 def dense_codes(sequence: Letters) -> tuple[NDArray[Any], int]:
     """Each letter's rank in the sequence's own alphabet, and that alphabet's size."""
     alphabet, codes = np.unique(as_integers(sequence), return_inverse=True)

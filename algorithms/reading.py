@@ -29,7 +29,10 @@ def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
     Letters are upper-cased, and spaces and digits are dropped. With `keep_case`, all but the line
     ends is kept.
     """
-    text, name = read_text(path), display_name(path)
+    return parse_sequences(read_text(path), display_name(path), keep_case=keep_case)
+
+
+def parse_sequences(text: str, name: str, *, keep_case: bool) -> list[Record]:
     if not text.strip():
         raise InputError(f"{name}: the file is empty")
     if _FASTQ.match(text):

@@ -50,11 +50,13 @@ from .language import (
     log,
     popcount,
     pow,
+    scalar_range,
     scatter,
     unlikely,
 )
 from .launch import parallel_for, parallel_reduce, parallel_scan, source
 from .policies import MDRangePolicy, RangePolicy, TeamPolicy
+from .prepared import prepare
 from .profiling import profile
 from .reducers import AllOf as All
 from .reducers import AnyOf as Any
@@ -133,9 +135,11 @@ __all__ = [
     "parallel_scan",
     "popcount",
     "pow",
+    "prepare",
     "profile",
     "random_bits",
     "random_uniform",
+    "scalar_range",
     "scatter",
     "sort",
     "source",

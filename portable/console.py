@@ -33,17 +33,17 @@ def at_least(lowest: int) -> Callable[[str], int]:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives a function of (done, total). It draws on standard error, if that is a terminal."""
+def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+    """Gives a function of (done, total, note=""). It draws on standard error, if that is a terminal."""
     started, drawn_at = time.monotonic(), 0.0
 
-    def draw(done: int, total: int) -> None:
+    def draw(done: int, total: int, note: str = "") -> None:
         nonlocal drawn_at
         elapsed = time.monotonic() - started
         if sys.stderr.isatty() and elapsed > max(drawn_at + 0.1, 0.5):
             drawn_at, filled = elapsed, 30 * done // total
             left = f", {elapsed * (total - done) / done:.0f} s left" if done else ""
-            bar = f"{label} [{'#' * filled:-<30}] {done / total:.0%}{left}"
+            bar = f"{label} [{'#' * filled:-<30}] {done / total:.0%}{left}{note and ', '}{note}"
             print(f"\r{bar}\x1b[K", end="", file=sys.stderr, flush=True)
 
     try:

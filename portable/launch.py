@@ -36,7 +36,7 @@ def parallel_for(
     if type(kernel) is Kernel and kernel.repeat(policy, args, chosen):
         return
     full = as_policy(policy)
-    plan, values = _find_plan("Plan", kernel, full.form, args, None, backend, label)
+    plan, values = find_plan("Plan", kernel, full.form, args, None, backend, label)
     if full.count == 0:
         return
     if plan.needs_staging:
@@ -66,7 +66,7 @@ def parallel_reduce(
     full = as_policy(policy)
     if backend is None and out is not None:
         backend = choice.backend or _own_backend((args, out))
-    plan, values = _find_plan(
+    plan, values = find_plan(
         "ReducePlan", kernel, full.form, args, _checked(reducer), backend, label
     )
     if plan.needs_staging:
@@ -95,7 +95,7 @@ def parallel_scan(
     if full.form != 1:
         raise ArgumentError(f"parallel_scan runs over a 1-D range, not {full}")
     args = (*args, tuple(_scan_output(each, full) for each in flattened([out])))
-    plan, values = _find_plan("ScanPlan", kernel, 1, args, _checked(reducer), backend, label)
+    plan, values = find_plan("ScanPlan", kernel, 1, args, _checked(reducer), backend, label)
     if plan.needs_staging:
         with _staged(plan, args) as (*views, out):
             options: Any = {"reducer": reducer, "inclusive": inclusive, "label": label}
@@ -170,7 +170,7 @@ def describe_launch(
     return _make_plan("Plan", kernel, as_policy(policy).form, args, reducer, backend)
 
 
-def _find_plan(
+def find_plan(
     kind: str,
     kernel: Kernel,
     form: Any,
@@ -193,7 +193,7 @@ def _find_plan(
     if plan is None or (plan.outside is not None and plan.outside.changed()):
         chosen = chosen or _own_backend(args)
         if chosen is None:  # not remembered, since PORTABLE_BACKEND may change
-            return _find_plan(kind, kernel, form, args, reducer, default_backend(), label)
+            return find_plan(kind, kernel, form, args, reducer, default_backend(), label)
         plan = _make_plan(kind, kernel, form, args, reducer, chosen)
         _refuse_strays(plan, args, label)
         kernel.plans[tuple(key)] = plan

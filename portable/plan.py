@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,13 @@ from .view import View
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
 _GPU_GROUP, _GPU_GROUP_WITH_LOOPS = 256, 64
+
+
+class Grid(NamedTuple):
+    executable: Executable
+    groups: int
+    size: int
+    scratch: Any = None  # in global memory, which must outlive the launch
 
 
 class Plan:
@@ -256,9 +263,20 @@ class Plan:
         threads: int | None,
         outputs: Sequence[Any] = (),
     ) -> None:
+        grid = self.arrange(values, policy, aliasing, threads, outputs)
+        self.start(grid.executable, grid.groups, grid.size, values, threads)
+
+    def arrange(
+        self,
+        values: list[Any],
+        policy: MDRangePolicy,
+        aliasing: str,
+        threads: int | None,
+        outputs: Sequence[Any] = (),
+    ) -> Grid:
+        """Choose the groups, and add to `values` what the launch shape needs."""
         if self.is_team:
-            self._for_each_team(values, policy, aliasing, threads, outputs)
-            return
+            return self._arrange_teams(values, policy, aliasing, threads, outputs)
         executable = self.executable("each", aliasing)
         count, size = policy.count, self.group_size(executable)
         grain = (
@@ -268,16 +286,16 @@ class Plan:
         )
         order = -1 if self.transposed else 1
         values += (count, grain, *policy.origin[::order], *policy.extent[::order], *outputs)
-        self.start(executable, -(-count // grain), size, values, threads)
+        return Grid(executable, -(-count // grain), size)
 
-    def _for_each_team(
+    def _arrange_teams(
         self,
         values: list[Any],
         policy: MDRangePolicy,
         aliasing: str,
         threads: int | None,
         outputs: Sequence[Any],
-    ) -> None:
+    ) -> Grid:
         backend, league = self.backend, policy.count
         while True:
             words = self.scratch_words(values, aliasing)
@@ -298,7 +316,7 @@ class Plan:
                 backend, words, league, min(threads or backend.workers, backend.workers)
             )
         values += (league, room.grain, 0, league, *outputs, *room.fields)
-        self.start(executable, -(-league // room.grain), self.members or 1, values, threads)
+        return Grid(executable, -(-league // room.grain), self.members or 1, room.owner)
 
     def group_size(self, executable: Executable) -> int:
         wanted = _GPU_GROUP if self.cost else _GPU_GROUP_WITH_LOOPS
@@ -319,14 +337,17 @@ class Plan:
             share if hints is None else min(max(hints.chunk or share // 8, count >> 20, 1), count)
         )
 
-    def start(
-        self, executable: Executable, groups: int, size: int, values: list[Any], threads: int | None
-    ) -> None:
+    def check_groups(self, groups: int) -> None:
         if groups > self.backend.most_groups:
             raise ArgumentError(
                 f"this range needs {groups:,} groups of threads, and {self.backend.name} can start "
                 f"{self.backend.most_groups:,} at once: split it into several launches"
             )
+
+    def start(
+        self, executable: Executable, groups: int, size: int, values: list[Any], threads: int | None
+    ) -> None:
+        self.check_groups(groups)
         if not self.checks_bounds or self.backend.interprets:
             executable.launch(groups, size, executable.pick(values), threads)
             return

@@ -11,9 +11,9 @@ import numpy as np
 import portable as pt
 
 from ..letters import Letters
+from ..options import whole_number
 from .halves import BIT_TIME, BitParallel
 from .kernels.lanes import CROSSED, LANES, SYMMETRIC, ZIPPED, short_pairs
-from .options import whole_number
 from .pace import Pace, Progress
 from .search import search_many
 from .text import Text, lengths_of

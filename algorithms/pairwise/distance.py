@@ -9,11 +9,11 @@ import numpy as np
 import portable as pt
 
 from ..letters import Letters
+from ..options import check_method, size_option, whole_number
 from . import paths
 from .cigar import as_cigar
 from .halves import BitParallel
 from .kernels.cells import edit_cell
-from .options import check_method, size_option, whole_number
 from .pace import Pace, Progress
 from .recurrence import wavefront
 from .search import search_one

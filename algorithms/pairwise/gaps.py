@@ -11,11 +11,11 @@ import numpy as np
 import portable as pt
 
 from ..letters import Letters
+from ..options import check_method, size_option
 from . import schedule
 from .cigar import run_lengths
 from .gap_costs import tabulate
 from .kernels import gaps as kernels
-from .options import check_method, size_option
 from .pace import LAUNCH_TIME, Pace, Progress
 from .text import comparable, lengths_of
 

@@ -10,10 +10,10 @@ import portable as pt
 from portable.functions import Func
 
 from ..letters import as_integers
+from ..options import size_option
 from . import schedule
 from .halves import CELL_BLOCK, CELL_TIME
 from .kernels import cells
-from .options import size_option
 from .pace import Pace, Progress
 from .text import lengths_of
 

@@ -8,10 +8,10 @@ import numpy as np
 
 import portable as pt
 
-from ..letters import Letters, as_integers
+from ..letters import Letters, as_integers, like
+from ..options import check_method, size_option
 from . import paths
 from .halves import BitParallel, CellByCell, Halves
-from .options import check_method, size_option
 from .pace import Pace, Progress
 from .quadrants import BASE_SIZE, Quadrants
 from .search import Found, search_one
@@ -90,6 +90,4 @@ def lcs(
             edits = paths.find_edits(engine, *found)
             letters = np.delete(as_integers(a), paths.inserted(edits))
         call.pace.finish()
-    if isinstance(a, str):
-        return letters.tobytes().decode("ascii" if a.isascii() else "utf-32-le", "surrogatepass")
-    return letters.tobytes() if isinstance(a, bytes | bytearray) else letters
+    return like(a, letters)

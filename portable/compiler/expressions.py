@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial, reduce
 
 from ..errors import KernelError
+from ..language import scalar_range
 from . import arrays, debugging, generators, ir, operators, teams
 from .builder import Builder
 from .builtins import call_builtin
@@ -132,7 +133,7 @@ class Expressions:
 
     def is_range(self, node: ast.expr) -> bool:
         callee = self.value(node.func) if isinstance(node, ast.Call) else None
-        return callee in (Static(range), Static(teams.RANGE))
+        return callee in (Static(range), Static(scalar_range), Static(teams.RANGE))
 
     def range(self, node: ast.expr) -> tuple[ir.Expr, ir.Expr, ir.Expr, bool]:
         """The start, stop and step of what a loop runs over, and whether a team shares it."""
@@ -155,7 +156,9 @@ class Expressions:
             return start, stop, step, shared
 
     def asks_for_simd(self, node: ast.expr) -> bool | None:
-        """What a call of `team.range` says of `simd`, if anything."""
+        """Whether a range asks for vectors, or for none. None if it does not say."""
+        if isinstance(node, ast.Call) and self.value(node.func) == Static(scalar_range):
+            return False
         for option in getattr(node, "keywords", ()):
             return bool(as_constant_int(self.value(option.value), "simd"))
         return None

@@ -297,8 +297,8 @@ class Statements:
         by, simd = int(known(step) or 1), self.expressions.asks_for_simd(node.iter)
 
         def make(body: ir.Block) -> ir.For:
-            loop = ir.For(counter, start, stop, by, body)
-            return teams.shared_loop(builder, loop, simd) if shared else loop
+            loop = ir.For(counter, start, stop, by, body, simd=simd)
+            return teams.shared_loop(builder, loop) if shared else loop
 
         if shared:
             self._team_loop(node, make, begin)

@@ -54,7 +54,7 @@ def team_range(builder: Builder) -> Iterator[None]:
     sharing.barrier(builder)
 
 
-def shared_loop(builder: Builder, loop: ir.For, simd: bool | None) -> ir.For:
+def shared_loop(builder: Builder, loop: ir.For) -> ir.For:
     """The loop, with its turns dealt out among the members."""
     members = builder.session.target.members
     start = loop.start
@@ -62,7 +62,7 @@ def shared_loop(builder: Builder, loop: ir.For, simd: bool | None) -> ir.For:
         own = binary(builder, "*", sharing.MEMBER, ir.index(loop.step))
         start = convert(builder, binary(builder, "+", start, own), ir.INT64)
     step = loop.step * (members or 1)
-    return replace(loop, start=start, step=step, shared=True, simd=None if members else simd)
+    return replace(loop, start=start, step=step, shared=True, simd=None if members else loop.simd)
 
 
 def _scratch(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:

@@ -180,3 +180,23 @@ def test_launches_from_several_threads(backend):
     for thread in threads:
         thread.join()
     assert results == {n: [count * n * turn for turn in range(1, 21)] for n in range(4)}
+
+
+@pt.kernel
+def accumulate(i, totals, amounts, factor):
+    totals[i] += factor * amounts[i]
+
+
+@pytest.mark.parametrize("make", [pt.View, np.array], ids=["View", "array"])
+def test_a_prepared_launch_keeps_its_arrays_and_sees_their_contents(backend, make):
+    totals = make([0, 0, 0])
+    launch = pt.prepare(3, accumulate, totals, make([1, 2, 3]), 10, label="adding")
+    others = [make([7, 7, 7]) for _ in range(9)]  # which would take the place of a freed array
+    assert np.array(totals).tolist() == [0, 0, 0]
+    launch()
+    totals[1] = -20
+    with pt.profile() as profile:
+        launch()
+    pt.prepare(0, accumulate, totals, others[0], 1)()
+    assert np.array(totals).tolist() == [20, 0, 60]
+    assert "adding" in str(profile)

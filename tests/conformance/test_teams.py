@@ -186,8 +186,9 @@ def tuples_in_vectors(team, sources, targets, counts, weights: pt.Const[Weights]
         for part in tuple(own[(j + place) & 3] * (place + 1) for place in range(3)):
             total += part
         pt.scatter(targets, j, (total, held[1][j]))
-    for j in team.range(len(counts), simd=False):
-        counts[j] = bins[j]
+    for half in team.range(len(counts) // 2, simd=False):
+        for j in pt.scalar_range(half, len(counts), 2):
+            counts[j] = bins[j]
 
 
 def test_tuples_of_arrays_and_simd_loops(backend):

@@ -1,0 +1,1 @@
+"""Long common subsequences of many strings."""

@@ -1,0 +1,201 @@
+"""Ant colony optimisation: a MAX-MIN ant system, after Shyu and Tsai."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import portable as pt
+
+from ..options import check_integer, check_method, check_number, option
+from ..pairwise.subsequence import lcs_length
+from .enumeration import REMOVALS, LocalSearch
+from .instance import WARP, Codes, Instance, without_foreign
+from .kernels import ants as kernels
+from .watch import STRIDE_SECONDS, Watch
+
+PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
+HEURISTICS = ("eta1", "eta2")
+_STRINGS_A_TEAM = 16
+_LONGEST_STRIDE = 256  # iterations between two reads of the history
+_SHARED_STREAM = 2**62  # for choices that are no colony's own
+
+
+@dataclass
+class AntOptions:
+    preset: str = option("cpu", "cpu: 32 ants, 2,000 iterations; gpu: 3,000 and 200")
+    ants: int | None = option(None, "in each colony")
+    iterations: int | None = option(None, "in place of the preset's")
+    heuristic: str = option("eta2", "eta1 or eta2")
+    alpha: float = option(1.0, "the pheromone's exponent")
+    beta: float = option(2.0, "the heuristic's exponent")
+    rho: float = option(0.004, "the share that evaporates")
+    tau0: float = option(0.5, "the first pheromone")
+    tau_min: float = option(0.01, "the least pheromone")
+    tau_max: float = option(0.99, "the most pheromone")
+    candidates: int | None = option(None, "the window: 10 for DNA, 32 for protein")
+    q0: float = option(0.9, "an ant exploits if its draw is below this")
+    q1: float = option(0.95, "and explores if it is below this. Otherwise it skips the window")
+    iteration_best_factor: float = option(0.1, "scales the iteration's best's deposit")
+    best_so_far_factor: float = option(0.1, "scales the best so far's deposit")
+    colonies: int = option(1, "each with its own pheromones")
+    exchange_every: int | None = option(
+        None, "iterations until colonies share their best; else never"
+    )
+
+    def __post_init__(self) -> None:
+        check_method(self.preset, PRESETS, "preset")
+        check_method(self.heuristic, HEURISTICS, "heuristic")
+        for name in ("ants", "iterations", "candidates", "exchange_every"):
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), 1, 2**31 - 2)
+        check_integer("colonies", self.colonies, 1, 2**20)
+        for name in ("rho", "q0", "iteration_best_factor", "best_so_far_factor"):
+            check_number(name, getattr(self, name), 0, 1)
+        check_number("q1", self.q1, self.q0, 1)
+        check_number("alpha", self.alpha, 0, 10)
+        check_number("beta", self.beta, 0, 100)
+        check_number("tau_min", self.tau_min, 1e-12, 1000)
+        check_number("tau_max", self.tau_max, self.tau_min, 1000)
+        check_number("tau0", self.tau0, self.tau_min, self.tau_max)
+
+    def sizes(self) -> tuple[int, int]:
+        ants, iterations = PRESETS[self.preset]
+        return int(self.ants or ants), int(self.iterations or iterations)
+
+
+def _draw(seed: int, stream: int, counter: int, choices: int) -> int:
+    return (int(pt.random_bits(np.uint64(seed), stream, counter)) >> 32) * choices >> 32
+
+
+class Colonies:
+    """The colonies numbered from `first` on. A colony's random numbers depend only on its number."""
+
+    def __init__(self, instance: Instance, options: AntOptions, seed: int, first: int = 0) -> None:
+        self.instance, self.options, self.seed, self.first = instance, options, seed, first
+        count, ants, longest = int(options.colonies), options.sizes()[0], instance.upper_bound
+        self.skips = instance.table(pt.uint16 if instance.longest < 2**16 else pt.uint32, "skips")
+        pt.parallel_for(self.skips.shape, kernels.measure_skips, self.skips, instance.following)
+        # eta1 counts the skipped letters, and eta2 their share of those left.
+        left, whole = np.arange(instance.longest + 1).clip(1), 2**30 // instance.count
+        units = (whole // left).clip(1) if options.heuristic == "eta2" else np.ones_like(left)
+        self.text = pt.View(instance.host_text.clip(max=instance.lanes), label="text")
+        ends = pt.View(instance.first_rows[1:] - 1)
+        self.tables = self.skips.reshape(-1), pt.View(units.astype(np.uint32)), ends
+
+        shape = count, instance.rows
+        self.pheromones = pt.View.full(shape, options.tau0, pt.float32, label="pheromones")
+        self.lures = self.pheromones if options.alpha == 1 else pt.View(self.pheromones)
+        self.trails = pt.View.empty((count, ants, longest), pt.uint32, label="trails")
+        self.lengths = pt.View.empty((count, ants), pt.int32, label="lengths")
+        parts = -(-instance.count // _STRINGS_A_TEAM)
+        self.best = pt.View.empty((count, longest, instance.count), pt.uint32, label="best")
+        self.best_lengths = pt.View.zeros((count, parts), pt.int32, label="best lengths")
+        self.history = pt.View.empty((_LONGEST_STRIDE, count), pt.int32, label="history")
+        self._migrant = pt.View.empty(longest, pt.uint16), pt.View.empty(1, pt.int32)
+        self.iterations = pt.View.zeros(count, pt.int64, label="iterations done")
+
+        # The published windows are 10 for four letters and 32 for twenty. This line joins them.
+        window = options.candidates or max(10, (11 * instance.letters + 36) // 8)
+        beta = None if options.beta == 2 else np.float32(options.beta)
+        self.rules = int(window), beta, int(options.q0 * 2**32), int(options.q1 * 2**32)
+        bound = self._pair_bound()
+        shares = options.iteration_best_factor / bound, options.best_so_far_factor / bound
+        rates = 1 - options.rho, *shares, options.tau_min, options.tau_max
+        self.rates = tuple(map(np.float32, rates))
+
+        self.construct = pt.prepare(
+            pt.TeamPolicy(count * ants, WARP), kernels.construct, self.trails, self.lengths,
+            self.lures, self.tables, self.text, instance.starts, self.rules, np.uint64(seed), first,
+            self.iterations, instance.lanes,
+        )  # fmt: skip
+        self.update = pt.prepare(
+            pt.TeamPolicy(count * parts, WARP), kernels.update, self.pheromones, self.best,
+            self.best_lengths, self.history, self.iterations, (self.trails, self.lengths),
+            (self.skips, instance.text, instance.starts), self.rates,
+        )  # fmt: skip
+
+    def _pair_bound(self) -> int:
+        """The LCS length of two random strings, which scales the deposits."""
+        strings, count = self.instance.strings, self.instance.count
+        one = _draw(self.seed, _SHARED_STREAM, 0, count)
+        other = (one + 1 + _draw(self.seed, _SHARED_STREAM, 1, count - 1)) % count
+        return lcs_length(
+            without_foreign(strings[one]), without_foreign(strings[other]), "bitparallel"
+        )
+
+    def iterate(self) -> None:
+        if self.lures is not self.pheromones:
+            powers = self.lures, self.pheromones, np.float32(self.options.alpha)
+            pt.parallel_for(self.lures.shape, kernels.raise_to, *powers)
+        self.construct()
+        self.update()
+
+    def _spell(self, colonies: slice) -> None:
+        solutions = self.best[colonies], self.best_lengths[colonies], self.instance.text
+        pt.parallel_for(pt.TeamPolicy(1, WARP), kernels.spell_best, *self._migrant, *solutions)
+
+    def _adopt(self, colonies: slice, *migrant: pt.View) -> None:
+        best, lengths = self.best[colonies], self.best_lengths[colonies]
+        tables = self.instance.following, self.instance.starts
+        pt.parallel_for(lengths.shape, kernels.adopt, best, lengths, *migrant, *tables)
+
+    def letters(self, colonies: slice = slice(None)) -> Codes:
+        self._spell(colonies)
+        return self._migrant[0][: self._migrant[1][0]].numpy()  # type: ignore[no-any-return]
+
+    def adopt(self, letters: Codes, colonies: slice = slice(None)) -> None:
+        if len(letters):
+            self._adopt(colonies, pt.View(letters), pt.View([len(letters)], dtype=pt.int32))
+
+    def exchange(self) -> None:
+        self._spell(slice(None))
+        self._adopt(slice(None), *self._migrant)
+
+    def improve(self, search: LocalSearch, iteration: int) -> None:
+        for colony in range(len(self.best)):
+            own, stream = slice(colony, colony + 1), (self.first + colony) << 32 | 2**32 - 1
+            removal = REMOVALS[_draw(self.seed, stream, iteration, len(REMOVALS))]
+            self.adopt(search.improve(self.letters(own), [removal]), own)
+
+    def matrix(self) -> Any:
+        """The best colony's pheromones: a row for each string, padded with NaN."""
+        instance = self.instance
+        flat = self.pheromones[int(self.best_lengths.numpy()[:, 0].argmax())].numpy()
+        matrix = np.full((instance.count, instance.longest), np.nan, np.float32)
+        for row, first, length in zip(matrix, instance.first_rows, instance.lengths, strict=False):
+            row[:length] = flat[first : first + length]
+        return matrix
+
+
+def run_colonies(
+    instance: Instance, options: AntOptions, seed: int, watch: Watch, local_search: bool
+) -> None:
+    colonies, iterations = Colonies(instance, options, seed), options.sizes()[1]
+    done, stride = 0, 1
+    search = LocalSearch(instance, watch, lambda: watch.check(done / iterations))
+    pauses = {(iterations + 1) // 2, iterations} if local_search else set()
+    try:
+        while done < iterations:
+            end = min(each for each in (done + stride, iterations, *pauses) if each > done)
+            started = time.monotonic()
+            for iteration in range(done, end):
+                colonies.iterate()
+                if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
+                    colonies.exchange()
+            lengths = colonies.history.numpy().take(range(done, end), 0, mode="wrap").max(axis=1)
+            fitting = STRIDE_SECONDS * (end - done) / max(time.monotonic() - started, 1e-6)
+            stride, done = min(max(int(fitting), 1), _LONGEST_STRIDE), end
+            if lengths[-1] > len(watch.best):
+                watch.offer(colonies.letters())
+            watch.history += lengths.tolist()
+            if done in pauses:
+                colonies.improve(search, done)
+                watch.history[-1] = len(watch.best)
+            if done < iterations:
+                watch.check(done / iterations)
+    finally:
+        watch.pheromones = colonies.matrix()

@@ -1,0 +1,207 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""The ant colony: building solutions, and laying pheromone.
+
+`skips[row * lanes + letter]` is how far off that letter's next occurrence ends, or 0 if there is
+none. It is narrower than `following`, so that more of it stays in the cache. The heuristic is a sum
+of integers, so a team may add them in any order.
+"""
+
+import portable as pt
+
+from .tables import dead_row, stretch
+
+NO_PRICE = 2**31 - 1  # for a letter that some string has run out of
+_FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
+_DRAWS = 64  # random numbers that are made at a time
+
+
+@pt.kernel
+def measure_skips(row, letter, skips, following):
+    after = following[row, letter]
+    skips[row, letter] = after - row if after != dead_row(following) else 0
+
+
+@pt.func
+def move_and_price(team, prices, rows, tables, letter, lanes: pt.Const[int]):
+    """Take the letter, if there is one. Then price each: the sum of its skips, in `units`.
+
+    A unit depends on the letters left in the string.
+    """
+    skips, units, ends = tables
+    for member in team.range(team.team_size):
+        sums, least = pt.local(lanes, pt.uint32), pt.local(lanes, skips.dtype)
+        for each in range(lanes):
+            least[each] = 1
+        for string in pt.scalar_range(member, len(rows), team.team_size):
+            row = pt.int64(rows[string])
+            if letter is not None:
+                row += skips[row * lanes + letter]
+                rows[string] = row
+            unit = units[ends[string] - row]
+            for each in range(lanes):
+                sums[each] += unit * skips[row * lanes + each]
+            for each in range(lanes):
+                least[each] = min(least[each], skips[row * lanes + each])
+        for each in range(lanes):
+            prices[member, each] = sums[each] | (pt.uint32(least[each]) - 1) >> 1
+    for each in team.range(lanes if team.team_size > 1 else 0):
+        for member in range(1, team.team_size):
+            prices[0, each] = min(prices[0, each] + prices[member, each], NO_PRICE)
+
+
+@pt.func
+def rate_letters(team, appeal, prices, beta, lanes: pt.Const[int]):
+    """The heuristic to the power beta, but for a common factor. `beta` is None for a square."""
+    if beta is not None:
+        lowest = pt.float32(min(prices[each] for each in range(lanes)))
+    for each in team.range(lanes, simd=True):
+        price = pt.float32(pt.int32(prices[each]))
+        power = 1 / (price * price) if beta is None else pt.pow(lowest / price, beta) + _FAINTEST
+        appeal[each] = power * pt.float32(prices[each] < NO_PRICE)
+
+
+@pt.func
+def weight(row, lure, appeal, text):
+    return lure[row] * appeal[text[row]]
+
+
+@pt.func
+def heaviest(first, end, lure, appeal, text):
+    """The first such candidate, or -1 if none fits."""
+    best = 0  # the weight's bits above the row, so that there is no branch to mispredict
+    for row in pt.scalar_range(first, end):
+        bits = pt.bitcast(weight(row, lure, appeal, text), pt.uint32)
+        best = max(best, (pt.int64(bits) << 32) - row)
+    return -best & 0xFFFFFFFF if best else -1
+
+
+@pt.func
+def by_roulette(first, end, lure, appeal, text, draw):
+    goal = draw * sum(weight(row, lure, appeal, text) for row in range(first, end))
+    chosen, passed = -1, pt.float32(0)
+    for row in range(first, end):
+        if passed <= goal and weight(row, lure, appeal, text) > 0:
+            chosen = row
+        passed += weight(row, lure, appeal, text)
+    return chosen
+
+
+@pt.kernel
+def construct(
+    team, trails, lengths, lures, tables, text, starts, rules, seed, first_colony, iterations,
+    lanes: pt.Const[int],
+):  # fmt: skip
+    """One ant walks along a random string. Its trail is its row there after each letter.
+
+    `lures` are the pheromones to the power alpha. In `text`, a foreign letter is `lanes`.
+    """
+    window, beta, exploit_below, explore_below = rules
+    colony, ant = divmod(team.league_rank, lengths.shape[1])
+    stream, counter = (first_colony + colony) << 32 | ant, (iterations[colony] + 1) << 32
+    trail, lure, strings = trails[colony, ant], lures[colony], len(starts) - 1
+    own = pt.int64(pt.random_bits(seed, stream, counter) >> 32) * strings >> 32
+    rows, appeal = team.scratch(strings, pt.uint32), team.scratch(lanes + 1, pt.float32)
+    prices, draws = (
+        team.scratch((team.team_size, lanes), pt.uint32),
+        team.scratch(_DRAWS, pt.uint64),
+    )
+    for string in team.range(strings):
+        rows[string] = starts[string]
+    appeal[lanes] = 0
+    move_and_price(team, prices, rows, tables, None, lanes)
+    length, step, here, end = 0, 0, starts[own], starts[own + 1] - 1
+    while True:
+        rate_letters(team, appeal, prices[0], beta, lanes)
+        for ahead in team.range(_DRAWS if step % _DRAWS == 0 else 0, simd=True):
+            draws[ahead] = pt.random_bits(seed, stream, counter + 1 + step + ahead)
+        bits, last, chosen = draws[step % _DRAWS], min(here + window, end), -1
+        step += 1
+        if bits >> 32 < exploit_below:
+            chosen = heaviest(here, last, lure, appeal, text)
+        elif bits >> 32 < explore_below:
+            chosen = by_roulette(
+                here, last, lure, appeal, text, pt.float32(bits & 0xFFFFFF) / 2**24
+            )
+        if chosen < 0:
+            if min(prices[0, each] for each in range(lanes)) == NO_PRICE:
+                break
+            rows[own] = here = last
+            move_and_price(team, prices, rows, tables, None, lanes)
+        else:
+            move_and_price(team, prices, rows, tables, pt.int64(text[chosen]), lanes)
+            trail[length] = here = pt.int64(rows[own])
+            length += 1
+    lengths[colony, ant] = length
+
+
+@pt.kernel
+def update(team, pheromones, best, best_lengths, history, iterations, ants, tables, rates):
+    """For a few strings of one colony: evaporate, deposit and clamp, and keep the best solution.
+
+    `best[colony, step, string]` are its rows. Each team has its own copy of its length.
+    """
+    (trails, lengths), (skips, text, starts) = ants, tables
+    kept, iteration_share, best_share, lowest, highest = rates
+    teams = team.league_size // len(pheromones)
+    colony, part = divmod(team.league_rank, teams)
+    first, end = stretch(part, teams, len(starts) - 1)
+    tau, solution = pheromones[colony], best[colony]
+    length, ant = team.reduce(
+        (lengths[colony, each] for each in team.range(lengths.shape[1])), reducer=pt.MaxLoc
+    )
+    trail, record = trails[colony, ant], best_lengths[colony, part]
+    rows = team.scratch(32, pt.uint32)
+
+    for row in team.range(starts[first], starts[end]):
+        tau[row] *= kept
+    for member in team.range(team.team_size):
+        for step in range(record):
+            for string in pt.scalar_range(first + member, end, team.team_size):
+                tau[solution[step, string] - 1] += best_share * pt.float32(record)
+        own = -1  # the string that the ant walked along, where it may have skipped a window
+        for string in range(first + member, end, team.team_size):
+            rows[string - first] = starts[string]
+            own = string if length and starts[string] < trail[0] < starts[string + 1] else own
+        for step in range(length):
+            letter = text[trail[step] - 1]
+            for string in pt.scalar_range(first + member, end, team.team_size):
+                row = rows[string - first]
+                after = trail[step] if string == own else row + skips[row, letter]
+                rows[string - first] = after
+                tau[after - 1] += iteration_share * pt.float32(length)
+                if length > record:
+                    solution[step, string] = after
+    for row in team.range(starts[first], starts[end]):
+        tau[row] = min(max(tau[row], lowest), highest)
+    best_lengths[colony, part] = max(length, record)
+    if part == 0:
+        history[iterations[colony] % len(history), colony] = max(length, record)
+        iterations[colony] += 1
+
+
+@pt.kernel
+def raise_to(colony, row, lures, pheromones, alpha):
+    lures[colony, row] = max(pt.pow(pheromones[colony, row], alpha), _FAINTEST)
+
+
+@pt.kernel
+def spell_best(team, letters, size, best, best_lengths, text):
+    """The best solution of these colonies. Ties go to the first."""
+    length, colony = team.reduce(
+        (best_lengths[each, 0] for each in team.range(len(best))), reducer=pt.MaxLoc
+    )
+    size[0] = length
+    for step in team.range(length):
+        letters[step] = text[best[colony, step, 0] - 1]
+
+
+@pt.kernel
+def adopt(colony, part, best, best_lengths, letters, size, following, starts):
+    """Make these letters the best solution of each colony whose own is shorter."""
+    if size[0] > best_lengths[colony, part]:
+        best_lengths[colony, part] = size[0]
+        for string in range(*stretch(part, best_lengths.shape[1], len(starts) - 1)):
+            row = starts[string]
+            for step in range(size[0]):
+                row = following[row, letters[step]]
+                best[colony, step, string] = row

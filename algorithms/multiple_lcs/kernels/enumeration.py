@@ -1,0 +1,125 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""The enumeration local search: the longest filling of a gap in a common subsequence.
+
+`letters` is a gap buffer: those already swept lie at its start, and those to come from `pending` to
+its end. `latest[k, string]` is the last row from which `letters[k:]` still fits, and
+`earliest[slot, string]` the row after all that comes before `letters[pending + slot]`.
+
+A filling is a mask over the narrowest gap, whose first letter is the highest of `WIDEST` bits.
+"""
+
+import portable as pt
+
+WIDEST = 25
+WINDOW = 64  # gaps that one launch tries
+COUNT_SHIFT, SLOT_SHIFT, ROUND_SHIFT = WIDEST, 30, 37  # the fields of a key
+_OWN_BITS, _MOST_SHARED_BITS = 10, 12  # the bits that one item runs through, and that number it
+_STEPS_UNCHECKED = 64
+
+
+@pt.func
+def gap_letters(team, earliest, latest, text):
+    """The narrowest gap's letters, or its first `WIDEST`."""
+    width, string = team.reduce(
+        (latest[each] - earliest[each] for each in team.range(len(latest))), reducer=pt.MinLoc
+    )
+    return text[earliest[string] :][: min(width, WIDEST)]
+
+
+@pt.func
+def bit(place):
+    return 1 << (WIDEST - 1 - place)
+
+
+@pt.func
+def misfit(mask, more, gap, bounds, following, first):
+    """A string without room for the filling and `more` letters, or -1. `first` is tried first."""
+    earliest, latest = bounds
+    string = first
+    for _ in range(len(latest)):
+        row, left = earliest[string], mask
+        while left:
+            place = pt.clz(left) - (64 - WIDEST)
+            row, left = following[row, gap[place]], left ^ bit(place)
+        if row + more > latest[string]:
+            return string
+        string = string + 1 if string + 1 < len(latest) else 0
+    return -1
+
+
+@pt.func
+def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following):
+    """Try, depth first, the fillings whose first `fixed` bits are `prefix`.
+
+    What cannot fit, cannot beat `found`, or spells what an earlier mask spells is left out.
+    """
+    mask, place, culprit, steps = 0, 0, 0, 0
+    while True:
+        if steps % _STEPS_UNCHECKED == 0:
+            known = pt.atomic_load(found, 0) - tag
+            if known >> SLOT_SHIFT > 0:  # an earlier gap has a filling
+                return
+            is_ahead = known % 2**WIDEST >= prefix | 2 * bit(fixed) - 1
+            needed = max(needed, (known >> COUNT_SHIFT) + is_ahead)
+        steps += 1
+        count = pt.popcount(mask)
+        if place < len(gap) and count + len(gap) - place >= needed:
+            since_last = (mask & -mask) - 1
+            fits = (place >= fixed or prefix & bit(place) != 0) and not twins[place] & since_last
+            if fits:
+                more = max(needed - count - 1, 0)
+                string = misfit(mask | bit(place), more, gap, bounds, following, culprit)
+                fits, culprit = string < 0, culprit if string < 0 else string
+            if fits:
+                mask |= bit(place)
+                if count + 1 >= needed:
+                    pt.atomic_max(found, 0, tag | (count + 1) << COUNT_SHIFT | mask)
+                    needed = count + 2
+            elif prefix & bit(place):
+                return
+            place += 1
+        elif mask & ~prefix:
+            place, mask = WIDEST - pt.ctz(mask), mask & (mask - 1)
+        else:
+            return
+
+
+@pt.kernel
+def try_gaps(team, found, earliest, latest, text, following, pending, removal, shares, round_):
+    """`found` keeps the greatest key: the latest round, the first gap, the longest filling."""
+    slot, share = divmod(team.league_rank, shares)
+    bounds = earliest[slot], latest[pending + slot + removal]
+    gap = gap_letters(team, *bounds, text)
+    twins = team.scratch(WIDEST, pt.int64)  # the earlier places of each place's letter
+    for place in team.range(len(gap)):
+        same = sum(bit(other) for other in range(place) if gap[other] == gap[place])
+        twins[place] = same if gap[place] < following.shape[1] else -1
+    fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
+    tag = round_ << ROUND_SHIFT | (WINDOW - slot) << SLOT_SHIFT
+    for turn in team.range(((1 << fixed) - share + shares - 1) // shares):
+        prefix = ((1 << fixed) - 1 - share - turn * shares) << (WIDEST - fixed)
+        search(found, tag, prefix, fixed, removal + 1, gap, twins, bounds, following)
+
+
+@pt.kernel
+def move_on(team, letters, earliest, latest, text, links, done, pending, passed, removal, filling):
+    """Pass so many letters, and replace the next `removal` by the filling. Then bound the new gaps.
+
+    Without a filling, `latest` is worked out anew for the next `removal` letters.
+    """
+    following, preceding = links
+    kept = pending + passed + removal
+    first = kept - (pt.popcount(filling) if filling else removal)
+    gap = gap_letters(team, earliest[passed], latest[kept], text)
+    for _ in team.range(1):
+        for step in range(passed):
+            letters[done + step] = letters[pending + step]
+        for place in range(WIDEST):
+            if filling & bit(place):
+                letters[kept - pt.popcount(filling & 2 * bit(place) - 1)] = gap[place]
+    for string in team.range(latest.shape[1]):
+        for k in range(kept - 1, first - 1, -1):
+            latest[k, string] = preceding[latest[k + 1, string], letters[k]]
+        earliest[0, string] = earliest[passed, string]
+        for slot in range(min(WINDOW, len(letters) - first)):
+            earliest[slot + 1, string] = following[earliest[slot, string], letters[first + slot]]

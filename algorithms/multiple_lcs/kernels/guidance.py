@@ -1,0 +1,98 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""Two guides for beam search, as costs of a row: one for unrelated strings and one for related."""
+
+import math
+
+import portable as pt
+
+from .beam import leader_key
+from .tables import dead_row
+
+_ROUNDING = 0.05  # added to a variance, which is 0 at a string's end
+_OPTIMISM = 1.1  # Asking for too many letters costs little, and for too few a lot.
+_SOFTNESS = 3.0  # letters of lead that multiply a string's weight by e
+
+
+@pt.kernel
+def count_moments(string, moments, exact, following, starts, chances):
+    """How many letters, drawn by `chances`, fit after each row: the mean, and 1 / deviation."""
+    dead = dead_row(following)
+    for row in range(starts[string + 1] - 1, starts[string] - 1, -1):
+        mean, square = 0.0, 0.0
+        for letter in range(len(chances)):
+            after = following[row, letter]
+            if after != dead:
+                mean += chances[letter] * (exact[after, 0] + 1)
+                square += chances[letter] * (exact[after, 1] + 2 * exact[after, 0] + 1)
+        exact[row, 0], exact[row, 1] = mean, square
+        moments[0, row] = mean
+        moments[1, row] = 1 / math.sqrt(max(square - mean * mean, 0) + _ROUNDING)
+
+
+@pt.func
+def normal_surprise(x):
+    """Minus the log of a normal variable's chance to pass x, by Borjesson and Sundberg's fit."""
+    far = abs(x)
+    ratio = (0.661 * far + 0.339 * math.sqrt(x * x + 5.51)) * 2.5066283
+    below = 1 - pt.exp(-0.5 * min(x * x, 100)) / ratio
+    return max((0.5 * x * x if x > 0 else 0) + pt.log(ratio if x > 0 else 1 / below), 0)
+
+
+@pt.func
+def suffix_surprise(moments, wanted, row):
+    """If so many random letters fit into this very suffix."""
+    return normal_surprise((wanted - 0.5 - moments[0, row]) * moments[1, row])
+
+
+@pt.func
+def suffix_cost(guide, string, row):
+    moments, expected, level = guide
+    return suffix_surprise(moments, max(_OPTIMISM * pt.float32(expected - level[0] - 1), 1), row)
+
+
+@pt.kernel
+def is_expected(k, moments, starts, chances):
+    """Whether, of all the likely strings of k + 1 letters, one should fit into every string."""
+    entropy = -sum(chances[each] * pt.log(chances[each]) for each in range(len(chances)))
+    wanted, strings = pt.float32(k + 1), len(starts) - 1
+    surprise = sum(suffix_surprise(moments, wanted, starts[each]) for each in range(strings))
+    return surprise <= k * entropy
+
+
+@pt.kernel
+def add_columns(row, columns, knots, share):
+    """Add the column that an alignment puts a row at. `knots` are its corners: rows and columns."""
+    low, high = 0, knots.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[0, middle] < row else (low, middle)
+    is_diagonal = knots[1, high] > knots[1, low]
+    column = knots[1, low] + (row - knots[0, low] if is_diagonal else 0)
+    columns[row] += share * pt.float32(column)
+
+
+@pt.kernel
+def aim(team, focus, rows, leader, following, reach, guide):
+    """The greatest `reach` of the best candidate in any string. The next level's costs use it."""
+    node, letter = divmod(leader[0] & 0xFFFFFFFF, following.shape[1])
+    focus[0] = max(
+        reach(guide, string, pt.int64(following[rows[string, node], letter]))
+        for string in team.range(
+            len(rows) if leader[0] < leader_key(pt.float32(math.inf), 0) else 0
+        )
+    )
+
+
+@pt.func
+def aligned_column(columns, string, row):
+    return columns[row]
+
+
+@pt.func
+def alignment_cost(guide, string, row):
+    """Related strings can go on only from the furthest column that any has reached.
+
+    The sum of these costs is a soft maximum of the columns.
+    """
+    columns, focus = guide
+    return pt.exp(min(max((columns[row] - focus[0]) / _SOFTNESS, -60), 60))

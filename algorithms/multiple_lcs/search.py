@@ -1,0 +1,197 @@
+"""`multiple_lcs` and `improve`."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import portable as pt
+
+from ..letters import Letters, as_integers, like
+from ..options import check_integer, check_method, check_number
+from ..pairwise.subsequence import lcs
+from .ants import AntOptions, run_colonies
+from .enumeration import REMOVALS, LocalSearch
+from .genetic import ClimbingPopulation, GeneticOptions, Population, evolve
+from .instance import Codes, Instance, codes_of, encode, without_foreign
+from .kernels.enumeration import WIDEST
+from .passes import BeamOptions, Passes
+from .watch import Progress, TimeUpError, Watch
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+OPTIONS: dict[str, Any] = {
+    "beam": BeamOptions,
+    "aco": AntOptions,
+    "ga": GeneticOptions,
+    "hga": GeneticOptions,
+}
+
+
+@dataclass(frozen=True)
+class CommonSubsequence:
+    sequence: Any  # a str, bytes or an array, as the first string is
+    length: int
+    history: list[int]  # the best length after each pass, iteration or generation
+    optimal: bool = False  # proved so. Otherwise it may be, or not.
+    stopped: str | None = None  # "time limit" or "interrupt", if that ended the search
+    pheromones: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
+
+
+def first_without(strings: Iterable[NDArray[Any]], letters: NDArray[Any]) -> int | None:
+    """The first string that the letters are no subsequence of. It shares no code with the kernels."""
+    wanted = letters.tolist()
+    for place, string in enumerate(strings):
+        remaining = iter(string.tolist())
+        if not all(letter in remaining for letter in wanted):
+            return place
+    return None
+
+
+class _Problem:
+    """The user's strings, and the way from a search over their codes to a checked result."""
+
+    def __init__(self, strings: Any, time_limit: Any, progress: Progress | None) -> None:
+        if isinstance(strings, str | bytes | bytearray) or not isinstance(strings, Iterable):
+            raise pt.ArgumentError(
+                f"strings must be a list of sequences, not one {type(strings).__name__}"
+            )
+        given = list(strings)
+        if not given:
+            raise pt.ArgumentError("strings is empty: give at least one")
+        if time_limit is not None:
+            check_number("time_limit", time_limit, 0, 1e9)
+        self.watch = Watch(time_limit, progress)
+        self.strings, self._model = [as_integers(each) for each in given], given[0]
+        self.codes, self.alphabet = encode(self.strings)
+
+    @functools.cached_property
+    def distinct(self) -> list[Codes]:
+        """Without foreign letters, and then without repeats: the same problem, but smaller."""
+        return list({each.tobytes(): each for each in map(without_foreign, self.codes)}.values())
+
+    @functools.cached_property
+    def instance(self) -> Instance:
+        return Instance(self.distinct, len(self.alphabet))
+
+    def polish(self, removals: tuple[int, ...]) -> None:
+        watch = self.watch
+        LocalSearch(self.instance, watch, lambda: watch.check(1)).improve(watch.best, removals)
+
+    def solve(self, search: Callable[[], None], backend: Any) -> CommonSubsequence:
+        watch, stopped = self.watch, None
+        with pt.use(backend):
+            try:
+                search()
+            except TimeUpError:
+                stopped = "time limit"
+            except KeyboardInterrupt:
+                stopped = "interrupt"
+        letters = self.alphabet[watch.best]
+        if (place := first_without(self.strings, letters)) is not None:
+            raise pt.BackendError(
+                f"the answer is no subsequence of string {place}, so a kernel or its device is at fault"
+            )
+        if watch.history[-1:] != [len(letters)]:
+            watch.record()
+        watch.report(1)
+        counts = (np.bincount(each, minlength=len(self.alphabet)) for each in self.distinct)
+        is_optimal = watch.is_optimal or len(letters) == int(
+            functools.reduce(np.minimum, counts).sum()
+        )
+        sequence = like(self._model, letters)
+        return CommonSubsequence(
+            sequence, len(letters), watch.history, is_optimal, stopped, watch.pheromones
+        )
+
+
+def _settings(method: str, options: dict[str, Any]) -> Any:
+    check_method(method, OPTIONS)
+    known = [each.name for each in dataclasses.fields(OPTIONS[method])]
+    for name in options:
+        if name not in known:
+            raise pt.ArgumentError(
+                f"method '{method}' has no option '{name}', only {', '.join(known)}"
+            )
+    return OPTIONS[method](**options)
+
+
+def multiple_lcs(
+    strings: Iterable[Letters],
+    method: str = "beam",
+    seed: int = 0,
+    *,
+    local_search: bool = False,
+    time_limit: float | None = None,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> CommonSubsequence:
+    """A long common subsequence of all the strings, and a longest one of two.
+
+    The methods are "beam", "aco", "ga" and "hga", and each has its own `options`. At the
+    `time_limit`, in seconds, or on Ctrl-C, the best so far is returned. `progress` gets (done,
+    total, best length).
+    """
+    settings = _settings(method, options)
+    check_integer("seed", seed, -(2**63), 2**64 - 1)
+    seed = operator.index(seed) % 2**64
+    problem = _Problem(strings, time_limit, progress)
+    watch = problem.watch
+
+    def search() -> None:
+        if len(problem.distinct) <= 2:  # which includes strings that share no letter
+            first, *others = problem.distinct
+            watch.offer(lcs(first, others[0]) if others else first)
+            watch.is_optimal = True
+        elif method == "aco":
+            instance = Instance(problem.codes, len(problem.alphabet))
+            run_colonies(instance, settings, seed, watch, local_search)
+        else:
+            if method == "beam":
+                Passes(problem.instance, settings, watch).run()
+            else:
+                kind = ClimbingPopulation if method == "hga" else Population
+                evolve(kind(problem.instance, settings, seed), watch)
+            if local_search and not watch.is_optimal:
+                problem.polish(REMOVALS)
+
+    return problem.solve(search, backend)
+
+
+def improve(
+    strings: Iterable[Letters],
+    sequence: Letters | CommonSubsequence,
+    *,
+    remove: int | None = None,
+    time_limit: float | None = None,
+    backend: str | pt.Backend | None = None,
+    progress: Progress | None = None,
+) -> CommonSubsequence:
+    """Lengthen a common subsequence by the enumeration local search, until no gap has a longer filling.
+
+    A gap is made by removing `remove` adjacent letters, or else 2 to 5 in turn.
+    """
+    if remove is not None:
+        check_integer("remove", remove, 0, WIDEST - 1)
+    problem = _Problem(strings, time_limit, progress)
+    letters = as_integers(
+        sequence.sequence if isinstance(sequence, CommonSubsequence) else sequence
+    )
+    if (place := first_without(problem.strings, letters)) is not None:
+        raise pt.ArgumentError(f"the sequence to improve is no subsequence of strings[{place}]")
+    problem.watch.offer(codes_of(letters, problem.alphabet))
+    problem.watch.record()
+
+    def search() -> None:
+        if len(problem.alphabet):
+            problem.polish(REMOVALS if remove is None else (int(remove),))
+
+    return problem.solve(search, backend)
