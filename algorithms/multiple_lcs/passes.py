@@ -8,14 +8,23 @@ from dataclasses import dataclass
 
 from ..options import check_integer, check_method, option
 from .beam import WIDEST, Beam, bytes_a_node
-from .guidance import GUIDES, Alignment, Guide, Suffix, are_related
+from .classic_guides import ExpectedLength, Frequency, Probability
+from .guidance import Guide, Suffix
 from .instance import Codes, Instance
+from .related import Alignment, Incumbent, are_related, folded
 from .watch import Watch
 
-GUIDANCES = ("auto", *GUIDES)
+GUIDES: dict[str, type[Guide]] = {
+    "auto": Suffix,  # which is tried first
+    "suffix": Suffix,
+    "alignment": Alignment,
+    "probability": Probability,
+    "expected-length": ExpectedLength,
+    "frequency": Frequency,
+}
 _PILOT_WIDTHS = (16, 128)
 _LONG_ANSWER = 2000  # from here a pass is costly however narrow, so there is one round of pilots
-_SETTLED = 1.05
+_HOPEFUL, _SETTLED = 0.9, 1.05  # of the best length, and of the last
 _DEFAULT_WORK = 2.4  # estimated seconds of one core
 _WIDEST_DEFAULT, _MEMORY = 2**16, 2**30
 _GRACE = 1.0  # seconds that the first pass may run over a time limit
@@ -29,7 +38,7 @@ class BeamOptions:
     )
 
     def __post_init__(self) -> None:
-        check_method(self.guidance, GUIDANCES, "guidance")
+        check_method(self.guidance, GUIDES, "guidance")
         if self.width is not None:
             check_integer("width", self.width, 1, WIDEST)
 
@@ -79,17 +88,27 @@ class Passes:
     def _best_pilot(self) -> Guide:
         instance, options = self._instance, self._options
         first, second = (min(each, int(options.width or each)) for each in _PILOT_WIDTHS)
-        guides = [GUIDES.get(options.guidance, Suffix)(instance, self._check)]
-        answers = [self._pass(guides[0], first)]
+        guide = GUIDES[options.guidance](instance, self._check)
+        answers = {guide: self._pass(guide, first)}
         self._check()
         if options.guidance == "auto" and are_related(instance):
-            guides.append(Alignment(instance, self._check))
-            answers.append(self._pass(guides[1], first))
-        if len(self._watch.best) < _LONG_ANSWER:
-            answers = [self._settled(*each, second) for each in zip(guides, answers, strict=True)]
-        best = max(reversed(range(len(guides))), key=lambda place: len(answers[place]))
-        guides[best].learn(answers[best])
-        return guides[best]
+            answers[Incumbent(instance, self._check)] = self._best_fold()
+            guide = Alignment(instance, self._check)
+            answers[guide] = self._pass(guide, first)
+        for guide, answer in answers.items():
+            if _HOPEFUL * len(self._watch.best) <= len(answer) < _LONG_ANSWER:
+                answers[guide] = self._settled(guide, answer, second)
+        guide = max(reversed(answers), key=lambda each: len(answers[each]))
+        guide.learn(answers[guide])
+        return guide
+
+    def _best_fold(self) -> Codes:
+        strings, answers = sorted(self._instance.strings, key=len), []
+        for order in (strings, strings[::-1]):
+            answers.append(folded(order, self._check))
+            self._watch.offer(answers[-1])
+        self._watch.record()
+        return max(answers, key=len)
 
     def _settled(self, guide: Guide, answer: Codes, width: int) -> Codes:
         """Let the guide learn from its own answers, until they gain little."""

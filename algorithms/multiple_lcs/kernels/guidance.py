@@ -10,6 +10,7 @@ from .tables import dead_row
 
 _ROUNDING = 0.05  # added to a variance, which is 0 at a string's end
 _OPTIMISM = 1.1  # Asking for too many letters costs little, and for too few a lot.
+_OWN_SHARE = 0.01  # the weight of a row's own position, which breaks ties
 _SOFTNESS = 3.0  # letters of lead that multiply a string's weight by e
 
 
@@ -69,6 +70,16 @@ def add_columns(row, columns, knots, share):
     is_diagonal = knots[1, high] > knots[1, low]
     column = knots[1, low] + (row - knots[0, low] if is_diagonal else 0)
     columns[row] += share * pt.float32(column)
+
+
+@pt.kernel
+def fit_answer(string, columns, answer, text, starts):
+    """A row's column is how many of the answer's first letters must go for the rest to fit there."""
+    first, end, lost = starts[string], starts[string + 1] - 1, len(answer)
+    slope = _OWN_SHARE * pt.float32(len(answer)) / pt.float32(end - first)
+    for row in range(end, first - 1, -1):
+        lost -= lost > 0 and text[row] == answer[max(lost - 1, 0)]
+        columns[row] = _SOFTNESS * (pt.float32(lost) + slope * pt.float32(row - first))
 
 
 @pt.kernel
