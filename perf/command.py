@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import portable as pt
@@ -17,18 +18,22 @@ from .baselines import hand_written
 from .baselines.openmp import OpenMP
 from .cases import Case
 from .cases.blocks import block_cases
+from .cases.multiple_lcs import NAMES as MANY_STRINGS
+from .cases.multiple_lcs import multiple_lcs_cases
 from .cases.patterns import METHODS, pattern_cases, synthetic_dna
 from .cases.stream import launch_case, stream_cases
+from .multiple_lcs.study import CASES as STUDIES
+from .multiple_lcs.study import Study
 from .pairwise import peers
 from .pairwise.cases import CASES as PAIRWISE
 from .pairwise.cases import Suite
-from .pairwise.sections import Section
 from .runner import BY_HAND, OPENMP, measure
+from .sections import Section
 from .startup import measure_startup
 from .steal import watch_steal
 
 CASES = ("copy", "mul", "add", "triad", "dot", "launch", *METHODS,
- "matmul", "stencil", "histogram", "scan", "sort", "startup")  # fmt: skip
+ "matmul", "stencil", "histogram", "scan", "sort", *MANY_STRINGS, "startup")  # fmt: skip
 _SYNTHETIC_LENGTH, _LONGEST_INPUT = 100_000, 1_000_000
 _FULL_SIZE = 2**25
 _COMPARISONS_A_CORE = 2 * 10**8
@@ -40,13 +45,21 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--case",
         action="append",
-        choices=(*CASES, *PAIRWISE, "pairwise"),
-        help="run only these. Those from 'unrelated' on run only if named, or with 'pairwise'",
+        choices=(*CASES, *PAIRWISE, "pairwise", *STUDIES, "mlcs"),
+        help="run only these. Those from 'unrelated' on run only if named, or with 'pairwise' or 'mlcs'",
     )
     parser.add_argument(
         "--pairs",
         metavar="CSV",
         help="compare these files, not synthetic DNA: columns a, b and edit_distance",
+    )
+    parser.add_argument(
+        "--instances",
+        metavar="CSV",
+        help="search these sets of strings, not random DNA: a column file, and published figures",
+    )
+    parser.add_argument(
+        "--time-limit", type=float, metavar="T", help="seconds for each beam search"
     )
     parser.add_argument(
         "--size", type=at_least(1), default=_FULL_SIZE, metavar="N",
@@ -69,6 +82,8 @@ def _cases(options: argparse.Namespace, text: str, size: int, backend: pt.Backen
     comparisons = _COMPARISONS_A_CORE * pt.concurrency(backend)
     searches = pattern_cases(text, checked_k(options.k), comparisons)
     cases = [*stream_cases(size), launch_case(), *searches, *block_cases(size)]
+    if set(options.case or CASES) & set(MANY_STRINGS):
+        cases += multiple_lcs_cases(size / _FULL_SIZE)
     return [case for case in cases if case.name in (options.case or CASES)]
 
 
@@ -82,39 +97,47 @@ def _run(options: argparse.Namespace) -> int:
     names = [options.backend] if options.backend else _timed_backends()
     unavailable = {name: reason for name in names if (reason := why_unavailable(name))}
     backends = [pt.get_backend(name) for name in names if name not in unavailable]
-    suite = Suite(
-        [each.name for each in backends], options.pairs, options.size / _FULL_SIZE, options.seconds
-    )
-    wanted = options.case or (["similar", "align"] if options.pairs else CASES)
+    usable, scale = [each.name for each in backends], options.size / _FULL_SIZE
+    suite = Suite(usable, options.pairs, scale, options.seconds)
+    study = Study(usable, options.instances, scale, options.time_limit)
+    implied = ["similar", "align"] * bool(options.pairs) + ["beam"] * bool(options.instances)
+    wanted = options.case or implied or CASES
     inputs = ""
     reports: list[report.BackendReport] = []
     if set(wanted) & set(CASES):
         inputs, reports = _kernels(options, backends, unavailable)
-    chosen = [name for name in PAIRWISE if {name, "pairwise"} & set(wanted)]
-    sections = _pairwise(suite, chosen, options.json, unavailable)
+    groups = {
+        "pairwise": _sections(PAIRWISE, suite, "pairwise" in wanted, wanted, options.json),
+        "multiple_lcs": _sections(STUDIES, study, "mlcs" in wanted, wanted, options.json),
+    }
+    for peer, version in peers.versions().items() if groups["pairwise"] else ():
+        if version is None:
+            unavailable[peer] = "install the extra 'peers'"
     if options.json:
-        print(json.dumps(report.as_json(inputs, reports, sections, unavailable)))
+        print(json.dumps(report.as_json(inputs, reports, groups, unavailable)))
     else:
         for name, reason in unavailable.items():
             print(f"{name} is unavailable: {reason}")
-    outcomes = [each for section in sections.values() for each in section.outcomes]
+    sections = [section for group in groups.values() for section in group.values()]
+    outcomes = [each for section in sections for each in section.outcomes]
     results = [result for each in reports for result in each.results]
     return int(any(each.wrong for each in outcomes) or any(each.wrong for each in results))
 
 
-def _pairwise(
-    suite: Suite, names: list[str], quiet: bool, unavailable: dict[str, str]
+def _sections(
+    cases: Mapping[str, Callable[[Any], Section]],
+    inputs: Any,
+    takes_all: bool,
+    wanted: Sequence[str],
+    quiet: bool,
 ) -> dict[str, Section]:
     sections = {}
-    for name in names:
+    for name in (each for each in cases if takes_all or each in wanted):
         stolen = watch_steal()
-        sections[name] = PAIRWISE[name](suite)
+        sections[name] = cases[name](inputs)
         sections[name].stolen = stolen()
         if not quiet:
             print(sections[name].text(), end="\n\n", flush=True)
-    for peer, version in peers.versions().items() if names else ():
-        if version is None:
-            unavailable[peer] = "install the extra 'peers'"
     return sections
 
 

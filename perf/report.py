@@ -11,8 +11,8 @@ import portable as pt
 from portable.console import duration, table
 
 from .pairwise import peers
-from .pairwise.sections import Section
 from .runner import BY_HAND, LAYER, OPENMP, Result
+from .sections import Section
 from .startup import Startup
 
 FORMAT_VERSION = 1
@@ -123,7 +123,7 @@ def _as_json(result: Result) -> dict[str, Any]:
 def as_json(
     inputs: str,
     reports: list[BackendReport],
-    pairwise: dict[str, Section],
+    groups: dict[str, dict[str, Section]],
     unavailable: dict[str, str],
 ) -> dict[str, Any]:
     return {
@@ -131,7 +131,10 @@ def as_json(
         "version": pt.__version__,
         "inputs": inputs,
         "backends": [report.as_json() for report in reports],
-        "pairwise": {name: section.as_json() for name, section in pairwise.items()},
-        "peers": peers.versions() if pairwise else {},
+        **{
+            group: {name: section.as_json() for name, section in sections.items()}
+            for group, sections in groups.items()
+        },
+        "peers": peers.versions() if groups["pairwise"] else {},
         "unavailable": unavailable,
     }

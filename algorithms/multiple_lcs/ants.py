@@ -102,7 +102,7 @@ class Colonies:
         window = options.candidates or max(10, (11 * instance.letters + 36) // 8)
         beta = None if options.beta == 2 else np.float32(options.beta)
         self.rules = int(window), beta, int(options.q0 * 2**32), int(options.q1 * 2**32)
-        bound = self._pair_bound()
+        self.bound = bound = self._pair_bound()
         shares = options.iteration_best_factor / bound, options.best_so_far_factor / bound
         rates = 1 - options.rho, *shares, options.tau_min, options.tau_max
         self.rates = tuple(map(np.float32, rates))

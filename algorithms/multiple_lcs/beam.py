@@ -43,6 +43,7 @@ class Beam:
         rows, spare = (
             pt.View.empty((instance.count, pitch), pt.uint32, label="rows") for _ in "ab"
         )
+        self.rows = rows  # the nodes of the even levels
         rows[:, 0] = instance.first_rows[:-1]
         self.sizes = pt.View(np.array([1, 0]), label="sizes of the beam and its elite")
         self.costs = pt.View.empty(width * lanes, pt.float32, label="costs")

@@ -6,11 +6,14 @@ from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 
 import portable as pt
 from portable.algorithms.kmers.frequencies import PatternSearch
+from portable.algorithms.multiple_lcs.ants import Colonies
 
 from . import Candidates
+from . import numba_ants as ants
 from . import numba_blocks as blocks
 from . import numba_kernels as kernels
 
@@ -69,3 +72,32 @@ class HandWritten:
 
     def scan(self, out: pt.View, x: pt.View) -> Candidates:
         return {"two passes": partial(blocks.scan, _array(out), _array(x))}
+
+    def construct(self, colonies: Colonies) -> Candidates:
+        arguments = _building(colonies)
+
+        def run(chunk: int) -> None:
+            with numba.parallel_chunksize(chunk):
+                ants.construct(*arguments, 0)
+
+        return {"static": partial(run, 0), "dynamic": partial(run, 1)}
+
+    def update(self, colonies: Colonies) -> Candidates:
+        return {"prange": partial(ants.update, *_updating(colonies))}
+
+    def evolve(self, colonies: Colonies, iterations: int) -> Any:
+        return ants.evolve(_building(colonies), _updating(colonies), iterations)
+
+
+def _building(colonies: Colonies) -> tuple[Any, ...]:
+    own = (_array(each)[0] for each in (colonies.trails, colonies.lengths, colonies.pheromones))
+    shared = map(_array, (*colonies.tables, colonies.text, colonies.instance.starts))
+    window, _, *thresholds = colonies.rules
+    return *own, *shared, (window, *thresholds), np.uint64(colonies.seed)
+
+
+def _updating(colonies: Colonies) -> tuple[Any, ...]:
+    state = colonies.pheromones, colonies.best, colonies.best_lengths
+    own = (_array(each)[0] for each in (*state, colonies.trails, colonies.lengths))
+    shared = map(_array, (colonies.tables[0], colonies.text, colonies.instance.starts))
+    return *own, *shared, colonies.rates

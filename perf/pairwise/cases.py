@@ -9,12 +9,11 @@ from typing import Any
 import portable as pt
 from portable import algorithms
 
+from ..contest import Entrants, Outcome, hold
+from ..sections import Comparison, Section
 from . import inputs, peers
-from .contest import Outcome, hold
 from .inputs import Pair
-from .peers import Entrants
 from .processes import cache_misses, peak_memory
-from .sections import Comparison, Section
 from .study import BASES, study_entrants
 
 _PEERS = ["edlib", "RapidFuzz", "WFA2"]

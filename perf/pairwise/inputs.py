@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +9,8 @@ import numpy as np
 
 import portable as pt
 from portable.algorithms import read_sequences
-from portable.algorithms.decoding import read_text
+
+from ..listing import read_rows
 
 _BASES = np.frombuffer(b"ACGT", np.uint8)
 
@@ -58,13 +56,8 @@ def dotted(length: int, rate: float) -> Pair:
 
 def read_pairs(path: str) -> list[Pair]:
     """A CSV file whose columns `a` and `b` name files beside it. `edit_distance` is optional."""
-    text, pairs = read_text(path), []
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
-    delimiter = max(",;\t", key=lines[0][1].count) if lines else ","
-    rows = csv.reader(io.StringIO("\n".join(line for _, line in lines)), delimiter=delimiter)
-    heading = [re.sub(r"\W+", "_", name.strip().lower()) for name in next(rows, [])]
-    for (number, _), fields in zip(lines[1:], rows, strict=False):
-        row = dict(zip(heading, map(str.strip, fields), strict=False))
+    pairs = []
+    for number, row in read_rows(path):
         distance = row.get("edit_distance", "").removesuffix(".0")
         if not (row.get("a") and row.get("b") and (distance.isdecimal() or not distance)):
             raise pt.InputError(

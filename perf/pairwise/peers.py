@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from importlib import import_module, metadata, util
 from typing import Any
 
-Entrants = dict[str, Callable[[], Any]]
+from ..contest import Entrants
+
 LIBRARIES = ("edlib", "rapidfuzz", "pywfa")
 
 

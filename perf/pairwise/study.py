@@ -8,8 +8,8 @@ from typing import Any
 
 from portable import algorithms
 
+from ..contest import Entrants
 from . import inputs
-from .peers import Entrants
 
 BASES = (64, 256, 1024)
 

@@ -9,10 +9,10 @@ from rapidfuzz.distance import Levenshtein
 import portable as pt
 from portable.cli import main
 from portable.perf import steal
+from portable.perf.contest import Outcome, hold
 from portable.perf.pairwise import inputs
-from portable.perf.pairwise.contest import Outcome, hold
 from portable.perf.pairwise.processes import cache_misses
-from portable.perf.pairwise.sections import Section
+from portable.perf.sections import Section
 
 SMALL = ["bench", "--size", "20000", "--seconds", "0", "--backend", "numba", "--json"]
 

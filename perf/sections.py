@@ -13,6 +13,12 @@ from .contest import Outcome
 Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is measured against
 
 
+def _formatted(column: tuple[float, ...]) -> list[str]:
+    is_whole = all(each == int(each) for each in column) or min(column) >= 1000
+    decimals = 0 if is_whole else 2 if min(column) < 5 else 1
+    return [f"{each:,.{decimals}f}" for each in column]
+
+
 @dataclass
 class Section:
     title: str
@@ -49,8 +55,9 @@ class Section:
 
     def _figures(self) -> list[list[str]]:
         headings = list(next(iter(self.figures.values())))
-        rows = [[name, *(f"{x:,.0f}" for x in row.values())] for name, row in self.figures.items()]
-        return [["", *headings], *rows]
+        columns = zip(*(row.values() for row in self.figures.values()), strict=True)
+        rows = zip(self.figures, *map(_formatted, columns), strict=True)
+        return [["", *headings], *map(list, rows)]
 
     def text(self) -> str:
         parts = [self._times()] if self.outcomes else []

@@ -1,0 +1,1 @@
+"""The methods for many strings: their quality, and plain versions that check them."""
