@@ -66,6 +66,10 @@ class AntOptions:
         ants, iterations = PRESETS[self.preset]
         return int(self.ants or ants), int(self.iterations or iterations)
 
+    def window(self, letters: int) -> int:
+        """The published ones are 10 for four letters and 32 for twenty. A line joins them."""
+        return int(self.candidates or max(10, (11 * letters + 36) // 8))
+
 
 def _draw(seed: int, stream: int, counter: int, choices: int) -> int:
     return (int(pt.random_bits(np.uint64(seed), stream, counter)) >> 32) * choices >> 32
@@ -98,10 +102,9 @@ class Colonies:
         self._migrant = pt.View.empty(longest, pt.uint16), pt.View.empty(1, pt.int32)
         self.iterations = pt.View.zeros(count, pt.int64, label="iterations done")
 
-        # The published windows are 10 for four letters and 32 for twenty. This line joins them.
-        window = options.candidates or max(10, (11 * instance.letters + 36) // 8)
+        window = options.window(instance.letters)
         beta = None if options.beta == 2 else np.float32(options.beta)
-        self.rules = int(window), beta, int(options.q0 * 2**32), int(options.q1 * 2**32)
+        self.rules = window, beta, int(options.q0 * 2**32), int(options.q1 * 2**32)
         self.bound = bound = self._pair_bound()
         shares = options.iteration_best_factor / bound, options.best_so_far_factor / bound
         rates = 1 - options.rho, *shares, options.tau_min, options.tau_max

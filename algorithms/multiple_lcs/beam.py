@@ -43,7 +43,7 @@ class Beam:
         rows, spare = (
             pt.View.empty((instance.count, pitch), pt.uint32, label="rows") for _ in "ab"
         )
-        self.rows = rows  # the nodes of the even levels
+        self.rows = rows, spare  # the nodes of the even levels, and of the odd
         rows[:, 0] = instance.first_rows[:-1]
         self.sizes = pt.View(np.array([1, 0]), label="sizes of the beam and its elite")
         self.costs = pt.View.empty(width * lanes, pt.float32, label="costs")
@@ -65,7 +65,7 @@ class Beam:
         self.teams = pt.TeamPolicy(teams + backend.interprets, _TEAM)
         self._shares = pt.View.empty(self.teams.count, pt.int64, label="shares")
         stride = min(max(int(STRIDE_SECONDS / seconds), 1), _LONGEST_STRIDE)
-        self._trail = pt.View.empty((stride, width), pt.uint32, label="trail")
+        self.trail = pt.View.empty((stride, width), pt.uint32, label="trail")
         self._log = pt.View.empty(stride, pt.int64, label="live candidates")
         self.level = pt.View.zeros(1, pt.int64, label="level")
         guide.begin()
@@ -98,12 +98,12 @@ class Beam:
                 self._histogram, bins, *binning,
             ),
             pt.prepare(
-                teams, kernels.select, self._trail, sizes, self._suspects, self._histogram,
+                teams, kernels.select, self.trail, sizes, self._suspects, self._histogram,
                 self.leaders, bins, self._cut, self._shares,
             ),
             pt.prepare(
                 teams, kernels.advance, children, self._elite, sizes[1:], self._suspects,
-                self._seen, rows, sizes[:1], self._trail, following, bins, self._cut, lanes,
+                self._seen, rows, sizes[:1], self.trail, following, bins, self._cut, lanes,
             ),
         ]  # fmt: skip
 
@@ -116,7 +116,7 @@ class Beam:
             alive = self._log.numpy()[:stride]
             self.is_exhaustive &= bool(alive.max() <= self.width)
             if grown := int(np.count_nonzero(alive)):
-                self._trails.append(pt.View(self._trail[:grown]))
+                self._trails.append(pt.View(self.trail[:grown]))
                 self.levels += grown
             if grown < stride:
                 return

@@ -21,8 +21,15 @@ MOST_LETTERS, MOST_STRINGS, LARGEST_TABLE = 8192, 2**16, 2**30
 WARP = 32
 
 
+def in_one_type(arrays: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
+    """NumPy would compare signed and unsigned 64-bit integers as floats."""
+    common = np.result_type(np.uint8, *{each.dtype for each in arrays if each.size})
+    return [each.astype(object if common.kind == "f" else common, copy=False) for each in arrays]
+
+
 def encode(strings: Sequence[NDArray[Any]]) -> tuple[list[Codes], NDArray[Any]]:
     """The strings as codes, and the shared letters that the codes stand for."""
+    strings = in_one_type(strings)
     alphabet = functools.reduce(np.intersect1d, map(np.unique, strings))
     if len(alphabet) > MOST_LETTERS:
         raise pt.ArgumentError(
@@ -33,6 +40,7 @@ def encode(strings: Sequence[NDArray[Any]]) -> tuple[list[Codes], NDArray[Any]]:
 
 
 def codes_of(letters: NDArray[Any], alphabet: NDArray[Any]) -> Codes:
+    letters, alphabet = in_one_type([letters, alphabet])
     ranks = np.searchsorted(alphabet, letters)
     return np.where(np.isin(letters, alphabet), ranks, FOREIGN).astype(np.uint16)
 

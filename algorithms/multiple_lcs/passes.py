@@ -139,6 +139,7 @@ class Passes:
             guide = backward() if turn % 2 else forward
             guide.learn(watch.best[::-1] if turn % 2 else watch.best)
             affordable = int(0.9 * watch.time_left() * self._last_width / self._last_seconds)
-            width = min(4 * width, affordable, self._widest())
+            # At the limit of memory, another width still gives another search.
+            width = min(4 * width, affordable, self._widest() * (64 - turn % 32) // 64)
             self._check()
             self._pass(guide, max(width, _PILOT_WIDTHS[0]))

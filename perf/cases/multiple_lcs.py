@@ -149,7 +149,7 @@ def _expansion_case(strings: list[bytes], width: int) -> Case:
             [-math.log(math.erfc(min(x, 30) / 2**0.5) / 2) for x in np.nan_to_num(excess)]
         )
         surprises[-1] = np.inf
-        rows = beam.rows[:, : int(beam.sizes[0])].numpy()
+        rows = beam.rows[0][:, : int(beam.sizes[0])].numpy()
         wanted = sum(surprises[instance.following.numpy()][each] for each in rows)
 
         def is_right(_: Any) -> bool:

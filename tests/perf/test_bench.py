@@ -10,8 +10,10 @@ from portable.perf import report, runner
 from portable.perf.baselines import hand_written
 from portable.perf.baselines.openmp import OpenMP
 from portable.perf.cases.blocks import block_cases
+from portable.perf.cases.multiple_lcs import multiple_lcs_cases
 from portable.perf.cases.patterns import pattern_cases
 from portable.perf.cases.stream import launch_case, stream_cases
+from portable.perf.pairwise.inputs import random_dna
 from portable.perf.startup import measure_startup
 
 
@@ -34,6 +36,31 @@ def test_hand_written_kernels_are_right(backend):
     for case in blocks:
         problem = case.prepare(backend)
         assert runner.Variant(problem.layer, problem, backend).is_right(), case.name
+
+
+def test_the_cases_of_many_strings_check_their_results():
+    backend = pt.get_backend("numba")
+    for case in multiple_lcs_cases(1e-3):
+        problem = case.prepare(backend)
+        assert runner.Variant(problem.layer, problem, backend).is_right(), case.name
+        assert not runner.Variant(lambda: None, problem, backend).is_right(), case.name
+
+
+@pytest.mark.full
+def test_the_hand_written_colony_and_the_studies(tmp_path, capsys):
+    (tmp_path / "set").write_text("\n".join(random_dna(60, seed) for seed in range(10)))
+    (tmp_path / "list.csv").write_text("File;Best known\nset;20,5\n")
+    flags = ["bench", "--size", "300000", "--seconds", "0", "--backend", "numba"]
+    flags += ["--instances", str(tmp_path / "list.csv")]
+    cases = ["--case", "mlcs", "--case", "ant-construction", "--case", "pheromone-update"]
+    assert main([*flags, *cases, "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert all(case["overhead"] for case in printed["backends"][0]["cases"])
+    assert printed["multiple_lcs"]["ants"]["figures"]["total"]["best_known"] == 20.5
+    assert "hand_written" in printed["multiple_lcs"]["ant-overhead"]["contests"][0]["seconds"]
+    (tmp_path / "list.csv").write_text("file,best\nset,many\n")
+    assert main(flags) == 2
+    assert "list.csv, line 2" in capsys.readouterr().err
 
 
 def test_c_kernels_are_right():
