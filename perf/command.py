@@ -46,7 +46,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
         "--case",
         action="append",
         choices=(*CASES, *PAIRWISE, "pairwise", *STUDIES, "mlcs"),
-        help="run only these. Those from 'unrelated' on run only if named, or with 'pairwise' or 'mlcs'",
+        help="only these. From 'unrelated' on they run only if named, or with 'pairwise' or 'mlcs'",
     )
     parser.add_argument(
         "--pairs",

@@ -34,7 +34,7 @@ def at_least(lowest: int) -> Callable[[str], int]:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """Gives a function of (done, total, note=""). It draws on standard error, if that is a terminal."""
+    """Gives a function of (done, total, note=""). It draws if standard error is a terminal."""
     started, drawn_at = time.monotonic(), 0.0
 
     def draw(done: int, total: int, note: str = "") -> None:

@@ -29,6 +29,9 @@ def pytest_generate_tests(metafunc):
         excluded = [
             name for mark in metafunc.definition.iter_markers("not_on") for name in mark.args
         ]
+        if not option("--full"):
+            marks = metafunc.definition.iter_markers("full_on")
+            excluded += [name for mark in marks for name in mark.args]
         if metafunc.definition.get_closest_marker("large"):
             excluded += targets.SIMULATED
         metafunc.parametrize("backend", [n for n in names if n not in excluded], indirect=True)

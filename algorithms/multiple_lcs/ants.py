@@ -76,7 +76,7 @@ def _draw(seed: int, stream: int, counter: int, choices: int) -> int:
 
 
 class Colonies:
-    """The colonies numbered from `first` on. A colony's random numbers depend only on its number."""
+    """The colonies numbered from `first` on. Each one's random numbers depend on its number."""
 
     def __init__(self, instance: Instance, options: AntOptions, seed: int, first: int = 0) -> None:
         self.instance, self.options, self.seed, self.first = instance, options, seed, first

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .guidance import Guide
 
 Launch = Callable[[], None]
-WIDEST = 2**23
+WIDEST, _MOST_CANDIDATES = 2**23, 2**31
 _LONGEST_STRIDE = 64  # levels between two reads of the log
 _TEAM, _TEAMS_A_WORKER = 128, 4
 _SECONDS_A_TEAM = 20e-6  # less work than this is not worth another team
@@ -32,6 +32,11 @@ class Beam:
     """`grow` adds levels until the last node dies. `letters` gives a node of the last level."""
 
     def __init__(self, instance: Instance, guide: Guide, width: int) -> None:
+        if width * instance.lanes > _MOST_CANDIDATES:
+            raise pt.ArgumentError(
+                f"with {instance.letters:,} shared letters the width is at most "
+                f"{_MOST_CANDIDATES // instance.lanes:,}, not {width:,}"
+            )
         self.instance, self.guide, self.width = instance, guide, width
         self.levels = 0
         self.is_exhaustive = True  # no live candidate has been left out

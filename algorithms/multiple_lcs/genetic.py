@@ -77,7 +77,7 @@ class ClimbingPopulation(Population):
         climbers = len(self.masks) if backend.gpu_shaped else _CLIMBERS_A_CORE * pt.concurrency()
         climbers = max(min(climbers, len(self.masks), _CLIMBING_BYTES // (4 * places * strings)), 1)
 
-        def room(*shape: int, dtype: Any = pt.uint32) -> pt.View:
+        def room(*shape: int, dtype: Any = pt.uint32) -> Any:
             # Padded by a cache line, which two threads would otherwise fight over.
             padded = pt.View.empty((climbers, shape[0] + 32, *shape[1:]), dtype, layout="native")
             return padded[:, : shape[0]]
@@ -95,12 +95,12 @@ class ClimbingPopulation(Population):
         instance, count = self.instance, len(self.masks)
         tables = instance.following, instance.preceding, instance.starts
         for first in range(0, count, self._batch):
-            if first and generation:
-                pt.fence()
+            if first:
+                watch.offer(self.letters(0))  # which waits, and is an answer before any is rated
                 watch.check((generation + first / count) / self.options.generations)
             pt.parallel_for(
                 len(self._room[0]), climb, self.masks, self._children, self._room, self.template,
-                self._home, tables, instance.letters, first, min(first + self._batch, count),
+                (*tables, self._home, instance.letters), first, min(first + self._batch, count),
                 generation,
             )  # fmt: skip
 

@@ -71,7 +71,7 @@ class Suffix(Guide):
         self.expected = len(answer) or self._first_moment_length(chances)
 
     def _first_moment_length(self, chances: NDArray[np.float64]) -> int:
-        """The length at which one common subsequence is to be expected. It errs on the long side."""
+        """The length at which one common subsequence is to be expected."""
         arguments = self._moments, self.instance.starts, pt.View(chances)
         return int(pt.parallel_reduce(self.instance.upper_bound, kernels.is_expected, *arguments))
 

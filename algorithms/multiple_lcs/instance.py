@@ -46,7 +46,7 @@ def codes_of(letters: NDArray[Any], alphabet: NDArray[Any]) -> Codes:
 
 
 def without_foreign(codes: Codes) -> Codes:
-    return codes[codes != FOREIGN]
+    return codes.compress(codes != FOREIGN)
 
 
 class Instance:

@@ -29,7 +29,7 @@ _OWN_SHARE = 0.1  # of a row's column is its own position, so that skipping is n
 
 
 def are_related(instance: Instance) -> bool:
-    """Whether a third of the sampled neighbours are clearly closer than they are with one reversed."""
+    """Whether a third of the sampled pairs are clearly closer than with one of them reversed."""
     pairs = min(instance.count - 1, _SAMPLED_PAIRS)
     chosen = [(instance.count - 1) * pair // pairs for pair in range(pairs)]
     firsts, seconds = (

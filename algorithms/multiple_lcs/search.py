@@ -46,7 +46,7 @@ class CommonSubsequence:
 
 
 def first_without(strings: Iterable[NDArray[Any]], letters: NDArray[Any]) -> int | None:
-    """The first string that the letters are no subsequence of. It shares no code with the kernels."""
+    """The first string that the letters are no subsequence of. It uses none of the tables."""
     wanted = letters.tolist()
     for place, string in enumerate(strings):
         remaining = iter(string.tolist())
@@ -97,7 +97,7 @@ class _Problem:
         letters = self.alphabet[watch.best]
         if (place := first_without(self.strings, letters)) is not None:
             raise pt.BackendError(
-                f"the answer is no subsequence of string {place}, so a kernel or its device is at fault"
+                f"the answer is no subsequence of string {place}, so a kernel or device is faulty"
             )
         if watch.history[-1:] != [len(letters)]:
             watch.record()
@@ -175,7 +175,7 @@ def improve(
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
 ) -> CommonSubsequence:
-    """Lengthen a common subsequence by the enumeration local search, until no gap has a longer filling.
+    """Lengthen a common subsequence by local search, until no gap has a longer filling.
 
     A gap is made by removing `remove` adjacent letters, or else 2 to 5 in turn.
     """

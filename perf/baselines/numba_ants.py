@@ -1,5 +1,5 @@
 # mypy: ignore-errors
-"""The ant colony for four letters in hand-written Numba, on the layer's tables and with its bits."""
+"""The ant colony for four letters in hand-written Numba. It gives the layer's bits."""
 
 import numpy as np
 from llvmlite import ir

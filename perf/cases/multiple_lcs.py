@@ -129,6 +129,13 @@ def _fitness_case(strings: list[bytes], individuals: int) -> Case:
     return Case(NAMES[3], prepare, individuals / 1e6, "Mmasks/s")
 
 
+def _surprise(x: float) -> float:
+    """Minus the log of the normal distribution's tail."""
+    return (
+        x * x / 2 + math.log(x * math.tau**0.5) if x > 9 else -math.log(math.erfc(x / 2**0.5) / 2)
+    )
+
+
 def _expansion_case(strings: list[bytes], width: int) -> Case:
     """Costing the children of a full beam, some way in."""
 
@@ -143,14 +150,12 @@ def _expansion_case(strings: list[bytes], width: int) -> Case:
                 launch()
         tabulate, expand = beam.rounds[0][:2]
         moments, expected, _ = guide.arguments(beam.level)
-        mean, sharpness = moments.numpy()
+        mean, sharpness = moments.numpy()[:, 1:-1]
         excess = (max(1.1 * (expected - levels - 1), 1) - 0.5 - mean) * sharpness
-        surprises = np.array(
-            [-math.log(math.erfc(min(x, 30) / 2**0.5) / 2) for x in np.nan_to_num(excess)]
-        )
-        surprises[-1] = np.inf
+        surprises = np.array([np.inf, *map(_surprise, excess.tolist()), np.inf])
         rows = beam.rows[0][:, : int(beam.sizes[0])].numpy()
-        wanted = sum(surprises[instance.following.numpy()][each] for each in rows)
+        outlook = surprises[instance.following.numpy()]
+        wanted: Any = sum(outlook[each] for each in rows)
 
         def is_right(_: Any) -> bool:
             costs = beam.costs.numpy().reshape(-1, 4)[: rows.shape[1]]

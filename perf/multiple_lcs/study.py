@@ -21,7 +21,7 @@ from portable.algorithms.multiple_lcs.reading import read_strings
 
 from ..baselines import hand_written
 from ..cases.multiple_lcs import random_strings
-from ..contest import hold
+from ..contest import Entrants, hold
 from ..listing import read_rows
 from ..runner import BY_HAND
 from ..sections import Section
@@ -38,7 +38,7 @@ class Listed(NamedTuple):
 
 def read_instances(path: str) -> list[Listed]:
     """A CSV file whose column `file` names files beside it. Its other columns are numbers."""
-    instances = []
+    instances: list[Listed] = []
     for number, row in read_rows(path):
         name = row.pop("file", "")
         if not name or not all(re.fullmatch(r"\d+([.,]\d\d?)?", each) for each in row.values()):
@@ -110,7 +110,9 @@ class Study:
         section.speedups["numba vs hand-written"] = "numba", [BY_HAND]
         for name, strings, _ in self._instances:
             if len(strings) in _TIMED_COUNTS and len(encode([*map(as_integers, strings)])[1]) == 4:
-                entrants = {each: partial(self._history, strings, each) for each in self._backends}
+                entrants: Entrants = {
+                    each: partial(self._history, strings, each) for each in self._backends
+                }
                 if "numba" in entrants:
                     entrants[BY_HAND] = partial(self._history_by_hand, strings)
                 section.outcomes.append(hold(name, entrants, [*entrants.values()][-1](), 0))

@@ -235,7 +235,7 @@ def select(team, trail, sizes, suspects, histogram, leaders, bins, cut, shares):
 
 @pt.func
 def enter(seen, slots, suspects, fingerprint, node):
-    """Of nodes with one fingerprint, the first stays in the table and the others become suspects."""
+    """Of nodes with one fingerprint, the first stays in the table. The others are suspects."""
     entry, slot = pt.uint64(fingerprint) << 32 | pt.uint64(node), fingerprint * slots >> 32
     while True:
         found = pt.atomic_compare_exchange(seen, slot, EMPTY, entry)

@@ -6,6 +6,8 @@
 
 import portable as pt
 
+from .genetic import length_of
+
 
 @pt.func
 def spell(letters, mask, template):
@@ -42,7 +44,7 @@ def restart(rows, starts):
 
 @pt.func
 def repair(letters, count, latest, rows, starts, following, preceding):
-    """Drop the shortest run that leaves a common subsequence, which is then `letters[first:count]`."""
+    """Drop the shortest run that leaves a common subsequence. Gives where that then starts."""
     for string in range(len(rows)):
         latest[count, string] = starts[string + 1] - 1
     fit_backward(latest, letters, preceding, 0, count)
@@ -63,24 +65,28 @@ def repair(letters, count, latest, rows, starts, following, preceding):
 
 
 @pt.func
-def best_pair(rows, trial, latest, k, count, following, letters):
-    """Two letters for the place of the two from `k`. Gives them and the suffix that then fits.
+def fits_before(trial, rows, letter, following, bounds):
+    for string in range(len(rows)):
+        trial[string] = following[rows[string], letter]
+        if trial[string] > bounds[string]:
+            return False
+    return True
 
-    The best pair leaves the longest suffix, and then ends earliest. At the end it may be one letter.
+
+@pt.func
+def best_pair(rows, trial, latest, k, following, kinds):
+    """Two letters in place of the two from `k`, and the suffix that then fits. -1 is no letter.
+
+    The best pair leaves the longest suffix, and then ends earliest.
     """
-    best, goal = (count + 1, 0, -1, -1), min(k + 2, count)
-    for one in range(letters):
-        string = 0
-        while string < len(rows):
-            trial[string] = following[rows[string], one]
-            if trial[string] > latest[goal, string]:
-                break
-            string += 1
-        if string < len(rows):
+    count = len(latest) - 1
+    goal, best, earliest, pair = min(k + 2, count), count + 1, 0, (-1, -1)
+    for one in range(kinds):
+        if not fits_before(trial, rows, one, following, latest[goal]):
             continue
-        if best[2] < 0 and k + 2 > count:
-            best = count, 2**62, one, -1
-        for other in range(letters):
+        if pair[0] < 0 and k + 2 > count:  # at the end, one letter will do
+            best, earliest, pair = count, 2**62, (one, -1)
+        for other in range(kinds):
             suffix, total = max(k - 1, 0), 0
             for string in range(len(rows)):
                 row = following[trial[string], other]
@@ -88,53 +94,46 @@ def best_pair(rows, trial, latest, k, count, following, letters):
                 total += row
                 if suffix > goal:
                     break
-            if suffix <= goal and (suffix < best[0] or (suffix == best[0] and total < best[1])):
-                best = suffix, total, one, other
-    return best[0], best[2], best[3]
+            if suffix <= goal and (suffix < best or (suffix == best and total < earliest)):
+                best, earliest, pair = suffix, total, (one, other)
+    return pair, best
+
+
+@pt.func
+def rewrite(mask, letters, latest, rows, trial, tables, keeps_first):
+    """Go along the subsequence two letters at a time, and put the best pairs into the mask."""
+    following, _, starts, home, kinds = tables
+    for word in range(len(mask)):
+        mask[word] = 0
+    restart(rows, starts)
+    if keeps_first and len(letters) > 0:
+        pair, k = (pt.int64(letters[0]), -1), 1
+    else:
+        pair, k = best_pair(rows, trial, latest, 0, following, kinds)
+    while pair[0] >= 0:
+        for letter in pair:
+            if letter >= 0:
+                for string in range(len(rows)):
+                    rows[string] = following[rows[string], letter]
+                place = rows[home] - starts[home] - 1
+                mask[place >> 6] |= pt.uint64(1) << (place & 63)
+        pair, k = best_pair(rows, trial, latest, k, following, kinds)
 
 
 @pt.kernel
-def climb(worker, masks, children, room, template, home, tables, letter_count, first, end, phase):
-    """Repair each child, improve it, and put it in its parent's place unless it is shorter."""
-    following, preceding, starts = tables
-    letters, latest, rows, trial = (
-        room[0][worker],
-        room[1][worker],
-        room[2][worker],
-        room[3][worker],
-    )
-    for individual in range(first + worker, end, len(room[0])):
-        child = children[individual]
+def climb(climber, masks, children, room, template, tables, first, end, generation):
+    """Repair each child, improve it, and put it in its parent's place unless it is shorter.
+
+    `tables` ends with the template's number among the strings, and the kinds of letters.
+    """
+    following, preceding, starts = tables[:3]
+    letters, latest, rows, trial = tuple(each[climber] for each in room)
+    for individual in range(first + climber, end, len(room[0])):
+        child, parent = children[individual], masks[individual]
         count = spell(letters, child, template)
-        k = repair(letters, count, latest, rows, starts, following, preceding)
-        for word in range(len(child)):
-            child[word] = 0
-        restart(rows, starts)
-        length, lowest = 0, k
-        while True:
-            if length == 0 and (individual + phase) & 1 and k < count:
-                k, one, other = k + 1, pt.int64(letters[k]), -1
-            else:
-                k, one, other = best_pair(
-                    rows,
-                    trial,
-                    latest[lowest:],
-                    k - lowest,
-                    count - lowest,
-                    following,
-                    letter_count,
-                )
-                k += lowest
-            if one < 0:
-                break
-            for letter in (one, other):
-                if letter >= 0:
-                    for string in range(len(rows)):
-                        rows[string] = following[rows[string], letter]
-                    place = rows[home] - starts[home] - 1
-                    child[place >> 6] |= pt.uint64(1) << (place & 63)
-                    length += 1
-        parent = masks[individual]
-        if phase == 0 or length >= sum(pt.popcount(parent[word]) for word in range(len(parent))):
+        start = repair(letters, count, latest, rows, starts, following, preceding)
+        is_odd = (individual + generation) % 2 == 1  # so that the pairs fall differently
+        rewrite(child, letters[start:count], latest[start : count + 1], rows, trial, tables, is_odd)
+        if generation == 0 or length_of(child) >= length_of(parent):
             for word in range(len(parent)):
                 parent[word] = child[word]

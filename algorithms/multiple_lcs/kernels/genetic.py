@@ -46,7 +46,7 @@ def populate(individual, word, masks, size, seed):
 
 @pt.kernel
 def breed(place, children, masks, size, pairs, flips, seed, generation):
-    """In a random order, the first `pairs` swap a stretch with the next. The rest flip some bits."""
+    """In a random order, the first `pairs` swap a stretch with the next. The rest flip bits."""
     order = stream_for(_SHUFFLE, generation, 0)
     individual = shuffled(place, len(masks), seed, order)
     if place < 2 * pairs:
@@ -66,8 +66,13 @@ def breed(place, children, masks, size, pairs, flips, seed, generation):
 
 
 @pt.func
+def length_of(mask):
+    return sum(pt.popcount(mask[word]) for word in range(len(mask)))
+
+
+@pt.func
 def match_four(mask, template, following, starts, first):
-    """Four strings at a time, so that their look-ups overlap. Gives the letters that each matches."""
+    """The letters that each of four strings matches. Four, so that their look-ups overlap."""
     strings, dead = len(starts) - 1, dead_row(following)
     rows = tuple(pt.uint32(starts[first + j]) if first + j < strings else dead for j in range(4))
     matched = (0, 0, 0, 0)
@@ -90,8 +95,7 @@ def fitness(individual, masks, template, following, starts):
     m v if every string holds them, and otherwise -(strings - m) v.
     """
     mask, strings = masks[individual], len(starts) - 1
-    length = sum(pt.popcount(mask[word]) for word in range(len(mask)))
-    holders, letters = 0, 0
+    length, holders, letters = length_of(mask), 0, 0
     for first in range(0, strings, 4):
         for matched in match_four(mask, template, following, starts, first):
             holders, letters = holders + (matched == length), letters + matched

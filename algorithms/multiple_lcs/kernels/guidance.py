@@ -74,7 +74,7 @@ def add_columns(row, columns, knots, share):
 
 @pt.kernel
 def fit_answer(string, columns, answer, text, starts):
-    """A row's column is how many of the answer's first letters must go for the rest to fit there."""
+    """A row's column is how many of the answer's first letters must go for the rest to fit."""
     first, end, lost = starts[string], starts[string + 1] - 1, len(answer)
     slope = _OWN_SHARE * pt.float32(len(answer)) / pt.float32(end - first)
     for row in range(end, first - 1, -1):

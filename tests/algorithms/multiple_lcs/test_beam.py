@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.algorithms import lcs, multiple_lcs
+from portable.algorithms import Alignment, lcs, multiple_lcs
+from portable.algorithms.multiple_lcs import related
 from portable.algorithms.multiple_lcs.beam import Beam
 from portable.algorithms.multiple_lcs.passes import GUIDES
-from portable.algorithms.multiple_lcs.related import are_related
 from portable.perf.multiple_lcs import plain
 from support.many import instance_of, is_common, random_strings, relatives
 
@@ -69,6 +69,7 @@ def test_levels_keep_the_best_and_drop_the_redundant(backend):
 
 
 @pytest.mark.not_on("debug")
+@pytest.mark.full_on("oclgrind")
 def test_a_beam_wider_than_a_team(backend):
     assert "dominated" in check_levels(random_strings(6, 30), 300, 6)
 
@@ -118,6 +119,7 @@ def fitting(string, word):
     return sum(letter in remaining for letter in word)
 
 
+@pytest.mark.full_on("oclgrind")
 def test_the_probability_and_expected_length_guides(backend):
     strings = random_strings(3, 50)
     instance, _, rests, costs = first_costs(strings, "probability")
@@ -140,6 +142,7 @@ def fits_all(rests, k, match):
     return math.prod(chance(k, len(rest), match) for rest in rests)
 
 
+@pytest.mark.full_on("oclgrind")
 def test_the_frequency_guide(backend):
     instance, _, rests, costs = first_costs(random_strings(3, 60, b"AAAACCGT"), "frequency")
     totals = instance.letter_counts.sum(axis=0)
@@ -152,6 +155,40 @@ def test_the_frequency_guide(backend):
     np.testing.assert_allclose(instance.longest + 1 - costs, scores, atol=0.03)
 
 
+def test_the_guides_for_related_strings(backend, monkeypatch):
+    """The last two strings each lack some of the first's letters."""
+    instance, coded = instance_of([b"ACGTACGT", b"ACGCGT", b"GTACGT"])
+    paths = {(0, 1): "3=2I3=", (1, 0): "3=2D3=", (0, 2): "2I6=", (2, 0): "2D6="}
+
+    def align(a, b, progress):
+        pair = tuple([*map(id, instance.strings)].index(id(each)) for each in (a, b))
+        return Alignment(0, paths.get(pair, f"{len(a)}="))
+
+    monkeypatch.setattr(related, "align", align)
+    monkeypatch.setattr(related, "_REFERENCES", 1)
+    guide = related.Alignment(instance, lambda: None)
+    columns = guide.arguments(None)[0].numpy()[instance.first_rows[1] :][:7]
+    np.testing.assert_allclose(
+        columns, 0.9 * np.array([0, 1, 2, 3, 6, 7, 8]) + 0.1 * np.arange(7), 1e-6
+    )
+
+    guide = related.Incumbent(instance, lambda: None)
+    guide.learn(np.array([2, 1, 2, 3], np.uint16))  # GCGT
+    columns = guide.arguments(None)[0].numpy()[instance.first_rows[:-1, None] + np.arange(7)]
+    assert (columns // 3).tolist() == [
+        [0, 0, 0, 1, 1, 1, 2],
+        [0, 0, 0, 1, 2, 3, 4],
+        [0, 1, 1, 1, 2, 3, 4],
+    ]
+    (_, [first], [letter]), ([node], [second], _) = levels_of(instance, guide, 1, 2)
+    focus = 0
+    for places, costs in (([0, 0, 0], first), (node, second)):
+        reached = columns[range(3), plain.step(coded, places, 2)]
+        assert costs[2] == pytest.approx(np.exp((reached - focus) / 3).sum(), 1e-5)
+        focus = columns[range(3), plain.step(coded, places, int(letter))].max()
+
+
+@pytest.mark.full_on("debug", "oclgrind", "cuda-host")
 def test_related_strings_get_guides_of_their_own(backend):
     strings = [b"GATTACAGCGTC", b"GATTAAGCGTCA", b"ATTACAGGTC"]
     result = multiple_lcs(strings, width=2)
@@ -160,8 +197,8 @@ def test_related_strings_get_guides_of_their_own(backend):
 
 def test_related_strings_keep_most_of_their_letters():
     strings = relatives(6, 1500)
-    assert are_related(instance_of(strings)[0])
-    assert not are_related(instance_of(random_strings(6, 1500, b"AAACCGT"))[0])
+    assert related.are_related(instance_of(strings)[0])
+    assert not related.are_related(instance_of(random_strings(6, 1500, b"AAACCGT"))[0])
     folded = strings[0]
     for string in strings[1:]:
         folded = lcs(folded, string)

@@ -37,12 +37,11 @@ def by_brute_force(strings, sequence, removal):
 
 
 def start_for(strings):
-    """A poor common subsequence: the first letter that fits, in turn."""
+    """A poor common subsequence: ACGTACGT and so on, for as long as that fits."""
     places, letters = [0] * len(strings), []
-    for letter in itertools.cycle(b"ACGT"):
-        if (places := plain.step(strings, places, letter)) is None:
-            return bytes(letters)
+    while places := plain.step(strings, places, letter := b"ACGT"[len(letters) % 4]):
         letters.append(letter)
+    return bytes(letters)
 
 
 def test_against_brute_force(backend):
@@ -63,6 +62,7 @@ def test_longer_sweeps_against_brute_force(backend, count, length, removal):
 
 
 @pytest.mark.not_on("debug")
+@pytest.mark.full_on("oclgrind", "cuda-host")
 def test_a_gap_of_the_full_width_is_solved_exactly(backend):
     first, *others = random_strings(3, 25, seed=2)
     strings = [first[:25], *others]

@@ -25,6 +25,7 @@ QUICK = {
 @pytest.mark.parametrize("method", QUICK)
 def test_a_seed_gives_one_answer_everywhere(backend, method):
     for strings in (random_strings(18, 130), relatives(4, 130)):
+        strings[0] = strings[0].replace(b"AC", b"ANC")  # a letter that the others lack
         expected = multiple_lcs(strings, method, 9, backend="numba", **QUICK[method])
         assert is_common(expected.sequence, strings)
         for threads in (None, 1):
