@@ -85,8 +85,8 @@ class HandWritten:
     def update(self, colonies: Colonies) -> Candidates:
         return {"prange": partial(ants.update, *_updating(colonies))}
 
-    def evolve(self, colonies: Colonies, iterations: int) -> Any:
-        return ants.evolve(_building(colonies), _updating(colonies), iterations)
+    def evolve(self, colonies: Colonies, iterations: int, chunk: int) -> Any:
+        return ants.evolve(_building(colonies), _updating(colonies), iterations, chunk)
 
 
 def _building(colonies: Colonies) -> tuple[Any, ...]:

@@ -3,7 +3,7 @@
 
 import numpy as np
 from llvmlite import ir
-from numba import float32, int64, njit, prange, types, uint32, uint64
+from numba import float32, int64, njit, prange, set_parallel_chunksize, types, uint32, uint64
 from numba.extending import intrinsic
 
 from .numba_kernels import inlined, on_stack, wide_vectors
@@ -182,12 +182,14 @@ def update(tau, best, records, trails, lengths, skips, text, starts, rates):
         records[part] = max(length, records[part])
 
 
-@njit(cache=True)
-def evolve(building, updating, iterations):
+@njit
+def evolve(building, updating, iterations, chunk):
     """The whole loop, without returning to Python."""
     history = np.empty(iterations, np.int64)
     for iteration in range(iterations):
+        set_parallel_chunksize(chunk)
         construct(*building, iteration)
+        set_parallel_chunksize(0)
         update(*updating)
         history[iteration] = updating[2][0]
     return history

@@ -23,11 +23,11 @@ from ..baselines import hand_written
 from ..cases.multiple_lcs import random_strings
 from ..contest import Entrants, hold
 from ..listing import read_rows
-from ..runner import BY_HAND
 from ..sections import Section
 
 _SEEDS = 5
 _TIMED_COUNTS = (10, 100)  # of strings, in the instances on which the colony is timed
+_BY_HAND = {"by hand, static": 0, "by hand, dynamic": 1}  # and the ants in a chunk
 
 
 class Listed(NamedTuple):
@@ -107,25 +107,25 @@ class Study:
 
     def ant_overhead(self) -> Section:
         section = Section(f"32 ants, {self._iterations:,} iterations, from strings to history")
-        section.speedups["numba vs hand-written"] = "numba", [BY_HAND]
+        section.speedups["numba vs hand-written"] = "numba", [*_BY_HAND]
         for name, strings, _ in self._instances:
             if len(strings) in _TIMED_COUNTS and len(encode([*map(as_integers, strings)])[1]) == 4:
                 entrants: Entrants = {
                     each: partial(self._history, strings, each) for each in self._backends
                 }
-                if "numba" in entrants:
-                    entrants[BY_HAND] = partial(self._history_by_hand, strings)
+                for label, chunk in _BY_HAND.items() if "numba" in entrants else ():
+                    entrants[label] = partial(self._history_by_hand, strings, chunk)
                 section.outcomes.append(hold(name, entrants, [*entrants.values()][-1](), 0))
         return section
 
     def _history(self, strings: Any, backend: str) -> list[int]:
         return multiple_lcs(strings, "aco", iterations=self._iterations, backend=backend).history
 
-    def _history_by_hand(self, strings: Any) -> Any:
+    def _history_by_hand(self, strings: Any, chunk: int) -> Any:
         with pt.use("numba") as backend:
             instance = Instance(encode([*map(as_integers, strings)])[0], 4)
             baseline: Any = hand_written(backend)
-            return baseline.evolve(Colonies(instance, AntOptions(), 0), self._iterations)
+            return baseline.evolve(Colonies(instance, AntOptions(), 0), self._iterations, chunk)
 
     def genetic(self) -> Section:
         rows = {}
