@@ -1,5 +1,6 @@
 """Sequence algorithms, each written once against the layer."""
 
+from .kmers.counts import KmerCounts, count_kmers
 from .kmers.frequencies import pattern_frequencies
 from .multiple_lcs.search import CommonSubsequence, improve, multiple_lcs
 from .pairwise.batches import distance_matrix, edit_distances
@@ -13,9 +14,11 @@ __all__ = [
     "Alignment",
     "CommonSubsequence",
     "GapAlignment",
+    "KmerCounts",
     "Record",
     "Wavefront",
     "align",
+    "count_kmers",
     "distance_matrix",
     "edit_distance",
     "edit_distances",

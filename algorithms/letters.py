@@ -45,5 +45,9 @@ def like(model: Letters, letters: NDArray[Any]) -> Any:
 
 def dense_codes(sequence: Letters) -> tuple[NDArray[Any], int]:
     """Each letter's rank in the sequence's own alphabet, and that alphabet's size."""
-    alphabet, codes = np.unique(as_integers(sequence), return_inverse=True)
+    letters = as_integers(sequence)
+    if letters.dtype == np.uint8:  # which needs no sort
+        ranks = np.cumsum(np.bincount(letters, minlength=1) > 0)
+        return (ranks - 1).astype(np.uint8)[letters], int(ranks[-1])
+    alphabet, codes = np.unique(letters, return_inverse=True)
     return codes.astype(np.uint8 if len(alphabet) <= 256 else np.uint32), len(alphabet)

@@ -9,7 +9,7 @@ from typing import Any
 
 import portable as pt
 from portable.algorithms import read_sequences
-from portable.algorithms.kmers.frequencies import checked_k
+from portable.algorithms.kmers.keys import checked_k
 from portable.console import Command, at_least, progress_bar
 from portable.selection import backend_class, backend_names, why_unavailable
 
@@ -22,6 +22,9 @@ from .cases.multiple_lcs import NAMES as MANY_STRINGS
 from .cases.multiple_lcs import multiple_lcs_cases
 from .cases.patterns import METHODS, pattern_cases, synthetic_dna
 from .cases.stream import launch_case, stream_cases
+from .kmers import programs
+from .kmers.study import CASES as COUNTING
+from .kmers.study import Counting
 from .multiple_lcs.study import CASES as STUDIES
 from .multiple_lcs.study import Study
 from .pairwise import peers
@@ -45,8 +48,8 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--case",
         action="append",
-        choices=(*CASES, *PAIRWISE, "pairwise", *STUDIES, "mlcs"),
-        help="only these. From 'unrelated' on they run only if named, or with 'pairwise' or 'mlcs'",
+        choices=(*CASES, *PAIRWISE, "pairwise", *STUDIES, "mlcs", *COUNTING, "kmers"),
+        help="only these. From 'unrelated' on they run only if named, or by the group that follows",
     )
     parser.add_argument(
         "--pairs",
@@ -58,6 +61,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CSV",
         help="search these sets of strings, not random DNA: a column file, and published figures",
     )
+    parser.add_argument("--genome", metavar="FILE", help="count its k-mers, not a random one's")
     parser.add_argument(
         "--time-limit", type=float, metavar="T", help="seconds for each beam search"
     )
@@ -100,7 +104,9 @@ def _run(options: argparse.Namespace) -> int:
     usable, scale = [each.name for each in backends], options.size / _FULL_SIZE
     suite = Suite(usable, options.pairs, scale, options.seconds)
     study = Study(usable, options.instances, scale, options.time_limit)
+    counting = Counting(usable, options.genome, scale)
     implied = ["similar", "align"] * bool(options.pairs) + ["beam"] * bool(options.instances)
+    implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
     wanted = options.case or implied or CASES
     inputs = ""
     reports: list[report.BackendReport] = []
@@ -109,7 +115,11 @@ def _run(options: argparse.Namespace) -> int:
     groups = {
         "pairwise": _sections(PAIRWISE, suite, "pairwise" in wanted, wanted, options.json),
         "multiple_lcs": _sections(STUDIES, study, "mlcs" in wanted, wanted, options.json),
+        "kmers": _sections(COUNTING, counting, "kmers" in wanted, wanted, options.json),
     }
+    for peer, [program, *_] in programs.PEERS.items() if groups["kmers"] else ():
+        if not programs.is_installed(peer):
+            unavailable[peer] = f"install the system's package '{program}'"
     for peer, version in peers.versions().items() if groups["pairwise"] else ():
         if version is None:
             unavailable[peer] = "install the extra 'peers'"

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 
-from portable.algorithms.decoding import read_text
+from portable.algorithms.reading import read_text
 
 
 def read_rows(path: str) -> list[tuple[int, dict[str, str]]]:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from . import __version__
@@ -46,11 +49,26 @@ def _run(options: argparse.Namespace) -> int | None:
         return command.run(options)
 
 
+@contextlib.contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """A scheduler's SIGTERM unwinds the command, so that it removes its unfinished files."""
+    is_free = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    if not is_free or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     options = _parser(arguments[0] if arguments else None).parse_args(arguments)
     try:
-        status = _run(options)
+        with _tidy_termination():
+            status = _run(options)
         sys.stdout.flush()
     except PortableError as error:
         print(f"portable {options.name}: {error}", file=sys.stderr)

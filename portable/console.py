@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -30,6 +31,14 @@ def at_least(lowest: int) -> Callable[[str], int]:
         return int(text)
 
     return integer
+
+
+def byte_size(text: str) -> int:
+    """Such as 512M or 1.5GB, in powers of 1,024."""
+    parts = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*(?:([KMGT])I?)?B?\s*", text.upper())
+    if not parts or not float(parts[1]):
+        raise argparse.ArgumentTypeError(f"expected a size such as 512M or 2G, not {text!r}")
+    return int(float(parts[1]) * (1 << 10 * " KMGT".index(parts[2] or " ")))
 
 
 @contextmanager

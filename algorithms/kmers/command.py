@@ -3,48 +3,156 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
-from portable import InputError
-from portable.console import Command, at_least, progress_bar
+import portable as pt
+from portable.console import Command, at_least, byte_size, progress_bar
+from portable.files import atomic_output
 
-from ..decoding import display_name
-from ..reading import read_sequences
-from .frequencies import LONGEST_K, METHODS, checked_k
-from .summary import summarise
+from ..outputs import check_output, check_plot, rendered, writing
+from ..reading import display_name
+from . import spectrum
+from .budget import LEAST_MEMORY, Budget, default_memory
+from .counter import Counter
+from .frequencies import METHODS
+from .inputs import Inputs
+from .keys import LONGEST_K, Kind, checked_k
+from .searched import searched_table
+from .summary import Summary
+from .table import Table
+
+_OWN_MEMORY = 240 << 20  # of Python, a backend's compiler and the readers
+_COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
 
 def _arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="FASTA or plain text, compressed or not; - for standard input")
-    parser.add_argument("-k", type=int, required=True, help=f"letters in a k-mer, 1 to {LONGEST_K}")
-    parser.add_argument("--method", choices=METHODS, default="auto", help="all are exact")
-    parser.add_argument(
-        "--top", type=at_least(0), default=10, metavar="N", help="how many to list (default: 10)"
-    )
+    add = parser.add_argument
+    add(
+        "files", nargs="*", metavar="FILE",
+        help="FASTA, FASTQ or plain text, compressed or not; - or none for standard input",
+    )  # fmt: skip
+    add("-k", type=int, required=True, help=f"letters in a k-mer, 1 to {LONGEST_K}")
+    add("-C", "--canonical", action="store_true", help="count both strands as one")
+    add("--top", type=at_least(0), default=10, metavar="N", help="how many to list (default: 10)")
+    add("--min-count", type=at_least(0), default=1, metavar="N", help="list and dump no rarer ones")
+    add("--dump", metavar="FILE", help="each k-mer, a tab and its count, sorted; - to print them")
+    add("--histo", metavar="FILE", help="each count and how many k-mers have it; - to print them")
+    add("--plot", type=Path, metavar="FILE", help="draw that spectrum: PNG, SVG or PDF")
+    add("--memory", type=byte_size, metavar="SIZE", help="such as 2G (default: half of all)")
+    add("--temp-dir", metavar="DIR", help="for what does not fit (default: TMPDIR)")
+    add("--method", choices=METHODS, default="auto", help="all but auto work in memory, and slowly")
 
 
-def _require_dna(sequences: list[str], name: str) -> None:
-    text = "".join(sequences).replace("-", "")
-    share = sum(map(text.count, "ACGTUN")) / len(text) if text else 1
-    # Protein has about 30% of these letters. E, F, I, L, P and Q are no codes for bases.
-    if share < 0.5 and text.strip("ACGTUNRYSWKMBDHVX.*"):
-        raise InputError(f"{name}: this is not DNA: only {share:.0%} of it is A, C, G, T, U or N")
+def _check(options: argparse.Namespace) -> None:
+    if not options.files and sys.stdin and sys.stdin.isatty():
+        raise pt.ArgumentError("name a file, or pipe one in")
+    options.files = options.files or ["-"]
+    if [options.dump, options.histo].count("-") + options.json > 1:
+        raise pt.ArgumentError("only one of --dump, --histo and --json can have standard output")
+    used = list(options.files)
+    for path in (options.dump, options.histo):
+        if path not in (None, "-"):
+            check_output(Path(path), used)
+            used.append(path)
+    if options.plot:
+        check_plot(options.plot, used)
+    folder = options.temp_dir
+    if folder is not None and not (os.path.isdir(folder) and os.access(folder, os.W_OK | os.X_OK)):
+        raise pt.ArgumentError(f"{display_name(folder)}: this folder is missing or read-only")
+    if options.memory and options.method != "auto":
+        raise pt.ArgumentError(f"--memory cannot bound the method {options.method}, only auto")
+    if options.memory and options.memory < (least := _OWN_MEMORY + LEAST_MEMORY):
+        print(f"portable kmers: it may need {least >> 20}M, which is its least", file=sys.stderr)
+
+
+class _Outputs(contextlib.ExitStack):
+    """Files that take their names only once all are written."""
+
+    def open(self, path: str | Path) -> Any:
+        if path == "-":
+            return sys.stdout.buffer
+        self.enter_context(writing(path))
+        return self.enter_context(atomic_output(path))
+
+    @contextlib.contextmanager
+    def text(self, path: str) -> Iterator[Any]:
+        """It is compressed if its name says so."""
+        file, form = self.open(path), _COMPRESSED.get(Path(path).suffix.lower())
+        with writing("standard output" if path == "-" else path):
+            if form:
+                from xopen import xopen
+
+                with xopen(file, "wb", threads=0, format=form) as packed:  # type: ignore[call-overload]
+                    yield packed
+            else:
+                yield file
+            file.flush()
+
+
+def _count(options: argparse.Namespace, kind: Kind, summary: Summary, dump: Any) -> int:
+    """Gives the windows that are skipped."""
+
+    def report(table: Table) -> None:
+        summary.add(table)
+        if dump:
+            chosen = table.at_least(min(options.min_count, 2**62))
+            chosen.sort()
+            for text in chosen.lines(kind.k):
+                dump.write(text.data)
+
+    inputs = Inputs(options.files)
+    if options.method != "auto":
+        with progress_bar(options.method) as draw:
+            letters = b"".join(inputs.letters(lambda *_: None))
+            table, skipped = searched_table(letters, kind, options.method, draw)
+        report(table)
+        return skipped
+    memory = (options.memory or default_memory()) - _OWN_MEMORY
+    budget = Budget.of(memory, kind, inputs.most_letters, inputs.expected_letters)
+    with Counter(kind, budget, options.temp_dir) as counter:
+        with progress_bar("reading") as draw:
+            counter.add(inputs.letters(draw))
+        with progress_bar("counting") as draw:
+            for table in counter.tables(draw):
+                report(table)
+        return counter.skipped
 
 
 def _run(options: argparse.Namespace) -> None:
-    k = checked_k(options.k)
-    sequences = [record.sequence for record in read_sequences(options.file)]
-    _require_dna(sequences, display_name(options.file))
-    with progress_bar("counting") as progress:
-        summary = summarise(sequences, k, options.method, options.top, progress)
+    kind = Kind(checked_k(options.k), options.canonical)
+    _check(options)
+    summary = Summary(kind, min(options.top, 2**62), min(options.min_count, 2**62))
+    what = f"{'canonical ' * kind.canonical}{kind.k}-mers"
+    with _Outputs() as outputs:
+        with outputs.text(options.dump) if options.dump else contextlib.nullcontext() as dump:
+            skipped = _count(options, kind, summary, dump)
+        if options.histo:
+            with outputs.text(options.histo) as file:
+                file.write(spectrum.as_text(summary.histogram()))
+        if options.plot:
+            first, *more = (Path(display_name(each)).name for each in options.files)
+            title = (
+                f"{first}{f' and {len(more)} more' if more else ''}: {summary.distinct:,} {what}"
+            )
+            figure = spectrum.as_figure(summary.histogram(), title)
+            outputs.open(options.plot).write(rendered(figure, options.plot))
     if options.json:
-        top = [{"kmer": kmer, "count": count} for kmer, count in summary.top]
-        print(json.dumps({"k": k, **summary._asdict(), "top": top}))
+        top = [{"kmer": kmer, "count": count} for kmer, count in summary.most_common()]
+        totals = {"distinct": summary.distinct, "total": summary.total, "skipped": skipped}
+        print(json.dumps({"k": kind.k, **totals, "top": top}))
         return
-    skipped = f", {summary.skipped:,} skipped for other letters" if summary.skipped else ""
-    print(f"{summary.total:,} {k}-mers, {summary.distinct:,} distinct{skipped}")
-    for kmer, count in summary.top:
-        print(f"{kmer}\t{count}")
+    line = f"{summary.total:,} {what}, {summary.distinct:,} distinct"
+    line += f", {skipped:,} skipped for other letters" * bool(skipped)
+    if "-" in (options.dump, options.histo):
+        print(line, file=sys.stderr)
+    else:
+        print(line, *(f"{kmer}\t{count}" for kmer, count in summary.most_common()), sep="\n")
 
 
 command = Command("count the k-mers of DNA", _arguments, _run, computes=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +10,14 @@ import numpy as np
 import portable as pt
 
 from ..letters import Letters, dense_codes
-from . import kernels
+from .kernels import search as kernels
+from .keys import checked_k
+from .ranking import frequencies_by_sorting
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-METHODS = ("auto", "naive", "rabin-karp", "hash3")
-LONGEST_K = 1024
+METHODS = ("auto", "naive", "rabin-karp", "hash3", "sort")
 Progress = Callable[[int, int], None]
 
 # For each core: about a second even if every window matches, so that Ctrl-C is heard.
@@ -79,12 +79,6 @@ class PatternSearch:
                 progress(end, total)
 
 
-def checked_k(k: Any) -> int:
-    if not hasattr(k, "__index__") or not 1 <= k <= LONGEST_K:
-        raise pt.ArgumentError(f"k must be an integer from 1 to {LONGEST_K:,}, not {k!r}")
-    return operator.index(k)
-
-
 def pattern_frequencies(
     text: Letters,
     k: int,
@@ -95,8 +89,8 @@ def pattern_frequencies(
 ) -> NDArray[np.int64]:
     """For each position, how often the `k` letters there occur in `text`, overlaps included.
 
-    Letters are taken exactly as given. Every method is exact, and takes time in proportion to the
-    square of the text's length. `progress` is called with the patterns done and their total.
+    Letters are taken exactly as given. Every method is exact. "sort", which is the default, takes
+    nearly linear time and the others quadratic. `progress` gets the work done and its total.
     """
     k = checked_k(k)
     if method not in METHODS:
@@ -105,6 +99,8 @@ def pattern_frequencies(
     with pt.use(backend):
         if len(codes) < k:
             return np.zeros(0, np.int64)
-        search = PatternSearch(codes, alphabet, k, "rabin-karp" if method == "auto" else method)
+        if method in ("auto", "sort"):
+            return frequencies_by_sorting(codes, alphabet, k, progress)
+        search = PatternSearch(codes, alphabet, k, method)
         search.run(progress)
         return search.frequencies.numpy()

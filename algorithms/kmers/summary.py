@@ -1,53 +1,67 @@
-"""The distinct and the most frequent k-mers of DNA, from its windows' frequencies."""
+"""The spectrum and the most frequent k-mers, gathered table by table."""
 
 from __future__ import annotations
 
-import heapq
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+import collections
 
 import numpy as np
 
-from .frequencies import Progress, checked_k, pattern_frequencies
+import portable as pt
 
-_AS_DNA = str.maketrans("acgtuU", "ACGTTT")
+from .keys import Kind
+from .table import Table
 
-
-class Summary(NamedTuple):
-    distinct: int
-    total: int
-    skipped: int  # windows with a letter other than A, C, G, T or U
-    top: list[tuple[str, int]]  # by falling count, then alphabetically
+_BINS = 4096  # higher counts are few, and are looked at singly
+_FEW = 1 << 15  # rows that the host may sort
 
 
-def summarise(
-    sequences: Sequence[str], k: int, method: str, top: int, progress: Progress | None = None
-) -> Summary:
-    k = checked_k(k)
-    pieces = [
-        piece
-        for sequence in sequences
-        for piece in re.findall("[ACGT]+", sequence.translate(_AS_DNA))
-        if len(piece) >= k
-    ]
-    # A window that spans two pieces holds the separator, so it equals no window that counts.
-    text = "Z".join(pieces)
-    frequencies = pattern_frequencies(text, k, method, progress=progress)
-    separators = np.cumsum(np.frombuffer(f"A{text}".encode(), np.uint8) == ord("Z"))
-    frequencies[separators[k:] != separators[:-k]] = 0
+class Summary:
+    """It keeps the `top` most frequent of those with at least `min_count`."""
 
-    windows_by_count = np.bincount(frequencies, minlength=1)
-    counts = np.flatnonzero(windows_by_count[1:])[::-1] + 1
-    best: list[tuple[str, int]] = []
-    for count in counts.tolist():
-        if len(best) == top:
-            break
-        kmers = (text[at : at + k] for at in np.flatnonzero(frequencies == count).tolist())
-        # Each of these k-mers comes `count` times.
-        smallest = heapq.nsmallest((top - len(best)) * count, kmers)[::count]
-        best += [(kmer, count) for kmer in smallest]
+    def __init__(self, kind: Kind, top: int = 0, min_count: int = 1) -> None:
+        self._kind, self._top, self._lowest = kind, top, max(min_count, 1)
+        self._small = np.zeros(_BINS, np.int64)
+        self._large: collections.Counter[int] = collections.Counter()
+        self._keys, self._counts = np.empty((0, kind.words), np.uint64), np.empty(0, np.int64)
 
-    total = int(windows_by_count[1:].sum())
-    windows = sum(max(len(sequence) - k + 1, 0) for sequence in sequences)
-    return Summary(int((windows_by_count[counts] // counts).sum()), total, windows - total, best)
+    def add(self, table: Table) -> None:
+        """Its k-mers must come after those of the tables before."""
+        bins = pt.std.histogram(table.counts, _BINS).numpy()
+        self._small += bins
+        reaching = len(table) - np.pad(bins, (1, 0)).cumsum()  # rows with at least that count
+        filling = int(np.count_nonzero(reaching >= self._top)) - 1  # the highest that fills the top
+        lowest = min(max(filling, self._lowest), _BINS)
+        if not reaching[lowest]:
+            return
+        picked = table.at_least(lowest, int(reaching[lowest]))
+        counts = picked.counts.numpy()
+        self._large.update(counts[counts >= _BINS].tolist())
+        if len(picked) > _FEW:
+            picked.sort_by_count()
+            keys, counts = picked.keys[: self._top].numpy(), picked.counts[: self._top].numpy()
+        else:
+            keys = picked.keys.numpy()
+            order = np.lexsort(keys.T[::-1])
+            keys, counts = keys[order], counts[order]
+        keys = np.concatenate([self._keys, keys[counts >= self._lowest]])
+        counts = np.concatenate([self._counts, counts[counts >= self._lowest]])
+        order = np.argsort(-counts, kind="stable")[: self._top]
+        self._keys, self._counts = keys[order], counts[order]
+        if len(order) == self._top > 0:
+            self._lowest = int(self._counts[-1]) + 1  # a tie goes to the earlier k-mer
+
+    def histogram(self) -> dict[int, int]:
+        """How many k-mers have each count, by rising count."""
+        small = {int(count): int(self._small[count]) for count in np.flatnonzero(self._small)}
+        return small | dict(sorted(self._large.items()))
+
+    @property
+    def distinct(self) -> int:
+        return sum(self.histogram().values())
+
+    @property
+    def total(self) -> int:
+        return sum(count * kmers for count, kmers in self.histogram().items())
+
+    def most_common(self) -> list[tuple[str, int]]:
+        return list(zip(self._kind.spelled(self._keys), self._counts.tolist(), strict=True))

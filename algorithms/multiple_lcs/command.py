@@ -10,7 +10,8 @@ from pathlib import Path
 
 from portable.console import Command, progress_bar
 
-from ..decoding import display_name
+from ..outputs import check_plot
+from ..reading import display_name
 from . import plot
 from .reading import FORMATS, read_strings
 from .search import OPTIONS, CommonSubsequence, multiple_lcs
@@ -25,7 +26,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help="FASTA, one string a line, or a benchmark; - for standard input",
+        help="FASTA, FASTQ, one string a line, or a benchmark; - for standard input",
     )
     add("--method", choices=OPTIONS, default="beam", help="default: beam")
     add("--seed", type=int, default=0, metavar="S", help="default: 0")
@@ -64,7 +65,7 @@ def _print(result: CommonSubsequence, as_json: bool) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     if options.plot:
-        plot.check_target(options.plot)
+        check_plot(options.plot, [options.file])
     strings = read_strings(options.file, options.format, keep_case=options.keep_case)
     chosen = {name: value for name in _NAMES if (value := getattr(options, name)) is not None}
     with progress_bar(options.method) as draw:

@@ -7,14 +7,13 @@ import re
 
 from portable import InputError
 
-from ..decoding import StrPath, decode_text, display_name, read_bytes
-from ..reading import parse_sequences
+from ..reading import StrPath, decode_text, display_name, parse_sequences, read_bytes
 
 FORMATS = ("auto", "fasta", "lines", "benchmark")
 _COUNTS = re.compile(rb"\s*(\d{1,9})[ \t]+\d+\s*")
 _SIZED_STRING = re.compile(rb"\s*(\d{1,12})(?:[ \t](.*))?", re.DOTALL)
 _FASTA_BODY = re.compile(rb"\s*[>;#!].*|[A-Za-z0-9*.\s-]*", re.DOTALL)
-_FASTQ = re.compile(rb"\s*@.*\n[A-Za-z.]+\s*\n\+")
+_FASTQ = re.compile(rb"\s*@.*\n(?:[A-Za-z.]+[ \t]*\n)+\+")
 
 Lines = list[tuple[int, bytes]]
 
@@ -22,7 +21,7 @@ Lines = list[tuple[int, bytes]]
 def read_strings(
     path: StrPath, form: str = "auto", *, keep_case: bool = False
 ) -> list[str] | list[bytes]:
-    """FASTA gives str, as `read_sequences` does. The others give their bytes as they are."""
+    """FASTA and FASTQ give str, as `read_sequences` does. The others give their own bytes."""
     name, data = display_name(path), read_bytes(path)
     plain = decode_text(data, name).encode() if b"\0" in data else data  # UTF-16, or binary
     plain = plain.removeprefix(codecs.BOM_UTF8)
@@ -31,7 +30,7 @@ def read_strings(
         raise InputError(f"{name}: the file is empty")
     form = _detected(lines) if form == "auto" else form
     if form == "fasta":
-        records = parse_sequences(decode_text(data, name), name, keep_case=keep_case)
+        records = parse_sequences([data], name, keep_case=keep_case)
         return [record.sequence for record in records]
     return _benchmark(lines, name) if form == "benchmark" else [line for _, line in lines]
 
@@ -40,11 +39,12 @@ def _detected(lines: Lines) -> str:
     texts = [line for _, line in lines]
     if _COUNTS.fullmatch(texts[0]) and all(map(_SIZED_STRING.fullmatch, texts[1:2])):
         return "benchmark"
+    if _FASTQ.match(b"\n".join(texts[:1000])):
+        return "fasta"
     header = next((place for place, line in enumerate(texts) if line.lstrip()[:1] == b">"), None)
     # After a title, a ">" may be a header or a letter of a large alphabet.
-    if header == 0 or (header and all(map(_FASTA_BODY.fullmatch, texts[header:]))):
-        return "fasta"
-    return "fasta" if _FASTQ.match(b"\n".join(texts[:3])) else "lines"
+    is_fasta = header == 0 or (header and all(map(_FASTA_BODY.fullmatch, texts[header:])))
+    return "fasta" if is_fasta else "lines"
 
 
 def _benchmark(lines: Lines, name: str) -> list[bytes]:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import portable as pt
 from portable.console import Command, at_least
 
-from ..decoding import display_name
+from ..reading import display_name
 from .gap_table import as_cost, read_gap_table
 from .gaps import METHODS, check_size, gap_alignment
 from .pace import Progress

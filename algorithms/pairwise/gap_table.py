@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from portable import InputError
 
-from ..decoding import StrPath, display_name, read_text
+from ..reading import StrPath, display_name, read_text
 
 
 def as_cost(text: str) -> int | float:

@@ -20,7 +20,7 @@ _STEPS_A_PAIR = 1000
 
 def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "a", metavar="A", help="the query: FASTA or plain text; - for standard input"
+        "a", metavar="A", help="the query: FASTA, FASTQ or plain text; - for standard input"
     )
     parser.add_argument("b", metavar="B", help="the reference. Several records give a row each")
     parser.add_argument(

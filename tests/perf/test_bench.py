@@ -57,7 +57,7 @@ def test_the_hand_written_colony_and_the_studies(tmp_path, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert all(case["overhead"] for case in printed["backends"][0]["cases"])
     assert printed["multiple_lcs"]["ants"]["figures"]["total"]["best_known"] == 20.5
-    assert "hand_written" in printed["multiple_lcs"]["ant-overhead"]["contests"][0]["seconds"]
+    assert "by hand, static" in printed["multiple_lcs"]["ant-overhead"]["contests"][0]["seconds"]
     (tmp_path / "list.csv").write_text("file,best\nset,many\n")
     assert main(flags) == 2
     assert "list.csv, line 2" in capsys.readouterr().err

@@ -10,7 +10,7 @@ import pytest
 
 import portable as pt
 from portable.algorithms import multiple_lcs
-from portable.algorithms.multiple_lcs import plot
+from portable.algorithms import outputs
 from portable.algorithms.multiple_lcs.reading import read_strings
 from portable.cli import main
 from support import real_data
@@ -55,6 +55,7 @@ def test_formats_are_told_apart(saved):
     fasta = saved(b"My genes\n>a\nac gt\nAC\n>b\n>c\nT")
     assert read_strings(fasta) == ["ACGTAC", "", "T"]
     assert read_strings(fasta, keep_case=True)[0] == "ac gtAC"
+    assert read_strings(saved(b"@a\nAC\ngt\n+\n>III\n@b\nT\n+\n>")) == ["ACGT", "T"]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,7 @@ def test_formats_are_told_apart(saved):
         (BENCHMARK + b"1\tA", "line 1: 3 strings are announced, but 4 follow"),
         (BENCHMARK + b"ACGT", "line 5: expected a length, a tab and a string"),
         (b"0\t4", "0 strings"),
-        (b"@r\nACGT\n+\nIIII", "FASTQ"),
+        (b"@r\nACGT\n+\nIII", "record 1, line 1: the file ends inside"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
@@ -110,10 +111,10 @@ def test_options_reach_the_method_and_the_plot_is_drawn(saved, tmp_path, capsys)
 def test_a_plot_that_cannot_be_made_is_refused_first(tmp_path, monkeypatch):
     for name, cause in [("plot.txt", "ends in .png"), ("absent/plot.png", "folder is missing")]:
         with pytest.raises(pt.ArgumentError, match=cause):
-            plot.check_target(tmp_path / name)
-    monkeypatch.setattr(plot.util, "find_spec", lambda name: None)
+            outputs.check_plot(tmp_path / name)
+    monkeypatch.setattr(outputs.util, "find_spec", lambda name: None)
     with pytest.raises(pt.ArgumentError, match="install the extra 'plot'"):
-        plot.check_target(tmp_path / "plot.png")
+        outputs.check_plot(tmp_path / "plot.png")
 
 
 def test_progress_shows_the_best_and_ctrl_c_prints_it(saved):

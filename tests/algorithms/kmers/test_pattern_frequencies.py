@@ -9,7 +9,7 @@ from portable.algorithms.kmers import frequencies
 from support import real_data
 from support.cuda_host import toolchain
 
-methods = pytest.mark.parametrize("method", ["naive", "rabin-karp", "hash3"])
+methods = pytest.mark.parametrize("method", ["naive", "rabin-karp", "hash3", "sort"])
 
 
 def by_counting(text, k):
@@ -88,7 +88,7 @@ def test_batches_do_not_change_the_result(monkeypatch):
     monkeypatch.setattr(frequencies, "_WORK_PER_LAUNCH", 1)
     text, seen = repetitive(np.random.default_rng(4), 100), []
     with pt.use("numba", threads=1):
-        counts = pattern_frequencies(text, 11, progress=lambda *pair: seen.append(pair))
+        counts = pattern_frequencies(text, 11, "hash3", progress=lambda *pair: seen.append(pair))
     assert counts.tolist() == by_counting(text, 11)
     assert seen == [(done, 90) for done in range(1, 91)]
 

@@ -1,0 +1,57 @@
+"""Sharing the counter's memory among its buffers."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import portable as pt
+
+from .kernels.windows import PREFIX_BITS
+from .keys import Kind
+
+LEAST_MEMORY = 16 << 20
+_LONGEST_BATCH, _BYTES_A_LETTER = 1 << 24, 3  # two buffers on the host, and the packed letters
+_GROUP_A_CORE = 1 << 21
+_LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
+_MANY_LETTERS = 1 << 29  # from here, more buckets keep a bucket's table in the cache
+
+
+def default_memory() -> int:
+    """Half of the machine's, or of its container's."""
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(Path("/sys/fs/cgroup", limit).read_text()))
+    return min(sizes) // 2
+
+
+class Budget(NamedTuple):
+    bits: int  # of a key, that choose its bucket
+    batch: int  # letters that are dealt at a time
+    resident: int  # entries that may wait in memory
+    folded: int  # rows of the table that they may be folded into
+    group: int  # entries that are best counted at a time
+    largest_group: int
+
+    @classmethod
+    def of(cls, memory: int, kind: Kind, most_letters: int | None, expected: int) -> Budget:
+        """A tenth for a batch, 45% for the entries, 15% for folding, and 30% for a group."""
+        backend = pt.get_backend()
+        if backend.gpu_shaped:
+            memory = min(memory, backend.largest_buffer * 3 // 4)
+        memory = min(max(memory, LEAST_MEMORY), backend.largest_buffer)
+        entry, row = kind.words * kind.entry_type.itemsize, 8 * kind.words + 8
+        enough = max(most_letters, 4096) if most_letters is not None else memory
+        # Its rows, their copies in a sort, and two slots or the sort's order.
+        largest = min(memory * 30 // 100 // (entry + 4 * row + 32), _LARGEST_GROUP, 2 * enough)
+        return cls(
+            bits=PREFIX_BITS + 2 * (expected > _MANY_LETTERS or backend.gpu_shaped),
+            batch=min(memory // 10 // (entry + _BYTES_A_LETTER), _LONGEST_BATCH, enough),
+            resident=min(memory * 45 // 100 // entry, enough),
+            folded=memory * 15 // 200 // row,
+            group=min(_GROUP_A_CORE * pt.concurrency() // kind.words, largest),
+            largest_group=largest,
+        )

@@ -1,0 +1,168 @@
+"""Counting a stream of DNA in bounded memory: keys are dealt into buckets, which are hashed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+import portable as pt
+
+from .batches import Windows, batches
+from .budget import Budget
+from .hashing import ALL_KEYS, Hasher
+from .kernels.windows import PREFIX_BITS
+from .keys import Kind
+from .partitions import Partitions
+from .table import Table
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_LOPSIDED = 16  # times the median bucket
+
+
+class _Part(NamedTuple):
+    table: Table
+    buckets: list[int]
+    spans: NDArray[np.int64]  # each one's first row, and its number of rows
+
+
+class Counter:
+    """For a `with` block, on the backend in use: first `add` all letters, then take the `tables`.
+
+    When memory is full, the waiting keys are folded into a table if that is small, or else later
+    ones are spilled to `folder`.
+    """
+
+    def __init__(self, kind: Kind, budget: Budget, folder: str | None = None) -> None:
+        self._kind, self._budget = kind, budget
+        self.skipped = 0  # windows with a letter that is no base
+        self._partitions = Partitions(kind, budget, folder)
+        self._hasher = Hasher(self._partitions.entries, kind.words, budget)
+        self._folded = Table.empty(0, kind.words)
+        self._spans = np.zeros((1 << budget.bits, 2), np.int64)  # of each bucket in that
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._partitions.spill.close()
+
+    @property
+    def spilled_bytes(self) -> int:
+        return self._partitions.spill.length * self._kind.entry_type.itemsize
+
+    def add(self, pieces: Iterable[bytes]) -> None:
+        """Letters, with a `\\n` between records. A batch is dealt while the next is being read."""
+        from concurrent.futures import ThreadPoolExecutor
+
+        backend, threads, dealing = pt.get_backend(), pt.concurrency(), None
+
+        def deal(batch: NDArray[np.uint8]) -> None:
+            with pt.use(backend, threads):
+                self._deal(Windows(batch, self._kind, self._budget.bits))
+
+        with ThreadPoolExecutor(1) as dealer:
+            for batch in batches(pieces, self._budget.batch, self._kind):
+                if dealing:
+                    dealing.result()
+                if threads > 1 and len(batch) > self._budget.batch:
+                    dealing = dealer.submit(deal, batch)
+                else:
+                    deal(batch)
+            if dealing:
+                dealing.result()
+
+    def _deal(self, windows: Windows) -> None:
+        partitions = self._partitions
+        self.skipped += windows.skipped
+        if not partitions.has_room(windows) and not partitions.spill.length:
+            self._fold()
+        if windows.count:
+            partitions.add(windows)
+
+    def _fold(self) -> None:
+        """It changes nothing if the table would be too large."""
+        most_rows = min(self._budget.folded, int(self._partitions.sizes.sum()) + len(self._folded))
+        folded, filled = Table.empty(most_rows, self._kind.words), 0
+        spans = np.zeros_like(self._spans)
+        for table, buckets, own in self._parts():
+            if filled + len(table) > most_rows:
+                return
+            folded[filled : filled + len(table)] = table
+            spans[buckets, 0] = filled + own[:, 0] - spans[buckets, 1]  # a bucket may come in parts
+            spans[buckets, 1] += own[:, 1]
+            filled += len(table)
+        self._folded, self._spans = folded[:filled], spans
+        self._partitions.clear()
+
+    def tables(self, progress: Callable[[int, int], None] | None = None) -> Iterator[Table]:
+        """Each one's k-mers come before the next one's, and it lasts until that is asked for."""
+        done = self._partitions.sizes.cumsum() + 1
+        for table, buckets, _ in self._parts():
+            yield table
+            if progress:
+                progress(int(done[buckets[-1]]), int(done[-1]))
+
+    def _parts(self) -> Iterator[_Part]:
+        budget, loads = self._budget, self._partitions.sizes + self._spans[:, 1]
+        median = int(np.sort(loads)[len(loads) // 2])
+        lopsided = max(_LOPSIDED * median, budget.group // (2 * self._hasher.teams))
+        group: list[int] = []
+        total = 0
+        for bucket in np.flatnonzero(loads).tolist():
+            load = int(loads[bucket])
+            is_heavy = load > min(lopsided, budget.largest_group)
+            is_full = total >= budget.group and len(group) >= 4 * self._hasher.teams
+            if group and (is_heavy or is_full or total + load > budget.largest_group):
+                yield self._count_group(group)
+                group, total = [], 0
+            if is_heavy:
+                finer = len(ALL_KEYS) >> budget.bits - PREFIX_BITS
+                yield from self._count_heavy(
+                    bucket, ALL_KEYS[bucket * finer % len(ALL_KEYS) :][:finer]
+                )
+            else:
+                group, total = [*group, bucket], total + load
+        if group:
+            yield self._count_group(group)
+
+    def _count_group(self, buckets: list[int]) -> _Part:
+        cuts = self._partitions.load(self._partitions.cuts([*buckets, buckets[-1] + 1]))
+        earlier = self._folded, self._spans[buckets]
+        table, spans = self._hasher.count(buckets, cuts, *earlier, ALL_KEYS)
+        return _Part(table, buckets, spans)
+
+    def _count_heavy(self, bucket: int, wanted: range) -> Iterator[_Part]:
+        """A bucket of repeats, or one too large for memory, in rounds that all teams share.
+
+        If even its distinct keys are too many, it is counted once for each next letter.
+        """
+        hasher, half = self._hasher, max(self._budget.largest_group // 2, 1)
+        starts, ends = self._partitions.cuts([bucket, bucket + 1]).T
+        ahead = np.pad(ends - starts, (1, 0)).cumsum()
+        first, rows = self._spans[bucket].tolist()
+        table = self._folded[first : first + rows]
+        hasher.expect_repeats()
+        for done in range(0, int(ahead[-1]), half):
+            shares = np.linspace(
+                done, min(done + half, ahead[-1]), hasher.teams + 1, dtype=np.int64
+            )
+            cuts = starts[:, None] + (shares - ahead[:-1, None]).clip(0, (ends - starts)[:, None])
+            table = self._merged(bucket, self._partitions.load(cuts), table, wanted).copy()
+            if len(table) > half and len(wanted) > 1:
+                del table
+                for part in range(4):
+                    quarter = len(wanted) // 4
+                    yield from self._count_heavy(bucket, wanted[part * quarter :][:quarter])
+                return
+        table = self._merged(bucket, np.zeros((1, 2), np.int64), table, wanted)
+        yield _Part(table, [bucket], np.array([[0, len(table)]]))
+
+    def _merged(self, bucket: int, cuts: NDArray[np.int64], earlier: Table, wanted: range) -> Table:
+        """The first job takes all the earlier rows. A key may have a row from each job."""
+        spans = np.zeros((cuts.shape[1] - 1, 2), np.int64)
+        spans[0, 1] = len(earlier)
+        return self._hasher.count([bucket] * len(spans), cuts, earlier, spans, wanted)[0]

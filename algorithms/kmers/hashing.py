@@ -1,0 +1,72 @@
+"""Launching the hash tables, at sizes that are learnt from the buckets before."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import portable as pt
+
+from .budget import Budget
+from .kernels import hashing as kernels
+from .kernels.windows import PREFIX_BITS
+from .table import Table
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+ALL_KEYS = range(kernels.TAG + 1)
+_SLOTS_A_KEY, _FEWEST_SLOTS = 3, 4096
+_LEAST_SHARE, _GROWTH = 2**-9, 8
+
+
+class Hasher:
+    def __init__(self, entries: pt.View, words: int, budget: Budget) -> None:
+        self._entries, self._words, self._budget = entries, words, budget
+        self._out = Table.empty(0, words)
+        self.teams = pt.concurrency() * (4 if entries.owner.gpu_shaped else 1)
+        self.teams += entries.owner.interprets
+        self.expect_repeats()
+
+    def expect_repeats(self) -> None:
+        """Tables that are too small fail early, so it costs little to be wrong."""
+        self._distinct_share = _LEAST_SHARE
+
+    def count(
+        self, buckets: Any, cuts: NDArray[np.int64], earlier: Table, spans: Any, wanted: range
+    ) -> tuple[Table, NDArray[np.int64]]:
+        """A job for each bucket: the entries between its cuts, and its span of the earlier rows.
+
+        Gives rows that last until the next call, and each job's first row and number of them.
+        """
+        loads = np.diff(cuts).sum(axis=0) + spans[:, 1]
+        if len(self._out) < loads.sum():
+            del self._out  # before its successor is made
+            self._out = Table.empty(int(loads.sum()) * 9 // 8, self._words)
+        prefixes = np.asarray(buckets) >> self._budget.bits - PREFIX_BITS
+        while True:
+            expected = np.maximum(self._distinct_share * loads, spans[:, 1]).astype(np.int64)
+            ample = 2 * loads + 1
+            sizes = np.minimum(_SLOTS_A_KEY * expected + _FEWEST_SLOTS, ample)
+            jobs = np.column_stack([prefixes, sizes, sizes == ample, spans])
+            if found := self._launch(jobs, cuts, earlier, wanted, int(sizes.max())):
+                self._distinct_share = max(len(found[0]) / max(loads.sum(), 1), _LEAST_SHARE)
+                return found
+            self._distinct_share *= _GROWTH
+
+    def _launch(
+        self, jobs: Any, cuts: Any, earlier: Table, wanted: range, largest: int
+    ) -> tuple[Table, NDArray[np.int64]] | None:
+        backend, (keys, counts) = self._entries.owner, earlier.flat()
+        # Always too large for fast scratch, so that one build serves.
+        room = largest if backend.interprets else max(largest, backend.scratch_bytes // 16 + 1)
+        teams = min(self.teams, len(jobs), max(2 * self._budget.largest_group // largest, 1))
+        state, spans = pt.View.zeros(3, pt.int64), pt.View.empty((len(jobs), 2), pt.int64)
+        pt.parallel_for(
+            pt.TeamPolicy(teams), kernels.count, self._out.flat(), spans, state, pt.View(jobs),
+            pt.View(cuts), (self._entries, keys), counts,
+            (np.uint64(wanted.start), np.uint64(len(wanted) - 1)), largest, room, self._words,
+        )  # fmt: skip
+        _, rows, failed = state.numpy().tolist()
+        return None if failed else (self._out[:rows], spans.numpy())

@@ -1,0 +1,158 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""Counting a bucket in a hash table of the team's own, which a CPU keeps in its cache.
+
+A slot is one word: 8 bits of count, a bit for whether more is `carried` beside it, a bit for being
+taken, and a tag. A short key's tag is the key without its prefix. A long key's is 16 bits of its
+hash and its address among the `sources`: the entries, and then the rows of an earlier table.
+"""
+
+import portable as pt
+
+from .windows import PREFIX_BITS
+
+TAG_BITS = 64 - PREFIX_BITS
+TAG = (1 << TAG_BITS) - 1
+_TAKEN, _CARRIES, _COUNT_SHIFT = 1 << TAG_BITS, 2 << TAG_BITS, 56
+_ADDRESS = (1 << 38) - 1
+_MIX = 0x9E3779B97F4A7C15
+_PATIENCE = 200  # probes, after which a table is taken to be too small
+NEXT_JOB, ROWS, FAILED = range(3)  # the launch's `state`
+
+
+@pt.func
+def word_of(sources, address, j, words: pt.Const[int]):
+    entries, keys = sources
+    at = address * words + j
+    return entries[at] if at < len(entries) else keys[at - len(entries)]
+
+
+@pt.func
+def mixed(word):
+    return (word ^ word >> 32) * _MIX
+
+
+@pt.func
+def holds(seen, tag, sources, words: pt.Const[int]):
+    """Whether a slot that was `seen` now has this key, as an empty one does."""
+    if words == 1:
+        return (seen ^ tag) & TAG & 0 - (seen >> TAG_BITS & 1) == 0
+    if seen == 0 or (seen ^ tag) & TAG & ~_ADDRESS:
+        return seen == 0
+    own, other = pt.int64(tag & _ADDRESS), pt.int64(seen & _ADDRESS)
+    for j in range(words):
+        if word_of(sources, own, j, words) != word_of(sources, other, j, words):
+            return False
+    return True
+
+
+@pt.func
+def slot_for(table, start, address, sources, words: pt.Const[int]):
+    """Find or take the slot of the key with that `start`. Any slot will do once one has failed."""
+    slots, _, failed, patience = table
+    code = mixed(start)
+    for j in range(1, words):
+        code = mixed(code ^ word_of(sources, address, j, words))
+    tag = (start if words == 1 else code << 22 & TAG & ~_ADDRESS | pt.uint64(address)) | _TAKEN
+    slot, probes = pt.int64((code >> 32) * pt.uint64(len(slots)) >> 32), 0
+    while pt.unlikely(
+        not holds(pt.atomic_compare_exchange(slots, slot, 0, tag), tag, sources, words)
+    ):
+        if probes == patience or pt.atomic_load(failed, 0):
+            pt.atomic_exchange(failed, 0, 1)
+            break
+        slot, probes = slot + 1 if slot + 1 < len(slots) else 0, probes + 1
+    return slot
+
+
+@pt.func
+def carry(table, slot, amount):
+    slots, carried = table[:2]
+    pt.atomic_or(slots, slot, _CARRIES)
+    pt.atomic_add(carried, slot, amount)
+
+
+@pt.func
+def add_entries(team, table, sources, first, end, wanted, words: pt.Const[int]):
+    entries, (lowest, span) = sources[0], wanted
+    for address in team.range(first, end):
+        entry = pt.uint64(entries[address * words])
+        start = entry << TAG_BITS - 32 if entries.dtype == pt.uint32 else entry & TAG
+        if pt.unlikely(start - lowest > span):
+            continue
+        slot = slot_for(table, start, address, sources, words)
+        if pt.unlikely(pt.atomic_add(table[0], slot, 1 << _COUNT_SHIFT) >> _COUNT_SHIFT == 255):
+            carry(table, slot, 256)
+
+
+@pt.func
+def add_rows(team, table, sources, counts, first, end, wanted, words: pt.Const[int]):
+    (entries, keys), (lowest, span) = sources, wanted
+    for row in team.range(first, end):
+        start = keys[row * words] & TAG
+        if start - lowest <= span:
+            slot = slot_for(table, start, len(entries) // words + row, sources, words)
+            carry(table, slot, counts[row])
+
+
+@pt.func
+def write_rows(team, out, state, table, sources, prefix, words: pt.Const[int]):
+    """Gives the first row and their number. It leaves `carried` all zeros again."""
+    (keys, counts), (slots, carried) = out, table[:2]
+    members = team.team_size
+    places = team.scratch(members + 1, pt.int64)
+    for member in team.range(members + 1):
+        own = len(slots) if member < members else 0
+        places[member] = sum(slots[slot] != 0 for slot in range(member, own, members))
+    rows = team.scan(places)
+    first = pt.atomic_add(state, ROWS, rows)
+    for member in team.range(members):
+        slot, row, end = member, first + places[member], first + places[member + 1]
+        while row < end:  # an empty slot's row is written over, which spares a branch
+            word = slots[slot]
+            count = pt.int64(word >> _COUNT_SHIFT)
+            if pt.unlikely(word & _CARRIES):
+                count += carried[slot]
+                carried[slot] = 0
+            counts[row] = count
+            if words == 1:
+                keys[row] = prefix | word & TAG
+            elif word:
+                for j in range(words):
+                    keys[row * words + j] = word_of(sources, pt.int64(word & _ADDRESS), j, words)
+            slot, row = slot + members, row + (word != 0)
+    return first, rows
+
+
+@pt.kernel
+def count(
+    team, out, spans, state, jobs, cuts, sources, earlier_counts, wanted, largest, room,
+    words: pt.Const[int],
+):  # fmt: skip
+    """Take jobs until none is left, and write each one's rows to `out`, at its `spans`.
+
+    A job has the entries between two columns of `cuts`, and a stretch of the earlier table. Only
+    keys that start in the `wanted` range count.
+    """
+    slots, carried = team.scratch(room, pt.uint64), team.scratch(room, pt.int64)
+    failed = team.scratch(1, pt.int32)
+    failed[0] = 0
+    for slot in team.range(largest):
+        carried[slot] = 0
+    job = pt.atomic_add(state, NEXT_JOB, 1)
+    while job < len(jobs):
+        prefix, size, is_ample, first_row, rows = tuple(jobs[job, j] for j in range(5))
+        table = slots[:size], carried, failed, size if is_ample else _PATIENCE
+        for slot in team.range(size):
+            slots[slot] = 0
+        add_rows(team, table, sources, earlier_counts, first_row, first_row + rows, wanted, words)
+        for run in range(len(cuts)):
+            end = cuts[run, job + 1 - failed[0]]
+            add_entries(team, table, sources, cuts[run, job], end, wanted, words)
+        if failed[0]:
+            pt.atomic_exchange(state, FAILED, 1)
+            pt.atomic_max(state, NEXT_JOB, len(jobs))
+            return
+        spans[job, 0], spans[job, 1] = write_rows(
+            team, out, state, table, sources, pt.uint64(prefix) << TAG_BITS, words
+        )
+        job = pt.atomic_add(state, NEXT_JOB, 1)

@@ -1,0 +1,65 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""Choosing rows of a table of keys and counts, and writing them as text."""
+
+import portable as pt
+
+_ACGT = int.from_bytes(b"ACGT", "little")
+TILE = 4096
+
+
+@pt.kernel
+def pick(team, out, taken, table, lowest, words: pt.Const[int]):
+    """Append a tile's rows that have a count of at least `lowest`, in any order."""
+    (keys, counts), (out_keys, out_counts) = table, out
+    first = team.league_rank * TILE
+    end = min(first + TILE, len(counts))
+    chosen = sum(counts[row] >= lowest for row in team.range(first, end))
+    place = team.scratch(1, pt.int64)
+    place[0] = pt.atomic_add(taken, 0, chosen)
+    for row in team.range(first, end if chosen else first):
+        if counts[row] >= lowest:
+            to = pt.atomic_add(place, 0, 1)
+            out_counts[to] = counts[row]
+            for j in range(words):
+                out_keys[to * words + j] = keys[row * words + j]
+
+
+@pt.kernel
+def zero_repeats(row, counts, keys):
+    if row and all(keys[row, j] == keys[row - 1, j] for j in range(keys.shape[1])):
+        counts[row] = 0
+
+
+@pt.kernel
+def negate(row, counts):
+    counts[row] = -counts[row]
+
+
+@pt.func
+def digits(number):
+    found = 1
+    while number >= 10:
+        number, found = number // 10, found + 1
+    return found
+
+
+@pt.kernel
+def line_length(row, counts, k):
+    return k + digits(counts[row]) + 2
+
+
+@pt.kernel
+def write_line(row, text, ends, keys, counts, k):
+    """The k-mer, a tab and the count."""
+    at, number = ends[row] - 1, counts[row]
+    text[at] = ord("\n")
+    while number:
+        at -= 1
+        text[at], number = ord("0") + number % 10, number // 10
+    text[at - 1] = ord("\t")
+    letters = text[at - 1 - k :]
+    for j in range(keys.shape[1]):
+        word = keys[row, j]
+        for place in range(32 * j, min(32 * j + 32, k)):
+            letters[place] = pt.uint32(_ACGT) >> (word >> 59 & 24)
+            word <<= 2

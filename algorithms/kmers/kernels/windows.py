@@ -1,0 +1,194 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""From letters to the keys of their windows, dealt into buckets."""
+
+import portable as pt
+
+BREAK = ord("\n")  # between records
+PREFIX_BITS = 10  # every bucket stands for at least so many, which a 32-bit entry leaves out
+_BYTES = 0x0101010101010101
+
+
+@pt.func
+def nonzero_bytes(eight):
+    """A bit for each, the first byte's lowest."""
+    tops = ((eight & 0x7F * _BYTES) + 0x7F * _BYTES | eight) >> 7 & _BYTES
+    return tops * 0x0102040810204080 >> 56
+
+
+@pt.kernel
+def pack(block, packed, others, breaks, letters):
+    """Two bits for each letter, and a bit each for whether it is no base and is a break."""
+    word, other, unbroken = pt.uint64(0), pt.uint64(0), pt.uint64(0)
+    for part in range(4):
+        eight = pt.load_word(letters, 32 * block + 8 * part)
+        codes = (eight >> 1 ^ eight >> 2) & 3 * _BYTES
+        low, high = codes & _BYTES, codes >> 1 & _BYTES
+        as_rna = ord("A") * _BYTES + 2 * low + 6 * high + 12 * (low & high)
+        other |= nonzero_bytes((eight & ~(32 * _BYTES) | low & high) ^ as_rna) << 8 * part
+        unbroken |= nonzero_bytes(eight ^ BREAK * _BYTES) << 8 * part
+        pairs = (codes << 2 | codes >> 8) & 0x000F000F000F000F
+        fours = (pairs << 4 | pairs >> 16) & 0x000000FF000000FF
+        word = word << 16 | (fours << 8 | fours >> 32) & 0xFFFF
+    packed[block], others[block], breaks[block] = word, other, ~unbroken
+
+
+@pt.func
+def windows_without(marks, block, k, words: pt.Const[int]):
+    """A bit for each of the block's windows that holds no marked letter."""
+    spoiled = pt.uint64(0)
+    for j in range(words):
+        near = pt.uint64(marks[block + j]) | pt.uint64(marks[block + j + 1]) << 32
+        reach, span = 1, min(k - 32 * j, 32)
+        while reach < span:
+            near |= near >> (min(reach, span - reach) & 63)
+            reach *= 2
+        spoiled |= near
+    return ~pt.uint32(spoiled)
+
+
+@pt.func
+def joined(high, low, letters):
+    """The 32 letters that follow so many of the 64, from 0 to 31."""
+    return high << (2 * letters & 63) | low >> 1 >> (63 - 2 * letters & 63)
+
+
+@pt.func
+def reverse_complement(word):
+    for shift in (2, 4, 8, 16, 32):
+        mask = ~pt.uint64(0) // ((pt.uint64(1) << shift) + 1)  # the lower of each two groups
+        word = word >> shift & mask | (word & mask) << shift
+    return ~word
+
+
+@pt.func
+def stretch(packed, block, k, j):
+    """What word j of a block's keys is cut from: 64 letters of each strand, and a mask."""
+    end, letters = block + (k >> 5) - j, k & 31
+    earlier = reverse_complement(joined(packed[end - 1], packed[end], letters))
+    later = reverse_complement(joined(packed[end], packed[end + 1], letters))
+    mask = ~(~pt.uint64(0) >> 2 * (k - 32 * j))
+    return packed[block + j], packed[block + j + 1], later, earlier, mask
+
+
+@pt.func
+def strands(cut_from, window):
+    """That word of a window, and of its reverse complement."""
+    first, second, later, earlier, mask = cut_from
+    backward = earlier >> (2 * window & 63) | later << 1 << (63 - 2 * window & 63)
+    return joined(first, second, window) & mask, backward & mask
+
+
+@pt.func
+def strand_order(packed, block, window, k, words: pt.Const[int]):
+    """1 if the reverse complement comes first, 0 if it is the same, and else -1."""
+    for j in range(words):
+        forward, backward = strands(stretch(packed, block, k, j), window)
+        if forward != backward:
+            return 1 if backward < forward else -1
+    return 0
+
+
+@pt.func
+def first_words(keys, packed, block, k, canonical: pt.Const[bool]):
+    cut_from = stretch(packed, block, k, 0)
+    for window in range(32):
+        forward, backward = strands(cut_from, window)
+        keys[window] = min(forward, backward) if canonical else forward
+
+
+@pt.kernel
+def tally(
+    team, offsets, totals, clean, text, blocks, k,
+    words: pt.Const[int], canonical: pt.Const[bool], bits: pt.Const[int],
+):  # fmt: skip
+    """Count a tile's windows by bucket, and reserve its part of each, at `offsets`.
+
+    The last of the `totals` counts the windows within one record, whatever their letters.
+    """
+    packed, others, breaks = text
+    first, end = tile_of(team, blocks)
+    counts = team.scratch((1 << bits) + 1, pt.uint32)
+    for bucket in team.range(len(counts)):
+        counts[bucket] = 0
+    for block in team.range(first, end):
+        keys, chosen = pt.local(32, pt.uint64), windows_without(others, block, k, words)
+        clean[block] = chosen
+        pt.atomic_add(counts, 1 << bits, pt.popcount(windows_without(breaks, block, k, words)))
+        first_words(keys, packed, block, k, canonical)
+        for window in range(32):
+            pt.atomic_add(counts, keys[window] >> 64 - bits, chosen >> window & 1)
+    for bucket in team.range(len(counts)):
+        if counts[bucket]:
+            offsets[team.league_rank, bucket] = pt.atomic_add(totals, bucket, counts[bucket])
+        else:
+            offsets[team.league_rank, bucket] = 0
+
+
+@pt.func
+def tile_of(team, blocks):
+    """Block 0 is padding."""
+    rank, tiles = team.league_rank, team.league_size
+    return 1 + blocks * rank // tiles, 1 + blocks * (rank + 1) // tiles
+
+
+@pt.kernel
+def deal(
+    team, entries, offsets, totals, clean, packed, blocks, k,
+    words: pt.Const[int], canonical: pt.Const[bool], bits: pt.Const[int],
+):  # fmt: skip
+    """Write a tile's keys into its part of each bucket."""
+    first, end = tile_of(team, blocks)
+    places = team.scratch(1 << bits, pt.uint32)
+    for bucket in team.range(len(places)):
+        places[bucket] = totals[bucket]
+    team.scan(places)
+    for bucket in team.range(len(places)):
+        places[bucket] += offsets[team.league_rank, bucket]
+    for block in team.range(first, end):
+        keys, rows, chosen = pt.local(32, pt.uint64), pt.local(32, pt.uint32), clean[block]
+        first_words(keys, packed, block, k, canonical)
+        while chosen:
+            window = pt.ctz(chosen)
+            key, chosen = keys[window], chosen & chosen - 1
+            row = pt.int64(pt.atomic_add(places, key >> 64 - bits, 1))
+            entries[row * words] = key >> 32 - PREFIX_BITS if entries.dtype == pt.uint32 else key
+            if words > 1:
+                rows[window] = row
+        if words > 1:
+            other_words(entries, rows, packed, block, clean[block], k, words, canonical)
+
+
+@pt.func
+def other_words(
+    entries, rows, packed, block, chosen, k, words: pt.Const[int], canonical: pt.Const[bool]
+):
+    turned = pt.uint32(0)
+    if canonical:
+        cut_from = stretch(packed, block, k, 0)
+        for window in range(32):
+            forward, backward = strands(cut_from, window)
+            if pt.unlikely(forward == backward):
+                turned |= pt.uint32(strand_order(packed, block, window, k, words) > 0) << window
+            turned |= pt.uint32(backward < forward) << window
+    for j in range(1, words):
+        cut_from = stretch(packed, block, k, j)
+        for window in range(32):
+            if chosen >> window & 1:
+                forward, backward = strands(cut_from, window)
+                row = pt.int64(rows[window])
+                entries[row * words + j] = backward if turned >> window & 1 else forward
+
+
+@pt.kernel
+def spell_window(
+    position, keys, counts, frequencies, text, k, words: pt.Const[int], canonical: pt.Const[bool]
+):
+    """A row for a window of known frequency, which is on both strands if `canonical`."""
+    packed, others, _ = text
+    block, window = divmod(position + 32, 32)
+    order = strand_order(packed, block, window, k, words) if canonical else -1
+    is_clean = windows_without(others, block, k, words) >> window & 1
+    counts[position] = frequencies[position] >> (order == 0) if is_clean else 0
+    for j in range(words):
+        forward, backward = strands(stretch(packed, block, k, j), window)
+        keys[position, j] = backward if order > 0 else forward

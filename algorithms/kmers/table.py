@@ -1,0 +1,79 @@
+"""K-mers with their counts, on the device."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import portable as pt
+
+from .kernels import tables as kernels
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_TEXT_BYTES = 1 << 22  # that are made at a time
+
+
+@dataclass(frozen=True)
+class Table:
+    keys: pt.View  # a row of words for each
+    counts: pt.View
+
+    @classmethod
+    def empty(cls, rows: int, words: int) -> Table:
+        keys = pt.View.empty((rows, words), pt.uint64, label="keys")
+        return cls(keys, pt.View.empty(rows, pt.int64, label="counts"))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, rows: slice) -> Table:
+        return Table(self.keys[rows], self.counts[rows])
+
+    def __setitem__(self, rows: slice, other: Table) -> None:
+        self.keys[rows], self.counts[rows] = other.keys, other.counts
+
+    def copy(self) -> Table:
+        return Table(pt.View(self.keys), pt.View(self.counts))
+
+    def flat(self) -> tuple[pt.View, pt.View]:
+        """For a kernel that is given the words as a constant."""
+        rows, words = self.keys.shape
+        return (self.keys.reshape(-1) if rows else pt.View.empty(words, pt.uint64)), self.counts
+
+    def at_least(self, lowest: int, most_rows: int | None = None) -> Table:
+        """A copy of the rows with such a count, in any order."""
+        words, taken = self.keys.shape[1], pt.View.zeros(1, pt.int64)
+        out = Table.empty(len(self) if most_rows is None else most_rows, words)
+        teams = pt.TeamPolicy(-(-len(self) // kernels.TILE))
+        pt.parallel_for(teams, kernels.pick, out.flat(), taken, self.flat(), lowest, words)
+        return out[: int(taken[0])]
+
+    def sort(self) -> None:
+        """Alphabetically."""
+        if len(self) > 1:
+            pt.sort(self.flat()[0] if self.keys.shape[1] == 1 else self.keys, self.counts)
+
+    def sort_by_count(self) -> None:
+        """The most frequent first, and ties alphabetically."""
+        self.sort()
+        pt.parallel_for(len(self), kernels.negate, self.counts)
+        pt.sort(self.counts, self.keys)
+        pt.parallel_for(len(self), kernels.negate, self.counts)
+
+    def lines(self, k: int) -> Iterator[NDArray[np.uint8]]:
+        """Text, in pieces: for each row the k-mer, a tab and the count."""
+        rows = _TEXT_BYTES // (k + 4)
+        for first in range(0, len(self), rows):
+            part = self[first : first + rows]
+            ends = pt.View.empty(len(part), pt.int64)
+            size = pt.parallel_scan(
+                len(part), kernels.line_length, part.counts, k, out=ends, inclusive=True
+            )
+            text = pt.View.empty(int(size), pt.uint8, label="text")
+            pt.parallel_for(len(part), kernels.write_line, text, ends, part.keys, part.counts, k)
+            yield text.numpy()

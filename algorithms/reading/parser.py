@@ -1,0 +1,39 @@
+"""What the parsers of sequence formats share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from portable import InputError
+
+COMMENT_MARKS = ";#!"
+
+
+class Parser(ABC):
+    """Turns text into letters: UTF-8, in which a `\\n` opens each record.
+
+    The records' names are added to `names`, if that is a list.
+    """
+
+    def __init__(self, name: str, keep_case: bool, names: list[str] | None) -> None:
+        self.name, self.keep_case, self.names = name, keep_case, names
+        self.lines = self.records = 0  # that have been taken
+
+    @abstractmethod
+    def take(self, text: bytes, is_last: bool) -> tuple[bytes, bytes]:
+        """The letters of as much as can be read so far, and the text that is left."""
+
+    @abstractmethod
+    def current_record(self) -> int | None:
+        """The number of the record that more text would belong to, if the format has records."""
+
+    def error(self, line: int, cause: str) -> InputError:
+        """`line` counts from 0, at the first that has not been taken."""
+        record = self.current_record()
+        place = f"record {record}, " * bool(record) + f"line {self.lines + line + 1}"
+        return InputError(f"{self.name}, {place}: {cause}")
+
+    def open_record(self, name: str) -> None:
+        self.records += 1
+        if self.names is not None:
+            self.names.append(name.strip())

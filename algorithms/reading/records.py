@@ -1,0 +1,101 @@
+"""Files of sequences, whole or as a stream of letters."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from portable import InputError
+
+from .decoding import decoded, text_blocks
+from .fasta import Fasta, PlainText
+from .fastq import Fastq
+from .parser import Parser
+from .sources import DamageError, Source, StrPath
+
+_HEAD = 1 << 16  # the bytes that decide the format
+_FASTQ = re.compile(r"^@.*\n\s*(?:[A-Za-z.]+[^\S\n]*\n\s*)+\+", re.MULTILINE)
+_FASTA = re.compile(r"^[^\S\n]*>", re.MULTILINE)
+# Read as plain text, their annotations would become letters.
+_OTHER_FORMATS = {
+    "SAM": r"@(?:HD|SQ)\t",
+    "GenBank": r"LOCUS  ",
+    "EMBL or UniProt": r"ID   ",
+    "Clustal": r"CLUSTAL ",
+    "GFF or VCF": r"##(?:gff|fileformat)",
+    "rich text": r"\{\\rtf",
+    "HTML or XML": r"<(?:!DOCTYPE|!doctype|html|\?xml)",
+}
+
+
+class Record(NamedTuple):
+    name: str  # the whole header line without its ">" or "@", or the file's name for plain text
+    sequence: str
+
+
+def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
+    """The records of a FASTA or FASTQ file, or a plain text as one record. It may be compressed.
+
+    Letters are upper-cased, and spaces and digits are dropped. With `keep_case`, all but the line
+    ends is kept.
+    """
+    source = Source(path)
+    return parse_sequences(source.blocks(), source.name, keep_case=keep_case)
+
+
+def parse_sequences(blocks: Iterable[bytes], name: str, *, keep_case: bool) -> list[Record]:
+    names: list[str] = []
+    letters = b"".join(stream_letters(blocks, name, keep_case, names)).decode()
+    return list(map(Record, names, letters.split("\n")[1:]))
+
+
+def stream_letters(
+    blocks: Iterable[bytes], name: str, keep_case: bool = False, names: list[str] | None = None
+) -> Iterator[bytes]:
+    """Pieces of UTF-8, in which a `\\n` opens each record. Their names are added to `names`."""
+    damage: list[DamageError] = []
+    texts, head = _until_damage(blocks, damage), []
+    for text in texts:
+        head.append(text)
+        if sum(map(len, head)) >= _HEAD and text.strip():
+            break
+    if not damage and not any(each.strip() for each in head):
+        raise InputError(f"{name}: the file is empty")
+    parser = _parser_for(b"".join(head), name, keep_case)(name, keep_case, names)
+
+    pending, size, wanted = [], 0, 0
+    for text in itertools.chain(head, texts):
+        pending.append(text)
+        size += len(text)
+        if size > wanted:
+            letters, rest = parser.take(b"".join(pending), False)
+            pending, size, wanted = [rest], len(rest), 2 * len(rest)  # a long record is linear too
+            yield letters
+    letters, rest = parser.take(b"".join(pending), not damage)
+    for error in damage:
+        ahead = (rest + error.unread).count(b"\n")
+        if error.unread:  # which may hold more records
+            raise InputError(f"{name}, line {parser.lines + ahead + 1}: {error}")
+        raise parser.error(ahead, str(error))
+    yield letters
+
+
+def _until_damage(blocks: Iterable[bytes], damage: list[DamageError]) -> Iterator[bytes]:
+    try:
+        yield from text_blocks(blocks)
+    except DamageError as error:
+        damage.append(error)
+
+
+def _parser_for(start: bytes, name: str, keep_case: bool) -> type[Parser]:
+    head = decoded(start.lstrip()[:_HEAD])
+    for form, opening in () if keep_case else _OTHER_FORMATS.items():
+        if re.match(opening, head):
+            raise InputError(f"{name}: this is {form}, not FASTA, FASTQ or plain text")
+    if head.startswith(">"):
+        return Fasta
+    if (head.startswith("@") and not keep_case) or _FASTQ.search(head):
+        return Fastq
+    return Fasta if _FASTA.search(head) else PlainText

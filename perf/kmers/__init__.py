@@ -1,0 +1,1 @@
+"""The k-mer counter against Jellyfish and KMC, as whole processes."""

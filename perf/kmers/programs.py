@@ -1,0 +1,80 @@
+"""Each counter as a command: at its fastest, and so that its counts can be compared."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import portable as pt
+
+K = 21
+PEERS = {"Jellyfish": ("jellyfish",), "KMC": ("kmc", "kmc_dump")}
+# A child's peak starts from its parent's, so a small process stands between.
+_PEAK = """import os, sys
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+sys.exit(status != 0)"""
+
+Words = list[object]
+
+
+class Program(NamedTuple):
+    timed: Words
+    dumping: list[Words]  # together they write the file `dump`
+
+
+def is_installed(peer: str) -> bool:
+    return all(map(shutil.which, PEERS[peer]))
+
+
+def run(words: Words, folder: Path) -> str:
+    command = list(map(str, words))
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode:
+        cause = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
+        raise pt.BackendUnavailableError(f"{Path(command[0]).name} failed: {cause}")
+    return done.stdout
+
+
+def peak_memory(words: Words, folder: Path) -> int:
+    return int(run([sys.executable, "-S", "-c", _PEAK, *words], folder).split()[-1])
+
+
+def digest(program: Program, folder: Path) -> tuple[int, int]:
+    """The lines of its dump, and a sum over them that their order does not change."""
+    for words in program.dumping:
+        run(words, folder)
+    count = total = 0
+    with (folder / "dump").open("rb") as file:
+        while lines := file.readlines(1 << 20):
+            count, total = count + len(lines), total + sum(map(zlib.crc32, lines))
+    (folder / "dump").unlink()
+    return count, total
+
+
+def ours(path: Path, backend: str, threads: int) -> Program:
+    words: Words = [sys.executable, "-m", "portable", "kmers", path, "-k", K, "--canonical"]
+    words += ["--backend", backend, "--threads", threads]
+    return Program([*words, "--histo", "histo"], [[*words, "--dump", "dump"]])
+
+
+def peers(path: Path, threads: int, distinct: int) -> dict[str, Program]:
+    """They are timed writing nothing, and Jellyfish is told how large its table must be."""
+    jellyfish: Words = ["jellyfish", "count", "-m", K, "-C", "-t", threads, "-o", "db", path]
+    jellyfish += ["-s", distinct * 5 // 4 + 1000]
+    kmc: Words = ["kmc", f"-k{K}", f"-t{threads}", "-ci1", f"-cs{10**9}", "-r", "-n64", "-hp"]
+    kmc.append("-fq" if path.suffix == ".fq" else "-fm")
+    found = {
+        "Jellyfish": Program(
+            [*jellyfish, "--no-write"],
+            [jellyfish, ["jellyfish", "dump", "-c", "-t", "-o", "dump", "db"]],
+        ),
+        "KMC": Program(
+            [*kmc, "-w", path, "db", "."], [[*kmc, path, "db", "."], ["kmc_dump", "db", "dump"]]
+        ),
+    }
+    return {name: program for name, program in found.items() if is_installed(name)}
