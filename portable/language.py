@@ -14,6 +14,9 @@ local = Builtin("pt.local", "local(shape, dtype): a zeroed private array of cons
 unlikely = Builtin(
     "pt.unlikely", "unlikely(condition): the condition, with a hint that it is seldom true."
 )
+prefetch = Builtin(
+    "pt.prefetch", "prefetch(array, index): a hint that a CPU will soon use that element, if any."
+)
 scalar_range = Builtin(
     "pt.scalar_range", "As range, for a loop that a CPU should unroll rather than vectorise."
 )

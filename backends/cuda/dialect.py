@@ -76,6 +76,7 @@ CUDA = Dialect(
         "bitcast uint64": "__longlong_as_double((int64){0})",
         **_ATOMICS,
         "unlikely": "(bool)__builtin_expect({0}, 0)",
+        "prefetch": "(void){0}",
         "popcount uint32": "(uint32)__popc({0})",
         "popcount uint64": "(uint64)__popcll({0})",
         "clz uint32": "(uint32)__clz((int32){0})",

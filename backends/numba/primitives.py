@@ -116,6 +116,14 @@ def _offset(builder: Any, kind: Any, base: Any, count: Any) -> Any:
     return builder.gep(base, [count])
 
 
+def _prefetch(builder: Any, kind: Any, cell: Any) -> Any:
+    read, nearest_cache, data = map(llvm.IntType(32), (0, 3, 1))
+    values = builder.bitcast(cell, _BYTE.as_pointer()), read, nearest_cache, data
+    signature = llvm.FunctionType(llvm.VoidType(), [value.type for value in values])
+    builder.call(builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature), values)
+    return cell
+
+
 def _load_word(builder: Any, kind: Any, base: Any, index: Any) -> Any:
     address = builder.gep(base, [index], inbounds=True)
     return builder.load(builder.bitcast(address, llvm.IntType(64).as_pointer()), align=1)
@@ -179,6 +187,7 @@ NAMES: dict[str, Any] = {
     "retype": Intrinsic(lambda pointer, of: Pointer(of)(pointer, of), _retype),
     "bitcast": primitive(_bitcast, _reinterpreted),
     "offset": primitive(_offset, rest=types.int64),
+    "prefetch": primitive(_prefetch),
     "load_word": primitive(_load_word, lambda _: types.uint64, types.int64),
     "stack_array": Intrinsic(lambda of, size: Pointer(of)(of, size), _stack_array),
     "pointer": lambda element: Pointer(element.type),

@@ -24,6 +24,13 @@ _ON_CPU = """\
 #define ON_CPU(hint)
 #endif"""
 
+_PREFETCH = """\
+#if defined(__x86_64__) || defined(__aarch64__)
+#define PREFETCH(cell) __builtin_prefetch((const void*)(size_t)(cell))
+#else
+#define PREFETCH(cell)
+#endif"""
+
 _TRAILING_ZEROS = "static {0} trailing_zeros{1}({0} x) {{ return popcount(~x & (x - 1)); }}"
 
 _ATOMIC_NAMES = {
@@ -83,6 +90,7 @@ OPENCL = Dialect(
         "bitcast uint64": "as_double({0})",
         **_ATOMICS,
         "unlikely": "(bool)__builtin_expect({0}, 0)",
+        "prefetch": "PREFETCH({0})",
         "popcount": "popcount({0})",
         "clz": "clz({0})",
         "ctz uint32": "trailing_zeros32({0})",
@@ -94,6 +102,7 @@ OPENCL = Dialect(
     definitions={
         "WIDE_VECTORS": _WIDE_VECTORS,
         "ON_CPU": _ON_CPU,
+        "PREFETCH": _PREFETCH,
         **_FLOAT_ADDS,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
         "trailing_zeros32": _TRAILING_ZEROS.format("uint", 32),

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from .. import language
+from ..dtypes import float32, float64, uint32, uint64
 from ..errors import KernelError
 from ..functions import library
 from ..language import atomic_compare_exchange, atomic_exchange, atomic_load, bitcast
@@ -56,6 +57,14 @@ def float_extreme(cell, value, choose):
         seen = found
 
 
+@library
+def exchanged(old, expected, value):
+    if old.dtype in (float32, float64):
+        bits = uint32 if old.dtype == float32 else uint64
+        return value if bitcast(old, bits) == bitcast(expected, bits) else old
+    return old ^ (old ^ value) * old.dtype(old == expected)  # a branch here is seldom predictable
+
+
 def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
     """The same operation on memory that only this thread can reach."""
     zero, first = ir.index(0), len(builder.block)
@@ -65,13 +74,7 @@ def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> i
     elif name == "exchange":
         arrays.store(builder, cell, zero, values[0])
     elif name == "compare_exchange":
-        pair = old, values[0]
-        unsigned = ir.SCALARS[f"uint{cell.element.bits}"]
-        same = (
-            tuple(ir.Op(unsigned, "bitcast", (x,)) for x in pair) if cell.element.is_float else pair
-        )
-        new = ir.Op(cell.element, "select", (ir.Op(ir.BOOL, "eq", same), values[1], old))
-        arrays.store(builder, cell, zero, new)
+        arrays.store(builder, cell, zero, builder.compute(exchanged, old, *values))
     builder.block[first:] = (
         replace(each, for_atomic=True) if isinstance(each, ir.Store) else each
         for each in builder.block[first:]

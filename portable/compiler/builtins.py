@@ -15,8 +15,9 @@ from ..errors import KernelError
 from ..functions import Func
 from . import arrays, atomics, bundles, ir, mathematics, operators, primitives, teams
 from .builder import Builder
-from .conversion import as_constant_int, as_dtype, cast, convert, typed, wrapped
+from .conversion import as_constant_int, as_dtype, as_index, cast, convert, typed, wrapped
 from .values import (
+    NONE,
     Array,
     Literal,
     Static,
@@ -105,6 +106,16 @@ def _unlikely(builder: Builder, condition: Value, /) -> Value:
     return truth if isinstance(truth, ir.Const) else ir.Op(ir.BOOL, "unlikely", (truth,))
 
 
+def _prefetch(builder: Builder, array: Value, index: Value) -> Value:
+    if not isinstance(array, Array) or len(array.shape) != 1:
+        raise KernelError(f"pt.prefetch takes a 1-D array, not {describe(type_of(array))}")
+    offset = operators.binary(builder, "*", as_index(builder, index, "an index"), array.strides[0])
+    if not builder.session.target.interpreted:
+        cell = ir.Op(array.pointer.type, "offset", (array.pointer, cast(offset, ir.INT64)))
+        builder.emit(ir.Effect(None, "prefetch", (cell,)))
+    return NONE
+
+
 def _local(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
     extents = shape if isinstance(shape, tuple) else (shape,)
     sizes = [as_constant_int(extent, "the size of a pt.local") for extent in extents]
@@ -127,6 +138,7 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
     language.local: _local,
     language.gather: bundles.gather,
     language.scatter: bundles.scatter,
+    language.prefetch: _prefetch,
     language.unlikely: _unlikely,
     **atomics.BUILTINS,
     **teams.BUILTINS,

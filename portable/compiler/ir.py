@@ -178,6 +178,7 @@ class Effect(Located):
     atomic_add _min _max _and _or _xor _exchange _load _compare_exchange
                             a pointer, then values of its element type; gives the old element.
                             On 32- and 64-bit integers, and `atomic_add` on floats too
+    prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
     print breakpoint out_of_bounds      only for an interpreter, which finds the rest in `detail`
     """
 

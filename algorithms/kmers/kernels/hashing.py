@@ -16,6 +16,7 @@ _TAKEN, _CARRIES, _COUNT_SHIFT = 1 << TAG_BITS, 2 << TAG_BITS, 56
 _ADDRESS = (1 << 38) - 1
 _MIX = 0x9E3779B97F4A7C15
 _PATIENCE = 200  # probes, after which a table is taken to be too small
+_CHUNK, _AHEAD = 512, 12  # entries
 NEXT_JOB, ROWS, FAILED = range(3)  # the launch's `state`
 
 
@@ -32,10 +33,23 @@ def mixed(word):
 
 
 @pt.func
+def tag_and_home(word, address, slots, sources, wanted, words: pt.Const[int]):
+    """Of the key with that first word. The tag is 0 if it is not wanted."""
+    start, (lowest, span) = word & TAG, wanted
+    code = mixed(start)
+    for j in range(1, words):
+        code = mixed(code ^ word_of(sources, address, j, words))
+    tag = start if words == 1 else code << 22 & TAG & ~_ADDRESS | pt.uint64(address)
+    home = (code >> 32) * pt.uint64(pt.uint32(len(slots))) >> 32
+    return (tag | _TAKEN if start - lowest <= span else 0), pt.uint32(home)
+
+
+@pt.func
 def holds(seen, tag, sources, words: pt.Const[int]):
     """Whether a slot that was `seen` now has this key, as an empty one does."""
     if words == 1:
-        return (seen ^ tag) & TAG & 0 - (seen >> TAG_BITS & 1) == 0
+        # The factor is odd, or 0 if the slot was empty. Two tests would be mispredicted.
+        return ((seen ^ tag) << PREFIX_BITS) * (seen >> TAG_BITS) == 0
     if seen == 0 or (seen ^ tag) & TAG & ~_ADDRESS:
         return seen == 0
     own, other = pt.int64(tag & _ADDRESS), pt.int64(seen & _ADDRESS)
@@ -46,14 +60,10 @@ def holds(seen, tag, sources, words: pt.Const[int]):
 
 
 @pt.func
-def slot_for(table, start, address, sources, words: pt.Const[int]):
-    """Find or take the slot of the key with that `start`. Any slot will do once one has failed."""
+def slot_for(table, tag, home, sources, words: pt.Const[int]):
+    """Find or take the key's slot. Any slot will do once one key has failed."""
     slots, _, failed, patience = table
-    code = mixed(start)
-    for j in range(1, words):
-        code = mixed(code ^ word_of(sources, address, j, words))
-    tag = (start if words == 1 else code << 22 & TAG & ~_ADDRESS | pt.uint64(address)) | _TAKEN
-    slot, probes = pt.int64((code >> 32) * pt.uint64(len(slots)) >> 32), 0
+    slot, probes = pt.int64(home), 0
     while pt.unlikely(
         not holds(pt.atomic_compare_exchange(slots, slot, 0, tag), tag, sources, words)
     ):
@@ -73,25 +83,32 @@ def carry(table, slot, amount):
 
 @pt.func
 def add_entries(team, table, sources, first, end, wanted, words: pt.Const[int]):
-    entries, (lowest, span) = sources[0], wanted
-    for address in team.range(first, end):
-        entry = pt.uint64(entries[address * words])
-        start = entry << TAG_BITS - 32 if entries.dtype == pt.uint32 else entry & TAG
-        if pt.unlikely(start - lowest > span):
-            continue
-        slot = slot_for(table, start, address, sources, words)
-        if pt.unlikely(pt.atomic_add(table[0], slot, 1 << _COUNT_SHIFT) >> _COUNT_SHIFT == 255):
-            carry(table, slot, 256)
+    """A chunk is hashed first, in vectors, so that its slots can be fetched ahead."""
+    slots, entries = table[0], sources[0]
+    tags, homes = team.scratch(_CHUNK, pt.uint64), team.scratch(_CHUNK, pt.uint32)
+    for chunk in range(first, end, _CHUNK):
+        size = min(end - chunk, _CHUNK)
+        for j in team.range(size, simd=True):
+            word = pt.uint64(entries[(chunk + j) * words])
+            word <<= TAG_BITS - 32 if entries.dtype == pt.uint32 else 0
+            tags[j], homes[j] = tag_and_home(word, chunk + j, slots, sources, wanted, words)
+        for j in team.range(size):
+            pt.prefetch(slots, homes[min(j + _AHEAD, size - 1)])
+            if pt.unlikely(tags[j] == 0):
+                continue
+            slot = slot_for(table, tags[j], homes[j], sources, words)
+            if pt.unlikely(pt.atomic_add(slots, slot, 1 << _COUNT_SHIFT) >= 255 << _COUNT_SHIFT):
+                carry(table, slot, 256)
 
 
 @pt.func
 def add_rows(team, table, sources, counts, first, end, wanted, words: pt.Const[int]):
-    (entries, keys), (lowest, span) = sources, wanted
+    entries, keys = sources
     for row in team.range(first, end):
-        start = keys[row * words] & TAG
-        if start - lowest <= span:
-            slot = slot_for(table, start, len(entries) // words + row, sources, words)
-            carry(table, slot, counts[row])
+        address = len(entries) // words + row
+        tag, home = tag_and_home(keys[row * words], address, table[0], sources, wanted, words)
+        if tag:
+            carry(table, slot_for(table, tag, home, sources, words), counts[row])
 
 
 @pt.func

@@ -152,6 +152,7 @@ def deal(
             key, chosen = keys[window], chosen & chosen - 1
             row = pt.int64(pt.atomic_add(places, key >> 64 - bits, 1))
             entries[row * words] = key >> 32 - PREFIX_BITS if entries.dtype == pt.uint32 else key
+            pt.prefetch(entries, (row + 4) * words)  # or each new cache line stalls all stores
             if words > 1:
                 rows[window] = row
         if words > 1:
