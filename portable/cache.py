@@ -25,12 +25,10 @@ def cached(kind: str, key: Sequence[str], build: Callable[[], bytes]) -> bytes:
 
     The key must hold all that the result depends on. A damaged or unwritable cache only costs time.
     """
-    path = _path(kind, key)
-    content = _read(path)
+    content = read(kind, key)
     if content is None:
         content = build()
-        with contextlib.suppress(OSError):
-            _write(path, content)
+        write(kind, key, content)
     return content
 
 
@@ -48,7 +46,8 @@ def _header(path: Path, content: bytes) -> bytes:
     return _FORMAT + hashlib.sha256(path.name.encode() + content).digest()
 
 
-def _read(path: Path) -> bytes | None:
+def read(kind: str, key: Sequence[str]) -> bytes | None:
+    path = _path(kind, key)
     try:
         stored = path.read_bytes()
     except OSError:
@@ -57,6 +56,8 @@ def _read(path: Path) -> bytes | None:
     return content if stored.startswith(_header(path, content)) else None
 
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    write_atomically(path, _header(path, content) + content)
+def write(kind: str, key: Sequence[str], content: bytes) -> None:
+    path = _path(kind, key)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_atomically(path, _header(path, content) + content)

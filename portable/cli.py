@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -81,3 +82,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )  # or Python complains at exit
         return 141
     return status or 0
+
+
+def run_process() -> NoReturn:
+    """`main` as a whole process, which spends no time on collecting its own modules."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

@@ -5,11 +5,14 @@ from __future__ import annotations
 import functools
 import linecache
 import re
+import time
 from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar, overload
 
 from .errors import ArgumentError, KernelError
+
+IMPORTED_AT = time.time()  # a file that changed since may not be the code that is running
 
 if TYPE_CHECKING:
     T = TypeVar("T")

@@ -30,6 +30,7 @@ from .shortcut import Shortcut, make_shortcut
 from .signature import Signature
 from .staging import is_addressable
 from .team_launch import ScratchSize
+from .translations import Translations
 from .view import View
 
 # Waking other threads costs about as much as this many simple operations.
@@ -42,6 +43,15 @@ class Grid(NamedTuple):
     groups: int
     size: int
     scratch: Any = None  # in global memory, which must outlive the launch
+
+
+class _Facts(NamedTuple):
+    """Of a kernel's body, whatever the backend."""
+
+    result: ValueType
+    cost: int | None
+    is_pure: bool
+    writes: frozenset[str]
 
 
 class Plan:
@@ -63,18 +73,18 @@ class Plan:
         self.session.kernel = kernel
         own, out = (arguments[:-1], arguments[-1]) if self.has_out else (arguments, None)
         self.signature = Signature(self.session, kernel, self.rank, own, out)
-        body = self._specialise(self.session)
+        types = self.signature.types, self.signature.out
+        subject = type(self), kernel, form, types, reducer, self.gpu_shaped
+        self._kept = Translations(None if self.checks_bounds else subject, self.session.outside)
+        body = self._kept.get(("facts",), self._facts)
         if reducer is ...:  # whatever suits the kernel
             reducer = None if body.result == NONE else _sums(body.result)
         self.reducer, self.reduction = reducer, self._bind(reducer, body.result)
-        self.cost, self.is_pure = (
-            None if self.is_team else cost(body.function),
-            body.function.is_pure,
-        )
+        self.cost, self.is_pure = body.cost, body.is_pure
         self.short_count = _WORTH_SHARING // self.cost if self.cost else 0
 
         arrays = self.signature.arrays
-        self._writes = body.function.writes
+        self._writes = body.writes
         self.written = [each.name in self._writes or each.name[0] == "<" for each in arrays]
         self.may_clash = [
             (a.bounds_slot, b.bounds_slot, a.type.element is b.type.element)
@@ -102,6 +112,11 @@ class Plan:
         leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
         hidden = surroundings.for_kernel(session.target, is_team=self.is_team)
         return session.specialise(self.kernel, [*leading, *self.signature.types], hidden)
+
+    def _facts(self) -> _Facts:
+        body = self._specialise(self.session)
+        work = None if self.is_team else cost(body.function)
+        return _Facts(body.result, work, body.function.is_pure, body.function.writes)
 
     def session_for(self, scratch_space: str, aliasing: str = "none") -> Session:
         # Through an alias, the kernel may write any of its arrays.
@@ -226,12 +241,14 @@ class Plan:
     def scratch_words(self, values: list[Any], aliasing: str) -> int:
         key = self.members, aliasing
         if key not in self._scratch_sizes:
-            body = self._specialise(
-                self.session_for("shared" if self.members else "private", aliasing)
-            )
-            slots = dict(zip(body.leaves, slots_of(self.signature.types, 0), strict=False))
-            self._scratch_sizes[key] = ScratchSize(body.scratch_words, slots)
+            size = self._kept.get(("scratch", *key), lambda: self._scratch_size(aliasing))
+            self._scratch_sizes[key] = size
         return self._scratch_sizes[key](values)
+
+    def _scratch_size(self, aliasing: str) -> ScratchSize:
+        body = self._specialise(self.session_for("shared" if self.members else "private", aliasing))
+        slots = dict(zip(body.leaves, slots_of(self.signature.types, 0), strict=False))
+        return ScratchSize(body.scratch_words, slots)
 
     def _rows(self, folds: bool) -> int:
         """How many rows of a block a CPU adds at a time. Each is a copy of the kernel's code."""
@@ -244,7 +261,8 @@ class Plan:
     def executable(self, stage: Any, aliasing: str) -> Executable:
         built = self._executables.get((stage, aliasing))
         if built is None:
-            built = self.backend.build(self.program(stage, aliasing))
+            part = "program", self.members, stage, aliasing
+            built = self.backend.build(self._kept.get(part, lambda: self.program(stage, aliasing)))
             self._executables[stage, aliasing] = built
         return built
 

@@ -25,10 +25,15 @@ _opened: dict[str, Backend] = {}
 
 
 @functools.cache
-def entry_points(group: str) -> dict[str, Any]:
+def _installed() -> Any:
     from importlib import metadata  # slow to import, and not every program needs it
 
-    return {entry.name: entry for entry in metadata.entry_points(group=group)}
+    return metadata.entry_points()
+
+
+@functools.cache
+def entry_points(group: str) -> dict[str, Any]:
+    return {entry.name: entry for entry in _installed().select(group=group)}
 
 
 def backend_names() -> list[str]:

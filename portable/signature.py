@@ -32,7 +32,7 @@ class Signature:
     def __init__(
         self, session: Session, kernel: Kernel, rank: int, arguments: Sequence[Any], out: Any = None
     ) -> None:
-        self._source = session.source(kernel)
+        self._session = session
         self.kernel = kernel
         self.arrays: list[ArrayArgument] = []
         self._slot = 0
@@ -58,11 +58,12 @@ class Signature:
 
     def place(self, parameter: str | None = None) -> Place:
         """Where the kernel, or one of its parameters, is declared."""
-        declared = self._source.definition.args
+        source = self._session.source(self.kernel)
+        declared = source.definition.args
         for node in (*declared.posonlyargs, *declared.args):
             if node.arg == (parameter or "").partition("[")[0]:
-                return self._source.place(node)
-        return self._source.place(self._source.definition)
+                return source.place(node)
+        return source.place(source.definition)
 
     def _type(self, name: str, argument: Any, constant: bool) -> ValueType:
         if isinstance(argument, tuple):

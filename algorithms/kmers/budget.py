@@ -14,7 +14,7 @@ from .keys import Kind
 
 LEAST_MEMORY = 16 << 20
 _LONGEST_BATCH, _BYTES_A_LETTER = 1 << 24, 3  # two buffers on the host, and the packed letters
-_GROUP_A_CORE = 1 << 21
+_GROUPS, _FEWEST_A_CORE = 64, 1 << 18  # small groups use their memory again, but cost launches
 _LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
 _MANY_LETTERS = 1 << 29  # from here, more buckets keep a bucket's table in the cache
 
@@ -47,11 +47,12 @@ class Budget(NamedTuple):
         enough = max(most_letters, 4096) if most_letters is not None else memory
         # Its rows, their copies in a sort, and two slots or the sort's order.
         largest = min(memory * 30 // 100 // (entry + 4 * row + 32), _LARGEST_GROUP, 2 * enough)
+        group = min(expected // _GROUPS, 16 * _FEWEST_A_CORE * pt.concurrency())
         return cls(
             bits=PREFIX_BITS + 2 * (expected > _MANY_LETTERS or backend.gpu_shaped),
             batch=min(memory // 10 // (entry + _BYTES_A_LETTER), _LONGEST_BATCH, enough),
             resident=min(memory * 45 // 100 // entry, enough),
             folded=memory * 15 // 200 // row,
-            group=min(_GROUP_A_CORE * pt.concurrency() // kind.words, largest),
+            group=min(max(group, _FEWEST_A_CORE * pt.concurrency()) // kind.words, largest),
             largest_group=largest,
         )

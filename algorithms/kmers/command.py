@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import io
 import json
 import os
 import sys
@@ -76,7 +77,10 @@ class _Outputs(contextlib.ExitStack):
 
     def open(self, path: str | Path) -> Any:
         if path == "-":
-            return sys.stdout.buffer
+            printed: Any = sys.stdout.buffer
+            if isinstance(printed, io.FileIO):  # under `python -u`, which may write only a part
+                return self.enter_context(open(printed.fileno(), "wb", closefd=False))
+            return printed
         self.enter_context(writing(path))
         return self.enter_context(atomic_output(path))
 

@@ -27,7 +27,7 @@ class Hasher:
         self._out = Table.empty(0, words)
         self.teams = pt.concurrency() * (4 if entries.owner.gpu_shaped else 1)
         self.teams += entries.owner.interprets
-        self.expect_repeats()
+        self._distinct_share = 1.0
 
     def expect_repeats(self) -> None:
         """Tables that are too small fail early, so it costs little to be wrong."""

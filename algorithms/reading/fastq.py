@@ -59,6 +59,8 @@ class Fastq(Parser):
             # One without a space may be a quality line too many.
             if header[0] in COMMENT_MARKS and (" " in header or not self.records):
                 continue
+            if header[0] == "+" and self.records:
+                raise self.error(number, "this is a second '+' line", self.records)
             if header[0] != "@":
                 raise self.error(number, f"expected a header with '@', not {header[:20]!r}")
             try:

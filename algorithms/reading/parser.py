@@ -27,9 +27,9 @@ class Parser(ABC):
     def current_record(self) -> int | None:
         """The number of the record that more text would belong to, if the format has records."""
 
-    def error(self, line: int, cause: str) -> InputError:
+    def error(self, line: int, cause: str, record: int | None = None) -> InputError:
         """`line` counts from 0, at the first that has not been taken."""
-        record = self.current_record()
+        record = record or self.current_record()
         place = f"record {record}, " * bool(record) + f"line {self.lines + line + 1}"
         return InputError(f"{self.name}, {place}: {cause}")
 

@@ -23,7 +23,8 @@ _COMPRESSIONS: list[tuple[bytes, str, Any]] = [
     (rb"\xfd7zXZ\x00", "xz", "xz"),
     (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", "zstd", "zst"),  # or a skippable frame
 ]
-_SIGNATURE_BYTES, _MOST_LAYERS = 10, 2  # a download is sometimes compressed once more
+_MOST_LAYERS = 2  # a download is sometimes compressed once more
+_SIP = 1 << 15  # bytes that are unpacked at a time. ISA-L loses those before any damage.
 
 
 class DamageError(Exception):
@@ -42,8 +43,8 @@ def display_name(path: StrPath) -> str:
 class _Replay(io.RawIOBase):
     """A stream whose first bytes can be looked at, though it may be a pipe."""
 
-    def __init__(self, stream: Any) -> None:
-        self.head, self._stream, self.taken = stream.read(_SIGNATURE_BYTES), stream, 0
+    def __init__(self, stream: Any, head: bytes) -> None:
+        self.head, self._stream, self.taken = head, stream, 0
         self._left = io.BytesIO(self.head)
 
     def readable(self) -> bool:
@@ -81,7 +82,7 @@ class Source:
         if self.size is None:
             return None
         with self._reported(), open(self.path, "rb") as file:
-            return None if _compression(file.read(_SIGNATURE_BYTES)) else self.size
+            return None if _compression(file.read(_SIP)) else self.size
 
     @contextlib.contextmanager
     def _reported(self) -> Iterator[None]:
@@ -95,19 +96,18 @@ class Source:
         with self._reported(), contextlib.ExitStack() as opened:
             is_file = self.path != "-"
             file = opened.enter_context(open(self.path, "rb")) if is_file else sys.stdin.buffer
-            stream = self._stored = _Replay(file)
+            stream = self._stored = _Replay(file, file.read(_SIP))
             if stream.head.startswith(b"PK\x03\x04"):
                 raise InputError(f"{self.name}: this is a zip file: unpack it first")
             kind, block, filled = "", memoryview(bytearray(BLOCK)), 0
             try:
                 for _ in range(_MOST_LAYERS):
                     if found := _compression(stream.head):
-                        from xopen import xopen  # slow to import
-
                         kind = found[0]
-                        unpacked = xopen(io.BufferedReader(stream), "rb", None, 0, format=found[1])
-                        stream = _Replay(opened.enter_context(unpacked))
-                while size := stream.readinto(block[filled:]):
+                        is_small = len(self._stored.head) < _SIP
+                        file = opened.enter_context(_unpacked(stream, found[1], is_small))
+                        stream = _Replay(file, file.read1(_SIP))
+                while size := stream.readinto(block[filled:][: _SIP if kind else BLOCK]):
                     filled = (filled + size) % BLOCK
                     if not filled:
                         yield bytes(block)
@@ -122,6 +122,21 @@ class Source:
 def _compression(head: bytes) -> tuple[str, Any] | None:
     """Its usual name, and xopen's."""
     return next((each[1:] for each in _COMPRESSIONS if re.match(each[0], head)), None)
+
+
+@contextlib.contextmanager
+def _unpacked(stream: _Replay, form: Any, is_small: bool) -> Iterator[Any]:
+    """A file that gives as much as it can before any damage."""
+    if form == "gz" and is_small:
+        import gzip
+
+        with gzip.open(io.BufferedReader(stream)) as small:
+            yield small
+        return
+    from xopen import xopen  # slow to import
+
+    with xopen(io.BufferedReader(stream), "rb", threads=0, format=form) as file:
+        yield getattr(file, "raw", file)
 
 
 def read_bytes(path: StrPath) -> bytes:

@@ -66,15 +66,16 @@ def peers(path: Path, threads: int, distinct: int) -> dict[str, Program]:
     """They are timed writing nothing, and Jellyfish is told how large its table must be."""
     jellyfish: Words = ["jellyfish", "count", "-m", K, "-C", "-t", threads, "-o", "db", path]
     jellyfish += ["-s", distinct * 5 // 4 + 1000]
-    kmc: Words = ["kmc", f"-k{K}", f"-t{threads}", "-ci1", f"-cs{10**9}", "-r", "-n64", "-hp"]
+    kmc: Words = ["kmc", f"-k{K}", f"-t{threads}", "-ci1", f"-cs{10**9}", "-r", "-hp"]
     kmc.append("-fq" if path.suffix == ".fq" else "-fm")
     found = {
         "Jellyfish": Program(
             [*jellyfish, "--no-write"],
             [jellyfish, ["jellyfish", "dump", "-c", "-t", "-o", "dump", "db"]],
         ),
-        "KMC": Program(
-            [*kmc, "-w", path, "db", "."], [[*kmc, path, "db", "."], ["kmc_dump", "db", "dump"]]
-        ),
     }
-    return {name: program for name, program in found.items() if is_installed(name)}
+    for name, words in {"KMC": kmc, "KMC, 64 bins": [*kmc, "-n64"]}.items():
+        files = [path, "db", "."]
+        dumping = [[*words, *files], ["kmc_dump", "db", "dump"]]
+        found[name] = Program([*words, "-w", *files], dumping)
+    return {name: each for name, each in found.items() if is_installed(name.partition(",")[0])}

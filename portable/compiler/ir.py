@@ -48,6 +48,9 @@ class Scalar:
     def __repr__(self) -> str:
         return self.name
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return scalar, (self.name,)
+
 
 SCALARS = {
     dtype.name: Scalar(dtype.name, dtype.kind, 8 * dtype.itemsize)

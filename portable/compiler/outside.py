@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-import difflib
+import importlib
+import sys
 from types import CellType, ModuleType
 from typing import Any
 
 from ..errors import KernelError
 from ..functions import Func
+from .fingerprints import NoFingerprintError, fingerprint, module_of
 
+Read = tuple[str, str, bool, str]  # a module, a name, whether it is a global, and its fingerprint
 _MISSING = object()
 _STABLE_MODULES = ("math", "numpy", "portable")
 
 
 def suggestion(name: str, candidates: Any) -> str:
+    import difflib  # only an error needs it
+
     close = difflib.get_close_matches(name, list(candidates), n=1)
     return f": did you mean '{close[0]}'?" if close else ""
 
@@ -64,6 +69,41 @@ class Outside:
     def attributes_read(self) -> list[tuple[Any, str, Any]]:
         return list(self._attributes.values())
 
+    def fingerprints(self) -> list[Read]:
+        """All that was read, for `resume` in another process. It must all belong to modules."""
+        reads = [
+            (module_of(scope), name, True, _fingerprint(content))
+            for scope, name, content in tuple(self._entries.values())
+        ]
+        for owner, name, content in tuple(self._attributes.values()):
+            if not isinstance(owner, ModuleType):
+                raise NoFingerprintError
+            reads.append((module_of(vars(owner)), name, False, _fingerprint(content)))
+        return reads
+
+    def resume(self, reads: list[Read]) -> bool:
+        """If those values are the same here, remember them as if they had been read."""
+        entries, attributes = {}, {}
+        for home, name, is_global, expected in reads:
+            is_lazy = home.startswith("portable.std")
+            module = importlib.import_module(home) if is_lazy else sys.modules.get(home)
+            if module is None:
+                return False
+            if is_global:
+                content = vars(module).get(name, _MISSING)
+                entries[id(vars(module)), name] = vars(module), name, content
+            else:
+                content = getattr(module, name, _MISSING)
+                attributes[id(module), name] = module, name, content
+            try:
+                if _fingerprint(content) != expected:
+                    return False
+            except NoFingerprintError:
+                return False
+        self._entries |= entries
+        self._attributes |= attributes
+        return True
+
     def __bool__(self) -> bool:
         return bool(self._entries or self._attributes)
 
@@ -78,6 +118,10 @@ class Outside:
             if now is not content and not _same(now, content):
                 return True
         return False
+
+
+def _fingerprint(content: Any) -> str:
+    return "missing" if content is _MISSING else fingerprint(content)
 
 
 def _same(now: Any, before: Any) -> bool:

@@ -6,6 +6,7 @@ all that is known at compile time; the rest are its leaves, which live in IR var
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -55,6 +56,11 @@ class Static:
 
     def __hash__(self) -> int:
         return hash(self._key())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not (self.content is None or isinstance(self.content, int | float | np.generic)):
+            raise pickle.PicklingError("a copy of this object would not be the same constant")
+        return Static, (self.content,)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from xopen import xopen
 
 import portable as pt
 from portable.algorithms import read_sequences
-from portable.algorithms.reading import fasta, parse_sequences, records, sources, stream_letters
+from portable.algorithms.reading import parse_sequences, records, sources, stream_letters
 from support import real_data
 from support.kmers import dna
 
@@ -109,7 +109,7 @@ def test_a_long_line_is_streamed():
     blocks = [b">a " + b"x" * 70_000, b"y\n", *[b"ACGT;" * 2000] * 50]
     pieces = list(stream_letters(blocks, "long"))
     assert b"".join(pieces) == b"\n" + b"ACGT;" * 100_000
-    assert max(map(len, pieces)) < 10 * fasta._LONG_LINE * 4
+    assert max(map(len, pieces)) < 200_000
 
 
 @pytest.mark.parametrize("kind", PACKERS)
@@ -119,6 +119,14 @@ def test_a_compressed_file_that_is_cut_names_its_record(saved, kind):
         pt.InputError, match=rf"txt, record 15\d, line 6\d\d: this {kind} file is cut"
     ):
         read_sequences(saved(whole + cut[:-9]))
+
+
+def test_a_large_gzip_file_that_is_cut_names_a_record_shortly_before(saved):
+    text = "".join(f">{number}\n{dna(1000, number)}\n" for number in range(300))
+    whole = gzip.compress(text.encode())
+    assert len(read_sequences(saved(whole))) == 300
+    with pytest.raises(pt.InputError, match=r"record (2[6-9]\d|300), .*gzip file is cut"):
+        read_sequences(saved(whole[:-9]))
 
 
 def test_damaged_files_give_records_or_an_input_error():
@@ -182,7 +190,7 @@ def listed(name):
 def test_real_valid_files():
     rows = listed("expected_valid_computed.csv")
     for name in {row["file"] for row in rows}:
-        found = read_sequences(real_data(f"formats/{name}"))
+        found = read_sequences(real_data(f"formats/{name}"), keep_case=True)
         assert [(each.name, hashlib.md5(each.sequence.encode()).hexdigest()) for each in found] == [
             (row["title"], row["sequence_md5"]) for row in rows if row["file"] == name
         ], name

@@ -11,18 +11,20 @@ from support.targets import open_target
 PROGRAM = """
 import os, sys
 import portable as pt
-from portable import cache
+from portable import cache, plan
 
 SCALE = int(os.environ.get("SCALE", 2))
-built = []
-write = cache._write
-cache._write = lambda path, content: built.append(path) or write(path, content)
+built, translated = [], []
+write, translate = cache.write, plan.Plan._facts
+cache.write = lambda kind, *rest: built.append(kind) or write(kind, *rest)
+plan.Plan._facts = lambda own: translated.append(own) or translate(own)
 
 @pt.kernel
 def scaled(i):
     return i * SCALE
 
-print(pt.parallel_reduce(10, scaled, backend=sys.argv[1]), len(built), "numba" in sys.modules)
+total = pt.parallel_reduce(10, scaled, backend=sys.argv[1])
+print(total, built.count(sys.argv[1]), "numba" in sys.modules, len(translated))
 """
 
 
@@ -45,10 +47,10 @@ def run(request, tmp_path):
 def test_across_processes(run, tmp_path):
     with ThreadPoolExecutor() as pool:
         assert [each[0] for each in pool.map(lambda _: run(), range(2))] == ["90", "90"]
-    assert run() == ["90", "0", "False"]
+    assert run() == ["90", "0", "False", "0"]
 
-    [entry] = (tmp_path / "cache").glob("*/*")
-    entry.write_bytes(entry.read_bytes()[:-100])
+    for entry in (tmp_path / "cache").glob("*/*"):
+        entry.write_bytes(entry.read_bytes()[:-100])
     assert run()[:2] == ["90", "1"]
     assert run(SCALE=3)[:2] == ["135", "1"]
 

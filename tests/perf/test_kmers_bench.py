@@ -27,7 +27,7 @@ def test_every_case_runs(capsys):
     assert main([*SMALL, "--case", "kmers"]) == 0
     sections = json.loads(capsys.readouterr().out)["kmers"]
     installed = set(filter(programs.is_installed, programs.PEERS))
-    assert sections["kmer-reads"]["contests"][0]["seconds"].keys() == {"numba", *installed}
+    assert sections["kmer-reads"]["contests"][0]["seconds"].keys() >= {"numba", *installed}
     assert sections["kmer-repeats"]["figures"]["one letter"]["distinct"] == 1
     assert len(sections["kmer-scaling"]["figures"]) == 4
 

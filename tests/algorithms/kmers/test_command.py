@@ -26,11 +26,11 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def kmers(tmp_path, capsys):
+def kmers(tmp_path, capfd):
     def run(text, *flags):
         (tmp_path / "input.fa").write_text(text)
         assert main(["kmers", "input.fa", "--json", *map(str, flags)]) == 0
-        return json.loads(capsys.readouterr().out)
+        return json.loads(capfd.readouterr().out)
 
     return run
 
@@ -66,8 +66,11 @@ def test_against_counting(kmers, method, k):
 
 
 @pytest.mark.full_on("opencl", "debug", "oclgrind")
-def test_on_every_backend(kmers, backend):
-    check(kmers, 6, True, "sort")
+def test_on_every_backend(backend, tmp_path):
+    records = awkward(6, 30)
+    (tmp_path / "input.fa").write_text(fasta(records))
+    assert main(["kmers", "input.fa", "-k", "6", "-C", "--method", "sort", "--dump", "dump"]) == 0
+    assert (tmp_path / "dump").read_text() == as_dump(by_definition(records, 6, True)[0])
 
 
 def test_files_outputs_and_the_least_count(kmers, tmp_path):
