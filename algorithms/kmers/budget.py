@@ -49,7 +49,7 @@ class Budget(NamedTuple):
         largest = min(memory * 30 // 100 // (entry + 4 * row + 32), _LARGEST_GROUP, 2 * enough)
         group = min(expected // _GROUPS, 16 * _FEWEST_A_CORE * pt.concurrency())
         return cls(
-            bits=PREFIX_BITS + 2 * (expected > _MANY_LETTERS or backend.gpu_shaped),
+            bits=PREFIX_BITS + 2 * (expected > _MANY_LETTERS),
             batch=min(memory // 10 // (entry + _BYTES_A_LETTER), _LONGEST_BATCH, enough),
             resident=min(memory * 45 // 100 // entry, enough),
             folded=memory * 15 // 200 // row,

@@ -92,7 +92,7 @@ class _Outputs(contextlib.ExitStack):
             if form:
                 from xopen import xopen
 
-                with xopen(file, "wb", threads=0, format=form) as packed:  # type: ignore[call-overload]
+                with xopen(file, "wb", threads=0, format=form) as packed:
                     yield packed
             else:
                 yield file

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _LOPSIDED = 16  # times the median bucket
+_SMALLEST_JOB = 4096  # entries
 
 
 class _Part(NamedTuple):
@@ -120,10 +121,8 @@ class Counter:
                 yield self._count_group(group)
                 group, total = [], 0
             if is_heavy:
-                finer = len(ALL_KEYS) >> budget.bits - PREFIX_BITS
-                yield from self._count_heavy(
-                    bucket, ALL_KEYS[bucket * finer % len(ALL_KEYS) :][:finer]
-                )
+                parts = 1 << budget.bits - PREFIX_BITS
+                yield from self._count_heavy(bucket, _part_of(ALL_KEYS, bucket % parts, parts))
             else:
                 group, total = [*group, bucket], total + load
         if group:
@@ -140,25 +139,26 @@ class Counter:
 
         If even its distinct keys are too many, it is counted once for each next letter.
         """
-        hasher, half = self._hasher, max(self._budget.largest_group // 2, 1)
+        half, no_entries = self._budget.largest_group // 2, np.zeros((1, 2), np.int64)
         starts, ends = self._partitions.cuts([bucket, bucket + 1]).T
         ahead = np.pad(ends - starts, (1, 0)).cumsum()
         first, rows = self._spans[bucket].tolist()
         table = self._folded[first : first + rows]
-        hasher.expect_repeats()
+        self._hasher.expect_repeats()
         for done in range(0, int(ahead[-1]), half):
-            shares = np.linspace(
-                done, min(done + half, ahead[-1]), hasher.teams + 1, dtype=np.int64
-            )
+            size = min(half, int(ahead[-1]) - done)
+            jobs = min(self._hasher.teams, size // _SMALLEST_JOB + 2)
+            shares = done + size * np.arange(jobs + 1) // jobs
             cuts = starts[:, None] + (shares - ahead[:-1, None]).clip(0, (ends - starts)[:, None])
             table = self._merged(bucket, self._partitions.load(cuts), table, wanted).copy()
+            if len(table) > half:
+                table = self._merged(bucket, no_entries, table, wanted).copy()
             if len(table) > half and len(wanted) > 1:
                 del table
                 for part in range(4):
-                    quarter = len(wanted) // 4
-                    yield from self._count_heavy(bucket, wanted[part * quarter :][:quarter])
+                    yield from self._count_heavy(bucket, _part_of(wanted, part, 4))
                 return
-        table = self._merged(bucket, np.zeros((1, 2), np.int64), table, wanted)
+        table = self._merged(bucket, no_entries, table, wanted)
         yield _Part(table, [bucket], np.array([[0, len(table)]]))
 
     def _merged(self, bucket: int, cuts: NDArray[np.int64], earlier: Table, wanted: range) -> Table:
@@ -166,3 +166,7 @@ class Counter:
         spans = np.zeros((cuts.shape[1] - 1, 2), np.int64)
         spans[0, 1] = len(earlier)
         return self._hasher.count([bucket] * len(spans), cuts, earlier, spans, wanted)[0]
+
+
+def _part_of(keys: range, part: int, parts: int) -> range:
+    return keys[len(keys) // parts * part : len(keys) // parts * (part + 1)]

@@ -80,7 +80,7 @@ class Partitions:
         self._runs: list[tuple[bool, int, NDArray[np.uint32]]] = []
         self._filled = 0
 
-    def _entries(self, first: int, count: int) -> pt.View:
+    def _entries(self, first: int, count: int) -> Any:
         return self.entries[first * self._words : (first + count) * self._words]
 
     def has_room(self, windows: Windows) -> bool:

@@ -92,7 +92,7 @@ class Fastq(Parser):
         while missing > 0:
             number, line = next(lines)
             missing -= len(line)
-            if missing < 0 or (stray := _NO_QUALITY.search(line)) and line[0] == "@":
+            if missing < 0 or ((stray := _NO_QUALITY.search(line)) and line[0] == "@"):
                 cause = f"the sequence has {len(sequence):,} letters, but not as many qualities"
                 raise self.error(first, cause)
             if stray:

@@ -16,7 +16,7 @@ _BASES = np.frombuffer(b"ACGT", np.uint8)
 
 
 def random_genome(length: int) -> NDArray[np.uint8]:
-    return _BASES[np.random.default_rng(length).integers(0, 4, length, np.uint8)]
+    return np.asarray(_BASES[np.random.default_rng(length).integers(0, 4, length, np.uint8)])
 
 
 def write_fasta(path: Path, genome: NDArray[np.uint8]) -> Path:

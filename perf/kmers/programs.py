@@ -76,6 +76,6 @@ def peers(path: Path, threads: int, distinct: int) -> dict[str, Program]:
     }
     for name, words in {"KMC": kmc, "KMC, 64 bins": [*kmc, "-n64"]}.items():
         files = [path, "db", "."]
-        dumping = [[*words, *files], ["kmc_dump", "db", "dump"]]
+        dumping: list[Words] = [[*words, *files], ["kmc_dump", "db", "dump"]]
         found[name] = Program([*words, "-w", *files], dumping)
     return {name: each for name, each in found.items() if is_installed(name.partition(",")[0])}

@@ -76,7 +76,7 @@ class Counting:
             return self._contest(f"{self._bases:,} bases of reads", path)
 
     def _compare(self, title: str, runs: dict[str, tuple[Path, list[str]]]) -> Section:
-        """Files and flags, on the first backend. Each file's counts must not depend on its flags."""
+        """Files and flags, on the first backend. A file's counts must not depend on them."""
         commands = {
             name: [*programs.ours(path, self._backends[0], self._threads).timed, "--json", *flags]
             for name, (path, flags) in runs.items()
@@ -105,7 +105,7 @@ class Counting:
 
     def scaling(self) -> Section:
         with _folder() as folder:
-            runs = {}
+            runs: dict[str, tuple[Path, list[str]]] = {}
             for times in (1, 10):
                 genome, bases = inputs.random_genome(times * len(self._genome)), times * self._bases
                 path = inputs.write_reads(folder / f"{times}.fq", genome, bases)

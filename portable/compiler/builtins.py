@@ -111,7 +111,7 @@ def _prefetch(builder: Builder, array: Value, index: Value) -> Value:
         raise KernelError(f"pt.prefetch takes a 1-D array, not {describe(type_of(array))}")
     offset = operators.binary(builder, "*", as_index(builder, index, "an index"), array.strides[0])
     if not builder.session.target.interpreted:
-        cell = ir.Op(array.pointer.type, "offset", (array.pointer, cast(offset, ir.INT64)))
+        cell = ir.Op(array.pointer.type, "offset", (array.pointer, typed(builder, offset)))
         builder.emit(ir.Effect(None, "prefetch", (cell,)))
     return NONE
 

@@ -63,7 +63,7 @@ def holds(seen, tag, sources, words: pt.Const[int]):
 def slot_for(table, tag, home, sources, words: pt.Const[int]):
     """Find or take the key's slot. Any slot will do once one key has failed."""
     slots, _, failed, patience = table
-    slot, probes = pt.int64(home), 0
+    slot, probes = int(home), 0
     while pt.unlikely(
         not holds(pt.atomic_compare_exchange(slots, slot, 0, tag), tag, sources, words)
     ):

@@ -145,7 +145,9 @@ def deal(
     for bucket in team.range(len(places)):
         places[bucket] += offsets[team.league_rank, bucket]
     for block in team.range(first, end):
-        keys, rows, chosen = pt.local(32, pt.uint64), pt.local(32, pt.uint32), clean[block]
+        keys, chosen = pt.local(32, pt.uint64), clean[block]
+        if words > 1:
+            rows = pt.local(32, pt.uint32)
         first_words(keys, packed, block, k, canonical)
         while chosen:
             window = pt.ctz(chosen)

@@ -39,9 +39,13 @@ def streamed(sequences, k, budget, folder=None):
         return counter.spilled_bytes
 
 
-@pytest.mark.parametrize("k", [21, 34])
-def test_small_inputs(backend, k):
-    check(awkward(k, 12), k, True)
+def test_small_inputs(backend):
+    check(awkward(21, 12), 21, True)
+
+
+@pytest.mark.full_on("opencl", "oclgrind", "cuda-host")
+def test_small_inputs_with_long_keys(backend):
+    check(awkward(34, 12), 34, True)
 
 
 @pytest.mark.large
@@ -107,6 +111,7 @@ def test_bad_arguments(arguments, cause):
 
 @pytest.mark.parametrize("k", [21, 34])
 @pytest.mark.not_on("debug", "oclgrind")
+@pytest.mark.full_on("cuda-host")
 def test_batches_and_memory_change_nothing(backend, k, tmp_path):
     sequences = [*awkward(k, 300), "AC" * 400, *[dna(100, 5)] * 12]
     assert not streamed(sequences, k, ROOMY._replace(batch=333, group=200))
@@ -120,7 +125,7 @@ def test_batches_and_memory_change_nothing(backend, k, tmp_path):
 @pytest.mark.full_on("oclgrind")
 def test_a_bucket_with_more_keys_than_fit(backend, k):
     sequences = ["AAAAAAC" + dna(k - 8, seed % 14) + "C" for seed in range(20)] + ["A" * (k + 300)]
-    assert streamed(sequences, k, Budget(10, 400, 10, 0, 16, 16)._replace(largest_group=24))
+    assert streamed(sequences, k, Budget(10, 400, 10, 0, 16, 24))
 
 
 @pytest.mark.large

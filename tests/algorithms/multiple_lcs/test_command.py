@@ -9,8 +9,7 @@ import sys
 import pytest
 
 import portable as pt
-from portable.algorithms import multiple_lcs
-from portable.algorithms import outputs
+from portable.algorithms import multiple_lcs, outputs
 from portable.algorithms.multiple_lcs.reading import read_strings
 from portable.cli import main
 from support import real_data
