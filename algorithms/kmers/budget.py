@@ -12,7 +12,7 @@ import portable as pt
 from .kernels.windows import PREFIX_BITS
 from .keys import Kind
 
-LEAST_MEMORY = 16 << 20
+LEAST_MEMORY = 56 << 20
 _LONGEST_BATCH, _BYTES_A_LETTER = 1 << 24, 3  # two buffers on the host, and the packed letters
 _GROUPS, _FEWEST_A_CORE = 64, 1 << 18  # small groups use their memory again, but cost launches
 _LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
@@ -38,21 +38,23 @@ class Budget(NamedTuple):
 
     @classmethod
     def of(cls, memory: int, kind: Kind, most_letters: int | None, expected: int) -> Budget:
-        """A tenth for a batch, 45% for the entries, 15% for folding, and 30% for a group."""
+        """A tenth for a batch, 35% for the entries, a tenth for folding, and 45% for a group."""
         backend = pt.get_backend()
         if backend.gpu_shaped:
             memory = min(memory, backend.largest_buffer * 3 // 4)
         memory = min(max(memory, LEAST_MEMORY), backend.largest_buffer)
         entry, row = kind.words * kind.entry_type.itemsize, 8 * kind.words + 8
         enough = max(most_letters, 4096) if most_letters is not None else memory
-        # Its rows, their copies in a sort, and two slots or the sort's order.
-        largest = min(memory * 30 // 100 // (entry + 4 * row + 32), _LARGEST_GROUP, 2 * enough)
+        # An entry on its way, its row, two copies in a sort, and two slots or the sort's order.
+        largest = memory * 45 // 100 // (2 * entry + 3 * row + 32)
+        largest = min(largest, _LARGEST_GROUP // kind.words, 2 * enough)
         group = min(expected // _GROUPS, 16 * _FEWEST_A_CORE * pt.concurrency())
+        most = min(_MANY_LETTERS, 256 * largest)
         return cls(
-            bits=PREFIX_BITS + 2 * (expected > _MANY_LETTERS),
+            bits=PREFIX_BITS + sum(expected > most * times for times in (1, 4)),
             batch=min(memory // 10 // (entry + _BYTES_A_LETTER), _LONGEST_BATCH, enough),
-            resident=min(memory * 45 // 100 // entry, enough),
-            folded=memory * 15 // 200 // row,
+            resident=min(memory * 35 // 100 // entry, enough),
+            folded=memory // 20 // row,
             group=min(max(group, _FEWEST_A_CORE * pt.concurrency()) // kind.words, largest),
             largest_group=largest,
         )

@@ -28,7 +28,7 @@ from .searched import searched_table
 from .summary import Summary
 from .table import Table
 
-_OWN_MEMORY = 240 << 20  # of Python, a backend's compiler and the readers
+_OWN_MEMORY = 200 << 20  # of Python, a backend's compiler and the readers
 _COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
 

@@ -63,6 +63,7 @@ class Counter:
 
         def deal(batch: NDArray[np.uint8]) -> None:
             with pt.use(backend, threads):
+                self._partitions.flush()  # now, since it leaves the reader a core
                 self._deal(Windows(batch, self._kind, self._budget.bits))
 
         with ThreadPoolExecutor(1) as dealer:
@@ -75,6 +76,7 @@ class Counter:
                     deal(batch)
             if dealing:
                 dealing.result()
+        self._partitions.flush()
 
     def _deal(self, windows: Windows) -> None:
         partitions = self._partitions

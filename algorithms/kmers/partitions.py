@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import tempfile
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from .keys import Kind
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_STAGED_BYTES = 1 << 20
+_STAGED = 1 << 17  # words that are written at a time
 
 
 class Spill:
@@ -27,39 +28,39 @@ class Spill:
 
     def __init__(self, folder: str | None, dtype: np.dtype[Any]) -> None:
         self._folder, self.length = folder, 0
-        self._staged = np.empty(_STAGED_BYTES // dtype.itemsize, dtype)
+        self._staged = np.empty(_STAGED, dtype)
         self._file: IO[bytes] | None = None
 
     @contextlib.contextmanager
-    def _opened(self, at: int) -> Iterator[IO[bytes]]:
+    def _opened(self) -> Iterator[IO[bytes]]:
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            self._file.seek(at * self._staged.itemsize)
             yield self._file
-            self._file.flush()
         except OSError as error:
             raise pt.ArgumentError(
                 f"{self._folder or tempfile.gettempdir()}: {cause_of(error)}, and k-mers must be "
                 "spilled there: choose another temporary folder, or allow more memory"
             ) from None
 
-    def _parts(self, view: pt.View) -> Iterator[tuple[pt.View, Any]]:
-        for first in range(0, len(view), len(self._staged)):
-            part = view[first : first + len(self._staged)]
-            yield part, self._staged[: len(part)]
-
     def append(self, view: pt.View) -> None:
-        with self._opened(self.length) as file:
-            for part, staged in self._parts(view):
-                pt.deep_copy(staged, part)
-                file.write(staged)
+        with self._opened() as file:
+            for first in range(0, len(view), _STAGED):
+                part = view[first : first + _STAGED]
+                pt.deep_copy(self._staged[: len(part)], part)
+                file.write(self._staged[: len(part)])
+            file.flush()
         self.length += len(view)
 
-    def read(self, view: pt.View, first: int) -> None:
-        with self._opened(first) as file:
-            for part, staged in self._parts(view):
-                file.readinto(staged)  # type: ignore[attr-defined]
-                pt.deep_copy(part, staged)
+    def gather(self, view: pt.View, stretches: list[tuple[int, int]]) -> None:
+        """Fill the View from these places, each a start and a length."""
+        staged, size, filled = np.empty(len(view), view.dtype), view.dtype.itemsize, 0
+        with self._opened() as file:
+            for start, length in stretches:
+                part = staged[filled : filled + length].data
+                if os.preadv(file.fileno(), [part], start * size) != length * size:
+                    raise OSError("a temporary file was cut short")
+                filled += length
+        pt.deep_copy(view, staged)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):  # it would flush again what did not fit
@@ -79,12 +80,19 @@ class Partitions:
         # For each run: whether it is spilled, where it starts, and where its buckets do within it.
         self._runs: list[tuple[bool, int, NDArray[np.uint32]]] = []
         self._filled = 0
+        self._unwritten: pt.View | None = None
 
     def _entries(self, first: int, count: int) -> Any:
         return self.entries[first * self._words : (first + count) * self._words]
 
     def has_room(self, windows: Windows) -> bool:
         return self._filled + windows.count <= self._resident
+
+    def flush(self) -> None:
+        """Write the last run, if it is to be spilled. It must come before any other call."""
+        if self._unwritten is not None:
+            self.spill.append(self._unwritten)
+            self._unwritten = None
 
     def add(self, windows: Windows) -> None:
         spills = not self.has_room(windows)
@@ -94,7 +102,7 @@ class Partitions:
         entries = self._entries(self._resident if spills else start, windows.count)
         windows.deal(entries)
         if spills:
-            self.spill.append(entries)
+            self._unwritten = entries
         else:
             self._filled += windows.count
 
@@ -108,11 +116,13 @@ class Partitions:
 
     def load(self, cuts: NDArray[np.int64]) -> NDArray[np.int64]:
         """Bring all between each run's first and last cut into `entries`. Gives the cuts there."""
-        loaded, free = cuts.copy(), self._resident
-        for (is_spilled, start, _), own in zip(self._runs, loaded, strict=True):
-            first, count = int(own[0]), int(own[-1] - own[0])
-            own += free - first if is_spilled else start
-            if is_spilled and count:
-                self.spill.read(self._entries(free, count), (start + first) * self._words)
-                free += count
-        return loaded
+        origins, stretches, free = [], [], self._resident
+        ends = cuts[:, [0, -1]].tolist()
+        for (is_spilled, start, _), (first, end) in zip(self._runs, ends, strict=True):
+            origins.append(free - first if is_spilled else start)
+            if is_spilled and end > first:
+                stretches.append(((start + first) * self._words, (end - first) * self._words))
+                free += end - first
+        if stretches:
+            self.spill.gather(self._entries(self._resident, free - self._resident), stretches)
+        return cuts + np.array(origins, np.int64)[:, None]
