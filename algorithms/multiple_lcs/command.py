@@ -67,6 +67,10 @@ def _run(options: argparse.Namespace) -> None:
     if options.plot:
         check_plot(options.plot, [options.file])
     strings = read_strings(options.file, options.format, keep_case=options.keep_case)
+    if all(isinstance(each, bytes) and each.endswith((b" ", b"\t")) for each in strings):
+        print(
+            "portable mlcs: every line ends in a space, which counts as a letter", file=sys.stderr
+        )
     chosen = {name: value for name in _NAMES if (value := getattr(options, name)) is not None}
     with progress_bar(options.method) as draw:
         result = multiple_lcs(

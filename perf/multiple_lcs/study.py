@@ -25,6 +25,7 @@ from ..contest import Entrants, hold
 from ..listing import read_rows
 from ..sections import Section
 
+_NUMBER = re.compile(r"\d+(,\d\d?|\.\d+)?([eE][+-]?\d\d?)?")  # 1,234 would be ambiguous
 _SEEDS = 5
 _TIMED_COUNTS = (10, 100)  # of strings, in the instances on which the colony is timed
 _BY_HAND = {"by hand, static": 0, "by hand, dynamic": 1}  # and the ants in a chunk
@@ -37,16 +38,19 @@ class Listed(NamedTuple):
 
 
 def read_instances(path: str) -> list[Listed]:
-    """A CSV file whose column `file` names files beside it. Its other columns are numbers."""
-    instances: list[Listed] = []
-    for number, row in read_rows(path):
-        name = row.pop("file", "")
-        if not name or not all(re.fullmatch(r"\d+([.,]\d\d?)?", each) for each in row.values()):
-            raise pt.InputError(
-                f"{path}, line {number}: expected a name under the heading file, and plain numbers "
-                "under the others"
-            )
-        published = {heading: float(each.replace(",", ".")) for heading, each in row.items()}
+    """A CSV file whose column `file` names files beside it. Its columns of numbers are shown."""
+    rows, instances = read_rows(path), list[Listed]()
+    numeric = {name for _, row in rows for name in row if name and _NUMBER.fullmatch(row[name])}
+    for number, row in rows:
+        name, published = row.pop("file", ""), {}
+        if not name:
+            raise pt.InputError(f"{path}, line {number}: expected a name under the heading file")
+        for heading in filter(numeric.__contains__, row):
+            if not _NUMBER.fullmatch(row[heading]):
+                raise pt.InputError(
+                    f"{path}, line {number}: {row[heading]!r} under {heading} is no plain number"
+                )
+            published[heading] = float(row[heading].replace(",", "."))
         if instances and published.keys() != instances[0].published.keys():
             raise pt.InputError(f"{path}, line {number}: this row has fewer or more fields")
         instances.append(Listed(name, read_strings(Path(path).parent / name), published))

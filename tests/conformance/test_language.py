@@ -246,3 +246,15 @@ def test_awkward_names(backend):
     out = np.zeros(1, int)
     pt.parallel_for(1, scope["double"], out, 2, 3, 1000)
     assert out[0] == 1080
+
+
+def test_a_prefetch_changes_nothing_wherever_it_points(backend):
+    @pt.kernel
+    def doubled(i, x):
+        pt.prefetch(x, i + 1)
+        pt.prefetch(x[::2], i - 1_000_000)
+        x[i] *= 2
+
+    x = np.arange(5)
+    pt.parallel_for(len(x), doubled, x)
+    assert x.tolist() == [0, 2, 4, 6, 8]

@@ -95,6 +95,12 @@ def test_output(saved, capsysbinary):
     assert capsysbinary.readouterr().out == b"3\tAGT\n"
 
 
+def test_trailing_spaces_are_letters_and_are_pointed_out(saved, capsys):
+    assert main(["mlcs", saved(b"AC \nCA \n")]) == 0
+    printed = capsys.readouterr()
+    assert (printed.out[0], "every line ends in a space" in printed.err) == ("2", True)
+
+
 def test_options_reach_the_method_and_the_plot_is_drawn(saved, tmp_path, capsys):
     strings, picture = random_strings(4, 80), tmp_path / "plot.svg"
     path = saved(b"\n".join(strings), "$a_^$<b>")
