@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import errno
 import gc
 import os
 import signal
@@ -15,6 +16,7 @@ from typing import NoReturn
 from . import __version__
 from .console import Command, at_least
 from .errors import PortableError
+from .files import cause_of
 from .selection import entry_points, use
 
 
@@ -76,11 +78,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or Python complains at exit
-        return 141
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC) or error.filename:
+            raise
+        # Or Python would flush standard output again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:
+            return 141
+        print(f"portable {options.name}: {cause_of(error)}", file=sys.stderr)
+        return 2
     return status or 0
 
 

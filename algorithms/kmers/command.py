@@ -54,6 +54,9 @@ def _check(options: argparse.Namespace) -> None:
     if not options.files and sys.stdin and sys.stdin.isatty():
         raise pt.ArgumentError("name a file, or pipe one in")
     options.files = options.files or ["-"]
+    options.dump, options.histo = (
+        "-" if each == "/dev/stdout" else each for each in (options.dump, options.histo)
+    )
     if [options.dump, options.histo].count("-") + options.json > 1:
         raise pt.ArgumentError("only one of --dump, --histo and --json can have standard output")
     used = list(options.files)

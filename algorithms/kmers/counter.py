@@ -44,6 +44,7 @@ class Counter:
         self._hasher = Hasher(self._partitions.entries, kind.words, budget)
         self._folded = Table.empty(0, kind.words)
         self._spans = np.zeros((1 << budget.bits, 2), np.int64)  # of each bucket in that
+        self._is_abandoned = False
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +67,8 @@ class Counter:
                 self._partitions.flush()  # now, since it leaves the reader a core
                 self._deal(Windows(batch, self._kind, self._budget.bits))
 
-        with ThreadPoolExecutor(1) as dealer:
+        dealer = ThreadPoolExecutor(1)
+        try:
             for batch in batches(pieces, self._budget.batch, self._kind):
                 if dealing:
                     dealing.result()
@@ -76,6 +78,11 @@ class Counter:
                     deal(batch)
             if dealing:
                 dealing.result()
+        except BaseException:
+            self._is_abandoned = True  # so that Ctrl-C does not wait for a whole fold
+            raise
+        finally:
+            dealer.shutdown()
         self._partitions.flush()
 
     def _deal(self, windows: Windows) -> None:
@@ -92,7 +99,7 @@ class Counter:
         folded, filled = Table.empty(most_rows, self._kind.words), 0
         spans = np.zeros_like(self._spans)
         for table, buckets, own in self._parts():
-            if filled + len(table) > most_rows:
+            if filled + len(table) > most_rows or self._is_abandoned:
                 return
             folded[filled : filled + len(table)] = table
             spans[buckets, 0] = filled + own[:, 0] - spans[buckets, 1]  # a bucket may come in parts

@@ -146,6 +146,7 @@ def test_empty_views(backend):
 
 
 @pytest.mark.large
+@pytest.mark.full_on("opencl")
 def test_more_indices_than_an_int32_holds(backend):
     @pt.kernel
     def mark_ends(i, out, first):

@@ -112,6 +112,7 @@ def test_an_empty_range_gives_the_identity(backend):
     assert results == (0, 1, 127, -128, (127, -1), (-128, -1), False, True)
 
 
+@pytest.mark.full_on("debug")
 def test_multidimensional_reductions_go_in_row_major_order(backend):
     @pt.kernel
     def twice(i, j, k, x):

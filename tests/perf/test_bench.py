@@ -30,6 +30,7 @@ def check_baseline(baseline, backend, more=()):
 
 
 @pytest.mark.not_on("oclgrind", "debug")
+@pytest.mark.full_on("numba")
 def test_hand_written_kernels_are_right(backend):
     blocks = block_cases(4096)[:-1]
     check_baseline(hand_written(backend), backend, blocks)

@@ -65,7 +65,7 @@ def test_against_counting(kmers, method, k):
     check(kmers, k, True, method)
 
 
-@pytest.mark.full_on("opencl", "debug", "oclgrind", "cuda-host")
+@pytest.mark.full_on("opencl", "debug", "oclgrind")
 def test_on_every_backend(backend, tmp_path):
     records = awkward(6, 30)
     (tmp_path / "input.fa").write_text(fasta(records))
@@ -112,6 +112,12 @@ def test_spilling_leaves_nothing(kmers, tmp_path, monkeypatch):
     assert sizes[0] > 25_000
     assert (tmp_path / "tight").read_bytes() == (tmp_path / "roomy").read_bytes()
     assert sorted(os.listdir()) == ["input.fa", "roomy", "tight"]
+
+
+def test_a_full_disk_on_standard_output():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "-k", "3"], input=b"ACGT", stdout=full, stderr=-1)
+    assert (done.returncode, done.stderr) == (2, b"portable kmers: no space left on device\n")
 
 
 def test_pipes_at_both_ends():

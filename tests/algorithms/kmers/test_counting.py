@@ -43,7 +43,7 @@ def test_small_inputs(backend):
     check(awkward(21, 12), 21, True)
 
 
-@pytest.mark.full_on("opencl", "oclgrind", "cuda-host")
+@pytest.mark.full_on("oclgrind")
 def test_small_inputs_with_long_keys(backend):
     check(awkward(34, 12), 34, True)
 
@@ -122,7 +122,7 @@ def test_batches_and_memory_change_nothing(backend, k, tmp_path):
 
 
 @pytest.mark.parametrize("k", [21, 34])
-@pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("oclgrind", "opencl", "debug")
 def test_a_bucket_with_more_keys_than_fit(backend, k):
     sequences = ["AAAAAAC" + dna(k - 8, seed % 14) + "C" for seed in range(20)] + ["A" * (k + 300)]
     assert streamed(sequences, k, Budget(10, 400, 10, 0, 16, 24))

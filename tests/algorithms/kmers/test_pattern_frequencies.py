@@ -37,6 +37,7 @@ def test_small_texts(backend, method):
 
 @methods
 @pytest.mark.not_on("oclgrind", "debug")
+@pytest.mark.full_on("cuda-host")
 def test_lengths_around_every_edge(backend, method):
     rng = np.random.default_rng(1)
     for k in [*range(1, 11), 15, 16, 17, 31, 32, 33, 64, 255, 257, 1024]:
@@ -56,6 +57,7 @@ def test_hash_collisions_are_not_counted(backend, method):
 
 @methods
 @pytest.mark.not_on("oclgrind", "debug")
+@pytest.mark.full_on("cuda-host")
 def test_large_alphabets(backend, method):
     text = np.tile(np.random.default_rng(3).permutation(300) * 2**40 - 7, 2)[:-9]
     for k in (1, 12):
@@ -69,6 +71,7 @@ def test_counts_have_no_cap(backend):
 
 @methods
 @pytest.mark.large
+@pytest.mark.full_on("opencl")
 def test_real_dna(backend, method):
     [record] = read_sequences(real_data("dna/s43794.txt"))
     counts = pattern_frequencies(record.sequence, 12, method)

@@ -120,6 +120,7 @@ def fitting(string, word):
 
 
 @pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("opencl")
 def test_the_probability_and_expected_length_guides(backend):
     strings = random_strings(3, 50)
     instance, _, rests, costs = first_costs(strings, "probability")
@@ -189,6 +190,7 @@ def test_the_guides_for_related_strings(backend, monkeypatch):
 
 
 @pytest.mark.full_on("debug", "oclgrind", "cuda-host")
+@pytest.mark.full_on("opencl")
 def test_related_strings_get_guides_of_their_own(backend):
     strings = [b"GATTACAGCGTC", b"GATTAAGCGTCA", b"ATTACAGGTC"]
     result = multiple_lcs(strings, width=2)

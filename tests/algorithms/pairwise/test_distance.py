@@ -99,6 +99,7 @@ def test_alphabets(backend, size):
 
 @pytest.mark.large
 @pytest.mark.not_on("opencl-gpu")
+@pytest.mark.full_on("opencl")
 def test_real_pairs(backend):
     for a, b, distance, _ in pairs.real_pairs():
         methods = (

@@ -48,6 +48,7 @@ def test_small_pairs_by_the_textbook(backend, monkeypatch):
 
 
 @pytest.mark.large
+@pytest.mark.full_on("opencl")
 def test_against_biopython(backend):
     generator = random.Random(1)
     for a, b in pairs.pairs_around([16, 64], seed=6):

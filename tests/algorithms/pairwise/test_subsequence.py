@@ -20,6 +20,7 @@ def check(a, b, length, methods, **sizes):
     return sequence
 
 
+@pytest.mark.full_on("oclgrind")
 def test_small_pairs_by_the_textbook(backend, monkeypatch):
     monkeypatch.setattr(quadrants, "_TRACED_SIDE", 40)
     monkeypatch.setattr(paths, "_SMALL_LEAF_CELLS", 3000)
@@ -51,6 +52,7 @@ def test_word_block_and_band_edges(backend):
 
 @pytest.mark.large
 @pytest.mark.not_on("opencl-gpu")
+@pytest.mark.full_on("opencl")
 def test_real_pairs(backend):
     for a, b, _, length in pairs.real_pairs():
         check(a, b, length, METHODS if len(a) < 20_000 else ["auto"])
