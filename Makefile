@@ -6,10 +6,14 @@ CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,
 SOURCE := portable backends algorithms perf
 DEV := .venv/bin
 
-.PHONY: bench bench-pairwise test test-full conformance lint clean
+.PHONY: bench bench-full bench-pairwise test test-full conformance lint clean
 
 bench: .venv-bench/installed
-	.venv-bench/bin/portable bench $(ARGS)
+	.venv-bench/bin/portable bench --quick $(ARGS)
+
+bench-full: .venv-bench/installed
+	.venv-bench/bin/pip install --quiet --editable ".[perf,peers]"
+	.venv-bench/bin/portable bench --out results $(ARGS)
 
 bench-pairwise: .venv-bench/installed
 	.venv-bench/bin/pip install --quiet --editable ".[peers]"

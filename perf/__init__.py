@@ -1,1 +1,5 @@
-"""Benchmarks: the layer beside hand-written kernels, on every backend."""
+"""The portability study: benchmarks, experiments, and reports of both."""
+
+from .cases import Case, Problem, case
+
+__all__ = ["Case", "Problem", "case"]

@@ -22,6 +22,8 @@ class Outcome:
     name: str
     samples: dict[str, list[float]] = field(default_factory=dict)  # seconds a call
     wrong: list[str] = field(default_factory=list)
+    size: int = 0
+    facts: dict[str, dict[str, Any]] = field(default_factory=dict)  # an entrant's own, for its rows
 
     def seconds(self, entrant: str) -> float:
         return statistics.median(self.samples[entrant])
@@ -43,9 +45,9 @@ def _timed(run: Callable[[], Any], repeats: int) -> float:
     return (time.perf_counter() - started) / repeats
 
 
-def hold(name: str, entrants: Entrants, expected: Any, seconds: float) -> Outcome:
+def hold(name: str, size: int, entrants: Entrants, expected: Any, seconds: float) -> Outcome:
     """An entrant whose result is not `expected` is named, and is not timed."""
-    outcome, repeats = Outcome(name), {}
+    outcome, repeats = Outcome(name, size=size), {}
     for entrant, run in entrants.items():
         if not np.array_equal(run(), expected):
             outcome.wrong.append(entrant)

@@ -1,15 +1,19 @@
-"""A group of contests as a table and as JSON."""
+"""A group of contests as a table, as JSON and as rows."""
 
 from __future__ import annotations
 
 import statistics
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import portable as pt
 from portable.console import duration, table
 
 from .contest import Outcome
+from .results.rows import NATIVE, PORTABLE, Row
 
+_PEERS = ("edlib", "RapidFuzz", "WFA2", "Jellyfish", "KMC")
 Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is measured against
 
 
@@ -17,6 +21,17 @@ def _formatted(column: tuple[float, ...]) -> list[str]:
     is_whole = all(each == int(each) for each in column) or min(column) >= 1000
     decimals = 0 if is_whole else 2 if min(column) < 5 else 1
     return [f"{each:,.{decimals}f}" for each in column]
+
+
+def _facts(entrant: str, backends: list[str]) -> dict[str, Any]:
+    """An entrant is a backend, a peer, a baseline, or a method on the first backend."""
+    backend = entrant if entrant in backends else backends[0]
+    facts = {"backend": backend, "variant": PORTABLE, "threads": pt.concurrency(backend)}
+    if entrant.startswith(_PEERS):
+        return facts | {"backend": "numba", "variant": entrant, "threads": pt.concurrency("numba")}
+    if entrant.startswith("by hand"):
+        facts |= {"backend": "numba", "variant": NATIVE, "threads": pt.concurrency("numba")}
+    return facts if entrant in backends else facts | {"options": f"method={entrant}"}
 
 
 @dataclass
@@ -59,10 +74,24 @@ class Section:
         rows = zip(self.figures, *map(_formatted, columns), strict=True)
         return [["", *headings], *map(list, rows)]
 
-    def text(self) -> str:
+    def tables(self) -> list[list[list[str]]]:
         parts = [self._times()] if self.outcomes else []
-        parts += [self._figures()] if self.figures else []
-        tables = (table(rows, "<" + ">" * (len(rows[0]) - 1)) for rows in parts)
+        return [*parts, self._figures()] if self.figures else parts
+
+    def rows(self, experiment: str, problem: str, backends: list[str]) -> list[Row]:
+        rows = []
+        for outcome in self.outcomes:
+            for entrant in (*outcome.samples, *outcome.wrong):
+                facts = _facts(entrant, backends) | outcome.facts.get(entrant, {})
+                facts |= {"experiment": experiment, "input": outcome.name}
+                facts["device"] = pt.get_backend(facts["backend"]).device
+                row = partial(Row, problem, outcome.size, **facts)
+                samples = enumerate(outcome.samples.get(entrant, []))
+                rows += [row(seconds=each, repeat=n) for n, each in samples] or [row(correct=False)]
+        return rows
+
+    def text(self) -> str:
+        tables = (table(rows, "<" + ">" * (len(rows[0]) - 1)) for rows in self.tables())
         warning = f"the host took {self.stolen:.0%} of the time" if self.stolen >= 0.03 else ""
         return "\n".join(filter(None, [self.title, *tables, self.note, warning]))
 

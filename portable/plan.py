@@ -75,7 +75,8 @@ class Plan:
         self.signature = Signature(self.session, kernel, self.rank, own, out)
         types = self.signature.types, self.signature.out
         subject = type(self), kernel, form, types, reducer, self.gpu_shaped
-        self._kept = Translations(None if self.checks_bounds else subject, self.session.outside)
+        kept = None if self.checks_bounds else subject
+        self._kept = Translations(kept, self.session.outside, kernel.name, backend)
         body = self._kept.get(("facts",), self._facts)
         if reducer is ...:  # whatever suits the kernel
             reducer = None if body.result == NONE else _sums(body.result)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Event(NamedTuple):
-    kind: str  # "launch", "transfer" or "compile"
+    kind: str  # "launch", "transfer", "translate" or "compile"
     label: str
     backend: str
     start: float
@@ -97,7 +97,7 @@ class profile:  # noqa: N801 - it reads as a function
                 duration(seconds / count),
                 f"{size:,}" * bool(size),
             )
-            for kind in ("launch", "transfer", "compile")
+            for kind in ("launch", "transfer", "translate", "compile")
             for label, (count, seconds, size) in self.totals(kind).items()
         ]
         return table([("kind", "label", "count", "total", "each", "bytes"), *rows], "<<>>>>")

@@ -21,6 +21,7 @@ from . import cache
 from .compiler.fingerprints import NoFingerprintError, fingerprint
 from .compiler.outside import Outside
 from .functions import IMPORTED_AT
+from .profiling import timed
 
 T = TypeVar("T")
 _KIND = "translations"
@@ -48,13 +49,19 @@ def _compiler() -> str | None:
 class Translations:
     """Those of one plan, which `subject` describes. With None, nothing is kept."""
 
-    def __init__(self, subject: Any, outside: Outside) -> None:
-        self._outside, self._key = outside, []
+    def __init__(self, subject: Any, outside: Outside, label: str, backend: Any) -> None:
+        self._outside, self._key, self._event = outside, [], (label, backend)
         with contextlib.suppress(NoFingerprintError):
             if subject is not None and (compiler := _compiler()):
                 self._key = [compiler, fingerprint(subject)]
 
     def get(self, part: tuple[Any, ...], translate: Callable[[], T]) -> T:
+        if isinstance(self._event[1], type):  # only its code is wanted, so there is no device
+            return self._find(part, translate)
+        with timed("translate", *self._event):
+            return self._find(part, translate)
+
+    def _find(self, part: tuple[Any, ...], translate: Callable[[], T]) -> T:
         if not self._key:
             return translate()
         key = [*self._key, repr(part)]

@@ -65,7 +65,7 @@ class Counter:
         def deal(batch: NDArray[np.uint8]) -> None:
             with pt.use(backend, threads):
                 self._partitions.flush()  # now, since it leaves the reader a core
-                self._deal(Windows(batch, self._kind, self._budget.bits))
+                self.deal(Windows(batch, self._kind, self._budget.bits))
 
         dealer = ThreadPoolExecutor(1)
         try:
@@ -85,7 +85,12 @@ class Counter:
             dealer.shutdown()
         self._partitions.flush()
 
-    def _deal(self, windows: Windows) -> None:
+    def restart(self) -> None:
+        """Forget every k-mer, but keep the memory."""
+        self._partitions.clear()
+        self.skipped, self._folded, self._spans[:] = 0, self._folded[:0], 0
+
+    def deal(self, windows: Windows) -> None:
         partitions = self._partitions
         self.skipped += windows.skipped
         if not partitions.has_room(windows) and not partitions.spill.length:

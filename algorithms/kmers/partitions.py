@@ -47,7 +47,7 @@ class Spill:
             for first in range(0, len(view), _STAGED):
                 part = view[first : first + _STAGED]
                 pt.deep_copy(self._staged[: len(part)], part)
-                file.write(self._staged[: len(part)])
+                file.write(self._staged[: len(part)].data)
             file.flush()
         self.length += len(view)
 

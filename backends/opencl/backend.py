@@ -103,14 +103,21 @@ class OpenCLBackend(DriverBackend):
         options = ["-cl-std=CL1.2", "-w"]
         if program.fastmath:
             options.append("-cl-unsafe-math-optimizations")
-        elif device.single_fp_config & self.cl.device_fp_config.CORRECTLY_ROUNDED_DIVIDE_SQRT:
+        try:
+            built = self.build_source(source, options + self.exact_options(program.fastmath))
+            return _Kernel(self, program, built)
+        except self.cl.Error as error:
+            raise self.failure(error) from None
+
+    def exact_options(self, fastmath: bool = False) -> list[str]:
+        """Those with which this device gives the right bits."""
+        device, options = self.cl_device, []
+        rounding = self.cl.device_fp_config.CORRECTLY_ROUNDED_DIVIDE_SQRT
+        if not fastmath and device.single_fp_config & rounding:
             options.append("-cl-fp32-correctly-rounded-divide-sqrt")
         if discovery.is_simulator(device):  # it lacks intrinsics that its own optimiser emits
             options += ["-cl-opt-disable", "-Dalways_inline=noinline"]
-        try:
-            return _Kernel(self, program, self.build_source(source, options))
-        except self.cl.Error as error:
-            raise self.failure(error) from None
+        return options
 
     def build_source(self, source: str, options: list[str]) -> Any:
         """A built PyOpenCL program, from the disk cache if it is there."""

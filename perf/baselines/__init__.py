@@ -9,10 +9,16 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from importlib import import_module, resources
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import portable as pt
-from portable.algorithms.kmers.frequencies import PatternSearch
+
+if TYPE_CHECKING:
+    from portable.algorithms.kmers.frequencies import PatternSearch
+    from portable.algorithms.multiple_lcs.ants import Colonies
+    from portable.algorithms.multiple_lcs.enumeration import Sweep
+
+    from .layouts import Taker
 
 Candidates = dict[str, Callable[[], Any]]
 _BY_BACKEND = {"NumbaBackend": "numba", "OpenCLBackend": "opencl", "CudaBackend": "cuda"}
@@ -38,6 +44,16 @@ class Baseline(Protocol):
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates: ...
 
     def scan(self, out: pt.View, x: pt.View) -> Candidates: ...
+
+    def construct(self, colonies: Colonies) -> Candidates: ...
+
+    def update(self, colonies: Colonies) -> Candidates: ...
+
+    def fill_gap(self, sweep: Sweep) -> Candidates: ...
+
+    def count_kmers(self, batch: Any, distinct: int, take: Taker) -> Candidates: ...
+
+    def edit_distance(self, a: str, b: str) -> Candidates: ...
 
 
 def hand_written(backend: pt.Backend) -> Baseline | None:

@@ -1,5 +1,4 @@
 // The matrix product, stencil, histogram and scan as a GPU wants them, for OpenCL and CUDA.
-// The including file defines the integer types and the words in capitals.
 
 KERNEL matrix_product(GLOBAL float* RESTRICT c, GLOBAL const float* RESTRICT a,
                       GLOBAL const float* RESTRICT b, i64 n)

@@ -1,18 +1,3 @@
-typedef unsigned char u8; typedef unsigned short u16; typedef unsigned u32;
-typedef unsigned long long u64; typedef long long i64;
-
-static __device__ __forceinline__ u64 load_word(const u8* bytes)
-{
-    const unsigned skipped = (u64)bytes & 7;
-    const u64* words = (const u64*)(bytes - skipped);
-    return skipped ? words[0] >> 8 * skipped | words[1] << (64 - 8 * skipped) : words[0];
-}
-
-#define GLOBAL
-#define FUNCTION static __device__ __forceinline__
-#define UNROLL _Pragma("unroll")
-#define LOAD_WORD load_word
-#define CTZ(x) __clzll(__brevll(x))
 #include "search.h"
 
 #define THREAD ((i64)blockIdx.x * blockDim.x + threadIdx.x)
@@ -73,13 +58,4 @@ extern "C" __global__ void hash3(SEARCH, const u8* __restrict__ grams)
     if (THREAD < patterns) frequencies[THREAD] = count_hash3(text, grams, THREAD, k, windows);
 }
 
-#define KERNEL extern "C" __global__ void
-#define RESTRICT __restrict__
-#define SHARED __shared__
-#define BARRIER __syncthreads()
-#define GROUP ((i64)blockIdx.x)
-#define GROUPS ((i64)gridDim.x)
-#define MEMBER ((int)threadIdx.x)
-#define ADD32 atomicAdd
-#define ADD64 atomicAdd
 #include "blocks.h"

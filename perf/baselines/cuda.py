@@ -6,20 +6,23 @@ from collections.abc import Callable
 from typing import Any
 
 from . import read_source
-from .device import DeviceBaseline, exact
+from .device import exact
+from .device_algorithms import DeviceAlgorithms
 
 
-class HandWritten(DeviceBaseline):
+class HandWritten(DeviceAlgorithms):
     label = "hand-written, untuned"  # until it has been timed on a GPU
 
-    def __init__(self, backend: Any) -> None:
-        super().__init__(backend)
-        self._module = backend.build_source(read_source("cuda.cu"), ["--std=c++17"])
+    def build(self, source: str) -> Any:
+        options = ["--std=c++17", *["--fmad=false"] * source.endswith(".h")]
+        return self.backend.build_source(read_source("cuda.h") + read_source(source), options)
 
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
         device = self.backend.cupy.cuda.Device(self.backend.index)
+        source, _, name = name.rpartition(":")
+        module = self.program(source or "cuda.cu")
         with device:
-            kernel = self._module.get_function(name)
+            kernel = module.get_function(name)
         grid, values = (-(-items // group),), tuple(map(exact, arguments))
 
         def run() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,8 @@ def exact(value: Any) -> Any:
     """A kernel's argument. All integers are 64-bit."""
     if isinstance(value, pt.View):
         return value.buffer.handle
+    if isinstance(value, np.float32):
+        return value
     return np.float64(value) if isinstance(value, float) else np.int64(value)
 
 
@@ -28,10 +31,17 @@ class DeviceBaseline(ABC):
 
     def __init__(self, backend: Any) -> None:
         self.backend = backend
+        self.program = functools.cache(self.build)
+
+    @abstractmethod
+    def build(self, source: str) -> Any: ...
 
     @abstractmethod
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
-        """A function that launches that kernel on at least so many threads."""
+        """A function that launches that kernel on at least so many threads.
+
+        An algorithm's kernel is named "source:name". Its arithmetic is exact, as the layer's is.
+        """
 
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
         return {

@@ -6,10 +6,9 @@ from llvmlite import ir
 from numba import float32, int64, njit, prange, set_parallel_chunksize, types, uint32, uint64
 from numba.extending import intrinsic
 
-from .numba_kernels import inlined, on_stack, wide_vectors
+from .numba_intrinsics import data_of, inlined, on_stack, serial, wide_vectors
 
 exact = njit(parallel=True, cache=True, error_model="numpy")
-serial = njit(error_model="numpy", _nrt=False)
 MOST_STRINGS, DRAWS, STRINGS_A_PART = 1024, 64, 16
 LOW = uint64(0xFFFFFFFF)
 
@@ -39,10 +38,7 @@ def add_skips(context, sums, least, skips, row, unit):
 
     def lower(context, builder, signature, args):
         sums, least, skips = (
-            context.make_array(kind)(context, builder, value).data
-            if isinstance(kind, types.Array)
-            else value
-            for kind, value in zip(signature.args[:3], args, strict=False)
+            data_of(context, builder, signature.args[n], args[n]) for n in range(3)
         )
         zero, wide = ir.IntType(64)(0), ir.VectorType(ir.IntType(32), 4)
         own = builder.load(_four(builder, skips, 16, builder.shl(args[3], zero.type(2))), align=2)

@@ -4,7 +4,8 @@
 import numpy as np
 from numba import float32, njit, prange, types, uint64
 
-from .numba_kernels import on_stack, parallel, wide_vectors
+from .numba_intrinsics import on_stack, wide_vectors
+from .numba_kernels import parallel
 
 TILE, ROWS, COLUMNS = 128, 4, 64
 AREA, HELD = TILE * TILE, ROWS * COLUMNS

@@ -2,14 +2,12 @@
 """Hand-written Numba. Subscripts are unsigned, which spares the test for wrap-around."""
 
 import numpy as np
-from llvmlite import ir
 from numba import njit, prange, types, uint8, uint32, uint64
-from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
+
+from .numba_intrinsics import inlined, load_word, on_stack, unlikely, wide_vectors
 
 parallel = njit(parallel=True, fastmath=True, cache=True, error_model="numpy")
-inlined = njit(forceinline=True, error_model="numpy", _nrt=False)
 TILE = 128
 
 
@@ -48,49 +46,6 @@ def dot(x, y):
 @njit(cache=True)
 def increment(counter):
     counter[0] += 1
-
-
-@intrinsic
-def wide_vectors(context):
-    """Let the calling function use the whole of AVX-512's registers, as the layer does."""
-
-    def lower(context, builder, signature, args):
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
-
-    return types.none(), lower
-
-
-@intrinsic
-def unlikely(context, condition):
-    def lower(context, builder, signature, args):
-        bit = ir.IntType(1)
-        expect = ir.FunctionType(bit, [bit, bit])
-        function = cgutils.get_or_insert_function(builder.module, expect, "llvm.expect.i1")
-        return builder.call(function, [args[0], bit(0)])
-
-    return types.boolean(types.boolean), lower
-
-
-@intrinsic
-def load_word(context, text, at):
-    def lower(context, builder, signature, args):
-        is_array = isinstance(text, types.Array)
-        data = context.make_array(text)(context, builder, args[0]).data if is_array else args[0]
-        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(64).as_pointer())
-        return builder.load(address, align=1)
-
-    return uint64(text, types.int64), lower
-
-
-@intrinsic(prefer_literal=True)
-def on_stack(context, dtype, size):
-    def lower(context, builder, signature, args):
-        array = cgutils.alloca_once(builder, context.get_data_type(dtype.dtype), size.literal_value)
-        array.align = 64
-        return array
-
-    return types.CPointer(dtype.dtype)(dtype, size), lower
 
 
 @inlined

@@ -1,19 +1,5 @@
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 
-typedef uchar u8; typedef ushort u16; typedef uint u32; typedef ulong u64; typedef long i64;
-typedef struct __attribute__((packed)) { ulong bits; } unaligned;
-
-#ifdef __AVX512F__
-#define WIDE __attribute__((target("tune=x86-64"), min_vector_width(512)))
-#else
-#define WIDE
-#endif
-#define KERNEL __kernel WIDE void
-#define GLOBAL __global
-#define FUNCTION static inline WIDE __attribute__((always_inline))
-#define UNROLL _Pragma("unroll")
-#define LOAD_WORD(bytes) (((__global const unaligned*)(bytes))->bits)
-#define CTZ(x) popcount(~(x) & ((x) - 1))
 #include "search.h"
 
 // Each comes with one element to a work-item, and with a stretch of them.

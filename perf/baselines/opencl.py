@@ -8,26 +8,32 @@ from typing import Any
 import portable as pt
 
 from . import Candidates, read_source
-from .device import DeviceBaseline, exact
+from .device import exact
+from .device_algorithms import DeviceAlgorithms
 
 _STRETCHES = 64  # divides every size that the stream cases use
+_BLOCKS = ("matrix_product", "stencil", "histogram", "scan_sums", "scan_rest")
 
 
-class HandWritten(DeviceBaseline):
+class HandWritten(DeviceAlgorithms):
     def __init__(self, backend: Any) -> None:
         super().__init__(backend)
-        options = ["-cl-mad-enable", "-w", *["-DGPU_SHAPED"] * backend.gpu_shaped]
-        self._programs = [
-            backend.build_source(read_source(name), options)
-            for name in ("opencl.cl", "opencl_blocks.cl")
-        ]
         if not backend.gpu_shaped:
             self.stream_groups, self.search_groups = (1024,), (1, 16)
 
+    def build(self, source: str) -> Any:
+        backend, text = self.backend, read_source("opencl.h")
+        options = ["-w", *["-DGPU_SHAPED"] * backend.gpu_shaped]
+        if source.endswith(".h"):
+            text += "#pragma OPENCL FP_CONTRACT OFF\n"
+        options += backend.exact_options() if source.endswith(".h") else ["-cl-mad-enable"]
+        return backend.build_source(text + read_source(source), options)
+
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
         backend, values = self.backend, [exact(each) for each in arguments]
-        [program] = (each for each in self._programs if name in each.kernel_names.split(";"))
-        kernel = backend.cl.Kernel(program, name)
+        source, _, name = name.rpartition(":")
+        source = source or ("opencl_blocks.cl" if name in _BLOCKS else "opencl.cl")
+        kernel = backend.cl.Kernel(self.program(source), name)
         kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in values])
         backend.limit_threads(pt.concurrency(backend))
         queue, size = backend.queue, (-(-items // group) * group,)

@@ -1,26 +1,7 @@
-#pragma OPENCL EXTENSION cl_khr_int64_base_atomics : enable
-
 #ifdef GPU_SHAPED
-typedef uint u32; typedef ulong u64; typedef long i64;
-#define KERNEL __kernel void
-#define GLOBAL __global
-#define RESTRICT restrict
-#define SHARED __local
-#define UNROLL _Pragma("unroll")
-#define BARRIER barrier(CLK_LOCAL_MEM_FENCE)
-#define GROUP ((long)get_group_id(0))
-#define GROUPS ((long)get_num_groups(0))
-#define MEMBER ((int)get_local_id(0))
-#define ADD32 atomic_add
-#define ADD64 atom_add
 #include "blocks.h"
 #else  // a CPU's: each work-item is a group, and takes a long stretch
 
-#ifdef __AVX512F__
-#define KERNEL __kernel __attribute__((target("tune=x86-64"), min_vector_width(512))) void
-#else
-#define KERNEL __kernel void
-#endif
 #define EACH(i, count) _Pragma("unroll") for (int i = 0; i < count; ++i)
 
 KERNEL matrix_product(__global float16* restrict c, __global const float16* restrict a,

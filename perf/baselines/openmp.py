@@ -54,8 +54,6 @@ def _argument(value: Any) -> Any:
 
 
 class OpenMP:
-    label = "C with OpenMP"
-
     def __init__(self, threads: int) -> None:
         self._libraries = {"default vectors": _build([])}
         if platform.machine() == "x86_64":  # the layer uses the full width, so C may too

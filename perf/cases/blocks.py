@@ -5,6 +5,8 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,8 @@ import numpy as np
 import portable as pt
 from portable.std.counting import count_into, itself
 
-from . import Case, Problem
+from . import Case, Problem, scaled
+from .stream import stream_length
 
 BINS = 1024
 
@@ -77,90 +80,75 @@ def _whole_numbers(shape: Any, dtype: Any, limit: int = 8) -> Any:
     return np.random.default_rng(0).integers(0, limit, shape, np.uint16).astype(dtype)
 
 
-def _filling(out: pt.View, expected: Any, layer: Any, by_hand: Any) -> Problem:
+def _filling(out: pt.View, expected: Any, run: Any, **facts: Any) -> Problem:
+    def check(_: Any) -> bool:
+        return np.array_equal(out.numpy(), expected)
+
+    return Problem(run, check, reset=lambda: out.fill(0), **facts)
+
+
+def _matrix_product(n: int) -> Problem:
+    left, right = _whole_numbers((2, n, n), np.float32)
+    a, b, c = map(pt.View, (left, right, 0 * left))
+    tiling = (64, 16, 4, 4) if pt.get_backend().gpu_shaped else (128, 128, 4, 64)
+    teams = pt.TeamPolicy((n // tiling[0]) ** 2)
+    run = functools.partial(pt.parallel_for, teams, matrix_product, c, a, b, *tiling)
+    by_hand = methodcaller("matrix_product", c, a, b)
+    return _filling(c, left @ right, run, by_hand=by_hand, work=2 * n**3)
+
+
+def _stencil(n: int) -> Problem:
+    grid = _whole_numbers((n, n), np.float32)
+    x, out = pt.View(grid), pt.View.zeros((n, n), pt.float32)
+    expected = np.pad((grid[:-2, 1:-1] + grid[2:, 1:-1] + grid[1:-1, :-2] + grid[1:-1, 2:]) / 4, 1)
+    inner = pt.MDRangePolicy((1, 1), (n - 1, n - 1))
+    run = functools.partial(pt.parallel_for, inner, stencil, out, x)
+    by_hand = methodcaller("stencil", out, x)
+    return _filling(out, expected, run, by_hand=by_hand, work=8 * n * n, nbytes=8 * n * n)
+
+
+def _histogram(size: int) -> Problem:
+    data = _whole_numbers(size, np.int32, BINS)
+    values, counts = pt.View(data), pt.View.zeros(BINS, pt.int64)
+    run = functools.partial(count_into, counts, values, itself)
+    by_hand = methodcaller("histogram", counts, values)
+    return _filling(counts, np.bincount(data, None, BINS), run, by_hand=by_hand, nbytes=4 * size)
+
+
+def _scan(size: int) -> Problem:
+    data = _whole_numbers(size, np.int64)
+    x, out = pt.View(data), pt.View.zeros(size, pt.int64)
+    run = functools.partial(pt.parallel_scan, size, element, x, out=out)
+    by_hand = methodcaller("scan", out, x)
+    return _filling(out, data.cumsum() - data, run, by_hand=by_hand, nbytes=16 * size)
+
+
+def _sort(size: int) -> Problem:
+    data = np.random.default_rng(0).integers(0, 2**64, size, np.uint64)
+    unsorted, keys, expected = pt.View(data), pt.View(data), np.sort(data)
+
+    def run() -> pt.View:
+        pt.deep_copy(keys, unsorted)  # as NumPy's sort makes a copy
+        pt.sort(keys)
+        return keys
+
+    peers = {"NumPy, stable": lambda: np.sort(data, kind="stable"), "NumPy": lambda: np.sort(data)}
+    is_on_host = not pt.get_backend().gpu_shaped
     return Problem(
-        layer, by_hand, lambda: out.fill(0), lambda _: np.array_equal(out.numpy(), expected)
+        run, lambda out: np.array_equal(out, expected), peers=peers if is_on_host else {}
     )
 
 
-def _matrix_case(size: int) -> Case:
-    n = max(round((32 * size) ** (1 / 3) / 128), 1) * 128
+def block_cases(scales: Sequence[float]) -> list[Case]:
+    def sizes(of_length: Callable[[int], float]) -> tuple[int, ...]:
+        return scaled(lambda scale: of_length(stream_length(scale)), scales)
 
-    def prepare(backend: pt.Backend) -> Problem:
-        left, right = _whole_numbers((2, n, n), np.float32)
-        a, b, c = (pt.View(each, backend) for each in (left, right, 0 * left))
-        tiling = (64, 16, 4, 4) if backend.gpu_shaped else (128, 128, 4, 64)
-        teams = pt.TeamPolicy((n // tiling[0]) ** 2)
-        layer = functools.partial(pt.parallel_for, teams, matrix_product, c, a, b, *tiling)
-        return _filling(c, left @ right, layer, lambda baseline: baseline.matrix_product(c, a, b))
-
-    return Case("matmul", prepare, 2 * n**3 / 1e9, "GFLOP/s")
-
-
-def _stencil_case(size: int) -> Case:
-    n = math.isqrt(size // 2) // 16 * 16 + 2
-
-    def prepare(backend: pt.Backend) -> Problem:
-        grid = _whole_numbers((n, n), np.float32)
-        x, out = pt.View(grid, backend), pt.View.zeros((n, n), pt.float32, backend)
-        expected = np.pad(
-            (grid[:-2, 1:-1] + grid[2:, 1:-1] + grid[1:-1, :-2] + grid[1:-1, 2:]) / 4, 1
-        )
-        layer = functools.partial(
-            pt.parallel_for, pt.MDRangePolicy((1, 1), (n - 1, n - 1)), stencil, out, x
-        )
-        return _filling(out, expected, layer, lambda baseline: baseline.stencil(out, x))
-
-    return Case("stencil", prepare, 8 * n * n / 1e9, "GB/s")
-
-
-def _histogram_case(size: int) -> Case:
-    def prepare(backend: pt.Backend) -> Problem:
-        data = _whole_numbers(size // 2, np.int32, BINS)
-        values, counts = pt.View(data, backend), pt.View.zeros(BINS, pt.int64, backend)
-        layer = functools.partial(count_into, counts, values, itself)
-        expected = np.bincount(data, minlength=BINS)
-        return _filling(
-            counts, expected, layer, lambda baseline: baseline.histogram(counts, values)
-        )
-
-    return Case("histogram", prepare, size / 2e9, "Gvalues/s")
-
-
-def _scan_case(size: int) -> Case:
-    def prepare(backend: pt.Backend) -> Problem:
-        data = _whole_numbers(size // 4, np.int64)
-        x, out = pt.View(data, backend), pt.View.zeros(len(data), pt.int64, backend)
-        layer = functools.partial(pt.parallel_scan, len(data), element, x, out=out)
-        return _filling(out, data.cumsum() - data, layer, lambda baseline: baseline.scan(out, x))
-
-    return Case("scan", prepare, size / 4e9, "Gvalues/s")
-
-
-def _sort_case(size: int) -> Case:
-    count = size * 10**7 // 2**25
-
-    def prepare(backend: pt.Backend) -> Problem:
-        data = np.random.default_rng(0).integers(0, 2**64, count, np.uint64)
-        unsorted, keys, expected = pt.View(data, backend), pt.View(data, backend), np.sort(data)
-
-        def layer() -> pt.View:
-            pt.deep_copy(keys, unsorted)  # as NumPy's sort makes a copy
-            pt.sort(keys)
-            return keys
-
-        peers = {
-            "NumPy's stable sort": lambda: np.sort(data, kind="stable"),
-            "NumPy's default sort": lambda: np.sort(data),
-        }
-        return Problem(
-            layer, lambda _: {}, lambda: None, lambda out: np.array_equal(out, expected), peers
-        )
-
-    return Case("sort", prepare, count / 1e6, "Mkeys/s", fewest_rounds=3)
-
-
-def block_cases(size: int) -> list[Case]:
-    """`size` is the length of the stream arrays, and scales these with it."""
-    makers = _matrix_case, _stencil_case, _histogram_case, _scan_case, _sort_case
-    return [make(size) for make in makers]
+    squares = sizes(lambda n: max(round((32 * n) ** (1 / 3) / 128), 1) * 128)
+    grids = sizes(lambda n: math.isqrt(n // 2) // 16 * 16 + 2)
+    return [
+        Case("matmul", _matrix_product, squares, "FLOP", "tiles of SIZE-square float32 matrices"),
+        Case("stencil", _stencil, grids, "B", "five points, on SIZE by SIZE float32 values"),
+        Case("histogram", _histogram, sizes(lambda n: n // 2), "values", "into 1,024 bins"),
+        Case("scan", _scan, sizes(lambda n: n // 4), "values", "prefix sums of SIZE int64 values"),
+        Case("sort", _sort, sizes(lambda n: n * 10**7 // 2**25), "keys", "SIZE random uint64 keys"),
+    ]

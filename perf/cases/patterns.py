@@ -2,52 +2,53 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
-
-import numpy as np
+from collections.abc import Sequence
 
 import portable as pt
 from portable.algorithms.kmers.frequencies import PatternSearch
 from portable.algorithms.letters import dense_codes
 
-from . import Case, Problem
+from . import Case, Problem, scaled
 
 METHODS = ("naive", "rabin-karp", "hash3")
+_COMPARISONS = 4 * 10**8  # of a pattern and a window, in a run on two cores
 
 
-def synthetic_dna(length: int) -> str:
-    return "".join(np.random.default_rng(0).choice(list("ACGT"), length))
-
-
-def pattern_cases(text: str, k: int, comparisons: int) -> list[Case]:
-    """`comparisons` is how many pairs of a pattern and a window one run should cover."""
+def pattern_cases(text: str, k: int, scales: Sequence[float]) -> list[Case]:
     codes, alphabet = dense_codes(text)
     windows = len(text) - k + 1
     if windows < 1 or alphabet > 256:
         raise pt.InputError(f"the benchmark needs at least k = {k} letters, of at most 256 kinds")
-    patterns = min(windows, max(comparisons // windows, 1))
-    wanted = [text[at : at + k] for at in range(patterns)]
-    known = set(wanted)
-    counts = Counter(filter(known.__contains__, (text[at : at + k] for at in range(windows))))
-    expected = [counts[pattern] for pattern in wanted]
 
-    def case(method: str) -> Case:
-        def prepare(backend: pt.Backend) -> Problem:
-            with pt.use(backend):
-                search = PatternSearch(codes, alphabet, k, method)
+    @functools.cache
+    def expected(patterns: int) -> list[int]:
+        wanted = [text[at : at + k] for at in range(patterns)]
+        known = set(wanted)
+        counts = Counter(filter(known.__contains__, (text[at : at + k] for at in range(windows))))
+        return [counts[pattern] for pattern in wanted]
 
-            def reset() -> None:
-                search.frequencies.fill(0)
-                if method != "naive":
-                    search.summaries.fill(0)
+    def prepare(method: str, size: int) -> Problem:
+        search = PatternSearch(codes, alphabet, k, method)
+        patterns = min(size * pt.concurrency(), windows)
 
-            return Problem(
-                lambda: pt.parallel_for(patterns, *search.prepare()),
-                lambda baseline: baseline.search(search, patterns),
-                reset,
-                lambda _: search.frequencies[:patterns].numpy().tolist() == expected,
-            )
+        def reset() -> None:
+            search.frequencies.fill(0)
+            if method != "naive":
+                search.summaries.fill(0)
 
-        return Case(method, prepare, patterns * windows / 1e9, "Gwindows/s", in_c=True)
+        return Problem(
+            lambda: pt.parallel_for(patterns, *search.prepare()),
+            lambda _: search.frequencies[:patterns].numpy().tolist() == expected(patterns),
+            reset=reset,
+            by_hand=lambda baseline: baseline.search(search, patterns),
+            work=patterns * windows,
+        )
 
-    return [case(method) for method in METHODS]
+    sizes = scaled(lambda scale: max(_COMPARISONS * scale // (2 * windows), 1), scales)
+    summary = "SIZE patterns a core, sought in the whole text"
+    return [
+        Case(name, functools.partial(prepare, name), sizes, "windows", summary, 1, ("OpenMP",))
+        for name in METHODS
+    ]

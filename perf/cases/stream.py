@@ -4,17 +4,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 import portable as pt
 
-from . import Case, Problem
+from ..phases import increment
+from . import FULL_LENGTH, Case, Problem, scaled
 
 SCALAR = 0.5
 _PERIOD = 1009
+_FRAMEWORKS = ("Taichi", "Warp")
+# Small whole numbers make every result exact, in any order and with any fusing.
+_FIRST, _SECOND = np.random.default_rng(0).integers(1, 64, (2, _PERIOD)).astype(float)
 
 
 @pt.kernel
@@ -42,50 +47,49 @@ def dot(i, x, y):
     return x[i] * y[i]
 
 
-@pt.kernel
-def increment(i, counter):
-    counter[i] += 1
+def _arrays(size: int) -> list[pt.View]:
+    return [pt.View(np.resize(period, size)) for period in (_FIRST, _SECOND)]
 
 
-def stream_cases(size: int) -> list[Case]:
-    # Small whole numbers make every result exact, in any order and with any fusing.
-    first, second = np.random.default_rng(0).integers(1, 64, (2, _PERIOD)).astype(float)
+def _elementwise(kernel: Any, expected: Any, arrays: int, size: int) -> Problem:
+    out, (x, y) = pt.View.empty(size), _arrays(size)
+    return Problem(
+        lambda: pt.parallel_for(size, kernel, out, x, y, SCALAR),
+        lambda _: _repeats(out, expected),
+        reset=lambda: out.fill(0),
+        by_hand=lambda baseline: baseline.stream(kernel.name, out, x, y, SCALAR),
+        work=8 * arrays * size,
+        nbytes=8 * arrays * size,
+    )
 
-    @functools.lru_cache(maxsize=2)
-    def arrays(backend: pt.Backend) -> tuple[pt.View, pt.View, pt.View]:
-        inputs = (pt.View(np.resize(period, size), backend) for period in (first, second))
-        return pt.View.zeros(size, backend=backend), next(inputs), next(inputs)
 
-    def elementwise(kernel: Any, expected: Any, moved: int) -> Case:
-        def prepare(backend: pt.Backend) -> Problem:
-            out, x, y = arrays(backend)
-            return Problem(
-                lambda: pt.parallel_for(size, kernel, out, x, y, SCALAR),
-                lambda baseline: baseline.stream(kernel.name, out, x, y, SCALAR),
-                lambda: out.fill(0),
-                lambda _: _repeats(out, expected),
-            )
+def _dot(size: int) -> Problem:
+    (x, y), products = _arrays(size), _FIRST * _SECOND
+    expected = size // _PERIOD * products.sum() + products[: size % _PERIOD].sum()
+    return Problem(
+        lambda: pt.parallel_reduce(size, dot, x, y),
+        lambda result: result == expected,
+        by_hand=lambda baseline: baseline.dot(x, y),
+        work=16 * size,
+        nbytes=16 * size,
+    )
 
-        return Case(kernel.name, prepare, moved * 8 * size / 1e9, "GB/s", in_c=True)
 
-    def prepare_dot(backend: pt.Backend) -> Problem:
-        _, x, y = arrays(backend)
-        products = first * second
-        expected = size // _PERIOD * products.sum() + products[: size % _PERIOD].sum()
-        return Problem(
-            lambda: pt.parallel_reduce(size, dot, x, y),
-            lambda baseline: baseline.dot(x, y),
-            lambda: None,
-            lambda result: bool(result == expected),
-        )
+def stream_cases(scales: Sequence[float]) -> list[Case]:
+    makers: dict[str, Callable[[int], Problem]] = {
+        "copy": functools.partial(_elementwise, copy, _FIRST, 2),
+        "mul": functools.partial(_elementwise, mul, SCALAR * _FIRST, 2),
+        "add": functools.partial(_elementwise, add, _FIRST + _SECOND, 3),
+        "triad": functools.partial(_elementwise, triad, _FIRST + SCALAR * _SECOND, 3),
+        "dot": _dot,
+    }
+    sizes, summary = scaled(stream_length, scales), "BabelStream's, on arrays of SIZE doubles"
+    rivals = "OpenMP", *_FRAMEWORKS
+    return [Case(name, make, sizes, "B", summary, 1, rivals) for name, make in makers.items()]
 
-    return [
-        elementwise(copy, first, 2),
-        elementwise(mul, SCALAR * first, 2),
-        elementwise(add, first + second, 3),
-        elementwise(triad, first + SCALAR * second, 3),
-        Case("dot", prepare_dot, 16 * size / 1e9, "GB/s", in_c=True),
-    ]
+
+def stream_length(scale: float) -> int:
+    return math.ceil(FULL_LENGTH * scale / 1024) * 1024
 
 
 def _repeats(view: pt.View, period: Any) -> bool:
@@ -95,15 +99,15 @@ def _repeats(view: pt.View, period: Any) -> bool:
     return all(np.array_equal(piece, expected[: len(piece)]) for piece in pieces)
 
 
-def launch_case() -> Case:
-    def prepare(backend: pt.Backend) -> Problem:
-        counter = pt.View.zeros(1, pt.int64, backend)
-        layer: Callable[[], None] = functools.partial(pt.parallel_for, 1, increment, counter)
-        return Problem(
-            layer,
-            lambda baseline: baseline.launch(counter),
-            lambda: counter.fill(0),
-            lambda _: bool(counter[0] == 1),
-        )
+def _launch(size: int) -> Problem:
+    counter = pt.View.zeros(size, pt.int64)
+    return Problem(
+        functools.partial(pt.parallel_for, size, increment, counter),
+        lambda _: counter[0] == 1,
+        reset=lambda: counter.fill(0),
+        by_hand=lambda baseline: baseline.launch(counter),
+    )
 
-    return Case("launch", prepare, 1e-3, "k/s", repeats=1000)
+
+def launch_case() -> Case:
+    return Case("launch", _launch, (1,), "launches", "a kernel of one item", 1000, _FRAMEWORKS)

@@ -44,7 +44,7 @@ class Counting:
             raise pt.InputError(f"{self._path}: expected at least {inputs.READ} letters of DNA")
         return np.frombuffer(letters.encode(), np.uint8)
 
-    def _contest(self, title: str, path: Path) -> Section:
+    def _contest(self, title: str, size: int, path: Path) -> Section:
         """Every dump is compared with a peer's, or without one with the first backend's."""
         folder = path.parent
         every = {each: programs.ours(path, each, self._threads) for each in self._backends}
@@ -58,7 +58,7 @@ class Counting:
             programs.run((every | peers)[name].timed, folder)
             return digests[name]
 
-        outcome = hold(title, {name: partial(run, name) for name in digests}, expected, 0)
+        outcome = hold(title, size, {name: partial(run, name) for name in digests}, expected, 0)
         return Section(
             f"canonical {programs.K}-mers, {self._threads} threads: {distinct:,} distinct",
             [outcome],
@@ -68,12 +68,14 @@ class Counting:
     def genome(self) -> Section:
         with _folder() as folder:
             path = inputs.write_fasta(folder / "genome.fa", self._genome)
-            return self._contest(f"a genome of {len(self._genome):,} bases", path)
+            return self._contest(
+                f"a genome of {len(self._genome):,} bases", len(self._genome), path
+            )
 
     def reads(self) -> Section:
         with _folder() as folder:
             path = inputs.write_reads(folder / "reads.fq", self._genome, self._bases)
-            return self._contest(f"{self._bases:,} bases of reads", path)
+            return self._contest(f"{self._bases:,} bases of reads", self._bases, path)
 
     def _compare(self, title: str, runs: dict[str, tuple[Path, list[str]]]) -> Section:
         """Files and flags, on the first backend. A file's counts must not depend on them."""
@@ -88,7 +90,7 @@ class Counting:
             result = programs.run(commands[name], path.parent), (path.parent / "histo").read_text()
             return bool(results.setdefault(path, result) == result)
 
-        outcome = hold(title, {name: partial(run, name) for name in runs}, True, 0)
+        outcome = hold(title, self._bases, {name: partial(run, name) for name in runs}, True, 0)
         if outcome.wrong:
             return Section(title, [outcome])
         first = next(iter(runs))

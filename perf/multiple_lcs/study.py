@@ -119,7 +119,9 @@ class Study:
                 }
                 for label, chunk in _BY_HAND.items() if "numba" in entrants else ():
                     entrants[label] = partial(self._history_by_hand, strings, chunk)
-                section.outcomes.append(hold(name, entrants, [*entrants.values()][-1](), 0))
+                section.outcomes.append(
+                    hold(name, len(strings), entrants, [*entrants.values()][-1](), 0)
+                )
         return section
 
     def _history(self, strings: Any, backend: str) -> list[int]:

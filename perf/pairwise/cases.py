@@ -44,9 +44,11 @@ class Suite:
         return columns | {f"{name} vs {first}": (name, [first]) for name in others}
 
     def _contest(
-        self, name: str, ours: Entrants, theirs: Entrants, otherwise: Callable[[], Any]
+        self, name: str, size: int, ours: Entrants, theirs: Entrants, otherwise: Callable[[], Any]
     ) -> Outcome:
-        return hold(name, ours | theirs, next(iter(theirs.values()), otherwise)(), self._seconds)
+        return hold(
+            name, size, ours | theirs, next(iter(theirs.values()), otherwise)(), self._seconds
+        )
 
     def _distance_of(self, pair: Pair) -> int:
         if pair.distance is not None:
@@ -58,12 +60,14 @@ class Suite:
         name, a, b, _ = inputs.unrelated(*[self._sized(131_072)] * 2)
         distance = self._contest(
             "edit distance",
+            len(a),
             self._on_each(algorithms.edit_distance, a, b),
             peers.edit_distance(a, b, similar=False),
             partial(algorithms.edit_distance, a, b, "dp"),
         )
         length = self._contest(
             "LCS length",
+            len(a),
             self._on_each(algorithms.lcs_length, a, b),
             peers.lcs_length(a, b),
             partial(algorithms.lcs_length, a, b, "hirschberg"),
@@ -79,7 +83,7 @@ class Suite:
             entrants |= peers.edit_distance(pair.a, pair.b, similar=True)
             distance = self._distance_of(pair)
             section.outcomes.append(
-                hold(f"{pair.name} ({distance:,})", entrants, distance, self._seconds)
+                hold(f"{pair.name} ({distance:,})", len(pair.a), entrants, distance, self._seconds)
             )
         return section
 
@@ -93,7 +97,7 @@ class Suite:
                 *pair[1:3]
             )
             section.outcomes.append(
-                hold(pair.name, entrants, self._distance_of(pair), self._seconds)
+                hold(pair.name, len(pair.a), entrants, self._distance_of(pair), self._seconds)
             )
         peaks = {name: peak_memory(longest.a, longest.b, name) / 1e6 for name in self._backends}
         section.figures[f"{longest.name}: a process's peak, MB"] = peaks
@@ -114,6 +118,7 @@ class Suite:
     def _many(self, name: str, firsts: list[str], seconds: list[str]) -> Outcome:
         return self._contest(
             name,
+            len(firsts),
             self._on_each(algorithms.edit_distances, firsts, seconds),
             peers.edit_distances(firsts, seconds, pt.concurrency("numba")),
             lambda: list(map(algorithms.edit_distance, firsts, seconds)),
@@ -127,7 +132,10 @@ class Suite:
             entrants: Entrants = {
                 heading: partial(_block_dp, pair, name, count) for heading, count in counts.items()
             }
-            section.outcomes.append(hold(name, entrants, distance, self._seconds))
+            section.outcomes.append(hold(name, len(pair.a), entrants, distance, self._seconds))
+            section.outcomes[-1].facts = {
+                key: {"backend": name, "threads": n} for key, n in counts.items()
+            }
         section.speedups["speed-up"] = "all threads", ["1 thread"]
         return section
 
@@ -145,7 +153,7 @@ class Suite:
             timed = methods if len(pair.a) * len(pair.b) < _MOST_DP_CELLS else methods[:2]
             entrants: Entrants = {method: partial(run, method) for method in ("auto", *timed)}
             section.outcomes.append(
-                hold(pair.name, entrants, self._distance_of(pair), self._seconds)
+                hold(pair.name, len(pair.a), entrants, self._distance_of(pair), self._seconds)
             )
         return section
 
@@ -164,7 +172,7 @@ class Suite:
                 entrants = study_entrants(problem, size, self._backends[0])
                 expected = entrants["classic"]()
                 section.outcomes.append(
-                    hold(f"{problem}, {size:,}", entrants, expected, self._seconds)
+                    hold(f"{problem}, {size:,}", size, entrants, expected, self._seconds)
                 )
         return section
 

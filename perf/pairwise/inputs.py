@@ -47,9 +47,9 @@ def unrelated(first: int, second: int) -> Pair:
     return Pair(f"{size} bases, unrelated", random_dna(first, 1), random_dna(second, 2))
 
 
-def dotted(length: int, rate: float) -> Pair:
+def dotted(length: int, rate: float, seed: int = 1) -> Pair:
     """One letter repeated, against itself with some dots. Every diagonal has long matches."""
-    dots = np.random.default_rng(1).random(length) < rate
+    dots = np.random.default_rng(seed).permutation(length) < round(rate * length)
     text = np.where(dots, ord("."), ord("A")).astype(np.uint8).tobytes().decode()
     return Pair(f"{length:,} As, {rate * 100:g}% dots", "A" * length, text, int(dots.sum()))
 

@@ -4,13 +4,13 @@ import json
 import shutil
 
 import pytest
-from rapidfuzz.distance import Levenshtein
+from rapidfuzz.distance import LCSseq, Levenshtein
 
 import portable as pt
 from portable.cli import main
 from portable.perf import steal
 from portable.perf.contest import Outcome, hold
-from portable.perf.pairwise import inputs
+from portable.perf.pairwise import inputs, plain
 from portable.perf.pairwise.processes import cache_misses
 from portable.perf.sections import Section
 
@@ -18,9 +18,12 @@ SMALL = ["bench", "--size", "20000", "--seconds", "0", "--backend", "numba", "--
 
 
 def test_a_wrong_result_is_marked_and_not_timed():
-    outcome = hold("sum", {"right": lambda: [1, 2], "off": lambda: [1, 3]}, [1, 2], 0)
+    outcome = hold("sum", 2, {"right": lambda: [1, 2], "off": lambda: [1, 3]}, [1, 2], 0)
     assert (outcome.wrong, list(outcome.samples)) == (["off"], ["right"])
-    assert "WRONG" in Section("title", [outcome], {"gain": ("off", ["right"])}).text()
+    section = Section("title", [outcome], {"gain": ("off", ["right"])})
+    assert "WRONG" in section.text()
+    rows = section.rows("study", "sum", ["numba"])
+    assert [(row.options, row.seconds) for row in rows if not row.correct] == [("method=off", None)]
 
 
 def test_a_speedup_is_over_the_fastest_rival_round_by_round():
@@ -72,3 +75,11 @@ def test_stolen_time_is_reported(tmp_path, monkeypatch):
     share = steal.watch_steal()
     (tmp_path / "stat").write_text("cpu 120 0 20 9999 9 0 0 15 0 0\ncpu0 1 2")
     assert "the host took 25% of the time" in Section("title", stolen=share()).text()
+
+
+def test_the_plain_recurrences_are_right():
+    for seed in range(30):
+        a = inputs.random_dna(seed * 7 % 90, seed)
+        b = inputs.mutated(a, 0.3, seed) + "é" * (seed % 3)
+        assert plain.edit_distance(a, b) == Levenshtein.distance(a, b)
+        assert plain.lcs_length(b, a) == LCSseq.similarity(a, b)

@@ -1,0 +1,1 @@
+"""From rows to figures. Only `frames`, `models` and `ranks` need the extra `perf`."""

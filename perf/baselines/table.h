@@ -1,0 +1,39 @@
+// Edit distance by antidiagonals of blocks, and of cells inside a block. `front` has the latest cell
+// of each diagonal. A block keeps the even and the odd ones apart, since a step changes only one kind.
+// The letters have MARGIN more on either side, and `b` is reversed.
+#define MARGIN 16
+#define HALF (4096 + 3 * MARGIN)
+
+KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const u8* RESTRICT b, i64 rows,
+                    i64 columns, i64 height, i64 breadth, i64 first, i64 wave)
+{
+    SHARED int cells[2 * HALF];
+    const i64 top = (first + GROUP) * height, left = (wave - first - GROUP) * breadth;
+    const int down = min(height, rows - top), across = min(breadth, columns - left);
+    front += top - left - across + columns;
+    for (int at = MEMBER; at <= down + across; at += MEMBERS) cells[at % 2 * HALF + MARGIN + at / 2] = front[at];
+    for (int step = 0; step < down + across - 1; ++step) {
+        const int odd = (across - step) & 1, shift = (across - step) >> 1;
+        const int begin = max(step + 1 - across, 0) + shift, end = min(step + 1, down) + shift;
+        LOCAL int* own = cells + odd * HALF + MARGIN;
+        LOCAL const int* other = cells + (1 - odd) * HALF + MARGIN + odd - 1;
+        const i64 x = MARGIN + top - shift, y = MARGIN + columns - 1 - left - step - shift;
+#ifdef GPU_SHAPED
+        BARRIER;
+        for (int at = begin + MEMBER; at < end; at += MEMBERS)
+            own[at] = min(own[at] - (a[x + at] == b[y + at]), min(other[at], other[at + 1])) + 1;
+#else
+        typedef int loose16 __attribute__((ext_vector_type(16), aligned(4)));
+        typedef uchar letters16 __attribute__((ext_vector_type(16), aligned(1)));
+        uint16 lane = (uint16)(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15) - (uint)(begin & 15);
+        for (long at = begin & ~15; at < end; at += 16, lane += 16) {
+            const char16 same = *(__global const letters16*)(a + x + at) == *(__global const letters16*)(b + y + at);
+            const int16 old = *(int16*)(own + at), up = *(loose16*)(other + at), beside = *(loose16*)(other + at + 1);
+            const int16 side = up < beside ? up : beside, corner = old + __builtin_convertvector(same, int16);
+            *(int16*)(own + at) = lane < (uint)(end - begin) ? (corner < side ? corner : side) + 1 : old;
+        }
+#endif
+    }
+    BARRIER;
+    for (int at = MEMBER + 1; at < down + across; at += MEMBERS) front[at] = cells[at % 2 * HALF + MARGIN + at / 2];
+}

@@ -1,0 +1,76 @@
+"""Counting the canonical 21-mers of reads, from letters in memory to a table on the device."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import portable as pt
+from portable.algorithms.kmers.batches import Windows, batches
+from portable.algorithms.kmers.budget import Budget, default_memory
+from portable.algorithms.kmers.counter import Counter
+from portable.algorithms.kmers.keys import Kind
+
+from ..kmers import inputs
+from . import Case, Problem, scaled
+
+_KIND, _COVERAGE = Kind(21, canonical=True), 20
+
+
+@functools.lru_cache(maxsize=2)
+def _reads_and_counts(size: int) -> tuple[bytes, Any, Any]:
+    """A read a line, and NumPy's keys and counts."""
+    genome = inputs.random_genome(size // _COVERAGE + inputs.READ)
+    reads = np.concatenate([*inputs.sample_reads(genome, size)])
+    codes = np.searchsorted(np.frombuffer(b"ACGT", np.uint8), reads).astype(np.uint64)
+    windows = inputs.READ - _KIND.k + 1
+    forward, backward = np.zeros((2, len(reads), windows), np.uint64)
+    for place in range(_KIND.k):
+        letters = codes[:, place : place + windows]
+        forward |= letters << 62 - 2 * place
+        backward |= 3 - letters << 64 - 2 * (_KIND.k - place)
+    text = b"\n".join(map(bytes, reads))
+    return text, *np.unique(np.minimum(forward, backward), return_counts=True)
+
+
+def _prepare(size: int) -> Problem:
+    text, keys, counts = _reads_and_counts(size)
+    [batch] = batches([text], len(text), _KIND)
+    budget = Budget.of(default_memory(), _KIND, len(text), len(text))
+    counter = Counter(_KIND, budget._replace(batch=len(text)))
+    collected: list[list[tuple[Any, Any]]] = []  # only the run that is checked copies its table out
+
+    def take(own_keys: pt.View, own_counts: pt.View) -> None:
+        for parts in collected:
+            parts.append((own_keys.numpy().ravel(), own_counts.numpy()))
+
+    def run() -> None:
+        counter.restart()
+        counter.deal(Windows(batch, _KIND, budget.bits))
+        for table in counter.tables():
+            take(table.keys, table.counts)
+
+    def check(_: Any) -> bool:
+        columns = [np.concatenate(each) for each in zip(*collected.pop(), strict=True)]
+        order = columns[0].argsort() if columns else None
+        return (
+            bool(columns)
+            and np.array_equal(columns[0][order], keys)
+            and np.array_equal(columns[1][order], counts)
+        )
+
+    return Problem(
+        run,
+        check,
+        reset=lambda: collected.append([]),
+        by_hand=lambda baseline: baseline.count_kmers(batch, len(keys), take),
+        nbytes=len(text) + 16 * len(keys),
+    )
+
+
+def counting_case(scales: Sequence[float]) -> Case:
+    sizes = scaled(lambda scale: max(10**7 * scale // inputs.READ, 4) * inputs.READ, scales)
+    return Case("kmer-counting", _prepare, sizes, "bases", "21-mers in SIZE bases of reads")

@@ -1,0 +1,26 @@
+"""Edit distance by antidiagonals of blocks, from two strings to the result."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+from portable.algorithms import edit_distance
+
+from ..pairwise import inputs, plain
+from . import Case, Problem, scaled
+
+
+def table_case(scales: Sequence[float]) -> Case:
+    def prepare(size: int) -> Problem:
+        a, b = inputs.random_dna(size, 1), inputs.random_dna(size + size // 64, 2)
+        expected = plain.edit_distance(a, b)
+        return Problem(
+            functools.partial(edit_distance, a, b, "dp"),
+            lambda distance: distance == expected,
+            by_hand=lambda baseline: baseline.edit_distance(a, b),
+            work=len(a) * len(b),
+        )
+
+    sizes = scaled(lambda scale: max(30_000 * scale**0.5, 16), scales)
+    return Case("antidiagonal-dp", prepare, sizes, "cells", "two unrelated strings of SIZE bases")

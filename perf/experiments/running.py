@@ -1,0 +1,164 @@
+"""Turning experiments into runs, and making those that a folder does not have yet."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import portable as pt
+from portable.algorithms.reading import display_name
+
+from ..results.recording import Recorder
+from ..results.rows import PORTABLE, Row, plain_text
+from ..runner import wait_until_idle
+from .catalogue import ALGORITHMS, Options
+from .inputs import Input, Synthetic, from_files
+from .plan import Experiment
+
+_SHORTEST_RUN = 0.03  # seconds. A quicker call is repeated, and its median counts.
+_MOST_RUNS = 10**6
+
+
+class Run(NamedTuple):
+    row: Row  # as yet without its outcome
+    data: Input
+    options: Options
+
+
+def _inputs(plan: Experiment) -> Iterator[tuple[Input, bool]]:
+    """Each one, and whether it is held out of the models' fits."""
+    if plan.files:
+        yield from ((each, False) for each in from_files(plan.form, plan.files))
+        return
+    held_out = plan.held_out_sizes, plan.held_out_dissimilarities
+    grids = [(False, plan.sizes, plan.dissimilarities)]
+    if any(held_out):
+        grids.append((True, held_out[0] or plan.sizes, held_out[1] or plan.dissimilarities))
+    found: dict[Synthetic, bool] = {}
+    for generator, (is_held_out, sizes, shares) in itertools.product(plan.generator, grids):
+        rates: list[Any] = shares if generator in ("dots", "mutated") else [None]
+        counts = plan.strings if plan.form == "strings" else [0]
+        for count, size, rate in itertools.product(counts, sizes, rates):
+            found.setdefault(
+                Synthetic(plan.form, generator, size, rate, count, plan.seed), is_held_out
+            )
+    yield from ((each.load(), is_held_out) for each, is_held_out in found.items())
+
+
+def _settings(plan: Experiment) -> Iterator[tuple[str, Options]]:
+    for name in plan.algorithms:
+        own = {key: each for key, each in plan.options.items() if key in ALGORITHMS[name].options}
+        for values in itertools.product(*own.values()):
+            chosen = {key: each for key, each in zip(own, values, strict=True) if each != "auto"}
+            yield name, ALGORITHMS[name].with_defaults(chosen)
+
+
+def platforms(plan: Experiment) -> list[tuple[pt.Backend, int]]:
+    """Counts of threads beyond a device's become all that it has."""
+    found = []
+    for backend in map(pt.get_backend, plan.backends or [None]):  # type: ignore[list-item]
+        if backend.interprets:
+            raise pt.ArgumentError(f"{backend.name} is an interpreter, and is never timed")
+        most = backend.workers
+        found += [(backend, most if backend.gpu_shaped else min(n, most)) for n in plan.threads]
+    return list(dict.fromkeys(found))
+
+
+def runs_of(plan: Experiment) -> list[Run]:
+    """All first repeats come first, so that drift does not favour one setting."""
+    factors: list[Any] = [
+        range(plan.repeats),
+        [*_inputs(plan)],
+        [*_settings(plan)],
+        platforms(plan),
+    ]
+    if (count := math.prod(map(len, factors))) > _MOST_RUNS:
+        raise pt.ArgumentError(f"{plan.name} has {count:,} runs, and the limit is {_MOST_RUNS:,}")
+    runs = []
+    for repeat, (data, held_out), (name, options), (backend, threads) in itertools.product(
+        *factors
+    ):
+        seed = plan.seed + repeat * (plan.form == "strings")
+        row = Row(
+            name, data.size, backend.name, PORTABLE, threads, repeat=repeat, experiment=plan.name,
+            input=data.name, dissimilarity=data.dissimilarity, seed=seed, held_out=held_out,
+            options=" ".join(f"{key}={value}" for key, value in options.items()),
+            work=data.work, unit=data.unit, device=backend.device,
+        )  # fmt: skip
+        runs.append(Run(row, data, options | {"seed": seed} if plan.form == "strings" else options))
+    return runs
+
+
+def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> list[Run]:
+    """Record what is planned, and give the runs that are still to be made."""
+    session, folder = recorder.session, display_name(recorder.folder)
+    session["inputs"] = {
+        plain_text(f"{run.row.experiment}: {run.data.label}"): run.data.checksum for run in runs
+    }
+    session["experiments"] = {each.name: {"title": each.title, "seed": each.seed} for each in plans}
+    for earlier in recorder.earlier.sessions:
+        for name, own in session["experiments"].items():
+            if earlier["experiments"].get(name, own)["seed"] != own["seed"]:
+                raise pt.ArgumentError(
+                    f"{folder}: it has {name} with another seed: choose another --out"
+                )
+        for name, checksum in session["inputs"].items():
+            if earlier["inputs"].get(name, checksum) != checksum:
+                raise pt.ArgumentError(
+                    f"{folder}: an input has changed since its runs here ({name}): choose another "
+                    "--out"
+                )
+    planned = {(run.row.setting, run.row.repeat) for run in runs}
+    recorder.expect(run.row for run in runs)
+    recorder.start(
+        lambda row: row.check in ("", row.checksum()) or (row.setting, row.repeat) not in planned
+    )
+    done = {(row.setting, row.repeat) for row in recorder.earlier.rows}
+    return [run for run in runs if (run.row.setting, run.row.repeat) not in done]
+
+
+def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    wait_until_idle()
+    times: list[float] = []
+    while sum(times) < _SHORTEST_RUN:
+        started = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times), result
+
+
+def _measured(run: Run, is_warm: bool) -> Row:
+    row, algorithm = run.row, ALGORITHMS[run.row.problem]
+
+    def call() -> Any:
+        result = algorithm.call(*run.data.arguments, **run.options)
+        if getattr(result, "stopped", None):  # a search takes Ctrl-C for a wish to finish
+            raise KeyboardInterrupt
+        return result
+
+    try:
+        with pt.use(row.backend, row.threads):
+            if not is_warm:
+                call()
+            seconds, result = _timed(call)
+            is_right = algorithm.is_right(run.data, run.options, result)
+    except pt.BackendError as error:
+        return dataclasses.replace(row, correct=False, note=str(error))
+    except pt.ArgumentError as error:
+        raise pt.ArgumentError(f"{row.experiment}, {row.problem}: {error}") from None
+    if not is_right:
+        return dataclasses.replace(row, correct=False, note="its result is wrong")
+    return dataclasses.replace(row, seconds=seconds, value=float(algorithm.value(result)))
+
+
+def make(runs: list[Run], recorder: Recorder, progress: Callable[..., None]) -> None:
+    warm = set()
+    for done, run in enumerate(runs):
+        progress(done, len(runs), f"{run.row.experiment}, {run.row.problem}")
+        recorder.append([_measured(run, run.row.setting in warm)])
+        warm.add(run.row.setting)

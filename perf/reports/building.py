@@ -1,0 +1,125 @@
+"""A whole report, from results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..analysis.changes import LEAST_CHANGE, MOST_DRIFT, Change
+from ..results.reading import Results, Session
+from ..results.rows import BENCH, Row, plain_text
+from .document import BAD, GOOD, Cell, Part, Table, fixed, timing
+from .kernels import kernel_parts
+
+STUDY = f"{BENCH}: "  # how a benchmark's longer studies start their experiments' names
+
+
+def _changes_part(changes: Sequence[Change]) -> Part:
+    rows: list[list[str | Cell]] = [
+        [
+            each.what, timing(each.old), timing(each.new),
+            fixed(each.new and each.new.median / each.old.median), fixed(each.drift),
+            Cell(each.verdict, None, BAD if each.is_regression else GOOD),
+        ]
+        for each in changes
+        if each.verdict != "same"
+    ]  # fmt: skip
+    worse = sum(each.is_regression for each in changes)
+    verdict = f"{worse} REGRESSION{'S' * (worse > 1)}" if worse else "No regression"
+    part = Part(
+        "Against the baseline",
+        [f"{verdict} among {len(changes)} settings that the baseline has too."],
+    )
+    note = (
+        f"A change must pass both 95% intervals and {LEAST_CHANGE - 1:.0%}. Where the case's "
+        f"hand-written kernel drifted the same way, up to {MOST_DRIFT - 1:.0%} more is put down to "
+        "the machine."
+    )
+    part.add(Table("Changes", ("", "before", "now", "ratio", "drift", ""), rows, note))
+    return part
+
+
+def _record_part(sessions: list[Session]) -> Part:
+    part = Part("How these were measured")
+    for each in sessions:
+        facts = {"command": each["command"], **each["hardware"]}
+        facts["versions"] = ", ".join(
+            f"{name} {version}" for name, version in each["versions"].items()
+        )
+        facts |= {
+            f"experiment {name}": f"seed {own.get('seed')}"
+            for name, own in each["experiments"].items()
+        }
+        facts |= {f"SHA-256 of {name}": checksum for name, checksum in each["inputs"].items()}
+        rows = [[plain_text(name), plain_text(value)] for name, value in facts.items()]
+        part.add(
+            Table(
+                plain_text(f"{each['date']}, session {each['id']}"), ("", ""), rows, is_detail=True
+            )
+        )
+    return part
+
+
+def _studies_part(sessions: list[Session]) -> Part:
+    def cell(text: str) -> Cell:
+        digits = text.replace(",", "").replace(".", "", 1)
+        return Cell(
+            text, float(text.replace(",", "")) if digits.isascii() and digits.isdigit() else None
+        )
+
+    part = Part("Further studies")
+    for title, heading, *rows in (table for each in sessions for table in each["tables"]):
+        cells = [[cell(plain_text(text)) for text in row] for row in rows]
+        part.add(Table(plain_text(title), [*map(plain_text, heading)], cells))
+    if part.blocks:
+        part.answers.append(f"{len(part.blocks)} more tables come from the benchmark's studies.")
+    return part
+
+
+def _experiment_parts(results: Results) -> list[Part]:
+    from .experiments import experiment_part
+
+    titles = {
+        name: own.get("title")
+        for each in results.sessions
+        for name, own in each["experiments"].items()
+    }
+    by_name: dict[str, list[Row]] = {}
+    for row in results.rows:
+        if row.experiment != BENCH and not row.experiment.startswith(STUDY):
+            by_name.setdefault(row.experiment, []).append(row)
+    return [
+        experiment_part(plain_text(titles.get(name) or name), rows)
+        for name, rows in by_name.items()
+    ]
+
+
+def build(
+    results: Results, changes: Sequence[Change] = (), group: Sequence[str] = ()
+) -> list[Part]:
+    parts = [_changes_part(changes)] if changes else []
+    if group:
+        from ..analysis.frames import frame_of
+        from .experiments import grouped_table
+
+        parts.append(Part("Groups"))
+        parts[-1].add(grouped_table(frame_of(results.rows), list(group), f"By {', '.join(group)}"))
+    parts += kernel_parts([row for row in results.rows if row.experiment == BENCH])
+    parts += [*_experiment_parts(results), _studies_part(results.sessions)]
+    if faults := results.faults:
+        parts.append(
+            Part(
+                "Faults in the data",
+                [f"The data has {len(faults):,} fault{'s' * (len(faults) > 1)}."],
+            )
+        )
+        parts[-1].add(
+            Table(
+                "Missing and corrupt rows",
+                [""],
+                [[plain_text(each)] for each in faults],
+                is_detail=True,
+            )
+        )
+    return [
+        each for each in (*parts, _record_part(results.sessions)) if each.blocks or each.answers
+    ]

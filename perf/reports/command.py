@@ -1,0 +1,92 @@
+"""`portable report`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import portable as pt
+from portable.console import Command
+
+if TYPE_CHECKING:
+    from ..results.reading import Results
+
+_MOST_FAULTS = 30  # in the terminal. The report has them all.
+
+
+def _arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folders", nargs="+", type=Path, metavar="DIR", help="results, from one machine or several")
+    add("--out", type=Path, metavar="DIR", help="default: the one folder, or else ./report")
+    add("--baseline", type=Path, metavar="OLD", help="exit with 1 on a regression since these")
+    add("--where", action="append", default=[], metavar="CONDITION", help="such as 'size>=1000'")
+    add("--group", default="", metavar="A,B", help="add a table of medians by these columns")
+
+
+def _copy_rows(results: Results, out: Path) -> None:
+    """Only an earlier copy may be written over."""
+    from portable.algorithms.outputs import writing
+    from portable.algorithms.reading import display_name
+    from portable.files import write_atomically
+
+    from ..results.reading import RESULTS, read_folder, table_text
+    from ..results.recording import make_folder, write_manifest
+
+    if (out / RESULTS).exists() and not read_folder(out).is_merged:
+        raise pt.ArgumentError(
+            f"{display_name(out)}: its own results would be lost: choose another --out"
+        )
+    make_folder(out)
+    kept = {row.setting for row in results.rows}
+    sessions = [
+        each | {"expected": [own for own in each["expected"] if tuple(own[:-1]) in kept]}
+        for each in results.sessions
+    ]
+    with writing(out):
+        write_manifest(out, sessions, merged=True)
+        write_atomically(out / RESULTS, table_text(results.rows).encode())
+
+
+def _run(options: argparse.Namespace) -> int:
+    from portable.algorithms.reading import display_name
+
+    from ..analysis.changes import compare
+    from ..analysis.selection import check_columns, select
+    from ..results.reading import RESULTS, load
+    from .building import build
+    from .document import as_text
+    from .writing import check_libraries, write_report
+
+    check_libraries()
+    results, changes = load(options.folders), []
+    results.rows = select(results.rows, options.where)
+    group = list(dict.fromkeys(filter(None, map(str.strip, options.group.split(",")))))
+    check_columns(group, results.rows)
+    if options.baseline:
+        old = load([options.baseline])
+        results.faults += old.faults
+        if not (changes := compare(old.rows, results.rows)):
+            raise pt.InputError(
+                f"{display_name(options.baseline)}: it shares no case, size, device and threads "
+                "with these results"
+            )
+    more = len(results.faults) - _MOST_FAULTS
+    for fault in [*results.faults[:_MOST_FAULTS], *[f"and {more:,} more"] * (more > 0)]:
+        print(f"portable report: {fault}", file=sys.stderr)
+    parts = build(results, changes, group)
+    homes = [
+        each if each.is_dir() else each.parent
+        for each in options.folders
+        if each.is_dir() or each.name == RESULTS
+    ]
+    out = options.out or (homes[0] if len(homes) == len(options.folders) == 1 else Path("report"))
+    if out.resolve() not in map(Path.resolve, homes):
+        _copy_rows(results, out)
+    write_report(out, parts, results.rows)
+    print(f"{as_text(parts)}\n\nwrote {display_name(out / 'report.html')} and the exports")
+    return int(any(each.is_regression for each in changes))
+
+
+command = Command("merge results, and write their report", _arguments, _run)

@@ -1,0 +1,161 @@
+"""A report's part on one experiment: times, lengths and models."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from ..analysis import ranks
+from ..analysis.estimates import Estimate
+from ..analysis.frames import Design, Frame, frame_of, groups, spelled, summarised
+from ..analysis.models import Series, series_of
+from ..results.reading import describe
+from ..results.rows import Row
+from .document import BAD, GOOD, Cell, Part, Table, count, fixed, time, timing
+from .grids import Grids, caption
+
+_SEARCHES = ("beam-search", "aco", "ga", "hga")  # whose value is a length to be maximised
+_ERROR_AIM = 0.10
+
+
+def grouped_table(
+    frame: Frame, columns: list[str], title: str, *, is_detail: bool = False
+) -> Table:
+    def label(value: Any) -> Cell:
+        text = spelled(value)
+        return Cell(text, None if isinstance(value, str) or text == "-" else float(value))
+
+    found = summarised(frame, columns).itertuples(index=False)
+    rows = [
+        [*map(label, key), count(runs), timing(Estimate(median, low, high)), fixed(value, ",.1f")]
+        for *key, runs, median, low, high, value in found
+    ]
+    note = (
+        "Medians, with their 95% intervals. The value is the result, such as a distance or a "
+        "length."
+    )
+    return Table(title, [*columns, "runs", "time", "mean value"], rows, note, is_detail)
+
+
+def _length_tests(design: Design, part: Part) -> None:
+    """One seed gives one length on every platform, so it counts once."""
+    axes = [axis for axis in design.axes if axis not in ("threads", "platform")]
+    frame = design.frame.drop_duplicates([*axes, "contender", "repeat"])
+    for first, second in itertools.combinations(design.contenders[:4], 2):
+        rows: list[list[str | Cell]] = []
+        verdicts = []
+        for key, own in groups(frame, axes):
+            a, b = (own.value[own.contender == name].dropna().tolist() for name in (first, second))
+            if a and b:
+                p, means = ranks.rank_sum(a, b), [sum(each) / len(each) for each in (a, b)]
+                verdicts.append(
+                    (first, second)[means[1] > means[0]] if p < ranks.SIGNIFICANT else "neither"
+                )
+                numbers = fixed(means[0], ".1f"), fixed(means[1], ".1f"), fixed(p, ".2g")
+                rows.append([caption(axes, key) or "all", *numbers, verdicts[-1]])
+        note = "Mean lengths over the seeds, and the two-sided p of Wilcoxon's rank-sum test."
+        part.add(
+            Table(
+                f"Lengths: {first} against {second}", ["", first, second, "p", "longer"], rows, note
+            )
+        )
+        if rows:
+            part.answers.append(
+                f"{part.title}: of {len(rows)} settings, {second} finds longer answers in "
+                f"{verdicts.count(second)} and {first} in {verdicts.count(first)} (p < "
+                f"{ranks.SIGNIFICANT})."
+            )
+
+
+def _model_tables(every: list[Series], part: Part) -> Iterator[Table]:
+    errors: list[list[str | Cell]] = []
+    terms: list[list[str | Cell]] = []
+    for series in every:
+        published, costs = trials = series.trials()
+        fit, cells = published.model.fit, []
+        for trial in trials:
+            mean = fixed(trial.error, ".1%")._replace(
+                colour=GOOD if trial.error < _ERROR_AIM else BAD
+            )
+            cells += [mean, fixed(abs(trial.errors).max(), ".0%")]
+        errors.append(
+            [
+                series.name,
+                count(len(series.fitted)),
+                count(len(series.held_out)),
+                *cells,
+                fixed(series.noise, ".1%"),
+            ]
+        )
+        if fit.df_resid:
+            quality = fixed(fit.rsquared, ".3f"), fixed(fit.scale**0.5, ".3f")
+            terms += [
+                [
+                    series.name,
+                    name,
+                    fixed(fit.params[name], ".3f"),
+                    fixed(fit.bse[name], ".3f"),
+                    fixed(fit.pvalues[name], ".2g"),
+                    *quality,
+                ]
+                for name in fit.params.index
+            ]
+        if len(every) <= 4:
+            noise = f" Repeats differ from their median by {series.noise:.1%}." * (
+                series.noise >= 0
+            )
+            part.answers.append(
+                f"Predicting {series.name}: the mean held-out error is {costs.error:.1%} by a sum "
+                f"of costs, and {published.error:.1%} by the log-linear form.{noise}"
+            )
+    heading = [
+        "",
+        "fitted",
+        "held out",
+        "log-linear",
+        "its worst",
+        "sum of costs",
+        "its worst",
+        "noise",
+    ]
+    note = (
+        "Mean and worst relative errors against the median times of settings that the fit did not "
+        "see. Noise is how far a run lies from its setting's median, on average."
+    )
+    yield Table("Errors of the models", heading, errors, note)
+    heading = ["", "term", "coefficient", "standard error", "p", "R\u00b2", "error of the estimate"]
+    note = "For ln(milliseconds), with dissimilarity as a fraction. Equal strings are left out."
+    yield Table("The log-linear regression", heading, terms, note, len(every) > 4)
+
+
+def experiment_part(title: str, rows: list[Row]) -> Part:
+    wrong = {f"WRONG: {describe(row.setting)}: {row.note}" for row in rows if not row.correct}
+    part, frame = Part(title, sorted(wrong)), frame_of(rows)
+    if not len(frame):
+        return part
+    design = Design(frame)
+    grids, is_search = Grids(design), frame.problem.isin(_SEARCHES).all()
+    part.add(*grids.curves())
+    if is_search:
+        _length_tests(design, part)
+    else:
+        part.add(*grids.winners())
+        if wins := grids.wins():
+            ranked = ", ".join(
+                f"{name} in {wins[name]}"
+                for name in sorted(wins, key=wins.__getitem__, reverse=True)
+            )
+            part.answers.append(
+                f"{title}: of {sum(wins.values())} settings, the fastest is {ranked}."
+            )
+    part.add(*grids.speedups())
+    columns = ["contender", *design.axes]
+    settings = grouped_table(design.frame, columns, "Every setting")
+    settings.is_detail = len(settings.rows) > 24
+    if not part.answers:
+        times = [each.seconds.median() for _, each in groups(design.frame, columns)]
+        span = " to ".join(dict.fromkeys(time(each).text for each in (min(times), max(times))))
+        part.answers.append(f"{title}: a run takes {span}.")
+    part.add(*_model_tables(series_of(frame), part), *grids.times(), settings)
+    return part

@@ -1,0 +1,144 @@
+"""An experiment's times as heat maps and curves, along whichever factors it varies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from ..analysis.estimates import Estimate, estimate
+from ..analysis.frames import Design, Frame, groups, spelled
+from . import plots
+from .document import Cell, Plot, Table, fixed, time
+
+_MOST_MAPS = 24
+_AXIS_NAMES = {"dissimilarity": "dissimilarity, %"}
+
+
+def caption(names: list[str], values: tuple[Any, ...]) -> str:
+    pairs = zip(names, map(spelled, values), strict=True)
+    return ", ".join(
+        value if name in ("contender", "input", "platform") else f"{name} {value}"
+        for name, value in pairs
+        if value != "-"
+    )
+
+
+def _medians(frame: Frame) -> dict[str, float]:
+    return {name: own.seconds.median() for (name,), own in groups(frame, ["contender"])}
+
+
+class Grids:
+    def __init__(self, design: Design) -> None:
+        self._design, self._frame = design, design.frame
+        # Threads and platforms are for comparing maps, unless nothing else varies.
+        rank = sorted(
+            design.axes,
+            key=lambda axis: (axis in ("threads", "platform"), -len(design.levels(axis))),
+        )
+        self._axes, self._others = rank[:2], rank[2:]
+
+    def _maps(
+        self,
+        title: str,
+        split: list[str],
+        cell: Callable[[Frame], Cell],
+        axes: list[str] | None = None,
+    ) -> Iterator[Table]:
+        down, *across = self._axes if axes is None else axes
+        for key, part in groups(self._frame, split)[:_MOST_MAPS]:
+            cells = {
+                tuple(map(spelled, at)): cell(own) for at, own in groups(part, [down, *across])
+            }
+            levels = [[*map(spelled, self._design.levels(axis)), "-"] for axis in (down, *across)]
+            rows, *columns = (
+                [each for each in own if any(at[n] == each for at in cells)]
+                for n, own in enumerate(levels)
+            )
+            tails = [(each,) for each in columns[0]] if columns else [()]
+            corner = " \\ ".join(_AXIS_NAMES.get(axis, axis) for axis in (down, *across))
+            yield Table(
+                ": ".join(filter(None, (title, caption(split, key)))),
+                [corner, *(tail[0] if tail else title.lower() for tail in tails)],
+                [[row, *(cells.get((row, *tail), "") for tail in tails)] for row in rows],
+                is_detail=True,
+            )
+
+    def times(self) -> Iterator[Table]:
+        if not self._axes:
+            return
+        low, high = (
+            math.log(each) for each in (self._frame.seconds.min(), self._frame.seconds.max())
+        )
+
+        def cell(own: Frame) -> Cell:
+            seconds = own.seconds.median()
+            return time(seconds)._replace(
+                colour=plots.shade((math.log(seconds) - low) / (high - low or 1))
+            )
+
+        yield from self._maps("Time", ["contender", *self._others], cell)
+
+    def winners(self) -> Iterator[Table]:
+        def cell(own: Frame) -> Cell:
+            medians = _medians(own)
+            first, *rest = sorted(medians, key=medians.__getitem__)
+            lead = f" {medians[rest[0]] / medians[first]:.1f}x" if rest else ""
+            return Cell(first + lead, None, plots.tint(self._design.contenders.index(first)))
+
+        if self._axes and len(self._design.contenders) > 1:
+            for table in self._maps("The fastest", self._others, cell):
+                table.note, table.is_detail = "With its lead over the next fastest.", False
+                yield table
+
+    def speedups(self) -> Iterator[Table]:
+        if "threads" not in self._design.axes:
+            return
+        fewest, *_, most = self._design.levels("threads")
+
+        def cell(own: Frame) -> Cell:
+            slow, quick = (own.seconds[own.threads == each].median() for each in (fewest, most))
+            return fixed(slow / quick)
+
+        rest = [axis for axis in (*self._axes, *self._others) if axis != "threads"]
+        axes, split = (
+            (rest[:2], ["contender", *rest[2:]]) if len(rest) > 1 else ([*rest, "contender"], [])
+        )
+        for table in self._maps(f"Speed-up from {fewest} to {most} threads", split, cell, axes):
+            table.is_detail = len(rest) > 1
+            yield table
+
+    def wins(self) -> dict[str, int]:
+        """At how many settings each contender is the fastest."""
+        medians = (_medians(own) for _, own in groups(self._frame, self._design.axes))
+        firsts = [min(each, key=each.__getitem__) for each in medians if len(each) > 1]
+        return {name: firsts.count(name) for name in self._design.contenders if name in firsts}
+
+    def curves(self) -> Iterator[Plot]:
+        """Along the main axis, with the other numbers at their highest."""
+        if not self._axes:
+            return
+        frame, design, (main, *rest) = self._frame, self._design, [*self._axes, *self._others]
+        split, held = ["contender"], {}
+        for axis in sorted(rest, key=lambda each: len(design.levels(each))):
+            if design.is_numeric(axis) and len(groups(frame, [*split, axis])) > 6:
+                held[axis] = frame[axis].max()
+                frame = frame[(frame[axis] == held[axis]) | frame[axis].isna()]
+            else:
+                split.append(axis)
+
+        def points(own: Frame) -> dict[Any, Estimate]:
+            return {x: estimate(1e3 * each.seconds) for x, each in own.groupby(main, sort=False)}
+
+        series = {
+            caption(split, key): found
+            for key, own in groups(frame, split)
+            if (found := points(own))
+        }
+        title = f"Time by {main}" + f", at {caption([*held], (*held.values(),))}" * bool(held)
+        draw: Callable[[], Any] = partial(plots.dots, series, "milliseconds")
+        if design.is_numeric(main):
+            draw = partial(plots.lines, series, _AXIS_NAMES.get(main, main), "milliseconds")
+        if series:
+            yield Plot(title, draw, "Medians, with their 95% intervals.")

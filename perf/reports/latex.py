@@ -1,0 +1,67 @@
+"""A report's answers and tables as a LaTeX document."""
+
+from __future__ import annotations
+
+import re
+
+from .document import Cell, Part, Table
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{iftex}
+\ifPDFTeX % which stops at a letter that it has no font for. LuaLaTeX and XeLaTeX know more.
+  \usepackage[T1]{fontenc}
+  \makeatletter\def\UTFviii@undefined@err#1{?}\makeatother
+\fi
+\usepackage[landscape,margin=15mm]{geometry}
+\usepackage{booktabs,longtable}
+\usepackage[table]{xcolor}
+\setlength{\LTleft}{0pt}
+\begin{document}"""
+_SPECIAL = {letter: "\\" + letter for letter in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}",
+    "`": r"\textasciigrave{}", "[": "{[}", "]": "{]}", "*": "{*}",
+}  # fmt: skip
+_WIDEST = 70  # letters in a column that does not wrap
+
+
+def escaped(text: str) -> str:
+    """A repeated dash, comma or apostrophe is kept from becoming a ligature."""
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(str.maketrans(_SPECIAL)))
+
+
+def _row(cells: list[Cell]) -> str:
+    colours = (
+        rf"\cellcolor[HTML]{{{each.colour[1:].upper()}}}" if each.colour else "" for each in cells
+    )
+    return (
+        " & ".join(colour + escaped(each.text) for colour, each in zip(colours, cells, strict=True))
+        + r" \\"
+    )
+
+
+def _table(table: Table) -> list[str]:
+    widths = (max(len(cell.text) for cell in column) for column in zip(*table.cells(), strict=True))
+    columns = "".join(
+        "r" if is_numeric else "l" if width < _WIDEST else "p{11cm}"
+        for is_numeric, width in zip(table.is_numeric(), widths, strict=True)
+    )
+    return [
+        rf"\subsection*{{{escaped(table.title)}}}",
+        escaped(table.note),
+        rf"{{\small\begin{{longtable}}{{{columns}}}\toprule",
+        _row(list(map(Cell, table.heading))) + r" \midrule\endhead",
+        *map(_row, table.cells()),
+        r"\bottomrule\end{longtable}}",
+    ]
+
+
+def as_latex(parts: list[Part]) -> str:
+    lines = [_PREAMBLE, r"\section*{Portability report}"]
+    lines += [
+        rf"\noindent {escaped(text)}\par\smallskip" for part in parts for text in part.answers
+    ]
+    for part in parts:
+        lines.append(rf"\section*{{{escaped(part.title)}}}")
+        lines += [line for table in part.tables for line in _table(table)]
+    return "\n".join([*lines, r"\end{document}", ""])

@@ -1,0 +1,1 @@
+"""Measurements as rows, and the folders that keep them."""

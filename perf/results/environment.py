@@ -1,0 +1,54 @@
+"""What a session records, so that someone else can repeat it."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import hashlib
+import os
+import platform
+import shlex
+import sys
+from collections.abc import Iterable
+from importlib import metadata
+from pathlib import Path
+
+import portable as pt
+from portable.algorithms.reading import read_bytes
+
+from .reading import Session
+
+_PACKAGES = (
+    "numpy", "numba", "llvmlite", "pyopencl", "pocl-binary-distribution", "cupy-cuda12x",
+    "cupy-cuda13x", "taichi", "warp-lang", "edlib", "rapidfuzz", "pywfa",
+)  # fmt: skip
+
+
+def file_checksum(*paths: str | Path) -> str:
+    """SHA-256 of each file's unpacked bytes."""
+    return " ".join(hashlib.sha256(read_bytes(path)).hexdigest() for path in paths)
+
+
+def new_session(backends: Iterable[pt.Backend]) -> Session:
+    versions = {"portable": pt.__version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    hardware = {
+        "system": platform.platform(),
+        "processors": os.cpu_count(),
+        "memory": f"{memory / 2**30:.1f} GiB",
+        **{each.name: each.device for each in backends},
+    }
+    return {
+        "id": f"s{os.urandom(4).hex()}",
+        "date": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "command": shlex.join(["portable", *sys.argv[1:]]),
+        "versions": versions,
+        "hardware": hardware,
+        "inputs": {},  # a checksum for each
+        "experiments": {},  # the settings of each, with its seed
+        "expected": [],  # each setting, and its number of rows
+        "tables": [],  # figures that are not times
+    }

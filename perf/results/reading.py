@@ -1,0 +1,181 @@
+"""Reading folders of results, and naming every row that is damaged, changed or missing."""
+
+from __future__ import annotations
+
+import collections
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import portable as pt
+from portable.algorithms.reading import decode_text, display_name, read_bytes, read_text
+
+from .rows import COLUMNS, FORMAT, REQUIRED, SETTING, Row, parse_row
+
+RESULTS, MANIFEST = "results.csv", "manifest.json"
+Session = dict[str, Any]  # what one command recorded of itself
+
+
+@dataclass
+class Results:
+    rows: list[Row] = field(default_factory=list)
+    sessions: list[Session] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    is_merged: bool = False  # so that it holds nothing of its own
+
+    def missing(self) -> Iterator[str]:
+        """A benchmark owes its own rows. An experiment's may come from any session."""
+        present = {(row.setting, row.repeat, own) for row in self.rows for own in (row.session, "")}
+        latest = {name: each["id"] for each in self.sessions for name in each["experiments"]}
+        for session in self.sessions:
+            owner = "" if session["experiments"] else session["id"]
+            for *setting, repeats in session["expected"]:
+                absent = [n for n in range(repeats) if (tuple(setting), n, owner) not in present]
+                if absent and (owner or latest.get(setting[0]) == session["id"]):
+                    which = f"all {repeats}" if len(absent) == repeats > 1 else str(absent)[1:-1]
+                    yield f"{describe(setting)}: missing repeat{'s' * (len(absent) > 1)} {which}"
+
+
+def describe(setting: Iterable[Any]) -> str:
+    named = dict(zip(SETTING, setting, strict=True))
+    parts = [named[name] for name in ("experiment", "problem", "options", "input")]
+    parts.append(f"size {named['size']:,}")
+    if named["dissimilarity"] is not None:
+        parts.append(f"{named['dissimilarity']:g}% dissimilar")
+    parts.append(f"{named['variant']} on {named['backend']}")
+    parts.append(f"{named['threads']} thread{'s' * (named['threads'] > 1)}")
+    return ", ".join(filter(None, parts))
+
+
+def _refuse_newer(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise pt.InputError(
+            f"{display_name(path)}: it has format {version}, from a later release: upgrade portable"
+        )
+
+
+def _lines(path: Path) -> list[str]:
+    data = read_bytes(path)
+    try:
+        text = decode_text(data, display_name(path))
+    except pt.InputError:  # a crash can leave zeros in a file
+        text = data.decode(errors="replace")
+    return text.split("\n")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(str(error)) from None
+    return [each.strip() for each in cells]
+
+
+def _heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    """Its line number, delimiter and names. A title may stand above it."""
+    lacking = list(REQUIRED)
+    for number, line in enumerate(lines[:20], 1):
+        delimiter = max(",;\t|", key=line.count)
+        names = [re.sub(r"\W+", "_", name.strip(' "').lower()) for name in line.split(delimiter)]
+        lacking = min(lacking, [name for name in REQUIRED if name not in names], key=len)
+        if not lacking:
+            return number, delimiter, names
+    raise pt.InputError(f"{display_name(path)}: its heading lacks {', '.join(lacking)}")
+
+
+def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
+    lines, seen = _lines(path), set()
+    first, delimiter, names = _heading(path, lines)
+    repeats: collections.Counter[Any] = collections.Counter()
+    for number, line in enumerate(lines[first:], first + 1):
+        if not line.strip(f' \t"{delimiter}'):
+            continue
+        place = f"{display_name(path)}, line {number}"
+        try:
+            cells = _cells(line, delimiter)
+            named = dict(zip(names, cells, strict=False))
+            is_whole = len(cells) >= len(names) and re.fullmatch(r"\d+", named.get("format", ""))
+            _refuse_newer(
+                path, int(named["format"]) if is_whole and len(named["format"]) < 3 else 0
+            )
+            if len(cells) < len(list(filter(None, names))) or any(cells[len(names) :]):
+                raise ValueError(f"it has {len(cells)} fields, not {len(names)}")
+            row = parse_row(named)
+            if number == len(lines) and "check" in names and len(row.check) < len(row.checksum()):
+                raise ValueError("it is cut short")
+        except pt.InputError:
+            raise
+        except ValueError as error:
+            faults.append(f"{place}: corrupt, and left out: {error}")
+            continue
+        if "repeat" not in names:
+            row.repeat = repeats[row.setting, row.device]
+            repeats[row.setting, row.device] += 1
+        if row.check and row.check != row.checksum():
+            faults.append(f"{place}: changed since it was written, and used as it stands")
+        if row.line() in seen:
+            faults.append(f"{place}: a copy of an earlier row, and left out")
+            continue
+        seen.add(row.line())
+        yield row
+
+
+def _checked_session(session: Any) -> Session:
+    kinds = {"id": str, "date": str, "command": str, "hardware": dict, "versions": dict}
+    kinds |= {"inputs": dict, "experiments": dict, "expected": list, "tables": list}
+    if not all(isinstance(session[name], kind) for name, kind in kinds.items()):
+        raise ValueError("a session is incomplete")
+    for *setting, repeats in session["expected"]:
+        describe(setting), hash(tuple(setting)), range(repeats)
+    is_even = all(len(set(map(len, rows))) == 1 for _, *rows in session["tables"])
+    if not (is_even and all("seed" in own for own in session["experiments"].values())):
+        raise ValueError("a session is damaged")
+    return dict(session)
+
+
+def _read_manifest(path: Path, results: Results) -> None:
+    try:
+        manifest = json.loads(read_text(path))
+        version = int(manifest["format"])
+        if version <= FORMAT:
+            results.sessions = list(map(_checked_session, manifest["sessions"]))
+            results.is_merged = manifest.get("merged") is True
+    except (pt.InputError, ValueError, KeyError, TypeError):
+        results.faults.append(f"{display_name(path)}: unreadable, so missing rows go unnoticed")
+    else:
+        _refuse_newer(path, version)
+
+
+def read_folder(path: Path) -> Results:
+    """`path` is a folder, or the table in it."""
+    table = path / RESULTS if path.is_dir() else path
+    if path.is_dir() and not table.exists():
+        raise pt.InputError(f"{display_name(path)}: there is no {RESULTS} in this folder")
+    results = Results()
+    results.rows = list(_read_rows(table, results.faults))
+    if table.name == RESULTS and table.with_name(MANIFEST).exists():
+        _read_manifest(table.with_name(MANIFEST), results)
+    return results
+
+
+def load(paths: Iterable[Path]) -> Results:
+    """Several folders as one. Rows that two of them share count once."""
+    rows, sessions, faults = dict[str, Row](), dict[str, Session](), list[str]()
+    paths = list(paths)
+    for path in paths:
+        own = read_folder(path)
+        faults += [*own.faults, *(f"{display_name(path)}: {each}" for each in own.missing())]
+        rows |= {row.line(): row for row in own.rows}
+        sessions |= {each["id"]: each for each in own.sessions}
+    if not rows:
+        cause = f" ({faults[0]})" if faults else ""
+        raise pt.InputError(f"{', '.join(map(display_name, paths))}: no row can be used{cause}")
+    return Results(list(rows.values()), list(sessions.values()), faults)
+
+
+def table_text(rows: Iterable[Row]) -> str:
+    return ",".join(COLUMNS) + "\n" + "".join(row.line() for row in rows)

@@ -1,0 +1,132 @@
+"""One measurement, and its line in `results.csv`."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import io
+import math
+import re
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+FORMAT = 1
+PORTABLE, NATIVE, BENCH = "portable", "native", "bench"
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+_TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_NUMBER = re.compile(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
+
+
+@dataclasses.dataclass
+class Row:
+    problem: str
+    size: int
+    backend: str
+    variant: str
+    threads: int
+    seconds: float | None = None  # a wrong result has none
+    correct: bool = True
+    repeat: int = 0
+    experiment: str = BENCH
+    input: str = ""
+    dissimilarity: float | None = None  # percent
+    options: str = ""  # "name=value", with spaces between
+    seed: int | None = None
+    held_out: bool = False
+    value: float | None = None
+    work: float | None = None
+    unit: str = ""
+    bytes: float | None = None
+    compile_seconds: float | None = None
+    launch_seconds: float | None = None
+    transfer_seconds: float | None = None
+    run_seconds: float | None = None
+    device: str = ""
+    note: str = ""
+    session: str = ""
+    format: int = FORMAT
+    check: str = ""
+
+    def __post_init__(self) -> None:
+        # As they will be read back, even after a spreadsheet has saved them.
+        for name, kind in _KINDS.items():
+            value = getattr(self, name)
+            if kind == "str":
+                setattr(self, name, plain_text(value))
+            elif kind == "float" and value is not None:
+                setattr(self, name, float(_number(value, name)))
+
+    @property
+    def setting(self) -> tuple[Any, ...]:
+        """What repeats of one measurement have in common."""
+        return tuple(getattr(self, name) for name in SETTING)
+
+    def checksum(self) -> str:
+        return f"c{zlib.crc32(chr(0).join(self._cells()[:-1]).encode()):08x}"
+
+    def _cells(self) -> list[str]:
+        values = ((name, getattr(self, name)) for name in COLUMNS)
+        return [
+            "" if value is None else _number(value, name) if type(value) is float else str(value)
+            for name, value in values
+        ]
+
+    def line(self) -> str:
+        return csv_line([*self._cells()[:-1], self.check])
+
+
+COLUMNS = tuple(each.name for each in dataclasses.fields(Row))
+REQUIRED = COLUMNS[:7]
+SETTING = (
+    "experiment", "problem", "options", "input", "size", "dissimilarity", "backend", "threads",
+    "variant",
+)  # fmt: skip
+_KINDS = {each.name: str(each.type).split()[0] for each in dataclasses.fields(Row)}
+
+
+def _number(value: float, column: str) -> str:
+    is_exact = column == "value" and value == int(value)
+    return str(int(value)) if is_exact else f"{value:.5g}"
+
+
+def plain_text(text: Any) -> str:
+    return " ".join("".join(each if each.isprintable() else " " for each in str(text)).split())
+
+
+def csv_line(cells: Iterable[str]) -> str:
+    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    line = io.StringIO()
+    guarded = ("'" * cell.startswith(_FORMULA_STARTS) + cell for cell in cells)
+    csv.writer(line, lineterminator="\n").writerow(guarded)
+    return line.getvalue()
+
+
+def _parsed(name: str, cell: str) -> Any:
+    kind = _KINDS[name]
+    if kind == "str":
+        return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+    if kind == "bool" and cell.lower() in _TRUTHS:
+        return _TRUTHS[cell.lower()]
+    if kind != "bool" and _NUMBER.fullmatch(cell):
+        number = float(cell.replace(",", "."))
+        is_ambiguous = re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell)  # one, or a thousand
+        if kind == "float" and math.isfinite(number):
+            return number
+        if number.is_integer() and not is_ambiguous:
+            return int(number)
+    wanted = {"bool": "true or false", "int": "a whole number", "float": "a number from 0 up"}[kind]
+    raise ValueError(f"{name} is {cell[:40]!r}, not {wanted}")
+
+
+def parse_row(cells: Mapping[str, str]) -> Row:
+    """Raises `ValueError` with the cause."""
+    values = {name: _parsed(name, cells[name]) for name in COLUMNS if cells.get(name)}
+    is_wrong = values.get("correct") is False
+    for name in REQUIRED:
+        if name not in values and not (name == "seconds" and is_wrong):
+            raise ValueError(f"{name} is missing")
+    for name in ("threads", *["seconds"] * (not is_wrong)):
+        if not values[name]:
+            raise ValueError(f"{name} is 0")
+    return Row(**values)

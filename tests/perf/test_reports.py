@@ -1,0 +1,146 @@
+"""`portable report` and `portable predict`, on made-up times."""
+
+import base64
+import csv
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import openpyxl
+import pytest
+
+from portable.cli import main
+from portable.perf.results.reading import load
+from support.results import record, sweep, timed
+
+LABELS = ["<b>", "=1+1", "a_b%", "_$x^2$ & \\input{a} [1] 名"]
+
+
+def machine(folder, backend, device, seconds):
+    own = {"backend": backend, "device": device}
+    rows = [row for name in LABELS for row in timed(name, "portable", [seconds] * 6, **own)]
+    rows += [row for name in LABELS for row in timed(name, "native", [1] * 6, **own)]
+    return record(folder, rows + timed(LABELS[0], "=peer()", [None], **own))
+
+
+@pytest.fixture(scope="module")
+def merged(tmp_path_factory):
+    root = tmp_path_factory.mktemp("results")
+    folders = machine(root / "a", "numba", "<i>CPU", 1), machine(root / "b", "cuda", "GPU", 3)
+    assert main(["report", *folders, folders[0], "--out", str(root / "both")]) == 0
+    return root / "both"
+
+
+def test_machines_merge(merged):
+    results = load([merged])
+    assert (len(results.rows), len(results.sessions), results.faults) == (2 * 49, 2, [])
+    page = (merged / "report.html").read_text()
+    assert "over 2 platforms, where 1 is the best code on each: &lt;b&gt; 0.50" in page
+    assert page.index("Pennycook") < page.index("<table") > page.index("WRONG: =peer()")
+    with (merged / "p3.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {
+        "problem": "a_b% 100",
+        "platform": "cuda on GPU",
+        "application": "portable",
+        "fom": "3",
+    } in rows
+    assert [row["fom"] for row in rows if row["application"] == "'=peer()"] == ["", ""]
+
+
+def test_no_folders_own_results_are_written_over(merged, capsys):
+    assert main(["report", str(merged), "--out", str(merged.parent / "a")]) == 2
+    assert "its own results would be lost" in capsys.readouterr().err
+
+
+def test_labels_stay_text_on_the_page(merged):
+    page = (merged / "report.html").read_text()
+    assert not re.search(r"<(b|i|script)>|https?:", page)
+    images = [base64.b64decode(each) for each in re.findall(r"base64,([^\"]+)", page)]
+    assert len(images) == 2
+    for image in images:
+        texts = " ".join(each.strip() for each in ElementTree.fromstring(image).itertext())
+        assert all(label[:12] in texts for label in LABELS)
+
+
+def test_labels_stay_text_in_the_workbook(merged):
+    book = openpyxl.load_workbook(merged / "report.xlsx")
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n", "b"}
+    assert {*LABELS, 0.5} <= {cell.value for cell in cells}
+
+
+def test_labels_stay_text_in_latex(merged):
+    source = (merged / "report.tex").read_text()
+    for text in (
+        r"\textless{}b\textgreater{}",
+        r"a\_b\%",
+        r"\& \textbackslash{}input\{a\} {[}1{]}",
+    ):
+        assert text in source
+    if shutil.which("pdflatex"):
+        command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "report.tex"]
+        assert subprocess.run(command, cwd=merged, capture_output=True).returncode == 0
+
+
+def test_a_regression(tmp_path, capsys):
+    old, new = (record(tmp_path / str(n), timed("p", "portable", [n] * 6)) for n in (1, 2))
+    assert main(["report", new, "--baseline", old]) == 1
+    assert "1 REGRESSION among 1" in capsys.readouterr().out
+    assert main(["report", old, "--baseline", new]) == 0
+    other = record(tmp_path / "other", timed("p", "portable", [1], device="another"))
+    assert main(["report", new, "--baseline", other]) == 2
+
+
+@pytest.fixture
+def swept(tmp_path):
+    rows = sweep("dp", lambda n, p, t: 1e-3 + 1e-9 * n * n / t)
+    return record(tmp_path, rows + sweep("ukkonen", lambda n, p, t: 4e-9 * (n * p) ** 2 / t))
+
+
+def test_an_experiments_report(swept, capsys):
+    assert main(["report", swept, "--where", "threads<4", "--group", "problem,threads"]) == 0
+    printed = capsys.readouterr().out
+    assert "of 50 settings, the fastest is ukkonen in 31, dp in 19" in printed
+    assert re.search(
+        r"^30,000 +ukkonen 25.0x +ukkonen 4.0x +ukkonen 1.0x +dp 2.2x +dp 4.0x$", printed, re.M
+    )
+    assert re.search(r"^dp +2 +75 +13.5 ms", printed, re.M)
+    assert len(load([Path(swept)]).rows) == 450
+
+
+def test_longer_answers_are_tested_by_seed(tmp_path, capsys):
+    rows = [
+        row
+        for name, least in (("eta1", 170), ("eta2", 180))
+        for backend in ("numba", "opencl")
+        for row in timed(
+            "aco",
+            "portable",
+            [1] * 5,
+            backend,
+            experiment="e",
+            options=f"heuristic={name}",
+            value=least,
+        )
+    ]
+    for row in rows:
+        row.value += row.repeat
+    assert main(["report", record(tmp_path, rows)]) == 0
+    assert re.search(r"all +172.0 +182.0 +0.012 +aco heuristic=eta2", capsys.readouterr().out)
+
+
+def test_predict(swept, capsys):
+    flags = ["predict", swept, "--algorithm", "ukkonen", "--threads", "2", "--json", "--size"]
+    for size, is_outside in ((7000, False), (90_000, True)):
+        assert main([*flags, str(size), "--dissimilarity", "40%"]) == 0
+        printed = capsys.readouterr()
+        [found] = json.loads(printed.out)
+        assert found["seconds"] == pytest.approx(2e-9 * (0.4 * size) ** 2, rel=0.01)
+        assert ("outside the fitted range, 1,000 to 30,000" in printed.err) == is_outside
+    assert main([*flags, "7000"]) == 2
+    assert "--dissimilarity" in capsys.readouterr().err
+    assert main([*flags, "7000", "--where", "size<5000"]) == 2
