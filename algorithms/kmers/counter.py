@@ -86,7 +86,7 @@ class Counter:
         self._partitions.flush()
 
     def restart(self) -> None:
-        """Forget every k-mer, but keep the memory."""
+        """Forget every k-mer, but keep the memory. Nothing may have been spilled."""
         self._partitions.clear()
         self.skipped, self._folded, self._spans[:] = 0, self._folded[:0], 0
 

@@ -2,7 +2,11 @@
 // of each diagonal. A block keeps the even and the odd ones apart, since a step changes only one kind.
 // The letters have MARGIN more on either side, and `b` is reversed.
 #define MARGIN 16
+#ifdef GPU_SHAPED
+#define HALF (512 + 3 * MARGIN)
+#else
 #define HALF (4096 + 3 * MARGIN)
+#endif
 
 KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const u8* RESTRICT b, i64 rows,
                     i64 columns, i64 height, i64 breadth, i64 first, i64 wave)

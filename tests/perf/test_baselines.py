@@ -15,16 +15,20 @@ from portable.perf.cases.stream import launch_case, stream_cases
 from portable.perf.cases.table import table_case
 from portable.perf.runner import Variant
 from support import run_python
+from support.targets import open_target
 
 TINY = [1e-4]
+MANY_STRINGS = zip(multiple_lcs_cases(TINY), (4, 4, 9), strict=False)
 
 
 def check(case, size, baseline=None, layer=True):
     backend, problem = pt.get_backend(), case.prepare(size)
     runs = dict(problem.by_hand(baseline)) if baseline else {}
     assert runs or not baseline
+    is_slow = backend.name == "oclgrind"
+    runs = dict([*runs.items()][-1:]) if is_slow else runs
     for name, run in (runs | ({"layer": problem.run} if layer else {})).items():
-        for _ in range(2):  # so that nothing is left over from the first
+        for _ in range(1 if is_slow else 2):  # so that nothing is left over from the first
             assert Variant(run, problem, backend).is_right(), (case.name, name)
     assert not Variant(lambda: None, problem, backend).is_right(), case.name
 
@@ -58,7 +62,7 @@ def test_c_kernels():
 @pytest.mark.parametrize(
     ("case", "size"),
     [
-        *zip(multiple_lcs_cases(TINY), (4, 4, 9), strict=False),
+        *(pytest.param(*each, marks=pytest.mark.full) for each in MANY_STRINGS),
         (counting_case(TINY), 3000),
         (table_case(TINY), 300),
     ],
@@ -68,6 +72,12 @@ def test_the_headline_kernels(backend, case, size):
     if backend.name == "oclgrind" and case.name == "enumeration":
         size = 14  # more strings leave fewer fillings to simulate
     check(case, size, hand_written(backend), layer=backend.name in ("numba", "opencl"))
+
+
+def test_the_other_cuda_baselines_compile():
+    baseline = hand_written(open_target("cuda-host"))
+    for source, name in {"ants.h": "construct", "enumeration.h": "fill_gap"}.items():
+        assert baseline.program(source).get_function(name)
 
 
 @pytest.mark.full

@@ -122,7 +122,7 @@ def test_the_hand_written_colony_and_the_studies(tmp_path, capsys):
     assert printed["multiple_lcs"]["ants"]["figures"]["total"]["best_known"] == 20.5
     assert {row["variant"] for row in rows_in(tmp_path)} == {"portable", "native"}
     assert "best_known" in (tmp_path / "report.html").read_text()
-    (tmp_path / "list.csv").write_text("file,best\nset,many\n")
+    (tmp_path / "list.csv").write_text("file,best\nset,many\nset,20\n")
     assert main(flags) == 2
     assert "list.csv, line 2" in capsys.readouterr().err
 

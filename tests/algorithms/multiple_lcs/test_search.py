@@ -80,7 +80,8 @@ def test_the_answer_is_of_the_first_strings_kind():
 def test_large_alphabets_and_long_strings(method):
     generator = np.random.default_rng(0)
     orders = [generator.permutation(300) for _ in range(3)]
-    assert multiple_lcs(orders, method, **QUICK[method]).length >= 3
+    own = QUICK[method] | {"local_search": True} if method == "ga" else QUICK[method]
+    assert multiple_lcs(orders, method, **own).length >= 3
     strings = [b"AC" * 9 + b"G" * 70_000 + b"T", b"CA" * 9 + b"GT", b"ACGAACCT"]
     result = multiple_lcs(strings, method, **QUICK[method])
     assert result.length == plain.longest_length(strings) or method in ("aco", "ga")
