@@ -43,8 +43,8 @@ class Sweep:
         self._round += 1
         pt.parallel_for(
             pt.TeamPolicy(gaps * self._shares, _TEAM), kernels.try_gaps, self.found, self.earliest,
-            self.latest, self.instance.text, self.instance.following, self.pending, removal,
-            self._shares, self._round,
+            self.latest, self.instance.text, self.instance.flat_following, self.pending, removal,
+            self._shares, self._round, self.instance.lanes,
         )  # fmt: skip
         round_, key = divmod(int(self.found.numpy()[0]), 1 << kernels.ROUND_SHIFT)
         filling = kernels.WINDOW - (key >> kernels.SLOT_SHIFT), key % (1 << kernels.WIDEST)

@@ -31,12 +31,19 @@ _PREFETCH = """\
 #define PREFETCH(cell)
 #endif"""
 
+# OpenCL 1.2 has only updates, and on a CPU each would take the cache line from the other cores.
+_ATOMIC_LOAD = """\
+#if defined(__x86_64__) || defined(__aarch64__)
+#define ATOMIC_LOAD(cell, update) __atomic_load_n(cell, __ATOMIC_SEQ_CST)
+#else
+#define ATOMIC_LOAD(cell, update) update(cell, 0)
+#endif"""
+
 _TRAILING_ZEROS = "static {0} trailing_zeros{1}({0} x) {{ return popcount(~x & (x - 1)); }}"
 
 _ATOMIC_NAMES = {
     "exchange": "xchg({0}, {1})",
     "compare_exchange": "cmpxchg({0}, {1}, {2})",
-    "load": "or({0}, 0)",
 }
 _ATOMICS = {
     f"atomic_{name} {sign}int{bits}": prefix + _ATOMIC_NAMES.get(name, name + "({0}, {1})")
@@ -44,6 +51,11 @@ _ATOMICS = {
     for bits, prefix in ((32, "atomic_"), (64, "atom_"))
     for sign in ("", "u")
 } | {f"atomic_add float{bits}": f"add_float{bits}_{{space}}({{0}}, {{1}})" for bits in (32, 64)}
+_ATOMICS |= {
+    f"atomic_load {sign}int{bits}": f"ATOMIC_LOAD({{0}}, {prefix}or)"
+    for bits, prefix in ((32, "atomic_"), (64, "atom_"))
+    for sign in ("", "u")
+}
 
 _FLOAT_ADD = """\
 static {float} {name}(volatile {space} {float}* cell, {float} value)
@@ -103,6 +115,7 @@ OPENCL = Dialect(
         "WIDE_VECTORS": _WIDE_VECTORS,
         "ON_CPU": _ON_CPU,
         "PREFETCH": _PREFETCH,
+        "ATOMIC_LOAD": _ATOMIC_LOAD,
         **_FLOAT_ADDS,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
         "trailing_zeros32": _TRAILING_ZEROS.format("uint", 32),

@@ -9,7 +9,7 @@ from .layouts import LARGEST_SIDE, MARGIN
 from .numba_intrinsics import data_of, on_stack, serial, wide_vectors
 from .numba_kernels import parallel
 
-HALF = LARGEST_SIDE + 3 * MARGIN
+HALF = LARGEST_SIDE + 512
 BOTH = 2 * HALF
 
 
@@ -58,12 +58,14 @@ def block(front, a, b, top, left, down, across):
         begin, end = max(step + 1 - across, 0) + shift, min(step + 1, down) + shift
         own, other = odd * HALF + MARGIN, (1 - odd) * HALF + MARGIN + odd - 1
         x, y = MARGIN + top - shift, MARGIN + columns - 1 - left - step - shift
-        at = begin & ~15
-        while at < end:
-            sixteen_cells(
-                cells, own + at, other + at, a, x + at, b, y + at, at - begin, end - begin
-            )
+        at, count = begin & ~15, end - begin
+        sixteen_cells(cells, own + at, other + at, a, x + at, b, y + at, at - begin, count)
+        at += 16
+        while at + 16 <= end:
+            sixteen_cells(cells, own + at, other + at, a, x + at, b, y + at, 0, 16)
             at += 16
+        if at < end:
+            sixteen_cells(cells, own + at, other + at, a, x + at, b, y + at, at - begin, count)
     for at in range(1, down + across):
         front[first + at] = cells[(at & 1) * HALF + MARGIN + (at >> 1)]
 

@@ -5,7 +5,20 @@
 #ifdef GPU_SHAPED
 #define HALF (512 + 3 * MARGIN)
 #else
-#define HALF (4096 + 3 * MARGIN)
+#define HALF (4096 + 512)  // half a page more, or loads would wait for stores to the other kind
+
+typedef int loose16 __attribute__((ext_vector_type(16), aligned(4)));
+typedef uchar letters16 __attribute__((ext_vector_type(16), aligned(1)));
+
+// Only the cells whose number, from `lane` on, is below `lanes`.
+FUNCTION void sixteen_cells(int* own, const int* other, __global const u8* a, __global const u8* b, u32 lane, u32 lanes)
+{
+    const char16 same = *(__global const letters16*)a == *(__global const letters16*)b;
+    const int16 old = *(int16*)own, up = *(loose16*)other, beside = *(loose16*)(other + 1);
+    const int16 side = up < beside ? up : beside, corner = old + __builtin_convertvector(same, int16);
+    const uint16 numbers = lane + (uint16)(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    *(int16*)own = numbers < lanes ? (corner < side ? corner : side) + 1 : old;
+}
 #endif
 
 KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const u8* RESTRICT b, i64 rows,
@@ -27,15 +40,10 @@ KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const
         for (int at = begin + MEMBER; at < end; at += MEMBERS)
             own[at] = min(own[at] - (a[x + at] == b[y + at]), min(other[at], other[at + 1])) + 1;
 #else
-        typedef int loose16 __attribute__((ext_vector_type(16), aligned(4)));
-        typedef uchar letters16 __attribute__((ext_vector_type(16), aligned(1)));
-        uint16 lane = (uint16)(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15) - (uint)(begin & 15);
-        for (long at = begin & ~15; at < end; at += 16, lane += 16) {
-            const char16 same = *(__global const letters16*)(a + x + at) == *(__global const letters16*)(b + y + at);
-            const int16 old = *(int16*)(own + at), up = *(loose16*)(other + at), beside = *(loose16*)(other + at + 1);
-            const int16 side = up < beside ? up : beside, corner = old + __builtin_convertvector(same, int16);
-            *(int16*)(own + at) = lane < (uint)(end - begin) ? (corner < side ? corner : side) + 1 : old;
-        }
+        long at = begin & ~15;
+        sixteen_cells(own + at, other + at, a + x + at, b + y + at, at - begin, end - begin);
+        for (at += 16; at + 16 <= end; at += 16) sixteen_cells(own + at, other + at, a + x + at, b + y + at, 0, 16);
+        if (at < end) sixteen_cells(own + at, other + at, a + x + at, b + y + at, at - begin, end - begin);
 #endif
     }
     BARRIER;

@@ -28,19 +28,19 @@ def gap_letters(team, earliest, latest, text):
 
 @pt.func
 def bit(place):
-    return 1 << (WIDEST - 1 - place)
+    return 1 << WIDEST - 1 >> (place & 31)  # the mask spares a test of the range
 
 
 @pt.func
-def misfit(mask, more, gap, bounds, following, first):
+def misfit(mask, more, gap, bounds, following, first, lanes: pt.Const[int]):
     """A string without room for the filling and `more` letters, or -1. `first` is tried first."""
     earliest, latest = bounds
     string = first
     for _ in range(len(latest)):
-        row, left = earliest[string], mask
+        row, left = pt.int64(earliest[string]), mask
         while left:
             place = pt.clz(left) - (64 - WIDEST)
-            row, left = following[row, gap[place]], left ^ bit(place)
+            row, left = following[row * lanes + gap[place]], left ^ bit(place)
         if row + more > latest[string]:
             return string
         string = string + 1 if string + 1 < len(latest) else 0
@@ -48,7 +48,7 @@ def misfit(mask, more, gap, bounds, following, first):
 
 
 @pt.func
-def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following):
+def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lanes: pt.Const[int]):
     """Try, depth first, the fillings whose first `fixed` bits are `prefix`.
 
     What cannot fit, cannot beat `found`, or spells what an earlier mask spells is left out.
@@ -68,7 +68,7 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following):
             fits = (place >= fixed or prefix & bit(place) != 0) and not twins[place] & since_last
             if fits:
                 more = max(needed - count - 1, 0)
-                string = misfit(mask | bit(place), more, gap, bounds, following, culprit)
+                string = misfit(mask | bit(place), more, gap, bounds, following, culprit, lanes)
                 fits, culprit = string < 0, culprit if string < 0 else string
             if fits:
                 mask |= bit(place)
@@ -85,7 +85,10 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following):
 
 
 @pt.kernel
-def try_gaps(team, found, earliest, latest, text, following, pending, removal, shares, round_):
+def try_gaps(
+    team, found, earliest, latest, text, following, pending, removal, shares, round_,
+    lanes: pt.Const[int],
+):  # fmt: skip
     """`found` keeps the greatest key: the latest round, the first gap, the longest filling."""
     slot, share = divmod(team.league_rank, shares)
     bounds = earliest[slot], latest[pending + slot + removal]
@@ -93,12 +96,12 @@ def try_gaps(team, found, earliest, latest, text, following, pending, removal, s
     twins = team.scratch(WIDEST, pt.int64)  # the earlier places of each place's letter
     for place in team.range(len(gap)):
         same = sum(bit(other) for other in range(place) if gap[other] == gap[place])
-        twins[place] = same if gap[place] < following.shape[1] else -1
+        twins[place] = same if gap[place] < lanes else -1
     fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
     tag = round_ << ROUND_SHIFT | (WINDOW - slot) << SLOT_SHIFT
     for turn in team.range(((1 << fixed) - share + shares - 1) // shares):
         prefix = ((1 << fixed) - 1 - share - turn * shares) << (WIDEST - fixed)
-        search(found, tag, prefix, fixed, removal + 1, gap, twins, bounds, following)
+        search(found, tag, prefix, fixed, removal + 1, gap, twins, bounds, following, lanes)
 
 
 @pt.kernel
