@@ -18,6 +18,7 @@ from .analysis.portability import HEADLINE, STREAMS
 from .cases import FULL_LENGTH, Case, suite
 from .cases.user import load_cases
 from .kmers import study as kmers
+from .mpi import study as mpi
 from .multiple_lcs import study as multiple_lcs
 from .pairwise import cases as pairwise
 from .pairwise.inputs import random_dna
@@ -29,6 +30,7 @@ _STUDIES: dict[str, Any] = {
     "pairwise": pairwise.CASES,
     "mlcs": multiple_lcs.CASES,
     "kmers": kmers.CASES,
+    "mpi": mpi.CASES,
 }
 _GROUPS = {"headline": HEADLINE, "streams": STREAMS, **_STUDIES}
 _JSON_NAMES = {"mlcs": "multiple_lcs"}
@@ -107,6 +109,7 @@ class Agenda:
             "pairwise": pairwise.Suite(backends, options.pairs, scale, self.seconds),
             "mlcs": multiple_lcs.Study(backends, options.instances, scale, options.time_limit),
             "kmers": kmers.Counting(backends, options.genome, scale),
+            "mpi": mpi.Scaling(backends, scale),
         }
         return [
             (_JSON_NAMES.get(group, group), name, partial(study, inputs[group]))
@@ -133,7 +136,6 @@ class Agenda:
             [("group", ""), *((name, " ".join(own)) for name, own in _GROUPS.items())], "<<"
         )
         note = (
-            f"{STARTUP} times new processes. The studies of the last three groups run only if "
-            "named."
+            f"{STARTUP} times new processes. The studies of the last four groups run only if named."
         )
         return cases if self.sources else f"{cases}\n\n{groups}\n\n{note}"

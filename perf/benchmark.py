@@ -74,6 +74,7 @@ class _Benchmark:
             "pairwise": {},
             "multiple_lcs": {},
             "kmers": {},
+            "mpi": {},
         }
 
     def say(self, text: str) -> None:

@@ -28,6 +28,7 @@ from .errors import (
     KernelError,
     PortableError,
     RaceError,
+    RankError,
 )
 from .functions import Const, func, kernel
 from .language import (
@@ -67,7 +68,7 @@ from .transfer import deep_copy
 from .view import View
 
 if _typing.TYPE_CHECKING:
-    from . import std
+    from . import mpi, std
     from .comparison import compare
     from .interop import from_dlpack
     from .std import random_bits, random_uniform, sort
@@ -94,6 +95,7 @@ __all__ = [
     "Prod",
     "RaceError",
     "RangePolicy",
+    "RankError",
     "Reducer",
     "Sum",
     "TeamPolicy",
@@ -131,6 +133,7 @@ __all__ = [
     "load_word",
     "local",
     "log",
+    "mpi",
     "parallel_for",
     "parallel_reduce",
     "parallel_scan",
@@ -159,7 +162,7 @@ if not _os.path.isdir(_os.path.join(__path__[0], "backends")):
     __path__.append(_os.path.dirname(__path__[0]))
 
 # Imported when they are first used, to keep `import portable` quick.
-_LAZY = {"compare": "comparison", "from_dlpack": "interop", "std": "std"}
+_LAZY = {"compare": "comparison", "from_dlpack": "interop", "mpi": "mpi", "std": "std"}
 _LAZY |= dict.fromkeys(("random_bits", "random_uniform", "sort"), "std")
 
 if not _typing.TYPE_CHECKING:
@@ -168,7 +171,7 @@ if not _typing.TYPE_CHECKING:
         if name not in _LAZY:
             raise AttributeError(f"module 'portable' has no attribute '{name}'")
         module = _importlib.import_module(f".{_LAZY[name]}", __name__)
-        return globals().setdefault(name, module if name == "std" else getattr(module, name))
+        return globals().setdefault(name, module if name == _LAZY[name] else getattr(module, name))
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -95,6 +95,11 @@ class Backend(ABC):
         return False
 
     @classmethod
+    def gpus(cls) -> list[int]:
+        """The devices that the ranks of a node share out."""
+        return list(range(len(cls.devices()))) if cls.has_gpu() else []
+
+    @classmethod
     @abstractmethod
     def source(cls, program: Program) -> str:
         """The program as code. It must tell apart any two programs that build differently."""

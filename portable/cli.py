@@ -40,12 +40,38 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
             own.add_argument("--backend", help="numba, opencl or cuda; a device as opencl:1")
             own.add_argument("--threads", type=at_least(1), help="limit a CPU backend")
             own.add_argument("--json", action="store_true", help="print the result as JSON")
-        own.set_defaults(command=command)
+        if command.parallel:
+            own.add_argument("--mpi", action="store_true", help="share the work among MPI ranks")
+        own.set_defaults(command=command, mpi=False, comm=None)
     return parser
+
+
+def _silence_later_ranks() -> None:
+    """Only rank 0 prints, even about a flag. It learns of the others' failures."""
+    from .mpi import world
+
+    with contextlib.suppress(PortableError):  # the command reports it
+        if world().rank:
+            sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+
+
+def _run_on_ranks(options: argparse.Namespace) -> int | None:
+    from .mpi import Ranks, placement, world
+
+    _silence_later_ranks()
+    command, options.comm = options.command, world()
+    with Ranks(options.comm) as ranks, contextlib.ExitStack() as stack:
+        if command.computes:
+            stack.enter_context(placement.placed(ranks, options.backend, options.threads))
+        status = command.run(options)
+        sys.stdout.flush()
+        return max(ranks.allgather(status or 0))
 
 
 def _run(options: argparse.Namespace) -> int | None:
     command: Command = options.command
+    if options.mpi:
+        return _run_on_ranks(options)
     if not command.computes:
         return command.run(options)
     with use(options.backend, options.threads):
@@ -68,6 +94,8 @@ def _tidy_termination() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if "--mpi" in arguments:
+        _silence_later_ranks()
     options = _parser(arguments[0] if arguments else None).parse_args(arguments)
     try:
         with _tidy_termination():

@@ -15,13 +15,15 @@ class Command(NamedTuple):
     """What an entry point in the group `portable.commands` names.
 
     One that `computes` gets `--backend`, `--threads` and `--json`, and runs inside `pt.use`.
-    `run` may return an exit status.
+    One that is `parallel` gets `--mpi`, and `comm` among its options. `run` may return an exit
+    status.
     """
 
     help: str
     add_arguments: Callable[[argparse.ArgumentParser], object]
     run: Callable[[argparse.Namespace], int | None]
     computes: bool = False
+    parallel: bool = False
 
 
 def at_least(lowest: int) -> Callable[[str], int]:

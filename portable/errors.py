@@ -69,3 +69,7 @@ class BoundsError(PortableError, IndexError):
 
 class RaceError(PortableError):
     """Two iterations touch one element, and at least one of them writes it."""
+
+
+class RankError(PortableError):
+    """Another MPI rank failed, or did not make a call that every rank must make."""

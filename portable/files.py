@@ -15,6 +15,29 @@ def cause_of(error: OSError) -> str:
 
 
 @contextlib.contextmanager
+def _named_at_the_end(path: Path) -> Iterator[BinaryIO]:
+    """Where the file system allows it, so that not even SIGKILL leaves a part behind."""
+    with contextlib.ExitStack() as opened:
+        try:
+            descriptors = os.open("/proc/self/fd", os.O_RDONLY)
+            opened.callback(os.close, descriptors)
+            file = opened.enter_context(
+                open(os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+            )
+        except (OSError, AttributeError):
+            file = None
+        yield file or opened.enter_context(path.open("xb"))
+        if file:
+            file.seek(0)
+            try:
+                os.link(str(file.fileno()), path, src_dir_fd=descriptors)
+            except OSError:
+                with path.open("xb") as copy:
+                    while block := file.read(1 << 20):
+                        copy.write(block)
+
+
+@contextlib.contextmanager
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` if the block ends well, and else leaves no trace.
 
@@ -28,7 +51,7 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:40]}.{os.urandom(8).hex()}.partial")
     try:
-        with partial.open("xb") as file:
+        with _named_at_the_end(partial) as file:
             yield file
         if mode is not None:
             partial.chmod(stat.S_IMODE(mode))

@@ -18,6 +18,7 @@ from .selection import backend_class, checks_bounds, choice, default_backend, ge
 from .view import View
 
 if TYPE_CHECKING:
+    from .mpi import Ranks
     from .plan import Plan
 
 
@@ -57,12 +58,32 @@ def parallel_reduce(
     out: View | tuple[Any, ...] | None = None,
     backend: str | Backend | None = None,
     label: str | None = None,
+    comm: Any = None,
 ) -> Any:
     """Merge what `kernel(index, *args)` returns for every index of `policy`.
 
     The result has the same bits on every backend. With `out`, a View of one element for each
-    number of the result, it stays on the device and the call does not wait.
+    number of the result, it stays on the device and the call does not wait. With `comm`, every
+    rank gets what one process would get for the ranks' ranges, joined in their order.
     """
+    if comm is None:
+        return _reduce(policy, kernel, args, reducer, out, backend, label, None)
+    from .mpi import Ranks
+
+    with Ranks(comm) as ranks:
+        return _reduce(policy, kernel, args, reducer, out, backend, label, ranks)
+
+
+def _reduce(
+    policy: Policy,
+    kernel: Kernel,
+    args: Sequence[Any],
+    reducer: Any,
+    out: Any,
+    backend: str | Backend | None,
+    label: str | None,
+    ranks: Ranks | None,
+) -> Any:
     full = as_policy(policy)
     if backend is None and out is not None:
         backend = choice.backend or _own_backend((args, out))
@@ -71,10 +92,13 @@ def parallel_reduce(
     )
     if plan.needs_staging:
         with _staged(plan, args) as views:
-            return parallel_reduce(
-                full, kernel, *views, reducer=reducer, out=out, backend=plan.backend, label=label
-            )
-    return _observed(plan, args, label, plan.reduce, values, full, choice.threads, out)
+            return _reduce(full, kernel, views, reducer, out, plan.backend, label, ranks)
+    work = values, full, choice.threads, out
+    if ranks is None or ranks.size == 1:
+        return _observed(plan, args, label, plan.reduce, *work)
+    from .mpi.reductions import reduce_across
+
+    return _observed(plan, args, label, reduce_across, plan, *work, ranks)
 
 
 def parallel_scan(

@@ -16,6 +16,7 @@ from .errors import ArgumentError
 from .plan import Plan
 from .policies import MDRangePolicy
 from .reducers import NO_POSITION
+from .selection import choice
 from .shapes import BLOCK, LANES
 from .view import View
 
@@ -55,15 +56,21 @@ class _Recent(threading.local):
         self.cells = np.empty(cells * _CELL, np.uint8)
 
 
+def _as_columns(views: list[View]) -> list[Any]:
+    return [
+        value for each in views for value in (each.buffer.handle, each.offset, len(each), 1, 0, 0)
+    ]
+
+
 class ReducePlan(Plan):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         assert self.reduction is not None
         self._result = self.reduction.result
-        self._identity = [each.type.dtype.type(each.value) for each in self.reduction.columns()]
-        self._types = [type(each) for each in self._identity]
-        self._sizes = [each.itemsize for each in self._identity]
-        cells = (f"{each.dtype.char}{_CELL - each.itemsize}x" for each in self._identity)
+        self.identity = [each.type.dtype.type(each.value) for each in self.reduction.columns()]
+        self._types = [type(each) for each in self.identity]
+        self._sizes = [each.itemsize for each in self.identity]
+        cells = (f"{each.dtype.char}{_CELL - each.itemsize}x" for each in self.identity)
         self._unpack = struct.Struct("".join(cells)).unpack
         self._is_one_number = self.reduction.type in set(ir.SCALARS.values()) - {ir.BOOL}
         self._recent = _Recent(len(self._sizes))
@@ -82,17 +89,22 @@ class ReducePlan(Plan):
     def reduce(
         self, values: list[Any], policy: MDRangePolicy, threads: int | None, out: Any
     ) -> Any:
-        targets = [] if out is None else self._targets(out)
         if policy.count == 0:
-            for target, number in zip(targets, self._identity, strict=False):
-                target.fill(number)
-            return out if targets else self.result(self._identity, policy)
+            return self.deliver(self.identity, policy, out)
+        targets = [] if out is None else self._targets(out)
         spreads = self._spreads(policy, threads)
         buffer = self._run(values, policy, threads, self.aliasing(values), spreads).buffer
         for place, target in enumerate(targets):
             size = self._sizes[place]
             self.backend.copy(target.buffer, target.offset * size, buffer, place * _CELL, size)
         return out if targets else self.result(self._fetch(buffer), policy)
+
+    def deliver(self, numbers: list[Any], policy: MDRangePolicy, out: Any) -> Any:
+        if out is None:
+            return self.result(numbers, policy)
+        for target, number in zip(self._targets(out), numbers, strict=True):
+            target.fill(number)
+        return out
 
     def result(self, numbers: list[Any], policy: MDRangePolicy) -> Any:
         if self._is_one_number:
@@ -162,6 +174,52 @@ class ReducePlan(Plan):
         values += (count, BLOCK, *bounds, *outputs)
         self.start(executable, -(-count // BLOCK), size, values, threads)
 
+    # The steps of a reduction, for one that spans several ranks. A column is one number of a value.
+
+    def numbers(self, values: list[Any], policy: MDRangePolicy, threads: int | None) -> list[Any]:
+        if policy.count == 0:
+            return self.identity
+        spreads = self._spreads(policy, threads)
+        return self._fetch(
+            self._run(values, policy, threads, self.aliasing(values), spreads).buffer
+        )
+
+    def position_columns(self) -> list[int]:
+        found: list[int] = []
+        self._result(iter(np.arange(len(self.identity))), found.append)
+        return found
+
+    def _new_columns(self, length: int) -> tuple[list[View], list[Any]]:
+        views = [View.empty(length, each.dtype, self.backend) for each in self.identity]
+        return views, _as_columns(views)
+
+    def contributions(
+        self, values: list[Any], policy: MDRangePolicy, threads: int | None
+    ) -> list[View]:
+        views, outputs = self._new_columns(policy.count)
+        if policy.count:
+            self.for_each(list(values), policy, self.aliasing(values), threads, outputs)
+        return views
+
+    def block_results(
+        self, values: list[Any], policy: MDRangePolicy, threads: int | None
+    ) -> list[View]:
+        views, outputs = self._new_columns(-(-policy.count // BLOCK))
+        if policy.count:
+            bounds, aliasing = policy.origin + policy.extent, self.aliasing(values)
+            self._blocks("blocks", aliasing, list(values), policy.count, bounds, outputs, threads)
+        return views
+
+    def folded(self, columns: list[View]) -> list[View]:
+        """A result for each block of these."""
+        length = len(columns[0])
+        views, outputs = self._new_columns(-(-length // BLOCK))
+        if length:
+            self._blocks(
+                "fold", "none", _as_columns(columns), length, (0, length), outputs, choice.threads
+            )
+        return views
+
     def _fetch(self, buffer: Buffer) -> list[Any]:
         cells = self._recent.cells
         self.backend.download(cells, buffer, 0)
@@ -169,7 +227,7 @@ class ReducePlan(Plan):
 
     def _targets(self, out: Any) -> list[View]:
         targets = list(flattened([out]))
-        wanted = [each.dtype for each in self._identity]
+        wanted = [each.dtype for each in self.identity]
         if len(targets) != len(wanted) or not all(
             isinstance(target, View) and target.size == 1 and target.dtype == dtype
             for target, dtype in zip(targets, wanted, strict=True)

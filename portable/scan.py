@@ -43,7 +43,7 @@ class ScanPlan(ReducePlan):
         self, values: list[Any], policy: MDRangePolicy, threads: int | None, inclusive: bool
     ) -> Any:
         if policy.count == 0:
-            return self.result(self._identity, policy)
+            return self.result(self.identity, policy)
         aliasing, split = self.aliasing(values), width(self.signature.types)
         own, out = values[:split], values[split:]
         # Evaluating a kernel twice is cheaper than storing its values, if nobody can tell.

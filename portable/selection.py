@@ -93,8 +93,12 @@ def checks_bounds() -> bool:
     return _variable(b"PORTABLE_CHECK_BOUNDS") not in (None, "", "0")
 
 
+def default_name() -> str:
+    return _variable(b"PORTABLE_BACKEND") or _best_name()
+
+
 def default_backend() -> Backend:
-    name = _variable(b"PORTABLE_BACKEND") or _best_name()
+    name = default_name()
     return _opened.get(name) or get_backend(name)
 
 

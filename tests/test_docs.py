@@ -13,7 +13,12 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+# The tests of MPI run that page's under its launcher.
+@pytest.mark.parametrize(
+    "page",
+    [each for each in filter(examples, PAGES) if each.stem != "mpi"],
+    ids=lambda page: page.name,
+)
 def test_examples_run(page, capsys):
     define("\n".join(examples(page)))
     if page.name == "README.md":

@@ -13,22 +13,19 @@ from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable.console import Command, at_least, byte_size, progress_bar
+from portable.console import Command, at_least, byte_size
 from portable.files import atomic_output
+from portable.mpi import Ranks
 
 from ..outputs import check_output, check_plot, rendered, writing
 from ..reading import display_name
 from . import spectrum
-from .budget import LEAST_MEMORY, Budget, default_memory
-from .counter import Counter
+from .budget import LEAST_MEMORY
+from .counting import OWN_MEMORY, count
 from .frequencies import METHODS
-from .inputs import Inputs
 from .keys import LONGEST_K, Kind, checked_k
-from .searched import searched_table
 from .summary import Summary
-from .table import Table
 
-_OWN_MEMORY = 200 << 20  # of Python, a backend's compiler and the readers
 _COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
 
@@ -50,7 +47,8 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, default="auto", help="all but auto work in memory, and slowly")
 
 
-def _check(options: argparse.Namespace) -> None:
+def _checked(options: argparse.Namespace) -> tuple[list[str], Any, Any]:
+    """The inputs, the dump and the histogram."""
     if not options.files and sys.stdin and sys.stdin.isatty():
         raise pt.ArgumentError("name a file, or pipe one in")
     options.files = options.files or ["-"]
@@ -71,8 +69,9 @@ def _check(options: argparse.Namespace) -> None:
         raise pt.ArgumentError(f"{display_name(folder)}: this folder is missing or read-only")
     if options.memory and options.method != "auto":
         raise pt.ArgumentError(f"--memory cannot bound the method {options.method}, only auto")
-    if options.memory and options.memory < (least := _OWN_MEMORY + LEAST_MEMORY):
+    if options.memory and options.memory < (least := OWN_MEMORY + LEAST_MEMORY):
         print(f"portable kmers: it may need {least >> 20}M, which is its least", file=sys.stderr)
+    return options.files, options.dump, options.histo
 
 
 class _Outputs(contextlib.ExitStack):
@@ -102,43 +101,17 @@ class _Outputs(contextlib.ExitStack):
             file.flush()
 
 
-def _count(options: argparse.Namespace, kind: Kind, summary: Summary, dump: Any) -> int:
-    """Gives the windows that are skipped."""
-
-    def report(table: Table) -> None:
-        summary.add(table)
-        if dump:
-            chosen = table.at_least(min(options.min_count, 2**62))
-            chosen.sort()
-            for text in chosen.lines(kind.k):
-                dump.write(text.data)
-
-    inputs = Inputs(options.files)
-    if options.method != "auto":
-        with progress_bar(options.method) as draw:
-            letters = b"".join(inputs.letters(lambda *_: None))
-            table, skipped = searched_table(letters, kind, options.method, draw)
-        report(table)
-        return skipped
-    memory = (options.memory or default_memory()) - _OWN_MEMORY
-    budget = Budget.of(memory, kind, inputs.most_letters, inputs.expected_letters)
-    with Counter(kind, budget, options.temp_dir) as counter:
-        with progress_bar("reading") as draw:
-            counter.add(inputs.letters(draw))
-        with progress_bar("counting") as draw:
-            for table in counter.tables(draw):
-                report(table)
-        return counter.skipped
-
-
 def _run(options: argparse.Namespace) -> None:
     kind = Kind(checked_k(options.k), options.canonical)
-    _check(options)
+    ranks = Ranks(options.comm)
+    options.files, options.dump, options.histo = ranks.from_first(lambda: _checked(options))
     summary = Summary(kind, min(options.top, 2**62), min(options.min_count, 2**62))
-    what = f"{'canonical ' * kind.canonical}{kind.k}-mers"
+    what, dumps = f"{'canonical ' * kind.canonical}{kind.k}-mers", options.dump and not ranks.rank
     with _Outputs() as outputs:
-        with outputs.text(options.dump) if options.dump else contextlib.nullcontext() as dump:
-            skipped = _count(options, kind, summary, dump)
+        with outputs.text(options.dump) if dumps else contextlib.nullcontext() as dump:
+            skipped = count(options, kind, ranks, summary, dump)
+        if ranks.rank:
+            return
         if options.histo:
             with outputs.text(options.histo) as file:
                 file.write(spectrum.as_text(summary.histogram()))
@@ -150,7 +123,7 @@ def _run(options: argparse.Namespace) -> None:
             figure = spectrum.as_figure(summary.histogram(), title)
             outputs.open(options.plot).write(rendered(figure, options.plot))
     if options.json:
-        top = [{"kmer": kmer, "count": count} for kmer, count in summary.most_common()]
+        top = [{"kmer": kmer, "count": times} for kmer, times in summary.most_common()]
         totals = {"distinct": summary.distinct, "total": summary.total, "skipped": skipped}
         print(json.dumps({"k": kind.k, **totals, "top": top}))
         return
@@ -159,7 +132,7 @@ def _run(options: argparse.Namespace) -> None:
     if "-" in (options.dump, options.histo):
         print(line, file=sys.stderr)
     else:
-        print(line, *(f"{kmer}\t{count}" for kmer, count in summary.most_common()), sep="\n")
+        print(line, *(f"{kmer}\t{times}" for kmer, times in summary.most_common()), sep="\n")
 
 
-command = Command("count the k-mers of DNA", _arguments, _run, computes=True)
+command = Command("count the k-mers of DNA", _arguments, _run, computes=True, parallel=True)

@@ -14,7 +14,7 @@ from .budget import Budget
 from .hashing import ALL_KEYS, Hasher
 from .kernels.windows import PREFIX_BITS
 from .keys import Kind
-from .partitions import Partitions
+from .partitions import Keys, Partitions
 from .table import Table
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ class Counter:
         self._folded = Table.empty(0, kind.words)
         self._spans = np.zeros((1 << budget.bits, 2), np.int64)  # of each bucket in that
         self._is_abandoned = False
+        self.buckets = slice(None)  # those that it may be dealt
 
     def __enter__(self) -> Self:
         return self
@@ -64,7 +65,6 @@ class Counter:
 
         def deal(batch: NDArray[np.uint8]) -> None:
             with pt.use(backend, threads):
-                self._partitions.flush()  # now, since it leaves the reader a core
                 self.deal(Windows(batch, self._kind, self._budget.bits))
 
         dealer = ThreadPoolExecutor(1)
@@ -83,15 +83,15 @@ class Counter:
             raise
         finally:
             dealer.shutdown()
-        self._partitions.flush()
 
     def restart(self) -> None:
         """Forget every k-mer, but keep the memory. Nothing may have been spilled."""
         self._partitions.clear()
         self.skipped, self._folded, self._spans[:] = 0, self._folded[:0], 0
 
-    def deal(self, windows: Windows) -> None:
+    def deal(self, windows: Keys) -> None:
         partitions = self._partitions
+        partitions.flush()  # only now, since it leaves the reader a core
         self.skipped += windows.skipped
         if not partitions.has_room(windows) and not partitions.spill.length:
             self._fold()
@@ -115,6 +115,7 @@ class Counter:
 
     def tables(self, progress: Callable[[int, int], None] | None = None) -> Iterator[Table]:
         """Each one's k-mers come before the next one's, and it lasts until that is asked for."""
+        self._partitions.flush()
         done = self._partitions.sizes.cumsum() + 1
         for table, buckets, _ in self._parts():
             yield table
@@ -123,7 +124,8 @@ class Counter:
 
     def _parts(self) -> Iterator[_Part]:
         budget, loads = self._budget, self._partitions.sizes + self._spans[:, 1]
-        median = int(np.sort(loads)[len(loads) // 2])
+        own = np.sort(loads[self.buckets])
+        median = int(own[len(own) // 2]) if len(own) else 0
         lopsided = max(_LOPSIDED * median, budget.group // (2 * self._hasher.teams))
         group: list[int] = []
         total = 0

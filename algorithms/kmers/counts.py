@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.mpi import Ranks
+from portable.mpi.placement import placed
 
 from ..letters import Letters, as_integers
 from ..options import whole_number
@@ -25,30 +27,38 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _PIECE = 1 << 19  # letters. Short sequences are joined up to so many.
+_KNOWN_TO_ALL = 1000  # of the most common
 
 
 class KmerCounts:
-    """Each k-mer's count. It reads like a `collections.Counter` whose keys are sorted."""
+    """Each k-mer's count. It reads like a `collections.Counter` whose keys are sorted.
 
-    def __init__(self, kind: Kind, tables: list[Table], skipped: int) -> None:
-        self._kind, self._tables = kind, tables
+    Over several ranks, each holds a part. All of them must then ask together for a k-mer, for the
+    items, or for more than the 1,000 most common.
+    """
+
+    def __init__(self, kind: Kind, tables: list[Table], skipped: int, ranks: Ranks) -> None:
+        self._kind, self._tables, self._ranks = kind, tables, ranks
         self.k, self.canonical = kind
-        self.skipped = skipped  # windows with a letter other than A, C, G, T or U
-        self.distinct = sum(map(len, tables))
-        self._spectrum = self._summary(0)
-        self.total = self._spectrum.total
+        self.skipped = sum(ranks.allgather(skipped))  # windows with a letter that is no base
+        self._known = _KNOWN_TO_ALL * (ranks.size > 1)
+        self._spectrum = self._summary(self._known)
+        self.distinct, self.total = self._spectrum.distinct, self._spectrum.total
 
     def _summary(self, top: int) -> Summary:
         summary = Summary(self._kind, top)
-        for table in self._tables:
-            with pt.use(table.keys.owner):
-                summary.add(table)
+        with self._ranks:
+            for table in self._tables:
+                with pt.use(table.keys.owner):
+                    summary.add(table)
+            summary.join(self._ranks)
         return summary
 
     def most_common(self, n: int | None = None) -> list[tuple[str, int]]:
         """By falling count, and then alphabetically. Without `n`, all of them."""
         n = whole_number("n", n, 0)
-        return self._summary(self.distinct if n is None else min(n, self.distinct)).most_common()
+        top = self.distinct if n is None else min(n, self.distinct)
+        return (self._spectrum if top <= self._known else self._summary(top)).most_common()[:top]
 
     def histogram(self) -> dict[int, int]:
         """For each count that occurs, in rising order, how many k-mers have it."""
@@ -74,7 +84,8 @@ class KmerCounts:
         if key is None:
             return 0
         row = int(keys.view(f"S{len(key)}").ravel().searchsorted(key))
-        return int(counts[row]) if row < len(keys) and keys[row].tobytes() == key else 0
+        is_here = row < len(keys) and keys[row].tobytes() == key
+        return sum(self._ranks.allgather(int(counts[row]) if is_here else 0))
 
     def __contains__(self, kmer: Letters) -> bool:
         return len(kmer) == self.k and self[kmer] > 0
@@ -84,9 +95,11 @@ class KmerCounts:
 
     def items(self) -> Iterator[tuple[str, int]]:
         keys, counts = self._sorted
-        for first in range(0, len(keys), 4096):
-            rows = slice(first, first + 4096)
-            yield from zip(self._kind.spelled(keys[rows]), counts[rows].tolist(), strict=True)
+        for rank, size in enumerate(self._ranks.allgather(len(keys))):
+            for first in range(0, size, 4096):
+                rows = slice(first, first + 4096)
+                some, times = self._ranks.broadcast((keys[rows], counts[rows]), rank)
+                yield from zip(self._kind.spelled(some), times.tolist(), strict=True)
 
     def __iter__(self) -> Iterator[str]:
         return (kmer for kmer, _ in self.items())
@@ -138,22 +151,34 @@ def count_kmers(
     *,
     backend: str | pt.Backend | None = None,
     progress: Callable[[int, int], None] | None = None,
+    comm: Any = None,
+    own_share: bool = False,
 ) -> KmerCounts:
     """Count the k-mers of one DNA sequence, or of many, which may come from a generator.
 
     Case is folded and U is T. A window with another letter is skipped, and none spans two
     sequences. If `canonical`, a k-mer and its reverse complement count as the earlier of the two.
+    Every rank of `comm` is given all of the sequences or, with `own_share`, only its own.
     """
-    kind, many = Kind(checked_k(k), bool(canonical)), _as_many(sequences)
-    pieces: Iterable[bytes] = _pieces(many)
-    size = None
-    if isinstance(many, list | tuple | np.ndarray):
-        pieces = list(pieces)
-        size = sum(map(len, pieces))
-    with (
-        pt.use(backend),
-        Counter(kind, Budget.of(default_memory(), kind, size, size or 0)) as counter,
-    ):
-        counter.add(pieces)
-        tables = [table.copy() for table in counter.tables(progress) if len(table)]
-        return KmerCounts(kind, tables, counter.skipped)
+    with Ranks(comm) as ranks, placed(ranks, backend):
+        kind, many = Kind(checked_k(k), bool(canonical)), _as_many(sequences)
+        ranks.require_same("k, canonical and own_share", lambda: (kind, own_share))
+        pieces: Iterable[bytes] = _pieces(many)
+        size = None
+        if isinstance(many, list | tuple | np.ndarray):
+            pieces = list(pieces)
+            size = sum(map(len, pieces))
+        sizes: list[Any] = ranks.allgather(size)
+        size = None if None in sizes else sum(sizes) if own_share else max(sizes)
+        budget = Budget.of(default_memory() // len(ranks.on_node()), kind, size, size or 0)
+        if ranks.size > 1:
+            from . import exchange
+
+            budget = exchange.shared_budget(ranks, budget, kind)
+            pieces = pieces if own_share else exchange.Slices(ranks, pieces, kind.k)
+        with Counter(kind, budget) as counter:
+            (exchange.Exchange(ranks, counter, kind, budget) if ranks.size > 1 else counter).add(
+                pieces
+            )
+            tables = [each.copy() for each in counter.tables(ranks.polling(progress)) if len(each)]
+            return KmerCounts(kind, tables, counter.skipped, ranks)

@@ -1,10 +1,12 @@
-"""The files of `portable kmers`, as one stream of letters."""
+"""The files of `portable kmers` as one stream of letters, of which each rank reads a part."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 
 from portable import InputError
+from portable.mpi import Ranks
 
 from ..reading import Source, stream_letters
 
@@ -13,30 +15,74 @@ _LETTERS_A_PACKED_BYTE, _LETTERS_IN_A_PIPE = 2, 1 << 30  # guesses, which only t
 
 
 class Inputs:
-    def __init__(self, paths: list[str]) -> None:
+    """If it `divides`, ranks may share one file. Errors then name no sure place."""
+
+    def __init__(self, paths: list[str], ranks: Ranks, *, divides: bool = False) -> None:
         if paths.count("-") > 1:
             raise InputError("standard input can be read only once")
-        self._sources = [Source(path) for path in paths]
-        sizes = [each.unpacked_size() for each in self._sources]
+        self._paths, self._ranks = paths, ranks
+        stored, sizes = ranks.from_first(self._sizes)
+        self._stored: list[int | None] = stored
+        self.divides = divides and ranks.size > 1 and None not in stored
         self.most_letters = None if None in sizes else sum(filter(None, sizes)) + len(sizes)
-        self.expected_letters = sum(
-            size
-            or (_LETTERS_IN_A_PIPE if each.size is None else _LETTERS_A_PACKED_BYTE * each.size)
-            for size, each in zip(sizes, self._sources, strict=True)
-        )
+        self._weights = [
+            size or (_LETTERS_IN_A_PIPE if own is None else _LETTERS_A_PACKED_BYTE * own + 1)
+            for size, own in zip(sizes, stored, strict=True)
+        ]
+        self.expected_letters = sum(self._weights)
+
+    def _sizes(self) -> tuple[list[int | None], list[int | None]]:
+        sources = [Source(path) for path in self._paths]
+        return [each.size for each in sources], [each.unpacked_size() for each in sources]
+
+    def _parts(self) -> Iterator[tuple[Source, int, Iterator[bytes], bool]]:
+        """This rank's: each one's source, stored bytes and letters, and whether it opens a file."""
+        rank, count, total = self._ranks.rank, self._ranks.size, self.expected_letters
+        low, high = (total * each // count for each in (rank, rank + 1))
+        firsts = itertools.accumulate(self._weights, initial=0)
+        for path, stored, weight, first in zip(
+            self._paths, self._stored, self._weights, firsts, strict=False
+        ):
+            is_mine = rank == 0 if stored is None else low <= first + weight // 2 < high
+            if not (is_mine or (self.divides and low < first + weight and first < high)):
+                continue
+            source = Source(path)
+            if source.size != stored:
+                raise InputError(
+                    f"{source.name}: it is not the file that rank 0 found by this name"
+                )
+            if self.divides:
+                from ..reading.stretches import cut_near, parser_if_divisible, stretch_letters
+
+                if parser := parser_if_divisible(source):
+                    start, end = (cut_near(source, parser, each - first) for each in (low, high))
+                    if start < end:
+                        yield (
+                            source,
+                            end - start,
+                            stretch_letters(source, parser, start, end),
+                            not start,
+                        )
+                    continue
+            if is_mine:
+                yield source, stored or 0, stream_letters(source.blocks(), source.name), True
 
     def letters(self, draw: Callable[[int, int, str], None]) -> Iterator[bytes]:
         """A byte for each, and a `\\n` before each record."""
-        sizes, read = [each.size for each in self._sources], 0
-        total = 0 if None in sizes else sum(filter(None, sizes))
-        for source in self._sources:
+        parts, read = list(self._parts()), 0
+        total = 0 if None in self._stored else sum(size for _, size, _, _ in parts)
+        for source, _, pieces, is_first in parts:
             sample = b""
-            for piece in stream_letters(source.blocks(), source.name):
-                piece = piece if piece.isascii() else piece.decode().encode("ascii", "replace")
-                if len(sample) < _SAMPLE and len(sample := sample + piece[:_SAMPLE]) >= _SAMPLE:
+            for each in pieces:
+                piece = each if each.isascii() else each.decode().encode("ascii", "replace")
+                if (
+                    is_first
+                    and len(sample) < _SAMPLE
+                    and len(sample := sample + piece[:_SAMPLE]) >= _SAMPLE
+                ):
                     _require_dna(sample[:_SAMPLE], source.name)
                 read += len(piece)
-                done = min(sum(each.taken for each in self._sources), total)
+                done = min(sum(part[0].taken for part in parts), total)
                 draw(done, total or 1, f"{read / 1e6:,.0f} million letters")
                 yield piece
             _require_dna(sample[:_SAMPLE], source.name)

@@ -6,14 +6,13 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 import portable as pt
 from portable.files import cause_of
 
-from .batches import Windows
 from .budget import Budget
 from .keys import Kind
 
@@ -21,6 +20,16 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _STAGED = 1 << 17  # words that are written at a time
+
+
+class Keys(Protocol):
+    """A batch's windows, or the keys that another rank sent. `sizes` has those in each bucket."""
+
+    sizes: Any
+    count: int
+    skipped: int
+
+    def deal(self, entries: pt.View) -> None: ...
 
 
 class Spill:
@@ -85,7 +94,7 @@ class Partitions:
     def _entries(self, first: int, count: int) -> Any:
         return self.entries[first * self._words : (first + count) * self._words]
 
-    def has_room(self, windows: Windows) -> bool:
+    def has_room(self, windows: Keys) -> bool:
         return self._filled + windows.count <= self._resident
 
     def flush(self) -> None:
@@ -94,7 +103,7 @@ class Partitions:
             self.spill.append(self._unwritten)
             self._unwritten = None
 
-    def add(self, windows: Windows) -> None:
+    def add(self, windows: Keys) -> None:
         spills = not self.has_room(windows)
         start = self.spill.length // self._words if spills else self._filled
         self._runs.append((spills, start, np.pad(windows.sizes, (1, 0)).cumsum(dtype=np.uint32)))

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import collections
+from typing import Any
 
 import numpy as np
 
 import portable as pt
+from portable.mpi import Ranks
 
 from .keys import Kind
 from .table import Table
@@ -49,6 +51,24 @@ class Summary:
         self._keys, self._counts = keys[order], counts[order]
         if len(order) == self._top > 0:
             self._lowest = int(self._counts[-1]) + 1  # a tie goes to the earlier k-mer
+
+    def join(self, ranks: Ranks) -> None:
+        """Become the summary of every rank's tables. A later rank has later k-mers."""
+        if ranks.size == 1:
+            return
+        ranks.add_up(self._small)
+        parts = ranks.gather((self._large, self._keys, self._counts))
+
+        def merged() -> tuple[Any, Any, Any]:
+            large, keys, counts = zip(*parts, strict=True)
+            order = np.argsort(-np.concatenate(counts), kind="stable")[: self._top]
+            return (
+                sum(large[1:], large[0]),
+                np.concatenate(keys)[order],
+                np.concatenate(counts)[order],
+            )
+
+        self._large, self._keys, self._counts = ranks.from_first(merged)
 
     def histogram(self) -> dict[int, int]:
         """How many k-mers have each count, by rising count."""

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import portable as pt
+from portable.mpi import Ranks
 
 from ..options import check_integer, check_method, check_number, option
 from ..pairwise.subsequence import lcs_length
 from .enumeration import REMOVALS, LocalSearch
 from .instance import WARP, Codes, Instance, without_foreign
 from .kernels import ants as kernels
-from .watch import STRIDE_SECONDS, Watch
+from .spread import Spread
+from .watch import STRIDE_SECONDS, TimeUpError, Watch
 
 PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
 HEURISTICS = ("eta1", "eta2")
@@ -76,11 +79,14 @@ def _draw(seed: int, stream: int, counter: int, choices: int) -> int:
 
 
 class Colonies:
-    """The colonies numbered from `first` on. Each one's random numbers depend on its number."""
+    """All colonies, or `count` from `first` on. Each one's random numbers depend on its number."""
 
-    def __init__(self, instance: Instance, options: AntOptions, seed: int, first: int = 0) -> None:
+    def __init__(
+        self, instance: Instance, options: AntOptions, seed: int, first: int = 0, count: int = 0
+    ) -> None:
         self.instance, self.options, self.seed, self.first = instance, options, seed, first
-        count, ants, longest = int(options.colonies), options.sizes()[0], instance.upper_bound
+        count = count or int(options.colonies)
+        ants, longest = options.sizes()[0], instance.upper_bound
         self.skips = instance.table(pt.uint16 if instance.longest < 2**16 else pt.uint32, "skips")
         pt.parallel_for(self.skips.shape, kernels.measure_skips, self.skips, instance.following)
         # eta1 counts the skipped letters, and eta2 their share of those left.
@@ -175,30 +181,56 @@ class Colonies:
 
 
 def run_colonies(
-    instance: Instance, options: AntOptions, seed: int, watch: Watch, local_search: bool
+    instance: Instance,
+    options: AntOptions,
+    seed: int,
+    watch: Watch,
+    local_search: bool,
+    ranks: Ranks,
 ) -> None:
-    colonies, iterations = Colonies(instance, options, seed), options.sizes()[1]
-    done, stride = 0, 1
+    spread = Spread(ranks, int(options.colonies), partial(Colonies, instance, options, seed))
+
+    def finish() -> None:
+        """Of equally long answers it takes the first colony's, whenever each was found."""
+        letters, watch.pheromones = spread.outcome()
+        watch.best = max([letters, *ranks.allgather(watch.best)], key=len)
+
+    try:
+        with ranks:
+            _iterate(spread, instance, options, watch, local_search, ranks)
+    except (TimeUpError, KeyboardInterrupt):
+        finish()
+        raise
+    finish()
+
+
+def _iterate(
+    spread: Spread,
+    instance: Instance,
+    options: AntOptions,
+    watch: Watch,
+    local_search: bool,
+    ranks: Ranks,
+) -> None:
+    done, stride, iterations = 0, 1, options.sizes()[1]
     search = LocalSearch(instance, watch, lambda: watch.check(done / iterations))
     pauses = {(iterations + 1) // 2, iterations} if local_search else set()
-    try:
-        while done < iterations:
-            end = min(each for each in (done + stride, iterations, *pauses) if each > done)
-            started = time.monotonic()
-            for iteration in range(done, end):
-                colonies.iterate()
-                if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
-                    colonies.exchange()
-            lengths = colonies.history.numpy().take(range(done, end), 0, mode="wrap").max(axis=1)
-            fitting = STRIDE_SECONDS * (end - done) / max(time.monotonic() - started, 1e-6)
-            stride, done = min(max(int(fitting), 1), _LONGEST_STRIDE), end
-            if lengths[-1] > len(watch.best):
-                watch.offer(colonies.letters())
-            watch.history += lengths.tolist()
-            if done in pauses:
-                colonies.improve(search, done)
-                watch.history[-1] = len(watch.best)
-            if done < iterations:
-                watch.check(done / iterations)
-    finally:
-        watch.pheromones = colonies.matrix()
+    while done < iterations:
+        end = min(each for each in (done + stride, iterations, *pauses) if each > done)
+        started = time.monotonic()
+        for iteration in range(done, end):
+            spread.iterate()
+            if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
+                spread.exchange()
+        lengths = spread.lengths(range(done, end))
+        fitting = STRIDE_SECONDS * (end - done) / max(time.monotonic() - started, 1e-6)
+        stride, done = min(max(int(min(ranks.allgather(fitting))), 1), _LONGEST_STRIDE), end
+        if lengths[-1] > len(watch.best):
+            watch.offer(spread.letters())
+        watch.history += lengths
+        if done in pauses:
+            spread.improve(search, done)
+            watch.offer(spread.letters())
+            watch.history[-1] = len(watch.best)
+        if done < iterations:
+            watch.check(done / iterations)

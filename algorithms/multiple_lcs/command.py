@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from portable.console import Command, progress_bar
+from portable.mpi import Ranks
 
 from ..outputs import check_plot
 from ..reading import display_name
@@ -64,9 +65,17 @@ def _print(result: CommonSubsequence, as_json: bool) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    if options.plot:
+    ranks = Ranks(options.comm)
+    if options.plot and not ranks.rank:
         check_plot(options.plot, [options.file])
-    strings = read_strings(options.file, options.format, keep_case=options.keep_case)
+    strings = ranks.from_first(
+        lambda: read_strings(options.file, options.format, keep_case=options.keep_case)
+    )
+    if (options.colonies or 1) < ranks.size:
+        print(
+            "portable mlcs: some ranks are idle: only --method aco shares its --colonies",
+            file=sys.stderr,
+        )
     if all(isinstance(each, bytes) and each.endswith((b" ", b"\t")) for each in strings):
         print(
             "portable mlcs: every line ends in a space, which counts as a letter", file=sys.stderr
@@ -80,13 +89,16 @@ def _run(options: argparse.Namespace) -> None:
             local_search=options.local_search,
             time_limit=options.time_limit,
             progress=lambda done, total, best: draw(done, total, f"best {best:,}"),
+            comm=options.comm,
             **chosen,
         )
     if result.stopped == "interrupt":
         print("portable mlcs: interrupted, so this is the best so far", file=sys.stderr)
     _print(result, options.json)
-    if options.plot:
+    if options.plot and not ranks.rank:
         plot.draw(options.plot, result, options.method, Path(display_name(options.file)).name)
 
 
-command = Command("a long common subsequence of many strings", _arguments, _run, computes=True)
+command = Command(
+    "a long common subsequence of many strings", _arguments, _run, computes=True, parallel=True
+)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import operator
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.mpi import Ranks
+from portable.mpi.placement import placed
 
 from ..letters import Letters, as_integers, like
 from ..options import check_integer, check_method, check_number
@@ -81,6 +84,9 @@ class _Problem:
     def instance(self) -> Instance:
         return Instance(self.distinct, len(self.alphabet))
 
+    def checksum(self) -> int:
+        return zlib.crc32(b"\xfe\xff".join(each.tobytes() for each in self.codes))
+
     def polish(self, removals: tuple[int, ...]) -> None:
         watch = self.watch
         LocalSearch(self.instance, watch, lambda: watch.check(1)).improve(watch.best, removals)
@@ -132,18 +138,29 @@ def multiple_lcs(
     time_limit: float | None = None,
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
     **options: Any,
 ) -> CommonSubsequence:
     """A long common subsequence of all the strings, and a longest one of two.
 
     The methods are "beam", "aco", "ga" and "hga", and each has its own `options`. At the
     `time_limit`, in seconds, or on Ctrl-C, the best so far is returned. `progress` gets (done,
-    total, best length).
+    total, best length). The ranks of `comm` share the colonies of "aco", and all get the answer.
     """
-    settings = _settings(method, options)
-    check_integer("seed", seed, -(2**63), 2**64 - 1)
-    seed = operator.index(seed) % 2**64
-    problem = _Problem(strings, time_limit, progress)
+    with Ranks(comm) as ranks, placed(ranks, backend):
+        settings = _settings(method, options)
+        check_integer("seed", seed, -(2**63), 2**64 - 1)
+        problem = _Problem(strings, time_limit, progress)
+        work = problem, method, settings, operator.index(seed) % 2**64, bool(local_search)
+        ranks.require_same("the strings and options", lambda: (problem.checksum(), work[1:]))
+        if method == "aco" and len(problem.distinct) > 2:
+            return _solved(*work, ranks)
+        return ranks.from_first(lambda: _solved(*work, Ranks()))
+
+
+def _solved(
+    problem: _Problem, method: str, settings: Any, seed: int, local_search: bool, ranks: Ranks
+) -> CommonSubsequence:
     watch = problem.watch
 
     def search() -> None:
@@ -153,7 +170,7 @@ def multiple_lcs(
             watch.is_optimal = True
         elif method == "aco":
             instance = Instance(problem.codes, len(problem.alphabet))
-            run_colonies(instance, settings, seed, watch, local_search)
+            run_colonies(instance, settings, seed, watch, local_search, ranks)
         else:
             if method == "beam":
                 Passes(problem.instance, settings, watch).run()
@@ -163,7 +180,7 @@ def multiple_lcs(
             if local_search and not watch.is_optimal:
                 problem.polish(REMOVALS)
 
-    return problem.solve(search, backend)
+    return problem.solve(search, None)
 
 
 def improve(

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from portable import PortableError
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -19,7 +21,7 @@ STRIDE_SECONDS = 0.1  # the work that is given to a device between two looks at 
 _STEPS = 1000
 
 
-class TimeUpError(Exception):
+class TimeUpError(PortableError):
     """Unwinds a search whose time is over."""
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 import portable as pt
+from portable.mpi import Ranks
+from portable.mpi.placement import placed
 
 from ..letters import Letters
 from ..options import whole_number
@@ -16,6 +19,7 @@ from .halves import BIT_TIME, BitParallel
 from .kernels.lanes import CROSSED, LANES, SYMMETRIC, ZIPPED, short_pairs
 from .pace import Pace, Progress
 from .search import search_many
+from .sharing import SHORT, banded_costs, own_share, own_stretches
 from .text import Text, lengths_of
 
 if TYPE_CHECKING:
@@ -23,7 +27,6 @@ if TYPE_CHECKING:
 
     from .schedule import Table
 
-_SHORT = 2048  # up to here, a whole table in one lane is quicker than a band of its own
 _CACHED_LETTERS = 1 << 21  # a CPU's batch, which is joined, copied and read while it is in cache
 _BATCH_LETTERS = 1 << 26
 
@@ -56,15 +59,18 @@ def _in_order(keys: Table, chosen: NDArray[np.bool_]) -> Table:
     return chosen.nonzero()[0][_in_order(keys[chosen], chosen[chosen])]
 
 
-def _in_lanes(text: Text, lists: Sequence[_List], pairing: int, out: pt.View, pace: Pace) -> None:
+def _in_lanes(
+    text: Text, lists: Sequence[_List], pairing: int, out: pt.View, pace: Pace, ranks: Ranks
+) -> None:
     rows, columns = (int(text.lengths[each.first :][each.order].max()) for each in lists)
     words = -(-rows // 64)
     time = LANES * (64 * words * columns * BIT_TIME + 50)
     league = -(-len(lists[1].order) // LANES) * (1 if pairing == ZIPPED else len(lists[0].order))
-    pace.expect(league * time)
+    pace.expect(league * time / ranks.size)
     on_device = ((pt.View(order), first, stride) for order, first, stride in lists)
     arguments = text.letters, text.shifts, pt.View(text.offsets), *on_device
-    pace.launch(short_pairs, league, LANES, time, *arguments, pairing, max(words, 4), out)
+    for teams in own_stretches(ranks, league):
+        pace.launch(short_pairs, teams, LANES, time, *arguments, pairing, max(words, 4), out)
 
 
 def _one_by_one(text: Text, firsts: Table, seconds: Table, limit: int | None, pace: Pace) -> Table:
@@ -78,16 +84,42 @@ def _start_zipped(text: Text, limit: int | None, pace: Pace) -> Callable[[], NDA
     """The first half of the text's sequences against the second. Gives what waits for them."""
     count = len(text.lengths) // 2
     rows, columns = text.lengths[:count], text.lengths[count:]
-    is_short = np.maximum(rows, columns) <= _SHORT
+    is_short = np.maximum(rows, columns) <= SHORT
     out = pt.View.empty(count, pt.int32, label="distances")
     order = _in_order((rows + 63) >> 6 << 10 | columns >> 2, is_short)
     if len(order):
-        _in_lanes(text, [_List(order, 0, 1), _List(order, count, 0)], ZIPPED, out, pace)
+        _in_lanes(text, [_List(order, 0, 1), _List(order, count, 0)], ZIPPED, out, pace, Ranks())
     if len(order) == count:
         return out.numpy
     distances, long = out.numpy(), (~is_short).nonzero()[0]
     distances[long] = _one_by_one(text, long, long + count, limit, pace)
     return lambda: distances
+
+
+def _zipped(
+    firsts: list[Letters],
+    seconds: list[Letters],
+    rows: Table,
+    columns: Table,
+    limit: int | None,
+    pace: Pace,
+) -> NDArray[np.int32]:
+    pace.expect(float(rows @ np.minimum(columns, SHORT)) * BIT_TIME)
+    in_cache = not pace.backend.gpu_shaped and rows.max(initial=0) <= SHORT
+    started = []  # a device works on one batch while the host joins the next
+    for part in _batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):
+        text = Text(firsts[part] + seconds[part], np.append(rows[part], columns[part]))
+        started.append(_start_zipped(text, limit, pace))
+    distances = np.concatenate([np.empty(0, np.int32), *(wait() for wait in started)])
+    pace.finish()
+    return distances
+
+
+def _require_same(ranks: Ranks, lengths: Table, *settings: Any) -> None:
+    """By their lengths. The letters would take longer to read than many pairs do to compare."""
+    ranks.require_same(
+        "the sequences and max_distance", lambda: (zlib.crc32(lengths.tobytes()), settings)
+    )
 
 
 def _capped(distances: NDArray[np.int32], limit: int | None) -> NDArray[np.int32]:
@@ -101,26 +133,31 @@ def edit_distances(
     *,
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
 ) -> NDArray[np.int32]:
-    """The edit distance of each of `firsts` to the sequence at the same place in `seconds`."""
-    firsts, seconds = _as_list("firsts", firsts), _as_list("seconds", seconds)
-    if len(firsts) != len(seconds):
-        raise pt.ArgumentError(
-            f"firsts and seconds must pair up, but have {len(firsts):,} and {len(seconds):,} items"
+    """The edit distance of each of `firsts` to the sequence at the same place in `seconds`.
+
+    Every rank of `comm` is given all pairs, works on its share, and gets all distances.
+    """
+    with Ranks(comm) as ranks, placed(ranks, backend):
+        a, b = _as_list("firsts", firsts), _as_list("seconds", seconds)
+        if len(a) != len(b):
+            raise pt.ArgumentError(
+                f"firsts and seconds must pair up, but have {len(a):,} and {len(b):,} items"
+            )
+        limit, pace = whole_number("max_distance", max_distance, 0), Pace(ranks.polling(progress))
+        rows, columns = lengths_of(a), lengths_of(b)
+        if ranks.size == 1:
+            return _capped(_zipped(a, b, rows, columns, limit, pace), limit)
+        _require_same(ranks, np.append(rows, columns), limit)
+        own = own_share(
+            ranks, lambda: banded_costs(ranks, rows, columns, lambda n: (a[n], b[n]), limit), len(a)
         )
-    limit = whole_number("max_distance", max_distance, 0)
-    rows, columns = lengths_of(firsts), lengths_of(seconds)
-    with pt.use(backend) as chosen:
-        pace = Pace(progress)
-        pace.expect(float(rows @ np.minimum(columns, _SHORT)) * BIT_TIME)
-        in_cache = not chosen.gpu_shaped and rows.max(initial=0) <= _SHORT
-        started = []  # a device works on one batch while the host joins the next
-        for part in _batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):
-            text = Text(firsts[part] + seconds[part], np.append(rows[part], columns[part]))
-            started.append(_start_zipped(text, limit, pace))
-        distances = np.concatenate([np.empty(0, np.int32), *(wait() for wait in started)])
-        pace.finish()
-    return _capped(distances, limit)
+        distances, chosen = np.zeros(len(a), np.int32), own.tolist()
+        own_a, own_b = ([*map(each.__getitem__, chosen)] for each in (a, b))
+        distances[own] = _zipped(own_a, own_b, rows[own], columns[own], limit, pace)
+        ranks.add_up(distances)
+        return _capped(distances, limit)
 
 
 def distance_matrix(
@@ -130,29 +167,49 @@ def distance_matrix(
     *,
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
+    comm: Any = None,
 ) -> NDArray[np.int32]:
-    """The edit distance of each of `rows` to each of `columns`, or else to each other."""
-    rows, is_square = _as_list("rows", rows), columns is None
-    others = [] if columns is None else _as_list("columns", columns)
-    limit = whole_number("max_distance", max_distance, 0)
-    height, breadth = len(rows), len(rows if is_square else others)
-    with pt.use(backend):
-        text, pace = Text([*rows, *others]), Pace(progress)
-        first_column = 0 if is_square else height
-        down, across = text.lengths[:height], text.lengths[first_column:]
-        out = pt.View.empty(height * breadth, pt.int32, label="distances")
-        short_rows, short_columns = (_in_order(each, each <= _SHORT) for each in (down, across))
-        if len(short_rows) and len(short_columns):
-            lists = _List(short_rows, 0, breadth), _List(short_columns, first_column, 1)
-            pairing = SYMMETRIC if is_square else CROSSED
-            _in_lanes(text, sorted(lists, key=lambda each: len(each.order)), pairing, out, pace)
-        matrix = out.numpy().reshape(height, breadth)
+    """The edit distance of each of `rows` to each of `columns`, or else to each other.
 
-        if len(short_rows) < height or len(short_columns) < breadth:
-            is_long = (down > _SHORT)[:, None] | (across > _SHORT)
+    Every rank of `comm` is given all sequences, works on its share, and gets the whole matrix.
+    """
+    with Ranks(comm) as ranks, placed(ranks, backend):
+        rows, is_square = _as_list("rows", rows), columns is None
+        every = rows if columns is None else [*rows, *_as_list("columns", columns)]
+        limit = whole_number("max_distance", max_distance, 0)
+        text, pace = Text(every), Pace(ranks.polling(progress))
+        first_column = 0 if is_square else len(rows)
+        down, across = text.lengths[: len(rows)], text.lengths[first_column:]
+        _require_same(ranks, text.lengths, limit, first_column)
+        matrix = _short_matrix(text, down, across, is_square, pace, ranks)
+        if max(down.max(initial=0), across.max(initial=0)) > SHORT:
+            is_long = (down > SHORT)[:, None] | (across > SHORT)
             i, j = (np.triu(is_long) if is_square else is_long).nonzero()
+
+            def pair(n: int) -> tuple[Any, Any]:
+                return every[i[n]], every[j[n] + first_column]
+
+            own = own_share(
+                ranks, lambda: banded_costs(ranks, down[i], across[j], pair, limit), len(i)
+            )
+            i, j = i[own], j[own]
             matrix[i, j] = _one_by_one(text, i, j + first_column, limit, pace)
             if is_square:
                 matrix[j, i] = matrix[i, j]
+        ranks.add_up(matrix)
         pace.finish()
     return _capped(matrix, limit)
+
+
+def _short_matrix(
+    text: Text, down: Table, across: Table, is_square: bool, pace: Pace, ranks: Ranks
+) -> NDArray[np.int32]:
+    """This rank's short pairs. With other ranks, the rest is 0."""
+    make = pt.View.zeros if ranks.size > 1 else pt.View.empty
+    out = make(len(down) * len(across), pt.int32, label="distances")
+    rows, columns = (_in_order(each, each <= SHORT) for each in (down, across))
+    if len(rows) and len(columns):
+        lists = _List(rows, 0, len(across)), _List(columns, 0 if is_square else len(down), 1)
+        ordered = sorted(lists, key=lambda each: len(each.order))
+        _in_lanes(text, ordered, SYMMETRIC if is_square else CROSSED, out, pace, ranks)
+    return out.numpy().reshape(len(down), len(across))

@@ -45,10 +45,12 @@ def _distance(options: argparse.Namespace) -> None:
 
     if is_plain and not options.cigar and len(pairs.firsts) * len(pairs.seconds) > 1:
         with progress_bar("comparing") as progress:
-            matrix = distance_matrix(pairs.firsts, pairs.seconds, limit, progress=progress)
+            matrix = distance_matrix(
+                pairs.firsts, pairs.seconds, limit, progress=progress, comm=options.comm
+            )
         pairs.print([{"distance": each} for each in matrix.ravel().tolist()])
     else:
-        pairs.print(pairs.each("comparing", compare))
+        pairs.print(pairs.each("comparing", compare, is_banded=method != "dp"))
 
 
 def _lcs_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,10 +72,21 @@ def _lcs(options: argparse.Namespace) -> None:
         return {"length": len(sequence), "sequence": sequence}
 
     pairs = Pairs(options)
-    pairs.print(pairs.each("comparing", compare))
+    is_banded = options.method in ("auto", "bitparallel")
+    pairs.print(pairs.each("comparing", compare, is_banded=is_banded))
 
 
 distance = Command(
-    "the edit distance of two sequences, and their alignment", _distance_arguments, _distance, True
+    "the edit distance of two sequences, and their alignment",
+    _distance_arguments,
+    _distance,
+    computes=True,
+    parallel=True,
 )
-lcs = Command("the longest common subsequence of two sequences", _lcs_arguments, _lcs, True)
+lcs = Command(
+    "the longest common subsequence of two sequences",
+    _lcs_arguments,
+    _lcs,
+    computes=True,
+    parallel=True,
+)

@@ -70,4 +70,10 @@ def _run(options: argparse.Namespace) -> None:
     pairs.print(pairs.each("aligning", compare))
 
 
-command = Command("align two sequences with any cost of a gap's length", _arguments, _run, True)
+command = Command(
+    "align two sequences with any cost of a gap's length",
+    _arguments,
+    _run,
+    computes=True,
+    parallel=True,
+)

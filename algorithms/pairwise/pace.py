@@ -40,11 +40,14 @@ class Pace:
             if self._progress:
                 self._progress(int(self._done), int(max(self._total, self._done)))
 
-    def launch(self, kernel: Kernel, league: int, team_size: int, each: float, *args: Any) -> None:
+    def launch(
+        self, kernel: Kernel, league: int | range, team_size: int, each: float, *args: Any
+    ) -> None:
         """Run teams that take `each`. The kernel's first argument is the rank of its first team."""
         batch = self.workers * max(int(LAUNCH_TIME / max(each, 1)), 1)
-        for first in range(0, league, batch):
-            count = min(batch, league - first)
+        teams = league if isinstance(league, range) else range(league)
+        for first in teams[::batch]:
+            count = min(batch, teams.stop - first)
             pt.parallel_for(pt.TeamPolicy(count, team_size), kernel, first, *args)
             self.spend(count * each)
 

@@ -8,10 +8,15 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from portable.console import progress_bar
+from portable.mpi import Ranks
 
 from ..reading import read_sequences
 from .pace import Progress
+from .sharing import banded_costs, own_share, table_costs
+from .text import lengths_of
 
 Row = dict[str, Any]
 _BREAKS_A_ROW = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -32,27 +37,51 @@ class Pairs:
     """Each record of A with each of B."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        self._as_json = options.json
-        self._records = [
-            read_sequences(path, keep_case=options.keep_case) for path in (options.a, options.b)
-        ]
+        self._as_json, self._ranks = options.json, Ranks(options.comm)
+        self._records = self._ranks.from_first(
+            lambda: [
+                read_sequences(each, keep_case=options.keep_case) for each in (options.a, options.b)
+            ]
+        )
         self.firsts, self.seconds = ([each.sequence for each in file] for file in self._records)
 
-    def each(self, label: str, compare: Callable[[str, str, Progress], Row]) -> list[Row]:
-        rows: list[Row] = []
-        steps = len(self.firsts) * len(self.seconds) * _STEPS_A_PAIR
+    def _pair(self, number: int) -> tuple[str, str]:
+        row, column = divmod(number, len(self.seconds))
+        return self.firsts[row], self.seconds[column]
+
+    def _costs(self, is_banded: bool) -> Any:
+        down, across = lengths_of(self.firsts), lengths_of(self.seconds)
+        lengths = down.repeat(len(across)), np.tile(across, len(down))
+        return (
+            banded_costs(self._ranks, *lengths, self._pair, None)
+            if is_banded
+            else table_costs(*lengths)
+        )
+
+    def each(
+        self, label: str, compare: Callable[[str, str, Progress], Row], *, is_banded: bool = False
+    ) -> list[Row]:
+        """The rows, on rank 0. A method `is_banded` if similar sequences take it less time."""
+        ranks, rows = self._ranks, dict[int, Row]()
+        own = own_share(ranks, lambda: self._costs(is_banded), len(self.firsts) * len(self.seconds))
         with progress_bar(label) as draw:
 
             def progress(done: int, total: int) -> None:
-                draw(len(rows) * _STEPS_A_PAIR + _STEPS_A_PAIR * done // total, steps)
+                ranks.poll()
+                draw(
+                    len(rows) * _STEPS_A_PAIR + _STEPS_A_PAIR * done // total,
+                    len(own) * _STEPS_A_PAIR,
+                )
 
-            for a in self.firsts:
-                for b in self.seconds:
-                    rows.append(compare(a, b, progress))  # noqa: PERF401 - `progress` counts them
-        return rows
+            for number in own.tolist():
+                rows[number] = compare(*self._pair(number), progress)
+        every = {number: row for each in ranks.gather(rows) for number, row in each.items()}
+        return [every[number] for number in range(len(every))]
 
     def print(self, rows: list[Row]) -> None:
         """As text, a row starts with its record's name, from each file that has several."""
+        if self._ranks.rank:
+            return
         queries, references = self._records
         names = [{"a": a.name, "b": b.name} for a in queries for b in references]
         if self._as_json:

@@ -15,7 +15,7 @@ from .fastq import Fastq
 from .parser import Parser
 from .sources import DamageError, Source, StrPath
 
-_HEAD = 1 << 16  # the bytes that decide the format
+HEAD = 1 << 16  # the bytes that decide the format
 _FASTQ = re.compile(r"^@.*\n\s*(?:[A-Za-z.]+[^\S\n]*\n\s*)+\+", re.MULTILINE)
 _FASTA = re.compile(r"^[^\S\n]*>", re.MULTILINE)
 # Read as plain text, their annotations would become letters.
@@ -59,14 +59,23 @@ def stream_letters(
     texts, head = _until_damage(blocks, damage), []
     for text in texts:
         head.append(text)
-        if sum(map(len, head)) >= _HEAD and text.strip():
+        if sum(map(len, head)) >= HEAD and text.strip():
             break
     if not damage and not any(each.strip() for each in head):
         raise InputError(f"{name}: the file is empty")
-    parser = _parser_for(b"".join(head), name, keep_case)(name, keep_case, names)
+    parser = parser_for(b"".join(head), name, keep_case)(name, keep_case, names)
+    yield from _parsed(parser, itertools.chain(head, texts), damage)
 
+
+def parsed_letters(parser: Parser, blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """As `stream_letters`, where the format is known."""
+    damage: list[DamageError] = []
+    return _parsed(parser, _until_damage(blocks, damage), damage)
+
+
+def _parsed(parser: Parser, texts: Iterable[bytes], damage: list[DamageError]) -> Iterator[bytes]:
     pending, size, wanted = [], 0, 0
-    for text in itertools.chain(head, texts):
+    for text in texts:
         pending.append(text)
         size += len(text)
         if size > wanted:
@@ -77,7 +86,7 @@ def stream_letters(
     for error in damage:
         ahead = (rest + error.unread).count(b"\n")
         if error.unread:  # which may hold more records
-            raise InputError(f"{name}, line {parser.lines + ahead + 1}: {error}")
+            raise InputError(f"{parser.name}, line {parser.lines + ahead + 1}: {error}")
         raise parser.error(ahead, str(error))
     yield letters
 
@@ -89,8 +98,8 @@ def _until_damage(blocks: Iterable[bytes], damage: list[DamageError]) -> Iterato
         damage.append(error)
 
 
-def _parser_for(start: bytes, name: str, keep_case: bool) -> type[Parser]:
-    head = decoded(start.lstrip()[:_HEAD])
+def parser_for(start: bytes, name: str, keep_case: bool) -> type[Parser]:
+    head = decoded(start.lstrip()[:HEAD])
     for form, opening in () if keep_case else _OTHER_FORMATS.items():
         if re.match(opening, head):
             raise InputError(f"{name}: this is {form}, not FASTA, FASTQ or plain text")

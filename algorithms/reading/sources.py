@@ -63,8 +63,9 @@ class Source:
         self.path, self.name = path, display_name(path)
         self.size: int | None = None  # as stored, if it is known
         self._stored: _Replay | None = None
+        self._stretched = 0
         if path != "-":
-            with self._reported():
+            with self.reported():
                 facts = os.stat(path)
             if stat.S_ISDIR(facts.st_mode):
                 raise InputError(f"{self.name}: this is a directory, not a file")
@@ -75,25 +76,33 @@ class Source:
     @property
     def taken(self) -> int:
         """How many of the stored bytes have been read."""
-        return self._stored.taken if self._stored else 0
+        return self._stored.taken if self._stored else self._stretched
 
     def unpacked_size(self) -> int | None:
         """If it is known without reading the whole."""
         if self.size is None:
             return None
-        with self._reported(), open(self.path, "rb") as file:
+        with self.reported(), open(self.path, "rb") as file:
             return None if _compression(file.read(_SIP)) else self.size
 
     @contextlib.contextmanager
-    def _reported(self) -> Iterator[None]:
+    def reported(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise InputError(f"{self.name}: {cause_of(error)}") from None
 
+    def stretch(self, start: int, end: int) -> Iterator[bytes]:
+        """Those bytes of a file, as they are stored."""
+        with self.reported(), open(self.path, "rb") as file:
+            file.seek(start)
+            for first in range(start, end, BLOCK):
+                self._stretched = first - start
+                yield file.read(min(BLOCK, end - first))
+
     def blocks(self) -> Iterator[bytes]:
         """All but the last are full. Damage is raised after the bytes that come before it."""
-        with self._reported(), contextlib.ExitStack() as opened:
+        with self.reported(), contextlib.ExitStack() as opened:
             is_file = self.path != "-"
             file = opened.enter_context(open(self.path, "rb")) if is_file else sys.stdin.buffer
             stream = self._stored = _Replay(file, file.read(_SIP))

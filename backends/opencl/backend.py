@@ -88,6 +88,11 @@ class OpenCLBackend(DriverBackend):
         return bool(found) and discovery.is_gpu(discovery.find_devices()[0])
 
     @classmethod
+    def gpus(cls) -> list[int]:
+        devices = discovery.find_devices() if cls.has_gpu() else []
+        return [index for index, device in enumerate(devices) if discovery.is_gpu(device)]
+
+    @classmethod
     def source(cls, program: Program) -> str:
         return print_program(program)
 

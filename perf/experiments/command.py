@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import collections
 import contextlib
 import dataclasses
 import json
@@ -11,10 +10,13 @@ import math
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import portable as pt
 from portable.console import Command, progress_bar, table
+
+if TYPE_CHECKING:
+    from .plan import Experiment
 
 _LISTS = {
     "--algorithm": "dp, ukkonen or another: see --list",
@@ -78,44 +80,64 @@ def _list() -> None:
     print(table([("algorithm", "input", "options"), *known], "<<<"))
 
 
-def _run(options: argparse.Namespace) -> int:
-    from ..reports.writing import report_on
-    from ..results.environment import new_session
-    from ..results.reading import read_folder
-    from ..results.recording import Recorder
-    from . import running
+def _plans(options: argparse.Namespace) -> list[Experiment]:
     from .plan import read_plan
 
-    if options.list and not options.plan:
-        _list()
-        return 0
     if not (options.plan or options.input or options.size):
         raise pt.ArgumentError("give a plan, a seqfile, --input or --size (see --list)")
     if not (math.isfinite(options.scale) and options.scale > 0):
         raise pt.ArgumentError(f"--scale must be above 0, not {options.scale}")
-    plans = [each.scaled(options.scale) for each in read_plan(options.plan, _flags(options))]
-    runs = [run for plan in plans for run in running.runs_of(plan)]
+    return [each.scaled(options.scale) for each in read_plan(options.plan, _flags(options))]
+
+
+def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) -> set[Any]:
+    """Gives the settings that were planned."""
+    from portable.mpi import Ranks
+
+    from ..results.environment import new_session
+    from ..results.recording import Recorder
+    from . import nodes, running
+
+    ranks = Ranks(options.comm)
+    timers = sorted(set(ranks.allgather(ranks.on_node()[0])))
+    own_plans = plans if ranks.rank in timers else []
+    runs = [run for plan in own_plans for run in running.runs_of(plan)]
+    session = new_session(each for plan in own_plans for each, _ in running.platforms(plan))
+    nodes.require_one_plan(ranks, timers, runs, session)
+    recorder = Recorder(folder, session)
+    with contextlib.nullcontext() if ranks.rank else recorder:
+        left = ranks.from_first(lambda: running.start(recorder, plans, runs))
+        notes = [f"{len(runs) - len(left):,} of {len(runs):,} runs are done"]
+        for note in (*recorder.earlier.faults, *notes * (len(left) < len(runs))):
+            print(f"portable experiment: {note}", file=sys.stderr)
+        own = nodes.share(runs, timers.index(ranks.rank), len(timers)) if runs else []
+        with progress_bar("runs") as progress:
+            own = [run for run in own if (run.row.setting, run.row.repeat) in left]
+            nodes.make(ranks, own, recorder.append, progress)
+    return {run.row.setting for run in runs}
+
+
+def _run(options: argparse.Namespace) -> int:
+    from ..reports.writing import report_on
+    from ..results.reading import read_folder
+    from .running import runs_of
+
+    if options.list and not options.plan:
+        _list()
+        return 0
+    plans = _plans(options)
     if options.list:
-        counts = collections.Counter(run.row.experiment for run in runs)
-        rows = [(each.name, f"{counts[each.name]:,}", each.title) for each in plans]
+        rows = [(each.name, f"{len(runs_of(each)):,}", each.title) for each in plans]
         print(table([("experiment", "runs", ""), *rows], "<><"))
         return 0
     stem = re.sub(r"[^\w.-]", "_", Path(options.plan or "experiment").stem)
     folder = options.out or Path(f"results-{stem}")
-    session = new_session(backend for plan in plans for backend, _ in running.platforms(plan))
-    with Recorder(folder, session) as recorder:
-        left = running.start(recorder, plans, runs)
-        notes = [f"{len(runs) - len(left):,} of {len(runs):,} runs are done"] * (
-            len(left) < len(runs)
-        )
-        for note in (*recorder.earlier.faults, *notes):
-            print(f"portable experiment: {note}", file=sys.stderr)
-        with progress_bar("runs") as progress:
-            running.make(left, recorder, progress)
-        summary, recorded = report_on(folder), read_folder(folder).rows
+    planned = _make(options, plans, folder)
+    if options.comm and options.comm.rank:
+        return 0
+    summary, recorded = report_on(folder), read_folder(folder).rows
     print(json.dumps([*map(dataclasses.asdict, recorded)]) if options.json else summary)
-    planned = {run.row.setting for run in runs}
     return int(any(not row.correct and row.setting in planned for row in recorded))
 
 
-command = Command("run a plan of experiments, or resume it", _arguments, _run)
+command = Command("run a plan of experiments, or resume it", _arguments, _run, parallel=True)

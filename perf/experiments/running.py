@@ -94,8 +94,8 @@ def runs_of(plan: Experiment) -> list[Run]:
     return runs
 
 
-def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> list[Run]:
-    """Record what is planned, and give the runs that are still to be made."""
+def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> set[tuple[Any, int]]:
+    """Record what is planned, and give the setting and repeat of each run still to be made."""
     session, folder = recorder.session, display_name(recorder.folder)
     session["inputs"] = {
         plain_text(f"{run.row.experiment}: {run.data.label}"): run.data.checksum for run in runs
@@ -118,8 +118,7 @@ def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> list[
     recorder.start(
         lambda row: row.check in ("", row.checksum()) or (row.setting, row.repeat) not in planned
     )
-    done = {(row.setting, row.repeat) for row in recorder.earlier.rows}
-    return [run for run in runs if (run.row.setting, run.row.repeat) not in done]
+    return planned - {(row.setting, row.repeat) for row in recorder.earlier.rows}
 
 
 def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -132,7 +131,7 @@ def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return statistics.median(times), result
 
 
-def _measured(run: Run, is_warm: bool) -> Row:
+def measured(run: Run, is_warm: bool) -> Row:
     row, algorithm = run.row, ALGORITHMS[run.row.problem]
 
     def call() -> Any:
@@ -154,11 +153,3 @@ def _measured(run: Run, is_warm: bool) -> Row:
     if not is_right:
         return dataclasses.replace(row, correct=False, note="its result is wrong")
     return dataclasses.replace(row, seconds=seconds, value=float(algorithm.value(result)))
-
-
-def make(runs: list[Run], recorder: Recorder, progress: Callable[..., None]) -> None:
-    warm = set()
-    for done, run in enumerate(runs):
-        progress(done, len(runs), f"{run.row.experiment}, {run.row.problem}")
-        recorder.append([_measured(run, run.row.setting in warm)])
-        warm.add(run.row.setting)

@@ -16,7 +16,8 @@ PEERS = {"Jellyfish": ("jellyfish",), "KMC": ("kmc", "kmc_dump")}
 # A child's peak starts from its parent's, so a small process stands between.
 _PEAK = """import os, sys
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
-print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+with open(f"peak-{os.getpid()}", "w") as file:
+    print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), file=file)
 sys.exit(status != 0)"""
 
 Words = list[object]
@@ -40,8 +41,14 @@ def run(words: Words, folder: Path) -> str:
     return done.stdout
 
 
-def peak_memory(words: Words, folder: Path) -> int:
-    return int(run([sys.executable, "-S", "-c", _PEAK, *words], folder).split()[-1])
+def peaks(launcher: Words, words: Words, folder: Path) -> tuple[list[int], str]:
+    """The most memory of each process that is launched, and what they print."""
+    printed = run([*launcher, sys.executable, "-S", "-c", _PEAK, *words], folder)
+    files = list(folder.glob("peak-*"))
+    found = [int(each.read_text()) for each in files]
+    for each in files:
+        each.unlink()
+    return found, printed
 
 
 def digest(program: Program, folder: Path) -> tuple[int, int]:

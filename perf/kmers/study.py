@@ -99,7 +99,7 @@ class Counting:
                 "distinct": json.loads(results[path][0])["distinct"],
                 "seconds": outcome.seconds(name),
                 "over the first": outcome.speedup(first, [name]) or 0,
-                "peak MB": round(programs.peak_memory(commands[name], path.parent) / 1e6),
+                "peak MB": round(programs.peaks([], commands[name], path.parent)[0][0] / 1e6),
             }
             for name, (path, _) in runs.items()
         }

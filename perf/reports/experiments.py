@@ -134,22 +134,16 @@ def experiment_part(title: str, rows: list[Row]) -> Part:
     part, frame = Part(title, sorted(wrong)), frame_of(rows)
     if not len(frame):
         return part
-    design = Design(frame)
+    design = Design(frame if frame.held_out.all() else frame[~frame.held_out])
     grids, is_search = Grids(design), frame.problem.isin(_SEARCHES).all()
     part.add(*grids.curves())
     if is_search:
         _length_tests(design, part)
     else:
         part.add(*grids.winners())
-        if wins := grids.wins():
-            ranked = ", ".join(
-                f"{name} in {wins[name]}"
-                for name in sorted(wins, key=wins.__getitem__, reverse=True)
-            )
-            part.answers.append(
-                f"{title}: of {sum(wins.values())} settings, the fastest is {ranked}."
-            )
-    part.add(*grids.speedups())
+        if verdict := grids.verdict():
+            part.answers.append(f"{title}. {verdict}")
+    part.add(*grids.speedups(), *grids.times())
     columns = ["contender", *design.axes]
     settings = grouped_table(design.frame, columns, "Every setting")
     settings.is_detail = len(settings.rows) > 24
@@ -157,5 +151,5 @@ def experiment_part(title: str, rows: list[Row]) -> Part:
         times = [each.seconds.median() for _, each in groups(design.frame, columns)]
         span = " to ".join(dict.fromkeys(time(each).text for each in (min(times), max(times))))
         part.answers.append(f"{title}: a run takes {span}.")
-    part.add(*_model_tables(series_of(frame), part), *grids.times(), settings)
+    part.add(*_model_tables(series_of(frame), part), settings)
     return part

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import mode
 from typing import Any
 
 from ..analysis.estimates import Estimate, estimate
@@ -12,7 +15,7 @@ from ..analysis.frames import Design, Frame, groups, spelled
 from . import plots
 from .document import Cell, Plot, Table, fixed, time
 
-_MOST_MAPS = 24
+_MOST_MAPS, _MOST_SHOWN = 24, 4
 _AXIS_NAMES = {"dissimilarity": "dissimilarity, %"}
 
 
@@ -47,7 +50,8 @@ class Grids:
         axes: list[str] | None = None,
     ) -> Iterator[Table]:
         down, *across = self._axes if axes is None else axes
-        for key, part in groups(self._frame, split)[:_MOST_MAPS]:
+        parts = groups(self._frame, split)[:_MOST_MAPS]
+        for key, part in parts:
             cells = {
                 tuple(map(spelled, at)): cell(own) for at, own in groups(part, [down, *across])
             }
@@ -62,7 +66,7 @@ class Grids:
                 ": ".join(filter(None, (title, caption(split, key)))),
                 [corner, *(tail[0] if tail else title.lower() for tail in tails)],
                 [[row, *(cells.get((row, *tail), "") for tail in tails)] for row in rows],
-                is_detail=True,
+                is_detail=len(parts) > _MOST_SHOWN,
             )
 
     def times(self) -> Iterator[Table]:
@@ -89,7 +93,7 @@ class Grids:
 
         if self._axes and len(self._design.contenders) > 1:
             for table in self._maps("The fastest", self._others, cell):
-                table.note, table.is_detail = "With its lead over the next fastest.", False
+                table.note = "With its lead over the next fastest."
                 yield table
 
     def speedups(self) -> Iterator[Table]:
@@ -105,15 +109,28 @@ class Grids:
         axes, split = (
             (rest[:2], ["contender", *rest[2:]]) if len(rest) > 1 else ([*rest, "contender"], [])
         )
-        for table in self._maps(f"Speed-up from {fewest} to {most} threads", split, cell, axes):
-            table.is_detail = len(rest) > 1
-            yield table
+        yield from self._maps(f"Speed-up from {fewest} to {most} threads", split, cell, axes)
 
-    def wins(self) -> dict[str, int]:
-        """At how many settings each contender is the fastest."""
-        medians = (_medians(own) for _, own in groups(self._frame, self._design.axes))
-        firsts = [min(each, key=each.__getitem__) for each in medians if len(each) > 1]
-        return {name: firsts.count(name) for name in self._design.contenders if name in firsts}
+    def verdict(self) -> str:
+        """Who is the fastest how often, and where along the main axis that changes."""
+
+        def fastest(frame: Frame) -> list[str]:
+            medians = (_medians(own) for _, own in groups(frame, self._design.axes))
+            return [min(each, key=each.__getitem__) for each in medians if len(each) > 1]
+
+        if not (wins := Counter(fastest(self._frame))):
+            return ""
+        ranked = ", ".join(f"{name} in {count}" for name, count in wins.most_common())
+        text = f"Of {wins.total()} settings, the fastest is {ranked}."
+        if self._axes and self._design.is_numeric(axis := self._axes[0]):
+            levels = ((level, fastest(own)) for level, own in self._frame.groupby(axis))
+            leaders = [(level, mode(own)) for level, own in levels if own]
+            changes = [(a, b) for a, b in itertools.pairwise(leaders) if a[1] != b[1]]
+            for (last, before), (first, after) in changes if len(changes) == 1 else ():
+                unit = "%" * (axis == "dissimilarity")
+                text += f" Mostly {before} leads up to {axis} {spelled(last)}{unit},"
+                text += f" and {after} from {spelled(first)}{unit}."
+        return text
 
     def curves(self) -> Iterator[Plot]:
         """Along the main axis, with the other numbers at their highest."""

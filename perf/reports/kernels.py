@@ -136,7 +136,7 @@ def _efficiency_table(study: Portability) -> Table:
         "largest size. Pennycook's metric is the harmonic mean over the platforms that ran the "
         "case, and 0 if one failed. A case with no other implementation is left out."
     )
-    heading = "case", *study.names.values(), "Pennycook", "hand-written"
+    heading = "case", *study.names.values(), "Pennycook", "the same by hand"
     return Table("Efficiency against the best implementation", heading, rows, note)
 
 

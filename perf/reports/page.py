@@ -24,7 +24,7 @@ h2, h3, li, summary { overflow-wrap: anywhere }
 .answer { background: #eef5fb; border-left: 4px solid #0072b2; padding: .8rem 1rem .8rem 2rem }
 .answer li + li { margin-top: .4rem }
 .alarm { color: #b3261e; font-weight: 600 }
-nav a { margin-right: 1.2rem; color: #0b5c8f }
+nav a { display: inline-block; margin-right: 1.2rem; color: #0b5c8f }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #e4e8ec; text-align: left }

@@ -104,7 +104,8 @@ def swept(tmp_path):
 def test_an_experiments_report(swept, capsys):
     assert main(["report", swept, "--where", "threads<4", "--group", "problem,threads"]) == 0
     printed = capsys.readouterr().out
-    assert "of 50 settings, the fastest is ukkonen in 31, dp in 19" in printed
+    assert "Of 50 settings, the fastest is ukkonen in 31, dp in 19" in printed
+    assert "ukkonen leads up to dissimilarity 50%, and dp from 75%" in printed
     assert re.search(
         r"^30,000 +ukkonen 25.0x +ukkonen 4.0x +ukkonen 1.0x +dp 2.2x +dp 4.0x$", printed, re.M
     )

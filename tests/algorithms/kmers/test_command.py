@@ -13,7 +13,7 @@ import pytest
 from portable.algorithms.kmers import budget
 from portable.algorithms.kmers.partitions import Spill
 from portable.cli import main
-from portable.perf.kmers.programs import peak_memory
+from portable.perf.kmers.programs import peaks
 from support import real_data, run_python
 from support.kmers import awkward, by_definition, dna, most_common
 
@@ -148,7 +148,7 @@ def test_a_signal_leaves_no_file(stop, status):
 def test_memory_is_bounded(tmp_path, k, length):
     (tmp_path / "long").write_text(dna(length))
     flags = [*COMMAND, "long", "-k", k, "--backend", "numba", "--memory", "400M"]
-    assert peak_memory([*flags, "--dump", os.devnull], tmp_path) < 400 << 20
+    assert peaks([], [*flags, "--dump", os.devnull], tmp_path)[0][0] < 400 << 20
 
 
 @pytest.mark.full

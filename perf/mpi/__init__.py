@@ -1,0 +1,1 @@
+"""Two ranks against one process."""

@@ -1,0 +1,122 @@
+"""Sending and receiving Views."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import os
+from typing import Any
+
+import numpy as np
+
+from ..errors import ArgumentError
+from ..transfer import deep_copy, host_alias
+from ..view import View
+from . import communicators
+
+_HEADER = np.dtype([("type", "S8"), ("shape", np.int64, 4)])
+
+
+@functools.cache
+def handles_device_memory() -> bool:
+    """Whether this MPI is CUDA-aware. `PORTABLE_MPI_DEVICE_MEMORY` overrides what it says."""
+    if told := os.environ.get("PORTABLE_MPI_DEVICE_MEMORY"):
+        return told != "0"
+    with contextlib.suppress(OSError, AttributeError):
+        return bool(ctypes.CDLL(communicators.library().__file__).MPIX_Query_cuda_support())
+    return False
+
+
+class Memory:
+    """A View's elements as `bytes` that MPI can reach: its own memory, or a copy on the host."""
+
+    def __init__(self, view: View, *, is_read: bool) -> None:
+        self._view, self._copy, owner = view, None, view.owner
+        is_direct = view.layout == "right" and view.size > 0
+        if is_direct and owner.uses_host_memory:
+            self.bytes: Any = host_alias(view).reshape(-1).view(np.uint8)
+        elif is_direct and owner.cuda_device is not None and handles_device_memory():
+            owner.fence()
+            address = view.buffer.address + view.offset * view.dtype.itemsize
+            self.bytes = communicators.library().buffer.fromaddress(address, view.nbytes)
+        else:
+            self._copy = (
+                np.ascontiguousarray(view.numpy()) if is_read else np.empty(view.shape, view.dtype)
+            )
+            self.bytes = self._copy.reshape(-1).view(np.uint8)
+
+    def write_back(self) -> None:
+        if self._copy is not None:
+            deep_copy(self._view, self._copy)
+
+
+def _pieces(data: Any) -> list[Any]:
+    step, byte = communicators.LARGEST_MESSAGE, communicators.library().BYTE
+    return [[data[first : first + step], byte] for first in range(0, len(data), step)]
+
+
+def _header(view: View) -> Any:
+    return np.array([(view.dtype.name, (*view.shape, -1, -1, -1)[:4])], _HEADER).view(np.uint8)
+
+
+def _checked(view: Any, rank: Any, comm: Any) -> bool:
+    """Whether there is such a neighbour."""
+    if rank is None or rank == communicators.library().PROC_NULL:
+        return False
+    if not isinstance(view, View):
+        raise ArgumentError(f"only a View is sent or received, not {type(view).__name__}")
+    if not hasattr(rank, "__index__") or not 0 <= rank < comm.size:
+        raise ArgumentError(f"there is no rank {rank!r} among {comm.size}")
+    return True
+
+
+def _receive(view: View, source: int, tag: int, comm: Any) -> None:
+    header = np.empty(_HEADER.itemsize, np.uint8)
+    comm.Recv(header, source, tag)
+    name, extents = header.view(_HEADER)[0].tolist()
+    shape, dtype = tuple(int(each) for each in extents if each >= 0), np.dtype(name.decode())
+    fits = (shape, dtype) == (view.shape, view.dtype)
+    # What does not fit is taken all the same, or its sender would wait.
+    memory = Memory(view if fits else View.empty(shape, dtype, "numba"), is_read=False)
+    for piece in _pieces(memory.bytes):
+        comm.Recv(piece, source, tag)
+    if not fits:
+        raise ArgumentError(
+            f"rank {source} sent {dtype} of shape {shape}, to a View of {view.dtype} and "
+            f"{view.shape}"
+        )
+    memory.write_back()
+
+
+def sendrecv(
+    sent: Any, dest: int | None, received: Any, source: int | None, tag: int = 0, comm: Any = None
+) -> None:
+    """Send one View and receive another at once, so that a ring of ranks cannot deadlock.
+
+    Each may have any layout and backend. A rank of None leaves that half out, as at a grid's edge.
+    """
+    comm = communicators.checked(comm)
+    sends, receives = _checked(sent, dest, comm), _checked(received, source, comm)
+    requests = []
+    if sends:
+        is_shared = receives and sent.overlaps(received)
+        memory = Memory(View(sent) if is_shared else sent, is_read=True)
+        requests = [
+            comm.Isend(piece, dest, tag) for piece in (_header(sent), *_pieces(memory.bytes))
+        ]
+    try:
+        if receives:
+            _receive(received, int(source or 0), tag, comm)
+    finally:
+        communicators.library().Request.Waitall(requests)
+
+
+def send(view: View, dest: int | None, tag: int = 0, comm: Any = None) -> None:
+    """It returns once the View may be changed again."""
+    sendrecv(view, dest, None, None, tag, comm)
+
+
+def recv(view: View, source: int | None, tag: int = 0, comm: Any = None) -> None:
+    """Fill the View, which must have the shape and type of the one that was sent."""
+    sendrecv(None, None, view, source, tag, comm)

@@ -1,0 +1,212 @@
+"""Collective calls that also tell every rank of one's failure, so that none is left waiting."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from ..errors import ArgumentError, PortableError, RankError
+from . import communicators
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+T = TypeVar("T")
+_SPIN, _LONGEST_NAP, _PATIENCE = 1e-3, 0.02, 0.5  # seconds
+_LEAVING, _ALARM = "leaving", 1  # a step, and a tag
+
+
+def is_agreed(error: BaseException | None) -> bool:
+    """Whether every rank is raising it."""
+    return hasattr(error, "_is_agreed")
+
+
+@contextlib.contextmanager
+def _undisturbed(*, is_deaf: bool = False) -> Iterator[None]:
+    """Ctrl-C waits for the end of the block, since half a collective call would hang the rest."""
+    is_main, caught = threading.current_thread() is threading.main_thread(), list[int]()
+    numbers = [
+        each for each in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(each)
+    ]
+    handlers = {
+        each: signal.signal(each, lambda number, _: caught.append(number)) for each in numbers
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if heard := [each for each in caught if not (is_deaf and each == signal.SIGINT)]:
+        signal.raise_signal(heard[0])
+
+
+def _for_others(error: BaseException, rank: int) -> BaseException:
+    with contextlib.suppress(Exception):  # a class of the user's own may not survive pickling
+        if isinstance(error, PortableError | KeyboardInterrupt | SystemExit):
+            return pickle.loads(pickle.dumps(error))  # type: ignore[no-any-return]
+    return RankError(f"rank {rank} failed: {type(error).__name__}: {error}")
+
+
+class Ranks:
+    """The ranks of `comm`, or with None this process alone.
+
+    In `with Ranks(comm):`, an exception on one rank is raised on all, by their next call or at the
+    end of the block. Every rank must make the same calls in the same order.
+    """
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self._own: Any = None if comm is None else communicators.twin(comm)
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+        if self.size > 1:
+            _say_farewell_at_exit()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self.size > 1 and not is_agreed(error):
+            with _undisturbed():
+                _meet(self._own, "end", None, error)
+
+    @contextlib.contextmanager
+    def collective(self, step: str, value: Any = None) -> Iterator[tuple[Any, list[Any]]]:
+        """Gives a private communicator, once all ranks are here and well, and each one's value."""
+        with _undisturbed():
+            yield self._own, _meet(self._own, step, value, None)
+
+    def allgather(self, value: T) -> list[T]:
+        """Each rank's value, which should be small."""
+        if self.size == 1:
+            return [value]
+        with self.collective("allgather", value) as (_, values):
+            return values
+
+    def _pickled(self, name: str, value: Any, *arguments: int) -> Any:
+        from mpi4py.util import pkl5  # it has no limit on a message's size
+
+        with self.collective(name) as (comm, _):
+            return getattr(pkl5.Intracomm(comm), name)(value, *arguments)
+
+    def broadcast(self, value: Any, root: int = 0) -> Any:
+        return value if self.size == 1 else self._pickled("bcast", value, root)
+
+    def gather(self, value: T) -> list[T]:
+        """Each rank's value on rank 0, and an empty list on the others."""
+        return [value] if self.size == 1 else self._pickled("gather", value) or []
+
+    def alltoall(self, values: list[T]) -> list[T]:
+        return values if self.size == 1 else list(self._pickled("alltoall", values))
+
+    def from_first(self, work: Callable[[], T]) -> T:
+        """Rank 0 does the work, and all get its result. It alone hears Ctrl-C meanwhile."""
+        with _undisturbed(is_deaf=True) if self.rank else contextlib.nullcontext():
+            return self.broadcast(None if self.rank else work())  # type: ignore[no-any-return]
+
+    def add_up(self, array: NDArray[Any]) -> None:
+        """Make a contiguous array the sum of every rank's."""
+        if self.size > 1:
+            flat, step = array.reshape(-1), communicators.LARGEST_MESSAGE // array.itemsize
+            with self.collective(f"a sum of {array.size} {array.dtype}") as (comm, _):
+                for first in range(0, len(flat), step):
+                    comm.Allreduce(communicators.library().IN_PLACE, flat[first : first + step])
+
+    def require_same(self, what: str, digest: Callable[[], Any], advice: str = "") -> None:
+        digests = self.allgather(digest()) if self.size > 1 else []
+        for rank, other in enumerate(digests):
+            if other != digests[0]:
+                raise ArgumentError(
+                    f"{what} must be the same on every rank, but rank {rank} differs{advice}"
+                )
+
+    def poll(self) -> None:
+        """Raise another rank's failure now. Call it now and then during long work."""
+        if self.size > 1 and self._own.Iprobe(tag=_ALARM):
+            self.allgather(None)
+
+    def polling(self, progress: Callable[..., None] | None) -> Callable[..., None] | None:
+        """That progress function, or one that also polls."""
+
+        def report(*arguments: Any) -> None:
+            self.poll()
+            if progress:
+                progress(*arguments)
+
+        return report if self.size > 1 else progress
+
+    def on_node(self) -> list[int]:
+        """The ranks that share this one's memory, itself included."""
+        if self.size == 1:
+            return [0]
+        with self.collective("nodes") as (comm, _):
+            node = comm.Split_type(communicators.library().COMM_TYPE_SHARED)
+            ranks = sorted(node.allgather(self.rank))
+            node.Free()
+        return ranks
+
+
+def _wait_for_all(comm: Any, has_failed: bool) -> list[Any]:
+    """It naps, since MPI would spin on a core that others need. Gives any alarms that it sent."""
+    arrived, started, alarms = comm.Ibarrier(), time.monotonic(), list[Any]()
+    while not (arrived.Test() or arrived.Test()):  # one test may only advance it by a step
+        waited = time.monotonic() - started
+        if has_failed and waited > _PATIENCE and not alarms:
+            alarms = [comm.Isend(b"", rank, _ALARM) for rank in range(comm.size)]
+        if waited > _SPIN:
+            time.sleep(min(waited / 50, _LONGEST_NAP))
+    return alarms
+
+
+def _meet(comm: Any, step: str, value: Any, error: BaseException | None) -> list[Any]:
+    alarms = _wait_for_all(comm, error is not None)
+    shared = error and _for_others(error, comm.rank)
+    steps, values, errors, alarmed = zip(
+        *comm.allgather((step, value, shared, bool(alarms))), strict=True
+    )
+    for rank in (rank for rank, has_sent in enumerate(alarmed) if has_sent):
+        comm.Recv(bytearray(), rank, _ALARM)
+    for each in alarms:
+        each.Wait()
+    if step == _LEAVING:
+        return list(steps)
+    if failed := [rank for rank, each in enumerate(errors) if each is not None]:
+        first = min(failed, key=lambda rank: not isinstance(errors[rank], Exception))
+        agreed = error if error is not None and first == comm.rank else errors[first]
+        if (
+            first
+            and len(agreed.args) == 1
+            and isinstance(agreed, PortableError)
+            and not isinstance(agreed, RankError)
+        ):
+            agreed.args = (f"{agreed} (on rank {first})",)
+    elif _LEAVING in steps:
+        agreed = RankError(
+            f"rank {steps.index(_LEAVING)} ended without making a call that every rank must make"
+        )
+    elif len(set(steps)) > 1:
+        agreed = RankError(f"the ranks made different calls: {' and '.join(dict.fromkeys(steps))}")
+    else:
+        return list(values)
+    vars(agreed)["_is_agreed"] = True
+    raise agreed
+
+
+@functools.cache
+def _say_farewell_at_exit() -> None:
+    """So that a rank which still waits for this one gets an error."""
+
+    def farewell() -> None:
+        for comm in () if communicators.library().Is_finalized() else communicators.private:
+            with _undisturbed():
+                while set(_meet(comm, _LEAVING, None, None)) != {_LEAVING}:
+                    pass
+
+    atexit.register(farewell)
