@@ -57,9 +57,12 @@ class Design:
         ]
         own = [name for name in options if name not in shared and frame[name].nunique(False) > 1]
 
+        is_one_problem = frame.problem.nunique() == 1
+
         def contender(row: Any) -> str:
             named = (f"{name}={spelled(row[name])}" for name in own if pd.notna(row[name]))
-            return " ".join([row.problem, *named])
+            label = " ".join(named)
+            return label if label and is_one_problem else f"{row.problem} {label}".strip()
 
         self.frame = frame.assign(contender=frame.apply(contender, axis="columns"))
         self.contenders = list(self.frame.contender.unique())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from pathlib import Path
 
@@ -24,6 +25,10 @@ def _lines(path: Path) -> list[tuple[int, str]]:
 
 
 def _pair(line: str) -> list[str] | None:
+    if '""' in line:  # a spreadsheet has quoted the quotes
+        line = ",".join(
+            f'"{each.strip(_DOUBLE + " ")}"' for each in next(csv.reader([line[:2000]]))
+        )
     is_short = len(line) < 2000 and line[0] not in ">@"
     found = next(filter(None, (each.fullmatch(line) for each in _LINES if is_short)), None)
     if found is None:

@@ -139,6 +139,7 @@ def experiment_part(title: str, rows: list[Row]) -> Part:
     part.add(*grids.curves())
     if is_search:
         _length_tests(design, part)
+        part.add(*grids.lengths() if len(design.contenders) == 1 else ())
     else:
         part.add(*grids.winners())
         if verdict := grids.verdict():
@@ -150,6 +151,6 @@ def experiment_part(title: str, rows: list[Row]) -> Part:
     if not part.answers:
         times = [each.seconds.median() for _, each in groups(design.frame, columns)]
         span = " to ".join(dict.fromkeys(time(each).text for each in (min(times), max(times))))
-        part.answers.append(f"{title}: a run takes {span}.")
+        part.answers.append(f"{title}: a run takes {span}.{grids.gain()}")
     part.add(*_model_tables(series_of(frame), part), settings)
     return part

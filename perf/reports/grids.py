@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
-from statistics import mode
+from statistics import geometric_mean, mode
 from typing import Any
 
 from ..analysis.estimates import Estimate, estimate
@@ -83,6 +83,29 @@ class Grids:
             )
 
         yield from self._maps("Time", ["contender", *self._others], cell)
+
+    def lengths(self) -> Iterator[Table]:
+        ranges = self._frame.groupby(["input", "size"]).value.agg(["min", "max"])
+
+        def cell(own: Frame) -> Cell:
+            mean, (low, high) = own.value.mean(), ranges.loc[own.input.iloc[0], own["size"].iloc[0]]
+            return fixed(mean, ".1f")._replace(colour=plots.shade((mean - low) / (high - low or 1)))
+
+        is_known = self._frame.value.notna().all()
+        if is_known and self._axes and not {"threads", "platform"} & set(self._axes):
+            yield from self._maps("Mean length", ["contender", *self._others], cell)
+
+    def gain(self) -> str:
+        """Of threads, as a geometric mean over the settings."""
+        if "threads" not in self._design.axes:
+            return ""
+        fewest, *_, most = self._design.levels("threads")
+        rest = ["contender", *(axis for axis in self._design.axes if axis != "threads")]
+        times = self._frame.groupby([*rest, "threads"], dropna=False).seconds.median().unstack()
+        ratios = (times[fewest] / times[most]).dropna()
+        if ratios.empty:
+            return ""
+        return f" From {fewest} to {most} threads it gains {geometric_mean(ratios):.2f} times."
 
     def winners(self) -> Iterator[Table]:
         def cell(own: Frame) -> Cell:

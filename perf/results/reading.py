@@ -98,10 +98,8 @@ def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
         try:
             cells = _cells(line, delimiter)
             named = dict(zip(names, cells, strict=False))
-            is_whole = len(cells) >= len(names) and re.fullmatch(r"\d+", named.get("format", ""))
-            _refuse_newer(
-                path, int(named["format"]) if is_whole and len(named["format"]) < 3 else 0
-            )
+            if not seen and re.fullmatch(r"\d\d?", named.get("format", "")):
+                _refuse_newer(path, int(named["format"]))
             if len(cells) < len(list(filter(None, names))) or any(cells[len(names) :]):
                 raise ValueError(f"it has {len(cells)} fields, not {len(names)}")
             row = parse_row(named)

@@ -41,6 +41,7 @@ def files(tmp_path):
         '"./data/a.fa" , "./data/it\'s b.fa"',
         "\u201d./data/a.fa\u201d , \u201d./data/it's b.fa\u201d",
         "\u201cdata/a.fa\u201d \u201cdata/it's b.fa\u201d  # a remark",
+        'data/a.fa ," ""data/it\'s b.fa"""',
         "data\\a.fa\tdata\\it's b.fa",
         "\u2018data/a.fa\u2019;data/it's b.fa;",
     ],

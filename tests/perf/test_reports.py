@@ -131,7 +131,7 @@ def test_longer_answers_are_tested_by_seed(tmp_path, capsys):
     for row in rows:
         row.value += row.repeat
     assert main(["report", record(tmp_path, rows)]) == 0
-    assert re.search(r"all +172.0 +182.0 +0.012 +aco heuristic=eta2", capsys.readouterr().out)
+    assert re.search(r"all +172.0 +182.0 +0.012 +heuristic=eta2", capsys.readouterr().out)
 
 
 def test_predict(swept, capsys):
