@@ -16,7 +16,7 @@ from .document import BAD, GOOD, Cell, Part, Table, count, fixed, time, timing
 from .grids import Grids, caption
 
 _SEARCHES = ("beam-search", "aco", "ga", "hga")  # whose value is a length to be maximised
-_ERROR_AIM = 0.10
+_ERROR_AIM, _FEWEST_HELD_OUT = 0.10, 4
 
 
 def grouped_table(
@@ -101,7 +101,7 @@ def _model_tables(every: list[Series], part: Part) -> Iterator[Table]:
                 ]
                 for name in fit.params.index
             ]
-        if len(every) <= 4:
+        if len(every) <= 4 and len(series.held_out) >= _FEWEST_HELD_OUT:
             noise = f" Repeats differ from their median by {series.noise:.1%}." * (
                 series.noise >= 0
             )

@@ -84,7 +84,7 @@ def saved(tmp_path):
 @pytest.mark.parametrize("form", FORMS)
 def test_files_as_people_save_them(saved, form, monkeypatch):
     assert read_sequences(saved(FORMS[form])) == RECORDS
-    monkeypatch.setattr(records, "_HEAD", 50)
+    monkeypatch.setattr(records, "HEAD", 50)
     for size in (4, 5, 7, 33):
         monkeypatch.setattr(sources, "BLOCK", size)
         assert read_sequences(saved(FORMS[form])) == RECORDS, size

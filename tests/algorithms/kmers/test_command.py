@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -130,7 +131,9 @@ def test_pipes_at_both_ends():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
 def test_a_signal_leaves_no_file(stop, status):
     default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     flags = [*COMMAND, "-k", "3", "--dump", "dump"]
@@ -138,7 +141,10 @@ def test_a_signal_leaves_no_file(stop, status):
         process.stdin.write(b"ACGT\n" * 100_000)  # which returns once it is reading
         process.stdin.flush()
         time.sleep(0.1)
-        assert os.listdir()
+        opened = [os.readlink(each) for each in Path(f"/proc/{process.pid}/fd").iterdir()]
+        [dump] = (each for each in opened if each.startswith(os.getcwd()))
+        if stop == signal.SIGKILL and os.path.exists(dump):
+            pytest.skip("this file system has no files without names")
         process.send_signal(stop)
         assert (process.wait(60), process.stderr.read(), os.listdir()) == (status, b"", [])
 
