@@ -52,7 +52,8 @@ def hold(name: str, size: int, entrants: Entrants, expected: Any, seconds: float
         if not np.array_equal(run(), expected):
             outcome.wrong.append(entrant)
             continue
-        repeats[entrant] = max(int(min(_SAMPLE_SECONDS, seconds) / _timed(run, 1)), 1)
+        fitting = seconds and min(_SAMPLE_SECONDS, seconds) / _timed(run, 1)
+        repeats[entrant] = max(int(fitting), 1)
         outcome.samples[entrant] = []
     order, deadline = list(repeats), time.perf_counter() + seconds
     while order and (

@@ -6,7 +6,7 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any, Protocol
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -77,6 +77,13 @@ class Spill:
                 self._file.close()
 
 
+class _Run(NamedTuple):
+    is_spilled: bool
+    start: int
+    first_bucket: int  # a rank has only a few of them, but many runs
+    starts: NDArray[np.uint32]  # of that bucket and the later ones, within the run
+
+
 class Partitions:
     """`entries` holds the first runs. The rest are spilled, and pass through its end."""
 
@@ -86,8 +93,7 @@ class Partitions:
         self.entries = pt.View.empty(size, kind.entry_type, label="entries")
         self.spill = Spill(folder, kind.entry_type)
         self.sizes = np.zeros(1 << budget.bits, np.int64)  # of the buckets
-        # For each run: whether it is spilled, where it starts, and where its buckets do within it.
-        self._runs: list[tuple[bool, int, NDArray[np.uint32]]] = []
+        self._runs: list[_Run] = []
         self._filled = 0
         self._unwritten: pt.View | None = None
 
@@ -106,7 +112,9 @@ class Partitions:
     def add(self, windows: Keys) -> None:
         spills = not self.has_room(windows)
         start = self.spill.length // self._words if spills else self._filled
-        self._runs.append((spills, start, np.pad(windows.sizes, (1, 0)).cumsum(dtype=np.uint32)))
+        first, last = np.flatnonzero(windows.sizes)[[0, -1]].tolist()
+        starts = np.pad(windows.sizes[first : last + 1], (1, 0)).cumsum(dtype=np.uint32)
+        self._runs.append(_Run(spills, start, first, starts))
         self.sizes += windows.sizes
         entries = self._entries(self._resident if spills else start, windows.count)
         windows.deal(entries)
@@ -120,14 +128,15 @@ class Partitions:
 
     def cuts(self, buckets: list[int]) -> NDArray[np.int64]:
         """For each run, where these buckets start in it."""
-        cuts = [starts[buckets] for _, _, starts in self._runs]
+        wanted = np.array(buckets)
+        cuts = [run.starts.take(wanted - run.first_bucket, mode="clip") for run in self._runs]
         return np.array(cuts, np.int64).reshape(-1, len(buckets))
 
     def load(self, cuts: NDArray[np.int64]) -> NDArray[np.int64]:
         """Bring all between each run's first and last cut into `entries`. Gives the cuts there."""
         origins, stretches, free = [], [], self._resident
         ends = cuts[:, [0, -1]].tolist()
-        for (is_spilled, start, _), (first, end) in zip(self._runs, ends, strict=True):
+        for (is_spilled, start, *_), (first, end) in zip(self._runs, ends, strict=True):
             origins.append(free - first if is_spilled else start)
             if is_spilled and end > first:
                 stretches.append(((start + first) * self._words, (end - first) * self._words))

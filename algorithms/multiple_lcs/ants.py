@@ -24,6 +24,7 @@ PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
 HEURISTICS = ("eta1", "eta2")
 _STRINGS_A_TEAM = 16
 _LONGEST_STRIDE = 256  # iterations between two reads of the history
+_SHARED_STRIDE_SECONDS = 0.7  # longer, since at its end every rank waits for the slowest
 _SHARED_STREAM = 2**62  # for choices that are no colony's own
 
 
@@ -215,6 +216,7 @@ def _iterate(
     done, stride, iterations = 0, 1, options.sizes()[1]
     search = LocalSearch(instance, watch, lambda: watch.check(done / iterations))
     pauses = {(iterations + 1) // 2, iterations} if local_search else set()
+    seconds = STRIDE_SECONDS if ranks.size == 1 else _SHARED_STRIDE_SECONDS
     while done < iterations:
         end = min(each for each in (done + stride, iterations, *pauses) if each > done)
         started = time.monotonic()
@@ -223,7 +225,7 @@ def _iterate(
             if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
                 spread.exchange()
         lengths = spread.lengths(range(done, end))
-        fitting = STRIDE_SECONDS * (end - done) / max(time.monotonic() - started, 1e-6)
+        fitting = seconds * (end - done) / max(time.monotonic() - started, 1e-6)
         stride, done = min(max(int(min(ranks.allgather(fitting))), 1), _LONGEST_STRIDE), end
         if lengths[-1] > len(watch.best):
             watch.offer(spread.letters())

@@ -134,7 +134,10 @@ def test_progress_shows_the_best_and_ctrl_c_prints_it(saved):
         "--json",
     ]
     with subprocess.Popen(
-        [sys.executable, *command], stdout=subprocess.PIPE, stderr=its_end
+        [sys.executable, *command],
+        stdout=subprocess.PIPE,
+        stderr=its_end,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell may ignore it
     ) as child:
         os.close(its_end)
         shown = b""
