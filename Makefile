@@ -38,10 +38,12 @@ lint: .venv/installed
 	cd build/layout && ../../$(DEV)/lint-imports ../../pyproject.toml --no-cache
 
 .venv/installed: EXTRAS = dev
+# The tests import a small part of their libraries, and compiling it all would take a minute.
+.venv/installed: PIP_FLAGS = --no-compile
 .venv-bench/installed: EXTRAS = pocl$(CUDA)
 %/installed: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/pip install --quiet --editable ".[$(EXTRAS)]"
+	$*/bin/pip install --quiet $(PIP_FLAGS) --editable ".[$(EXTRAS)]"
 	$*/bin/python -m compileall -q $(SOURCE)
 	touch $@
 

@@ -88,7 +88,7 @@ def _heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
 
 
 def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
-    lines, seen = _lines(path), set()
+    lines, seen = _lines(path), set[str]()
     first, delimiter, names = _heading(path, lines)
     repeats: collections.Counter[Any] = collections.Counter()
     for number, line in enumerate(lines[first:], first + 1):
