@@ -38,13 +38,14 @@ lint: .venv/installed
 	cd build/layout && ../../$(DEV)/lint-imports ../../pyproject.toml --no-cache
 
 .venv/installed: EXTRAS = dev
-# The tests import a small part of their libraries, and compiling it all would take a minute.
+# Compiling all of the tests' libraries would take a minute, and only these are imported often.
 .venv/installed: PIP_FLAGS = --no-compile
+.venv/installed: OFTEN = $(addprefix .venv/lib/*/site-packages/,numpy numba llvmlite pyopencl mpi4py)
 .venv-bench/installed: EXTRAS = pocl$(CUDA)
 %/installed: pyproject.toml
 	$(PYTHON) -m venv $*
 	$*/bin/pip install --quiet $(PIP_FLAGS) --editable ".[$(EXTRAS)]"
-	$*/bin/python -m compileall -q $(SOURCE)
+	$*/bin/python -m compileall -q -j 0 -x '/tests?/' $(SOURCE) $(OFTEN)
 	touch $@
 
 clean:

@@ -38,7 +38,11 @@ class Grids:
         # Threads and platforms are for comparing maps, unless nothing else varies.
         rank = sorted(
             design.axes,
-            key=lambda axis: (axis in ("threads", "platform"), -len(design.levels(axis))),
+            key=lambda axis: (
+                axis in ("threads", "platform"),
+                -len(design.levels(axis)),
+                axis == "size",
+            ),
         )
         self._axes, self._others = rank[:2], rank[2:]
 

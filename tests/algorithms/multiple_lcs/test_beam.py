@@ -69,7 +69,7 @@ def test_levels_keep_the_best_and_drop_the_redundant(backend):
 
 
 @pytest.mark.not_on("debug")
-@pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("opencl", "oclgrind")
 def test_a_beam_wider_than_a_team(backend):
     assert "dominated" in check_levels(random_strings(6, 30), 300, 6)
 
@@ -143,7 +143,7 @@ def fits_all(rests, k, match):
     return math.prod(chance(k, len(rest), match) for rest in rests)
 
 
-@pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("opencl", "oclgrind")
 def test_the_frequency_guide(backend):
     instance, _, rests, costs = first_costs(random_strings(3, 60, b"AAAACCGT"), "frequency")
     totals = instance.letter_counts.sum(axis=0)

@@ -17,6 +17,7 @@ def spelled(population):
     return [bytes(population.letters(each).tolist()) for each in range(len(population.masks))]
 
 
+@pytest.mark.full_on("opencl")
 def test_a_generation(backend):
     instance, coded = instance_of(random_strings(5, 70))
     population = Population(instance, GeneticOptions(population=10), 1)

@@ -12,6 +12,7 @@ from support import pairs
 from support.pairs import edited, replay, text
 
 
+@pytest.mark.full_on("oclgrind")
 def test_small_pairs_by_the_textbook(backend, monkeypatch):
     """With sizes so small that fronts are shared, bands widen and paths are cut."""
     monkeypatch.setattr(ukkonen, "_SHORTEST_SHARE", 8)
