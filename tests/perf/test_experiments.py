@@ -1,5 +1,6 @@
 """`portable experiment`. No test here looks at a time."""
 
+import html
 import json
 import subprocess
 import sys
@@ -158,4 +159,4 @@ def test_a_shipped_plan_runs_to_its_report(name, tmp_path, monkeypatch):
     flags = ["--scale", "0.02", "--repeats", "2", "--backend", "numba", "--out", str(tmp_path)]
     assert main(["experiment", name, *flags]) == 0
     page = (tmp_path / "report.html").read_text()
-    assert all(plan.title in page for plan in read_plan(name, {}))
+    assert all(html.escape(plan.title) in page for plan in read_plan(name, {}))

@@ -106,9 +106,7 @@ def test_an_experiments_report(swept, capsys):
     printed = capsys.readouterr().out
     assert "Of 50 settings, the fastest is ukkonen in 31, dp in 19" in printed
     assert "ukkonen leads up to dissimilarity 50%, and dp from 75%" in printed
-    assert re.search(
-        r"^30,000 +ukkonen 25.0x +ukkonen 4.0x +ukkonen 1.0x +dp 2.2x +dp 4.0x$", printed, re.M
-    )
+    assert re.search(r"^75 +dp 1.1x +dp 1.8x +dp 2.2x +dp 2.2x +dp 2.2x$", printed, re.M)
     assert re.search(r"^dp +2 +75 +13.5 ms", printed, re.M)
     assert len(load([Path(swept)]).rows) == 450
 
