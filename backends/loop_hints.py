@@ -111,7 +111,8 @@ def _loops(block: ir.Block, depth: int) -> Iterator[tuple[int, bool]]:
         yield from inner
         if is_loop and not inner:
             leaves = any(isinstance(n, ir.Break | ir.Return) for n in ir.walk([statement]))
-            yield depth, isinstance(statement, ir.For) and not leaves
+            is_counted = isinstance(statement, ir.For) and statement.simd is not False
+            yield depth, is_counted and not leaves
 
 
 def is_mostly_scalar(entry: ir.Function) -> bool:

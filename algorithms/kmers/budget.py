@@ -14,7 +14,7 @@ from .keys import Kind
 
 LEAST_MEMORY = 56 << 20
 _LONGEST_BATCH, _BYTES_A_LETTER = 1 << 24, 3  # two buffers on the host, and the packed letters
-_GROUPS, _FEWEST_A_CORE = 64, 1 << 18  # small groups use their memory again, but cost launches
+_GROUPS, _FEWEST_A_CORE = 64, 1 << 19  # small groups use their memory again, but cost launches
 _LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
 _MANY_LETTERS = 1 << 29  # from here, more buckets keep a bucket's table in the cache
 
@@ -33,7 +33,7 @@ class Budget(NamedTuple):
     batch: int  # letters that are dealt at a time
     resident: int  # entries that may wait in memory
     folded: int  # rows of the table that they may be folded into
-    group: int  # entries that are best counted at a time
+    group: int  # rows that are best made at a time
     largest_group: int
 
     @classmethod

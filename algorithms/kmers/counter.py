@@ -127,22 +127,17 @@ class Counter:
         own = np.sort(loads[self.buckets])
         median = int(own[len(own) // 2]) if len(own) else 0
         lopsided = max(_LOPSIDED * median, budget.group // (2 * self._hasher.teams))
-        group: list[int] = []
-        total = 0
-        for bucket in np.flatnonzero(loads).tolist():
-            load = int(loads[bucket])
-            is_heavy = load > min(lopsided, budget.largest_group)
-            is_full = total >= budget.group and len(group) >= 4 * self._hasher.teams
-            if group and (is_heavy or is_full or total + load > budget.largest_group):
-                yield self._count_group(group)
-                group, total = [], 0
-            if is_heavy:
-                parts = 1 << budget.bits - PREFIX_BITS
+        waiting = np.flatnonzero(loads)
+        is_heavy = loads[waiting] > min(lopsided, budget.largest_group)
+        first, parts = 0, 1 << budget.bits - PREFIX_BITS
+        for heavy in [*np.flatnonzero(is_heavy).tolist(), len(waiting)]:
+            while first < heavy:
+                jobs = self._hasher.jobs_to_take(loads[waiting[first:heavy]])
+                yield self._count_group(waiting[first : first + jobs].tolist())
+                first += jobs
+            for bucket in waiting[heavy : heavy + 1].tolist():
                 yield from self._count_heavy(bucket, _part_of(ALL_KEYS, bucket % parts, parts))
-            else:
-                group, total = [*group, bucket], total + load
-        if group:
-            yield self._count_group(group)
+            first += 1
 
     def _count_group(self, buckets: list[int]) -> _Part:
         cuts = self._partitions.load(self._partitions.cuts([*buckets, buckets[-1] + 1]))

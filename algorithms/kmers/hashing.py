@@ -27,7 +27,15 @@ class Hasher:
         self._out = Table.empty(0, words)
         self.teams = pt.concurrency() * (4 if entries.owner.gpu_shaped else 1)
         self.teams += entries.owner.interprets
-        self._distinct_share = 1.0
+        self._distinct_share, self._has_counted = 1.0, False
+
+    def jobs_to_take(self, loads: NDArray[np.int64]) -> int:
+        """For one launch. The first is small, since it finds how many rows the others will give."""
+        entries = loads.cumsum()
+        launches = max(round(entries[-1] * self._distinct_share / self._budget.group), 1)
+        even = entries.searchsorted(entries[-1] / launches) + 1 if self._has_counted else 0
+        fitting = entries.searchsorted(self._budget.largest_group, "right")
+        return int(min(max(even, 4 * self.teams), fitting))
 
     def expect_repeats(self) -> None:
         """Tables that are too small fail early, so it costs little to be wrong."""
@@ -52,6 +60,7 @@ class Hasher:
             jobs = np.column_stack([prefixes, sizes, sizes == ample, spans])
             if found := self._launch(jobs, cuts, earlier, wanted, int(sizes.max())):
                 self._distinct_share = max(len(found[0]) / max(loads.sum(), 1), _LEAST_SHARE)
+                self._has_counted = True
                 return found
             self._distinct_share *= _GROWTH
 

@@ -125,7 +125,7 @@ class Colonies:
         self.update = pt.prepare(
             pt.TeamPolicy(count * parts, WARP), kernels.update, self.pheromones, self.best,
             self.best_lengths, self.history, self.iterations, (self.trails, self.lengths),
-            (self.skips, instance.text, instance.starts), self.rates,
+            (self.tables[0], instance.text, instance.starts), self.rates, instance.lanes,
         )  # fmt: skip
 
     def _pair_bound(self) -> int:

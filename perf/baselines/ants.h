@@ -138,9 +138,10 @@ KERNEL update(GLOBAL float* RESTRICT tau, GLOBAL u32* RESTRICT best, GLOBAL int*
     }
     for (int step = 0; step < length; ++step) {
         const int letter = text[trail[step] - 1];
+        if (own >= 0) rows[own - first] = trail[step] - 1;
         SCALAR for (i64 string = first + MEMBER; string < end; string += MEMBERS) {
             const i64 row = rows[string - first];
-            const i64 after = string == own ? trail[step] : row + skips[4 * row + letter];
+            const i64 after = row + skips[4 * row + letter];
             rows[string - first] = after;
             tau[after - 1] += iteration_share * length;
             if (length > record) best[step * strings + string] = after;

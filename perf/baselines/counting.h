@@ -2,6 +2,7 @@
 // A key has 42 bits. The first 10 are its bucket, and the rest its entry.
 #define BUCKETS 1024
 #define BYTES ((u64)0x0101010101010101)
+#define MASKED (64 * 256)  // empty slots after a table, for the last mask of each member
 #define ONE ((u64)1 << 32)  // a slot has the count above the entry
 
 KERNEL pack(GLOBAL u64* RESTRICT packed, GLOBAL u32* RESTRICT others, GLOBAL const u64* RESTRICT letters, i64 blocks)
@@ -119,7 +120,7 @@ KERNEL count(GLOBAL u64* RESTRICT keys, GLOBAL i64* RESTRICT counts, GLOBAL u32*
              GLOBAL const u32* RESTRICT entries, GLOBAL const u32* RESTRICT starts, i64 first, i64 last,
              i64 slots_a_key, i64 room)
 {
-    GLOBAL u64* slots = tables + GROUP * room;
+    GLOBAL u64* slots = tables + GROUP * (room + MASKED);
     for (i64 bucket = first + GROUP; bucket < last; bucket += GROUPS) {
         const i64 begin = starts[bucket], end = starts[bucket + 1];
         const i64 size = min(min(2 * (end - begin) + 1, (end - begin) * slots_a_key / 1024 + 4096), room);
@@ -131,11 +132,14 @@ KERNEL count(GLOBAL u64* RESTRICT keys, GLOBAL i64* RESTRICT counts, GLOBAL u32*
         u32 own = 0;
         for (i64 slot = MEMBER; slot < size; slot += MEMBERS) own += slots[slot] != 0;
         i64 row = ADD32(rows, own);
-        for (i64 slot = MEMBER, after = row + own; row < after; slot += MEMBERS) {
-            const u64 word = slots[slot];
-            keys[row] = ((u64)bucket << 32 | (u32)word) << 22, counts[row] = word >> 32;
-            row += word != 0;
-            slots[slot] = 0;
+        for (i64 start = MEMBER; start < size; start += 64 * MEMBERS) {
+            u64 taken = 0;
+            VECTORS for (u64 place = 0; place < 64; ++place) taken |= (u64)(slots[start + place * MEMBERS] != 0) << place;
+            for (; taken; taken &= taken - 1, ++row) {
+                const i64 slot = start + CTZ(taken) * MEMBERS;
+                keys[row] = ((u64)bucket << 32 | (u32)slots[slot]) << 22, counts[row] = slots[slot] >> 32;
+                slots[slot] = 0;
+            }
         }
         BARRIER;
     }

@@ -2,16 +2,12 @@
 #define WIDEST 25
 #define BIT(place) (1u << WIDEST >> 1 >> (place))
 
-FUNCTION int misfit(u32 mask, u32 more, int string, int strings, LOCAL const u32* gap,
+FUNCTION int misfit(u32 places, u32 more, int string, int strings, LOCAL const u32* gap,
                     GLOBAL const u32* earliest, GLOBAL const u32* latest, GLOBAL const u32* following)
 {
     for (int tried = 0; tried < strings; ++tried) {
         u64 row = earliest[string];
-        for (u32 left = mask; left;) {
-            const int place = CLZ32(left) - (32 - WIDEST);
-            row = following[4 * row + gap[place]];
-            left ^= BIT(place);
-        }
+        for (u32 left = places; left; left &= left - 1) row = following[4 * row + gap[CTZ(left)]];
         if (row + more > latest[string]) return string;
         string = string + 1 < strings ? string + 1 : 0;
     }
@@ -23,7 +19,7 @@ FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int width, int st
                      LOCAL const u32* twins, GLOBAL const u32* earliest, GLOBAL const u32* latest,
                      GLOBAL const u32* following)
 {
-    u32 mask = 0;
+    u32 mask = 0, places = 0;  // the same letters, from the highest bit and from the lowest
     for (int steps = 0, place = 0, culprit = 0, needed = 1;; ++steps) {
         if (steps % 64 == 0) {
             const u32 known = LOAD32(found);
@@ -34,13 +30,13 @@ FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int width, int st
         if (place < width && count + width - place >= needed) {
             bool fits = (place >= fixed || (prefix & BIT(place))) && !(twins[place] & ((mask & (0 - mask)) - 1));
             if (fits) {
-                const int string = misfit(mask | BIT(place), max(needed - count - 1, 0), culprit, strings, gap,
+                const int string = misfit(places | 1u << place, max(needed - count - 1, 0), culprit, strings, gap,
                                           earliest, latest, following);
                 fits = string < 0;
                 culprit = fits ? culprit : string;
             }
             if (fits) {
-                mask |= BIT(place);
+                mask |= BIT(place), places |= 1u << place;
                 if (count + 1 >= needed) {
                     MAX32(found, (u32)(count + 1) << WIDEST | mask);
                     needed = count + 2;
@@ -50,7 +46,7 @@ FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int width, int st
             ++place;
         } else if (mask & ~prefix) {
             place = CLZ32(mask & (0 - mask)) - (31 - WIDEST);
-            mask &= mask - 1;
+            mask &= mask - 1, places ^= 1u << (place - 1);
         } else
             return;
     }

@@ -10,7 +10,7 @@ import numpy as np
 import portable as pt
 
 Taker = Callable[[pt.View, pt.View], None]  # gets some k-mers and their counts
-BUCKETS, MARGIN, LARGEST_SIDE, WIDEST = 1024, 16, 4096, 25
+BUCKETS, MARGIN, LARGEST_SIDE, WIDEST, MASKED = 1024, 16, 4096, 25, 64 * 256
 BUCKET_GROUPS = {
     f"{size} buckets a launch": [(first, first + size) for first in range(0, BUCKETS, size)]
     for size in (64, BUCKETS)
@@ -42,7 +42,7 @@ class CountingMemory:
         self.keys, self.counts = (pt.View.empty(len(batch), each) for each in (pt.uint64, pt.int64))
         self.rows = pt.View.zeros(1, pt.uint32)
         self._slots_a_key, self._room = 4096 * distinct // len(batch), distinct // 64 + 4096
-        self._tables = pt.View.zeros(hashers * self._room, pt.uint64)
+        self._tables = pt.View.zeros(hashers * (self._room + MASKED), pt.uint64)
 
     def hashing(self, first: int, last: int) -> tuple[Any, ...]:
         """The arguments that count those buckets."""

@@ -147,9 +147,11 @@ def update_part(tau, best, record, trail, length, skips, text, starts, rates, fi
         own = string if starts[string] < trail[0] < starts[string + 1] else own
     for step in range(length):
         letter = uint64(text[uint64(trail[step] - 1)])
+        if own >= 0:
+            rows[own - first] = trail[step] - 1
         for string in range(first, end):
             row = uint64(rows[string - first])
-            row = uint64(trail[step]) if string == own else row + skips[row * uint64(4) + letter]
+            row += skips[row * uint64(4) + letter]
             rows[string - first] = row
             tau[row - uint64(1)] += iteration_share * float32(length)
             if length > record:

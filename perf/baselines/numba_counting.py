@@ -5,7 +5,7 @@ import numpy as np
 from numba import int64, prange, types, uint32, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .layouts import BUCKETS
+from .layouts import BUCKETS, MASKED
 from .numba_intrinsics import (
     atomic_add,
     inlined,
@@ -131,19 +131,23 @@ def count_bucket(keys, counts, rows, slots, entries, bucket, begin, end, size):
     own = 0
     for place in range(size):
         own += slots[place] != 0
-    row, slot = u(atomic_add(rows, uint32(own))), u(0)
-    after = row + u(own)
-    while row < after:
-        word, slots[slot] = slots[slot], 0
-        keys[row], counts[row] = (bucket << u(32) | u(uint32(word))) << u(22), word >> u(32)
-        row, slot = row + u(word != 0), slot + u(1)
+    row = u(atomic_add(rows, uint32(own)))
+    for start in range(u(0), size, u(64)):
+        taken = u(0)
+        for place in range(64):
+            taken |= u(slots[u(start) + u(place)] != 0) << u(place)
+        while taken:
+            slot, taken = u(start) + u(trailing_zeros(taken)), taken & taken - u(1)
+            word, slots[slot] = slots[slot], 0
+            keys[row], counts[row] = (bucket << u(32) | u(uint32(word))) << u(22), word >> u(32)
+            row += u(1)
 
 
 @parallel
 def count(keys, counts, rows, tables, entries, starts, first, last, slots_a_key, room):
-    rows[0], hashers = 0, len(tables) // room
+    rows[0], hashers = 0, len(tables) // (room + MASKED)
     for hasher in prange(hashers):
-        slots = tables[int64(hasher) * room :]
+        slots = tables[int64(hasher) * (room + MASKED) :]
         for bucket in range(first + int64(hasher), last, hashers):
             begin, end = int64(starts[bucket]), int64(starts[bucket + 1])
             size = min(2 * (end - begin) + 1, (end - begin) * slots_a_key // 1024 + 4096, room)

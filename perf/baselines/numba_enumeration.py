@@ -2,7 +2,7 @@
 """The longest filling of one gap in hand-written Numba, as in `enumeration.h`."""
 
 from numba import int64, prange, types, uint32, uint64
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .layouts import WIDEST
 from .numba_intrinsics import atomic_load, atomic_max, inlined, on_stack, popcount, serial
@@ -15,12 +15,12 @@ def bit(place):
 
 
 @inlined
-def misfit(mask, more, string, gap, earliest, latest, following):
+def misfit(places, more, string, gap, earliest, latest, following):
     for _ in range(len(latest)):
-        row, left = uint64(earliest[uint64(string)]), mask
+        row, left = uint64(earliest[uint64(string)]), places
         while left:
-            place = leading_zeros(left) - (64 - WIDEST)
-            row, left = uint64(following[row * uint64(4) + uint64(gap[place])]), left ^ bit(place)
+            letter = uint64(gap[trailing_zeros(left)])
+            row, left = uint64(following[row * uint64(4) + letter]), left & left - 1
         if int64(row) + more > latest[uint64(string)]:
             return string
         string = string + 1 if string + 1 < len(latest) else 0
@@ -29,7 +29,7 @@ def misfit(mask, more, string, gap, earliest, latest, following):
 
 @inlined
 def search(found, prefix, fixed, width, gap, twins, earliest, latest, following):
-    mask, place, culprit, needed, steps = 0, 0, 0, 1, 0
+    mask, places, place, culprit, needed, steps = 0, 0, 0, 0, 1, 0
     while True:
         if steps & 63 == 0:
             known = int64(atomic_load(found))
@@ -40,10 +40,10 @@ def search(found, prefix, fixed, width, gap, twins, earliest, latest, following)
             is_allowed = place >= fixed or prefix & bit(place) != 0
             string = culprit
             if is_allowed and twins[place] & (mask & -mask) - 1 == 0:
-                more, tried = max(needed - count - 1, 0), mask | bit(place)
+                more, tried = max(needed - count - 1, 0), places | 1 << place
                 string = misfit(tried, more, culprit, gap, earliest, latest, following)
             if string < 0:
-                mask |= bit(place)
+                mask, places = mask | bit(place), places | 1 << place
                 if count + 1 >= needed:
                     atomic_max(found, uint32(count + 1 << WIDEST | mask))
                     needed = count + 2
@@ -54,6 +54,7 @@ def search(found, prefix, fixed, width, gap, twins, earliest, latest, following)
             place += 1
         elif mask & ~prefix:
             place, mask = WIDEST - trailing_zeros(mask), mask & mask - 1
+            places ^= 1 << place - 1
         else:
             return
 

@@ -74,6 +74,13 @@ class Reduction:
             return False
         return not self.columns()[0].type.is_float or (fastmath and self.reducer is Sum)
 
+    def is_exact(self) -> bool:
+        """Whether every order gives the same bits."""
+        if self.parts:
+            return all(part.is_exact() for part in self.parts)
+        is_builtin = isinstance(self.reducer, BuiltinReducer)
+        return is_builtin and not self.columns()[0].type.is_float
+
     def identity(self) -> Value:
         return self.start
 

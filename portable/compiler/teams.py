@@ -122,7 +122,7 @@ def reduce_generator(
     """`span` is the first index, the step and the count."""
     target = builder.session.target
     arguments = span, Static(item), captured, Static(item.reduction)
-    plain = item.reduction.vectorises_in_order(fastmath=False)
+    plain = item.reduction.is_exact()
     if not shared or (plain and not target.members and not target.interpreted):
         with builder.as_member(shared):
             return builder.call(collectives.reduce_in_order, *arguments)

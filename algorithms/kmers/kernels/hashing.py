@@ -13,10 +13,12 @@ from .windows import PREFIX_BITS
 TAG_BITS = 64 - PREFIX_BITS
 TAG = (1 << TAG_BITS) - 1
 _TAKEN, _CARRIES, _COUNT_SHIFT = 1 << TAG_BITS, 2 << TAG_BITS, 56
+_ONE, _FULL = 1 << _COUNT_SHIFT, 255 << _COUNT_SHIFT
 _ADDRESS = (1 << 38) - 1
 _MIX = 0x9E3779B97F4A7C15
 _PATIENCE = 200  # probes, after which a table is taken to be too small
 _CHUNK, _AHEAD = 512, 12  # entries
+_MASK = 64  # slots
 NEXT_JOB, ROWS, FAILED = range(3)  # the launch's `state`
 
 
@@ -82,10 +84,19 @@ def carry(table, slot, amount):
 
 
 @pt.func
-def add_entries(team, table, sources, first, end, wanted, words: pt.Const[int]):
-    """A chunk is hashed first, in vectors, so that its slots can be fetched ahead."""
-    slots, entries = table[0], sources[0]
-    tags, homes = team.scratch(_CHUNK, pt.uint64), team.scratch(_CHUNK, pt.uint32)
+def counted_at_home(slots, tag, home, sources, words: pt.Const[int]):
+    """The usual case in one step, which is a load and a store where the team is one thread."""
+    seen = pt.atomic_load(slots, home)
+    if pt.unlikely(not holds(seen, tag, sources, words) or seen >= _FULL):
+        return False
+    taken = seen | tag if words == 1 or not seen else seen
+    return pt.atomic_compare_exchange(slots, home, seen, taken + _ONE) == seen
+
+
+@pt.func
+def add_entries(team, table, sources, hashed, first, end, wanted, words: pt.Const[int]):
+    """A chunk is `hashed` first, in vectors, so that its slots can be fetched ahead."""
+    slots, entries, (tags, homes) = table[0], sources[0], hashed
     for chunk in range(first, end, _CHUNK):
         size = min(end - chunk, _CHUNK)
         for j in team.range(size, simd=True):
@@ -93,12 +104,13 @@ def add_entries(team, table, sources, first, end, wanted, words: pt.Const[int]):
             word <<= TAG_BITS - 32 if entries.dtype == pt.uint32 else 0
             tags[j], homes[j] = tag_and_home(word, chunk + j, slots, sources, wanted, words)
         for j in team.range(size):
-            pt.prefetch(slots, homes[min(j + _AHEAD, size - 1)])
+            pt.prefetch(slots, homes[j + _AHEAD])
             if pt.unlikely(tags[j] == 0):
                 continue
-            slot = slot_for(table, tags[j], homes[j], sources, words)
-            if pt.unlikely(pt.atomic_add(slots, slot, 1 << _COUNT_SHIFT) >= 255 << _COUNT_SHIFT):
-                carry(table, slot, 256)
+            if pt.unlikely(not counted_at_home(slots, tags[j], homes[j], sources, words)):
+                slot = slot_for(table, tags[j], homes[j], sources, words)
+                if pt.unlikely(pt.atomic_add(slots, slot, _ONE) >= _FULL):
+                    carry(table, slot, 256)
 
 
 @pt.func
@@ -112,31 +124,41 @@ def add_rows(team, table, sources, counts, first, end, wanted, words: pt.Const[i
 
 
 @pt.func
-def write_rows(team, out, state, table, sources, prefix, words: pt.Const[int]):
-    """Gives the first row and their number. It leaves `carried` all zeros again."""
-    (keys, counts), (slots, carried) = out, table[:2]
-    members = team.team_size
+def taken_slots(slots, first, stride):
+    """A bit for each of 64 slots. Walking these bits spares a branch at each slot."""
+    bits = pt.uint64(0)
+    for place in range(_MASK):
+        bits |= pt.uint64(slots[first + place * stride] != 0) << place
+    return bits
+
+
+@pt.func
+def write_rows(team, out, state, slots, carried, size, sources, prefix, words: pt.Const[int]):
+    """Gives the first row and their number. It leaves `slots` and `carried` all zeros again."""
+    (keys, counts), members = out, team.team_size
     places = team.scratch(members + 1, pt.int64)
     for member in team.range(members + 1):
-        own = len(slots) if member < members else 0
+        own = size if member < members else 0
         places[member] = sum(slots[slot] != 0 for slot in range(member, own, members))
     rows = team.scan(places)
     first = pt.atomic_add(state, ROWS, rows)
     for member in team.range(members):
-        slot, row, end = member, first + places[member], first + places[member + 1]
-        while row < end:  # an empty slot's row is written over, which spares a branch
-            word = slots[slot]
-            count = pt.int64(word >> _COUNT_SHIFT)
-            if pt.unlikely(word & _CARRIES):
-                count += carried[slot]
-                carried[slot] = 0
-            counts[row] = count
-            if words == 1:
-                keys[row] = prefix | word & TAG
-            elif word:
+        row = first + places[member]
+        for start in range(member, size, _MASK * members):
+            left = taken_slots(slots, start, members)
+            while left:
+                slot, left = start + pt.ctz(left) * members, left & left - 1
+                word, slots[slot] = slots[slot], 0
+                count = pt.int64(word >> _COUNT_SHIFT)
+                if pt.unlikely(word & _CARRIES):
+                    count += carried[slot]
+                    carried[slot] = 0
+                counts[row], address = count, pt.int64(word & _ADDRESS)
                 for j in range(words):
-                    keys[row * words + j] = word_of(sources, pt.int64(word & _ADDRESS), j, words)
-            slot, row = slot + members, row + (word != 0)
+                    keys[row * words + j] = (
+                        prefix | word & TAG if words == 1 else word_of(sources, address, j, words)
+                    )
+                row += 1
     return first, rows
 
 
@@ -150,26 +172,30 @@ def count(
     A job has the entries between two columns of `cuts`, and a stretch of the earlier table. Only
     keys that start in the `wanted` range count.
     """
-    slots, carried = team.scratch(room, pt.uint64), team.scratch(room, pt.int64)
+    margin = _MASK * team.team_size  # so that the last mask has slots to look at
+    slots, carried = team.scratch(room + margin, pt.uint64), team.scratch(room, pt.int64)
+    hashed = team.scratch(_CHUNK, pt.uint64), team.scratch(_CHUNK + _AHEAD, pt.uint32)
     failed = team.scratch(1, pt.int32)
     failed[0] = 0
+    for j in team.range(_CHUNK + _AHEAD):
+        hashed[1][j] = 0
+    for slot in team.range(largest + margin):
+        slots[slot] = 0
     for slot in team.range(largest):
         carried[slot] = 0
     job = pt.atomic_add(state, NEXT_JOB, 1)
     while job < len(jobs):
         prefix, size, is_ample, first_row, rows = tuple(jobs[job, j] for j in range(5))
         table = slots[:size], carried, failed, size if is_ample else _PATIENCE
-        for slot in team.range(size):
-            slots[slot] = 0
         add_rows(team, table, sources, earlier_counts, first_row, first_row + rows, wanted, words)
         for run in range(len(cuts)):
             end = cuts[run, job + 1 - failed[0]]
-            add_entries(team, table, sources, cuts[run, job], end, wanted, words)
+            add_entries(team, table, sources, hashed, cuts[run, job], end, wanted, words)
         if failed[0]:
             pt.atomic_exchange(state, FAILED, 1)
             pt.atomic_max(state, NEXT_JOB, len(jobs))
             return
         spans[job, 0], spans[job, 1] = write_rows(
-            team, out, state, table, sources, pt.uint64(prefix) << TAG_BITS, words
+            team, out, state, slots, carried, size, sources, pt.uint64(prefix) << TAG_BITS, words
         )
         job = pt.atomic_add(state, NEXT_JOB, 1)

@@ -38,10 +38,8 @@ def windows_without(marks, block, k, words: pt.Const[int]):
     spoiled = pt.uint64(0)
     for j in range(words):
         near = pt.uint64(marks[block + j]) | pt.uint64(marks[block + j + 1]) << 32
-        reach, span = 1, min(k - 32 * j, 32)
-        while reach < span:
-            near |= near >> (min(reach, span - reach) & 63)
-            reach *= 2
+        for reach in (1, 2, 4, 8, 16):
+            near |= near >> (min(max(k - 32 * j - reach, 0), reach) & 63)
         spoiled |= near
     return ~pt.uint32(spoiled)
 
@@ -54,7 +52,7 @@ def joined(high, low, letters):
 
 @pt.func
 def reverse_complement(word):
-    for shift in (2, 4, 8, 16, 32):
+    for shift in (8, 16, 32, 2, 4):  # a compiler knows the first three as one byte swap
         mask = ~pt.uint64(0) // ((pt.uint64(1) << shift) + 1)  # the lower of each two groups
         word = word >> shift & mask | (word & mask) << shift
     return ~word
@@ -108,15 +106,21 @@ def tally(
     packed, others, breaks = text
     first, end = tile_of(team, blocks)
     counts = team.scratch((1 << bits) + 1, pt.uint32)
-    for bucket in team.range(len(counts)):
+    for bucket in team.range(1 << bits):
         counts[bucket] = 0
+    counts[1 << bits] = sum(
+        pt.popcount(windows_without(breaks, block, k, words)) for block in team.range(first, end)
+    )
+    for block in team.range(first, end, simd=True):
+        clean[block] = windows_without(others, block, k, words)
     for block in team.range(first, end):
-        keys, chosen = pt.local(32, pt.uint64), windows_without(others, block, k, words)
-        clean[block] = chosen
-        pt.atomic_add(counts, 1 << bits, pt.popcount(windows_without(breaks, block, k, words)))
+        keys, chosen = pt.local(32, pt.uint64), clean[block]
         first_words(keys, packed, block, k, canonical)
+        buckets, weights = pt.local(32, pt.uint64), pt.local(32, pt.uint32)
         for window in range(32):
-            pt.atomic_add(counts, keys[window] >> 64 - bits, chosen >> window & 1)
+            buckets[window], weights[window] = keys[window] >> 64 - bits, chosen >> window & 1
+        for window in pt.scalar_range(32):
+            pt.atomic_add(counts, buckets[window], weights[window])
     for bucket in team.range(len(counts)):
         if counts[bucket]:
             offsets[team.league_rank, bucket] = pt.atomic_add(totals, bucket, counts[bucket])

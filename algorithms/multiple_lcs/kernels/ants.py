@@ -135,7 +135,10 @@ def construct(
 
 
 @pt.kernel
-def update(team, pheromones, best, best_lengths, history, iterations, ants, tables, rates):
+def update(
+    team, pheromones, best, best_lengths, history, iterations, ants, tables, rates,
+    lanes: pt.Const[int],
+):  # fmt: skip
     """For a few strings of one colony: evaporate, deposit and clamp, and keep the best solution.
 
     `best[colony, step, string]` are its rows. Each team has its own copy of its length.
@@ -157,16 +160,19 @@ def update(team, pheromones, best, best_lengths, history, iterations, ants, tabl
     for member in team.range(team.team_size):
         for step in range(record):
             for string in pt.scalar_range(first + member, end, team.team_size):
-                tau[solution[step, string] - 1] += best_share * pt.float32(record)
+                tau[pt.int64(solution[step, string]) - 1] += best_share * pt.float32(record)
         own = -1  # the string that the ant walked along, where it may have skipped a window
         for string in range(first + member, end, team.team_size):
             rows[string - first] = starts[string]
             own = string if length and starts[string] < trail[0] < starts[string + 1] else own
         for step in range(length):
-            letter = text[trail[step] - 1]
+            reached = pt.int64(trail[step])
+            letter = text[reached - 1]
+            if own >= 0:
+                rows[own - first] = reached - 1
             for string in pt.scalar_range(first + member, end, team.team_size):
-                row = rows[string - first]
-                after = trail[step] if string == own else row + skips[row, letter]
+                here = pt.int64(rows[string - first])
+                after = here + skips[here * lanes + letter]
                 rows[string - first] = after
                 tau[after - 1] += iteration_share * pt.float32(length)
                 if length > record:

@@ -32,15 +32,17 @@ def bit(place):
 
 
 @pt.func
-def misfit(mask, more, gap, bounds, following, first, lanes: pt.Const[int]):
-    """A string without room for the filling and `more` letters, or -1. `first` is tried first."""
+def misfit(places, more, gap, bounds, following, first, lanes: pt.Const[int]):
+    """A string without room for the filling and `more` letters, or -1. `first` is tried first.
+
+    `places` is the filling with its first letter lowest, where a processor finds it soonest.
+    """
     earliest, latest = bounds
     string = first
     for _ in range(len(latest)):
-        row, left = pt.int64(earliest[string]), mask
+        row, left = pt.int64(earliest[string]), places
         while left:
-            place = pt.clz(left) - (64 - WIDEST)
-            row, left = following[row * lanes + gap[place]], left ^ bit(place)
+            row, left = following[row * lanes + gap[pt.ctz(left)]], left & left - 1
         if row + more > latest[string]:
             return string
         string = string + 1 if string + 1 < len(latest) else 0
@@ -53,7 +55,7 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lan
 
     What cannot fit, cannot beat `found`, or spells what an earlier mask spells is left out.
     """
-    mask, place, culprit, steps = 0, 0, 0, 0
+    mask, places, place, culprit, steps = 0, 0, 0, 0, 0
     while True:
         if steps % _STEPS_UNCHECKED == 0:
             known = pt.atomic_load(found, 0) - tag
@@ -67,11 +69,11 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lan
             since_last = (mask & -mask) - 1
             fits = (place >= fixed or prefix & bit(place) != 0) and not twins[place] & since_last
             if fits:
-                more = max(needed - count - 1, 0)
-                string = misfit(mask | bit(place), more, gap, bounds, following, culprit, lanes)
+                more, tried = max(needed - count - 1, 0), places | 1 << (place & 31)
+                string = misfit(tried, more, gap, bounds, following, culprit, lanes)
                 fits, culprit = string < 0, culprit if string < 0 else string
             if fits:
-                mask |= bit(place)
+                mask, places = mask | bit(place), places | 1 << (place & 31)
                 if count + 1 >= needed:
                     pt.atomic_max(found, 0, tag | (count + 1) << COUNT_SHIFT | mask)
                     needed = count + 2
@@ -80,6 +82,7 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lan
             place += 1
         elif mask & ~prefix:
             place, mask = WIDEST - pt.ctz(mask), mask & (mask - 1)
+            places ^= 1 << (place - 1 & 31)
         else:
             return
 
@@ -95,7 +98,9 @@ def try_gaps(
     gap = gap_letters(team, *bounds, text)
     twins = team.scratch(WIDEST, pt.int64)  # the earlier places of each place's letter
     for place in team.range(len(gap)):
-        same = sum(bit(other) for other in range(place) if gap[other] == gap[place])
+        same = 0
+        for other in pt.scalar_range(place):
+            same |= bit(other) if gap[other] == gap[place] else 0
         twins[place] = same if gap[place] < lanes else -1
     fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
     tag = round_ << ROUND_SHIFT | (WINDOW - slot) << SLOT_SHIFT

@@ -28,6 +28,7 @@ class Tiled:
 
 @dataclass(frozen=True, eq=False)
 class Systolic(Tiled):
+    piece: Func  # (team, problem, top, bottom, left, right, method, data), for what fits scratch
     load_row: Func  # (problem, row, data) -> state, letter
     load_column: Func
     step: Func  # (row state, column state, row letter, column letter, row, column, data) -> states
@@ -127,7 +128,7 @@ def by_stripes(team, problem, box, method, data):
                 last = min(last, ((end - 1 - problem[LOW]) // span + 1) * GROUP)
             if first >= last:
                 break
-            sweep_piece(team, problem, first, last, column, end, method, data)
+            method.piece(team, problem, first, last, column, end, method, data)
 
 
 @pt.func

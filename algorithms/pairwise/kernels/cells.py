@@ -18,7 +18,9 @@ from .blocks import (
     Systolic,
     by_quadrants,
     by_stripes,
+    sweep_piece,
 )
+from .diagonals import sweep_diagonals
 from .halves import LENGTH, TIE, ranked, row_of
 
 
@@ -88,11 +90,13 @@ def first_of(values):
     return values[0]
 
 
-CELLS = Systolic(by_stripes, 128, load_row, load_column, plain_step, save_row, save_column)
-TRACKED_CELLS = replace(CELLS, step=tracking_step)
+CELLS = Systolic(
+    by_stripes, 128, sweep_diagonals, load_row, load_column, plain_step, save_row, save_column
+)
+TRACKED_CELLS = replace(CELLS, piece=sweep_piece, step=tracking_step)
 # These two take the base size, and then the usual data.
 QUADRANTS = replace(CELLS, block=by_quadrants)
-MARKED_QUADRANTS = replace(QUADRANTS, step=marking_step)
+MARKED_QUADRANTS = replace(QUADRANTS, piece=sweep_piece, step=marking_step)
 
 
 @pt.kernel
