@@ -16,6 +16,7 @@ import json, sys, time
 import numpy
 started = time.perf_counter()
 import portable as pt
+pt.View, pt.kernel, pt.parallel_for  # each name is imported when it is first used
 imported = time.perf_counter()
 
 @pt.kernel

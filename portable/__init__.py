@@ -1,77 +1,77 @@
 """Write a kernel once, and run it on CUDA, OpenCL or the CPU with the same bits."""
 
-import importlib as _importlib
 import os as _os
 import typing as _typing
 
-from .backend import Backend
-from .dtypes import (
-    bool_,
-    float32,
-    float64,
-    int8,
-    int16,
-    int32,
-    int64,
-    uint8,
-    uint16,
-    uint32,
-    uint64,
-)
-from .errors import (
-    ArgumentError,
-    BackendError,
-    BackendUnavailableError,
-    BoundsError,
-    DeviceMemoryError,
-    InputError,
-    KernelError,
-    PortableError,
-    RaceError,
-    RankError,
-)
-from .functions import Const, func, kernel
-from .language import (
-    atomic_add,
-    atomic_and,
-    atomic_compare_exchange,
-    atomic_exchange,
-    atomic_load,
-    atomic_max,
-    atomic_min,
-    atomic_or,
-    atomic_xor,
-    bitcast,
-    clz,
-    ctz,
-    exp,
-    gather,
-    load_word,
-    local,
-    log,
-    popcount,
-    pow,
-    prefetch,
-    scalar_range,
-    scatter,
-    unlikely,
-)
-from .launch import parallel_for, parallel_reduce, parallel_scan, source
-from .policies import MDRangePolicy, RangePolicy, TeamPolicy
-from .prepared import prepare
-from .profiling import profile
-from .reducers import AllOf as All
-from .reducers import AnyOf as Any
-from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
-from .selection import available_backends, concurrency, fence, get_backend, use
-from .transfer import deep_copy
-from .view import View
+from .lazy import export as _export
 
 if _typing.TYPE_CHECKING:
     from . import mpi, std
+    from .backend import Backend
     from .comparison import compare
+    from .dtypes import (
+        bool_,
+        float32,
+        float64,
+        int8,
+        int16,
+        int32,
+        int64,
+        uint8,
+        uint16,
+        uint32,
+        uint64,
+    )
+    from .errors import (
+        ArgumentError,
+        BackendError,
+        BackendUnavailableError,
+        BoundsError,
+        DeviceMemoryError,
+        InputError,
+        KernelError,
+        PortableError,
+        RaceError,
+        RankError,
+    )
+    from .functions import Const, func, kernel
     from .interop import from_dlpack
+    from .language import (
+        atomic_add,
+        atomic_and,
+        atomic_compare_exchange,
+        atomic_exchange,
+        atomic_load,
+        atomic_max,
+        atomic_min,
+        atomic_or,
+        atomic_xor,
+        bitcast,
+        clz,
+        ctz,
+        exp,
+        gather,
+        load_word,
+        local,
+        log,
+        popcount,
+        pow,
+        prefetch,
+        scalar_range,
+        scatter,
+        unlikely,
+    )
+    from .launch import parallel_for, parallel_reduce, parallel_scan, source
+    from .policies import MDRangePolicy, RangePolicy, TeamPolicy
+    from .prepared import prepare
+    from .profiling import profile
+    from .reducers import AllOf as All
+    from .reducers import AnyOf as Any
+    from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
+    from .selection import available_backends, concurrency, fence, get_backend, use
     from .std import random_bits, random_uniform, sort
+    from .transfer import deep_copy
+    from .view import View
 
 __version__ = "0.1.0"
 __all__ = [
@@ -161,17 +161,24 @@ __all__ = [
 if not _os.path.isdir(_os.path.join(__path__[0], "backends")):
     __path__.append(_os.path.dirname(__path__[0]))
 
-# Imported when they are first used, to keep `import portable` quick.
-_LAZY = {"compare": "comparison", "from_dlpack": "interop", "mpi": "mpi", "std": "std"}
-_LAZY |= dict.fromkeys(("random_bits", "random_uniform", "sort"), "std")
-
-if not _typing.TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _LAZY:
-            raise AttributeError(f"module 'portable' has no attribute '{name}'")
-        module = _importlib.import_module(f".{_LAZY[name]}", __name__)
-        return globals().setdefault(name, module if name == _LAZY[name] else getattr(module, name))
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+_export(__name__, {
+    "backend": "Backend",
+    "comparison": "compare",
+    "dtypes": "bool_ float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64",
+    "errors": """ArgumentError BackendError BackendUnavailableError BoundsError DeviceMemoryError
+        InputError KernelError PortableError RaceError RankError""",
+    "functions": "Const func kernel",
+    "interop": "from_dlpack",
+    "language": """atomic_add atomic_and atomic_compare_exchange atomic_exchange atomic_load
+        atomic_max atomic_min atomic_or atomic_xor bitcast clz ctz exp gather load_word local log
+        popcount pow prefetch scalar_range scatter unlikely""",
+    "launch": "parallel_for parallel_reduce parallel_scan source",
+    "policies": "MDRangePolicy RangePolicy TeamPolicy",
+    "prepared": "prepare",
+    "profiling": "profile",
+    "reducers": "All=AllOf Any=AnyOf Max MaxLoc Min MinLoc Prod Reducer Sum",
+    "selection": "available_backends concurrency fence get_backend use",
+    "std": "random_bits random_uniform sort",
+    "transfer": "deep_copy",
+    "view": "View",
+})  # fmt: skip

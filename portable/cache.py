@@ -11,6 +11,7 @@ from pathlib import Path
 from .files import write_atomically
 
 _FORMAT = b"portable-cache 1\n"
+before_building: list[Callable[[], None]] = []  # each is called on a miss
 
 
 def folder() -> Path:
@@ -27,6 +28,8 @@ def cached(kind: str, key: Sequence[str], build: Callable[[], bytes]) -> bytes:
     """
     content = read(kind, key)
     if content is None:
+        for notify in before_building:
+            notify()
         content = build()
         write(kind, key, content)
     return content

@@ -15,10 +15,11 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from . import __version__
-from .console import Command, at_least
+from .console import Command, at_least, say_compiling
 from .errors import PortableError
-from .files import cause_of
-from .selection import entry_points, use
+from .plugins import entry_points, load
+
+info = Command.of("portable.info", "list the backends and their devices")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,11 +32,11 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"portable {__version__}")
     commands = parser.add_subparsers(dest="name", metavar="COMMAND", required=True)
     installed = entry_points("portable.commands")
-    for name in (
-        [wanted] if wanted in installed else sorted(installed)
-    ):  # import no more than needed
-        command: Command = installed[name].load()
+    for name in [wanted] if wanted in installed else sorted(installed):
+        command: Command = load(installed[name])
         own = commands.add_parser(name, help=command.help, description=command.help)
+        if name != wanted:  # its module may be slow to import
+            continue
         command.add_arguments(own)
         if command.computes:
             own.add_argument("--backend", help="numba, opencl or cuda; a device as opencl:1")
@@ -70,7 +71,10 @@ def _run_on_ranks(options: argparse.Namespace) -> int | None:
 
 
 def _run(options: argparse.Namespace) -> int | None:
+    from . import cache, use
+
     command: Command = options.command
+    cache.before_building[:] = [say_compiling]
     if options.mpi:
         return _run_on_ranks(options)
     if not command.computes:
@@ -97,7 +101,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if "--mpi" in arguments:
         _silence_later_ranks()
-    options = _parser(arguments[0] if arguments else None).parse_args(arguments)
+    wanted = next((each for each in arguments if each[:1] != "-"), None)
+    options = _parser(wanted).parse_args(arguments)
     try:
         with _tidy_termination():
             status = _run(options)
@@ -114,7 +119,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if error.errno == errno.EPIPE:
             return 141
-        print(f"portable {options.name}: {cause_of(error)}", file=sys.stderr)
+        print(f"portable {options.name}: {os.strerror(error.errno).lower()}", file=sys.stderr)
         return 2
     return status or 0
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from typing import NamedTuple
 
 
@@ -24,6 +26,19 @@ class Command(NamedTuple):
     run: Callable[[argparse.Namespace], int | None]
     computes: bool = False
     parallel: bool = False
+
+    @classmethod
+    def of(
+        cls, module: str, help: str, *, computes: bool = False, parallel: bool = False
+    ) -> Command:
+        """The `add_arguments` and `run` of a module, which `portable --help` does not import."""
+        return cls(
+            help,
+            lambda parser: import_module(module).add_arguments(parser),
+            lambda options: import_module(module).run(options),
+            computes,
+            parallel,
+        )
 
 
 def at_least(lowest: int) -> Callable[[str], int]:
@@ -62,6 +77,14 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     finally:
         if drawn_at:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+@functools.cache
+def say_compiling() -> None:
+    """Once, and only to a terminal, as all progress is."""
+    if sys.stderr.isatty():
+        line = "compiling kernels for this device; later runs will find them in the cache"
+        print(f"\r{line}\x1b[K", file=sys.stderr, flush=True)
 
 
 def duration(seconds: float) -> str:

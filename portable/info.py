@@ -7,7 +7,7 @@ import json
 from typing import Any
 
 from . import __version__, cache
-from .console import Command, table
+from .console import table
 from .errors import BackendUnavailableError
 from .selection import backend_class, backend_names, default_backend, get_backend, why_unavailable
 
@@ -31,7 +31,11 @@ def _devices(family: str) -> list[dict[str, Any]]:
     ]
 
 
-def _run(options: argparse.Namespace) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(options: argparse.Namespace) -> None:
     backends: dict[str, Any] = {
         name: {"unavailable": why_unavailable(name), "devices": _devices(name)}
         for name in backend_names()
@@ -56,10 +60,3 @@ def _run(options: argparse.Namespace) -> None:
         if backend["unavailable"]:
             print(f"{name} is unavailable: {backend['unavailable']}")
     print(f"default backend: {default}\nkernel cache: {cache.folder()}")
-
-
-command = Command(
-    "list the backends and their devices",
-    lambda parser: parser.add_argument("--json", action="store_true", help="print JSON"),
-    _run,
-)

@@ -6,10 +6,10 @@ import functools
 import os
 import threading
 import warnings
-from typing import Any
 
 from .backend import Backend
 from .errors import ArgumentError, BackendUnavailableError
+from .plugins import entry_points, load
 
 _GPUS_BY_PREFERENCE = ("cuda", "opencl")
 _FALLBACK = "numba"
@@ -24,18 +24,6 @@ choice = _Choice()
 _opened: dict[str, Backend] = {}
 
 
-@functools.cache
-def _installed() -> Any:
-    from importlib import metadata  # slow to import, and not every program needs it
-
-    return metadata.entry_points()
-
-
-@functools.cache
-def entry_points(group: str) -> dict[str, Any]:
-    return {entry.name: entry for entry in _installed().select(group=group)}
-
-
 def backend_names() -> list[str]:
     """Every installed backend, whether or not it works here."""
     usual = [_FALLBACK, *reversed(_GPUS_BY_PREFERENCE)]
@@ -48,7 +36,7 @@ def backend_class(name: str) -> type[Backend]:
     if family not in backend_names():
         known = ", ".join(backend_names()) or "none: install the package with pip"
         raise BackendUnavailableError(f"there is no backend '{family}' (installed: {known})")
-    found: type[Backend] = entry_points("portable.backends")[family].load()
+    found: type[Backend] = load(entry_points("portable.backends")[family])
     return found
 
 

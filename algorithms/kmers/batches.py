@@ -9,6 +9,7 @@ import numpy as np
 
 import portable as pt
 
+from ..sizes import KMER_TEAM, KMER_TILES
 from .kernels import windows as kernels
 from .keys import Kind
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 BREAK = bytes([kernels.BREAK])
-_TILES_A_WORKER, _SMALLEST_TILE = 8, 1024  # blocks
+_SMALLEST_TILE = 1024  # blocks
 
 
 def batches(pieces: Iterable[bytes], size: int, kind: Kind) -> Iterator[NDArray[np.uint8]]:
@@ -57,8 +58,8 @@ class Windows:
         pt.parallel_for(count, kernels.pack, *self.text, pt.from_dlpack(batch, backend))
 
         blocks = count - kind.words - 3
-        tiles = min(blocks // _SMALLEST_TILE + 1, _TILES_A_WORKER * pt.concurrency())
-        self._teams = pt.TeamPolicy(tiles + backend.interprets)
+        tiles = min(blocks // _SMALLEST_TILE + 1, KMER_TILES.chosen() * pt.concurrency())
+        self._teams = pt.TeamPolicy(tiles + backend.interprets, KMER_TEAM.chosen())
         offsets = pt.View.empty((self._teams.count, (1 << bits) + 1), pt.uint32, label="offsets")
         totals = pt.View.zeros((1 << bits) + 1, pt.uint32, label="totals")
         self._tallies = offsets, totals, pt.View.empty(count, pt.uint32, label="clean")

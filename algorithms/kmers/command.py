@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable.console import Command, at_least, byte_size
+from portable.console import at_least, byte_size
 from portable.files import atomic_output
 from portable.mpi import Ranks
 
@@ -29,7 +29,7 @@ from .summary import Summary
 _COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "files", nargs="*", metavar="FILE",
@@ -101,7 +101,7 @@ class _Outputs(contextlib.ExitStack):
             file.flush()
 
 
-def _run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> None:
     kind = Kind(checked_k(options.k), options.canonical)
     ranks = Ranks(options.comm)
     options.files, options.dump, options.histo = ranks.from_first(lambda: _checked(options))
@@ -133,6 +133,3 @@ def _run(options: argparse.Namespace) -> None:
         print(line, file=sys.stderr)
     else:
         print(line, *(f"{kmer}\t{times}" for kmer, times in summary.most_common()), sep="\n")
-
-
-command = Command("count the k-mers of DNA", _arguments, _run, computes=True, parallel=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 import portable as pt
 
+from ..sizes import KMER_TEAM
 from .budget import Budget
 from .kernels import hashing as kernels
 from .kernels.windows import PREFIX_BITS
@@ -73,8 +74,8 @@ class Hasher:
         teams = min(self.teams, len(jobs), max(2 * self._budget.largest_group // largest, 1))
         state, spans = pt.View.zeros(3, pt.int64), pt.View.empty((len(jobs), 2), pt.int64)
         pt.parallel_for(
-            pt.TeamPolicy(teams), kernels.count, self._out.flat(), spans, state, pt.View(jobs),
-            pt.View(cuts), (self._entries, keys), counts,
+            pt.TeamPolicy(teams, KMER_TEAM.chosen()), kernels.count, self._out.flat(), spans, state,
+            pt.View(jobs), pt.View(cuts), (self._entries, keys), counts,
             (np.uint64(wanted.start), np.uint64(len(wanted) - 1)), largest, room, self._words,
         )  # fmt: skip
         _, rows, failed = state.numpy().tolist()

@@ -14,6 +14,7 @@ from portable.mpi import Ranks
 
 from ..options import check_integer, check_method, check_number, option
 from ..pairwise.subsequence import lcs_length
+from ..sizes import UPDATE_STRINGS
 from .enumeration import REMOVALS, LocalSearch
 from .instance import WARP, Codes, Instance, without_foreign
 from .kernels import ants as kernels
@@ -22,7 +23,6 @@ from .watch import STRIDE_SECONDS, TimeUpError, Watch
 
 PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
 HEURISTICS = ("eta1", "eta2")
-_STRINGS_A_TEAM = 16
 _LONGEST_STRIDE = 256  # iterations between two reads of the history
 _SHARED_STRIDE_SECONDS = 0.7  # longer, since at its end every rank waits for the slowest
 _SHARED_STREAM = 2**62  # for choices that are no colony's own
@@ -102,7 +102,7 @@ class Colonies:
         self.lures = self.pheromones if options.alpha == 1 else pt.View(self.pheromones)
         self.trails = pt.View.empty((count, ants, longest), pt.uint32, label="trails")
         self.lengths = pt.View.empty((count, ants), pt.int32, label="lengths")
-        parts = -(-instance.count // _STRINGS_A_TEAM)
+        parts = -(-instance.count // UPDATE_STRINGS.chosen())
         self.best = pt.View.empty((count, longest, instance.count), pt.uint32, label="best")
         self.best_lengths = pt.View.zeros((count, parts), pt.int32, label="best lengths")
         self.history = pt.View.empty((_LONGEST_STRIDE, count), pt.int32, label="history")

@@ -9,6 +9,7 @@ import numpy as np
 
 import portable as pt
 
+from ..sizes import BEAM_TEAM
 from .instance import Codes, Instance
 from .kernels import beam as kernels
 from .watch import STRIDE_SECONDS
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 Launch = Callable[[], None]
 WIDEST, _MOST_CANDIDATES = 2**23, 2**31
 _LONGEST_STRIDE = 64  # levels between two reads of the log
-_TEAM, _TEAMS_A_WORKER = 128, 4
+_TEAMS_A_WORKER = 4
 _SECONDS_A_TEAM = 20e-6  # less work than this is not worth another team
 
 
@@ -65,9 +66,10 @@ class Beam:
         self._cut = pt.View.empty(5, pt.int64, label="cut")
 
         seconds, backend = width * guide.seconds_a_node, instance.backend
-        teams = width // _TEAM if backend.gpu_shaped else int(seconds / _SECONDS_A_TEAM)
+        team_size = BEAM_TEAM.chosen(backend)
+        teams = width // team_size if backend.gpu_shaped else int(seconds / _SECONDS_A_TEAM)
         teams = min(max(teams, 1), _TEAMS_A_WORKER * pt.concurrency(backend))
-        self.teams = pt.TeamPolicy(teams + backend.interprets, _TEAM)
+        self.teams = pt.TeamPolicy(teams + backend.interprets, team_size)
         self._shares = pt.View.empty(self.teams.count, pt.int64, label="shares")
         stride = min(max(int(STRIDE_SECONDS / seconds), 1), _LONGEST_STRIDE)
         self.trail = pt.View.empty((stride, width), pt.uint32, label="trail")
@@ -85,8 +87,8 @@ class Beam:
         binning = sizes, self.width, lanes, self._precision
         return [
             pt.prepare(
-                pt.TeamPolicy(len(rows), _TEAM), kernels.tabulate, self._outlook, self._worth,
-                self._masks, rows, sizes, self._elite, following, guide.row_cost,
+                pt.TeamPolicy(len(rows), teams.team_size), kernels.tabulate, self._outlook,
+                self._worth, self._masks, rows, sizes, self._elite, following, guide.row_cost,
                 guide.arguments(self.level), lanes,
             ),
             pt.prepare(

@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-from portable.console import Command, progress_bar
+from portable.console import progress_bar
 from portable.mpi import Ranks
 
 from ..outputs import check_plot
@@ -22,7 +22,7 @@ _TYPES = {"int": int, "float": float, "str": str}
 _NAMES = [field.name for method in _GROUPS for field in dataclasses.fields(OPTIONS[method])]
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "file",
@@ -64,7 +64,7 @@ def _print(result: CommonSubsequence, as_json: bool) -> None:
     sys.stdout.flush()
 
 
-def _run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> None:
     ranks = Ranks(options.comm)
     if options.plot and not ranks.rank:
         check_plot(options.plot, [options.file])
@@ -97,8 +97,3 @@ def _run(options: argparse.Namespace) -> None:
     _print(result, options.json)
     if options.plot and not ranks.rank:
         plot.draw(options.plot, result, options.method, Path(display_name(options.file)).name)
-
-
-command = Command(
-    "a long common subsequence of many strings", _arguments, _run, computes=True, parallel=True
-)

@@ -10,59 +10,61 @@ import numpy as np
 
 import portable as pt
 
+from ..sizes import ENUMERATION_TEAM
 from .instance import Codes, Instance
 from .kernels import enumeration as kernels
 from .watch import STRIDE_SECONDS, Watch
 
 REMOVALS = (2, 3, 4, 5)
-_TEAM, _SHARES_ON_A_GPU = 128, 8
+_PREFIXES = 4096  # that the widest gap is shared out by
+_TEAMS_A_MULTIPROCESSOR = 8
+_ROUNDS = 8  # between two looks at the state
 
 
 class Sweep:
-    """One pass along a common subsequence. Its memory is a row of each string for each letter."""
+    """One pass along a common subsequence. Its memory is a row of each string for each letter.
 
-    def __init__(self, instance: Instance, sequence: Codes) -> None:
-        self.instance, self._end = instance, instance.upper_bound
-        self._done, self.pending = 0, self._end - len(sequence)
-        padded = np.concatenate([np.zeros(self.pending, np.uint16), sequence])
+    The first improvement wins. Gaps beyond it are tried at the same time, but in vain.
+    """
+
+    def __init__(self, instance: Instance, sequence: Codes, removal: int) -> None:
+        self.instance, end = instance, instance.upper_bound
+        self.first = end - len(sequence)  # where the letters lie at the start
+        padded = np.concatenate([np.zeros(self.first, np.uint16), sequence])
         self._letters = pt.View(padded, label="letters")
         self.earliest = pt.View.empty((kernels.WINDOW + 1, instance.count), pt.uint32)
-        self.latest = pt.View.empty((self._end + 1, instance.count), pt.uint32, label="latest")
+        self.latest = pt.View.empty((end + 1, instance.count), pt.uint32, label="latest")
         starts = instance.first_rows.astype(np.uint32)
-        self.earliest[0], self.latest[self._end] = starts[:-1], starts[1:] - 1
-        self.found, self._round = pt.View.zeros(1, pt.int64, label="found"), 0
-        gpu_shaped = instance.backend.gpu_shaped
-        self._shares = _SHARES_ON_A_GPU if gpu_shaped else pt.concurrency(instance.backend)
-        self.move_on(0, len(sequence), 0)
+        self.earliest[0], self.latest[end] = starts[:-1], starts[1:] - 1
+        self.found = pt.View.zeros(1, pt.int64, label="found")
+        self._state = pt.View(np.array([0, self.first, 0, len(sequence)], np.int64), label="state")
 
-    def gaps_left(self, removal: int) -> int:
-        return self._end - self.pending - removal + 1
-
-    def first_filling(self, gaps: int, removal: int) -> tuple[int, int] | None:
-        """Of the next gaps, the first that has a filling longer than `removal`, and its longest."""
-        self._round += 1
-        pt.parallel_for(
-            pt.TeamPolicy(gaps * self._shares, _TEAM), kernels.try_gaps, self.found, self.earliest,
-            self.latest, self.instance.text, self.instance.flat_following, self.pending, removal,
-            self._shares, self._round, self.instance.lanes,
+        teams, team_size = pt.concurrency(instance.backend), ENUMERATION_TEAM.chosen()
+        sharing = teams, teams
+        if instance.backend.gpu_shaped:
+            teams, sharing = teams * _TEAMS_A_MULTIPROCESSOR, (1, _PREFIXES // team_size)
+        self.try_gaps = pt.prepare(
+            pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found, self._state,
+            self.earliest, self.latest, (instance.text, instance.flat_following), removal, sharing,
+            instance.lanes,
         )  # fmt: skip
-        round_, key = divmod(int(self.found.numpy()[0]), 1 << kernels.ROUND_SHIFT)
-        filling = kernels.WINDOW - (key >> kernels.SLOT_SHIFT), key % (1 << kernels.WIDEST)
-        return filling if round_ == self._round else None
-
-    def move_on(self, passed: int, removal: int, filling: int) -> None:
-        instance = self.instance
-        pt.parallel_for(
-            pt.TeamPolicy(1, _TEAM), kernels.move_on, self._letters, self.earliest, self.latest,
-            instance.text, (instance.following, instance.preceding), self._done, self.pending,
-            passed, removal, filling,
+        self._move_on = pt.prepare(
+            pt.TeamPolicy(1, team_size), kernels.move_on, self.found, self._state, self._letters,
+            self.earliest, self.latest, instance.text, (instance.following, instance.preceding),
+            removal,
         )  # fmt: skip
-        self._done += passed
-        self.pending += passed + (removal - filling.bit_count() if filling else 0)
+        self._move_on()
+
+    def advance(self) -> bool:
+        """A few rounds, with no word from the device between them. False at the end."""
+        for _ in range(_ROUNDS):
+            self.try_gaps()
+            self._move_on()
+        return bool(self._state[kernels.GAPS])
 
     def sequence(self) -> Codes:
-        letters = self._letters.numpy()
-        return np.concatenate([letters[: self._done], letters[self.pending :]])
+        letters, state = self._letters.numpy(), self._state.numpy()
+        return np.concatenate([letters[: state[kernels.DONE]], letters[state[kernels.PENDING] :]])
 
 
 class LocalSearch:
@@ -83,18 +85,8 @@ class LocalSearch:
         return sequence
 
     def _swept(self, sequence: Codes, removal: int) -> Codes:
-        """The first improvement wins. Gaps beyond it are tried at the same time, but in vain."""
-        sweep, window, offered = Sweep(self._instance, sequence), 1, time.monotonic()
-        while (left := sweep.gaps_left(removal)) > 0:
-            gaps = min(window, left)
-            if found := sweep.first_filling(gaps, removal):
-                sweep.move_on(found[0], removal, found[1])
-                window = max(window // 2, 1)
-            elif gaps == left:
-                break
-            else:
-                sweep.move_on(gaps, 0, 0)
-                window = min(4 * window, kernels.WINDOW)
+        sweep, offered = Sweep(self._instance, sequence, removal), time.monotonic()
+        while sweep.advance():
             if time.monotonic() > offered + STRIDE_SECONDS:
                 self._watch.offer(sweep.sequence())
                 self._check()

@@ -72,7 +72,8 @@ class Suffix(Guide):
 
     def _first_moment_length(self, chances: NDArray[np.float64]) -> int:
         """The length at which one common subsequence is to be expected."""
-        arguments = self._moments, self.instance.starts, pt.View(chances)
+        entropy = round(-float(chances @ np.log(chances)), 9)  # the same on every machine
+        arguments = self._moments, self.instance.starts, np.float64(entropy)
         return int(pt.parallel_reduce(self.instance.upper_bound, kernels.is_expected, *arguments))
 
     def arguments(self, level: pt.View) -> tuple[Any, ...]:

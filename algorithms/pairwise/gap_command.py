@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 
 import portable as pt
-from portable.console import Command, at_least
+from portable.console import at_least
 
 from ..reading import display_name
 from .gap_table import as_cost, read_gap_table
@@ -21,7 +21,7 @@ def cost(text: str) -> int | float:
     return as_cost(text)
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_files(parser)
     forms = parser.add_mutually_exclusive_group()
     forms.add_argument(
@@ -49,7 +49,7 @@ def _gap_cost(options: argparse.Namespace) -> Callable[[int], float]:
     return lambda length: opening + factor * grow(length)
 
 
-def _run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> None:
     gap_cost, pairs = _gap_cost(options), Pairs(options)
     try:
         check_size(*(max(map(len, file)) for file in (pairs.firsts, pairs.seconds)))
@@ -68,12 +68,3 @@ def _run(options: argparse.Namespace) -> None:
         )._asdict()
 
     pairs.print(pairs.each("aligning", compare))
-
-
-command = Command(
-    "align two sequences with any cost of a gap's length",
-    _arguments,
-    _run,
-    computes=True,
-    parallel=True,
-)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from portable.console import progress_bar
+from portable.console import at_least, progress_bar
 from portable.mpi import Ranks
 
 from ..reading import read_sequences
@@ -31,6 +31,12 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep-case", action="store_true", help="compare case, spaces and digits too"
     )
+
+
+def add_files_and_method(parser: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
+    add_files(parser)
+    parser.add_argument("--method", choices=methods, default="auto", help="all are exact")
+    parser.add_argument("--block-size", type=at_least(1), metavar="N", help="a block's side")
 
 
 class Pairs:

@@ -12,6 +12,7 @@ import numpy as np
 
 import portable as pt
 
+from .. import sizes
 from .kernels.blocks import (
     COLUMNS,
     DIRECTION,
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
 Shape = tuple[int, int]  # a block's rows and columns
 
-_FIRST_CACHE_BYTES = 24 << 10  # what an antidiagonal of a piece may take
 _BROADEST_PIECE = 4096
 _BLOCK_START_TIME = 300
 _SHORT_TIME = 50_000  # tables quicker than this are all swept together
@@ -50,20 +50,23 @@ def power_of_two(at_most: float) -> int:
 
 
 @functools.cache
-def _sized(method: Systolic, height: int, breadth: int) -> Systolic:
+def _sized(method: Systolic, height: int, breadth: int, team_size: int) -> Systolic:
     """One object for each size, since another would be translated anew."""
-    return replace(method, height=height, breadth=breadth)
+    return replace(method, height=height, breadth=breadth, team_size=team_size)
 
 
 def fitted(
     method: Systolic, row_bytes: int, column_bytes: int, scratch: int, block: int
 ) -> Systolic:
     """The method with pieces that fit the cache and the scratch, and yet hold a whole `block`."""
-    height = power_of_two(min(_FIRST_CACHE_BYTES, scratch // 2) / (row_bytes + column_bytes))
+    is_bits = method.unit > 1
+    piece = (sizes.BIT_PIECE if is_bits else sizes.CELL_PIECE).chosen() << 10
+    team_size = (sizes.BIT_TEAM if is_bits else sizes.CELL_TEAM).chosen()
+    height = power_of_two(min(piece, scratch // 2) / (row_bytes + column_bytes))
     room = scratch - (height + 64) * row_bytes - 64 * column_bytes
     breadth = min(power_of_two(room / column_bytes), _BROADEST_PIECE)
     least = max(power_of_two(2 * block - 1), 8)
-    return _sized(method, max(height, least), max(breadth, least))
+    return _sized(method, max(height, least), max(breadth, least), team_size)
 
 
 def _extents(problems: Table) -> tuple[int, int, int]:
@@ -80,7 +83,7 @@ def block_shape(problems: Table, cell_time: float, smallest: Shape, pace: Pace) 
     if count % workers and count < 4 * workers:
         # Four blocks a worker, and so many rows of them that few waves are short of that.
         share = -(-workers // count)
-        height, breadth = rows / (16 * share), columns / (4 * share)
+        height, breadth = rows / (sizes.BLOCK_ROWS.chosen() * share), columns / (4 * share)
         if 2 * band < columns:
             height = breadth = band / (4 * share)
     while min(height, breadth + band) * min(breadth, band) * cell_time > LAUNCH_TIME:
@@ -118,8 +121,8 @@ def _by_size(problems: Table, cell_time: float) -> list[Table]:
     if len(problems) <= 2:
         return [problems]
     band = np.minimum(problems[:, COLUMNS], problems[:, HIGH] - problems[:, LOW] + 1)
-    sizes = np.frexp(np.maximum(problems[:, ROWS] * band * cell_time, _SHORT_TIME))[1] // 2
-    groups = (problems[sizes == size] for size in range(sizes.min(), sizes.max() + 1))
+    scales = np.frexp(np.maximum(problems[:, ROWS] * band * cell_time, _SHORT_TIME))[1] // 2
+    groups = (problems[scales == each] for each in range(scales.min(), scales.max() + 1))
     return [group for group in groups if len(group)]
 
 

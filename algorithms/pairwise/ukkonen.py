@@ -9,6 +9,7 @@ import numpy as np
 
 import portable as pt
 
+from ..sizes import FRONT_TEAM
 from .kernels.fronts import ABANDONED, UNSOLVED, advance
 from .pace import LAUNCH_TIME, Pace
 from .schedule import power_of_two
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from .schedule import Table
 
 CELL_TIME, STEP_TIME = 3.5, 50.0  # nanoseconds for a diagonal of a front, and for a front
-_TEAM_SIZE = 256
 _SHORTEST_SHARE = 512  # of a front. With less, a launch would cost more than its team saves.
 
 
@@ -59,7 +59,7 @@ def furthest_points(
     """
     (most_edits, widest, longest), count = extremes, len(table)
     capacity, unkept = _facts(pace.backend)
-    teams = -(-pace.workers // count)
+    teams, team_size, next_look = -(-pace.workers // count), FRONT_TEAM.chosen(), 0
     outcomes = pt.View(np.full((2, count), UNSOLVED, np.int32), label="outcomes")
     pairs, old, new, edits = pt.View(table, label="pairs"), unkept, unkept, 0
     pace.expect(count * widest * (most_edits - widest / 2) * CELL_TIME)
@@ -73,11 +73,12 @@ def furthest_points(
             new = pt.View.empty((count, min(2 * width, widest)), pt.int32, label="fronts")
         allowance = 2**62 if patient else 8 * steps * width // shares + 2 * longest
         pt.parallel_for(
-            pt.TeamPolicy(count * shares, _TEAM_SIZE), advance, text.letters, pairs, outcomes,
+            pt.TeamPolicy(count * shares, team_size), advance, text.letters, pairs, outcomes,
             (old, new), edits, steps, shares, int(substitutes), allowance, capacity,
         )  # fmt: skip
-        found = outcomes.numpy()
-        if is_last or found[0].max() <= ABANDONED:
-            return found
-        pace.spend(count * steps * width * CELL_TIME)
         old, new, edits = new, old, edits + steps
+        if is_last or edits >= next_look:  # a look waits, and a launch for solved pairs is quick
+            found, next_look = outcomes.numpy(), edits + edits // 4
+            if is_last or found[0].max() <= ABANDONED:
+                return found
+        pace.spend(count * steps * width * CELL_TIME)

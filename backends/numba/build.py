@@ -8,6 +8,7 @@ from llvmlite import ir as llvm
 from numba.core import cgutils
 
 from . import lowering, machine
+from .pipeline import CONTEXT
 
 _WORD, _OBJECT = llvm.IntType(64), llvm.IntType(8).as_pointer()
 _POOL_LAUNCH = llvm.FunctionType(llvm.VoidType(), [_WORD] * 5)
@@ -20,19 +21,18 @@ def _define(module: Any, name: str, result: Any, parameters: list[Any]) -> tuple
 
 def _export(module: Any, name: str, entry: lowering.Lowered, *, packed: bool) -> Any:
     """Add a C function that calls `entry`: if `packed`, as `name(arguments_struct, group)`."""
-    context = lowering.CONTEXT
     described = entry.result.fndesc
-    types = [context.get_value_type(each) for each in described.argtypes]
+    types = [CONTEXT.get_value_type(each) for each in described.argtypes]
     taken = [llvm.LiteralStructType(types[1:]).as_pointer(), types[0]] if packed else types
     function, builder = _define(module, name, llvm.VoidType(), taken)
     values = function.args
     if packed:
         struct = builder.load(values[0])
         values = [values[1], *(builder.extract_value(struct, n) for n in range(len(types) - 1))]
-    callee = context.declare_function(module, described)
+    callee = CONTEXT.declare_function(module, described)
     # Inlined, the entry's parameters would lose `noalias`.
     signature = described.restype, described.argtypes
-    context.call_conv.call_function(builder, callee, *signature, values, attrs=("noinline",))
+    CONTEXT.call_conv.call_function(builder, callee, *signature, values, attrs=("noinline",))
     builder.ret_void()
     return function
 

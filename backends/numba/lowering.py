@@ -6,96 +6,19 @@ Numba's own optimiser and JIT are left out. Optimising once, here, lets the entr
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 from llvmlite import binding
 from numba import types
-from numba.core import compiler, cpu, fastmathpass, typed_passes, typing, untyped_passes
-from numba.core.codegen import CodeLibrary
+from numba.core import compiler, cpu
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.compiler_machinery import PassManager
-from numba.core.typing.templates import AbstractTemplate, RegistryLoader
+from numba.core.typing.templates import AbstractTemplate
 
-from .loop_marks import mark_loops
+from .pipeline import CONTEXT, Modules, Pipeline
 
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}  # NaN and infinity keep their meaning
-
-
-class _Typing(typing.BaseContext):  # type: ignore[misc]
-    def load_additional_registries(self) -> None:
-        """Python's own operators are all that generated code needs."""
-
-    def install_registry(self, registry: Any, *args: Any, **options: Any) -> None:
-        """Leave out attributes and methods. Declaring one makes Numba load its usual set."""
-        if registry not in self._registries:
-            self._registries[registry] = RegistryLoader(registry)
-        deque(self._registries[registry].new_registrations("attributes"), maxlen=0)
-        super().install_registry(registry, *args, **options)
-
-
-class _Target(cpu.CPUContext):  # type: ignore[misc]
-    def load_additional_registries(self) -> None:
-        """Numba's usual set, with all of NumPy, takes longer to load than a kernel to compile."""
-        for name in ("builtins", "iterators", "numbers", "rangeobj", "tupleobj"):
-            import_module(f"numba.cpython.{name}")
-
-    def post_lowering(self, module: Any, library: Any) -> None:
-        """As Numba's, but without its memory runtime."""
-        for function in module.functions:
-            if not function.is_declaration:
-                # As Clang does: only the preferred vector width is used. llvmlite lacks the name.
-                set.add(function.attributes, '"min-legal-vector-width"="0"')
-                mark_loops(function)
-        if self.fastmath:
-            fastmathpass.rewrite_module(module, self.fastmath)
-
-
-CONTEXT = _Target(_Typing())
-
-
-class _Modules(CodeLibrary):  # type: ignore[misc]
-    """Collects the IR that Numba emits, and compiles none of it."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(CONTEXT.codegen(), name)
-        self.texts: list[str] = []
-
-    def add_ir_module(self, module: Any) -> None:
-        self.texts.append(str(module))
-
-    def add_linking_library(self, library: Any) -> None:
-        """Generated code needs nothing of Numba's runtime."""
-
-    def finalize(self) -> None:
-        pass
-
-    def get_llvm_str(self) -> str:
-        return "\n".join(self.texts)
-
-    get_function = get_asm_str = None
-
-
-class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
-    """Generated code has declared types and no closures, arrays or exceptions, so needs little."""
-
-    def define_pipelines(self) -> list[Any]:
-        passes = PassManager("portable")
-        for step in (
-            untyped_passes.TranslateByteCode,
-            untyped_passes.FixupArgs,
-            untyped_passes.IRProcessing,
-            typed_passes.NopythonTypeInference,
-            typed_passes.IRLegalization,
-            typed_passes.NativeLowering,
-            typed_passes.NoPythonBackend,
-        ):
-            passes.add_pass(step, step.name())
-        passes.finalize()
-        return [passes]
 
 
 @dataclass
@@ -135,8 +58,8 @@ def _lower(function: Any, variables: dict[str, Any], fastmath: bool, **settings:
             result,
             flags,
             {name: numba_type(each) for name, each in variables.items()},
-            library=_Modules(function.__name__),
-            pipeline_class=_Pipeline,
+            library=Modules(function.__name__),
+            pipeline_class=Pipeline,
         )
     named = (function.__globals__.get(name) for name in function.__code__.co_names)
     return Lowered(compiled, [each.lowered for each in named if hasattr(each, "lowered")])

@@ -14,8 +14,6 @@ from typing import Any
 
 from portable import cache
 
-_TOOLS = ("primitives", "lowering", "loop_marks", "build", "machine", "pool_code", "pool_state")
-
 # A fork waits for a build, so that the child finds no lock of Numba's or LLVM's taken.
 _building = threading.RLock()
 os.register_at_fork(
@@ -29,7 +27,7 @@ def _toolchain() -> str:
     numba = util.find_spec("numba")
     assert numba is not None
     version = Path(numba.origin or "").with_name("_version.py")
-    own = [Path(__file__).with_name(f"{name}.py") for name in _TOOLS]
+    own = sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in (version, *own))).hexdigest()
 
 

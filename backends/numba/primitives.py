@@ -16,7 +16,8 @@ from numba.extending import register_model
 from portable.compiler.ir import MATH_FUNCTIONS, SCALARS
 
 from .loop_marks import INDEPENDENT, SCALAR
-from .lowering import CONTEXT, Intrinsic, NumberType, entry, helper
+from .lowering import Intrinsic, NumberType, entry, helper
+from .pipeline import CONTEXT
 
 Generate = Callable[..., Any]  # (builder, Numba type, *LLVM values) -> LLVM value
 _BYTE = llvm.IntType(8)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable.console import Command, at_least, duration, table
+from portable.console import at_least, duration, table
 
 
 def _percent(text: str) -> float:
@@ -18,7 +18,7 @@ def _percent(text: str) -> float:
     return float(text.removesuffix("%"))
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folders", nargs="+", type=Path, metavar="DIR", help="results of portable experiment")
     add("--size", type=at_least(1), required=True, metavar="N", help="letters")
@@ -56,7 +56,7 @@ def _prediction(series: Any, options: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> None:
     from ..reports.writing import check_libraries
     from ..results.reading import load
     from ..results.rows import PORTABLE
@@ -91,6 +91,3 @@ def _run(options: argparse.Namespace) -> None:
     ]
     heading = "", "threads", "time", "held-out error", "model"
     print(json.dumps(found) if options.json else table([heading, *rows], "<>>><"))
-
-
-command = Command("estimate a run's time from earlier experiments", _arguments, _run)

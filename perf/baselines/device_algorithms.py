@@ -58,12 +58,12 @@ class DeviceAlgorithms(DeviceBaseline):
         tables = sweep.earliest, sweep.latest, instance.text, instance.following
 
         def candidate(teams: int) -> Callable[[], Any]:
-            arguments = found, *tables, instance.count, sweep.pending
+            arguments = found, *tables, instance.count, sweep.first
             launch = self._teams("enumeration.h:fill_gap", teams, 128, *arguments)
 
-            def run() -> tuple[int, int]:
+            def run() -> int:
                 launch()
-                return layouts.filling(self._taken(found))
+                return self._taken(found)
 
             return run
 

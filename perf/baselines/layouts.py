@@ -24,11 +24,6 @@ def as_array(view: pt.View) -> Any:
     return memory[start : start + view.nbytes].view(view.dtype).reshape(view.shape)
 
 
-def filling(found: int) -> tuple[int, int]:
-    """As the layer's sweep gives it: the first gap, and its mask."""
-    return 0, found % (1 << WIDEST)
-
-
 class CountingMemory:
     """Unlike the layer's counter, a baseline is told how many k-mers are distinct."""
 

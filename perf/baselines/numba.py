@@ -82,11 +82,11 @@ class HandWritten:
 
     def fill_gap(self, sweep: Sweep) -> Candidates:
         instance, found = sweep.instance, np.zeros(1, np.uint32)
-        bounds = as_array(sweep.earliest)[0], as_array(sweep.latest)[sweep.pending]
+        bounds = as_array(sweep.earliest)[0], as_array(sweep.latest)[sweep.first]
         tables = as_array(instance.text), as_array(instance.flat_following)
 
-        def run(shares: int) -> tuple[int, int]:
-            return layouts.filling(numba_enumeration.fill_gap(found, *bounds, *tables, shares))
+        def run(shares: int) -> Any:
+            return numba_enumeration.fill_gap(found, *bounds, *tables, shares)
 
         return {f"{n} shares": partial(run, n) for n in {1, numba.get_num_threads()}}
 

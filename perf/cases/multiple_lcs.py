@@ -92,16 +92,21 @@ def _enumeration(count: int) -> Problem:
     """One gap of the greatest width, with room for about half of its letters in the others."""
     first, *others = random_strings(count, 2 * _GAP)
     strings = [first[:_GAP], *others]
-    sweep = Sweep(_instance(strings), np.empty(0, np.uint16))
+    sweep = Sweep(_instance(strings), np.empty(0, np.uint16), 0)
     longest = plain.longest_length(strings)
 
-    def check(found: tuple[int, int] | None) -> bool:
-        mask = f"{found[1] if found else 0:0{_GAP}b}"
+    def run() -> Any:
+        sweep.instance.backend.zero(sweep.found.buffer, 0, sweep.found.nbytes)
+        sweep.try_gaps()
+        return sweep.found.numpy()[0]
+
+    def check(found: int) -> bool:
+        mask = f"{int(found) % 2**_GAP:0{_GAP}b}"
         letters = bytes(letter for letter, bit in zip(first, mask, strict=False) if bit == "1")
         return plain.fitness(strings, letters) == count**2 * longest
 
     by_hand = methodcaller("fill_gap", sweep)
-    return Problem(lambda: sweep.first_filling(1, 0), check, by_hand=by_hand, work=2**_GAP)
+    return Problem(run, check, by_hand=by_hand, work=2**_GAP)
 
 
 def _fitness(individuals: int) -> Problem:

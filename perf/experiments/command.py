@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import portable as pt
-from portable.console import Command, progress_bar, table
+from portable.console import progress_bar, table
 
 if TYPE_CHECKING:
     from .plan import Experiment
@@ -47,7 +47,7 @@ def _setting(text: str) -> tuple[str, Any]:
     return name.strip(), found if len(found) > 1 else found[0]
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("plan", nargs="?", metavar="PLAN", help="a TOML file, a seqfile or a plan's name")
     add("--list", action="store_true", help="show the plans and algorithms; with a plan, its runs")
@@ -117,7 +117,7 @@ def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) ->
     return {run.row.setting for run in runs}
 
 
-def _run(options: argparse.Namespace) -> int:
+def run(options: argparse.Namespace) -> int:
     from ..reports.writing import report_on
     from ..results.reading import read_folder
     from .running import runs_of
@@ -138,6 +138,3 @@ def _run(options: argparse.Namespace) -> int:
     summary, recorded = report_on(folder), read_folder(folder).rows
     print(json.dumps([*map(dataclasses.asdict, recorded)]) if options.json else summary)
     return int(any(not row.correct and row.setting in planned for row in recorded))
-
-
-command = Command("run a plan of experiments, or resume it", _arguments, _run, parallel=True)

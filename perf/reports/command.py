@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import portable as pt
-from portable.console import Command
 
 if TYPE_CHECKING:
     from ..results.reading import Results
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 _MOST_FAULTS = 30  # in the terminal. The report has them all.
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folders", nargs="+", type=Path, metavar="DIR", help="results, from one machine or several")
     add("--out", type=Path, metavar="DIR", help="default: the one folder, or else ./report")
@@ -49,7 +48,7 @@ def _copy_rows(results: Results, out: Path) -> None:
         write_atomically(out / RESULTS, table_text(results.rows).encode())
 
 
-def _run(options: argparse.Namespace) -> int:
+def run(options: argparse.Namespace) -> int:
     from portable.algorithms.reading import display_name
 
     from ..analysis.changes import compare
@@ -87,6 +86,3 @@ def _run(options: argparse.Namespace) -> int:
     write_report(out, parts, results.rows)
     print(f"{as_text(parts)}\n\nwrote {display_name(out / 'report.html')} and the exports")
     return int(any(each.is_regression for each in changes))
-
-
-command = Command("merge results, and write their report", _arguments, _run)

@@ -14,6 +14,7 @@ from ..policies import TeamPolicy
 from ..reducers import AnyOf
 from ..selection import use
 from ..transfer import deep_copy
+from ..tuning import Size
 from ..view import View
 from . import sort_kernels as kernels
 from .arrays import as_view, backend_of
@@ -21,6 +22,7 @@ from .compaction import element
 
 # Sorting by this many bits more than the count has leaves few ties among random keys.
 _SPARE_BITS = 6
+TILE = Size("sort-tile", (1 << 16, 1 << 14, 1 << 18), (1024, 512, 2048))
 
 
 class _Tiling(NamedTuple):
@@ -32,8 +34,8 @@ class _Tiling(NamedTuple):
 def _tiling(backend: Backend) -> _Tiling:
     """A GPU's many lanes need their own counters, so its digits are short."""
     if backend.gpu_shaped:
-        return _Tiling(5, 1024, 128)
-    return _Tiling(5, 128, 2) if backend.interprets else _Tiling(10, 1 << 16, 1)
+        return _Tiling(5, TILE.chosen(backend), 128)
+    return _Tiling(5, 128, 2) if backend.interprets else _Tiling(10, TILE.chosen(backend), 1)
 
 
 class _Sorter:

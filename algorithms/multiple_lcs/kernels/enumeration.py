@@ -12,7 +12,8 @@ import portable as pt
 
 WIDEST = 25
 WINDOW = 64  # gaps that one launch tries
-COUNT_SHIFT, SLOT_SHIFT, ROUND_SHIFT = WIDEST, 30, 37  # the fields of a key
+COUNT_SHIFT, SLOT_SHIFT = WIDEST, 30  # the fields of a key
+DONE, PENDING, GAPS, STALE = range(4)  # a sweep's `state`
 _OWN_BITS, _MOST_SHARED_BITS = 10, 12  # the bits that one item runs through, and that number it
 _STEPS_UNCHECKED = 64
 
@@ -87,14 +88,9 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lan
             return
 
 
-@pt.kernel
-def try_gaps(
-    team, found, earliest, latest, text, following, pending, removal, shares, round_,
-    lanes: pt.Const[int],
-):  # fmt: skip
-    """`found` keeps the greatest key: the latest round, the first gap, the longest filling."""
-    slot, share = divmod(team.league_rank, shares)
-    bounds = earliest[slot], latest[pending + slot + removal]
+@pt.func
+def try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes: pt.Const[int]):
+    text, following = tables
     gap = gap_letters(team, *bounds, text)
     twins = team.scratch(WIDEST, pt.int64)  # the earlier places of each place's letter
     for place in team.range(len(gap)):
@@ -103,17 +99,53 @@ def try_gaps(
             same |= bit(other) if gap[other] == gap[place] else 0
         twins[place] = same if gap[place] < lanes else -1
     fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
-    tag = round_ << ROUND_SHIFT | (WINDOW - slot) << SLOT_SHIFT
+    tag = (WINDOW - slot) << SLOT_SHIFT
     for turn in team.range(((1 << fixed) - share + shares - 1) // shares):
         prefix = ((1 << fixed) - 1 - share - turn * shares) << (WIDEST - fixed)
         search(found, tag, prefix, fixed, removal + 1, gap, twins, bounds, following, lanes)
 
 
 @pt.kernel
-def move_on(team, letters, earliest, latest, text, links, done, pending, passed, removal, filling):
+def try_gaps(team, found, state, earliest, latest, tables, removal, sharing, lanes: pt.Const[int]):
+    """`found` keeps the greatest key: the first gap that has a filling, and its longest.
+
+    The fewer the gaps, the more teams share each, within the bounds of `sharing`.
+    """
+    gaps, item = state[GAPS], team.league_rank
+    shares = min(max(team.league_size // max(gaps, 1), sharing[0]), sharing[1])
+    while item < gaps * shares:
+        slot, share = divmod(item, shares)
+        bounds = earliest[slot], latest[state[PENDING] + slot + removal]
+        try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes)
+        item += team.league_size
+
+
+@pt.kernel
+def move_on(team, found, state, letters, earliest, latest, text, links, removal):
+    """Pass the gaps up to the one that was filled, and choose how many to try next: 0 at the end.
+
+    At first, `latest` has to be worked out for all the letters, which are `STALE`.
+    """
+    key, done, pending, gaps = found[0], state[DONE], state[PENDING], state[GAPS]
+    filling, stale = key % 2**WIDEST, state[STALE]
+    if not filling and stale < 0 and gaps in (0, len(letters) - pending - removal + 1):
+        state[GAPS] = 0
+        return
+    passed = WINDOW - (key >> SLOT_SHIFT) if filling else gaps
+    place, replaced = (done, pending), removal if filling else max(stale, 0)
+    pending = refill(
+        team, letters, earliest, latest, text, links, *place, passed, replaced, filling
+    )
+    wanted = max(gaps // 2 if filling else 4 * gaps, 1)
+    found[0], state[DONE], state[PENDING], state[STALE] = 0, done + passed, pending, -1
+    state[GAPS] = max(min(wanted, WINDOW, len(letters) - pending - removal + 1), 0)
+
+
+@pt.func
+def refill(team, letters, earliest, latest, text, links, done, pending, passed, removal, filling):
     """Pass so many letters, and replace the next `removal` by the filling. Then bound the new gaps.
 
-    Without a filling, `latest` is worked out anew for the next `removal` letters.
+    Without a filling, `latest` is worked out anew for those letters. Gives the first one pending.
     """
     following, preceding = links
     kept = pending + passed + removal
@@ -131,3 +163,4 @@ def move_on(team, letters, earliest, latest, text, links, done, pending, passed,
         earliest[0, string] = earliest[passed, string]
         for slot in range(min(WINDOW, len(letters) - first)):
             earliest[slot + 1, string] = following[earliest[slot, string], letters[first + slot]]
+    return first

@@ -52,9 +52,8 @@ def suffix_cost(guide, string, row):
 
 
 @pt.kernel
-def is_expected(k, moments, starts, chances):
+def is_expected(k, moments, starts, entropy):
     """Whether, of all the likely strings of k + 1 letters, one should fit into every string."""
-    entropy = -sum(chances[each] * pt.log(chances[each]) for each in range(len(chances)))
     wanted, strings = pt.float32(k + 1), len(starts) - 1
     surprise = sum(suffix_surprise(moments, wanted, starts[each]) for each in range(strings))
     return surprise <= k * entropy

@@ -117,11 +117,11 @@ def save_subsequence_column(problem, column, carry, data):
 
 # Their data is the text, the shifts of its planes, the rows' savings and the columns'.
 MYERS = Systolic(
-    by_stripes, 64, sweep_piece, load_myers_row, load_myers_column, myers_step, save_myers_row,
+    by_stripes, sweep_piece, load_myers_row, load_myers_column, myers_step, save_myers_row,
     save_myers_column, unit=64,
 )  # fmt: skip
 SUBSEQUENCE = Systolic(
-    by_stripes, 64, sweep_piece, load_subsequence_row, load_subsequence_column, subsequence_step,
+    by_stripes, sweep_piece, load_subsequence_row, load_subsequence_column, subsequence_step,
     save_subsequence_row, save_subsequence_column, unit=64,
 )  # fmt: skip
 

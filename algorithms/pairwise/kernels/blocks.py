@@ -6,7 +6,7 @@ step turns the two states that meet in a cell into those that leave it. So the c
 antidiagonal share nothing, and the states at the end are the table's last column and last row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import portable as pt
 from portable.functions import Func
@@ -23,7 +23,7 @@ class Tiled:
     """`block(team, problem, box, method, data)` computes the box (top, bottom, left, right)."""
 
     block: Func
-    team_size: int
+    team_size: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,7 +91,7 @@ def first_of(values):
 
 
 CELLS = Systolic(
-    by_stripes, 128, sweep_diagonals, load_row, load_column, plain_step, save_row, save_column
+    by_stripes, sweep_diagonals, load_row, load_column, plain_step, save_row, save_column
 )
 TRACKED_CELLS = replace(CELLS, piece=sweep_piece, step=tracking_step)
 # These two take the base size, and then the usual data.

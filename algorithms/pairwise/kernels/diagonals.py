@@ -12,10 +12,10 @@ _LANES = 16  # cells in a cache line
 
 
 @pt.func
-def half_length(method):
-    """Half a page more than is needed, or a CPU's loads would wait for stores to the other half."""
+def half_length(team, method):
+    """On a CPU it ends half way into a page, or loads would wait for stores to the other half."""
     needed = (method.height + method.breadth) // 2 + 1
-    return needed if needed < 1024 else needed // 1024 * 1024 + 512
+    return needed if team.team_size > 1 or needed < 1024 else (needed + 511) // 1024 * 1024 + 512
 
 
 @pt.func
@@ -54,7 +54,7 @@ def sweep_step(team, begin, end, front, letters, places, method, data):
 
 @pt.func
 def sweep_diagonals(team, problem, top, bottom, left, right, method, data):
-    height, breadth, half = bottom - top, right - left, half_length(method)
+    height, breadth, half = bottom - top, right - left, half_length(team, method)
     (_, corner), x = method.load_row(problem, top, data)
     front = team.scratch_like(corner, 2 * half)
     xs = team.scratch_like(x, method.height)

@@ -134,7 +134,7 @@ def recursive(team, problem, box, method, data):
         index += 1
 
 
-CLASSIC, RECURSIVE = Tiled(classic, 256), Tiled(recursive, 128)
+CLASSIC, RECURSIVE = Tiled(classic, team_size=256), Tiled(recursive, team_size=128)
 
 
 @pt.kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from portable.console import Command, at_least
+from portable.console import at_least
 
 
 def _seconds(text: str) -> float:
@@ -14,7 +14,7 @@ def _seconds(text: str) -> float:
     return float(text)
 
 
-def _arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--quick", action="store_true", help="only cases with a baseline, at their smallest size")
     add("--list", action="store_true", help="show the cases")
@@ -47,10 +47,7 @@ def _arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=_seconds, metavar="T", help="seconds for each beam search")
 
 
-def _run(options: argparse.Namespace) -> int:
-    from .benchmark import run
+def run(options: argparse.Namespace) -> int:
+    from . import benchmark
 
-    return run(options)
-
-
-command = Command("time the layer against hand-written kernels and peers", _arguments, _run)
+    return benchmark.run(options)

@@ -1,0 +1,1 @@
+"""`portable check`: testing and timing a device with only the installed package."""

@@ -1,0 +1,20 @@
+"""The study's commands, as entry points name them."""
+
+from __future__ import annotations
+
+from portable.console import Command
+
+bench = Command.of(
+    "portable.perf.bench_command", "time the layer against hand-written kernels and peers"
+)
+experiment = Command.of(
+    "portable.perf.experiments.command", "run a plan of experiments, or resume it", parallel=True
+)
+report = Command.of("portable.perf.reports.command", "merge results, and write their report")
+predict = Command.of(
+    "portable.perf.analysis.predict", "estimate a run's time from earlier experiments"
+)
+tune = Command.of("portable.perf.tune", "find the best tile and team sizes for a device")
+check = Command.of(
+    "portable.perf.check.command", "test and benchmark a device, into a folder to share"
+)
