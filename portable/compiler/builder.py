@@ -183,7 +183,8 @@ class Builder:
 
     def assign(self, variables: Sequence[ir.Var], values: Sequence[ir.Expr]) -> None:
         """Assign all at once: no value sees an earlier variable's new content."""
-        pairs = [pair for pair in zip(variables, values, strict=True) if pair[0] != pair[1]]
+        last = dict(zip(variables, values, strict=True))  # a variable may be named twice
+        pairs = [pair for pair in last.items() if pair[0] != pair[1]]
         changed: set[ir.Var] = set()
         for position, (variable, value) in enumerate(pairs):
             if changed and any(type(n) is ir.Var and n in changed for n in ir.walk([value])):
