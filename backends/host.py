@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import os
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from portable.arguments import address_of
 from portable.backend import Backend, Buffer
+from portable.memory import host_memory
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -24,7 +24,7 @@ class HostBackend(Backend):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.name, self.device = name, self.devices()[0]
-        self.largest_buffer = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        self.largest_buffer = self.memory = host_memory()
 
     @classmethod
     def open(cls, name: str, index: int | None) -> Self:

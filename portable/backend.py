@@ -66,6 +66,7 @@ class Backend(ABC):
     device: str
     workers: int  # cores or multiprocessors
     largest_buffer: int  # bytes
+    memory = 2**63  # bytes in all, where that is known
     gpu_shaped: bool = False  # which launch shapes it takes
     uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
     groups_per_worker = 32  # how finely a CPU cuts a range of uneven items

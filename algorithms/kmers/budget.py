@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import portable as pt
+from portable.memory import host_memory
 
 from .kernels.windows import PREFIX_BITS
 from .keys import Kind
@@ -20,12 +18,7 @@ _MANY_LETTERS = 1 << 29  # from here, more buckets keep a bucket's table in the 
 
 
 def default_memory() -> int:
-    """Half of the machine's, or of its container's."""
-    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            sizes.append(int(Path("/sys/fs/cgroup", limit).read_text()))
-    return min(sizes) // 2
+    return host_memory() // 2
 
 
 class Budget(NamedTuple):

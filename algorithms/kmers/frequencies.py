@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import portable as pt
+from portable.memory import require_room
 
 from ..letters import Letters, dense_codes
 from .kernels import search as kernels
 from .keys import checked_k
-from .ranking import frequencies_by_sorting
+from .ranking import BYTES_A_LETTER, frequencies_by_sorting
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 METHODS = ("auto", "naive", "rabin-karp", "hash3", "sort")
+LONGEST_TEXT = 2**32 - 1
 Progress = Callable[[int, int], None]
 
 # For each core: about a second even if every window matches, so that Ctrl-C is heard.
@@ -95,11 +97,16 @@ def pattern_frequencies(
     k = checked_k(k)
     if method not in METHODS:
         raise pt.ArgumentError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    codes, alphabet = dense_codes(text)
-    with pt.use(backend):
+    length, sorts = len(text) if isinstance(text, Sized) else 0, method in ("auto", "sort")
+    if length > LONGEST_TEXT:
+        raise pt.ArgumentError(f"a text has at most {LONGEST_TEXT:,} letters, not {length:,}")
+    with pt.use(backend) as chosen:
+        what = f"the windows of {length:,} letters"
+        require_room(chosen, sorts * BYTES_A_LETTER * length, what, "count_kmers needs less")
+        codes, alphabet = dense_codes(text)
         if len(codes) < k:
             return np.zeros(0, np.int64)
-        if method in ("auto", "sort"):
+        if sorts:
             return frequencies_by_sorting(codes, alphabet, k, progress)
         search = PatternSearch(codes, alphabet, k, method)
         search.run(progress)

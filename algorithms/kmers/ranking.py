@@ -14,15 +14,13 @@ from .kernels import ranks as kernels
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-LONGEST_TEXT = 2**32 - 1
+BYTES_A_LETTER = 50  # five arrays here, the sort's copies, the codes and the result
 
 
 def frequencies_by_sorting(
     codes: NDArray[Any], alphabet: int, k: int, progress: Callable[[int, int], None] | None
 ) -> NDArray[np.int64]:
     """A round sorts as many ranks as fit into a word, so windows grow at least twofold."""
-    if len(codes) > LONGEST_TEXT:
-        raise pt.ArgumentError(f"a text has at most {LONGEST_TEXT:,} letters, not {len(codes):,}")
     ranks, windows = pt.View(codes, dtype=pt.uint32, label="ranks"), len(codes) - k + 1
     keys = pt.View.empty(len(codes), pt.uint64, label="keys")
     positions, runs, starts = (pt.View.empty(len(codes) + 1, pt.uint32) for _ in "abc")

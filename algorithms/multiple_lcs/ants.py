@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.memory import require_room
 from portable.mpi import Ranks
 
 from ..options import check_integer, check_method, check_number, option
@@ -88,6 +89,9 @@ class Colonies:
         self.instance, self.options, self.seed, self.first = instance, options, seed, first
         count = count or int(options.colonies)
         ants, longest = options.sizes()[0], instance.upper_bound
+        words = 2 * instance.rows + (ants + instance.count) * (longest + 1) + _LONGEST_STRIDE
+        what = f"{count * ants:,} ants on these strings"
+        require_room(instance.backend, 4 * count * words, what, "use fewer ants or colonies")
         self.skips = instance.table(pt.uint16 if instance.longest < 2**16 else pt.uint32, "skips")
         pt.parallel_for(self.skips.shape, kernels.measure_skips, self.skips, instance.following)
         # eta1 counts the skipped letters, and eta2 their share of those left.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.memory import require_room
 
 from ..options import check_integer, check_number, option
 from .instance import Codes, Instance
@@ -42,6 +43,8 @@ class Population:
         self._home = int(instance.lengths.argmin())
         self.template = instance.text[int(instance.first_rows[self._home]) :][: instance.shortest]
         shape = int(options.population), -(-instance.shortest // 64)
+        what = f"a population of {shape[0]:,} on these strings"
+        require_room(instance.backend, 16 * shape[0] * shape[1], what, "use a smaller one")
         self.masks, self._children = (
             pt.View.empty(shape, pt.uint64, layout="native", label="masks") for _ in "ab"
         )

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 import portable as pt
+from portable.memory import require_room
 
+from ..pairwise.text import lengths_of
 from .kernels.tables import link_backward, link_forward
 
 if TYPE_CHECKING:
@@ -25,6 +27,18 @@ def in_one_type(arrays: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
     """NumPy would compare signed and unsigned 64-bit integers as floats."""
     common = np.result_type(np.uint8, *{each.dtype for each in arrays if each.size})
     return [each.astype(object if common.kind == "f" else common, copy=False) for each in arrays]
+
+
+def check_size(strings: Sequence[Any]) -> None:
+    """What can be refused by the lengths alone. Two strings need no table."""
+    if len(strings) > MOST_STRINGS:
+        raise pt.ArgumentError(f"give at most {MOST_STRINGS:,} strings, not {len(strings):,}")
+    letters = int(lengths_of(strings).sum())
+    if len(strings) > 2 and letters > LARGEST_TABLE // 4:
+        raise pt.ArgumentError(
+            f"the strings have {letters:,} letters in all, and at most {LARGEST_TABLE // 4:,} "
+            "are allowed"
+        )
 
 
 def encode(strings: Sequence[NDArray[Any]]) -> tuple[list[Codes], NDArray[Any]]:
@@ -61,12 +75,15 @@ class Instance:
         self.lanes = next(-(-letters // n) * n for n in (32, 8, 4) if letters > n or n == 4)
         self.first_rows = np.concatenate([[1], self.lengths + 1]).cumsum()
         self.rows = int(self.first_rows[-1]) + 1
-        if self.count > MOST_STRINGS or self.rows * self.lanes > LARGEST_TABLE:
+        if self.rows * self.lanes > LARGEST_TABLE:
             raise pt.ArgumentError(
-                f"{self.count:,} strings of {self.lengths.sum():,} letters in all, of {letters:,} "
-                f"shared kinds, are too many: the limits are {MOST_STRINGS:,} strings, and "
-                f"{LARGEST_TABLE // self.lanes:,} letters of so many kinds"
+                f"{self.lengths.sum():,} letters in all, of {letters:,} shared kinds, are too "
+                f"many: the limit is {LARGEST_TABLE // self.lanes:,} letters of so many kinds"
             )
+        size = 8 * self.rows * self.lanes  # every method has a second table
+        require_room(
+            self.backend, size, "the tables of these strings", "give fewer or shorter ones"
+        )
         gap = np.array([FOREIGN], np.uint16)
         pieces = [gap, *(piece for each in strings for piece in (each, gap)), gap]
         self.host_text = np.concatenate(pieces)

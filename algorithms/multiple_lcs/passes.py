@@ -6,6 +6,8 @@ import functools
 import itertools
 from dataclasses import dataclass
 
+from portable.memory import require_room
+
 from ..options import check_integer, check_method, option
 from .beam import WIDEST, Beam, bytes_a_node
 from .classic_guides import ExpectedLength, Frequency, Probability
@@ -64,6 +66,8 @@ class Passes:
 
     def _pass(self, guide: Guide, width: int, *, shown: bool = False) -> Codes:
         watch, is_reversed = self._watch, guide.instance is not self._instance
+        size, what = width * self._bytes_a_node(), f"a beam of width {width:,} on these strings"
+        require_room(self._instance.backend, size, what, "use a narrower one")
         beam, started = Beam(guide.instance, guide, width), watch.elapsed()
         grace_ends = functools.cache(lambda: watch.elapsed() + _GRACE)  # from after compiling
 
@@ -118,9 +122,11 @@ class Passes:
             if len(answer) <= _SETTLED * len(last) + 1:
                 return answer
 
+    def _bytes_a_node(self) -> int:
+        return bytes_a_node(self._instance, levels=len(self._watch.best) * 11 // 10 + 1)
+
     def _widest(self) -> int:
-        levels = len(self._watch.best) * 11 // 10 + 1
-        return min(max(_MEMORY // bytes_a_node(self._instance, levels), 1), WIDEST)
+        return min(max(_MEMORY // self._bytes_a_node(), 1), WIDEST)
 
     def _default_width(self, guide: Guide) -> int:
         affordable = _DEFAULT_WORK / guide.seconds_a_node / len(self._watch.best)

@@ -22,7 +22,7 @@ from ..pairwise.subsequence import lcs
 from .ants import AntOptions, run_colonies
 from .enumeration import REMOVALS, LocalSearch
 from .genetic import ClimbingPopulation, GeneticOptions, Population, evolve
-from .instance import Codes, Instance, codes_of, encode, without_foreign
+from .instance import Codes, Instance, check_size, codes_of, encode, without_foreign
 from .kernels.enumeration import WIDEST
 from .passes import BeamOptions, Passes
 from .watch import Progress, TimeUpError, Watch
@@ -69,6 +69,7 @@ class _Problem:
         given = list(strings)
         if not given:
             raise pt.ArgumentError("strings is empty: give at least one")
+        check_size(given)
         if time_limit is not None:
             check_number("time_limit", time_limit, 0, 1e9)
         self.watch = Watch(time_limit, progress)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import portable as pt
+from portable.memory import require_room
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
 
@@ -160,6 +161,12 @@ def edit_distances(
         return _capped(distances, limit)
 
 
+def _require_room_for_matrix(rows: int, columns: int) -> None:
+    backend, what = pt.get_backend(), f"a matrix of {rows:,} by {columns:,} distances"
+    copies = 1 if backend.gpu_shaped else 2  # the result is read out into the same memory
+    require_room(backend, 4 * copies * rows * columns, what, "give some of the rows at a time")
+
+
 def distance_matrix(
     rows: Sequence[Letters],
     columns: Sequence[Letters] | None = None,
@@ -177,8 +184,9 @@ def distance_matrix(
         rows, is_square = _as_list("rows", rows), columns is None
         every = rows if columns is None else [*rows, *_as_list("columns", columns)]
         limit = whole_number("max_distance", max_distance, 0)
-        text, pace = Text(every), Pace(ranks.polling(progress))
         first_column = 0 if is_square else len(rows)
+        _require_room_for_matrix(len(rows), len(every) - first_column)
+        text, pace = Text(every), Pace(ranks.polling(progress))
         down, across = text.lengths[: len(rows)], text.lengths[first_column:]
         _require_same(ranks, text.lengths, limit, first_column)
         matrix = _short_matrix(text, down, across, is_square, pace, ranks)

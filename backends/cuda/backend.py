@@ -41,7 +41,7 @@ class CudaBackend(DriverBackend):
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.device = properties["name"].decode()
         self.workers = properties["multiProcessorCount"]
-        self.largest_buffer = properties["totalGlobalMem"]
+        self.largest_buffer = self.memory = properties["totalGlobalMem"]
         try:
             self.target = target_for(
                 cupy.cuda.nvrtc, 10 * properties["major"] + properties["minor"]

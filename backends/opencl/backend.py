@@ -48,7 +48,7 @@ class OpenCLBackend(DriverBackend):
         self.scratch_bytes = (
             min(device.local_mem_size, 64 << 10) - 1024 if self.gpu_shaped else STACK_SCRATCH_BYTES
         )
-        self.largest_buffer = device.max_mem_alloc_size
+        self.largest_buffer, self.memory = device.max_mem_alloc_size, device.global_mem_size
         self.most_groups = min(self.most_groups, (2**device.address_bits - 1) // 1024)
         try:
             self.context = cl.Context([device])
@@ -196,8 +196,9 @@ class OpenCLBackend(DriverBackend):
     def failure(self, error: Exception) -> BackendError:
         """Some drivers allocate only at a buffer's first use."""
         if isinstance(error, self.cl.MemoryError):
-            size = self.cl_device.global_mem_size
-            return DeviceMemoryError(f"the Views in use exceed the {size:,} bytes of {self.device}")
+            return DeviceMemoryError(
+                f"the Views in use exceed the {self.memory:,} bytes of {self.device}"
+            )
         return BackendError(f"{self.device} failed: {error}")
 
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:

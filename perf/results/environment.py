@@ -15,6 +15,7 @@ from pathlib import Path
 
 import portable as pt
 from portable.algorithms.reading import read_bytes
+from portable.memory import host_memory
 
 from .reading import Session
 
@@ -34,11 +35,10 @@ def new_session(backends: Iterable[pt.Backend]) -> Session:
     for name in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     hardware = {
         "system": platform.platform(),
         "processors": os.cpu_count(),
-        "memory": f"{memory / 2**30:.1f} GiB",
+        "memory": f"{host_memory() / 2**30:.1f} GiB",
         **{each.name: each.device for each in backends},
     }
     return {

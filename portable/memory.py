@@ -1,0 +1,30 @@
+"""How much memory there is, and refusing work that needs more before any is taken."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+from pathlib import Path
+
+from .backend import Backend
+from .errors import DeviceMemoryError
+
+
+@functools.cache
+def host_memory() -> int:
+    """The machine's bytes, or its container's."""
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(Path("/sys/fs/cgroup", limit).read_text()))
+    return min(sizes)
+
+
+def require_room(backend: Backend, size: int, what: str, advice: str) -> None:
+    """A CPU grants any View that it could hold alone, and ends the process once they are filled."""
+    if size > backend.memory:
+        raise DeviceMemoryError(
+            f"{what} would take {size / 2**30:,.1f} GiB, and {backend.name} has "
+            f"{backend.memory / 2**30:,.1f}: {advice}"
+        )
