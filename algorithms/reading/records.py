@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -42,7 +43,8 @@ def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
     ends is kept.
     """
     source = Source(path)
-    return parse_sequences(source.blocks(), source.name, keep_case=keep_case)
+    with contextlib.closing(source.blocks()) as blocks:  # or an error would keep the file open
+        return parse_sequences(blocks, source.name, keep_case=keep_case)
 
 
 def parse_sequences(blocks: Iterable[bytes], name: str, *, keep_case: bool) -> list[Record]:

@@ -8,7 +8,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from portable import InputError
@@ -100,7 +100,7 @@ class Source:
                 self._stretched = first - start
                 yield file.read(min(BLOCK, end - first))
 
-    def blocks(self) -> Iterator[bytes]:
+    def blocks(self) -> Generator[bytes, None, None]:
         """All but the last are full. Damage is raised after the bytes that come before it."""
         with self.reported(), contextlib.ExitStack() as opened:
             is_file = self.path != "-"

@@ -195,7 +195,10 @@ def _tables(source: str) -> tuple[Path, list[dict[str, Any]]]:
         text = read_text(path)
         if path.suffix.lower() != ".toml" and not re.search(r"^\s*(\[\[|\w+\s*=)", text, re.M):
             return Path(), [{"name": path.stem, "files": path}]
-    top = tomllib.loads(text)
+    try:
+        top = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply") from None
     if (version := top.pop("format", FORMAT)) != FORMAT:
         raise ValueError(f"it has format {version!r}, and this release reads {FORMAT}")
     tables = top.pop("experiment", [{}])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,7 +60,7 @@ def read_pairs(path: str) -> list[Pair]:
     pairs = []
     for number, row in read_rows(path):
         distance = row.get("edit_distance", "").removesuffix(".0")
-        if not (row.get("a") and row.get("b") and (distance.isdecimal() or not distance)):
+        if not (row.get("a") and row.get("b") and re.fullmatch(r"\d{0,18}", distance)):
             raise pt.InputError(
                 f"{path}, line {number}: expected files under the headings a and b, "
                 "and any edit_distance as plain digits"

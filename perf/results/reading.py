@@ -142,7 +142,7 @@ def _read_manifest(path: Path, results: Results) -> None:
         if version <= FORMAT:
             results.sessions = list(map(_checked_session, manifest["sessions"]))
             results.is_merged = manifest.get("merged") is True
-    except (pt.InputError, ValueError, KeyError, TypeError):
+    except (pt.InputError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         results.faults.append(f"{display_name(path)}: unreadable, so missing rows go unnoticed")
     else:
         _refuse_newer(path, version)
