@@ -42,6 +42,7 @@ class Dialect:
     primitives: Mapping[str, str]
     # Definitions to put at the top if the code mentions their name.
     definitions: Mapping[str, str]
+    private_array: str = ""
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
 
 
@@ -97,9 +98,10 @@ class CPrinter(Printer):
     def _declarations(self, function: ir.Function) -> None:
         for storage in function.storage:
             pointer = ir.pointer_type(storage.pointer)
-            space = self.dialect.shared_array if pointer.space == "shared" else ""
+            is_shared = pointer.space == "shared"
+            space = self.dialect.shared_array if is_shared else self.dialect.private_array
             element = self.type(pointer.element)
-            aligned = " __attribute__((aligned(64)))" * (storage.size >= 4096 and not space)
+            aligned = " __attribute__((aligned(64)))" * (storage.size >= 4096 and not is_shared)
             self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}]{aligned};")
         counters = {node.counter for node in function.nodes if isinstance(node, ir.For)}
         self._read = {node for node in function.nodes if isinstance(node, ir.Var)}

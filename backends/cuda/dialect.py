@@ -65,6 +65,7 @@ CUDA = Dialect(
     restrict="__restrict__",
     spaces={"global": "", "shared": "", "private": ""},
     shared_array="__shared__ ",
+    private_array="[[maybe_unused]] ",
     primitives={
         "group_index": "(int64)blockIdx.x",
         "member_index": "(int64)threadIdx.x",

@@ -124,6 +124,9 @@ def side_effects(row):
     row[0] += bump(row)
     row[6], row[7] = row[7], row[6]
     row[7] += row[0] < bump(row) < bump(row)
+    twice = row[5]
+    twice, twice = twice + 1, twice
+    row[5] = twice
 
 
 @pt.func

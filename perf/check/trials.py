@@ -1,0 +1,93 @@
+"""The tests that need only the installed package. Each raises `WrongError`, or passes."""
+
+from __future__ import annotations
+
+import linecache
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import portable as pt
+from portable.functions import Kernel
+
+from .interpreter import interpret
+from .programs import WIDTH, program
+
+_ITEMS = 9
+
+
+class WrongError(pt.PortableError):
+    """A device gave another result than the reference."""
+
+
+def _compiled(source: str, name: str) -> Kernel:
+    linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
+    scope: dict[str, Any] = {"pt": pt, "__name__": "generated"}
+    exec(compile(source, name, "exec"), scope)
+    kernel: Kernel = scope["generated"]
+    return kernel
+
+
+def generated_program(seed: int, length: int = 6) -> None:
+    """On the backend in use. An odd seed gives a kernel for teams."""
+    teams, random = bool(seed % 2), np.random.default_rng(seed)
+    source = program(seed, teams=teams, length=length)
+    given = random.integers(-(2**63), 2**63, (_ITEMS, WIDTH)) >> random.integers(0, 64, WIDTH)
+    expected = [random.integers(-99, 99, (_ITEMS, 2, WIDTH)), np.zeros(WIDTH, np.int64), given]
+    views = [pt.View(each) for each in expected]
+    interpret(source, _ITEMS, *expected, teams=teams)
+    policy = pt.TeamPolicy(_ITEMS, (8, 32, 5, 64)[seed // 2 % 4]) if teams else _ITEMS
+    pt.parallel_for(policy, _compiled(source, f"<program {seed}>"), *views)
+    if not all(map(np.array_equal, views, expected)):
+        raise WrongError(f"this program does not give what Python gives:\n{source}")
+
+
+@pt.kernel
+def _mixed(i: Any, out: Any, x: Any) -> Any:
+    noise = pt.random_uniform(7, 0, i, dtype=x.dtype)
+    out[i] = pt.pow(abs(x[i]), noise) / (pt.exp(-abs(x[i])) + 3) + pt.log(noise + 1) * x[i]
+    return out[i], out[i]
+
+
+@pt.kernel
+def _element(i: Any, x: Any) -> Any:
+    return x[i]
+
+
+def _same_bits(dtype: Any) -> None:
+    """Elementary functions, random numbers and a float sum, against the CPU's."""
+    x = np.random.default_rng(0).normal(size=1_000_003).astype(dtype)
+
+    def outcome(backend: Any) -> tuple[Any, ...]:
+        out, reducers = np.empty_like(x), (pt.Sum, pt.MaxLoc)
+        found = pt.parallel_reduce(len(x), _mixed, out, x, reducer=reducers, backend=backend)
+        return found, out.tobytes()
+
+    (total, peak), bits = own = outcome(None)
+    values = np.frombuffer(bits, dtype)
+    if peak != (values.max(), values.argmax()) or not np.isclose(total, values.sum(dtype=float)):
+        raise WrongError("a reduction is not NumPy's")
+    if own != outcome("numba"):
+        raise WrongError("the bits are not those of numba")
+
+
+def _scan_and_sort() -> None:
+    keys = np.random.default_rng(0).integers(-(2**40), 2**40, 3_000_001)
+    sums, order, ordered = np.empty_like(keys), np.arange(len(keys)), keys >> 20
+    pt.parallel_scan(len(keys), _element, keys, out=sums, inclusive=True)
+    if not np.array_equal(sums, keys.cumsum()):
+        raise WrongError("a scan is not NumPy's")
+    pt.sort(ordered, order)
+    if not np.array_equal(order, np.argsort(keys >> 20, kind="stable")):
+        raise WrongError("a sort is not NumPy's")
+
+
+def trials(programs: int) -> dict[str, Callable[[], None]]:
+    return {
+        "float32 bits": partial(_same_bits, np.float32),
+        "float64 bits": partial(_same_bits, np.float64),
+        "scan and sort": _scan_and_sort,
+        **{f"program {seed}": partial(generated_program, seed) for seed in range(programs)},
+    }
