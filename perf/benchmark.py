@@ -31,7 +31,7 @@ JSON_FORMAT = 1
 _STARTUP_STEPS = ("import", "first kernel", "next kernel", "first kernel from the cache")
 
 
-def _backends(named: list[str] | None, unavailable: dict[str, str]) -> list[pt.Backend]:
+def chosen_backends(named: list[str] | None, unavailable: dict[str, str]) -> list[pt.Backend]:
     if not named:
         names = [name for name in backend_names() if not backend_class(name).interprets]
         unavailable |= {name: reason for name in names if (reason := why_unavailable(name))}
@@ -150,7 +150,7 @@ def run(options: argparse.Namespace) -> int:
     if options.list:
         print(agenda.listing())
         return 0
-    backends = _backends(options.backend, unavailable)
+    backends = chosen_backends(options.backend, unavailable)
     names = [each.name for each in backends]
     with pt.use(backends[0], options.threads), contextlib.ExitStack() as stack:
         studies, recorder = agenda.studies(names), None

@@ -14,7 +14,9 @@ report = Command.of("portable.perf.reports.command", "merge results, and write t
 predict = Command.of(
     "portable.perf.analysis.predict", "estimate a run's time from earlier experiments"
 )
-tune = Command.of("portable.perf.tune", "find the best tile and team sizes for a device")
+tune = Command.of(
+    "portable.perf.tune", "find the best tile and team sizes for a device", computes=True
+)
 check = Command.of(
     "portable.perf.check.command", "test and benchmark a device, into a folder to share"
 )

@@ -38,14 +38,14 @@ class Size(NamedTuple):
 
     @contextlib.contextmanager
     def on_trial(self, value: int) -> Iterator[None]:
-        _on_trial[self.name] = value
+        earlier, _on_trial[self.name] = _on_trial.get(self.name, 0), value
         try:
             yield
         finally:
-            del _on_trial[self.name]
+            _on_trial[self.name] = earlier
 
 
-RANGE_GROUP = Size("range-group", (1,), (256, 128, 512))  # threads, for a kernel without loops
+RANGE_GROUP = Size("range-group", (1,), (256, 128, 64))  # threads, for a kernel without loops
 
 
 def device_key(backend: Backend) -> str:
@@ -88,11 +88,17 @@ def _kept() -> Choices:
         return {}
 
 
-def keep(backend: Backend, sizes: dict[str, int]) -> None:
-    """These in place of the device's earlier ones. Other devices keep theirs."""
+def keep(backend: Backend, sizes: dict[Size, int]) -> None:
+    """Other sizes and devices keep theirs. A default is not written, so that it may change."""
     import json
 
-    devices = {key: own for key, own in (read() | {device_key(backend): sizes}).items() if own}
+    devices = read()
+    own = devices.setdefault(device_key(backend), {})
+    for size, value in sizes.items():
+        own[size.name] = value
+        if value == size.candidates(backend)[0]:
+            del own[size.name]
+    devices = {key: each for key, each in devices.items() if each}
     text = json.dumps({"format": FORMAT, "devices": devices}, indent=2) + "\n"
     try:
         path().parent.mkdir(parents=True, exist_ok=True)

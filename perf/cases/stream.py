@@ -88,6 +88,17 @@ def stream_cases(scales: Sequence[float]) -> list[Case]:
     return [Case(name, make, sizes, "B", summary, 1, rivals) for name, make in makers.items()]
 
 
+def prepared_triad(scale: float) -> Case:
+    """For `portable tune`: a prepared launch keeps the group size that it was made with."""
+
+    def prepare(size: int) -> Problem:
+        out, expected = pt.View.zeros(size), _FIRST + SCALAR * _SECOND
+        launch = pt.prepare(size, triad, out, *_arrays(size), SCALAR)
+        return Problem(launch, lambda _: _repeats(out, expected))
+
+    return Case("prepared-triad", prepare, (stream_length(scale),))
+
+
 def stream_length(scale: float) -> int:
     return math.ceil(FULL_LENGTH * scale / 1024) * 1024
 
