@@ -20,7 +20,7 @@ from portable.errors import BackendError, BackendUnavailableError
 
 from ..device import DriverBackend
 from . import dialect
-from .nvrtc import compile_source, target_for
+from .nvrtc import compile_kernel, target_for
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -113,7 +113,7 @@ class CudaBackend(DriverBackend):
         nvrtc = self.cupy.cuda.nvrtc
         key = [source, *options, self.target, str(nvrtc.getVersion())]
         code = cache.cached(
-            "cuda", key, lambda: compile_source(nvrtc, source, options, self.target).code
+            "cuda", key, lambda: compile_kernel(nvrtc, source, options, self.target).code
         )
         # CuPy loads machine code only from a file, and remembers it by its path.
         suffix = ".cubin" if self.target.startswith("sm_") else ".ptx"

@@ -5,15 +5,25 @@ CuPy's own compile step would flush float32 denormals, which changes results.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from portable.errors import BackendError, BackendUnavailableError
 
+_BOUNDS = re.compile(r"(?<=__global__ void __launch_bounds__\()(\d+)\)")
+# Asking for only this many threads on a multiprocessor lets each have 128 registers, then 255.
+_RESIDENT_THREADS = (512, 256)
+
 
 class Compiled(NamedTuple):
     code: bytes
     log: str
+
+    @property
+    def spilled(self) -> int:
+        """Bytes of registers kept in memory, if the log has the assembler's figures."""
+        return sum(map(int, re.findall(r"(\d+) bytes spill stores", self.log)))
 
 
 def target_for(nvrtc: Any, capability: int) -> str:
@@ -42,3 +52,21 @@ def compile_source(nvrtc: Any, source: str, options: Sequence[str], target: str)
         ) from None
     finally:
         nvrtc.destroyProgram(program)
+
+
+def compile_kernel(nvrtc: Any, source: str, options: Sequence[str], target: str) -> Compiled:
+    """The assembler spills to fit more threads on a multiprocessor. If it does, ask for fewer."""
+    options = [*options, "--ptxas-options=-v"]
+    tries = [compile_source(nvrtc, source, options, target)]
+    for resident in _RESIDENT_THREADS:
+        if tries[-1].spilled:
+            tries.append(compile_source(nvrtc, _with_room(source, resident), options, target))
+    return min(tries, key=lambda each: each.spilled)
+
+
+def _with_room(source: str, resident: int) -> str:
+    def bounds(match: re.Match[str]) -> str:
+        threads = int(match[1])
+        return f"{threads}, {max(resident // max(threads, 32), 1)})"
+
+    return _BOUNDS.sub(bounds, source)

@@ -21,7 +21,9 @@ def test_only_a_first_run_says_that_it_compiles(tmp_path):
     def on_a_terminal():
         ours, theirs = pty.openpty()
         with open(ours, "rb", 0) as screen, open(theirs, "wb", 0) as terminal:
-            subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True, **options)
+            subprocess.run(
+                command, stdout=subprocess.DEVNULL, stderr=terminal, check=True, **options
+            )
             terminal.write(b".")
             return screen.read(4096)
 

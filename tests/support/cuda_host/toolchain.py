@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import portable as pt
-from portable.backends.cuda.nvrtc import compile_source
+from portable.backends.cuda.nvrtc import compile_kernel
 
 HERE = Path(__file__).parent
 FLAGS = ["-std=c++17", "-O1", "-shared", "-fPIC", "-ffp-contract=off"]
@@ -34,9 +34,10 @@ def check_with_nvrtc(source, options):
     """Machine code for the oldest and the newest architecture, without a warning."""
     nvrtc = real_cupy().cuda.nvrtc
     supported = nvrtc.getSupportedArchs()
-    as_cupy = [*options, "--device-as-default-execution-space", "--ptxas-options=-v"]
+    as_cupy = [each for each in options if "ptxas" not in each]
+    as_cupy.append("--device-as-default-execution-space")
     for architecture in (min(supported), max(supported)):
-        code, log = compile_source(nvrtc, source, as_cupy, f"sm_{architecture}")
+        code, log = compile_kernel(nvrtc, source, as_cupy, f"sm_{architecture}")
         assert code.startswith(b"\x7fELF")
         assert "warning" not in log, f"{log}\n{source}"
         for name, spilled in re.findall(
