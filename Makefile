@@ -6,7 +6,7 @@ CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,
 SOURCE := portable backends algorithms perf
 DEV := .venv/bin
 
-.PHONY: bench bench-full bench-pairwise test test-full conformance lint clean
+.PHONY: bench bench-full bench-pairwise test test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick $(ARGS)
@@ -27,6 +27,9 @@ test-full: lint
 
 conformance: .venv/installed
 	$(DEV)/pytest -q -n auto tests/conformance --backend $(BACKEND) $(ARGS)
+
+check-install:
+	scripts/check-install $(PYTHONS)
 
 # mypy and import-linter do not follow the folders' mapping, so they get the installed layout.
 lint: .venv/installed

@@ -14,6 +14,7 @@ from portable.algorithms import read_sequences
 from portable.algorithms.kmers.keys import checked_k
 from portable.console import table
 
+from . import command_times
 from .analysis.portability import HEADLINE, STREAMS
 from .cases import FULL_LENGTH, Case, suite
 from .cases.user import load_cases
@@ -31,6 +32,7 @@ _STUDIES: dict[str, Any] = {
     "mlcs": multiple_lcs.CASES,
     "kmers": kmers.CASES,
     "mpi": mpi.CASES,
+    "commands": command_times.CASES,
 }
 _GROUPS = {"headline": HEADLINE, "streams": STREAMS, **_STUDIES}
 _JSON_NAMES = {"mlcs": "multiple_lcs"}
@@ -110,6 +112,7 @@ class Agenda:
             "mlcs": multiple_lcs.Study(backends, options.instances, scale, options.time_limit),
             "kmers": kmers.Counting(backends, options.genome, scale),
             "mpi": mpi.Scaling(backends, scale),
+            "commands": backends,
         }
         return [
             (_JSON_NAMES.get(group, group), name, partial(study, inputs[group]))
@@ -136,6 +139,6 @@ class Agenda:
             [("group", ""), *((name, " ".join(own)) for name, own in _GROUPS.items())], "<<"
         )
         note = (
-            f"{STARTUP} times new processes. The studies of the last four groups run only if named."
+            f"{STARTUP} times new processes. The studies of the last five groups run only if named."
         )
         return cases if self.sources else f"{cases}\n\n{groups}\n\n{note}"

@@ -75,6 +75,7 @@ class _Benchmark:
             "multiple_lcs": {},
             "kmers": {},
             "mpi": {},
+            "commands": {},
         }
 
     def say(self, text: str) -> None:

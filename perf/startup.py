@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import portable as pt
 
+CACHE_VARIABLES = ("PORTABLE_CACHE_DIR", "POCL_CACHE_DIR", "CUDA_CACHE_PATH")
 _PROBE = """
 import json, sys, time
 import numpy
@@ -49,7 +50,7 @@ class Startup(NamedTuple):
 
 def measure_startup(backend: str) -> Startup:
     with tempfile.TemporaryDirectory() as empty:
-        caches = dict.fromkeys(("PORTABLE_CACHE_DIR", "POCL_CACHE_DIR", "CUDA_CACHE_PATH"), empty)
+        caches = dict.fromkeys(CACHE_VARIABLES, empty)
 
         def probe() -> list[float]:
             command = [sys.executable, "-c", _PROBE, backend]

@@ -1,16 +1,16 @@
-"""Every Python example in the manual runs. The examples of one page share their names."""
+"""The manual's Python examples run, and it names all that is exported."""
 
+import importlib
 import re
 
 import pytest
 
-from support import ROOT, define
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from support import define
+from support.manual import PAGES, blocks
 
 
 def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.S | re.M)
+    return blocks(page, "python")
 
 
 # The tests of MPI run that page's under its launcher.
@@ -20,6 +20,7 @@ def examples(page):
     ids=lambda page: page.name,
 )
 def test_examples_run(page, capsys):
+    """The examples of one page share their names."""
     define("\n".join(examples(page)))
     if page.name == "README.md":
         sums = {line.split()[1] for line in capsys.readouterr().out.splitlines()}
@@ -28,5 +29,28 @@ def test_examples_run(page, capsys):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([\w/.-]+\.md)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"]\(([\w/.-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-").lower() for each in headings]
+            assert not anchor or anchor in anchors, (page.name, name, anchor)
+
+
+def test_the_readme_lists_every_page():
+    assert {each.name for each in PAGES[1:]} <= set(re.findall(r"[\w-]+\.md", PAGES[0].read_text()))
+
+
+@pytest.mark.parametrize("part", ["", ".std", ".mpi", ".algorithms", ".perf"])
+def test_what_is_exported_is_documented(part):
+    package = importlib.import_module("portable" + part)
+    code = re.findall(r"```.*?```|`.*?`", "".join(each.read_text() for each in PAGES), re.S)
+    assert set(package.__all__) - set(re.findall(r"\w+", " ".join(code))) == set()
+    for name in package.__all__:
+        getattr(package, name)
+
+
+def test_what_is_documented_is_exported():
+    manual = "".join(each.read_text() for each in PAGES)
+    for owner, name in re.findall(r"\b(pt\.std|pt\.mpi|pt|perf)\.([A-Za-z]\w*)", manual):
+        package = {"pt": "", "perf": ".perf"}.get(owner, owner[2:])
+        assert name in importlib.import_module("portable" + package).__all__, (owner, name)

@@ -126,7 +126,8 @@ class Counter:
         budget, loads = self._budget, self._partitions.sizes + self._spans[:, 1]
         own = np.sort(loads[self.buckets])
         median = int(own[len(own) // 2]) if len(own) else 0
-        lopsided = max(_LOPSIDED * median, budget.group // (2 * self._hasher.teams))
+        worth_sharing = max(budget.group // (2 * self._hasher.teams), 2 * _SMALLEST_JOB)
+        lopsided = max(_LOPSIDED * median, worth_sharing)
         waiting = np.flatnonzero(loads)
         is_heavy = loads[waiting] > min(lopsided, budget.largest_group)
         first, parts = 0, 1 << budget.bits - PREFIX_BITS

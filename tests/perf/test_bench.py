@@ -9,6 +9,7 @@ import pytest
 
 import portable as pt
 from portable.cli import main
+from portable.perf import command_times
 from portable.perf.baselines import frameworks
 from portable.perf.pairwise.inputs import random_dna
 from portable.perf.startup import measure_startup
@@ -130,3 +131,12 @@ def test_the_hand_written_colony_and_the_studies(tmp_path, capsys):
 def test_the_startup_probe_reports_a_failure():
     with pytest.raises(pt.BackendError, match="no backend 'abacus'"):
         measure_startup("abacus")
+
+
+@pytest.mark.full
+def test_whole_commands(capsys, monkeypatch):
+    monkeypatch.setattr(command_times, "_FIRST_ONLY", ())
+    assert main([*SMALL, "--case", "commands", "--json"]) == 0
+    section = json.loads(capsys.readouterr().out)["commands"]["commands"]
+    assert list(section["figures"]) == ["distance a b", "kmers a -k 21"]
+    assert [len(each) for each in section["contests"][0]["samples"].values()] == [5] * 4

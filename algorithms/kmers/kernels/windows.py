@@ -87,11 +87,15 @@ def strand_order(packed, block, window, k, words: pt.Const[int]):
 
 
 @pt.func
-def first_words(keys, packed, block, k, canonical: pt.Const[bool]):
-    cut_from = stretch(packed, block, k, 0)
+def first_word(cut_from, window, canonical: pt.Const[bool]):
+    forward, backward = strands(cut_from, window)
+    return min(forward, backward) if canonical else forward
+
+
+@pt.func
+def first_words(keys, cut_from, canonical: pt.Const[bool]):
     for window in range(32):
-        forward, backward = strands(cut_from, window)
-        keys[window] = min(forward, backward) if canonical else forward
+        keys[window] = first_word(cut_from, window, canonical)
 
 
 @pt.kernel
@@ -115,7 +119,7 @@ def tally(
         clean[block] = windows_without(others, block, k, words)
     for block in team.range(first, end):
         keys, chosen = pt.local(32, pt.uint64), clean[block]
-        first_words(keys, packed, block, k, canonical)
+        first_words(keys, stretch(packed, block, k, 0), canonical)
         buckets, weights = pt.local(32, pt.uint64), pt.local(32, pt.uint32)
         for window in range(32):
             buckets[window], weights[window] = keys[window] >> 64 - bits, chosen >> window & 1
@@ -149,13 +153,15 @@ def deal(
     for bucket in team.range(len(places)):
         places[bucket] += offsets[team.league_rank, bucket]
     for block in team.range(first, end):
-        keys, chosen = pt.local(32, pt.uint64), clean[block]
+        cut_from, chosen = stretch(packed, block, k, 0), clean[block]
         if words > 1:
             rows = pt.local(32, pt.uint32)
-        first_words(keys, packed, block, k, canonical)
+        if team.team_size == 1:  # in vectors; a GPU's thread could not keep them in registers
+            keys = pt.local(32, pt.uint64)
+            first_words(keys, cut_from, canonical)
         while chosen:
-            window = pt.ctz(chosen)
-            key, chosen = keys[window], chosen & chosen - 1
+            window, chosen = pt.ctz(chosen), chosen & chosen - 1
+            key = keys[window] if team.team_size == 1 else first_word(cut_from, window, canonical)
             row = pt.int64(pt.atomic_add(places, key >> 64 - bits, 1))
             entries[row * words] = key >> 32 - PREFIX_BITS if entries.dtype == pt.uint32 else key
             pt.prefetch(entries, (row + 4) * words)  # or each new cache line stalls all stores

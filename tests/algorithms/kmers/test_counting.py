@@ -128,6 +128,13 @@ def test_a_bucket_with_more_keys_than_fit(backend, k):
     assert streamed(sequences, k, Budget(10, 400, 10, 0, 16, 24))
 
 
+def test_a_large_device_does_not_take_small_buckets_one_at_a_time():
+    with Counter(Kind(21, True), ROOMY._replace(group=20_000)) as counter:
+        counter._hasher.teams = 528
+        counter.add([b"\n".join([dna(150).encode()] * 60)])
+        assert [len(table) for table in counter.tables()] == [130]
+
+
 @pytest.mark.large
 def test_finer_buckets_and_thread_counts(backend):
     sequences = [dna(3000), *("AAAAAC" + dna(15, seed) for seed in range(300))]

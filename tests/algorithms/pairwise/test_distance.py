@@ -44,6 +44,13 @@ def test_word_block_and_band_edges(backend):
 
 
 @pytest.mark.large
+@pytest.mark.not_on("opencl-gpu")
+def test_whole_pieces_of_cells(backend):
+    a, b = text(2100, 1), text(8300, 2)
+    assert edit_distance(a, b, "dp", block_size=8192) == Levenshtein.distance(a, b)
+
+
+@pytest.mark.large
 def test_the_alignment_does_not_depend_on_cuts_or_threads(backend, monkeypatch):
     cases = [*pairs.pairs_around([64, 150], seed=2, alphabet="AC"), ("A" * 300, "A" * 170)]
     expected = [pairs.textbook_cigar(a, b) for a, b in cases]

@@ -14,6 +14,7 @@ from portable.backends.cuda.nvrtc import compile_kernel
 HERE = Path(__file__).parent
 FLAGS = ["-std=c++17", "-O1", "-shared", "-fPIC", "-ffp-contract=off"]
 CHECKS = ["-fsanitize=undefined,float-cast-overflow", "-fno-sanitize=pointer-overflow"]
+HEADLINE = "construct update try_gaps move_on pack tally deal count antidiagonal".split()  # noqa: SIM905
 spills = {}  # kernel name -> the most bytes of registers spilled
 
 
@@ -31,7 +32,10 @@ def real_cupy():
 
 
 def check_with_nvrtc(source, options):
-    """Machine code for the oldest and the newest architecture, without a warning."""
+    """Machine code for the oldest and the newest architecture, without a warning.
+
+    A headline kernel must also keep all its variables in registers.
+    """
     nvrtc = real_cupy().cuda.nvrtc
     supported = nvrtc.getSupportedArchs()
     as_cupy = [each for each in options if "ptxas" not in each]
@@ -44,6 +48,7 @@ def check_with_nvrtc(source, options):
             r"properties for (\w+)\s.*?(\d+) bytes spill stores", log, re.S
         ):
             spills[name] = max(spills.get(name, 0), int(spilled))
+            assert not (int(spilled) and name.removeprefix("launch_") in HEADLINE), log
 
 
 def _build(source, *flags):
