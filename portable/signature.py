@@ -53,7 +53,6 @@ class Signature:
             except ArgumentError as error:
                 raise KernelError(f"argument '{name}': {error}", self.place(name)) from None
         self.types = Record.of(items)
-        self.own_arrays = len(self.arrays)
         self.out = () if out is None else self._type("<out>", out, False)
 
     def place(self, parameter: str | None = None) -> Place:
