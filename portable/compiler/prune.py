@@ -49,3 +49,13 @@ def prune(function: ir.Function) -> ir.Function:
     )
     # An emptied branch no longer needs its condition.
     return pruned if len(pruned.nodes) == len(function.nodes) else prune(pruned)
+
+
+def prune_for_debugging(function: ir.Function) -> ir.Function:
+    """Every variable stays. A pure helper loses unread parameters, so that it can size scratch."""
+    if not function.is_pure:
+        return function
+    used = {node.name for node in function.nodes if isinstance(node, ir.Var)}
+    used |= {node.target.name for node in function.nodes if isinstance(node, ir.Assign)}
+    kept = tuple(each for each in function.parameters if each.name in used)
+    return replace(function, parameters=kept)

@@ -17,7 +17,7 @@ from .conversion import as_dtype, convert
 from .expressions import Expressions
 from .outside import Outside
 from .promotion import has_literal, without_literals
-from .prune import prune
+from .prune import prune, prune_for_debugging
 from .sharing import without_double_barriers
 from .source import Source, find_source
 from .statements import Statements, is_number_type
@@ -125,8 +125,7 @@ class Session:
         function = ir.Function(source.function.name, leaves, results, storage, body)
         if self.target.members:
             function = without_double_barriers(function)
-        # A debugger should find every variable.
-        function = function if self.target.interpreted else prune(function)
+        function = (prune_for_debugging if self.target.interpreted else prune)(function)
         return Specialisation(function, result, leaves, statements.builder.scratch_words)
 
     def _attempt(

@@ -58,6 +58,7 @@ def test_a_team_loop_takes_vectors_or_not_as_it_asks(simd):
 def test_a_short_range_of_costly_items_uses_every_thread(threads, expected):
     program = f"""
 import os
+import numpy  # now, since it starts threads of its own
 import portable as pt
 
 @pt.kernel

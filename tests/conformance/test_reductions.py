@@ -15,6 +15,7 @@ def eight_times(i, x):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.full_on("debug")
 def test_float_sums_follow_the_fixed_tree(backend, dtype):
     for count in (1, 255, 257, 16384, 16385, 33000):
         x = wide_ranging(count, dtype)
@@ -71,6 +72,7 @@ def numpy_results(x):
     "dtype",
     [np.int8, np.float32, *(pytest.param(t, marks=pytest.mark.full) for t in (bool, np.uint64))],
 )
+@pytest.mark.full_on("debug")
 def test_every_reducer(backend, dtype):
     rng = np.random.default_rng(1)
     choices = {"b": [0, 1], "i": [-127, 3, 127], "u": [1, 3, 2**64 - 1], "f": [-1, 1]}

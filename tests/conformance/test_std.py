@@ -35,7 +35,7 @@ def test_sort_is_stable_and_in_numpys_order(backend, dtype):
     check_sort(awkward_values(np.random.default_rng(0), np.dtype(dtype), size_for(backend, 150)))
 
 
-@pytest.mark.full_on("debug")
+@pytest.mark.full_on("debug", "opencl")
 def test_sort_of_wide_keys_and_of_rows(backend):
     rng, count = np.random.default_rng(1), size_for(backend, 1100 if backend.gpu_shaped else 300)
     keys = rng.integers(-(2**63), 2**63, count)

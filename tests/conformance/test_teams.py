@@ -225,6 +225,24 @@ def test_a_repeated_launch_of_teams_sees_every_change(backend):
     assert table.numpy().tolist() == expected.tolist()
 
 
+def test_a_helper_can_size_scratch(backend):
+    @pt.func
+    def padded(team, x):
+        return len(x) + team.team_size
+
+    @pt.kernel
+    def reverse(team, x):
+        held = team.scratch(padded(team, x), x.dtype)
+        for j in team.range(len(x)):
+            held[j] = x[j]
+        for j in team.range(len(x)):
+            x[j] = held[len(x) - 1 - j]
+
+    x = np.arange(5)
+    pt.parallel_for(pt.TeamPolicy(1), reverse, x)
+    assert x.tolist() == [4, 3, 2, 1, 0]
+
+
 @pytest.mark.large
 def test_a_repeated_launch_follows_the_size_of_its_scratch(backend):
     @pt.kernel

@@ -44,7 +44,7 @@ def test_the_command(tmp_path, capsys, monkeypatch):
     (tmp_path / "input.fa").write_text(">r\n" + "ACGTTGCA" * 40)
     monkeypatch.setenv("CC", str(tmp_path / "no-compiler"))
     flags = ["bench", "--size", "999", "--seconds", "0", "--input", str(tmp_path / "input.fa")]
-    assert main([*flags, "--case", "dot", "--case", "hash3", "--threads", "1", "--json"]) == 0
+    assert main([*flags, "--case", "copy", "--case", "hash3", "--threads", "1", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert "320 letters" in printed["inputs"]
     assert [each["backend"] for each in printed["backends"]] == pt.available_backends()[:-1]

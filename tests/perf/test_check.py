@@ -24,7 +24,7 @@ def test_the_folder_has_tests_and_times(tmp_path, capsys):
     assert main([*SMALL, "--programs", "2", "--out", str(tmp_path)]) == 0
     assert "numba: 5 of 5 tests passed" in capsys.readouterr().out
     assert list(outcomes(tmp_path).values()) == ["passed"] * 5
-    assert "scan,4096,numba,native" in (tmp_path / "results.csv").read_text()
+    assert "scan,1024,numba,native" in (tmp_path / "results.csv").read_text()
 
 
 def test_a_faulty_device_is_reported_and_still_timed(tmp_path, monkeypatch, capsys):
@@ -38,4 +38,4 @@ def test_a_faulty_device_is_reported_and_still_timed(tmp_path, monkeypatch, caps
     assert main([*SMALL, "--out", str(tmp_path)]) == 1
     assert "1 of 2 tests passed\n  failed: idle" in capsys.readouterr().out
     assert "does not give what Python gives:\n@pt.func" in outcomes(tmp_path)["idle"]
-    assert "scan,4096,numba,portable" in (tmp_path / "results.csv").read_text()
+    assert "scan,1024,numba,portable" in (tmp_path / "results.csv").read_text()

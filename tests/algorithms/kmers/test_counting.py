@@ -43,7 +43,7 @@ def test_small_inputs(backend):
     check(awkward(21, 12), 21, True)
 
 
-@pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("oclgrind", "opencl")
 def test_small_inputs_with_long_keys(backend):
     check(awkward(34, 12), 34, True)
 

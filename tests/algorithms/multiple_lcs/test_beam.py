@@ -98,6 +98,7 @@ def first_costs(strings, guidance):
     return instance, guide, rests, costs
 
 
+@pytest.mark.full_on("opencl", "oclgrind")
 def test_the_suffix_guide_has_the_exact_moments(backend):
     instance, guide, rests, costs = first_costs([b"ACGTGA", b"TGCAAC", b"GATCAG"], "suffix")
     shares = instance.letter_counts.sum(axis=0) / 18
@@ -156,6 +157,7 @@ def test_the_frequency_guide(backend):
     np.testing.assert_allclose(instance.longest + 1 - costs, scores, atol=0.03)
 
 
+@pytest.mark.full_on("opencl")
 def test_the_guides_for_related_strings(backend, monkeypatch):
     """The last two strings each lack some of the first's letters."""
     instance, coded = instance_of([b"ACGTACGT", b"ACGCGT", b"GTACGT"])

@@ -59,6 +59,7 @@ def test_against_biopython(backend):
 
 
 @pytest.mark.large
+@pytest.mark.full_on("opencl")
 def test_across_blocks_against_biopythons_affine_aligner(backend):
     a = text(1030, 7)
     aligner = PairwiseAligner(
