@@ -124,7 +124,8 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
     loops = set(_loops(entry.body, 0))
     scalar = [depth for depth, vectorises in loops if not vectorises]
     # Depth 0 is the launch shape's own loop, and depth 1 the kernel's outermost.
-    return bool(scalar) and all(depth <= 1 for depth, vectorises in loops if vectorises)
+    shallow = max(1, max(scalar, default=0) - 3)
+    return bool(scalar) and all(depth <= shallow for depth, vectorises in loops if vectorises)
 
 
 def updates_a_table(loop: ir.For) -> bool:

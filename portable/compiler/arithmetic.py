@@ -122,12 +122,12 @@ def saturate(x, dtype, lowest, highest):
 
 @library
 def minimum_float(a, b):
-    return a if (a < b) | (a != a) else b
+    return b if (b <= a) | (b != b) else a  # `b` is more often a bound, whose test leaves a loop
 
 
 @library
 def maximum_float(a, b):
-    return a if (a > b) | (a != a) else b
+    return b if (b >= a) | (b != b) else a
 
 
 @library
