@@ -6,7 +6,7 @@ Numba's own optimiser and JIT are left out. Optimising once, here, lets the entr
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from numba.core.typing.templates import AbstractTemplate
 from .pipeline import CONTEXT, Modules, Pipeline
 
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}  # NaN and infinity keep their meaning
+_helpers: dict[Hashable, _Helper] = {}  # kernels have many in common
 
 
 @dataclass
@@ -67,7 +68,17 @@ def _lower(function: Any, variables: dict[str, Any], fastmath: bool, **settings:
 
 def helper(*, fastmath: bool = False, **variables: Any) -> Callable[[Any], Any]:
     """Compile a function that other generated code calls. Keywords give its variables' types."""
-    return lambda function: _Helper(_lower(function, variables, fastmath, forceinline=True))
+
+    def compiled(function: Any) -> _Helper:
+        code = function.__code__.replace(co_firstlineno=1)
+        named = (function.__globals__.get(name) for name in code.co_names)
+        typed = (*function.__annotations__.items(), *variables.items())
+        key = code, fastmath, typed, *(each for each in named if isinstance(each, _Helper))
+        if key not in _helpers:
+            _helpers[key] = _Helper(_lower(function, variables, fastmath, forceinline=True))
+        return _helpers[key]
+
+    return compiled
 
 
 def entry(*, restrict: bool, fastmath: bool = False, **variables: Any) -> Callable[[Any], Lowered]:
