@@ -14,6 +14,7 @@ import pytest
 
 from portable import tuning
 from portable.cli import main
+from portable.perf.baselines import frameworks
 from support import ROOT
 from support.kmers import dna
 from support.manual import PAGES, blocks
@@ -32,7 +33,8 @@ RESULTS = "laptop", "gpu-node", "results", "old", "new", "results-dp-ukkonen"
 
 
 def lines():
-    for line in "".join(block for page in PAGES for block in blocks(page, "sh")).splitlines():
+    scripts = "".join(block for page in PAGES for block in blocks(page, "sh"))
+    for line in dict.fromkeys(each.partition("  #")[0].strip() for each in scripts.splitlines()):
         for words in (shlex.split(part, comments=True) for part in line.split("&&")):
             if words and words[0] not in ("module", "export"):  # those are the cluster's
                 is_quick = "portable" not in words or " ".join(words[:2]) in QUICK
@@ -64,6 +66,7 @@ def samples(tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
     (tmp_path / "reads.fq.gz").write_bytes(gzip.compress(reads.encode()))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(frameworks, "_FRAMEWORKS", {"Taichi": "absent", "Warp": "absent"})
     monkeypatch.setenv("PORTABLE_TUNING", str(tmp_path / "tuning.json"))
     yield tmp_path
     monkeypatch.undo()
