@@ -23,6 +23,13 @@ def pytest_addoption(parser):
     parser.addoption("--backend", action="append", help="test only this backend; may be repeated")
 
 
+def pytest_configure(config):
+    """The short run compiles each kernel once for PoCL, and once for NVRTC."""
+    toolchain.checks_the_oldest = config.getoption("--full")
+    if not config.getoption("--full"):
+        os.environ["POCL_WORK_GROUP_SPECIALIZATION"] = "0"
+
+
 def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
         option = metafunc.config.getoption

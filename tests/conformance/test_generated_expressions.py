@@ -6,7 +6,7 @@ from support import assert_same_bits, define
 from support.expressions import TYPES, Generator
 
 ITEMS, EXPRESSIONS = 96, 70
-SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.full) for seed in range(2, 24))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.full) for seed in range(1, 24))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -22,6 +22,7 @@ def test_float_sums_follow_the_fixed_tree(backend, dtype):
         assert_same_bits(pt.parallel_reduce(count, element, x), tree_sum(x))
 
 
+@pytest.mark.full_on("debug")
 def test_the_tree_ignores_hints_threads_and_where_the_range_starts(backend):
     x = wide_ranging(17000, np.float32)
     for threads, policy in [

@@ -15,7 +15,7 @@ def test_help_imports_no_numpy():
 
 def test_only_a_first_run_says_that_it_compiles(tmp_path):
     (tmp_path / "a.txt").write_text("ACGT")
-    command = [sys.executable, "-m", "portable", "kmers", "a.txt", "-k", "2", "--method", "naive"]
+    command = [sys.executable, "-m", "portable", "distance", "a.txt", "a.txt", "--method", "dp"]
     options = {"cwd": tmp_path, "env": os.environ | {"PORTABLE_CACHE_DIR": str(tmp_path)}}
 
     def on_a_terminal():

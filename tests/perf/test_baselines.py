@@ -40,7 +40,7 @@ def streams_and_searches():
 
 
 @pytest.mark.not_on("oclgrind", "debug")
-@pytest.mark.full_on("opencl", "numba")
+@pytest.mark.full
 def test_the_layers_cases(backend):
     baseline = hand_written(backend)
     for case in [*streams_and_searches(), launch_case()]:

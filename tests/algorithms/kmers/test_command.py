@@ -60,7 +60,7 @@ def check(kmers, k, canonical, method):
 
 
 @pytest.mark.parametrize("method", ["auto", "naive", "rabin-karp", "hash3", "sort"])
-@pytest.mark.parametrize("k", [1, 2, 9, 34])
+@pytest.mark.parametrize("k", [1, 2, 9, pytest.param(34, marks=pytest.mark.full)])
 def test_against_counting(kmers, method, k):
     check(kmers, k, False, method)
     check(kmers, k, True, method)

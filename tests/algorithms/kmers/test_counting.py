@@ -180,6 +180,7 @@ def test_the_top_across_tables(monkeypatch, few):
 
 
 @pytest.mark.large
+@pytest.mark.full_on("opencl")
 def test_real_dna(backend):
     records = read_sequences(real_data("dna/s474449.txt"))
     counts = count_kmers(records, 12, True)

@@ -15,6 +15,7 @@ HERE = Path(__file__).parent
 FLAGS = ["-std=c++17", "-O1", "-shared", "-fPIC", "-ffp-contract=off"]
 CHECKS = ["-fsanitize=undefined,float-cast-overflow", "-fno-sanitize=pointer-overflow"]
 HEADLINE = "construct update try_gaps move_on pack tally deal count antidiagonal".split()  # noqa: SIM905
+checks_the_oldest = True
 spills = {}  # kernel name -> the most bytes of registers spilled
 
 
@@ -32,7 +33,7 @@ def real_cupy():
 
 
 def check_with_nvrtc(source, options):
-    """Machine code for the oldest and the newest architecture, without a warning.
+    """Machine code for the newest architecture and perhaps the oldest, without a warning.
 
     A headline kernel must also keep all its variables in registers.
     """
@@ -40,7 +41,7 @@ def check_with_nvrtc(source, options):
     supported = nvrtc.getSupportedArchs()
     as_cupy = [each for each in options if "ptxas" not in each]
     as_cupy.append("--device-as-default-execution-space")
-    for architecture in (min(supported), max(supported)):
+    for architecture in (min(supported), max(supported))[not checks_the_oldest :]:
         code, log = compile_kernel(nvrtc, source, as_cupy, f"sm_{architecture}")
         assert code.startswith(b"\x7fELF")
         assert "warning" not in log, f"{log}\n{source}"
