@@ -146,7 +146,6 @@ def test_empty_views(backend):
 
 
 @pytest.mark.large
-@pytest.mark.full_on("opencl")
 @pytest.mark.full
 def test_more_indices_than_an_int32_holds(backend):
     @pt.kernel
