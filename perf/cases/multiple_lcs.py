@@ -100,8 +100,8 @@ def _enumeration(count: int) -> Problem:
         sweep.try_gaps()
         return sweep.found.numpy()[0]
 
-    def check(found: int) -> bool:
-        mask = f"{int(found) % 2**_GAP:0{_GAP}b}"
+    def check(found: int | None) -> bool:
+        mask = f"{int(found or 0) % 2**_GAP:0{_GAP}b}"
         letters = bytes(letter for letter, bit in zip(first, mask, strict=False) if bit == "1")
         return plain.fitness(strings, letters) == count**2 * longest
 
