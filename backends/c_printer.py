@@ -40,7 +40,7 @@ class Dialect:
     shared_array: str
     # Templates by "name" or, first, "name type" or "name space". {0} and on are the operands.
     primitives: Mapping[str, str]
-    # Definitions to put at the top if the code mentions their name.
+    # Definitions to put at the top if the code, or a later one of them, mentions their name.
     definitions: Mapping[str, str]
     private_array: str = ""
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
@@ -57,7 +57,11 @@ class CPrinter(Printer):
             self._function(function)
         body = "\n".join(self.lines)
         words = set(re.findall(r"\w+", body))
-        needed = [text for name, text in self.dialect.definitions.items() if name in words]
+        needed: list[str] = []
+        for name, text in reversed(list(self.dialect.definitions.items())):
+            if name in words:
+                needed.insert(0, text)
+                words.update(re.findall(r"\w+", text))
         return "\n".join([*heading, *needed, body, ""])
 
     def type(self, of: ir.Type) -> str:

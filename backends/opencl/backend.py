@@ -18,7 +18,7 @@ from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryE
 
 from ..device import DriverBackend
 from ..host import STACK_SCRATCH_BYTES
-from . import discovery
+from . import discovery, drivers
 from .dialect import extensions_needed, print_program
 
 if TYPE_CHECKING:
@@ -89,8 +89,7 @@ class OpenCLBackend(DriverBackend):
 
     @classmethod
     def gpus(cls) -> list[int]:
-        devices = discovery.find_devices() if cls.has_gpu() else []
-        return [index for index, device in enumerate(devices) if discovery.is_gpu(device)]
+        return discovery.like_gpus(discovery.find_devices()) if cls.has_gpu() else []
 
     @classmethod
     def source(cls, program: Program) -> str:
@@ -127,7 +126,10 @@ class OpenCLBackend(DriverBackend):
     def build_source(self, source: str, options: list[str]) -> Any:
         """A built PyOpenCL program, from the disk cache if it is there."""
         cl, device = self.cl, self.cl_device
-        key = [source, *options, device.name, device.driver_version, device.platform.version]
+        if processor := drivers.processor_name(device):  # PoCL's own cache does not know of it
+            options = [*options, f"-DPORTABLE_PROCESSOR={processor}"]
+        compiler = device.version, device.driver_version, device.platform.version
+        key = [source, *options, device.name, *compiler]
         fresh: list[Any] = []
 
         def build() -> bytes:

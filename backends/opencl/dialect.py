@@ -9,6 +9,7 @@ from portable.compiler.program import Program
 
 from ..c_printer import CPrinter, Dialect
 from ..loop_hints import is_mostly_scalar
+from . import cpu_builtins
 
 _WIDE_VECTORS = """\
 #ifdef __AVX512F__  // tuned for Intel's processors, LLVM would use half of each register
@@ -143,4 +144,7 @@ def extensions_needed(program: Program) -> dict[str, str]:
 def print_program(program: Program) -> str:
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
     heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in extensions_needed(program)]
-    return CPrinter(program, _NARROW if is_mostly_scalar(program.entry) else OPENCL).print(heading)
+    dialect = _NARROW if is_mostly_scalar(program.entry) else OPENCL
+    builtins = cpu_builtins.definitions(ir.FLOAT64 in program.scalar_types)
+    dialect = replace(dialect, definitions={**builtins, **dialect.definitions})
+    return CPrinter(program, dialect).print(heading)

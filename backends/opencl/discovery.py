@@ -13,7 +13,11 @@ from typing import Any
 
 from portable.errors import BackendUnavailableError
 
-_INSTALL = "install the extra 'pocl' for the CPU, or 'opencl' if you have a vendor's driver"
+from . import drivers
+
+_INSTALL = (
+    "install the extra 'pocl' or 'intel' for the CPU, or 'opencl' if you have a vendor's driver"
+)
 _GPU_NODES = ("dri", "nvidia", "kfd", "dxg", "mali", "kgsl")
 
 
@@ -53,10 +57,11 @@ def find_devices() -> list[Any]:
     cl = pyopencl()
     devices = []
     try:
-        platforms = cl.get_platforms()
+        with drivers.installed_drivers():
+            platforms = cl.get_platforms()
     except cl.Error:
         platforms = []
-    for platform in platforms:
+    for platform in dict.fromkeys(platforms):  # a driver may be registered twice
         try:
             devices += platform.get_devices()
         except cl.Error:
@@ -64,7 +69,27 @@ def find_devices() -> list[Any]:
     usable = [each for each in devices if each.available and each.compiler_available]
     if not usable:
         raise BackendUnavailableError(f"opencl found no device: {_INSTALL}")
-    return sorted(usable, key=lambda d: (is_simulator(d), not is_gpu(d), d.host_unified_memory))
+    if not (working := list(filter(drivers.name_processor, usable))):
+        raise BackendUnavailableError(
+            f"PoCL {usable[0].driver_version} does not know this processor, and can build no "
+            "kernel for it: install the extra 'intel', or a newer PoCL"
+        )
+    return sorted(working, key=_preference)
+
+
+def _preference(device: Any) -> tuple[Any, ...]:
+    """Cards, integrated GPUs, CPUs and simulators. Of the CPU's drivers, PoCL is first."""
+    is_other_cpu = not is_gpu(device) and not drivers.is_pocl(device)
+    return is_simulator(device), not is_gpu(device), device.host_unified_memory, is_other_cpu
+
+
+def like_gpus(devices: list[Any]) -> list[int]:
+    """The places of the GPUs that are the same model as the first, on the same platform.
+
+    Another platform may show the same card again, and a slower GPU would hold all ranks back.
+    """
+    models = [(each.platform, each.name) if is_gpu(each) else None for each in devices]
+    return [place for place, model in enumerate(models) if model and model == models[0]]
 
 
 def describe(device: Any) -> str:

@@ -17,14 +17,34 @@ typedef struct __attribute__((packed)) { ulong bits; } unaligned;
 #define GROUP ((long)get_group_id(0))
 #define GROUPS ((long)get_num_groups(0))
 #define LOAD_WORD(bytes) (((__global const unaligned*)(bytes))->bits)
+#define BITS_OF as_uint
+
+// On AMD's processors PoCL leaves OpenCL's built-ins as calls, so a CPU gets Clang's own.
+#if defined(__clang__) && (defined(__x86_64__) || defined(__aarch64__))
+#define EXTREMES(T)                                                              \
+    FUNCTION __attribute__((overloadable)) T lesser(T a, T b) { return b < a ? b : a; } \
+    FUNCTION __attribute__((overloadable)) T greater(T a, T b) { return a < b ? b : a; }
+EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
+#undef min
+#undef max
+#define min lesser
+#define max greater
+#define CTZ __builtin_ctzl  // no kernel counts the zeros of 0
+#define CLZ32 __builtin_clz
+#define POPCOUNT32 __builtin_popcount
+#define ADD32 __sync_fetch_and_add
+#define ADD64 __sync_fetch_and_add
+#define MAX32(cell, value) __atomic_fetch_max(cell, value, __ATOMIC_SEQ_CST)
+#define SWAP64 __sync_val_compare_and_swap
+#else
 #define CTZ(x) popcount(~(x) & ((x) - 1))
 #define CLZ32 clz
 #define POPCOUNT32 popcount
-#define BITS_OF as_uint
 #define ADD32 atomic_add
 #define ADD64 atom_add
 #define MAX32 atomic_max
 #define SWAP64 atom_cmpxchg
+#endif
 
 #ifdef GPU_SHAPED
 #define SHARED __local
@@ -32,7 +52,7 @@ typedef struct __attribute__((packed)) { ulong bits; } unaligned;
 #define BARRIER barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 #define MEMBER ((int)get_local_id(0))
 #define MEMBERS ((int)get_local_size(0))
-#define ADD_SHARED atomic_add
+#define ADD_SHARED ADD32
 #define LOAD32(cell) atomic_or(cell, 0)
 #define PREFETCH(cell)
 #define SCALAR

@@ -44,7 +44,7 @@ KERNEL histogram(__global ulong* counts, __global const uint* restrict values, l
 #pragma unroll 4
     for (long i = first; i < last; ++i)
         if (values[i] < 1024) ++tally[values[i]];
-    for (int place = 0; place < 1024; ++place) atom_add(&counts[place], (ulong)tally[place]);
+    for (int place = 0; place < 1024; ++place) ADD64(&counts[place], (ulong)tally[place]);
 }
 
 KERNEL scan_sums(__global long* restrict sums, __global const long* restrict x, long length)
