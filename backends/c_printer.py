@@ -44,6 +44,8 @@ class Dialect:
     definitions: Mapping[str, str]
     private_array: str = ""
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
+    hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
+    entry_opening: str = ""  # a statement for the start of the entry
 
 
 class CPrinter(Printer):
@@ -91,11 +93,14 @@ class CPrinter(Printer):
             f"{self.type(each.type)}{restrict * isinstance(each.type, ir.Pointer)} {name_of(each)}"
             for each in function.parameters
         ]
+        parameters += self.dialect.hidden_parameters if is_entry else ()
         self.line(self.dialect.entry if is_entry else f"{self.dialect.helper} {result}")
         self.listing(f"{name}(", parameters or ["void"], ")")
         self.line("{")
         with self.indented():
             self._declarations(function)
+            if is_entry and self.dialect.entry_opening:
+                self.line(self.dialect.entry_opening)
             self.block(function.body)
         self.line("}")
 

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
     from portable.compiler.program import Program
 
+# One fill of 2 GiB has hung NVIDIA's driver, and AMD's refuses 2^32 work-items in a launch.
+LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
+
 
 class OpenCLBackend(DriverBackend):
     runtime = "OpenCL"
@@ -49,7 +52,6 @@ class OpenCLBackend(DriverBackend):
             min(device.local_mem_size, 64 << 10) - 1024 if self.gpu_shaped else STACK_SCRATCH_BYTES
         )
         self.largest_buffer, self.memory = device.max_mem_alloc_size, device.global_mem_size
-        self.most_groups = min(self.most_groups, (2**device.address_bits - 1) // 1024)
         try:
             self.context = cl.Context([device])
             self.queue = cl.CommandQueue(self.context, device)
@@ -215,7 +217,9 @@ class OpenCLBackend(DriverBackend):
 
     def zero(self, buffer: Buffer, offset: int, size: int) -> None:
         pattern = np.zeros(8 if (offset | size) % 8 == 0 else 1, np.uint8)
-        self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, offset, size)
+        for start in range(offset, offset + size, LARGEST_FILL):
+            length = min(LARGEST_FILL, offset + size - start)
+            self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, start, length)
 
     def fence(self) -> None:
         self.refuse_after_fork()
@@ -232,7 +236,7 @@ class _Kernel(Executable):
         self._backend = backend
         self._kernel = cl.Kernel(built, program.name)
         types = [each.type for each in program.entry.parameters]
-        self._kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in types])
+        self._kernel.set_scalar_arg_dtypes([*(getattr(t, "dtype", None) for t in types), np.int64])
         floats = [getattr(each, "is_float", False) for each in types]
         self._floats = floats if any(floats) else None
         self._enqueue = cl.enqueue_nd_range_kernel
@@ -251,12 +255,23 @@ class _Kernel(Executable):
             with backend.lock:
                 if threads != backend.threads:
                     backend.limit_threads(threads)
+                if groups * size > MOST_WORK_ITEMS:
+                    self._launch_in_pieces(groups, size, arguments)
+                    return
                 # 0.0 equals -0.0, so a zero float is always set anew.
                 if arguments != backend.last_arguments.get(self) or (
                     self._floats and not all(compress(arguments, self._floats))
                 ):
-                    self._kernel.set_args(*arguments)
+                    self._kernel.set_args(*arguments, 0)
                     backend.last_arguments[self] = arguments
                 self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
         except backend.cl.Error as error:
             raise backend.failure(error) from None
+
+    def _launch_in_pieces(self, groups: int, size: int, arguments: tuple[Any, ...]) -> None:
+        self._backend.last_arguments.pop(self, None)
+        step = max(MOST_WORK_ITEMS // size, 1)
+        for first in range(0, groups, step):
+            self._kernel.set_args(*arguments, first)
+            items = min(step, groups - first) * size
+            self._enqueue(self._backend.queue, self._kernel, (items,), (size,))

@@ -40,6 +40,15 @@ _ATOMIC_LOAD = """\
 #define ATOMIC_LOAD(cell, update) update(cell, 0)
 #endif"""
 
+# PoCL 7 adds barriers of its own to each loop that all work-items run alike, and has then given
+# wrong results. It leaves alone the loops that follow a test of the work-item.
+_ONE_WORK_ITEM = """\
+#if defined(__x86_64__) || defined(__aarch64__)
+#define ONE_WORK_ITEM if (get_local_id(0) != 0) return
+#else
+#define ONE_WORK_ITEM
+#endif"""
+
 _TRAILING_ZEROS = "static {0} trailing_zeros{1}({0} x) {{ return popcount(~x & (x - 1)); }}"
 
 _ATOMIC_NAMES = {
@@ -93,7 +102,7 @@ OPENCL = Dialect(
     spaces={"global": "__global ", "shared": "__local ", "private": ""},
     shared_array="__local ",
     primitives={
-        "group_index": "(long)get_group_id(0)",
+        "group_index": "(first_group + (long)get_group_id(0))",
         "member_index": "(long)get_local_id(0)",
         "group_size": "(long)get_local_size(0)",
         "barrier": "barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)",
@@ -116,6 +125,7 @@ OPENCL = Dialect(
         "WIDE_VECTORS": _WIDE_VECTORS,
         "ON_CPU": _ON_CPU,
         "PREFETCH": _PREFETCH,
+        "ONE_WORK_ITEM": _ONE_WORK_ITEM,
         "ATOMIC_LOAD": _ATOMIC_LOAD,
         **_FLOAT_ADDS,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
@@ -123,6 +133,7 @@ OPENCL = Dialect(
         "trailing_zeros64": _TRAILING_ZEROS.format("ulong", 64),
     },
     loop_hint='ON_CPU("clang loop {0}")',
+    hidden_parameters=("long first_group",),  # a long launch comes in pieces
 )  # fmt: skip
 _NARROW = replace(
     OPENCL, entry="__kernel void", helper="static inline __attribute__((always_inline))"
@@ -146,5 +157,8 @@ def print_program(program: Program) -> str:
     heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in extensions_needed(program)]
     dialect = _NARROW if is_mostly_scalar(program.entry) else OPENCL
     builtins = cpu_builtins.definitions(ir.FLOAT64 in program.scalar_types)
-    dialect = replace(dialect, definitions={**builtins, **dialect.definitions})
+    opening = "" if program.uses("member_index", "barrier") else "ONE_WORK_ITEM;"
+    dialect = replace(
+        dialect, definitions={**builtins, **dialect.definitions}, entry_opening=opening
+    )
     return CPrinter(program, dialect).print(heading)

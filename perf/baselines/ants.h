@@ -62,6 +62,7 @@ KERNEL construct(GLOBAL u32* RESTRICT trails, GLOBAL int* RESTRICT lengths, GLOB
                  GLOBAL const i64* RESTRICT starts, i64 strings, i64 longest, i64 window,
                  i64 exploit_below, i64 explore_below, i64 seed, i64 iteration)
 {
+    ENTER_TEAM;
     SHARED u32 rows[MOST_STRINGS], prices[4 * 32];
     SHARED float appeal[5];  // the last is a foreign letter's
     SHARED u64 draws[DRAWS];
@@ -120,6 +121,7 @@ KERNEL update(GLOBAL float* RESTRICT tau, GLOBAL u32* RESTRICT best, GLOBAL int*
               GLOBAL const i64* RESTRICT starts, i64 strings, i64 longest, i64 ants,
               float kept, float iteration_share, float best_share, float lowest, float highest)
 {
+    ENTER_TEAM;
     SHARED u32 rows[16];
     const i64 share = (strings + GROUPS - 1) / GROUPS;
     const i64 first = min(GROUP * share, strings), end = min(first + share, strings);

@@ -7,6 +7,7 @@
 
 KERNEL pack(GLOBAL u64* RESTRICT packed, GLOBAL u32* RESTRICT others, GLOBAL const u64* RESTRICT letters, i64 blocks)
 {
+    ENTER_TEAM;
     const i64 end = blocks * (GROUP + 1) / GROUPS;
     for (i64 block = blocks * GROUP / GROUPS + MEMBER; block < end; block += MEMBERS) {
         u64 word = 0, other = 0;
@@ -53,6 +54,7 @@ FUNCTION u32 block_keys(u64* keys, GLOBAL const u64* packed, GLOBAL const u32* o
 KERNEL tally(GLOBAL u32* RESTRICT offsets, GLOBAL u32* totals, GLOBAL const u64* RESTRICT packed,
              GLOBAL const u32* RESTRICT others, i64 blocks)
 {
+    ENTER_TEAM;
     SHARED u32 counts[BUCKETS];
     for (int bucket = MEMBER; bucket < BUCKETS; bucket += MEMBERS) counts[bucket] = 0;
     BARRIER;
@@ -69,6 +71,7 @@ KERNEL tally(GLOBAL u32* RESTRICT offsets, GLOBAL u32* totals, GLOBAL const u64*
 
 KERNEL add_up(GLOBAL u32* RESTRICT starts, GLOBAL u32* RESTRICT totals)
 {
+    ENTER_TEAM;
     starts[0] = 0;
     for (int bucket = 0; bucket < BUCKETS; ++bucket) {
         starts[bucket + 1] = starts[bucket] + totals[bucket];
@@ -79,6 +82,7 @@ KERNEL add_up(GLOBAL u32* RESTRICT starts, GLOBAL u32* RESTRICT totals)
 KERNEL deal(GLOBAL u32* RESTRICT entries, GLOBAL const u32* RESTRICT offsets, GLOBAL const u32* RESTRICT starts,
             GLOBAL const u64* RESTRICT packed, GLOBAL const u32* RESTRICT others, i64 blocks)
 {
+    ENTER_TEAM;
     SHARED u32 places[BUCKETS];
     for (int bucket = MEMBER; bucket < BUCKETS; bucket += MEMBERS)
         places[bucket] = starts[bucket] + offsets[GROUP * BUCKETS + bucket];
@@ -120,6 +124,7 @@ KERNEL count(GLOBAL u64* RESTRICT keys, GLOBAL i64* RESTRICT counts, GLOBAL u32*
              GLOBAL const u32* RESTRICT entries, GLOBAL const u32* RESTRICT starts, i64 first, i64 last,
              i64 slots_a_key, i64 room)
 {
+    ENTER_TEAM;
     GLOBAL u64* slots = tables + GROUP * (room + MASKED);
     for (i64 bucket = first + GROUP; bucket < last; bucket += GROUPS) {
         const i64 begin = starts[bucket], end = starts[bucket + 1];

@@ -5,6 +5,7 @@ typedef unsigned long long u64; typedef long long i64;
 #define GPU_SHAPED
 #define KERNEL extern "C" __global__ void
 #define FUNCTION [[maybe_unused]] static __device__ __forceinline__
+#define ENTER_TEAM
 #define GLOBAL
 #define LOCAL
 #define SHARED __shared__

@@ -55,6 +55,7 @@ FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int width, int st
 KERNEL fill_gap(GLOBAL u32* found, GLOBAL const u32* RESTRICT earliest, GLOBAL const u32* RESTRICT bounds,
                 GLOBAL const u16* RESTRICT text, GLOBAL const u32* RESTRICT following, i64 strings, i64 pending)
 {
+    ENTER_TEAM;
     SHARED u32 gap[WIDEST], twins[WIDEST];
     GLOBAL const u32* latest = bounds + pending * strings;
     int narrowest = 0;

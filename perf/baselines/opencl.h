@@ -47,6 +47,7 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #endif
 
 #ifdef GPU_SHAPED
+#define ENTER_TEAM
 #define SHARED __local
 #define LOCAL __local
 #define BARRIER barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
@@ -58,6 +59,8 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #define SCALAR
 #define VECTORS UNROLL
 #else  // a CPU's: a group is one work-item
+// Without this test, PoCL 7 adds barriers of its own to loops, and miscompiles the ants' walk.
+#define ENTER_TEAM if (get_local_id(0) != 0) return
 #define SHARED __attribute__((aligned(64)))
 #define LOCAL
 #define BARRIER

@@ -7,6 +7,7 @@
 KERNEL matrix_product(__global float16* restrict c, __global const float16* restrict a,
                       __global const float16* restrict b, long n)
 {
+    ENTER_TEAM;
     const long top = get_global_id(0) / (n / 128) * 128, left = get_global_id(0) % (n / 128) * 8;
     const long across = n / 16;
     float16 a_vectors[128][8], b_slice[128][8], sums[128][8];
@@ -31,6 +32,7 @@ KERNEL matrix_product(__global float16* restrict c, __global const float16* rest
 
 KERNEL stencil(__global float* restrict out, __global const float* restrict x, long n)
 {
+    ENTER_TEAM;
     const long first = (get_global_id(0) + 1) * n + 1;
     for (long at = first; at < first + n - 2; ++at)
         out[at] = 0.25f * (x[at - n] + x[at + n] + x[at - 1] + x[at + 1]);
@@ -38,6 +40,7 @@ KERNEL stencil(__global float* restrict out, __global const float* restrict x, l
 
 KERNEL histogram(__global ulong* counts, __global const uint* restrict values, long n)
 {
+    ENTER_TEAM;
     const long first = n * get_global_id(0) / get_global_size(0);
     const long last = n * (get_global_id(0) + 1) / get_global_size(0);
     uint tally[1024] = {0};
@@ -49,6 +52,7 @@ KERNEL histogram(__global ulong* counts, __global const uint* restrict values, l
 
 KERNEL scan_sums(__global long* restrict sums, __global const long* restrict x, long length)
 {
+    ENTER_TEAM;
     long total = 0;
     for (long j = 0; j < length; ++j) total += x[get_global_id(0) * length + j];
     sums[get_global_id(0)] = total;
@@ -57,6 +61,7 @@ KERNEL scan_sums(__global long* restrict sums, __global const long* restrict x, 
 KERNEL scan_rest(__global long* restrict out, __global const long* restrict x,
                  __global const long* restrict sums, long length)
 {
+    ENTER_TEAM;
     const long first = get_global_id(0) * length;
     long running = 0;
     for (long earlier = 0; earlier < get_global_id(0); ++earlier) running += sums[earlier];

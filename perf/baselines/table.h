@@ -24,6 +24,7 @@ FUNCTION void sixteen_cells(int* own, const int* other, __global const u8* a, __
 KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const u8* RESTRICT b, i64 rows,
                     i64 columns, i64 height, i64 breadth, i64 first, i64 wave)
 {
+    ENTER_TEAM;
     SHARED int cells[2 * HALF];
     const i64 top = (first + GROUP) * height, left = (wave - first - GROUP) * breadth;
     const int down = min(height, rows - top), across = min(breadth, columns - left);

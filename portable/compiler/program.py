@@ -52,6 +52,11 @@ class Program:
         types = {node.type for node in nodes if isinstance(node, ir.Expr)}
         return frozenset(each.element if isinstance(each, ir.Pointer) else each for each in types)
 
+    def uses(self, *primitives: str) -> bool:
+        """Whether the code has an `Op` or an `Effect` of one of those names."""
+        nodes = (node for each in self.functions for node in each.nodes)
+        return any(isinstance(n, ir.Op | ir.Effect) and n.name in primitives for n in nodes)
+
     def is_read_only(self, pointer: ir.Pointer) -> bool:
         single = pointer.space == "global" and len(pointer.origins) == 1
         return single and not pointer.origins & self.entry.writes

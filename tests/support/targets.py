@@ -19,6 +19,14 @@ def _opencl_gpu_shaped():
     return OpenCLBackend("opencl-gpu", pt.get_backend("opencl").cl_device, shape="gpu")
 
 
+def _intel(name, shape):
+    OpenCLBackend.devices()
+    found = [each for each in discovery.find_devices() if each.platform.name == "Intel(R) OpenCL"]
+    if not found:
+        raise pt.BackendUnavailableError("Intel's OpenCL runtime is not installed")
+    return OpenCLBackend(name, found[0], shape)
+
+
 def _oclgrind():
     OpenCLBackend.devices()
     simulators = list(filter(discovery.is_simulator, discovery.find_devices()))
@@ -36,7 +44,13 @@ def _cuda_host():
         return CudaBackend.open("cuda-host", 0)
 
 
-_SPECIAL = {"opencl-gpu": _opencl_gpu_shaped, "oclgrind": _oclgrind, "cuda-host": _cuda_host}
+_SPECIAL = {
+    "intel": lambda: _intel("intel", "cpu"),
+    "intel-gpu": lambda: _intel("intel-gpu", "gpu"),
+    "opencl-gpu": _opencl_gpu_shaped,
+    "oclgrind": _oclgrind,
+    "cuda-host": _cuda_host,
+}
 
 
 @functools.cache
