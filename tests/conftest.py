@@ -14,8 +14,7 @@ os.environ.pop("PORTABLE_BACKEND", None)
 pytest.register_assert_rewrite("support")
 
 import portable as pt  # noqa: E402
-from support import targets  # noqa: E402
-from support.cuda_host import toolchain  # noqa: E402
+from support import nvrtc, targets  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -24,8 +23,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    """The short run compiles each kernel once for PoCL, and once for NVRTC."""
-    toolchain.checks_the_oldest = config.getoption("--full")
+    """The short run compiles each kernel once for PoCL."""
     if not config.getoption("--full"):
         os.environ["POCL_WORK_GROUP_SPECIALIZATION"] = "0"
 
@@ -42,7 +40,8 @@ def pytest_generate_tests(metafunc):
             excluded += [name for mark in marks for name in mark.args]
         if metafunc.definition.get_closest_marker("large"):
             excluded += targets.SIMULATED
-        metafunc.parametrize("backend", [n for n in names if n not in excluded], indirect=True)
+        names = [name for name in names if targets.names_of(name).isdisjoint(excluded)]
+        metafunc.parametrize("backend", names, indirect=True)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -52,7 +51,7 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture
 def backend(request, capfd):
-    """Runs the test on each backend. Oclgrind and the sanitiser report on standard error."""
+    """Runs the test on each backend. Oclgrind reports on standard error."""
     chosen = targets.open_target(request.param)
     with pt.use(chosen):
         yield chosen
@@ -63,7 +62,7 @@ def backend(request, capfd):
 
 def pytest_runtest_teardown(item):
     """Hand NVRTC's figures to the summary, which may be in another process."""
-    item.user_properties.append(("spills", {name: n for name, n in toolchain.spills.items() if n}))
+    item.user_properties.append(("spills", {name: n for name, n in nvrtc.spills.items() if n}))
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -34,9 +34,9 @@ class CudaBackend(DriverBackend):
     runtime = "CUDA"
     gpu_shaped = True
 
-    def __init__(self, name: str, index: int) -> None:
+    def __init__(self, name: str, index: int, cupy: Any = None) -> None:
         super().__init__()
-        self.cupy = cupy = self.import_cupy()
+        self.cupy = cupy = cupy or self.import_cupy()
         self.name, self.index, self.cuda_device = name, index, index
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.device = properties["name"].decode()
@@ -111,7 +111,7 @@ class CudaBackend(DriverBackend):
     def build_source(self, source: str, options: Sequence[str]) -> Any:
         """A CuPy RawModule, from the disk cache if it is there."""
         nvrtc = self.cupy.cuda.nvrtc
-        key = [source, *options, self.target, str(nvrtc.getVersion())]
+        key = [source, *options, self.target, str(nvrtc.getVersion()), "whole ELF"]
         code = cache.cached(
             "cuda", key, lambda: compile_kernel(nvrtc, source, options, self.target).code
         )

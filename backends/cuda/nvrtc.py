@@ -44,7 +44,10 @@ def compile_source(nvrtc: Any, source: str, options: Sequence[str], target: str)
     program = nvrtc.createProgram(source, "kernel.cu", (), ())
     try:
         nvrtc.compileProgram(program, (*options, f"-arch={target}"))
-        code = nvrtc.getCUBIN(program) if target.startswith("sm_") else nvrtc.getPTX(program)
+        # CuPy drops a cubin's last byte, a zero, as if it ended a string.
+        code = (
+            nvrtc.getCUBIN(program) + b"\0" if target.startswith("sm_") else nvrtc.getPTX(program)
+        )
         return Compiled(code, nvrtc.getProgramLog(program))
     except nvrtc.NVRTCError:
         raise BackendError(

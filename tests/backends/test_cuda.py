@@ -16,7 +16,7 @@ from support.targets import open_target
 
 @pytest.fixture(autouse=True)
 def harness():
-    return open_target("cuda-host")
+    return open_target("ptx")
 
 
 def parameters(function):

@@ -27,7 +27,7 @@ def is_caught(name, capfd, write_back, expected, first=0):
     return "data race" in capfd.readouterr().err if name == "oclgrind" else result != expected
 
 
-GPU_SHAPED = pytest.mark.parametrize("name", ["opencl-gpu", "oclgrind", "cuda-host"])
+GPU_SHAPED = pytest.mark.parametrize("name", ["opencl-gpu", "oclgrind", "ptx"])
 
 
 @GPU_SHAPED

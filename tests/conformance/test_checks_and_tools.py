@@ -69,7 +69,7 @@ def test_profile(backend, tmp_path):
     ]
 
 
-@pytest.mark.not_on("cuda", "cuda-host")
+@pytest.mark.not_on("cuda", "ptx")
 def test_dlpack_with_numpy(backend):
     array = np.arange(12.0).reshape(3, 4)
     view = pt.from_dlpack(array[:, ::-2])

@@ -50,7 +50,7 @@ print(after[0] - before[0], after[1] - before[1])
 """
 
 
-@pytest.mark.not_on("debug", "oclgrind", "cuda-host", "opencl-gpu")
+@pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu")
 @pytest.mark.parametrize("views", [500, pytest.param(10**4, marks=pytest.mark.full)])
 @pytest.mark.full_on("opencl")
 def test_memory_does_not_grow(backend, views):

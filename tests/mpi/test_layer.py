@@ -11,7 +11,7 @@ from support import ROOT, run_python
 from support.mpi import assert_passes, mpiexec, script
 
 FULL = pytest.mark.full
-BACKENDS = ["numba", *(pytest.param(each, marks=FULL) for each in ("opencl", "cuda-host"))]
+BACKENDS = ["numba", *(pytest.param(each, marks=FULL) for each in ("opencl", "ptx"))]
 
 
 @pytest.mark.parametrize("counts", [(1, 3), pytest.param((1, 2, 4), marks=FULL)])

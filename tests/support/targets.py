@@ -2,8 +2,6 @@
 
 import functools
 import os
-import sys
-from unittest import mock
 
 import pytest
 
@@ -11,8 +9,12 @@ import portable as pt
 from portable import selection
 from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, discovery
+from portable.perf.ptx.stand_in import open_backend
 
-SIMULATED = ("debug", "oclgrind", "cuda-host")
+from .nvrtc import StrictStandIn
+
+SIMULATED = ("debug", "oclgrind", "ptx", "ptx-oldest")
+_KINDS = {"ptx-oldest": "ptx"}
 
 
 def _opencl_gpu_shaped():
@@ -35,13 +37,8 @@ def _oclgrind():
     return OpenCLBackend("oclgrind", simulators[0])
 
 
-def _cuda_host():
-    from .cuda_host import cupy
-
-    stand_in = cupy.stand_in()
-    with mock.patch.dict(sys.modules, cupy=stand_in):
-        assert CudaBackend.devices()
-        return CudaBackend.open("cuda-host", 0)
+def _ptx(name, architecture):
+    return open_backend(name, StrictStandIn(architecture))
 
 
 _SPECIAL = {
@@ -49,7 +46,8 @@ _SPECIAL = {
     "intel-gpu": lambda: _intel("intel-gpu", "gpu"),
     "opencl-gpu": _opencl_gpu_shaped,
     "oclgrind": _oclgrind,
-    "cuda-host": _cuda_host,
+    "ptx": lambda: _ptx("ptx", "newest"),
+    "ptx-oldest": lambda: _ptx("ptx-oldest", "oldest"),
 }
 
 
@@ -64,5 +62,11 @@ def open_target(name):
 
 
 def default_targets(full):
-    names = ["numba", "opencl", *SIMULATED]
-    return names + ["opencl-gpu"] * full + ["cuda"] * CudaBackend.has_gpu()
+    names = ["numba", "opencl", "debug", "oclgrind", "ptx"]
+    names += ["opencl-gpu", "ptx-oldest", "intel", "intel-gpu"] * full
+    return names + ["cuda"] * CudaBackend.has_gpu()
+
+
+def names_of(name):
+    """A mark that names a target covers its variants too."""
+    return {name, _KINDS.get(name, name)}

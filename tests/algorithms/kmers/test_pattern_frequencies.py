@@ -6,8 +6,7 @@ import pytest
 import portable as pt
 from portable.algorithms import pattern_frequencies, read_sequences
 from portable.algorithms.kmers import frequencies
-from support import real_data
-from support.cuda_host import toolchain
+from support import nvrtc, real_data
 
 methods = pytest.mark.parametrize("method", ["naive", "rabin-karp", "hash3", "sort"])
 
@@ -32,12 +31,12 @@ def test_small_texts(backend, method):
     cases += [("TTTACGACGACGT", 4), (repetitive(rng, 140), 2), (repetitive(rng, 60), 17)]
     for text, k in cases[: 7 if backend.interprets else None]:
         assert pattern_frequencies(text, k, method).tolist() == by_counting(text, k), (text, k)
-    assert not toolchain.spills.get(f"launch_{method.replace('-', '_')}")
+    assert not nvrtc.spills.get(f"launch_{method.replace('-', '_')}")
 
 
 @methods
 @pytest.mark.not_on("oclgrind", "debug")
-@pytest.mark.full_on("cuda-host")
+@pytest.mark.full_on("ptx")
 def test_lengths_around_every_edge(backend, method):
     rng = np.random.default_rng(1)
     for k in [*range(1, 11), 15, 16, 17, 31, 32, 33, 64, 255, 257, 1024]:
@@ -57,7 +56,7 @@ def test_hash_collisions_are_not_counted(backend, method):
 
 @methods
 @pytest.mark.not_on("oclgrind", "debug")
-@pytest.mark.full_on("cuda-host")
+@pytest.mark.full_on("ptx")
 def test_large_alphabets(backend, method):
     text = np.tile(np.random.default_rng(3).permutation(300) * 2**40 - 7, 2)[:-9]
     for k in (1, 12):

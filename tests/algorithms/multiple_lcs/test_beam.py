@@ -191,7 +191,7 @@ def test_the_guides_for_related_strings(backend, monkeypatch):
         focus = columns[range(3), plain.step(coded, places, int(letter))].max()
 
 
-@pytest.mark.full_on("debug", "oclgrind", "cuda-host")
+@pytest.mark.full_on("debug", "oclgrind", "ptx")
 @pytest.mark.full_on("opencl")
 def test_related_strings_get_guides_of_their_own(backend):
     strings = [b"GATTACAGCGTC", b"GATTAAGCGTCA", b"ATTACAGGTC"]

@@ -1,0 +1,200 @@
+"""Devices, contexts, streams and memory."""
+
+from __future__ import annotations
+
+import ctypes
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import KernelFaultError
+from ..memory import Memory
+
+MULTIPROCESSORS, RESIDENT_THREADS = 4, 2048
+_HANDLES = itertools.count(16)
+
+
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
+class CUDADriverError(RuntimeError):
+    pass
+
+
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.device, self.has_context = 0, False
+        self.streams: dict[int, list[Stream]] = {}
+
+
+class Driver:
+    """`contexts` has the devices on which one was made. The methods are `cupy.cuda.runtime`'s."""
+
+    CUDARuntimeError, memcpyDefault = CUDARuntimeError, 4
+
+    def __init__(self, architecture: int, devices: int, capacity: int) -> None:
+        self._architecture, self._capacity = architecture, capacity
+        self.memory, self.lock, self.thread = Memory(), threading.RLock(), _Thread()
+        self.contexts: set[int] = set()
+        self.used, self.local_reserved = [0] * devices, [0] * devices
+        self.streams: list[Stream] = []  # those with work that has not run
+        self._null = [Stream(self, device, 0) for device in range(devices)]
+
+    def enter_context(self) -> int:
+        """The current device, which has a context from here on."""
+        self.thread.has_context = True
+        self.contexts.add(self.thread.device)
+        return self.thread.device
+
+    def current_stream(self, handle: int | None = None) -> Stream:
+        device = self.enter_context()
+        stream = (self.thread.streams.get(device) or [self._null[device]])[-1]
+        if handle not in (None, stream.ptr):
+            raise CUDARuntimeError("the stand-in takes work only for the current stream")
+        return stream
+
+    def getDeviceCount(self) -> int:
+        return len(self.used)
+
+    def getDevice(self) -> int:
+        return self.thread.device
+
+    def setDevice(self, device: int) -> None:
+        if not 0 <= device < len(self.used):
+            raise CUDARuntimeError("cudaErrorInvalidDevice")
+        self.thread.device = device
+        self.enter_context()
+
+    def getDeviceProperties(self, device: int) -> dict[str, Any]:
+        return {
+            "name": f"PTX executor, sm_{self._architecture}".encode(),
+            "major": self._architecture // 10,
+            "minor": self._architecture % 10,
+            "multiProcessorCount": MULTIPROCESSORS,
+            "maxThreadsPerMultiProcessor": RESIDENT_THREADS,
+            "totalGlobalMem": self._capacity,
+            "uuid": device.to_bytes(16),
+        }
+
+    def memGetInfo(self) -> tuple[int, int]:
+        device = self.enter_context()
+        return self._capacity - self.used[device] - self.local_reserved[device], self._capacity
+
+    def pointerGetAttributes(self, ptr: int) -> SimpleNamespace:
+        device = self.memory.device_of(ptr)
+        return SimpleNamespace(device=-2 if device is None else device)
+
+    def _own_bytes(self, address: int, size: int, device: int) -> Any:
+        if self.memory.device_of(address) not in (None, device):
+            raise KernelFaultError("a copy or a fill is in another device's memory")
+        return self.memory.bytes(address, size)
+
+    def memcpyAsync(self, dst: int, src: int, size: int, kind: int, stream: int) -> None:
+        """With the host's ordinary memory, a copy in is staged at once, and a copy out waits."""
+        queue, staged = self.current_stream(stream), None
+        is_upload, is_download = (self.memory.size_around(each) is None for each in (src, dst))
+        if kind != self.memcpyDefault or (is_upload and is_download):
+            raise CUDARuntimeError("the copy is outside every allocation")
+        if is_upload:
+            staged = np.frombuffer(ctypes.string_at(src, size), np.uint8)
+
+        def copy() -> None:
+            source = self._own_bytes(src, size, queue.device) if staged is None else staged
+            if is_download:
+                ctypes.memmove(dst, source.ctypes.data, size)
+            else:
+                self._own_bytes(dst, size, queue.device)[:] = source
+
+        queue.submit(copy)
+        if is_download:
+            queue.synchronize()
+
+    def memsetAsync(self, ptr: int, value: int, size: int, stream: int) -> None:
+        queue = self.current_stream(stream)
+        queue.submit(lambda: self._own_bytes(ptr, size, queue.device).fill(value))
+
+    def deviceSynchronize(self) -> None:
+        device = self.enter_context()
+        with self.lock:
+            for stream in [each for each in reversed(self.streams) if each.device == device]:
+                stream.synchronize()
+
+
+class Stream:
+    """The null stream runs its work at once. Any other is non-blocking, and as late as it can be."""
+
+    def __init__(self, driver: Driver, device: int, handle: int | None = None) -> None:
+        self._driver, self.device = driver, device
+        self.ptr = next(_HANDLES) if handle is None else handle
+        self._work: deque[Callable[[], None]] = deque()
+
+    def submit(self, work: Callable[[], None]) -> None:
+        with self._driver.lock:
+            if not self.ptr:
+                self._run(work)
+                return
+            self._work.append(work)
+            if self not in self._driver.streams:
+                self._driver.streams.append(self)
+
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except KernelFaultError as fault:
+            raise CUDARuntimeError(str(fault)) from None
+
+    def synchronize(self) -> None:
+        with self._driver.lock:
+            while self._work:
+                self._run(self._work.popleft())
+            if self in self._driver.streams:
+                self._driver.streams.remove(self)
+
+    def __enter__(self) -> Self:
+        self._driver.thread.streams.setdefault(self.device, []).append(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._driver.thread.streams[self.device].pop()
+
+
+class Device:
+    """Leaving sets the earlier device, which makes a context there."""
+
+    def __init__(self, driver: Driver, device: int | None = None) -> None:
+        self._driver, self.id = driver, driver.getDevice() if device is None else device
+        self._earlier: list[int] = []
+
+    def __enter__(self) -> Self:
+        self._earlier.append(self._driver.getDevice())
+        self._driver.setDevice(self.id)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._driver.setDevice(self._earlier.pop())
+
+
+class MemoryPointer:
+    """CuPy's pool may give it out again to later work of the stream on which it was allocated."""
+
+    ptr = 0
+
+    def __init__(self, driver: Driver, size: int) -> None:
+        self._driver, self._stream, self._size = driver, driver.current_stream(), size
+        with driver.lock:
+            if size > driver.memGetInfo()[0]:
+                raise MemoryError
+            self.ptr = driver.memory.allocate(size, self._stream.device)
+            driver.used[self._stream.device] += size
+
+    def __del__(self) -> None:
+        memory, address = self._driver.memory, self.ptr
+        if address:
+            self._driver.used[self._stream.device] -= self._size
+            self._stream.submit(lambda: memory.release(address))
