@@ -53,6 +53,7 @@ class CPrinter(Printer):
         super().__init__(program)
         self.dialect = dialect
         self._is_scalar = is_mostly_scalar(program.entry)
+        self._has_barriers = program.uses("barrier")
 
     def print(self, heading: list[str]) -> str:
         for function in self.program.functions:
@@ -74,6 +75,13 @@ class CPrinter(Printer):
             qualifiers += "volatile "  # C assumes that pointers to different types never alias
         return f"{self.dialect.spaces[of.space]}{qualifiers}{self.type(of.element)}*"
 
+    def _restrict(self, of: ir.Type) -> str:
+        """It also promises that no other thread writes there, so accesses may cross a barrier."""
+        if not isinstance(of, ir.Pointer) or self.program.aliasing != "none":
+            return ""
+        is_alone = self.program.is_read_only(of) or not self._has_barriers
+        return f" {self.dialect.restrict}" * is_alone
+
     def _function(self, function: ir.Function) -> None:
         name = self.program.functions[function]
         is_entry = function is self.program.entry
@@ -86,11 +94,8 @@ class CPrinter(Printer):
             )
             self.line(f"typedef struct {{ {' '.join(members)} }} {result};")
         self._result_type = result
-        restrict = (
-            f" {self.dialect.restrict}" if is_entry and self.program.aliasing == "none" else ""
-        )
         parameters = [
-            f"{self.type(each.type)}{restrict * isinstance(each.type, ir.Pointer)} {name_of(each)}"
+            f"{self.type(each.type)}{self._restrict(each.type) * is_entry} {name_of(each)}"
             for each in function.parameters
         ]
         parameters += self.dialect.hidden_parameters if is_entry else ()

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import os
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from portable.backend import Backend
-from portable.errors import BackendUnavailableError
+from portable.backend import Backend, Buffer, Executable
+from portable.compiler.packing import parameter_bytes
+from portable.compiler.program import Program
+from portable.errors import ArgumentError, BackendUnavailableError
+
+from .packed_launch import PackedLaunch
 
 
 class DriverBackend(Backend):
@@ -14,6 +18,19 @@ class DriverBackend(Backend):
 
     runtime: ClassVar[str]
     _driver_started: ClassVar[bool] = False
+    most_parameter_bytes = 4096
+
+    def build(self, program: Program) -> Executable:
+        if parameter_bytes(program) > self.most_parameter_bytes:
+            return PackedLaunch(self, program)
+        return super().build(program)
+
+    def buffer_behind(self, handle: Any) -> Buffer:
+        """The whole of the memory that a launch's argument stands for."""
+        raise ArgumentError(
+            f"a launch on {self.name} can reach {self.most_parameter_bytes // 8 - 1} separate "
+            "arrays: make some of them rows of one View"
+        )
 
     @classmethod
     def start_driver(cls) -> None:

@@ -58,18 +58,14 @@ def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | N
         raise ArgumentError(f"memory on DLPack's device type {int(kind)} cannot be shared")
 
     owner = wanted if wanted and wanted.cuda_device is not None else get_backend("cuda")
-    foreign = owner.import_array(array)
-    if foreign.device.id != owner.cuda_device:
-        owner = get_backend(f"cuda:{foreign.device.id}")
+    if (device := owner.cuda_device_of(array)) not in (None, owner.cuda_device):
+        owner = get_backend(f"cuda:{device}")
+    foreign, keep, is_read_only = owner.borrow_array(array)
     view = _adopt(
-        owner, foreign.data.ptr, foreign, foreign.dtype, foreign.shape, foreign.strides, label
+        owner, foreign.data.ptr, keep, foreign.dtype, foreign.shape, foreign.strides, label
     )
-    read_only = getattr(array, "__cuda_array_interface__", {}).get("data", (0, False))[1]
-    return (
-        view
-        if wanted in (None, owner) and not read_only
-        else View(view, wanted or owner, label=label)
-    )
+    is_shared = wanted in (None, owner) and not is_read_only
+    return view if is_shared else View(view, wanted or owner, label=label)
 
 
 def dlpack_device(view: View) -> tuple[int, int]:
@@ -80,7 +76,8 @@ def dlpack_device(view: View) -> tuple[int, int]:
 
 def to_dlpack(view: View, **options: Any) -> Any:
     if view.owner.cuda_device is not None:
-        return view.owner.import_array(_CudaArray(view)).__dlpack__(**options)
+        with view.owner.current():
+            return view.owner.import_array(_CudaArray(view)).__dlpack__(**options)
     if view.owner.uses_host_memory:
         return host_alias(view).__dlpack__(**options)
     if options.get("copy") is False:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arguments import flattened
-from .backend import Backend, Buffer
+from .backend import Backend, Buffer, Executable
 from .compiler import ir
 from .errors import ArgumentError
 from .plan import Plan
@@ -169,10 +169,22 @@ class ReducePlan(Plan):
         outputs: list[Any],
         threads: int | None,
     ) -> None:
-        executable = self.executable(stage, aliasing)
-        size = min(LANES, executable.largest_group) if self.gpu_shaped else 1
+        executable, size = self._block_executable(stage, aliasing)
         values += (count, BLOCK, *bounds, *outputs)
         self.start(executable, -(-count // BLOCK), size, values, threads)
+
+    def _block_executable(self, stage: Any, aliasing: str) -> tuple[Executable, int]:
+        """With the threads of its groups."""
+        executable = self.executable(stage, aliasing)
+        if not self.gpu_shaped:
+            return executable, 1
+        if self.shared_values == LANES or isinstance(stage, tuple):  # these take any size
+            return executable, min(self.shared_values, executable.largest_group)
+        while self.lane_threads > executable.largest_group:  # it needs too many registers
+            self.lane_threads //= 2
+            self._executables.clear()
+            executable = self.executable(stage, aliasing)
+        return executable, self.lane_threads
 
     # The steps of a reduction, for one that spans several ranks. A column is one number of a value.
 

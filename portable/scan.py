@@ -35,7 +35,8 @@ class ScanPlan(ReducePlan):
         shape = (gpu if self.gpu_shaped else cpu).scan_blocks
         arguments = self.signature.types if source == "kernel" else self._columns("partial")
         out = self._columns("result") if source == "sums" else self._out_type
-        fixed = Static(self.kernel if source == "kernel" else None), Static(inclusive)
+        option = Static(inclusive), Static(self.shared_values)
+        fixed = Static(self.kernel if source == "kernel" else None), option
         passed = arguments, (ir.INT64,), (out, self._columns("partial before"))
         return self._build(self.session_for("private"), shape, passed, fixed, aliasing)
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from . import features
 from .backend import Backend, Executable
 from .compiler import ir, surroundings
 from .compiler.builder import Builder
@@ -18,7 +19,7 @@ from .errors import KernelError
 from .functions import Func, Kernel
 from .reducers import Sum
 from .selection import checks_bounds
-from .shapes import cpu, gpu, teams
+from .shapes import LANES, cpu, gpu, teams
 from .signature import Signature
 from .team_launch import ScratchSize
 from .translations import Translations
@@ -74,10 +75,29 @@ class Specialised:
         self.members: int | None = None
         if self.is_team and self.gpu_shaped:
             self.members = min(form[0] or _GPU_TEAM, self.backend.largest_team)
+        self.lane_threads = _power_of_two(min(LANES, self.backend.largest_team))
+        self.shared_values = self._shared_values()
         self._sessions: dict[Target, Session] = {self.session.target: self.session}
         self._sites: dict[Site, int] = {}
         self._scratch_sizes: dict[Any, ScratchSize] = {}
         self._executables: dict[Any, Executable] = {}
+
+    def _shared_values(self) -> int:
+        """How many of the reduction's values a GPU's group keeps in shared memory."""
+        if self.reduction is None or not self.gpu_shaped:
+            return LANES
+        sizes = [max(each.type.bits // 8, 1) for each in self.reduction.columns()]
+        room = self.backend.scratch_bytes
+        if 8 * len(sizes) > room:
+            raise KernelError(
+                f"this reduction's value has {len(sizes):,} numbers, and a group's shared memory "
+                f"holds {room // 8:,} here: reduce some of them in another launch",
+                self.signature.place(),
+            )
+        count = LANES
+        while sum(max(count * size, 8) for size in sizes) > room:
+            count //= 2
+        return count
 
     def _specialise(self, session: Session) -> Specialisation:
         leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
@@ -146,16 +166,21 @@ class Specialised:
             )
         shapes = gpu if self.gpu_shaped else cpu
         shape = shapes.for_each if stage == "each" else shapes.reduce_blocks
-        option = self.transposed if stage == "each" else self._rows(stage == "fold")
+        option: ValueType = Static(
+            self.transposed if stage == "each" else self._rows(stage == "fold")
+        )
+        if stage != "each" and self.shared_values < LANES:
+            shape = gpu.reduce_wide_blocks
+            option = Static(self.lane_threads), Static(self.shared_values)
         if stage == "fold":
             session = (
                 self._sessions[self.session.target] if self.is_team else self.session_for("private")
             )
             passed = self._columns("partial"), (ir.INT64,), results
-            return self._build(session, shape, passed, (Static(None), Static(option)), aliasing)
+            return self._build(session, shape, passed, (Static(None), option), aliasing)
         passed, fixed = (
             (self.signature.types, bounds, results),
-            (Static(self.kernel), Static(option)),
+            (Static(self.kernel), option),
         )
         return self._build(self.session_for("private"), shape, passed, fixed, aliasing)
 
@@ -164,7 +189,7 @@ class Specialised:
         session: Session,
         shape: Func,
         passed: Any,
-        fixed: tuple[Static, Static],
+        fixed: tuple[Static, ValueType],
         aliasing: str,
     ) -> Program:
         """All shapes have the same parameters, but for the last, an option of their own."""
@@ -205,10 +230,26 @@ class Specialised:
     def executable(self, stage: Any, aliasing: str) -> Executable:
         built = self._executables.get((stage, aliasing))
         if built is None:
-            part = "program", self.members, stage, aliasing
-            built = self.backend.build(self._kept.get(part, lambda: self.program(stage, aliasing)))
+            part = "program", self.members, self.lane_threads, self.shared_values, stage, aliasing
+            built = self._for_device(part, lambda: self.program(stage, aliasing))
             self._executables[stage, aliasing] = built
         return built
+
+    def _for_device(self, part: tuple[Any, ...], translate: Callable[[], Program]) -> Executable:
+        backend, emulates = self.backend, self.kernel.emulate
+        program = fitted = self._kept.get(part, translate)
+        if lacking := features.lacking(backend):
+            if emulates:
+                part = *part, *(each.name for each in lacking)
+                fitted = self._kept.get(part, lambda: features.emulated(program, lacking))
+            features.refuse_uses(fitted, backend, self.signature.place(), is_emulated=emulates)
+        built = backend.build(fitted)
+        is_alike = fitted.entry.parameters == program.entry.parameters
+        return built if is_alike else features.FloatsAsBits(program, built)
+
+
+def _power_of_two(limit: int) -> int:
+    return 1 << (limit.bit_length() - 1)
 
 
 def _sums(result: ValueType) -> Any:

@@ -1,4 +1,8 @@
-"""Memory and launches on one CUDA device. All work goes to CuPy's current stream."""
+"""Memory and launches on one CUDA device.
+
+All work goes to CuPy's current stream. If that is another than the last, the device first finishes
+the earlier work, so work runs in the order in which it was given.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +10,21 @@ import ctypes
 import hashlib
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from portable import cache
-from portable.backend import Buffer, Executable
+from portable.backend import Borrowed, Buffer, Executable
 from portable.compiler import ir
-from portable.errors import BackendError, BackendUnavailableError
+from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 
 from ..device import DriverBackend
-from . import dialect
+from . import dialect, sharing
 from .nvrtc import compile_kernel, target_for
 
 if TYPE_CHECKING:
@@ -28,6 +33,8 @@ if TYPE_CHECKING:
     from portable.compiler.program import Program
 
 _INSTALL = "install the extra 'cuda12' or 'cuda13', whichever the driver supports"
+_PER_THREAD_STREAM = 2  # one handle, and another stream in each thread
+_MOST_LOCAL_BYTES = 512 << 10  # of one thread
 
 
 class CudaBackend(DriverBackend):
@@ -42,6 +49,11 @@ class CudaBackend(DriverBackend):
         self.device = properties["name"].decode()
         self.workers = properties["multiProcessorCount"]
         self.largest_buffer = self.memory = properties["totalGlobalMem"]
+        self.identity = bytes(properties["uuid"]).hex() or f"cuda {index}"
+        self._resident_threads = self.workers * properties["maxThreadsPerMultiProcessor"]
+        self._local_bytes = 0  # the most that any kernel has had for a thread
+        self._lock = threading.RLock()
+        self.busy_stream: object = None  # the only one that may have unfinished work of ours
         try:
             self.target = target_for(
                 cupy.cuda.nvrtc, 10 * properties["major"] + properties["minor"]
@@ -95,18 +107,62 @@ class CudaBackend(DriverBackend):
 
     @contextmanager
     def current(self) -> Iterator[None]:
-        """Make this the thread's device, and give its failures the library's type."""
+        """Make this the thread's device, and give its failures the library's type.
+
+        Choosing a device makes a context there, which takes hundreds of MB. So a thread that had
+        none is left on this device, and not put back on device 0.
+        """
         self.refuse_after_fork()
+        cuda, earlier = self.cupy.cuda, None
         try:
-            with self.cupy.cuda.Device(self.index):
-                yield
+            if (device := cuda.runtime.getDevice()) != self.index:
+                earlier = device if cuda.driver.ctxGetCurrent() else None
+                cuda.runtime.setDevice(self.index)
+            yield
         except self._errors as error:
             raise BackendError(f"{self.device} failed: {error}") from None
+        finally:
+            if earlier is not None:
+                cuda.runtime.setDevice(earlier)
+
+    @contextmanager
+    def in_order(self) -> Iterator[Any]:
+        """Gives the current stream, on which new work will follow all of our earlier work."""
+        with self.current(), self._lock:
+            stream = self.cupy.cuda.get_current_stream()
+            key = stream.ptr, stream.ptr == _PER_THREAD_STREAM and threading.get_ident()
+            if self.busy_stream not in (None, key):
+                self.cupy.cuda.runtime.deviceSynchronize()  # the earlier stream may be gone by now
+            self.busy_stream = key
+            yield stream
 
     def compile(self, program: Program, source: str) -> Executable:
         module = self.build_source(source, dialect.options(program))
         with self.current():
-            return _Kernel(self, program, module.get_function(program.name))
+            kernel = module.get_function(program.name)
+            self._require_local_memory(program.entry.name, kernel.local_size_bytes)
+            return _Kernel(self, program, kernel)
+
+    def _require_local_memory(self, name: str, size: int) -> None:
+        """The driver reserves a kernel's local arrays for every thread that could be resident."""
+        needed = (size - self._local_bytes) * self._resident_threads
+        if needed <= 0:
+            return
+        advice = "make its pt.local arrays smaller, or use a team's scratch or a View"
+        if size > _MOST_LOCAL_BYTES:
+            raise DeviceMemoryError(
+                f"'{name}' needs {size:,} bytes of local memory in each thread, and CUDA allows "
+                f"{_MOST_LOCAL_BYTES:,}: {advice}"
+            )
+        if needed > self.cupy.cuda.runtime.memGetInfo()[0]:
+            self.cupy.get_default_memory_pool().free_all_blocks()
+        if needed > (free := self.cupy.cuda.runtime.memGetInfo()[0]):
+            raise DeviceMemoryError(
+                f"'{name}' needs {size:,} bytes of local memory in each thread. CUDA reserves that "
+                f"for all {self._resident_threads:,} threads that {self.device} can hold, which "
+                f"takes {needed:,} more bytes where {free:,} are free: {advice}"
+            )
+        self._local_bytes = size
 
     def build_source(self, source: str, options: Sequence[str]) -> Any:
         """A CuPy RawModule, from the disk cache if it is there."""
@@ -124,28 +180,37 @@ class CudaBackend(DriverBackend):
         return self.cupy.RawModule(path=str(path))
 
     def reserve(self, size: int) -> Buffer:
-        with self.current():
+        with self.in_order():
             memory = self.cupy.cuda.alloc(size)
-        return Buffer(self.handle_for(memory.ptr), size, memory.ptr, memory)
+            lease = _Lease(self, memory, self.busy_stream)
+        return Buffer(self.handle_for(memory.ptr), size, memory.ptr, lease)
 
     def handle_for(self, address: int) -> Any:
         return np.uint64(address)  # a kernel's pointer parameter is eight plain bytes
 
-    def import_array(self, array: Any) -> Any:
+    def cuda_device_of(self, array: Any) -> int | None:
         self.refuse_after_fork()
-        return (
-            self.cupy.from_dlpack(array)
-            if hasattr(array, "__dlpack__")
-            else self.cupy.asarray(array)
-        )
+        return sharing.device_of(self.cupy.cuda.runtime, array)
+
+    def import_array(self, array: Any) -> Any:
+        with self.in_order():
+            is_dlpack = hasattr(array, "__dlpack__")
+            return self.cupy.from_dlpack(array) if is_dlpack else self.cupy.asarray(array)
+
+    def borrow_array(self, array: Any) -> Borrowed:
+        export = sharing.WatchedExport(array) if hasattr(array, "__dlpack__") else None
+        shared = self.import_array(export or array)
+        interface = getattr(array, "__cuda_array_interface__", {})
+        is_read_only = interface.get("data", (0, False))[1] or (export and export.is_read_only)
+        return Borrowed(shared, _Lease(self, shared, None), bool(is_read_only))
 
     def _copy(self, to: int, source: int, size: int, *, wait: bool) -> None:
-        cuda = self.cupy.cuda
-        with self.current():
-            stream = cuda.get_current_stream()
-            cuda.runtime.memcpyAsync(to, source, size, cuda.runtime.memcpyDefault, stream.ptr)
+        runtime = self.cupy.cuda.runtime
+        with self.in_order() as stream:
+            runtime.memcpyAsync(to, source, size, runtime.memcpyDefault, stream.ptr)
             if wait:
                 stream.synchronize()
+                self.busy_stream = None
 
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
         self._copy(buffer.address + offset, data.ctypes.data, data.nbytes, wait=True)
@@ -157,15 +222,29 @@ class CudaBackend(DriverBackend):
         self._copy(to.address + to_offset, source.address + offset, size, wait=False)
 
     def zero(self, buffer: Buffer, offset: int, size: int) -> None:
-        cuda = self.cupy.cuda
-        with self.current():
-            cuda.runtime.memsetAsync(
-                buffer.address + offset, 0, size, cuda.get_current_stream().ptr
-            )
+        with self.in_order() as stream:
+            self.cupy.cuda.runtime.memsetAsync(buffer.address + offset, 0, size, stream.ptr)
 
     def fence(self) -> None:
-        with self.current():
+        with self.current(), self._lock:
             self.cupy.cuda.runtime.deviceSynchronize()
+            self.busy_stream = None
+
+
+class _Lease:
+    """Keeps memory until our work is done with it.
+
+    CuPy's pool gives freed memory to the next work of the stream on which it was allocated, which
+    does not wait for other streams. `stream` is None for another library's memory.
+    """
+
+    def __init__(self, backend: CudaBackend, memory: Any, stream: object) -> None:
+        self._backend, self._memory, self._stream = backend, memory, stream
+
+    def __del__(self) -> None:
+        if self._backend.busy_stream not in (None, self._stream):
+            with suppress(Exception):  # the driver may be gone, after a fork or at exit
+                self._backend.fence()
 
 
 def _as_float32(value: float) -> np.float32:
@@ -190,5 +269,5 @@ class _Kernel(Executable):
     ) -> None:
         pairs = zip(self._exact, arguments, strict=True)
         arguments = tuple([exact(value) for exact, value in pairs])
-        with self._backend.current():
+        with self._backend.in_order():
             self._kernel((groups,), (size,), arguments)

@@ -18,15 +18,14 @@ class HandWritten(DeviceAlgorithms):
         return self.backend.build_source(read_source("cuda.h") + read_source(source), options)
 
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
-        device = self.backend.cupy.cuda.Device(self.backend.index)
         source, _, name = name.rpartition(":")
         module = self.program(source or "cuda.cu")
-        with device:
+        with self.backend.current():
             kernel = module.get_function(name)
         grid, values = (-(-items // group),), tuple(map(exact, arguments))
 
         def run() -> None:
-            with device:
+            with self.backend.in_order():
                 kernel(grid, (group,), values)
 
         return run

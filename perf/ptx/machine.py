@@ -14,7 +14,8 @@ import numpy as np
 from numba.extending import intrinsic
 
 REGION_BITS, REGIONS = 40, 1 << 16
-SHARED_WINDOW, LOCAL_WINDOW, FIRST_ALLOCATION = 1, 2, 4  # regions of the generic address space
+SHARED_WINDOW, LOCAL_WINDOW = 1, 2  # regions of the generic address space
+FIRST_ALLOCATION = 256  # above every address of the host
 SHARED_BITS, SHARED_ARRAYS = 20, 1 << 10  # each shared array has a region of that window
 POISON = 0xCD  # fills all that nobody has written
 

@@ -98,16 +98,25 @@ def sendrecv(
     """
     comm = communicators.checked(comm)
     sends, receives = _checked(sent, dest, comm), _checked(received, source, comm)
+    with contextlib.ExitStack() as devices:
+        for view in (*[sent] * sends, *[received] * receives):
+            devices.enter_context(view.owner.current())  # a CUDA-aware MPI uses the current one
+        _exchange(sent, dest if sends else None, received, source if receives else None, tag, comm)
+
+
+def _exchange(
+    sent: Any, dest: int | None, received: Any, source: int | None, tag: int, comm: Any
+) -> None:
     requests = []
-    if sends:
-        is_shared = receives and sent.overlaps(received)
+    if dest is not None:
+        is_shared = source is not None and sent.overlaps(received)
         memory = Memory(View(sent) if is_shared else sent, is_read=True)
         requests = [
             comm.Isend(piece, dest, tag) for piece in (_header(sent), *_pieces(memory.bytes))
         ]
     try:
-        if receives:
-            _receive(received, int(source or 0), tag, comm)
+        if source is not None:
+            _receive(received, int(source), tag, comm)
     finally:
         communicators.library().Request.Waitall(requests)
 

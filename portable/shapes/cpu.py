@@ -81,9 +81,9 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
 
 
 @library
-def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, inclusive):
+def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """`before` holds, for each block, all that the blocks ahead of it add up to."""
-    out, before = outputs
+    (out, before), (inclusive, _) = outputs, option
     first = group_index() * BLOCK
     running = gather(before, group_index()) if group_index() else identity(reduction)
     for position in range(first, min(first + BLOCK, count)):

@@ -56,11 +56,49 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
 
 
 @library
-def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, inclusive):
+def reduce_wide_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, sizes):
+    """The same tree, for a value so wide that shared memory holds only a few at a time.
+
+    Each of the threads keeps its own lanes. The upper half hand theirs down, through the slots.
+    """
+    threads, slots = sizes
+    first, member, nothing = group_index() * BLOCK, member_index(), identity(reduction)
+    last = min(first + BLOCK, count)
+    own, handed = private_arrays(nothing, LANES // threads), shared_arrays(nothing, slots)
+    for lane in range(LANES // threads):
+        total = nothing
+        for position in range(first + lane * threads + member, last, LANES):
+            index = shifted(unravel(position, extent), begin)
+            value = contribution(kernel, arguments, reduction, index, position)
+            total = combine(reduction, total, value)
+        scatter(own, lane, total)
+    if threads < LANES:
+        half = LANES // threads // 2
+        while half > 0:
+            for lane in range(half):
+                scatter(own, lane, combine(reduction, gather(own, lane), gather(own, lane + half)))
+            half //= 2
+    total, half, start = gather(own, 0), threads // 2, 0
+    while half > 0:
+        barrier()
+        if 0 <= member - half - start < min(slots, half):
+            scatter(handed, member - half - start, total)
+        barrier()
+        if 0 <= member - start < min(slots, half):
+            total = combine(reduction, total, gather(handed, member - start))
+        start += slots
+        if start >= half:
+            half, start = half // 2, 0
+    if member == 0:
+        scatter(outputs, group_index(), total)
+
+
+@library
+def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """A block in tiles. Each thread keeps a few items, and the threads' sums scan by doubling."""
-    out, before = outputs
+    (out, before), (inclusive, slots) = outputs, option
     nothing, member = identity(reduction), member_index()
-    sums, own = shared_arrays(nothing, LANES), private_arrays(nothing, _SCAN_ITEMS)
+    sums, own = shared_arrays(nothing, slots), private_arrays(nothing, _SCAN_ITEMS)
     carry = gather(before, group_index()) if group_index() else nothing
     tile = group_index() * BLOCK
     last = min(tile + BLOCK, count)

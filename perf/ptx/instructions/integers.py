@@ -78,9 +78,13 @@ def _divide(code: Emitter, d: Operand, a: Operand, b: Operand, *, name: str, kin
 
 
 @instruction(rf"(?P<name>min|max)\.{INTEGER}")
-def _extreme(code: Emitter, d: Operand, a: Operand, b: Operand, *, name: str, kind: str) -> None:
+@instruction(r"(?P<name>min|max)(?P<relu>\.relu)\.(?P<kind>s32)")
+def _extreme(
+    code: Emitter, d: Operand, a: Operand, b: Operand, *, name: str, kind: str, relu: str = ""
+) -> None:
     x, y = code.read(a, kind), code.read(b, kind)
-    code.write(d, code.select(code.test(kind[0] + ("lt" if name == "min" else "gt"), x, y), x, y))
+    result = code.select(code.test(kind[0] + ("lt" if name == "min" else "gt"), x, y), x, y)
+    code.write(d, code.select(code.test("slt", result, 0), 0, result) if relu else result)
 
 
 @instruction(r"(?P<name>neg|abs)\.(?P<kind>s(?:16|32|64))")
