@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from .errors import DeviceMemoryError
 from .profiling import timed
@@ -32,6 +33,14 @@ class Buffer:
         self.size = size
         self.address = next(_UNREAL_ADDRESSES) if address is None else address
         self.owner = owner
+
+
+class Borrowed(NamedTuple):
+    """Another library's device memory, as a CuPy array. A buffer of it must hold `keep`."""
+
+    array: Any
+    keep: Any
+    is_read_only: bool
 
 
 class Executable(ABC):
@@ -74,11 +83,22 @@ class Backend(ABC):
     scratch_bytes = 48 << 10  # of a team's fast memory. More works too, from global memory.
     interprets: ClassVar[bool] = False  # if so, each group is one iteration, with every check on
     cuda_device: int | None = None  # if its memory is CUDA's
+    identity: str | None = None  # of a GPU: the same in every process of a node that uses it
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 
     def __init__(self) -> None:
         self._built: dict[str, Executable] = {}
+
+    @property
+    def has_float64(self) -> bool:
+        """Apple's GPUs, and many of Intel's, do not."""
+        return True
+
+    @property
+    def has_64_bit_atomics(self) -> bool:
+        """Those of 32 bits are on every device."""
+        return True
 
     @classmethod
     @abstractmethod
@@ -138,6 +158,19 @@ class Backend(ABC):
     def import_array(self, array: Any) -> Any:
         """A CuPy array of the same memory. Only a backend with a `cuda_device` is asked."""
         raise NotImplementedError
+
+    def cuda_device_of(self, array: Any) -> int | None:
+        """The device that holds another library's array, where that can be told."""
+        return int(array.__dlpack_device__()[1]) if hasattr(array, "__dlpack__") else None
+
+    def borrow_array(self, array: Any) -> Borrowed:
+        """As `import_array`, for memory that a View is to share."""
+        shared, interface = self.import_array(array), getattr(array, "__cuda_array_interface__", {})
+        return Borrowed(shared, shared, interface.get("data", (0, False))[1])
+
+    def current(self) -> AbstractContextManager[None]:
+        """Within it, other libraries that follow this device's pointers find it chosen."""
+        return nullcontext()
 
     def build(self, program: Program) -> Executable:
         source = self.source(program)

@@ -71,9 +71,11 @@ def no_shortcut(policy: Any, arguments: Sequence[Any], chosen: Any) -> bool:
 class Kernel(Func):
     """The body of a launch: it takes the index, or one per dimension, and then the arguments."""
 
-    def __init__(self, function: Callable[..., Any], *, fastmath: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, fastmath: bool = False, emulate: bool = False
+    ) -> None:
         super().__init__(function)
-        self.fastmath = fastmath
+        self.fastmath, self.emulate = fastmath, emulate
         self.constant_positions = tuple(
             position for position, name in enumerate(self.parameters) if name in self.constants
         )
@@ -85,16 +87,24 @@ class Kernel(Func):
 
 
 @overload
-def kernel(function: Callable[..., Any], /, *, fastmath: bool = False) -> Kernel: ...
-@overload
-def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Kernel]: ...
 def kernel(
-    function: Callable[..., Any] | None = None, /, *, fastmath: bool = False
+    function: Callable[..., Any], /, *, fastmath: bool = False, emulate: bool = False
+) -> Kernel: ...
+@overload
+def kernel(
+    *, fastmath: bool = False, emulate: bool = False
+) -> Callable[[Callable[..., Any]], Kernel]: ...
+def kernel(
+    function: Callable[..., Any] | None = None, /, *, fastmath: bool = False, emulate: bool = False
 ) -> Kernel | Callable[[Callable[..., Any]], Kernel]:
-    """Mark a kernel. `fastmath=True` trades the same bits for fused, reordered floats."""
+    """Mark a kernel. `fastmath=True` trades the same bits for fused, reordered floats.
+
+    `emulate=True` lets it run on a device that lacks float64 or 64-bit atomics. Those are then done
+    in software, slowly and with the same bits. Without it, such a launch raises `KernelError`.
+    """
     if function is None:
-        return functools.partial(Kernel, fastmath=fastmath)
-    return Kernel(function, fastmath=fastmath)
+        return functools.partial(Kernel, fastmath=fastmath, emulate=emulate)
+    return Kernel(function, fastmath=fastmath, emulate=emulate)
 
 
 def func(function: Callable[..., Any]) -> Func:

@@ -21,22 +21,22 @@ if TYPE_CHECKING:
 _SMALL_BYTES = 1 << 20  # up to here, moving the gaps too is cheaper than building a kernel
 
 
-@kernel
+@kernel(emulate=True)
 def _copy_1(i, to, source):
     to[i] = source[i]
 
 
-@kernel
+@kernel(emulate=True)
 def _copy_2(i, j, to, source):
     to[i, j] = source[i, j]
 
 
-@kernel
+@kernel(emulate=True)
 def _copy_3(i, j, k, to, source):
     to[i, j, k] = source[i, j, k]
 
 
-@kernel
+@kernel(emulate=True)
 def _copy_4(i, j, k, m, to, source):
     to[i, j, k, m] = source[i, j, k, m]
 

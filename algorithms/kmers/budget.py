@@ -15,6 +15,7 @@ _LONGEST_BATCH, _BYTES_A_LETTER = 1 << 24, 3  # two buffers on the host, and the
 _GROUPS, _FEWEST_A_CORE = 64, 1 << 19  # small groups use their memory again, but cost launches
 _LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
 _MANY_LETTERS = 1 << 29  # from here, more buckets keep a bucket's table in the cache
+_MOST_FOR_NARROW_SLOTS = 16 << 30  # bytes, whose entries and rows have 32-bit addresses
 
 
 def default_memory() -> int:
@@ -35,6 +36,8 @@ class Budget(NamedTuple):
         backend = pt.get_backend()
         if backend.gpu_shaped:
             memory = min(memory, backend.largest_buffer * 3 // 4)
+        if not backend.has_64_bit_atomics:
+            memory = min(memory, _MOST_FOR_NARROW_SLOTS)
         memory = min(max(memory, LEAST_MEMORY), backend.largest_buffer)
         entry, row = kind.words * kind.entry_type.itemsize, 8 * kind.words + 8
         enough = max(most_letters, 4096) if most_letters is not None else memory

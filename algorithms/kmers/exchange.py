@@ -147,7 +147,7 @@ class Exchange:
         outgoing = Memory(self._outbox[: int(starts[-1]) if out.any() else 0], is_read=True)
         incoming = Memory(self._inbox[: int(arriving.sum())], is_read=False)
         size, byte = self._kind.entry_type.itemsize, communicators.library().BYTE
-        with self._ranks.collective("k-mers") as (comm, _):
+        with self._inbox.owner.current(), self._ranks.collective("k-mers") as (comm, _):
             comm.Alltoallv(
                 [outgoing.bytes, (out * size, starts[:-1] * size * out.any()), byte],
                 [incoming.bytes, arriving * size, byte],

@@ -72,7 +72,8 @@ class Hasher:
         # Always too large for fast scratch, so that one build serves.
         room = largest if backend.interprets else max(largest, backend.scratch_bytes // 16 + 1)
         teams = min(self.teams, len(jobs), max(2 * self._budget.largest_group // largest, 1))
-        state, spans = pt.View.zeros(3, pt.int64), pt.View.empty((len(jobs), 2), pt.int64)
+        state = pt.View.zeros(3, pt.uint64 if backend.has_64_bit_atomics else pt.uint32)
+        spans = pt.View.empty((len(jobs), 2), pt.int64)
         pt.parallel_for(
             pt.TeamPolicy(teams, KMER_TEAM.chosen()), kernels.count, self._out.flat(), spans, state,
             pt.View(jobs), pt.View(cuts), (self._entries, keys), counts,

@@ -47,7 +47,11 @@ class Table:
 
     def at_least(self, lowest: int, most_rows: int | None = None) -> Table:
         """A copy of the rows with such a count, in any order."""
-        words, taken = self.keys.shape[1], pt.View.zeros(1, pt.int64)
+        # Not every device has 64-bit atomics, and none that lacks them holds 2^32 rows.
+        words, taken = (
+            self.keys.shape[1],
+            pt.View.zeros(1, pt.int64 if len(self) >> 32 else pt.uint32),
+        )
         out = Table.empty(len(self) if most_rows is None else most_rows, words)
         teams = pt.TeamPolicy(-(-len(self) // kernels.TILE))
         pt.parallel_for(teams, kernels.pick, out.flat(), taken, self.flat(), lowest, words)

@@ -51,9 +51,8 @@ class Beam:
         )
         self.rows = rows, spare  # the nodes of the even levels, and of the odd
         rows[:, 0] = instance.first_rows[:-1]
-        self.sizes = pt.View(np.array([1, 0]), label="sizes of the beam and its elite")
+        self.sizes = pt.View.full(1, 1, pt.int64, label="size of the beam")
         self.costs = pt.View.empty(width * lanes, pt.float32, label="costs")
-        self.leaders = pt.View.full(2, kernels.NO_LEADER, pt.int64, label="leaders")
         self._bins = pt.View.empty(width * lanes, pt.uint16, label="bins")
         self._histogram = pt.View.zeros(kernels.OCTAVES << self._precision, pt.int32)
         self._outlook = instance.table(pt.float32, "outlook").reshape(-1)
@@ -61,8 +60,9 @@ class Beam:
         screened = int(instance.first_rows[min(kernels.SCREENED, instance.count)])
         self._masks = pt.View.empty(2 * screened, pt.uint64, label="masks")
         self._elite = pt.View.empty(kernels.ELITE, pt.uint32, label="elite")
+        self._elite_size = pt.View.zeros(1, pt.int32, label="size of the elite")
         self._suspects = pt.View.full(width, kernels.LIVE, pt.int32, label="suspects")
-        self._seen = pt.View.empty(2 << width.bit_length(), pt.uint64, label="seen")
+        self._seen = pt.View.empty(4 << width.bit_length(), pt.uint32, label="seen")
         self._cut = pt.View.empty(5, pt.int64, label="cut")
 
         seconds, backend = width * guide.seconds_a_node, instance.backend
@@ -71,6 +71,7 @@ class Beam:
         teams = min(max(teams, 1), _TEAMS_A_WORKER * pt.concurrency(backend))
         self.teams = pt.TeamPolicy(teams + backend.interprets, team_size)
         self._shares = pt.View.empty(self.teams.count, pt.int64, label="shares")
+        self.leaders = pt.View.empty(self.teams.count, pt.int64, label="leaders")
         stride = min(max(int(STRIDE_SECONDS / seconds), 1), _LONGEST_STRIDE)
         self.trail = pt.View.empty((stride, width), pt.uint32, label="trail")
         self._log = pt.View.empty(stride, pt.int64, label="live candidates")
@@ -83,13 +84,13 @@ class Beam:
         guide, teams, sizes, bins = self.guide, self.teams, self.sizes, self._bins
         following, lanes = self.instance.flat_following, self.instance.lanes
         filters = self._suspects, self._seen, self._masks, self._elite
-        review, leader = guide.review(self, rows)
+        review = guide.review(self, rows)
         binning = sizes, self.width, lanes, self._precision
         return [
             pt.prepare(
                 pt.TeamPolicy(len(rows), teams.team_size), kernels.tabulate, self._outlook,
-                self._worth, self._masks, rows, sizes, self._elite, following, guide.row_cost,
-                guide.arguments(self.level), lanes,
+                self._worth, self._masks, rows, sizes, self._elite, self._elite_size, following,
+                guide.row_cost, guide.arguments(self.level), lanes,
             ),
             pt.prepare(
                 teams, kernels.expand, self.costs, self.leaders, rows, sizes, self._outlook,
@@ -97,7 +98,7 @@ class Beam:
             ),
             *review,
             pt.prepare(
-                teams, kernels.tally, self._histogram, bins, self._seen, self.costs, leader,
+                teams, kernels.tally, self._histogram, bins, self._seen, self.costs, self.leaders,
                 *binning,
             ),
             pt.prepare(
@@ -106,11 +107,11 @@ class Beam:
             ),
             pt.prepare(
                 teams, kernels.select, self.trail, sizes, self._suspects, self._histogram,
-                self.leaders, bins, self._cut, self._shares,
+                self._elite_size, bins, self._cut, self._shares,
             ),
             pt.prepare(
-                teams, kernels.advance, children, self._elite, sizes[1:], self._suspects,
-                self._seen, rows, sizes[:1], self.trail, following, bins, self._cut, lanes,
+                teams, kernels.advance, children, self._elite, self._elite_size, self._suspects,
+                self._seen, rows, sizes, self.trail, following, bins, self._cut, lanes,
             ),
         ]  # fmt: skip
 

@@ -46,7 +46,7 @@ class Probability(Guide):
         instance = self.instance
         return self._surprises, instance.starts, self._focus, instance.letters, self._logs
 
-    def review(self, beam: Beam, rows: pt.View) -> tuple[list[Launch], pt.View]:
+    def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
         return aiming(self._focus, beam, rows, classic.shortage, self.instance.starts)
 
 
@@ -59,12 +59,10 @@ class ExpectedLength(Probability):
         super().__init__(instance, check)
         self.seconds_a_node += 1.7e-9 * instance.letters * (300 + 8 * instance.count)
 
-    def review(self, beam: Beam, rows: pt.View) -> tuple[list[Launch], pt.View]:
-        leader, nodes = beam.leaders[1:], (rows, beam.sizes, self.instance.following)
+    def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
+        nodes = rows, beam.sizes, self.instance.following
         rating = self.rate, self.arguments(beam.level), self.expected, beam.level
-        return [
-            pt.prepare(beam.teams, classic.rescore, beam.costs, leader, *nodes, *rating)
-        ], leader
+        return [pt.prepare(beam.teams, classic.rescore, beam.costs, beam.leaders, *nodes, *rating)]
 
 
 class Frequency(ExpectedLength):

@@ -36,7 +36,7 @@ class Sweep:
         self.latest = pt.View.empty((end + 1, instance.count), pt.uint32, label="latest")
         starts = instance.first_rows.astype(np.uint32)
         self.earliest[0], self.latest[end] = starts[:-1], starts[1:] - 1
-        self.found = pt.View.zeros(1, pt.int64, label="found")
+        self.found = pt.View.zeros(kernels.WINDOW + 1, pt.int32, label="found")
         self._state = pt.View(np.array([0, self.first, 0, len(sequence)], np.int64), label="state")
 
         teams, team_size = pt.concurrency(instance.backend), ENUMERATION_TEAM.chosen()

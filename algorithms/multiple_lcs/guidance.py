@@ -46,9 +46,9 @@ class Guide(ABC):
     @abstractmethod
     def arguments(self, level: pt.View) -> tuple[Any, ...]: ...
 
-    def review(self, beam: Beam, rows: pt.View) -> tuple[list[Launch], pt.View]:
-        """What to launch once the candidates are costed, and the View that then names the best."""
-        return [], beam.leaders
+    def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
+        """What to launch once the candidates are costed."""
+        return []
 
 
 class Suffix(Guide):
@@ -80,9 +80,7 @@ class Suffix(Guide):
         return self._moments, self.expected, level
 
 
-def aiming(
-    focus: pt.View, beam: Beam, rows: pt.View, reach: Any, arguments: Any
-) -> tuple[list[Launch], pt.View]:
+def aiming(focus: pt.View, beam: Beam, rows: pt.View, reach: Any, arguments: Any) -> list[Launch]:
     """A review that sets `focus` to the greatest `reach` of the best candidate in any string."""
     best = rows, beam.leaders, beam.instance.following
-    return [pt.prepare(_ONE_TEAM, kernels.aim, focus, *best, reach, arguments)], beam.leaders
+    return [pt.prepare(_ONE_TEAM, kernels.aim, focus, *best, reach, arguments)]

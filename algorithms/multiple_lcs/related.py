@@ -72,7 +72,7 @@ class _Columns(Guide):
     def arguments(self, level: pt.View) -> tuple[Any, ...]:
         return self._columns, self._focus
 
-    def review(self, beam: Beam, rows: pt.View) -> tuple[list[Launch], pt.View]:
+    def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
         return aiming(self._focus, beam, rows, kernels.aligned_column, self._columns)
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import atexit
 import os
+import re
 import threading
 import warnings
 import weakref
+from collections.abc import Sequence
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,12 +16,12 @@ import numpy as np
 
 from portable import cache
 from portable.backend import Buffer, Executable
-from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError, KernelError
+from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 
 from ..device import DriverBackend
 from ..host import STACK_SCRATCH_BYTES
 from . import discovery, drivers
-from .dialect import extensions_needed, print_program
+from .dialect import EXTENSIONS, features_needed, print_program
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 # One fill of 2 GiB has hung NVIDIA's driver, and AMD's refuses 2^32 work-items in a launch.
 LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
+_WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
 class OpenCLBackend(DriverBackend):
@@ -35,8 +38,16 @@ class OpenCLBackend(DriverBackend):
     gpu_shaped = True
     groups_per_worker = 1024  # PoCL's threads take dozens of groups at a time
 
-    def __init__(self, name: str, device: Any, shape: str | None = None) -> None:
+    def __init__(
+        self, name: str, device: Any, shape: str | None = None, without: Sequence[str] = ()
+    ) -> None:
+        """`without` names features to withhold, so that the device can stand for a lesser one."""
         super().__init__()
+        self._withheld = set(without or re.findall("[^, ]+", os.environ.get(_WITHOUT, "")))
+        if unknown := self._withheld - EXTENSIONS.keys():
+            raise BackendUnavailableError(
+                f"{_WITHOUT} can name {' and '.join(EXTENSIONS)}, not {min(unknown)!r}"
+            )
         shape = shape or os.environ.get("PORTABLE_OPENCL_SHAPE") or None
         if shape not in (None, "cpu", "gpu"):
             raise BackendUnavailableError(f"PORTABLE_OPENCL_SHAPE is cpu or gpu, not {shape!r}")
@@ -52,6 +63,8 @@ class OpenCLBackend(DriverBackend):
             min(device.local_mem_size, 64 << 10) - 1024 if self.gpu_shaped else STACK_SCRATCH_BYTES
         )
         self.largest_buffer, self.memory = device.max_mem_alloc_size, device.global_mem_size
+        if self.gpu_shaped or not drivers.is_pocl(device):  # PoCL's CPU takes more than it says
+            self.most_parameter_bytes = device.max_parameter_size - 8  # one is the backend's own
         try:
             self.context = cl.Context([device])
             self.queue = cl.CommandQueue(self.context, device)
@@ -64,6 +77,18 @@ class OpenCLBackend(DriverBackend):
         # Setting arguments is a third of a launch's cost, and a loop often repeats them.
         self.last_arguments: dict[Executable, tuple[Any, ...]] = {}
         atexit.register(lambda: self.lost_in_fork or self.queue.finish())
+
+    def _has(self, feature: str) -> bool:
+        offered = set(self.cl_device.extensions.split())
+        return feature not in self._withheld and offered.issuperset(EXTENSIONS[feature])
+
+    @property
+    def has_float64(self) -> bool:
+        return self._has("float64")
+
+    @property
+    def has_64_bit_atomics(self) -> bool:
+        return self._has("atomics64")
 
     @classmethod
     def devices(cls) -> list[str]:
@@ -99,13 +124,9 @@ class OpenCLBackend(DriverBackend):
 
     def compile(self, program: Program, source: str) -> Executable:
         self.refuse_after_fork()
-        device = self.cl_device
-        for extension, feature in extensions_needed(program).items():
-            if extension not in device.extensions:
-                raise KernelError(
-                    f"'{program.entry.name}' uses {feature}, which {self.device} does not have "
-                    f"({extension}): use 32-bit Views, and cast a number that would stand alone"
-                )
+        for feature in features_needed(program):
+            if not self._has(feature):
+                raise BackendError(f"{self.device} has no {EXTENSIONS[feature][0]}")
         options = ["-cl-std=CL1.2", "-w"]
         if program.fastmath:
             options.append("-cl-unsafe-math-optimizations")
@@ -177,6 +198,9 @@ class OpenCLBackend(DriverBackend):
         if data.nbytes < 8:
             data = np.resize(data, 8)
         return self._buffer(data.nbytes, self.cl.mem_flags.COPY_HOST_PTR, data)
+
+    def buffer_behind(self, handle: Any) -> Buffer:
+        return Buffer(handle, handle.size)
 
     def _buffer(self, size: int, flags: int, data: NDArray[Any] | None) -> Buffer:
         self.refuse_after_fork()

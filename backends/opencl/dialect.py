@@ -140,21 +140,25 @@ _NARROW = replace(
 )
 
 
-def extensions_needed(program: Program) -> dict[str, str]:
-    """Each extension, with what it gives in a user's words."""
-    needed = {"cl_khr_fp64": "float64"} if ir.FLOAT64 in program.scalar_types else {}
+EXTENSIONS = {
+    "float64": ("cl_khr_fp64",),
+    "atomics64": ("cl_khr_int64_base_atomics", "cl_khr_int64_extended_atomics"),
+}
+
+
+def features_needed(program: Program) -> list[str]:
+    """Keys of `EXTENSIONS`."""
     effects = (
         node for each in program.functions for node in each.nodes if isinstance(node, ir.Effect)
     )
-    if any(node.target and ir.scalar_type(node.target).bits == 64 for node in effects):
-        kinds = ("base", "extended")
-        needed |= {f"cl_khr_int64_{kind}_atomics": "64-bit atomics" for kind in kinds}
-    return needed
+    is_wide = any(node.target and ir.scalar_type(node.target).bits == 64 for node in effects)
+    return ["float64"] * (ir.FLOAT64 in program.scalar_types) + ["atomics64"] * is_wide
 
 
 def print_program(program: Program) -> str:
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
-    heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in extensions_needed(program)]
+    for feature in features_needed(program):
+        heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in EXTENSIONS[feature]]
     dialect = _NARROW if is_mostly_scalar(program.entry) else OPENCL
     builtins = cpu_builtins.definitions(ir.FLOAT64 in program.scalar_types)
     opening = "" if program.uses("member_index", "barrier") else "ONE_WORK_ITEM;"

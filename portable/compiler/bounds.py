@@ -3,12 +3,14 @@
 
 from __future__ import annotations
 
+from ..dtypes import uint32
 from ..errors import BoundsError
 from ..functions import library
 from ..language import atomic_exchange
 from . import ir
 from .builder import Builder
 from .conversion import cast, convert
+from .intrinsics import as_bits
 from .operators import binary, compare, negate
 from .target import Site
 from .values import NONE, Array, describe, known, type_of
@@ -18,7 +20,7 @@ FAULT_WORDS = 4  # whether there is one, its site, the index and the extent
 
 @library
 def record(faults, site, index, extent):
-    if atomic_exchange(faults, 0, 1) == 0:
+    if atomic_exchange(as_bits(faults, uint32), 0, 1) == 0:  # every device has it for 32 bits
         faults[1], faults[2], faults[3] = site, index, extent
 
 

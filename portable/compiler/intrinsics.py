@@ -26,4 +26,4 @@ lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, rea
 
 fast_scratch = Builtin("fast_scratch", "fast_scratch(words): a team's memory, on chip.")
 enter_team = Builtin("enter_team", "enter_team(rank, league, words): the team, from here on.")
-as_bits = Builtin("as_bits", "An array of floats as unsigned integers, in the same memory.")
+as_bits = Builtin("as_bits", "as_bits(array[, dtype]): its memory as unsigned integers.")

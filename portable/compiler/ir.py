@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -237,6 +237,7 @@ Statement: TypeAlias = (
 )
 Block: TypeAlias = tuple[Statement, ...]
 Node: TypeAlias = Expr | Statement
+N = TypeVar("N", bound=Node)
 
 
 @dataclass(frozen=True)
@@ -352,6 +353,15 @@ def map_blocks(statement: Statement, rewrite: Callable[[Block], Block]) -> State
     names = _BLOCK_FIELDS.get(type(statement), ())
     changes: dict[str, Any] = {name: rewrite(getattr(statement, name)) for name in names}
     return replace(statement, **changes) if changes else statement
+
+
+def map_operands(node: N, rewrite: Callable[[Expr], Expr]) -> N:
+    """The node with each expression that it reads directly rewritten."""
+    changes: dict[str, Any] = {}
+    for name in _EXPRESSION_FIELDS.get(type(node), ()):
+        child = getattr(node, name)
+        changes[name] = tuple(map(rewrite, child)) if isinstance(child, tuple) else rewrite(child)
+    return replace(node, **changes) if changes else node
 
 
 def index(value: int) -> Const:

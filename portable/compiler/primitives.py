@@ -39,8 +39,8 @@ def _fast_scratch(builder: Builder, words: Value) -> Value:
     return arrays.allocate(builder, [as_constant_int(words, "size")], ir.UINT64, space, SCRATCH)
 
 
-def _as_bits(builder: Builder, array: Array) -> Value:
-    unsigned = ir.SCALARS[f"uint{array.element.bits}"]
+def _as_bits(builder: Builder, array: Array, dtype: Value | None = None) -> Value:
+    unsigned = as_dtype(dtype) if dtype else ir.SCALARS[f"uint{array.element.bits}"]
     retyped = replace(ir.pointer_type(array.pointer), element=unsigned)
     return replace(array, element=unsigned, pointer=ir.Op(retyped, "cast", (array.pointer,)))
 

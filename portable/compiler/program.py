@@ -98,7 +98,7 @@ def build_program(
     session: Session,
     shape: Func,
     passed: Sequence[ValueType],
-    fixed: Sequence[Static],
+    fixed: Sequence[ValueType],
     *,
     name: str,
     fastmath: bool,

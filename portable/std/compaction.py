@@ -18,19 +18,19 @@ from .arrays import as_view, backend_of
 _TILE = 2048
 
 
-@kernel
+@kernel(emulate=True)
 def count_kept(team, counts, length, is_kept, clues):
     first = team.league_rank * _TILE
     last = min(first + _TILE, length)
     counts[team.league_rank] = sum(bool(is_kept(j, *clues)) for j in team.range(first, last))
 
 
-@kernel
+@kernel(emulate=True)
 def element(i, values):
     return values[i]
 
 
-@kernel
+@kernel(emulate=True)
 def write_kept(team, out, starts, length, is_kept, clues, value_at, source):
     first = team.league_rank * _TILE
     size = min(_TILE, length - first)
@@ -92,7 +92,7 @@ def starts_a_run(index, values):
     return a != b and (a == a or b == b)
 
 
-@kernel
+@kernel(emulate=True)
 def describe_run(run, uniques, lengths, starts, values):
     uniques[run] = values[starts[run]]
     lengths[run] = (starts[run + 1] if run + 1 < len(starts) else len(values)) - starts[run]

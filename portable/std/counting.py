@@ -36,7 +36,7 @@ def evenly(value, bins, low, high, scale):
     return guess + (guess < bins - 1 and x >= low + (guess + 1) * width)
 
 
-@kernel
+@kernel(emulate=True)
 def count_in_scratch(team, counts, values, share, bin_of, options):
     """Each team counts its share privately, so that atomics on the totals are few."""
     tally = team.scratch(len(counts), uint32)
@@ -53,7 +53,7 @@ def count_in_scratch(team, counts, values, share, bin_of, options):
             atomic_add(counts, place, tally[place])
 
 
-@kernel
+@kernel(emulate=True)
 def count_directly(i, counts, values, bin_of, options):
     place = int64(bin_of(values[i], len(counts), *options))
     if uint64(place) < uint64(len(counts)):

@@ -37,7 +37,7 @@ def is_among_best(index, values, flip, highest):
     return ordinal(values[index]) ^ flip <= highest
 
 
-@kernel
+@kernel(emulate=True)
 def rank_of(i, ranks, values, indices, flip):
     ranks[i] = ordinal(values[indices[i]]) ^ flip
 

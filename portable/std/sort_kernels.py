@@ -11,12 +11,12 @@ LONGEST_MENDED_RUN = 32
 BitwiseOr = Reducer(func(lambda a, b: a | b), uint64(0))
 
 
-@kernel
+@kernel(emulate=True)
 def differing_bits(i, keys):
     return ordinal(keys[i]) ^ ordinal(keys[0])
 
 
-@kernel
+@kernel(emulate=True)
 def count_digits(team, counts, keys, shift, bits: Const[int], tile: Const[int]):
     """A row of `counts` for each digit, and a column for each tile."""
     own = keys[team.league_rank * tile :][:tile]
@@ -29,7 +29,7 @@ def count_digits(team, counts, keys, shift, bits: Const[int], tile: Const[int]):
         counts[value * team.league_size + team.league_rank] = tally[value]
 
 
-@kernel
+@kernel(emulate=True)
 def scatter_in_order(
     part, to_keys, to_values, keys, values, starts, shift, bits: Const[int], tile: Const[int]
 ):
@@ -46,7 +46,7 @@ def scatter_in_order(
             to_values[place] = values[j]
 
 
-@kernel
+@kernel(emulate=True)
 def scatter_tile(
     team, to_keys, to_values, keys, values, starts, shift,
     bits: Const[int], tile: Const[int], lanes: Const[int],
@@ -87,7 +87,7 @@ def scatter_tile(
             to_values[place] = staged_values[j]
 
 
-@kernel
+@kernel(emulate=True)
 def mend_ties(i, to_keys, to_values, keys, values, shift):
     """The keys are sorted by their bits from `shift` up. Place this one among those that tie.
 
@@ -117,7 +117,7 @@ def number(i, order):
     order[i] = i
 
 
-@kernel
+@kernel(emulate=True)
 def take(i, out, source, order):
     if out.ndim == 1:
         out[i] = source[order[i]]

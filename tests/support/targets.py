@@ -13,12 +13,17 @@ from portable.perf.ptx.stand_in import open_backend
 
 from .nvrtc import StrictStandIn
 
-SIMULATED = ("debug", "oclgrind", "ptx", "ptx-oldest")
-_KINDS = {"ptx-oldest": "ptx"}
+SIMULATED = ("debug", "oclgrind", "lesser-oclgrind", "ptx", "ptx-oldest")
+_KINDS = {"ptx-oldest": "ptx", "lesser": "opencl-gpu", "lesser-oclgrind": "oclgrind"}
 
 
 def _opencl_gpu_shaped():
     return OpenCLBackend("opencl-gpu", pt.get_backend("opencl").cl_device, shape="gpu")
+
+
+def _lesser(name, base, shape):
+    """As one of Apple's GPUs: no float64, and no 64-bit atomics."""
+    return OpenCLBackend(name, open_target(base).cl_device, shape, ["float64", "atomics64"])
 
 
 def _intel(name, shape):
@@ -45,6 +50,9 @@ _SPECIAL = {
     "intel": lambda: _intel("intel", "cpu"),
     "intel-gpu": lambda: _intel("intel-gpu", "gpu"),
     "opencl-gpu": _opencl_gpu_shaped,
+    "lesser": lambda: _lesser("lesser", "opencl", "gpu"),
+    "lesser-cpu": lambda: _lesser("lesser-cpu", "opencl", "cpu"),
+    "lesser-oclgrind": lambda: _lesser("lesser-oclgrind", "oclgrind", "gpu"),
     "oclgrind": _oclgrind,
     "ptx": lambda: _ptx("ptx", "newest"),
     "ptx-oldest": lambda: _ptx("ptx-oldest", "oldest"),

@@ -4,6 +4,9 @@
 A slot is one word: 8 bits of count, a bit for whether more is `carried` beside it, a bit for being
 taken, and a tag. A short key's tag is the key without its prefix. A long key's is 16 bits of its
 hash and its address among the `sources`: the entries, and then the rows of an earlier table.
+
+Where a device has no 64-bit atomics, a slot is narrow: a uint32 that holds one more than the key's
+address, with all of the count `carried`.
 """
 
 import portable as pt
@@ -30,6 +33,16 @@ def word_of(sources, address, j, words: pt.Const[int]):
 
 
 @pt.func
+def key_word(sources, address, j, words: pt.Const[int]):
+    """As a row has it, but that a key of one word has no prefix."""
+    word = pt.uint64(word_of(sources, address, j, words))
+    if words > 1:
+        return word
+    is_short = sources[0].dtype == pt.uint32 and address < len(sources[0])
+    return word << TAG_BITS - 32 if is_short else word & TAG
+
+
+@pt.func
 def mixed(word):
     return (word ^ word >> 32) * _MIX
 
@@ -43,12 +56,19 @@ def tag_and_home(word, address, slots, sources, wanted, words: pt.Const[int]):
         code = mixed(code ^ word_of(sources, address, j, words))
     tag = start if words == 1 else code << 22 & TAG & ~_ADDRESS | pt.uint64(address)
     home = (code >> 32) * pt.uint64(pt.uint32(len(slots))) >> 32
-    return (tag | _TAKEN if start - lowest <= span else 0), pt.uint32(home)
+    tag = pt.uint64(address + 1) if slots.dtype == pt.uint32 else tag | _TAKEN
+    return (tag if start - lowest <= span else 0), pt.uint32(home)
 
 
 @pt.func
 def holds(seen, tag, sources, words: pt.Const[int]):
     """Whether a slot that was `seen` now has this key, as an empty one does."""
+    if seen.dtype == pt.uint32:
+        own, other = pt.int64(tag) - 1, pt.int64(seen) - 1
+        return seen == 0 or all(
+            key_word(sources, own, j, words) == key_word(sources, other, j, words)
+            for j in range(words)
+        )
     if words == 1:
         # The factor is odd, or 0 if the slot was empty. Two tests would be mispredicted.
         return ((seen ^ tag) << PREFIX_BITS) * (seen >> TAG_BITS) == 0
@@ -79,7 +99,8 @@ def slot_for(table, tag, home, sources, words: pt.Const[int]):
 @pt.func
 def carry(table, slot, amount):
     slots, carried = table[:2]
-    pt.atomic_or(slots, slot, _CARRIES)
+    if slots.dtype == pt.uint64:
+        pt.atomic_or(slots, slot, _CARRIES)
     pt.atomic_add(carried, slot, amount)
 
 
@@ -107,7 +128,9 @@ def add_entries(team, table, sources, hashed, first, end, wanted, words: pt.Cons
             pt.prefetch(slots, homes[j + _AHEAD])
             if pt.unlikely(tags[j] == 0):
                 continue
-            if pt.unlikely(not counted_at_home(slots, tags[j], homes[j], sources, words)):
+            if slots.dtype == pt.uint32:
+                carry(table, slot_for(table, tags[j], homes[j], sources, words), 1)
+            elif pt.unlikely(not counted_at_home(slots, tags[j], homes[j], sources, words)):
                 slot = slot_for(table, tags[j], homes[j], sources, words)
                 if pt.unlikely(pt.atomic_add(slots, slot, _ONE) >= _FULL):
                     carry(table, slot, 256)
@@ -141,19 +164,22 @@ def write_rows(team, out, state, slots, carried, size, sources, prefix, words: p
         own = size if member < members else 0
         places[member] = sum(slots[slot] != 0 for slot in range(member, own, members))
     rows = team.scan(places)
-    first = pt.atomic_add(state, ROWS, rows)
+    first = pt.int64(pt.atomic_add(state, ROWS, rows))
     for member in team.range(members):
         row = first + places[member]
         for start in range(member, size, _MASK * members):
             left = taken_slots(slots, start, members)
             while left:
                 slot, left = start + pt.ctz(left) * members, left & left - 1
-                word, slots[slot] = slots[slot], 0
-                count = pt.int64(word >> _COUNT_SHIFT)
+                word, slots[slot] = pt.uint64(slots[slot]), 0
+                count, address = pt.int64(word >> _COUNT_SHIFT), pt.int64(word & _ADDRESS)
+                if slots.dtype == pt.uint32:
+                    address -= 1
+                    word = key_word(sources, address, 0, words) | _CARRIES
                 if pt.unlikely(word & _CARRIES):
                     count += carried[slot]
                     carried[slot] = 0
-                counts[row], address = count, pt.int64(word & _ADDRESS)
+                counts[row] = count
                 for j in range(words):
                     keys[row * words + j] = (
                         prefix | word & TAG if words == 1 else word_of(sources, address, j, words)
@@ -162,7 +188,7 @@ def write_rows(team, out, state, slots, carried, size, sources, prefix, words: p
     return first, rows
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def count(
     team, out, spans, state, jobs, cuts, sources, earlier_counts, wanted, largest, room,
     words: pt.Const[int],
@@ -170,10 +196,10 @@ def count(
     """Take jobs until none is left, and write each one's rows to `out`, at its `spans`.
 
     A job has the entries between two columns of `cuts`, and a stretch of the earlier table. Only
-    keys that start in the `wanted` range count.
+    keys that start in the `wanted` range count. A slot has the type of `state`.
     """
     margin = _MASK * team.team_size  # so that the last mask has slots to look at
-    slots, carried = team.scratch(room + margin, pt.uint64), team.scratch(room, pt.int64)
+    slots, carried = team.scratch(room + margin, state.dtype), team.scratch(room, pt.int64)
     hashed = team.scratch(_CHUNK, pt.uint64), team.scratch(_CHUNK + _AHEAD, pt.uint32)
     failed = team.scratch(1, pt.int32)
     failed[0] = 0
@@ -183,7 +209,7 @@ def count(
         slots[slot] = 0
     for slot in team.range(largest):
         carried[slot] = 0
-    job = pt.atomic_add(state, NEXT_JOB, 1)
+    job = pt.int64(pt.atomic_add(state, NEXT_JOB, 1))
     while job < len(jobs):
         prefix, size, is_ample, first_row, rows = tuple(jobs[job, j] for j in range(5))
         table = slots[:size], carried, failed, size if is_ample else _PATIENCE
@@ -198,4 +224,4 @@ def count(
         spans[job, 0], spans[job, 1] = write_rows(
             team, out, state, slots, carried, size, sources, pt.uint64(prefix) << TAG_BITS, words
         )
-        job = pt.atomic_add(state, NEXT_JOB, 1)
+        job = pt.int64(pt.atomic_add(state, NEXT_JOB, 1))

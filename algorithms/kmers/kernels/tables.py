@@ -14,11 +14,11 @@ def pick(team, out, taken, table, lowest, words: pt.Const[int]):
     first = team.league_rank * TILE
     end = min(first + TILE, len(counts))
     chosen = sum(counts[row] >= lowest for row in team.range(first, end))
-    place = team.scratch(1, pt.int64)
-    place[0] = pt.atomic_add(taken, 0, chosen)
+    start, place = pt.int64(pt.atomic_add(taken, 0, chosen)), team.scratch(1, pt.int32)
+    place[0] = 0
     for row in team.range(first, end if chosen else first):
         if counts[row] >= lowest:
-            to = pt.atomic_add(place, 0, 1)
+            to = start + pt.atomic_add(place, 0, 1)
             out_counts[to] = counts[row]
             for j in range(words):
                 out_keys[to * words + j] = keys[row * words + j]

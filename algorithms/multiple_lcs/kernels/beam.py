@@ -18,7 +18,7 @@ ELITE = 100  # so many of the best nodes may dominate others. Each has a bit in 
 SCREENED = 16  # strings that have such bits
 NO_LEADER = 2**63 - 1
 LIVE = -1  # a node that is no suspected duplicate
-EMPTY = 2**64 - 1
+EMPTY = 2**32 - 1
 _TILE, _STRINGS = 1024, 5  # the nodes and the strings that are taken at a time
 
 # Costs are binned by their distance from the best, with 2^precision bins to each doubling of it.
@@ -31,6 +31,12 @@ CANDIDATES, LAST_BIN, ROOM, ELITE_BIN, STEP = range(5)  # the fields of `cut`
 def leader_key(cost, candidate):
     """Costs are not negative, so their bits are in order."""
     return pt.int64(pt.bitcast(cost, pt.uint32)) << 32 | candidate
+
+
+@pt.func
+def leader_of(team, leaders):
+    """The least key of all. Each team that costs candidates leaves its own least in `leaders`."""
+    return min(leaders[each] for each in team.range(len(leaders)))
 
 
 @pt.func
@@ -47,9 +53,9 @@ def mark_elite(team, masks, rows, elite, low, end):
             masks[2 * row + word] = seen
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def tabulate(
-    team, outlook, worth, masks, rows, sizes, elite, following, row_cost, guide,
+    team, outlook, worth, masks, rows, sizes, elite, elite_size, following, row_cost, guide,
     lanes: pt.Const[int],
 ):  # fmt: skip
     """For one string, over the rows that the beam spans: the cost that each letter leads to."""
@@ -65,7 +71,7 @@ def tabulate(
             worth[beyond] = row_cost(guide, string, beyond)
     for place in team.range(first * lanes, end * lanes, simd=False):
         outlook[place] = worth[following[place]]
-    mark_elite(team, masks, own, elite[: sizes[1]], first, end if string < SCREENED else first)
+    mark_elite(team, masks, own, elite[: elite_size[0]], first, end if string < SCREENED else first)
 
 
 @pt.func
@@ -83,7 +89,7 @@ def compared(rows, other, node):
 def is_duplicate(node, rows, suspects, seen):
     if not pt.unlikely(suspects[node] != LIVE):
         return False
-    return compared(rows, pt.int64(pt.uint32(seen[suspects[node]])), node)[1]
+    return compared(rows, pt.int64(seen[2 * suspects[node] + 1]), node)[1]
 
 
 @pt.func
@@ -118,10 +124,11 @@ def add_outlooks(team, costs, rows, outlook, lanes: pt.Const[int], strings: pt.C
 
 
 @pt.kernel
-def expand(team, costs, leader, rows, sizes, outlook, filters, lanes: pt.Const[int]):
+def expand(team, costs, leaders, rows, sizes, outlook, filters, lanes: pt.Const[int]):
     """Cost every candidate: infinite if its parent is redundant or a string lacks its letter."""
     suspects, seen, masks, elite = filters
     first, end = stretch(team.league_rank, team.league_size, sizes[0])
+    leader = pt.int64(NO_LEADER)
     for start in range(first, end, _TILE):
         stop, whole = min(start + _TILE, end), len(rows) // _STRINGS * _STRINGS
         for node in team.range(start, stop):
@@ -135,7 +142,8 @@ def expand(team, costs, leader, rows, sizes, outlook, filters, lanes: pt.Const[i
         for string in range(whole, len(rows)):
             add_outlooks(team, own, tile[string:], outlook, lanes, 1)
         best = min(leader_key(own[j], start * lanes + j) for j in team.range(len(own)))
-        pt.atomic_min(leader, 0, best)
+        leader = min(leader, best)
+    leaders[team.league_rank] = leader
 
 
 @pt.func
@@ -145,10 +153,10 @@ def seen_slots(size):
 
 
 @pt.kernel
-def tally(team, histogram, bins, seen, costs, leader, sizes, width, lanes, precision):
+def tally(team, histogram, bins, seen, costs, leaders, sizes, width, lanes, precision):
     """Bin the costs and count them. Also empty the table of nodes for the next level."""
     first, end = stretch(team.league_rank, team.league_size, sizes[0] * lanes)
-    lowest = pt.bitcast(pt.uint32(leader[0] >> 32), pt.float32)
+    lowest = pt.bitcast(pt.uint32(leader_of(team, leaders) >> 32), pt.float32)
     nearest, shift = pt.bitcast(pt.float32(_NEAREST), pt.int32), pt.int32(23 - precision) & 31
     dead = pt.int32(OCTAVES << precision)
     counts = team.scratch((OCTAVES << FINEST) + 1, pt.int32)
@@ -163,8 +171,8 @@ def tally(team, histogram, bins, seen, costs, leader, sizes, width, lanes, preci
         if counts[each]:
             pt.atomic_add(histogram, each, counts[each])
     slots = seen_slots(min(sizes[0] * lanes, width))
-    for slot in team.range(*stretch(team.league_rank, team.league_size, slots)):
-        seen[slot] = EMPTY
+    for word in team.range(*stretch(team.league_rank, team.league_size, 2 * slots)):
+        seen[word] = EMPTY
 
 
 @pt.func
@@ -201,7 +209,7 @@ def taken(counts, room):
 
 
 @pt.kernel
-def select(team, trail, sizes, suspects, histogram, leaders, bins, cut, shares):
+def select(team, trail, sizes, suspects, histogram, elite_size, bins, cut, shares):
     """List the chosen candidates in order. Of the last bin, the first few are taken."""
     last, room, links = pt.uint16(cut[LAST_BIN]), cut[ROOM], trail[cut[STEP]]
     first, end = stretch(team.league_rank, team.league_size, cut[CANDIDATES])
@@ -227,23 +235,24 @@ def select(team, trail, sizes, suspects, histogram, leaders, bins, cut, shares):
             candidate += 1
     is_last = team.league_rank == team.league_size - 1
     for _ in team.range(is_last):
-        sizes[0], sizes[1] = taken(before + shares[team.league_rank], room), 0
-        leaders[0] = leaders[1] = NO_LEADER
+        sizes[0], elite_size[0] = taken(before + shares[team.league_rank], room), 0
     for each in team.range(len(histogram) if is_last else 0):
         histogram[each] = 0
 
 
 @pt.func
 def enter(seen, slots, suspects, fingerprint, node):
-    """Of nodes with one fingerprint, the first stays in the table. The others are suspects."""
-    entry, slot = pt.uint64(fingerprint) << 32 | pt.uint64(node), fingerprint * slots >> 32
+    """Of nodes with one fingerprint, the first stays in the table. The others are suspects.
+
+    A slot is two words, the fingerprint and the node, since not every device has 64-bit atomics.
+    """
+    mark, slot = min(fingerprint, EMPTY - 1), fingerprint * slots >> 32
     while True:
-        found = pt.atomic_compare_exchange(seen, slot, EMPTY, entry)
-        if found == EMPTY:
-            return
-        if found >> 32 == fingerprint:
-            later = max(pt.atomic_min(seen, slot, entry), entry)
-            suspects[pt.uint32(later)] = slot
+        found = pt.atomic_compare_exchange(seen, 2 * slot, EMPTY, mark)
+        if found == EMPTY or found == mark:
+            later = max(pt.atomic_min(seen, 2 * slot + 1, node), pt.uint32(node))
+            if pt.unlikely(later != EMPTY):
+                suspects[later] = slot
             return
         slot = (slot + 1) & (slots - 1)
 

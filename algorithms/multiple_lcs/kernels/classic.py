@@ -151,8 +151,8 @@ def rate_children(node, costs, rows, following, rate, guide, hint):
 
 
 @pt.kernel
-def rescore(team, costs, leader, rows, sizes, following, rate, guide, expected, level):
+def rescore(team, costs, leaders, rows, sizes, following, rate, guide, expected, level):
     """For a guide that is no sum over the strings: rate each candidate that `expand` left alive."""
     first, end = stretch(team.league_rank, team.league_size, sizes[0])
     arguments = costs, rows, following, rate, guide, expected - level[0]
-    pt.atomic_min(leader, 0, min(rate_children(n, *arguments) for n in team.range(first, end)))
+    leaders[team.league_rank] = min(rate_children(n, *arguments) for n in team.range(first, end))

@@ -6,13 +6,14 @@ its end. `latest[k, string]` is the last row from which `letters[k:]` still fits
 `earliest[slot, string]` the row after all that comes before `letters[pending + slot]`.
 
 A filling is a mask over the narrowest gap, whose first letter is the highest of `WIDEST` bits.
+`found[slot]` keeps a gap's greatest filling, with its length above it. `found[WINDOW]` is `WINDOW`
+less the first slot that has one, or 0.
 """
 
 import portable as pt
 
 WIDEST = 25
 WINDOW = 64  # gaps that one launch tries
-COUNT_SHIFT, SLOT_SHIFT = WIDEST, 30  # the fields of a key
 DONE, PENDING, GAPS, STALE = range(4)  # a sweep's `state`
 _OWN_BITS, _MOST_SHARED_BITS = 10, 12  # the bits that one item runs through, and that number it
 _STEPS_UNCHECKED = 64
@@ -51,7 +52,7 @@ def misfit(places, more, gap, bounds, following, first, lanes: pt.Const[int]):
 
 
 @pt.func
-def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lanes: pt.Const[int]):
+def search(found, slot, prefix, fixed, needed, gap, twins, bounds, following, lanes: pt.Const[int]):
     """Try, depth first, the fillings whose first `fixed` bits are `prefix`.
 
     What cannot fit, cannot beat `found`, or spells what an earlier mask spells is left out.
@@ -59,11 +60,11 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lan
     mask, places, place, culprit, steps = 0, 0, 0, 0, 0
     while True:
         if steps % _STEPS_UNCHECKED == 0:
-            known = pt.atomic_load(found, 0) - tag
-            if known >> SLOT_SHIFT > 0:  # an earlier gap has a filling
+            if pt.atomic_load(found, WINDOW) > WINDOW - slot:  # an earlier gap has a filling
                 return
+            known = pt.int64(pt.atomic_load(found, slot))
             is_ahead = known % 2**WIDEST >= prefix | 2 * bit(fixed) - 1
-            needed = max(needed, (known >> COUNT_SHIFT) + is_ahead)
+            needed = max(needed, (known >> WIDEST) + is_ahead)
         steps += 1
         count = pt.popcount(mask)
         if place < len(gap) and count + len(gap) - place >= needed:
@@ -76,7 +77,8 @@ def search(found, tag, prefix, fixed, needed, gap, twins, bounds, following, lan
             if fits:
                 mask, places = mask | bit(place), places | 1 << (place & 31)
                 if count + 1 >= needed:
-                    pt.atomic_max(found, 0, tag | (count + 1) << COUNT_SHIFT | mask)
+                    pt.atomic_max(found, slot, (count + 1) << WIDEST | mask)
+                    pt.atomic_max(found, WINDOW, WINDOW - slot)
                     needed = count + 2
             elif prefix & bit(place):
                 return
@@ -99,15 +101,14 @@ def try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes: pt
             same |= bit(other) if gap[other] == gap[place] else 0
         twins[place] = same if gap[place] < lanes else -1
     fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
-    tag = (WINDOW - slot) << SLOT_SHIFT
     for turn in team.range(((1 << fixed) - share + shares - 1) // shares):
         prefix = ((1 << fixed) - 1 - share - turn * shares) << (WIDEST - fixed)
-        search(found, tag, prefix, fixed, removal + 1, gap, twins, bounds, following, lanes)
+        search(found, slot, prefix, fixed, removal + 1, gap, twins, bounds, following, lanes)
 
 
 @pt.kernel
 def try_gaps(team, found, state, earliest, latest, tables, removal, sharing, lanes: pt.Const[int]):
-    """`found` keeps the greatest key: the first gap that has a filling, and its longest.
+    """Find the first gap that has a filling, and its longest.
 
     The fewer the gaps, the more teams share each, within the bounds of `sharing`.
     """
@@ -126,18 +127,21 @@ def move_on(team, found, state, letters, earliest, latest, text, links, removal)
 
     At first, `latest` has to be worked out for all the letters, which are `STALE`.
     """
-    key, done, pending, gaps = found[0], state[DONE], state[PENDING], state[GAPS]
-    filling, stale = key % 2**WIDEST, state[STALE]
+    done, pending, gaps, stale = state[DONE], state[PENDING], state[GAPS], state[STALE]
+    slot = WINDOW - pt.int64(found[WINDOW])
+    filling = pt.int64(found[slot]) % 2**WIDEST
     if not filling and stale < 0 and gaps in (0, len(letters) - pending - removal + 1):
         state[GAPS] = 0
         return
-    passed = WINDOW - (key >> SLOT_SHIFT) if filling else gaps
+    passed = slot if filling else gaps
     place, replaced = (done, pending), removal if filling else max(stale, 0)
     pending = refill(
         team, letters, earliest, latest, text, links, *place, passed, replaced, filling
     )
     wanted = max(gaps // 2 if filling else 4 * gaps, 1)
-    found[0], state[DONE], state[PENDING], state[STALE] = 0, done + passed, pending, -1
+    for each in team.range(len(found)):
+        found[each] = 0
+    state[DONE], state[PENDING], state[STALE] = done + passed, pending, -1
     state[GAPS] = max(min(wanted, WINDOW, len(letters) - pending - removal + 1), 0)
 
 

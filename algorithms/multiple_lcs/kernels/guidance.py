@@ -5,7 +5,7 @@ import math
 
 import portable as pt
 
-from .beam import leader_key
+from .beam import leader_key, leader_of
 from .tables import dead_row
 
 _ROUNDING = 0.05  # added to a variance, which is 0 at a string's end
@@ -14,7 +14,7 @@ _OWN_SHARE = 0.01  # the weight of a row's own position, which breaks ties
 _SOFTNESS = 3.0  # letters of lead that multiply a string's weight by e
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def count_moments(string, moments, exact, following, starts, chances):
     """How many letters, drawn by `chances`, fit after each row: the mean, and 1 / deviation."""
     dead = dead_row(following)
@@ -51,7 +51,7 @@ def suffix_cost(guide, string, row):
     return suffix_surprise(moments, max(_OPTIMISM * pt.float32(expected - level[0] - 1), 1), row)
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def is_expected(k, moments, starts, entropy):
     """Whether, of all the likely strings of k + 1 letters, one should fit into every string."""
     wanted, strings = pt.float32(k + 1), len(starts) - 1
@@ -82,14 +82,13 @@ def fit_answer(string, columns, answer, text, starts):
 
 
 @pt.kernel
-def aim(team, focus, rows, leader, following, reach, guide):
+def aim(team, focus, rows, leaders, following, reach, guide):
     """The greatest `reach` of the best candidate in any string. The next level's costs use it."""
-    node, letter = divmod(leader[0] & 0xFFFFFFFF, following.shape[1])
+    leader = leader_of(team, leaders)
+    node, letter = divmod(leader & 0xFFFFFFFF, following.shape[1])
     focus[0] = max(
         reach(guide, string, pt.int64(following[rows[string, node], letter]))
-        for string in team.range(
-            len(rows) if leader[0] < leader_key(pt.float32(math.inf), 0) else 0
-        )
+        for string in team.range(len(rows) if leader < leader_key(pt.float32(math.inf), 0) else 0)
     )
 
 

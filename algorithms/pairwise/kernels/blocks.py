@@ -39,7 +39,7 @@ class Systolic(Tiled):
     breadth: int = 0
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def antidiagonal(team, first, problems, wave, width, side, method: pt.Const[Tiled], data):
     """Each problem has `width` teams, for the blocks whose row and column add up to `wave`."""
     number, place = divmod(first + team.league_rank, width)

@@ -115,7 +115,7 @@ def meet(pair, problems, lengths, found):
     found[pair, 2] = 2 * (best >> 31)
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def copy_edges(
     place, lefts, diagonals, ups, row_to, row_from, rows, column_to, column_from, columns
 ):
@@ -141,7 +141,7 @@ def follow_marks(_, marks, a, b, kept, corner):
     corner[0], corner[1] = row, column
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def sample(position, value, a, b, cell, arguments):
     """Only its type is of use."""
     return cell(value, value, value, a[position], b[position], *arguments)

@@ -137,7 +137,7 @@ def recursive(team, problem, box, method, data):
 CLASSIC, RECURSIVE = Tiled(classic, team_size=256), Tiled(recursive, team_size=128)
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def spread(team, first, shape, wave, side, data):
     """Hand the gaps from the blocks of a wave to every later block in their rows and columns."""
     down, across = divmod(first + team.league_rank, (shape[1] + side - 1) // side)
@@ -150,13 +150,13 @@ def spread(team, first, shape, wave, side, data):
                 apply(data, box, (source, source + side), axis == 0, member, team.team_size)
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def clear(row, column, tables, unreachable):
     for table in tables:
         table[row, column] = unreachable if row or column else 0
 
 
-@pt.kernel
+@pt.kernel(emulate=True)
 def trace_back(_, data, letters, steps, total):
     """Write the path from its end, a stretch as 4 * its length + its kind.
 
