@@ -84,6 +84,7 @@ class Backend(ABC):
     interprets: ClassVar[bool] = False  # if so, each group is one iteration, with every check on
     cuda_device: int | None = None  # if its memory is CUDA's
     identity: str | None = None  # of a GPU: the same in every process of a node that uses it
+    sharers = 1  # the ranks that are known to use this GPU, and that divide its memory
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 

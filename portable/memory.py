@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from .backend import Backend
@@ -21,10 +22,27 @@ def host_memory() -> int:
     return min(sizes)
 
 
+@contextlib.contextmanager
+def divided(backend: Backend, ranks: int) -> Iterator[None]:
+    """Within the block, plan for one share of a GPU that so many ranks use."""
+    outer = backend.sharers
+    backend.sharers = max(outer, ranks)
+    try:
+        yield
+    finally:
+        backend.sharers = outer
+
+
+def own_share(backend: Backend) -> int:
+    """The bytes of the device's memory that this process may plan for."""
+    return backend.memory // backend.sharers
+
+
 def require_room(backend: Backend, size: int, what: str, advice: str) -> None:
     """A CPU grants any View that it could hold alone, and ends the process once they are filled."""
-    if size > backend.memory:
+    if size > own_share(backend):
+        each = f" for each of the {backend.sharers} ranks that share it" * (backend.sharers > 1)
         raise DeviceMemoryError(
             f"{what} would take {size / 2**30:,.1f} GiB, and {backend.name} has "
-            f"{backend.memory / 2**30:,.1f}: {advice}"
+            f"{own_share(backend) / 2**30:,.1f}{each}: {advice}"
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import portable as pt
-from portable.memory import host_memory
+from portable.memory import host_memory, own_share
 
 from .kernels.windows import PREFIX_BITS
 from .keys import Kind
@@ -35,7 +35,7 @@ class Budget(NamedTuple):
         """A tenth for a batch, 35% for the entries, a tenth for folding, and 45% for a group."""
         backend = pt.get_backend()
         if backend.gpu_shaped:
-            memory = min(memory, backend.largest_buffer * 3 // 4)
+            memory = min(memory, min(backend.largest_buffer, own_share(backend)) * 3 // 4)
         if not backend.has_64_bit_atomics:
             memory = min(memory, _MOST_FOR_NARROW_SLOTS)
         memory = min(max(memory, LEAST_MEMORY), backend.largest_buffer)

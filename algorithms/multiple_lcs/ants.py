@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +18,7 @@ from portable.mpi import Ranks
 from ..options import check_integer, check_method, check_number, option
 from ..pairwise.subsequence import lcs_length
 from ..sizes import UPDATE_STRINGS
+from . import watchdog
 from .enumeration import REMOVALS, LocalSearch
 from .instance import WARP, Codes, Instance, without_foreign
 from .kernels import ants as kernels
@@ -121,16 +124,35 @@ class Colonies:
         rates = 1 - options.rho, *shares, options.tau_min, options.tau_max
         self.rates = tuple(map(np.float32, rates))
 
-        self.construct = pt.prepare(
-            pt.TeamPolicy(count * ants, WARP), kernels.construct, self.trails, self.lengths,
-            self.lures, self.tables, self.text, instance.starts, self.rules, np.uint64(seed), first,
-            self.iterations, instance.lanes,
-        )  # fmt: skip
+        self.construct = self._construction()
         self.update = pt.prepare(
             pt.TeamPolicy(count * parts, WARP), kernels.update, self.pheromones, self.best,
             self.best_lengths, self.history, self.iterations, (self.trails, self.lengths),
             (self.tables[0], instance.text, instance.starts), self.rates, instance.lanes,
         )  # fmt: skip
+
+    def _construction(self) -> Callable[[], None]:
+        """One launch for every ant's whole walk or, where that could take too long, several."""
+        instance, ants, window = self.instance, self.lengths.size, self.rules[0]
+        arguments = (
+            kernels.construct, self.trails, self.lengths, self.lures, self.tables, self.text,
+            instance.starts, self.rules, np.uint64(self.seed), self.first, self.iterations,
+            instance.lanes,
+        )  # fmt: skip
+        # A member prices its strings' letters, joins the members' prices, and scans the window.
+        reads = -(-instance.count // WARP) * instance.lanes + WARP + min(window, instance.longest)
+        legs = watchdog.legs(instance.backend, instance.longest + 1, reads, kernels.DRAWS)
+        batches = watchdog.batches(instance.backend, ants, len(legs[0]) * reads * WARP)
+        if len(legs) == len(batches) == 1:
+            return pt.prepare(pt.TeamPolicy(ants, WARP), *arguments, None)
+        paused = pt.View.empty((len(batches[0]), instance.count), pt.uint32, label="paused ants")
+
+        def in_pieces() -> None:
+            for batch, steps in itertools.product(batches, legs):
+                leg = paused, batch.start, steps.start, steps.stop
+                pt.parallel_for(pt.TeamPolicy(len(batch), WARP), *arguments, leg)
+
+        return in_pieces
 
     def _pair_bound(self) -> int:
         """The LCS length of two random strings, which scales the deposits."""

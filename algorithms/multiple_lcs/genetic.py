@@ -11,6 +11,7 @@ import portable as pt
 from portable.memory import require_room
 
 from ..options import check_integer, check_number, option
+from . import watchdog
 from .instance import Codes, Instance
 from .kernels import genetic as kernels
 from .kernels.climbing import climb
@@ -64,8 +65,13 @@ class Population:
     def fittest(self) -> tuple[int, int]:
         """Its fitness and its number."""
         tables = self.masks, self.template, self.instance.following, self.instance.starts
-        best = pt.parallel_reduce(len(self.masks), kernels.fitness, *tables, reducer=pt.MaxLoc)
-        return int(best[0]), int(best[1])
+        reads = self.instance.count * self.instance.shortest
+        found = [
+            pt.parallel_reduce(each, kernels.fitness, *tables, reducer=pt.MaxLoc)
+            for each in watchdog.batches(self.instance.backend, len(self.masks), reads)
+        ]
+        fitness, individual = max(found, key=lambda each: each[0])
+        return int(fitness), int(individual)
 
     def letters(self, individual: int) -> Codes:
         words = np.ascontiguousarray(self.masks[individual].numpy(), "<u8")

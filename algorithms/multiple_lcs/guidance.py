@@ -9,6 +9,7 @@ import numpy as np
 
 import portable as pt
 
+from . import watchdog
 from .instance import WARP, Codes, Instance
 from .kernels import guidance as kernels
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
     from .beam import Beam, Launch
 
+_READS_IF_EMULATED = 10  # that take as long as a letter's float64 arithmetic does in integers
 _ONE_TEAM = pt.TeamPolicy(1, WARP)
 _PRIOR_LETTERS = 20  # the strings' own frequencies weigh as much as so many letters of an answer
 
@@ -67,7 +69,10 @@ class Suffix(Guide):
         counts = np.bincount(answer, minlength=instance.letters)
         chances = (counts + _PRIOR_LETTERS * totals / totals.sum()) / (len(answer) + _PRIOR_LETTERS)
         tables = self._moments, self._exact, instance.following, instance.starts
-        pt.parallel_for(instance.count, kernels.count_moments, *tables, pt.View(chances))
+        arguments = kernels.count_moments, *tables, pt.View(chances)
+        reads = instance.letters * (3 if instance.backend.has_float64 else _READS_IF_EMULATED)
+        for leg in watchdog.legs(instance.backend, instance.longest + 1, reads):
+            pt.parallel_for(instance.count, *arguments, leg.start, leg.stop)
         self.expected = len(answer) or self._first_moment_length(chances)
 
     def _first_moment_length(self, chances: NDArray[np.float64]) -> int:

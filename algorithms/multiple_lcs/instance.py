@@ -12,6 +12,7 @@ import portable as pt
 from portable.memory import require_room
 
 from ..pairwise.text import lengths_of
+from . import watchdog
 from .kernels.tables import link_backward, link_forward
 
 if TYPE_CHECKING:
@@ -101,7 +102,9 @@ class Instance:
 
     def _linked(self, kernel: Any, label: str) -> pt.View:
         table = self.table(pt.uint32, label)
-        pt.parallel_for(self.each_string, kernel, table, self.text, self.starts)
+        for leg in watchdog.legs(self.backend, self.longest, -(-self.lanes // WARP)):
+            tables = table, self.text, self.starts
+            pt.parallel_for(self.each_string, kernel, *tables, leg.start, leg.stop)
         return table
 
     @functools.cached_property

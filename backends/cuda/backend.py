@@ -49,10 +49,10 @@ class CudaBackend(DriverBackend):
         self.device = properties["name"].decode()
         self.workers = properties["multiProcessorCount"]
         self.largest_buffer = self.memory = properties["totalGlobalMem"]
-        self.identity = bytes(properties["uuid"]).hex() or f"cuda {index}"
+        self.identity = cupy.cuda.runtime.deviceGetPCIBusId(index)
         self._resident_threads = self.workers * properties["maxThreadsPerMultiProcessor"]
         self._local_bytes = 0  # the most that any kernel has had for a thread
-        self._lock = threading.RLock()
+        self._lock, self._is_used = threading.RLock(), False
         self.busy_stream: object = None  # the only one that may have unfinished work of ours
         try:
             self.target = target_for(
@@ -133,7 +133,7 @@ class CudaBackend(DriverBackend):
             key = stream.ptr, stream.ptr == _PER_THREAD_STREAM and threading.get_ident()
             if self.busy_stream not in (None, key):
                 self.cupy.cuda.runtime.deviceSynchronize()  # the earlier stream may be gone by now
-            self.busy_stream = key
+            self.busy_stream, self._is_used = key, True
             yield stream
 
     def compile(self, program: Program, source: str) -> Executable:
@@ -226,6 +226,8 @@ class CudaBackend(DriverBackend):
             self.cupy.cuda.runtime.memsetAsync(buffer.address + offset, 0, size, stream.ptr)
 
     def fence(self) -> None:
+        if not self._is_used:
+            return  # waiting would make a context on a GPU that was only listed
         with self.current(), self._lock:
             self.cupy.cuda.runtime.deviceSynchronize()
             self.busy_stream = None

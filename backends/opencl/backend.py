@@ -56,6 +56,7 @@ class OpenCLBackend(DriverBackend):
         self.device = discovery.describe(device)
         self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
         self.gpu_shaped = shape == "gpu" if shape else not self.is_cpu
+        self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.

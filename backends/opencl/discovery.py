@@ -18,6 +18,12 @@ from . import drivers
 _INSTALL = (
     "install the extra 'pocl' or 'intel' for the CPU, or 'opencl' if you have a vendor's driver"
 )
+_HIDING_VARIABLES = (
+    "CUDA_VISIBLE_DEVICES",
+    "ROCR_VISIBLE_DEVICES",
+    "GPU_DEVICE_ORDINAL",
+    "ZE_AFFINITY_MASK",
+)
 _GPU_NODES = ("dri", "nvidia", "kfd", "dxg", "mali", "kgsl")
 
 
@@ -90,6 +96,13 @@ def like_gpus(devices: list[Any]) -> list[int]:
     """
     models = [(each.platform, each.name) if is_gpu(each) else None for each in devices]
     return [place for place, model in enumerate(models) if model and model == models[0]]
+
+
+def identity(device: Any) -> str:
+    """The same in the processes of a node that use this device, if a launcher hides others too."""
+    place = [each == device for each in device.platform.get_devices()]
+    shown = [os.environ.get(name) for name in _HIDING_VARIABLES]
+    return f"{describe(device)} {place} {shown}"
 
 
 def describe(device: Any) -> str:

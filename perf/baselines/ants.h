@@ -56,7 +56,7 @@ FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* r
 #endif
 }
 
-KERNEL construct(GLOBAL u32* RESTRICT trails, GLOBAL int* RESTRICT lengths, GLOBAL const float* RESTRICT tau,
+KERNEL construct(GLOBAL u32* TEAM_RESTRICT trails, GLOBAL int* TEAM_RESTRICT lengths, GLOBAL const float* RESTRICT tau,
                  GLOBAL const u16* RESTRICT skips, GLOBAL const u32* RESTRICT units,
                  GLOBAL const i64* RESTRICT ends, GLOBAL const u16* RESTRICT text,
                  GLOBAL const i64* RESTRICT starts, i64 strings, i64 longest, i64 window,
@@ -115,7 +115,7 @@ KERNEL construct(GLOBAL u32* RESTRICT trails, GLOBAL int* RESTRICT lengths, GLOB
     if (MEMBER == 0) lengths[GROUP] = length;
 }
 
-KERNEL update(GLOBAL float* RESTRICT tau, GLOBAL u32* RESTRICT best, GLOBAL int* RESTRICT records,
+KERNEL update(GLOBAL float* TEAM_RESTRICT tau, GLOBAL u32* TEAM_RESTRICT best, GLOBAL int* TEAM_RESTRICT records,
               GLOBAL const u32* RESTRICT trails, GLOBAL const int* RESTRICT lengths,
               GLOBAL const u16* RESTRICT skips, GLOBAL const u16* RESTRICT text,
               GLOBAL const i64* RESTRICT starts, i64 strings, i64 longest, i64 ants,

@@ -1,6 +1,6 @@
 // The matrix product, stencil, histogram and scan as a GPU wants them, for OpenCL and CUDA.
 
-KERNEL matrix_product(GLOBAL float* RESTRICT c, GLOBAL const float* RESTRICT a,
+KERNEL matrix_product(GLOBAL float* TEAM_RESTRICT c, GLOBAL const float* RESTRICT a,
                       GLOBAL const float* RESTRICT b, i64 n)
 {
     SHARED float a_slice[16][65], b_slice[16][64];
@@ -52,7 +52,7 @@ KERNEL scan_sums(GLOBAL u64* sums, GLOBAL const i64* RESTRICT x, i64 length)
     if (MEMBER == 0) sums[GROUP] = total;
 }
 
-KERNEL scan_rest(GLOBAL i64* RESTRICT out, GLOBAL const i64* RESTRICT x, GLOBAL const i64* sums, i64 length)
+KERNEL scan_rest(GLOBAL i64* TEAM_RESTRICT out, GLOBAL const i64* RESTRICT x, GLOBAL const i64* sums, i64 length)
 {
     SHARED i64 partial[256];
     i64 carry = 0;

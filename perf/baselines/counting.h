@@ -51,7 +51,7 @@ FUNCTION u32 block_keys(u64* keys, GLOBAL const u64* packed, GLOBAL const u32* o
     return ~(spoiled | spoiled >> 5);
 }
 
-KERNEL tally(GLOBAL u32* RESTRICT offsets, GLOBAL u32* totals, GLOBAL const u64* RESTRICT packed,
+KERNEL tally(GLOBAL u32* TEAM_RESTRICT offsets, GLOBAL u32* totals, GLOBAL const u64* RESTRICT packed,
              GLOBAL const u32* RESTRICT others, i64 blocks)
 {
     ENTER_TEAM;
@@ -79,7 +79,7 @@ KERNEL add_up(GLOBAL u32* RESTRICT starts, GLOBAL u32* RESTRICT totals)
     }
 }
 
-KERNEL deal(GLOBAL u32* RESTRICT entries, GLOBAL const u32* RESTRICT offsets, GLOBAL const u32* RESTRICT starts,
+KERNEL deal(GLOBAL u32* TEAM_RESTRICT entries, GLOBAL const u32* RESTRICT offsets, GLOBAL const u32* RESTRICT starts,
             GLOBAL const u64* RESTRICT packed, GLOBAL const u32* RESTRICT others, i64 blocks)
 {
     ENTER_TEAM;
@@ -120,7 +120,7 @@ FUNCTION void insert(GLOBAL u64* slots, u64 size, u32 entry)
 }
 
 // Each group has `room` slots, which it leaves empty. `slots_a_key` is in 1,024ths of an entry.
-KERNEL count(GLOBAL u64* RESTRICT keys, GLOBAL i64* RESTRICT counts, GLOBAL u32* rows, GLOBAL u64* tables,
+KERNEL count(GLOBAL u64* TEAM_RESTRICT keys, GLOBAL i64* TEAM_RESTRICT counts, GLOBAL u32* rows, GLOBAL u64* tables,
              GLOBAL const u32* RESTRICT entries, GLOBAL const u32* RESTRICT starts, i64 first, i64 last,
              i64 slots_a_key, i64 room)
 {

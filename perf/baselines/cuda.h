@@ -10,6 +10,7 @@ typedef unsigned long long u64; typedef long long i64;
 #define LOCAL
 #define SHARED __shared__
 #define RESTRICT __restrict__
+#define TEAM_RESTRICT
 #define UNROLL _Pragma("unroll")
 #define BARRIER __syncthreads()
 #define GROUP ((i64)blockIdx.x)

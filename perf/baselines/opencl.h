@@ -47,6 +47,7 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #endif
 
 #ifdef GPU_SHAPED
+#define TEAM_RESTRICT  // for what a team writes: `restrict` would let an access cross a barrier
 #define ENTER_TEAM
 #define SHARED __local
 #define LOCAL __local
@@ -61,6 +62,7 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #else  // a CPU's: a group is one work-item
 // Without this test, PoCL 7 adds barriers of its own to loops, and miscompiles the ants' walk.
 #define ENTER_TEAM if (get_local_id(0) != 0) return
+#define TEAM_RESTRICT restrict
 #define SHARED __attribute__((aligned(64)))
 #define LOCAL
 #define BARRIER

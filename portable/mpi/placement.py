@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from .. import selection
+from .. import memory, selection
 from ..backend import Backend
 from . import communicators
 from .ranks import Ranks, is_agreed
@@ -39,17 +39,24 @@ def own_device(backend: str | Backend | None, place: int) -> str | Backend:
     return f"{chosen}:{gpus[place % len(gpus)]}" if gpus else chosen
 
 
+@contextlib.contextmanager
 def placed(
     ranks: Ranks, backend: str | Backend | None, threads: int | None = None
-) -> selection.use:
-    """A `pt.use` for this rank's device and threads. An outer `pt.use` is kept."""
+) -> Iterator[Backend]:
+    """A `pt.use` for this rank's device, threads and share of memory. An outer one is kept."""
     if ranks.size == 1:
-        return selection.use(backend, threads)
+        with selection.use(backend, threads) as chosen:
+            yield chosen
+        return
     node, cores = ranks.on_node(), ranks.allgather(_cores())
     place = node.index(ranks.rank)
     share = share_of_cores([cores[rank] for rank in node], place)
     threads = (selection.choice.threads or share) if threads is None else threads
-    return selection.use(own_device(backend, place), threads)
+    with selection.use(own_device(backend, place), threads) as chosen:
+        identities = ranks.allgather(chosen.identity)
+        sharers = sum(identities[rank] == chosen.identity for rank in node)
+        with memory.divided(chosen, sharers if chosen.identity else 1):
+            yield chosen
 
 
 @functools.cache

@@ -26,7 +26,9 @@ def operands():
     random, count = np.random.default_rng(0), 50_000
     anything = random.integers(0, 2**64, (2, count), np.uint64)
     near = anything[0] ^ anything[1] >> random.integers(5, 64, count).astype(np.uint64)
-    scales = random.choice([-1070, -540, -160, -40, 0, 485], count) + random.integers(0, 55, (2, count))
+    scales = random.choice([-1070, -540, -160, -40, 0, 485], count) + random.integers(
+        0, 55, (2, count)
+    )
     with np.errstate(over="ignore"):
         short = np.ldexp(random.integers(-(2**28), 2**28, (2, count)).astype(float), scales)
     pairs = np.array(list(itertools.product(EDGES, EDGES))).T
@@ -75,6 +77,8 @@ def test_conversions(operands):
     )  # fmt: skip
     check([x.astype(np.float32), *(each.astype(float) for each in (words, signed, small, singles))])
     x = x[abs(x) < 2.0**63]
-    check = computed(lambda x: (int(x), math.floor(x), math.ceil(x), round(x), pt.uint64(2 * abs(x))), x)
+    check = computed(
+        lambda x: (int(x), math.floor(x), math.ceil(x), round(x), pt.uint64(2 * abs(x))), x
+    )
     wholes = (f(x).astype(np.int64) for f in (np.trunc, np.floor, np.ceil, np.rint))
     check([*wholes, (2 * abs(x)).astype(np.uint64)])

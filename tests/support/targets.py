@@ -14,7 +14,14 @@ from portable.perf.ptx.stand_in import open_backend
 from .nvrtc import StrictStandIn
 
 SIMULATED = ("debug", "oclgrind", "lesser-oclgrind", "ptx", "ptx-oldest")
-_KINDS = {"ptx-oldest": "ptx", "lesser": "opencl-gpu", "lesser-oclgrind": "oclgrind"}
+_KINDS = {
+    "ptx-oldest": "ptx",
+    "intel": "opencl",
+    "intel-gpu": "opencl-gpu",
+    "lesser": "opencl-gpu",
+    "lesser-cpu": "opencl",
+    "lesser-oclgrind": "oclgrind",
+}
 
 
 def _opencl_gpu_shaped():

@@ -12,7 +12,7 @@ from .tables import dead_row, stretch
 
 NO_PRICE = 2**31 - 1  # for a letter that some string has run out of
 _FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
-_DRAWS = 64  # random numbers that are made at a time
+DRAWS = 64  # random numbers that are made at a time
 
 
 @pt.kernel
@@ -89,32 +89,43 @@ def by_roulette(first, end, lure, appeal, text, draw):
 @pt.kernel
 def construct(
     team, trails, lengths, lures, tables, text, starts, rules, seed, first_colony, iterations,
-    lanes: pt.Const[int],
+    lanes: pt.Const[int], leg,
 ):  # fmt: skip
     """One ant walks along a random string. Its trail is its row there after each letter.
 
     `lures` are the pheromones to the power alpha. In `text`, a foreign letter is `lanes`.
+    With a `leg`, the ants from a given one on take only some of their steps, and keep their rows
+    in `paused` for the next. An ant that has finished finds that out again in one step.
     """
     window, beta, exploit_below, explore_below = rules
-    colony, ant = divmod(team.league_rank, lengths.shape[1])
+    first_ant, step = 0, 0
+    if leg is not None:
+        paused, first_ant, step, last_step = leg
+    colony, ant = divmod(first_ant + team.league_rank, lengths.shape[1])
     stream, counter = (first_colony + colony) << 32 | ant, (iterations[colony] + 1) << 32
     trail, lure, strings = trails[colony, ant], lures[colony], len(starts) - 1
     own = pt.int64(pt.random_bits(seed, stream, counter) >> 32) * strings >> 32
     rows, appeal = team.scratch(strings, pt.uint32), team.scratch(lanes + 1, pt.float32)
     prices, draws = (
         team.scratch((team.team_size, lanes), pt.uint32),
-        team.scratch(_DRAWS, pt.uint64),
+        team.scratch(DRAWS, pt.uint64),
     )
     for string in team.range(strings):
         rows[string] = starts[string]
+    length, here, end = 0, starts[own], starts[own + 1] - 1
+    if leg is not None and step > 0:
+        for string in team.range(strings):
+            rows[string] = paused[team.league_rank, string]
+        length, here = pt.int64(lengths[colony, ant]), pt.int64(rows[own])
     appeal[lanes] = 0
     move_and_price(team, prices, rows, tables, None, lanes)
-    length, step, here, end = 0, 0, starts[own], starts[own + 1] - 1
     while True:
+        if leg is not None and step == last_step:
+            break
         rate_letters(team, appeal, prices[0], beta, lanes)
-        for ahead in team.range(_DRAWS if step % _DRAWS == 0 else 0, simd=True):
+        for ahead in team.range(DRAWS if step % DRAWS == 0 else 0, simd=True):
             draws[ahead] = pt.random_bits(seed, stream, counter + 1 + step + ahead)
-        bits, last, chosen = draws[step % _DRAWS], min(here + window, end), -1
+        bits, last, chosen = draws[step % DRAWS], min(here + window, end), -1
         step += 1
         if bits >> 32 < exploit_below:
             chosen = heaviest(here, last, lure, appeal, text)
@@ -132,6 +143,9 @@ def construct(
             trail[length] = here = pt.int64(rows[own])
             length += 1
     lengths[colony, ant] = length
+    if leg is not None:
+        for string in team.range(strings):
+            paused[team.league_rank, string] = rows[string]
 
 
 @pt.kernel

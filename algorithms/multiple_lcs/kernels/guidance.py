@@ -15,10 +15,10 @@ _SOFTNESS = 3.0  # letters of lead that multiply a string's weight by e
 
 
 @pt.kernel(emulate=True)
-def count_moments(string, moments, exact, following, starts, chances):
+def count_moments(string, moments, exact, following, starts, chances, done, until):
     """How many letters, drawn by `chances`, fit after each row: the mean, and 1 / deviation."""
-    dead = dead_row(following)
-    for row in range(starts[string + 1] - 1, starts[string] - 1, -1):
+    dead, end = dead_row(following), starts[string + 1]
+    for row in range(end - done - 1, max(end - until, starts[string]) - 1, -1):
         mean, square = 0.0, 0.0
         for letter in range(len(chances)):
             after = following[row, letter]

@@ -79,8 +79,10 @@ class Driver:
             "multiProcessorCount": MULTIPROCESSORS,
             "maxThreadsPerMultiProcessor": RESIDENT_THREADS,
             "totalGlobalMem": self._capacity,
-            "uuid": device.to_bytes(16),
         }
+
+    def deviceGetPCIBusId(self, device: int) -> str:
+        return f"0000:{device:02x}:00.0"
 
     def memGetInfo(self) -> tuple[int, int]:
         device = self.enter_context()

@@ -3,10 +3,12 @@ import pytest
 
 import portable as pt
 from portable.algorithms import lcs_length, multiple_lcs
+from portable.algorithms.multiple_lcs import watchdog
 from portable.algorithms.multiple_lcs.ants import AntOptions, Colonies
 from portable.perf.multiple_lcs import plain
 from support import assert_same_bits
 from support.many import instance_of, is_common, random_strings
+from support.targets import open_target
 
 
 def check_against_the_recurrence(strings, iterations, first=0, **settings):
@@ -108,3 +110,30 @@ def test_3000_ants_on_200_strings_fit_in_100_megabytes(monkeypatch):
     monkeypatch.setattr(backend, "reserve", lambda size: sizes.append(size) or reserve(size))
     multiple_lcs(random_strings(200, 600), "aco", preset="gpu", iterations=1, backend=backend)
     assert 3000 * 100 < sum(sizes) < 100e6
+
+
+@pytest.mark.not_on("numba", "opencl", "debug")
+@pytest.mark.full_on("oclgrind")
+def test_a_gpu_walks_in_short_launches(backend, monkeypatch):
+    monkeypatch.setattr(watchdog, "LONGEST_CHAIN", 50)
+    monkeypatch.setattr(watchdog, "MOST_READS", 200_000)
+    launch, launched = pt.parallel_for, []
+
+    def counted(policy, kernel, *arguments):
+        launched.append(kernel.name)
+        launch(policy, kernel, *arguments)
+
+    monkeypatch.setattr(pt, "parallel_for", counted)
+    check_against_the_recurrence(random_strings(3, 260), 1, ants=3, candidates=3, q0=0.6, q1=0.8)
+    assert (launched.count("construct"), launched.count("link_forward")) == (2 * 5, 6)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(("method", "options"), [("beam", {"width": 4}), ("genetic", {})])
+def test_short_launches_change_no_answer(monkeypatch, method, options):
+    strings = random_strings(4, 90)
+    expected = multiple_lcs(strings, method, backend="numba", **options).sequence
+    monkeypatch.setattr(watchdog, "LONGEST_CHAIN", 50)
+    monkeypatch.setattr(watchdog, "MOST_READS", 100_000)
+    found = multiple_lcs(strings, method, backend=open_target("opencl-gpu"), **options)
+    assert found.sequence == expected

@@ -1,0 +1,24 @@
+"""Keeping launches short on a GPU, which a display's watchdog may reset after two seconds."""
+
+from __future__ import annotations
+
+import portable as pt
+
+# Of one launch: the table reads that a thread makes one after another, and those of all threads.
+LONGEST_CHAIN, MOST_READS = 1 << 19, 1 << 30
+
+
+def _pieces(backend: pt.Backend, count: int, most: int) -> list[range]:
+    if not backend.gpu_shaped or count <= most:
+        return [range(count)]
+    return [range(first, min(first + most, count)) for first in range(0, count, most)]
+
+
+def legs(backend: pt.Backend, steps: int, reads_a_step: int, multiple: int = 1) -> list[range]:
+    """One thread's steps, cut into those of each launch. All but the last are a `multiple`."""
+    return _pieces(backend, steps, max(LONGEST_CHAIN // reads_a_step // multiple, 1) * multiple)
+
+
+def batches(backend: pt.Backend, items: int, reads_an_item: int) -> list[range]:
+    """Independent items, cut into those of each launch."""
+    return _pieces(backend, items, max(MOST_READS // max(reads_an_item, 1), 1))
