@@ -55,6 +55,7 @@ class OpenCLBackend(DriverBackend):
         self.name, self.cl_device = name, device
         self.device = discovery.describe(device)
         self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
+        self._is_intel_cpu = self.is_cpu and device.platform.name == drivers.INTEL_PLATFORM
         self.gpu_shaped = shape == "gpu" if shape else not self.is_cpu
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
@@ -67,7 +68,10 @@ class OpenCLBackend(DriverBackend):
         if self.gpu_shaped or not drivers.is_pocl(device):  # PoCL's CPU takes more than it says
             self.most_parameter_bytes = device.max_parameter_size - 8  # one is the backend's own
         try:
-            self.context = cl.Context([device])
+            # A queue's device must be in the context, though PoCL takes any part of one that is.
+            counts = range(1, self.workers) if self._is_intel_cpu else ()
+            self._parts = {count: self._part(count) for count in counts}
+            self.context = cl.Context([device, *self._parts.values()])
             self.queue = cl.CommandQueue(self.context, device)
         except cl.Error as error:
             raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
@@ -128,6 +132,8 @@ class OpenCLBackend(DriverBackend):
         for feature in features_needed(program):
             if not self._has(feature):
                 raise BackendError(f"{self.device} has no {EXTENSIONS[feature][0]}")
+        if self._is_intel_cpu:
+            source = print_program(program, for_intel_cpu=True)
         options = ["-cl-std=CL1.2", "-w"]
         if program.fastmath:
             options.append("-cl-unsafe-math-optimizations")
@@ -157,7 +163,7 @@ class OpenCLBackend(DriverBackend):
         fresh: list[Any] = []
 
         def build() -> bytes:
-            fresh.append(cl.Program(self.context, source).build(options, cache_dir=False))
+            fresh.append(cl.Program(self.context, source).build(options, [device], False))
             return bytes(fresh[0].binaries[0])
 
         with warnings.catch_warnings():
@@ -174,16 +180,18 @@ class OpenCLBackend(DriverBackend):
             except cl.Error as error:
                 raise BackendError(f"{self.device} could not build a kernel: {error}") from None
 
+    def _part(self, cores: int) -> Any:
+        equally = self.cl.device_partition_property.EQUALLY
+        return self.cl_device.create_sub_devices([equally, cores])[0]
+
     def limit_threads(self, threads: int | None) -> None:
         """Move to the queue of a sub-device with that many cores. Hold the lock."""
         count = min(threads or self.workers, self.workers) if self.is_cpu else self.workers
         if count not in self._queues:
             cl = self.cl
             try:
-                part = self.cl_device.create_sub_devices(
-                    [cl.device_partition_property.EQUALLY, count]
-                )
-                self._queues[count] = cl.CommandQueue(self.context, part[0])
+                part = self._parts.get(count) or self._part(count)
+                self._queues[count] = cl.CommandQueue(self.context, part)
             except cl.Error as error:
                 raise BackendUnavailableError(
                     f"{self.device} cannot be limited to {count} threads: {error}"

@@ -9,6 +9,7 @@ from portable.compiler.program import Program
 
 from ..c_printer import CPrinter, Dialect
 from ..loop_hints import is_mostly_scalar
+from ..printer import name_of
 from . import cpu_builtins
 
 _WIDE_VECTORS = """\
@@ -155,7 +156,26 @@ def features_needed(program: Program) -> list[str]:
     return ["float64"] * (ir.FLOAT64 in program.scalar_types) + ["atomics64"] * is_wide
 
 
-def print_program(program: Program) -> str:
+def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
+    """Two passes of Intel's compiler for CPUs have crashed on right code, so neither gets work.
+
+    One puts work-items in vector lanes, which a group of one cannot gain from. The other moves up
+    the values that all work-items share across a barrier, and knows nothing of a volatile copy.
+    """
+    numbers = [each for each in program.entry.parameters if isinstance(each.type, ir.Scalar)]
+    types = {name_of(each): dialect.types[ir.scalar_type(each).name] for each in numbers}
+    copies = (
+        f"{{ volatile {kind} copy = {name}; {name} = copy; }}"
+        for name, kind in (types | {"first_group": "long"}).items()
+    )
+    return replace(
+        dialect,
+        entry=f"__attribute__((intel_vec_len_hint(1))) {dialect.entry}",
+        entry_opening=" ".join(copies) if program.uses("barrier") else dialect.entry_opening,
+    )
+
+
+def print_program(program: Program, *, for_intel_cpu: bool = False) -> str:
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
     for feature in features_needed(program):
         heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in EXTENSIONS[feature]]
@@ -165,4 +185,6 @@ def print_program(program: Program) -> str:
     dialect = replace(
         dialect, definitions={**builtins, **dialect.definitions}, entry_opening=opening
     )
+    if for_intel_cpu:
+        dialect = _round_intel_faults(dialect, program)
     return CPrinter(program, dialect).print(heading)

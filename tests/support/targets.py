@@ -2,6 +2,7 @@
 
 import functools
 import os
+import platform
 
 import pytest
 
@@ -9,6 +10,7 @@ import portable as pt
 from portable import selection
 from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, discovery
+from portable.backends.opencl.drivers import INTEL_PLATFORM
 from portable.perf.ptx.stand_in import open_backend
 
 from .nvrtc import StrictStandIn
@@ -17,8 +19,7 @@ SIMULATED = ("debug", "oclgrind", "lesser-oclgrind", "ptx", "ptx-oldest")
 _KINDS = {
     "ptx-oldest": "ptx",
     "intel": "opencl",
-    "intel-gpu": "opencl-gpu",
-    "lesser": "opencl-gpu",
+    "lesser": "intel-gpu",
     "lesser-cpu": "opencl",
     "lesser-oclgrind": "oclgrind",
 }
@@ -34,8 +35,10 @@ def _lesser(name, base, shape):
 
 
 def _intel(name, shape):
+    if platform.machine() != "x86_64":
+        pytest.skip("Intel's OpenCL runtime is only for x86-64")
     OpenCLBackend.devices()
-    found = [each for each in discovery.find_devices() if each.platform.name == "Intel(R) OpenCL"]
+    found = [each for each in discovery.find_devices() if each.platform.name == INTEL_PLATFORM]
     if not found:
         raise pt.BackendUnavailableError("Intel's OpenCL runtime is not installed")
     return OpenCLBackend(name, found[0], shape)
@@ -57,7 +60,7 @@ _SPECIAL = {
     "intel": lambda: _intel("intel", "cpu"),
     "intel-gpu": lambda: _intel("intel-gpu", "gpu"),
     "opencl-gpu": _opencl_gpu_shaped,
-    "lesser": lambda: _lesser("lesser", "opencl", "gpu"),
+    "lesser": lambda: _lesser("lesser", "intel", "gpu"),
     "lesser-cpu": lambda: _lesser("lesser-cpu", "opencl", "cpu"),
     "lesser-oclgrind": lambda: _lesser("lesser-oclgrind", "oclgrind", "gpu"),
     "oclgrind": _oclgrind,
