@@ -94,6 +94,12 @@ class _Benchmark:
         agenda, first, stolen = self._agenda, len(self.rows), watch_steal()
         with pt.use(backend), progress_bar(backend.name) as progress:
             own, cases = hand_written(backend), agenda.cases()
+            if not backend.has_float64:
+                left_out = dict.fromkeys(case.name for case, _ in cases if case.needs_float64)
+                self.say(
+                    f"{backend.name} has no float64 for {', '.join(left_out)}" * bool(left_out)
+                )
+                cases = [(case, size) for case, size in cases if not case.needs_float64]
             baselines = ({NATIVE: own} if own else {}) | ({} if backend.gpu_shaped else on_host)
             for done, (case, size) in enumerate(cases):
                 progress(done, len(cases), case.name)

@@ -8,9 +8,12 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
+import os
+import shutil
 import sys
 import tempfile
 import threading
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -37,6 +40,11 @@ _PER_THREAD_STREAM = 2  # one handle, and another stream in each thread
 _MOST_LOCAL_BYTES = 512 << 10  # of one thread
 
 
+def _remove_own(folder: str, process: int) -> None:
+    if os.getpid() == process:  # and not a forked child
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 class CudaBackend(DriverBackend):
     runtime = "CUDA"
     gpu_shaped = True
@@ -61,7 +69,8 @@ class CudaBackend(DriverBackend):
         except (ImportError, OSError, RuntimeError) as error:
             raise BackendUnavailableError(f"cuda needs NVRTC ({error}): {_INSTALL}") from None
         self._errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
-        self._modules = tempfile.TemporaryDirectory(prefix="portable-cuda-")
+        self._modules = tempfile.mkdtemp(prefix="portable-cuda-")
+        weakref.finalize(self, _remove_own, self._modules, os.getpid())
 
     @classmethod
     def import_cupy(cls) -> Any:
@@ -173,7 +182,7 @@ class CudaBackend(DriverBackend):
         )
         # CuPy loads machine code only from a file, and remembers it by its path.
         suffix = ".cubin" if self.target.startswith("sm_") else ".ptx"
-        path = Path(self._modules.name, hashlib.sha256(code).hexdigest() + suffix)
+        path = Path(self._modules, hashlib.sha256(code).hexdigest() + suffix)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(code)
         Path(file.name).replace(path)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 # One fill of 2 GiB has hung NVIDIA's driver, and AMD's refuses 2^32 work-items in a launch.
 LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
+_BUILDING = threading.Lock()  # the filters of warnings are shared by all threads
 _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
@@ -166,7 +167,7 @@ class OpenCLBackend(DriverBackend):
             fresh.append(cl.Program(self.context, source).build(options, [device], False))
             return bytes(fresh[0].binaries[0])
 
-        with warnings.catch_warnings():
+        with _BUILDING, warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)
             try:
                 binary = cache.cached("opencl", key, build)

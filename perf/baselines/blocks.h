@@ -29,6 +29,7 @@ KERNEL stencil(GLOBAL float* RESTRICT out, GLOBAL const float* RESTRICT x, i64 n
     if (item / inner < inner) out[at] = 0.25f * (x[at - n] + x[at + n] + x[at - 1] + x[at + 1]);
 }
 
+#ifdef HAS_ATOMICS64
 KERNEL histogram(GLOBAL u64* counts, GLOBAL const u32* RESTRICT values, i64 n)
 {
     SHARED u32 tally[1024];
@@ -70,3 +71,4 @@ KERNEL scan_rest(GLOBAL i64* TEAM_RESTRICT out, GLOBAL const i64* RESTRICT x, GL
         carry += partial[255];
     }
 }
+#endif

@@ -3,6 +3,7 @@ typedef unsigned char u8; typedef unsigned short u16; typedef unsigned u32;
 typedef unsigned long long u64; typedef long long i64;
 
 #define GPU_SHAPED
+#define HAS_ATOMICS64
 #define KERNEL extern "C" __global__ void
 #define FUNCTION [[maybe_unused]] static __device__ __forceinline__
 #define ENTER_TEAM

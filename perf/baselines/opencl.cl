@@ -1,6 +1,7 @@
-#pragma OPENCL EXTENSION cl_khr_fp64 : enable
-
 #include "search.h"
+
+#ifdef HAS_FLOAT64
+#pragma OPENCL EXTENSION cl_khr_fp64 : enable
 
 // Each comes with one element to a work-item, and with a stretch of them.
 #define ARRAYS __global double* restrict out, __global const double* restrict x, \
@@ -43,6 +44,7 @@ KERNEL stretch_dot(__global double* sums, __global const double16* x, __global c
     const double4 quarter = sum.lo.lo + sum.lo.hi + sum.hi.lo + sum.hi.hi;
     sums[get_global_id(0)] = quarter.x + quarter.y + quarter.z + quarter.w;
 }
+#endif
 
 KERNEL increment(__global long* counter) { counter[get_global_id(0)] += 1; }
 

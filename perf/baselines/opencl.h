@@ -1,5 +1,7 @@
 // The words in which kernels for both OpenCL and CUDA are written.
+#ifdef HAS_ATOMICS64
 #pragma OPENCL EXTENSION cl_khr_int64_base_atomics : enable
+#endif
 
 typedef uchar u8; typedef ushort u16; typedef uint u32; typedef ulong u64; typedef long i64;
 typedef struct __attribute__((packed)) { ulong bits; } unaligned;

@@ -10,6 +10,7 @@ import portable as pt
 from . import Candidates, read_source
 from .device import exact
 from .device_algorithms import DeviceAlgorithms
+from .layouts import Taker
 
 _STRETCHES = 64  # divides every size that the stream cases use
 _BLOCKS = ("matrix_product", "stencil", "histogram", "scan_sums", "scan_rest")
@@ -24,6 +25,8 @@ class HandWritten(DeviceAlgorithms):
     def build(self, source: str) -> Any:
         backend, text = self.backend, read_source("opencl.h")
         options = ["-w", *["-DGPU_SHAPED"] * backend.gpu_shaped]
+        options += ["-DHAS_FLOAT64"] * backend.has_float64
+        options += ["-DHAS_ATOMICS64"] * backend.has_64_bit_atomics
         if source.endswith(".h"):
             text += "#pragma OPENCL FP_CONTRACT OFF\n"
         options += backend.exact_options() if source.endswith(".h") else ["-cl-mad-enable"]
@@ -50,3 +53,12 @@ class HandWritten(DeviceAlgorithms):
         if self.backend.gpu_shaped:
             return super().dot(x, y)
         return {"stretches": self.partial_sums("stretch_dot", _STRETCHES, 1, x, y)}
+
+    def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
+        return super().histogram(counts, values) if self.backend.has_64_bit_atomics else {}
+
+    def scan(self, out: pt.View, x: pt.View) -> Candidates:
+        return super().scan(out, x) if self.backend.has_64_bit_atomics else {}
+
+    def count_kmers(self, batch: Any, distinct: int, take: Taker) -> Candidates:
+        return super().count_kmers(batch, distinct, take) if self.backend.has_64_bit_atomics else {}

@@ -38,6 +38,7 @@ KERNEL stencil(__global float* restrict out, __global const float* restrict x, l
         out[at] = 0.25f * (x[at - n] + x[at + n] + x[at - 1] + x[at + 1]);
 }
 
+#ifdef HAS_ATOMICS64
 KERNEL histogram(__global ulong* counts, __global const uint* restrict values, long n)
 {
     ENTER_TEAM;
@@ -49,6 +50,7 @@ KERNEL histogram(__global ulong* counts, __global const uint* restrict values, l
         if (values[i] < 1024) ++tally[values[i]];
     for (int place = 0; place < 1024; ++place) ADD64(&counts[place], (ulong)tally[place]);
 }
+#endif
 
 KERNEL scan_sums(__global long* restrict sums, __global const long* restrict x, long length)
 {

@@ -46,6 +46,7 @@ class Case:
     summary: str = ""
     repeats: int = 1  # runs in one sample
     written_in: tuple[str, ...] = ()  # the host's baselines that have it too
+    needs_float64: bool = False
 
 
 def case(

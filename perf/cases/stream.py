@@ -47,8 +47,8 @@ def dot(i, x, y):
     return x[i] * y[i]
 
 
-def _arrays(size: int) -> list[pt.View]:
-    return [pt.View(np.resize(period, size)) for period in (_FIRST, _SECOND)]
+def _arrays(size: int, dtype: Any = np.float64) -> list[pt.View]:
+    return [pt.View(np.resize(period.astype(dtype), size)) for period in (_FIRST, _SECOND)]
 
 
 def _elementwise(kernel: Any, expected: Any, arrays: int, size: int) -> Problem:
@@ -85,15 +85,19 @@ def stream_cases(scales: Sequence[float]) -> list[Case]:
     }
     sizes, summary = scaled(stream_length, scales), "BabelStream's, on arrays of SIZE doubles"
     rivals = "OpenMP", *_FRAMEWORKS
-    return [Case(name, make, sizes, "B", summary, 1, rivals) for name, make in makers.items()]
+    return [
+        Case(name, make, sizes, "B", summary, 1, rivals, needs_float64=True)
+        for name, make in makers.items()
+    ]
 
 
 def prepared_triad(scale: float) -> Case:
     """For `portable tune`: a prepared launch keeps the group size that it was made with."""
 
     def prepare(size: int) -> Problem:
-        out, expected = pt.View.zeros(size), _FIRST + SCALAR * _SECOND
-        launch = pt.prepare(size, triad, out, *_arrays(size), SCALAR)
+        dtype = np.float64 if pt.get_backend().has_float64 else np.float32
+        out, expected = pt.View.zeros(size, dtype), _FIRST + SCALAR * _SECOND
+        launch = pt.prepare(size, triad, out, *_arrays(size, dtype), SCALAR)
         return Problem(launch, lambda _: _repeats(out, expected))
 
     return Case("prepared-triad", prepare, (stream_length(scale),))

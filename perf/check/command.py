@@ -20,6 +20,7 @@ from .. import bench_command, benchmark
 from ..agenda import Agenda
 from ..results.environment import new_session
 from ..results.recording import make_folder
+from .devices import executors, further_opencl_devices
 from .trials import trials
 
 FORMAT = 1
@@ -75,9 +76,12 @@ def run(options: argparse.Namespace) -> int:
     options = defaults.parse_args([], options)
     Agenda(options)  # refuses an unknown case before the tests
     backends = benchmark.chosen_backends(options.backend, {})
+    if not options.backend:
+        backends += further_opencl_devices()
     log = _Log(options.out, backends)
     make_folder(options.out)
-    failures = sum(_failures(each, trials(options.programs), log) for each in backends)
+    backends += [] if options.backend else executors()
+    failures = sum(_failures(each, trials(options.programs, each), log) for each in backends)
     print()
     failures += benchmark.run(options)
     verdict = "Something failed" if failures else "Every result was right"

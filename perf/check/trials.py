@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.backends.opencl import OpenCLBackend, drivers
 from portable.functions import Kernel
 
+from . import gpu_trials
+from .builtin_calls import builtins_are_inline
+from .devices import lesser_twin
+from .errors import WrongError
 from .interpreter import interpret
 from .programs import WIDTH, program
 
 _ITEMS = 9
-
-
-class WrongError(pt.PortableError):
-    """A device gave another result than the reference."""
 
 
 def _compiled(source: str, name: str) -> Kernel:
@@ -39,7 +40,8 @@ def generated_program(seed: int, length: int = 6) -> None:
     views = [pt.View(each) for each in expected]
     interpret(source, _ITEMS, *expected, teams=teams)
     policy = pt.TeamPolicy(_ITEMS, (8, 32, 5, 64)[seed // 2 % 4]) if teams else _ITEMS
-    pt.parallel_for(policy, _compiled(source, f"<program {seed}>"), *views)
+    kernel = _compiled(source, f"<program {seed}>")
+    pt.parallel_for(policy, pt.kernel(kernel.function, emulate=True), *views)
     if not all(map(np.array_equal, views, expected)):
         raise WrongError(f"this program does not give what Python gives:\n{source}")
 
@@ -84,10 +86,19 @@ def _scan_and_sort() -> None:
         raise WrongError("a sort is not NumPy's")
 
 
-def trials(programs: int) -> dict[str, Callable[[], None]]:
-    return {
-        "float32 bits": partial(_same_bits, np.float32),
-        "float64 bits": partial(_same_bits, np.float64),
-        "scan and sort": _scan_and_sort,
-        **{f"program {seed}": partial(generated_program, seed) for seed in range(programs)},
-    }
+def trials(programs: int, backend: pt.Backend) -> dict[str, Callable[[], None]]:
+    """The tests that apply to a backend, by name. They are to run while it is in use."""
+    found: dict[str, Callable[[], None]] = {"float32 bits": partial(_same_bits, np.float32)}
+    if backend.has_float64:
+        found["float64 bits"] = partial(_same_bits, np.float64)
+    found["scan and sort"] = _scan_and_sort
+    found["a write across a barrier"] = gpu_trials.a_write_crosses_a_barrier
+    if not backend.uses_host_memory:  # Numba is the reference of these
+        found |= {"many sums": gpu_trials.many_sums, "algorithms": gpu_trials.algorithms_agree}
+    if isinstance(backend, OpenCLBackend):
+        if backend.has_float64 or backend.has_64_bit_atomics:
+            name = "algorithms without float64 and 64-bit atomics"
+            found[name] = lambda: gpu_trials.algorithms_agree(lesser_twin(backend))
+        if backend.is_cpu and backend.has_float64 and drivers.is_pocl(backend.cl_device):
+            found["built-ins are inline"] = partial(builtins_are_inline, backend)
+    return found | {f"program {n}": partial(generated_program, n) for n in range(programs)}

@@ -1,4 +1,6 @@
 import gc
+import re
+import subprocess
 import weakref
 from types import SimpleNamespace
 
@@ -6,8 +8,11 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.backends.opencl import OpenCLBackend
-from support import assert_same_bits
+from portable.backends.opencl import OpenCLBackend, cpu_builtins, discovery
+from portable.backends.opencl import backend as opencl
+from portable.perf.baselines import hand_written
+from portable.perf.check.builtin_calls import builtins_are_inline, library_calls
+from support import assert_same_bits, run_python
 from support.targets import open_target
 
 
@@ -40,22 +45,72 @@ def test_gpu_shaped_sums_have_the_cpus_bits_at_any_group_size(fresh):
     assert_same_bits(pt.parallel_reduce(len(x), element, x, backend=fresh), expected)
 
 
-def test_a_device_without_float64(fresh):
-    x = np.ones(3, np.float32)
-    assert "double" not in pt.source(3, scale, x, 0.1, backend=fresh)
-    fresh.cl_device = SimpleNamespace(extensions="cl_khr_byte_addressable_store")
-    with pytest.raises(pt.KernelError, match="uses float64, which"):
-        pt.parallel_for(3, scale, np.ones(3), 0.1, backend=fresh)
+def test_float32_code_has_no_double(fresh):
+    assert "double" not in pt.source(3, scale, np.ones(3, np.float32), 0.1, backend=fresh)
 
 
-def test_a_device_without_64_bit_atomics(fresh):
-    @pt.kernel
-    def count(i, total):
-        pt.atomic_add(total, 0, 1)
+def test_fills_and_launches_go_in_pieces(fresh, monkeypatch):
+    monkeypatch.setattr(opencl, "LARGEST_FILL", 4096)
+    monkeypatch.setattr(opencl, "MOST_WORK_ITEMS", 1024)
+    sizes, fill, launch = [], fresh.cl.enqueue_fill_buffer, fresh.cl.enqueue_nd_range_kernel
+    monkeypatch.setattr(fresh.cl, "enqueue_fill_buffer", lambda *a: (sizes.append(a[4]), fill(*a)))
+    monkeypatch.setattr(
+        fresh.cl, "enqueue_nd_range_kernel", lambda *a: (sizes.append(a[2][0]), launch(*a))
+    )
+    x = pt.View(np.ones(1500), fresh)
+    fresh.zero(x.buffer, 8, 8 * 1498)
+    assert (sizes, x.numpy().tolist()) == ([4096, 4096, 3792], [1, *[0] * 1498, 1])
+    sizes.clear()
+    y = np.arange(5000.0)
+    pt.parallel_for(len(y), scale, y, 2.0, backend=fresh)
+    assert (max(sizes), len(sizes), y.tolist()) == (1024, 5, list(range(0, 10_000, 2)))
 
-    fresh.cl_device = SimpleNamespace(extensions="cl_khr_fp64")
-    with pytest.raises(pt.KernelError, match="uses 64-bit atomics, which"):
-        pt.parallel_for(3, count, np.zeros(1, int), backend=fresh)
+
+def test_ranks_get_only_like_gpus_of_the_best_platform(fresh):
+    def device(platform, name, kind="GPU", integrated=False):
+        kind = getattr(fresh.cl.device_type, kind)
+        return SimpleNamespace(
+            platform=SimpleNamespace(name=platform),
+            name=name,
+            type=kind,
+            host_unified_memory=integrated,
+        )
+
+    found = [device("Intel", "Xeon", "CPU", True), device("AMD", "gfx1036", integrated=True)]
+    found += [device("AMD", "gfx1100"), device("Mesa", "gfx1100"), device("AMD", "gfx1100")]
+    assert discovery.like_gpus(sorted(found, key=discovery._preference)) == [0, 2]
+
+
+def test_intels_runtime_is_listed_beside_pocl_with_no_variable_set(monkeypatch):
+    open_target("intel")
+    for name in ("OCL_ICD_VENDORS", "OCL_ICD_FILENAMES", "LD_LIBRARY_PATH"):
+        monkeypatch.delenv(name, raising=False)
+    listed = run_python("-m", "portable", "info").stdout
+    assert re.search(r"Portable Computing Language\)\n.*\(CPU, Intel\(R\) OpenCL\)", listed)
+
+
+def test_no_builtin_stays_a_call(monkeypatch):
+    backend = open_target("opencl")
+    builtins_are_inline(backend)
+    definitions = cpu_builtins.definitions
+    monkeypatch.setattr(cpu_builtins, "definitions", lambda wide: definitions(wide) | {"sqrt": ""})
+    with pytest.raises(pt.PortableError, match=r"stay calls.*\['sqrt'\]"):
+        builtins_are_inline(backend)
+
+
+@pytest.mark.parametrize(
+    "source", ["opencl.cl", "opencl_blocks.cl", "ants.h", "enumeration.h", "counting.h", "table.h"]
+)
+def test_nor_does_one_in_a_baseline(source):
+    assert not library_calls(hand_written(open_target("opencl")).build(source))
+
+
+def test_a_gpus_compiler_keeps_its_own_builtins():
+    source = pt.source(9, pt.kernel(lambda i, x: min(x[i], 7)), np.zeros(9, int), backend="opencl")
+    command = ["g++", "-E", "-undef", "-D__clang__", "-x", "c", "-"]
+    for flags, is_own in [([], False), (["-D__SSE4_1__"], True)]:
+        done = subprocess.run(command + flags, input=source, text=True, capture_output=True)
+        assert (done.returncode, "own_min(" in done.stdout) == (0, is_own)
 
 
 def test_remembered_arguments_go_stale():

@@ -150,3 +150,17 @@ def test_result_kept_on_the_device(backend):
     assert results.numpy().tolist() == [7.0, tree_sum(x.numpy()), 0.0]
     with pytest.raises(pt.ArgumentError, match=r"one element.*float64"):
         pt.parallel_reduce(500, element, x, out=results)
+
+
+@pt.kernel
+def columns(i, x, count: pt.Const[int]):
+    return tuple(x[i, column] for column in range(count))
+
+
+@pytest.mark.not_on("debug")
+@pytest.mark.full_on("numba", "opencl", "oclgrind")
+@pytest.mark.parametrize("count", [32, pytest.param(256, marks=pytest.mark.full)])
+def test_more_sums_than_shared_memory_holds(backend, count):
+    items = 300 if backend.name == "oclgrind" else 16385
+    x = wide_ranging(items * count, np.float64).reshape(items, count)
+    assert_same_bits(pt.parallel_reduce(items, columns, x, count), [*map(tree_sum, x.T)])

@@ -58,3 +58,18 @@ def test_other_reducers(backend):
     assert total == ((x.max(), x.argmax()), parity[-1])
     with pytest.raises(pt.ArgumentError, match="too few"):
         pt.parallel_scan(2100, element, x, out=parity[1:])
+
+
+@pytest.mark.not_on("debug", "opencl-gpu")
+@pytest.mark.full_on("numba", "opencl", "oclgrind")
+@pytest.mark.parametrize("count", [32, pytest.param(256, marks=[pytest.mark.full])])
+def test_more_scans_than_shared_memory_holds(backend, count):
+    @pt.kernel
+    def columns(i, x, count: pt.Const[int]):
+        return tuple(x[i, column] for column in range(count))
+
+    items = 300 if backend.name == "oclgrind" else 2100
+    x = np.random.default_rng(0).integers(-(2**40), 2**40, (items, count))
+    out = tuple(np.zeros(items, int) for _ in range(count))
+    assert pt.parallel_scan(items, columns, x, count, out=out) == tuple(x.sum(axis=0))
+    np.testing.assert_array_equal(np.transpose(out), x.cumsum(axis=0) - x)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import portable as pt
+from portable.perf.check import gpu_trials
 from support import assert_same_bits
 from support.sums import tree_sum, wide_ranging
 
@@ -257,3 +258,8 @@ def test_a_repeated_launch_follows_the_size_of_its_scratch(backend):
         x = pt.View(np.arange(size))
         pt.parallel_for(pt.TeamPolicy(1), reverse, x)
         assert_same_bits(x.numpy(), np.arange(size)[::-1])
+
+
+@pytest.mark.full_on("oclgrind")
+def test_a_teams_write_is_seen_after_an_earlier_read(backend):
+    gpu_trials.a_write_crosses_a_barrier()

@@ -129,7 +129,7 @@ class Driver:
 
 
 class Stream:
-    """The null stream runs its work at once. Any other is non-blocking, and as late as it can be."""
+    """The null stream runs its work at once. Any other is non-blocking, and runs it late."""
 
     def __init__(self, driver: Driver, device: int, handle: int | None = None) -> None:
         self._driver, self.device = driver, device

@@ -1,0 +1,35 @@
+"""What `portable check` tests: real devices, and the PTX executor for those that are not here."""
+
+from __future__ import annotations
+
+import portable as pt
+from portable.backends.opencl import OpenCLBackend, discovery
+from portable.selection import why_unavailable
+
+from ..ptx.stand_in import StandIn, open_backend
+
+
+def further_opencl_devices() -> list[pt.Backend]:
+    """Those after the first, which may have another compiler. A simulator is too slow."""
+    if why_unavailable("opencl"):
+        return []
+    devices = enumerate(discovery.find_devices())
+    names = [f"opencl:{n}" for n, each in devices if n and not discovery.is_simulator(each)]
+    return [pt.get_backend(name) for name in names if not why_unavailable(name)]
+
+
+def lesser_twin(backend: OpenCLBackend) -> pt.Backend:
+    """The same device, without the features that many GPUs lack."""
+    shape = "gpu" if backend.gpu_shaped else "cpu"
+    return OpenCLBackend(
+        f"lesser {backend.name}", backend.cl_device, shape, ["float64", "atomics64"]
+    )
+
+
+def executors() -> list[pt.Backend]:
+    """The CUDA backend on NVRTC's oldest and newest targets, or nothing without NVRTC."""
+    try:
+        stand_ins = {age: StandIn(age) for age in ("oldest", "newest")}
+    except pt.BackendUnavailableError:
+        return []
+    return [open_backend(f"PTX of the {age} target", each) for age, each in stand_ins.items()]
