@@ -160,15 +160,14 @@ class Specialised:
         if isinstance(stage, int):
             space = "global" if stage == 0 else "shared" if self.members else "private"
             passed = self.signature.types, bounds, (results, array_type(ir.UINT64, SCRATCH, 2, 1))
-            fixed = Static(self.kernel), Static(stage)
+            fixed: tuple[ValueType, ...] = Static(self.kernel), Static(stage)
             return self._build(
                 self.session_for(space, aliasing), teams.for_each, passed, fixed, aliasing
             )
         shapes = gpu if self.gpu_shaped else cpu
         shape = shapes.for_each if stage == "each" else shapes.reduce_blocks
-        option: ValueType = Static(
-            self.transposed if stage == "each" else self._rows(stage == "fold")
-        )
+        option: ValueType
+        option = Static(self.transposed if stage == "each" else self._rows(stage == "fold"))
         if stage != "each" and self.shared_values < LANES:
             shape = gpu.reduce_wide_blocks
             option = Static(self.lane_threads), Static(self.shared_values)
@@ -178,10 +177,8 @@ class Specialised:
             )
             passed = self._columns("partial"), (ir.INT64,), results
             return self._build(session, shape, passed, (Static(None), option), aliasing)
-        passed, fixed = (
-            (self.signature.types, bounds, results),
-            (Static(self.kernel), option),
-        )
+        passed = self.signature.types, bounds, results
+        fixed = Static(self.kernel), option
         return self._build(self.session_for("private"), shape, passed, fixed, aliasing)
 
     def _build(

@@ -37,7 +37,7 @@ def _exact_builtins(i, floats, integers, words):
     pt.atomic_add(floats, 0, rounded + kinds + own + plain)
     m, n, word = integers[i], integers[i + 1], words[i]
     integers[i] = min(m, n) * max(m, n) + abs(m) + m // n + m % n + int(x)
-    words[i] = pt.popcount(word) + pt.clz(word) + pt.ctz(word) + min(word, 7) + max(word, 9)
+    words[i] = words.dtype(pt.popcount(word) + pt.clz(word) + pt.ctz(word)) + min(max(word, 7), 99)
     pt.atomic_add(words, 0, pt.atomic_min(words, 1, word) + pt.atomic_max(words, 2, word))
     pt.atomic_and(words, 3, pt.atomic_or(words, 4, word) + pt.atomic_xor(words, 5, word))
     pt.atomic_exchange(words, 6, pt.atomic_compare_exchange(words, 7, word, 1))

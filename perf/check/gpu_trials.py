@@ -1,7 +1,9 @@
-# mypy: allow-untyped-defs
+# mypy: allow-untyped-defs, allow-incomplete-defs
 """Small tests of what GPUs and their compilers have got wrong, or may. Each passes or raises."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
@@ -41,8 +43,8 @@ def many_sums(count: int = 64) -> None:
     """More than fit in shared memory side by side."""
     dtype = np.float64 if pt.get_backend().has_float64 else np.float32
     x = np.random.default_rng(0).normal(size=(17_000, count)).astype(dtype)
-    found = pt.parallel_reduce(len(x), _columns, x, count)
-    if found != pt.parallel_reduce(len(x), _columns, x, count, backend="numba"):
+    total = partial(pt.parallel_reduce, len(x), _columns, x, count, reducer=(pt.Sum,) * count)
+    if total() != total(backend="numba"):
         raise WrongError("the sums do not have the bits of numba's")
 
 

@@ -88,8 +88,8 @@ class Flow:
 
     def _declare(self, variable: Variable, names: _Names) -> None:
         declared = [variable.name]
-        if variable.space == "reg" and variable.count is not None:
-            declared = [f"{variable.name}{number}" for number in range(variable.count)]
+        if variable.space == "reg" and variable.length is not None:
+            declared = [f"{variable.name}{number}" for number in range(variable.length)]
         for name in declared:
             # A function's shared memory is the same at every call.
             is_static = variable.space == "shared"

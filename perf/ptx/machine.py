@@ -1,3 +1,4 @@
+# mypy: allow-untyped-decorators
 """The state that translated code and the scheduler share, and the check of each access.
 
 A device address is no host address. Its high bits name a region, and regions lie far apart, so

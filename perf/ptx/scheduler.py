@@ -1,3 +1,4 @@
+# mypy: allow-untyped-decorators
 """Runs a grid: block after block, and within a block warp by warp, in a seeded order.
 
 The threads of a warp that stand at its earliest basic block run it together, so those that a

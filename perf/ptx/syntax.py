@@ -55,18 +55,18 @@ class Label(NamedTuple):
 
 
 class Variable(NamedTuple):
-    """`count` is a number of elements or, for registers, of names: `%r<3>` is `%r0` to `%r2`."""
+    """`length` is a number of elements or, for registers, of names: `%r<3>` is `%r0` to `%r2`."""
 
     space: str
     name: str
     bits: int
-    count: int | None = None
+    length: int | None = None
     alignment: int = 1
     initial: bytes = b""
 
     @property
     def size(self) -> int:
-        return self.bits // 8 * (1 if self.count is None else self.count)
+        return self.bits // 8 * (1 if self.length is None else self.length)
 
 
 class Scope(NamedTuple):

@@ -166,8 +166,9 @@ class _SplitAtomics(_Pass):
 
         def expression(node: ir.Expr) -> ir.Expr:
             node = ir.map_operands(node, expression)
-            is_call = isinstance(node, ir.Call)
-            return replace(node, function=self.function(node.function)) if is_call else node
+            if isinstance(node, ir.Call):
+                return replace(node, function=self.function(node.function))
+            return node
 
         def block(statements: ir.Block) -> ir.Block:
             new = (ir.map_blocks(ir.map_operands(each, expression), block) for each in statements)

@@ -120,10 +120,9 @@ def test_sums_fit_in_little_scratch(small):
 @pytest.mark.parametrize("count", [50, pytest.param(200, marks=pytest.mark.full)])
 def test_more_arguments_than_a_launch_takes(small, count):
     @pt.kernel
-    def shift(i, arrays, steps):
-        for each, step in zip(arrays, steps, strict=True):
-            each[i] += step
+    def spread(i, arrays, values):
+        pt.scatter(arrays, i, values)
 
-    arrays = tuple(np.arange(9, dtype="ifq"[n % 3]) for n in range(count))
-    pt.parallel_for(9, shift, arrays, tuple(range(-9, count - 9)))
-    assert [each.tolist() for each in arrays] == [list(range(n - 9, n)) for n in range(count)]
+    arrays = tuple(np.zeros(9, "ifq"[n % 3]) for n in range(count))
+    pt.parallel_for(9, spread, arrays, tuple(range(-9, count - 9)))
+    assert [each.tolist() for each in arrays] == [[n - 9] * 9 for n in range(count)]

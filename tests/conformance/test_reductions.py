@@ -163,4 +163,5 @@ def columns(i, x, count: pt.Const[int]):
 def test_more_sums_than_shared_memory_holds(backend, count):
     items = 300 if backend.name == "oclgrind" else 16385
     x = wide_ranging(items * count, np.float64).reshape(items, count)
-    assert_same_bits(pt.parallel_reduce(items, columns, x, count), [*map(tree_sum, x.T)])
+    found = pt.parallel_reduce(items, columns, x, count, reducer=(pt.Sum,) * count)
+    assert_same_bits(found, [*map(tree_sum, x.T)])

@@ -71,5 +71,6 @@ def test_more_scans_than_shared_memory_holds(backend, count):
     items = 300 if backend.name == "oclgrind" else 2100
     x = np.random.default_rng(0).integers(-(2**40), 2**40, (items, count))
     out = tuple(np.zeros(items, int) for _ in range(count))
-    assert pt.parallel_scan(items, columns, x, count, out=out) == tuple(x.sum(axis=0))
+    totals = pt.parallel_scan(items, columns, x, count, out=out, reducer=(pt.Sum,) * count)
+    assert totals == tuple(x.sum(axis=0))
     np.testing.assert_array_equal(np.transpose(out), x.cumsum(axis=0) - x)

@@ -9,6 +9,7 @@ from portable.mpi.placement import own_device, share_of_cores
 from portable.selection import backend_class
 from support import ROOT, run_python
 from support.mpi import assert_passes, mpiexec, script
+from support.targets import open_target
 
 FULL = pytest.mark.full
 BACKENDS = ["numba", *(pytest.param(each, marks=FULL) for each in ("opencl", "ptx"))]
@@ -46,7 +47,54 @@ def test_views_are_sent(tmp_path, name):
                 with pytest.raises(pt.ArgumentError, match=r"rank 0 sent float64 of shape .20, 30"):
                     pt.mpi.recv(own[0], 0)
                 pt.mpi.recv(own[:0], 0)
+        """)  # fmt: skip
+
+
+TWO_GPUS = """
+        from types import SimpleNamespace
+        from portable.backends.cuda import CudaBackend
+        from portable.perf.ptx.stand_in import StandIn
+        cupy = StandIn(devices=2, capacity=1 << 30)
+        CudaBackend.import_cupy = classmethod(lambda _: cupy)"""
+
+
+def test_cuda_aware_mpi_gets_a_pointer_on_the_current_gpu(tmp_path):
+    open_target("ptx")
+    assert_passes(2, tmp_path, TWO_GPUS + """
+        from mpi4py import MPI
+        driver, seen = cupy.driver, []
+
+        def reach(address, size):
+            seen.append((driver.getDevice(), driver.memory.device_of(address)))
+            return driver.memory.bytes(address, size)
+
+        MPI.buffer = SimpleNamespace(fromaddress=reach)
+        with pt.mpi.use("cuda"):
+            own, other = pt.View(np.arange(9) + comm.rank), pt.View.zeros(9, int)
+            pt.mpi.sendrecv(own, 1 - comm.rank, other, 1 - comm.rank)
+            assert (other.numpy() == np.arange(9) + 1 - comm.rank).all()
+        assert (seen, driver.contexts) == ([(comm.rank, comm.rank)] * 2, {comm.rank})
         """, env={"PORTABLE_MPI_DEVICE_MEMORY": "1"})  # fmt: skip
+
+
+def test_ranks_that_share_a_gpu_divide_its_memory(tmp_path):
+    open_target("ptx")
+    assert_passes(3, tmp_path, TWO_GPUS + """
+        from portable.algorithms.kmers.budget import Budget
+        from portable.algorithms.kmers.keys import Kind
+        from portable.memory import require_room
+
+        def planned():
+            return Budget.of(1 << 40, Kind(21, False), None, 1 << 40).resident
+
+        with pt.mpi.use("cuda"):
+            backend, shared = pt.get_backend(), planned()
+            if comm.rank != 1:
+                with pytest.raises(pt.DeviceMemoryError, match="0.5 for each of the 2 ranks"):
+                    require_room(backend, 600 << 20, "this", "less")
+        with pt.use(backend):
+            assert round(planned() / shared, 3) == (2, 1, 2)[comm.rank]
+        """)  # fmt: skip
 
 
 @pytest.mark.parametrize("name", BACKENDS)

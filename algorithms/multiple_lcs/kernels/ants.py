@@ -112,7 +112,7 @@ def construct(
     )
     for string in team.range(strings):
         rows[string] = starts[string]
-    length, here, end = 0, starts[own], starts[own + 1] - 1
+    length, here, end = pt.int64(0), starts[own], starts[own + 1] - 1
     if leg is not None and step > 0:
         for string in team.range(strings):
             rows[string] = paused[team.league_rank, string]

@@ -24,7 +24,7 @@ _content_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 def _relabelled(capsule: Any, kind: int, device: int) -> Any:
     name = _name_of(capsule)
     place = _content_of(capsule, name) + _DEVICE_OFFSETS[name]
-    (ctypes.c_int32 * 2).from_address(place)[:] = kind, device
+    (ctypes.c_int32 * 2).from_address(place)[:] = [kind, device]
     return capsule
 
 
@@ -53,6 +53,7 @@ class Array:
 
 def describe(interface: dict[str, Any], keep: Any) -> Any:
     """A NumPy array at the address that a CUDA array interface gives."""
+    fields: dict[str, Any]
     fields = {name: interface.get(name) for name in ("shape", "typestr", "data", "strides")}
     if not fields["data"][0]:
         return np.empty(fields["shape"], fields["typestr"])

@@ -129,7 +129,7 @@ def test_a_gpu_walks_in_short_launches(backend, monkeypatch):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize(("method", "options"), [("beam", {"width": 4}), ("genetic", {})])
+@pytest.mark.parametrize(("method", "options"), [("beam", {"width": 4}), ("ga", {})])
 def test_short_launches_change_no_answer(monkeypatch, method, options):
     strings = random_strings(4, 90)
     expected = multiple_lcs(strings, method, backend="numba", **options).sequence
