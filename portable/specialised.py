@@ -160,7 +160,7 @@ class Specialised:
         if isinstance(stage, int):
             space = "global" if stage == 0 else "shared" if self.members else "private"
             passed = self.signature.types, bounds, (results, array_type(ir.UINT64, SCRATCH, 2, 1))
-            fixed: tuple[ValueType, ...] = Static(self.kernel), Static(stage)
+            fixed: tuple[Static, ValueType] = Static(self.kernel), Static(stage)
             return self._build(
                 self.session_for(space, aliasing), teams.for_each, passed, fixed, aliasing
             )
