@@ -56,7 +56,7 @@ def test_c_kernels():
             check(case, case.sizes[0], baseline, layer=False)
 
 
-# PoCL takes minutes over barriers in loops. Oclgrind and the harness run the GPU's shapes.
+# PoCL takes minutes over barriers in loops. Oclgrind and the executor run the GPU's shapes.
 @pytest.mark.not_on("debug", "opencl-gpu")
 @pytest.mark.full_on("numba", "opencl", "oclgrind")
 @pytest.mark.parametrize(
