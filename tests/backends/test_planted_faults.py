@@ -23,7 +23,10 @@ def rotated(backend, write_back, first=0):
 
 
 def is_caught(name, capfd, write_back, expected, first=0):
-    result = rotated(open_target(name), write_back, first)
+    try:
+        result = rotated(open_target(name), write_back, first)
+    except pt.BackendError as error:
+        return name == "ptx" and "before any thread of the block has written" in str(error)
     return "data race" in capfd.readouterr().err if name == "oclgrind" else result != expected
 
 
