@@ -34,7 +34,8 @@ class Probability(Guide):
         self._surprises = pt.View.empty(shape, pt.float32, label="surprises")
         self._focus = pt.View.empty(1, pt.float32, label="focus")
         self._logs: pt.View | None = None
-        pt.parallel_for(pt.TeamPolicy(1), classic.fill_surprises, self._surprises, self._match())
+        chances = pt.float32(self._match()), pt.float32(1 - self._match())
+        pt.parallel_for(pt.TeamPolicy(1), classic.fill_surprises, self._surprises, *chances)
 
     def _match(self) -> float:
         return 1 / self.instance.letters

@@ -25,6 +25,7 @@ from .conversion import cast
 from .intrinsics import as_bits
 from .program import Program
 from .session import Session
+from .target import Target
 from .values import ArrayType, Static
 
 _SOFT_OPERATIONS = {
@@ -68,7 +69,8 @@ class _Pass:
     """Rewrites each function of a program once."""
 
     def __init__(self) -> None:
-        self._session = Session()
+        # Only contended atomics reach a pass, so the helpers' stay atomic on scratch too.
+        self._session = Session(Target(members=2))
         self._done: dict[ir.Function, ir.Function] = {}
 
     def function(self, old: ir.Function) -> ir.Function:

@@ -63,6 +63,23 @@ def test_the_advice_can_be_followed(lesser):
     assert total[0] == n.sum()
 
 
+@pytest.mark.parametrize(("without", "amount"), [("atomics64", 2**31 + 1), ("float64", 0.5)])
+def test_members_contend_for_scratch(without, amount, capfd):
+    @pt.kernel(emulate=True)
+    def tally(team, out, amounts):
+        total = team.scratch(1, amounts.dtype)
+        total[0] = 0
+        for j in team.range(len(amounts)):
+            pt.atomic_add(total, 0, amounts[j])
+        out[0] = total[0]
+
+    simulator = OpenCLBackend(without, open_target("oclgrind").cl_device, "gpu", [without])
+    out = np.zeros(1, type(amount))
+    pt.parallel_for(pt.TeamPolicy(1), tally, out, np.full(70, amount), backend=simulator)
+    assert out[0] == 70 * amount
+    assert "data race" not in capfd.readouterr().err
+
+
 def test_what_cannot_be_emulated_is_refused(lesser):
     @pt.kernel(emulate=True)
     def ticket(i, out, n):

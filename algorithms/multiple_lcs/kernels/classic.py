@@ -17,9 +17,9 @@ _NEGLIGIBLE = 1e-3
 
 
 @pt.kernel
-def fill_surprises(team, surprises, match):
+def fill_surprises(team, surprises, match, mismatch):
     """P(k, r) = match P(k - 1, r - 1) + (1 - match) P(k, r - 1), in logs."""
-    hit, miss = -pt.log(pt.float32(match)), min(-pt.log(pt.float32(1 - match)), IMPOSSIBLE)
+    hit, miss = -pt.log(match), min(-pt.log(mismatch), IMPOSSIBLE)
     for k in team.range(surprises.shape[1]):
         surprises[0, k] = IMPOSSIBLE if k else 0
     for r in range(1, len(surprises)):
