@@ -5,8 +5,10 @@ ARGS ?=
 CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,cuda\1/p')
 SOURCE := portable backends algorithms perf
 DEV := .venv/bin
+# The algorithms, on devices from which float64 and 64-bit atomics are withheld.
+LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
 
-.PHONY: bench bench-full bench-pairwise test test-full conformance check-install lint clean
+.PHONY: bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick $(ARGS)
@@ -22,8 +24,15 @@ bench-pairwise: .venv-bench/installed
 test: lint
 	$(DEV)/pytest -q -n auto $(ARGS)
 
+test-platforms: .venv/installed
+	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
+		-k "intel or ptx-oldest" $(ARGS)
+	$(DEV)/pytest -q -n auto --full tests/perf/ptx/test_main_job.py $(ARGS)
+	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
+
 test-full: lint
 	$(DEV)/pytest -q -n auto --full $(ARGS)
+	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 
 conformance: .venv/installed
 	$(DEV)/pytest -q -n auto tests/conformance --backend $(BACKEND) $(ARGS)
