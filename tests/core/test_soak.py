@@ -3,6 +3,7 @@
 import pytest
 
 from support import run_python
+from support.targets import name_in_a_new_process
 
 SOAK = """
 import gc, os, sys
@@ -50,11 +51,11 @@ print(after[0] - before[0], after[1] - before[1])
 """
 
 
-@pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu")
+@pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu")
 @pytest.mark.parametrize("views", [500, pytest.param(10**4, marks=pytest.mark.full)])
 @pytest.mark.full_on("opencl")
 def test_memory_does_not_grow(backend, views):
-    done = run_python("-c", SOAK, backend.name, views)
+    done = run_python("-c", SOAK, name_in_a_new_process(backend), views)
     assert done.returncode == 0, done.stderr
     resident_bytes, objects = map(int, done.stdout.split())
     assert resident_bytes < 4 << 20

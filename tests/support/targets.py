@@ -88,3 +88,10 @@ def default_targets(full):
 def names_of(name):
     """A mark that names a target covers its variants too."""
     return {name, _KINDS.get(name, name)}
+
+
+def name_in_a_new_process(backend):
+    """Intel's runtime is a target here, and an OpenCL device by number there."""
+    if backend.name != "intel":
+        return backend.name
+    return f"opencl:{discovery.find_devices().index(backend.cl_device)}"
