@@ -37,7 +37,7 @@ block_size = ["auto", 512]
 name = "genomes"
 files = "pairs.txt"
 """
-STORED = ROOT / "tests/perf/format-1"
+STORED = ROOT / "tests/released/0.1.0/stored/first-experiment"
 NEIGHBOURS = {
     "a.fa": b">a\nACGT\n",
     "b.fa": b">b\nAGGT\n",

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-from pathlib import Path
 
 import pytest
 
@@ -36,16 +35,6 @@ def test_rows_come_back_as_they_were_given(folder):
         for cell in row
     )
     assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
-
-
-def test_format_1_opens():
-    results = load([Path(__file__).parent / "format-1"])
-    assert not results.faults
-    assert [(row.problem, row.dissimilarity, row.value) for row in results.rows] == [
-        ("dp", 10, 5),
-        ("ukkonen", 10, 5),
-    ]
-    assert results.sessions[0]["experiments"]["experiment"]["seed"] == 0
 
 
 def test_a_spreadsheet_may_save_it_again(folder):
