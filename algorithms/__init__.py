@@ -2,7 +2,7 @@
 
 import typing as _typing
 
-from portable.lazy import export as _export
+from portable.support.lazy import export as _export
 
 if _typing.TYPE_CHECKING:
     from .kmers.counts import KmerCounts, count_kmers

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from portable.console import Command
+from portable.support.console import Command
 
 
 def _command(module: str, summary: str) -> Command:
@@ -11,8 +11,8 @@ def _command(module: str, summary: str) -> Command:
 
 kmers = _command("kmers.command", "count the k-mers of DNA")
 distance = _command(
-    "pairwise.distance_command", "the edit distance of two sequences, and their alignment"
+    "pairwise.commands.distance", "the edit distance of two sequences, and their alignment"
 )
-lcs = _command("pairwise.lcs_command", "the longest common subsequence of two sequences")
-gap = _command("pairwise.gap_command", "align two sequences with any cost of a gap's length")
+lcs = _command("pairwise.commands.lcs", "the longest common subsequence of two sequences")
+gap = _command("pairwise.commands.gap", "align two sequences with any cost of a gap's length")
 mlcs = _command("multiple_lcs.command", "a long common subsequence of many strings")

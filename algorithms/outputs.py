@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import portable as pt
-from portable.files import cause_of
+from portable.support.files import cause_of
 
 from .reading import display_name
 

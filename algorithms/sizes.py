@@ -1,6 +1,6 @@
 """The algorithms' tile and team sizes, which `portable tune` chooses among."""
 
-from portable.tuning import Size
+from portable.runtime.tuning import Size
 
 # What an antidiagonal of a piece may take of the first cache, or of a GPU's shared memory.
 CELL_PIECE = Size("cell-piece-kib", (24, 12, 48), (24, 6, 12))

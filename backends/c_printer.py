@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from portable.compiler import ir
-from portable.compiler.program import Program
+from portable.compiler.program import Aliasing, Program
 
 from .loop_hints import (
     fills_small_table,
@@ -23,7 +23,8 @@ from .printer import ATOM, INFIX, LOOSE, PRODUCT, SUM, UNARY, Code, Printer, cal
 _UINT32 = ir.SCALARS["uint32"]
 _C_INFIX = {
     **INFIX, "quot": ("/", PRODUCT), "rem": ("%", PRODUCT), "shl": ("<<", LOOSE),
-    "shr": (">>", LOOSE), "both": ("&&", LOOSE), "either": ("||", LOOSE), "offset": ("+", SUM),
+    "shr": (">>", LOOSE), "logical_and": ("&&", LOOSE), "logical_or": ("||", LOOSE),
+    "offset": ("+", SUM),
 }  # fmt: skip
 _WRAPPING = ("add", "sub", "mul", "neg", "shl")
 
@@ -71,13 +72,13 @@ class CPrinter(Printer):
         if isinstance(of, ir.Scalar):
             return self.dialect.types[of.name]
         qualifiers = "const " if self.program.is_read_only(of) else ""
-        if of.space == "global" and self.program.aliasing == "mixed":
+        if of.space == "global" and self.program.aliasing == Aliasing.MIXED:
             qualifiers += "volatile "  # C assumes that pointers to different types never alias
         return f"{self.dialect.spaces[of.space]}{qualifiers}{self.type(of.element)}*"
 
     def _restrict(self, of: ir.Type) -> str:
         """It also promises that no other thread writes there, so accesses may cross a barrier."""
-        if not isinstance(of, ir.Pointer) or self.program.aliasing != "none":
+        if not isinstance(of, ir.Pointer) or self.program.aliasing != Aliasing.NONE:
             return ""
         is_alone = self.program.is_read_only(of) or not self._has_barriers
         return f" {self.dialect.restrict}" * is_alone
@@ -158,7 +159,9 @@ class CPrinter(Printer):
 
     def _effect(self, node: ir.Effect) -> None:
         text = self._primitive(node.name, node.operands).text
-        if node.operands and self.program.aliasing == "mixed":  # CUDA's atomics take no `volatile`
+        if (
+            node.operands and self.program.aliasing == Aliasing.MIXED
+        ):  # CUDA's atomics take no `volatile`
             pointer = self.text(node.operands[0])
             plain = self.type(node.operands[0].type).replace("volatile ", "")
             text = text.replace(pointer, f"({plain}){pointer}", 1)

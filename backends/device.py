@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from typing import Any, ClassVar
 
-from portable.backend import Backend, Buffer, Executable
-from portable.compiler.packing import parameter_bytes
+from portable.compiler.passes.packing import parameter_bytes
 from portable.compiler.program import Program
 from portable.errors import ArgumentError, BackendUnavailableError
+from portable.runtime.backend import Backend, Buffer, Executable
 
 from .packed_launch import PackedLaunch
 
@@ -22,7 +22,7 @@ class DriverBackend(Backend):
 
     def build(self, program: Program) -> Executable:
         if parameter_bytes(program) > self.most_parameter_bytes:
-            return PackedLaunch(self, program)
+            return PackedLaunch(self, program, self.most_parameter_bytes, self.buffer_behind)
         return super().build(program)
 
     def buffer_behind(self, handle: Any) -> Buffer:

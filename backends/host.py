@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from portable.arguments import address_of
-from portable.backend import Backend, Buffer
-from portable.memory import host_memory
+from portable.runtime.backend import Backend, Buffer
+from portable.support.host import address_of, host_memory
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

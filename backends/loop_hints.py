@@ -9,7 +9,7 @@ from portable.compiler import ir
 _BYTE_LANES = 64
 
 
-def _turns(loop: ir.For) -> int | None:
+def _iterations(loop: ir.For) -> int | None:
     if isinstance(loop.start, ir.Const) and isinstance(loop.stop, ir.Const):
         return len(range(int(loop.start.value), int(loop.stop.value), loop.step))
     return None
@@ -17,14 +17,18 @@ def _turns(loop: ir.For) -> int | None:
 
 def worth_unrolling(loop: ir.For) -> bool:
     """Left rolled, a short inner loop keeps the outer one from vectorising."""
-    turns = _turns(loop)
-    return turns is not None and turns <= 8 and turns * len(list(ir.walk(loop.body))) <= 1000
+    iterations = _iterations(loop)
+    return (
+        iterations is not None
+        and iterations <= 8
+        and iterations * len(list(ir.walk(loop.body))) <= 1000
+    )
 
 
 def _only_moves_elements(loop: ir.For) -> bool:
-    """Whether each turn stores to an element of its own, and carries no value to the next."""
+    """Whether each iteration stores to an element of its own, and carries no value to the next."""
     pending = {target for statement in loop.body for target in ir.targets(statement)}
-    moving: set[ir.Node] = {loop.counter}  # what changes from turn to turn
+    moving: set[ir.Node] = {loop.counter}  # what changes from iteration to iteration
     for statement in loop.body:
         read = {node for node in ir.walk([statement]) if isinstance(node, ir.Var)}
         if read & pending or not isinstance(statement, ir.Assign | ir.Store):
@@ -42,10 +46,10 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
 
     A forced vectorisation may reorder float sums, so a loop that may have one gets no hint.
     """
-    turns = _turns(loop)
-    if turns in (16, 32, 64) and _only_moves_elements(loop):
-        return turns, 1
-    if not turns or turns % _BYTE_LANES or turns > 4 * _BYTE_LANES:
+    iterations = _iterations(loop)
+    if iterations in (16, 32, 64) and _only_moves_elements(loop):
+        return iterations, 1
+    if not iterations or iterations % _BYTE_LANES or iterations > 4 * _BYTE_LANES:
         return None
     nodes = list(ir.walk(loop.body))
     for call in [node for node in nodes if isinstance(node, ir.Call)]:
@@ -67,11 +71,11 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
         or isinstance(loop.body[-1], ir.Return)
     ):
         return None
-    return _BYTE_LANES, turns // _BYTE_LANES
+    return _BYTE_LANES, iterations // _BYTE_LANES
 
 
 def is_independent(loop: ir.For) -> bool:
-    """Whether it asks for vectors, and its turns share no memory that one of them writes.
+    """Whether it asks for vectors, and its iterations share no memory that one of them writes.
 
     The rules of `team.range` promise that, but for atomics and for arrays made inside the loop.
     """
@@ -123,7 +127,7 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
     """
     loops = set(_loops(entry.body, 0))
     scalar = [depth for depth, vectorises in loops if not vectorises]
-    # Depth 0 is the launch shape's own loop, and depth 1 the kernel's outermost.
+    # Depth 0 is the schedule's own loop, and depth 1 the kernel's outermost.
     shallow = max(1, max(scalar, default=0) - 3)
     return bool(scalar) and all(depth <= shallow for depth, vectorises in loops if vectorises)
 

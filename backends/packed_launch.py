@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from portable.backend import Buffer, Executable
 from portable.compiler import ir
-from portable.compiler.packing import with_packed_parameters
+from portable.compiler.passes import pipeline
+from portable.runtime.backend import Backend, Buffer, Executable
 
 if TYPE_CHECKING:
     from portable.compiler.program import Program
-
-    from .device import DriverBackend
 
 _ALIGNMENT = 128
 
@@ -29,9 +28,16 @@ class PackedLaunch(Executable):
     If the buffers are still too many, the smallest are copied into one, and back afterwards.
     """
 
-    def __init__(self, backend: DriverBackend, program: Program) -> None:
+    def __init__(
+        self,
+        backend: Backend,
+        program: Program,
+        most_bytes: int,
+        buffer_behind: Callable[[Any], Buffer],
+    ) -> None:
         super().__init__(program)
         self._backend, self._program = backend, program
+        self._room, self._buffer_behind = most_bytes // 8 - 1, buffer_behind
         self._types = [each.type for each in program.entry.parameters]
         self._pointers = {
             place: each for place, each in enumerate(self._types) if isinstance(each, ir.Pointer)
@@ -41,16 +47,16 @@ class PackedLaunch(Executable):
 
     def _executable(self, buffer_of: tuple[int, ...]) -> Executable:
         if buffer_of not in self._built:
-            packed = with_packed_parameters(self._program, buffer_of)
+            packed = pipeline.run(pipeline.PACKING, self._program, buffer_of)
             self._built[buffer_of] = self._backend.build(packed)
         return self._built[buffer_of]
 
     def _gathered(self, handles: list[Any]) -> tuple[Buffer | None, dict[Any, tuple[Buffer, int]]]:
         """A copy of the buffers for which there is no parameter, and where each is in it."""
-        backend, room = self._backend, self._backend.most_parameter_bytes // 8 - 1
+        backend, room = self._backend, self._room
         if len(handles) <= room:
             return None, {}
-        buffers = sorted(map(backend.buffer_behind, handles), key=lambda each: -each.size)
+        buffers = sorted(map(self._buffer_behind, handles), key=lambda each: -each.size)
         moved, end = {}, 0
         for buffer in buffers[room - 1 :]:
             moved[buffer.handle] = buffer, end

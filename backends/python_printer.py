@@ -62,8 +62,8 @@ class PythonPrinter(Printer):
         if name == "select":
             condition, then, otherwise = (each.at_least(LOOSE + 1) for each in operands)
             return Code(f"{then} if {condition} else {otherwise}", LOOSE)
-        if name in ("both", "either"):
-            return infix(operands[0], "and" if name == "both" else "or", LOOSE, operands[1])
+        if name in ("logical_and", "logical_or"):
+            return infix(operands[0], "and" if name == "logical_and" else "or", LOOSE, operands[1])
         if name == "not":
             return Code(f"not {operands[0].at_least(ATOM)}", LOOSE)
         return None

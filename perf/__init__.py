@@ -2,11 +2,11 @@
 
 import typing as _typing
 
-from portable.lazy import export as _export
+from portable.support.lazy import export as _export
 
 if _typing.TYPE_CHECKING:
-    from .cases import Case, Problem, case
+    from .harness.case import Case, Problem, case
 
 __all__ = ["Case", "Problem", "case"]
 
-_export(__name__, {"cases": "Case Problem case"})
+_export(__name__, {"harness.case": "Case Problem case"})

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from portable.console import Command
+from portable.support.console import Command
 
 bench = Command.of(
-    "portable.perf.bench_command", "time the layer against hand-written kernels and peers"
+    "portable.perf.bench.command", "time the layer against hand-written kernels and peers"
 )
 experiment = Command.of(
     "portable.perf.experiments.command", "run a plan of experiments, or resume it", parallel=True
 )
 report = Command.of("portable.perf.reports.command", "merge results, and write their report")
 predict = Command.of(
-    "portable.perf.analysis.predict", "estimate a run's time from earlier experiments"
+    "portable.perf.reports.predict", "estimate a run's time from earlier experiments"
 )
 tune = Command.of(
     "portable.perf.tune", "find the best tile and team sizes for a device", computes=True

@@ -10,19 +10,20 @@ import time
 from typing import NamedTuple
 
 import portable as pt
-from portable import tuning
 from portable.algorithms import sizes
 from portable.algorithms.reading import display_name
-from portable.console import duration, progress_bar, table
+from portable.runtime import tuning
+from portable.runtime.tuning import Size
 from portable.std.sorting import TILE
-from portable.tuning import Size
+from portable.support.console import duration, progress_bar, table
 
 from .analysis.estimates import estimate
-from .bench_command import add_sampling_arguments
-from .cases import FULL_LENGTH, Case, suite
+from .bench.command import add_sampling_arguments
+from .cases import FULL_LENGTH, suite
 from .cases.stream import prepared_triad
-from .pairwise.inputs import random_dna
-from .runner import FEWEST_ROUNDS, Variant
+from .harness.case import Case
+from .harness.runner import FEWEST_ROUNDS, Variant
+from .inputs.pairs import random_dna
 
 JUDGES = {  # the case that decides each size
     tuning.RANGE_GROUP: "prepared-triad",

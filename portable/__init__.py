@@ -1,27 +1,16 @@
 """Write a kernel once, and run it on CUDA, OpenCL or the CPU with the same bits."""
 
 import os as _os
+import sys as _sys
 import typing as _typing
 
-from .lazy import export as _export
+from .released_paths import moved_modules as _moved_modules
+from .support import hooks as _hooks
+from .support.lazy import export as _export
+from .support.moved import MovedModules as _MovedModules
 
 if _typing.TYPE_CHECKING:
     from . import mpi, std
-    from .backend import Backend
-    from .comparison import compare
-    from .dtypes import (
-        bool_,
-        float32,
-        float64,
-        int8,
-        int16,
-        int32,
-        int64,
-        uint8,
-        uint16,
-        uint32,
-        uint64,
-    )
     from .errors import (
         ArgumentError,
         BackendError,
@@ -34,9 +23,7 @@ if _typing.TYPE_CHECKING:
         RaceError,
         RankError,
     )
-    from .functions import Const, func, kernel
-    from .interop import from_dlpack
-    from .language import (
+    from .language.builtins import (
         atomic_add,
         atomic_and,
         atomic_compare_exchange,
@@ -61,17 +48,34 @@ if _typing.TYPE_CHECKING:
         scatter,
         unlikely,
     )
-    from .launch import parallel_for, parallel_reduce, parallel_scan, source
-    from .policies import MDRangePolicy, RangePolicy, TeamPolicy
-    from .prepared import prepare
-    from .profiling import profile
-    from .reducers import AllOf as All
-    from .reducers import AnyOf as Any
-    from .reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
-    from .selection import available_backends, concurrency, fence, get_backend, use
+    from .language.dtypes import (
+        bool_,
+        float32,
+        float64,
+        int8,
+        int16,
+        int32,
+        int64,
+        uint8,
+        uint16,
+        uint32,
+        uint64,
+    )
+    from .language.functions import Const, func, kernel
+    from .language.policies import MDRangePolicy, RangePolicy, TeamPolicy
+    from .language.reducers import AllOf as All
+    from .language.reducers import AnyOf as Any
+    from .language.reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
+    from .launch.calls import parallel_for, parallel_reduce, parallel_scan, source
+    from .launch.comparison import compare
+    from .launch.prepared import prepare
+    from .runtime.backend import Backend
+    from .runtime.profiling import profile
+    from .runtime.selection import available_backends, concurrency, fence, get_backend, use
     from .std import random_bits, random_uniform, sort
-    from .transfer import deep_copy
-    from .view import View
+    from .views.importing import from_dlpack
+    from .views.transfer import deep_copy
+    from .views.view import View
 
 __version__ = "0.1.0"
 __all__ = [
@@ -162,23 +166,39 @@ if not _os.path.isdir(_os.path.join(__path__[0], "backends")):
     __path__.append(_os.path.dirname(__path__[0]))
 
 _export(__name__, {
-    "backend": "Backend",
-    "comparison": "compare",
-    "dtypes": "bool_ float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64",
+    "runtime.backend": "Backend",
+    "launch.comparison": "compare",
+    "language.dtypes": "bool_ float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64",
     "errors": """ArgumentError BackendError BackendUnavailableError BoundsError DeviceMemoryError
         InputError KernelError PortableError RaceError RankError""",
-    "functions": "Const func kernel",
-    "interop": "from_dlpack",
-    "language": """atomic_add atomic_and atomic_compare_exchange atomic_exchange atomic_load
-        atomic_max atomic_min atomic_or atomic_xor bitcast clz ctz exp gather load_word local log
-        popcount pow prefetch scalar_range scatter unlikely""",
-    "launch": "parallel_for parallel_reduce parallel_scan source",
-    "policies": "MDRangePolicy RangePolicy TeamPolicy",
-    "prepared": "prepare",
-    "profiling": "profile",
-    "reducers": "All=AllOf Any=AnyOf Max MaxLoc Min MinLoc Prod Reducer Sum",
-    "selection": "available_backends concurrency fence get_backend use",
+    "language.functions": "Const func kernel",
+    "views.importing": "from_dlpack",
+    "language.builtins": """atomic_add atomic_and atomic_compare_exchange atomic_exchange
+        atomic_load atomic_max atomic_min atomic_or atomic_xor bitcast clz ctz exp gather load_word
+        local log popcount pow prefetch scalar_range scatter unlikely""",
+    "launch.calls": "parallel_for parallel_reduce parallel_scan source",
+    "language.policies": "MDRangePolicy RangePolicy TeamPolicy",
+    "launch.prepared": "prepare",
+    "runtime.profiling": "profile",
+    "language.reducers": "All=AllOf Any=AnyOf Max MaxLoc Min MinLoc Prod Reducer Sum",
+    "runtime.selection": "available_backends concurrency fence get_backend use",
     "std": "random_bits random_uniform sort",
-    "transfer": "deep_copy",
-    "view": "View",
+    "views.transfer": "deep_copy",
+    "views.view": "View",
 })  # fmt: skip
+_sys.meta_path.append(_MovedModules(__name__, _moved_modules))
+
+
+def _copy_elements(to: _typing.Any, source: _typing.Any) -> None:
+    from .launch.copying import copy_elements
+
+    copy_elements(to, source)
+
+
+def _spanning_ranks(comm: _typing.Any) -> _typing.Any:
+    from .mpi.reductions import spanning_ranks
+
+    return spanning_ranks(comm)
+
+
+_hooks.copy_elements, _hooks.spanning_ranks = _copy_elements, _spanning_ranks

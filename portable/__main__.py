@@ -1,3 +1,3 @@
-from .cli import run_process
+from portable.cli.dispatch import run_process
 
 run_process()

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 
-class Place(NamedTuple):
-    """A stretch of one line of a kernel's source. Columns count characters from zero."""
+class SourceLocation(NamedTuple):
+    """A span of one line of a kernel's source. Columns count characters from zero."""
 
     file: str
     line: int
@@ -23,53 +23,136 @@ class Place(NamedTuple):
         return f"{heading}\n    {shown}\n    {caret}" if shown else heading
 
 
+Place = SourceLocation  # its released name
+
+
 class PortableError(Exception):
-    """The base of all of the library's errors."""
+    """The base of all of the library's errors. Its message names the cause.
+
+    Example:
+        >>> try:
+        ...     pt.View.zeros(-1)
+        ... except pt.PortableError as error:
+        ...     print(error)
+        a shape cannot be negative: (-1,)
+    """
 
 
 class KernelError(PortableError):
     """A kernel is not valid, or does not suit its arguments.
 
-    `places` runs from the fault itself out through the calls that led to it.
+    Attributes:
+        cause: What is wrong, and what to write in its place.
+        locations: The faulty line, and then the calls that led to it.
+
+    Example:
+        >>> pt.parallel_for(3, pt.kernel(lambda i: misspelt))
+        Traceback (most recent call last):
+        portable.errors.KernelError: name 'misspelt' is not defined...
     """
 
-    def __init__(self, cause: str, *places: Place) -> None:
-        super().__init__(cause, *places)
+    def __init__(self, cause: str, *locations: SourceLocation) -> None:
+        super().__init__(cause, *locations)
         self.cause = cause
-        self.places = places
+        self.locations = locations
+
+    @property
+    def places(self) -> tuple[SourceLocation, ...]:
+        """The released name of `locations`."""
+        return self.locations
 
     def __str__(self) -> str:
-        fault = [self.cause, *map(str, self.places[:1])]
-        return "\n".join([*fault, *(f"called from\n{place}" for place in self.places[1:])])
+        fault = [self.cause, *map(str, self.locations[:1])]
+        return "\n".join([*fault, *(f"called from\n{location}" for location in self.locations[1:])])
 
 
 class BackendUnavailableError(PortableError):
-    """A backend or device cannot be used here. The message says what to install or change."""
+    """A backend or device cannot be used here. The message says what to install or change.
+
+    Example:
+        >>> pt.get_backend("abacus")
+        Traceback (most recent call last):
+        portable.errors.BackendUnavailableError: there is no backend 'abacus' ...
+    """
 
 
 class BackendError(PortableError):
-    """A device, or its compiler, failed."""
+    """A device, or its compiler, failed. The message has the driver's own words.
+
+    Example:
+        >>> issubclass(pt.DeviceMemoryError, pt.BackendError)
+        True
+    """
 
 
 class DeviceMemoryError(BackendError, MemoryError):
-    """A View does not fit in the device's memory."""
+    """A View does not fit in the device's memory. The process can go on.
+
+    Example:
+        >>> pt.View.empty(2**60)
+        Traceback (most recent call last):
+        portable.errors.DeviceMemoryError: a View of ... bytes does not fit ...
+    """
 
 
 class ArgumentError(PortableError, ValueError, TypeError):
-    """A function of the library was given something that it cannot take."""
+    """A function of the library was given something that it cannot take.
+
+    It is both a `ValueError` and a `TypeError`.
+
+    Example:
+        >>> pt.TeamPolicy(4, team_size=0)
+        Traceback (most recent call last):
+        portable.errors.ArgumentError: team_size must be at least 1, not 0
+    """
 
 
 class InputError(PortableError, ValueError):
-    """A file or a sequence cannot be read as what it should be."""
+    """A file or a sequence cannot be read as what it should be.
+
+    Example:
+        >>> from portable.algorithms import read_sequences
+        >>> read_sequences("absent.fa")
+        Traceback (most recent call last):
+        portable.errors.InputError: absent.fa: ...
+    """
 
 
 class BoundsError(PortableError, IndexError):
-    """An index lies outside a View."""
+    """An index lies outside a View.
+
+    Kernels raise it on the debug backend, and on all with `PORTABLE_CHECK_BOUNDS=1`.
+
+    Example:
+        >>> pt.View.zeros(3)[5]
+        Traceback (most recent call last):
+        portable.errors.BoundsError: index 5 is out of range ...
+    """
 
 
 class RaceError(PortableError):
-    """Two iterations touch one element, and at least one of them writes it."""
+    """Two iterations touch one element, and at least one of them writes it.
+
+    Only the debug backend looks for this.
+
+    Example:
+        >>> @pt.kernel
+        ... def clash(i, x):
+        ...     x[i // 2] = i
+        >>> pt.parallel_for(2, clash, np.zeros(1), backend="debug")
+        Traceback (most recent call last):
+        portable.errors.RaceError: a race on element [0] ...
+    """
 
 
 class RankError(PortableError):
-    """Another MPI rank failed, or did not make a call that every rank must make."""
+    """Another MPI rank failed, or did not make a call that every rank must make.
+
+    Example:
+        >>> try:
+        ...     with pt.mpi.Ranks() as ranks:
+        ...         print(ranks.allgather("well"))
+        ... except pt.RankError as error:
+        ...     print("another rank failed:", error)
+        ['well']
+    """

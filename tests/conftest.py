@@ -10,6 +10,7 @@ if "PORTABLE_TEST_CACHE" not in os.environ:
 os.environ["PORTABLE_CACHE_DIR"] = os.environ["PORTABLE_TEST_CACHE"]
 os.environ["PORTABLE_TUNING"] = os.path.join(os.environ["PORTABLE_TEST_CACHE"], "untuned.json")
 os.environ["OCLGRIND_DATA_RACES"] = os.environ["OCLGRIND_UNIFORM_WRITES"] = "1"
+os.environ["PORTABLE_VERIFY_IR"] = "1"
 os.environ.pop("PORTABLE_BACKEND", None)
 pytest.register_assert_rewrite("support")
 

@@ -10,16 +10,16 @@ import re
 import pytest
 
 import portable as pt
-from portable import tuning
 from portable.algorithms import read_sequences
 from portable.algorithms.multiple_lcs.reading import read_strings
-from portable.algorithms.pairwise.gap_table import read_gap_table
+from portable.algorithms.pairwise.commands.gap_table import read_gap_table
 from portable.algorithms.reading import Source, stream_letters
 from portable.perf.experiments.plan import read_plan
-from portable.perf.experiments.seqfile import read_seqfile
-from portable.perf.multiple_lcs.study import read_instances
-from portable.perf.pairwise.inputs import read_pairs
+from portable.perf.inputs.pairs import read_pairs
+from portable.perf.inputs.seqfile import read_seqfile
 from portable.perf.results.reading import load
+from portable.perf.studies.multiple_lcs import read_instances
+from portable.runtime import tuning
 from support import ROOT
 
 FASTA = b">first one\nACGTAC\nGT\n>last\nNNAC\n"
@@ -96,15 +96,15 @@ def damaged(content, chance):
     return bytes(data)
 
 
-@pytest.mark.parametrize("turns", [120, pytest.param(3000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("iterations", [120, pytest.param(3000, marks=pytest.mark.full)])
 @pytest.mark.parametrize("name", READERS)
-def test_damage_gives_a_result_or_a_clear_error(name, turns, tmp_path, monkeypatch):
+def test_damage_gives_a_result_or_a_clear_error(name, iterations, tmp_path, monkeypatch):
     monkeypatch.setenv("PORTABLE_TUNING", str(tmp_path / "tuning.json"))
     (read, content), path, chance, refusals = READERS[name], tmp_path / name, random.Random(0), []
     for each, own in (NEIGHBOURS | {name: content}).items():
         (tmp_path / each).write_bytes(own)
     assert read(path)
-    for _ in range(turns):
+    for _ in range(iterations):
         path.write_bytes(damaged(content, chance))
         try:
             read(path)

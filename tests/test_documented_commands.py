@@ -12,9 +12,9 @@ from importlib import metadata
 
 import pytest
 
-from portable import tuning
 from portable.cli import main
 from portable.perf.baselines import frameworks
+from portable.runtime import tuning
 from support import ROOT
 from support.kmers import dna
 from support.manual import PAGES, blocks

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import portable as pt
+from portable.algorithms.sizes import KMER_TEAM, KMER_TILES
 
-from ..sizes import KMER_TEAM, KMER_TILES
 from .kernels import windows as kernels
 from .keys import Kind
 
@@ -69,7 +69,9 @@ class Windows:
         self.sizes, self.count = found[:-1], int(found[:-1].sum())
         self.skipped = int(found[-1]) - self.count
 
-    def deal(self, entries: pt.View) -> None:
+    def partition(self, entries: pt.View) -> None:
         """Write their keys, bucket after bucket."""
         packed = self.text[0]
-        pt.parallel_for(self._teams, kernels.deal, entries, *self._tallies, packed, *self._shape)
+        pt.parallel_for(
+            self._teams, kernels.partition, entries, *self._tallies, packed, *self._shape
+        )

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import portable as pt
-from portable.memory import host_memory, own_share
+from portable.runtime.memory import own_share
+from portable.support.host import host_memory
 
 from .kernels.windows import PREFIX_BITS
 from .keys import Kind
@@ -24,7 +25,7 @@ def default_memory() -> int:
 
 class Budget(NamedTuple):
     bits: int  # of a key, that choose its bucket
-    batch: int  # letters that are dealt at a time
+    batch: int  # letters that are partitioned at a time
     resident: int  # entries that may wait in memory
     folded: int  # rows of the table that they may be folded into
     group: int  # rows that are best made at a time

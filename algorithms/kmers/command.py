@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable.console import at_least, byte_size
-from portable.files import atomic_output
+from portable.algorithms.outputs import check_output, check_plot, rendered, writing
+from portable.algorithms.reading import display_name
 from portable.mpi import Ranks
+from portable.support.console import at_least, byte_size
+from portable.support.files import atomic_output
 
-from ..outputs import check_output, check_plot, rendered, writing
-from ..reading import display_name
 from . import spectrum
 from .budget import LEAST_MEMORY
 from .counting import OWN_MEMORY, count

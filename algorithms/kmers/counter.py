@@ -1,4 +1,4 @@
-"""Counting a stream of DNA in bounded memory: keys are dealt into buckets, which are hashed."""
+"""Counting a stream of DNA in bounded memory: partition the keys into buckets, and hash each."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Counter:
         self._folded = Table.empty(0, kind.words)
         self._spans = np.zeros((1 << budget.bits, 2), np.int64)  # of each bucket in that
         self._is_abandoned = False
-        self.buckets = slice(None)  # those that it may be dealt
+        self.buckets = slice(None)  # those that it may receive
 
     def __enter__(self) -> Self:
         return self
@@ -58,38 +58,38 @@ class Counter:
         return self._partitions.spill.length * self._kind.entry_type.itemsize
 
     def add(self, pieces: Iterable[bytes]) -> None:
-        """Letters, with a `\\n` between records. A batch is dealt while the next is being read."""
+        """Letters, with a `\\n` between records. One batch is partitioned as the next is read."""
         from concurrent.futures import ThreadPoolExecutor
 
-        backend, threads, dealing = pt.get_backend(), pt.concurrency(), None
+        backend, threads, partitioning = pt.get_backend(), pt.concurrency(), None
 
-        def deal(batch: NDArray[np.uint8]) -> None:
+        def partition(batch: NDArray[np.uint8]) -> None:
             with pt.use(backend, threads):
-                self.deal(Windows(batch, self._kind, self._budget.bits))
+                self.partition(Windows(batch, self._kind, self._budget.bits))
 
-        dealer = ThreadPoolExecutor(1)
+        partitioner = ThreadPoolExecutor(1)
         try:
             for batch in batches(pieces, self._budget.batch, self._kind):
-                if dealing:
-                    dealing.result()
+                if partitioning:
+                    partitioning.result()
                 if threads > 1 and len(batch) > self._budget.batch:
-                    dealing = dealer.submit(deal, batch)
+                    partitioning = partitioner.submit(partition, batch)
                 else:
-                    deal(batch)
-            if dealing:
-                dealing.result()
+                    partition(batch)
+            if partitioning:
+                partitioning.result()
         except BaseException:
             self._is_abandoned = True  # so that Ctrl-C does not wait for a whole fold
             raise
         finally:
-            dealer.shutdown()
+            partitioner.shutdown()
 
     def restart(self) -> None:
         """Forget every k-mer, but keep the memory. Nothing may have been spilled."""
         self._partitions.clear()
         self.skipped, self._folded, self._spans[:] = 0, self._folded[:0], 0
 
-    def deal(self, windows: Keys) -> None:
+    def partition(self, windows: Keys) -> None:
         partitions = self._partitions
         partitions.flush()  # only now, since it leaves the reader a core
         self.skipped += windows.skipped

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import portable as pt
-from portable.console import progress_bar
+from portable.algorithms.outputs import writing
 from portable.mpi import Ranks
+from portable.support.console import progress_bar
 
-from ..outputs import writing
 from .budget import Budget, default_memory
 from .counter import Counter
 from .inputs import Inputs
@@ -83,9 +83,11 @@ def _own_dump(options: argparse.Namespace, ranks: Ranks, dump: Any) -> Iterator[
         sizes = ranks.allgather(own.tell() if ranks.rank else 0)
         if ranks.rank:
             own.seek(0)
-        for turn, size in enumerate(sizes):
+        for iteration, size in enumerate(sizes):
             for _ in range(0, size, _DUMP_PIECE):
-                for piece in ranks.gather(own.read(_DUMP_PIECE) if turn == ranks.rank else b""):
+                for piece in ranks.gather(
+                    own.read(_DUMP_PIECE) if iteration == ranks.rank else b""
+                ):
                     dump.write(piece)
 
 

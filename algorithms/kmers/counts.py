@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.letters import Letters, as_integers
+from portable.algorithms.options import whole_number
+from portable.algorithms.reading import Record
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
 
-from ..letters import Letters, as_integers
-from ..options import whole_number
-from ..reading import Record
 from .batches import BREAK
 from .budget import Budget, default_memory
 from .counter import Counter
@@ -31,10 +31,21 @@ _KNOWN_TO_ALL = 1000  # of the most common
 
 
 class KmerCounts:
-    """Each k-mer's count. It reads like a `collections.Counter` whose keys are sorted.
+    """What `count_kmers` gives. It reads like a `collections.Counter` whose keys are sorted.
 
     Over several ranks, each holds a part. All of them must then ask together for a k-mer, for the
     items, or for more than the 1,000 most common.
+
+    Attributes:
+        total: The windows that were counted.
+        distinct: The different k-mers.
+        skipped: The windows that had other letters.
+
+    Example:
+        >>> from portable.algorithms import count_kmers
+        >>> counts = count_kmers("ACGNACG", 3)
+        >>> counts["ACG"], counts["TTT"], counts.skipped
+        (2, 0, 3)
     """
 
     def __init__(self, kind: Kind, tables: list[Table], skipped: int, ranks: Ranks) -> None:
@@ -94,6 +105,7 @@ class KmerCounts:
         return self.distinct
 
     def items(self) -> Iterator[tuple[str, int]]:
+        """Each k-mer with its count, in alphabetical order."""
         keys, counts = self._sorted
         for rank, size in enumerate(self._ranks.allgather(len(keys))):
             for first in range(0, size, 4096):
@@ -104,7 +116,9 @@ class KmerCounts:
     def __iter__(self) -> Iterator[str]:
         return (kmer for kmer, _ in self.items())
 
-    keys = __iter__
+    def keys(self) -> Iterator[str]:
+        """Each k-mer, in alphabetical order."""
+        return iter(self)
 
     def __repr__(self) -> str:
         kind = f"{'canonical ' * self.canonical}{self.k}-mers"
@@ -154,11 +168,30 @@ def count_kmers(
     comm: Any = None,
     own_share: bool = False,
 ) -> KmerCounts:
-    """Count the k-mers of one DNA sequence, or of many, which may come from a generator.
+    """Count the k-mers of DNA exactly.
 
     Case is folded and U is T. A window with another letter is skipped, and none spans two
-    sequences. If `canonical`, a k-mer and its reverse complement count as the earlier of the two.
-    Every rank of `comm` is given all of the sequences or, with `own_share`, only its own.
+    sequences.
+
+    Args:
+        sequences: One sequence or record, or any iterable of them, such as a generator.
+        k: The length of a k-mer, from 1 to 1,024.
+        canonical: Whether a k-mer and its reverse complement count as the earlier of the two.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done and an estimate of its total.
+        comm: An mpi4py communicator, whose ranks share the work.
+        own_share: Whether each rank is given only its own sequences, or else all of them.
+
+    Returns:
+        A `KmerCounts`.
+
+    Raises:
+        ArgumentError: A sequence or `k` is not valid.
+
+    Example:
+        >>> from portable.algorithms import count_kmers
+        >>> count_kmers(["ACGTNACGT", "acgu"], 3, canonical=True).most_common()
+        [('ACG', 6)]
     """
     with Ranks(comm) as ranks, placed(ranks, backend):
         kind, many = Kind(checked_k(k), bool(canonical)), _as_many(sequences)

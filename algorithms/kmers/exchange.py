@@ -1,4 +1,4 @@
-"""Counting over several ranks: each deals its own letters, and keeps one range of the buckets."""
+"""Counting over several ranks: each partitions its letters, and keeps one range of buckets."""
 
 from __future__ import annotations
 
@@ -84,7 +84,7 @@ class _Run:
     def __init__(self, entries: pt.View, sizes: NDArray[Any]) -> None:
         self._entries, self.sizes, self.count = entries, sizes, int(sizes.sum())
 
-    def deal(self, entries: pt.View) -> None:
+    def partition(self, entries: pt.View) -> None:
         pt.deep_copy(entries, self._entries)
 
 
@@ -108,7 +108,7 @@ class Exchange:
                 self._counter.skipped += windows.skipped
                 sizes[:] = windows.sizes
                 if windows.count:
-                    windows.deal(self._outbox)
+                    windows.partition(self._outbox)
             if not any(ranks.allgather(batch is not None)):
                 break
             self._round(sizes)
@@ -157,4 +157,4 @@ class Exchange:
     def _keep(self, entries: pt.View, own_sizes: NDArray[np.int64]) -> None:
         first, sizes = self._cuts[self._ranks.rank], np.zeros(1 << self._budget.bits, np.int64)
         sizes[first : first + len(own_sizes)] = own_sizes
-        self._counter.deal(_Run(entries, sizes))
+        self._counter.partition(_Run(entries, sizes))

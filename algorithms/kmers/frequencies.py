@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
-from portable.memory import require_room
+from portable.algorithms.letters import Letters, dense_codes
+from portable.runtime.memory import require_room
 
-from ..letters import Letters, dense_codes
 from .kernels import search as kernels
 from .keys import checked_k
 from .ranking import BYTES_A_LETTER, frequencies_by_sorting
@@ -49,7 +49,7 @@ class PatternSearch:
         return np.uint32(_BASE), np.uint32(_SCRAMBLE), False
 
     @property
-    def stretch(self) -> int:
+    def chunk(self) -> int:
         """How many windows one rolling hash covers: enough to repay its first k letters."""
         return max(64, 2 * self.k)
 
@@ -63,8 +63,8 @@ class PatternSearch:
             pt.parallel_for(ends, kernels.hash_grams, self.summaries, text, k)
             return kernels.hash3, self.frequencies, text, k, self.summaries
         base, scramble, conclusive = self.hash_parameters
-        hashing = self.summaries, text, k, self.windows, self.stretch, base, scramble
-        pt.parallel_for(-(-self.windows // self.stretch), kernels.hash_windows, *hashing)
+        hashing = self.summaries, text, k, self.windows, self.chunk, base, scramble
+        pt.parallel_for(-(-self.windows // self.chunk), kernels.hash_windows, *hashing)
         return kernels.rabin_karp, self.frequencies, text, k, self.summaries, conclusive
 
     def run(self, progress: Progress | None = None) -> None:
@@ -89,10 +89,26 @@ def pattern_frequencies(
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
 ) -> NDArray[np.int64]:
-    """For each position, how often the `k` letters there occur in `text`, overlaps included.
+    """For each position, count how often the `k` letters there occur in the text, with overlaps.
 
-    Letters are taken exactly as given. Every method is exact. "sort", which is the default, takes
-    nearly linear time and the others quadratic. `progress` gets the work done and its total.
+    Args:
+        text: A str, bytes or a 1-D array of integers of any alphabet, taken exactly as given.
+        k: The length of a pattern, from 1 to 1,024.
+        method: "auto" and "sort" take nearly linear time, and "naive", "rabin-karp" and "hash3"
+            quadratic. Every method is exact.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done and an estimate of its total.
+
+    Returns:
+        An int64 array with a count for each window.
+
+    Raises:
+        ArgumentError: The text, `k` or the method is not valid.
+
+    Example:
+        >>> from portable.algorithms import pattern_frequencies
+        >>> pattern_frequencies("ACGTACG", 3).tolist()
+        [2, 1, 1, 1, 2]
     """
     k = checked_k(k)
     if method not in METHODS:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.sizes import KMER_TEAM
 
-from ..sizes import KMER_TEAM
 from .budget import Budget
 from .kernels import hashing as kernels
 from .kernels.windows import PREFIX_BITS

@@ -6,9 +6,8 @@ import itertools
 from collections.abc import Callable, Iterator
 
 from portable import InputError
+from portable.algorithms.reading import Source, stream_letters
 from portable.mpi import Ranks
-
-from ..reading import Source, stream_letters
 
 _SAMPLE = 1 << 16  # the first letters of a file, by which it is told from protein
 _LETTERS_A_PACKED_BYTE, _LETTERS_IN_A_PIPE = 2, 1 << 30  # guesses, which only tune
@@ -52,7 +51,11 @@ class Inputs:
                     f"{source.name}: it is not the file that rank 0 found by this name"
                 )
             if self.divides:
-                from ..reading.stretches import cut_near, parser_if_divisible, stretch_letters
+                from portable.algorithms.reading.chunks import (
+                    chunk_letters,
+                    cut_near,
+                    parser_if_divisible,
+                )
 
                 if parser := parser_if_divisible(source):
                     start, end = (cut_near(source, parser, each - first) for each in (low, high))
@@ -60,7 +63,7 @@ class Inputs:
                         yield (
                             source,
                             end - start,
-                            stretch_letters(source, parser, start, end),
+                            chunk_letters(source, parser, start, end),
                             not start,
                         )
                     continue

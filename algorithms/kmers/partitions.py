@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 import portable as pt
-from portable.files import cause_of
+from portable.support.files import cause_of
 
 from .budget import Budget
 from .keys import Kind
@@ -29,7 +29,7 @@ class Keys(Protocol):
     count: int
     skipped: int
 
-    def deal(self, entries: pt.View) -> None: ...
+    def partition(self, entries: pt.View) -> None: ...
 
 
 class Spill:
@@ -60,11 +60,11 @@ class Spill:
             file.flush()
         self.length += len(view)
 
-    def gather(self, view: pt.View, stretches: list[tuple[int, int]]) -> None:
+    def gather(self, view: pt.View, chunks: list[tuple[int, int]]) -> None:
         """Fill the View from these places, each a start and a length."""
         staged, size, filled = np.empty(len(view), view.dtype), view.dtype.itemsize, 0
         with self._opened() as file:
-            for start, length in stretches:
+            for start, length in chunks:
                 part = staged[filled : filled + length].data
                 if os.preadv(file.fileno(), [part], start * size) != length * size:
                     raise OSError("a temporary file was cut short")
@@ -117,7 +117,7 @@ class Partitions:
         self._runs.append(_Run(spills, start, first, starts))
         self.sizes += windows.sizes
         entries = self._entries(self._resident if spills else start, windows.count)
-        windows.deal(entries)
+        windows.partition(entries)
         if spills:
             self._unwritten = entries
         else:
@@ -134,13 +134,13 @@ class Partitions:
 
     def load(self, cuts: NDArray[np.int64]) -> NDArray[np.int64]:
         """Bring all between each run's first and last cut into `entries`. Gives the cuts there."""
-        origins, stretches, free = [], [], self._resident
+        origins, chunks, free = [], [], self._resident
         ends = cuts[:, [0, -1]].tolist()
         for (is_spilled, start, *_), (first, end) in zip(self._runs, ends, strict=True):
             origins.append(free - first if is_spilled else start)
             if is_spilled and end > first:
-                stretches.append(((start + first) * self._words, (end - first) * self._words))
+                chunks.append(((start + first) * self._words, (end - first) * self._words))
                 free += end - first
-        if stretches:
-            self.spill.gather(self._entries(self._resident, free - self._resident), stretches)
+        if chunks:
+            self.spill.gather(self._entries(self._resident, free - self._resident), chunks)
         return cuts + np.array(origins, np.int64)[:, None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 from typing import TYPE_CHECKING
 
-from ..outputs import new_figure
+from portable.algorithms.outputs import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

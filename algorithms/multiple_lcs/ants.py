@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import itertools
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 import portable as pt
-from portable.memory import require_room
-from portable.mpi import Ranks
+from portable.algorithms.options import check_integer, check_method, check_number, option
+from portable.algorithms.pairwise.subsequence import lcs_length
+from portable.algorithms.sizes import UPDATE_STRINGS
+from portable.runtime.memory import require_room
 
-from ..options import check_integer, check_method, check_number, option
-from ..pairwise.subsequence import lcs_length
-from ..sizes import UPDATE_STRINGS
 from . import watchdog
 from .enumeration import REMOVALS, LocalSearch
 from .instance import WARP, Codes, Instance, without_foreign
 from .kernels import ants as kernels
-from .spread import Spread
-from .watch import STRIDE_SECONDS, TimeUpError, Watch
 
 PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
 HEURISTICS = ("eta1", "eta2")
@@ -205,60 +200,3 @@ class Colonies:
         for row, first, length in zip(matrix, instance.first_rows, instance.lengths, strict=False):
             row[:length] = flat[first : first + length]
         return matrix
-
-
-def run_colonies(
-    instance: Instance,
-    options: AntOptions,
-    seed: int,
-    watch: Watch,
-    local_search: bool,
-    ranks: Ranks,
-) -> None:
-    spread = Spread(ranks, int(options.colonies), partial(Colonies, instance, options, seed))
-
-    def finish() -> None:
-        """Of equally long answers it takes the first colony's, whenever each was found."""
-        letters, watch.pheromones = spread.outcome()
-        watch.best = max([letters, *ranks.allgather(watch.best)], key=len)
-
-    try:
-        with ranks:
-            _iterate(spread, instance, options, watch, local_search, ranks)
-    except (TimeUpError, KeyboardInterrupt):
-        finish()
-        raise
-    finish()
-
-
-def _iterate(
-    spread: Spread,
-    instance: Instance,
-    options: AntOptions,
-    watch: Watch,
-    local_search: bool,
-    ranks: Ranks,
-) -> None:
-    done, stride, iterations = 0, 1, options.sizes()[1]
-    search = LocalSearch(instance, watch, lambda: watch.check(done / iterations))
-    pauses = {(iterations + 1) // 2, iterations} if local_search else set()
-    seconds = STRIDE_SECONDS if ranks.size == 1 else _SHARED_STRIDE_SECONDS
-    while done < iterations:
-        end = min(each for each in (done + stride, iterations, *pauses) if each > done)
-        started = time.monotonic()
-        for iteration in range(done, end):
-            spread.iterate()
-            if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
-                spread.exchange()
-        lengths = spread.lengths(range(done, end))
-        fitting = seconds * (end - done) / max(time.monotonic() - started, 1e-6)
-        stride, done = min(max(int(min(ranks.allgather(fitting))), 1), _LONGEST_STRIDE), end
-        if lengths[-1] > len(watch.best):
-            watch.offer(spread.letters())
-        watch.history += lengths
-        if done in pauses:
-            spread.improve(search, done)
-            watch.offer(spread.letters())
-            watch.history[-1] = len(watch.best)
-        if done < iterations:
-            watch.check(done / iterations)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 import portable as pt
+from portable.algorithms.sizes import BEAM_TEAM
 
-from ..sizes import BEAM_TEAM
+from .incumbent import STRIDE_SECONDS
 from .instance import Codes, Instance
 from .kernels import beam as kernels
-from .watch import STRIDE_SECONDS
 
 if TYPE_CHECKING:
-    from .guidance import Guide
+    from collections.abc import Callable
+
 
 Launch = Callable[[], None]
 WIDEST, _MOST_CANDIDATES = 2**23, 2**31
@@ -138,3 +140,31 @@ class Beam:
             pt.parallel_for(1, kernels.trace, part, node, trail, self.instance.lanes)
             end -= len(trail)
         return letters.numpy()
+
+
+class Guide(ABC):
+    """`check` is called during a long preparation, and may raise."""
+
+    row_cost: ClassVar[Any]  # a helper of (arguments, string, row), which is never negative
+
+    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
+        self.instance = instance
+        self.expected = 0  # the length that the search will reach, as far as it is known
+        # An estimate, for one core. It sets the default width, so it is the same everywhere.
+        self.seconds_a_node = 1e-9 * (
+            150 + 7 * instance.lanes + instance.count * (4.5 + instance.lanes / 5)
+        )
+
+    def learn(self, answer: Codes) -> None:
+        """From the best answer of the narrower passes."""
+        self.expected = len(answer)
+
+    def begin(self) -> None:  # noqa: B027 - most guides keep nothing from one level to the next
+        """Before a pass."""
+
+    @abstractmethod
+    def arguments(self, level: pt.View) -> tuple[Any, ...]: ...
+
+    def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
+        """What to launch once the candidates are costed."""
+        return []

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import portable as pt
 
-from .guidance import Guide, aiming
+from .beam import Guide
+from .guidance import aiming
 from .instance import Instance
 from .kernels import classic
 

@@ -8,11 +8,11 @@ import json
 import sys
 from pathlib import Path
 
-from portable.console import progress_bar
+from portable.algorithms.outputs import check_plot
+from portable.algorithms.reading import display_name
 from portable.mpi import Ranks
+from portable.support.console import progress_bar
 
-from ..outputs import check_plot
-from ..reading import display_name
 from . import plot
 from .reading import FORMATS, read_strings
 from .search import OPTIONS, CommonSubsequence, multiple_lcs

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 import portable as pt
+from portable.algorithms.sizes import ENUMERATION_TEAM
 
-from ..sizes import ENUMERATION_TEAM
+from .incumbent import STRIDE_SECONDS, Incumbent
 from .instance import Codes, Instance
 from .kernels import enumeration as kernels
-from .watch import STRIDE_SECONDS, Watch
 
 REMOVALS = (2, 3, 4, 5)
 _PREFIXES = 4096  # that the widest gap is shared out by
@@ -68,19 +68,19 @@ class Sweep:
 
 
 class LocalSearch:
-    """It offers what it finds to the watch. `check` is called now and then, and may raise."""
+    """It offers what it finds to the incumbent. `check` is called now and then, and may raise."""
 
-    def __init__(self, instance: Instance, watch: Watch, check: Callable[[], None]) -> None:
-        self._instance, self._watch, self._check = instance, watch, check
+    def __init__(self, instance: Instance, incumbent: Incumbent, check: Callable[[], None]) -> None:
+        self._instance, self._incumbent, self._check = instance, incumbent, check
 
     def improve(self, sequence: Codes, removals: Sequence[int]) -> Codes:
         """Sweep with each removal in turn, until none of them gains a letter."""
-        turns, fruitless = itertools.cycle(removals), 0
+        iterations, fruitless = itertools.cycle(removals), 0
         while fruitless < len(removals):
-            swept = self._swept(sequence, min(next(turns), len(sequence)))
+            swept = self._swept(sequence, min(next(iterations), len(sequence)))
             fruitless = fruitless + 1 if len(swept) == len(sequence) else 0
             sequence = swept
-            self._watch.offer(sequence)
+            self._incumbent.offer(sequence)
             self._check()
         return sequence
 
@@ -88,7 +88,7 @@ class LocalSearch:
         sweep, offered = Sweep(self._instance, sequence, removal), time.monotonic()
         while sweep.advance():
             if time.monotonic() > offered + STRIDE_SECONDS:
-                self._watch.offer(sweep.sequence())
+                self._incumbent.offer(sweep.sequence())
                 self._check()
                 offered = time.monotonic()
         return sweep.sequence()

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 import portable as pt
-from portable.memory import require_room
+from portable.algorithms.options import check_integer, check_number, option
+from portable.runtime.memory import require_room
 
-from ..options import check_integer, check_number, option
 from . import watchdog
+from .incumbent import STRIDE_SECONDS, Incumbent
 from .instance import Codes, Instance
 from .kernels import genetic as kernels
 from .kernels.climbing import climb
-from .watch import STRIDE_SECONDS, Watch
 
 _CLIMBERS_A_CORE, _CLIMBING_BYTES = 8, 1 << 28
 
@@ -58,7 +58,7 @@ class Population:
             count, kernels.breed, self._children, self.masks, *rules, self._seed, generation
         )
 
-    def succeed(self, generation: int, watch: Watch) -> None:
+    def succeed(self, generation: int, incumbent: Incumbent) -> None:
         """The children take their parents' places."""
         self.masks, self._children = self._children, self.masks
 
@@ -100,13 +100,15 @@ class ClimbingPopulation(Population):
         seconds = 1e-9 * places * (20 * strings + 10 * instance.letters**2)
         self._batch = climbers * max(int(STRIDE_SECONDS / seconds / _CLIMBERS_A_CORE), 1)
 
-    def succeed(self, generation: int, watch: Watch) -> None:
+    def succeed(self, generation: int, incumbent: Incumbent) -> None:
         instance, count = self.instance, len(self.masks)
         tables = instance.following, instance.preceding, instance.starts
         for first in range(0, count, self._batch):
             if first:
-                watch.offer(self.letters(0))  # which waits, and is an answer before any is rated
-                watch.check((generation + first / count) / self.options.generations)
+                incumbent.offer(
+                    self.letters(0)
+                )  # which waits, and is an answer before any is rated
+                incumbent.check((generation + first / count) / self.options.generations)
             pt.parallel_for(
                 len(self._room[0]), climb, self.masks, self._children, self._room, self.template,
                 (*tables, self._home, instance.letters), first, min(first + self._batch, count),
@@ -114,18 +116,18 @@ class ClimbingPopulation(Population):
             )  # fmt: skip
 
 
-def evolve(population: Population, watch: Watch) -> None:
+def evolve(population: Population, incumbent: Incumbent) -> None:
     options, highest, stalled = population.options, 0, 0
     for generation in range(options.generations):
         if generation:
-            watch.check(generation / options.generations)
+            incumbent.check(generation / options.generations)
             population.breed(generation)
-        population.succeed(generation, watch)
+        population.succeed(generation, incumbent)
         fitness, individual = population.fittest()
         stalled += 1
         if fitness > highest:
             highest, stalled = fitness, 0
-            watch.offer(population.letters(individual))
-        watch.record()
+            incumbent.offer(population.letters(individual))
+        incumbent.record()
         if stalled >= options.patience:
             return

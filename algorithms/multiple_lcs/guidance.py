@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import portable as pt
 
 from . import watchdog
+from .beam import Guide
 from .instance import WARP, Codes, Instance
 from .kernels import guidance as kernels
 
@@ -23,34 +23,6 @@ if TYPE_CHECKING:
 _READS_IF_EMULATED = 10  # that take as long as a letter's float64 arithmetic does in integers
 _ONE_TEAM = pt.TeamPolicy(1, WARP)
 _PRIOR_LETTERS = 20  # the strings' own frequencies weigh as much as so many letters of an answer
-
-
-class Guide(ABC):
-    """`check` is called during a long preparation, and may raise."""
-
-    row_cost: ClassVar[Any]  # a helper of (arguments, string, row), which is never negative
-
-    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
-        self.instance = instance
-        self.expected = 0  # the length that the search will reach, as far as it is known
-        # An estimate, for one core. It sets the default width, so it is the same everywhere.
-        self.seconds_a_node = 1e-9 * (
-            150 + 7 * instance.lanes + instance.count * (4.5 + instance.lanes / 5)
-        )
-
-    def learn(self, answer: Codes) -> None:
-        """From the best answer of the narrower passes."""
-        self.expected = len(answer)
-
-    def begin(self) -> None:  # noqa: B027 - most guides keep nothing from one level to the next
-        """Before a pass."""
-
-    @abstractmethod
-    def arguments(self, level: pt.View) -> tuple[Any, ...]: ...
-
-    def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
-        """What to launch once the candidates are costed."""
-        return []
 
 
 class Suffix(Guide):

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 import portable as pt
-from portable.memory import require_room
+from portable.algorithms.pairwise.text import lengths_of
+from portable.runtime.memory import require_room
 
-from ..pairwise.text import lengths_of
 from . import watchdog
 from .kernels.tables import link_backward, link_forward
 

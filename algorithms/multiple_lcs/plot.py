@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from portable.files import write_atomically
+from portable.algorithms.outputs import new_figure, rendered, writing
+from portable.support.files import write_atomically
 
-from ..outputs import new_figure, rendered, writing
 from .search import CommonSubsequence
 
 _STEPS = {"beam": "pass", "aco": "iteration", "ga": "generation", "hga": "generation"}

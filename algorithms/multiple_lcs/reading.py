@@ -6,8 +6,13 @@ import codecs
 import re
 
 from portable import InputError
-
-from ..reading import StrPath, decode_text, display_name, parse_sequences, read_bytes
+from portable.algorithms.reading import (
+    StrPath,
+    decode_text,
+    display_name,
+    parse_sequences,
+    read_bytes,
+)
 
 FORMATS = ("auto", "fasta", "lines", "benchmark")
 _COUNTS = re.compile(rb"\s*(\d{1,9})[ \t]+\d+\s*")

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.pairwise.batches import edit_distances
+from portable.algorithms.pairwise.distance import align
+from portable.algorithms.pairwise.subsequence import lcs
 
-from ..pairwise.batches import edit_distances
-from ..pairwise.distance import align
-from ..pairwise.subsequence import lcs
-from .guidance import Guide, aiming
+from .beam import Guide
+from .guidance import aiming
 from .instance import Codes, Instance
 from .kernels import guidance as kernels
 
@@ -95,7 +96,7 @@ class Alignment(_Columns):
                 pt.parallel_for(rows, kernels.add_columns, self._columns, corners, share)
 
 
-class Incumbent(_Columns):
+class BestAnswer(_Columns):
     """The columns are the letters of the best answer so far, so the search stays near it."""
 
     def learn(self, answer: Codes) -> None:

@@ -13,19 +13,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.letters import Letters, as_integers, like
+from portable.algorithms.options import check_integer, check_method, check_number
+from portable.algorithms.pairwise.subsequence import lcs
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
 
-from ..letters import Letters, as_integers, like
-from ..options import check_integer, check_method, check_number
-from ..pairwise.subsequence import lcs
-from .ants import AntOptions, run_colonies
+from .ants import AntOptions
 from .enumeration import REMOVALS, LocalSearch
 from .genetic import ClimbingPopulation, GeneticOptions, Population, evolve
+from .incumbent import Incumbent, Progress, TimeUpError
 from .instance import Codes, Instance, check_size, codes_of, encode, without_foreign
 from .kernels.enumeration import WIDEST
 from .passes import BeamOptions, Passes
-from .watch import Progress, TimeUpError, Watch
+from .spread import run_colonies
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -40,6 +41,23 @@ OPTIONS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class CommonSubsequence:
+    """What `multiple_lcs` and `improve` give.
+
+    Attributes:
+        sequence: It has the first string's type, and has been checked against every string.
+        length: Its number of letters.
+        history: The best length after each pass, iteration or generation.
+        optimal: True if no longer one exists, by proof. False means that it is not known.
+        stopped: "time limit" or "interrupt" if that ended the search, and else None.
+        pheromones: For "aco", the best colony's, with a row for each string.
+
+    Example:
+        >>> from portable.algorithms import multiple_lcs
+        >>> best = multiple_lcs(["GATTACA", "GCTTAC"])
+        >>> best.sequence, best.optimal
+        ('GTTAC', True)
+    """
+
     sequence: Any  # a str, bytes or an array, as the first string is
     length: int
     history: list[int]  # the best length after each pass, iteration or generation
@@ -72,7 +90,7 @@ class _Problem:
         check_size(given)
         if time_limit is not None:
             check_number("time_limit", time_limit, 0, 1e9)
-        self.watch = Watch(time_limit, progress)
+        self.incumbent = Incumbent(time_limit, progress)
         self.strings, self._model = [as_integers(each) for each in given], given[0]
         self.codes, self.alphabet = encode(self.strings)
 
@@ -89,11 +107,13 @@ class _Problem:
         return zlib.crc32(b"\xfe\xff".join(each.tobytes() for each in self.codes))
 
     def polish(self, removals: tuple[int, ...]) -> None:
-        watch = self.watch
-        LocalSearch(self.instance, watch, lambda: watch.check(1)).improve(watch.best, removals)
+        incumbent = self.incumbent
+        LocalSearch(self.instance, incumbent, lambda: incumbent.check(1)).improve(
+            incumbent.best, removals
+        )
 
     def solve(self, search: Callable[[], None], backend: Any) -> CommonSubsequence:
-        watch, stopped = self.watch, None
+        incumbent, stopped = self.incumbent, None
         with pt.use(backend):
             try:
                 search()
@@ -101,21 +121,21 @@ class _Problem:
                 stopped = "time limit"
             except KeyboardInterrupt:
                 stopped = "interrupt"
-        letters = self.alphabet[watch.best]
+        letters = self.alphabet[incumbent.best]
         if (place := first_without(self.strings, letters)) is not None:
             raise pt.BackendError(
                 f"the answer is no subsequence of string {place}, so a kernel or device is faulty"
             )
-        if watch.history[-1:] != [len(letters)]:
-            watch.record()
-        watch.report(1)
+        if incumbent.history[-1:] != [len(letters)]:
+            incumbent.record()
+        incumbent.report(1)
         counts = (np.bincount(each, minlength=len(self.alphabet)) for each in self.distinct)
-        is_optimal = watch.is_optimal or len(letters) == int(
+        is_optimal = incumbent.is_optimal or len(letters) == int(
             functools.reduce(np.minimum, counts).sum()
         )
         sequence = like(self._model, letters)
         return CommonSubsequence(
-            sequence, len(letters), watch.history, is_optimal, stopped, watch.pheromones
+            sequence, len(letters), incumbent.history, is_optimal, stopped, incumbent.pheromones
         )
 
 
@@ -142,11 +162,30 @@ def multiple_lcs(
     comm: Any = None,
     **options: Any,
 ) -> CommonSubsequence:
-    """A long common subsequence of all the strings, and a longest one of two.
+    """Search for a long common subsequence of many strings. For two it is a longest one.
 
-    The methods are "beam", "aco", "ga" and "hga", and each has its own `options`. At the
-    `time_limit`, in seconds, or on Ctrl-C, the best so far is returned. `progress` gets (done,
-    total, best length). The ranks of `comm` share the colonies of "aco", and all get the answer.
+    Args:
+        strings: Each is a str, bytes or a 1-D array of integers, and is taken exactly as given.
+        method: "beam" (beam search), "aco" (an ant colony), or "ga" or "hga" (genetic algorithms).
+        seed: It gives the same answer on every backend and with any number of threads.
+        local_search: Whether to `improve` the answers on the way.
+        time_limit: Seconds after which the best so far is returned, as it is on Ctrl-C.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done, its total and the best length.
+        comm: An mpi4py communicator, whose ranks share the colonies of "aco". All get the answer.
+        options: The method's own, such as `width` and `guidance` for "beam", `ants`, `iterations`
+            and `colonies` for "aco", or `population` and `generations` for the others.
+
+    Returns:
+        A `CommonSubsequence`.
+
+    Raises:
+        ArgumentError: A string or an option is not valid.
+
+    Example:
+        >>> from portable.algorithms import multiple_lcs
+        >>> multiple_lcs(["GATTACAGATTACA", "TAGACATTAGACAT", "ATTGCAGTACATGA"]).length
+        8
     """
     with Ranks(comm) as ranks, placed(ranks, backend):
         settings = _settings(method, options)
@@ -162,23 +201,23 @@ def multiple_lcs(
 def _solved(
     problem: _Problem, method: str, settings: Any, seed: int, local_search: bool, ranks: Ranks
 ) -> CommonSubsequence:
-    watch = problem.watch
+    incumbent = problem.incumbent
 
     def search() -> None:
         if len(problem.distinct) <= 2:  # which includes strings that share no letter
             first, *others = problem.distinct
-            watch.offer(lcs(first, others[0]) if others else first)
-            watch.is_optimal = True
+            incumbent.offer(lcs(first, others[0]) if others else first)
+            incumbent.is_optimal = True
         elif method == "aco":
             instance = Instance(problem.codes, len(problem.alphabet))
-            run_colonies(instance, settings, seed, watch, local_search, ranks)
+            run_colonies(instance, settings, seed, incumbent, local_search, ranks)
         else:
             if method == "beam":
-                Passes(problem.instance, settings, watch).run()
+                Passes(problem.instance, settings, incumbent).run()
             else:
                 kind = ClimbingPopulation if method == "hga" else Population
-                evolve(kind(problem.instance, settings, seed), watch)
-            if local_search and not watch.is_optimal:
+                evolve(kind(problem.instance, settings, seed), incumbent)
+            if local_search and not incumbent.is_optimal:
                 problem.polish(REMOVALS)
 
     return problem.solve(search, None)
@@ -195,7 +234,24 @@ def improve(
 ) -> CommonSubsequence:
     """Lengthen a common subsequence by local search, until no gap has a longer filling.
 
-    A gap is made by removing `remove` adjacent letters, or else 2 to 5 in turn.
+    Args:
+        strings: As for `multiple_lcs`.
+        sequence: A common subsequence of them, or an earlier result.
+        remove: How many adjacent letters are taken out to make a gap. By default, 2 to 5 in turn.
+        time_limit: Seconds after which the best so far is returned.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: As for `multiple_lcs`.
+
+    Returns:
+        A `CommonSubsequence` that is no shorter.
+
+    Raises:
+        ArgumentError: The sequence is not common to all strings, or an option is not valid.
+
+    Example:
+        >>> from portable.algorithms import improve
+        >>> improve(["GATTACA", "GCTTACT", "GTTAAC"], "GC").sequence
+        'GTTAC'
     """
     if remove is not None:
         check_integer("remove", remove, 0, WIDEST - 1)
@@ -205,8 +261,8 @@ def improve(
     )
     if (place := first_without(problem.strings, letters)) is not None:
         raise pt.ArgumentError(f"the sequence to improve is no subsequence of strings[{place}]")
-    problem.watch.offer(codes_of(letters, problem.alphabet))
-    problem.watch.record()
+    problem.incumbent.offer(codes_of(letters, problem.alphabet))
+    problem.incumbent.record()
 
     def search() -> None:
         if len(problem.alphabet):

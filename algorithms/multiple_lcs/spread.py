@@ -1,19 +1,20 @@
-"""Colonies spread over ranks, as if they were all in one launch."""
+"""Running the colonies, spread over ranks as if they were all in one launch."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from portable.mpi import Ranks
 
+from .ants import _LONGEST_STRIDE, _SHARED_STRIDE_SECONDS, AntOptions, Colonies
 from .enumeration import LocalSearch
-from .instance import Codes
-
-if TYPE_CHECKING:
-    from .ants import Colonies
+from .incumbent import STRIDE_SECONDS, Incumbent, TimeUpError
+from .instance import Codes, Instance
 
 _NOTHING = np.empty(0, np.uint16)
 
@@ -62,3 +63,60 @@ class Spread:
         rank, letters = self._best()
         matrix = self._own[0].matrix() if rank == self._ranks.rank else None
         return letters, self._ranks.broadcast(matrix, rank)
+
+
+def run_colonies(
+    instance: Instance,
+    options: AntOptions,
+    seed: int,
+    incumbent: Incumbent,
+    local_search: bool,
+    ranks: Ranks,
+) -> None:
+    spread = Spread(ranks, int(options.colonies), partial(Colonies, instance, options, seed))
+
+    def finish() -> None:
+        """Of equally long answers it takes the first colony's, whenever each was found."""
+        letters, incumbent.pheromones = spread.outcome()
+        incumbent.best = max([letters, *ranks.allgather(incumbent.best)], key=len)
+
+    try:
+        with ranks:
+            _iterate(spread, instance, options, incumbent, local_search, ranks)
+    except (TimeUpError, KeyboardInterrupt):
+        finish()
+        raise
+    finish()
+
+
+def _iterate(
+    spread: Spread,
+    instance: Instance,
+    options: AntOptions,
+    incumbent: Incumbent,
+    local_search: bool,
+    ranks: Ranks,
+) -> None:
+    done, stride, iterations = 0, 1, options.sizes()[1]
+    search = LocalSearch(instance, incumbent, lambda: incumbent.check(done / iterations))
+    pauses = {(iterations + 1) // 2, iterations} if local_search else set()
+    seconds = STRIDE_SECONDS if ranks.size == 1 else _SHARED_STRIDE_SECONDS
+    while done < iterations:
+        end = min(each for each in (done + stride, iterations, *pauses) if each > done)
+        started = time.monotonic()
+        for iteration in range(done, end):
+            spread.iterate()
+            if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
+                spread.exchange()
+        lengths = spread.lengths(range(done, end))
+        fitting = seconds * (end - done) / max(time.monotonic() - started, 1e-6)
+        stride, done = min(max(int(min(ranks.allgather(fitting))), 1), _LONGEST_STRIDE), end
+        if lengths[-1] > len(incumbent.best):
+            incumbent.offer(spread.letters())
+        incumbent.history += lengths
+        if done in pauses:
+            spread.improve(search, done)
+            incumbent.offer(spread.letters())
+            incumbent.history[-1] = len(incumbent.best)
+        if done < iterations:
+            incumbent.check(done / iterations)

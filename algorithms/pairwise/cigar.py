@@ -1,4 +1,4 @@
-"""CIGAR strings, from a list of edits or of stretches."""
+"""CIGAR strings, from a list of edits or of runs."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def as_cigar(edits: Table, length: int) -> str:
 
 
 def run_lengths(kinds: Table, counts: Table) -> str:
-    """A CIGAR string from stretches. Neighbours of one kind are joined."""
+    """A CIGAR string from runs. Neighbours of one kind are joined."""
     starts = np.flatnonzero(np.diff(kinds, prepend=-1))
     runs = np.add.reduceat(counts, starts) * 4 + kinds[starts] if len(starts) else starts
     distinct, places = np.unique(runs, return_inverse=True)

@@ -7,22 +7,35 @@ from typing import NamedTuple
 import numpy as np
 
 import portable as pt
+from portable.algorithms.letters import Letters
+from portable.algorithms.options import check_method, size_option, whole_number
 
-from ..letters import Letters
-from ..options import check_method, size_option, whole_number
 from . import paths
 from .cigar import as_cigar
 from .halves import BitParallel
 from .kernels.cells import edit_cell
-from .pace import Pace, Progress
 from .recurrence import wavefront
 from .search import search_one
 from .text import Text, comparable
+from .throttle import Progress, Throttle
 
 METHODS = ("auto", "bitparallel", "ukkonen", "dp")
 
 
 class Alignment(NamedTuple):
+    """What `align` gives.
+
+    Attributes:
+        distance: The number of edits.
+        cigar: Runs of `=` (matches), `X` (substitutions), `I` (letters of `a` alone) and `D`
+            (letters of `b` alone).
+
+    Example:
+        >>> from portable.algorithms import align
+        >>> align("ACGT", "AGT")
+        Alignment(distance=1, cigar='1=1I2=')
+    """
+
     distance: int
     cigar: str  # =, X, I (a letter of a alone) and D (a letter of b alone)
 
@@ -37,10 +50,27 @@ def edit_distance(
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
 ) -> int:
-    """The fewest insertions, deletions and substitutions that turn `a` into `b`.
+    """Count the fewest insertions, deletions and substitutions that turn `a` into `b`.
 
-    Every method is exact. A distance over `max_distance` is given as `max_distance + 1`, which is
-    found sooner. `block_size` is the side of the blocks of "dp" and "bitparallel".
+    Args:
+        a: A str, bytes or a 1-D array of integers, which is taken exactly as given.
+        b: Another.
+        method: "auto", "bitparallel", "ukkonen" or "dp". Every method is exact.
+        max_distance: A limit, with which a distant pair is given up sooner.
+        block_size: The side of the blocks of "dp" and "bitparallel".
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done and an estimate of its total.
+
+    Returns:
+        The distance, or `max_distance + 1` if it is over the limit.
+
+    Raises:
+        ArgumentError: A sequence or an option is not valid.
+
+    Example:
+        >>> from portable.algorithms import edit_distance
+        >>> edit_distance("kitten", "sitting"), edit_distance("kitten", "", max_distance=2)
+        (3, 3)
     """
     check_method(method, METHODS)
     limit, side = (
@@ -50,9 +80,9 @@ def edit_distance(
     with pt.use(backend):
         if method == "dp":
             return _block_dp(a, b, limit, side, progress)
-        text, pace = Text([a, b]), Pace(progress)
-        found = search_one(BitParallel(text, pace, True, side), method, limit)
-        pace.finish()
+        text, throttle = Text([a, b]), Throttle(progress)
+        found = search_one(BitParallel(text, throttle, True, side), method, limit)
+        throttle.finish()
     return found.distance
 
 
@@ -81,11 +111,29 @@ def align(
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
 ) -> Alignment:
-    """The edit distance, and a best alignment of the query `a` to `b`, in linear memory."""
+    """Find the edit distance and a best alignment, in linear memory.
+
+    Args:
+        a: The query, as a str, bytes or a 1-D array of integers. It is taken exactly as given.
+        b: The sequence that it is aligned to.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done and an estimate of its total.
+
+    Returns:
+        An `Alignment`. Of equally good paths, it has the one that uses up `b` earliest.
+
+    Raises:
+        ArgumentError: A sequence is of another type, or is too long.
+
+    Example:
+        >>> from portable.algorithms import align
+        >>> align("kitten", "sitting").cigar
+        '1X3=1X1=1D'
+    """
     with pt.use(backend):
-        text, pace = Text([a, b]), Pace(progress, traces=True)
-        engine = BitParallel(text, pace, True)
+        text, throttle = Text([a, b]), Throttle(progress, traces=True)
+        engine = BitParallel(text, throttle, True)
         found = search_one(engine, "auto")
         edits = paths.find_edits(engine, *found)
-        pace.finish()
+        throttle.finish()
     return Alignment(found.distance, as_cigar(edits, len(a)))

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import portable as pt
-
-from ..letters import Letters, as_integers
+from portable.algorithms.letters import Letters, as_integers
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

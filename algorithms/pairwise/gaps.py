@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import portable as pt
+from portable.algorithms.letters import Letters
+from portable.algorithms.options import check_method, size_option
 
-from ..letters import Letters
-from ..options import check_method, size_option
 from . import schedule
 from .cigar import run_lengths
 from .gap_costs import tabulate
 from .kernels import gaps as kernels
-from .pace import LAUNCH_TIME, Pace, Progress
 from .text import comparable, lengths_of
+from .throttle import LAUNCH_TIME, Progress, Throttle
 
 METHODS = ("cache-oblivious", "dp")
 MOST_STEPS = 2 * 10**12
@@ -28,6 +28,18 @@ _SMALLEST_BLOCK = 64
 
 
 class GapAlignment(NamedTuple):
+    """What `gap_alignment` gives.
+
+    Attributes:
+        cost: The total, which is an int if all costs are.
+        cigar: The path, as in an `Alignment`.
+
+    Example:
+        >>> from portable.algorithms import gap_alignment
+        >>> gap_alignment("GATTTTACA", "GAACA", lambda length: 3 + length)
+        GapAlignment(cost=7, cigar='2=4I3=')
+    """
+
     cost: int | float  # an int if all costs are
     cigar: str
 
@@ -43,18 +55,18 @@ def check_size(first: int, second: int) -> None:
         )
 
 
-def _classic(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) -> None:
+def _classic(shape: tuple[int, int], data: Any, step_time: float, throttle: Throttle) -> None:
     """Row by row, each looking at all rows above it. Pieces of rows run side by side."""
     table, cell_time = schedule.whole_table(*shape), step_time * sum(shape) / 2
-    for _ in schedule.waves(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, pace):
+    for _ in schedule.waves(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, throttle):
         pass
 
 
-def _recursive(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) -> None:
+def _recursive(shape: tuple[int, int], data: Any, step_time: float, throttle: Throttle) -> None:
     """The upper levels of quadrants are the wavefront's blocks, and teams walk the lower ones."""
     base = data[4]
     side = base * schedule.power_of_two(
-        max(max(shape) / math.sqrt(16 * pace.workers), _SMALLEST_BLOCK) / base
+        max(max(shape) / math.sqrt(16 * throttle.workers), _SMALLEST_BLOCK) / base
     )
     while side > base and min(*shape, side) * side * side * step_time > LAUNCH_TIME:
         side //= 2
@@ -62,12 +74,12 @@ def _recursive(shape: tuple[int, int], data: Any, step_time: float, pace: Pace) 
     cell_time = min(side, max(shape)) * step_time
     block_time = min(shape[0], side) * min(shape[1], side) * cell_time
     # On average half of the blocks take gaps from a wave, along one axis or both.
-    pace.expect((down + across) * down * across * block_time / 2)
+    throttle.expect((down + across) * down * across * block_time / 2)
     table = schedule.whole_table(*shape)
-    for wave in schedule.waves(kernels.RECURSIVE, table, (side, side), data, cell_time, pace):
+    for wave in schedule.waves(kernels.RECURSIVE, table, (side, side), data, cell_time, throttle):
         if wave < down + across - 2:
             size, arguments = kernels.RECURSIVE.team_size, (shape, wave, side, data)
-            pace.launch(kernels.spread, down * across, size, block_time / 2, *arguments)
+            throttle.launch(kernels.spread, down * across, size, block_time / 2, *arguments)
 
 
 def gap_alignment(
@@ -81,11 +93,32 @@ def gap_alignment(
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
 ) -> GapAlignment:
-    """The cheapest alignment of the query `a` to `b`. Both methods give the same one.
+    """Find the cheapest alignment when a gap may cost any function of its length.
 
-    A gap is a whole run of insertions or of deletions, and costs `gap_cost(length)` or
-    `gap_cost[length]`. `substitution_cost` is the cost of a mismatch, or a function of two letters,
-    or a table by pairs of them. Costs may be negative, and infinity forbids a step.
+    It takes cubic time and quadratic memory. Costs may be negative, and infinity forbids a step.
+
+    Args:
+        a: The query, as a str, bytes or a 1-D array of integers.
+        b: The sequence that it is aligned to.
+        gap_cost: A function of the length of a whole run of insertions or of deletions, or a table
+            that is read as `gap_cost[length]`.
+        substitution_cost: The cost of a mismatch, a function of two letters, or a table by pairs of
+            them.
+        method: "cache-oblivious" or "dp". Both give the same alignment.
+        base_size: The side of the pieces at which "cache-oblivious" stops dividing.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done and an estimate of its total.
+
+    Returns:
+        A `GapAlignment`.
+
+    Raises:
+        ArgumentError: A cost is not valid, or every alignment is forbidden.
+
+    Example:
+        >>> from portable.algorithms import gap_alignment
+        >>> gap_alignment("GATTTTACA", "GAACA", lambda length: 3 + length).cost
+        7
     """
     check_method(method, METHODS)
     base = size_option("base_size", base_size) or BASE_SIZE
@@ -94,7 +127,7 @@ def gap_alignment(
     letters, costs = comparable(a, b), tabulate(a, b, gap_cost, substitution_cost)
     dtype, shape = costs.unreachable.dtype, (rows + 1, columns + 1)
     with pt.use(backend):
-        pace = Pace(progress)
+        throttle = Throttle(progress)
         # Rows are an odd number of cache lines, or a column would crowd into a few cache sets.
         line = 64 // dtype.itemsize
         padded = shape[0], (-(-shape[1] // line) | 1) * line
@@ -104,12 +137,12 @@ def gap_alignment(
         codes = tuple(map(pt.View, costs.codes))
         data = tables, gaps, codes, pt.View(costs.prices), min(base, max(shape))
         fill = _classic if method == "dp" else _recursive
-        fill(shape, data, _STEP_TIME * dtype.itemsize, pace)
+        fill(shape, data, _STEP_TIME * dtype.itemsize, throttle)
 
         steps, total = np.zeros(rows + columns, np.int64), np.empty(1, dtype)
         wide = tuple(pt.View(each, dtype=pt.uint32) for each in letters)
         pt.parallel_for(1, kernels.trace_back, data, wide, steps, total)
-        pace.finish()
+        throttle.finish()
     if total[0] == np.inf:
         raise pt.ArgumentError("these costs forbid every alignment: each has an infinite step")
     steps = steps[steps > 0][::-1]

@@ -27,8 +27,8 @@ from .kernels.blocks import (
     ROWS,
 )
 from .kernels.halves import LENGTH, TIE
-from .pace import Pace
 from .text import Text
+from .throttle import Throttle
 
 if TYPE_CHECKING:
     from .schedule import Table
@@ -44,8 +44,8 @@ class Halves(ABC):
     unit: int  # letters in a row's state
     substitutes: bool
 
-    def __init__(self, text: Text, pace: Pace) -> None:
-        self.text, self.pace = text, pace
+    def __init__(self, text: Text, throttle: Throttle) -> None:
+        self.text, self.throttle = text, throttle
 
     @abstractmethod
     def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
@@ -87,13 +87,15 @@ class Halves(ABC):
 class BitParallel(Halves):
     unit = 64
 
-    def __init__(self, text: Text, pace: Pace, substitutes: bool, side: int | None = None) -> None:
-        super().__init__(text, pace)
+    def __init__(
+        self, text: Text, throttle: Throttle, substitutes: bool, side: int | None = None
+    ) -> None:
+        super().__init__(text, throttle)
         self.substitutes = substitutes
         self._side = side and -(-side // (64 * GROUP)) * 64 * GROUP
 
     def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
-        shifts, scratch = self.text.shifts, self.pace.backend.scratch_bytes
+        shifts, scratch = self.text.shifts, self.throttle.backend.scratch_bytes
         size = 8 * (len(shifts) + 1 + self.substitutes)
         method = bits.MYERS if self.substitutes else bits.SUBSEQUENCE
         method = schedule.fitted(method, size, size, scratch, 1)
@@ -102,7 +104,7 @@ class BitParallel(Halves):
         data = self.text.letters, shifts, savings, carries
         time = BIT_TIME * (size + 32) / 64
         schedule.sweep(
-            method, problems, data, time, self.pace, smallest=(4096, 1024), side=self._side
+            method, problems, data, time, self.throttle, smallest=(4096, 1024), side=self._side
         )
         pt.parallel_for(len(found), bits.meet, problems, savings, found)
 
@@ -112,8 +114,8 @@ class CellByCell(Halves):
 
     unit, substitutes = 1, False
 
-    def __init__(self, text: Text, pace: Pace, side: int | None) -> None:
-        super().__init__(text, pace)
+    def __init__(self, text: Text, throttle: Throttle, side: int | None) -> None:
+        super().__init__(text, throttle)
         self._side = side
 
     def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
@@ -121,13 +123,13 @@ class CellByCell(Halves):
         problems[:, LOW], problems[:, HIGH] = -problems[:, ROWS], problems[:, COLUMNS]
         letters = self.text.letters
         block = min(self._side or 1, int(problems[:, ROWS].max()))
-        size, scratch = letters.dtype.itemsize, self.pace.backend.scratch_bytes
+        size, scratch = letters.dtype.itemsize, self.throttle.backend.scratch_bytes
         method = schedule.fitted(cells.CELLS, 8 + size, 4 + size, scratch, block)
         lefts, diagonals, ups = (
             pt.View.zeros(slots, pt.int32) for slots in (row_slots, row_slots, column_slots)
         )
         data = letters, letters, (lefts, diagonals), ups, cells.subsequence_cell, ()
         schedule.sweep(
-            method, problems, data, CELL_TIME, self.pace, smallest=CELL_BLOCK, side=self._side
+            method, problems, data, CELL_TIME, self.throttle, smallest=CELL_BLOCK, side=self._side
         )
         pt.parallel_for(len(found), cells.meet, problems, lefts, found)

@@ -49,8 +49,8 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
 
     The text has two sequences. `meeting` is that of the whole pair, if it is known already.
     """
-    pace, pair, is_banded = engine.pace, engine.text.pairs(), engine.unit > 1
-    room = min(power_of_two(pace.backend.scratch_bytes / 4), _LEAF_CELLS)
+    throttle, pair, is_banded = engine.throttle, engine.text.pairs(), engine.unit > 1
+    room = min(power_of_two(throttle.backend.scratch_bytes / 4), _LEAF_CELLS)
     segments, leaves = np.array([[*pair[0], distance, 0]]), []
     if meeting is not None:
         segments = _cut(segments, meeting)
@@ -71,7 +71,7 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
         if not len(segments):
             break
         across = np.minimum(segments[:, COST], shorter[~small]) if is_banded else shorter[~small]
-        pace.expect(2 * float(across @ longer[~small]) * (BIT_TIME if is_banded else CELL_TIME))
+        throttle.expect(2 * float(across @ longer[~small]) * (BIT_TIME if is_banded else CELL_TIME))
         segments = _cut(segments, engine.meet(segments[:, :COST], segments[:, COST]))
 
     every, edits = np.concatenate(leaves), pt.View.empty(distance, pt.int64, label="edits")
@@ -81,7 +81,7 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
             cells = _front_cells(group)
             time, size = float(cells.mean()) * ukkonen.CELL_TIME, max(int(cells.max()), room)
             arguments = engine.text.letters, pt.View(group), edits, int(engine.substitutes), size
-            pace.launch(list_edits, len(group), _TEAM_SIZE, time, *arguments)
+            throttle.launch(list_edits, len(group), _TEAM_SIZE, time, *arguments)
     found: Table = edits.numpy() - 4 * pair[0, A_START]
     return found
 

@@ -16,7 +16,7 @@ from . import schedule
 from .halves import CELL_TIME
 from .kernels import cells
 from .kernels.blocks import COLUMN_SLOT, COLUMN_START, ROW_SLOT, ROW_START, Systolic
-from .pace import Pace
+from .throttle import Throttle
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -31,8 +31,8 @@ Point = tuple[int, int]
 class Quadrants:
     """A point is a row and a column. A quadrant's edges have their states from two slots on."""
 
-    def __init__(self, a: NDArray[Any], b: NDArray[Any], base: int, pace: Pace) -> None:
-        self._a, self._b, self._pace = pt.View(a), pt.View(b), pace
+    def __init__(self, a: NDArray[Any], b: NDArray[Any], base: int, throttle: Throttle) -> None:
+        self._a, self._b, self._throttle = pt.View(a), pt.View(b), throttle
         self._base = min(base, max(len(a), len(b), 1))
 
     def _allocate(self, rows: int, columns: int) -> None:
@@ -44,14 +44,14 @@ class Quadrants:
         return table
 
     def _sweep(self, method: Systolic, problems: Table, marks: pt.View | None = None) -> None:
-        size, scratch = self._a.dtype.itemsize, self._pace.backend.scratch_bytes
+        size, scratch = self._a.dtype.itemsize, self._throttle.backend.scratch_bytes
         method = schedule.fitted(method, 8 + size, 4 + size, scratch, self._base)
         lefts, diagonals, ups = self._states
         data = self._a, self._b, (lefts, diagonals), ups, cells.subsequence_cell, (), marks
         time = CELL_TIME + 4 / self._base + 50 / self._base**2
         side = self._base * schedule.power_of_two(512 / self._base)
         schedule.sweep(
-            method, problems, (self._base, data), time, self._pace, smallest=(side, side)
+            method, problems, (self._base, data), time, self._throttle, smallest=(side, side)
         )
 
     def length(self) -> int:
@@ -69,7 +69,7 @@ class Quadrants:
         self._kept = pt.View.zeros(rows, pt.bool_)
         height, breadth = min(rows, _TRACED_SIDE), min(columns, _TRACED_SIDE)
         self._marks = pt.View.empty((height + breadth, height), pt.bool_, label="marks")
-        self._pace.expect(2 * rows * columns * CELL_TIME)
+        self._throttle.expect(2 * rows * columns * CELL_TIME)
         if rows and columns:
             self._trace((0, 0), (rows, columns), (0, 0), (rows, columns))
         return self._kept.numpy()

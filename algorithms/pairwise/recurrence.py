@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import portable as pt
-from portable.functions import Func
+from portable.algorithms.letters import as_integers
+from portable.algorithms.options import size_option
+from portable.language.functions import Func
 
-from ..letters import as_integers
-from ..options import size_option
 from . import schedule
 from .halves import CELL_BLOCK, CELL_TIME
 from .kernels import cells
-from .pace import Pace, Progress
 from .text import lengths_of
+from .throttle import Progress, Throttle
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
@@ -28,7 +28,20 @@ class Best(NamedTuple):
 
 
 class Wavefront(NamedTuple):
-    """The edges of a table. Where a cell is a tuple, so is each of the first three."""
+    """The edges of the table that `wavefront` filled. If a cell is a tuple, so is each edge.
+
+    Attributes:
+        corner: The last cell.
+        bottom: The last row.
+        right: The last column.
+        best: If it was asked for, the largest cell with its row and its column.
+
+    Example:
+        >>> from portable.algorithms import wavefront
+        >>> paths = pt.func(lambda diagonal, up, left, x, y: up + left)
+        >>> wavefront("ab", "abc", paths, top=1, left=1).bottom.tolist()
+        [1, 3, 6, 10]
+    """
 
     corner: Any  # the last cell
     bottom: Any  # the last row, of len(b) + 1 cells
@@ -99,12 +112,37 @@ def wavefront(
     backend: str | pt.Backend | None = None,
     progress: Progress | None = None,
 ) -> Wavefront:
-    """Fill `T[i][j] = cell(T[i-1][j-1], T[i-1][j], T[i][j-1], a[i-1], b[j-1], *args)`.
+    """Fill the table of your own recurrence by antidiagonals, in linear memory.
 
-    `cell` is a `@pt.func`. `top` is row 0 and `left` is column 0, whose first cell is ignored: each
-    is a number or an array, or a tuple of them if a cell is a tuple. `best=True` also finds the
-    largest cell, by its first number. Cells are int32, or as much wider as the edges and the
-    cell's result are, unless `dtype` is given.
+    The rule is `T[i][j] = cell(T[i-1][j-1], T[i-1][j], T[i][j-1], a[i-1], b[j-1], *args)`.
+
+    Args:
+        a: The letters of the rows. They may be floats.
+        b: Those of the columns.
+        cell: A `@pt.func`.
+        args: Its further arguments: numbers, arrays or helpers.
+        top: Row 0, as a number or an array, or a tuple of them if a cell is a tuple.
+        left: Column 0, likewise. Its first cell is ignored.
+        best: Whether to find the largest cell too, by its first number.
+        dtype: The cells' type. By default int32, or as much wider as the edges and the results are.
+        block_size: The side of the blocks that teams take.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+        progress: A function that is called with the work done and an estimate of its total.
+
+    Returns:
+        A `Wavefront`, which has the table's edges.
+
+    Raises:
+        ArgumentError: An edge has the wrong length, or an option is not valid.
+        KernelError: `cell` is not valid.
+
+    Example:
+        >>> from portable.algorithms import wavefront
+        >>> @pt.func
+        ... def smith_waterman(diagonal, up, left, x, y):
+        ...     return max(0, diagonal + (3 if x == y else -3), up - 2, left - 2)
+        >>> print(*wavefront("GGTTGACTA", "TGTTACGG", smith_waterman, best=True).best)
+        13 7 6
     """
     if not isinstance(cell, Func):
         raise pt.ArgumentError(f"cell must be a function marked with @pt.func, not {cell!r}")
@@ -121,7 +159,7 @@ def wavefront(
         return tuple(parts) if is_tuple else next(iter(parts))
 
     with pt.use(backend):
-        pace, letters = Pace(progress), [pt.View(each) for each in sequences]
+        throttle, letters = Throttle(progress), [pt.View(each) for each in sequences]
         args = tuple(pt.View(each) if isinstance(each, np.ndarray) else each for each in args)
         types = (
             [np.dtype(dtype)] * len(tops)
@@ -146,15 +184,17 @@ def wavefront(
             method, score = cells.TRACKED_CELLS, cells.first_of if is_tuple else cells.itself
             row_bytes += types[0].itemsize + 4
         block = min(side or 1, max(height, breadth))
-        method = schedule.fitted(method, row_bytes, column_bytes, pace.backend.scratch_bytes, block)
+        method = schedule.fitted(
+            method, row_bytes, column_bytes, throttle.backend.scratch_bytes, block
+        )
         data = *letters, rows, packed(ups), cell, args, score
         table, time = schedule.whole_table(height, breadth), CELL_TIME * size / 4
-        schedule.sweep(method, table, data, time, pace, smallest=CELL_BLOCK, side=side)
+        schedule.sweep(method, table, data, time, throttle, smallest=CELL_BLOCK, side=side)
 
         bottom = [np.append(edge[-1], each.numpy()) for edge, each in zip(lefts, ups, strict=True)]
         right = [np.append(edge[-1], each.numpy()) for edge, each in zip(tops, latest, strict=True)]
         corner = packed(each[-1].item() for each in bottom)
-        pace.finish()
+        throttle.finish()
         return Wavefront(
             corner, packed(bottom), packed(right), _best(rows, tops[0]) if best else None
         )

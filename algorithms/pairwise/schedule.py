@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms import sizes
 
-from .. import sizes
 from .kernels.blocks import (
     COLUMNS,
     DIRECTION,
@@ -24,7 +24,7 @@ from .kernels.blocks import (
     Tiled,
     antidiagonal,
 )
-from .pace import LAUNCH_TIME, Pace
+from .throttle import LAUNCH_TIME, Throttle
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -75,10 +75,10 @@ def _extents(problems: Table) -> tuple[int, int, int]:
     return most[ROWS], most[COLUMNS], int((problems[:, HIGH] - problems[:, LOW]).max()) + 1
 
 
-def block_shape(problems: Table, cell_time: float, smallest: Shape, pace: Pace) -> Shape:
+def block_shape(problems: Table, cell_time: float, smallest: Shape, throttle: Throttle) -> Shape:
     """Multiples of `smallest`: as large as leaves every worker busy and every launch short."""
     rows, columns, band = _extents(problems)
-    count, workers = len(problems), pace.workers
+    count, workers = len(problems), throttle.workers
     height, breadth = float(rows), float(columns)
     if count % workers and count < 4 * workers:
         # Four blocks a worker, and so many rows of them that few waves are short of that.
@@ -95,7 +95,7 @@ def block_shape(problems: Table, cell_time: float, smallest: Shape, pace: Pace) 
 
 
 def waves(
-    method: Tiled, problems: Table, side: Shape, data: Any, cell_time: float, pace: Pace
+    method: Tiled, problems: Table, side: Shape, data: Any, cell_time: float, throttle: Throttle
 ) -> Iterator[int]:
     """Launch one antidiagonal of blocks after another, and give each one's number."""
     rows, columns, band = _extents(problems)
@@ -108,11 +108,11 @@ def waves(
     blocks = sum(widths)
     each = min(rows * min(columns, band) / blocks * 2, height * breadth, rows * columns) * cell_time
     each += _BLOCK_START_TIME
-    pace.expect(len(problems) * blocks * each)
+    throttle.expect(len(problems) * blocks * each)
     table = pt.View(problems, label="problems")
     for wave, width in enumerate(widths):
         arguments = table, wave, width, side, method, data
-        pace.launch(antidiagonal, len(problems) * width, method.team_size, each, *arguments)
+        throttle.launch(antidiagonal, len(problems) * width, method.team_size, each, *arguments)
         yield wave
 
 
@@ -131,13 +131,13 @@ def sweep(
     problems: Table,
     data: Any,
     cell_time: float,
-    pace: Pace,
+    throttle: Throttle,
     *,
     smallest: Shape,
     side: int | None = None,
 ) -> None:
     """Compute every problem's table, in square blocks of `side`, or else of a size that suits."""
     for group in _by_size(problems, cell_time):
-        shape = (side, side) if side else block_shape(group, cell_time, smallest, pace)
-        for _ in waves(method, group, shape, data, cell_time, pace):
+        shape = (side, side) if side else block_shape(group, cell_time, smallest, throttle)
+        for _ in waves(method, group, shape, data, cell_time, throttle):
             pass

@@ -67,7 +67,7 @@ def _by_bands(engine: BitParallel, pairs: Table, lowest: Table, highest: Table) 
         if meetings is not None:
             bands = _next_band(np.maximum(bands, lowest), highest)
             cells = rows[left] @ np.minimum(highest, rows - gaps)[left].astype(float)
-            engine.pace.expect(cells * BIT_TIME * (1 + engine.pace.traces))
+            engine.throttle.expect(cells * BIT_TIME * (1 + engine.throttle.traces))
         # A band that is half as wide as the table costs most of what the whole does.
         bands = np.where(2 * bands < rows, np.minimum(bands, highest), highest)
         meetings = engine.meet(pairs[left], bands[left])
@@ -97,7 +97,7 @@ def search_one(engine: BitParallel, method: str, limit: int | None = None) -> Fo
             break
         table, extremes = np.array([[a, first, b, second, edits]]), (edits, edits - gaps + 1, rows)
         outcome = furthest_points(
-            text, table, extremes, substitutes, method == "ukkonen", engine.pace
+            text, table, extremes, substitutes, method == "ukkonen", engine.throttle
         )
         found, reached = outcome.ravel().tolist()
         if found <= edits:
@@ -122,7 +122,7 @@ def search_many(engine: BitParallel, pairs: Table, limit: int | None) -> Table:
         edits, gaps = edits[tried], lowest[tried]
         table = np.column_stack([pairs[tried], edits])
         extremes = int(edits.max()), int((edits - gaps).max()) + 1, int(rows.max())
-        found = furthest_points(engine.text, table, extremes, True, False, engine.pace)[0]
+        found = furthest_points(engine.text, table, extremes, True, False, engine.throttle)[0]
         highest[tried] = np.minimum(highest[tried], found)
         lowest[tried] = np.where(found == ABANDONED, gaps, np.minimum(found, edits + 1))
     _by_bands(engine, pairs, lowest, highest)

@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from .schedule import Table
 
 SHORT = 2048  # up to here, a whole table in one lane is quicker than a band of its own
-_PROBES, _PROBE, _DRIFT = 12, 12, 256  # how many stretches are sought, their letters, and how far
+_PROBES, _PROBE, _DRIFT = 12, 12, 256  # how many chunks are sought, their letters, and how far
 _LETTER_COST, _PAIR_COST = 250, 25_000  # in cells
 _HEAVY_A_RANK = 64
 
 
 def divergence(a: Any, b: Any) -> float:
-    """Edits a letter, judged by how many short stretches of `a` stand near their place in `b`."""
+    """Edits a letter, judged by how many short chunks of `a` stand near their place in `b`."""
     if not (type(a) is type(b) and isinstance(a, str | bytes)) or len(a) < _PROBES * _PROBE:
         return 1
     reach, found = _DRIFT + min(abs(len(a) - len(b)), 16 * _DRIFT), 0
@@ -58,7 +58,7 @@ def banded_costs(
 
 
 def owners(costs: NDArray[np.float64], ranks: int) -> Table:
-    """The heaviest go in turn to the rank with least. The rest level the loads, in stretches."""
+    """The heaviest go in turn to the rank with least. The rest level the loads, in chunks."""
     heavy = np.flatnonzero(costs * (_HEAVY_A_RANK * ranks) > costs.sum())
     found, loads = np.zeros(len(costs), np.int64), [(0.0, rank) for rank in range(ranks)]
     for item in heavy[np.argsort(-costs[heavy], kind="stable")].tolist():
@@ -81,12 +81,15 @@ def own_share(ranks: Ranks, costs: Callable[[], NDArray[np.float64]], count: int
     return np.flatnonzero(ranks.from_first(lambda: owners(estimated, ranks.size)) == ranks.rank)
 
 
-def own_stretches(ranks: Ranks, count: int) -> list[range]:
-    """Of items whose cost changes smoothly: many stretches, dealt forwards and then backwards."""
+def own_chunks(ranks: Ranks, count: int) -> list[range]:
+    """Of items whose cost changes smoothly: many chunks, assigned forwards and then backwards."""
     parts = 32 * ranks.size if ranks.size > 1 else 1
-    turns = (
+    iterations = (
         each
         for each in range(parts)
         if ranks.rank in (each % (2 * ranks.size), ~each % (2 * ranks.size))
     )
-    return [range(count * turn // parts, count * (turn + 1) // parts) for turn in turns]
+    return [
+        range(count * iteration // parts, count * (iteration + 1) // parts)
+        for iteration in iterations
+    ]

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.letters import Letters, as_integers
 
-from ..letters import Letters, as_integers
 from .kernels.letters import PADDING, survey
 
 if TYPE_CHECKING:
@@ -105,9 +105,9 @@ class Text:
     @functools.cached_property
     def shifts(self) -> tuple[int, ...]:
         """The bits of a letter that the bit-parallel methods compare."""
-        stretch = 16 if self.letters.owner.gpu_shaped else 4096
+        chunk = 16 if self.letters.owner.gpu_shaped else 4096
         count, seen = len(self.letters) - 2 * PADDING, pt.View.zeros(2, pt.uint32)
-        pt.parallel_for(-(-count // stretch), survey, self.letters, stretch, seen)
+        pt.parallel_for(-(-count // chunk), survey, self.letters, chunk, seen)
         return _telling_bits(*seen.numpy().tolist())
 
     def pairs(self, firsts: Any = 0, seconds: Any = 1) -> NDArray[np.int64]:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.sizes import FRONT_TEAM
 
-from ..sizes import FRONT_TEAM
 from .kernels.fronts import ABANDONED, UNSOLVED, advance
-from .pace import LAUNCH_TIME, Pace
 from .schedule import power_of_two
 from .text import Text
+from .throttle import LAUNCH_TIME, Throttle
 
 if TYPE_CHECKING:
     from .schedule import Table
@@ -49,7 +49,7 @@ def furthest_points(
     extremes: tuple[int, int, int],
     substitutes: bool,
     patient: bool,
-    pace: Pace,
+    throttle: Throttle,
 ) -> Table:
     """Each pair's distance, or `ABANDONED`, or `UNSOLVED`; and the rows that those last reached.
 
@@ -58,15 +58,15 @@ def furthest_points(
     on many diagonals, which make the method slow.
     """
     (most_edits, widest, longest), count = extremes, len(table)
-    capacity, unkept = _facts(pace.backend)
-    teams, team_size, next_look = -(-pace.workers // count), FRONT_TEAM.chosen(), 0
+    capacity, unkept = _facts(throttle.backend)
+    teams, team_size, next_look = -(-throttle.workers // count), FRONT_TEAM.chosen(), 0
     outcomes = pt.View(np.full((2, count), UNSOLVED, np.int32), label="outcomes")
     pairs, old, new, edits = pt.View(table, label="pairs"), unkept, unkept, 0
-    pace.expect(count * widest * (most_edits - widest / 2) * CELL_TIME)
+    throttle.expect(count * widest * (most_edits - widest / 2) * CELL_TIME)
     while True:
         steps, shares = _next_launch(edits, widest, teams, capacity)
         width = min(2 * (edits + steps), widest)
-        affordable = LAUNCH_TIME * pace.workers / (count * (width * CELL_TIME + STEP_TIME))
+        affordable = LAUNCH_TIME * throttle.workers / (count * (width * CELL_TIME + STEP_TIME))
         steps = min(steps, max(int(affordable), 16), most_edits + 1 - edits)
         is_last = edits + steps > most_edits
         if not is_last and new.shape[1] < width:
@@ -81,4 +81,4 @@ def furthest_points(
             found, next_look = outcomes.numpy(), edits + edits // 4
             if is_last or found[0].max() <= ABANDONED:
                 return found
-        pace.spend(count * steps * width * CELL_TIME)
+        throttle.spend(count * steps * width * CELL_TIME)

@@ -32,15 +32,44 @@ _OTHER_FORMATS = {
 
 
 class Record(NamedTuple):
+    """One sequence of a file, as `read_sequences` gives it.
+
+    Attributes:
+        name: The name in its header.
+        sequence: Its letters.
+
+    Example:
+        >>> from portable.algorithms import Record, count_kmers
+        >>> count_kmers(Record("read 1", "ACGT"), 2).total
+        3
+    """
+
     name: str  # the whole header line without its ">" or "@", or the file's name for plain text
     sequence: str
 
 
 def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
-    """The records of a FASTA or FASTQ file, or a plain text as one record. It may be compressed.
+    r"""Read a FASTA or FASTQ file, or a plain text as one record.
 
-    Letters are upper-cased, and spaces and digits are dropped. With `keep_case`, all but the line
-    ends is kept.
+    The format, any compression and the encoding are found by content.
+
+    Args:
+        path: The file, or "-" for standard input.
+        keep_case: Keep all but the line ends. By default, letters are upper-cased, and spaces and
+            digits are dropped.
+
+    Returns:
+        A list of `Record`.
+
+    Raises:
+        InputError: The file is missing or damaged. The message names it and the record.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from portable.algorithms import read_sequences
+        >>> _ = Path("gene.fa").write_text(">gene\nacgt\nAC\n")
+        >>> read_sequences("gene.fa")
+        [Record(name='gene', sequence='ACGTAC')]
     """
     source = Source(path)
     with contextlib.closing(source.blocks()) as blocks:  # or an error would keep the file open

@@ -12,7 +12,7 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from portable import InputError
-from portable.files import cause_of
+from portable.support.files import cause_of
 
 StrPath = str | os.PathLike[str]
 BLOCK = 1 << 19  # bytes. A block is scanned several times, so it should stay in the cache.
@@ -92,7 +92,7 @@ class Source:
         except OSError as error:
             raise InputError(f"{self.name}: {cause_of(error)}") from None
 
-    def stretch(self, start: int, end: int) -> Iterator[bytes]:
+    def chunk(self, start: int, end: int) -> Iterator[bytes]:
         """Those bytes of a file, as they are stored."""
         with self.reported(), open(self.path, "rb") as file:
             file.seek(start)

@@ -21,12 +21,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from portable import cache
-from portable.backend import Borrowed, Buffer, Executable
+from portable.backends.device import DriverBackend
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
+from portable.runtime import cache
+from portable.runtime.backend import Borrowed, Buffer, Executable
 
-from ..device import DriverBackend
 from . import dialect, sharing
 from .nvrtc import compile_kernel, target_for
 
@@ -46,6 +46,7 @@ def _remove_own(folder: str, process: int) -> None:
 
 
 class CudaBackend(DriverBackend):
+    ir_version = ir.VERSION
     runtime = "CUDA"
     gpu_shaped = True
 

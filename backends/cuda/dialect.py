@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from portable.backends.c_printer import CPrinter, Dialect
 from portable.compiler.ir import SCALARS
 from portable.compiler.program import Program
-
-from ..c_printer import CPrinter, Dialect
 
 LARGEST_BLOCK = 256
 

@@ -9,18 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from portable.backend import Executable
+from portable.backends.host import HostBackend
 from portable.compiler import evaluate, ir
 from portable.compiler.program import Program
 from portable.errors import ArgumentError
+from portable.launch.abi import ArraySlots, RangeSlots
+from portable.runtime.backend import Executable
 
-from ..host import HostBackend
 from .memory import Pointer
 from .printer import DebugPrinter
 from .runtime import Argument, Run
 
 
 class DebugBackend(HostBackend):
+    ir_version = ir.VERSION
     interprets = True
     workers = 1
 
@@ -44,11 +46,13 @@ def _seed() -> int:
 
 
 def _name_iteration(program: Program, values: tuple[Any, ...], position: int) -> str:
-    first, rank, transposed, is_team = program.range
-    order = -1 if transposed else 1
-    offsets = np.unravel_index(position, values[first + rank : first + 2 * rank])
-    index = [int(a + b) for a, b in zip(values[first:], offsets, strict=False)][::order]
-    return f"{'team' if is_team else 'iteration'} {index[0] if rank == 1 else tuple(index)}"
+    space = program.range
+    slots = RangeSlots(space.slot, space.rank)
+    offsets = np.unravel_index(position, values[slots.extent])
+    index = [int(a + b) for a, b in zip(values[slots.origin], offsets, strict=True)]
+    index = index[::-1] if space.transposed else index
+    noun = "team" if space.is_league else "iteration"
+    return f"{noun} {index[0] if space.rank == 1 else tuple(index)}"
 
 
 class _Interpreted(Executable):
@@ -65,14 +69,11 @@ class _Interpreted(Executable):
         run = Run(_seed(), partial(_name_iteration, program, values))
         pointers = {}
         for name, slot, array in program.arrays:
-            rank, element = len(array.shape), array.pointer.element
-            if values[slot] is not None:
-                first = values[slot] + values[slot + 1] * element.bits // 8
-                shape, strides = (values[at : at + rank] for at in (slot + 2, slot + 2 + rank))
-                pointers[slot] = Pointer(
-                    Argument(run, name, first, shape, strides), values[slot], element.name
-                )
-
+            slots, element = ArraySlots(slot, len(array.shape)), array.pointer.element
+            if (address := values[slots.handle]) is not None:
+                first = address + values[slots.offset] * element.bits // 8
+                region = Argument(run, name, first, values[slots.shape], values[slots.strides])
+                pointers[slot] = Pointer(region, address, element.name)
         scope = run.names()
         entry = self._definitions(scope)
         order = list(range(groups))

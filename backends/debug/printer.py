@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterable
 from types import CodeType, FunctionType
 from typing import Any
 
+from portable.backends.printer import Code, call
+from portable.backends.python_printer import PythonPrinter
 from portable.compiler import evaluate, ir
 from portable.compiler.program import Program
 from portable.compiler.target import SCRATCH
-from portable.errors import Place
-
-from ..printer import Code, call
-from ..python_printer import PythonPrinter
+from portable.errors import SourceLocation
 
 
 class DebugPrinter(PythonPrinter):
@@ -24,8 +23,8 @@ class DebugPrinter(PythonPrinter):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         self.objects: dict[str, Any] = {}  # that the code refers to
-        self._places: list[Place | None] = []  # of each line
-        self._place: Place | None = None
+        self._locations: list[SourceLocation | None] = []  # of each line
+        self._location: SourceLocation | None = None
         self._spans: list[tuple[int, int, str]] = []
         for function in program.functions:
             first = len(self.lines)
@@ -41,14 +40,14 @@ class DebugPrinter(PythonPrinter):
         compiled = []
         for first, end, name in self._spans:
             tree = ast.parse("\n".join(self.lines[first:end]))
-            places = self._places[first:end]
-            known = next(filter(None, places), None)
+            locations = self._locations[first:end]
+            known = next(filter(None, locations), None)
             for node in ast.walk(tree):
                 if isinstance(node, ast.stmt | ast.expr | ast.arg):
-                    place = places[node.lineno - 1] or known
-                    node.lineno = node.end_lineno = place.line if place else 1
+                    location = locations[node.lineno - 1] or known
+                    node.lineno = node.end_lineno = location.line if location else 1
                     node.col_offset, node.end_col_offset = (
-                        (place.start, place.end) if place else (0, 0)
+                        (location.start, location.end) if location else (0, 0)
                     )
             module = compile(tree, known.file if known else "<kernel>", "exec")
             [code] = (each for each in module.co_consts if isinstance(each, CodeType))
@@ -63,14 +62,14 @@ class DebugPrinter(PythonPrinter):
 
     def line(self, text: str = "") -> None:
         super().line(text)
-        self._places.append(self._place)
+        self._locations.append(self._location)
 
     def block(self, statements: Iterable[ir.Statement]) -> None:
-        outer = self._place
+        outer = self._location
         for statement in statements:
-            self._place = statement.place or outer
+            self._location = statement.location or outer
             super().block([statement])
-        self._place = outer
+        self._location = outer
 
     def name(self, variable: ir.Var) -> str:
         taken = keyword.iskeyword(variable.name) or variable.name.startswith(("pt_", "launch_"))

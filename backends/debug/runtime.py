@@ -6,20 +6,16 @@ import linecache
 import random
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import portable
-from portable.compiler import ir
-from portable.compiler.bounds import out_of_bounds
+from portable.compiler import LIBRARY_FOLDERS, ir
+from portable.compiler.lowering.bounds import out_of_bounds
 from portable.errors import RaceError
 
 from .memory import Pointer, new_memory
 from .races import WRITE, Access, Tracker
-
-_HIDDEN = tuple(str(Path(portable.__file__).with_name(name)) for name in ("compiler", "shapes"))
 
 
 class UnwrittenError(RaceError):
@@ -29,9 +25,9 @@ class UnwrittenError(RaceError):
 class Run:
     def __init__(self, seed: int, name_group: Callable[[int], str]) -> None:
         self.shuffle = random.Random(seed).shuffle
-        self.name_group, self.group, self.turn = name_group, 0, 0
+        self.name_group, self.group, self.iteration = name_group, 0, 0
         self.among_groups = Tracker()
-        self.among_turns: Tracker | None = None
+        self.among_iterations: Tracker | None = None
 
     def names(self) -> dict[str, Any]:
         return {
@@ -45,27 +41,27 @@ class Run:
         }
 
     def _team_range(self, *bounds: int) -> Iterator[int]:
-        turns = list(range(*bounds))
-        self.shuffle(turns)
-        self.among_turns = Tracker()
-        for self.turn in turns:
-            yield self.turn
-        self.among_turns = None
+        iterations = list(range(*bounds))
+        self.shuffle(iterations)
+        self.among_iterations = Tracker()
+        for self.iteration in iterations:
+            yield self.iteration
+        self.among_iterations = None
 
     def check(self, address: int, kind: str, element: Any, *, is_global: bool) -> None:
         """`element` is a function that names what is at the address."""
         trackers = [
             (self.among_groups if is_global else None, self.group),
-            (self.among_turns, self.turn),
+            (self.among_iterations, self.iteration),
         ]
         for tracker, actor in trackers:
             if tracker is None:
                 continue
             access = _access(actor, kind)
             if earlier := tracker.clash(address, access):
-                inside = tracker is self.among_turns
+                inside = tracker is self.among_iterations
                 both = [
-                    f"{f'turn {each.actor}' if inside else self.name_group(each.actor)}"
+                    f"{f'iteration {each.actor}' if inside else self.name_group(each.actor)}"
                     f" {each.kind} it:\n{_source(each)}"
                     for each in (earlier, access)
                 ]
@@ -77,7 +73,8 @@ def _access(actor: int, kind: str) -> Access:
     """The innermost frame of generated code, other than the library's own, made the access."""
     frame: Any = sys._getframe(3)
     while "_team_range" not in frame.f_globals or (
-        frame.f_code.co_filename.startswith(_HIDDEN) and "_team_range" in frame.f_back.f_globals
+        frame.f_code.co_filename.startswith(LIBRARY_FOLDERS)
+        and "_team_range" in frame.f_back.f_globals
     ):
         frame = frame.f_back
     return Access(actor, kind, frame.f_code.co_filename, frame.f_lineno, frame.f_code.co_name)
@@ -139,9 +136,9 @@ class _Scratch(_Own):
         if kind == WRITE:
             self._written.add(address)
         elif address not in self._written:
-            place = _source(_access(0, kind))
+            location = _source(_access(0, kind))
             raise UnwrittenError(
-                f"team {self.run.group} {kind} {element()}, which is unwritten\n{place}"
+                f"team {self.run.group} {kind} {element()}, which is unwritten\n{location}"
             )
 
     def __str__(self) -> str:

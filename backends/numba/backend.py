@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import ctypes
 import os
-import platform
 from importlib import util
 from typing import TYPE_CHECKING, Any
 
-from portable.backend import Executable
+from portable.backends.host import STACK_SCRATCH_BYTES, HostBackend
+from portable.backends.loop_hints import is_mostly_scalar
+from portable.compiler import ir
 from portable.errors import BackendUnavailableError
+from portable.runtime.backend import Executable
+from portable.support.host import allowed_cores, processor_name
 
-from ..host import STACK_SCRATCH_BYTES, HostBackend
-from ..loop_hints import is_mostly_scalar
 from . import objects, pool
 from .printer import NumbaPrinter
 
@@ -28,18 +29,11 @@ def _cores() -> int:
     chosen = os.environ.get("NUMBA_NUM_THREADS", "")
     if chosen.isdecimal() and int(chosen) > 0:
         return int(chosen)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _processor_name() -> str:
-    try:
-        with open("/proc/cpuinfo") as lines:
-            return next(n.partition(":")[2].strip() for n in lines if n.startswith("model name"))
-    except (OSError, StopIteration):
-        return platform.machine()
+    return len(allowed_cores())
 
 
 class NumbaBackend(HostBackend):
+    ir_version = ir.VERSION
     scratch_bytes = STACK_SCRATCH_BYTES
 
     def __init__(self, name: str) -> None:
@@ -50,7 +44,7 @@ class NumbaBackend(HostBackend):
     def devices(cls) -> list[str]:
         if util.find_spec("numba") is None:
             raise BackendUnavailableError("numba needs Numba: pip install numba")
-        return [_processor_name()]
+        return [processor_name()]
 
     @classmethod
     def source(cls, program: Program) -> str:

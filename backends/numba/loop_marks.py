@@ -1,4 +1,4 @@
-"""Telling LLVM that a loop's turns are independent, or that it must not be vectorised.
+"""Telling LLVM that a loop's iterations are independent, or that it must not be vectorised.
 
 Generated code opens such a loop's body with a call of a marker, which is taken out here.
 """

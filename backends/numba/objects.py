@@ -12,7 +12,7 @@ from importlib import import_module, util
 from pathlib import Path
 from typing import Any
 
-from portable import cache
+from portable.runtime import cache
 
 # A fork waits for a build, so that the child finds no lock of Numba's or LLVM's taken.
 _building = threading.RLock()

@@ -1,7 +1,7 @@
 # mypy: ignore-errors
 """The thread pool's machine code. Importing this compiles it.
 
-Each thread starts on its own stretch of the groups, which keeps its cache warm from launch to
+Each thread starts on its own chunk of the groups, which keeps its cache warm from launch to
 launch, and then takes what the others have not reached. So no launch waits for a sleeping thread.
 """
 
@@ -65,8 +65,8 @@ def read(base: words, index: int64) -> int64:
 @helper()
 def work(state: words, own: int64) -> void:
     team = state[at.TEAM]
-    for turn in range(team):
-        other = own + turn if own + turn < team else own + turn - team
+    for iteration in range(team):
+        other = own + iteration if own + iteration < team else own + iteration - team
         slot = offset(state, at.SLOTS + other * at.SLOT_WORDS)
         while read(slot, at.NEXT) < slot[at.END]:
             group = fetch_add(slot, at.NEXT, 1)

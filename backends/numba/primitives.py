@@ -103,12 +103,12 @@ def _bitcast(builder: Any, kind: Any, value: Any) -> Any:
     )
 
 
-def _independent_turns(builder: Any, kind: Any, counter: Any) -> Any:
+def _independent_iterations(builder: Any, kind: Any, counter: Any) -> Any:
     _call(builder, INDEPENDENT, counter)
     return counter
 
 
-def _scalar_turns(builder: Any, kind: Any, counter: Any) -> Any:
+def _scalar_iterations(builder: Any, kind: Any, counter: Any) -> Any:
     _call(builder, SCALAR, counter)
     return counter
 
@@ -177,8 +177,8 @@ NAMES: dict[str, Any] = {
     "clz": primitive(lambda builder, _, value: builder.ctlz(value, _FALSE)),
     "ctz": primitive(lambda builder, _, value: builder.cttz(value, _FALSE)),
     "unlikely": primitive(lambda builder, _, x: _call(builder, "llvm.expect.i1", x, _FALSE)),
-    "independent_turns": primitive(_independent_turns),
-    "scalar_turns": primitive(_scalar_turns),
+    "independent_iterations": primitive(_independent_iterations),
+    "scalar_iterations": primitive(_scalar_iterations),
     **{f"atomic_{name}": _atomic(name) for name in ("and", "or", "xor")},
     **{f"atomic_{name}": _atomic(f"u{name}", name) for name in ("min", "max")},
     "atomic_add": _atomic("add", floating="fadd"),

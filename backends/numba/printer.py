@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from portable.backends.loop_hints import is_independent
+from portable.backends.printer import ATOM, INFIX, UNARY, Code, call, infix, name_of
+from portable.backends.python_printer import PythonPrinter
 from portable.compiler import ir
-
-from ..loop_hints import is_independent
-from ..printer import ATOM, INFIX, UNARY, Code, call, infix, name_of
-from ..python_printer import PythonPrinter
+from portable.compiler.program import Aliasing
 
 _PRIMITIVE_NAMES = {"min": "smaller", "max": "larger"}
 
@@ -30,7 +30,7 @@ class NumbaPrinter(PythonPrinter):
         is_entry = function is self.program.entry
         settings = ["fastmath=True"] * self.program.fastmath
         if is_entry:
-            settings.append(f"restrict={self.program.aliasing == 'none'}")
+            settings.append(f"restrict={self.program.aliasing == Aliasing.NONE}")
         variables = (*(each.pointer for each in function.storage), *function.variables)
         settings += [f"{name_of(each)}={self._type(each.type)}" for each in variables]
         parameters = ["group: int64"] * is_entry
@@ -50,7 +50,7 @@ class NumbaPrinter(PythonPrinter):
 
     def _for(self, node: ir.For) -> None:
         if node.simd is False or is_independent(node):
-            marker = "independent_turns" if node.simd else "scalar_turns"
+            marker = "independent_iterations" if node.simd else "scalar_iterations"
             node = replace(node, body=(ir.Effect(None, marker, (node.counter,)), *node.body))
         super()._for(node)
 

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from portable import cache
-from portable.backend import Buffer, Executable
+from portable.backends.device import DriverBackend
+from portable.backends.host import STACK_SCRATCH_BYTES
+from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
+from portable.runtime import cache
+from portable.runtime.backend import Buffer, Executable
 
-from ..device import DriverBackend
-from ..host import STACK_SCRATCH_BYTES
 from . import discovery, drivers
 from .dialect import EXTENSIONS, features_needed, print_program
 
@@ -35,6 +36,7 @@ _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
 class OpenCLBackend(DriverBackend):
+    ir_version = ir.VERSION
     runtime = "OpenCL"
     gpu_shaped = True
     groups_per_worker = 1024  # PoCL's threads take dozens of groups at a time
@@ -49,15 +51,15 @@ class OpenCLBackend(DriverBackend):
             raise BackendUnavailableError(
                 f"{_WITHOUT} can name {' and '.join(EXTENSIONS)}, not {min(unknown)!r}"
             )
-        shape = shape or os.environ.get("PORTABLE_OPENCL_SHAPE") or None
-        if shape not in (None, "cpu", "gpu"):
-            raise BackendUnavailableError(f"PORTABLE_OPENCL_SHAPE is cpu or gpu, not {shape!r}")
+        schedule = shape or os.environ.get("PORTABLE_OPENCL_SHAPE") or None
+        if schedule not in (None, "cpu", "gpu"):
+            raise BackendUnavailableError(f"PORTABLE_OPENCL_SHAPE is cpu or gpu, not {schedule!r}")
         self.cl = cl = discovery.pyopencl()
         self.name, self.cl_device = name, device
         self.device = discovery.describe(device)
         self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
         self._is_intel_cpu = self.is_cpu and device.platform.name == drivers.INTEL_PLATFORM
-        self.gpu_shaped = shape == "gpu" if shape else not self.is_cpu
+        self.gpu_shaped = schedule == "gpu" if schedule else not self.is_cpu
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)

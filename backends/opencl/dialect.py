@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from portable.backends.c_printer import CPrinter, Dialect
+from portable.backends.loop_hints import is_mostly_scalar
+from portable.backends.printer import name_of
 from portable.compiler import ir
 from portable.compiler.program import Program
 
-from ..c_printer import CPrinter, Dialect
-from ..loop_hints import is_mostly_scalar
-from ..printer import name_of
 from . import cpu_builtins
 
 _WIDE_VECTORS = """\

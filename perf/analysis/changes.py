@@ -6,8 +6,9 @@ import collections
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ..results.reading import describe
-from ..results.rows import NATIVE, PORTABLE, Row
+from portable.perf.results.reading import describe
+from portable.perf.results.rows import NATIVE, PORTABLE, Row
+
 from .estimates import Estimate, estimate
 
 LEAST_CHANGE, MOST_DRIFT = 1.10, 1.30

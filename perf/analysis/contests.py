@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..results.rows import NATIVE, PORTABLE, Row
+from portable.perf.results.rows import NATIVE, PORTABLE, Row
+
 from .estimates import Estimate, estimate
 
 _DECORATION = re.compile(r"\((R|TM)\)|^(pthread|cpu)-| Processor| CPU(?= @)| \(CPU, .*\)$")

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..results.rows import COLUMNS, Row
+from portable.perf.results.rows import COLUMNS, Row
+
 from .contests import Platform, platform_names
 from .estimates import estimate
 from .selection import fields_of

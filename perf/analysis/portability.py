@@ -5,7 +5,8 @@ from __future__ import annotations
 import statistics
 from collections.abc import Iterable
 
-from ..results.rows import NATIVE, PORTABLE
+from portable.perf.results.rows import NATIVE, PORTABLE
+
 from .contests import Contest, Platform, platform_names
 from .estimates import Estimate
 

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import portable as pt
-
-from ..results.rows import COLUMNS, Row
+from portable.perf.results.rows import COLUMNS, Row
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 

@@ -1,6 +1,6 @@
 """Hand-written kernels for each backend, which the layer is measured against.
 
-They work on the same Views as the layer, so both see the same memory. Where the best launch shape
+They work on the same Views as the layer, so both see the same memory. Where the best schedule
 depends on the device, a baseline offers several, and the runner keeps the fastest.
 """
 

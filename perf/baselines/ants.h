@@ -6,7 +6,7 @@
 FUNCTION u64 philox(u64 stream, u64 counter, u64 seed)
 {
     u32 a = counter, b = counter >> 32, c = stream, d = stream >> 32, key_0 = seed, key_1 = seed >> 32;
-    UNROLL for (int turn = 0; turn < 10; ++turn) {
+    UNROLL for (int iteration = 0; iteration < 10; ++iteration) {
         const u64 left = (u64)a * 0xD2511F53u, right = (u64)c * 0xCD9E8D57u;
         a = (right >> 32) ^ b ^ key_0, b = right, c = (left >> 32) ^ d ^ key_1, d = left;
         key_0 += 0x9E3779B9u, key_1 += 0xBB67AE85u;

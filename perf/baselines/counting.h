@@ -1,4 +1,4 @@
-// Canonical 21-mers: pack the letters, deal the keys into buckets, and hash each bucket.
+// Canonical 21-mers: pack the letters, partition the keys into buckets, and hash each bucket.
 // A key has 42 bits. The first 10 are its bucket, and the rest its entry.
 #define BUCKETS 1024
 #define BYTES ((u64)0x0101010101010101)
@@ -79,7 +79,7 @@ KERNEL add_up(GLOBAL u32* RESTRICT starts, GLOBAL u32* RESTRICT totals)
     }
 }
 
-KERNEL deal(GLOBAL u32* TEAM_RESTRICT entries, GLOBAL const u32* RESTRICT offsets, GLOBAL const u32* RESTRICT starts,
+KERNEL partition(GLOBAL u32* TEAM_RESTRICT entries, GLOBAL const u32* RESTRICT offsets, GLOBAL const u32* RESTRICT starts,
             GLOBAL const u64* RESTRICT packed, GLOBAL const u32* RESTRICT others, i64 blocks)
 {
     ENTER_TEAM;

@@ -36,10 +36,10 @@ extern "C" __global__ void naive(SEARCH)
 }
 
 extern "C" __global__ void hash_windows(u16* __restrict__ hashes, const u8* __restrict__ text, i64 k,
-                                        i64 windows, i64 stretch, i64 base, i64 scramble)
+                                        i64 windows, i64 chunk, i64 base, i64 scramble)
 {
-    const i64 first = THREAD * stretch;
-    if (first < windows) hash_stretch(hashes, text, first, min(first + stretch, windows), k, base, scramble);
+    const i64 first = THREAD * chunk;
+    if (first < windows) hash_chunk(hashes, text, first, min(first + chunk, windows), k, base, scramble);
 }
 
 extern "C" __global__ void rabin_karp(SEARCH, const u16* __restrict__ hashes, i64 conclusive)

@@ -84,9 +84,9 @@ class DeviceBaseline(ABC):
             second = self.bind("hash3", *common, summaries)
         else:
             *hashing, conclusive = search.hash_parameters
-            stretches = windows // search.stretch + 1
-            rest = summaries, text, k, windows, search.stretch, *hashing
-            first = self.bind("hash_windows", stretches, 64, *rest)
+            chunks = windows // search.chunk + 1
+            rest = summaries, text, k, windows, search.chunk, *hashing
+            first = self.bind("hash_windows", chunks, 64, *rest)
             second = self.bind("rabin_karp", *common, summaries, conclusive)
         return lambda: (first(), second())
 

@@ -82,16 +82,16 @@ class DeviceAlgorithms(DeviceBaseline):
             return self._teams(f"counting.h:{name}", teams, 256, *arguments)
 
         tallies = memory.offsets, memory.starts
-        dealing = [
+        partitioning = [
             bound("pack", tiles, *text, letters, memory.blocks + 1),
             bound("tally", tiles, memory.offsets, memory.totals, *text, memory.blocks),
             self.bind("counting.h:add_up", 1, 1, memory.starts, memory.totals),
-            bound("deal", tiles, memory.entries, *tallies, *text, memory.blocks),
+            bound("partition", tiles, memory.entries, *tallies, *text, memory.blocks),
         ]
 
         def run(groups: list[Callable[[], Any]]) -> None:
             self.backend.upload(letters.buffer, 0, batch)
-            for launch in dealing:
+            for launch in partitioning:
                 launch()
             for launch in groups:
                 launch()

@@ -71,8 +71,8 @@ KERNEL fill_gap(GLOBAL u32* found, GLOBAL const u32* RESTRICT earliest, GLOBAL c
     }
     BARRIER;
     const int fixed = min(max(width - 10, 0), 12);
-    for (i64 turn = GROUP + MEMBER * GROUPS; turn < 1 << fixed; turn += MEMBERS * GROUPS) {
-        const u32 prefix = ((1 << fixed) - 1 - turn) << (WIDEST - fixed);
+    for (i64 iteration = GROUP + MEMBER * GROUPS; iteration < 1 << fixed; iteration += MEMBERS * GROUPS) {
+        const u32 prefix = ((1 << fixed) - 1 - iteration) << (WIDEST - fixed);
         search(found, prefix, fixed, width, strings, gap, twins, earliest, latest, following);
     }
 }

@@ -3,7 +3,7 @@
 #ifdef HAS_FLOAT64
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 
-// Each comes with one element to a work-item, and with a stretch of them.
+// Each comes with one element to a work-item, and with a chunk of them.
 #define ARRAYS __global double* restrict out, __global const double* restrict x, \
                __global const double* restrict y, double scalar, long n
 #define STREAM(name, value)                                                \
@@ -12,7 +12,7 @@
         const size_t i = get_global_id(0);                                 \
         out[i] = value;                                                    \
     }                                                                      \
-    KERNEL stretch_##name(ARRAYS)                                   \
+    KERNEL chunk_##name(ARRAYS)                                   \
     {                                                                      \
         const long length = n / get_global_size(0), first = get_global_id(0) * length; \
         for (long i = first; i < first + length; ++i) out[i] = value;      \
@@ -36,7 +36,7 @@ KERNEL stream_dot(__global double* sums, __global const double* x, __global cons
     if (own == 0) sums[get_group_id(0)] = partial[0];
 }
 
-KERNEL stretch_dot(__global double* sums, __global const double16* x, __global const double16* y, long n)
+KERNEL chunk_dot(__global double* sums, __global const double16* x, __global const double16* y, long n)
 {
     const long length = n / 16 / get_global_size(0), first = get_global_id(0) * length;
     double16 sum = 0;
@@ -58,10 +58,10 @@ KERNEL naive(SEARCH)
 }
 
 KERNEL hash_windows(__global u16* restrict hashes, __global const u8* restrict text, long k,
-                           long windows, long stretch, long base, long scramble)
+                           long windows, long chunk, long base, long scramble)
 {
-    const long first = get_global_id(0) * stretch;
-    if (first < windows) hash_stretch(hashes, text, first, min(first + stretch, windows), k, base, scramble);
+    const long first = get_global_id(0) * chunk;
+    if (first < windows) hash_chunk(hashes, text, first, min(first + chunk, windows), k, base, scramble);
 }
 
 KERNEL rabin_karp(SEARCH, __global const u16* restrict hashes, long conclusive)

@@ -12,7 +12,7 @@ from .device import exact
 from .device_algorithms import DeviceAlgorithms
 from .layouts import Taker
 
-_STRETCHES = 64  # divides every size that the stream cases use
+_CHUNKS = 64  # divides every size that the stream cases use
 _BLOCKS = ("matrix_product", "stencil", "histogram", "scan_sums", "scan_rest")
 
 
@@ -46,13 +46,13 @@ class HandWritten(DeviceAlgorithms):
         candidates = super().stream(name, out, x, y, scalar)
         if not self.backend.gpu_shaped:
             arguments = out, x, y, scalar, len(x)
-            candidates["stretches"] = self.bind(f"stretch_{name}", _STRETCHES, 1, *arguments)
+            candidates["chunks"] = self.bind(f"chunk_{name}", _CHUNKS, 1, *arguments)
         return candidates
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
         if self.backend.gpu_shaped:
             return super().dot(x, y)
-        return {"stretches": self.partial_sums("stretch_dot", _STRETCHES, 1, x, y)}
+        return {"chunks": self.partial_sums("chunk_dot", _CHUNKS, 1, x, y)}
 
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
         return super().histogram(counts, values) if self.backend.has_64_bit_atomics else {}

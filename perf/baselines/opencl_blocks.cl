@@ -1,6 +1,6 @@
 #ifdef GPU_SHAPED
 #include "blocks.h"
-#else  // a CPU's: each work-item is a group, and takes a long stretch
+#else  // a CPU's: each work-item is a group, and takes a long chunk
 
 #define EACH(i, count) _Pragma("unroll") for (int i = 0; i < count; ++i)
 

@@ -48,11 +48,11 @@ void naive(i64* frequencies, const u8* text, i64 k, i64 windows, i64 patterns)
 }
 
 void rabin_karp(i64* frequencies, const u8* text, i64 k, i64 windows, i64 patterns, u16* hashes,
-                i64 stretch, i64 base, i64 scramble, i64 conclusive)
+                i64 chunk, i64 base, i64 scramble, i64 conclusive)
 {
 #pragma omp parallel for
-    for (i64 at = 0; at < windows; at += stretch)
-        hash_stretch(hashes, text, at, at + stretch < windows ? at + stretch : windows, k, base, scramble);
+    for (i64 at = 0; at < windows; at += chunk)
+        hash_chunk(hashes, text, at, at + chunk < windows ? at + chunk : windows, k, base, scramble);
 #pragma omp parallel for schedule(dynamic, 16)
     for (i64 p = 0; p < patterns; ++p)
         frequencies[p] = count_rabin_karp(text, hashes, p, k, windows, conclusive);

@@ -82,4 +82,4 @@ class OpenMP:
         if search.method == "hash3":
             return self._calls("hash3", *common, search.summaries)
         hashing = search.hash_parameters
-        return self._calls("rabin_karp", *common, search.summaries, search.stretch, *hashing)
+        return self._calls("rabin_karp", *common, search.summaries, search.chunk, *hashing)

@@ -77,7 +77,7 @@ FUNCTION i64 count_naive(GLOBAL const u8* text, i64 pattern, i64 k, i64 windows)
     return count;
 }
 
-FUNCTION void hash_stretch(GLOBAL u16* hashes, GLOBAL const u8* text, i64 first, i64 last, i64 k,
+FUNCTION void hash_chunk(GLOBAL u16* hashes, GLOBAL const u8* text, i64 first, i64 last, i64 k,
                            u32 base, u32 scramble)
 {
     u32 rolling = 0, leaving = 1;

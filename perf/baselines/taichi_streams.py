@@ -43,12 +43,12 @@ def dot(x: Doubles, y: Doubles) -> ti.f64:
 
 
 @ti.kernel
-def dot_by_stretches(x: Doubles, y: Doubles) -> ti.f64:
+def dot_by_chunks(x: Doubles, y: Doubles) -> ti.f64:
     total, length = 0.0, x.shape[0] // 64
     ti.loop_config(block_dim=1)
-    for stretch in range(64):
+    for chunk in range(64):
         own = 0.0
-        for i in range(stretch * length, (stretch + 1) * length):
+        for i in range(chunk * length, (chunk + 1) * length):
             own += x[i] * y[i]
         total += own
     return total
@@ -68,7 +68,7 @@ class Streams:
 
     def dot(self, x, y):
         arrays = as_array(x), as_array(y)
-        return {"plain": partial(dot, *arrays), "stretches": partial(dot_by_stretches, *arrays)}
+        return {"plain": partial(dot, *arrays), "chunks": partial(dot_by_chunks, *arrays)}
 
     def launch(self, counter):
         return {"serial": partial(increment, as_array(counter))}

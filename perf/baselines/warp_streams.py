@@ -34,7 +34,7 @@ def triad(out: Doubles, x: Doubles, y: Doubles, scalar: wp.float64):
 
 
 @wp.kernel
-def dot_by_stretches(sums: Doubles, x: Doubles, y: Doubles):
+def dot_by_chunks(sums: Doubles, x: Doubles, y: Doubles):
     length, own = x.shape[0] // sums.shape[0], wp.float64(0)
     for i in range(wp.tid() * length, (wp.tid() + 1) * length):
         own += x[i] * y[i]
@@ -68,8 +68,8 @@ class Streams:
     def dot(self, x, y):
         sums = np.empty(64)
         arrays = map(_shared, (sums, as_array(x), as_array(y)))
-        launch = _launches(dot_by_stretches, len(sums), *arrays)["recorded"]
-        return {"stretches": lambda: (launch(), sums.sum())[1]}
+        launch = _launches(dot_by_chunks, len(sums), *arrays)["recorded"]
+        return {"chunks": lambda: (launch(), sums.sum())[1]}
 
     def launch(self, counter):
         return _launches(increment, 1, _shared(as_array(counter)))

@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import portable as pt
+from portable.perf.experiments.catalogue import ALGORITHMS
+from portable.perf.harness.case import Case, Problem
+from portable.perf.harness.contest import Entrants
+from portable.perf.inputs.problems import Synthetic
+from portable.perf.peers import libraries
 
-from ..contest import Entrants
-from ..experiments.catalogue import ALGORITHMS
-from ..experiments.inputs import Synthetic
-from ..pairwise import peers
-from . import Case, Problem, scaled
+from . import scaled
 
 _UNRELATED = Synthetic("pair", "unrelated", 65_536)
 _SIMILAR = Synthetic("pair", "mutated", 200_000, 1)
@@ -33,15 +34,15 @@ class _Setting(NamedTuple):
 
 
 def _many_pairs(*reads: list[str]) -> Entrants:
-    return peers.edit_distances(reads[0], reads[1], pt.concurrency())
+    return libraries.edit_distances(reads[0], reads[1], pt.concurrency())
 
 
 _SETTINGS = {
-    "bitparallel": _Setting(_UNRELATED, functools.partial(peers.edit_distance, similar=False)),
-    "ukkonen": _Setting(_SIMILAR, functools.partial(peers.edit_distance, similar=True)),
-    "alignment": _Setting(_SIMILAR, peers.alignment),
+    "bitparallel": _Setting(_UNRELATED, functools.partial(libraries.edit_distance, similar=False)),
+    "ukkonen": _Setting(_SIMILAR, functools.partial(libraries.edit_distance, similar=True)),
+    "alignment": _Setting(_SIMILAR, libraries.alignment),
     "edit-distances": _Setting(Synthetic("reads", "unrelated", 40_000), _many_pairs),
-    "lcs-bitparallel": _Setting(_UNRELATED, peers.lcs_length),
+    "lcs-bitparallel": _Setting(_UNRELATED, libraries.lcs_length),
     "lcs-hirschberg": _Setting(_SHORTER),
     "lcs-cache-oblivious": _Setting(_SHORTER),
     "gap-dp": _Setting(_UNRELATED._replace(size=1024)),

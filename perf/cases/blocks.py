@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.perf.harness.case import Case, Problem
 from portable.std.counting import count_into, itself
 
-from . import Case, Problem, scaled
+from . import scaled
 from .stream import stream_length
 
 BINS = 1024
@@ -33,7 +34,7 @@ def matrix_product(
 ):
     """A team makes one tile of c, from slices of a and b in scratch.
 
-    Each turn of its range keeps `rows` by `columns` sums in registers.
+    Each iteration of its range keeps `rows` by `columns` sums in registers.
     """
     top, left = divmod(team.league_rank, c.shape[1] // tile)
     own, a_rows, b_columns = c[top * tile :, left * tile :], a[top * tile :], b[:, left * tile :]

@@ -13,9 +13,10 @@ from portable.algorithms.kmers.batches import Windows, batches
 from portable.algorithms.kmers.budget import Budget, default_memory
 from portable.algorithms.kmers.counter import Counter
 from portable.algorithms.kmers.keys import Kind
+from portable.perf.harness.case import Case, Problem
+from portable.perf.inputs import genomes
 
-from ..kmers import inputs
-from . import Case, Problem, scaled
+from . import scaled
 
 _KIND, _COVERAGE = Kind(21, canonical=True), 20
 
@@ -23,10 +24,10 @@ _KIND, _COVERAGE = Kind(21, canonical=True), 20
 @functools.lru_cache(maxsize=2)
 def _reads_and_counts(size: int) -> tuple[bytes, Any, Any]:
     """A read a line, and NumPy's keys and counts."""
-    genome = inputs.random_genome(size // _COVERAGE + inputs.READ)
-    reads = np.concatenate([*inputs.sample_reads(genome, size)])
+    genome = genomes.random_genome(size // _COVERAGE + genomes.READ)
+    reads = np.concatenate([*genomes.sample_reads(genome, size)])
     codes = np.searchsorted(np.frombuffer(b"ACGT", np.uint8), reads).astype(np.uint64)
-    windows = inputs.READ - _KIND.k + 1
+    windows = genomes.READ - _KIND.k + 1
     forward, backward = np.zeros((2, len(reads), windows), np.uint64)
     for place in range(_KIND.k):
         letters = codes[:, place : place + windows]
@@ -49,7 +50,7 @@ def _prepare(size: int) -> Problem:
 
     def run() -> None:
         counter.restart()
-        counter.deal(Windows(batch, _KIND, budget.bits))
+        counter.partition(Windows(batch, _KIND, budget.bits))
         for table in counter.tables():
             take(table.keys, table.counts)
 
@@ -72,5 +73,5 @@ def _prepare(size: int) -> Problem:
 
 
 def counting_case(scales: Sequence[float]) -> Case:
-    sizes = scaled(lambda scale: max(10**7 * scale // inputs.READ, 4) * inputs.READ, scales)
+    sizes = scaled(lambda scale: max(10**7 * scale // genomes.READ, 4) * genomes.READ, scales)
     return Case("kmer-counting", _prepare, sizes, "bases", "21-mers in SIZE bases of reads")

@@ -15,11 +15,12 @@ from portable.algorithms.multiple_lcs.beam import Beam
 from portable.algorithms.multiple_lcs.enumeration import Sweep
 from portable.algorithms.multiple_lcs.genetic import GeneticOptions, Population
 from portable.algorithms.multiple_lcs.guidance import Suffix
+from portable.algorithms.multiple_lcs.incumbent import Incumbent
 from portable.algorithms.multiple_lcs.instance import Instance
-from portable.algorithms.multiple_lcs.watch import Watch
+from portable.perf.harness.case import Case, Problem
+from portable.perf.oracles import many_strings
 
-from ..multiple_lcs import plain
-from . import Case, Problem, scaled
+from . import scaled
 
 _ANTS = AntOptions(candidates=10)
 _GAP = 25
@@ -39,10 +40,12 @@ def _ant_strings(count: int) -> list[bytes]:
 
 
 @functools.lru_cache(maxsize=2)
-def _plain_walks(count: int) -> tuple[Any, list[tuple[int, list[plain.Places]]]]:
+def _plain_walks(count: int) -> tuple[Any, list[tuple[int, list[many_strings.Places]]]]:
     strings = _ant_strings(count)
     fresh = np.full((count, len(strings[0])), _ANTS.tau0, np.float32)
-    return fresh, [plain.walk(strings, fresh, _ANTS, (0, n, 0)) for n in range(_ANTS.sizes()[0])]
+    return fresh, [
+        many_strings.walk(strings, fresh, _ANTS, (0, n, 0)) for n in range(_ANTS.sizes()[0])
+    ]
 
 
 def _construction(count: int) -> Problem:
@@ -70,7 +73,7 @@ def _update(count: int) -> Problem:
     colonies.construct()
     fresh, walks = _plain_walks(count)
     expected, longest = fresh.copy(), max((path for _, path in walks), key=len)
-    plain.lay(expected, _ANTS, colonies.bound, longest[:-1], longest)
+    many_strings.lay(expected, _ANTS, colonies.bound, longest[:-1], longest)
     rows = np.array(longest) + colonies.instance.first_rows[:-1]
 
     def reset() -> None:
@@ -93,7 +96,7 @@ def _enumeration(count: int) -> Problem:
     first, *others = random_strings(count, 2 * _GAP)
     strings = [first[:_GAP], *others]
     sweep = Sweep(_instance(strings), np.empty(0, np.uint16), 0)
-    longest = plain.longest_length(strings)
+    longest = many_strings.longest_length(strings)
 
     def run() -> Any:
         sweep.instance.backend.zero(sweep.found.buffer, 0, sweep.found.nbytes)
@@ -103,7 +106,7 @@ def _enumeration(count: int) -> Problem:
     def check(found: int | None) -> bool:
         mask = f"{int(found or 0) % 2**_GAP:0{_GAP}b}"
         letters = bytes(letter for letter, bit in zip(first, mask, strict=False) if bit == "1")
-        return plain.fitness(strings, letters) == count**2 * longest
+        return many_strings.fitness(strings, letters) == count**2 * longest
 
     by_hand = methodcaller("fill_gap", sweep)
     return Problem(run, check, by_hand=by_hand, work=2**_GAP)
@@ -112,10 +115,10 @@ def _enumeration(count: int) -> Problem:
 def _fitness(individuals: int) -> Problem:
     strings = random_strings(6, individuals // 4 + 30 * (individuals < 400))
     population = Population(_instance(strings), GeneticOptions(individuals), 0)
-    population.succeed(0, Watch())
+    population.succeed(0, Incumbent())
     masks = np.ascontiguousarray(population.masks.numpy()).view(np.uint8)
     bits, template = np.unpackbits(masks, 1, bitorder="little"), np.frombuffer(strings[0], np.uint8)
-    scores = [plain.fitness(strings, template[row.nonzero()].tobytes()) for row in bits]
+    scores = [many_strings.fitness(strings, template[row.nonzero()].tobytes()) for row in bits]
     expected = max(scores), scores.index(max(scores))
     return Problem(population.fittest, lambda found: found == expected)
 

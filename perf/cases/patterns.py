@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import portable as pt
 from portable.algorithms.kmers.frequencies import PatternSearch
 from portable.algorithms.letters import dense_codes
+from portable.perf.harness.case import Case, Problem
 
-from . import Case, Problem, scaled
+from . import scaled
 
 METHODS = ("naive", "rabin-karp", "hash3")
 _COMPARISONS = 4 * 10**8  # of a pattern and a window, in a run on two cores

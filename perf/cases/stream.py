@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.perf.harness.case import Case, Problem
+from portable.perf.harness.phases import increment
 
-from ..phases import increment
-from . import FULL_LENGTH, Case, Problem, scaled
+from . import FULL_LENGTH, scaled
 
 SCALAR = 0.5
 _PERIOD = 1009

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from . import Case
+from portable.perf.harness.case import Case
+
 from .algorithms import algorithm_cases
 from .blocks import block_cases
 from .counting import counting_case

@@ -6,15 +6,17 @@ import functools
 from collections.abc import Sequence
 
 from portable.algorithms import edit_distance
+from portable.perf.harness.case import Case, Problem
+from portable.perf.inputs import pairs
+from portable.perf.oracles import bit_vectors
 
-from ..pairwise import inputs, plain
-from . import Case, Problem, scaled
+from . import scaled
 
 
 def table_case(scales: Sequence[float]) -> Case:
     def prepare(size: int) -> Problem:
-        a, b = inputs.random_dna(size, 1), inputs.random_dna(size + size // 64, 2)
-        expected = plain.edit_distance(a, b)
+        a, b = pairs.random_dna(size, 1), pairs.random_dna(size + size // 64, 2)
+        expected = bit_vectors.edit_distance(a, b)
         return Problem(
             functools.partial(edit_distance, a, b, "dp"),
             lambda distance: distance == expected,

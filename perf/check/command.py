@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable import tuning
 from portable.algorithms.outputs import writing
 from portable.algorithms.reading import display_name
-from portable.console import at_least, progress_bar
-from portable.files import write_atomically
+from portable.perf.bench import benchmark, command
+from portable.perf.bench.agenda import Agenda
+from portable.perf.results.environment import new_session
+from portable.perf.results.recording import make_folder
+from portable.runtime import tuning
+from portable.support.console import at_least, progress_bar
+from portable.support.files import write_atomically
 
-from .. import bench_command, benchmark
-from ..agenda import Agenda
-from ..results.environment import new_session
-from ..results.recording import make_folder
 from .devices import executors, further_opencl_devices
 from .trials import trials
 
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, default="portable-check", metavar="DIR", help="default: %(default)s")
     add("--programs", type=at_least(0), default=24, metavar="N", help="random kernels to test")
-    bench_command.add_choosing_arguments(parser)
+    command.add_choosing_arguments(parser)
 
 
 class _Log:
@@ -72,7 +72,7 @@ def _failures(backend: pt.Backend, tests: dict[str, Callable[[], None]], log: _L
 
 def run(options: argparse.Namespace) -> int:
     defaults = argparse.ArgumentParser()
-    bench_command.add_arguments(defaults)
+    command.add_arguments(defaults)
     options = defaults.parse_args([], options)
     Agenda(options)  # refuses an unknown case before the tests
     backends = benchmark.chosen_backends(options.backend, {})

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import portable as pt
 from portable.backends.opencl import OpenCLBackend, discovery
-from portable.selection import why_unavailable
-
-from ..ptx.stand_in import StandIn, open_backend
+from portable.perf.ptx.stand_in import StandIn, open_backend
+from portable.runtime.selection import why_unavailable
 
 
 def further_opencl_devices() -> list[pt.Backend]:

@@ -9,8 +9,8 @@ import numpy as np
 
 import portable as pt
 from portable import algorithms
+from portable.perf.inputs.pairs import mutated, random_dna
 
-from ..pairwise.inputs import mutated, random_dna
 from .errors import WrongError
 
 

@@ -1,7 +1,7 @@
 """Random kernels with branches, loops, helpers and teams. Each is valid Python too.
 
-Every variable keeps one type, every index is masked into range, every loop ends, and no two turns
-of a `team.range` race. So a program has one right result, which `interpreter.py` gives.
+Every variable keeps one type, every index is masked into range, every loop ends, and no two
+iterations of a `team.range` race. So a program has one right result, which `interpreter.py` gives.
 """
 
 from __future__ import annotations
@@ -120,8 +120,8 @@ class Writer:
         nested = [self.branch, self.branch, self.counted_loop, self.while_loop, self.local_array]
         shared = [self.shared_loop] * 4 + [self.collective] * 2
         forms = simple + nested * (depth > 0) + shared * scope.has_team
-        turns = range(length or self.pick([1, 2, 3]))
-        return [line for _ in turns for line in self.pick(forms)(scope, depth - 1)]
+        iterations = range(length or self.pick([1, 2, 3]))
+        return [line for _ in iterations for line in self.pick(forms)(scope, depth - 1)]
 
     def assignment(self, scope: Scope, _: int) -> Lines:
         (name, kind), (other, other_kind) = (self.pick([*scope.writable.items()]) for _ in "ab")
@@ -168,16 +168,16 @@ class Writer:
         return [f"{name} = pt.local({WIDTH}, pt.int64)", *self.block(inner, depth, 3), read]
 
     def shared_loop(self, scope: Scope, depth: int) -> Lines:
-        """A turn writes its own element of one array, and may add to any element of another."""
+        """An iteration writes its own element of one array, and may add anywhere in another."""
         counter, target = self.name("j"), self.pick(scope.targets)
         tally = self.pick([scope.tally, *(each for each in scope.targets if each != target)])
         sources = tuple(each for each in scope.sources if each not in (target, tally))
         readable = scope.readable | {counter: "counter"}
-        turn = Scope(readable, {}, sources, (), tally=tally, helpers=scope.helpers)
-        declarations, turn = self.declared(turn, 2)
-        body = [*declarations, *self.block(turn, max(depth, 0))]
-        body += [f"if {self.condition(turn)}:", "    continue"] * self.often(0.3)
-        body.append(f"{target}[{counter}] += {self.value(turn, 'int64')}")
+        iteration = Scope(readable, {}, sources, (), tally=tally, helpers=scope.helpers)
+        declarations, iteration = self.declared(iteration, 2)
+        body = [*declarations, *self.block(iteration, max(depth, 0))]
+        body += [f"if {self.condition(iteration)}:", "    continue"] * self.often(0.3)
+        body.append(f"{target}[{counter}] += {self.value(iteration, 'int64')}")
         some = self.index(scope)
         bounds = self.pick([f"{WIDTH}", some, f"{some}, {WIDTH}, 2", f"{WIDTH}, simd=True"])
         return [f"for {counter} in team.range({bounds}):", *_indented(body)]

@@ -11,7 +11,7 @@ import numpy as np
 
 import portable as pt
 from portable.backends.opencl import OpenCLBackend, drivers
-from portable.functions import Kernel
+from portable.language.functions import Kernel
 
 from . import gpu_trials
 from .builtin_calls import builtins_are_inline

@@ -12,9 +12,8 @@ import numpy as np
 
 from portable import algorithms
 from portable.algorithms.multiple_lcs.search import OPTIONS
-
-from ..pairwise import plain
-from .inputs import Input
+from portable.perf.inputs.problems import Input
+from portable.perf.oracles import bit_vectors
 
 Options = dict[str, Any]
 
@@ -38,8 +37,8 @@ class Algorithm(NamedTuple):
 
 def _is_plain(kind: str, own: str, data: Input, _: Options, result: Any) -> bool:
     """A pair too large for the plain recurrence is checked by another method."""
-    exact: Any = plain.edit_distance if kind == "distance" else plain.lcs_length
-    if data.work > plain.MOST_CELLS:
+    exact: Any = bit_vectors.edit_distance if kind == "distance" else bit_vectors.lcs_length
+    if data.work > bit_vectors.MOST_CELLS:
         other = algorithms.edit_distance if kind == "distance" else algorithms.lcs_length
         spare = "ukkonen" if kind == "distance" else "hirschberg"
         exact = partial(other, method=spare if own == "bitparallel" else "bitparallel")
@@ -56,7 +55,7 @@ def _aligned_distance(a: str, b: str) -> int:
 
 
 def _are_distances(data: Input, _: Options, result: Any) -> bool:
-    expected = _known(data, "each", lambda: list(map(plain.edit_distance, *data.arguments)))
+    expected = _known(data, "each", lambda: list(map(bit_vectors.edit_distance, *data.arguments)))
     return np.array_equal(result, expected)
 
 

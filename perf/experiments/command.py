@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import portable as pt
-from portable.console import progress_bar, table
+from portable.support.console import progress_bar, table
 
 if TYPE_CHECKING:
     from .plan import Experiment
@@ -93,9 +93,9 @@ def _plans(options: argparse.Namespace) -> list[Experiment]:
 def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) -> set[Any]:
     """Gives the settings that were planned."""
     from portable.mpi import Ranks
+    from portable.perf.results.environment import new_session
+    from portable.perf.results.recording import Recorder
 
-    from ..results.environment import new_session
-    from ..results.recording import Recorder
     from . import nodes, running
 
     ranks = Ranks(options.comm)
@@ -118,8 +118,9 @@ def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) ->
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..reports.writing import report_on
-    from ..results.reading import read_folder
+    from portable.perf.reports.writing import report_on
+    from portable.perf.results.reading import read_folder
+
     from .running import runs_of
 
     if options.list and not options.plan:

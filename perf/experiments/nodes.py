@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import portable as pt
 from portable.mpi import Ranks
+from portable.perf.results.reading import Session
+from portable.perf.results.rows import Row
 
-from ..results.reading import Session
-from ..results.rows import Row
 from .running import Run, measured
 
 _ROUND_SECONDS = 5  # that a node works before it reports, and so the most that a kill costs

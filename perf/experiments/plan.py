@@ -14,10 +14,10 @@ from typing import Any
 
 import portable as pt
 from portable.algorithms.reading import display_name, read_text
+from portable.perf.inputs.problems import GENERATORS
+from portable.perf.results.rows import BENCH, plain_text
 
-from ..results.rows import BENCH, plain_text
 from .catalogue import ALGORITHMS
-from .inputs import GENERATORS
 
 FORMAT = 1
 _ALIASES = {"uk": ["ukkonen"], "both": ["dp", "ukkonen"], "beam": ["beam-search"]}

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import portable as pt
 from portable.algorithms.reading import display_name
+from portable.perf.harness.runner import wait_until_idle
+from portable.perf.inputs.problems import Input, Synthetic, from_files
+from portable.perf.results.recording import Recorder
+from portable.perf.results.rows import PORTABLE, Row, plain_text
 
-from ..results.recording import Recorder
-from ..results.rows import PORTABLE, Row, plain_text
-from ..runner import wait_until_idle
 from .catalogue import ALGORITHMS, Options
-from .inputs import Input, Synthetic, from_files
 from .plan import Experiment
 
 _SHORTEST_RUN = 0.03  # seconds. A quicker call is repeated, and its median counts.

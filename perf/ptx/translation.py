@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import llvmlite
 from llvmlite import binding
 
-from portable import cache
+from portable.runtime import cache
 
 from .emitter import Emitter, integer
 from .errors import UnsupportedPtxError

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..analysis.changes import LEAST_CHANGE, MOST_DRIFT, Change
-from ..results.reading import Results, Session
-from ..results.rows import BENCH, Row, plain_text
+from portable.perf.analysis.changes import LEAST_CHANGE, MOST_DRIFT, Change
+from portable.perf.results.reading import Results, Session
+from portable.perf.results.rows import BENCH, Row, plain_text
+
 from .document import BAD, GOOD, Cell, Part, Table, fixed, timing
 from .kernels import kernel_parts
 
@@ -98,7 +99,8 @@ def build(
 ) -> list[Part]:
     parts = [_changes_part(changes)] if changes else []
     if group:
-        from ..analysis.frames import frame_of
+        from portable.perf.analysis.frames import frame_of
+
         from .experiments import grouped_table
 
         parts.append(Part("Groups"))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import portable as pt
 
 if TYPE_CHECKING:
-    from ..results.reading import Results
+    from portable.perf.results.reading import Results
 
 _MOST_FAULTS = 30  # in the terminal. The report has them all.
 
@@ -28,10 +28,9 @@ def _copy_rows(results: Results, out: Path) -> None:
     """Only an earlier copy may be written over."""
     from portable.algorithms.outputs import writing
     from portable.algorithms.reading import display_name
-    from portable.files import write_atomically
-
-    from ..results.reading import RESULTS, read_folder, table_text
-    from ..results.recording import make_folder, write_manifest
+    from portable.perf.results.reading import RESULTS, read_folder, table_text
+    from portable.perf.results.recording import make_folder, write_manifest
+    from portable.support.files import write_atomically
 
     if (out / RESULTS).exists() and not read_folder(out).is_merged:
         raise pt.ArgumentError(
@@ -50,10 +49,10 @@ def _copy_rows(results: Results, out: Path) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from portable.algorithms.reading import display_name
+    from portable.perf.analysis.changes import compare
+    from portable.perf.analysis.selection import check_columns, select
+    from portable.perf.results.reading import RESULTS, load
 
-    from ..analysis.changes import compare
-    from ..analysis.selection import check_columns, select
-    from ..results.reading import RESULTS, load
     from .building import build
     from .document import as_text
     from .writing import check_libraries, write_report

@@ -7,9 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from portable.console import duration, table
-
-from ..analysis.estimates import Estimate
+from portable.perf.analysis.estimates import Estimate
+from portable.support.console import duration, table
 
 GOOD, FAIR, BAD = "#d5efd9", "#fdf0c4", "#f9d2cf"
 

@@ -6,12 +6,13 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from ..analysis import ranks
-from ..analysis.estimates import Estimate
-from ..analysis.frames import Design, Frame, frame_of, groups, spelled, summarised
-from ..analysis.models import Series, series_of
-from ..results.reading import describe
-from ..results.rows import Row
+from portable.perf.analysis import ranks
+from portable.perf.analysis.estimates import Estimate
+from portable.perf.analysis.frames import Design, Frame, frame_of, groups, spelled, summarised
+from portable.perf.analysis.models import Series, series_of
+from portable.perf.results.reading import describe
+from portable.perf.results.rows import Row
+
 from .document import BAD, GOOD, Cell, Part, Table, count, fixed, time, timing
 from .grids import Grids, caption
 

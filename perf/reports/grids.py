@@ -10,8 +10,9 @@ from functools import partial
 from statistics import geometric_mean, mode
 from typing import Any
 
-from ..analysis.estimates import Estimate, estimate
-from ..analysis.frames import Design, Frame, groups, spelled
+from portable.perf.analysis.estimates import Estimate, estimate
+from portable.perf.analysis.frames import Design, Frame, groups, spelled
+
 from . import plots
 from .document import Cell, Plot, Table, fixed, time
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import statistics
 from functools import partial
 
-from ..analysis.contests import Contest, Platform, contests_of
-from ..analysis.portability import HEADLINE, LATENCY, Portability, pennycook
-from ..results.rows import NATIVE, PORTABLE, Row
+from portable.perf.analysis.contests import Contest, Platform, contests_of
+from portable.perf.analysis.portability import HEADLINE, LATENCY, Portability, pennycook
+from portable.perf.results.rows import NATIVE, PORTABLE, Row
+
 from . import plots
 from .document import (
     BAD,

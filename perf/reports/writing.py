@@ -8,11 +8,11 @@ from pathlib import Path
 import portable as pt
 from portable.algorithms.outputs import writing
 from portable.algorithms.reading import display_name
-from portable.files import write_atomically
+from portable.perf.analysis.contests import contests_of, platform_names
+from portable.perf.results.reading import RESULTS, load
+from portable.perf.results.rows import BENCH, Row, csv_line
+from portable.support.files import write_atomically
 
-from ..analysis.contests import contests_of, platform_names
-from ..results.reading import RESULTS, load
-from ..results.rows import BENCH, Row, csv_line
 from .document import Part, as_text
 
 _LIBRARIES = ("pandas", "statsmodels", "scipy", "matplotlib", "openpyxl")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import portable as pt
 from portable.algorithms.reading import read_bytes
-from portable.memory import host_memory
+from portable.support.host import host_memory
 
 from .reading import Session
 

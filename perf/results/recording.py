@@ -13,7 +13,7 @@ from typing import Self
 import portable as pt
 from portable.algorithms.outputs import writing
 from portable.algorithms.reading import display_name
-from portable.files import write_atomically
+from portable.support.files import write_atomically
 
 from .reading import MANIFEST, RESULTS, Results, Session, read_folder, table_text
 from .rows import FORMAT, Row

@@ -20,7 +20,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "quot": lambda a, b: abs(a) // abs(b) * (1 if (a < 0) == (b < 0) else -1),
     "rem": lambda a, b: abs(a) % abs(b) * (-1 if a < 0 else 1),
     "popcount": int.bit_count,
-    "both": operator.and_, "either": operator.or_, "select": lambda c, a, b: a if c else b,
+    "logical_and": operator.and_, "logical_or": operator.or_,
+    "select": lambda c, a, b: a if c else b,
 }  # fmt: skip
 _NUMPY_NAMES = {
     "pow": "power",
@@ -88,11 +89,11 @@ def evaluate(expr: ir.Expr, values: Mapping[ir.Var, Any]) -> Any:
     if isinstance(expr, ir.Var):
         return values[expr]
     assert isinstance(expr, ir.Op | ir.Call)
-    if isinstance(expr, ir.Op) and expr.name in ("select", "both", "either"):
+    if isinstance(expr, ir.Op) and expr.name in ("select", "logical_and", "logical_or"):
         first, rest = evaluate(expr.operands[0], values), expr.operands[1:]
         if expr.name == "select":
             return evaluate(rest[0] if first else rest[1], values)
-        return first if first == (expr.name == "either") else evaluate(rest[0], values)
+        return first if first == (expr.name == "logical_or") else evaluate(rest[0], values)
     operands = [evaluate(each, values) for each in expr.operands]
     if isinstance(expr, ir.Op):
         return operation(expr)(*operands)
@@ -128,13 +129,13 @@ def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
 
 
 def _run_loop(loop: ir.For | ir.While, values: dict[ir.Var, Any]) -> Any:
-    turns: Any
+    iterations: Any
     if isinstance(loop, ir.For):
-        turns = range(evaluate(loop.start, values), evaluate(loop.stop, values), loop.step)
+        iterations = range(evaluate(loop.start, values), evaluate(loop.stop, values), loop.step)
     else:
-        turns = iter(lambda: evaluate(loop.condition, values), False)
-    for turn in turns:
-        values.update(dict.fromkeys(ir.targets(loop), turn))
+        iterations = iter(lambda: evaluate(loop.condition, values), False)
+    for iteration in iterations:
+        values.update(dict.fromkeys(ir.targets(loop), iteration))
         outcome = _run(loop.body, values)
         if isinstance(outcome, ir.Break | list):
             return outcome if isinstance(outcome, list) else None

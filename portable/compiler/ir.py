@@ -13,8 +13,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..dtypes import ELEMENT_TYPES
-from ..errors import Place
+from portable.errors import SourceLocation
+from portable.language.dtypes import ELEMENT_TYPES
+
+VERSION = 2  # a backend gets the version that its `ir_version` names
+FIRST_NAMES = {"logical_and": "both", "logical_or": "either"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,8 @@ class Op:
     and or xor invert       integers; the first two also bools, with both operands evaluated
     min max                 integers
     lt le gt ge eq ne       numbers, giving bool
-    not both either         bools; the last two short-circuit
+    not                     a bool
+    logical_and logical_or  bools; they short-circuit. `both` and `either` in version 1
     unlikely                a bool, unchanged, with the hint that it is seldom true
     select                  condition, then, otherwise; only the chosen one is evaluated
     cast                    never to bool; from float to integer only within range; or of a pointer
@@ -109,7 +113,7 @@ class Op:
     offset                  a pointer moved by a number of elements
     load_word               a pointer to bytes and an index, giving uint64
     group_index             which group of the launch this is (the entry function only)
-    member_index group_size the thread's place in its group (GPU shapes only)
+    member_index group_size the thread's place in its group (GPU schedules only)
     MATH_FUNCTIONS          as in C, on floats
     """
 
@@ -147,7 +151,12 @@ Expr: TypeAlias = Const | Var | Op | Load | Call
 
 @dataclass(frozen=True)
 class Located:
-    place: Place | None = field(default=None, kw_only=True, compare=False, repr=False)
+    location: SourceLocation | None = field(default=None, kw_only=True, compare=False, repr=False)
+
+    @property
+    def place(self) -> SourceLocation | None:
+        """The released name of `location`."""
+        return self.location
 
 
 @dataclass(frozen=True)
@@ -161,7 +170,9 @@ class Store(Located):
     pointer: Expr
     index: Expr
     value: Expr
-    for_atomic: bool = False  # it stands for one, so other turns of a loop may reach its element
+    for_atomic: bool = (
+        False  # it stands for one, so other iterations of a loop may reach its element
+    )
 
 
 @dataclass(frozen=True)
@@ -213,7 +224,7 @@ class For(Located):
     stop: Expr
     step: int
     body: Block
-    shared: bool = False  # a `team.range`: its turns may run in any order
+    shared: bool = False  # a `team.range`: its iterations may run in any order
     simd: bool | None = None  # its author asks for vector instructions, or for none
 
 
@@ -362,6 +373,30 @@ def map_operands(node: N, rewrite: Callable[[Expr], Expr]) -> N:
         child = getattr(node, name)
         changes[name] = tuple(map(rewrite, child)) if isinstance(child, tuple) else rewrite(child)
     return replace(node, **changes) if changes else node
+
+
+def map_functions(entry: Function, rewrite: Callable[[Function], Function]) -> Function:
+    """The function and all that it calls, each rewritten once, after those that it calls."""
+    done: dict[Function, Function] = {}
+
+    def relinked(node: Node) -> Node:
+        if isinstance(node, Call | Invoke):
+            return replace(node, function=done[node.function])
+        return node
+
+    for function in (*entry.callees, entry):
+        done[function] = rewrite(replace(function, body=map_nodes(function.body, relinked)))
+    return done[entry]
+
+
+def map_nodes(block: Block, rewrite: Callable[[Any], Any]) -> Block:
+    """The block with every statement and expression rewritten, children first."""
+
+    def expression(node: Expr) -> Expr:
+        return rewrite(map_operands(node, expression))  # type: ignore[no-any-return]
+
+    inner = (map_blocks(each, lambda body: map_nodes(body, rewrite)) for each in block)
+    return tuple(rewrite(map_operands(each, expression)) for each in inner)
 
 
 def index(value: int) -> Const:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import Place
+from portable.errors import SourceLocation
+from portable.language.functions import Func
+
 from . import ir
-from .values import ArrayType, Static
+from .types.values import ArrayType, Static, ValueType
 
 SCRATCH, FAULTS = "<scratch>", "<faults>"  # origins
 
@@ -26,7 +29,7 @@ class Site(NamedTuple):
 
     array: str
     axis: int | None  # None for the last byte of a `pt.load_word`
-    place: Place | None
+    location: SourceLocation | None
 
 
 class Team:
@@ -42,3 +45,11 @@ TEAM = Static(Team())
 def words_type(origin: str, space: str, element: ir.Scalar) -> ArrayType:
     """An array of 64-bit words that the library passes behind the user's back."""
     return ArrayType(element, ir.Pointer(element, space, frozenset({origin})), (2**62,), (1,))
+
+
+class Lacks(NamedTuple):
+    """What a device lacks, and how to compile the helpers that stand in for that."""
+
+    float64: bool
+    atomics64: bool
+    specialise: Callable[[Func, Sequence[ValueType]], ir.Function]

@@ -6,7 +6,7 @@ import functools
 import os
 from typing import Any
 
-from ..errors import ArgumentError, BackendUnavailableError
+from portable.errors import ArgumentError, BackendUnavailableError
 
 LARGEST_MESSAGE = 1 << 30  # bytes. MPI counts in 32 bits.
 _LAUNCHED_RANKS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -26,7 +26,19 @@ def library() -> Any:
 
 
 def world() -> Any:
-    """`MPI.COMM_WORLD`, unless the launcher belongs to another MPI and left each rank alone."""
+    """Start MPI if need be, and find the ranks that were launched together.
+
+    Returns:
+        mpi4py's `MPI.COMM_WORLD`.
+
+    Raises:
+        BackendUnavailableError: MPI is not installed, or the launcher belongs to another MPI and
+            left each rank alone.
+
+    Example:
+        >>> pt.mpi.world().size  # without a launcher
+        1
+    """
     comm = library().COMM_WORLD
     launched = next((os.environ[name] for name in _LAUNCHED_RANKS if name in os.environ), "1")
     if comm.size == 1 and launched != "1":

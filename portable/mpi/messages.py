@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ArgumentError
-from ..transfer import deep_copy, host_alias
-from ..view import View
+from portable.errors import ArgumentError
+from portable.views.transfer import deep_copy, host_alias
+from portable.views.view import View
+
 from . import communicators
 
 _HEADER = np.dtype([("type", "S8"), ("shape", np.int64, 4)])
@@ -94,7 +95,23 @@ def sendrecv(
 ) -> None:
     """Send one View and receive another at once, so that a ring of ranks cannot deadlock.
 
-    Each may have any layout and backend. A rank of None leaves that half out, as at a grid's edge.
+    Args:
+        sent: A View of any layout and backend.
+        dest: The rank that gets it. None leaves that half out, as at the edge of a grid.
+        received: A View of the shape and type that the source sends.
+        source: The rank that fills it, or None.
+        tag: A number that the two sides agree on.
+        comm: An mpi4py communicator. By default, the world.
+
+    Raises:
+        ArgumentError: There is no such rank, or what arrives does not fit the View.
+
+    Example:
+        >>> comm, halo = pt.mpi.world(), pt.View.zeros(2)
+        >>> right, left = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
+        >>> pt.mpi.sendrecv(pt.View([1.0, 2.0]), right, halo, left)
+        >>> print(halo.numpy())
+        [1. 2.]
     """
     comm = communicators.checked(comm)
     sends, receives = _checked(sent, dest, comm), _checked(received, source, comm)
@@ -122,10 +139,38 @@ def _exchange(
 
 
 def send(view: View, dest: int | None, tag: int = 0, comm: Any = None) -> None:
-    """It returns once the View may be changed again."""
+    """Send a View to another rank. It returns once the View may be changed again.
+
+    Args:
+        view: It may have any layout and backend.
+        dest: The rank that gets it. With None, nothing is sent.
+        tag: A number that the two sides agree on.
+        comm: An mpi4py communicator. By default, the world.
+
+    Raises:
+        ArgumentError: There is no such rank.
+
+    Example:
+        >>> comm = pt.mpi.world()
+        >>> pt.mpi.send(pt.View([1, 2]), comm.rank + 1 if comm.rank + 1 < comm.size else None)
+    """
     sendrecv(view, dest, None, None, tag, comm)
 
 
 def recv(view: View, source: int | None, tag: int = 0, comm: Any = None) -> None:
-    """Fill the View, which must have the shape and type of the one that was sent."""
+    """Wait for a View from another rank.
+
+    Args:
+        view: It is filled, and must have the shape and type of the one that was sent.
+        source: The rank that sends it. With None, nothing is received.
+        tag: A number that the two sides agree on.
+        comm: An mpi4py communicator. By default, the world.
+
+    Raises:
+        ArgumentError: There is no such rank, or what arrives does not fit the View.
+
+    Example:
+        >>> comm, halo = pt.mpi.world(), pt.View.zeros(2, int)
+        >>> pt.mpi.recv(halo, comm.rank - 1 if comm.rank else None)
+    """
     sendrecv(None, None, view, source, tag, comm)

@@ -4,23 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import sys
 from collections.abc import Iterator
 from typing import Any
 
-from .. import memory, selection
-from ..backend import Backend
+from portable.runtime import memory, selection
+from portable.runtime.backend import Backend
+from portable.support.host import allowed_cores
+
 from . import communicators
 from .ranks import Ranks, is_agreed
-
-
-def _cores() -> set[int]:
-    return (
-        os.sched_getaffinity(0)
-        if hasattr(os, "sched_getaffinity")
-        else set(range(os.cpu_count() or 1))
-    )
 
 
 def share_of_cores(cores: list[set[int]], place: int) -> int:
@@ -48,7 +41,7 @@ def placed(
         with selection.use(backend, threads) as chosen:
             yield chosen
         return
-    node, cores = ranks.on_node(), ranks.allgather(_cores())
+    node, cores = ranks.on_node(), ranks.allgather(allowed_cores())
     place = node.index(ranks.rank)
     share = share_of_cores([cores[rank] for rank in node], place)
     threads = (selection.choice.threads or share) if threads is None else threads
@@ -80,8 +73,24 @@ def use(
 ) -> Iterator[Any]:
     """As `pt.use`, but each rank takes its own GPU, or its share of its node's cores.
 
-    It gives `comm`, which is the world by default. From here on, an exception that a rank does not
-    catch ends every rank.
+    From here on, an exception that a rank does not catch ends every rank.
+
+    Args:
+        backend: A name such as "cuda". One that names a device, such as "cuda:1", is kept as it is.
+        threads: The most that each rank may use of a CPU device. By default, its share.
+        comm: An mpi4py communicator. By default, the world.
+
+    Returns:
+        A context manager whose `as` gives the communicator.
+
+    Raises:
+        BackendUnavailableError: MPI or the backend is not installed.
+
+    Example:
+        >>> with pt.mpi.use("numba") as comm:
+        ...     own = range(comm.rank * 10, comm.rank * 10 + 10)
+        ...     print(pt.parallel_reduce(own, pt.kernel(lambda i: i), comm=comm))
+        45
     """
     comm = communicators.checked(comm)
     if comm.size > 1:

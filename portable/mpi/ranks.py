@@ -12,7 +12,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from ..errors import ArgumentError, PortableError, RankError
+from portable.errors import ArgumentError, PortableError, RankError
+
 from . import communicators
 
 if TYPE_CHECKING:
@@ -55,10 +56,21 @@ def _for_others(error: BaseException, rank: int) -> BaseException:
 
 
 class Ranks:
-    """The ranks of `comm`, or with None this process alone.
+    """Collective calls that also tell every rank of one's failure, so that none is left waiting.
 
     In `with Ranks(comm):`, an exception on one rank is raised on all, by their next call or at the
     end of the block. Every rank must make the same calls in the same order.
+
+    Args:
+        comm: An mpi4py communicator. With None, this process is alone and MPI is not started.
+
+    Raises:
+        RankError: Another rank failed, or made a different call.
+
+    Example:
+        >>> with pt.mpi.Ranks() as ranks:
+        ...     ranks.allgather(ranks.rank), ranks.size
+        ([0], 1)
     """
 
     def __init__(self, comm: Any = None) -> None:
@@ -97,6 +109,7 @@ class Ranks:
             return getattr(pkl5.Intracomm(comm), name)(value, *arguments)
 
     def broadcast(self, value: Any, root: int = 0) -> Any:
+        """The `value` of the rank `root`, on every rank."""
         return value if self.size == 1 else self._pickled("bcast", value, root)
 
     def gather(self, value: T) -> list[T]:
@@ -104,6 +117,7 @@ class Ranks:
         return [value] if self.size == 1 else self._pickled("gather", value) or []
 
     def alltoall(self, values: list[T]) -> list[T]:
+        """Send `values[r]` to each rank r, and give what each has sent to this one."""
         return values if self.size == 1 else list(self._pickled("alltoall", values))
 
     def from_first(self, work: Callable[[], T]) -> T:
@@ -120,6 +134,7 @@ class Ranks:
                     comm.Allreduce(communicators.library().IN_PLACE, flat[first : first + step])
 
     def require_same(self, what: str, digest: Callable[[], Any], advice: str = "") -> None:
+        """Raise `ArgumentError` on every rank unless `digest()` is the same on all."""
         digests = self.allgather(digest()) if self.size > 1 else []
         for rank, other in enumerate(digests):
             if other != digests[0]:

@@ -7,26 +7,30 @@ contributions which complete it. The blocks' results are then reduced in the sam
 from __future__ import annotations
 
 import bisect
+import contextlib
+import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..errors import ArgumentError
-from ..policies import MDRangePolicy, RangePolicy
-from ..reduce import ReducePlan
-from ..reducers import NO_POSITION
-from ..shapes import BLOCK
-from ..view import View
+from portable.compiler.library import BLOCK
+from portable.errors import ArgumentError
+from portable.language.policies import MDRangePolicy, RangePolicy
+from portable.language.reducers import NO_POSITION
+from portable.launch.abi import Values
+from portable.launch.reduce import ReducePlan
+from portable.views.view import View
+
 from .ranks import Ranks
 
 Columns = list[Any]  # an array on the host for each number of the value
-Stretch = Callable[[int, int], Columns]  # for this rank's items from one place to another
+Chunk = Callable[[int, int], Columns]  # for this rank's items from one place to another
 
 
 def _one_level(
-    ranks: Ranks, plan: ReducePlan, counts: list[int], items: Stretch, blocks: Stretch
+    ranks: Ranks, plan: ReducePlan, counts: list[int], items: Chunk, blocks: Chunk
 ) -> Columns:
     """The results of this rank's blocks."""
     starts, count = [0, *itertools.accumulate(counts)], counts[ranks.rank]
@@ -53,7 +57,7 @@ def _on_device(plan: ReducePlan, columns: Columns) -> list[View]:
     return [View(each, plan.backend) for each in columns]
 
 
-def _stored(plan: ReducePlan, views: list[View]) -> tuple[Stretch, Stretch]:
+def _stored(plan: ReducePlan, views: list[View]) -> tuple[Chunk, Chunk]:
     return (
         lambda first, end: _on_host([each[first:end] for each in views]),
         lambda first, end: _on_host(plan.folded([each[first:end] for each in views])),
@@ -71,22 +75,29 @@ def _whole_range(policies: list[MDRangePolicy]) -> MDRangePolicy:
     return MDRangePolicy(origin, [a + b for a, b in zip(origin, extent, strict=True)])
 
 
-def reduce_across(
+@contextlib.contextmanager
+def spanning_ranks(comm: Any) -> Iterator[Callable[..., Any] | None]:
+    """Gives what runs a reduction over the ranks of `comm`, or None if there is only one."""
+    with Ranks(comm) as ranks:
+        yield functools.partial(_reduce_across, ranks) if ranks.size > 1 else None
+
+
+def _reduce_across(
+    ranks: Ranks,
     plan: ReducePlan,
-    values: list[Any],
+    values: Values,
     policy: MDRangePolicy,
     threads: int | None,
     out: Any,
-    ranks: Ranks,
 ) -> Any:
     ranks.require_same("a reduction's types", lambda: [each.dtype for each in plan.identity])
     policies = ranks.allgather(policy)
     whole, counts = _whole_range(policies), [each.count for each in policies]
     shift = sum(counts[: ranks.rank]) + (whole.origin[0] - policy.origin[0]) * (plan.rank == 1)
 
-    def located(stretch: Stretch) -> Stretch:
+    def located(chunk: Chunk) -> Chunk:
         def shifted(first: int, end: int) -> Columns:
-            columns = stretch(first, end)
+            columns = chunk(first, end)
             for each in (columns[place] for place in plan.position_columns()):
                 each[each != NO_POSITION] += shift
             return columns

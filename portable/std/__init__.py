@@ -1,8 +1,9 @@
 """Parallel building blocks, each written once in the kernel language."""
 
+from portable.compiler.library.philox import random_bits, random_uniform
+
 from .compaction import compact, run_length_encode
 from .counting import histogram
-from .random import random_bits, random_uniform
 from .selecting import top_k
 from .sorting import sort
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..backend import Backend
-from ..errors import ArgumentError
-from ..selection import choice, get_backend
-from ..view import View
+from portable.errors import ArgumentError
+from portable.runtime.backend import Backend
+from portable.runtime.selection import choice, get_backend
+from portable.views.view import View
 
 
 def backend_of(backend: str | Backend | None, *arrays: Any) -> Backend:

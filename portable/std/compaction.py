@@ -5,14 +5,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..backend import Backend
-from ..dtypes import int32, int64
-from ..errors import ArgumentError
-from ..functions import Func, func, kernel
-from ..launch import parallel_for, parallel_scan
-from ..policies import TeamPolicy
-from ..selection import use
-from ..view import View
+from portable.errors import ArgumentError
+from portable.language.dtypes import int32, int64
+from portable.language.functions import Func, func, kernel
+from portable.language.policies import TeamPolicy
+from portable.launch.calls import parallel_for, parallel_scan
+from portable.runtime.backend import Backend
+from portable.runtime.selection import use
+from portable.views.view import View
+
 from .arrays import as_view, backend_of
 
 _TILE = 2048
@@ -72,7 +73,23 @@ def satisfies(index, values, predicate):
 
 
 def compact(values: Any, keep: Any, *, backend: str | Backend | None = None) -> View:
-    """The values that `keep` picks: an array with a truth for each, or a `@pt.func` of a value."""
+    """Keep some of an array's elements, in their order.
+
+    Args:
+        values: A 1-D View or host data.
+        keep: An array with a truth for each value, or a `@pt.func` of a value.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+
+    Returns:
+        A new View of the values that were kept.
+
+    Raises:
+        ArgumentError: An array is not 1-D, or the lengths differ.
+
+    Example:
+        >>> print(pt.std.compact([5, 2, 8, 1], pt.func(lambda value: value > 3)).numpy())
+        [5 8]
+    """
     with use(backend_of(backend, values, keep)):
         view = as_view(values, "values")
         if callable(keep):
@@ -99,7 +116,22 @@ def describe_run(run, uniques, lengths, starts, values):
 
 
 def run_length_encode(values: Any, *, backend: str | Backend | None = None) -> tuple[View, View]:
-    """The value and the int64 length of each run of equal neighbours. NaNs count as equal."""
+    """Find the runs of equal neighbours. NaNs count as equal.
+
+    Args:
+        values: A 1-D View or host data.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+
+    Returns:
+        Two Views, with each run's value and its length as an int64.
+
+    Raises:
+        ArgumentError: The array is not 1-D.
+
+    Example:
+        >>> print(*(each.numpy() for each in pt.std.run_length_encode([7, 7, 1, 7])))
+        [7 1 7] [2 1 1]
+    """
     with use(backend_of(backend, values)):
         view = as_view(values, "values")
         starts = kept(len(view), starts_a_run, (view,))

@@ -7,15 +7,16 @@ import math
 import operator
 from typing import Any
 
-from ..backend import Backend
-from ..dtypes import float64, int64, uint32, uint64
-from ..errors import ArgumentError
-from ..functions import Func, func, kernel
-from ..language import atomic_add, unlikely
-from ..launch import parallel_for
-from ..policies import TeamPolicy
-from ..selection import concurrency, use
-from ..view import View
+from portable.errors import ArgumentError
+from portable.language.builtins import atomic_add, unlikely
+from portable.language.dtypes import float64, int64, uint32, uint64
+from portable.language.functions import Func, func, kernel
+from portable.language.policies import TeamPolicy
+from portable.launch.calls import parallel_for
+from portable.runtime.backend import Backend
+from portable.runtime.selection import concurrency, use
+from portable.views.view import View
+
 from .arrays import as_view, backend_of
 
 
@@ -80,9 +81,23 @@ def histogram(
     *,
     backend: str | Backend | None = None,
 ) -> View:
-    """int64 counts of the integers 0 to `bins` - 1 or, with `range`, of that many equal bins.
+    """Count the values that fall in each bin. Those that fall in none are left out.
 
-    Values that fall in no bin are left out.
+    Args:
+        values: A 1-D View or host data.
+        bins: How many there are. Without `range`, they are the integers from 0 to `bins` - 1.
+        range: The lowest and the highest edge of equal bins, as NumPy takes them.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+
+    Returns:
+        A View of int64 counts.
+
+    Raises:
+        ArgumentError: The values are floats and there is no range, or the bins are not valid.
+
+    Example:
+        >>> print(pt.std.histogram([0.1, 0.7, 1.0, 9.0], 2, range=(0, 1)).numpy())
+        [1 2]
     """
     if not hasattr(bins, "__index__") or bins < 1:
         raise ArgumentError(f"bins must be a positive integer, not {bins!r}")

@@ -1,10 +1,10 @@
 # mypy: allow-untyped-defs, no-check-untyped-defs
 """Numbers as unsigned integers that sort in NumPy's order."""
 
-from ..compiler.intrinsics import bits_of
-from ..dtypes import float32, float64, int8, int16, int32, int64, uint32, uint64
-from ..functions import func
-from ..language import bitcast
+from portable.compiler.library.intrinsics import bits_of
+from portable.language.builtins import bitcast
+from portable.language.dtypes import float32, float64, int8, int16, int32, int64, uint32, uint64
+from portable.language.functions import func
 
 
 @func

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Backend
-from ..dtypes import int64, uint64
-from ..errors import ArgumentError
-from ..functions import func, kernel
-from ..launch import parallel_for
-from ..selection import use
-from ..view import View
+from portable.errors import ArgumentError
+from portable.language.dtypes import int64, uint64
+from portable.language.functions import func, kernel
+from portable.launch.calls import parallel_for
+from portable.runtime.backend import Backend
+from portable.runtime.selection import use
+from portable.views.view import View
+
 from .arrays import as_view, backend_of
 from .compaction import kept
 from .counting import count_into
@@ -61,9 +62,23 @@ def _highest_rank(values: View, k: int, flip: np.uint64) -> int:
 def top_k(
     values: Any, k: int, *, largest: bool = True, backend: str | Backend | None = None
 ) -> tuple[View, View]:
-    """The `k` largest values, or smallest, best first, and their indices. Ties: the lowest index.
+    """Find the best values without sorting the rest. NaN counts as the largest, as in a sort.
 
-    NaN counts as the largest of all, as in a sort. If there are fewer than `k`, all are given.
+    Args:
+        values: A 1-D View or host data.
+        k: How many are wanted. If there are fewer, all are given.
+        largest: Whether the best are the largest, or else the smallest.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+
+    Returns:
+        Two Views, with the values and their indices, best first. The lowest index wins a tie.
+
+    Raises:
+        ArgumentError: The array is not 1-D, or `k` is negative.
+
+    Example:
+        >>> print(*(each.numpy() for each in pt.std.top_k([4, 9, 1, 9], 3)))
+        [9 9 4] [1 3 0]
     """
     if not hasattr(k, "__index__") or k < 0:
         raise ArgumentError(f"k must be an integer of at least 0, not {k!r}")

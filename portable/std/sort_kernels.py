@@ -1,10 +1,11 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """The kernels of the radix sort. `values` may be None."""
 
-from ..dtypes import int64, uint16, uint32, uint64
-from ..functions import Const, func, kernel
-from ..language import atomic_add, local, unlikely
-from ..reducers import Reducer
+from portable.language.builtins import atomic_add, local, unlikely
+from portable.language.dtypes import int64, uint16, uint32, uint64
+from portable.language.functions import Const, func, kernel
+from portable.language.reducers import Reducer
+
 from .keys import digit, ordinal
 
 LONGEST_MENDED_RUN = 32
@@ -53,7 +54,7 @@ def scatter_tile(
 ):  # fmt: skip
     """Sort a tile by one digit in scratch, so that it leaves in contiguous runs.
 
-    Each lane ranks its own stretch of the tile with its own counters, which keeps the order.
+    Each lane ranks its own chunk of the tile with its own counters, which keeps the order.
     """
     first, share = team.league_rank * tile, tile // lanes
     own = keys[first:][:tile]

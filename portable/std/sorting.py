@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backend import Backend
-from ..dtypes import int64
-from ..errors import ArgumentError
-from ..launch import parallel_for, parallel_reduce, parallel_scan
-from ..policies import TeamPolicy
-from ..reducers import AnyOf
-from ..selection import use
-from ..transfer import deep_copy
-from ..tuning import Size
-from ..view import View
+from portable.errors import ArgumentError
+from portable.language.dtypes import int64
+from portable.language.policies import TeamPolicy
+from portable.language.reducers import AnyOf
+from portable.launch.calls import parallel_for, parallel_reduce, parallel_scan
+from portable.runtime.backend import Backend
+from portable.runtime.selection import use
+from portable.runtime.tuning import Size
+from portable.views.transfer import deep_copy
+from portable.views.view import View
+
 from . import sort_kernels as kernels
 from .arrays import as_view, backend_of
 from .compaction import element
@@ -110,9 +111,22 @@ def _sort_rows(keys: View, values: View | None) -> None:
 
 
 def sort(keys: Any, values: Any = None, *, backend: str | Backend | None = None) -> None:
-    """Sort `keys` in place, stably and in NumPy's order, and move `values` with them.
+    """Sort in place, stably and in NumPy's order, with a radix sort.
 
-    Each is a View or a NumPy array. The rows of 2-D keys compare column by column, from the first.
+    Args:
+        keys: A View or a NumPy array. The rows of 2-D keys compare column by column, from the
+            first.
+        values: An array of the same length, whose elements or rows move with the keys.
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+
+    Raises:
+        ArgumentError: An array cannot be written, or the lengths differ.
+
+    Example:
+        >>> keys, values = np.array([3, 1, 2]), np.array([30, 10, 20])
+        >>> pt.sort(keys, values)
+        >>> print(keys, values)
+        [1 2 3] [10 20 30]
     """
     for role, array in {"keys": keys, "values": keys if values is None else values}.items():
         if not isinstance(array, View) and not (

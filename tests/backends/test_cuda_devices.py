@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable import selection
 from portable.perf.ptx.stand_in import StandIn, arrays, open_backend
+from portable.runtime import selection
 from support.targets import open_target
 
 CAPACITY = 64 << 20
@@ -53,10 +53,10 @@ def test_memory_is_shared_on_its_own_device(cupy, name):
     cupy.cuda.runtime.setDevice(0)
     exported = cupy.from_dlpack(part)
     assert exported.device.id == view.owner.index
-    for turn, foreign in enumerate([exported, only_interface(part)]):
+    for iteration, foreign in enumerate([exported, only_interface(part)]):
         shared = pt.from_dlpack(foreign)
-        shared[1, 1] = -turn
-        assert (shared.backend, view[2, 1], shared[0, 0]) == (name, -turn, 7)
+        shared[1, 1] = -iteration
+        assert (shared.backend, view[2, 1], shared[0, 0]) == (name, -iteration, 7)
     assert cupy.cuda.runtime.getDevice() == 0
 
 

@@ -40,7 +40,7 @@ SCRATCH = "s = team.scratch(4, int)\n"
         (2, "x[3 * i, 0] = y[3 * i, 0]", r"of View '[xy]'"),
         (2, "pt.atomic_add(x, (0, 0), x[0, 0])", "atomically updates"),
         (pt.TeamPolicy(2), "x[0, 0] = 1", "team 0 writes"),
-        (TEAM, "for j in team.range(2):\n    x[0, 0] = j", "in a team.range of team 0\nturn"),
+        (TEAM, "for j in team.range(2):\n    x[0, 0] = j", "in a team.range of team 0\niteration"),
         (
             TEAM,
             f"{SCRATCH}for j in team.range(3):\n    s[1] = j",

@@ -62,9 +62,9 @@ import numpy  # now, since it starts threads of its own
 import portable as pt
 
 @pt.kernel
-def costly(i, turns):
+def costly(i, iterations):
     x = 0.5
-    for _ in range(turns):
+    for _ in range(iterations):
         x = 3.9 * x * (1 - x)
     return x
 

@@ -1,4 +1,4 @@
-"""Each check of the GPU shapes can fail. A CPU's shapes would hide every one of these faults."""
+"""Each check of the GPU schedules can fail. A CPU's schedules would hide these faults."""
 
 import numpy as np
 import pytest

@@ -180,7 +180,7 @@ def test_launches_from_several_threads(backend):
         thread.start()
     for thread in threads:
         thread.join()
-    assert results == {n: [count * n * turn for turn in range(1, 21)] for n in range(4)}
+    assert results == {n: [count * n * iteration for iteration in range(1, 21)] for n in range(4)}
 
 
 @pt.kernel

@@ -86,7 +86,7 @@ def take_one(stock):
 
 def test_code_outside_a_range_happens_once(backend):
     @pt.kernel
-    def deal(team, state, visits, tickets):
+    def partition(team, state, visits, tickets):
         own, seen = state[team.league_rank], pt.local(2, pt.int64)
         own[1] += team.league_size
         while take_one(own) > 0:
@@ -102,7 +102,7 @@ def test_code_outside_a_range_happens_once(backend):
         np.zeros((3, 70), int),
         np.zeros(4, int),
     )
-    pt.parallel_for(pt.TeamPolicy(3, 64), deal, state, visits, tickets)
+    pt.parallel_for(pt.TeamPolicy(3, 64), partition, state, visits, tickets)
     assert state.tolist() == [[0, 3]] * 3
     assert visits.tolist() == [[8] * 70, [0] * 70, [5] * 70]
     assert tickets.tolist() == [3, 3, 3, 3]
@@ -131,7 +131,7 @@ def test_team_reductions(backend):
         6 * np.random.default_rng(1).integers(0, 200, (2, 280), np.int16),
         np.zeros((2, 6), int),
     )
-    for half in range(2):  # as one GPU-shaped kernel, PoCL does not finish it
+    for half in range(2):  # as one GPU-scheduled kernel, PoCL does not finish it
         pt.parallel_for(pt.TeamPolicy(2), describe, out, a, 3, half)
     for row, actual in zip(a, out.tolist(), strict=True):
         some, nested = row[1::3], sum(int(row[: j % 3].sum()) for j in range(280))
@@ -177,7 +177,7 @@ def tuples_in_vectors(team, sources, targets, counts, weights: pt.Const[Weights]
         bins[j] = 0
     for j in team.range(size, simd=True):
         pt.scatter(held, size - 1 - j, tuple(x * weights.scale for x in pt.gather(sources, j)))
-    # The turns of these two do share memory on a CPU, so `simd` must not be believed.
+    # The iterations of these two do share memory on a CPU, so `simd` must not be believed.
     for j in team.range(size, simd=True):
         pt.atomic_add(bins, held[0][j] & 3, 1)
     for j in team.range(size, simd=True):

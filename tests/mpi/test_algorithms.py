@@ -7,8 +7,8 @@ import signal
 import pytest
 
 from portable.cli import main
-from portable.perf.kmers import inputs
-from portable.perf.pairwise.inputs import mutated, random_dna
+from portable.perf.inputs import genomes
+from portable.perf.inputs.pairs import mutated, random_dna
 from portable.perf.results.reading import load
 from support.mpi import assert_passes, mpiexec
 
@@ -32,7 +32,7 @@ def outcome(done):
 
 @pytest.fixture
 def reads(tmp_path):
-    return inputs.write_reads(tmp_path / "reads.fq", inputs.random_genome(20_000), 400_000)
+    return genomes.write_reads(tmp_path / "reads.fq", genomes.random_genome(20_000), 400_000)
 
 
 @FULL
@@ -42,7 +42,7 @@ def test_the_functions(tmp_path, ranks, name):
         from collections import Counter
         from rapidfuzz.distance.Levenshtein import distance
         from portable import algorithms
-        from portable.perf.pairwise.inputs import mutated, random_dna
+        from portable.perf.inputs.pairs import mutated, random_dna
 
         with pt.use("{name}"):
             texts = [mutated(random_dna(n, 0), 0.05, n) for n in (0, 9, 5000, 70, 2500, *range(99))]
@@ -98,7 +98,7 @@ def test_kmers(tmp_path, reads, capfd, ranks):
 
 @FULL
 def test_kmers_that_are_piped_spilled_or_cut_wrongly(tmp_path, capfd):
-    large = inputs.write_reads(tmp_path / "large.fq", inputs.random_genome(10**7), 3 * 10**7)
+    large = genomes.write_reads(tmp_path / "large.fq", genomes.random_genome(10**7), 3 * 10**7)
     letters = random_dna(270_000, 0)
     qualities = "".join(f"{mark}{'I' * 29}\n" for mark in "@I+")
     wrapped = tmp_path / "wrapped.fq"
@@ -147,9 +147,10 @@ def test_pairs_and_colonies(tmp_path, capfd, ranks):
 def test_a_signal_to_one_rank(tmp_path, number, is_kept):
     (tmp_path / "set").write_text("\n".join(random_dna(200, seed) for seed in range(5)))
     (tmp_path / "program.py").write_text(
-        "import os, sys, portable as pt\nfrom portable.algorithms.multiple_lcs.watch import Watch\n"
+        "import os, sys, portable as pt\n"
+        "from portable.algorithms.multiple_lcs.incumbent import Incumbent\n"
         "from portable.cli import main\nif pt.mpi.world().rank:\n"
-        f"    Watch.check = lambda *_: os.kill(os.getpid(), {int(number)})\nsys.exit(main())"
+        f"    Incumbent.check = lambda *_: os.kill(os.getpid(), {int(number)})\nsys.exit(main())"
     )
     flags = "mlcs", tmp_path / "set", "--method", "aco", "--colonies", 2, "--iterations", 10**8
     done = mpiexec(2, tmp_path / "program.py", *flags, "--backend", "numba", "--json", "--mpi")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from portable.mpi.placement import own_device, share_of_cores
-from portable.selection import backend_class
+from portable.runtime.selection import backend_class
 from support import ROOT, run_python
 from support.mpi import assert_passes, mpiexec, script
 from support.targets import open_target
@@ -82,7 +82,7 @@ def test_ranks_that_share_a_gpu_divide_its_memory(tmp_path):
     assert_passes(3, tmp_path, TWO_GPUS + """
         from portable.algorithms.kmers.budget import Budget
         from portable.algorithms.kmers.keys import Kind
-        from portable.memory import require_room
+        from portable.runtime.memory import require_room
 
         def planned():
             return Budget.of(1 << 40, Kind(21, False), None, 1 << 40).resident

@@ -10,8 +10,8 @@ import portable as pt
 from portable.algorithms.kmers.exchange import waves
 from portable.algorithms.pairwise import sharing
 from portable.algorithms.reading import Source, stream_letters
-from portable.algorithms.reading.stretches import cut_near, parser_if_divisible, stretch_letters
-from portable.perf.pairwise.inputs import mutated, random_dna
+from portable.algorithms.reading.chunks import chunk_letters, cut_near, parser_if_divisible
+from portable.perf.inputs.pairs import mutated, random_dna
 
 DNA = random_dna(300_000, 0)
 READS = [DNA[at : at + 100] for at in range(0, len(DNA), 100)]
@@ -30,9 +30,7 @@ def letters_by_parts(path, count):
     parser = parser_if_divisible(source)
     cuts = [cut_near(source, parser, source.size * part // count) for part in range(count + 1)]
     parts = [
-        b"".join(stretch_letters(source, parser, a, b))
-        for a, b in itertools.pairwise(cuts)
-        if a < b
+        b"".join(chunk_letters(source, parser, a, b)) for a, b in itertools.pairwise(cuts) if a < b
     ]
     assert len(parts) > count // 2
     return b"".join(parts)
@@ -59,10 +57,8 @@ def test_loads_are_level(ranks):
         loads = np.bincount(sharing.owners(costs, ranks), costs, ranks)
         assert loads.max() < 1.03 * loads.mean()
     assert np.bincount(sharing.owners(np.array([1.0] * 90 + [1000]), 3)).tolist() == [1, 45, 45]
-    stretches = (
-        sharing.own_stretches(SimpleNamespace(rank=n, size=ranks), 777) for n in range(ranks)
-    )
-    assert sorted(item for own in stretches for each in own for item in each) == list(range(777))
+    chunks = (sharing.own_chunks(SimpleNamespace(rank=n, size=ranks), 777) for n in range(ranks))
+    assert sorted(item for own in chunks for each in own for item in each) == list(range(777))
 
 
 def test_probes_tell_similar_pairs_from_unrelated_ones():

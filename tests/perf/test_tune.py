@@ -3,11 +3,11 @@ import json
 import pytest
 
 import portable as pt
-from portable import tuning
 from portable.algorithms import sizes
 from portable.cli import main
 from portable.perf import tune
-from portable.perf.cases import Case, Problem
+from portable.perf.harness.case import Case, Problem
+from portable.runtime import tuning
 from portable.std.sorting import TILE
 
 SMALL = ["tune", "--backend", "numba", "--size", "50000", "--seconds", "0", "--only", "sort-tile"]

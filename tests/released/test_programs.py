@@ -1,12 +1,14 @@
 """The first promise: a program written against a release keeps working."""
 
 import importlib
+import inspect
 import json
 import shutil
 from pathlib import Path
 
 import pytest
 
+from portable.released_paths import moved_modules
 from support import run_python, surface
 
 HERE = Path(__file__).parent
@@ -106,6 +108,17 @@ def test_import_paths():
     }.items():
         for name in names.split():
             assert hasattr(importlib.import_module(module), name), (module, name)
+
+
+def test_every_moved_module_is_found():
+    for old, homes in moved_modules().items():
+        module, home = (
+            importlib.import_module(f"portable.{each}") for each in (old, homes.split()[0])
+        )
+        names = [
+            each for each in vars(home) if each[0] != "_" and not inspect.ismodule(vars(home)[each])
+        ]
+        assert all(getattr(module, each) is getattr(home, each) for each in names), old
 
 
 USING_IT = """

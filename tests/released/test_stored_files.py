@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import portable as pt
-from portable import tuning
 from portable.cli import main
 from portable.perf.results.reading import load
+from portable.runtime import tuning
 from portable.std.sorting import TILE
 from support.surface import key_paths
 

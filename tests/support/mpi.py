@@ -7,7 +7,7 @@ import textwrap
 
 import pytest
 
-from portable.perf.mpi.study import launcher
+from portable.perf.studies.mpi import launcher
 
 from . import ROOT
 

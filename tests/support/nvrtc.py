@@ -4,7 +4,7 @@ import re
 
 from portable.perf.ptx.stand_in import StandIn
 
-HEADLINE = "construct update try_gaps move_on pack tally deal count antidiagonal".split()  # noqa: SIM905
+HEADLINE = "construct update try_gaps move_on pack tally partition count antidiagonal".split()  # noqa: SIM905
 spills = {}  # kernel name -> the most bytes of registers spilled
 
 

@@ -7,11 +7,11 @@ import platform
 import pytest
 
 import portable as pt
-from portable import selection
 from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, discovery
 from portable.backends.opencl.drivers import INTEL_PLATFORM
 from portable.perf.ptx.stand_in import open_backend
+from portable.runtime import selection
 
 from .nvrtc import StrictStandIn
 
@@ -29,19 +29,19 @@ def _opencl_gpu_shaped():
     return OpenCLBackend("opencl-gpu", pt.get_backend("opencl").cl_device, shape="gpu")
 
 
-def _lesser(name, base, shape):
+def _lesser(name, base, schedule):
     """As one of Apple's GPUs: no float64, and no 64-bit atomics."""
-    return OpenCLBackend(name, open_target(base).cl_device, shape, ["float64", "atomics64"])
+    return OpenCLBackend(name, open_target(base).cl_device, schedule, ["float64", "atomics64"])
 
 
-def _intel(name, shape):
+def _intel(name, schedule):
     if platform.machine() != "x86_64":
         pytest.skip("Intel's OpenCL runtime is only for x86-64")
     OpenCLBackend.devices()
     found = [each for each in discovery.find_devices() if each.platform.name == INTEL_PLATFORM]
     if not found:
         raise pt.BackendUnavailableError("Intel's OpenCL runtime is not installed")
-    return OpenCLBackend(name, found[0], shape)
+    return OpenCLBackend(name, found[0], schedule)
 
 
 def _oclgrind():

@@ -195,7 +195,7 @@ def count(
 ):  # fmt: skip
     """Take jobs until none is left, and write each one's rows to `out`, at its `spans`.
 
-    A job has the entries between two columns of `cuts`, and a stretch of the earlier table. Only
+    A job has the entries between two columns of `cuts`, and a chunk of the earlier table. Only
     keys that start in the `wanted` range count. A slot has the type of `state`.
     """
     margin = _MASK * team.team_size  # so that the last mask has slots to look at

@@ -102,9 +102,9 @@ def naive(pattern, frequencies, text, k):
 
 
 @pt.kernel
-def hash_windows(stretch, hashes, text, k, windows, length, base, scramble):
-    """A polynomial hash of every window of one stretch, rolled from each to the next."""
-    first = stretch * length
+def hash_windows(chunk, hashes, text, k, windows, length, base, scramble):
+    """A polynomial hash of every window of one chunk, rolled from each to the next."""
+    first = chunk * length
     rolling = pt.uint32(0)
     for offset in range(k - 1):
         rolling = rolling * base + pt.uint32(text[first + offset])

@@ -1,5 +1,5 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""From letters to the keys of their windows, dealt into buckets."""
+"""From letters to the keys of their windows, partitioned into buckets."""
 
 import portable as pt
 
@@ -59,7 +59,7 @@ def reverse_complement(word):
 
 
 @pt.func
-def stretch(packed, block, k, j):
+def chunk(packed, block, k, j):
     """What word j of a block's keys is cut from: 64 letters of each strand, and a mask."""
     end, letters = block + (k >> 5) - j, k & 31
     earlier = reverse_complement(joined(packed[end - 1], packed[end], letters))
@@ -80,7 +80,7 @@ def strands(cut_from, window):
 def strand_order(packed, block, window, k, words: pt.Const[int]):
     """1 if the reverse complement comes first, 0 if it is the same, and else -1."""
     for j in range(words):
-        forward, backward = strands(stretch(packed, block, k, j), window)
+        forward, backward = strands(chunk(packed, block, k, j), window)
         if forward != backward:
             return 1 if backward < forward else -1
     return 0
@@ -119,7 +119,7 @@ def tally(
         clean[block] = windows_without(others, block, k, words)
     for block in team.range(first, end):
         keys, chosen = pt.local(32, pt.uint64), clean[block]
-        first_words(keys, stretch(packed, block, k, 0), canonical)
+        first_words(keys, chunk(packed, block, k, 0), canonical)
         buckets, weights = pt.local(32, pt.uint64), pt.local(32, pt.uint32)
         for window in range(32):
             buckets[window], weights[window] = keys[window] >> 64 - bits, chosen >> window & 1
@@ -140,7 +140,7 @@ def tile_of(team, blocks):
 
 
 @pt.kernel
-def deal(
+def partition(
     team, entries, offsets, totals, clean, packed, blocks, k,
     words: pt.Const[int], canonical: pt.Const[bool], bits: pt.Const[int],
 ):  # fmt: skip
@@ -153,7 +153,7 @@ def deal(
     for bucket in team.range(len(places)):
         places[bucket] += offsets[team.league_rank, bucket]
     for block in team.range(first, end):
-        cut_from, chosen = stretch(packed, block, k, 0), clean[block]
+        cut_from, chosen = chunk(packed, block, k, 0), clean[block]
         if words > 1:
             rows = pt.local(32, pt.uint32)
         if team.team_size == 1:  # in vectors; a GPU's thread could not keep them in registers
@@ -177,14 +177,14 @@ def other_words(
 ):
     turned = pt.uint32(0)
     if canonical:
-        cut_from = stretch(packed, block, k, 0)
+        cut_from = chunk(packed, block, k, 0)
         for window in range(32):
             forward, backward = strands(cut_from, window)
             if pt.unlikely(forward == backward):
                 turned |= pt.uint32(strand_order(packed, block, window, k, words) > 0) << window
             turned |= pt.uint32(backward < forward) << window
     for j in range(1, words):
-        cut_from = stretch(packed, block, k, j)
+        cut_from = chunk(packed, block, k, j)
         for window in range(32):
             if chosen >> window & 1:
                 forward, backward = strands(cut_from, window)
@@ -203,5 +203,5 @@ def spell_window(
     is_clean = windows_without(others, block, k, words) >> window & 1
     counts[position] = frequencies[position] >> (order == 0) if is_clean else 0
     for j in range(words):
-        forward, backward = strands(stretch(packed, block, k, j), window)
+        forward, backward = strands(chunk(packed, block, k, j), window)
         keys[position, j] = backward if order > 0 else forward

@@ -8,7 +8,7 @@ of integers, so a team may add them in any order.
 
 import portable as pt
 
-from .tables import dead_row, stretch
+from .tables import chunk, dead_row
 
 NO_PRICE = 2**31 - 1  # for a letter that some string has run out of
 _FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
@@ -161,7 +161,7 @@ def update(
     kept, iteration_share, best_share, lowest, highest = rates
     teams = team.league_size // len(pheromones)
     colony, part = divmod(team.league_rank, teams)
-    first, end = stretch(part, teams, len(starts) - 1)
+    first, end = chunk(part, teams, len(starts) - 1)
     tau, solution = pheromones[colony], best[colony]
     length, ant = team.reduce(
         (lengths[colony, each] for each in team.range(lengths.shape[1])), reducer=pt.MaxLoc
@@ -220,7 +220,7 @@ def adopt(colony, part, best, best_lengths, letters, size, following, starts):
     """Make these letters the best solution of each colony whose own is shorter."""
     if size[0] > best_lengths[colony, part]:
         best_lengths[colony, part] = size[0]
-        for string in range(*stretch(part, best_lengths.shape[1], len(starts) - 1)):
+        for string in range(*chunk(part, best_lengths.shape[1], len(starts) - 1)):
             row = starts[string]
             for step in range(size[0]):
                 row = following[row, letters[step]]

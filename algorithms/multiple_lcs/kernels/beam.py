@@ -5,14 +5,14 @@ A node is a column of `rows`: where it stands in each string. A candidate is a n
 numbered `node * lanes + letter`. Its cost is a sum over the strings, so `tabulate` works out each
 row's share for every letter at once, and `expand` only adds vectors.
 
-The beam's size stays on the device, and each team takes its stretch of whatever that is.
+The beam's size stays on the device, and each team takes its chunk of whatever that is.
 """
 
 import math
 
 import portable as pt
 
-from .tables import stretch
+from .tables import chunk
 
 ELITE = 100  # so many of the best nodes may dominate others. Each has a bit in two words.
 SCREENED = 16  # strings that have such bits
@@ -127,7 +127,7 @@ def add_outlooks(team, costs, rows, outlook, lanes: pt.Const[int], strings: pt.C
 def expand(team, costs, leaders, rows, sizes, outlook, filters, lanes: pt.Const[int]):
     """Cost every candidate: infinite if its parent is redundant or a string lacks its letter."""
     suspects, seen, masks, elite = filters
-    first, end = stretch(team.league_rank, team.league_size, sizes[0])
+    first, end = chunk(team.league_rank, team.league_size, sizes[0])
     leader = pt.int64(NO_LEADER)
     for start in range(first, end, _TILE):
         stop, whole = min(start + _TILE, end), len(rows) // _STRINGS * _STRINGS
@@ -155,7 +155,7 @@ def seen_slots(size):
 @pt.kernel
 def tally(team, histogram, bins, seen, costs, leaders, sizes, width, lanes, precision):
     """Bin the costs and count them. Also empty the table of nodes for the next level."""
-    first, end = stretch(team.league_rank, team.league_size, sizes[0] * lanes)
+    first, end = chunk(team.league_rank, team.league_size, sizes[0] * lanes)
     lowest = pt.bitcast(pt.uint32(leader_of(team, leaders) >> 32), pt.float32)
     nearest, shift = pt.bitcast(pt.float32(_NEAREST), pt.int32), pt.int32(23 - precision) & 31
     dead = pt.int32(OCTAVES << precision)
@@ -171,7 +171,7 @@ def tally(team, histogram, bins, seen, costs, leaders, sizes, width, lanes, prec
         if counts[each]:
             pt.atomic_add(histogram, each, counts[each])
     slots = seen_slots(min(sizes[0] * lanes, width))
-    for word in team.range(*stretch(team.league_rank, team.league_size, 2 * slots)):
+    for word in team.range(*chunk(team.league_rank, team.league_size, 2 * slots)):
         seen[word] = EMPTY
 
 
@@ -191,7 +191,7 @@ def find_cut(team, cut, shares, log, level, histogram, bins, sizes, width, lanes
     alive = team.scan(ahead)
     last = pt.uint16(sum(ahead[each] < width for each in team.range(1, count)))
     elite_bin = sum(ahead[each] <= ELITE for each in team.range(1, count))
-    first, end = stretch(team.league_rank, team.league_size, sizes[0] * lanes)
+    first, end = chunk(team.league_rank, team.league_size, sizes[0] * lanes)
     share = sum(is_ahead_or_tied(bins[each], last) for each in team.range(first, end))
     for _ in team.range(1):
         shares[team.league_rank] = share
@@ -212,17 +212,17 @@ def taken(counts, room):
 def select(team, trail, sizes, suspects, histogram, elite_size, bins, cut, shares):
     """List the chosen candidates in order. Of the last bin, the first few are taken."""
     last, room, links = pt.uint16(cut[LAST_BIN]), cut[ROOM], trail[cut[STEP]]
-    first, end = stretch(team.league_rank, team.league_size, cut[CANDIDATES])
+    first, end = chunk(team.league_rank, team.league_size, cut[CANDIDATES])
     before = sum(shares[part] for part in team.range(team.league_rank))
     marks = team.scratch(team.team_size + 1, pt.int64)
     for member in team.range(team.team_size):
-        start, stop = stretch(member, team.team_size, end - first)
+        start, stop = chunk(member, team.team_size, end - first)
         marks[member] = shares[team.league_rank]
         if team.team_size > 1:
             marks[member] = sum(is_ahead_or_tied(bins[first + j], last) for j in range(start, stop))
     marks[team.team_size] = team.scan(marks[: team.team_size])
     for member in team.range(team.team_size):
-        candidate = first + stretch(member, team.team_size, end - first)[0]
+        candidate = first + chunk(member, team.team_size, end - first)[0]
         place, full = taken(before + marks[member], room), taken(before + marks[member + 1], room)
         spare = room - ((before + marks[member]) & 0xFFFFFFFF)
         for slot in range(place, full):
@@ -263,7 +263,7 @@ def advance(
     bins, cut, lanes: pt.Const[int],
 ):  # fmt: skip
     """Make nodes of the chosen candidates."""
-    first, end = stretch(team.league_rank, team.league_size, size[0])
+    first, end = chunk(team.league_rank, team.league_size, size[0])
     links, slots = trail[cut[STEP]], seen_slots(size[0])
     origins, letters = team.scratch(_TILE, pt.uint32), team.scratch(_TILE, pt.uint32)
     fingerprints = team.scratch(_TILE, pt.uint32)

@@ -9,7 +9,7 @@ import math
 import portable as pt
 
 from .beam import NO_LEADER, leader_key
-from .tables import stretch
+from .tables import chunk
 
 IMPOSSIBLE = 1e6  # a surprise. It is finite, since a node with few letters left is not dead.
 TERMS = 16  # of a sum over k, that are taken at a time
@@ -153,6 +153,6 @@ def rate_children(node, costs, rows, following, rate, guide, hint):
 @pt.kernel
 def rescore(team, costs, leaders, rows, sizes, following, rate, guide, expected, level):
     """For a guide that is no sum over the strings: rate each candidate that `expand` left alive."""
-    first, end = stretch(team.league_rank, team.league_size, sizes[0])
+    first, end = chunk(team.league_rank, team.league_size, sizes[0])
     arguments = costs, rows, following, rate, guide, expected - level[0]
     leaders[team.league_rank] = min(rate_children(n, *arguments) for n in team.range(first, end))

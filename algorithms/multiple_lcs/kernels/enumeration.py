@@ -101,8 +101,8 @@ def try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes: pt
             same |= bit(other) if gap[other] == gap[place] else 0
         twins[place] = same if gap[place] < lanes else -1
     fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
-    for turn in team.range(((1 << fixed) - share + shares - 1) // shares):
-        prefix = ((1 << fixed) - 1 - share - turn * shares) << (WIDEST - fixed)
+    for iteration in team.range(((1 << fixed) - share + shares - 1) // shares):
+        prefix = ((1 << fixed) - 1 - share - iteration * shares) << (WIDEST - fixed)
         search(found, slot, prefix, fixed, removal + 1, gap, twins, bounds, following, lanes)
 
 

@@ -20,8 +20,8 @@ def shuffled(index, count, seed, stream):
     half = (65 - pt.clz(count - 1)) // 2
     while True:
         high, low = divmod(index, 1 << half)
-        for turn in range(6):
-            noise = pt.int64(pt.random_bits(seed, stream, turn << 32 | low) >> 32)
+        for iteration in range(6):
+            noise = pt.int64(pt.random_bits(seed, stream, iteration << 32 | low) >> 32)
             high, low = low, (high ^ noise) & ((1 << half) - 1)
         index = high << half | low
         if index < count:
@@ -46,7 +46,7 @@ def populate(individual, word, masks, size, seed):
 
 @pt.kernel
 def breed(place, children, masks, size, pairs, flips, seed, generation):
-    """In a random order, the first `pairs` swap a stretch with the next. The rest flip bits."""
+    """In a random order, the first `pairs` swap a chunk with the next. The rest flip bits."""
     order = stream_for(_SHUFFLE, generation, 0)
     individual = shuffled(place, len(masks), seed, order)
     if place < 2 * pairs:

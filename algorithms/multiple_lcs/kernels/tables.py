@@ -12,7 +12,7 @@ def dead_row(following):
 
 
 @pt.func
-def stretch(part, parts, count):
+def chunk(part, parts, count):
     """The items, of `count`, that fall to one of `parts`."""
     share = (count + parts - 1) // parts
     return min(part * share, count), min(part * share + share, count)

@@ -34,19 +34,21 @@ def matches(planes, masks):
 
 @pt.func
 def myers_step(down, across, planes, masks, row=0, column=0, data=None):
-    """Myers' step. Down, the state has where the distance rises and where it falls.
+    """Myers' step, with the names of his paper. A bit stands for a row.
 
-    Across, it has whether it stays or falls, and whether it falls. Those falls are a sum's carries.
+    `pv` and `mv` have where the distance goes up by one and down by one on the way down a column,
+    and `ph` and `mh` have the same along a row. `mh`, shifted by a row, is just the carries of one
+    sum, and keeping `ph` inverted spares two operations.
     """
-    (rises, falls), (stayed_in, fell_in) = down, across
-    equal = matches(planes, masks)
-    starts = equal & rises
-    fell = (starts + rises + fell_in) ^ starts ^ rises
-    held = equal | falls
-    stays = ~falls & (fell | held | rises)
-    stayed = stays << 1 | stayed_in
-    carries = stays >> 63, (rises & (equal | fell)) >> 63
-    return (fell | (stayed & ~held), held & ~stayed), carries
+    (pv, mv), (not_ph_in, mh_in) = down, across
+    eq = matches(planes, masks)
+    starts = eq & pv
+    mh_shifted = (starts + pv + mh_in) ^ starts ^ pv
+    xv = eq | mv
+    not_ph = ~mv & (mh_shifted | xv | pv)
+    not_ph_shifted = not_ph << 1 | not_ph_in
+    carries = not_ph >> 63, (pv & (eq | mh_shifted)) >> 63
+    return (mh_shifted | (not_ph_shifted & ~xv), xv & ~not_ph_shifted), carries
 
 
 @pt.func

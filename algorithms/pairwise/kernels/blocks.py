@@ -9,7 +9,7 @@ antidiagonal share nothing, and the states at the end are the table's last colum
 from dataclasses import dataclass, field
 
 import portable as pt
-from portable.functions import Func
+from portable.language.functions import Func
 
 # The fields of a problem, a row of the table that a sweep is given. Letters are read from a START,
 # in the DIRECTION 1 or -1. States lie from a SLOT on. Only diagonals LOW to HIGH need be computed.

@@ -32,7 +32,7 @@ def try_insertions(data, row, sources, columns, members: pt.Const[int]):
     """Into part of a row, from a range of the rows above it."""
     (ends, starts), costs = data[:2]
     for first in range(sources[0], sources[1], _AT_ONCE):
-        rows = tuple(min(first + turn, sources[1] - 1) for turn in range(_AT_ONCE))
+        rows = tuple(min(first + iteration, sources[1] - 1) for iteration in range(_AT_ONCE))
         for column in range(columns[0], columns[1], members):
             best = ends[row, column]
             for source in rows:
@@ -47,7 +47,7 @@ def try_deletions(data, row, sources, columns, members: pt.Const[int]):
     # Columns up to a source need no try. A lone member still starts on a whole vector.
     stride = _LANES if members == 1 else members
     for first in range(sources[0], sources[1], _AT_ONCE):
-        places = tuple(min(first + turn, sources[1] - 1) for turn in range(_AT_ONCE))
+        places = tuple(min(first + iteration, sources[1] - 1) for iteration in range(_AT_ONCE))
         begin = columns[0] + (max(first - columns[0], 0) + members - 1) // stride * stride
         for column in range(begin, columns[1], members):
             best = ends[row, column]
@@ -158,7 +158,7 @@ def clear(row, column, tables, unreachable):
 
 @pt.kernel(emulate=True)
 def trace_back(_, data, letters, steps, total):
-    """Write the path from its end, a stretch as 4 * its length + its kind.
+    """Write the path from its end, a chunk as 4 * its length + its kind.
 
     Of equal choices it takes a pair of letters, then an insertion, and the shortest gap.
     """

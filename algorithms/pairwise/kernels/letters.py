@@ -44,10 +44,10 @@ def bit_mask(letters, shift):
 
 
 @pt.kernel
-def survey(part, text, stretch, seen):
+def survey(part, text, chunk, seen):
     """A bit for each value of the low five bits, and the bits that differ from the first letter."""
-    values, varying, start = pt.uint32(0), pt.uint32(0), PADDING + part * stretch
-    for position in range(start, min(start + stretch, len(text) - PADDING)):
+    values, varying, start = pt.uint32(0), pt.uint32(0), PADDING + part * chunk
+    for position in range(start, min(start + chunk, len(text) - PADDING)):
         values |= pt.uint32(1) << (text[position] & 31)
         varying |= text[position] ^ text[PADDING]
     for place, bits in ((0, values), (1, varying)):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ..emitter import FLOATS, Emitter, width
-from ..syntax import Operand
+from portable.perf.ptx.emitter import FLOATS, Emitter, width
+from portable.perf.ptx.syntax import Operand
+
 from .floats import ROUNDING, SAT, finish, flushed, rounded
 from .table import FTZ, instruction
 

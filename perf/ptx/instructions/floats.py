@@ -6,8 +6,9 @@ gives other last bits for those instructions.
 
 from __future__ import annotations
 
-from ..emitter import Emitter, Value, real
-from ..syntax import Operand
+from portable.perf.ptx.emitter import Emitter, Value, real
+from portable.perf.ptx.syntax import Operand
+
 from .table import FLOAT, FTZ, instruction
 
 ROUNDING = r"\.(?P<rounding>r[nzmp])"

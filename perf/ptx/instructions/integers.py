@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ..emitter import CARRY, Emitter, Value, width
-from ..syntax import Name, Operand
+from portable.perf.ptx.emitter import CARRY, Emitter, Value, width
+from portable.perf.ptx.syntax import Name, Operand
+
 from .table import INTEGER, instruction
 
 _WORD = r"(?P<kind>[su](?:32|64))"

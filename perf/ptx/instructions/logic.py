@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ..emitter import Emitter, Value, integer, width
-from ..syntax import Group, Operand
+from portable.perf.ptx.emitter import Emitter, Value, integer, width
+from portable.perf.ptx.syntax import Group, Operand
+
 from .floats import flushed
 from .table import BITS, FTZ, instruction
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..emitter import Emitter, Value
-from ..machine import ANSWER, MEMBERS, OFFER, SOURCE, Meeting
-from ..syntax import Group, Name, Number, Operand
+from portable.perf.ptx.emitter import Emitter, Value
+from portable.perf.ptx.machine import ANSWER, MEMBERS, OFFER, SOURCE, Meeting
+from portable.perf.ptx.syntax import Group, Name, Number, Operand
+
 from .table import instruction
 
 

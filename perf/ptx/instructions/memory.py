@@ -5,9 +5,10 @@ One thread runs at a time, so every access is atomic and in order, and a fence h
 
 from __future__ import annotations
 
-from ..emitter import Emitter, Value, integer, width
-from ..machine import LOCAL_WINDOW, REGION_BITS, SHARED_WINDOW, Access, Space
-from ..syntax import Address, Group, Name, Operand
+from portable.perf.ptx.emitter import Emitter, Value, integer, width
+from portable.perf.ptx.machine import LOCAL_WINDOW, REGION_BITS, SHARED_WINDOW, Access, Space
+from portable.perf.ptx.syntax import Address, Group, Name, Operand
+
 from .floats import flushed
 from .table import instruction
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ..emitter import Emitter
-from ..syntax import Instruction
+from portable.perf.ptx.emitter import Emitter
+from portable.perf.ptx.syntax import Instruction
 
 INTEGER = r"(?P<kind>[su](?:16|32|64))"
 BITS = r"(?P<kind>b(?:16|32|64))"

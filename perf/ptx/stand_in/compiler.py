@@ -7,7 +7,7 @@ import json
 import struct
 from typing import Any, NamedTuple
 
-from portable import cache
+from portable.runtime import cache
 
 
 class Build(NamedTuple):

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import KernelFaultError
-from ..memory import Memory
+from portable.perf.ptx.errors import KernelFaultError
+from portable.perf.ptx.memory import Memory
 
 MULTIPROCESSORS, RESIDENT_THREADS = 4, 2048
 _HANDLES = itertools.count(16)

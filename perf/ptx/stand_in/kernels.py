@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..executor import Kernel, Module
+from portable.perf.ptx.executor import Kernel, Module
+
 from .compiler import Build, Nvrtc
 from .driver import MULTIPROCESSORS, RESIDENT_THREADS, CUDADriverError, Driver
 

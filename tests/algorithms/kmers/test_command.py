@@ -14,7 +14,7 @@ import pytest
 from portable.algorithms.kmers import budget
 from portable.algorithms.kmers.partitions import Spill
 from portable.cli import main
-from portable.perf.kmers.programs import peaks
+from portable.perf.peers.programs import peaks
 from support import real_data, run_python
 from support.kmers import awkward, by_definition, dna, most_common
 

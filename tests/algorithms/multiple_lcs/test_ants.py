@@ -5,7 +5,7 @@ import portable as pt
 from portable.algorithms import lcs_length, multiple_lcs
 from portable.algorithms.multiple_lcs import watchdog
 from portable.algorithms.multiple_lcs.ants import AntOptions, Colonies
-from portable.perf.multiple_lcs import plain
+from portable.perf.oracles import many_strings
 from support import assert_same_bits
 from support.many import instance_of, is_common, random_strings
 from support.targets import open_target
@@ -25,7 +25,7 @@ def check_against_the_recurrence(strings, iterations, first=0, **settings):
             paths = []
             for ant in range(options.ants):
                 key = seed, (first + colony) << 32 | ant, iteration
-                own, path = plain.walk(
+                own, path = many_strings.walk(
                     [each.replace(b"\xff", bytes([200 + n])) for n, each in enumerate(coded)],
                     tau,
                     options,
@@ -34,14 +34,14 @@ def check_against_the_recurrence(strings, iterations, first=0, **settings):
                 rows = trails[colony, ant, : lengths[colony, ant]]
                 assert (rows - starts[own]).tolist() == [places[own] for places in path]
                 paths.append(path)
-            plain.lay(tau, options, colonies.bound, bests[colony], max(paths, key=len))
+            many_strings.lay(tau, options, colonies.bound, bests[colony], max(paths, key=len))
             bests[colony] = max(bests[colony], *paths, key=len)
         if iteration == 0 and options.exchange_every:
             colonies.exchange()
             letters = [coded[0][places[0] - 1] for places in max(bests, key=len)]
             path = [[0] * len(coded)]
             for letter in letters:
-                path.append(plain.step(coded, path[-1], letter))
+                path.append(many_strings.step(coded, path[-1], letter))
             bests = [max(own, path[1:], key=len) for own in bests]
     for row, string, start in zip(range(len(coded)), coded, starts, strict=False):
         found = colonies.pheromones.numpy()[:, start : start + len(string)]

@@ -10,7 +10,7 @@ from portable.algorithms import Alignment, lcs, multiple_lcs
 from portable.algorithms.multiple_lcs import related
 from portable.algorithms.multiple_lcs.beam import Beam
 from portable.algorithms.multiple_lcs.passes import GUIDES
-from portable.perf.multiple_lcs import plain
+from portable.perf.oracles import many_strings
 from support.many import instance_of, is_common, random_strings, relatives
 
 
@@ -36,7 +36,7 @@ def check_levels(strings, width, count, guidance="suffix"):
     for places, costs, chosen in levels_of(instance, guide, width, count):
         assert places == expected
         for node, own in enumerate(places):
-            children = [plain.step(coded, own, letter) for letter in range(instance.lanes)]
+            children = [many_strings.step(coded, own, letter) for letter in range(instance.lanes)]
             alive = np.isfinite(costs[node]).tolist()
             is_duplicate = own in places[:node]
             if is_duplicate or any(dominates(places[each], own) for each in elite):
@@ -51,7 +51,7 @@ def check_levels(strings, width, count, guidance="suffix"):
             left_out = np.delete(flat, chosen).min(initial=np.inf)
             assert flat[chosen].max() - flat.min() <= 1.13 * (left_out - flat.min()) + 1e-4
         expected = [
-            plain.step(coded, places[n // instance.lanes], n % instance.lanes)
+            many_strings.step(coded, places[n // instance.lanes], n % instance.lanes)
             for n in chosen.tolist()
         ]
         elite = np.argsort(flat[chosen], kind="stable")[
@@ -81,7 +81,7 @@ def test_many_strings_and_tiles(backend):
     beam = Beam(instance, GUIDES["suffix"](instance, lambda: None), 20_000)
     beam.grow(lambda: None)
     assert is_common(beam.letters().tolist(), coded)
-    assert (beam.levels, beam.is_exhaustive) == (plain.longest_length(coded), True)
+    assert (beam.levels, beam.is_exhaustive) == (many_strings.longest_length(coded), True)
 
 
 def chance(k, r, match):
@@ -93,7 +93,7 @@ def first_costs(strings, guidance):
     instance, coded = instance_of(strings)
     guide = GUIDES[guidance](instance, lambda: None)
     [(_, [costs], _)] = levels_of(instance, guide, 4, 1)
-    children = (plain.step(coded, [0] * len(coded), letter) for letter in range(4))
+    children = (many_strings.step(coded, [0] * len(coded), letter) for letter in range(4))
     rests = [[each[place:] for each, place in zip(coded, child, strict=True)] for child in children]
     return instance, guide, rests, costs
 
@@ -175,7 +175,7 @@ def test_the_guides_for_related_strings(backend, monkeypatch):
         columns, 0.9 * np.array([0, 1, 2, 3, 6, 7, 8]) + 0.1 * np.arange(7), 1e-6
     )
 
-    guide = related.Incumbent(instance, lambda: None)
+    guide = related.BestAnswer(instance, lambda: None)
     guide.learn(np.array([2, 1, 2, 3], np.uint16))  # GCGT
     columns = guide.arguments(None)[0].numpy()[instance.first_rows[:-1, None] + np.arange(7)]
     assert (columns // 3).tolist() == [
@@ -186,9 +186,9 @@ def test_the_guides_for_related_strings(backend, monkeypatch):
     (_, [first], [letter]), ([node], [second], _) = levels_of(instance, guide, 1, 2)
     focus = 0
     for places, costs in (([0, 0, 0], first), (node, second)):
-        reached = columns[range(3), plain.step(coded, places, 2)]
+        reached = columns[range(3), many_strings.step(coded, places, 2)]
         assert costs[2] == pytest.approx(np.exp((reached - focus) / 3).sum(), 1e-5)
-        focus = columns[range(3), plain.step(coded, places, int(letter))].max()
+        focus = columns[range(3), many_strings.step(coded, places, int(letter))].max()
 
 
 @pytest.mark.full_on("debug", "oclgrind", "ptx")
@@ -196,7 +196,7 @@ def test_the_guides_for_related_strings(backend, monkeypatch):
 def test_related_strings_get_guides_of_their_own(backend):
     strings = [b"GATTACAGCGTC", b"GATTAAGCGTCA", b"ATTACAGGTC"]
     result = multiple_lcs(strings, width=2)
-    assert (result.length, len(result.history) > 3) == (plain.longest_length(strings), True)
+    assert (result.length, len(result.history) > 3) == (many_strings.longest_length(strings), True)
 
 
 def test_related_strings_keep_most_of_their_letters():
@@ -215,7 +215,7 @@ def test_small_instances_are_solved_and_proved(guidance):
     for seed, letters in enumerate([b"AB", b"ACGT", b"AAAC", b"A"] * 2):
         strings = random_strings(3 + seed, 18, letters, seed)
         result = multiple_lcs(strings, guidance=guidance)
-        assert (result.length, result.optimal) == (plain.longest_length(strings), True)
+        assert (result.length, result.optimal) == (many_strings.longest_length(strings), True)
 
 
 def test_a_narrow_beam_proves_nothing():

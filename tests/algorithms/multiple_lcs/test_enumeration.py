@@ -4,7 +4,7 @@ import pytest
 
 import portable as pt
 from portable.algorithms import improve, multiple_lcs
-from portable.perf.multiple_lcs import plain
+from portable.perf.oracles import many_strings
 from support.many import is_common, random_strings
 
 
@@ -39,7 +39,7 @@ def by_brute_force(strings, sequence, removal):
 def start_for(strings):
     """A poor common subsequence: ACGTACGT and so on, for as long as that fits."""
     places, letters = [0] * len(strings), []
-    while places := plain.step(strings, places, letter := b"ACGT"[len(letters) % 4]):
+    while places := many_strings.step(strings, places, letter := b"ACGT"[len(letters) % 4]):
         letters.append(letter)
     return bytes(letters)
 
@@ -66,7 +66,7 @@ def test_longer_sweeps_against_brute_force(backend, count, length, removal):
 def test_a_gap_of_the_full_width_is_solved_exactly(backend):
     first, *others = random_strings(3, 25, seed=2)
     strings = [first[:25], *others]
-    assert improve(strings, b"").length == plain.longest_length(strings)
+    assert improve(strings, b"").length == many_strings.longest_length(strings)
 
 
 def test_any_answer_can_be_improved():

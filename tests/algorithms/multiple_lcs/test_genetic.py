@@ -3,8 +3,8 @@ import pytest
 
 from portable.algorithms import multiple_lcs
 from portable.algorithms.multiple_lcs.genetic import ClimbingPopulation, GeneticOptions, Population
-from portable.algorithms.multiple_lcs.watch import Watch
-from portable.perf.multiple_lcs import plain
+from portable.algorithms.multiple_lcs.incumbent import Incumbent
+from portable.perf.oracles import many_strings
 from support.many import instance_of, is_common, random_strings
 
 
@@ -21,19 +21,19 @@ def spelled(population):
 def test_a_generation(backend):
     instance, coded = instance_of(random_strings(5, 70))
     population = Population(instance, GeneticOptions(population=10), 1)
-    population.succeed(0, Watch())
+    population.succeed(0, Incumbent())
     parents = bits_of(population)
     numbers = {int(each[:21] @ 2 ** np.arange(21)) for each in parents[:5]}
     assert len(numbers) == 5
     assert max(numbers) <= 2**20
     assert not parents[:5, 21:].any()
     assert 0.4 < parents[5:, : instance.shortest].mean() < 0.6
-    scores = [plain.fitness(coded, letters) for letters in spelled(population)]
+    scores = [many_strings.fitness(coded, letters) for letters in spelled(population)]
     assert min(scores) < 0 < max(scores)
     assert population.fittest() == (max(scores), scores.index(max(scores)))
 
     population.breed(1)
-    population.succeed(1, Watch())
+    population.succeed(1, Incumbent())
     children = bits_of(population)
     assert not children[:, instance.shortest :].any()
     crossed = [
@@ -49,8 +49,8 @@ def test_a_generation(backend):
 
 def is_crossing(parents, children):
     changed = np.flatnonzero((parents != children).any(axis=0))
-    stretch = slice(changed[0], changed[-1] + 1) if len(changed) else slice(0)
-    return np.array_equal(children[:, stretch], parents[::-1, stretch])
+    chunk = slice(changed[0], changed[-1] + 1) if len(changed) else slice(0)
+    return np.array_equal(children[:, chunk], parents[::-1, chunk])
 
 
 def test_climbing_leaves_common_subsequences_and_never_shortens_one(backend):
@@ -59,13 +59,13 @@ def test_climbing_leaves_common_subsequences_and_never_shortens_one(backend):
     for generation in range(3):
         if generation:
             population.breed(generation)
-        population.succeed(generation, Watch())
+        population.succeed(generation, Incumbent())
         for place, letters in enumerate(spelled(population)):
             assert is_common(letters, coded)
             assert not any(is_common(letters + bytes([each]), coded) for each in range(4))
             assert len(letters) >= lengths[place]
             lengths[place] = len(letters)
-    assert max(lengths) >= 0.8 * plain.longest_length(coded)
+    assert max(lengths) >= 0.8 * many_strings.longest_length(coded)
 
 
 def test_the_hybrid_beats_the_plain_algorithm_and_both_stop():

@@ -7,9 +7,9 @@ import pytest
 
 import portable as pt
 from portable.algorithms import lcs_length, multiple_lcs
-from portable.algorithms.multiple_lcs import beam, watch
+from portable.algorithms.multiple_lcs import beam, incumbent
 from portable.algorithms.multiple_lcs.reading import read_strings
-from portable.perf.multiple_lcs import plain
+from portable.perf.oracles import many_strings
 from support import real_data
 from support.many import is_common, random_strings, relatives
 
@@ -84,7 +84,7 @@ def test_large_alphabets_and_long_strings(method):
     assert multiple_lcs(orders, method, **own).length >= 3
     strings = [b"AC" * 9 + b"G" * 70_000 + b"T", b"CA" * 9 + b"GT", b"ACGAACCT"]
     result = multiple_lcs(strings, method, **QUICK[method])
-    assert result.length == plain.longest_length(strings) or method in ("aco", "ga")
+    assert result.length == many_strings.longest_length(strings) or method in ("aco", "ga")
 
 
 @pytest.mark.parametrize("method", QUICK)
@@ -107,7 +107,7 @@ def test_ctrl_c_gives_the_best_so_far(method):
 def ticking_clock(monkeypatch):
     """Each look at the clock takes a hundredth of a second."""
     ticks = iter(range(10**9))
-    monkeypatch.setattr(watch.Watch, "elapsed", lambda _: next(ticks) / 100)
+    monkeypatch.setattr(incumbent.Incumbent, "elapsed", lambda _: next(ticks) / 100)
 
 
 @pytest.mark.parametrize("method", QUICK)

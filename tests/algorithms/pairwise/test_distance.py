@@ -6,7 +6,7 @@ from rapidfuzz.distance import Levenshtein
 
 import portable as pt
 from portable.algorithms import align, edit_distance
-from portable.algorithms.pairwise import pace, paths, schedule, search, ukkonen
+from portable.algorithms.pairwise import paths, schedule, search, throttle, ukkonen
 from portable.algorithms.pairwise.distance import METHODS
 from support import pairs
 from support.pairs import edited, replay, text
@@ -63,7 +63,7 @@ def test_the_alignment_does_not_depend_on_cuts_or_threads(backend, monkeypatch):
 @pytest.mark.large
 @pytest.mark.not_on("opencl-gpu")
 def test_long_sequences_across_pieces_and_launches(backend, monkeypatch):
-    for module in (pace, schedule, ukkonen):
+    for module in (throttle, schedule, ukkonen):
         monkeypatch.setattr(module, "LAUNCH_TIME", 1e5)
     a = text(40_000, 5)
     dotted = "".join("A" if n % 997 else "C" for n in range(40_000))

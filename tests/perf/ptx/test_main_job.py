@@ -6,7 +6,7 @@ import portable as pt
 from portable.algorithms import align, count_kmers, edit_distance, read_sequences
 from portable.perf.baselines import hand_written
 from portable.perf.cases.suite import built_in
-from portable.perf.runner import Variant
+from portable.perf.harness.runner import Variant
 from support import real_data
 from support.kmers import dna
 from support.targets import open_target

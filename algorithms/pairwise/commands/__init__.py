@@ -1,0 +1,1 @@
+"""The commands that compare the records of two files."""

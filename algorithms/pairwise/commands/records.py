@@ -1,0 +1,99 @@
+"""What the commands that compare two files share: their pairs of records, and a row for each."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from portable.algorithms.pairwise.sharing import banded_costs, own_share, table_costs
+from portable.algorithms.pairwise.text import lengths_of
+from portable.algorithms.pairwise.throttle import Progress
+from portable.algorithms.reading import read_sequences
+from portable.mpi import Ranks
+from portable.support.console import at_least, progress_bar
+
+Row = dict[str, Any]
+_BREAKS_A_ROW = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_STEPS_A_PAIR = 1000
+
+
+def add_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "a", metavar="A", help="the query: FASTA, FASTQ or plain text; - for standard input"
+    )
+    parser.add_argument("b", metavar="B", help="the reference. Several records give a row each")
+    parser.add_argument(
+        "--keep-case", action="store_true", help="compare case, spaces and digits too"
+    )
+
+
+def add_files_and_method(parser: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
+    add_files(parser)
+    parser.add_argument("--method", choices=methods, default="auto", help="all are exact")
+    parser.add_argument("--block-size", type=at_least(1), metavar="N", help="a block's side")
+
+
+class Pairs:
+    """Each record of A with each of B."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._as_json, self._ranks = options.json, Ranks(options.comm)
+        self._records = self._ranks.from_first(
+            lambda: [
+                read_sequences(each, keep_case=options.keep_case) for each in (options.a, options.b)
+            ]
+        )
+        self.firsts, self.seconds = ([each.sequence for each in file] for file in self._records)
+
+    def _pair(self, number: int) -> tuple[str, str]:
+        row, column = divmod(number, len(self.seconds))
+        return self.firsts[row], self.seconds[column]
+
+    def _costs(self, is_banded: bool) -> Any:
+        down, across = lengths_of(self.firsts), lengths_of(self.seconds)
+        lengths = down.repeat(len(across)), np.tile(across, len(down))
+        return (
+            banded_costs(self._ranks, *lengths, self._pair, None)
+            if is_banded
+            else table_costs(*lengths)
+        )
+
+    def each(
+        self, label: str, compare: Callable[[str, str, Progress], Row], *, is_banded: bool = False
+    ) -> list[Row]:
+        """The rows, on rank 0. A method `is_banded` if similar sequences take it less time."""
+        ranks, rows = self._ranks, dict[int, Row]()
+        own = own_share(ranks, lambda: self._costs(is_banded), len(self.firsts) * len(self.seconds))
+        with progress_bar(label) as draw:
+
+            def progress(done: int, total: int) -> None:
+                ranks.poll()
+                draw(
+                    len(rows) * _STEPS_A_PAIR + _STEPS_A_PAIR * done // total,
+                    len(own) * _STEPS_A_PAIR,
+                )
+
+            for number in own.tolist():
+                rows[number] = compare(*self._pair(number), progress)
+        every = {number: row for each in ranks.gather(rows) for number, row in each.items()}
+        return [every[number] for number in range(len(every))]
+
+    def print(self, rows: list[Row]) -> None:
+        """As text, a row starts with its record's name, from each file that has several."""
+        if self._ranks.rank:
+            return
+        queries, references = self._records
+        names = [{"a": a.name, "b": b.name} for a in queries for b in references]
+        if self._as_json:
+            named = [{**name, **row} for name, row in zip(names, rows, strict=True)]
+            print(json.dumps(named if len(rows) > 1 else rows[0]))
+            return
+        shown = [key for key, file in zip("ab", self._records, strict=True) if len(file) > 1]
+        for name, row in zip(names, rows, strict=True):
+            labels = (_BREAKS_A_ROW.sub(" ", name[key]) for key in shown)
+            print(*labels, *("*" if each is None else each for each in row.values()), sep="\t")

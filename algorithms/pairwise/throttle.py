@@ -1,0 +1,56 @@
+"""Long work as launches that are short enough for Ctrl-C and a progress bar."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import portable as pt
+from portable.language.functions import Kernel
+
+Progress = Callable[[int, int], None]
+LAUNCH_TIME = 2e8  # Times here are estimates, in nanoseconds of one core.
+_TEAMS_A_MULTIPROCESSOR = 4
+
+
+class Throttle:
+    """Counts the work of one call, on the backend in use. `progress` gets (done, total).
+
+    A call that `traces` a path sweeps its widest band about twice.
+    """
+
+    def __init__(self, progress: Progress | None = None, *, traces: bool = False) -> None:
+        self.traces = traces
+        self.backend = pt.get_backend()
+        self.workers = pt.concurrency(self.backend)
+        if self.backend.gpu_shaped:
+            self.workers *= _TEAMS_A_MULTIPROCESSOR
+        self._progress = progress
+        self._done = self._total = self._reported = 0.0
+
+    def expect(self, time: float) -> None:
+        """At least this much work is still to come."""
+        self._total = max(self._total, self._done + time)
+
+    def spend(self, time: float) -> None:
+        self._done += time
+        if self._done - self._reported >= LAUNCH_TIME:
+            self.backend.fence()
+            self._reported = self._done
+            if self._progress:
+                self._progress(int(self._done), int(max(self._total, self._done)))
+
+    def launch(
+        self, kernel: Kernel, league: int | range, team_size: int, each: float, *args: Any
+    ) -> None:
+        """Run teams that take `each`. The kernel's first argument is the rank of its first team."""
+        batch = self.workers * max(int(LAUNCH_TIME / max(each, 1)), 1)
+        teams = league if isinstance(league, range) else range(league)
+        for first in teams[::batch]:
+            count = min(batch, teams.stop - first)
+            pt.parallel_for(pt.TeamPolicy(count, team_size), kernel, first, *args)
+            self.spend(count * each)
+
+    def finish(self) -> None:
+        if self._progress:
+            self._progress(max(int(self._done), 1), max(int(self._done), 1))

@@ -1,0 +1,136 @@
+"""Launches of the hand-written Numba kernels."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+
+import portable as pt
+from portable.algorithms.kmers.frequencies import PatternSearch
+from portable.algorithms.multiple_lcs.ants import Colonies
+from portable.algorithms.multiple_lcs.enumeration import Sweep
+from portable.perf.baselines import Candidates, layouts
+from portable.perf.baselines.layouts import as_array
+
+from . import ants, blocks, counting, enumeration, kernels, table
+
+
+class HandWritten:
+    label = "hand-written"
+
+    def __init__(self, backend: pt.Backend) -> None:
+        numba.set_num_threads(min(pt.concurrency(backend), numba.config.NUMBA_NUM_THREADS))
+
+    def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
+        return {"prange": partial(getattr(kernels, name), *map(as_array, (out, x, y)), scalar)}
+
+    def dot(self, x: pt.View, y: pt.View) -> Candidates:
+        return {"prange": partial(kernels.dot, as_array(x), as_array(y))}
+
+    def launch(self, counter: pt.View) -> Candidates:
+        return {"serial": partial(kernels.increment, as_array(counter))}
+
+    def search(self, search: PatternSearch, patterns: int) -> Candidates:
+        arguments = [as_array(search.frequencies), as_array(search.text), search.k, patterns]
+        if search.method != "naive":
+            arguments.append(as_array(search.summaries))
+        if search.method == "rabin-karp":
+            arguments += [search.chunk, *search.hash_parameters]
+        kernel = getattr(kernels, search.method.replace("-", "_"))
+
+        def run(chunk: int) -> None:
+            with numba.parallel_chunksize(chunk):
+                kernel(*arguments)
+
+        return {"static": partial(run, 0), "chunks of 16": partial(run, 16)}
+
+    def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
+        return {"tiles": partial(blocks.matrix_product, *map(as_array, (c, a, b)))}
+
+    def stencil(self, out: pt.View, x: pt.View) -> Candidates:
+        return {"rows": partial(blocks.stencil, as_array(out), as_array(x))}
+
+    def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
+        arrays = as_array(counts), as_array(values)
+
+        def run(parts: int, chunk: int) -> None:
+            with numba.parallel_chunksize(chunk):
+                blocks.histogram(*arrays, parts)
+
+        threads = numba.get_num_threads()
+        return {"static": partial(run, threads, 0), "dynamic": partial(run, 16 * threads, 1)}
+
+    def scan(self, out: pt.View, x: pt.View) -> Candidates:
+        return {"two passes": partial(blocks.scan, as_array(out), as_array(x))}
+
+    def construct(self, colonies: Colonies) -> Candidates:
+        arguments = _building(colonies)
+
+        def run(chunk: int) -> None:
+            with numba.parallel_chunksize(chunk):
+                ants.construct(*arguments, 0)
+
+        return {"static": partial(run, 0), "dynamic": partial(run, 1)}
+
+    def update(self, colonies: Colonies) -> Candidates:
+        return {"prange": partial(ants.update, *_updating(colonies))}
+
+    def fill_gap(self, sweep: Sweep) -> Candidates:
+        instance, found = sweep.instance, np.zeros(1, np.uint32)
+        bounds = as_array(sweep.earliest)[0], as_array(sweep.latest)[sweep.first]
+        tables = as_array(instance.text), as_array(instance.flat_following)
+
+        def run(shares: int) -> Any:
+            return enumeration.fill_gap(found, *bounds, *tables, shares)
+
+        return {f"{n} shares": partial(run, n) for n in {1, numba.get_num_threads()}}
+
+    def count_kmers(self, batch: Any, distinct: int, take: layouts.Taker) -> Candidates:
+        threads = numba.get_num_threads()
+        memory = layouts.CountingMemory(batch, distinct, 8 * threads, threads)
+        offsets = memory.offsets.reshape(memory.tiles, -1)
+        views = memory.entries, memory.starts, offsets, memory.packed, memory.others
+        partitioning = *map(as_array, views), batch.view(np.uint64)
+
+        def hashing(first: int, last: int) -> list[Any]:
+            own = memory.hashing(first, last)
+            return [as_array(each) if isinstance(each, pt.View) else each for each in own]
+
+        def run(groups: list[list[Any]]) -> None:
+            counting.partition(*partitioning)
+            for arguments in groups:
+                rows = counting.count(*arguments)
+                take(memory.keys[:rows], memory.counts[:rows])
+
+        return {
+            name: partial(run, [hashing(*each) for each in groups])
+            for name, groups in layouts.BUCKET_GROUPS.items()
+        }
+
+    def edit_distance(self, a: str, b: str) -> Candidates:
+        def run(shape: tuple[int, int], chunk: int) -> Any:
+            with numba.parallel_chunksize(chunk):
+                return table.edit_distance(*layouts.table_inputs(a, b), *shape)
+
+        shapes = layouts.block_shapes(len(a), len(b), pt.get_backend("numba"))
+        return {name: partial(run, shape, 1) for name, shape in shapes.items()}
+
+    def evolve(self, colonies: Colonies, iterations: int, chunk: int) -> Any:
+        return ants.evolve(_building(colonies), _updating(colonies), iterations, chunk)
+
+
+def _building(colonies: Colonies) -> tuple[Any, ...]:
+    own = (as_array(each)[0] for each in (colonies.trails, colonies.lengths, colonies.pheromones))
+    shared = map(as_array, (*colonies.tables, colonies.text, colonies.instance.starts))
+    window, _, *thresholds = colonies.rules
+    return *own, *shared, (window, *thresholds), np.uint64(colonies.seed)
+
+
+def _updating(colonies: Colonies) -> tuple[Any, ...]:
+    state = colonies.pheromones, colonies.best, colonies.best_lengths
+    own = (as_array(each)[0] for each in (*state, colonies.trails, colonies.lengths))
+    shared = map(as_array, (colonies.tables[0], colonies.text, colonies.instance.starts))
+    return *own, *shared, colonies.rates

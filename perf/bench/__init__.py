@@ -1,0 +1,1 @@
+"""`portable bench`: what to run, and the run itself."""

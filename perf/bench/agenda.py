@@ -1,0 +1,140 @@
+"""Which cases and studies a benchmark runs, from its flags."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import difflib
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import portable as pt
+from portable.algorithms import read_sequences
+from portable.algorithms.kmers.keys import checked_k
+from portable.perf.analysis.portability import HEADLINE, STREAMS
+from portable.perf.cases import FULL_LENGTH, suite
+from portable.perf.harness.case import Case
+from portable.perf.harness.sections import Section
+from portable.perf.harness.user_cases import load_cases
+from portable.perf.inputs.pairs import random_dna
+from portable.perf.studies import command_times, kmers, mpi, multiple_lcs, pairwise
+from portable.support.console import table
+
+STARTUP = "startup"
+_SYNTHETIC_LENGTH, _LONGEST_INPUT = 100_000, 1_000_000
+_STUDIES: dict[str, Any] = {
+    "pairwise": pairwise.CASES,
+    "mlcs": multiple_lcs.CASES,
+    "kmers": kmers.CASES,
+    "mpi": mpi.CASES,
+    "commands": command_times.CASES,
+}
+_GROUPS = {"headline": HEADLINE, "streams": STREAMS, **_STUDIES}
+_JSON_NAMES = {"mlcs": "multiple_lcs"}
+
+
+def _text(path: str | None) -> tuple[str, str]:
+    if path is None:
+        return random_dna(_SYNTHETIC_LENGTH, 0), f"{_SYNTHETIC_LENGTH:,} letters of random DNA"
+    whole = "".join(record.sequence for record in read_sequences(path))
+    text = whole[:_LONGEST_INPUT]
+    return text, f"{'the first ' * (text != whole)}{len(text):,} letters of {path}"
+
+
+class Agenda:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options, self._scale = options, (options.size or FULL_LENGTH) / FULL_LENGTH
+        self.seconds: float = (
+            (0.3 if options.quick else 1) if options.seconds is None else options.seconds
+        )
+        text, described = _text(options.input)
+        self.inputs = f"patterns of {options.k} in {described}"
+        scales = [self._scale] if options.size else suite.SCALES
+        self._known = {
+            each.name: each for each in suite.built_in(scales, text, checked_k(options.k))
+        }
+        self.sources: dict[str, str] = {}  # the file of each of the user's cases
+        for path in options.file:
+            for each in load_cases(path):
+                if each.name in self.sources:
+                    raise pt.InputError(f"{path}: another file has a case named {each.name!r}")
+                self.sources[each.name] = path
+                self._known[each.name] = (
+                    dataclasses.replace(each, sizes=(options.size,)) if options.size else each
+                )
+        self.wanted = list(dict.fromkeys(self._named() if options.case else self._implied()))
+
+    def _named(self) -> Iterator[str]:
+        names = [
+            *self._known,
+            STARTUP,
+            *_GROUPS,
+            *(name for each in _STUDIES.values() for name in each),
+        ]
+        for given in self._options.case:
+            for name in [given] if given in names else map(str.strip, given.split(",")):
+                if name not in names:
+                    close = difflib.get_close_matches(name, names, 1)
+                    hint = f"did you mean {close[0]!r}?" if close else "see --list"
+                    raise pt.ArgumentError(f"there is no case {name!r}: {hint}")
+                yield from [name] if name in self.sources else _GROUPS.get(name, [name])
+
+    def _implied(self) -> list[str]:
+        options = self._options
+        implied = [
+            *self.sources,
+            *["similar", "align"] * bool(options.pairs),
+            *["beam"] * bool(options.instances),
+        ]
+        implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
+        left_out = {STARTUP, *suite.not_quick()} if options.quick else set()
+        return implied or [name for name in (*self._known, STARTUP) if name not in left_out]
+
+    def cases(self) -> list[tuple[Case, int]]:
+        chosen = (each for name, each in self._known.items() if name in self.wanted)
+        return [
+            (each, size)
+            for each in chosen
+            for size in each.sizes[: 1 if self._options.quick else None]
+        ]
+
+    def studies(self, backends: list[str]) -> list[tuple[str, str, Callable[[], Section]]]:
+        """Each one's group, its name, and the function that runs it."""
+        options = self._options
+        scale = self._scale * (suite.SCALES[0] if options.quick and not options.size else 1)
+        inputs = {
+            "pairwise": pairwise.Suite(backends, options.pairs, scale, self.seconds),
+            "mlcs": multiple_lcs.Study(backends, options.instances, scale, options.time_limit),
+            "kmers": kmers.Counting(backends, options.genome, scale),
+            "mpi": mpi.Scaling(backends, scale),
+            "commands": backends,
+        }
+        return [
+            (_JSON_NAMES.get(group, group), name, partial(study, inputs[group]))
+            for group, own in _STUDIES.items()
+            for name, study in own.items()
+            if name in self.wanted and name not in self.sources
+        ]
+
+    def listing(self) -> str:
+        slow = suite.not_quick() - set(self.sources)
+        rows = [
+            (
+                name,
+                "no" if name in slow else "yes",
+                "; ".join(f"{size:,}" for size in each.sizes),
+                each.unit,
+                each.summary,
+            )
+            for name, each in self._known.items()
+            if name in self.sources or not self.sources
+        ]
+        cases = table([("case", "quick", "sizes", "unit", ""), *rows], "<<><<")
+        groups = table(
+            [("group", ""), *((name, " ".join(own)) for name, own in _GROUPS.items())], "<<"
+        )
+        note = (
+            f"{STARTUP} times new processes. The studies of the last five groups run only if named."
+        )
+        return cases if self.sources else f"{cases}\n\n{groups}\n\n{note}"

@@ -1,0 +1,122 @@
+"""A case of the benchmark: one problem, at several sizes, with the ways to solve it."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import portable as pt
+
+if TYPE_CHECKING:
+    from portable.perf.baselines import Baseline, Candidates
+
+Run = Callable[[], Any]
+Runs = Run | Mapping[str, Run]  # of several tunings, the fastest is kept
+
+
+@dataclass
+class Problem:
+    """A case at one size, on the backend in use.
+
+    Args:
+        run: A function that solves it with the layer. A dict of several is a choice of tunings, and
+            the fastest is kept.
+        check: It gets what a variant returned after `reset` and one run, and says whether that or
+            its output is right.
+        reset: It puts the inputs and outputs back as they were.
+        native: Your hand-written code for this backend, in the form of `run`.
+        peers: Other tools by name, each in the form of `run`.
+        work: How much one run does, in the case's unit. By default, the size.
+        nbytes: The least that a run must read and write.
+        by_hand: For the built-in cases, it asks one of our own baselines.
+
+    Example:
+        >>> from portable import perf
+        >>> index = pt.kernel(lambda i: i)
+        >>> problem = perf.Problem(lambda: pt.parallel_reduce(10, index), lambda total: total == 45)
+        >>> bool(problem.check(problem.run()))
+        True
+    """
+
+    run: Runs
+    check: Callable[[Any], Any]
+    _: KW_ONLY
+    reset: Run = lambda: None
+    native: Runs | None = None
+    peers: Mapping[str, Runs] = field(default_factory=dict)
+    work: float | None = None
+    nbytes: float = 0
+    by_hand: Callable[[Baseline], Candidates] | None = None  # asks one of our own baselines
+
+
+@dataclass(frozen=True)
+class Case:
+    """One thing to time, at several sizes. `perf.case` makes one from a function.
+
+    Args:
+        name: What `--case` and the results call it.
+        prepare: A function of the size that gives a `Problem`.
+        sizes: Those at which it is timed.
+        unit: What its work is counted in.
+        summary: A line for `--list`.
+        repeats: How many runs make one sample.
+        written_in: The host's baselines that have it too.
+        needs_float64: Whether a device without float64 leaves it out.
+
+    Example:
+        >>> from portable import perf
+        >>> idle = perf.Case("idle", lambda size: perf.Problem(pt.fence, lambda _: True), (1,))
+        >>> idle.name, idle.sizes
+        ('idle', (1,))
+    """
+
+    name: str
+    prepare: Callable[[int], Problem]
+    sizes: tuple[int, ...]
+    unit: str = "items"  # of work
+    summary: str = ""
+    repeats: int = 1  # runs in one sample
+    written_in: tuple[str, ...] = ()  # the host's baselines that have it too
+    needs_float64: bool = False
+
+
+def case(
+    sizes: int | Iterable[int], unit: str = "items", name: str | None = None, repeats: int = 1
+) -> Callable[[Callable[[int], Problem]], Case]:
+    """Make a case for `portable bench --file` from a function of the size that gives a `Problem`.
+
+    Args:
+        sizes: One size, or several.
+        unit: What its work is counted in.
+        name: What `--case` and the results call it. By default, the function's.
+        repeats: How many runs make one sample.
+
+    Returns:
+        A decorator that gives a `Case`.
+
+    Raises:
+        ArgumentError: A size or `repeats` is not a positive integer.
+
+    Example:
+        >>> from portable import perf
+        >>> @perf.case([1000, 10])
+        ... def count(size):
+        ...     one = pt.kernel(lambda i: 1)
+        ...     return perf.Problem(lambda: pt.parallel_reduce(size, one), lambda got: got == size)
+        >>> count.name, count.sizes
+        ('count', (10, 1000))
+    """
+    given = tuple(sizes) if isinstance(sizes, Iterable) else (sizes,)
+    if not given or not all(isinstance(each, numbers.Integral) and each > 0 for each in given):
+        raise pt.ArgumentError(f"a case's sizes are positive integers, not {sizes!r}")
+    if not isinstance(repeats, int) or repeats < 1:
+        raise pt.ArgumentError(f"repeats must be a positive integer, not {repeats!r}")
+
+    def make(prepare: Callable[[int], Problem]) -> Case:
+        summary = (prepare.__doc__ or "").strip().partition("\n")[0]
+        ordered = tuple(sorted(set(map(int, given))))
+        return Case(str(name or prepare.__name__), prepare, ordered, str(unit), summary, repeats)
+
+    return make

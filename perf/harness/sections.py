@@ -1,0 +1,116 @@
+"""A group of contests as a table, as JSON and as rows."""
+
+from __future__ import annotations
+
+import statistics
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import portable as pt
+from portable.perf.results.rows import NATIVE, PORTABLE, Row
+from portable.support.console import duration, table
+
+from .contest import Outcome
+
+_PEERS = ("edlib", "RapidFuzz", "WFA2", "Jellyfish", "KMC")
+Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is measured against
+
+
+def _formatted(column: tuple[float, ...]) -> list[str]:
+    is_whole = all(each == int(each) for each in column) or min(column) >= 1000
+    decimals = 0 if is_whole else 2 if min(column) < 5 else 1
+    return [f"{each:,.{decimals}f}" for each in column]
+
+
+def _facts(entrant: str, backends: list[str]) -> dict[str, Any]:
+    """An entrant is a backend, a peer, a baseline, or a method on the first backend."""
+    backend = entrant if entrant in backends else backends[0]
+    facts = {"backend": backend, "variant": PORTABLE, "threads": pt.concurrency(backend)}
+    if entrant.startswith(_PEERS):
+        return facts | {"backend": "numba", "variant": entrant, "threads": pt.concurrency("numba")}
+    if entrant.startswith("by hand"):
+        facts |= {"backend": "numba", "variant": NATIVE, "threads": pt.concurrency("numba")}
+    return facts if entrant in backends else facts | {"options": f"method={entrant}"}
+
+
+@dataclass
+class Section:
+    title: str
+    outcomes: list[Outcome] = field(default_factory=list)
+    speedups: dict[str, Comparison] = field(default_factory=dict)  # by a column's heading
+    figures: dict[str, dict[str, float]] = field(default_factory=dict)  # what is not a time
+    note: str = ""
+    stolen: float = 0  # the share of the processors' time that a host took meanwhile
+
+    def _ratios(self) -> dict[str, list[float | None]]:
+        columns = {
+            heading: [each.speedup(*comparison) for each in self.outcomes]
+            for heading, comparison in self.speedups.items()
+        }
+        return {heading: ratios for heading, ratios in columns.items() if any(ratios)}
+
+    def _times(self) -> list[list[str]]:
+        named = (name for each in self.outcomes for name in (*each.samples, *each.wrong))
+        entrants, ratios = list(dict.fromkeys(named)), self._ratios()
+
+        def time_of(outcome: Outcome, entrant: str) -> str:
+            if entrant in outcome.samples:
+                return duration(outcome.seconds(entrant))
+            return "WRONG" if entrant in outcome.wrong else "-"
+
+        rows = [["", *entrants, *ratios]]
+        for place, each in enumerate(self.outcomes):
+            own = (f"{column[place]:.2f}x" if column[place] else "-" for column in ratios.values())
+            rows.append([each.name, *(time_of(each, entrant) for entrant in entrants), *own])
+        if ratios and len(self.outcomes) > 3:
+            means = (statistics.geometric_mean(filter(None, each)) for each in ratios.values())
+            rows.append(["geometric mean", *[""] * len(entrants), *(f"{x:.2f}x" for x in means)])
+        return rows
+
+    def _figures(self) -> list[list[str]]:
+        headings = list(next(iter(self.figures.values())))
+        columns = zip(*(row.values() for row in self.figures.values()), strict=True)
+        rows = zip(self.figures, *map(_formatted, columns), strict=True)
+        return [["", *headings], *map(list, rows)]
+
+    def tables(self) -> list[list[list[str]]]:
+        parts = [self._times()] if self.outcomes else []
+        return [*parts, self._figures()] if self.figures else parts
+
+    def rows(self, experiment: str, problem: str, backends: list[str]) -> list[Row]:
+        rows = []
+        for outcome in self.outcomes:
+            for entrant in (*outcome.samples, *outcome.wrong):
+                facts = _facts(entrant, backends) | outcome.facts.get(entrant, {})
+                facts |= {"experiment": experiment, "input": outcome.name}
+                facts["device"] = pt.get_backend(facts["backend"]).device
+                row = partial(Row, problem, outcome.size, **facts)
+                samples = enumerate(outcome.samples.get(entrant, []))
+                rows += [row(seconds=each, repeat=n) for n, each in samples] or [row(correct=False)]
+        return rows
+
+    def text(self) -> str:
+        tables = (table(rows, "<" + ">" * (len(rows[0]) - 1)) for rows in self.tables())
+        warning = f"the host took {self.stolen:.0%} of the time" if self.stolen >= 0.03 else ""
+        return "\n".join(filter(None, [self.title, *tables, self.note, warning]))
+
+    def as_json(self) -> dict[str, Any]:
+        ratios = self._ratios()
+        contests = [
+            {
+                "name": each.name,
+                "seconds": {entrant: each.seconds(entrant) for entrant in each.samples},
+                "speedups": {heading: column[place] for heading, column in ratios.items()},
+                "wrong": each.wrong,
+                "samples": each.samples,
+            }
+            for place, each in enumerate(self.outcomes)
+        ]
+        return {
+            "title": self.title,
+            "contests": contests,
+            "figures": self.figures,
+            "note": self.note,
+            "stolen": self.stolen,
+        }

@@ -1,0 +1,1 @@
+"""What the benchmark and the experiments work on: synthetic sequences, and lists of files."""

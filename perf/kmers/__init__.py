@@ -1,1 +1,0 @@
-"""The k-mer counter against Jellyfish and KMC, as whole processes."""

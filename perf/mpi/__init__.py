@@ -1,1 +1,0 @@
-"""Two ranks against one process."""

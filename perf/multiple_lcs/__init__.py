@@ -1,1 +1,0 @@
-"""The methods for many strings: their quality, and plain versions that check them."""

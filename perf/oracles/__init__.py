@@ -1,0 +1,1 @@
+"""Plain Python versions of the algorithms, which check what is timed."""

@@ -1,1 +1,0 @@
-"""The pairwise algorithms against their peers: warm, from strings to the result."""

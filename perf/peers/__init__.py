@@ -1,0 +1,1 @@
+"""The specialist libraries and programs that the algorithms are raced against."""

@@ -1,0 +1,271 @@
+"""Specialising functions on their argument types, and calling them."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from portable.compiler import ir
+from portable.compiler.lowering import implicit_arguments, scratch
+from portable.compiler.lowering.builder import Builder
+from portable.compiler.lowering.conversion import as_dtype, convert
+from portable.compiler.passes import pipeline
+from portable.compiler.target import Site, Target
+from portable.compiler.types.promotion import has_literal, without_literals
+from portable.compiler.types.values import (
+    NONE,
+    Literal,
+    Static,
+    Value,
+    ValueType,
+    constant,
+    known,
+    number,
+    type_of,
+)
+from portable.errors import KernelError
+from portable.language.functions import Func, Inline
+
+from .expressions import Expressions
+from .free_variables import FreeVariables
+from .source import Source, find_source
+from .statements import Statements, is_number_type
+from .variables import RESULT
+
+_MOST_ATTEMPTS = 64
+_PLAIN = Target()
+
+# Threads that share a plan share its sessions. A fork waits, so that the child finds this free.
+_translating = threading.RLock()
+os.register_at_fork(
+    before=_translating.acquire,
+    after_in_parent=_translating.release,
+    after_in_child=_translating.release,
+)
+
+
+class Record(tuple["ValueType", ...]):
+    """A tuple type whose items have names, so that generated code shows the user's own."""
+
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, items: Sequence[tuple[str, ValueType]]) -> Record:
+        record = cls(item for _, item in items)
+        record.names = tuple(name for name, _ in items)
+        return record
+
+
+@dataclass(frozen=True)
+class Specialisation:
+    function: ir.Function
+    result: ValueType
+    # A variable for each leaf of the arguments. The function takes only those that it reads.
+    leaves: tuple[ir.Var, ...]
+    scratch_words: ir.Expr  # in terms of those
+
+
+class Session:
+    """One compilation: the functions specialised so far, and what they read from outside."""
+
+    def __init__(self, target: Target = _PLAIN, parent: Session | None = None) -> None:
+        self.target = target
+        self.kernel: Func | None = parent.kernel if parent else None
+        self.free_variables: FreeVariables = parent.free_variables if parent else FreeVariables()
+        self.sites: dict[Site, int] = {}
+        self._sources: dict[Func, Source] = parent._sources if parent else {}
+        self._done: dict[tuple[Func, tuple[ValueType, ...]], Specialisation] = {}
+        self._active: list[Func] = []
+
+    def source(self, function: Func) -> Source:
+        if function not in self._sources:
+            self._sources[function] = find_source(function)
+        return self._sources[function]
+
+    def new_origin(self, builder: Builder) -> str:
+        """A name for the builder's next array, the same in every attempt at its function."""
+        return f"<local {len(self._active)}.{len(builder.storage)}>"
+
+    def specialise(
+        self,
+        function: Func,
+        types: Sequence[ValueType],
+        implicit: ValueType = implicit_arguments.NOTHING,
+    ) -> Specialisation:
+        """`implicit` is the type of the implicit arguments, which follow the others."""
+        types = [*types, implicit]
+        key = function, tuple(types)
+        with _translating:
+            if key not in self._done:
+                if function in self._active and not function.internal:
+                    raise KernelError(f"'{function.name}' calls itself, and kernels cannot recurse")
+                self._active.append(function)
+                try:
+                    self._done[key] = self._infer(self.source(function), types)
+                finally:
+                    self._active.pop()
+        return self._done[key]
+
+    def _infer(self, source: Source, types: Sequence[ValueType]) -> Specialisation:
+        """Translate the body again and again, until its variables' types stop changing."""
+        assumed: dict[str, ValueType] = {}
+        from_literals: set[str] = set()
+        literals_settled = False
+        for _ in range(_MOST_ATTEMPTS):
+            statements, leaves, body = self._attempt(source, types, assumed)
+            used, found = statements.variables.assumed, statements.variables.found()
+            resolved = {
+                name for name in found if has_literal(used[name]) and found[name] != used[name]
+            }
+            literals_settled |= found.items() <= used.items()
+            if literals_settled:
+                found = {name: without_literals(each) for name, each in found.items()}
+            if found.items() <= used.items():
+                break
+            if resolved and not literals_settled:
+                # The other types were derived from these while they were still literals.
+                from_literals |= resolved
+                found = {name: found[name] for name in from_literals & found.keys()}
+            assumed = found
+        if statements.errors:
+            raise statements.errors[0]
+        result = used.get(RESULT, NONE)
+        results = tuple(leaf.type for leaf in Builder(self).declare(result, "")[1])
+        storage = tuple(statements.builder.storage)
+        function = ir.Function(source.function.name, leaves, results, storage, body)
+        function = pipeline.run(pipeline.CLEANUP, function, self.target)
+        return Specialisation(function, result, leaves, statements.builder.scratch_words)
+
+    def _attempt(
+        self, source: Source, types: Sequence[ValueType], assumed: Mapping[str, ValueType]
+    ) -> tuple[Statements, tuple[ir.Var, ...], ir.Block]:
+        builder = Builder(self)
+        statements = Statements(builder, source, self.free_variables, assumed)
+        leaves: list[ir.Var] = []
+
+        def declare(name: str, value_type: ValueType) -> Value:
+            if isinstance(value_type, Record):
+                return tuple(map(declare, value_type.names, value_type))
+            value, variables = builder.declare(value_type, name)
+            leaves.extend(variables)
+            return value
+
+        function = source.function
+        parameters = {}
+        for name, value_type in zip(function.parameters, types, strict=False):
+            parameters[name] = declare(name, value_type)
+            annotation = _annotation(function, name)
+            if is_number_type(annotation):
+                with statements.expressions.at(source.definition):
+                    given = number(parameters[name], f"'{name}'")
+                    parameters[name] = builder.hold(
+                        convert(builder, given, as_dtype(annotation)), name
+                    )
+        builder.parameters.update(leaves)
+        implicit_arguments.receive(builder, declare("team", types[-1]))
+        body = statements.translate(parameters)
+        return statements, tuple(leaves), body
+
+    def call(
+        self,
+        builder: Builder,
+        helper: Func,
+        positional: Sequence[Value],
+        keywords: Mapping[str, Value],
+    ) -> Value:
+        arguments = _bind(helper, positional, keywords)
+        if isinstance(helper, Inline):
+            source = self.source(helper)
+            returned = source.body[-1]
+            assert isinstance(returned, ast.Return) and returned.value  # noqa: PT018
+            values = {name: builder.pin(value, name=name) for name, value in arguments.items()}
+            return Expressions(builder, source, self.free_variables, values.get).value(
+                returned.value
+            )
+
+        types = [
+            _constant_type(name, value) if name in helper.constants else _argument_type(value)
+            for name, value in arguments.items()
+        ]
+        implicit = implicit_arguments.for_call(builder, helper, types)
+        callee = self.specialise(helper, types, type_of(implicit))
+        function = callee.function
+        given = builder.leaves((*arguments.values(), implicit), (*types, type_of(implicit)))
+        if known(callee.scratch_words) != 0 and helper is not self.kernel:  # the host sizes that
+            given_for = dict(zip(callee.leaves, given, strict=True))
+            scratch.take_for_call(builder, callee.scratch_words, given_for)
+        taken = set(function.parameters)
+        operands = tuple(
+            operand for operand, leaf in zip(given, callee.leaves, strict=True) if leaf in taken
+        )
+        result: Value
+        if function.is_pure and isinstance(callee.result, ir.Scalar):
+            result = ir.Call(callee.result, function, operands)
+        else:
+            result, variables = builder.declare(callee.result, "result")
+            builder.emit(ir.Invoke(tuple(variables), function, operands))
+        annotation = _annotation(helper, "return")
+        if is_number_type(annotation):
+            return convert(builder, number(result, "the result"), as_dtype(annotation))
+        return result
+
+
+def _annotation(function: Func, name: str) -> Value:
+    annotation = function.function.__annotations__.get(name)
+    if isinstance(annotation, str):  # postponed by `from __future__ import annotations`
+        scalar = ir.SCALARS.get(annotation.rpartition(".")[2])
+        annotation = scalar.dtype.type if scalar and scalar is not ir.BOOL else None
+    return Static(annotation)
+
+
+def _bind(
+    helper: Func, positional: Sequence[Value], keywords: Mapping[str, Value]
+) -> dict[str, Value]:
+    check_signature(helper)
+    if not keywords and len(positional) == len(helper.parameters):
+        return dict(zip(helper.parameters, positional, strict=True))
+    signature = inspect.signature(helper.function)
+    try:
+        bound = signature.bind(*positional, **keywords).arguments
+    except TypeError as error:
+        raise KernelError(f"{helper.name}({', '.join(helper.parameters)}): {error}") from None
+    return {
+        name: bound[name] if name in bound else constant(parameter.default)
+        for name, parameter in signature.parameters.items()
+    }
+
+
+def check_signature(function: Func) -> None:
+    code = function.function.__code__
+    if code.co_kwonlyargcount or code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
+        raise KernelError(f"'{function.name}' can have only plain parameters, without * or **")
+
+
+def _argument_type(value: Value) -> ValueType:
+    """A literal stays one inside a helper, and keeps its value if that is known."""
+    if isinstance(value, tuple):
+        return tuple(map(_argument_type, value))
+    # `~3` must still work on an unsigned type, so it cannot travel as -4.
+    if (
+        isinstance(value, Literal)
+        and value.value is not None
+        and (not value.build or value.value >= 0)
+    ):
+        return Static(value.value)
+    return type_of(value)
+
+
+def _constant_type(name: str, value: Value) -> ValueType:
+    if isinstance(value, tuple):
+        return tuple(_constant_type(name, item) for item in value)
+    if isinstance(value, ir.Const):
+        return Static(value.type.dtype.type(value.value))
+    if isinstance(value, Literal) and value.value is not None:
+        return Static(value.value)
+    if not isinstance(value, Static):
+        raise KernelError(f"'{name}' is a pt.Const, but this argument is known only at run time")
+    return value

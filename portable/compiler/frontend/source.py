@@ -1,0 +1,99 @@
+"""Finding the syntax tree of a decorated function."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import sys
+from dataclasses import dataclass, field
+from types import CodeType
+
+from portable.errors import KernelError, SourceLocation
+from portable.language.functions import Func
+
+Definition = ast.FunctionDef | ast.Lambda
+
+
+@dataclass(frozen=True)
+class Source:
+    function: Func
+    definition: Definition
+    lines: list[str] = field(compare=False)
+
+    @property
+    def body(self) -> list[ast.stmt]:
+        if isinstance(self.definition, ast.FunctionDef):
+            return self.definition.body
+        return [ast.copy_location(ast.Return(self.definition.body), self.definition.body)]
+
+    def location(self, node: ast.expr | ast.stmt | ast.arg) -> SourceLocation:
+        text = self.lines[node.lineno - 1].rstrip()
+        encoded = text.encode()  # the parser counts bytes
+        end = node.end_col_offset if node.end_lineno == node.lineno else len(encoded)
+        columns = (len(encoded[:offset].decode()) for offset in (node.col_offset, end))
+        file = self.function.function.__code__.co_filename
+        return SourceLocation(
+            file, node.lineno, next(columns), next(columns), text, self.function.name
+        )
+
+
+@functools.lru_cache(maxsize=32)
+def _definitions(text: str) -> dict[tuple[str, int], list[Definition]]:
+    """Every function in the text, by its name and first line as its code object gives them."""
+    try:
+        pending: list[ast.AST] = [ast.parse(text)]
+    except SyntaxError:
+        return {}
+    found: dict[tuple[str, int], list[Definition]] = {}
+    has_lambda = "lambda" in text
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.FunctionDef):
+            first = node.decorator_list[0].lineno if node.decorator_list else node.lineno
+            found.setdefault((node.name, first), []).append(node)
+        elif isinstance(node, ast.Lambda):
+            found.setdefault(("<lambda>", node.lineno), []).append(node)
+        if has_lambda or not isinstance(node, ast.expr):
+            pending += ast.iter_child_nodes(node)
+    return found
+
+
+def _contains(outer: CodeType, code: CodeType) -> bool:
+    inner = (each for each in outer.co_consts if isinstance(each, CodeType))
+    return outer == code or any(_contains(each, code) for each in inner)
+
+
+def _command_line_source(code: CodeType) -> list[str]:
+    """The text given to `python -c`, if that is where the code came from."""
+    if code.co_filename != "<string>":
+        return []
+    for text in sys.orig_argv[1:]:
+        try:
+            if code.co_name.strip("<>") in text and _contains(
+                compile(text, "<string>", "exec", dont_inherit=True), code
+            ):
+                return text.splitlines(keepends=True)
+        except (SyntaxError, ValueError):
+            continue
+    return []
+
+
+def _is_at(definition: Definition, code: CodeType) -> bool:
+    """Tells apart lambdas that share a line."""
+    body = definition.body if isinstance(definition, ast.Lambda) else definition
+    span = (body.lineno, body.end_lineno, body.col_offset, body.end_col_offset)
+    return span in code.co_positions()
+
+
+def find_source(function: Func) -> Source:
+    code = function.function.__code__
+    lines = _command_line_source(code) or function.lines
+    candidates = _definitions("".join(lines)).get((code.co_name, code.co_firstlineno), [])
+    if len(candidates) > 1:
+        candidates = [each for each in candidates if _is_at(each, code)]
+    if len(candidates) != 1:
+        raise KernelError(
+            f"Python kept no source for '{function.name}', which came from {code.co_filename}: "
+            "put it in a file and import it, or use IPython, Jupyter or Python 3.13's prompt"
+        )
+    return Source(function, candidates[0], lines)

@@ -1,0 +1,119 @@
+# mypy: allow-untyped-defs, no-check-untyped-defs
+"""A team's reductions and scan, in the kernel language. "Alone" is for a team of one thread.
+
+Each loop around a barrier plainly runs at least once. PoCL is slow, and at times wrong,
+with barriers that might be skipped.
+"""
+
+from portable.language.builtins import clz, gather, scatter
+from portable.language.functions import library
+
+from . import BLOCK, LANES
+from .intrinsics import combine, identity
+
+
+@library
+def reduce_in_order(span, item, captured, reduction):
+    start, step, count = span
+    total = identity(reduction)
+    for position in range(count):
+        total = combine(reduction, total, item(start + position * step, captured))
+    return total
+
+
+@library
+def lanes_in_use(count):
+    """The other lanes would hold only the identity, so leaving them out changes no bit."""
+    return min(1 << (64 - clz(max(count - 1, 0))), LANES)
+
+
+@library
+def fold(team, lanes, width, reduction):
+    half = LANES // 2
+    while half > 0:
+        for lane in team.range(half if half < width else 0):
+            scatter(
+                lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + half))
+            )
+        half //= 2
+    return gather(lanes, 0)
+
+
+@library
+def block_alone(team, start, step, count, item, captured, reduction):
+    lanes, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(count)
+    for lane in team.range(width):
+        scatter(lanes, lane, identity(reduction))
+    for row in range(0, count, LANES):
+        for lane in team.range(min(LANES, count - row)):
+            value = item(start + (row + lane) * step, captured)
+            scatter(lanes, lane, combine(reduction, gather(lanes, lane), value))
+    return fold(team, lanes, width, reduction)
+
+
+@library
+def block_together(team, start, step, count, item, captured, reduction):
+    lanes, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(count)
+    for lane in team.range(width):
+        partial = identity(reduction)
+        for position in range(lane, count, LANES):
+            partial = combine(reduction, partial, item(start + position * step, captured))
+        scatter(lanes, lane, partial)
+    return fold(team, lanes, width, reduction)
+
+
+@library
+def reduce_one_block(team, span, item, captured, reduction, block):
+    """For a reducer whose order does not matter."""
+    return block(team, *span, item, captured, reduction)
+
+
+@library
+def reduce_by_tree(team, span, item, captured, reduction, block):
+    start, step, count = span
+    blocks = max((count + BLOCK - 1) // BLOCK, 1)
+    upper, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(blocks)
+    for lane in team.range(width):
+        scatter(upper, lane, identity(reduction))
+    for number in range(blocks):
+        first = number * BLOCK
+        length = min(BLOCK, count - first)
+        total = block(team, start + first * step, step, length, item, captured, reduction)
+        scatter(upper, number % LANES, combine(reduction, gather(upper, number % LANES), total))
+    return fold(team, upper, width, reduction)
+
+
+@library
+def scan_chunk(array, first, last, before):
+    running = before
+    for position in range(first, last):
+        array[position], running = running, running + array[position]
+    return running
+
+
+@library
+def scan_alone(team, array):
+    return scan_chunk(array, 0, len(array), array.dtype(0))
+
+
+@library
+def scan_together(team, array):
+    """Each lane sums a chunk, the lanes' sums are scanned by doubling, and each goes back."""
+    width = lanes_in_use(len(array))
+    share = (len(array) + width - 1) // width
+    sums, spare = team.scratch(LANES, array.dtype), team.scratch(LANES, array.dtype)
+    for lane in team.range(width):
+        total = array.dtype(0)
+        for position in range(lane * share, min(lane * share + share, len(array))):
+            total += array[position]
+        sums[lane] = total
+    reach = 1
+    while reach < LANES:
+        for lane in team.range(width):
+            spare[lane] = sums[lane] + sums[lane - reach] if lane >= reach else sums[lane]
+        sums, spare = spare, sums
+        reach *= 2
+    for lane in team.range(width):
+        before = sums[lane - 1] if lane else array.dtype(0)
+        scan_chunk(array, lane * share, min(lane * share + share, len(array)), before)
+    return sums[width - 1]

@@ -1,0 +1,29 @@
+"""Built-ins for the library's own kernel-language code. They check nothing."""
+
+from portable.language.functions import Builtin
+
+quotient = Builtin("quotient", "Integer division toward zero. The divisor is not 0 or -1.")
+remainder = Builtin("remainder", "What `quotient` leaves, with the dividend's sign.")
+raw_shift_left = Builtin("raw_shift_left", "x << n, for n within x's width.")
+raw_shift_right = Builtin("raw_shift_right", "x >> n, for n within x's width.")
+raw_cast = Builtin("raw_cast", "raw_cast(x, dtype), for a float that the integer type can hold.")
+raw_floor = Builtin("raw_floor", "The floor of a float, as a float.")
+raw_trunc = Builtin("raw_trunc", "A float rounded toward zero, as a float.")
+dtype_of = Builtin("dtype_of", "The NumPy scalar type of a number.")
+bits_of = Builtin("bits_of", "The width of a number's type, as a literal.")
+
+group_index = Builtin("group_index", "Which group of the launch this is.")
+member_index = Builtin("member_index", "Which thread of its group this is.")
+group_size = Builtin("group_size", "How many threads a group has.")
+barrier = Builtin("barrier", "Wait for the whole group, and see its stores.")
+
+# A reduction's value may be a nest of tuples. It is kept in a nest of arrays, one per number.
+private_arrays = Builtin("private_arrays", "private_arrays(like, size): uninitialised, per thread.")
+shared_arrays = Builtin("shared_arrays", "shared_arrays(like, size): uninitialised, per group.")
+identity = Builtin("identity", "identity(reduction): the value that changes nothing.")
+combine = Builtin("combine", "combine(reduction, a, b): the two merged.")
+lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, ready to combine.")
+
+fast_scratch = Builtin("fast_scratch", "fast_scratch(words): a team's memory, on chip.")
+enter_team = Builtin("enter_team", "enter_team(rank, league, words): the team, from here on.")
+as_bits = Builtin("as_bits", "as_bits(array[, dtype]): its memory as unsigned integers.")

@@ -1,0 +1,209 @@
+"""Indexing, slicing and allocating arrays inside a kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+from portable.compiler import ir
+from portable.compiler.library import arithmetic
+from portable.compiler.types.values import (
+    Array,
+    Literal,
+    Number,
+    Static,
+    Value,
+    describe,
+    known,
+    number,
+    stored_as,
+    type_of,
+)
+from portable.errors import KernelError
+
+from . import bounds, sharing
+from .builder import Builder
+from .conversion import as_index, cast, convert
+from .operators import binary, compare
+
+LARGEST_LOCAL_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Slice:
+    start: Value | None = None
+    stop: Value | None = None
+    step: Value | None = None
+
+
+Subscript = Sequence["Value | Slice"]
+
+
+def _add(left: ir.Expr, right: ir.Expr) -> ir.Expr:
+    if isinstance(left, ir.Const) and isinstance(right, ir.Const):
+        return ir.Const(ir.INT64, left.value + right.value)
+    if 0 in (known(left), known(right)):
+        return right if known(left) == 0 else left
+    return ir.Op(ir.INT64, "index_add", (left, right))
+
+
+def _scale(position: ir.Expr, stride: ir.Expr) -> ir.Expr:
+    if isinstance(position, ir.Const) and isinstance(stride, ir.Const):
+        return ir.Const(ir.INT64, position.value * stride.value)
+    if known(position) == 0 or known(stride) == 1:
+        return position
+    return stride if known(position) == 1 else ir.Op(ir.INT64, "index_mul", (position, stride))
+
+
+def _position(builder: Builder, value: Value, role: str = "an index") -> ir.Expr:
+    position = as_index(builder, value, role)
+    if (known(position) or 0) < 0:
+        raise KernelError(
+            f"{role} cannot be negative, because indices do not wrap: "
+            f"count from the end with len(...) - {-(known(position) or 0)}"
+        )
+    return position
+
+
+def _index(builder: Builder, value: Value, extent: ir.Expr) -> ir.Expr:
+    position = _position(builder, value)
+    fixed, size = known(position), known(extent)
+    if fixed is not None and size is not None and fixed >= size:
+        raise KernelError(f"index {fixed} is out of range for {size} elements")
+    return position
+
+
+def _window(builder: Builder, cut: Slice, extent: ir.Expr) -> tuple[ir.Expr, ir.Expr, ir.Expr]:
+    """The first position, the count and the step of a slice, clipped to the extent."""
+
+    def apply(symbol: str, left: Number, right: Number) -> ir.Expr:
+        return convert(builder, binary(builder, symbol, left, right), ir.INT64)
+
+    step = ir.index(1) if cut.step is None else as_index(builder, cut.step, "a slice's step")
+    if known(step) == 0:
+        raise KernelError("a slice's step cannot be zero")
+    step = builder.hold(step)
+    backwards = cast(compare(builder, "<", step, ir.index(0)), ir.INT64)
+    lowest, highest = apply("-", ir.index(0), backwards), apply("-", extent, backwards)
+
+    def bound(given: Value | None, forward: ir.Expr, backward: ir.Expr) -> ir.Expr:
+        if given is not None:
+            position = _position(builder, given, "a slice's bound")
+            return builder.hold(apply("min", apply("max", position, lowest), highest))
+        if isinstance(backwards, ir.Const):
+            return backward if backwards.value else forward
+        return builder.hold(
+            ir.Op(ir.INT64, "select", (cast(backwards, ir.BOOL), backward, forward))
+        )
+
+    start, stop = bound(cut.start, lowest, highest), bound(cut.stop, highest, lowest)
+    if known(step) == 1:
+        count = apply("-", stop, start)
+        return start, apply("max", count, ir.index(0)) if cut.start and cut.stop else count, step
+    return start, builder.compute(arithmetic.range_length, start, stop, step), step
+
+
+def select(builder: Builder, array: Array, subscript: Subscript) -> tuple[Array, ir.Expr]:
+    """What a subscript picks, which has no axes if it is one element, and its offset."""
+    if len(subscript) > len(array.shape):
+        raise KernelError(f"{len(subscript)} indices are too many for {describe(type_of(array))}")
+    offset: ir.Expr = ir.index(0)
+    shape: list[ir.Expr] = []
+    strides: list[ir.Expr] = []
+    for axis, (extent, stride) in enumerate(zip(array.shape, array.strides, strict=True)):
+        item = subscript[axis] if axis < len(subscript) else Slice()
+        if isinstance(item, Slice):
+            position, count, step = _window(builder, item, extent)
+            shape.append(count)
+            strides.append(_scale(step, stride))
+        else:
+            position = bounds.checked(builder, array, axis, _index(builder, item, extent), extent)
+        offset = _add(offset, _scale(position, stride))
+    return Array(array.element, array.pointer, tuple(shape), tuple(strides)), offset
+
+
+def read(builder: Builder, array: Array, subscript: Subscript) -> Value:
+    """One element, or a row or slice that aliases the array."""
+    part, offset = select(builder, array, subscript)
+    if not part.shape:
+        return load(builder, part, offset)
+    pointer = part.pointer
+    if known(offset) != 0:
+        pointer = ir.Op(pointer.type, "offset", (pointer, offset))
+    return Array(part.element, pointer, part.shape, part.strides)
+
+
+def element_offset(builder: Builder, array: Array, subscript: Subscript) -> ir.Expr:
+    part, offset = select(builder, array, subscript)
+    if part.shape:
+        raise KernelError(
+            f"this is {describe(type_of(part))}, not one element: "
+            "give an index for each axis, in a loop if need be"
+        )
+    return offset
+
+
+def load(builder: Builder, array: Array, offset: ir.Expr) -> ir.Expr:
+    element = ir.Load(stored_as(array.element), array.pointer, offset)
+    return cast(sharing.read(builder, array.pointer, element), array.element)
+
+
+def store(builder: Builder, array: Array, offset: ir.Expr, value: Value) -> None:
+    converted = convert(builder, number(value, "what is stored"), array.element)
+    statement = ir.Store(array.pointer, offset, cast(converted, stored_as(array.element)))
+    sharing.write(builder, array.pointer, lambda: builder.emit(statement))
+
+
+def allocate(
+    builder: Builder, shape: Sequence[int], element: ir.Scalar, space: str, name: str = ""
+) -> Array:
+    """A new, uninitialised array in row-major order."""
+    origin = frozenset({name or builder.session.new_origin(builder)})
+    pointer = builder.variable(ir.Pointer(stored_as(element), space, origin), f"{space}_array")
+    builder.storage.append(ir.Storage(pointer, math.prod(shape)))
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    return Array(element, pointer, tuple(map(ir.index, shape)), tuple(map(ir.index, strides)))
+
+
+def zeroed_local(builder: Builder, shape: Sequence[int], element: ir.Scalar) -> Array:
+    size = math.prod(shape)
+    if not 1 <= len(shape) <= 4 or min(shape) < 1:
+        raise KernelError(f"pt.local takes one to four positive extents, not {tuple(shape)}")
+    if size * element.bits // 8 > LARGEST_LOCAL_BYTES:
+        raise KernelError(
+            f"pt.local holds at most {LARGEST_LOCAL_BYTES:,} bytes, and this needs "
+            f"{size * element.bits // 8:,}: pass a View with a row for each iteration"
+        )
+    array = allocate(builder, shape, element, "private")
+    counter = builder.variable(ir.INT64, "element")
+    with builder.capture() as body:
+        store(builder, array, counter, ir.index(0))
+    builder.emit(ir.For(counter, ir.index(0), ir.index(size), 1, tuple(body)))
+    return array
+
+
+def load_word(builder: Builder, array: Value, position: Value) -> ir.Expr:
+    if not (isinstance(array, Array) and len(array.shape) == 1 and array.element.bits == 8):
+        raise KernelError(f"pt.load_word reads a 1-D View of bytes, not {describe(type_of(array))}")
+    start = _position(builder, position)
+    if known(array.strides[0]) != 1:
+        return builder.compute(arithmetic.gather_word, array, start)
+    start = bounds.checked_word(builder, array, start)
+    return sharing.read(
+        builder, array.pointer, ir.Op(ir.UINT64, "load_word", (array.pointer, start))
+    )
+
+
+def attribute(array: Array, name: str) -> Value:
+    attributes: dict[str, Value] = {
+        "shape": array.shape,
+        "size": reduce(_scale, array.shape),
+        "ndim": Literal(int, len(array.shape)),
+        "dtype": Static(array.element.dtype.type),
+        "T": Array(array.element, array.pointer, array.shape[::-1], array.strides[::-1]),
+    }
+    if name not in attributes:
+        raise KernelError(f"in a kernel a View has no '{name}', only {', '.join(attributes)}")
+    return attributes[name]

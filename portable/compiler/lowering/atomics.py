@@ -1,0 +1,97 @@
+"""Atomic operations. On memory that only one thread can reach, they are plain ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from portable.compiler import ir
+from portable.compiler.library.float_atomics import (
+    exchanged,
+    float_compare_exchange,
+    float_exchange,
+    float_extreme,
+    float_load,
+)
+from portable.compiler.target import SCRATCH
+from portable.compiler.types.values import Array, Static, Value, describe, number, type_of
+from portable.errors import KernelError
+from portable.language import builtins
+from portable.language.builtins import (
+    atomic_compare_exchange,
+    atomic_load,
+)
+
+from . import arrays, sharing
+from .builder import Builder
+from .conversion import convert
+from .operators import binary
+
+_SYMBOLS = {"add": "+", "min": "min", "max": "max", "and": "&", "or": "|", "xor": "^"}
+
+
+def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
+    """The same operation on memory that only this thread can reach."""
+    zero, first = ir.index(0), len(builder.block)
+    old = builder.hold(arrays.load(builder, cell, zero), "old")
+    if name in _SYMBOLS:
+        arrays.store(builder, cell, zero, binary(builder, _SYMBOLS[name], old, values[0]))
+    elif name == "exchange":
+        arrays.store(builder, cell, zero, values[0])
+    elif name == "compare_exchange":
+        arrays.store(builder, cell, zero, builder.compute(exchanged, old, *values))
+    builder.block[first:] = (
+        replace(each, for_atomic=True) if isinstance(each, ir.Store) else each
+        for each in builder.block[first:]
+    )
+    return old
+
+
+def _contended(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
+    if cell.element.is_float and name in ("min", "max"):
+        return builder.compute(float_extreme, cell, *values, Static(min if name == "min" else max))
+    if cell.element.is_float and name != "add":
+        helpers = {"load": float_load, "exchange": float_exchange}
+        return builder.compute(helpers.get(name, float_compare_exchange), cell, *values)
+    old = builder.variable(cell.element, "old")
+    builder.emit(ir.Effect(old, f"atomic_{name}", (cell.pointer, *values)))
+    return old
+
+
+def _atomic(name: str, builder: Builder, array: Value, index: Value, *given: Value) -> Value:
+    if not isinstance(array, Array) or array.element.bits < 32:
+        raise KernelError(
+            f"atomics work on arrays of 32- or 64-bit numbers, not {describe(type_of(array))}"
+        )
+    if array.element.is_float and name in ("and", "or", "xor"):
+        raise KernelError(f"pt.atomic_{name} needs an array of integers")
+    values = [convert(builder, number(each, "an atomic's value"), array.element) for each in given]
+    offset = arrays.element_offset(builder, array, index if isinstance(index, tuple) else [index])
+    address = builder.hold(ir.Op(array.pointer.type, "offset", (array.pointer, offset)), "cell")
+    cell = Array(array.element, address, (ir.index(1),), (ir.index(1),))
+
+    pointer, target = ir.pointer_type(address), builder.session.target
+    is_own = (
+        not (target.members or target.interpreted)
+        if SCRATCH in pointer.origins
+        else pointer.space == "private"
+    )
+    operate = _plain if is_own else _contended
+    old = sharing.write(builder, address, lambda: operate(builder, name, cell, values))
+    assert old is not None
+    return old
+
+
+def _with_value(name: str, builder: Builder, view: Value, index: Value, value: Value) -> Value:
+    return _atomic(name, builder, view, index, value)
+
+
+BUILTINS: dict[Any, Callable[..., Value]] = {
+    **{getattr(builtins, f"atomic_{n}"): partial(_with_value, n) for n in (*_SYMBOLS, "exchange")},
+    atomic_load: lambda builder, view, index: _atomic("load", builder, view, index),
+    atomic_compare_exchange: lambda builder, view, index, expected, value: _atomic(
+        "compare_exchange", builder, view, index, expected, value
+    ),
+}

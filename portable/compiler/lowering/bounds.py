@@ -1,0 +1,67 @@
+# mypy: allow-untyped-defs
+"""Checks of indices at run time, for the debug backend and PORTABLE_CHECK_BOUNDS."""
+
+from __future__ import annotations
+
+from portable.compiler import ir
+from portable.compiler.library.intrinsics import as_bits
+from portable.compiler.target import Site
+from portable.compiler.types.values import NONE, Array, describe, known, type_of
+from portable.errors import BoundsError
+from portable.language.builtins import atomic_exchange
+from portable.language.dtypes import uint32
+from portable.language.functions import library
+
+from .builder import Builder
+from .conversion import cast, convert
+from .operators import binary, compare, negate
+
+FAULT_WORDS = 4  # whether there is one, its site, the index and the extent
+
+
+@library
+def record(faults, site, index, extent):
+    if atomic_exchange(as_bits(faults, uint32), 0, 1) == 0:  # every device has it for 32 bits
+        faults[1], faults[2], faults[3] = site, index, extent
+
+
+def checked(
+    builder: Builder, array: Array, axis: int | None, index: ir.Expr, extent: ir.Expr
+) -> ir.Expr:
+    """The index, or 0 if it is out of range: a compiled kernel cannot stop, and must go on."""
+    target, origins = builder.session.target, ir.pointer_type(array.pointer).origins
+    is_fixed = known(index) is not None and known(extent) is not None and axis is not None
+    if is_fixed or not (target.interpreted or builder.faults != NONE):
+        return index
+    if any(name.startswith(("<faults", "<result", "<partial", "<out")) for name in origins):
+        return index
+    names = sorted(f"'{name}'" for name in origins if not name.startswith("<"))
+    subject = f"View {' or '.join(names)}" if names else describe(type_of(array))
+    site = Site(subject, axis, builder.subscript)
+    index = builder.hold(index, "index")
+    inside = compare(builder, "<", cast(index, ir.UINT64), cast(extent, ir.UINT64))
+    inside = builder.hold(inside, "inside")
+    with builder.capture() as reporting, builder.as_member():
+        if target.interpreted:
+            builder.emit(ir.Effect(None, "out_of_bounds", (index, extent), site))
+        else:
+            number = builder.session.sites.setdefault(site, len(builder.session.sites))
+            builder.call(record, builder.faults, ir.index(number), index, extent)
+    builder.emit(ir.If(negate(inside), tuple(reporting)))
+    return index if target.interpreted else ir.Op(ir.INT64, "select", (inside, index, ir.index(0)))
+
+
+def checked_word(builder: Builder, array: Array, start: ir.Expr) -> ir.Expr:
+    if not builder.session.target.checks_bounds:
+        return start
+    starts = binary(builder, "max", binary(builder, "-", array.shape[0], ir.index(7)), ir.index(0))
+    return checked(builder, array, None, start, convert(builder, starts, ir.INT64))
+
+
+def out_of_bounds(site: Site, index: int, extent: int) -> BoundsError:
+    if site.axis is None:
+        cause = f"the eight bytes from index {index} are not all inside {site.array}"
+    else:
+        where = f"axis {site.axis} of {site.array}, of extent {extent}"
+        cause = f"index {index} is out of range for {where}"
+    return BoundsError(f"{cause}\n{site.location}")

@@ -1,0 +1,27 @@
+"""Identifiers for generated code."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    pass
+
+
+class Names:
+    """Hands out distinct ASCII identifiers that stay close to the user's own."""
+
+    def __init__(self) -> None:
+        self._uses: dict[str, int] = {}
+
+    def fresh(self, wish: str) -> str:
+        letters = unicodedata.normalize("NFKD", wish.replace("ß", "ss"))
+        stem = "_".join(re.findall("[A-Za-z0-9]+", letters.encode("ascii", "ignore").decode()))
+        name = stem = stem if stem[:1].isalpha() else f"v{stem}"
+        while name in self._uses:
+            self._uses[stem] += 1
+            name = f"{stem}{self._uses[stem]}"
+        self._uses[name] = 1
+        return name

@@ -1,0 +1,61 @@
+"""A pass that drops variables, parameters and arrays that nothing reads."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+from portable.compiler import ir
+
+
+def _names_read(statement: ir.Statement) -> set[str]:
+    return {node.name for node in ir.walk(ir.operands(statement)) if isinstance(node, ir.Var)}
+
+
+def _live_names(function: ir.Function) -> set[str]:
+    """Names that a side effect, a result or a branch depends on."""
+    feeds: dict[str, set[str]] = defaultdict(set)
+    pending: set[str] = set()
+    for node in function.nodes:
+        if isinstance(node, ir.Assign):
+            feeds[node.target.name] |= _names_read(node)
+        elif isinstance(node, ir.Statement):
+            pending |= _names_read(node)
+    live: set[str] = set()
+    while pending:
+        live |= pending
+        pending = set().union(*(feeds[name] for name in pending)) - live
+    return live
+
+
+def without_dead_code(function: ir.Function) -> ir.Function:
+    live = _live_names(function)
+
+    def needed(statement: ir.Statement) -> bool:
+        if isinstance(statement, ir.Assign):
+            return statement.target.name in live
+        if isinstance(statement, ir.Invoke) and statement.function.is_pure:
+            return any(target.name in live for target in statement.targets)
+        return not isinstance(statement, ir.If | ir.For) or any(ir.blocks(statement))
+
+    def rewrite(block: ir.Block) -> ir.Block:
+        return tuple(filter(needed, (ir.map_blocks(statement, rewrite) for statement in block)))
+
+    pruned = replace(
+        function,
+        parameters=tuple(each for each in function.parameters if each.name in live),
+        storage=tuple(each for each in function.storage if each.pointer.name in live),
+        body=rewrite(function.body),
+    )
+    # An emptied branch no longer needs its condition.
+    return pruned if len(pruned.nodes) == len(function.nodes) else without_dead_code(pruned)
+
+
+def without_unused_parameters(function: ir.Function) -> ir.Function:
+    """Every variable stays. A pure helper loses unread parameters, so that it can size scratch."""
+    if not function.is_pure:
+        return function
+    used = {node.name for node in function.nodes if isinstance(node, ir.Var)}
+    used |= {node.target.name for node in function.nodes if isinstance(node, ir.Assign)}
+    kept = tuple(each for each in function.parameters if each.name in used)
+    return replace(function, parameters=kept)

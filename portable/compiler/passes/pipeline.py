@@ -1,0 +1,112 @@
+"""Every pass, in the order in which they run. None changes a kernel's result.
+
+`PORTABLE_VERIFY_IR=1` checks the IR before the first pass and after each, as the tests do.
+`PORTABLE_DUMP_IR=1` prints it to standard error whenever a pass has changed it.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from portable.compiler import ir
+from portable.compiler.program import Program
+from portable.compiler.target import Lacks, Target
+
+from .barriers import without_double_barriers
+from .dead_code import without_dead_code, without_unused_parameters
+from .first_version import in_first_version
+from .packing import with_packed_parameters
+
+Subject = TypeVar("Subject", ir.Function, Program)
+Facts = TypeVar("Facts")
+
+
+@dataclass(frozen=True)
+class Pass(Generic[Subject, Facts]):
+    name: str
+    rewrite: Callable[[Subject, Facts], Subject]
+    applies: Callable[[Subject, Facts], object] = lambda subject, facts: True
+
+
+def _emulation() -> Any:
+    from . import emulation  # few devices need it, and its helpers take a while to load
+
+    return emulation
+
+
+# On each function, as soon as its types have settled.
+CLEANUP: Sequence[Pass[ir.Function, Target]] = (
+    Pass(
+        "merge barriers",
+        lambda function, _: without_double_barriers(function),
+        lambda _, target: target.members,
+    ),
+    Pass(
+        "remove dead code",
+        lambda function, _: without_dead_code(function),
+        lambda _, target: not target.interpreted,
+    ),
+    Pass(
+        "remove unused parameters",
+        lambda function, _: without_unused_parameters(function),
+        lambda _, target: target.interpreted,
+    ),
+)
+# On a launch's entry, once it takes the parameters that a device can pass.
+ENTRY: Sequence[Pass[ir.Function, Target]] = (
+    Pass("remove dead code", lambda function, _: without_dead_code(function)),
+)
+# On the program of a kernel with `emulate=True`, for a device that lacks something.
+EMULATION: Sequence[Pass[Program, Lacks]] = (
+    Pass(
+        "float64 in integers",
+        lambda program, lacks: _emulation().with_soft_float64(program, lacks),
+        lambda program, lacks: lacks.float64 and ir.FLOAT64 in program.scalar_types,
+    ),
+    Pass(
+        "64-bit atomics in halves",
+        lambda program, lacks: _emulation().with_split_atomics(program, lacks),
+        lambda _, lacks: lacks.atomics64,
+    ),
+)
+# On every program, for the version of the IR that its backend knows.
+VERSIONING: Sequence[Pass[Program, int]] = (
+    Pass(
+        "first version",
+        lambda program, _: in_first_version(program),
+        lambda _, version: version == 1,
+    ),
+)
+# On a program with more bytes of arguments than its device takes.
+PACKING: Sequence[Pass[Program, Sequence[int]]] = (Pass("pack parameters", with_packed_parameters),)
+
+
+def run(passes: Sequence[Pass[Subject, Facts]], subject: Subject, facts: Facts) -> Subject:
+    _inspect(subject, f"before '{passes[0].name}'", None)
+    for each in passes:
+        if each.applies(subject, facts):
+            before, subject = subject, each.rewrite(subject, facts)
+            _inspect(subject, f"after '{each.name}'", before)
+    return subject
+
+
+def _functions(subject: Subject) -> Sequence[ir.Function]:
+    return list(subject.functions) if isinstance(subject, Program) else [subject]
+
+
+def _inspect(subject: Subject, moment: str, before: Subject | None) -> None:
+    if os.environ.get("PORTABLE_DUMP_IR", "0") != "0":
+        from portable.compiler.listing import listing
+
+        text = listing(_functions(subject))
+        if before is None or text != listing(_functions(before)):
+            print(f"# {moment}\n{text}", file=sys.stderr)
+    if os.environ.get("PORTABLE_VERIFY_IR", "0") != "0":
+        from portable.compiler.verifier import verify
+
+        for function in _functions(subject):
+            verify(function, moment)

@@ -1,0 +1,142 @@
+"""Holds a function to the rules that the docstrings of `ir.py` give, and that printers rely on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from . import ir
+from .listing import expression_text, listing, statement_text
+
+
+class InvalidIRError(Exception):
+    """A fault of the compiler, and never of a kernel."""
+
+
+# The primitives whose operands all have one type: how many they take, and of which kinds.
+_CLOSED = {  # the result has that type too
+    **dict.fromkeys(("add", "sub", "mul"), (2, "iuf")),
+    **dict.fromkeys(("quot", "rem", "shl", "shr", "xor", "min", "max"), (2, "iu")),
+    **dict.fromkeys(("and", "or"), (2, "biu")),
+    **dict.fromkeys(("index_add", "index_mul"), (2, "i")),
+    **dict.fromkeys((*ir.FIRST_NAMES, *ir.FIRST_NAMES.values()), (2, "b")),
+    **dict.fromkeys(("not", "unlikely"), (1, "b")),
+    **dict.fromkeys(("popcount", "clz", "ctz"), (1, "u")),
+    **dict.fromkeys(("group_index", "member_index", "group_size"), (0, "i")),
+    **dict.fromkeys(ir.MATH_FUNCTIONS, (1, "f")),
+    **dict.fromkeys(("div", "copysign", "fmod", "remainder", "nextafter"), (2, "f")),
+    **dict.fromkeys(("pow", "hypot", "atan2"), (2, "f")),
+    "neg": (1, "iuf"),
+    "invert": (1, "iu"),
+}
+_COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+_ATOMIC_VALUES = {
+    **dict.fromkeys(("add", "min", "max", "and", "or", "xor", "exchange"), 1),
+    "load": 0,
+    "compare_exchange": 2,
+}
+_PLAIN_EFFECTS = ("barrier", "prefetch", "print", "breakpoint", "out_of_bounds")
+
+
+def _alike(given: Iterable[ir.Type], wanted: Iterable[ir.Type]) -> bool:
+    """Pointers' origins are for analysis, and no part of the machine's type."""
+
+    def machine_type(of: ir.Type) -> object:
+        return (of.element, of.space) if isinstance(of, ir.Pointer) else of
+
+    return list(map(machine_type, given)) == list(map(machine_type, wanted))
+
+
+def _types(nodes: Iterable[ir.Expr]) -> list[ir.Type]:
+    return [each.type for each in nodes]
+
+
+def _is_valid_op(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
+    match name, result, given:
+        case "select", _, _:
+            return _alike(given, [ir.BOOL, result, result])
+        case "offset", ir.Pointer(), _:
+            return _alike(given, [result, ir.INT64])
+        case "load_word", ir.UINT64, [ir.Pointer(element), ir.INT64]:
+            return element.bits == 8
+        case "cast", ir.Pointer(space=space), [ir.Pointer(space=own)]:
+            return space == own
+        case "cast", ir.Scalar(), [ir.Scalar()]:
+            return result is not ir.BOOL
+        case "bitcast", ir.Scalar(_, kind, bits), [ir.Scalar(_, own_kind, own_bits)]:
+            return bits == own_bits and {kind, own_kind} == {"u", "f"}
+        case _, ir.BOOL, [ir.Scalar() as first, second] if name in _COMPARISONS:
+            return first is second
+        case _, ir.Scalar(kind=kind), _ if name in _CLOSED:
+            count, kinds = _CLOSED[name]
+            return kind in kinds and _alike(given, [result] * count)
+    return False
+
+
+def _is_call_of(function: ir.Function, given: list[ir.Type], results: list[ir.Type]) -> bool:
+    return _alike(given, _types(function.parameters)) and _alike(results, function.results)
+
+
+def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
+    given, targets = _types(ir.operands(node)), _types(ir.targets(node))
+    element = given[0].element if given and isinstance(given[0], ir.Pointer) else None
+    match node:
+        case ir.Const(of, value):
+            return of.is_float or (isinstance(value, int) and of.lowest <= value <= of.highest)
+        case ir.Op():
+            return _is_valid_op(node.name, node.type, given)
+        case ir.Load():
+            return given[1] is ir.INT64 and node.type is element
+        case ir.Store():
+            return given[1] is ir.INT64 and given[2] is element
+        case ir.Call():
+            return node.function.is_pure and _is_call_of(node.function, given, [node.type])
+        case ir.Invoke():
+            return _is_call_of(node.function, given, targets or list(node.function.results))
+        case ir.Effect(name=name) if name.startswith("atomic_"):
+            count = _ATOMIC_VALUES.get(name.removeprefix("atomic_"))
+            is_alike = all(each is element for each in given[1:] + targets)
+            return element is not None and len(given) - 1 == count and is_alike
+        case ir.Effect():
+            return node.name in _PLAIN_EFFECTS and not targets
+        case ir.Assign():
+            return _alike(given, targets)
+        case ir.If() | ir.While():
+            return given == [ir.BOOL]
+        case ir.For():
+            return given + targets == [ir.INT64] * 3 and node.step != 0
+        case ir.Return():
+            return _alike(given, function.results)
+    return True
+
+
+def _control_faults(block: ir.Block, *, in_loop: bool) -> Iterator[tuple[ir.Node, str]]:
+    for node in block:
+        if isinstance(node, ir.Break | ir.Continue) and not in_loop:
+            yield node, "is outside any loop"
+        if isinstance(node, ir.For):
+            changed = {target for each in ir.walk(node.body) for target in ir.targets(each)}
+            if changed & {node.counter, *ir.walk([node.stop])}:
+                yield node, "changes its counter or its stop"
+        for inner in ir.blocks(node):
+            yield from _control_faults(inner, in_loop=in_loop or not isinstance(node, ir.If))
+
+
+def _faults(function: ir.Function) -> Iterator[tuple[ir.Node, str]]:
+    declared: dict[str, ir.Var] = {}
+    pointers = (each.pointer for each in function.storage)
+    for variable in (*function.parameters, *pointers, *function.variables):
+        if declared.setdefault(variable.name, variable) != variable:
+            yield variable, "has two types"
+    for node in function.nodes:
+        if isinstance(node, ir.Var) and declared.get(node.name) != node:
+            yield node, "is read, but is never given a value of its type"
+        if not _is_well_typed(node, function):
+            yield node, "is unknown, or has the wrong types"
+    yield from _control_faults(function.body, in_loop=False)
+
+
+def verify(function: ir.Function, moment: str = "") -> None:
+    """Raise `InvalidIRError` at the first fault. `moment` says which pass to blame."""
+    for node, fault in _faults(function):
+        text = expression_text(node) if isinstance(node, ir.Expr) else statement_text(node)
+        raise InvalidIRError(f"{moment}: `{text}` {fault}, in\n{listing([function])}")

@@ -1,0 +1,210 @@
+"""Which indices a launch visits."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from portable.errors import ArgumentError
+
+Schedule: TypeAlias = Literal["static", "dynamic"]
+HIGHEST_RANK = 4
+_LIMIT = 2**62
+
+
+class Form(NamedTuple):
+    """All that a launch's code depends on, of its policy."""
+
+    rank: int
+    is_league: bool = False
+    team_size: int | None = None
+
+
+_form = functools.cache(Form)  # making one would take longer than the rest of a `TeamPolicy`
+
+
+def _whole(value: Any, role: str) -> int:
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise ArgumentError(f"{role} must be an integer, not {value!r}") from None
+    if abs(whole) > _LIMIT:
+        raise ArgumentError(f"{role} must be within 2**62 of zero, not {whole}")
+    return whole
+
+
+class MDRangePolicy:
+    """Every index of a box, in one to four dimensions. The kernel takes one index for each.
+
+    A tuple such as `(rows, columns)` is short for the box that starts at zero.
+
+    Args:
+        begin: The first index of each dimension.
+        end: One past the last of each.
+        chunk: How many items a CPU thread takes at a time.
+        schedule: "dynamic" says that items are costly or uneven. Neither hint changes a result.
+
+    Raises:
+        ArgumentError: A bound is no integer, or the two have different lengths.
+
+    Example:
+        >>> inner = pt.MDRangePolicy((1, 1), (3, 4))
+        >>> print(inner.count, pt.parallel_reduce(inner, pt.kernel(lambda i, j: i * j)))
+        6 18
+    """
+
+    def __init__(
+        self,
+        begin: Sequence[int],
+        end: Sequence[int],
+        *,
+        chunk: int | None = None,
+        schedule: Schedule = "static",
+    ) -> None:
+        if not all(hasattr(each, "__len__") for each in (begin, end)) or len(begin) != len(end):
+            raise ArgumentError(f"begin and end need one integer a dimension: {begin!r}, {end!r}")
+        if not 1 <= len(begin) <= HIGHEST_RANK:
+            raise ArgumentError(f"a range has one to four dimensions, not {len(begin)}")
+        if schedule not in ("static", "dynamic"):
+            raise ArgumentError(f"schedule is 'static' or 'dynamic', not {schedule!r}")
+        if chunk is not None and _whole(chunk, "chunk") < 1:
+            raise ArgumentError(f"chunk must be at least 1, not {chunk}")
+        self.origin = tuple([_whole(each, "a range's start") for each in begin])
+        stops = [_whole(each, "a range's end") for each in end]
+        self.extent = tuple([max(b - a, 0) for a, b in zip(self.origin, stops, strict=True)])
+        self.count = _whole(math.prod(self.extent), "a range's length")
+        self.chunk = chunk and int(chunk)
+        self.schedule = schedule
+        self.form = _form(len(self.extent))
+        self.hinted = chunk is not None or schedule == "dynamic"
+
+    @property
+    def begin(self) -> Any:
+        """The first index of each dimension."""
+        return self.origin
+
+    @property
+    def end(self) -> Any:
+        """One past the last index of each dimension."""
+        return tuple(map(operator.add, self.origin, self.extent))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may be older than `Form`."""
+        form = _form(len(state["extent"]), "team_size" in state, state.get("team_size"))
+        vars(self).update(state, form=state["form"] if isinstance(state["form"], Form) else form)
+
+    def __repr__(self) -> str:
+        return f"pt.{type(self).__name__}({self.begin}, {self.end})"
+
+
+class RangePolicy(MDRangePolicy):
+    """Every index from `begin` up to `end`. An integer `n` is short for `RangePolicy(0, n)`.
+
+    Args:
+        begin: The first index.
+        end: One past the last. If it is not above `begin`, nothing runs.
+        chunk: How many items a CPU thread takes at a time.
+        schedule: "dynamic" says that items are costly or uneven. Neither hint changes a result.
+
+    Raises:
+        ArgumentError: A bound is no integer, or a hint is not valid.
+
+    Example:
+        >>> print(pt.parallel_reduce(pt.RangePolicy(2, 5), pt.kernel(lambda i: i)))
+        9
+    """
+
+    def __init__(
+        self, begin: int, end: int, *, chunk: int | None = None, schedule: Schedule = "static"
+    ) -> None:
+        super().__init__((begin,), (end,), chunk=chunk, schedule=schedule)
+
+    @property
+    def begin(self) -> int:
+        return self.origin[0]
+
+    @property
+    def end(self) -> int:
+        return self.origin[0] + self.extent[0]
+
+
+class TeamPolicy(RangePolicy):
+    """A league of teams. The kernel takes its team in place of an index.
+
+    A team has `league_rank`, `league_size` and `team_size`. Its threads share the iterations of
+    `team.range(...)` and the arrays of `team.scratch(shape, dtype)`, and it can `team.reduce` a
+    generator and `team.scan` an array.
+
+    Args:
+        league_size: The number of teams.
+        team_size: A hint for the threads in a team on a GPU. On a CPU a team is one thread.
+        chunk: How many teams a CPU thread takes at a time.
+        schedule: "dynamic" says that teams are uneven. No hint changes a result.
+
+    Raises:
+        ArgumentError: A size is no integer, or a hint is not valid.
+
+    Example:
+        >>> @pt.kernel
+        ... def sum_rows(team, sums, table):
+        ...     row = table[team.league_rank]
+        ...     sums[team.league_rank] = sum(row[j] for j in team.range(len(row)))
+        >>> sums = np.zeros(2)
+        >>> pt.parallel_for(pt.TeamPolicy(2), sum_rows, sums, np.arange(6.0).reshape(2, 3))
+        >>> print(sums)
+        [ 3. 12.]
+    """
+
+    def __init__(
+        self,
+        league_size: int,
+        team_size: int | None = None,
+        *,
+        chunk: int | None = None,
+        schedule: Schedule = "static",
+    ) -> None:
+        if (
+            type(league_size) is int
+            and 0 <= league_size <= _LIMIT
+            and (chunk, schedule) == (None, "static")
+        ):
+            # The general checks would take longer than a launch.
+            self.origin, self.extent, self.count = (0,), (league_size,), league_size
+            self.chunk, self.schedule, self.hinted = None, schedule, False
+        else:
+            super().__init__(0, league_size, chunk=chunk, schedule=schedule)
+        if team_size is not None and _whole(team_size, "team_size") < 1:
+            raise ArgumentError(f"team_size must be at least 1, not {team_size}")
+        self.league_size, self.team_size = self.count, team_size and int(team_size)
+        self.form = _form(1, True, self.team_size)
+
+    def __repr__(self) -> str:
+        return f"pt.TeamPolicy({self.league_size}, {self.team_size})"
+
+
+Policy: TypeAlias = "int | tuple[int, ...] | range | MDRangePolicy"
+
+
+@functools.lru_cache(maxsize=256)
+def _up_to(end: int) -> RangePolicy:
+    return RangePolicy(0, end)
+
+
+def as_policy(policy: Any) -> MDRangePolicy:
+    if type(policy) is int:
+        return _up_to(policy)
+    if isinstance(policy, MDRangePolicy):
+        return policy
+    if isinstance(policy, tuple):
+        return MDRangePolicy((0,) * len(policy), policy)
+    if isinstance(policy, range) and policy.step == 1:
+        return RangePolicy(policy.start, policy.stop)
+    if hasattr(policy, "__index__") and not hasattr(policy, "__len__"):
+        return RangePolicy(0, policy)
+    raise ArgumentError(
+        "a launch starts with its range: an integer, a shape, or a policy such as pt.RangePolicy, "
+        f"not {type(policy).__name__}"
+    )

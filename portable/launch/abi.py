@@ -1,0 +1,130 @@
+"""How arguments reach a kernel. This is the only description of it.
+
+A launch has one flat list of *values*, and a position in that list is a *slot*. In order:
+
+1. The kernel's arguments, with tuples taken apart. A number or a constant is one value, and an
+   array is those of `array_values`.
+2. The range, as `range_values` gives it.
+3. The arrays that the schedule itself uses, such as partial results or spilled scratch.
+4. If bounds are checked, the array in which a fault is recorded.
+
+An entry function takes only the values that its code reads. `Program.slots` names them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from portable.compiler.program import ArrayParameter
+from portable.compiler.types.values import ArrayType, LiteralType, Static, ValueType
+from portable.support.nesting import flatten
+
+Values: TypeAlias = list[Any]
+T = TypeVar("T")  # a value, or the text of an expression for it
+
+
+def array_values(
+    handle: T, offset: T, shape: Sequence[T], strides: Sequence[T], low: T, high: T
+) -> tuple[T, ...]:
+    """The offset and the strides count elements. A View keeps these ready, as its `fields`.
+
+    `low` and `high` bound its addresses. No kernel reads them: they show which arrays overlap.
+    """
+    return handle, offset, *shape, *strides, low, high
+
+
+def own_array(
+    handle: Any, offset: int, shape: Sequence[int], strides: Sequence[int] = (1,)
+) -> tuple[Any, ...]:
+    """The values of an array that belongs to the library, and so overlaps no argument."""
+    return array_values(handle, offset, shape, strides, 0, 0)
+
+
+class ArraySlots(NamedTuple):
+    """Where each of an array's values is, given the first."""
+
+    handle: int
+    rank: int
+
+    @property
+    def offset(self) -> int:
+        return self.handle + 1
+
+    @property
+    def shape(self) -> slice:
+        return slice(self.offset + 1, self.offset + 1 + self.rank)
+
+    @property
+    def strides(self) -> slice:
+        return slice(self.shape.stop, self.low)
+
+    @property
+    def low(self) -> int:
+        return self.offset + 1 + 2 * self.rank
+
+    @property
+    def high(self) -> int:
+        return self.low + 1
+
+
+def range_values(count: T, grain: T, origin: Sequence[T], extent: Sequence[T]) -> tuple[T, ...]:
+    """`count` items, of which each group takes `grain`, in a box of that origin and extent."""
+    return count, grain, *origin, *extent
+
+
+class RangeSlots(NamedTuple):
+    """Where a range's box is, given the first slot of its origin."""
+
+    first: int
+    rank: int
+
+    @classmethod
+    def after(cls, arguments: ValueType, rank: int) -> RangeSlots:
+        return cls(width(arguments) + len(range_values(0, 0, (), ())), rank)
+
+    @property
+    def origin(self) -> slice:
+        return slice(self.first, self.first + self.rank)
+
+    @property
+    def extent(self) -> slice:
+        return slice(self.first + self.rank, self.first + 2 * self.rank)
+
+
+def width(value_type: ValueType) -> int:
+    """How many values an argument of this type has."""
+    if isinstance(value_type, tuple):
+        return sum(map(width, value_type))
+    if isinstance(value_type, ArrayType):
+        return ArraySlots(0, len(value_type.shape)).high + 1
+    return 1
+
+
+def _first_slots(types: ValueType) -> Iterator[tuple[ValueType, int]]:
+    slot = 0
+    for each in flatten(types):
+        yield each, slot
+        slot += width(each)
+
+
+def leaf_slots(types: ValueType) -> Iterator[int]:
+    """The slot of each variable that `Builder.declare` makes for arguments of these types."""
+    for each, first in _first_slots(types):
+        if isinstance(each, ArrayType):
+            slots = ArraySlots(first, len(each.shape))
+            yield slots.handle
+            sizes = enumerate(each.shape + each.strides, slots.shape.start)
+            yield from (slot for slot, known in sizes if known is None)
+        elif isinstance(each, LiteralType):
+            yield from (first, first)  # as a float64, and as a float32
+        elif not isinstance(each, Static):
+            yield first
+
+
+def arrays_among(types: ValueType) -> tuple[ArrayParameter, ...]:
+    return tuple(
+        ArrayParameter(min(each.pointer.origins), first, each)
+        for each, first in _first_slots(types)
+        if isinstance(each, ArrayType)
+    )

@@ -1,0 +1,157 @@
+"""`pt.compare`: one launch on every backend, from the same inputs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from portable.errors import BackendError
+from portable.language.functions import Kernel
+from portable.language.policies import Policy
+from portable.language.reducers import Reducers
+from portable.runtime.selection import backend_names, get_backend, use, why_unavailable
+from portable.support.nesting import flatten, nest
+from portable.views.staging import copies_on
+from portable.views.view import View
+
+from .calls import parallel_for, parallel_reduce
+from .planning import describe_launch
+
+_RUNS, _PATIENCE = 5, 1.0  # warm runs, unless they take more seconds than this
+
+
+class Run(NamedTuple):
+    """One backend's outcome. Times are in seconds."""
+
+    backend: str
+    result: Any  # a reduction's, or None
+    arrays: dict[str, Any]  # those that the kernel writes, after one launch
+    difference: str  # from the first backend; empty if the bits are the same
+    compile: float  # what the first launch took beyond a warm one
+    launch: float  # until a warm call returns
+    transfer: float  # all arrays in, and the written ones out
+    run: float  # until its work is done
+
+
+class Comparison(NamedTuple):
+    runs: dict[str, Run]
+    skipped: dict[str, str]  # each backend that did not run, and why
+
+    @property
+    def agree(self) -> bool:
+        return not any(run.difference for run in self.runs.values())
+
+    def __repr__(self) -> str:
+        from portable.support.console import duration, table
+
+        rows = [
+            (
+                name,
+                *map(duration, run[-4:]),
+                run.difference or ("same bits" if place else "reference"),
+            )
+            for place, (name, run) in enumerate(self.runs.items())
+        ]
+        heading = "backend", "compile", "launch", "transfer", "run", "result"
+        skipped = (f"{name} did not run: {reason}" for name, reason in self.skipped.items())
+        return "\n".join([table([heading, *rows], "<>>>><"), *skipped])
+
+
+def _difference(name: str, ours: Any, theirs: Any) -> str:
+    a, b = np.atleast_1d(ours), np.atleast_1d(theirs)
+    differs = a != b
+    if a.dtype.kind == "f":
+        differs = (differs | (np.signbit(a) != np.signbit(b))) & ~(np.isnan(a) & np.isnan(b))
+    if not differs.any():
+        return ""
+    first = tuple(np.argwhere(differs)[0].tolist())
+    where = f" in {differs.sum():,} places, first at {list(first)}" if np.ndim(ours) else ""
+    return f"{name} differs{where}: {a[first]}, not {b[first]}"
+
+
+def compare(
+    policy: Policy,
+    kernel: Kernel,
+    *args: Any,
+    reducer: Reducers | None = None,
+    backends: Sequence[str] | None = None,
+) -> Comparison:
+    """Run one launch on several backends, and compare their times and the bits of their results.
+
+    Each gets its own copies of the arrays, so yours stay as they are.
+
+    Args:
+        policy: As for `parallel_for`.
+        kernel: A `@pt.kernel`. One that returns a value is run as a reduction.
+        args: As for `parallel_for`.
+        reducer: That of a reduction. By default, `pt.Sum`.
+        backends: Their names. By default, all that work here but "debug".
+
+    Returns:
+        A comparison, which prints as a table. `agree` says whether all gave the same bits, `runs`
+        has each backend's times and results, and `skipped` says why any did not run.
+
+    Raises:
+        KernelError: The kernel is not valid, or does not suit the arguments.
+
+    Example:
+        >>> pt.compare(100, pt.kernel(lambda i: 1 / (i + 1)), backends=["numba", "debug"]).agree
+        True
+    """
+
+    plan = describe_launch(policy, kernel, args, reducer, get_backend("numba"))
+    items = list(flatten(args))
+    places = [place for place, item in enumerate(items) if isinstance(item, View | np.ndarray)]
+    named = zip(plan.signature.arrays, places, plan.written, strict=True)
+    written = {array.name: place for array, place, writes in named if writes}
+    options = {} if plan.reducer is None else {"reducer": plan.reducer}
+    launch: Any = parallel_reduce if options else parallel_for
+
+    def on_one(name: str, reference: Run | None) -> Run:
+        with use(name) as backend:
+            times: list[tuple[float, ...]] = []  # copying in, the call, and the call with its work
+            while len(times) < 2 or (len(times) <= _RUNS and np.sum(times[1:]) < _PATIENCE):
+                marks = [time.perf_counter()]
+                copies = copies_on(backend, items)
+                backend.fence()
+                marks.append(time.perf_counter())
+                value = launch(policy, kernel, *nest(args, iter(copies)), **options)
+                marks.append(time.perf_counter())
+                backend.fence()
+                times.append(
+                    (marks[1] - marks[0], marks[2] - marks[1], time.perf_counter() - marks[1])
+                )
+            started = time.perf_counter()
+            arrays = {array: copies[place].numpy() for array, place in written.items()}
+            copying_out = time.perf_counter() - started
+        copying_in, call, whole = np.median(times[1:], axis=0).tolist()
+        pairs = []
+        if reference:
+            pairs = [(f"'{array}'", arrays[array], reference.arrays[array]) for array in arrays]
+            both = zip(flatten(value), flatten(reference.result), strict=True)
+            pairs += [("the result", *pair) for pair in both if options]
+        difference = next(filter(None, (_difference(*pair) for pair in pairs)), "")
+        return Run(
+            name,
+            value,
+            arrays,
+            difference,
+            max(times[0][2] - whole, 0),
+            call,
+            copying_in + copying_out,
+            whole,
+        )
+
+    comparison = Comparison({}, {})
+    for name in backend_names() if backends is None else backends:
+        if backends is None and (reason := why_unavailable(name)):
+            comparison.skipped[name] = reason
+        elif backends is not None or not get_backend(name).interprets:
+            try:
+                comparison.runs[name] = on_one(name, next(iter(comparison.runs.values()), None))
+            except BackendError as error:
+                comparison.skipped[name] = str(error)
+    return comparison

@@ -1,0 +1,41 @@
+# mypy: allow-untyped-defs
+"""The kernels that copy between two arrays of one device, whatever their layouts and types."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from portable.language.functions import kernel
+from portable.views.view import View
+
+from .calls import parallel_for
+
+if TYPE_CHECKING:
+    pass
+
+
+@kernel(emulate=True)
+def _copy_1(i, to, source):
+    to[i] = source[i]
+
+
+@kernel(emulate=True)
+def _copy_2(i, j, to, source):
+    to[i, j] = source[i, j]
+
+
+@kernel(emulate=True)
+def _copy_3(i, j, k, to, source):
+    to[i, j, k] = source[i, j, k]
+
+
+@kernel(emulate=True)
+def _copy_4(i, j, k, m, to, source):
+    to[i, j, k, m] = source[i, j, k, m]
+
+
+_COPY_KERNELS = {1: _copy_1, 2: _copy_2, 3: _copy_3, 4: _copy_4}
+
+
+def copy_elements(to: View, source: View) -> None:
+    parallel_for(to.shape, _COPY_KERNELS[to.ndim], to, source, backend=to.owner)

@@ -1,0 +1,216 @@
+"""All that one kind of launch needs, worked out at the first and reused by the rest."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from types import EllipsisType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from portable.compiler.lowering.bounds import FAULT_WORDS, out_of_bounds
+from portable.compiler.program import Aliasing, ArrayParameter
+from portable.errors import ArgumentError, KernelError
+from portable.language.functions import FastPath, Kernel
+from portable.language.policies import Form, MDRangePolicy
+from portable.language.reducers import Reducers
+from portable.runtime.backend import Backend, Buffer, Executable
+from portable.runtime.tuning import RANGE_GROUP
+from portable.views.host_arrays import is_addressable
+from portable.views.view import View
+
+from . import team_scratch
+from .abi import ArraySlots, Values, range_values
+from .arguments import arrays_in
+from .specialised import Specialised
+from .stages import (
+    FOR_ITEMS,
+    ForTeams,
+)
+
+# Waking other threads costs about as much as this many simple operations.
+_WORTH_SHARING = 100_000
+_GPU_GROUP_WITH_LOOPS = 64
+_DISJOINT = Aliasing.NONE  # a global is quicker to read than a member
+
+
+class Grid(NamedTuple):
+    executable: Executable
+    groups: int
+    size: int
+    scratch: Buffer | None = None  # in global memory, which must outlive the launch
+
+
+class AliasPair(NamedTuple):
+    """The slots of the bounds of two arrays, of which the launch writes one or both."""
+
+    low: int
+    high: int
+    other_low: int
+    other_high: int
+    if_overlapping: Aliasing
+
+    @classmethod
+    def of(cls, first: ArrayParameter, second: ArrayParameter) -> AliasPair:
+        a, b = (ArraySlots(each.slot, len(each.type.shape)) for each in (first, second))
+        is_alike = first.type.element is second.type.element
+        return cls(a.low, a.high, b.low, b.high, Aliasing.SAME if is_alike else Aliasing.MIXED)
+
+
+class Plan(Specialised):
+    """It checks the arguments' memory, cuts a range into groups, and starts them."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        form: Form,
+        arguments: Sequence[Any],
+        reducer: Reducers | EllipsisType | None,
+        backend: Backend | type[Backend],
+    ) -> None:
+        super().__init__(kernel, form, arguments, reducer, backend)
+        self.short_count = _WORTH_SHARING // self.cost if self.cost else 0
+        arrays = self.signature.arrays
+        self.alias_pairs = [
+            AliasPair.of(a, b)
+            for (a, writes_a), (b, writes_b) in itertools.combinations(
+                zip(arrays, self.written, strict=True), 2
+            )
+            if writes_a or writes_b
+        ]
+        self.needs_staging = self._check_host_arrays(arguments)
+        self.fast_paths: dict[int, FastPath] = {}
+        self.fast_words = 0  # of the last launch of teams
+
+    def _check_host_arrays(self, arguments: Sequence[Any]) -> bool:
+        """Refuse a write to a read-only array, and say whether any array must be copied."""
+        given = arrays_in(arguments)
+        hosted = []
+        for array, declared, written in zip(
+            given, self.signature.arrays, self.written, strict=True
+        ):
+            if isinstance(array, np.ndarray):
+                hosted.append(array)
+                if written and not array.flags.writeable:
+                    name = "out" if declared.name == "<out>" else declared.name
+                    raise KernelError(
+                        f"the launch writes to '{name}', but that array is read-only",
+                        self.signature.location(declared.name),
+                    )
+        in_place = self.backend.uses_host_memory
+        return not all(in_place and is_addressable(array) for array in hosted)
+
+    def aliasing(self, values: Values) -> Aliasing:
+        found = _DISJOINT
+        for low, high, other_low, other_high, if_overlapping in self.alias_pairs:
+            if values[low] < values[other_high] and values[other_low] < values[high]:
+                if if_overlapping is Aliasing.MIXED:
+                    return if_overlapping
+                found = if_overlapping
+        return found
+
+    def for_each(
+        self,
+        values: Values,
+        policy: MDRangePolicy,
+        aliasing: Aliasing,
+        threads: int | None,
+        outputs: Sequence[Any] = (),
+    ) -> None:
+        grid = self.arrange(values, policy, aliasing, threads, outputs)
+        self.start(grid.executable, grid.groups, grid.size, values, threads)
+
+    def arrange(
+        self,
+        values: Values,
+        policy: MDRangePolicy,
+        aliasing: Aliasing,
+        threads: int | None,
+        outputs: Sequence[Any] = (),
+    ) -> Grid:
+        """Choose the groups, and add to `values` what the schedule needs."""
+        if self.is_team:
+            return self._arrange_teams(values, policy, aliasing, threads, outputs)
+        executable = self.executable(FOR_ITEMS, aliasing)
+        count, size = policy.count, self.group_size(executable)
+        grain = (
+            size
+            if self.gpu_shaped
+            else self.grain(count, policy if policy.hinted else None, threads)
+        )
+        order = -1 if self.transposed else 1
+        values += range_values(count, grain, policy.origin[::order], policy.extent[::order])
+        values += outputs
+        return Grid(executable, -(-count // grain), size)
+
+    def _arrange_teams(
+        self,
+        values: Values,
+        policy: MDRangePolicy,
+        aliasing: Aliasing,
+        threads: int | None,
+        outputs: Sequence[Any],
+    ) -> Grid:
+        backend, league = self.backend, policy.count
+        while True:
+            words = self.scratch_size(aliasing)(values)
+            fast = team_scratch.fast_words(backend, words)
+            executable = self.executable(ForTeams(fast), aliasing)
+            if (self.members or 1) <= executable.largest_group:
+                break
+            self.members = executable.largest_group  # the kernel needs too many registers
+            self._executables.clear()
+        if aliasing is _DISJOINT:
+            self.fast_words = fast
+        grain = (
+            1 if self.gpu_shaped else self.grain(league, policy if policy.hinted else None, threads)
+        )
+        room = team_scratch.Spill(grain)
+        if not fast:
+            room = team_scratch.spill(
+                backend, words, league, min(threads or backend.workers, backend.workers)
+            )
+        values += (*range_values(league, room.grain, (0,), (league,)), *outputs, *room.values)
+        return Grid(executable, -(-league // room.grain), self.members or 1, room.buffer)
+
+    def group_size(self, executable: Executable) -> int:
+        if not self.gpu_shaped:
+            return 1
+        wanted = RANGE_GROUP.chosen(self.backend) if self.cost else _GPU_GROUP_WITH_LOOPS
+        return min(wanted, executable.largest_group)
+
+    def grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
+        """How many items a CPU thread takes at a time. Idle threads take over others' chunks."""
+        if self.backend.interprets:
+            return 1
+        workers = min(threads or self.backend.workers, self.backend.workers)
+        if hints is None and self.cost:  # items are cheap: a chunk must be long
+            if count < self.short_count:
+                return count
+            share = max(count // (workers * self.backend.groups_per_worker), self.short_count // 8)
+            return share // 64 * 64 or share + 1  # whole vectors and cache lines
+        share = -(-count // (workers * self.backend.groups_per_worker))
+        return (
+            share if hints is None else min(max(hints.chunk or share // 8, count >> 20, 1), count)
+        )
+
+    def check_groups(self, groups: int) -> None:
+        if groups > self.backend.most_groups:
+            raise ArgumentError(
+                f"this range needs {groups:,} groups of threads, and {self.backend.name} can start "
+                f"{self.backend.most_groups:,} at once: split it into several launches"
+            )
+
+    def start(
+        self, executable: Executable, groups: int, size: int, values: Values, threads: int | None
+    ) -> None:
+        self.check_groups(groups)
+        if not self.checks_bounds or self.backend.interprets:
+            executable.launch(groups, size, executable.pick(values), threads)
+            return
+        faults = View.zeros(FAULT_WORDS, np.int64, self.backend)
+        executable.launch(groups, size, executable.pick([*values, *faults.fields]), threads)
+        failed, number, index, extent = faults.numpy().tolist()
+        if failed:
+            raise out_of_bounds(list(self._sites)[number], index, extent)

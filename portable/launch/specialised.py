@@ -1,0 +1,264 @@
+"""A kernel, specialised on its arguments' types, and the programs that launch it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from types import EllipsisType
+from typing import Any, NamedTuple, TypeAlias, cast
+
+from portable.compiler import ir
+from portable.compiler.cost import cost
+from portable.compiler.frontend.session import Session, Specialisation
+from portable.compiler.library import LANES
+from portable.compiler.lowering import implicit_arguments
+from portable.compiler.lowering.builder import Builder
+from portable.compiler.lowering.reductions import Reduction
+from portable.compiler.passes import pipeline
+from portable.compiler.program import Aliasing, Program
+from portable.compiler.target import SCRATCH, TEAM, Site, Target
+from portable.compiler.types.values import NONE, Static, ValueType, array_type, describe
+from portable.errors import KernelError
+from portable.language.functions import Kernel
+from portable.language.policies import Form
+from portable.language.reducers import Reducers, Sum
+from portable.runtime import features
+from portable.runtime.backend import Backend, Executable
+from portable.runtime.selection import checks_bounds
+from portable.runtime.translations import Translations
+from portable.schedules import cpu, gpu, teams
+from portable.support.nesting import flatten, nest
+
+from .abi import leaf_slots
+from .entry import ScheduleCall, build_program
+from .signature import Signature
+from .stages import ForItems, ForTeams, ReduceBlocks, ScanBlocks, ScanInput, Stage
+from .team_scratch import ScratchSize
+
+_GPU_TEAM = 256  # threads
+_Input: TypeAlias = tuple[Kernel | None, ValueType, int]  # a kernel, its arguments and its rank
+
+
+class _Facts(NamedTuple):
+    """Of a kernel's body, whatever the backend."""
+
+    result: ValueType
+    cost: int | None
+    is_pure: bool
+    writes: frozenset[str]
+
+
+class Specialised:
+    """A backend's class is enough to give code. Building it needs a device."""
+
+    has_out = False
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        form: Form,
+        arguments: Sequence[Any],
+        reducer: Reducers | EllipsisType | None,
+        backend: Backend | type[Backend],
+    ) -> None:
+        """With `...` for a reducer, a kernel that returns a value gets sums."""
+        self.kernel, self.form, self.rank, self.is_team = kernel, form, form.rank, form.is_league
+        self.backend = cast(Backend, backend)
+        self.gpu_shaped = self.backend.gpu_shaped
+        self.checks_bounds = self.backend.interprets or checks_bounds()
+
+        # Every backend gets the same errors, because this first look knows nothing of any.
+        self.session = Session()
+        self.session.kernel = kernel
+        own, out = (arguments[:-1], arguments[-1]) if self.has_out else (arguments, None)
+        self.signature = Signature(self.session, kernel, self.rank, own, out)
+        types = self.signature.types, self.signature.out
+        subject = type(self), kernel, form, types, reducer, self.gpu_shaped
+        kept = None if self.checks_bounds else subject
+        self._kept = Translations(kept, self.session.free_variables, kernel.name, backend)
+        body = self._kept.get(("facts",), self._facts)
+        if reducer is ...:  # whatever suits the kernel
+            reducer = None if body.result == NONE else _sums(body.result)
+        self.reducer, self.reduction = reducer, self._bind(reducer, body.result)
+        self.cost, self.is_pure = body.cost, body.is_pure
+
+        arrays = self.signature.arrays
+        self._writes = body.writes
+        self.written = [each.name in self._writes or each.name[0] == "<" for each in arrays]
+        # The first index runs fastest where that is the arrays' own order.
+        full = [each.type.strides for each in arrays if len(each.type.strides) == self.rank > 1]
+        self.transposed = reducer is None and bool(full) and full[0][0] == 1
+        self.free_variables = self.session.free_variables or None
+        self.members: int | None = None
+        if self.is_team and self.gpu_shaped:
+            self.members = min(form.team_size or _GPU_TEAM, self.backend.largest_team)
+        self.lane_threads = _power_of_two(min(LANES, self.backend.largest_team))
+        self.shared_values = self._shared_values()
+        self._sessions: dict[Target, Session] = {self.session.target: self.session}
+        self._sites: dict[Site, int] = {}
+        self._scratch_sizes: dict[tuple[int | None, Aliasing], ScratchSize] = {}
+        self._executables: dict[tuple[type, Stage, Aliasing], Executable] = {}
+
+    def _shared_values(self) -> int:
+        """How many of the reduction's values a GPU's group keeps in shared memory."""
+        if self.reduction is None or not self.gpu_shaped:
+            return LANES
+        sizes = [max(each.type.bits // 8, 1) for each in self.reduction.columns()]
+        room = self.backend.scratch_bytes
+        if 8 * len(sizes) > room:
+            raise KernelError(
+                f"this reduction's value has {len(sizes):,} numbers, and a group's shared memory "
+                f"holds {room // 8:,} here: reduce some of them in another launch",
+                self.signature.location(),
+            )
+        count = LANES
+        while sum(max(count * size, 8) for size in sizes) > room:
+            count //= 2
+        return count
+
+    def _specialise(self, session: Session) -> Specialisation:
+        leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
+        implicit = implicit_arguments.for_kernel(session.target, is_team=self.is_team)
+        return session.specialise(self.kernel, [*leading, *self.signature.types], implicit)
+
+    def _facts(self) -> _Facts:
+        body = self._specialise(self.session)
+        work = None if self.is_team else cost(body.function)
+        return _Facts(body.result, work, body.function.is_pure, body.function.writes)
+
+    def session_for(self, scratch_space: str, aliasing: Aliasing = Aliasing.NONE) -> Session:
+        # Through an alias, the kernel may write any of its arrays.
+        names = frozenset(each.name for each in self.signature.arrays)
+        written = names & self._writes if aliasing is Aliasing.NONE else names
+        target = Target(
+            self.members,
+            scratch_space,
+            written if self.members else frozenset(),
+            self.checks_bounds,
+            self.backend.interprets,
+        )
+        if target not in self._sessions:
+            session = Session(target, self.session)
+            session.sites = self._sites
+            self._sessions.setdefault(target, session)
+        return self._sessions[target]
+
+    def _bind(self, reducer: Reducers | None, result: ValueType) -> Reduction | None:
+        try:
+            if reducer is not None:
+                builder = Builder(self.session)
+                reduction = Reduction.bind(builder, reducer, result)
+                sample = builder.declare(reduction.type, "sample")[0]
+                reduction.combine(builder, sample, sample)  # so that a faulty one fails now
+                return reduction
+            if result != NONE:
+                raise KernelError(
+                    f"this kernel returns {describe(result)}, which parallel_for would throw away: "
+                    "use parallel_reduce, or store it"
+                )
+        except KernelError as error:
+            raise KernelError(error.cause, *error.locations, self.signature.location()) from None
+        return None
+
+    def _columns(self, name: str) -> ValueType:
+        """The type of arrays that can hold many of the reduction's values."""
+        if self.reduction is None:
+            return ()
+        columns = enumerate(self.reduction.columns())
+        arrays = (array_type(each.type, f"<{name} {number}>", 1, 0) for number, each in columns)
+        return cast("ValueType", nest(self.reduction.start, arrays))
+
+    def program(self, stage: Stage, aliasing: Aliasing) -> Program:
+        call = self._schedule_call(stage)
+        if isinstance(stage, ForTeams):
+            fast_space = "shared" if self.members else "private"
+            session = self.session_for(fast_space if stage.fast_words else "global", aliasing)
+        else:  # only a round over teams' stored results gets here with a league
+            session = self.session if self.is_team else self.session_for("private")
+        return build_program(
+            session,
+            call,
+            self.reduction,
+            aliasing,
+            transposed=self.transposed,
+            is_league=self.is_team,
+        )
+
+    def _schedule_call(self, stage: Stage) -> ScheduleCall:
+        schedules, results = gpu if self.gpu_shaped else cpu, self._columns("result")
+        of_kernel: _Input = self.kernel, self.signature.types, self.rank
+        of_partials: _Input = None, self._columns("partial"), 1
+        option: ValueType
+        match stage:
+            case ForItems():
+                option = Static(self.transposed)
+                return ScheduleCall(schedules.for_each, *of_kernel, results, option)
+            case ForTeams(fast_words):
+                outputs = results, array_type(ir.UINT64, SCRATCH, 2, 1)
+                return ScheduleCall(teams.for_each, *of_kernel, outputs, Static(fast_words))
+            case ReduceBlocks():
+                schedule, option = schedules.reduce_blocks, Static(self._rows(stage.of_partials))
+                if self.shared_values < LANES:
+                    schedule = gpu.reduce_wide_blocks
+                    option = Static(self.lane_threads), Static(self.shared_values)
+                source = of_partials if stage.of_partials else of_kernel
+                return ScheduleCall(schedule, *source, results, option)
+            case ScanBlocks():
+                assert self.reduction is not None
+                if stage.input is not ScanInput.BLOCK_SUMS:
+                    results = nest(self.reduction.start, flatten(self.signature.out))
+                source = of_kernel if stage.input is ScanInput.KERNEL else of_partials
+                before = self._columns("partial before")
+                option = Static(stage.inclusive), Static(self.shared_values)
+                return ScheduleCall(schedules.scan_blocks, *source, (results, before), option)
+
+    def scratch_size(self, aliasing: Aliasing) -> ScratchSize:
+        key = self.members, aliasing
+        if key not in self._scratch_sizes:
+            size = self._kept.get(("scratch", *key), lambda: self._derive_scratch_size(aliasing))
+            self._scratch_sizes[key] = size
+        return self._scratch_sizes[key]
+
+    def _derive_scratch_size(self, aliasing: Aliasing) -> ScratchSize:
+        body = self._specialise(self.session_for("shared" if self.members else "private", aliasing))
+        slots = dict(zip(body.leaves, leaf_slots(self.signature.types), strict=False))
+        return ScratchSize(body.scratch_words, slots)
+
+    def _rows(self, folds: bool) -> int:
+        """How many rows of a block a CPU adds at a time. Each is a copy of the kernel's code."""
+        assert self.reduction is not None
+        if self.reduction.vectorises_in_order(self.kernel.fastmath and not folds):
+            return 0
+        small = self.cost is not None and self.cost <= 32 and len(self.reduction.columns()) == 1
+        return 8 if small and self.rank == 1 and not folds else 1
+
+    def executable(self, stage: Stage, aliasing: Aliasing) -> Executable:
+        built = self._executables.get((type(stage), stage, aliasing))
+        if built is None:
+            part = "program", self.members, self.lane_threads, self.shared_values, stage, aliasing
+            built = self._for_device(part, lambda: self.program(stage, aliasing))
+            self._executables[type(stage), stage, aliasing] = built
+        return built
+
+    def as_understood(self, program: Program) -> Program:
+        """In the version of the IR that the backend was written for."""
+        return pipeline.run(pipeline.VERSIONING, program, self.backend.ir_version)
+
+    def _for_device(self, part: tuple[Any, ...], translate: Callable[[], Program]) -> Executable:
+        backend, emulates = self.backend, self.kernel.emulate
+        program = fitted = self._kept.get(part, translate)
+        if lacking := features.lacking(backend):
+            if emulates:
+                part = *part, *(each.name for each in lacking)
+                fitted = self._kept.get(part, lambda: features.emulated(program, lacking))
+            features.refuse_uses(fitted, backend, self.signature.location(), is_emulated=emulates)
+        built = backend.build(self.as_understood(fitted))
+        is_alike = fitted.entry.parameters == program.entry.parameters
+        return built if is_alike else features.FloatsAsBits(program, built)
+
+
+def _power_of_two(limit: int) -> int:
+    return 1 << (limit.bit_length() - 1)
+
+
+def _sums(result: ValueType) -> Reducers:
+    return tuple(map(_sums, result)) if isinstance(result, tuple) else Sum

@@ -1,0 +1,43 @@
+"""The programs that one plan may build. Each is a schedule, with its options.
+
+Every launch looks one up, so they are tuples, which hash quickly. Tuples of two kinds may be equal,
+so a key must have the type too.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum, auto
+from typing import NamedTuple, TypeAlias
+
+
+class ForItems(NamedTuple):
+    """Run the kernel for each index. In a reduction, store each one's contribution."""
+
+
+class ForTeams(NamedTuple):
+    """The same for each team of a league."""
+
+    fast_words: int  # of scratch on the chip, or 0 if it is in global memory
+
+
+class ReduceBlocks(NamedTuple):
+    """One round of a reduction: a result for each block of the fixed tree."""
+
+    of_partials: bool  # whether it reads an earlier round's results, or else runs the kernel
+
+
+class ScanInput(IntEnum):
+    KERNEL = auto()
+    CONTRIBUTIONS = auto()  # that `ForItems` stored
+    BLOCK_SUMS = auto()  # of an earlier round, which are scanned in place
+
+
+class ScanBlocks(NamedTuple):
+    """One round of a scan, on the way down."""
+
+    input: ScanInput
+    inclusive: bool
+
+
+Stage: TypeAlias = ForItems | ForTeams | ReduceBlocks | ScanBlocks
+FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)

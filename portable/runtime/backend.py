@@ -1,0 +1,228 @@
+"""What a backend must do: hold bytes, and build and launch programs."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from portable.errors import DeviceMemoryError
+
+from .profiling import timed
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from portable.compiler.program import Program
+
+_UNREAL_ADDRESSES = itertools.count(1 << 64, 1 << 64)
+
+
+class Buffer:
+    """Device memory. A launch passes `handle` for it, and `owner` keeps it alive.
+
+    `address` serves to find overlaps. Where a device has no addresses, one is made up.
+    """
+
+    __slots__ = ("__weakref__", "address", "handle", "owner", "size")
+
+    def __init__(self, handle: Any, size: int, address: int | None = None, owner: Any = None):
+        self.handle = handle
+        self.size = size
+        self.address = next(_UNREAL_ADDRESSES) if address is None else address
+        self.owner = owner
+
+
+class Borrowed(NamedTuple):
+    """Another library's device memory, as a CuPy array. A buffer of it must hold `keep`."""
+
+    array: Any
+    keep: Any
+    is_read_only: bool
+
+
+class Executable(ABC):
+    """A built program."""
+
+    largest_group = 1
+
+    def __init__(self, program: Program) -> None:
+        self.slots = slots = program.slots
+        self.pick: Callable[[list[Any]], tuple[Any, ...]] = (
+            itemgetter(*slots) if len(slots) > 1 else lambda values: tuple(values[s] for s in slots)
+        )
+
+    @abstractmethod
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
+        """Start `groups` groups, at least one, of `size` threads.
+
+        There is an argument for each parameter of the entry: a Python number or a buffer's handle.
+        """
+
+
+class Backend(ABC):
+    """One device, which holds bytes and runs programs in the order in which it is given them.
+
+    `pt.get_backend` gives one. To add your own, subclass this and register it under the entry point
+    group `portable.backends`. Its module must import without the device's library, so that
+    `pt.source` works anywhere.
+
+    Attributes:
+        name: As a user writes it, such as "opencl:1".
+        device: The hardware, in words.
+        workers: Its cores or multiprocessors.
+        memory: Its bytes in all, of which one View can have `largest_buffer`.
+        scratch_bytes: A team's fast memory.
+        largest_team: The most threads that a team can have.
+        gpu_shaped: Whether it takes the schedules for GPUs.
+
+    Example:
+        >>> cpu = pt.get_backend("numba")
+        >>> cpu.name, cpu.gpu_shaped, cpu.has_float64
+        ('numba', False, True)
+    """
+
+    name: str  # as the user writes it: "opencl", or "opencl:1" for a further device
+    device: str
+    workers: int  # cores or multiprocessors
+    largest_buffer: int  # bytes
+    memory = 2**63  # bytes in all, where that is known
+    gpu_shaped: bool = False  # which schedules it takes
+    uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
+    groups_per_worker = 32  # how finely a CPU cuts a range of uneven items
+    largest_team = 1024  # threads
+    scratch_bytes = 48 << 10  # of a team's fast memory. More works too, from global memory.
+    interprets: ClassVar[bool] = False  # if so, each group is one iteration, with every check on
+    cuda_device: int | None = None  # if its memory is CUDA's
+    identity: str | None = None  # of a GPU: the same in every process of a node that uses it
+    sharers = 1  # the ranks that are known to use this GPU, and that divide its memory
+    # Version 1 has only the primitives of the first release, under the names that they had there.
+    ir_version: ClassVar[int] = 1
+    most_groups = 2**31 - 1
+    lost_in_fork = False  # a device's driver does not follow a process into its child
+
+    def __init__(self) -> None:
+        self._built: dict[str, Executable] = {}
+
+    @property
+    def has_float64(self) -> bool:
+        """Apple's GPUs, and many of Intel's, do not."""
+        return True
+
+    @property
+    def has_64_bit_atomics(self) -> bool:
+        """Those of 32 bits are on every device."""
+        return True
+
+    @classmethod
+    @abstractmethod
+    def devices(cls) -> list[str]:
+        """A description of each device. Raises `BackendUnavailableError` if there is none."""
+
+    @classmethod
+    @abstractmethod
+    def open(cls, name: str, index: int | None) -> Self:
+        """The device of that index, or the first that is fit to be a default."""
+
+    @classmethod
+    def has_gpu(cls) -> bool:
+        """Whether the first device is a GPU. This should be quick to say no."""
+        return False
+
+    @classmethod
+    def gpus(cls) -> list[int]:
+        """The devices that the ranks of a node share out."""
+        return list(range(len(cls.devices()))) if cls.has_gpu() else []
+
+    @classmethod
+    @abstractmethod
+    def source(cls, program: Program) -> str:
+        """The program as code. It must tell apart any two programs that build differently."""
+
+    @abstractmethod
+    def compile(self, program: Program, source: str) -> Executable:
+        """Build `source`, which is what `source` gave for `program`. Raises `BackendError`."""
+
+    @abstractmethod
+    def reserve(self, size: int) -> Buffer:
+        """Uninitialised bytes, eight or more. Raises `MemoryError` if there is no room."""
+
+    @abstractmethod
+    def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
+        """Copy contiguous bytes in. The caller may change them as soon as this returns."""
+
+    @abstractmethod
+    def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
+        """Wait for earlier work, and copy contiguous bytes out."""
+
+    @abstractmethod
+    def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
+        """Copy bytes that do not overlap."""
+
+    @abstractmethod
+    def zero(self, buffer: Buffer, offset: int, size: int) -> None:
+        """Set `size` bytes to zero, from `offset` on."""
+
+    @abstractmethod
+    def fence(self) -> None:
+        """Wait for all earlier work."""
+
+    def handle_for(self, address: int) -> Any:
+        """What a launch passes for memory that another library owns."""
+        return address
+
+    def import_array(self, array: Any) -> Any:
+        """A CuPy array of the same memory. Only a backend with a `cuda_device` is asked."""
+        raise NotImplementedError
+
+    def cuda_device_of(self, array: Any) -> int | None:
+        """The device that holds another library's array, where that can be told."""
+        return int(array.__dlpack_device__()[1]) if hasattr(array, "__dlpack__") else None
+
+    def borrow_array(self, array: Any) -> Borrowed:
+        """As `import_array`, for memory that a View is to share."""
+        shared, interface = self.import_array(array), getattr(array, "__cuda_array_interface__", {})
+        return Borrowed(shared, shared, interface.get("data", (0, False))[1])
+
+    def current(self) -> AbstractContextManager[None]:
+        """Within it, other libraries that follow this device's pointers find it chosen."""
+        return nullcontext()
+
+    def build(self, program: Program) -> Executable:
+        """Print and compile a program, unless the same code has been built before."""
+        source = self.source(program)
+        if self.interprets:  # its errors point at this very kernel's lines
+            return self.compile(program, source)
+        key = f"{program.slots}{source}"
+        if key not in self._built:
+            with timed("compile", program.entry.name, self):
+                self._built[key] = self.compile(program, source)
+        return self._built[key]
+
+    def reserve_copy(self, data: NDArray[Any]) -> Buffer:
+        """As `reserve`, holding these contiguous bytes. A driver may do both without waiting."""
+        buffer = self.reserve(max(data.nbytes, 8))
+        self.upload(buffer, 0, data)
+        return buffer
+
+    def allocate(self, size: int, what: str = "a View", data: NDArray[Any] | None = None) -> Buffer:
+        """`data`, if given, is the `size` bytes that it starts with."""
+        if size <= self.largest_buffer:
+            try:
+                return self.reserve(max(size, 8)) if data is None else self.reserve_copy(data)
+            except MemoryError:
+                pass
+        raise DeviceMemoryError(
+            f"{what} of {size:,} bytes does not fit on {self.name}: one buffer can have at most "
+            f"{self.largest_buffer:,} bytes there"
+            + ", and too little is free now"
+            * (size <= self.largest_buffer)
+        )
+
+    def __repr__(self) -> str:
+        return f"<backend {self.name}: {self.device}>"

@@ -1,0 +1,219 @@
+"""Finding backends, and choosing one for a launch."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+import warnings
+
+from portable.errors import ArgumentError, BackendUnavailableError
+from portable.support.plugins import entry_points, load
+
+from .backend import Backend
+
+_GPUS_BY_PREFERENCE = ("cuda", "opencl")
+_FALLBACK = "numba"
+
+
+class _Choice(threading.local):
+    backend: Backend | None = None
+    threads: int | None = None
+
+
+choice = _Choice()
+_opened: dict[str, Backend] = {}
+
+
+def backend_names() -> list[str]:
+    """Every installed backend, whether or not it works here."""
+    usual = [_FALLBACK, *reversed(_GPUS_BY_PREFERENCE)]
+    installed = entry_points("portable.backends")
+    return [name for name in dict.fromkeys([*usual, *sorted(installed)]) if name in installed]
+
+
+def backend_class(name: str) -> type[Backend]:
+    family = name.partition(":")[0]
+    if family not in backend_names():
+        known = ", ".join(backend_names()) or "none: install the package with pip"
+        raise BackendUnavailableError(f"there is no backend '{family}' (installed: {known})")
+    found: type[Backend] = load(entry_points("portable.backends")[family])
+    return found
+
+
+def get_backend(backend: str | Backend | None = None) -> Backend:
+    """Find a backend, and open its device if this is the first use.
+
+    Args:
+        backend: A name such as "numba" or "opencl:1". With None, it is the one that a launch
+            without Views would use.
+
+    Returns:
+        The `pt.Backend`, which is the same object each time.
+
+    Raises:
+        BackendUnavailableError: It is not installed, or has no such device.
+
+    Example:
+        >>> pt.get_backend("numba") is pt.get_backend("numba:0")
+        True
+    """
+    if backend is None:
+        return choice.backend or default_backend()
+    if isinstance(backend, Backend):
+        return backend
+    if not isinstance(backend, str):
+        raise ArgumentError(f"a backend is a name such as 'numba' or 'opencl:1', not {backend!r}")
+    return _opened.get(backend) or _opened.setdefault(backend, _open(backend))
+
+
+def _open(name: str) -> Backend:
+    family, colon, number = name.partition(":")
+    implementation = backend_class(family)
+    if colon and not (number.isascii() and number.isdigit()):
+        raise BackendUnavailableError(
+            f"'{name}' names no device: write a number, as in '{family}:0'"
+        )
+    index = int(number) if colon else None
+    devices = implementation.devices()
+    if index is not None and index >= len(devices):
+        listed = "; ".join(f"{family}:{place} is {each}" for place, each in enumerate(devices))
+        raise BackendUnavailableError(f"there is no device '{name}' ({listed})")
+    usual_name = f"{family}:{index}" if index else family
+    # "opencl" and "opencl:0" are one device, and must share their Views.
+    first = f"{family}:{index or 0}"
+    if index is None or first not in _opened:
+        _opened.setdefault(first, implementation.open(usual_name, index))
+    return _opened[first]
+
+
+def _variable(name: bytes) -> str | None:
+    # Asking `os.environ` for a name that it lacks takes longer than a launch.
+    known = getattr(os.environ, "_data", None)
+    return os.environ.get(name.decode()) if known is None or name in known else None
+
+
+def checks_bounds() -> bool:
+    return _variable(b"PORTABLE_CHECK_BOUNDS") not in (None, "", "0")
+
+
+def default_name() -> str:
+    return _variable(b"PORTABLE_BACKEND") or _best_name()
+
+
+def default_backend() -> Backend:
+    name = default_name()
+    return _opened.get(name) or get_backend(name)
+
+
+@functools.cache
+def _best_name() -> str:
+    with_gpu = (name for name in _GPUS_BY_PREFERENCE if backend_class(name).has_gpu())
+    return next(with_gpu, _FALLBACK)
+
+
+def available_backends() -> list[str]:
+    """Find the backends that work here. This opens each one's device.
+
+    Returns:
+        Their names. `portable info` says why any other is missing.
+
+    Example:
+        >>> "numba" in pt.available_backends()
+        True
+    """
+    return [name for name in backend_names() if why_unavailable(name) is None]
+
+
+def why_unavailable(name: str) -> str | None:
+    try:
+        get_backend(name)
+    except BackendUnavailableError as error:
+        return str(error)
+    return None
+
+
+class use:  # noqa: N801 - it reads as a function
+    """Within a `with` block, send launches and new Views to one backend.
+
+    The choice holds for this thread alone, and `as` gives the backend.
+
+    Args:
+        backend: A name such as "numba" or "opencl:1". None keeps that of an outer block.
+        threads: The most that a CPU device may use. None keeps the limit of an outer block.
+
+    Raises:
+        BackendUnavailableError: The backend is not installed, or has no such device.
+        ArgumentError: `threads` is not a positive integer.
+
+    Example:
+        >>> with pt.use("numba", threads=1):
+        ...     pt.View.zeros(3).backend, pt.concurrency()
+        ('numba', 1)
+    """
+
+    def __init__(self, backend: str | Backend | None = None, threads: int | None = None) -> None:
+        self._entered = True
+        if threads is not None and (not hasattr(threads, "__index__") or threads < 1):
+            raise ArgumentError(f"threads must be a positive integer, not {threads!r}")
+        self._backend = None if backend is None else get_backend(backend)
+        self._threads = threads and int(threads)
+        self._outer: list[tuple[Backend | None, int | None]] = []
+        self._entered = False
+
+    def __enter__(self) -> Backend:
+        self._entered = True
+        backend = get_backend(self._backend)
+        self._outer.append((choice.backend, choice.threads))
+        choice.backend = self._backend or choice.backend
+        choice.threads = self._threads or choice.threads
+        return backend
+
+    def __exit__(self, *exception: object) -> None:
+        choice.backend, choice.threads = self._outer.pop()
+
+    def __del__(self) -> None:
+        if not self._entered:
+            warnings.warn("pt.use(...) does nothing outside a 'with' statement", stacklevel=2)
+
+
+def concurrency(backend: str | Backend | None = None) -> int:
+    """Count the workers that a launch would use, within any limit of `pt.use`.
+
+    Args:
+        backend: A name such as "numba" or "opencl:1". By default, the one in use.
+
+    Returns:
+        A CPU's threads, or a GPU's multiprocessors.
+
+    Example:
+        >>> pt.concurrency("debug")
+        1
+    """
+    chosen = get_backend(backend)
+    return (
+        chosen.workers
+        if chosen.gpu_shaped
+        else min(choice.threads or chosen.workers, chosen.workers)
+    )
+
+
+def fence(backend: str | Backend | None = None) -> None:
+    """Wait until all launches are done. Only timing needs it, since reading a View waits by itself.
+
+    Args:
+        backend: The one to wait for. By default, every one that is in use.
+
+    Raises:
+        BackendError: A device failed during that work.
+
+    Example:
+        >>> pt.View.zeros(1000).fill(2.5)
+        >>> pt.fence()
+    """
+    if backend is not None:
+        get_backend(backend).fence()
+        return
+    for each in {*_opened.values(), choice.backend}:
+        if each is not None and not each.lost_in_fork:
+            each.fence()

@@ -1,0 +1,94 @@
+# mypy: allow-untyped-defs
+"""A group is one thread. It runs a contiguous chunk, in a loop that the compiler vectorises."""
+
+from portable.compiler.library import BLOCK, LANES
+from portable.compiler.library.intrinsics import combine, group_index, identity, private_arrays
+from portable.language.builtins import gather, scatter
+from portable.language.functions import library
+
+from .items import contribution, next_row, shifted, unravel, visit
+
+
+@library
+def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
+    position = group_index() * grain
+    last = min(position + grain, count)
+    if len(extent) == 1:
+        for item in range(position, last):
+            visit(kernel, arguments, reduction, outputs, (begin[0] + item,), item)
+        return
+    start = unravel(position, extent)
+    row, column = start[:-1], start[-1]
+    while position < last:
+        run = min(last - position, extent[-1] - column)
+        for step in range(run):
+            index = shifted((*row, column + step), begin)
+            ordered = index[::-1] if transposed else index
+            visit(kernel, arguments, reduction, outputs, ordered, position + step)
+        position += run
+        row, column = next_row(row, extent), 0
+
+
+@library
+def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
+    """One block of the fixed tree, whose values make rows of `LANES`.
+
+    Taking several `rows` at a time spares stores. With 0, a plain loop gives the same result.
+    """
+    in_order = rows == 0
+    position = group_index() * BLOCK
+    last = min(position + BLOCK, count)
+    total = identity(reduction)
+    if not in_order:
+        lanes = private_arrays(total, LANES)
+        for lane in range(LANES):
+            scatter(lanes, lane, total)
+    while rows > 1 and position + rows * LANES <= last:
+        for lane in range(LANES):
+            partial = gather(lanes, lane)
+            for below in range(rows):
+                item = position + below * LANES + lane
+                value = contribution(kernel, arguments, reduction, (begin[0] + item,), item)
+                partial = combine(reduction, partial, value)
+            scatter(lanes, lane, partial)
+        position += rows * LANES
+    start = unravel(position, extent)
+    row, column = start[:-1], start[-1]
+    while position < last:
+        first = position % LANES
+        run = last - position if in_order else min(last - position, LANES - first)
+        if len(extent) > 1:
+            run = min(run, extent[-1] - column)
+        for step in range(run):
+            index = shifted((*row, column + step), begin)
+            value = contribution(kernel, arguments, reduction, index, position + step)
+            if in_order:
+                total = combine(reduction, total, value)
+            else:
+                scatter(lanes, first + step, combine(reduction, gather(lanes, first + step), value))
+        position += run
+        column += run
+        if len(extent) > 1 and column == extent[-1]:
+            row, column = next_row(row, extent), 0
+    if not in_order:
+        half = LANES // 2
+        while half > 0:
+            for lane in range(half):
+                pair = gather(lanes, lane), gather(lanes, lane + half)
+                scatter(lanes, lane, combine(reduction, *pair))
+            half //= 2
+        total = gather(lanes, 0)
+    scatter(outputs, group_index(), total)
+
+
+@library
+def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """`before` holds, for each block, all that the blocks ahead of it add up to."""
+    (out, before), (inclusive, _) = outputs, option
+    first = group_index() * BLOCK
+    running = gather(before, group_index()) if group_index() else identity(reduction)
+    for position in range(first, min(first + BLOCK, count)):
+        value = contribution(kernel, arguments, reduction, (begin[0] + position,), position)
+        after = combine(reduction, running, value)
+        scatter(out, position, after if inclusive else running)
+        running = after

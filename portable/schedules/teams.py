@@ -1,0 +1,23 @@
+# mypy: allow-untyped-defs
+"""A group is a team, and takes a chunk of the league. This serves CPUs and GPUs alike."""
+
+from portable.compiler.library.intrinsics import enter_team, fast_scratch, group_index, lift
+from portable.language.builtins import scatter
+from portable.language.functions import library
+
+
+@library
+def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction, fast_words):
+    """Scratch is `fast_words` on the chip or, if that is 0, this group's row of `spill`."""
+    results, spill = outputs
+    words = fast_scratch(fast_words) if fast_words else spill[group_index()]
+    rank = group_index() * grain
+    last = min(rank + grain, count)
+    while True:  # no group is empty, and barriers are safest where nothing can skip them
+        team = enter_team(rank, count, words)
+        value = kernel(team, *arguments)
+        if reduction is not None:
+            scatter(results, rank, lift(reduction, value, rank))
+        rank += 1
+        if (fast_words > 0 and team.team_size > 1) or rank >= last:
+            return

@@ -1,0 +1,49 @@
+"""Lending a View to another library, through DLPack or the CUDA array interface."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .strided import Strided
+from .transfer import host_alias, host_copy
+
+CPU, CUDA, CUDA_HOST, CUDA_MANAGED = 1, 2, 3, 13  # DLPack's device types
+
+
+def dlpack_device(view: Strided) -> tuple[int, int]:
+    """OpenCL's Views count as the CPU's, since that is where their copies go."""
+    device = view.owner.cuda_device
+    return (CPU, 0) if device is None else (CUDA, device)
+
+
+def to_dlpack(view: Strided, **options: Any) -> Any:
+    if view.owner.cuda_device is not None:
+        with view.owner.current():
+            return view.owner.import_array(_CudaArray(view)).__dlpack__(**options)
+    if view.owner.uses_host_memory:
+        return host_alias(view).__dlpack__(**options)
+    if options.get("copy") is False:
+        raise BufferError(f"a View on {view.backend} can be exported only as a copy")
+    return host_copy(view).__dlpack__(**options)
+
+
+def cuda_array_interface(view: Strided) -> dict[str, Any]:
+    if view.owner.cuda_device is None:
+        raise AttributeError(f"a View on {view.backend} has no __cuda_array_interface__")
+    view.owner.fence()  # so the consumer has no stream to wait for
+    size = view.dtype.itemsize
+    return {
+        "version": 3,
+        "shape": view.shape,
+        "typestr": view.dtype.str,
+        "data": (view.buffer.address + view.offset * size if view.size else 0, False),
+        "strides": None if view.layout == "right" else tuple(step * size for step in view.steps),
+        "stream": None,
+    }
+
+
+class _CudaArray:
+    """A View with only the one protocol, so that CuPy does not ask it for DLPack in iteration."""
+
+    def __init__(self, view: Strided) -> None:
+        self.view, self.__cuda_array_interface__ = view, cuda_array_interface(view)

@@ -1,0 +1,82 @@
+"""Borrowing another library's array, through DLPack and the CUDA array interface."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from portable.errors import ArgumentError
+from portable.language.dtypes import element_type
+from portable.runtime.backend import Backend, Buffer
+from portable.runtime.selection import choice, get_backend
+from portable.support.host import address_of
+
+from . import layout as layouts
+from .exporting import CPU, CUDA, CUDA_HOST, CUDA_MANAGED
+from .view import View
+
+
+def _adopt(
+    owner: Backend, address: int, keep: Any, dtype: Any, shape: Any, strides: Any, label: str | None
+) -> View:
+    """A View of memory that `keep` keeps alive. `strides` are in bytes, or None for row-major."""
+    element, shape = element_type(dtype), layouts.as_shape(shape)
+    size = element.itemsize
+    if element != np.dtype(dtype) or any(each % size for each in (address, *(strides or ()))):
+        raise ArgumentError("only aligned memory in this machine's byte order can be shared")
+    steps = tuple(each // size for each in strides or ()) or layouts.dense_strides(shape, "right")
+    low, high = layouts.span(shape, steps)
+    start = address + low * size
+    buffer = Buffer(owner.handle_for(start), max((high - low) * size, 1), start, keep)
+    return View.over(owner, buffer, element, -low, shape, steps, label)
+
+
+def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | None = None) -> View:
+    """Make a View of another library's array, without a copy where that is possible.
+
+    Args:
+        array: Anything with `__dlpack__` or `__cuda_array_interface__`.
+        backend: Where the View goes. By default, that of `pt.use`, or else the one whose memory the
+            array is in.
+        label: A name for errors and profiles.
+
+    Returns:
+        A View. It shares the memory if the backend can reach that and it is writable.
+
+    Raises:
+        ArgumentError: The array has neither protocol, or its memory cannot be shared.
+
+    Example:
+        >>> theirs = np.zeros(3)
+        >>> pt.from_dlpack(theirs, "numba")[1] = 5
+        >>> print(theirs)
+        [0. 5. 0.]
+    """
+    wanted = get_backend(backend) if backend or choice.backend else None
+    if isinstance(array, View):
+        return array[...] if wanted in (None, array.owner) else View(array, wanted, label=label)
+    if not hasattr(array, "__dlpack__") and not hasattr(array, "__cuda_array_interface__"):
+        raise ArgumentError(f"a {type(array).__name__} has no __dlpack__: use pt.View to copy it")
+    kind, _ = array.__dlpack_device__() if hasattr(array, "__dlpack__") else (CUDA, None)
+    if kind in (CPU, CUDA_HOST):
+        try:
+            host = np.from_dlpack(array)
+        except (BufferError, RuntimeError) as error:
+            raise ArgumentError(f"this {type(array).__name__} cannot be shared: {error}") from None
+        owner = wanted or get_backend("numba")
+        if not (owner.uses_host_memory and host.flags.writeable and host.size):
+            return View(host, owner, label=label)
+        return _adopt(owner, address_of(host), host, host.dtype, host.shape, host.strides, label)
+    if kind not in (CUDA, CUDA_MANAGED):
+        raise ArgumentError(f"memory on DLPack's device type {int(kind)} cannot be shared")
+
+    owner = wanted if wanted and wanted.cuda_device is not None else get_backend("cuda")
+    if (device := owner.cuda_device_of(array)) not in (None, owner.cuda_device):
+        owner = get_backend(f"cuda:{device}")
+    foreign, keep, is_read_only = owner.borrow_array(array)
+    view = _adopt(
+        owner, foreign.data.ptr, keep, foreign.dtype, foreign.shape, foreign.strides, label
+    )
+    is_shared = wanted in (None, owner) and not is_read_only
+    return view if is_shared else View(view, wanted or owner, label=label)

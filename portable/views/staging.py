@@ -1,0 +1,116 @@
+"""Lending NumPy arrays to a device for one launch."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from portable.errors import ArgumentError
+from portable.runtime.backend import Backend
+from portable.support.host import address_of
+from portable.support.nesting import flatten, nest
+
+from .host_arrays import is_addressable, steps_of
+from .transfer import deep_copy, elements_in, host_alias
+from .view import View
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+@contextmanager
+def staged(backend: Backend, arguments: Sequence[Any], written: Sequence[bool]) -> Iterator[Any]:
+    """The arguments with Views in place of NumPy arrays, which get the results afterwards.
+
+    `written` has an entry for each array and View among the arguments.
+    """
+    items = list(flatten(tuple(arguments)))
+    places = [place for place, item in enumerate(items) if isinstance(item, View | np.ndarray)]
+    changes = {place for place, writes in zip(places, written, strict=True) if writes}
+    arrays = {place: items[place] for place in places if isinstance(items[place], np.ndarray)}
+    _replace_arrays(backend, items, changes)
+    yield nest(tuple(arguments), iter(items))
+    for place in changes & arrays.keys():
+        deep_copy(arrays[place], items[place])
+    backend.fence()
+
+
+def _replace_arrays(backend: Backend, items: list[Any], changes: Collection[int]) -> None:
+    arrays = {place: item for place, item in enumerate(items) if isinstance(item, np.ndarray)}
+    for group in _overlapping(arrays):
+        views = _upload(
+            backend, [arrays[place] for place in group], any(p in changes for p in group)
+        )
+        for place, view in zip(group, views, strict=True):
+            items[place] = view
+
+
+def copies_on(backend: Backend, items: Sequence[Any]) -> list[Any]:
+    """The items with each array copied to the backend. Arrays that overlap still do."""
+    images: dict[int, Any] = {}
+    copies = list(items)
+    views = [item for item in items if isinstance(item, View)]
+    for place, item in enumerate(items):
+        if not isinstance(item, View):
+            continue
+        if item.owner.uses_host_memory:
+            copies[place] = host_alias(item)
+        elif sum(map(item.overlaps, views)) > 1:
+            if id(item.buffer) not in images:
+                images[id(item.buffer)] = image = np.empty(item.buffer.size, np.uint8)
+                item.owner.download(image, item.buffer, 0)
+            copies[place] = elements_in(images[id(item.buffer)], item.offset, item)
+        else:
+            copies[place] = item.numpy()
+    _replace_arrays(backend, copies, range(len(items)))
+    return copies
+
+
+def _overlapping(arrays: dict[int, NDArray[Any]]) -> list[list[int]]:
+    """The arrays' keys, in groups whose spans of memory touch."""
+    groups: list[list[int]] = []
+    reach = 0
+    for place in sorted(arrays, key=lambda place: byte_bounds(arrays[place])):
+        low, high = byte_bounds(arrays[place])
+        if arrays[place].size == 0:
+            groups.insert(0, [place])
+            continue
+        if low >= reach:
+            groups.append([])
+        groups[-1].append(place)
+        reach = max(reach, high)
+    return groups
+
+
+def _upload(backend: Backend, group: Sequence[NDArray[Any]], written: bool) -> list[View]:
+    pairs = ((a, b) for place, a in enumerate(group) for b in group[:place])
+    shared = written and any(np.shares_memory(a, b) for a, b in pairs)
+    repeats = [
+        size > 1 and step == 0 for a in group for size, step in zip(a.shape, a.strides, strict=True)
+    ]
+    addressable = all(map(is_addressable, group))
+    if shared and not addressable:
+        raise ArgumentError(
+            "arrays that overlap must be aligned and in this machine's byte order: pass a copy"
+        )
+    if not shared and not (addressable and any(repeats)):
+        return [View(each, backend, "left" if np.isfortran(each) else "right") for each in group]
+
+    # One image of the memory that they cover, so that they alias on the device as they do here.
+    low = min(byte_bounds(each)[0] for each in group)
+    size = max(byte_bounds(each)[1] for each in group) - low
+    start = low - low % 8
+    buffer = backend.allocate(low - start + size, "an array")
+    image = np.ctypeslib.as_array((ctypes.c_uint8 * size).from_address(low))
+    backend.upload(buffer, low - start, image)
+    return [
+        View.over(
+            backend, buffer, a.dtype, (address_of(a) - start) // a.itemsize, a.shape, steps_of(a)
+        )
+        for a in group
+    ]

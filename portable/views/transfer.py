@@ -1,0 +1,185 @@
+"""Copying between Views and host arrays, whatever their layouts and backends."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from portable.errors import ArgumentError
+from portable.runtime import profiling
+from portable.support import hooks
+
+from . import layout as layouts
+from .host_arrays import as_array
+from .strided import Strided
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_SMALL_BYTES = 1 << 20  # up to here, moving the gaps too is cheaper than building a kernel
+
+
+def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
+    """Copy elements between arrays of any backends and layouts.
+
+    They are converted as a kernel's store converts them. The two may overlap.
+
+    Args:
+        dst: A View or a writable NumPy array.
+        src: A View or host data of the same shape, or one number for every element.
+
+    Raises:
+        ArgumentError: The shapes differ, or `dst` cannot be written.
+
+    Example:
+        >>> rounded = pt.View.zeros(2, pt.uint8)
+        >>> pt.deep_copy(rounded, np.array([2.9, 300.0]))
+        >>> print(rounded.numpy())
+        [  2 255]
+    """
+    if not isinstance(dst, Strided | np.ndarray):
+        raise ArgumentError(
+            f"deep_copy writes to a View or a NumPy array, not {type(dst).__name__}"
+        )
+    if isinstance(dst, np.ndarray) and not dst.flags.writeable:
+        raise ArgumentError("deep_copy cannot write to a read-only array")
+    if not isinstance(src, Strided):
+        if np.isscalar(src) and not isinstance(src, bytes):
+            fill(dst, src)
+            return
+        src = as_array(src, dst.dtype)
+    if dst.shape != src.shape:
+        raise ArgumentError(f"deep_copy needs equal shapes, not {dst.shape} and {src.shape}")
+    views = [each for each in (dst, src) if isinstance(each, Strided)]
+    if not (profiling.active and views):
+        _copy(dst, src)
+        return
+    ends = (each.backend if isinstance(each, Strided) else "host" for each in (src, dst))
+    label = next((each.label for each in views if each.label), None)
+    name = " to ".join(ends)
+    with profiling.timed(
+        "transfer", f"{label}: {name}" if label else name, views[0].owner, dst.nbytes
+    ):
+        _copy(dst, src)
+
+
+def _copy(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
+    if dst.size == 0:
+        return
+    on_device = isinstance(dst, Strided) and not dst.owner.uses_host_memory
+    if (
+        on_device
+        and isinstance(dst, Strided)
+        and isinstance(src, Strided)
+        and dst.owner is src.owner
+    ):
+        _copy_on_device(dst, src)
+        return
+    if isinstance(dst, np.ndarray) and isinstance(src, Strided) and _download_directly(dst, src):
+        return
+    host = _converted(_on_host(src) if isinstance(src, Strided) else src, dst.dtype)
+    if isinstance(dst, np.ndarray):
+        dst[...] = host
+    elif dst.owner.uses_host_memory:
+        host_alias(dst)[...] = host
+    else:
+        _upload(dst, host)
+
+
+def fill(dst: Strided | NDArray[Any], value: Any) -> None:
+    if np.ndim(value) != 0:
+        raise ArgumentError(f"a View is filled with one number, not {type(value).__name__}")
+    given = as_array(value, dst.dtype if type(value) is int else None)
+    element = _converted(given.reshape(1), dst.dtype)
+    if isinstance(dst, np.ndarray) or dst.owner.uses_host_memory:
+        (dst if isinstance(dst, np.ndarray) else host_alias(dst))[...] = element
+    elif dst.layout != "strided" and dst.size and not element.tobytes().strip(b"\0"):
+        dst.owner.zero(dst.buffer, dst.offset * dst.dtype.itemsize, dst.nbytes)
+    elif dst.layout != "strided" and dst.nbytes <= _SMALL_BYTES:
+        deep_copy(dst, np.broadcast_to(element, dst.shape))
+    else:
+        one = _dense_copy(element, dst)
+        _copy_on_device(
+            dst, one.over(one.owner, one.buffer, one.dtype, 0, dst.shape, (0,) * dst.ndim)
+        )
+
+
+def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """`astype`, but floats saturate as integers and NaN gives 0."""
+    with np.errstate(all="ignore"):
+        converted = array.astype(dtype, copy=False)
+    if array.dtype.kind == "f" and dtype.kind in "iu":
+        limits = np.iinfo(dtype)
+        converted[array >= float(limits.max + 1)] = limits.max
+        converted[array <= float(limits.min)] = limits.min
+        converted[np.isnan(array)] = 0
+    return converted
+
+
+def elements_in(memory: Any, first: int, view: Strided) -> NDArray[Any]:
+    """The View's elements in a host image of its memory, where the first is at `first`."""
+    size = view.dtype.itemsize
+    return np.ndarray(view.shape, view.dtype, memory, first * size, [s * size for s in view.steps])
+
+
+def host_alias(view: Strided) -> NDArray[Any]:
+    """The elements of a View in host memory, without a copy."""
+    view.owner.fence()
+    memory = (ctypes.c_char * view.buffer.size).from_address(view.buffer.address)
+    memory.buffer = view.buffer  # type: ignore[attr-defined]  # keeps it alive
+    return elements_in(memory, view.offset, view)
+
+
+def _download_directly(array: NDArray[Any], view: Strided) -> bool:
+    order = {"right": array.flags.c_contiguous, "left": array.flags.f_contiguous}
+    if array.dtype != view.dtype or not order.get(view.layout):
+        return False
+    flat = array.reshape(-1, order="A").view(np.uint8)
+    view.owner.download(flat, view.buffer, view.offset * view.dtype.itemsize)
+    return True
+
+
+def _on_host(view: Strided) -> NDArray[Any]:
+    if view.owner.uses_host_memory:
+        return host_alias(view)
+    low, high = layouts.span(view.shape, view.steps)
+    size = view.dtype.itemsize
+    if (high - low) * size > max(2 * view.nbytes, _SMALL_BYTES):
+        return host_copy(_dense_copy(view, view))
+    memory = np.empty((high - low) * size, np.uint8)
+    view.owner.download(memory, view.buffer, (view.offset + low) * size)
+    return elements_in(memory, -low, view)
+
+
+def _upload(view: Strided, array: NDArray[Any]) -> None:
+    if view.layout == "strided":
+        _copy_on_device(view, _dense_copy(array, view))
+        return
+    flat = np.ravel(array, "F" if view.layout == "left" else "C").view(np.uint8)
+    view.owner.upload(view.buffer, view.offset * view.dtype.itemsize, flat)
+
+
+def _copy_on_device(dst: Strided, src: Strided) -> None:
+    if dst.overlaps(src):
+        src = _dense_copy(src, src)
+    same_order = dst.layout == src.layout or dst.ndim == 1
+    if dst.dtype == src.dtype and same_order and "strided" not in (dst.layout, src.layout):
+        size = dst.dtype.itemsize
+        dst.owner.copy(dst.buffer, dst.offset * size, src.buffer, src.offset * size, dst.nbytes)
+    else:
+        hooks.copy_elements(dst, src)
+
+
+def _dense_copy(source: Strided | NDArray[Any], beside: Strided) -> Strided:
+    """A new array on the backend of `beside`."""
+    copy = beside.empty(source.shape, source.dtype, beside.owner)
+    deep_copy(copy, source)
+    return copy
+
+
+def host_copy(view: Strided) -> NDArray[Any]:
+    array = np.empty(view.shape, view.dtype, "F" if view.layout == "left" else "C")
+    deep_copy(array, view)
+    return array
