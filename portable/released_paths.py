@@ -47,7 +47,7 @@ perf.experiments.inputs=perf.inputs.problems perf.experiments.seqfile=perf.input
 perf.kmers=perf.studies perf.kmers.inputs=perf.inputs.genomes
 perf.kmers.programs=perf.peers.programs perf.kmers.study=perf.studies.kmers
 perf.listing=perf.inputs.listing perf.mpi=perf.studies perf.mpi.study=perf.studies.mpi
-perf.multiple_lcs=perf.studies perf.multiple_lcs.plain=perf.oracles.multiple_lcs
+perf.multiple_lcs=perf.studies perf.multiple_lcs.plain=perf.oracles.many_strings
 perf.multiple_lcs.study=perf.studies.multiple_lcs perf.pairwise=perf.studies
 perf.pairwise.cases=perf.studies.pairwise perf.pairwise.inputs=perf.inputs.pairs
 perf.pairwise.peers=perf.peers.libraries perf.pairwise.plain=perf.oracles.bit_vectors
