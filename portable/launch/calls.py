@@ -8,22 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from portable.compiler.program import Aliasing
-from portable.errors import (
-    ArgumentError,
-    BackendUnavailableError,
-    BoundsError,
-    RaceError,
-)
+from portable.errors import ArgumentError, BackendUnavailableError, BoundsError, RaceError
 from portable.language.functions import Kernel
 from portable.language.policies import MDRangePolicy, Policy, as_policy
 from portable.language.reducers import Reducers, Sum
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
-from portable.runtime.selection import (
-    backend_class,
-    choice,
-    get_backend,
-)
+from portable.runtime.selection import backend_class, choice, get_backend
 from portable.support import hooks
 from portable.support.nesting import flatten
 from portable.views.staging import staged
@@ -33,19 +24,10 @@ from .abi import Values
 from .arguments import arrays_in, own_backend, pack_arguments
 from .fast_path import fast_path
 from .plan import Plan
-from .planning import (
-    checked_reducer,
-    describe_launch,
-    find_plan,
-)
+from .planning import checked_reducer, describe_launch, find_plan
 from .reduce import ReducePlan
 from .scan import ScanPlan
-from .stages import (
-    FOR_ITEMS,
-    REDUCE_ITEMS,
-    ForTeams,
-    Stage,
-)
+from .stages import FOR_ITEMS, REDUCE_ITEMS, ForTeams, Stage
 from .team_scratch import fast_words
 
 T = TypeVar("T")

@@ -3,15 +3,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from portable.language.functions import kernel
 from portable.views.view import View
 
 from .calls import parallel_for
-
-if TYPE_CHECKING:
-    pass
 
 
 @kernel(emulate=True)

@@ -22,10 +22,7 @@ from portable.views.view import View
 from .abi import array_values, range_values
 from .arguments import constant_key
 from .plan import Plan
-from .stages import (
-    FOR_ITEMS,
-    ForTeams,
-)
+from .stages import FOR_ITEMS, ForTeams
 from .team_scratch import fast_words
 
 

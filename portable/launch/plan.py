@@ -24,10 +24,7 @@ from . import team_scratch
 from .abi import ArraySlots, Values, range_values
 from .arguments import arrays_in
 from .specialised import Specialised
-from .stages import (
-    FOR_ITEMS,
-    ForTeams,
-)
+from .stages import FOR_ITEMS, ForTeams
 
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000

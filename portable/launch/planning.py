@@ -5,20 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from portable.errors import (
-    ArgumentError,
-    KernelError,
-)
+from portable.errors import ArgumentError, KernelError
 from portable.language.functions import Kernel
 from portable.language.policies import Form, Policy, as_policy
 from portable.language.reducers import Reducer, Reducers
 from portable.runtime.backend import Backend
-from portable.runtime.selection import (
-    checks_bounds,
-    choice,
-    default_backend,
-    get_backend,
-)
+from portable.runtime.selection import checks_bounds, choice, default_backend, get_backend
 from portable.views.view import View
 
 from .abi import Values

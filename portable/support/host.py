@@ -12,14 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-
-if TYPE_CHECKING:
-    pass
 
 
 @functools.cache

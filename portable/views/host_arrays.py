@@ -12,13 +12,7 @@ from portable.language.dtypes import element_type
 from . import layout as layouts
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 def steps_of(array: NDArray[Any]) -> layouts.Shape:

@@ -3,11 +3,7 @@
 
 from __future__ import annotations
 
-from portable.language.builtins import (
-    atomic_add,
-    atomic_compare_exchange,
-    atomic_load,
-)
+from portable.language.builtins import atomic_add, atomic_compare_exchange, atomic_load
 from portable.language.dtypes import uint32
 from portable.language.functions import library
 

@@ -19,10 +19,7 @@ from portable.compiler.target import SCRATCH
 from portable.compiler.types.values import Array, Static, Value, describe, number, type_of
 from portable.errors import KernelError
 from portable.language import builtins
-from portable.language.builtins import (
-    atomic_compare_exchange,
-    atomic_load,
-)
+from portable.language.builtins import atomic_compare_exchange, atomic_load
 
 from . import arrays, sharing
 from .builder import Builder

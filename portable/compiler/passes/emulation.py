@@ -15,11 +15,7 @@ from portable.compiler.lowering.conversion import cast
 from portable.compiler.program import Program
 from portable.compiler.target import Lacks
 from portable.compiler.types.values import ArrayType, Static
-from portable.language.builtins import (
-    atomic_and,
-    atomic_or,
-    atomic_xor,
-)
+from portable.language.builtins import atomic_and, atomic_or, atomic_xor
 from portable.language.functions import Func
 
 _SOFT_OPERATIONS = {
