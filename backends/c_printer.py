@@ -160,7 +160,7 @@ class CPrinter(Printer):
     def _effect(self, node: ir.Effect) -> None:
         text = self._primitive(node.name, node.operands).text
         if (
-            node.operands and self.program.aliasing == Aliasing.MIXED
+            node.name.startswith(("atomic", "prefetch")) and self.program.aliasing == Aliasing.MIXED
         ):  # CUDA's atomics take no `volatile`
             pointer = self.text(node.operands[0])
             plain = self.type(node.operands[0].type).replace("volatile ", "")

@@ -130,6 +130,33 @@ class BoundsError(PortableError, IndexError):
     """
 
 
+class KernelAssertionError(PortableError, AssertionError):
+    """An `assert` in a kernel failed, or a row had the wrong length to be unpacked.
+
+    Kernels raise it on the debug backend, and on all with `PORTABLE_CHECK_BOUNDS=1`.
+
+    Example:
+        >>> @pt.kernel
+        ... def small(i):
+        ...     assert i < 2, "too large"
+        >>> pt.parallel_for(3, small, backend="debug")
+        Traceback (most recent call last):
+        portable.errors.KernelAssertionError: an assertion failed: too large...
+    """
+
+
+class CapacityError(PortableError):
+    """A `pt.std.HashMap` was given more keys than its capacity.
+
+    Example:
+        >>> few = pt.std.HashMap(2, pt.int32, pt.int32)
+        >>> pt.parallel_for(3, lambda i: few.insert(i, i))
+        >>> few.items()
+        Traceback (most recent call last):
+        portable.errors.CapacityError: ...
+    """
+
+
 class RaceError(PortableError):
     """Two iterations touch one element, and at least one of them writes it.
 
@@ -143,6 +170,10 @@ class RaceError(PortableError):
         Traceback (most recent call last):
         portable.errors.RaceError: a race on element [0] ...
     """
+
+
+class CertainRaceError(KernelError, RaceError):
+    """A race that can be seen before the launch, and so is refused on every backend."""
 
 
 class RankError(PortableError):

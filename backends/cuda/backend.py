@@ -48,7 +48,7 @@ def _remove_own(folder: str, process: int) -> None:
 class CudaBackend(DriverBackend):
     ir_version = ir.VERSION
     runtime = "CUDA"
-    gpu_shaped = True
+    gpu_shaped = has_lanes = True
 
     def __init__(self, name: str, index: int, cupy: Any = None) -> None:
         super().__init__()

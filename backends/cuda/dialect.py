@@ -10,6 +10,7 @@ from portable.compiler.program import Program
 
 LARGEST_BLOCK = 256
 
+_OWN_LANES = "0xFFFFU << (threadIdx.x & 16)"  # this half of the warp
 _TYPEDEFS = """\
 typedef signed char int8; typedef short int16; typedef int int32; typedef long long int64;
 typedef unsigned char uint8; typedef unsigned short uint16; typedef unsigned int uint32;
@@ -70,6 +71,8 @@ CUDA = Dialect(
         "member_index": "(int64)threadIdx.x",
         "group_size": "(int64)blockDim.x",
         "barrier": "__syncthreads()",
+        "lane_barrier": f"__syncwarp({_OWN_LANES})",
+        "lane_shuffle": f"__shfl_sync({_OWN_LANES}, {{0}}, (int32){{1}}, 16)",
         "bitcast float32": "__float_as_uint({0})",
         "bitcast float64": "(uint64)__double_as_longlong({0})",
         "bitcast uint32": "__uint_as_float({0})",

@@ -47,9 +47,10 @@ def _seed() -> int:
 
 def _name_iteration(program: Program, values: tuple[Any, ...], position: int) -> str:
     space = program.range
-    slots = RangeSlots(space.slot, space.rank)
+    slots = RangeSlots(space.slot, space.rank, space.is_strided)
     offsets = np.unravel_index(position, values[slots.extent])
-    index = [int(a + b) for a, b in zip(values[slots.origin], offsets, strict=True)]
+    axes = zip(values[slots.origin], offsets, values[slots.step] or [1] * space.rank, strict=True)
+    index = [int(first + offset * step) for first, offset, step in axes]
     index = index[::-1] if space.transposed else index
     noun = "team" if space.is_league else "iteration"
     return f"{noun} {index[0] if space.rank == 1 else tuple(index)}"
@@ -72,7 +73,17 @@ class _Interpreted(Executable):
             slots, element = ArraySlots(slot, len(array.shape)), array.pointer.element
             if (address := values[slots.handle]) is not None:
                 first = address + values[slots.offset] * element.bits // 8
-                region = Argument(run, name, first, values[slots.shape], values[slots.strides])
+                region = Argument(
+                    run,
+                    name,
+                    first,
+                    values[slots.shape],
+                    [
+                        stride if known is None else known
+                        for stride, known in zip(values[slots.strides], array.strides, strict=True)
+                    ],
+                    element.bits // 8,
+                )
                 pointers[slot] = Pointer(region, address, element.name)
         scope = run.names()
         entry = self._definitions(scope)

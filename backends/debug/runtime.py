@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import LIBRARY_FOLDERS, ir
-from portable.compiler.lowering.bounds import out_of_bounds
+from portable.compiler.lowering.bounds import fault_at
 from portable.errors import RaceError
 
 from .memory import Pointer, new_memory
@@ -22,12 +22,17 @@ class UnwrittenError(RaceError):
     """Scratch is read before it is written, so it holds whatever another team left there."""
 
 
+class _SharedLoop:
+    def __init__(self) -> None:
+        self.tracker, self.iteration = Tracker(), 0
+
+
 class Run:
     def __init__(self, seed: int, name_group: Callable[[int], str]) -> None:
         self.shuffle = random.Random(seed).shuffle
-        self.name_group, self.group, self.iteration = name_group, 0, 0
+        self.name_group, self.group = name_group, 0
         self.among_groups = Tracker()
-        self.among_iterations: Tracker | None = None
+        self.shared_loops: list[_SharedLoop] = []  # a `team.range`, and perhaps `team.lanes` in it
 
     def names(self) -> dict[str, Any]:
         return {
@@ -35,7 +40,7 @@ class Run:
             "_team_range": self._team_range,
             "_private": lambda element, size: _Own(self, element, size).start,
             "_scratch": lambda element, size: _Scratch(self, element, size).start,
-            "_out_of_bounds": _raise_out_of_bounds,
+            "_fault": _raise_fault,
             "_print": lambda pieces, *operands: _print(pieces, iter(operands)),
             "_breakpoint": breakpoint,
         }
@@ -43,29 +48,33 @@ class Run:
     def _team_range(self, *bounds: int) -> Iterator[int]:
         iterations = list(range(*bounds))
         self.shuffle(iterations)
-        self.among_iterations = Tracker()
-        for self.iteration in iterations:
-            yield self.iteration
-        self.among_iterations = None
+        self.shared_loops.append(loop := _SharedLoop())
+        for loop.iteration in iterations:
+            yield loop.iteration
+        self.shared_loops.pop()
 
     def check(self, address: int, kind: str, element: Any, *, is_global: bool) -> None:
         """`element` is a function that names what is at the address."""
         trackers = [
             (self.among_groups if is_global else None, self.group),
-            (self.among_iterations, self.iteration),
+            *((each.tracker, each.iteration) for each in self.shared_loops),
         ]
         for tracker, actor in trackers:
             if tracker is None:
                 continue
             access = _access(actor, kind)
             if earlier := tracker.clash(address, access):
-                inside = tracker is self.among_iterations
+                inside = tracker is not self.among_groups
                 both = [
                     f"{f'iteration {each.actor}' if inside else self.name_group(each.actor)}"
                     f" {each.kind} it:\n{_source(each)}"
                     for each in (earlier, access)
                 ]
-                where = f" in a team.range of team {self.group}" if inside else ""
+                where = (
+                    f" in a team.{'range' if tracker is trackers[1][0] else 'lanes'} of team {self.group}"
+                    if inside
+                    else ""
+                )
                 raise RaceError("\n".join([f"a race on {element()}{where}", *both]))
 
 
@@ -88,13 +97,19 @@ def _source(access: Access) -> str:
 class Argument:
     """An array in global memory."""
 
-    def __init__(self, run: Run, name: str, first: int, shape: Any, strides: Any) -> None:
+    def __init__(
+        self, run: Run, name: str, first: int, shape: Any, strides: Any, word: int
+    ) -> None:
+        self.word = word  # the bytes that a stride counts
         self.run, self.name, self.first, self.shape, self.strides = run, name, first, shape, strides
 
     def touch(self, pointer: Pointer, address: int, kind: str) -> None:
         def element() -> str:
             offsets = np.tensordot(self.strides, np.indices(self.shape), 1)
-            index = np.argwhere(offsets == (address - self.first) // pointer.size)[:1].ravel()
+            past = (
+                address - self.first
+            ) // self.word - offsets  # a field lies past its record's start
+            index = np.argwhere(past == past[past >= 0].min())[:1].ravel()
             return f"element {index.tolist()} of {self}"
 
         self.run.check(address, kind, element, is_global=True)
@@ -145,8 +160,8 @@ class _Scratch(_Own):
         return "scratch"
 
 
-def _raise_out_of_bounds(site: Any, index: int, extent: int) -> None:
-    raise out_of_bounds(site, index, extent)
+def _raise_fault(site: Any, index: int, extent: int) -> None:
+    raise fault_at(site, index, extent)
 
 
 def _print(pieces: list[Any], operands: Iterator[Any]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+from functools import partial
 from importlib import util
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +13,9 @@ from portable.backends.loop_hints import is_mostly_scalar
 from portable.compiler import ir
 from portable.errors import BackendUnavailableError
 from portable.runtime.backend import Executable
-from portable.support.host import allowed_cores, processor_name
+from portable.support.host import processor_name, usable_cores
 
-from . import objects, pool
+from . import objects, pool, stacks
 from .printer import NumbaPrinter
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def _cores() -> int:
     chosen = os.environ.get("NUMBA_NUM_THREADS", "")
     if chosen.isdecimal() and int(chosen) > 0:
         return int(chosen)
-    return len(allowed_cores())
+    return usable_cores()
 
 
 class NumbaBackend(HostBackend):
@@ -56,7 +57,8 @@ class NumbaBackend(HostBackend):
         [address] = objects.load(
             key, ["call"], lambda build: build.kernel(source, program.name, wide)
         )
-        return _Kernel(program, address, self.workers)
+        needs_room = stacks.bytes_needed(program.entry) > stacks.SPARE // 4
+        return (_KernelWithArrays if needs_room else _Kernel)(program, address, self.workers)
 
 
 class _Kernel(Executable):
@@ -72,6 +74,26 @@ class _Kernel(Executable):
         else:
             launch, state, most = pool.shared(self._workers)
             self._run(arguments, launch, state, groups, min(threads or most, most))
+
+
+class _KernelWithArrays(_Kernel):
+    def __init__(self, program: Program, address: int, workers: int) -> None:
+        super().__init__(program, address, workers)
+        self._stack = 2 * stacks.bytes_needed(program.entry) + stacks.SPARE
+
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
+        if self._stack > stacks.ROOMY:
+            threads = 1
+        if self._stack > stacks.own.size:
+            stacks.run_with_stack(
+                self._stack, partial(_Kernel.launch, self, groups, size, arguments, threads)
+            )
+        elif groups == 1:
+            self._run(arguments)
+        else:
+            _Kernel.launch(self, groups, size, arguments, threads)
 
 
 def _as_builtin(address: int) -> Any:

@@ -13,7 +13,7 @@ import threading
 from ctypes import c_int, c_int64, c_size_t, c_ulong, c_void_p
 from typing import Any, NamedTuple
 
-from . import objects
+from . import objects, stacks
 from . import pool_state as at
 
 _FAILED = c_ulong(-1).value
@@ -69,7 +69,8 @@ def shared(size: int) -> Pool:
     if size not in _pools:
         with _starting:
             if size not in _pools:
-                _pools[size] = _start(size)
+                with stacks.new_threads_have(stacks.ROOMY):
+                    _pools[size] = _start(size)
     return _pools[size]
 
 

@@ -20,6 +20,7 @@ from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
 from portable.runtime.backend import Buffer, Executable
+from portable.support.signals import handlers_kept
 
 from . import discovery, drivers
 from .dialect import EXTENSIONS, features_needed, print_program
@@ -74,8 +75,9 @@ class OpenCLBackend(DriverBackend):
             # A queue's device must be in the context, though PoCL takes any part of one that is.
             counts = range(1, self.workers) if self._is_intel_cpu else ()
             self._parts = {count: self._part(count) for count in counts}
-            self.context = cl.Context([device, *self._parts.values()])
-            self.queue = cl.CommandQueue(self.context, device)
+            with handlers_kept():
+                self.context = cl.Context([device, *self._parts.values()])
+                self.queue = cl.CommandQueue(self.context, device)
         except cl.Error as error:
             raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
         self.threads: int | None = None
@@ -84,7 +86,16 @@ class OpenCLBackend(DriverBackend):
         self.lock = threading.RLock()
         # Setting arguments is a third of a launch's cost, and a loop often repeats them.
         self.last_arguments: dict[Executable, tuple[Any, ...]] = {}
-        atexit.register(lambda: self.lost_in_fork or self.queue.finish())
+        atexit.register(self._close_to_other_threads)
+
+    def _close_to_other_threads(self) -> None:
+        """Python ends a daemon thread when that next takes the GIL, which aborts inside PyOpenCL.
+
+        Every call that lets go of the GIL holds the lock. Keeping it parks those threads outside.
+        """
+        if not self.lost_in_fork:
+            self.lock.acquire()
+            self.queue.finish()
 
     def _has(self, feature: str) -> bool:
         offered = set(self.cl_device.extensions.split())
@@ -169,7 +180,7 @@ class OpenCLBackend(DriverBackend):
             fresh.append(cl.Program(self.context, source).build(options, [device], False))
             return bytes(fresh[0].binaries[0])
 
-        with _BUILDING, warnings.catch_warnings():
+        with self.lock, _BUILDING, handlers_kept(), warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)
             try:
                 binary = cache.cached("opencl", key, build)
@@ -218,7 +229,8 @@ class OpenCLBackend(DriverBackend):
         self.refuse_after_fork()
         cl = self.cl
         try:
-            handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
+            with self.lock:
+                handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
             buffer = Buffer(handle, size)
         except cl.Error as error:
             raise MemoryError from error
@@ -260,7 +272,8 @@ class OpenCLBackend(DriverBackend):
     def fence(self) -> None:
         self.refuse_after_fork()
         try:
-            self.queue.finish()
+            with self.lock:
+                self.queue.finish()
         except self.cl.Error as error:
             raise self.failure(error) from None
 

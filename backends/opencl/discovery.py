@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from portable.errors import BackendUnavailableError
+from portable.support.host import allowed_cores, usable_cores
+from portable.support.signals import handlers_kept
 
 from . import drivers
 
@@ -59,7 +61,11 @@ def is_gpu(device: Any) -> bool:
 
 
 @functools.cache
+@handlers_kept()
 def find_devices() -> list[Any]:
+    if usable_cores() < len(allowed_cores()):  # PoCL knows nothing of a container's quota
+        for name in ("POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT"):
+            os.environ.setdefault(name, str(usable_cores()))
     cl = pyopencl()
     devices = []
     try:

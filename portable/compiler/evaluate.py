@@ -121,7 +121,7 @@ def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
             outcome = _run_loop(node, values)
         elif isinstance(node, ir.Return):
             outcome = [evaluate(each, values) for each in node.values]
-        else:
+        elif not isinstance(node, ir.Effect):  # a pure function has only requirements
             outcome = node
         if outcome is not None:
             return outcome

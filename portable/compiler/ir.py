@@ -192,8 +192,13 @@ class Effect(Located):
     atomic_add _min _max _and _or _xor _exchange _load _compare_exchange
                             a pointer, then values of its element type; gives the old element.
                             On 32- and 64-bit integers, and `atomic_add` on floats too
+    lane_barrier            the 16 neighbouring threads that share an iteration meet. Only for a
+                            backend that `has_lanes`
+    lane_shuffle            a uint32 and a lane, from 0 to 15; gives the uint32 of that lane
+    require                 a bool that the program promises, with a message in `detail`. It is
+                            for the checks of a launch, and no backend sees it
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
-    print breakpoint out_of_bounds      only for an interpreter, which finds the rest in `detail`
+    print breakpoint fault  only for an interpreter, which finds the rest in `detail`
     """
 
     target: Var | None
@@ -303,7 +308,9 @@ class Function:
     @cached_property
     def is_pure(self) -> bool:
         return not self.writes and not any(
-            isinstance(node, Effect) for each in (self, *self.callees) for node in each.nodes
+            isinstance(node, Effect) and node.name != "require"
+            for each in (self, *self.callees)
+            for node in each.nodes
         )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import Any
 
 
 class Names:
@@ -20,4 +21,16 @@ class Names:
             self._uses[stem] += 1
             name = f"{stem}{self._uses[stem]}"
         self._uses[name] = 1
+        return name
+
+
+class Scope:
+    """The globals of generated Python. Only names made here go into its text."""
+
+    def __init__(self) -> None:
+        self.objects: dict[str, Any] = {}
+
+    def name(self, content: Any) -> str:
+        name = f"_{len(self.objects)}"
+        self.objects[name] = content
         return name

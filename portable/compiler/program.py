@@ -33,6 +33,7 @@ class IterationSpace(NamedTuple):
     rank: int = 1
     transposed: bool = False
     is_league: bool = False
+    is_strided: bool = False
 
 
 @dataclass(frozen=True)

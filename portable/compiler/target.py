@@ -22,14 +22,16 @@ class Target:
     written: frozenset[str] = frozenset()  # the Views that the kernel changes
     checks_bounds: bool = False
     interpreted: bool = False
+    has_lanes: bool = False  # whether neighbouring threads can share `team.lanes`
 
 
 class Site(NamedTuple):
-    """An index that is checked at run time."""
+    """An index or a condition that is checked at run time."""
 
     array: str
     axis: int | None  # None for the last byte of a `pt.load_word`
     location: SourceLocation | None
+    failure: str = ""  # what it means if a condition is false, with {0} and {1} for two numbers
 
 
 class Team:

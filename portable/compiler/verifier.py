@@ -34,7 +34,7 @@ _ATOMIC_VALUES = {
     "load": 0,
     "compare_exchange": 2,
 }
-_PLAIN_EFFECTS = ("barrier", "prefetch", "print", "breakpoint", "out_of_bounds")
+_PLAIN_EFFECTS = ("barrier", "prefetch", "print", "breakpoint", "fault", "require", "lane_barrier")
 
 
 def _alike(given: Iterable[ir.Type], wanted: Iterable[ir.Type]) -> bool:
@@ -96,6 +96,8 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
             count = _ATOMIC_VALUES.get(name.removeprefix("atomic_"))
             is_alike = all(each is element for each in given[1:] + targets)
             return element is not None and len(given) - 1 == count and is_alike
+        case ir.Effect(name="lane_shuffle"):
+            return given + targets == [ir.SCALARS["uint32"], ir.INT64, ir.SCALARS["uint32"]]
         case ir.Effect():
             return node.name in _PLAIN_EFFECTS and not targets
         case ir.Assign():

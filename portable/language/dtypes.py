@@ -2,37 +2,80 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
-from numpy import bool_, float32, float64, int8, int16, int32, int64, uint8, uint16, uint32, uint64
+from numpy import (
+    bool_,
+    complex64,
+    complex128,
+    float16,
+    float32,
+    float64,
+    int8,
+    int16,
+    int32,
+    int64,
+    uint8,
+    uint16,
+    uint32,
+    uint64,
+)
 
 from portable.errors import ArgumentError
 
 __all__ = [
-    "ELEMENT_TYPES", "bool_", "element_type", "float32", "float64", "int8", "int16", "int32",
-    "int64", "uint8", "uint16", "uint32", "uint64",
+    "COMPOSITE_NUMBERS",
+    "ELEMENT_TYPES",
+    "HIGHEST_RANK",
+    "bool_",
+    "complex64",
+    "complex128",
+    "element_type",
+    "float16",
+    "float32",
+    "float64",
+    "int8",
+    "int16",
+    "int32",
+    "int64",
+    "uint8",
+    "uint16",
+    "uint32",
+    "uint64",
 ]  # fmt: skip
 
 ELEMENT_TYPES = (
     bool_, int8, int16, int32, int64, uint8, uint16, uint32, uint64, float32, float64,
 )  # fmt: skip
+COMPOSITE_NUMBERS = float16, complex64, complex128  # the compiler builds these from the others
+HIGHEST_RANK = 8  # of an array
 _SUPPORTED: dict[Any, np.dtype[Any]] = {
-    name: np.dtype(element) for element in ELEMENT_TYPES for name in (element, np.dtype(element))
+    name: np.dtype(element)
+    for element in (*ELEMENT_TYPES, *COMPOSITE_NUMBERS)
+    for name in (element, np.dtype(element))
 }
 
 
 def element_type(dtype: Any) -> np.dtype[Any]:
     """The supported dtype that `dtype` names, in the machine's byte order."""
+    with contextlib.suppress(KeyError, TypeError):
+        return _SUPPORTED[dtype]
     try:
-        if dtype in _SUPPORTED:
-            return _SUPPORTED[dtype]
-        native = np.dtype(dtype).newbyteorder("=")
-    except TypeError:
+        native: np.dtype[Any] = np.dtype(dtype).newbyteorder("=")
+    except (TypeError, ValueError):
         raise ArgumentError(f"{dtype!r} is not a dtype") from None
+    if native.names:
+        for name in native.names:
+            element_type(native[name].base)
+            if 0 in native[name].shape:
+                raise ArgumentError(f"the field '{name}' has no elements")
+        return native
     if native not in _SUPPORTED:
         raise ArgumentError(
             f"elements of type {native} are not supported: "
-            "use bool, int8 to int64, uint8 to uint64, float32 or float64"
+            "use bool, int8 to int64, uint8 to uint64, float16 to float64, complex64, complex128 "
+            "or records of those"
         )
     return _SUPPORTED[native]

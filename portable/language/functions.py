@@ -5,12 +5,16 @@ from __future__ import annotations
 import functools
 import linecache
 import re
+import sys
 import time
 from collections.abc import Callable, Sequence
-from types import FunctionType
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar, overload
+from types import CellType, FunctionType, MethodType
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar, overload
 
 from portable.errors import ArgumentError, KernelError
+from portable.support.host import changed_since_start
+
+from .annotations import UNKNOWN, annotations_of, evaluated
 
 IMPORTED_AT = time.time()  # a file that changed since may not be the code that is running
 
@@ -32,14 +36,22 @@ else:
             4 6 14
         """
 
-        def __class_getitem__(cls, _: object) -> type:
-            return cls
+        def __class_getitem__(cls, of: object) -> object:
+            return Annotated[of, cls]
 
 
-def _is_constant(annotation: object) -> bool:
-    if isinstance(annotation, str):
-        return re.match(r"""['"]?(\w+\.)*Const\b""", annotation) is not None
-    return annotation is Const
+def _is_constant(note: object, scope: dict[str, Any]) -> bool:
+    found = evaluated(note, scope, {})
+    if found is UNKNOWN:
+        return re.match(r"""['"]?(\w+\.)*Const\b""", str(note)) is not None
+    return found is Const or any(each is Const for each in getattr(found, "__metadata__", ()))
+
+
+def _found_at(module: str, path: str) -> object:
+    found: object = sys.modules.get(module)
+    for name in path.split("."):
+        found = getattr(found, name, None)
+    return found
 
 
 class Func:
@@ -52,15 +64,47 @@ class Func:
         code = function.__code__
         self.function = function
         self.name = "anonymous" if code.co_name == "<lambda>" else code.co_name
-        self.parameters = code.co_varnames[: code.co_argcount]
+        self.parameters = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        self.annotations = annotations_of(function)
         self.constants = frozenset(
-            name for name, note in function.__annotations__.items() if _is_constant(note)
+            name
+            for name, note in self.annotations.items()
+            if _is_constant(note, function.__globals__)
         )
         # The library's own helpers read no globals that can change, so launches need not check.
         self.internal = internal
         # Taken now, because the file may be edited before the first launch.
         linecache.checkcache(code.co_filename)
         self.lines = linecache.getlines(code.co_filename, function.__globals__)
+        self.may_be_edited = not internal and changed_since_start(code.co_filename)
+
+    def __get__(self, owner: object, cls: type | None = None) -> Any:
+        """In a class, one whose first parameter is `self` is a method."""
+        is_method = owner is not None and self.parameters[:1] == ("self",)
+        return MethodType(self, owner) if is_method else self
+
+    def without_closure(self) -> Self:
+        """A copy to compile from, which keeps none of the captured arrays alive."""
+        old, copy = self.function, object.__new__(type(self))
+        cells = tuple(CellType() for _ in old.__closure__ or ())
+        function = FunctionType(old.__code__, old.__globals__, None, old.__defaults__, cells)
+        function.__kwdefaults__ = old.__kwdefaults__
+        vars(copy).update(vars(self), function=function, __wrapped__=function)
+        return copy
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """By name if another process can import it, and else with its function and its source."""
+        function, home = self.function, sys.modules.get(self.function.__module__)
+        names = [key for key, value in getattr(home, "__dict__", {}).items() if value is self]
+        path = function.__code__.co_qualname
+        for name in [path] if _found_at(function.__module__, path) is self else names[:1]:
+            if function.__module__ != "__main__":
+                return name
+            if _found_at("__main__", function.__qualname__) is not function:
+                function.__qualname__ = f"{name}.function"  # where plain pickle will look for it
+        kept = ("lines", "annotations", "fastmath", "emulate", "internal")
+        state = {name: value for name, value in vars(self).items() if name in kept}
+        return type(self), (function,), state | {"may_be_edited": False}
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """FreeVariables a kernel, a helper is the plain Python function."""
@@ -75,10 +119,12 @@ class Inline(Func):
 
 
 # Repeats a launch and gives True, or else gives False. `launch/fast_path.py` makes them.
-FastPath: TypeAlias = Callable[[object, Sequence[Any], object], bool]
+FastPath: TypeAlias = Callable[[object, Sequence[Any], object, object, object], bool]
 
 
-def no_fast_path(policy: object, arguments: Sequence[Any], chosen: object) -> bool:
+def no_fast_path(
+    policy: object, arguments: Sequence[Any], chosen: object, function: object, receiver: object
+) -> bool:
     return False
 
 
@@ -90,11 +136,16 @@ class Kernel(Func):
     ) -> None:
         super().__init__(function)
         self.fastmath, self.emulate = fastmath, emulate
+        self.is_method = False  # if so, `self` is captured and is not among the parameters
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
         self.constant_positions = tuple(
             position for position, name in enumerate(self.parameters) if name in self.constants
         )
-        self.plans: dict[tuple[Any, ...], Any] = {}
+        self.plans: dict[tuple[Any, ...], list[Any]] = {}
         self.repeat: FastPath = no_fast_path
+        self.templates: dict[bool, Kernel] = {}  # see launch/callables.py
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         raise KernelError(f"a kernel is launched, not called: pt.parallel_for(n, {self.name}, ...)")
@@ -185,6 +236,14 @@ class Builtin:
 
     def __repr__(self) -> str:
         return self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return exported, (self.name.removeprefix("pt."),)
+
+
+def exported(name: str) -> Any:
+    """`pt.name`, so that a pickle of one of the library's own objects gives that very object."""
+    return getattr(sys.modules["portable"], name)
 
 
 def builtin(stub: Callable[..., Any]) -> Builtin:

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from portable.errors import ArgumentError
 
 Schedule: TypeAlias = Literal["static", "dynamic"]
-HIGHEST_RANK = 4
+HIGHEST_RANK = 6
 _LIMIT = 2**62
 
 
@@ -21,9 +21,25 @@ class Form(NamedTuple):
     rank: int
     is_league: bool = False
     team_size: int | None = None
+    is_strided: bool = False
+    tile: tuple[int, ...] | None = None
+    has_tuple_rank: bool = False  # whether a team's `league_rank` is a tuple
+
+    @property
+    def leading(self) -> int:
+        """How many of the kernel's parameters the policy gives."""
+        return 1 if self.is_league else self.rank
 
 
 _form = functools.cache(Form)  # making one would take longer than the rest of a `TeamPolicy`
+
+
+def _for_each_axis(given: Any, rank: int, role: str) -> tuple[int, ...]:
+    if not hasattr(given, "__len__") or len(given) != rank:
+        raise ArgumentError(
+            f"{role} needs one integer for each of the {rank} dimensions: {given!r}"
+        )
+    return tuple(_whole(each, role) for each in given)
 
 
 def _whole(value: Any, role: str) -> int:
@@ -37,13 +53,16 @@ def _whole(value: Any, role: str) -> int:
 
 
 class MDRangePolicy:
-    """Every index of a box, in one to four dimensions. The kernel takes one index for each.
+    """Every index of a box, in one to six dimensions. The kernel takes one index for each.
 
     A tuple such as `(rows, columns)` is short for the box that starts at zero.
 
     Args:
         begin: The first index of each dimension.
         end: One past the last of each.
+        step: The distance between indices in each, which may be negative.
+        tile: The shape of the boxes in which `parallel_for` visits it, for a kernel that reuses its
+            neighbours' data. It is a hint. Reductions keep their own order.
         chunk: How many items a CPU thread takes at a time.
         schedule: "dynamic" says that items are costly or uneven. Neither hint changes a result.
 
@@ -56,18 +75,22 @@ class MDRangePolicy:
         6 18
     """
 
+    step: tuple[int, ...] = ()  # empty if every step is 1
+
     def __init__(
         self,
         begin: Sequence[int],
         end: Sequence[int],
         *,
+        step: Sequence[int] | None = None,
+        tile: Sequence[int] | None = None,
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
         if not all(hasattr(each, "__len__") for each in (begin, end)) or len(begin) != len(end):
             raise ArgumentError(f"begin and end need one integer a dimension: {begin!r}, {end!r}")
         if not 1 <= len(begin) <= HIGHEST_RANK:
-            raise ArgumentError(f"a range has one to four dimensions, not {len(begin)}")
+            raise ArgumentError(f"a range has one to six dimensions, not {len(begin)}")
         if schedule not in ("static", "dynamic"):
             raise ArgumentError(f"schedule is 'static' or 'dynamic', not {schedule!r}")
         if chunk is not None and _whole(chunk, "chunk") < 1:
@@ -75,10 +98,19 @@ class MDRangePolicy:
         self.origin = tuple([_whole(each, "a range's start") for each in begin])
         stops = [_whole(each, "a range's end") for each in end]
         self.extent = tuple([max(b - a, 0) for a, b in zip(self.origin, stops, strict=True)])
+        rank = len(begin)
+        if step is not None and (steps := _for_each_axis(step, rank, "step")) != (1,) * rank:
+            if 0 in steps:
+                raise ArgumentError("a range's step cannot be zero")
+            axes = zip(self.origin, stops, steps, strict=True)
+            self.step, self.extent = steps, tuple(max(-((a - b) // by), 0) for a, b, by in axes)
+        tiles = None if tile is None else _for_each_axis(tile, rank, "tile")
+        if tiles and min(tiles) < 1:
+            raise ArgumentError(f"a tile's extents must be at least 1, not {tiles}")
         self.count = _whole(math.prod(self.extent), "a range's length")
         self.chunk = chunk and int(chunk)
         self.schedule = schedule
-        self.form = _form(len(self.extent))
+        self.form = _form(rank, False, None, bool(self.step), tiles if rank > 1 else None)
         self.hinted = chunk is not None or schedule == "dynamic"
 
     @property
@@ -89,7 +121,12 @@ class MDRangePolicy:
     @property
     def end(self) -> Any:
         """One past the last index of each dimension."""
-        return tuple(map(operator.add, self.origin, self.extent))
+        return self.index_at(self.extent)
+
+    def index_at(self, offsets: Sequence[int]) -> tuple[int, ...]:
+        """The index that is so many steps from the first in each dimension."""
+        axes = zip(self.origin, offsets, self.step or (1,) * len(self.origin), strict=True)
+        return tuple(int(first + offset * by) for first, offset, by in axes)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may be older than `Form`."""
@@ -97,7 +134,13 @@ class MDRangePolicy:
         vars(self).update(state, form=state["form"] if isinstance(state["form"], Form) else form)
 
     def __repr__(self) -> str:
-        return f"pt.{type(self).__name__}({self.begin}, {self.end})"
+        step = (
+            f", step={self.step[0] if isinstance(self, RangePolicy) else self.step}"
+            if self.step
+            else ""
+        )
+        tile = f", tile={self.form.tile}" if self.form.tile else ""
+        return f"pt.{type(self).__name__}({self.begin}, {self.end}{step}{tile})"
 
 
 class RangePolicy(MDRangePolicy):
@@ -106,6 +149,7 @@ class RangePolicy(MDRangePolicy):
     Args:
         begin: The first index.
         end: One past the last. If it is not above `begin`, nothing runs.
+        step: The distance between indices, as in `range`.
         chunk: How many items a CPU thread takes at a time.
         schedule: "dynamic" says that items are costly or uneven. Neither hint changes a result.
 
@@ -118,9 +162,15 @@ class RangePolicy(MDRangePolicy):
     """
 
     def __init__(
-        self, begin: int, end: int, *, chunk: int | None = None, schedule: Schedule = "static"
+        self,
+        begin: int,
+        end: int,
+        step: int = 1,
+        *,
+        chunk: int | None = None,
+        schedule: Schedule = "static",
     ) -> None:
-        super().__init__((begin,), (end,), chunk=chunk, schedule=schedule)
+        super().__init__((begin,), (end,), step=(step,), chunk=chunk, schedule=schedule)
 
     @property
     def begin(self) -> int:
@@ -128,7 +178,7 @@ class RangePolicy(MDRangePolicy):
 
     @property
     def end(self) -> int:
-        return self.origin[0] + self.extent[0]
+        return self.index_at(self.extent)[0]
 
 
 class TeamPolicy(RangePolicy):
@@ -139,7 +189,7 @@ class TeamPolicy(RangePolicy):
     generator and `team.scan` an array.
 
     Args:
-        league_size: The number of teams.
+        league_size: The number of teams, or a shape. `league_rank` is then a tuple.
         team_size: A hint for the threads in a team on a GPU. On a CPU a team is one thread.
         chunk: How many teams a CPU thread takes at a time.
         schedule: "dynamic" says that teams are uneven. No hint changes a result.
@@ -160,12 +210,13 @@ class TeamPolicy(RangePolicy):
 
     def __init__(
         self,
-        league_size: int,
+        league_size: int | Sequence[int],
         team_size: int | None = None,
         *,
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
+        is_shape = False
         if (
             type(league_size) is int
             and 0 <= league_size <= _LIMIT
@@ -174,18 +225,26 @@ class TeamPolicy(RangePolicy):
             # The general checks would take longer than a launch.
             self.origin, self.extent, self.count = (0,), (league_size,), league_size
             self.chunk, self.schedule, self.hinted = None, schedule, False
+        elif isinstance(league_size, Sequence):
+            MDRangePolicy.__init__(
+                self, (0,) * len(league_size), league_size, chunk=chunk, schedule=schedule
+            )
+            is_shape = True
         else:
             super().__init__(0, league_size, chunk=chunk, schedule=schedule)
         if team_size is not None and _whole(team_size, "team_size") < 1:
             raise ArgumentError(f"team_size must be at least 1, not {team_size}")
-        self.league_size, self.team_size = self.count, team_size and int(team_size)
-        self.form = _form(1, True, self.team_size)
+        self.league_size, self.team_size = (
+            self.extent if is_shape else self.count,
+            team_size and int(team_size),
+        )
+        self.form = _form(len(self.extent), True, self.team_size, False, None, is_shape)
 
     def __repr__(self) -> str:
         return f"pt.TeamPolicy({self.league_size}, {self.team_size})"
 
 
-Policy: TypeAlias = "int | tuple[int, ...] | range | MDRangePolicy"
+Policy: TypeAlias = "int | tuple[int | range, ...] | range | MDRangePolicy"
 
 
 @functools.lru_cache(maxsize=256)
@@ -199,9 +258,16 @@ def as_policy(policy: Any) -> MDRangePolicy:
     if isinstance(policy, MDRangePolicy):
         return policy
     if isinstance(policy, tuple):
-        return MDRangePolicy((0,) * len(policy), policy)
-    if isinstance(policy, range) and policy.step == 1:
-        return RangePolicy(policy.start, policy.stop)
+        if not any(type(each) is range for each in policy):
+            return MDRangePolicy((0,) * len(policy), policy)
+        axes = [
+            (each.start, each.stop, each.step) if type(each) is range else (0, each, 1)
+            for each in policy
+        ]
+        begin, end, step = zip(*axes, strict=True)
+        return MDRangePolicy(begin, end, step=step)
+    if isinstance(policy, range):
+        return RangePolicy(policy.start, policy.stop, policy.step)
     if hasattr(policy, "__index__") and not hasattr(policy, "__len__"):
         return RangePolicy(0, policy)
     raise ArgumentError(

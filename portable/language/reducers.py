@@ -10,7 +10,9 @@ import numpy as np
 
 from portable.errors import ArgumentError
 
-from .functions import Func, inline
+from .functions import Func, exported, inline
+from .records import fields_of
+from .vectors import HostVector
 
 NO_POSITION = 2**63 - 1
 
@@ -45,12 +47,12 @@ Reducers: TypeAlias = "Reducer | tuple[Reducers, ...]"
 
 
 def _check_identity(identity: Any) -> None:
-    if isinstance(identity, tuple) and identity:
-        for item in identity:
+    if items := fields_of(identity):
+        for item in items:
             _check_identity(item)
-    elif not isinstance(identity, int | float | np.integer | np.floating | np.bool_):
+    elif not isinstance(identity, int | float | complex | np.number | np.bool_ | HostVector):
         raise ArgumentError(
-            f"a reducer's identity is a number or a tuple of them, not {identity!r}"
+            f"a reducer's identity is a number, a vector, or a tuple or record of them, not {identity!r}"
         )
 
 
@@ -74,6 +76,9 @@ class BuiltinReducer(Reducer):
 
     def __repr__(self) -> str:
         return f"pt.{self.name}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return exported, (self.name,)
 
 
 def _widened(value: int, dtype: np.dtype[Any]) -> Any:

@@ -2,8 +2,9 @@
 
 A launch has one flat list of *values*, and a position in that list is a *slot*. In order:
 
-1. The kernel's arguments, with tuples taken apart. A number or a constant is one value, and an
-   array is those of `array_values`.
+1. The kernel's arguments and then its captures, with tuples, records, vectors and complex numbers
+   taken apart. A number or a constant is one value, and an array is those of `array_values`.
+   A View in the layout "fields" is an array for each number of its element.
 2. The range, as `range_values` gives it.
 3. The arrays that the schedule itself uses, such as partial results or spilled scratch.
 4. If bounds are checked, the array in which a fault is recorded.
@@ -69,7 +70,10 @@ class ArraySlots(NamedTuple):
 
 
 def range_values(count: T, grain: T, origin: Sequence[T], extent: Sequence[T]) -> tuple[T, ...]:
-    """`count` items, of which each group takes `grain`, in a box of that origin and extent."""
+    """`count` items, of which each group takes `grain`, in a box of that origin and extent.
+
+    For a strided range, `origin` goes on with the steps.
+    """
     return count, grain, *origin, *extent
 
 
@@ -78,6 +82,7 @@ class RangeSlots(NamedTuple):
 
     first: int
     rank: int
+    is_strided: bool = False
 
     @classmethod
     def after(cls, arguments: ValueType, rank: int) -> RangeSlots:
@@ -89,7 +94,11 @@ class RangeSlots(NamedTuple):
 
     @property
     def extent(self) -> slice:
-        return slice(self.first + self.rank, self.first + 2 * self.rank)
+        return slice(self.step.stop, self.step.stop + self.rank)
+
+    @property
+    def step(self) -> slice:
+        return slice(self.origin.stop, self.origin.stop + self.rank * self.is_strided)
 
 
 def width(value_type: ValueType) -> int:
@@ -117,7 +126,7 @@ def leaf_slots(types: ValueType) -> Iterator[int]:
             sizes = enumerate(each.shape + each.strides, slots.shape.start)
             yield from (slot for slot, known in sizes if known is None)
         elif isinstance(each, LiteralType):
-            yield from (first, first)  # as a float64, and as a float32
+            yield from [first] * (2 if each.kind is float else 1)  # as a float64 and as a float32
         elif not isinstance(each, Static):
             yield first
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from types import MethodType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from portable.compiler.types.values import host_fields
+from portable.language.records import fields_of, leaves_of
+from portable.language.vectors import HostVector
 from portable.runtime.backend import Backend
 from portable.support.host import DATA_FIELD, read_pointer
-from portable.support.nesting import flatten
 from portable.views import layout as layouts
-from portable.views.host_arrays import steps_of
+from portable.views.host_arrays import is_addressable, is_host_array, steps_of
 from portable.views.view import View
 
 from .abi import Values, array_values
@@ -20,6 +23,14 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
+
+
+class Arguments(NamedTuple):
+    """All that a launch passes, in the order of its values."""
+
+    own: tuple[Any, ...]
+    captured: tuple[Any, ...] = ()
+    out: tuple[Any, ...] = ()  # of a scan
 
 
 def pack_arguments(arguments: Sequence[Any], key: list[Any], values: Values) -> None:
@@ -32,62 +43,101 @@ def pack_arguments(arguments: Sequence[Any], key: list[Any], values: Values) -> 
         elif kind is float or (kind is int and _LOWEST <= argument <= _HIGHEST):
             key.append(kind)
             values.append(argument)
-        elif isinstance(argument, np.ndarray):
-            address = read_pointer(id(argument) + DATA_FIELD).value
-            flags = argument.flags.num
-            if flags & 1 and argument.ndim == 1:  # contiguous
-                key.append((argument.dtype, flags))
-                values += array_values(
-                    address, 0, argument.shape, (1,), address, address + argument.nbytes
-                )
-            else:
-                steps, size = steps_of(argument), argument.itemsize
-                low, high = layouts.span(argument.shape, argument.strides)
-                key.append((argument.dtype, flags, len(steps), layouts.unit_axis(steps)))
-                end = address + high + size - 1 if high else address
-                values += array_values(address, 0, argument.shape, steps, address + low, end)
-        elif isinstance(argument, np.generic | bool):
-            key.append(kind)
-            values.append(argument.item() if kind is not bool else argument)  # type: ignore[union-attr]
-        elif kind is int:  # only a pt.Const can take it
-            key.append("too large")
-            values.append(None)
-        elif isinstance(argument, int | float):
-            pack_arguments(
-                [int(argument) if isinstance(argument, int) else float(argument)], key, values
-            )
-        elif isinstance(argument, View):
-            key.append(argument.kind)
-            values += argument.fields
-        elif isinstance(argument, tuple):
+        elif kind is np.ndarray:
+            _pack_array(argument, key, values)
+        elif kind is tuple:
             key.append(len(argument))
             pack_arguments(argument, key, values)
+        elif kind is bool or (
+            isinstance(argument, np.number | np.bool_) and argument.dtype.kind != "c"
+        ):
+            key.append(kind)
+            values.append(argument.item() if kind is not bool else argument)
         else:
-            key.append(constant_key(argument))
-            values.append(None)
+            _pack_other(argument, key, values)
+
+
+def _pack_array(array: NDArray[Any], key: list[Any], values: Values) -> None:
+    address, flags, dtype = read_pointer(id(array) + DATA_FIELD).value, array.flags.num, array.dtype
+    if flags & 1 and array.ndim == 1 and dtype.kind not in "Vc":  # contiguous
+        key.append((dtype, flags))
+        values += array_values(address, 0, array.shape, (1,), address, address + array.nbytes)
+        return
+    steps, (low, high) = steps_of(array), layouts.span(array.shape, array.strides)
+    key.append(
+        (dtype, flags, len(steps), unit_axis_of(array), dtype.kind == "V" and is_addressable(array))
+    )
+    end = address + high + array.itemsize - 1 if high else address
+    values += array_values(address, 0, array.shape, steps, address + low, end)
+
+
+def unit_axis_of(array: NDArray[Any]) -> int | None:
+    is_row = array.ndim == 1 and array.flags.c_contiguous
+    return 0 if is_row else layouts.unit_axis(array.strides, array.itemsize)
+
+
+def parts_of(argument: Any) -> Sequence[Any] | None:
+    """What a tuple, a record, a vector or a complex number is made of."""
+    if isinstance(argument, complex | np.complexfloating):
+        return argument.real, argument.imag
+    if isinstance(argument, HostVector):
+        return tuple(argument)
+    if isinstance(argument, np.void) and argument.dtype.names:
+        return host_fields(argument)
+    return fields_of(argument)
+
+
+def _pack_other(argument: Any, key: list[Any], values: Values) -> None:
+    if (parts := parts_of(argument)) is not None:
+        key.append(
+            (
+                type(argument),
+                len(parts),
+                getattr(argument, "dtype", None) if isinstance(argument, np.void) else None,
+            )
+        )
+        pack_arguments(parts, key, values)
+    elif isinstance(argument, np.ndarray):
+        key.append(type(argument))
+        _pack_array(argument, key, values)
+    elif isinstance(argument, View):
+        key.append(argument.kind)
+        values += argument.fields
+    elif type(argument) is int:  # only a pt.Const can take it
+        key.append("too large")
+        values.append(None)
+    elif isinstance(argument, int | float):
+        pack_arguments(
+            [int(argument) if isinstance(argument, int) else float(argument)], key, values
+        )
+    else:
+        key.append(constant_key(argument))
+        values.append(None)
 
 
 def constant_key(constant: Any) -> Any:
     """Equal only for constants that give the same code: 1, 1.0 and True all differ."""
-    if type(constant) is int:
+    if type(constant) is int or type(constant) is str:
         return (constant,)
-    if isinstance(constant, tuple):
-        return tuple(map(constant_key, constant))
-    if isinstance(constant, int | float | np.generic | np.dtype):
+    if isinstance(constant, int | float | complex | np.number | np.bool_ | np.dtype):
         return repr(constant)
-    # A plan holds on to its constants, so their ids stay their own.
-    return "object", id(constant)
+    if (parts := parts_of(constant)) is not None:
+        return type(constant), *map(constant_key, parts)
+    if isinstance(constant, MethodType):
+        return "method", id(constant.__func__), constant_key(constant.__self__)
+    # An array is never a constant. A plan holds on to the others, so their ids stay their own.
+    return "array" if isinstance(constant, View | np.ndarray) else ("object", id(constant))
 
 
-def arrays_in(arguments: Sequence[Any]) -> list[View | NDArray[Any]]:
-    return [each for each in flatten(tuple(arguments)) if isinstance(each, View | np.ndarray)]
+def arrays_in(arguments: tuple[Any, ...]) -> list[View | NDArray[Any]]:
+    """One for each array of the signature, so a View in the layout "fields" comes several times."""
+    found: list[View | NDArray[Any]] = []
+    for each in leaves_of(arguments):
+        if isinstance(each, View) or is_host_array(each):
+            found += [each] * (len(getattr(each, "planes", ())) or 1)
+    return found
 
 
-def own_backend(arguments: Sequence[Any]) -> Backend | None:
+def own_backend(arguments: tuple[Any, ...]) -> Backend | None:
     """That of the first View."""
-    for argument in arguments:
-        if isinstance(argument, View):
-            return argument.owner
-        if isinstance(argument, tuple) and (inner := own_backend(argument)):
-            return inner
-    return None
+    return next((each.owner for each in leaves_of(arguments) if isinstance(each, View)), None)

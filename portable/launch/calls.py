@@ -2,43 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from portable.compiler.program import Aliasing
-from portable.errors import ArgumentError, BackendUnavailableError, BoundsError, RaceError
+from portable.errors import (
+    ArgumentError,
+    BackendUnavailableError,
+    BoundsError,
+    KernelAssertionError,
+    RaceError,
+)
 from portable.language.functions import Kernel
 from portable.language.policies import MDRangePolicy, Policy, as_policy
+from portable.language.records import leaves_of
 from portable.language.reducers import Reducers, Sum
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_class, choice, get_backend
 from portable.support import hooks
-from portable.support.nesting import flatten
-from portable.views.staging import staged
 from portable.views.view import View
 
 from .abi import Values
-from .arguments import arrays_in, own_backend, pack_arguments
+from .arguments import Arguments, arrays_in, own_backend, pack_arguments
+from .callables import resolve, with_defaults
 from .fast_path import fast_path
 from .plan import Plan
-from .planning import checked_reducer, describe_launch, find_plan
+from .planning import checked_reducer, describe_launch, find_plan, staged_plan
 from .reduce import ReducePlan
 from .scan import ScanPlan
-from .stages import FOR_ITEMS, REDUCE_ITEMS, ForTeams, Stage
+from .stages import FOR_ITEMS, REDUCE_ITEMS, ForTeams, ForTiles, Stage
 from .team_scratch import fast_words
 
 T = TypeVar("T")
+_ALONE = contextlib.nullcontext()
 
 
 def parallel_for(
     policy: Policy,
-    kernel: Kernel,
+    kernel: Callable[..., Any],
     *args: Any,
     backend: str | Backend | None = None,
     label: str | None = None,
+    **keywords: Any,
 ) -> None:
     """Run `kernel(index, *args)` for every index of `policy`, in parallel and in any order.
 
@@ -47,11 +55,13 @@ def parallel_for(
 
     Args:
         policy: An integer, a shape, a `range`, or a policy such as `pt.TeamPolicy`.
-        kernel: A `@pt.kernel` that returns nothing.
-        args: Numbers, Views, NumPy arrays, helpers, and tuples of those.
+        kernel: A `@pt.kernel`, a plain function, a lambda or a bound method. The arrays that it
+            captures are read at each launch.
+        args: Numbers, Views, NumPy arrays, vectors, helpers, and tuples and records of those.
         backend: A name such as "numba" or "opencl:1". By default, that of `pt.use`, or else that of
             the first View, or else the best one here.
         label: A name for errors and profiles.
+        keywords: Arguments for the kernel, by the names of its parameters.
 
     Raises:
         KernelError: The kernel is not valid, or does not suit the arguments.
@@ -67,32 +77,39 @@ def parallel_for(
         >>> print(y.numpy())
         [1. 3. 5.]
     """
-    chosen = backend or choice.backend
-    if type(kernel) is Kernel and kernel.repeat(policy, args, chosen):
+    chosen = backend or choice().backend
+    if type(kernel) is Kernel and not keywords and kernel.repeat(policy, args, chosen, None, None):
         return
-    full = as_policy(policy)
-    plan, values = find_plan(Plan, kernel, full.form, args, None, backend, label)
+    full = None if type(policy) is int else as_policy(policy)
+    given = template, function, receiver = resolve(kernel)
+    if (
+        template is not kernel
+        and not keywords
+        and template.repeat(policy, args, chosen, function, receiver)
+    ):
+        return
+    full, given_args = full or as_policy(policy), args
+    args = with_defaults(given, full, args, keywords)
+    if args is not given_args and template.repeat(policy, args, chosen, function, receiver):
+        return
+    plan, values, captured = find_plan(Plan, given, full.form, args, None, backend, label)
     if full.count == 0:
         return
-    if plan.needs_staging:
-        with staged(plan.backend, args, plan.written) as views:
-            parallel_for(full, kernel, *views, backend=plan.backend, label=label)
-        return
-    aliasing = plan.aliasing(values)
-    _observed(plan, args, label, plan.for_each, values, full, aliasing, choice.threads)
-    if (type(policy) is int or plan.is_team) and aliasing is Aliasing.NONE:
-        kernel.repeat = fast_path(plan, args)
+    run_plan(plan, values, (args, captured), full, label, Plan.run)
+    if type(policy) is int or plan.is_team:
+        template.repeat = fast_path(plan, values, args, captured) or template.repeat
 
 
 def parallel_reduce(
     policy: Policy,
-    kernel: Kernel,
+    kernel: Callable[..., Any],
     *args: Any,
     reducer: Reducers = Sum,
     out: View | tuple[Any, ...] | None = None,
     backend: str | Backend | None = None,
     label: str | None = None,
     comm: Any = None,
+    **keywords: Any,
 ) -> Any:
     """Merge what `kernel(index, *args)` returns for every index of `policy`.
 
@@ -100,7 +117,7 @@ def parallel_reduce(
 
     Args:
         policy: As for `parallel_for`.
-        kernel: A `@pt.kernel` that returns its contribution.
+        kernel: It returns its contribution.
         args: As for `parallel_for`.
         reducer: `pt.Sum`, `pt.MinLoc`, a `pt.Reducer` or the like. A tuple of them merges a tuple
             of contributions.
@@ -110,9 +127,11 @@ def parallel_reduce(
         label: A name for errors and profiles.
         comm: An mpi4py communicator. Every rank gets what one process would get for the ranks'
             ranges, joined in their order.
+        keywords: Arguments for the kernel, by the names of its parameters.
 
     Returns:
-        A NumPy scalar, a bool or a tuple, or else `out`. An empty range gives the identity.
+        A NumPy scalar, a bool, a vector, a tuple or a record, or else `out`. An empty range gives
+        the identity.
 
     Raises:
         KernelError: The kernel is not valid, or its result does not suit the reducer.
@@ -126,52 +145,35 @@ def parallel_reduce(
         >>> print(pt.parallel_reduce(3, product, np.arange(3.0), np.ones(3)))
         3.0
     """
-    if comm is None:
-        return _reduce(policy, kernel, args, reducer, out, backend, label, None)
-    with hooks.spanning_ranks(comm) as reduce_across:
-        return _reduce(policy, kernel, args, reducer, out, backend, label, reduce_across)
-
-
-def _reduce(
-    policy: Policy,
-    kernel: Kernel,
-    args: Sequence[Any],
-    reducer: Reducers,
-    out: Any,
-    backend: str | Backend | None,
-    label: str | None,
-    reduce_across: Callable[..., Any] | None,
-) -> Any:
-    full = as_policy(policy)
-    if backend is None and out is not None:
-        backend = choice.backend or own_backend((args, out))
-    plan, values = find_plan(
-        ReducePlan, kernel, full.form, args, checked_reducer(reducer), backend, label
-    )
-    if plan.needs_staging:
-        with staged(plan.backend, args, plan.written) as views:
-            return _reduce(full, kernel, views, reducer, out, plan.backend, label, reduce_across)
-    work = values, full, choice.threads, out
-    if reduce_across is None:
-        return _observed(plan, args, label, plan.reduce, *work)
-    return _observed(plan, args, label, reduce_across, plan, *work)
+    with hooks.spanning_ranks(comm) if comm is not None else _ALONE as reduce_across:
+        full, merging, given = as_policy(policy), checked_reducer(reducer), resolve(kernel)
+        args = with_defaults(given, full, args, keywords)
+        if backend is None and out is not None:
+            backend = choice().backend or own_backend((args, out))
+        plan, values, captured = find_plan(
+            ReducePlan, given, full.form, args, merging, backend, label
+        )
+        return run_plan(
+            plan, values, (args, captured), full, label, reduce_across or ReducePlan.reduce, out
+        )
 
 
 def parallel_scan(
     policy: Policy,
-    kernel: Kernel,
+    kernel: Callable[..., Any],
     *args: Any,
     out: Any,
     reducer: Reducers = Sum,
     inclusive: bool = False,
     backend: str | Backend | None = None,
     label: str | None = None,
+    **keywords: Any,
 ) -> Any:
     """Write to `out[i]` what `kernel(index, *args)` returns before index i, merged.
 
     Args:
         policy: An integer, a `range` or a `pt.RangePolicy`.
-        kernel: A `@pt.kernel` that returns its contribution.
+        kernel: It returns its contribution.
         args: As for `parallel_for`.
         out: A 1-D View or NumPy array for each number of a contribution. One that is just as long
             as the range is filled from its start.
@@ -179,6 +181,7 @@ def parallel_scan(
         inclusive: Whether `out[i]` takes in the contribution of i too.
         backend: As for `parallel_for`.
         label: A name for errors and profiles.
+        keywords: Arguments for the kernel, by the names of its parameters.
 
     Returns:
         All of the contributions, merged.
@@ -197,15 +200,14 @@ def parallel_scan(
     full = as_policy(policy)
     if full.form.rank != 1 or full.form.is_league:
         raise ArgumentError(f"parallel_scan runs over a 1-D range, not {full}")
-    args = (*args, tuple(_scan_output(each, full) for each in flatten(out)))
-    plan, values = find_plan(
-        ScanPlan, kernel, full.form, args, checked_reducer(reducer), backend, label
+    given, outputs = resolve(kernel), tuple([_scan_output(each, full) for each in leaves_of(out)])
+    args = with_defaults(given, full, args, keywords)
+    plan, values, captured = find_plan(
+        ScanPlan, given, full.form, args, checked_reducer(reducer), backend, label, outputs
     )
-    if plan.needs_staging:
-        with staged(plan.backend, args, plan.written) as (*views, out):
-            options: Any = {"reducer": reducer, "inclusive": inclusive, "label": label}
-            return parallel_scan(full, kernel, *views, out=out, backend=plan.backend, **options)
-    return _observed(plan, args, label, plan.scan, values, full, choice.threads, bool(inclusive))
+    return run_plan(
+        plan, values, (args, captured, outputs), full, label, ScanPlan.scan, bool(inclusive)
+    )
 
 
 def _scan_output(array: Any, policy: MDRangePolicy) -> Any:
@@ -213,38 +215,56 @@ def _scan_output(array: Any, policy: MDRangePolicy) -> Any:
         raise ArgumentError("a scan's out is a 1-D View or NumPy array, or a tuple of them")
     if len(array) == policy.count:
         return array
-    if policy.count and not 0 <= policy.begin < policy.end <= len(array):
+    first, last = policy.begin, policy.index_at([policy.count - 1])[0]
+    if policy.count and not (0 <= first < len(array) and 0 <= last < len(array)):
         raise ArgumentError(f"out has {len(array):,} elements, too few for {policy}")
-    return array[policy.begin : policy.end]
+    return array[max(first, 0) :: policy.step[0] if policy.step else 1][: policy.count]
 
 
-def _observed(
-    plan: Plan, args: Sequence[Any], label: str | None, run: Callable[..., T], *values: Any
+def run_plan(
+    plan: Any,
+    values: Values,
+    arguments: tuple[Any, ...],
+    policy: MDRangePolicy,
+    label: str | None,
+    run: Callable[..., T],
+    *options: Any,
 ) -> T:
-    """Run it under any open profile, and add the Views' labels to what a check finds."""
+    """Call `run` with the plan, after its checks, on copies if need be, and under any profile."""
+    fault: Any = plan.certain_fault(values, policy) if plan.preconditions else None
+    if fault and not (plan.backend.interprets and isinstance(fault, RaceError)):
+        raise fault
+    if plan.needs_staging:
+        with staged_plan(plan, Arguments(*arguments)) as (own, values, copies):
+            return run_plan(own, values, copies, policy, label, run, *options)
     if not (profiling.active or plan.checks_bounds):
-        return run(*values)
+        return run(plan, values, policy, choice().threads, *options)
     try:
         with profiling.timed("launch", label or plan.kernel.name, plan.backend):
-            return run(*values)
-    except (BoundsError, RaceError) as error:
+            result = run(plan, values, policy, choice().threads, *options)
+    except (BoundsError, RaceError, KernelAssertionError) as error:
         text = str(error)
-        arrays = arrays_in(args)
-        for array, declared in zip(arrays, plan.signature.arrays, strict=True):
+        for array, declared in zip(arrays_in(arguments), plan.signature.arrays, strict=True):
             if own := getattr(array, "label", None):
                 text = text.replace(
                     f"'{declared.name}'", f"'{declared.name}' (labelled '{own}')", 1
                 )
         error.args = (f"{text}\nin the launch '{label}'" if label else text,)
+        if fault and isinstance(error, RaceError):  # the interpreter has named the element
+            raise type(fault)(f"{error}\n{fault.cause}", *fault.locations) from None
         raise
+    if fault:
+        raise fault
+    return result
 
 
 def source(
     policy: Policy,
-    kernel: Kernel,
+    kernel: Callable[..., Any],
     *args: Any,
     backend: str | Backend | None = None,
     reducer: Reducers | None = None,
+    **keywords: Any,
 ) -> str:
     """Give the code that a launch would run. It needs no device, and takes Views of any backend.
 
@@ -254,6 +274,7 @@ def source(
         args: As for `parallel_for`. Only their types and constants matter.
         backend: The backend whose code is wanted, which need not work here.
         reducer: That of a reduction. By default, `pt.Sum`.
+        keywords: Arguments for the kernel, by the names of its parameters.
 
     Returns:
         CUDA C++, OpenCL C, or Python for Numba.
@@ -265,18 +286,21 @@ def source(
         >>> "__global__" in pt.source(10, pt.kernel(lambda i: i), backend="cuda")
         True
     """
-    chosen: Backend | type[Backend]
+    chosen: Backend | type[Backend] | None
     try:
-        chosen = get_backend(backend or choice.backend or own_backend(args))
+        chosen = get_backend(backend) if backend else choice().backend
     except BackendUnavailableError:
         if not isinstance(backend, str):
             raise
         chosen = backend_class(backend)
-    plan = describe_launch(policy, kernel, args, reducer, chosen)
+    plan, arguments = describe_launch(policy, kernel, args, keywords, reducer, chosen)
+    chosen = chosen or plan.backend
     values: Values = []
-    pack_arguments(args, [], values)
+    pack_arguments(arguments, [], values)
     aliasing = plan.aliasing(values)
-    stage: Stage = FOR_ITEMS if plan.reduction is None else REDUCE_ITEMS
+    stage: Stage = (
+        (ForTiles() if plan.tile else FOR_ITEMS) if plan.reduction is None else REDUCE_ITEMS
+    )
     if plan.is_team:
         stage = ForTeams(fast_words(chosen, plan.scratch_size(aliasing)(values)))
     return chosen.source(plan.as_understood(plan.program(stage, aliasing)))

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from portable.errors import BackendError
-from portable.language.functions import Kernel
-from portable.language.policies import Policy
+from portable.language.policies import Policy, as_policy
+from portable.language.records import leaves_of, with_leaves
 from portable.language.reducers import Reducers
+from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_names, get_backend, use, why_unavailable
-from portable.support.nesting import flatten, nest
 from portable.views.staging import copies_on
-from portable.views.view import View
 
-from .calls import parallel_for, parallel_reduce
+from .abi import Values
+from .arguments import Arguments, arrays_in, pack_arguments
+from .calls import run_plan
+from .plan import Plan
 from .planning import describe_launch
+from .reduce import ReducePlan
 
 _RUNS, _PATIENCE = 5, 1.0  # warm runs, unless they take more seconds than this
 
@@ -62,6 +65,13 @@ class Comparison(NamedTuple):
 
 def _difference(name: str, ours: Any, theirs: Any) -> str:
     a, b = np.atleast_1d(ours), np.atleast_1d(theirs)
+    if a.dtype.names or a.dtype.kind == "c":
+        parts = (
+            [(f"{name}.{each}", a[each], b[each]) for each in a.dtype.names]
+            if a.dtype.names
+            else [(name, a.real, b.real), (name, a.imag, b.imag)]
+        )
+        return next(filter(None, (_difference(*each) for each in parts)), "")
     differs = a != b
     if a.dtype.kind == "f":
         differs = (differs | (np.signbit(a) != np.signbit(b))) & ~(np.isnan(a) & np.isnan(b))
@@ -74,10 +84,11 @@ def _difference(name: str, ours: Any, theirs: Any) -> str:
 
 def compare(
     policy: Policy,
-    kernel: Kernel,
+    kernel: Callable[..., Any],
     *args: Any,
     reducer: Reducers | None = None,
     backends: Sequence[str] | None = None,
+    **keywords: Any,
 ) -> Comparison:
     """Run one launch on several backends, and compare their times and the bits of their results.
 
@@ -89,6 +100,7 @@ def compare(
         args: As for `parallel_for`.
         reducer: That of a reduction. By default, `pt.Sum`.
         backends: Their names. By default, all that work here but "debug".
+        keywords: Arguments for the kernel, by the names of its parameters.
 
     Returns:
         A comparison, which prints as a table. `agree` says whether all gave the same bits, `runs`
@@ -102,13 +114,39 @@ def compare(
         True
     """
 
-    plan = describe_launch(policy, kernel, args, reducer, get_backend("numba"))
-    items = list(flatten(args))
-    places = [place for place, item in enumerate(items) if isinstance(item, View | np.ndarray)]
-    named = zip(plan.signature.arrays, places, plan.written, strict=True)
-    written = {array.name: place for array, place, writes in named if writes}
-    options = {} if plan.reducer is None else {"reducer": plan.reducer}
-    launch: Any = parallel_reduce if options else parallel_for
+    plan, arguments = describe_launch(policy, kernel, args, keywords, reducer, get_backend("numba"))
+    items, full = list(leaves_of(arguments)), as_policy(policy)
+    named = zip(plan.signature.arrays, arrays_in(arguments), plan.written, strict=True)
+    names = {
+        id(array): declared.name.partition(".")[0]
+        if getattr(array, "planes", ())
+        else declared.name
+        for declared, array, writes in named
+        if writes
+    }
+    written = {
+        names[id(item)]: place
+        for place, item in reversed(list(enumerate(items)))
+        if id(item) in names
+    }
+    written = dict(reversed(written.items()))
+    is_reduction = plan.reducer is not None
+    plans: dict[Backend, Plan] = {}
+
+    def launch(backend: Backend, copies: Arguments) -> Any:
+        """The plan is made here, so that it runs on the copies of what the kernel captures too."""
+        if backend not in plans:
+            kind = ReducePlan if is_reduction else Plan
+            plans[backend] = kind(
+                plan.kernel, full.form, copies, plan.reducer, backend, plan.free_variables
+            )
+        values: Values = []
+        pack_arguments(copies, [], values)
+        if is_reduction:
+            return run_plan(plans[backend], values, copies, full, None, ReducePlan.reduce, None)
+        return (
+            run_plan(plans[backend], values, copies, full, None, Plan.run) if full.count else None
+        )
 
     def on_one(name: str, reference: Run | None) -> Run:
         with use(name) as backend:
@@ -118,7 +156,7 @@ def compare(
                 copies = copies_on(backend, items)
                 backend.fence()
                 marks.append(time.perf_counter())
-                value = launch(policy, kernel, *nest(args, iter(copies)), **options)
+                value = launch(backend, with_leaves(arguments, iter(copies)))
                 marks.append(time.perf_counter())
                 backend.fence()
                 times.append(
@@ -131,8 +169,8 @@ def compare(
         pairs = []
         if reference:
             pairs = [(f"'{array}'", arrays[array], reference.arrays[array]) for array in arrays]
-            both = zip(flatten(value), flatten(reference.result), strict=True)
-            pairs += [("the result", *pair) for pair in both if options]
+            both = zip(leaves_of(value), leaves_of(reference.result), strict=True)
+            pairs += [("the result", *pair) for pair in both if is_reduction]
         difference = next(filter(None, (_difference(*pair) for pair in pairs)), "")
         return Run(
             name,

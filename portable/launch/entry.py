@@ -14,6 +14,7 @@ from portable.compiler.passes import pipeline
 from portable.compiler.program import Aliasing, IterationSpace, Program
 from portable.compiler.types.values import Static, ValueType
 from portable.language.functions import Func, Kernel
+from portable.language.policies import Form
 
 from . import abi
 
@@ -36,11 +37,11 @@ def build_program(
     aliasing: Aliasing,
     *,
     transposed: bool,
-    is_league: bool,
+    form: Form,
 ) -> Program:
-    box = (ir.INT64,) * call.rank
-    passed = call.arguments, ir.INT64, ir.INT64, box, box, call.outputs
-    implicit = implicit_arguments.for_kernel(session.target, is_team=False)
+    box, is_strided = (ir.INT64,) * call.rank, form.is_strided and call.kernel is not None
+    passed = call.arguments, ir.INT64, ir.INT64, box * (1 + is_strided), box, call.outputs
+    implicit = implicit_arguments.for_kernel(session.target, None)
     fixed = Static(call.kernel), Static(reduction), call.option
     specialised = session.specialise(call.schedule, [*passed, *fixed], implicit)
     entry, slots = _with_plain_parameters(specialised, list(abi.leaf_slots((*passed, implicit))))
@@ -54,7 +55,7 @@ def build_program(
         aliasing,
         session.target.members,
         abi.arrays_among(passed),
-        IterationSpace(first, call.rank, transposed, is_league),
+        IterationSpace(first, call.rank, transposed, form.is_league, is_strided),
     )
 
 

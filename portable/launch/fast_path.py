@@ -11,47 +11,67 @@ from typing import Any
 
 import numpy as np
 
+from portable.compiler.frontend.paths import FUNCTION, RECEIVER
+from portable.compiler.names import Scope
 from portable.compiler.program import Aliasing
 from portable.language.functions import FastPath, no_fast_path
 from portable.language.policies import TeamPolicy
+from portable.language.records import field_names, fields_of
+from portable.language.vectors import HostVector
 from portable.runtime.profiling import active
 from portable.runtime.selection import checks_bounds, choice, default_backend
 from portable.support.host import DATA_FIELD, read_pointer
 from portable.views.view import View
 
-from .abi import array_values, range_values
-from .arguments import constant_key
+from .abi import Values, array_values, range_values
+from .arguments import constant_key, own_backend, parts_of
 from .plan import Plan
 from .stages import FOR_ITEMS, ForTeams
 from .team_scratch import fast_words
 
 
-class _Writer:
-    """Only names made here go into the text. The user's objects go into its globals."""
-
+class _Writer(Scope):
     def __init__(self) -> None:
-        self.scope: dict[str, Any] = {}
+        super().__init__()
         self.unpacking: list[str] = []
         self.tests: list[str] = []
         self.steps: list[str] = []
         self.values: list[str] = []  # an expression for each of the launch's values
 
-    def name(self, content: Any) -> str:
-        self.scope[f"_{len(self.scope)}"] = content
-        return f"_{len(self.scope) - 1}"
-
     def argument(self, name: str, given: Any, *, constant: bool) -> bool:
         """Add the tests and values of one argument, if it is of a kind that has a quick test."""
         kind = type(given)
-        if isinstance(given, tuple):
-            items = [f"{name}x{place}" for place in range(len(given))]
+        if (parts := fields_of(given)) is not None:
+            items = [f"{name}x{position}" for position in range(len(parts))]
+            listed = (
+                name
+                if isinstance(given, tuple)
+                else "".join(f"{name}.{each}, " for each in field_names(kind) or ()) or "()"
+            )
+            length = f" or len({name}) != {len(parts)}" * isinstance(given, tuple)
             self.unpacking += [
-                f"if type({name}) is not tuple or len({name}) != {len(given)}: return False",
-                f"[{', '.join(items)}] = {name}",
+                f"if type({name}) is not {self.name(kind)}{length}: return False",
+                f"[{', '.join(items)}] = {listed}",
             ]
-            pairs = zip(items, given, strict=True)
-            return all(self.argument(*pair, constant=constant) for pair in pairs)
-        if constant or not isinstance(given, View | np.ndarray | int | float | np.generic):
+            return all(
+                self.argument(*pair, constant=constant) for pair in zip(items, parts, strict=True)
+            )
+        if (numbers := parts_of(given)) is not None:
+            if constant or isinstance(given, np.void) or np.ndim(given) > 1:
+                return False
+            is_vector = isinstance(given, HostVector)
+            self.tests.append(
+                f"type({name}) is {self.name(kind)}"
+                + f" and {name}.shape == {np.shape(given)} and {name}.dtype == {self.name(getattr(given, 'dtype', None))}"
+                * is_vector
+            )
+            items = [f"{name}_{position}" for position in range(len(numbers))]
+            source = f"{name}.tolist()" if is_vector else f"float({name}.real), float({name}.imag)"
+            self.steps.append(f"[{', '.join(items)}] = {source}")
+            self.values += items
+            return not (is_vector and given.dtype.kind == "c")
+        is_array = isinstance(given, View | np.ndarray)
+        if not is_array and (constant or not isinstance(given, int | float | np.number | np.bool_)):
             same = f"{self.name(constant_key)}({name}) == {self.name(constant_key(given))}"
             self.tests.append(f"({name} is {self.name(given)} or {same})")
             self.values.append("None")
@@ -63,7 +83,7 @@ class _Writer:
             self.steps.append(f"{', '.join(fields)} = {name}.fields")
             self.values += fields
         elif isinstance(given, np.ndarray):
-            if given.strides != (given.itemsize,):
+            if given.strides != (given.itemsize,) or given.dtype.kind == "V":
                 return False
             self.tests += [
                 f"{name}.dtype is {self.name(given.dtype)}",
@@ -82,14 +102,20 @@ class _Writer:
         return True
 
 
-def fast_path(plan: Plan, arguments: Sequence[Any]) -> FastPath:
-    """For the launch that the plan has just made."""
+def fast_path(
+    plan: Plan, values: Values, own: Sequence[Any], captured: Sequence[Any]
+) -> FastPath | None:
+    """For the launch that the plan has just made, if it is of a kind that can have one."""
+    if plan.needs_staging or plan.rank > 1 or plan.aliasing(values) is not Aliasing.NONE:
+        return None
     if plan.fast_words not in plan.fast_paths:
-        plan.fast_paths[plan.fast_words] = _generated(plan, arguments, plan.fast_words)
+        plan.fast_paths[plan.fast_words] = _generated(plan, own, captured, plan.fast_words)
     return plan.fast_paths[plan.fast_words]
 
 
-def _generated(plan: Plan, arguments: Sequence[Any], fast: int) -> FastPath:
+def _generated(
+    plan: Plan, arguments: Sequence[Any], captured: Sequence[Any], fast: int
+) -> FastPath:
     """For `parallel_for` over an integer or teams, with arguments that do not overlap.
 
     Teams take the build with `fast` words of scratch, for as long as their size asks for that one.
@@ -103,18 +129,17 @@ def _generated(plan: Plan, arguments: Sequence[Any], fast: int) -> FastPath:
         if not writer.argument(name, given, constant=parameter in kernel.constants):
             return no_fast_path
 
+    guards, captures = plan.free_variables.checks(writer.name)
+    if captured and not writer.argument("captured", tuple(captured), constant=False):
+        return no_fast_path
     own = writer.name(backend)
-    has_view = any(isinstance(given, View) for given in arguments)
-    unchosen = "True" if has_view else f"{writer.name(default_backend)}() is {own}"
+    unchosen = (
+        "True"
+        if own_backend((tuple(arguments), tuple(captured)))
+        else f"{writer.name(default_backend)}() is {own}"
+    )
     named = f"chosen is {own} or chosen == {writer.name(backend.name)}"
     writer.tests.append(f"({unchosen} if chosen is None else {named})")
-    for scope, key, content in plan.session.free_variables.globals_read():
-        writer.tests.append(
-            f"{writer.name(scope)}.get({writer.name(key)}) is {writer.name(content)}"
-        )
-    for owner, key, content in plan.session.free_variables.attributes_read():
-        read = f"getattr({writer.name(owner)}, {writer.name(key)}, None)"
-        writer.tests.append(f"{read} is {writer.name(content)}")
 
     values = [*writer.values, *range_values("count", "grain", ["0"], ["count"])]
     obstacles = [
@@ -125,6 +150,11 @@ def _generated(plan: Plan, arguments: Sequence[Any], fast: int) -> FastPath:
     if scratch and scratch.slots:
         words = f"{writer.name(scratch.of)}([{', '.join(values[slot] for slot in scratch.slots)}])"
         obstacles.append(f"{writer.name(fast_words)}({own}, {words}) != {fast}")
+    for each in plan.preconditions:
+        given = ", ".join(values[slot] for slot in each.applies.slots)
+        obstacles.append(
+            f"({'count > 1 and ' * bool(each.axes)}{writer.name(each.applies.of)}([{given}]))"
+        )
     executable = plan.executable(ForTeams(fast) if fast else FOR_ITEMS, Aliasing.NONE)
     taken = "".join(f"{values[slot]}, " for slot in executable.slots)
     grain = f"{writer.name(plan.grain)}(count, None, threads)"
@@ -138,20 +168,24 @@ def _generated(plan: Plan, arguments: Sequence[Any], fast: int) -> FastPath:
             str(size) if plan.gpu_shaped else f"count if count < {plan.short_count} else {grain}"
         )
     lines = [
-        "def repeat(policy, arguments, chosen):",
+        f"def repeat(policy, arguments, chosen, {FUNCTION}, {RECEIVER}):",
         f"if not ({is_alike} and len(arguments) == {len(names)}): return False",
         f"count = {count}",
         f"if not 0 < count <= {backend.most_groups}: return False",
         f"[{', '.join(names)}] = arguments",
+        "try:",
+        f"    if not ({' and '.join(guards) or True}): return False",
+        f"    captured = {captures}",
+        "except (AttributeError, ValueError, TypeError, IndexError): return False",
         *writer.unpacking,
         f"if not ({' and '.join(writer.tests)}): return False",
         *writer.steps,
         f"if {' or '.join(obstacles) or 'False'}: return False",
-        f"threads = {writer.name(choice)}.threads",
+        f"threads = {writer.name(choice)}().threads",
         f"grain = {grain}",
         f"{writer.name(executable.launch)}(-(-count // grain), {size}, ({taken}), threads)",
         "return True",
     ]
-    exec("\n    ".join(lines), writer.scope)
-    repeat: FastPath = writer.scope["repeat"]
+    exec("\n    ".join(lines), writer.objects)
+    repeat: FastPath = writer.objects["repeat"]
     return repeat

@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
-from types import EllipsisType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from portable.compiler.lowering.bounds import FAULT_WORDS, out_of_bounds
+from portable.compiler.frontend.paths import Path
+from portable.compiler.lowering.bounds import FAULT_WORDS, fault_at
 from portable.compiler.program import Aliasing, ArrayParameter
 from portable.errors import ArgumentError, KernelError
 from portable.language.functions import FastPath, Kernel
 from portable.language.policies import Form, MDRangePolicy
-from portable.language.reducers import Reducers
-from portable.runtime.backend import Backend, Buffer, Executable
+from portable.runtime.backend import Buffer, Executable
 from portable.runtime.tuning import RANGE_GROUP
 from portable.views.host_arrays import is_addressable
 from portable.views.view import View
 
 from . import team_scratch
 from .abi import ArraySlots, Values, range_values
-from .arguments import arrays_in
+from .arguments import Arguments, arrays_in, pack_arguments
 from .specialised import Specialised
-from .stages import FOR_ITEMS, ForTeams
+from .stages import FOR_ITEMS, ForTeams, ForTiles
 
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
@@ -58,15 +58,13 @@ class AliasPair(NamedTuple):
 class Plan(Specialised):
     """It checks the arguments' memory, cuts a range into groups, and starts them."""
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        form: Form,
-        arguments: Sequence[Any],
-        reducer: Reducers | EllipsisType | None,
-        backend: Backend | type[Backend],
-    ) -> None:
-        super().__init__(kernel, form, arguments, reducer, backend)
+    def __init__(self, kernel: Kernel, form: Form, arguments: Arguments, *details: Any) -> None:
+        super().__init__(kernel, form, arguments, *details)
+        self.captured_key: list[Any] = []
+        pack_arguments(arguments.captured, self.captured_key, [])
+        self.is_on_default = False  # whether nothing chose its backend
+        self.kept_constant: frozenset[Path] = frozenset()  # numbers that change, but cannot vary
+        self.staged: dict[tuple[Any, ...], Self] = {}  # the plans for its arrays' copies
         self.short_count = _WORTH_SHARING // self.cost if self.cost else 0
         arrays = self.signature.arrays
         self.alias_pairs = [
@@ -80,7 +78,7 @@ class Plan(Specialised):
         self.fast_paths: dict[int, FastPath] = {}
         self.fast_words = 0  # of the last launch of teams
 
-    def _check_host_arrays(self, arguments: Sequence[Any]) -> bool:
+    def _check_host_arrays(self, arguments: Arguments) -> bool:
         """Refuse a write to a read-only array, and say whether any array must be copied."""
         given = arrays_in(arguments)
         hosted = []
@@ -90,13 +88,17 @@ class Plan(Specialised):
             if isinstance(array, np.ndarray):
                 hosted.append(array)
                 if written and not array.flags.writeable:
-                    name = "out" if declared.name == "<out>" else declared.name
+                    name = "out" if declared.name[0] == "<" else declared.name
                     raise KernelError(
                         f"the launch writes to '{name}', but that array is read-only",
                         self.signature.location(declared.name),
                     )
         in_place = self.backend.uses_host_memory
         return not all(in_place and is_addressable(array) for array in hosted)
+
+    def certain_fault(self, values: Values, policy: MDRangePolicy) -> KernelError | None:
+        errors = (each.error(values, policy.extent) for each in self.preconditions)
+        return next(filter(None, errors), None) if policy.count else None
 
     def aliasing(self, values: Values) -> Aliasing:
         found = _DISJOINT
@@ -106,6 +108,9 @@ class Plan(Specialised):
                     return if_overlapping
                 found = if_overlapping
         return found
+
+    def run(self, values: Values, policy: MDRangePolicy, threads: int | None) -> None:
+        self.for_each(values, policy, self.aliasing(values), threads)
 
     def for_each(
         self,
@@ -129,15 +134,22 @@ class Plan(Specialised):
         """Choose the groups, and add to `values` what the schedule needs."""
         if self.is_team:
             return self._arrange_teams(values, policy, aliasing, threads, outputs)
-        executable = self.executable(FOR_ITEMS, aliasing)
+        order = -1 if self.transposed else 1
+        origin, extent = policy.origin[::order] + policy.step[::order], policy.extent[::order]
+        executable = self.executable(ForTiles() if self.tile else FOR_ITEMS, aliasing)
         count, size = policy.count, self.group_size(executable)
         grain = (
             size
             if self.gpu_shaped
             else self.grain(count, policy if policy.hinted else None, threads)
         )
-        order = -1 if self.transposed else 1
-        values += range_values(count, grain, policy.origin[::order], policy.extent[::order])
+        if self.tile:
+            tiles = math.prod(
+                -(-whole // side) for whole, side in zip(extent, self.tile, strict=True)
+            )
+            count, grain = tiles, 1 if self.gpu_shaped else max(grain * tiles // count, 1)
+            size = min(size, math.prod(self.tile))
+        values += range_values(count, grain, origin, extent)
         values += outputs
         return Grid(executable, -(-count // grain), size)
 
@@ -168,7 +180,11 @@ class Plan(Specialised):
             room = team_scratch.spill(
                 backend, words, league, min(threads or backend.workers, backend.workers)
             )
-        values += (*range_values(league, room.grain, (0,), (league,)), *outputs, *room.values)
+        values += (
+            *range_values(league, room.grain, policy.origin, policy.extent),
+            *outputs,
+            *room.values,
+        )
         return Grid(executable, -(-league // room.grain), self.members or 1, room.buffer)
 
     def group_size(self, executable: Executable) -> int:
@@ -210,4 +226,4 @@ class Plan(Specialised):
         executable.launch(groups, size, executable.pick([*values, *faults.fields]), threads)
         failed, number, index, extent = faults.numpy().tolist()
         if failed:
-            raise out_of_bounds(list(self._sites)[number], index, extent)
+            raise fault_at(list(self._sites)[number], index, extent)

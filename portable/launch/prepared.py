@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
-from portable.language.functions import Kernel
 from portable.language.policies import Policy, as_policy
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice
 
-from .calls import parallel_for
+from .callables import resolve, with_defaults
+from .calls import run_plan
 from .plan import Plan
 from .planning import find_plan
 
 
 def prepare(
     policy: Policy,
-    kernel: Kernel,
+    kernel: Callable[..., Any],
     *args: Any,
     backend: str | Backend | None = None,
     label: str | None = None,
+    **keywords: Any,
 ) -> Callable[[], None]:
     """Check and compile a `parallel_for` now, so that it can be repeated with no further checks.
 
     The launch keeps its Views alive, and sees their contents as they are each time. Number
-    arguments, the backend and the threads are fixed here. To change a number between launches, keep
+    arguments, captures, the backend and the threads are fixed here. To change a number between launches, keep
     it in a View of one element.
 
     Args:
@@ -36,6 +36,7 @@ def prepare(
         args: As for `parallel_for`.
         backend: As for `parallel_for`.
         label: A name for errors and profiles.
+        keywords: Arguments for the kernel, by the names of its parameters.
 
     Returns:
         A function of no arguments that makes the launch.
@@ -55,23 +56,27 @@ def prepare(
         >>> print(x.numpy())
         [1024 3072]
     """
-    full, threads = as_policy(policy), choice.threads
-    plan, values = find_plan(Plan, kernel, full.form, args, None, backend, label)
-    general = functools.partial(
-        parallel_for, full, kernel, *args, backend=plan.backend, label=label
-    )
+    given, full, threads = resolve(kernel), as_policy(policy), choice().threads
+    args = with_defaults(given, full, args, keywords)
+    plan, values, captured = find_plan(Plan, given, full.form, args, None, backend, label)
+    if fault := plan.certain_fault(values, full):
+        raise fault
     if plan.needs_staging or plan.checks_bounds or full.count == 0:
-        return general
+        return lambda: (
+            run_plan(plan, list(values), (args, captured), full, label, Plan.run)
+            if full.count
+            else None
+        )
     grid = plan.arrange(values, full, plan.aliasing(values), threads)
     plan.check_groups(grid.groups)
     start, arguments = grid.executable.launch, grid.executable.pick(values)
 
     def launch() -> None:
         if profiling.active:
-            with profiling.timed("launch", label or kernel.name, plan.backend):
+            with profiling.timed("launch", label or plan.kernel.name, plan.backend):
                 start(grid.groups, grid.size, arguments, threads)
         else:
             start(grid.groups, grid.size, arguments, threads)
 
-    launch.__dict__["owners"] = args
+    launch.__dict__["owners"] = args, captured
     return launch

@@ -14,10 +14,11 @@ from portable.compiler.library import BLOCK, LANES
 from portable.compiler.program import Aliasing
 from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, as_policy
+from portable.language.records import leaves_of
 from portable.language.reducers import NO_POSITION
 from portable.runtime.backend import Backend, Buffer, Executable
 from portable.runtime.selection import choice
-from portable.support.nesting import flatten
+from portable.support import hooks
 from portable.views.view import View
 
 from .abi import Values, own_array, range_values
@@ -66,6 +67,11 @@ def _as_columns(views: list[View]) -> Values:
     ]
 
 
+def _numbers_of(view: Any) -> list[Any]:
+    parts = range(len(view.element.parts)) if isinstance(view, View) and view.element else ()
+    return [number for each in parts for number in _numbers_of(view.part(each))] or [view]
+
+
 class ReducePlan(Plan):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
@@ -98,6 +104,12 @@ class ReducePlan(Plan):
         buffer = self._run(values, policy, threads, self.aliasing(values), spreads).buffer
         for place, target in enumerate(targets):
             size = self._sizes[place]
+            if target.element:  # a float16, which was merged as a float32
+                wide = View.over(
+                    self.backend, buffer, np.dtype(np.float32), place * _CELL // size, (1,), (1,)
+                )
+                hooks.copy_elements(target._like(0, (1,), target.steps[:1]), wide)
+                continue
             self.backend.copy(target.buffer, target.offset * size, buffer, place * _CELL, size)
         return out if targets else self.result(self._fetch(buffer), policy)
 
@@ -117,8 +129,7 @@ class ReducePlan(Plan):
                 return -1 if position == NO_POSITION else position
             if position == NO_POSITION:
                 return (-1,) * self.rank
-            offsets = np.unravel_index(position, policy.extent)
-            return tuple(int(a + b) for a, b in zip(policy.origin, offsets, strict=True))
+            return policy.index_at(np.unravel_index(position, policy.extent))  # type: ignore[arg-type]
 
         return self._result(iter(numbers), locate)
 
@@ -170,7 +181,7 @@ class ReducePlan(Plan):
         threads: int | None,
     ) -> None:
         executable, size = self._block_executable(stage, aliasing)
-        values += range_values(policy.count, BLOCK, policy.origin, policy.extent)
+        values += range_values(policy.count, BLOCK, policy.origin + policy.step, policy.extent)
         values += outputs
         self.start(executable, -(-policy.count // BLOCK), size, values, threads)
 
@@ -198,9 +209,8 @@ class ReducePlan(Plan):
         )
 
     def position_columns(self) -> list[int]:
-        found: list[int] = []
-        self._result(iter(np.arange(len(self.identity))), found.append)
-        return found
+        assert self.reduction is not None
+        return self.reduction.position_columns()
 
     def _new_columns(self, length: int) -> tuple[list[View], Values]:
         views = [View.empty(length, each.dtype, self.backend) for each in self.identity]
@@ -235,7 +245,7 @@ class ReducePlan(Plan):
                 _as_columns(columns),
                 as_policy(length),
                 outputs,
-                choice.threads,
+                choice().threads,
             )
         return views
 
@@ -245,10 +255,12 @@ class ReducePlan(Plan):
         return list(map(operator.call, self._types, self._unpack(cells.data)))
 
     def _targets(self, out: Any) -> list[View]:
-        targets = list(flatten(out))
+        targets = [number for each in leaves_of(out) for number in _numbers_of(each)]
         wanted = [each.dtype for each in self.identity]
         if len(targets) != len(wanted) or not all(
-            isinstance(target, View) and target.size == 1 and target.dtype == dtype
+            isinstance(target, View)
+            and target.size == 1
+            and (target.dtype == dtype or (target.dtype.char, dtype.char) == ("e", "f"))
             for target, dtype in zip(targets, wanted, strict=True)
         ):
             raise ArgumentError(

@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from portable.compiler.program import Aliasing
-from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, as_policy
-from portable.support.nesting import flatten
 
 from .abi import Values, width
 from .reduce import ReducePlan
@@ -17,16 +15,11 @@ _SCAN_SUMS = ScanBlocks(ScanInput.BLOCK_SUMS, inclusive=False)
 
 
 class ScanPlan(ReducePlan):
-    """Its last argument is `out`, which the kernel does not take."""
-
-    has_out = True
+    """It also takes `out`, which the kernel does not."""
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        assert self.reduction is not None
-        outputs, wanted = list(flatten(self.signature.out)), len(self.reduction.columns())
-        if len(outputs) != wanted:
-            raise ArgumentError(f"out needs {wanted} arrays for this reducer, not {len(outputs)}")
+        self.scan_outputs()  # so that a wrong number of them fails now
         self._out_slot = width(self.signature.types)
 
     def scan(
@@ -48,5 +41,12 @@ class ScanPlan(ReducePlan):
             self._blocks(_SCAN_SUMS, Aliasing.SAME, list(sums), blocks, outputs, threads)
         stage = ScanBlocks(ScanInput.CONTRIBUTIONS if stores else ScanInput.KERNEL, inclusive)
         inputs = list(columns[0]) if stores else own
-        self._blocks(stage, aliasing, inputs, policy, out + columns[stores], threads)
+        self._blocks(
+            stage,
+            aliasing,
+            inputs,
+            as_policy(policy.count) if stores else policy,
+            out + columns[stores],
+            threads,
+        )
         return self.result(self._fetch(buffer), policy)

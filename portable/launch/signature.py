@@ -2,99 +2,177 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import dataclasses
+import enum
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from portable.compiler import ir
-from portable.compiler.frontend.session import Record, Session, check_signature
-from portable.compiler.types.values import LiteralType, Static, ValueType, array_type
+from portable.compiler.frontend.session import Named, Session, check_signature
+from portable.compiler.lowering.composites.algebra import number_type_of
+from portable.compiler.types.composites import Complex, Vector, record, table
+from portable.compiler.types.values import LiteralType, Static, ValueType, array_type, like_host
 from portable.errors import ArgumentError, KernelError, SourceLocation
-from portable.language.dtypes import element_type
+from portable.language.dtypes import HIGHEST_RANK, element_type
+from portable.language.elements import MOST_NUMBERS, Element, element_of
 from portable.language.functions import Func, Kernel
-from portable.language.policies import HIGHEST_RANK
+from portable.language.records import field_names
+from portable.language.vectors import HostVector
 from portable.views import layout as layouts
-from portable.views.host_arrays import steps_of
+from portable.views.host_arrays import refuse_masked
 from portable.views.view import View
 
 from .abi import arrays_among
+from .arguments import Arguments, parts_of, unit_axis_of
+
+_ADVICE = {
+    "list": "make it a NumPy array or a View, or a tuple if it is short",
+    "str": "pass pt.View(text.encode())",
+    "bytes": "pass pt.View(...) of it",
+    "dict": "use a NamedTuple, or pt.std.HashMap",
+}
 
 
 class Signature:
+    """`types` has one for each of the kernel's arguments, and then a tuple of its captures'."""
+
     def __init__(
-        self, session: Session, kernel: Kernel, rank: int, arguments: Sequence[Any], out: Any = None
+        self, session: Session, kernel: Kernel, leading: int, arguments: Arguments
     ) -> None:
         self._session = session
         self.kernel = kernel
         check_signature(kernel)
-        names = kernel.parameters[rank:]
-        if len(kernel.parameters) != rank + len(arguments):
-            indices = "1 index" if rank == 1 else f"{rank} indices"
-            count = "1 argument" if len(arguments) == 1 else f"{len(arguments)} arguments"
+        names, count = kernel.parameters[leading:], len(arguments.own)
+        if len(kernel.parameters) != leading + count:
+            indices = "1 index" if leading == 1 else f"{leading} indices"
             raise KernelError(
                 f"{kernel.name}({', '.join(kernel.parameters)}) has {len(kernel.parameters)} "
-                f"parameters, but this launch gives it {indices} and {count}",
+                f"parameters, but this launch gives it {indices} and {count} argument{'s' * (count != 1)}",
                 self.location(),
             )
-        items = []
-        for name, argument in zip(names, arguments, strict=True):
-            try:
-                items.append((name, self._type(name, argument, name in kernel.constants)))
-            except ArgumentError as error:
-                raise KernelError(f"argument '{name}': {error}", self.location(name)) from None
-        self.types = Record.of(items)
-        self.out = () if out is None else self._type("<out>", out, False)
+        own = [
+            self._typed(name, each, _Rules(is_constant=name in kernel.constants))
+            for name, each in zip(names, arguments.own, strict=True)
+        ]
+        shown = (
+            each + " (captured)" * (each in names)
+            for each in session.free_variables.captured.values()
+        )
+        captured = [
+            self._typed(*pair, _Rules(is_captured=True))
+            for pair in zip(shown, arguments.captured, strict=True)
+        ]
+        self.types = Named.of([*own, ("captured", Named.of(captured))])
+        self.out = _type("<out>", arguments.out, _Rules())
         self.arrays = arrays_among((self.types, self.out))
 
     def location(self, parameter: str | None = None) -> SourceLocation:
         """Where the kernel, or one of its parameters, is declared."""
         source = self._session.source(self.kernel)
         declared = source.definition.args
-        for node in (*declared.posonlyargs, *declared.args):
-            if node.arg == (parameter or "").partition("[")[0]:
+        for node in (*declared.posonlyargs, *declared.args, *declared.kwonlyargs):
+            if node.arg == re.split(r"[.[]", parameter or "")[0]:
                 return source.location(node)
         return source.location(source.definition)
 
-    def _type(self, name: str, argument: Any, constant: bool) -> ValueType:
-        if isinstance(argument, tuple):
-            return tuple(
-                self._type(f"{name}[{place}]", item, constant)
-                for place, item in enumerate(argument)
+    def _typed(self, name: str, argument: Any, rules: _Rules) -> tuple[str, ValueType]:
+        try:
+            return name, _type(name, argument, rules)
+        except ArgumentError as error:
+            raise KernelError(
+                f"{'the captured' if rules.is_captured else 'argument'} '{name}': {error}",
+                self.location(name),
+            ) from None
+
+
+class _Rules(NamedTuple):
+    is_constant: bool = False
+    is_captured: bool = False  # an int then takes the type of what it meets, as a constant would
+    is_field: bool = False  # a record may hold what a kernel never reads, such as a name
+
+
+def _type(name: str, argument: Any, rules: _Rules) -> ValueType:
+    parts = parts_of(argument)
+    if parts is None:
+        return _leaf_type(name, argument, rules)
+    fields = argument.dtype.names if isinstance(argument, np.void) else field_names(type(argument))
+    names = (
+        [f"{name}.{each}" for each in fields]
+        if fields
+        else [f"{name}[{each}]" for each in range(len(parts))]
+    )
+    inner = rules._replace(is_field=True) if fields else rules
+    items = [_type(*pair, inner) for pair in zip(names, parts, strict=True)]
+    if isinstance(argument, HostVector):
+        if not 1 <= argument.size <= MOST_NUMBERS or argument.ndim > 2:
+            raise ArgumentError(f"a vector or a matrix has from 1 to {MOST_NUMBERS} numbers")
+        return Vector(items)
+    if isinstance(argument, np.void):
+        return record(None, tuple(fields or ()), items)
+    return (
+        Complex(items) if isinstance(argument, complex | np.number) else like_host(argument, items)
+    )
+
+
+def _leaf_type(name: str, argument: Any, rules: _Rules) -> ValueType:
+    if isinstance(argument, View | np.ndarray):
+        if rules.is_constant and not rules.is_field:
+            raise ArgumentError("a pt.Const parameter cannot take an array")
+        return _array_type(name, argument)
+    if isinstance(argument, int | float | np.number | np.bool_):
+        exact = isinstance(argument, bool | np.generic)
+        dtype = element_type(np.asarray(argument).dtype) if exact else np.dtype(np.int64)
+        if rules.is_constant:
+            return Static(argument)
+        if isinstance(argument, int) and not ir.INT64.lowest <= argument <= ir.INT64.highest:
+            raise ArgumentError(
+                f"a Python int is an int64, which cannot hold {argument}: pass pt.uint64(...)"
             )
-        if isinstance(argument, View | np.ndarray):
-            if constant:
-                raise ArgumentError("a pt.Const parameter cannot take an array")
-            if not 1 <= argument.ndim <= HIGHEST_RANK:
-                raise ArgumentError(f"an array needs one to four dimensions, not {argument.ndim}")
-            element = ir.scalar(element_type(argument.dtype))
-            return array_type(element, name, argument.ndim, _unit_axis(argument))
-        if isinstance(argument, int | float | np.generic):
-            exact = isinstance(argument, bool | np.generic)
-            element = ir.scalar(element_type(np.asarray(argument).dtype)) if exact else ir.INT64
-            if constant:
-                return Static(argument)
-            if isinstance(argument, int) and not element.lowest <= argument <= element.highest:
-                raise ArgumentError(
-                    f"a Python int is an int64, which cannot hold {argument}: pass pt.uint64(...)"
-                )
-            return LiteralType(float) if isinstance(argument, float) and not exact else element
-        if argument is None or isinstance(argument, Func | np.dtype) or callable(argument):
-            return Static(argument)
-        if constant and hasattr(argument, "__dict__"):  # its attributes are constants too
-            return Static(argument)
-        advice = {
-            "list": "make it a NumPy array or a View, or a tuple if it is short",
-            "str": "pass pt.View(text.encode())",
-            "bytes": "pass pt.View(...) of it",
-        }.get(
-            type(argument).__name__,
-            "it takes numbers, Views, NumPy arrays, tuples and @pt.func helpers",
-        )
-        raise ArgumentError(f"a kernel cannot take a {type(argument).__name__}: {advice}")
+        if not exact and (isinstance(argument, float) or rules.is_captured):
+            return LiteralType(float if isinstance(argument, float) else int)
+        return number_type_of(dtype)
+    if argument is None or isinstance(argument, Func | np.dtype | enum.Enum) or callable(argument):
+        return Static(argument)
+    if rules.is_field or rules.is_captured or (rules.is_constant and hasattr(argument, "__dict__")):
+        return Static(argument)  # its attributes are constants too
+    advice = _ADVICE.get(
+        type(argument).__name__,
+        "it takes numbers, Views, NumPy arrays, tuples, records and @pt.func helpers",
+    )
+    if dataclasses.is_dataclass(argument):
+        advice = "only a frozen dataclass is a record, so write @dataclass(frozen=True)"
+    raise ArgumentError(f"a kernel cannot take a {type(argument).__name__}: {advice}")
 
 
-def _unit_axis(array: View | np.ndarray[Any, Any]) -> int | None:
+def _plane_names(name: str, element: Element) -> Iterator[str]:
+    labels = [f".{each}" for each in element.dtype.names or ()]
+    for position, (part, _) in enumerate(element.parts):
+        yield from _plane_names(name + (labels[position] if labels else f"[{position}]"), part)
+    if not element.parts:
+        yield name
+
+
+def _array_type(name: str, array: View | NDArray[Any]) -> ValueType:
+    refuse_masked(array)
     if isinstance(array, View):
-        return layouts.unit_axis(array.steps)
-    return 0 if array.ndim == 1 and array.flags.c_contiguous else layouts.unit_axis(steps_of(array))
+        element = array.element or Element(array.dtype)
+        if array.planes:
+            axis, planes = (
+                layouts.unit_axis(array.steps),
+                zip(_plane_names(name, element), element.leaves, strict=True),
+            )
+            columns = (
+                array_type(ir.scalar(dtype), own, array.ndim, axis) for own, (dtype, _) in planes
+            )
+            return table(element, columns, is_packed=False)
+        axis = layouts.unit_axis(array.steps, element.words)
+    elif 1 <= array.ndim <= HIGHEST_RANK:
+        element, axis = element_of(array.dtype).aligned(), unit_axis_of(array)
+    else:
+        raise ArgumentError(f"an array needs one to eight dimensions, not {array.ndim}")
+    words = array_type(ir.scalar(element.word), name, array.ndim, axis, element.words)
+    return words if element.is_plain else table(element, [words], is_packed=True)

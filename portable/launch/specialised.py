@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable
 from types import EllipsisType
 from typing import Any, NamedTuple, TypeAlias, cast
 
 from portable.compiler import ir
 from portable.compiler.cost import cost
+from portable.compiler.frontend.free_variables import FreeVariables
 from portable.compiler.frontend.session import Session, Specialisation
-from portable.compiler.library import LANES
+from portable.compiler.hazards import find_hazards
+from portable.compiler.library import LANES, VECTOR_LANES
 from portable.compiler.lowering import implicit_arguments
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.passes import pipeline
 from portable.compiler.program import Aliasing, Program
 from portable.compiler.target import SCRATCH, TEAM, Site, Target
-from portable.compiler.types.values import NONE, Static, ValueType, array_type, describe
-from portable.errors import KernelError
+from portable.compiler.types.composites import Composite, Half, Table
+from portable.compiler.types.values import NONE, Static, Value, ValueType, array_type, describe
+from portable.errors import ArgumentError, KernelError
 from portable.language.functions import Kernel
 from portable.language.policies import Form
 from portable.language.reducers import Reducers, Sum
@@ -26,13 +30,14 @@ from portable.runtime.backend import Backend, Executable
 from portable.runtime.selection import checks_bounds
 from portable.runtime.translations import Translations
 from portable.schedules import cpu, gpu, teams
-from portable.support.nesting import flatten, nest
+from portable.support.nesting import nest, rebuilt
 
 from .abi import leaf_slots
+from .arguments import Arguments
 from .entry import ScheduleCall, build_program
+from .host_expressions import HostExpression, Precondition
 from .signature import Signature
-from .stages import ForItems, ForTeams, ReduceBlocks, ScanBlocks, ScanInput, Stage
-from .team_scratch import ScratchSize
+from .stages import ForItems, ForTeams, ForTiles, ReduceBlocks, ScanBlocks, ScanInput, Stage
 
 _GPU_TEAM = 256  # threads
 _Input: TypeAlias = tuple[Kernel | None, ValueType, int]  # a kernel, its arguments and its rank
@@ -45,20 +50,20 @@ class _Facts(NamedTuple):
     cost: int | None
     is_pure: bool
     writes: frozenset[str]
+    preconditions: tuple[Precondition, ...]
 
 
 class Specialised:
     """A backend's class is enough to give code. Building it needs a device."""
 
-    has_out = False
-
     def __init__(
         self,
         kernel: Kernel,
         form: Form,
-        arguments: Sequence[Any],
+        arguments: Arguments,
         reducer: Reducers | EllipsisType | None,
         backend: Backend | type[Backend],
+        free_variables: FreeVariables,
     ) -> None:
         """With `...` for a reducer, a kernel that returns a value gets sums."""
         self.kernel, self.form, self.rank, self.is_team = kernel, form, form.rank, form.is_league
@@ -67,27 +72,39 @@ class Specialised:
         self.checks_bounds = self.backend.interprets or checks_bounds()
 
         # Every backend gets the same errors, because this first look knows nothing of any.
-        self.session = Session()
+        self.free_variables, self.session = free_variables, Session(free_variables=free_variables)
         self.session.kernel = kernel
-        own, out = (arguments[:-1], arguments[-1]) if self.has_out else (arguments, None)
-        self.signature = Signature(self.session, kernel, self.rank, own, out)
+        self.signature = Signature(self.session, kernel, form.leading, arguments)
         types = self.signature.types, self.signature.out
-        subject = type(self), kernel, form, types, reducer, self.gpu_shaped
-        kept = None if self.checks_bounds else subject
+        subject = (
+            type(self),
+            kernel,
+            tuple(form),
+            types,
+            reducer,
+            self.gpu_shaped,
+            self.backend.has_lanes,
+        )
+        is_kept = free_variables.is_kept and not (self.checks_bounds or arguments.captured)
+        kept = subject if is_kept else None
         self._kept = Translations(kept, self.session.free_variables, kernel.name, backend)
         body = self._kept.get(("facts",), self._facts)
         if reducer is ...:  # whatever suits the kernel
             reducer = None if body.result == NONE else _sums(body.result)
-        self.reducer, self.reduction = reducer, self._bind(reducer, body.result)
-        self.cost, self.is_pure = body.cost, body.is_pure
+        self.reducer, self.reduction = reducer, self._bind(reducer, body)
+        self.cost, self.is_pure, self.result_type = body.cost, body.is_pure, body.result
+        self.preconditions = body.preconditions
 
         arrays = self.signature.arrays
         self._writes = body.writes
         self.written = [each.name in self._writes or each.name[0] == "<" for each in arrays]
         # The first index runs fastest where that is the arrays' own order.
         full = [each.type.strides for each in arrays if len(each.type.strides) == self.rank > 1]
-        self.transposed = reducer is None and bool(full) and full[0][0] == 1
-        self.free_variables = self.session.free_variables or None
+        self.transposed = (
+            reducer is None and not self.is_team and bool(full) and full[0][0] is not None
+        )
+        is_tiled = reducer is None and not self.backend.interprets
+        self.tile = (form.tile or ())[:: -1 if self.transposed else 1] if is_tiled else ()
         self.members: int | None = None
         if self.is_team and self.gpu_shaped:
             self.members = min(form.team_size or _GPU_TEAM, self.backend.largest_team)
@@ -95,8 +112,10 @@ class Specialised:
         self.shared_values = self._shared_values()
         self._sessions: dict[Target, Session] = {self.session.target: self.session}
         self._sites: dict[Site, int] = {}
-        self._scratch_sizes: dict[tuple[int | None, Aliasing], ScratchSize] = {}
+        self._scratch_sizes: dict[tuple[int | None, Aliasing], HostExpression] = {}
         self._executables: dict[tuple[type, Stage, Aliasing], Executable] = {}
+        if self.members:  # code for a larger team may capture more
+            self.scratch_size(Aliasing.NONE)
 
     def _shared_values(self) -> int:
         """How many of the reduction's values a GPU's group keeps in shared memory."""
@@ -116,14 +135,31 @@ class Specialised:
         return count
 
     def _specialise(self, session: Session) -> Specialisation:
-        leading = [TEAM] if self.is_team else [ir.INT64] * self.rank
-        implicit = implicit_arguments.for_kernel(session.target, is_team=self.is_team)
-        return session.specialise(self.kernel, [*leading, *self.signature.types], implicit)
+        indices, (*own, captured) = (ir.INT64,) * self.rank, self.signature.types
+        league = (indices if self.form.has_tuple_rank else ir.INT64) if self.is_team else None
+        implicit = implicit_arguments.for_kernel(session.target, league, captured)
+        return session.specialise(
+            self.kernel, [*((TEAM,) if self.is_team else indices), *own], implicit
+        )
 
     def _facts(self) -> _Facts:
         body = self._specialise(self.session)
-        work = None if self.is_team else cost(body.function)
-        return _Facts(body.result, work, body.function.is_pure, body.function.writes)
+        slots = list(leaf_slots(self.signature.types))
+        # A team's rank comes after the arguments, and a range's indices before them.
+        first, indices = (0, len(slots)) if self.is_team else (self.rank, 0)
+        slot_of = dict(zip(body.leaves[first:], slots, strict=False))
+        hazards = find_hazards(body.function, body.leaves[indices : indices + self.rank], slot_of)
+        return _Facts(
+            body.result,
+            None if self.is_team else cost(body.function),
+            body.function.is_pure,
+            body.function.writes,
+            tuple(Precondition(each, slot_of) for each in hazards),
+        )
+
+    def uses_float64(self) -> bool:
+        function = self._specialise(self.session).function
+        return ir.FLOAT64 in Program(function, ()).scalar_types
 
     def session_for(self, scratch_space: str, aliasing: Aliasing = Aliasing.NONE) -> Session:
         # Through an alias, the kernel may write any of its arrays.
@@ -135,6 +171,7 @@ class Specialised:
             written if self.members else frozenset(),
             self.checks_bounds,
             self.backend.interprets,
+            self.backend.has_lanes and (self.members or 1) % VECTOR_LANES == 0,
         )
         if target not in self._sessions:
             session = Session(target, self.session)
@@ -142,7 +179,8 @@ class Specialised:
             self._sessions.setdefault(target, session)
         return self._sessions[target]
 
-    def _bind(self, reducer: Reducers | None, result: ValueType) -> Reduction | None:
+    def _bind(self, reducer: Reducers | None, body: _Facts) -> Reduction | None:
+        result = body.result
         try:
             if reducer is not None:
                 builder = Builder(self.session)
@@ -150,7 +188,8 @@ class Specialised:
                 sample = builder.declare(reduction.type, "sample")[0]
                 reduction.combine(builder, sample, sample)  # so that a faulty one fails now
                 return reduction
-            if result != NONE:
+            # A lambda has no way not to return, so one that changes something may.
+            if result != NONE and (body.is_pure or self.kernel.name != "anonymous"):
                 raise KernelError(
                     f"this kernel returns {describe(result)}, which parallel_for would throw away: "
                     "use parallel_reduce, or store it"
@@ -180,7 +219,7 @@ class Specialised:
             self.reduction,
             aliasing,
             transposed=self.transposed,
-            is_league=self.is_team,
+            form=self.form,
         )
 
     def _schedule_call(self, stage: Stage) -> ScheduleCall:
@@ -192,9 +231,17 @@ class Specialised:
             case ForItems():
                 option = Static(self.transposed)
                 return ScheduleCall(schedules.for_each, *of_kernel, results, option)
+            case ForTiles():
+                option = Static(self.transposed), tuple(map(Static, self.tile))
+                return ScheduleCall(schedules.for_tiles, *of_kernel, results, option)
             case ForTeams(fast_words):
                 outputs = results, array_type(ir.UINT64, SCRATCH, 2, 1)
-                return ScheduleCall(teams.for_each, *of_kernel, outputs, Static(fast_words))
+                return ScheduleCall(
+                    teams.for_each,
+                    *of_kernel,
+                    outputs,
+                    (Static(fast_words), Static(self.form.has_tuple_rank)),
+                )
             case ReduceBlocks():
                 schedule, option = schedules.reduce_blocks, Static(self._rows(stage.of_partials))
                 if self.shared_values < LANES:
@@ -205,23 +252,47 @@ class Specialised:
             case ScanBlocks():
                 assert self.reduction is not None
                 if stage.input is not ScanInput.BLOCK_SUMS:
-                    results = nest(self.reduction.start, flatten(self.signature.out))
+                    results = self.scan_outputs()
                 source = of_kernel if stage.input is ScanInput.KERNEL else of_partials
                 before = self._columns("partial before")
                 option = Static(stage.inclusive), Static(self.shared_values)
                 return ScheduleCall(schedules.scan_blocks, *source, (results, before), option)
 
-    def scratch_size(self, aliasing: Aliasing) -> ScratchSize:
+    def scan_outputs(self) -> ValueType:
+        """The types of a scan's `out`, arranged as its value is."""
+        assert self.reduction is not None
+        assert isinstance(self.signature.out, tuple)
+        left = list(self.signature.out)
+
+        def arranged(like: Value) -> ValueType:
+            if not left:
+                raise IndexError
+            takes_whole = isinstance(left[0], Table) and (
+                isinstance(like, Composite) or len(left) == 1
+            )
+            if isinstance(like, tuple) and not takes_whole and not isinstance(like, Half):
+                return rebuilt(like, list(map(arranged, like)))
+            return left.pop(0)
+
+        with contextlib.suppress(IndexError):
+            found = arranged(self.reduction.start)
+            if not left:
+                return found
+        raise ArgumentError(
+            f"out needs {len(self.reduction.columns())} arrays for this reducer, not {len(self.signature.out)}"
+        )
+
+    def scratch_size(self, aliasing: Aliasing) -> HostExpression:
         key = self.members, aliasing
         if key not in self._scratch_sizes:
             size = self._kept.get(("scratch", *key), lambda: self._derive_scratch_size(aliasing))
             self._scratch_sizes[key] = size
         return self._scratch_sizes[key]
 
-    def _derive_scratch_size(self, aliasing: Aliasing) -> ScratchSize:
+    def _derive_scratch_size(self, aliasing: Aliasing) -> HostExpression:
         body = self._specialise(self.session_for("shared" if self.members else "private", aliasing))
         slots = dict(zip(body.leaves, leaf_slots(self.signature.types), strict=False))
-        return ScratchSize(body.scratch_words, slots)
+        return HostExpression(body.scratch_words, slots)
 
     def _rows(self, folds: bool) -> int:
         """How many rows of a block a CPU adds at a time. Each is a copy of the kernel's code."""
@@ -261,4 +332,4 @@ def _power_of_two(limit: int) -> int:
 
 
 def _sums(result: ValueType) -> Reducers:
-    return tuple(map(_sums, result)) if isinstance(result, tuple) else Sum
+    return tuple(map(_sums, result)) if type(result) is tuple else Sum

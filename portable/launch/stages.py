@@ -14,6 +14,10 @@ class ForItems(NamedTuple):
     """Run the kernel for each index. In a reduction, store each one's contribution."""
 
 
+class ForTiles(NamedTuple):
+    """The same, tile by tile."""
+
+
 class ForTeams(NamedTuple):
     """The same for each team of a league."""
 
@@ -39,5 +43,5 @@ class ScanBlocks(NamedTuple):
     inclusive: bool
 
 
-Stage: TypeAlias = ForItems | ForTeams | ReduceBlocks | ScanBlocks
+Stage: TypeAlias = ForItems | ForTiles | ForTeams | ReduceBlocks | ScanBlocks
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)

@@ -2,42 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from portable.compiler import ir
-from portable.compiler.evaluate import as_value, evaluate
 from portable.runtime.backend import Backend, Buffer
 
 from .abi import own_array
 
 _SMALLEST_WORDS = 128
 _SPILL_BYTES = 1 << 28  # fewer groups run, rather than all of them taking more than this
-
-
-class ScratchSize:
-    """Words of scratch, as a function of a launch's values."""
-
-    def __init__(self, words: ir.Expr, slots: dict[ir.Var, int]) -> None:
-        self._words = words
-        self._inputs = [node for node in set(ir.walk([words])) if isinstance(node, ir.Var)]
-        self.slots = [slots[node] for node in self._inputs]  # the values that it depends on
-        self._last: tuple[list[Any] | None, int] = None, 0
-
-    def __call__(self, values: Sequence[Any]) -> int:
-        return self.of([values[slot] for slot in self.slots])
-
-    def of(self, given: list[Any]) -> int:
-        seen, words = self._last
-        if given != seen:
-            with np.errstate(all="ignore"):
-                pairs = zip(self._inputs, given, strict=True)
-                known = {var: as_value(ir.scalar_type(var), value) for var, value in pairs}
-                words = evaluate(self._words, known)
-            self._last = given, words
-        return words
 
 
 def fast_words(backend: Backend | type[Backend], words: int) -> int:

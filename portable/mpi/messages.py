@@ -5,18 +5,22 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import hashlib
+import math
 import os
 from typing import Any
 
 import numpy as np
 
 from portable.errors import ArgumentError
+from portable.language.dtypes import HIGHEST_RANK
 from portable.views.transfer import deep_copy, host_alias
 from portable.views.view import View
 
 from . import communicators
 
-_HEADER = np.dtype([("type", "S8"), ("shape", np.int64, 4)])
+_AXES = HIGHEST_RANK + 2  # with those of a matrix
+_HEADER = np.dtype([("type", "S256"), ("bytes", np.int64), ("shape", np.int64, _AXES)])
 
 
 @functools.cache
@@ -34,16 +38,18 @@ class Memory:
 
     def __init__(self, view: View, *, is_read: bool) -> None:
         self._view, self._copy, owner = view, None, view.owner
-        is_direct = view.layout == "right" and view.size > 0
+        is_direct = view.layout == "right" and view.size > 0 and not view.dtype.names
         if is_direct and owner.uses_host_memory:
             self.bytes: Any = host_alias(view).reshape(-1).view(np.uint8)
         elif is_direct and owner.cuda_device is not None and handles_device_memory():
             owner.fence()
-            address = view.buffer.address + view.offset * view.dtype.itemsize
+            address = view.buffer.address + view.offset * view.word_size
             self.bytes = communicators.library().buffer.fromaddress(address, view.nbytes)
         else:
             self._copy = (
-                np.ascontiguousarray(view.numpy()) if is_read else np.empty(view.shape, view.dtype)
+                np.ascontiguousarray(view.numpy())
+                if is_read
+                else np.empty(view.shape + view.item_shape, view.dtype)
             )
             self.bytes = self._copy.reshape(-1).view(np.uint8)
 
@@ -58,7 +64,13 @@ def _pieces(data: Any) -> list[Any]:
 
 
 def _header(view: View) -> Any:
-    return np.array([(view.dtype.name, (*view.shape, -1, -1, -1)[:4])], _HEADER).view(np.uint8)
+    shape, name = view.shape + view.item_shape, str(view.dtype).encode()
+    if len(name) > 256:
+        name = name[:200] + hashlib.sha256(name).hexdigest()[:56].encode()
+    padded = (*shape, *[-1] * _AXES)[:_AXES]
+    return np.array([(name, math.prod(shape) * view.dtype.itemsize, padded)], _HEADER).view(
+        np.uint8
+    )
 
 
 def _checked(view: Any, rank: Any, comm: Any) -> bool:
@@ -75,11 +87,11 @@ def _checked(view: Any, rank: Any, comm: Any) -> bool:
 def _receive(view: View, source: int, tag: int, comm: Any) -> None:
     header = np.empty(_HEADER.itemsize, np.uint8)
     comm.Recv(header, source, tag)
-    name, extents = header.view(_HEADER)[0].tolist()
-    shape, dtype = tuple(int(each) for each in extents if each >= 0), np.dtype(name.decode())
-    fits = (shape, dtype) == (view.shape, view.dtype)
+    name, size, extents = header.view(_HEADER)[0].tolist()
+    shape, dtype = tuple(int(each) for each in extents if each >= 0), name.decode(errors="replace")
+    fits = header.tobytes() == _header(view).tobytes()
     # What does not fit is taken all the same, or its sender would wait.
-    memory = Memory(view if fits else View.empty(shape, dtype, "numba"), is_read=False)
+    memory = Memory(view if fits else View.empty(size, np.uint8, "numba"), is_read=False)
     for piece in _pieces(memory.bytes):
         comm.Recv(piece, source, tag)
     if not fits:

@@ -25,7 +25,7 @@ def share_of_cores(cores: list[set[int]], place: int) -> int:
 
 def own_device(backend: str | Backend | None, place: int) -> str | Backend:
     """The GPUs go round the node's ranks. A device that is named in full is left as it is."""
-    chosen = backend or selection.choice.backend or selection.default_name()
+    chosen = backend or selection.choice().backend or selection.default_name()
     if not isinstance(chosen, str) or ":" in chosen:
         return chosen
     gpus = selection.backend_class(chosen).gpus()
@@ -44,7 +44,7 @@ def placed(
     node, cores = ranks.on_node(), ranks.allgather(allowed_cores())
     place = node.index(ranks.rank)
     share = share_of_cores([cores[rank] for rank in node], place)
-    threads = (selection.choice.threads or share) if threads is None else threads
+    threads = (selection.choice().threads or share) if threads is None else threads
     with selection.use(own_device(backend, place), threads) as chosen:
         identities = ranks.allgather(chosen.identity)
         sharers = sum(identities[rank] == chosen.identity for rank in node)

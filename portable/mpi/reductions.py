@@ -70,9 +70,11 @@ def _whole_range(policies: list[MDRangePolicy]) -> MDRangePolicy:
         raise ArgumentError(
             "the ranks' ranges are joined along the first axis, so the others must match"
         )
-    origin, rows = policies[0].origin, sum(each.extent[0] for each in filled)
-    extent = rows, *filled[0].extent[1:]
-    return MDRangePolicy(origin, [a + b for a, b in zip(origin, extent, strict=True)])
+    if len({(each.step, each.form.is_league) for each in policies}) > 1:
+        raise ArgumentError("the ranks' ranges are joined, so they must have the same step")
+    first, rows = policies[0], sum(each.extent[0] for each in filled)
+    end = first.index_at((rows, *filled[0].extent[1:]))
+    return MDRangePolicy(first.origin, end, step=first.step or None)
 
 
 @contextlib.contextmanager
@@ -93,7 +95,9 @@ def _reduce_across(
     ranks.require_same("a reduction's types", lambda: [each.dtype for each in plan.identity])
     policies = ranks.allgather(policy)
     whole, counts = _whole_range(policies), [each.count for each in policies]
-    shift = sum(counts[: ranks.rank]) + (whole.origin[0] - policy.origin[0]) * (plan.rank == 1)
+    shift = sum(counts[: ranks.rank])
+    if plan.rank == 1:  # a location is then an index, and not a position
+        shift = whole.index_at([shift])[0] - policy.origin[0]
 
     def located(chunk: Chunk) -> Chunk:
         def shifted(first: int, end: int) -> Columns:
@@ -111,7 +115,7 @@ def _reduce_across(
     if not any(each.dtype.kind == "f" for each in plan.identity):  # any order gives the same
         counts, numbers = [1] * ranks.size, plan.numbers(values, policy, threads)
         items, blocks = _stored(plan, _on_device(plan, [np.array([each]) for each in numbers]))
-    elif plan.rank > 1 or plan.is_team or plan.is_costly(policy):
+    elif plan.rank > 1 or plan.is_team or policy.step or plan.is_costly(policy):
         items, blocks = _stored(plan, plan.contributions(values, policy, threads))
     else:
 

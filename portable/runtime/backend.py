@@ -103,6 +103,7 @@ class Backend(ABC):
     sharers = 1  # the ranks that are known to use this GPU, and that divide its memory
     # Version 1 has only the primitives of the first release, under the names that they had there.
     ir_version: ClassVar[int] = 1
+    has_lanes = False  # whether it has the primitives with which threads share `team.lanes`
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextvars
 import functools
 import os
-import threading
 import warnings
+from typing import NamedTuple
 
 from portable.errors import ArgumentError, BackendUnavailableError
 from portable.support.plugins import entry_points, load
@@ -16,12 +17,16 @@ _GPUS_BY_PREFERENCE = ("cuda", "opencl")
 _FALLBACK = "numba"
 
 
-class _Choice(threading.local):
+class Choice(NamedTuple):
+    """What the innermost `pt.use` of this thread or task has chosen."""
+
     backend: Backend | None = None
     threads: int | None = None
+    outer: Choice | None = None
 
 
-choice = _Choice()
+_choice = contextvars.ContextVar("portable.use", default=Choice())  # noqa: B039 - it is a tuple
+choice = _choice.get
 _opened: dict[str, Backend] = {}
 
 
@@ -59,7 +64,7 @@ def get_backend(backend: str | Backend | None = None) -> Backend:
         True
     """
     if backend is None:
-        return choice.backend or default_backend()
+        return choice().backend or default_backend()
     if isinstance(backend, Backend):
         return backend
     if not isinstance(backend, str):
@@ -136,7 +141,7 @@ def why_unavailable(name: str) -> str | None:
 class use:  # noqa: N801 - it reads as a function
     """Within a `with` block, send launches and new Views to one backend.
 
-    The choice holds for this thread alone, and `as` gives the backend.
+    The choice holds for this thread or asyncio task alone, and `as` gives the backend.
 
     Args:
         backend: A name such as "numba" or "opencl:1". None keeps that of an outer block.
@@ -158,19 +163,17 @@ class use:  # noqa: N801 - it reads as a function
             raise ArgumentError(f"threads must be a positive integer, not {threads!r}")
         self._backend = None if backend is None else get_backend(backend)
         self._threads = threads and int(threads)
-        self._outer: list[tuple[Backend | None, int | None]] = []
         self._entered = False
 
     def __enter__(self) -> Backend:
         self._entered = True
         backend = get_backend(self._backend)
-        self._outer.append((choice.backend, choice.threads))
-        choice.backend = self._backend or choice.backend
-        choice.threads = self._threads or choice.threads
+        outer = choice()
+        _choice.set(Choice(self._backend or outer.backend, self._threads or outer.threads, outer))
         return backend
 
     def __exit__(self, *exception: object) -> None:
-        choice.backend, choice.threads = self._outer.pop()
+        _choice.set(choice().outer or Choice())
 
     def __del__(self) -> None:
         if not self._entered:
@@ -194,7 +197,7 @@ def concurrency(backend: str | Backend | None = None) -> int:
     return (
         chosen.workers
         if chosen.gpu_shaped
-        else min(choice.threads or chosen.workers, chosen.workers)
+        else min(choice().threads or chosen.workers, chosen.workers)
     )
 
 
@@ -214,6 +217,6 @@ def fence(backend: str | Backend | None = None) -> None:
     if backend is not None:
         get_backend(backend).fence()
         return
-    for each in {*_opened.values(), choice.backend}:
+    for each in {*_opened.values(), choice().backend}:
         if each is not None and not each.lost_in_fork:
             each.fence()

@@ -36,7 +36,16 @@ def _compiler() -> str | None:
         Path(__file__).parents[1],
         hashlib.sha256(f"{sys.version}{np.__version__}".encode()),
     )
-    parts = "language", "compiler", "compiler/[!_]*", "schedules", "runtime", "launch", "std"
+    parts = (
+        "language",
+        "compiler",
+        "compiler/[!_]*",
+        "compiler/lowering/composites",
+        "schedules",
+        "runtime",
+        "launch",
+        "std",
+    )
     paths = [root / "errors.py", *(path for part in parts for path in root.glob(f"{part}/*.py"))]
     try:
         for path in sorted(paths):
@@ -77,10 +86,14 @@ class Translations:
             return translate()
         key = [*self._key, repr(part)]
         if stored := cache.read(_KIND, key):
-            reads, result = pickle.loads(stored)
-            if self._free_variables.resume(reads):
-                return result  # type: ignore[no-any-return]
+            # It may name a class of records that this process does not have.
+            with contextlib.suppress(AttributeError, ImportError):
+                reads, result = pickle.loads(stored)
+                if self._free_variables.resume(reads):
+                    return result  # type: ignore[no-any-return]
         made = translate()
-        with contextlib.suppress(NoFingerprintError, pickle.PicklingError, RecursionError):
+        with contextlib.suppress(
+            NoFingerprintError, pickle.PicklingError, AttributeError, RecursionError
+        ):
             cache.write(_KIND, key, pickle.dumps((self._free_variables.fingerprints(), made)))
         return made

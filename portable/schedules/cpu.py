@@ -1,12 +1,14 @@
 # mypy: allow-untyped-defs
 """A group is one thread. It runs a contiguous chunk, in a loop that the compiler vectorises."""
 
+import math
+
 from portable.compiler.library import BLOCK, LANES
 from portable.compiler.library.intrinsics import combine, group_index, identity, private_arrays
 from portable.language.builtins import gather, scatter
 from portable.language.functions import library
 
-from .items import contribution, next_row, shifted, unravel, visit
+from .items import contribution, in_tile, next_row, shifted, tile_at, unravel, visit
 
 
 @library
@@ -15,7 +17,7 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
     last = min(position + grain, count)
     if len(extent) == 1:
         for item in range(position, last):
-            visit(kernel, arguments, reduction, outputs, (begin[0] + item,), item)
+            visit(kernel, arguments, reduction, outputs, shifted((item,), begin), item)
         return
     start = unravel(position, extent)
     row, column = start[:-1], start[-1]
@@ -27,6 +29,21 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
             visit(kernel, arguments, reduction, outputs, ordered, position + step)
         position += run
         row, column = next_row(row, extent), 0
+
+
+@library
+def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """`count` and `grain` are in tiles."""
+    transposed, tile = option
+    first = group_index() * grain
+    for number in range(first, min(first + grain, count)):
+        corner, shape = tile_at(number, extent, tile)
+        row = tuple(0 for _ in shape[:-1])
+        for _ in range(math.prod(shape[:-1])):
+            for column in range(shape[-1]):
+                index = in_tile((*row, column), corner, begin)
+                kernel(*(index[::-1] if transposed else index), *arguments)
+            row = next_row(row, shape)
 
 
 @library
@@ -48,7 +65,7 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
             partial = gather(lanes, lane)
             for below in range(rows):
                 item = position + below * LANES + lane
-                value = contribution(kernel, arguments, reduction, (begin[0] + item,), item)
+                value = contribution(kernel, arguments, reduction, shifted((item,), begin), item)
                 partial = combine(reduction, partial, value)
             scatter(lanes, lane, partial)
         position += rows * LANES
@@ -88,7 +105,7 @@ def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reducti
     first = group_index() * BLOCK
     running = gather(before, group_index()) if group_index() else identity(reduction)
     for position in range(first, min(first + BLOCK, count)):
-        value = contribution(kernel, arguments, reduction, (begin[0] + position,), position)
+        value = contribution(kernel, arguments, reduction, shifted((position,), begin), position)
         after = combine(reduction, running, value)
         scatter(out, position, after if inclusive else running)
         running = after

@@ -1,6 +1,8 @@
 # mypy: allow-untyped-defs
 """Neighbouring threads take neighbouring items, so that their loads coalesce."""
 
+import math
+
 from portable.compiler.library import BLOCK, LANES
 from portable.compiler.library.intrinsics import (
     barrier,
@@ -15,7 +17,7 @@ from portable.compiler.library.intrinsics import (
 from portable.language.builtins import gather, scatter
 from portable.language.functions import library
 
-from .items import contribution, shifted, unravel, visit
+from .items import contribution, in_tile, shifted, tile_at, unravel, visit
 
 _SCAN_ITEMS = 8
 
@@ -26,6 +28,16 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
     if position < count:
         index = shifted(unravel(position, extent), begin)
         visit(kernel, arguments, reduction, outputs, index[::-1] if transposed else index, position)
+
+
+@library
+def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """A group takes a tile."""
+    transposed, tile = option
+    corner, shape = tile_at(group_index(), extent, tile)
+    for position in range(member_index(), math.prod(shape), group_size()):
+        index = in_tile(unravel(position, shape), corner, begin)
+        kernel(*(index[::-1] if transposed else index), *arguments)
 
 
 @library
@@ -108,7 +120,9 @@ def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reducti
         for item in range(_SCAN_ITEMS):
             position, value = first + item, nothing
             if position < last:
-                value = contribution(kernel, arguments, reduction, (begin[0] + position,), position)
+                value = contribution(
+                    kernel, arguments, reduction, shifted((position,), begin), position
+                )
             scatter(own, item, value)
             total = combine(reduction, total, value)
         reach = 1

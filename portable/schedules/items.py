@@ -3,7 +3,7 @@
 
 from portable.compiler.library.intrinsics import lift, quotient, remainder
 from portable.language.builtins import gather, scatter
-from portable.language.functions import inline
+from portable.language.functions import inline, library
 
 
 @inline
@@ -32,7 +32,32 @@ def next_row(row, extent):
 
 @inline
 def shifted(offset, begin):
-    return () if len(offset) == 0 else (begin[0] + offset[0], *shifted(offset[1:], begin[1:]))
+    """`begin` has each axis's first index and then, for a strided range, each one's step."""
+    return tuple(
+        begin[axis] + offset[axis] * (begin[len(offset) + axis] if len(begin) > len(offset) else 1)
+        for axis in range(len(offset))
+    )
+
+
+@inline
+def tiles_along(extent, tile):
+    return tuple(quotient(size + side - 1, side) for size, side in zip(extent, tile, strict=True))
+
+
+@library
+def tile_at(number, extent, tile):
+    """The offsets of its corner, and its shape, which is smaller at the range's far edges."""
+    corner = tuple(
+        at * side for at, side in zip(unravel(number, tiles_along(extent, tile)), tile, strict=True)
+    )
+    return corner, tuple(
+        min(side, size - at) for side, size, at in zip(tile, extent, corner, strict=True)
+    )
+
+
+@inline
+def in_tile(offset, corner, begin):
+    return shifted(tuple(first + step for first, step in zip(corner, offset, strict=True)), begin)
 
 
 @inline

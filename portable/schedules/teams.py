@@ -5,16 +5,20 @@ from portable.compiler.library.intrinsics import enter_team, fast_scratch, group
 from portable.language.builtins import scatter
 from portable.language.functions import library
 
+from .items import unravel
+
 
 @library
-def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction, fast_words):
+def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """Scratch is `fast_words` on the chip or, if that is 0, this group's row of `spill`."""
-    results, spill = outputs
+    (results, spill), (fast_words, has_tuple_rank) = outputs, option
     words = fast_scratch(fast_words) if fast_words else spill[group_index()]
     rank = group_index() * grain
     last = min(rank + grain, count)
     while True:  # no group is empty, and barriers are safest where nothing can skip them
-        team = enter_team(rank, count, words)
+        team = enter_team(
+            *((unravel(rank, extent), extent) if has_tuple_rank else (rank, count)), words
+        )
         value = kernel(team, *arguments)
         if reduction is not None:
             scatter(results, rank, lift(reduction, value, rank))

@@ -4,9 +4,11 @@ from portable.compiler.library.philox import random_bits, random_uniform
 
 from .compaction import compact, run_length_encode
 from .counting import histogram
+from .hash_map import HashMap
 from .selecting import top_k
 from .sorting import sort
 
 __all__ = [
-    "compact", "histogram", "random_bits", "random_uniform", "run_length_encode", "sort", "top_k",
+    "HashMap", "compact", "histogram", "random_bits", "random_uniform", "run_length_encode", "sort",
+    "top_k",
 ]  # fmt: skip

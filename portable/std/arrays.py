@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from portable.errors import ArgumentError
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice, get_backend
@@ -13,7 +15,15 @@ from portable.views.view import View
 def backend_of(backend: str | Backend | None, *arrays: Any) -> Backend:
     """The backend that a launch with these arguments would use."""
     own = next((each.owner for each in arrays if isinstance(each, View)), None)
-    return get_backend(backend or choice.backend or own)
+    return get_backend(backend or choice().backend or own)
+
+
+def require_real(view: View, role: str) -> View:
+    if (view.element and view.dtype != np.float16) or view.item_shape:
+        raise ArgumentError(
+            f"{role} must be real numbers, which have an order: take one field or component"
+        )
+    return view
 
 
 def as_view(array: Any, role: str, ranks: tuple[int, ...] = (1,)) -> View:

@@ -14,7 +14,7 @@ from portable.runtime.backend import Backend
 from portable.runtime.selection import use
 from portable.views.view import View
 
-from .arrays import as_view, backend_of
+from .arrays import as_view, backend_of, require_real
 
 _TILE = 2048
 
@@ -61,7 +61,7 @@ def kept(length: int, is_kept: Func, clues: tuple[Any, ...], source: View | None
     counts, starts = (View.empty(teams.count, int64) for _ in "ab")
     parallel_for(teams, count_kept, counts, length, is_kept, clues)
     total = parallel_scan(teams.count, element, counts, out=starts)
-    out = View.empty(int(total), int64 if source is None else source.dtype)
+    out = View.empty(int(total), int64) if source is None else source.empty_like(int(total))
     value_at = position if source is None else at
     parallel_for(teams, write_kept, out, starts, length, is_kept, clues, value_at, source)
     return out
@@ -133,7 +133,7 @@ def run_length_encode(values: Any, *, backend: str | Backend | None = None) -> t
         [7 1 7] [2 1 1]
     """
     with use(backend_of(backend, values)):
-        view = as_view(values, "values")
+        view = require_real(as_view(values, "values"), "values")
         starts = kept(len(view), starts_a_run, (view,))
         uniques, lengths = View.empty(len(starts), view.dtype), View.empty(len(starts), int64)
         parallel_for(len(starts), describe_run, uniques, lengths, starts, view)

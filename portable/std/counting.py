@@ -17,7 +17,7 @@ from portable.runtime.backend import Backend
 from portable.runtime.selection import concurrency, use
 from portable.views.view import View
 
-from .arrays import as_view, backend_of
+from .arrays import as_view, backend_of, require_real
 
 
 @func
@@ -102,7 +102,10 @@ def histogram(
     if not hasattr(bins, "__index__") or bins < 1:
         raise ArgumentError(f"bins must be a positive integer, not {bins!r}")
     with use(backend_of(backend, values)):
-        view, counts = as_view(values, "values"), View.zeros(operator.index(bins), int64)
+        view, counts = (
+            require_real(as_view(values, "values"), "values"),
+            View.zeros(operator.index(bins), int64),
+        )
         if range is None:
             if view.dtype.kind == "f":
                 raise ArgumentError("a histogram of floats needs range=(low, high)")

@@ -16,7 +16,7 @@ from portable.runtime.backend import Backend
 from portable.runtime.selection import use
 from portable.views.view import View
 
-from .arrays import as_view, backend_of
+from .arrays import as_view, backend_of, require_real
 from .compaction import kept
 from .counting import count_into
 from .keys import ordinal
@@ -83,7 +83,7 @@ def top_k(
     if not hasattr(k, "__index__") or k < 0:
         raise ArgumentError(f"k must be an integer of at least 0, not {k!r}")
     with use(backend_of(backend, values)):
-        view = as_view(values, "values")
+        view = require_real(as_view(values, "values"), "values")
         k = min(operator.index(k), len(view))
         best = View.empty(k, view.dtype)
         if k == 0:

@@ -18,7 +18,7 @@ from portable.views.transfer import deep_copy
 from portable.views.view import View
 
 from . import sort_kernels as kernels
-from .arrays import as_view, backend_of
+from .arrays import as_view, backend_of, require_real
 from .compaction import element
 
 # Sorting by this many bits more than the count has leaves few ties among random keys.
@@ -51,9 +51,7 @@ class _Sorter:
         self.now = [
             each if each is None or each.steps == (1,) else View(each) for each in (keys, values)
         ]
-        self.spare = [
-            None if each is None else View.empty(self.count, each.dtype) for each in self.now
-        ]
+        self.spare = [None if each is None else each.empty_like() for each in self.now]
 
     def by_bits(self, bits: int) -> None:
         """One pass for each digit that holds some of the bits that are set in `bits`."""
@@ -136,7 +134,7 @@ def sort(keys: Any, values: Any = None, *, backend: str | Backend | None = None)
                 f"sort works in place, so {role} must be a View or a writable array"
             )
     with use(backend_of(backend, keys, values)):
-        key_view = as_view(keys, "keys", (1, 2))
+        key_view = require_real(as_view(keys, "keys", (1, 2)), "keys")
         value_view = None if values is None else as_view(values, "values", (1, 2))
         if value_view is not None and len(value_view) != len(key_view):
             raise ArgumentError(f"there are {len(key_view):,} keys and {len(value_view):,} values")

@@ -7,6 +7,8 @@ import ctypes
 import functools
 import os
 import platform
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +16,43 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+CONTROL_GROUPS, OWN_CONTROL_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _control_files(controller: str, name: str) -> Iterator[list[str]]:
+    """The words of one file of this process's control group, and of each group above it."""
+    groups = [""]
+    with contextlib.suppress(OSError):
+        lines = (each.split(":", 2) for each in OWN_CONTROL_GROUPS.read_text().splitlines())
+        groups += (path for _, names, path in lines if controller in names.split(","))
+    own = (Path("/", each) for each in groups)
+    for group in {each for path in own for each in (path, *path.parents)}:
+        with contextlib.suppress(OSError, ValueError):
+            yield Path(CONTROL_GROUPS, controller, group.relative_to("/"), name).read_text().split()
+
+
 @functools.cache
 def host_memory() -> int:
     """The machine's bytes, or its container's."""
-    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            sizes.append(int(Path("/sys/fs/cgroup", limit).read_text()))
-    return min(sizes)
+    limits = (*_control_files("", "memory.max"), *_control_files("memory", "memory.limit_in_bytes"))
+    sizes = (int(each) for words in limits for each in words if each.isdecimal())
+    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *sizes])
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, or fewer if its container has a quota of their time."""
+    old = zip(
+        _control_files("cpu", "cpu.cfs_quota_us"),
+        _control_files("cpu", "cpu.cfs_period_us"),
+        strict=False,
+    )
+    limits = (*_control_files("", "cpu.max"), *(quota + period for quota, period in old))
+    shares = (
+        -(-int(each[0]) // int(each[1]))
+        for each in limits
+        if len(each) == 2 and "".join(each).isdecimal()
+    )
+    return max(min([len(allowed_cores()), *shares]), 1)
 
 
 def processor_name() -> str:
@@ -49,3 +80,24 @@ DATA_FIELD = object.__basicsize__
 
 def address_of(array: NDArray[Any]) -> int:
     return read_pointer(id(array) + DATA_FIELD).value
+
+
+@functools.cache
+def _started() -> float:
+    """When this process began, or 0 if the system does not say."""
+    with contextlib.suppress(OSError, AttributeError, ValueError, IndexError):
+        ticks = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19])
+        age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+        return time.time() - age - 0.05  # both clocks tick coarsely
+    return 0.0
+
+
+os.register_at_fork(before=_started)  # a child has its parent's modules
+
+
+def changed_since_start(path: str) -> bool:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return False
+    return max(status.st_mtime, status.st_ctime) >= _started()

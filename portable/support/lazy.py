@@ -34,4 +34,8 @@ def export(package: str, homes: dict[str, str]) -> None:
         def __dir__(self) -> list[str]:
             return sorted({*self.__dict__, *self.__dict__["__all__"]})
 
+        def __reduce__(self) -> tuple[object, ...]:
+            """Tools that send a function to workers send the modules that it names."""
+            return import_module, (package,)
+
     sys.modules[package].__class__ = Package

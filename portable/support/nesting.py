@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 
@@ -15,6 +15,18 @@ def flatten(nested: Any) -> Iterator[Any]:
         yield nested
 
 
+def rebuilt(like: tuple[Any, ...], items: Iterable[Any]) -> tuple[Any, ...]:
+    """A tuple of the same kind as `like`, such as a named one, with other items."""
+    make: Callable[[Iterable[Any]], tuple[Any, ...]] = getattr(like, "_make", tuple)
+    return make(items)
+
+
 def nest(like: Any, items: Iterator[Any]) -> Any:
     """The next items, arranged in tuples as `like` is."""
-    return tuple(nest(item, items) for item in like) if isinstance(like, tuple) else next(items)
+    if isinstance(like, tuple):
+        return rebuilt(like, [nest(item, items) for item in like])
+    return next(items)
+
+
+def mapped(function: Callable[[Any], Any], nested: Any) -> Any:
+    return nest(nested, map(function, flatten(nested)))

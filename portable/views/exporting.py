@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from . import layout as layouts
 from .strided import Strided
 from .transfer import host_alias, host_copy
 
@@ -17,6 +18,10 @@ def dlpack_device(view: Strided) -> tuple[int, int]:
 
 
 def to_dlpack(view: Strided, **options: Any) -> Any:
+    if view.dtype.names or view.planes:
+        raise BufferError(
+            "DLPack has no records, nor the layout 'fields': export one field, or .numpy()"
+        )
     if view.owner.cuda_device is not None:
         with view.owner.current():
             return view.owner.import_array(_CudaArray(view)).__dlpack__(**options)
@@ -30,14 +35,20 @@ def to_dlpack(view: Strided, **options: Any) -> Any:
 def cuda_array_interface(view: Strided) -> dict[str, Any]:
     if view.owner.cuda_device is None:
         raise AttributeError(f"a View on {view.backend} has no __cuda_array_interface__")
+    if view.dtype.names or view.planes:
+        raise AttributeError("the CUDA array interface has no records: export one field")
     view.owner.fence()  # so the consumer has no stream to wait for
-    size = view.dtype.itemsize
+    size, items = (
+        view.word_size,
+        layouts.dense_strides(view.item_shape, "right")[: len(view.item_shape)],
+    )
+    strides = *(step * size for step in view.steps), *(step * view.dtype.itemsize for step in items)
     return {
         "version": 3,
-        "shape": view.shape,
+        "shape": view.shape + view.item_shape,
         "typestr": view.dtype.str,
         "data": (view.buffer.address + view.offset * size if view.size else 0, False),
-        "strides": None if view.layout == "right" else tuple(step * size for step in view.steps),
+        "strides": None if view.layout == "right" else strides,
         "stream": None,
     }
 

@@ -14,6 +14,7 @@ from portable.support.host import address_of
 
 from . import layout as layouts
 from .exporting import CPU, CUDA, CUDA_HOST, CUDA_MANAGED
+from .host_arrays import refuse_masked, word_size
 from .view import View
 
 
@@ -22,13 +23,15 @@ def _adopt(
 ) -> View:
     """A View of memory that `keep` keeps alive. `strides` are in bytes, or None for row-major."""
     element, shape = element_type(dtype), layouts.as_shape(shape)
-    size = element.itemsize
+    size, words = word_size(element), element.itemsize // word_size(element)
     if element != np.dtype(dtype) or any(each % size for each in (address, *(strides or ()))):
         raise ArgumentError("only aligned memory in this machine's byte order can be shared")
-    steps = tuple(each // size for each in strides or ()) or layouts.dense_strides(shape, "right")
+    steps = tuple(each // size for each in strides or ()) or tuple(
+        each * words for each in layouts.dense_strides(shape, "right")
+    )
     low, high = layouts.span(shape, steps)
     start = address + low * size
-    buffer = Buffer(owner.handle_for(start), max((high - low) * size, 1), start, keep)
+    buffer = Buffer(owner.handle_for(start), max((high - low + words - 1) * size, 1), start, keep)
     return View.over(owner, buffer, element, -low, shape, steps, label)
 
 
@@ -53,7 +56,8 @@ def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | N
         >>> print(theirs)
         [0. 5. 0.]
     """
-    wanted = get_backend(backend) if backend or choice.backend else None
+    refuse_masked(array)
+    wanted = get_backend(backend) if backend or choice().backend else None
     if isinstance(array, View):
         return array[...] if wanted in (None, array.owner) else View(array, wanted, label=label)
     if not hasattr(array, "__dlpack__") and not hasattr(array, "__cuda_array_interface__"):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from portable.errors import ArgumentError, BoundsError
-from portable.language.policies import HIGHEST_RANK
+from portable.language.dtypes import HIGHEST_RANK
 
 Shape = tuple[int, ...]
 
@@ -21,7 +21,7 @@ def as_shape(shape: Any) -> Shape:
     except TypeError:
         raise ArgumentError(f"a shape is an integer or a tuple of them, not {shape!r}") from None
     if not 1 <= len(extents) <= HIGHEST_RANK:
-        raise ArgumentError(f"a View has one to four dimensions, not {len(extents)}")
+        raise ArgumentError(f"a View has one to eight dimensions, not {len(extents)}")
     if min(extents) < 0:
         raise ArgumentError(f"a shape cannot be negative: {extents}")
     return extents
@@ -57,10 +57,10 @@ def dense_layout(shape: Shape, strides: Shape) -> str | None:
     return None
 
 
-def unit_axis(strides: Sequence[int]) -> int | None:
+def unit_axis(strides: Sequence[int], unit: int = 1) -> int | None:
     """The last axis along which elements are neighbours. Loops along it vectorise."""
     for axis in range(len(strides) - 1, -1, -1):
-        if strides[axis] == 1:
+        if strides[axis] == unit:
             return axis
     return None
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 from portable.errors import ArgumentError
+from portable.language.records import leaves_of, with_leaves
 from portable.runtime.backend import Backend
 from portable.support.host import address_of
-from portable.support.nesting import flatten, nest
 
-from .host_arrays import is_addressable, steps_of
+from .host_arrays import is_addressable, is_host_array, steps_of, word_size
 from .transfer import deep_copy, elements_in, host_alias
 from .view import View
 
@@ -24,24 +24,26 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def staged(backend: Backend, arguments: Sequence[Any], written: Sequence[bool]) -> Iterator[Any]:
+def staged(backend: Backend, arguments: Any, written: Collection[int]) -> Iterator[Any]:
     """The arguments with Views in place of NumPy arrays, which get the results afterwards.
 
-    `written` has an entry for each array and View among the arguments.
+    `written` has the ids of the arrays that the launch changes.
     """
-    items = list(flatten(tuple(arguments)))
-    places = [place for place, item in enumerate(items) if isinstance(item, View | np.ndarray)]
-    changes = {place for place, writes in zip(places, written, strict=True) if writes}
-    arrays = {place: items[place] for place in places if isinstance(items[place], np.ndarray)}
+    items = list(leaves_of(arguments))
+    changes = {
+        place: item
+        for place, item in enumerate(items)
+        if id(item) in written and is_host_array(item)
+    }
     _replace_arrays(backend, items, changes)
-    yield nest(tuple(arguments), iter(items))
-    for place in changes & arrays.keys():
-        deep_copy(arrays[place], items[place])
+    yield with_leaves(arguments, iter(items))
+    for place, array in changes.items():
+        deep_copy(array, items[place])
     backend.fence()
 
 
 def _replace_arrays(backend: Backend, items: list[Any], changes: Collection[int]) -> None:
-    arrays = {place: item for place, item in enumerate(items) if isinstance(item, np.ndarray)}
+    arrays = {place: item for place, item in enumerate(items) if is_host_array(item)}
     for group in _overlapping(arrays):
         views = _upload(
             backend, [arrays[place] for place in group], any(p in changes for p in group)
@@ -53,12 +55,14 @@ def _replace_arrays(backend: Backend, items: list[Any], changes: Collection[int]
 def copies_on(backend: Backend, items: Sequence[Any]) -> list[Any]:
     """The items with each array copied to the backend. Arrays that overlap still do."""
     images: dict[int, Any] = {}
-    copies = list(items)
+    copies, whole = list(items), dict[int, View]()
     views = [item for item in items if isinstance(item, View)]
     for place, item in enumerate(items):
         if not isinstance(item, View):
             continue
-        if item.owner.uses_host_memory:
+        if item.element:
+            copies[place] = whole.setdefault(id(item), item.to(backend))
+        elif item.owner.uses_host_memory:
             copies[place] = host_alias(item)
         elif sum(map(item.overlaps, views)) > 1:
             if id(item.buffer) not in images:
@@ -110,7 +114,12 @@ def _upload(backend: Backend, group: Sequence[NDArray[Any]], written: bool) -> l
     backend.upload(buffer, low - start, image)
     return [
         View.over(
-            backend, buffer, a.dtype, (address_of(a) - start) // a.itemsize, a.shape, steps_of(a)
+            backend,
+            buffer,
+            a.dtype,
+            (address_of(a) - start) // word_size(a.dtype),
+            a.shape,
+            steps_of(a),
         )
         for a in group
     ]

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from portable.errors import ArgumentError
-from portable.language.dtypes import element_type, float64
+from portable.language.dtypes import ELEMENT_TYPES, float64
+from portable.language.elements import Element, element_of
 from portable.runtime.backend import Backend, Buffer
 from portable.runtime.selection import get_backend
 
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 
 
 BackendLike = str | Backend | None
+_PLAIN: dict[Any, Element] = {
+    name: Element(np.dtype(each)) for each in ELEMENT_TYPES for name in (each, np.dtype(each))
+}
 
 
 @functools.cache
@@ -29,12 +33,24 @@ def _kind(*traits: object) -> object:
     return object()
 
 
+def _element(dtype: Any) -> Element:
+    try:
+        return _PLAIN[dtype]
+    except (KeyError, TypeError):
+        return element_of(dtype)
+
+
 class Strided:
-    """The part of a `View` that moves no data, on which its copies and exports are built."""
+    """The part of a `View` that moves no data, on which its copies and exports are built.
+
+    `element` is None if the elements are plain numbers. Otherwise the offset and the strides count
+    its words or, in the layout "fields", its elements: each of its numbers then has an array of its
+    own in the buffer, and `planes` has their offsets.
+    """
 
     __slots__ = (
-        "__weakref__", "_layout", "_shape", "_strides", "buffer", "dtype", "fields", "kind",
-        "label", "offset", "owner",
+        "__weakref__", "_layout", "_shape", "_strides", "buffer", "dtype", "element", "fields",
+        "kind", "label", "offset", "owner", "planes",
     )  # fmt: skip
 
     def _allocate(
@@ -46,15 +62,29 @@ class Strided:
         label: str | None,
         content: NDArray[Any] | None = None,
     ) -> None:
-        shape, dtype, owner = layouts.as_shape(shape), element_type(dtype), get_backend(backend)
-        if layout not in ("right", "left", "native"):
-            raise ArgumentError(f"layout is 'right', 'left' or 'native', not {layout!r}")
+        shape, owner = layouts.as_shape(shape), get_backend(backend)
+        if layout not in ("right", "left", "native", "fields"):
+            raise ArgumentError(f"layout is 'right', 'left', 'native' or 'fields', not {layout!r}")
         if layout == "native":
             layout = "left" if owner.gpu_shaped else "right"
-        what = f"View '{label}'" if label else "a View"
-        buffer = owner.allocate(math.prod(shape) * dtype.itemsize, what, content)
-        self._locate(owner, buffer, dtype, 0, shape, layouts.dense_strides(shape, layout), label)
-        self._layout: str | None = layout
+        what, element = f"View '{label}'" if label else "a View", _element(dtype)
+        strides = layouts.dense_strides(shape, "left" if layout == "left" else "right")
+        if element.is_plain:
+            buffer = owner.allocate(math.prod(shape) * element.dtype.itemsize, what, content)
+            self._locate(owner, buffer, element.dtype, 0, shape, strides, label)
+            self._layout: str | None = "right" if layout == "fields" else layout
+            return
+        stored, room, planes = element.aligned(), math.prod(shape), list[int]()
+        if layout == "fields":
+            room = -(-room // 64) * 64 + 16  # so that the planes start in different sets of a cache
+            planes = [room * start // each.itemsize for each, start in stored.leaves]
+        else:
+            strides = tuple(each * stored.words for each in strides)
+        buffer = owner.allocate(room * stored.dtype.itemsize, what)
+        self._locate(
+            owner, buffer, element.dtype.base, 0, shape, strides, label, stored, tuple(planes)
+        )
+        self._layout = layout
 
     def _locate(
         self,
@@ -65,14 +95,98 @@ class Strided:
         shape: Shape,
         strides: Shape,
         label: str | None,
+        element: Element | None = None,
+        planes: tuple[int, ...] = (),
     ) -> None:
         self.owner, self.buffer, self.dtype, self.offset = owner, buffer, dtype, offset
         self._shape, self._strides, self._layout, self.label = shape, strides, None, label
-        (low, high), size = layouts.span(shape, strides), dtype.itemsize
-        low, high = buffer.address + (offset + low) * size, buffer.address + (offset + high) * size
+        self.element, self.planes = element, planes
         # What a launch needs is worked out once, here. `launch/abi.py` describes the fields.
-        self.kind = _kind(owner, dtype, len(shape), layouts.unit_axis(strides))
-        self.fields: tuple[Any, ...] = (buffer.handle, offset, *shape, *strides, low, high)
+        if planes:
+            self.kind = _kind(owner, element, len(shape), layouts.unit_axis(strides), "fields")
+            self.fields: tuple[Any, ...] = tuple(
+                each for part in self.numbers() for each in part.fields
+            )
+            return
+        size, words = (element.word.itemsize, element.words) if element else (dtype.itemsize, 1)
+        low, high = layouts.span(shape, strides)
+        start = buffer.address + offset * size
+        low, high = start + low * size, start + (high and high + words - 1) * size
+        self.kind = _kind(owner, element or dtype, len(shape), layouts.unit_axis(strides, words))
+        self.fields = (buffer.handle, offset, *shape, *strides, low, high)
+
+    def _like(self, offset: int, shape: Shape, strides: Shape) -> Self:
+        """Other elements of the same buffer. The offset is from this one's first."""
+        view = type(self).__new__(type(self))
+        where = self.owner, self.buffer, self.dtype, self.offset + offset, shape, strides
+        view._locate(*where, self.label, self.element, self.planes)
+        return view
+
+    def part(self, position: int) -> Self:
+        """One field, row or component of every element, in the same memory."""
+        assert self.element is not None
+        (part, start), view = self.element.parts[position], type(self).__new__(type(self))
+        planes: tuple[int, ...] = ()
+        if self.planes:
+            first = sum(len(each.leaves) for each, _ in self.element.parts[:position])
+            planes, offset, strides = (
+                self.planes[first : first + len(part.leaves)],
+                self.offset,
+                self._strides,
+            )
+            if not part.parts:
+                planes, offset = (), offset + self.planes[first]
+        else:
+            ratio = self.element.word.itemsize // part.word.itemsize
+            offset = self.offset * ratio + start // part.word.itemsize
+            strides = tuple(each * ratio for each in self._strides)
+        where = self.owner, self.buffer, part.dtype.base, offset, self._shape, strides
+        view._locate(*where, self.label, None if part.is_plain else part, planes)
+        return view
+
+    def numbers(self) -> list[Self]:
+        """A plain View of each number of the element, in the type that memory holds."""
+        assert self.element is not None
+        word, found = self.element.word.itemsize, []
+        for position, (dtype, start) in enumerate(self.element.leaves):
+            ratio = 1 if self.planes else word // dtype.itemsize
+            first = self.planes[position] if self.planes else start // dtype.itemsize
+            strides = tuple(each * ratio for each in self._strides)
+            found.append(
+                self.over(
+                    self.owner,
+                    self.buffer,
+                    dtype,
+                    self.offset * ratio + first,
+                    self._shape,
+                    strides,
+                    self.label,
+                )
+            )
+        return found
+
+    def words(self) -> Self:
+        """A plain View of packed elements, with one more axis for each one's words."""
+        assert self.element is not None
+        shape, strides = (*self._shape, self.element.words), (*self._strides, 1)
+        return self.over(
+            self.owner, self.buffer, self.element.word, self.offset, shape, strides, self.label
+        )
+
+    def empty_like(
+        self,
+        shape: int | Shape | None = None,
+        backend: BackendLike = None,
+        layout: str | None = None,
+    ) -> Self:
+        """A new View of the same kind of element. By default it has the same shape and backend."""
+        layout = layout or ("fields" if self.planes else "right")
+        element = Element(
+            np.dtype((self.dtype, self.item_shape)), self.element and self.element.cls
+        )
+        return self.empty(
+            self._shape if shape is None else shape, element, backend or self.owner, layout
+        )
 
     @classmethod
     def over(
@@ -86,22 +200,34 @@ class Strided:
         label: str | None = None,
     ) -> Self:
         """A View of memory that exists already. For the library: nothing is checked."""
-        view = cls.__new__(cls)
-        view._locate(owner, buffer, dtype, offset, shape, strides, label)
+        view, element = cls.__new__(cls), _element(dtype)
+        view._locate(
+            owner,
+            buffer,
+            element.dtype.base,
+            offset,
+            shape,
+            strides,
+            label,
+            None if element.is_plain else element,
+        )
         return view
 
     @classmethod
     def empty(
         cls,
         shape: int | Shape,
-        dtype: DTypeLike = float64,
+        dtype: DTypeLike | Element = float64,
         backend: BackendLike = None,
         layout: str = "right",
         label: str | None = None,
+        *,
+        item_shape: int | Shape = (),
     ) -> Self:
         """A View of that `shape` whose elements are not set. The rest is as for `View(...)`."""
         view = cls.__new__(cls)
-        view._allocate(shape, dtype, backend, layout, label)
+        element = element_of(dtype, layouts.as_shape(item_shape)) if item_shape else dtype
+        view._allocate(shape, element, backend, layout, label)
         return view
 
     @property
@@ -111,7 +237,7 @@ class Strided:
 
     @property
     def steps(self) -> Shape:
-        """The strides, in elements."""
+        """The strides, in elements or, if those are not plain numbers, in their largest parts."""
         return self._strides
 
     @property
@@ -127,7 +253,7 @@ class Strided:
     @property
     def nbytes(self) -> int:
         """The bytes of the elements, without any gaps between them."""
-        return self.size * self.dtype.itemsize
+        return self.size * (self.element or self).dtype.itemsize
 
     @property
     def backend(self) -> str:
@@ -136,10 +262,31 @@ class Strided:
 
     @property
     def layout(self) -> str:
-        """ "right", "left", or "strided" for a subview with gaps."""
-        return self._layout or layouts.dense_layout(self._shape, self._strides) or "strided"
+        """ "right", "left", "fields", or "strided" for a subview with gaps."""
+        if self._layout or self.planes:
+            return self._layout or "fields"
+        words = self.element.words if self.element else 1
+        if any(each % words for each in self._strides):
+            return "strided"
+        return (
+            layouts.dense_layout(self._shape, tuple(each // words for each in self._strides))
+            or "strided"
+        )
+
+    @property
+    def item_shape(self) -> Shape:
+        """The shape of the vector or the matrix that each element is, or else ()."""
+        return self.element.dtype.shape if self.element else ()
+
+    @property
+    def word_size(self) -> int:
+        """The bytes that the offset and the strides count, unless the layout is "fields"."""
+        return (self.element.word if self.element else self.dtype).itemsize
 
     def overlaps(self, other: Strided) -> bool:
         """Whether the spans of memory that the two cover have a byte in common."""
+        if self.planes or other.planes:
+            ours, theirs = (each.numbers() if each.planes else [each] for each in (self, other))
+            return any(a.overlaps(b) for a in ours for b in theirs)
         (low, high), (other_low, other_high) = self.fields[-2:], other.fields[-2:]
         return bool(low < other_high and other_low < high)

@@ -12,7 +12,7 @@ from portable.runtime import profiling
 from portable.support import hooks
 
 from . import layout as layouts
-from .host_arrays import as_array
+from .host_arrays import as_array, refuse_masked
 from .strided import Strided
 
 if TYPE_CHECKING:
@@ -45,13 +45,19 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
         )
     if isinstance(dst, np.ndarray) and not dst.flags.writeable:
         raise ArgumentError("deep_copy cannot write to a read-only array")
+    refuse_masked(dst)
     if not isinstance(src, Strided):
         if np.isscalar(src) and not isinstance(src, bytes):
             fill(dst, src)
             return
         src = as_array(src, dst.dtype)
-    if dst.shape != src.shape:
-        raise ArgumentError(f"deep_copy needs equal shapes, not {dst.shape} and {src.shape}")
+        if isinstance(dst, Strided) and dst.element and src.shape == dst.item_shape:
+            fill(dst, src)
+            return
+    if _whole_shape(dst) != _whole_shape(src):
+        raise ArgumentError(
+            f"deep_copy needs equal shapes, not {_whole_shape(dst)} and {_whole_shape(src)}"
+        )
     views = [each for each in (dst, src) if isinstance(each, Strided)]
     if not (profiling.active and views):
         _copy(dst, src)
@@ -67,6 +73,9 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
 
 def _copy(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
     if dst.size == 0:
+        return
+    if getattr(dst, "element", None) or getattr(src, "element", None):
+        _copy_composite(dst, src)
         return
     on_device = isinstance(dst, Strided) and not dst.owner.uses_host_memory
     if (
@@ -88,7 +97,71 @@ def _copy(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
         _upload(dst, host)
 
 
+def _whole_shape(array: Strided | NDArray[Any]) -> layouts.Shape:
+    return array.shape + array.item_shape if isinstance(array, Strided) else array.shape
+
+
+def _plain_pairs(dst: Strided, src: Strided) -> list[tuple[Strided, Strided]]:
+    """The plain Views to copy between, for two of one kind of element."""
+    if dst.planes or src.planes:
+        return list(zip(dst.numbers(), src.numbers(), strict=True))
+    return [(dst.words(), src.words())]
+
+
+def _host_parts(view: Strided, image: NDArray[Any]) -> list[tuple[Strided, NDArray[Any]]]:
+    """Plain Views of the elements, each with its part of their row-major image on the host."""
+    element = view.element
+    assert element is not None
+    memory = image.reshape(-1).view(np.uint8)
+    if not view.planes:
+        return [(view.words(), memory.view(element.word).reshape(*view.shape, -1))]
+    strides = [each * element.dtype.itemsize for each in layouts.dense_strides(view.shape, "right")]
+    numbers = (
+        np.ndarray(view.shape, dtype, memory, start, strides) for dtype, start in element.leaves
+    )
+    return list(zip(view.numbers(), numbers, strict=True))
+
+
+def _copy_composite(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
+    """It stays on the device unless the elements must be converted."""
+    if (
+        isinstance(dst, Strided)
+        and isinstance(src, Strided)
+        and dst.element
+        and src.element
+        and dst.element.dtype == src.element.dtype
+    ):
+        for pair in _plain_pairs(dst, _dense_copy(src, src) if dst.overlaps(src) else src):
+            _copy(*pair)
+    elif isinstance(src, Strided):
+        image = np.empty(src.shape, (src.element or src).dtype)
+        for part, numbers in _host_parts(src, image) if src.element else [(src, image)]:
+            _copy(numbers, part)
+        _copy(dst, image)
+    elif isinstance(dst, Strided) and dst.element:
+        image = np.ascontiguousarray(_converted(src, dst.element.dtype.base))
+        is_own = dst.owner.uses_host_memory and dst.planes  # the source may be one of the planes
+        for part, numbers in _host_parts(dst, image.copy() if is_own else image):
+            _copy(part, numbers)
+
+
+def _fill_composite(dst: Strided, value: Any) -> None:
+    one, given = (
+        dst.empty_like(1),
+        as_array(value, dst.dtype if dst.dtype.names or type(value) is int else None),
+    )
+    if given.shape not in ((), dst.item_shape):
+        raise ArgumentError(
+            f"a View is filled with one element, not with data of shape {given.shape}"
+        )
+    _copy(one, np.broadcast_to(given, (1, *dst.item_shape)))
+    _copy(dst, one._like(0, dst.shape, (0,) * dst.ndim))
+
+
 def fill(dst: Strided | NDArray[Any], value: Any) -> None:
+    if isinstance(dst, Strided) and dst.element:
+        _fill_composite(dst, value)
+        return
     if np.ndim(value) != 0:
         raise ArgumentError(f"a View is filled with one number, not {type(value).__name__}")
     given = as_array(value, dst.dtype if type(value) is int else None)
@@ -108,7 +181,19 @@ def fill(dst: Strided | NDArray[Any], value: Any) -> None:
 
 def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     """`astype`, but floats saturate as integers and NaN gives 0."""
+    if array.dtype == dtype:
+        return array
+    if array.dtype.names != dtype.names or (array.dtype.kind == "c" and dtype.kind != "c"):
+        raise ArgumentError(f"elements of type {array.dtype} cannot become {dtype}")
+    if dtype.names:
+        records = np.zeros(array.shape, dtype)
+        for name in dtype.names:
+            if array.dtype[name].shape != dtype[name].shape:
+                raise ArgumentError(f"the field '{name}' has another shape")
+            records[name] = _converted(array[name], dtype[name].base)
+        return records
     with np.errstate(all="ignore"):
+        array = array.astype(np.float32) if array.dtype == np.float16 else array
         converted = array.astype(dtype, copy=False)
     if array.dtype.kind == "f" and dtype.kind in "iu":
         limits = np.iinfo(dtype)
@@ -120,12 +205,13 @@ def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
 
 def elements_in(memory: Any, first: int, view: Strided) -> NDArray[Any]:
     """The View's elements in a host image of its memory, where the first is at `first`."""
-    size = view.dtype.itemsize
-    return np.ndarray(view.shape, view.dtype, memory, first * size, [s * size for s in view.steps])
+    size, dtype = view.word_size, (view.element or view).dtype
+    return np.ndarray(view.shape, dtype, memory, first * size, [s * size for s in view.steps])
 
 
 def host_alias(view: Strided) -> NDArray[Any]:
     """The elements of a View in host memory, without a copy."""
+    assert not view.planes
     view.owner.fence()
     memory = (ctypes.c_char * view.buffer.size).from_address(view.buffer.address)
     memory.buffer = view.buffer  # type: ignore[attr-defined]  # keeps it alive
@@ -174,12 +260,17 @@ def _copy_on_device(dst: Strided, src: Strided) -> None:
 
 def _dense_copy(source: Strided | NDArray[Any], beside: Strided) -> Strided:
     """A new array on the backend of `beside`."""
-    copy = beside.empty(source.shape, source.dtype, beside.owner)
+    if isinstance(source, Strided) and source.element:
+        copy = source.empty_like(None, beside.owner)
+    else:  # the words of an element may be one axis more than a user's View can have
+        strides = layouts.dense_strides(source.shape, "right")
+        buffer = beside.owner.allocate(source.nbytes)
+        copy = beside.over(beside.owner, buffer, source.dtype, 0, source.shape, strides)
     deep_copy(copy, source)
     return copy
 
 
 def host_copy(view: Strided) -> NDArray[Any]:
-    array = np.empty(view.shape, view.dtype, "F" if view.layout == "left" else "C")
+    array = np.empty(_whole_shape(view), view.dtype, "F" if view.layout == "left" else "C")
     deep_copy(array, view)
     return array

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,9 @@ import numpy as np
 
 from portable.errors import ArgumentError
 from portable.language.dtypes import float64
+from portable.language.elements import Element, element_of
+from portable.language.records import is_record_class, make_record
+from portable.language.vectors import HostVector
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice
@@ -24,17 +28,22 @@ if TYPE_CHECKING:
 
 
 class View(Strided):
-    """An array of one to four dimensions in the memory of one backend.
+    """An array of one to eight dimensions in the memory of one backend.
 
-    Slicing gives a subview of the same memory. Reading elements waits for earlier launches.
+    Slicing gives a subview of the same memory, and so does a field's name, as in `atoms["x"]`.
+    Reading elements waits for earlier launches.
 
     Args:
-        data: A NumPy array, nested lists, bytes or another View. It is always copied.
+        data: A NumPy array, which may be structured, nested lists, bytes or another View. It is
+            always copied.
         backend: A name such as "numba" or "opencl:1". By default, the one in use.
         layout: "right" (row-major), "left" (column-major), or "native", which is right on a CPU and
-            left on a GPU.
+            left on a GPU. "fields" gives each field or component its own row-major array. No kernel
+            has to change with the layout.
         label: A name for errors and profiles.
-        dtype: The elements' type. By default, that of the data.
+        dtype: The elements' type, or their class of records. By default, that of the data.
+        item_shape: The shape of the data's last one or two axes, if those are to be one vector or
+            matrix. `shape` then leaves them out, and `numpy()` gives them back.
 
     Raises:
         ArgumentError: The data is no array of a supported type and number of dimensions.
@@ -57,17 +66,41 @@ class View(Strided):
         label: str | None = None,
         *,
         dtype: DTypeLike | None = None,
+        item_shape: int | Shape = (),
     ) -> None:
+        item_shape = layouts.as_shape(item_shape) if item_shape else ()
         if isinstance(data, View):
-            backend = backend or choice.backend or data.owner
+            backend, whole = backend or choice().backend or data.owner, data.shape + data.item_shape
+            if dtype is None:
+                dtype = data.element and data.element.cls
+            item_shape = item_shape or data.item_shape
         else:
-            data = as_array(data, dtype)
-            as_it_lies = dtype is None and layout == "right" and data.flags.c_contiguous
-            if as_it_lies and data.size and not profiling.active:
+            dtype = _class_of_records(data) if dtype is None else dtype
+            data = as_array(data, None if dtype is None else element_of(dtype).dtype.base)
+            whole, as_it_lies = data.shape, dtype is None and layout == "right" and not item_shape
+            if (
+                as_it_lies
+                and data.flags.c_contiguous
+                and data.size
+                and data.dtype.char not in "VFDe"
+                and not profiling.active
+            ):
                 content = data.ravel().view(np.uint8)
                 self._allocate(data.shape, data.dtype, backend, layout, label, content)
                 return
-        self._allocate(data.shape, data.dtype if dtype is None else dtype, backend, layout, label)
+        element = element_of(data.dtype if dtype is None else dtype, item_shape)
+        if (
+            isinstance(data, View)
+            and data.dtype.names
+            and dtype is (data.element and data.element.cls)
+        ):
+            element = Element(data.dtype, element.cls)
+        rank = len(whole) - len(element.dtype.shape)
+        if whole[max(rank, 0) :] != element.dtype.shape:
+            raise ArgumentError(
+                f"data of shape {whole} does not end in the item_shape {element.dtype.shape}"
+            )
+        self._allocate(whole[:rank], element, backend, layout, label)
         transfer.deep_copy(self, data)
 
     @classmethod
@@ -78,11 +111,13 @@ class View(Strided):
         backend: BackendLike = None,
         layout: str = "right",
         label: str | None = None,
+        *,
+        item_shape: int | Shape = (),
     ) -> View:
         """A View of that `shape`, filled with zeros. The rest is as for `View(...)`."""
-        view = cls.empty(shape, dtype, backend, layout, label)
+        view = cls.empty(shape, dtype, backend, layout, label, item_shape=item_shape)
         if size := view.nbytes:
-            view.owner.zero(view.buffer, 0, size)
+            view.owner.zero(view.buffer, 0, view.buffer.size if view.planes else size)
         return view
 
     @classmethod
@@ -96,22 +131,34 @@ class View(Strided):
         label: str | None = None,
     ) -> View:
         """Every element is `value`, whose type it takes if no dtype is given."""
-        dtype = as_array(value).dtype if dtype is None else dtype
-        view = cls.empty(shape, dtype, backend, layout, label)
+        dtype = (
+            (_class_of_records(value, named_tuples=True) or as_array(value).dtype)
+            if dtype is None
+            else dtype
+        )
+        item_shape = value.shape if isinstance(value, HostVector) else ()
+        view = cls.empty(shape, dtype, backend, layout, label, item_shape=item_shape)
         view.fill(value)
         return view
 
     @property
     def T(self) -> View:  # noqa: N802 - NumPy's name
         """The same memory, with the axes in the opposite order."""
-        return self._part(0, self._shape[::-1], self._strides[::-1])
+        return self._like(0, self._shape[::-1], self._strides[::-1])
 
     def reshape(self, *shape: int | Shape) -> View:
         """The same memory in another shape, of which one extent may be -1. It never copies."""
-        if layouts.dense_layout(self._shape, self._strides) != "right":
+        unit = self.element.words if self.element and not self.planes else 1
+        dense = layouts.dense_strides(self._shape, "right")
+        if any(
+            size > 1 and own != each * unit
+            for size, own, each in zip(self._shape, self._strides, dense, strict=True)
+        ):
             raise ArgumentError("only a row-major View without gaps can be reshaped: copy it first")
         extents = layouts.shape_of_size(shape[0] if len(shape) == 1 else shape, self.size)
-        return self._part(0, extents, layouts.dense_strides(extents, "right"))
+        return self._like(
+            0, extents, tuple(each * unit for each in layouts.dense_strides(extents, "right"))
+        )
 
     def numpy(self) -> NDArray[Any]:
         """A copy on the host, made once all earlier launches are done."""
@@ -119,25 +166,27 @@ class View(Strided):
 
     def to(self, backend: str | Backend) -> View:
         """A copy on that backend."""
-        return View(self, backend, "left" if self.layout == "left" else "right", self.label)
+        return View(self, backend, self._own_layout(), self.label)
 
     def fill(self, value: Any) -> None:
         """Set every element to one number, converted as a kernel's store converts it."""
         transfer.fill(self, value)
 
-    def _part(self, offset: int, shape: Shape, strides: Shape) -> View:
-        start = self.offset + offset
-        return View.over(self.owner, self.buffer, self.dtype, start, shape, strides, self.label)
-
     def _select(self, key: Any) -> tuple[View, bool]:
         """The subview, and whether it stands for a single element."""
         name = f"View '{self.label}'" if self.label else "a View"
+        if isinstance(key, str) and self.dtype.names:
+            if key not in self.dtype.names:
+                raise ArgumentError(
+                    f"{name} has no field {key!r}, only {', '.join(self.dtype.names)}"
+                )
+            return self.part(self.dtype.names.index(key)), False
         offset, shape, strides = layouts.select(self._shape, self._strides, key, name)
-        return self._part(offset, shape or (1,), strides or (1,)), not shape
+        return self._like(offset, shape or (1,), strides or (1,)), not shape
 
     def __getitem__(self, key: Any) -> Any:
         part, is_element = self._select(key)
-        return part.numpy()[0] if is_element else part
+        return _as_element(part.numpy()[0], part.element) if is_element else part
 
     def __setitem__(self, key: Any, value: Any) -> None:
         transfer.deep_copy(self._select(key)[0], value)
@@ -146,7 +195,11 @@ class View(Strided):
         return self._shape[0]
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.numpy()) if self.ndim == 1 else map(self.__getitem__, range(len(self)))
+        return (
+            (_as_element(each, self.element) for each in self.numpy())
+            if self.ndim == 1
+            else map(self.__getitem__, range(len(self)))
+        )
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
@@ -165,9 +218,36 @@ class View(Strided):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickles and copies hold the elements, never the device's pointers."""
-        layout = "left" if self.layout == "left" else "right"
-        return View, (self.numpy(), self.backend, layout, self.label)
+        kinds = {"dtype": self.element and self.element.cls, "item_shape": self.item_shape}
+        make = functools.partial(View, **kinds) if any(kinds.values()) else View  # type: ignore[arg-type]
+        return make, (self.numpy(), self.backend, self._own_layout(), self.label)
+
+    def _own_layout(self) -> str:
+        return "right" if self.layout == "strided" else self.layout
 
     def __repr__(self) -> str:
         label = f"{self.label!r}, " if self.label else ""
-        return f"View({label}shape={self._shape}, dtype={self.dtype}, backend={self.backend!r})"
+        items = f", item_shape={self.item_shape}" if self.item_shape else ""
+        return (
+            f"View({label}shape={self._shape}{items}, dtype={self.dtype}, backend={self.backend!r})"
+        )
+
+
+def _class_of_records(data: Any, *, named_tuples: bool = False) -> type | None:
+    """That of the first element. In a list, a named tuple is a row, as it is for NumPy."""
+    first = data
+    while isinstance(first, list) and first:
+        first = first[0]
+    if not is_record_class(type(first)):
+        return None
+    return None if isinstance(first, tuple) and not named_tuples else type(first)
+
+
+def _as_element(found: Any, element: Element | None) -> Any:
+    if element is None or not (element.cls or element.dtype.shape):
+        return found
+    if element.cls is None:
+        return found.view(HostVector)
+    return make_record(
+        element.cls, map(_as_element, tuple(found), (part for part, _ in element.parts))
+    )

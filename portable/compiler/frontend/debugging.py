@@ -7,7 +7,8 @@ from typing import Any
 
 from portable.compiler import ir
 from portable.compiler.lowering.conversion import typed
-from portable.compiler.types.values import NONE, Array, Static, Value
+from portable.compiler.types.composites import Complex, Half, Method, Record, Table
+from portable.compiler.types.values import NONE, Array, Static, Value, describe, type_of
 from portable.errors import KernelError
 
 from .evaluator import Evaluator
@@ -18,6 +19,23 @@ def call(expressions: Evaluator, node: ast.Call, callee: Any) -> Value:
     builder, operands = expressions.builder, list[ir.Expr]()
 
     def shown(value: Value) -> Any:
+        if isinstance(value, Table | Method):
+            return "text", describe(type_of(value))
+        if isinstance(value, Half):
+            value = value[0]
+        if isinstance(value, Record):
+            fields = [
+                ("joined", [("text", f"{', ' * bool(n)}{name}="), shown(item)])
+                for n, (name, item) in enumerate(zip(value.names, value, strict=True))
+            ]
+            return "joined", [
+                ("text", f"{getattr(value.cls, '__name__', '')}("),
+                *fields,
+                ("text", ")"),
+            ]
+        if isinstance(value, Complex):
+            real, imaginary = map(shown, value)
+            return "joined", [("text", "("), real, (imaginary[0], "+"), ("text", "j)")]
         if isinstance(value, tuple):
             return "tuple", [shown(item) for item in value]
         if isinstance(value, Static):

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import ast
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Self
 
 from portable.compiler import ir
-from portable.compiler.lowering import arrays, operators, teams
+from portable.compiler.lowering import arrays, bounds, operators
 from portable.compiler.lowering.builder import Builder
-from portable.compiler.lowering.conversion import as_constant_int, as_index, convert
+from portable.compiler.lowering.composites import algebra, vectors
+from portable.compiler.lowering.conversion import as_constant_int, as_index, cast, convert
+from portable.compiler.types.composites import Record, Table, is_sequence, is_tuple, shape_of
 from portable.compiler.types.promotion import join
 from portable.compiler.types.values import (
+    Array,
     Literal,
     LiteralType,
     Number,
@@ -21,11 +25,11 @@ from portable.compiler.types.values import (
     Value,
     describe,
     known,
-    number,
     type_of,
 )
 from portable.errors import KernelError
-from portable.language.builtins import scalar_range
+from portable.language.elements import MOST_NUMBERS
+from portable.language.functions import Func
 
 from .free_variables import FreeVariables
 from .source import Source
@@ -33,23 +37,29 @@ from .source import Source
 SYMBOLS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
     ast.Pow: "**", ast.LShift: "<<", ast.RShift: ">>", ast.BitAnd: "&", ast.BitOr: "|",
-    ast.BitXor: "^", ast.UAdd: "+", ast.USub: "-", ast.Invert: "~",
+    ast.BitXor: "^", ast.UAdd: "+", ast.USub: "-", ast.Invert: "~", ast.MatMult: "@",
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
 }  # fmt: skip
 _NO_LISTS = "a list cannot be used in a kernel: use a tuple, a View or pt.local"
 NO_STRINGS = "a string cannot be used in a kernel: pass its bytes as a View, or write ord('A')"
+_NO_DICTS = "a dict cannot be used in a kernel: use a record or pt.std.HashMap"
 _UNSUPPORTED: dict[type, str] = {
     ast.List: _NO_LISTS,
     ast.ListComp: _NO_LISTS,
     ast.JoinedStr: NO_STRINGS,
-    ast.Dict: "a dict cannot be used in a kernel",
-    ast.DictComp: "a dict cannot be used in a kernel",
+    ast.Dict: _NO_DICTS,
+    ast.DictComp: _NO_DICTS,
     ast.Set: "a set cannot be used in a kernel: use a tuple",
     ast.SetComp: "a set cannot be used in a kernel",
     ast.GeneratorExp: "a generator is only for tuple, sum, min, max, any, all or team.reduce",
     ast.Lambda: "a lambda cannot be made in a kernel: write a @pt.func outside it",
-    ast.NamedExpr: ":= cannot be used in a kernel: assign on a line of its own",
+    ast.Yield: "a kernel cannot yield: write its results to a View",
+    ast.YieldFrom: "a kernel cannot yield: write its results to a View",
 }
+_METHODS = {
+    "+": "add", "-": "sub", "*": "mul", "/": "truediv", "//": "floordiv", "%": "mod", "**": "pow",
+    "<<": "lshift", ">>": "rshift", "&": "and", "|": "or", "^": "xor", "@": "matmul",
+}  # fmt: skip
 Thunk = Callable[[], Value]
 
 
@@ -70,6 +80,7 @@ class Evaluator:
         self.source = source
         self.free_variables = free_variables
         self.variable = variable
+        self.rebind: Callable[[str, Value], None] | None = None  # for `:=`
 
     def with_variables(self, builder: Builder, variable: Callable[[str], Value | None]) -> Self:
         return type(self)(builder, self.source, self.free_variables, variable)
@@ -99,18 +110,22 @@ class Evaluator:
     def condition(self, node: ast.expr) -> ir.Expr:
         if isinstance(node, ast.BoolOp):
             parts = [partial(self.condition, each) for each in node.values]
-            return self._short_circuit(parts, stop_on=isinstance(node.op, ast.Or))
+            return self.short_circuit(parts, stop_on=isinstance(node.op, ast.Or))
         with self.at(node):
             return self._truth(self.value(node))
 
     def in_order(self, thunks: Sequence[Thunk]) -> list[Value]:
         """Evaluate from left to right, so that no store changes a value from before it."""
         builder = self.builder
-        evaluated = [(thunk(), len(builder.block), builder.effects) for thunk in thunks]
+        evaluated = [
+            (thunk(), len(builder.block), builder.effects, builder.rebindings) for thunk in thunks
+        ]
         values: list[Value] = []
-        for value, position, effects in reversed(evaluated):
+        for value, position, effects, rebindings in reversed(evaluated):
             with builder.capture() as pinning:
-                values.append(value if effects == builder.effects else builder.pin(value))
+                is_rebound = rebindings != builder.rebindings
+                is_safe = effects == builder.effects and not is_rebound
+                values.append(value if is_safe else builder.pin(value, variables_too=is_rebound))
             builder.block[position:position] = pinning
         return values[::-1]
 
@@ -124,59 +139,87 @@ class Evaluator:
                 items += unpacked(value) if isinstance(node, ast.Starred) else [value]
         return items
 
-    def subscripted(self, node: ast.Subscript) -> tuple[Value, list[Value | arrays.Slice]]:
-        """What is indexed, and its indices and slices."""
-        items = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
-        target, *parts = self.in_order([partial(self._part, each) for each in (node.value, *items)])
+    def subscript(self, owner: Value, node: ast.expr) -> tuple[Value, list[Value | arrays.Slice]]:
+        """The owner as it was before the subscript was evaluated, and the indices and slices."""
+        items = node.elts if isinstance(node, ast.Tuple) else [node]
+        owner, *parts = self.in_order(
+            [lambda: owner, *(partial(self._part, each) for each in items)]
+        )
         subscript: list[Value | arrays.Slice] = []
         for item, part in zip(items, parts, strict=True):
             if isinstance(item, ast.Slice):
                 bounds = (None if bound == Static(None) else bound for bound in unpacked(part))
                 subscript.append(arrays.Slice(*bounds))
             else:
-                subscript += part if isinstance(part, tuple) else [part]
-        return target, subscript
+                subscript += part if is_sequence(part) else [part]
+        return owner, subscript
 
-    def is_range(self, node: ast.expr) -> bool:
-        callee = self.value(node.func) if isinstance(node, ast.Call) else None
-        return callee in (Static(range), Static(scalar_range), Static(teams.RANGE))
+    def item(self, items: tuple[Value, ...], index: Value) -> Value:
+        """Of a tuple or a vector. An index that varies chooses by halving."""
+        position = as_index(self.builder, index, "a tuple's index")
+        fixed = int(known(position) or 0)
+        if not -len(items) <= fixed < len(items):
+            raise KernelError(f"index {fixed} is out of range for {describe(type_of(items))}")
+        if isinstance(position, ir.Const):
+            return items[fixed]
+        position = self.checked_position(position, len(items))
 
-    def range(self, node: ast.expr) -> tuple[ir.Expr, ir.Expr, ir.Expr, bool]:
-        """The start, stop and step of what a loop runs over, and whether a team shares it."""
-        with self.at(node):
-            if not (isinstance(node, ast.Call) and self.is_range(node)):
-                raise KernelError("this generator runs over range(...) or team.range(...)")
-            shared = self.value(node.func) == Static(teams.RANGE)
-            if shared:
-                teams.require_whole_team(self.builder, "a team.range")
-            given = self.values(node.args)
-            if not 1 <= len(given) <= 3 or any(
-                each.arg != "simd" or not shared for each in node.keywords
-            ):
-                raise KernelError("range takes one to three integers")
-            bounds = [as_index(self.builder, each, "an argument of range") for each in given]
-            start, stop = (ir.index(0), bounds[0]) if len(bounds) == 1 else bounds[:2]
-            step = bounds[2] if len(bounds) == 3 else ir.index(1)
-            if known(step) == 0:
-                raise KernelError("a range's step cannot be zero")
-            return start, stop, step, shared
+        def search(low: int, high: int) -> Value:
+            if high - low == 1:
+                return items[low]
+            middle = (low + high) // 2
+            below = ir.Op(ir.BOOL, "lt", (position, ir.index(middle)))
+            return self.choose(below, partial(search, low, middle), partial(search, middle, high))
 
-    def asks_for_simd(self, node: ast.expr) -> bool | None:
-        """Whether a range asks for vectors, or for none. None if it does not say."""
-        if isinstance(node, ast.Call) and self.value(node.func) == Static(scalar_range):
-            return False
-        for option in getattr(node, "keywords", ()):
-            return bool(as_constant_int(self.value(option.value), "simd"))
+        return search(0, len(items))
+
+    def checked_position(self, position: ir.Expr, length: int) -> ir.Expr:
+        """A negative one counts from the end, as in Python."""
+        builder, size = self.builder, ir.index(length)
+        given = builder.hold(position)
+        wrap = ir.Op(ir.INT64, "and", (ir.Op(ir.INT64, "shr", (given, ir.index(63))), size))
+        position = builder.hold(ir.Op(ir.INT64, "add", (given, wrap)))
+        inside = operators.compare(
+            builder, "<", cast(position, ir.UINT64), ir.Const(ir.UINT64, length)
+        )
+        bounds.check(builder, inside, "index {0} is out of range for {1} items", given, size)
+        return position
+
+    def special_method(self, owner: Value, name: str) -> Func | None:
+        """One that the user wrote for a class of records, such as `__add__`."""
+        cls = owner.cls if isinstance(owner, Record) else None
+        found = getattr(cls, f"__{name}__", None) if cls else None
+        if isinstance(found, Func):
+            self.free_variables.attribute(self.builder, self.source.function, cls, f"__{name}__")
+            return found
+        if inspect.isfunction(found) and not found.__code__.co_filename.startswith("<string"):
+            raise KernelError(
+                f"{found.__qualname__} is a plain Python function: mark it with @pt.func"
+            )
         return None
 
     def operate(self, operator: ast.operator, left: Value, right: Value) -> Value:
-        symbol = SYMBOLS.get(type(operator))
-        if symbol is None:
-            raise KernelError("@ cannot be used in a kernel: write the loops")
-        if symbol == "+" and isinstance(left, tuple) and isinstance(right, tuple):
-            return left + right
-        role = f"an operand of {symbol}"
-        return operators.binary(self.builder, symbol, number(left, role), number(right, role))
+        symbol = SYMBOLS[type(operator)]
+        for prefix, owner, other in (("", left, right), ("r", right, left)):
+            if method := self.special_method(owner, prefix + _METHODS[symbol]):
+                return self.builder.call(method, owner, other)
+        if symbol == "@":
+            return vectors.product(self.builder, left, right)
+        if symbol == "+" and is_tuple(left) and is_tuple(right):
+            return (*left, *right)
+        if (
+            symbol == "*"
+            and is_tuple(left) != is_tuple(right)
+            and not (shape_of(left) or shape_of(right))
+        ):
+            items, times = (left, right) if is_tuple(left) else (right, left)
+            return tuple(unpacked(self.builder.pin(items))) * _repeats(times)
+        if shape_of(left) or shape_of(right):
+            left, right = (
+                vectors.as_vector(self.builder, each, symbol) if is_tuple(each) else each
+                for each in (left, right)
+            )
+        return algebra.binary(self.builder, symbol, left, right)
 
     def _part(self, node: ast.expr) -> Value:
         if isinstance(node, ast.Slice):
@@ -185,17 +228,19 @@ class Evaluator:
         return self.value(node.value if isinstance(node, ast.Starred) else node)
 
     def _truth(self, value: Value) -> ir.Expr:
-        return convert(self.builder, number(value, "a condition"), ir.BOOL)
+        if method := self.special_method(value, "bool"):
+            value = self.builder.call(method, value)
+        return algebra.truth(self.builder, value)
 
-    def _short_circuit(self, parts: Sequence[Callable[[], ir.Expr]], *, stop_on: bool) -> ir.Expr:
+    def short_circuit(self, parts: Sequence[Callable[[], ir.Expr]], *, stop_on: bool) -> ir.Expr:
         """`or` if it stops on True, else `and`."""
         first = parts[0]()
         if len(parts) == 1 or known(first) == stop_on:
             return first
         if isinstance(first, ir.Const):
-            return self._short_circuit(parts[1:], stop_on=stop_on)
+            return self.short_circuit(parts[1:], stop_on=stop_on)
         with self.builder.capture() as block:
-            rest = self._short_circuit(parts[1:], stop_on=stop_on)
+            rest = self.short_circuit(parts[1:], stop_on=stop_on)
         if not block:
             if isinstance(rest, ir.Const):
                 return rest if rest.value == stop_on else first
@@ -236,7 +281,17 @@ class Evaluator:
         return result
 
 
+def _repeats(times: Value) -> int:
+    count = as_constant_int(times, "how often a tuple is repeated")
+    if count > MOST_NUMBERS:
+        raise KernelError(f"a tuple has at most {MOST_NUMBERS} items: use pt.local")
+    return count
+
+
 def unpacked(value: Value) -> tuple[Value, ...]:
-    if not isinstance(value, tuple):
-        raise KernelError(f"{describe(type_of(value))} cannot be unpacked")
-    return value
+    if is_sequence(value):
+        return value
+    advice = " here, since its length is not known: name its items, as in x, y, z = row"
+    raise KernelError(
+        f"{describe(type_of(value))} cannot be unpacked" + advice * isinstance(value, Array | Table)
+    )

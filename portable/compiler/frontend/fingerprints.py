@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import hashlib
 import sys
@@ -11,9 +12,15 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
+from portable.compiler.types.composites import Composite, Record, Table
 from portable.compiler.types.values import ArrayType, LiteralType, Static
+from portable.language.annotations import number_type_in
 from portable.language.functions import Builtin, Func
+from portable.language.records import field_annotations, field_defaults, fields_of, is_record_class
 from portable.language.reducers import BuiltinReducer, Reducer
+from portable.language.vectors import HostVector
+
+from .source import find_source
 
 _PLAIN = (int, float, str, np.generic, np.dtype, ir.Scalar, ArrayType, LiteralType)
 
@@ -40,14 +47,37 @@ def _of_function(helper: Func) -> str:
     code = function.__code__
     if not helper.lines:
         raise NoFingerprintError
+    if helper.may_be_edited:
+        find_source(helper)  # or the entry of an edited text might be taken for its own
     # Lambdas may share a line.
     location = code.co_firstlineno, *(code.co_positions() if code.co_name == "<lambda>" else ())
-    annotations = tuple(function.__annotations__.items())
+    annotations = tuple(
+        (name, note if isinstance(note, str) else number_type_in(note), name in helper.constants)
+        for name, note in helper.annotations.items()
+    )
     return fingerprint((
         type(helper), module_of(function.__globals__), _digest("".join(helper.lines)),
         code.co_name, location, function.__defaults__, annotations,
-        getattr(helper, "fastmath", None),
+        getattr(helper, "fastmath", None), helper.parameters,
+        tuple((function.__kwdefaults__ or {}).items()),
     ))  # fmt: skip
+
+
+def _of_record_class(cls: Any) -> str:
+    """Its methods are read one by one, as a kernel calls them."""
+    notes = field_annotations(cls).items()
+    types = tuple(
+        (
+            name,
+            note
+            if isinstance(note, np.dtype)
+            or is_record_class(note)
+            or note in (int, float, bool, complex)
+            else number_type_in(note),
+        )
+        for name, note in notes
+    )
+    return fingerprint((types, tuple(field_defaults(cls).items()), tuple(dir(cls))))
 
 
 def fingerprint(value: Any) -> str:
@@ -57,8 +87,22 @@ def fingerprint(value: Any) -> str:
         return f"int {int(value)}"
     if value is None or value is ... or isinstance(value, _PLAIN):
         return f"{type(value).__name__} {value!r}"
-    if isinstance(value, tuple):
-        return f"({', '.join(map(fingerprint, value))})"
+    if isinstance(value, Table):
+        return fingerprint((repr(value.element.dtype), value.element.cls, value.is_packed, *value))
+    if isinstance(value, Composite):
+        kind = (value.cls, value.names) if isinstance(value, Record) else type(value)
+        return fingerprint((kind, tuple(value)))
+    if isinstance(value, HostVector | complex):
+        return f"{type(value).__name__} {np.shape(value)} {fingerprint(tuple(np.ravel(value).tolist() if isinstance(value, np.ndarray) else (value.real, value.imag)))} {np.asarray(value).dtype}"
+    if isinstance(value, enum.Enum):
+        return fingerprint((type(value), value.name))
+    if (items := fields_of(value)) is not None:
+        label = (
+            ""
+            if type(value) is tuple or not is_record_class(type(value))
+            else fingerprint(type(value))
+        )
+        return f"{label}({', '.join(map(fingerprint, items))})"
     if isinstance(value, Static):
         return f"static {fingerprint(value.content)}"
     if isinstance(value, Func):
@@ -69,7 +113,9 @@ def fingerprint(value: Any) -> str:
         return f"reducer {fingerprint((value.combine, value.identity))}"
     if isinstance(value, ModuleType):
         return f"module {module_of(vars(value))}"
+    if isinstance(value, np.ufunc) and value == getattr(np, value.__name__, None):
+        return f"numpy.{value.__name__}"
     home, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
     if callable(value) and getattr(sys.modules.get(home), name, None) is value:
-        return f"{home}.{name}"
+        return f"{home}.{name}" + (_of_record_class(value) if is_record_class(value) else "")
     raise NoFingerprintError

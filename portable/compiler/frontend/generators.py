@@ -1,121 +1,270 @@
-"""Generator expressions: in `tuple`, `team.reduce`, and `sum`, `min`, `max`, `any`, `all`."""
+"""Generators and other iterables, in `tuple`, `team.reduce`, `sum`, `min`, `max`, `any` and `all`."""
 
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable
+import contextlib
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic
-from portable.compiler.lowering import teams
+from portable.compiler.library import collectives
+from portable.compiler.lowering import operators, teams
 from portable.compiler.lowering.builder import Builder
-from portable.compiler.lowering.conversion import as_constant_int
-from portable.compiler.lowering.operators import binary
+from portable.compiler.lowering.composites import algebra
+from portable.compiler.lowering.conversion import cast, typed
 from portable.compiler.lowering.reductions import Reduction
-from portable.compiler.types.values import Static, Value, constant, known, type_of
+from portable.compiler.types.composites import Record, Vector
+from portable.compiler.types.values import Literal, Static, Value, describe, type_of
 from portable.errors import KernelError
-from portable.language.reducers import Sum
+from portable.language.reducers import AllOf, AnyOf, Max, Min, Prod, Sum
+from portable.support.nesting import mapped
 
+from . import iteration
 from .evaluator import Evaluator
 
-_LONGEST_TUPLE = 256
+CONSUMERS = (tuple, math.prod, teams.REDUCE, *teams.SHORTHANDS)
 
 
-def generator_variable(node: ast.GeneratorExp) -> str | None:
-    return getattr(node.generators[0].target, "id", None)
+def generator_variables(node: ast.GeneratorExp) -> set[str]:
+    targets = (each for loop in node.generators for each in ast.walk(loop.target))
+    return {each.id for each in targets if isinstance(each, ast.Name)}
 
 
-def _reducer(expressions: Evaluator, call: ast.Call, callee: Any) -> Any:
-    options = [*call.args[1:], *(each.value for each in call.keywords)]
-    if callee is teams.REDUCE:
-        if len(options) > 1 or any(each.arg != "reducer" for each in call.keywords):
-            raise KernelError("team.reduce takes a generator and reducer=")
-        return teams.as_reducer(expressions.value(options[0])) if options else Sum
-    if options or not any(callee is each for each in teams.SHORTHANDS):
+class _Loop(NamedTuple):
+    """`element for target in items if tests`. Without a target, the elements are the items."""
+
+    items: iteration.Items
+    target: ast.expr | None = None
+    element: ast.expr | None = None
+    tests: Sequence[ast.expr] = ()
+
+    def scope(
+        self, outer: Evaluator, item: Value, lookup: Callable[[str], Value | None]
+    ) -> Evaluator:
+        names: dict[str, Value] = {}
+        for target, value in (
+            iteration.unpacked_into(outer, self.target, item) if self.target else ()
+        ):
+            if not isinstance(target, ast.Name):
+                raise KernelError("a generator's 'for' sets plain variables")
+            names[target.id] = outer.builder.pin(value, name=target.id)
+        return outer.with_variables(
+            outer.builder, lambda name: names[name] if name in names else lookup(name)
+        )
+
+    def value(self, scope: Evaluator, item: Value) -> Value:
+        return scope.value(self.element) if self.element else item
+
+
+def _loop_of(evaluator: Evaluator, node: ast.expr, callee: Any) -> _Loop:
+    if not isinstance(node, ast.GeneratorExp):
+        return _Loop(iteration.items_of(evaluator, node))
+    [first, *others] = node.generators
+    if others or first.is_async:
+        name = getattr(callee, "__name__", callee)
+        raise KernelError(
+            f"a kernel's generator has one 'for': write one {name}(...) inside another"
+        )
+    return _Loop(iteration.items_of(evaluator, first.iter), first.target, node.elt, first.ifs)
+
+
+def consume(evaluator: Evaluator, call: ast.Call, callee: Any) -> Value:
+    """The call's first argument is what it runs over."""
+    builder, options = evaluator.builder, [*call.args[1:], *(each.value for each in call.keywords)]
+    names = {each.arg for each in call.keywords}
+    if not any(callee is each for each in CONSUMERS):
         raise KernelError("a generator is only given, alone, to tuple, sum, min, max, any or all")
-    return teams.SHORTHANDS[callee]
+    allowed = (
+        {"reducer"}
+        if callee is teams.REDUCE
+        else {"start"}
+        if callee in (sum, math.prod)
+        else set()
+    )
+    if len(options) > len(allowed) or names - allowed:
+        if callee is teams.REDUCE:
+            raise KernelError("team.reduce takes a generator and reducer=")
+        raise KernelError(
+            f"in a kernel, {callee.__name__} takes what it runs over alone, with no {' or '.join(map(str, names)) or 'more'}"
+        )
+    loop = _loop_of(evaluator, call.args[0], callee)
+    if callee is tuple:
+        return _as_tuple(evaluator, loop)
+    option = builder.pin(evaluator.value(options[0])) if options else None
+    if callee is teams.REDUCE:
+        return _reduced(evaluator, loop, Sum if option is None else teams.as_reducer(option), None)
+    reducer = Prod if callee is math.prod else teams.SHORTHANDS[callee]
+    if isinstance(loop.items, list):
+        return _folded(evaluator, loop, reducer, option)
+    return _reduced(evaluator, loop, reducer, option, is_pythons=True)
 
 
-def _constant_items(expressions: Evaluator, node: ast.expr) -> tuple[Value, ...]:
-    if isinstance(node, ast.Call) and expressions.value(node.func) == Static(range):
-        bounds = expressions.range(node)[:3]
-        indices = range(*(as_constant_int(each, "a tuple's length") for each in bounds))
-        if len(indices) > _LONGEST_TUPLE:
-            raise KernelError(f"a tuple has at most {_LONGEST_TUPLE} items: use pt.local")
-        return tuple(map(constant, indices))
-    items = expressions.builder.pin(expressions.value(node))
-    if not isinstance(items, tuple):
-        raise KernelError("a tuple's generator runs over a tuple or a constant range")
-    return items
+def _as_tuple(evaluator: Evaluator, loop: _Loop) -> Value:
+    if loop.tests:
+        raise KernelError("a tuple's generator has one 'for', and no 'if'")
+    items = iteration.written_out(evaluator, loop.items)
+    thunks = [
+        partial(
+            lambda item: loop.value(loop.scope(evaluator, item, evaluator.variable), item), each
+        )
+        for each in items
+    ]
+    return tuple(evaluator.in_order(thunks))
 
 
-def unroll(expressions: Evaluator, node: ast.GeneratorExp) -> Value:
-    """`tuple(... for item in items)`, with its expression written out once for each item."""
-    variable, [loop, *others] = generator_variable(node), node.generators
-    if others or loop.ifs or variable is None:
-        raise KernelError("a tuple's generator has one 'for', which sets one variable, and no 'if'")
-
-    def element(item: Value) -> Value:
-        def lookup(name: str) -> Value | None:
-            return item if name == variable else expressions.variable(name)
-
-        return expressions.with_variables(expressions.builder, lookup).value(node.elt)
-
-    items = _constant_items(expressions, loop.iter)
-    return tuple(expressions.in_order([partial(element, item) for item in items]))
+def _checked(value: Value, reducer: Any) -> Value:
+    """Python's own built-ins would not go by element."""
+    if isinstance(value, Record) or (isinstance(value, Vector) and reducer not in (Sum, Prod)):
+        raise KernelError(f"this merges numbers, not {describe(type_of(value))}")
+    return value
 
 
-def reduce(expressions: Evaluator, call: ast.Call, callee: Any) -> Value:
-    node, builder = call.args[0], expressions.builder
-    assert isinstance(node, ast.GeneratorExp)
-    reducer, variable = _reducer(expressions, call, callee), generator_variable(node)
-    if len(node.generators) > 1 or variable is None:
-        raise KernelError("a kernel's generator has one 'for', which sets one variable")
-    start, stop, step, shared = expressions.range(node.generators[0].iter)
-    start, step = builder.hold(start), builder.hold(step)
-    filters = node.generators[0].ifs
+def _folded(evaluator: Evaluator, loop: _Loop, reducer: Any, start: Value | None) -> Value:
+    """Over a tuple, written out item by item."""
+    builder, items = evaluator.builder, iteration.written_out(evaluator, loop.items)
+    if reducer in (AnyOf, AllOf):
+        stop_on = reducer is AnyOf
 
-    # Library code evaluates the generator, so the variables that it reads travel with it.
-    inner = [each for part in (node.elt, *filters) for each in ast.walk(part)]
-    own = {variable, *(generator_variable(n) for n in inner if isinstance(n, ast.GeneratorExp))}
+        def decides(item: Value) -> ir.Expr:
+            scope = loop.scope(evaluator, item, evaluator.variable)
+            passes = [partial(scope.condition, each) for each in loop.tests]
+            tests = (
+                passes
+                if stop_on
+                else [partial(lambda test: operators.negate(test()), each) for each in passes]
+            )
+            last = partial(
+                lambda: algebra.truth(builder, _checked(loop.value(scope, item), reducer))
+            )
+            return evaluator.short_circuit([*tests, last], stop_on=not stop_on)
+
+        parts = [partial(decides, each) for each in items]
+        return (
+            evaluator.short_circuit(parts, stop_on=stop_on)
+            if parts
+            else ir.Const(ir.BOOL, not stop_on)
+        )
+    symbol = {Sum: "+", Prod: "*", Min: "min", Max: "max"}[reducer]
+    total = Literal(int, int(reducer is Prod)) if start is None and symbol in "+*" else start
+    if total is None and (loop.tests or not items):
+        return _reduced(evaluator, loop, reducer, None, is_pythons=True)
+    for position, item in enumerate(items):
+        scope = loop.scope(evaluator, item, evaluator.variable)
+
+        def merged(
+            scope: Evaluator = scope,
+            item: Value = item,
+            total: Any = total,
+            is_first: bool = not position and start is None,
+        ) -> Value:
+            value = loop.value(scope, item)
+            if isinstance(value, Record) and symbol == "+":
+                return evaluator.operate(ast.Add(), total, value)
+            _checked(value, reducer)
+            if symbol in "+*" and isinstance(value, ir.Expr) and not ir.scalar_type(value).is_float:
+                value = cast(
+                    value, ir.scalar(reducer.identity_for(ir.scalar_type(value).dtype).dtype)
+                )
+            is_whole = total is None or (is_first and not loop.tests and isinstance(value, Vector))
+            return value if is_whole else algebra.binary(builder, symbol, total, value)
+
+        tests = [partial(scope.condition, each) for each in loop.tests]
+        passes = evaluator.short_circuit(tests, stop_on=False) if tests else ir.TRUE
+        total = builder.pin(evaluator.choose(passes, merged, partial(lambda kept: kept, total)))
+    assert total is not None
+    return total
+
+
+def _variables_read(evaluator: Evaluator, loop: _Loop) -> dict[str, Value]:
+    """Library code evaluates the generator, so the variables that it reads travel with it."""
+    inner = [
+        each for part in (loop.target, loop.element, *loop.tests) if part for each in ast.walk(part)
+    ]
+    own = {
+        each.id for each in inner if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)
+    }
     outer: dict[str, Value] = {}
-    for name in (each for each in inner if isinstance(each, ast.Name) and each.id not in own):
-        with expressions.at(name):
-            if (value := expressions.variable(name.id)) is not None:
+    for name in (each for each in inner if isinstance(each, ast.Name)):
+        with evaluator.at(name), contextlib.suppress(*[KernelError] * (name.id in own)):
+            if (value := evaluator.variable(name.id)) is not None:
                 outer[name.id] = value
-    captured = tuple(outer.values())
+    return outer
 
-    def scope(within: Builder, index: Value, values: Any) -> Evaluator:
-        names = {
-            **dict(zip(outer, values, strict=True)),
-            variable: within.pin(index, name=variable),
-        }
-        return expressions.with_variables(within, names.get)
 
-    with builder.capture(), builder.as_member(shared):  # only to learn the element's type
-        trial = scope(builder, builder.variable(ir.INT64), captured)
-        for condition in filters:
+def _reduced(
+    evaluator: Evaluator,
+    loop: _Loop,
+    reducer: Any,
+    start: Value | None,
+    *,
+    is_pythons: bool = False,
+) -> Value:
+    builder, items = evaluator.builder, loop.items
+    if isinstance(items, iteration.Range) and not items.box:  # its items are the indices themselves
+        first, step = builder.hold(items.start), builder.hold(items.step)
+        span = first, step, iteration.length(builder, items._replace(start=first, step=step))
+        found = iteration.Counted(span[2], (), lambda _, __, index: index, items.over)
+    else:
+        found = iteration.counted(builder, items)
+        span = ir.index(0), ir.index(1), found.count
+    outer = _variables_read(evaluator, loop)
+    captured = found.source, tuple(outer.values())
+
+    def entered(within: Builder, index: Any, values: Any) -> tuple[Evaluator, Value]:
+        inner = evaluator.with_variables(within, dict(zip(outer, values[1], strict=True)).get)
+        item = found.at(inner, values[0], index)
+        return loop.scope(inner, item, inner.variable), item
+
+    level = (
+        teams.lanes(builder)
+        if found.over is teams.LANES
+        else builder.as_member(found.over is not None)
+    )
+    with builder.capture(), level:  # only to learn the element's type
+        trial, item = entered(builder, builder.variable(ir.INT64), captured)
+        for condition in loop.tests:
             trial.condition(condition)
-        reduction = Reduction.bind(builder, reducer, type_of(trial.value(node.elt)))
+        sample = loop.value(trial, item)
+        if is_pythons and reducer in (AnyOf, AllOf):
+            sample = algebra.truth(builder, sample)
+        reduction = Reduction.bind(
+            builder, reducer, type_of(_checked(sample, reducer) if is_pythons else sample)
+        )
 
     def evaluate(within: Builder, index: Value, values: Value) -> Value:
-        evaluator = scope(within, index, values)
+        scope, item = entered(within, index, values)
 
-        def passing(rest: list[ast.expr]) -> Callable[[], Value]:
+        def passing(rest: Sequence[ast.expr]) -> Value:
             if rest:
-                test = rest[0]
-                return lambda: evaluator.choose(
-                    evaluator.condition(test), passing(rest[1:]), reduction.identity
+                return scope.choose(
+                    scope.condition(rest[0]), partial(passing, rest[1:]), reduction.identity
                 )
-            return lambda: reduction.lift(within, evaluator.value(node.elt), index)
+            value = loop.value(scope, item)
+            is_test = is_pythons and reducer in (AnyOf, AllOf)
+            return reduction.lift(within, algebra.truth(within, value) if is_test else value, index)
 
-        return passing(filters)()
+        return passing(loop.tests)
 
-    if known(step) == 1:
-        count = binary(builder, "max", binary(builder, "-", stop, start), ir.index(0))
-    else:
-        count = builder.compute(arithmetic.range_length, start, stop, step)
-    item = teams.Generator(evaluate, reduction)
-    return teams.reduce_generator(builder, item, captured, (start, step, count), shared=shared)
+    generator = teams.Generator(evaluate, reduction)
+    if start is None:
+        return teams.reduce_generator(builder, generator, captured, span, found.over)
+    symbol = "+" if reducer is Sum else "*"
+    if found.over:
+        return algebra.binary(
+            builder,
+            symbol,
+            start,
+            teams.reduce_generator(builder, generator, captured, span, found.over),
+        )
+    # Python merges the start first, which decides how floats round.
+    opening = mapped(
+        partial(typed, builder), algebra.binary(builder, symbol, start, reduction.identity())
+    )
+    reduction = Reduction.bind(builder, reducer, type_of(opening))
+    arguments = span, Static(teams.Generator(evaluate, reduction)), captured, Static(reduction)
+    return builder.call(
+        collectives.reduce_in_order, *arguments, reduction.lift(builder, opening, span[0])
+    )

@@ -5,35 +5,42 @@ from __future__ import annotations
 import ast
 import inspect
 import os
+import re
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from portable.compiler import ir
 from portable.compiler.lowering import implicit_arguments, scratch
 from portable.compiler.lowering.builder import Builder
-from portable.compiler.lowering.conversion import as_dtype, convert
+from portable.compiler.lowering.composites import records
 from portable.compiler.passes import pipeline
 from portable.compiler.target import Site, Target
 from portable.compiler.types.promotion import has_literal, without_literals
 from portable.compiler.types.values import (
     NONE,
     Literal,
+    NumberType,
     Static,
     Value,
     ValueType,
     constant,
     known,
-    number,
     type_of,
 )
-from portable.errors import KernelError
-from portable.language.functions import Func, Inline
+from portable.errors import KernelError, SourceLocation
+from portable.language.annotations import UNKNOWN, evaluated, number_type_in
+from portable.language.functions import Func, Inline, Kernel
+from portable.support.nesting import flatten, rebuilt
 
+from .evaluator import unpacked
 from .expressions import Expressions
 from .free_variables import FreeVariables
-from .source import Source, find_source
-from .statements import Statements, is_number_type
+from .source import Source, find_source, is_local_around
+from .statements import Statements
 from .variables import RESULT
 
 _MOST_ATTEMPTS = 64
@@ -48,13 +55,13 @@ os.register_at_fork(
 )
 
 
-class Record(tuple["ValueType", ...]):
+class Named(tuple["ValueType", ...]):
     """A tuple type whose items have names, so that generated code shows the user's own."""
 
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, items: Sequence[tuple[str, ValueType]]) -> Record:
+    def of(cls, items: Sequence[tuple[str, ValueType]]) -> Named:
         record = cls(item for _, item in items)
         record.names = tuple(name for name, _ in items)
         return record
@@ -72,10 +79,17 @@ class Specialisation:
 class Session:
     """One compilation: the functions specialised so far, and what they read from outside."""
 
-    def __init__(self, target: Target = _PLAIN, parent: Session | None = None) -> None:
+    def __init__(
+        self,
+        target: Target = _PLAIN,
+        parent: Session | None = None,
+        free_variables: FreeVariables | None = None,
+    ) -> None:
         self.target = target
         self.kernel: Func | None = parent.kernel if parent else None
-        self.free_variables: FreeVariables = parent.free_variables if parent else FreeVariables()
+        self.free_variables: FreeVariables = (
+            parent.free_variables if parent else free_variables or FreeVariables()
+        )
         self.sites: dict[Site, int] = {}
         self._sources: dict[Func, Source] = parent._sources if parent else {}
         self._done: dict[tuple[Func, tuple[ValueType, ...]], Specialisation] = {}
@@ -85,6 +99,16 @@ class Session:
         if function not in self._sources:
             self._sources[function] = find_source(function)
         return self._sources[function]
+
+    def was_constant_power(self, location: SourceLocation | None, is_constant: bool) -> bool:
+        """Note a power, and say whether its exponent has only now stopped being a constant."""
+        if is_constant:
+            self.free_variables.constant_powers.add(location)
+        return (
+            not is_constant
+            and bool(self.free_variables.varying)
+            and location in self.free_variables.constant_powers
+        )
 
     def new_origin(self, builder: Builder) -> str:
         """A name for the builder's next array, the same in every attempt at its function."""
@@ -133,6 +157,11 @@ class Session:
             assumed = found
         if statements.errors:
             raise statements.errors[0]
+        if not source.function.internal:
+            for place, of in (*used.items(), *statements.builder.choices.items()):
+                self.free_variables.types.setdefault(
+                    (source.function.function.__code__, place), set()
+                ).add(_numbers_in(of))
         result = used.get(RESULT, NONE)
         results = tuple(leaf.type for leaf in Builder(self).declare(result, "")[1])
         storage = tuple(statements.builder.storage)
@@ -148,7 +177,7 @@ class Session:
         leaves: list[ir.Var] = []
 
         def declare(name: str, value_type: ValueType) -> Value:
-            if isinstance(value_type, Record):
+            if isinstance(value_type, Named):
                 return tuple(map(declare, value_type.names, value_type))
             value, variables = builder.declare(value_type, name)
             leaves.extend(variables)
@@ -158,17 +187,43 @@ class Session:
         parameters = {}
         for name, value_type in zip(function.parameters, types, strict=False):
             parameters[name] = declare(name, value_type)
-            annotation = _annotation(function, name)
-            if is_number_type(annotation):
-                with statements.expressions.at(source.definition):
-                    given = number(parameters[name], f"'{name}'")
-                    parameters[name] = builder.hold(
-                        convert(builder, given, as_dtype(annotation)), name
-                    )
+        implicit: Any = types[-1]
+        captured = tuple(map(declare, self.free_variables.captured.values(), implicit[0]))
         builder.parameters.update(leaves)
-        implicit_arguments.receive(builder, declare("team", types[-1]))
+        implicit_arguments.receive(builder, (captured, *unpacked(declare("team", implicit[1:]))))
+        with statements.expressions.at(source.definition):
+            if function is self.kernel:  # the host has not converted them
+                parameters = {
+                    name: records.conformed(builder, each) for name, each in parameters.items()
+                }
+                builder.captured = unpacked(records.conformed(builder, captured))
+            for name in (each for each in function.annotations if each in parameters):
+                number_type = self._annotation(builder, source, name)
+                converted = records.annotated(builder, parameters[name], number_type, f"'{name}'")
+                parameters[name] = builder.pin(converted, name=name) if number_type else converted
+            statements.result_type = self._annotation(builder, source, "return")
         body = statements.translate(parameters)
         return statements, tuple(leaves), body
+
+    def _annotation(self, builder: Builder, source: Source, name: str) -> Any:
+        """The type that it converts to, if any."""
+        function = source.function
+        note = function.annotations.get(name)
+        if not isinstance(note, str):
+            return number_type_in(note)
+        found = evaluated(note, function.function.__globals__, {})
+        for root in re.findall(r"(?<![\w.])[^\W\d]\w*", note):
+            if "<locals>" in function.function.__code__.co_qualname and is_local_around(
+                source, root
+            ):
+                raise KernelError(
+                    f"the annotation of '{name}' names the variable '{root}', which was gone before it was read: mark the function where it is made"
+                )
+            if number_type_in(function.function.__globals__.get(root)):
+                self.free_variables.name(builder, function, root)  # so that a change is noticed
+        if found is UNKNOWN:  # as in `pt.float32`, where only a type checker imports `pt`
+            found = getattr(np, note.rpartition(".")[2], None) if "." in note else None
+        return number_type_in(found)
 
     def call(
         self,
@@ -177,6 +232,10 @@ class Session:
         positional: Sequence[Value],
         keywords: Mapping[str, Value],
     ) -> Value:
+        captured = builder.captured
+        if helper is self.kernel:  # a schedule passes the captures last
+            *positional, last = positional
+            captured = unpacked(last)
         arguments = _bind(helper, positional, keywords)
         if isinstance(helper, Inline):
             source = self.source(helper)
@@ -191,7 +250,7 @@ class Session:
             _constant_type(name, value) if name in helper.constants else _argument_type(value)
             for name, value in arguments.items()
         ]
-        implicit = implicit_arguments.for_call(builder, helper, types)
+        implicit = implicit_arguments.for_call(builder, helper, types, captured)
         callee = self.specialise(helper, types, type_of(implicit))
         function = callee.function
         given = builder.leaves((*arguments.values(), implicit), (*types, type_of(implicit)))
@@ -208,25 +267,19 @@ class Session:
         else:
             result, variables = builder.declare(callee.result, "result")
             builder.emit(ir.Invoke(tuple(variables), function, operands))
-        annotation = _annotation(helper, "return")
-        if is_number_type(annotation):
-            return convert(builder, number(result, "the result"), as_dtype(annotation))
         return result
 
 
-def _annotation(function: Func, name: str) -> Value:
-    annotation = function.function.__annotations__.get(name)
-    if isinstance(annotation, str):  # postponed by `from __future__ import annotations`
-        scalar = ir.SCALARS.get(annotation.rpartition(".")[2])
-        annotation = scalar.dtype.type if scalar and scalar is not ir.BOOL else None
-    return Static(annotation)
+def _numbers_in(of: ValueType) -> ValueType:
+    return tuple(without_literals(each) for each in flatten(of) if isinstance(each, NumberType))
 
 
 def _bind(
     helper: Func, positional: Sequence[Value], keywords: Mapping[str, Value]
 ) -> dict[str, Value]:
     check_signature(helper)
-    if not keywords and len(positional) == len(helper.parameters):
+    is_plain = not helper.function.__code__.co_kwonlyargcount or isinstance(helper, Kernel)
+    if is_plain and not keywords and len(positional) == len(helper.parameters):
         return dict(zip(helper.parameters, positional, strict=True))
     signature = inspect.signature(helper.function)
     try:
@@ -241,14 +294,16 @@ def _bind(
 
 def check_signature(function: Func) -> None:
     code = function.function.__code__
-    if code.co_kwonlyargcount or code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
-        raise KernelError(f"'{function.name}' can have only plain parameters, without * or **")
+    if code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
+        raise KernelError(
+            f"'{function.name}' cannot have * or ** parameters: pass a tuple or a record"
+        )
 
 
 def _argument_type(value: Value) -> ValueType:
     """A literal stays one inside a helper, and keeps its value if that is known."""
     if isinstance(value, tuple):
-        return tuple(map(_argument_type, value))
+        return rebuilt(value, map(_argument_type, value))
     # `~3` must still work on an unsigned type, so it cannot travel as -4.
     if (
         isinstance(value, Literal)
@@ -261,7 +316,7 @@ def _argument_type(value: Value) -> ValueType:
 
 def _constant_type(name: str, value: Value) -> ValueType:
     if isinstance(value, tuple):
-        return tuple(_constant_type(name, item) for item in value)
+        return rebuilt(value, [_constant_type(name, item) for item in value])
     if isinstance(value, ir.Const):
         return Static(value.type.dtype.type(value.value))
     if isinstance(value, Literal) and value.value is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import sys
+import warnings
 from dataclasses import dataclass, field
 from types import CodeType
 
@@ -78,6 +79,22 @@ def _command_line_source(code: CodeType) -> list[str]:
     return []
 
 
+def is_local_around(source: Source, name: str) -> bool:
+    """Whether a function that encloses this one has a variable of that name."""
+    for definitions in _definitions("".join(source.lines)).values():
+        for outer in definitions:
+            inside = list(ast.walk(outer))
+            if outer is not source.definition and source.definition in inside:
+                stored = (
+                    each.id
+                    for each in inside
+                    if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)
+                )
+                if name in (*stored, *(each.arg for each in inside if isinstance(each, ast.arg))):
+                    return True
+    return False
+
+
 def _is_at(definition: Definition, code: CodeType) -> bool:
     """Tells apart lambdas that share a line."""
     body = definition.body if isinstance(definition, ast.Lambda) else definition
@@ -85,9 +102,48 @@ def _is_at(definition: Definition, code: CodeType) -> bool:
     return span in code.co_positions()
 
 
+def _meaning(code: CodeType) -> tuple[object, ...]:
+    constants = [
+        _meaning(each) if isinstance(each, CodeType) else repr(each) for each in code.co_consts
+    ]
+    return (
+        code.co_name,
+        code.co_firstlineno,
+        code.co_code,
+        code.co_names,
+        code.co_varnames,
+        *constants,
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _meanings(text: str, flags: int) -> set[tuple[object, ...]]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pending = [compile(text, "", "exec", flags, dont_inherit=True)]
+    except (SyntaxError, ValueError):
+        return set()
+    for code in pending:
+        pending += (each for each in code.co_consts if isinstance(each, CodeType))
+    return set(map(_meaning, pending))
+
+
+def _is_what_runs(code: CodeType, text: str) -> bool:
+    """Whether the text still compiles to this code. That cannot be told if pytest rewrote it."""
+    is_rewritten = any(name.startswith("@py") for name in code.co_names)
+    return is_rewritten or _meaning(code) in _meanings(
+        text, code.co_flags & annotations.compiler_flag
+    )
+
+
 def find_source(function: Func) -> Source:
     code = function.function.__code__
     lines = _command_line_source(code) or function.lines
+    if function.may_be_edited and lines and not _is_what_runs(code, "".join(lines)):
+        raise KernelError(
+            f"{code.co_filename} has changed since it was imported, so the source of "
+            f"'{function.name}' is lost: reload the module, or start Python again"
+        )
     candidates = _definitions("".join(lines)).get((code.co_name, code.co_firstlineno), [])
     if len(candidates) > 1:
         candidates = [each for each in candidates if _is_at(each, code)]

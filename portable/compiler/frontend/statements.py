@@ -4,35 +4,27 @@ from __future__ import annotations
 
 import ast
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic
-from portable.compiler.lowering import arrays, teams
+from portable.compiler.lowering import bounds, teams
 from portable.compiler.lowering.builder import Builder
-from portable.compiler.lowering.conversion import as_dtype, convert
+from portable.compiler.lowering.composites import records
+from portable.compiler.lowering.conversion import convert
 from portable.compiler.lowering.operators import negate
-from portable.compiler.types.values import (
-    NONE,
-    Array,
-    ArrayType,
-    Static,
-    Value,
-    ValueType,
-    describe,
-    known,
-    number,
-    type_of,
-)
+from portable.compiler.target import TEAM
+from portable.compiler.types.values import NONE, Value, ValueType, known, type_of
 from portable.errors import KernelError
+from portable.language.functions import Builtin
 
-from .evaluator import unpacked
-from .expressions import Expressions
+from . import iteration
+from .assignments import Assignments, Loop, points_into
 from .free_variables import FreeVariables
-from .generators import generator_variable
+from .generators import generator_variables
 from .source import Source
-from .variables import RESULT, Variables
+from .variables import RESULT
 
 _KEYWORDS = {
     "FunctionDef": "def", "AsyncFunctionDef": "async def", "ClassDef": "class", "Delete": "del",
@@ -40,17 +32,22 @@ _KEYWORDS = {
 }  # fmt: skip
 
 
-@dataclass
-class _Loop:
-    defined_before: set[str]
-    arrays_before: int
-    exits: list[set[str]] = field(default_factory=list)
-    repeats: list[set[str]] = field(default_factory=list)
-    on_break: ir.Block = ()
-    shared: bool = False
+_ADVICE = {
+    "def": "write a @pt.func outside it",
+    "class": "define the record outside it",
+    "import": "import outside it",
+    "match": "write if and elif",
+    "raise": "write an assert, or set a flag in a View",
+    "try": "nothing in a kernel raises",
+    "global": "keep what changes in a View",
+    "nonlocal": "keep what changes in a View",
+    "del": "a variable needs no freeing",
+    "with": "a kernel has no context managers",
+}
+_SAFE_BOUND = 2**62
 
 
-class Statements:
+class Statements(Assignments):
     """One attempt to translate a function's body, with the types that the last attempt found.
 
     An error does not end the attempt, since it may come only from types that are not final yet.
@@ -63,15 +60,10 @@ class Statements:
         free_variables: FreeVariables,
         assumed: Mapping[str, ValueType],
     ) -> None:
-        self.builder = builder
-        self.source = source
-        self.variables = Variables(builder, source, assumed)
-        self.expressions = Expressions(builder, source, free_variables, self.variables.read)
+        super().__init__(builder, source, free_variables, assumed)
         self.errors: list[KernelError] = []
+        self.result_type: Any = None  # as its annotation names it
         self._reachable = True
-        self._loops: list[_Loop] = []
-        self._declared: dict[str, ir.Scalar] = {}
-        self._set_only_in_loops: dict[ir.Var, None] = {}
 
     def translate(self, parameters: Mapping[str, Value]) -> ir.Block:
         for name, value in parameters.items():
@@ -86,7 +78,7 @@ class Statements:
         # A loop may not run at all. What it would have set is then 0, on every backend.
         zeros = (
             ir.Assign(leaf, convert(self.builder, ir.index(0), ir.scalar_type(leaf)))
-            for leaf in self._set_only_in_loops
+            for leaf in self._perhaps_unset
         )
         return (*zeros, *self.builder.block)
 
@@ -113,7 +105,8 @@ class Statements:
 
     def _refuse(self, node: ast.stmt) -> None:
         keyword = _KEYWORDS.get(type(node).__name__, type(node).__name__.lower())
-        raise KernelError(f"'{keyword}' cannot be used in a kernel")
+        advice = f": {_ADVICE[keyword]}" if keyword in _ADVICE else ""
+        raise KernelError(f"'{keyword}' cannot be used in a kernel{advice}")
 
     def _pass(self, node: ast.Pass) -> None:
         pass
@@ -122,99 +115,36 @@ class Statements:
         if not isinstance(node.value, ast.Constant):  # a docstring
             self.expressions.value(node.value)
 
-    # Assignment
-
-    def _assign(self, node: ast.Assign) -> None:
-        value = self.expressions.value(node.value)
-        if len(node.targets) > 1:
-            value = self.builder.pin(value, variables_too=True)
-        fresh = isinstance(node.value, ast.Call)
-        for target in node.targets:
-            self._assign_to(target, value, fresh=fresh)
-
-    def _annassign(self, node: ast.AnnAssign) -> None:
-        annotation = self.expressions.value(node.annotation)
-        if isinstance(node.target, ast.Name) and is_number_type(annotation):
-            self._declared[node.target.id] = as_dtype(annotation)
-        if node.value is not None:
-            self._assign_to(node.target, self.expressions.value(node.value), fresh=True)
-
-    def _augassign(self, node: ast.AugAssign) -> None:
-        expressions, builder = self.expressions, self.builder
-        if not isinstance(node.target, ast.Subscript):
-            operands = expressions.values([node.target, node.value])
-            self._assign_to(node.target, expressions.operate(node.op, *operands))
-            return
-        array, offset = self._element(node.target)
-        offset = builder.hold(offset, "offset")
-        operands = expressions.in_order(
-            [lambda: arrays.load(builder, array, offset), lambda: expressions.value(node.value)]
-        )
-        arrays.store(builder, array, offset, expressions.operate(node.op, *operands))
-
-    def _element(self, target: ast.Subscript) -> tuple[Array, ir.Expr]:
-        with self.expressions.at(target):
-            array, subscript = self.expressions.subscripted(target)
-            if not isinstance(array, Array):
-                raise KernelError(f"{describe(type_of(array))} has no elements to assign to")
-            self.builder.subscript = self.source.location(target)
-            return array, arrays.element_offset(self.builder, array, subscript)
-
-    def _pairs(self, target: ast.expr, value: Value) -> Iterator[tuple[ast.expr, Value]]:
-        """Each simple target of an unpacking, with its part of the value."""
-        if not isinstance(target, ast.Tuple | ast.List):
-            yield target, value
-            return
-        items = unpacked(value)
-        if len(items) != len(target.elts):
-            raise KernelError(f"{len(items)} values cannot be unpacked into {len(target.elts)}")
-        for part, item in zip(target.elts, items, strict=True):
-            yield from self._pairs(part, item)
-
-    def _assign_to(self, target: ast.expr, value: Value, *, fresh: bool = False) -> None:
-        pairs = list(self._pairs(target, value))
-        names = [(each.id, item) for each, item in pairs if isinstance(each, ast.Name)]
-        if len(names) == len(pairs):
-            self.variables.assign(*((n, self._for_variable(n, item, fresh)) for n, item in names))
-        elif len(pairs) > 1:
-            for each, item in self._pairs(target, self.builder.pin(value, variables_too=True)):
-                self._assign_to(each, item)
-        elif isinstance(pairs[0][0], ast.Subscript):
-            subscript, item = pairs[0]
-            elements: list[tuple[Array, ir.Expr]] = []
-
-            def locate() -> Value:
-                assert isinstance(subscript, ast.Subscript)
-                elements.append(self._element(subscript))
-                return NONE
-
-            item, _ = self.expressions.in_order([lambda: item, locate])
-            arrays.store(self.builder, *elements[0], item)
-        else:
-            raise KernelError("only variables and elements can be assigned to in a kernel")
-
-    def _for_variable(self, name: str, value: Value, fresh: bool) -> Value:
-        if name in self._declared:
-            return convert(self.builder, number(value, f"'{name}'"), self._declared[name])
-        if isinstance(value, Array) and not fresh:
-            # Every iteration reuses one pt.local's memory, so it cannot be kept for the next.
-            for loop in self._loops:
-                made = self.builder.storage[loop.arrays_before :]
-                if name in loop.defined_before and _points_into(type_of(value), made):
-                    raise KernelError(
-                        f"'{name}' outlives this iteration, and a pt.local made in the loop does "
-                        "not: make the arrays before the loop and swap them"
-                    )
-        return value
+    def _assert(self, node: ast.Assert) -> None:
+        builder, effects = self.builder, (self.builder.effects, self.builder.rebindings)
+        if node.msg is not None and not isinstance(getattr(node.msg, "value", None), str):
+            raise KernelError("the message of a kernel's assert is a plain string")
+        with builder.capture() as testing:
+            holds = self.expressions.condition(node.test)
+        is_quiet = builder.session.target.checks_bounds or builder.session.target.members
+        if builder.rebindings != effects[1] or (builder.effects != effects[0] and not is_quiet):
+            raise KernelError(
+                "an assert runs only where bounds are checked, so it cannot change anything"
+            )
+        if bounds.is_checking(builder):
+            builder.block += testing
+            text = f": {node.msg.value}" if isinstance(node.msg, ast.Constant) else ""  # type: ignore[str-bytes-safe]
+            bounds.check(
+                builder, holds, f"an assertion failed{text}".replace("{", "{{").replace("}", "}}")
+            )
 
     # Control flow
 
     def _return(self, node: ast.Return) -> None:
-        if any(loop.shared for loop in self._loops):
-            raise KernelError("a team.range runs all at once, so it cannot be left by 'return'")
+        for loop in self._loops:
+            if loop.over:
+                raise KernelError(
+                    f"a {loop.over} runs all at once, so it cannot be left by 'return'"
+                )
         self._reachable = False
         value = NONE if node.value is None else self.expressions.value(node.value)
-        if _points_into(type_of(value), self.builder.storage):
+        value = records.annotated(self.builder, value, self.result_type, "the result")
+        if points_into(type_of(value), self.builder.storage):
             raise KernelError(
                 "a pt.local ends with its function and cannot be returned: make it in the caller"
             )
@@ -246,8 +176,8 @@ class Statements:
             self.variables.defined = set.intersection(*paths)
 
     def _break(self, node: ast.Break) -> None:
-        if self._loops[-1].shared:
-            raise KernelError("a team.range runs all at once, so it cannot be left by 'break'")
+        if over := self._loops[-1].over:
+            raise KernelError(f"a {over} runs all at once, so it cannot be left by 'break'")
         self.builder.block += self._loops[-1].on_break
         self._leave(self._loops[-1].exits, ir.Break())
 
@@ -271,87 +201,138 @@ class Statements:
             self._loop(node, lambda body: ir.While(condition, body), endless=condition == ir.TRUE)
 
     def _for(self, node: ast.For) -> None:
-        builder = self.builder
-        if not self.expressions.is_range(node.iter):
-            self._unrolled(node)
+        builder, items = self.builder, iteration.items_of(self.expressions, node.iter)
+        if isinstance(items, list):
+            self._unrolled(node, items)
             return
-        start, stop, step, shared = self.expressions.range(node.iter)
-        if not isinstance(node.target, ast.Name):
+        is_plain = isinstance(items, iteration.Range) and not items.box
+        if is_plain and not isinstance(node.target, ast.Name):
             raise KernelError("a for loop over range sets one variable")
-        name = node.target.id
-        if not isinstance(step, ir.Const):
-            first, stride = unpacked(builder.pin((start, step), variables_too=True))
-            start, stop = ir.index(0), builder.compute(arithmetic.range_length, first, stop, stride)
-        changing = {
-            each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_store(each)
-        }
-        assigned = {leaf for each in changing for leaf in self.variables.leaves(each)}
-        if shared:  # every member reads the bounds before any member's first iteration
-            start = builder.hold(start, "start")
+        name = getattr(node.target, "id", "")
+        own = bool(name) and name not in self._declared and _only_counts(name, self.source)
+        span, found = self._span(items)
+        start, stop = builder.hold(span.start, "start") if span.over else span.start, span.stop
+        assigned = {leaf for each in _stored_names(node) for leaf in self.variables.leaves(each)}
         if not isinstance(stop, ir.Const | ir.Var) or stop in assigned:
             limit = builder.variable(ir.INT64, "stop")
             builder.emit(ir.Assign(limit, stop))
             stop = limit
-        own = name not in self._declared and _only_counts(name, self.source)
-        counter = builder.variable(
-            ir.INT64, name if isinstance(step, ir.Const) and own else "iteration"
-        )
+        counter = builder.variable(ir.INT64, name if own and not found else "iteration")
+        # A CPU walks a box row by row, which needs no division and lets each row vectorise.
+        target = builder.session.target
+        box = () if target.members or target.interpreted else span.box
+        outer = [builder.variable(ir.INT64, "row") for _ in box[1:]]
 
         def begin() -> None:
-            value: Value = counter
-            if not isinstance(step, ir.Const):
-                travelled = self.expressions.operate(ast.Mult(), counter, stride)
-                value = self.expressions.operate(ast.Add(), first, travelled)
-            if own:
+            value = (
+                (*outer, counter)
+                if box
+                else found.at(self.expressions, found.source, counter)
+                if found
+                else counter
+            )
+            if own and is_plain:
                 self.variables.bind(name, builder.pin(value, name=name))
             else:
                 self._assign_to(node.target, value)
 
-        by, simd = int(known(step) or 1), self.expressions.asks_for_simd(node.iter)
-
         def make(body: ir.Block) -> ir.For:
-            loop = ir.For(counter, start, stop, by, body, simd=simd)
-            return teams.shared_loop(builder, loop) if shared else loop
+            loop = ir.For(
+                counter,
+                start,
+                box[-1] if box else stop,
+                int(known(span.step) or 1),
+                body,
+                simd=span.simd,
+            )
+            if span.over:
+                loop = (
+                    teams.shared_loop(builder, loop)
+                    if span.over is teams.RANGE
+                    else teams.lanes_loop(builder, loop, together=together)
+                )
+            for row, extent in reversed(list(zip(outer, box, strict=False))):
+                loop = ir.For(
+                    row,
+                    ir.index(0),
+                    extent,
+                    1,
+                    (replace(loop, location=builder.location),),
+                    shared=True,
+                )
+            return loop
 
-        if shared:
-            self._team_loop(node, make, begin)
+        together = builder.shares_lanes
+        if span.over:
+            self._team_loop(node, span.over, make, begin)
         else:
             self._loop(node, make, begin=begin)
-        if own:
+        if own and is_plain:
             self.variables.defined.discard(name)
 
-    def _unrolled(self, node: ast.For) -> None:
+    def _span(
+        self, items: iteration.Range | iteration.Counted
+    ) -> tuple[iteration.Range, iteration.Counted | None]:
+        """What the IR's loop counts over, and how to find the item if that is not the counter."""
+        if isinstance(items, iteration.Range) and not items.box and self._cannot_overflow(items):
+            return items, None
+        found = iteration.counted(self.builder, items)
+        simd, box = (items.simd, items.box) if isinstance(items, iteration.Range) else (None, ())
+        return iteration.Range(ir.index(0), found.count, ir.index(1), found.over, simd, box), found
+
+    def _cannot_overflow(self, span: iteration.Range) -> bool:
+        """A counter that steps past the end of int64 is undefined in C, and Numba subtracts the bounds."""
+        step = known(span.step)
+        if step is None or abs(step) == 1 or self.source.function.internal:
+            return step is not None
+        return abs(step) < 2**31 and all(
+            _is_modest(self.builder, each) for each in (span.start, span.stop)
+        )
+
+    def _unrolled(self, node: ast.For, items: list[Value]) -> None:
         """A loop over a tuple, whose body is written out once for each item."""
-        items = self.builder.pin(self.expressions.value(node.iter), variables_too=True)
-        if not isinstance(items, tuple):
-            with self.expressions.at(node.iter):
-                raise KernelError("a for loop runs over range(...), team.range(...) or a tuple")
         if node.orelse or any(map(_jumps, node.body)):
             raise KernelError("a loop over a tuple has no 'break', 'continue' or 'else'")
-        names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
-        self.variables.assignments.update(each.id for each in names if _is_store(each))
+        self.variables.assignments.update(_stored_names(node))
         for item in items:
             if self._reachable:
                 self._assign_to(node.target, item)
                 self._statements(node.body)
 
     def _team_loop(
-        self, node: ast.For, make: Callable[[ir.Block], ir.For], begin: Callable[[], None]
+        self,
+        node: ast.For,
+        over: Builtin,
+        make: Callable[[ir.Block], ir.For],
+        begin: Callable[[], None],
     ) -> None:
         if node.orelse:
-            raise KernelError("a team.range has no 'else'")
+            raise KernelError(f"a {over} has no 'else'")
         builder, variables = self.builder, self.variables
-        outer = set(variables.defined)
+        outer, frozen = set(variables.defined), variables.frozen
         variables.frozen = set(outer)
-        self._loops.append(_Loop(outer, len(builder.storage), shared=True))
-        with teams.team_range(builder):
+        self._loops.append(Loop(outer, len(builder.storage), over=over))
+        level = (
+            teams.lanes(builder)
+            if over is teams.LANES
+            else teams.team_range(builder, has_lanes=self._may_use_lanes(node))
+        )
+        with level:
             with builder.capture() as opening:
                 self._attempt(node.target, begin)
             builder.emit(make((*opening, *self._block(node.body))))
         self._loops.pop()
-        names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
-        variables.private |= {each.id for each in names if _is_store(each)}
-        variables.defined, variables.frozen, self._reachable = outer, set(), True
+        variables.private |= _stored_names(node)
+        variables.defined, variables.frozen, self._reachable = outer, frozen, True
+
+    def _may_use_lanes(self, node: ast.For) -> bool:
+        """Either answer gives the same results: without lanes, one thread runs all of theirs."""
+        inside = [each for statement in node.body for each in ast.walk(statement)]
+        if any(isinstance(each, ast.Attribute) and each.attr == "lanes" for each in inside):
+            return True
+        given = (each for call in inside if isinstance(call, ast.Call) for each in call.args)
+        names = {each.id for each in given if isinstance(each, ast.Name)} & self.variables.defined
+        return any(self.variables.read(name) == TEAM for name in names)
 
     def _loop(
         self,
@@ -362,7 +343,7 @@ class Statements:
         endless: bool = False,
     ) -> None:
         builder, variables = self.builder, self.variables
-        loop = _Loop(set(variables.defined), len(builder.storage))
+        loop = Loop(set(variables.defined), len(builder.storage))
         if node.orelse:
             finished = builder.variable(ir.BOOL, "finished")
             builder.emit(ir.Assign(finished, ir.TRUE))
@@ -387,15 +368,25 @@ class Statements:
         if not endless:
             self._note_unset(loop)
 
-    def _note_unset(self, loop: _Loop) -> None:
+    def _note_unset(self, loop: Loop) -> None:
         for name in sorted(self.variables.defined - loop.defined_before):
             numbers = (v for v in self.variables.leaves(name) if isinstance(v.type, ir.Scalar))
-            self._set_only_in_loops.update(dict.fromkeys(numbers))
+            self._perhaps_unset.update(dict.fromkeys(numbers))
 
 
-def is_number_type(annotation: Value) -> bool:
-    content = annotation.content if isinstance(annotation, Static) else None
-    return any(content is scalar.dtype.type for scalar in ir.SCALARS.values())
+def _is_modest(builder: Builder, expr: ir.Expr) -> bool:
+    """Whether it is plainly far from the ends of int64."""
+    if isinstance(expr, ir.Const):
+        return abs(expr.value) < _SAFE_BOUND
+    if isinstance(expr, ir.Var) and expr in builder.definitions:
+        return _is_modest(builder, builder.definitions[expr])
+    if isinstance(expr, ir.Op) and expr.name == "cast":
+        return ir.scalar_type(expr.operands[0]).bits < 64
+    return expr in builder.extents
+
+
+def _stored_names(node: ast.AST) -> set[str]:
+    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_store(each)}
 
 
 def _is_store(node: ast.Name) -> bool:
@@ -416,17 +407,10 @@ def _only_counts(name: str, source: Source) -> bool:
         if isinstance(node, ast.For) and getattr(node.target, "id", None) == name:
             outside = all(check(each, False) for each in (node.iter, *node.orelse))
             return not counting and outside and all(check(each, True) for each in node.body)
-        if isinstance(node, ast.GeneratorExp) and generator_variable(node) == name:
+        if isinstance(node, ast.GeneratorExp) and name in generator_variables(node):
             return check(node.generators[0].iter, counting)
         if isinstance(node, ast.Name) and node.id == name:
             return counting and not _is_store(node)
         return all(check(child, counting) for child in ast.iter_child_nodes(node))
 
     return name not in source.function.parameters and all(check(s, False) for s in source.body)
-
-
-def _points_into(value_type: ValueType, storage: Sequence[ir.Storage]) -> bool:
-    if isinstance(value_type, tuple):
-        return any(_points_into(item, storage) for item in value_type)
-    origins = value_type.pointer.origins if isinstance(value_type, ArrayType) else frozenset()
-    return any(origins & ir.pointer_type(each.pointer).origins for each in storage)

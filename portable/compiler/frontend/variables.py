@@ -9,9 +9,11 @@ from collections.abc import Mapping
 from portable.compiler import ir
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.conversion import typed
+from portable.compiler.types.composites import Record, Vector
 from portable.compiler.types.promotion import join, widen
 from portable.compiler.types.values import Value, ValueType, known, number, type_of
 from portable.errors import KernelError
+from portable.support.nesting import rebuilt
 
 from .source import Source
 
@@ -30,6 +32,13 @@ class Variables:
         self.defined: set[str] = set()
         names = [n for each in source.body for n in ast.walk(each) if isinstance(n, ast.Name)]
         self.assignments = Counter(n.id for n in names if isinstance(n.ctx, ast.Store))
+        stored = (
+            n
+            for each in source.body
+            for n in ast.walk(each)
+            if isinstance(n, ast.Attribute | ast.Subscript) and isinstance(n.ctx, ast.Store)
+        )
+        self._assigned_in_parts = {getattr(root_of(each), "id", None) for each in stored}
         # `_` may take values of any types, as long as nothing reads it.
         self._discarded = {"_"} - {n.id for n in names if isinstance(n.ctx, ast.Load)}
         self.private: set[str] = set()  # assigned in a `team.range`
@@ -89,21 +98,25 @@ class Variables:
             return []
         if name in self.frozen:
             raise KernelError(
-                f"a team.range cannot assign to '{name}' from outside it, since its iterations "
-                "run at the same time: use team.reduce, scratch or a new name"
+                f"a team.{'lanes' if self.builder.in_lanes else 'range'} cannot assign to '{name}' from "
+                "outside it, since its iterations run at the same time: use "
+                "team.reduce, scratch or a new name"
             )
-        if self.assignments[name] == 1 and _is_known(value):
+        is_once = self.assignments[name] == 1 and not (
+            name in self._assigned_in_parts and isinstance(value, Vector | Record)
+        )
+        if is_once and _is_known(value):
             self.bind(name, self._typed(value))
             return []
         wanted = self.observe(name, value)
         pairs = list(zip(self._leaves[name], self.builder.leaves(value, wanted), strict=True))
-        if self.assignments[name] == 1:
+        if is_once:
             self.builder.definitions.update(pairs)
         return pairs
 
     def _typed(self, value: Value) -> Value:
         if isinstance(value, tuple):
-            return tuple(map(self._typed, value))
+            return rebuilt(value, map(self._typed, value))
         return typed(self.builder, number(value))
 
     def assign(self, *pairs: tuple[str, Value]) -> None:
@@ -118,6 +131,11 @@ class Variables:
         if errors:
             raise errors[0]
         self.builder.assign([leaf for leaf, _ in leaves], [value for _, value in leaves])
+
+
+def root_of(node: ast.expr) -> ast.expr:
+    """What a chain of attributes and subscripts starts from."""
+    return root_of(node.value) if isinstance(node, ast.Attribute | ast.Subscript) else node
 
 
 def _is_known(value: Value) -> bool:

@@ -3,3 +3,4 @@
 # The fixed tree of every reduction: blocks of values, and the strided accumulators of a block.
 BLOCK = 16_384
 LANES = 256
+VECTOR_LANES = 16  # of `team.lanes`: half a warp, or one to four of a CPU's vectors

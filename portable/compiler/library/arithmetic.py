@@ -141,10 +141,11 @@ def order_of_mixed(signed, unsigned):
 
 @library
 def range_length(start, stop, step):
+    """The distance is unsigned, since an int64 may not hold it."""
     if step > 0 and start < stop:
-        return quotient(stop - start - 1, step) + 1
+        return int64(min(quotient(uint64(stop - start - 1), uint64(step)), 2**63 - 2)) + 1
     if step < 0 and start > stop:
-        return quotient(start - stop - 1, -step) + 1
+        return int64(min(quotient(uint64(start - stop - 1), uint64(-step)), 2**63 - 2)) + 1
     return 0
 
 
@@ -249,3 +250,13 @@ def isclose(a, b, rel_tol=1e-9, abs_tol=0.0):
     if math.isinf(a) or math.isinf(b):
         return a == b
     return abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
+
+
+@library
+def sign(x):
+    return x.dtype(1) if x > 0 else -x.dtype(1) if x < 0 else x.dtype(0) if x == 0 else x
+
+
+@library
+def contains(array, wanted):
+    return any(item == wanted for item in array)

@@ -8,16 +8,65 @@ with barriers that might be skipped.
 from portable.language.builtins import clz, gather, scatter
 from portable.language.functions import library
 
-from . import BLOCK, LANES
-from .intrinsics import combine, identity
+from . import BLOCK, LANES, VECTOR_LANES
+from .intrinsics import combine, from_lane, identity, member_index, private_arrays
+
+_HALVES = tuple(VECTOR_LANES >> level for level in range(1, VECTOR_LANES.bit_length()))
 
 
 @library
-def reduce_in_order(span, item, captured, reduction):
+def reduce_in_order(span, item, captured, reduction, opening=None):
     start, step, count = span
-    total = identity(reduction)
+    total = identity(reduction) if opening is None else opening
     for position in range(count):
         total = combine(reduction, total, item(start + position * step, captured))
+    return total
+
+
+@library
+def find_in_order(span, item, captured, reduction):
+    """`any` and `all`, which stop at the first item that decides."""
+    start, step, count = span
+    for position in range(count):
+        if item(start + position * step, captured) != identity(reduction):
+            return not identity(reduction)
+    return identity(reduction)
+
+
+@library
+def reduce_lanes_alone(span, item, captured, reduction):
+    """`team.lanes` has a fixed tree of its own: strided accumulators, which fold by halving."""
+    start, step, count = span
+    lanes = private_arrays(identity(reduction), VECTOR_LANES)
+    for lane in range(VECTOR_LANES):
+        scatter(lanes, lane, identity(reduction))
+    whole = count - count % VECTOR_LANES
+    for row in range(0, whole, VECTOR_LANES):
+        for lane in range(VECTOR_LANES):
+            value = item(start + (row + lane) * step, captured)
+            scatter(lanes, lane, combine(reduction, gather(lanes, lane), value))
+    for lane in range(count - whole):
+        value = item(start + (whole + lane) * step, captured)
+        scatter(lanes, lane, combine(reduction, gather(lanes, lane), value))
+    for half in _HALVES:
+        for lane in range(half):
+            scatter(
+                lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + half))
+            )
+    return gather(lanes, 0)
+
+
+@library
+def reduce_lanes_together(span, item, captured, reduction):
+    """The same tree, with a thread for each accumulator. Every thread gets the result."""
+    start, step, count = span
+    lane, total = member_index() % VECTOR_LANES, identity(reduction)
+    for position in range(lane, count, VECTOR_LANES):
+        total = combine(reduction, total, item(start + position * step, captured))
+    for half in _HALVES:
+        # Each pair is combined in the tree's order, so the upper lanes only repeat the lower.
+        other = from_lane(total, lane ^ half)
+        total = combine(reduction, *((other, total) if lane & half else (total, other)))
     return total
 
 

@@ -27,3 +27,5 @@ lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, rea
 fast_scratch = Builtin("fast_scratch", "fast_scratch(words): a team's memory, on chip.")
 enter_team = Builtin("enter_team", "enter_team(rank, league, words): the team, from here on.")
 as_bits = Builtin("as_bits", "as_bits(array[, dtype]): its memory as unsigned integers.")
+raw_rint = Builtin("raw_rint", "A float rounded to a whole one. A tie goes to the even one.")
+from_lane = Builtin("from_lane", "from_lane(value, lane): the value that another lane has.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from portable.compiler import ir
@@ -22,13 +22,12 @@ from portable.compiler.types.values import (
     type_of,
 )
 from portable.errors import KernelError
+from portable.language.dtypes import HIGHEST_RANK
 
 from . import bounds, sharing
 from .builder import Builder
 from .conversion import as_index, cast, convert
 from .operators import binary, compare
-
-LARGEST_LOCAL_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Slice:
 Subscript = Sequence["Value | Slice"]
 
 
-def _add(left: ir.Expr, right: ir.Expr) -> ir.Expr:
+def added(left: ir.Expr, right: ir.Expr) -> ir.Expr:
     if isinstance(left, ir.Const) and isinstance(right, ir.Const):
         return ir.Const(ir.INT64, left.value + right.value)
     if 0 in (known(left), known(right)):
@@ -49,7 +48,7 @@ def _add(left: ir.Expr, right: ir.Expr) -> ir.Expr:
     return ir.Op(ir.INT64, "index_add", (left, right))
 
 
-def _scale(position: ir.Expr, stride: ir.Expr) -> ir.Expr:
+def scaled(position: ir.Expr, stride: ir.Expr) -> ir.Expr:
     if isinstance(position, ir.Const) and isinstance(stride, ir.Const):
         return ir.Const(ir.INT64, position.value * stride.value)
     if known(position) == 0 or known(stride) == 1:
@@ -117,32 +116,17 @@ def select(builder: Builder, array: Array, subscript: Subscript) -> tuple[Array,
         if isinstance(item, Slice):
             position, count, step = _window(builder, item, extent)
             shape.append(count)
-            strides.append(_scale(step, stride))
+            strides.append(scaled(step, stride))
         else:
             position = bounds.checked(builder, array, axis, _index(builder, item, extent), extent)
-        offset = _add(offset, _scale(position, stride))
+        offset = added(offset, scaled(position, stride))
     return Array(array.element, array.pointer, tuple(shape), tuple(strides)), offset
 
 
-def read(builder: Builder, array: Array, subscript: Subscript) -> Value:
-    """One element, or a row or slice that aliases the array."""
-    part, offset = select(builder, array, subscript)
-    if not part.shape:
-        return load(builder, part, offset)
-    pointer = part.pointer
-    if known(offset) != 0:
-        pointer = ir.Op(pointer.type, "offset", (pointer, offset))
-    return Array(part.element, pointer, part.shape, part.strides)
-
-
-def element_offset(builder: Builder, array: Array, subscript: Subscript) -> ir.Expr:
-    part, offset = select(builder, array, subscript)
-    if part.shape:
-        raise KernelError(
-            f"this is {describe(type_of(part))}, not one element: "
-            "give an index for each axis, in a loop if need be"
-        )
-    return offset
+def moved(array: Array, offset: ir.Expr) -> Array:
+    if known(offset) == 0:
+        return array
+    return replace(array, pointer=ir.Op(array.pointer.type, "offset", (array.pointer, offset)))
 
 
 def load(builder: Builder, array: Array, offset: ir.Expr) -> ir.Expr:
@@ -169,13 +153,8 @@ def allocate(
 
 def zeroed_local(builder: Builder, shape: Sequence[int], element: ir.Scalar) -> Array:
     size = math.prod(shape)
-    if not 1 <= len(shape) <= 4 or min(shape) < 1:
-        raise KernelError(f"pt.local takes one to four positive extents, not {tuple(shape)}")
-    if size * element.bits // 8 > LARGEST_LOCAL_BYTES:
-        raise KernelError(
-            f"pt.local holds at most {LARGEST_LOCAL_BYTES:,} bytes, and this needs "
-            f"{size * element.bits // 8:,}: pass a View with a row for each iteration"
-        )
+    if not 1 <= len(shape) <= HIGHEST_RANK or min(shape) < 1:
+        raise KernelError(f"pt.local takes one to eight positive extents, not {tuple(shape)}")
     array = allocate(builder, shape, element, "private")
     counter = builder.variable(ir.INT64, "element")
     with builder.capture() as body:
@@ -199,7 +178,7 @@ def load_word(builder: Builder, array: Value, position: Value) -> ir.Expr:
 def attribute(array: Array, name: str) -> Value:
     attributes: dict[str, Value] = {
         "shape": array.shape,
-        "size": reduce(_scale, array.shape),
+        "size": reduce(scaled, array.shape),
         "ndim": Literal(int, len(array.shape)),
         "dtype": Static(array.element.dtype.type),
         "T": Array(array.element, array.pointer, array.shape[::-1], array.strides[::-1]),

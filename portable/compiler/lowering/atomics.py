@@ -16,14 +16,16 @@ from portable.compiler.library.float_atomics import (
     float_load,
 )
 from portable.compiler.target import SCRATCH
+from portable.compiler.types.composites import Table, is_sequence
 from portable.compiler.types.values import Array, Static, Value, describe, number, type_of
 from portable.errors import KernelError
 from portable.language import builtins
 from portable.language.builtins import atomic_compare_exchange, atomic_load
+from portable.support.nesting import flatten, nest
 
 from . import arrays, sharing
 from .builder import Builder
-from .conversion import convert
+from .composites import tables
 from .operators import binary
 
 _SYMBOLS = {"add": "+", "min": "min", "max": "max", "and": "&", "or": "|", "xor": "^"}
@@ -58,14 +60,47 @@ def _contended(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) 
 
 
 def _atomic(name: str, builder: Builder, array: Value, index: Value, *given: Value) -> Value:
-    if not isinstance(array, Array) or array.element.bits < 32:
+    types = (
+        [dtype for dtype, _ in array.element.leaves]
+        if isinstance(array, Table)
+        else [array.element.dtype]
+        if isinstance(array, Array)
+        else []
+    )
+    if not isinstance(array, tables.AnyArray) or min(each.itemsize for each in types) < 4:
         raise KernelError(
             f"atomics work on arrays of 32- or 64-bit numbers, not {describe(type_of(array))}"
         )
-    if array.element.is_float and name in ("and", "or", "xor"):
+    if any(each.kind == "f" for each in types) and name in ("and", "or", "xor"):
         raise KernelError(f"pt.atomic_{name} needs an array of integers")
-    values = [convert(builder, number(each, "an atomic's value"), array.element) for each in given]
-    offset = arrays.element_offset(builder, array, index if isinstance(index, tuple) else [index])
+    is_complex = isinstance(array, Table) and array.element.dtype.base.kind == "c"
+    if isinstance(array, Table) and (
+        name in ("exchange", "compare_exchange") or (is_complex and name in ("min", "max"))
+    ):
+        raise KernelError(
+            f"each number of an element is updated on its own, so pt.atomic_{name} needs an array of plain numbers, such as one field"
+        )
+    cell = tables.cell_at(builder, array, index if is_sequence(index) else [index])
+    values = [
+        cell.converted(
+            builder, each if isinstance(array, Table) else number(each, "an atomic's value")
+        )
+        for each in given
+    ]
+    numbers = zip(
+        cell.slots,
+        *(flatten(builder.pin(each) if len(types) > 1 else each) for each in values),
+        strict=True,
+    )
+    olds = [
+        _on_number(name, builder, slot[0], slot[1], list(operands)) for slot, *operands in numbers
+    ]
+    return nest(tables.type_of_element(cell.element), iter(olds))  # type: ignore[no-any-return]
+
+
+def _on_number(
+    name: str, builder: Builder, array: Array, offset: ir.Expr, values: list[ir.Expr]
+) -> ir.Expr:
     address = builder.hold(ir.Op(array.pointer.type, "offset", (array.pointer, offset)), "cell")
     cell = Array(array.element, address, (ir.index(1),), (ir.index(1),))
 

@@ -7,7 +7,7 @@ from portable.compiler import ir
 from portable.compiler.library.intrinsics import as_bits
 from portable.compiler.target import Site
 from portable.compiler.types.values import NONE, Array, describe, known, type_of
-from portable.errors import BoundsError
+from portable.errors import BoundsError, KernelAssertionError, KernelError, PortableError
 from portable.language.builtins import atomic_exchange
 from portable.language.dtypes import uint32
 from portable.language.functions import library
@@ -31,7 +31,7 @@ def checked(
     """The index, or 0 if it is out of range: a compiled kernel cannot stop, and must go on."""
     target, origins = builder.session.target, ir.pointer_type(array.pointer).origins
     is_fixed = known(index) is not None and known(extent) is not None and axis is not None
-    if is_fixed or not (target.interpreted or builder.faults != NONE):
+    if is_fixed or not is_checking(builder):
         return index
     if any(name.startswith(("<faults", "<result", "<partial", "<out")) for name in origins):
         return index
@@ -41,14 +41,41 @@ def checked(
     index = builder.hold(index, "index")
     inside = compare(builder, "<", cast(index, ir.UINT64), cast(extent, ir.UINT64))
     inside = builder.hold(inside, "inside")
+    _report_unless(builder, inside, site, index, extent)
+    return index if target.interpreted else ir.Op(ir.INT64, "select", (inside, index, ir.index(0)))
+
+
+def is_checking(builder: Builder) -> bool:
+    return builder.session.target.interpreted or builder.faults != NONE
+
+
+def _report_unless(builder: Builder, holds: ir.Expr, site: Site, *numbers: ir.Expr) -> None:
     with builder.capture() as reporting, builder.as_member():
-        if target.interpreted:
-            builder.emit(ir.Effect(None, "out_of_bounds", (index, extent), site))
+        if builder.session.target.interpreted:
+            builder.emit(ir.Effect(None, "fault", numbers, site))
         else:
             number = builder.session.sites.setdefault(site, len(builder.session.sites))
-            builder.call(record, builder.faults, ir.index(number), index, extent)
-    builder.emit(ir.If(negate(inside), tuple(reporting)))
-    return index if target.interpreted else ir.Op(ir.INT64, "select", (inside, index, ir.index(0)))
+            builder.call(record, builder.faults, ir.index(number), *numbers)
+    builder.emit(ir.If(negate(holds), tuple(reporting)))
+
+
+def check(builder: Builder, holds: ir.Expr, failure: str, *numbers: ir.Expr) -> None:
+    """Where bounds are checked, check this too."""
+    if is_checking(builder) and known(holds) != 1:
+        site = Site("", None, builder.location, failure)
+        _report_unless(builder, holds, site, *(numbers or (ir.index(0),) * 2))
+
+
+def require_equal(builder: Builder, found: ir.Expr, wanted: ir.Expr, failure: str) -> None:
+    """Two lengths. A launch checks them first if it can, and the kernel if bounds are checked."""
+    holds = compare(builder, "==", found, wanted)
+    if known(holds) == 0:
+        raise KernelError(failure.format(known(found), known(wanted)))
+    if known(holds) is None:
+        builder.block.append(
+            ir.Effect(None, "require", (holds, found, wanted), failure, location=builder.location)
+        )
+        check(builder, holds, failure, found, wanted)
 
 
 def checked_word(builder: Builder, array: Array, start: ir.Expr) -> ir.Expr:
@@ -58,7 +85,9 @@ def checked_word(builder: Builder, array: Array, start: ir.Expr) -> ir.Expr:
     return checked(builder, array, None, start, convert(builder, starts, ir.INT64))
 
 
-def out_of_bounds(site: Site, index: int, extent: int) -> BoundsError:
+def fault_at(site: Site, index: int, extent: int) -> PortableError:
+    if site.failure:
+        return KernelAssertionError(f"{site.failure.format(index, extent)}\n{site.location}")
     if site.axis is None:
         cause = f"the eight bytes from index {index} are not all inside {site.array}"
     else:

@@ -25,8 +25,9 @@ from portable.compiler.types.values import (
 )
 from portable.errors import KernelError, SourceLocation
 from portable.language.functions import Func
+from portable.support.nesting import rebuilt
 
-from .conversion import cast, convert
+from .conversion import cast, convert, parts_as
 
 
 class Compilation(Protocol):
@@ -34,6 +35,8 @@ class Compilation(Protocol):
 
     target: Target
     sites: dict[Site, int]
+
+    def was_constant_power(self, location: SourceLocation | None, is_constant: bool) -> bool: ...
 
     def new_origin(self, builder: Builder) -> str: ...
 
@@ -47,8 +50,8 @@ class Compilation(Protocol):
 
 
 class TeamValues(NamedTuple):
-    rank: ir.Expr
-    league: ir.Expr
+    rank: Value  # a tuple, in a league of several dimensions
+    league: Value
     scratch: ir.Expr  # points to 64-bit words
 
 
@@ -66,19 +69,26 @@ class Builder:
         self.faults: Value = NONE  # where a failed bounds check is recorded
         self.team: TeamValues | None = None
         self.in_team_range = False
+        self.shares_lanes = False  # whether several threads run this iteration of a `team.range`
+        self.in_lanes = False
+        self.captured: tuple[Value, ...] = ()  # what the kernel captures, as arguments
+        self.choices: dict[object, ValueType] = {}  # the type of each conditional expression
+        self.extents: set[ir.Expr] = set()  # the variables that hold arrays' shapes
+        self.rebindings = 0  # how many `:=` there have been
         self.scratch_words: ir.Expr = ir.index(0)
         self._outer_arrays: int | None = None  # how many were made before this `team.range`
 
     @contextmanager
-    def as_member(self, really: bool = True) -> Iterator[None]:
-        """For code that one member of the team runs on its own."""
-        outer = self.in_team_range, self._outer_arrays
+    def as_member(self, really: bool = True, *, with_lanes: bool = False) -> Iterator[None]:
+        """For code that one member of the team runs on its own, or with the lanes beside it."""
+        outer = self.in_team_range, self._outer_arrays, self.shares_lanes
         if really:
             self.in_team_range, self._outer_arrays = True, len(self.storage)
+            self.shares_lanes = with_lanes
         try:
             yield
         finally:
-            self.in_team_range, self._outer_arrays = outer
+            self.in_team_range, self._outer_arrays, self.shares_lanes = outer
 
     def _refuse_outer_locals(self, statement: ir.Store | ir.Invoke) -> None:
         if isinstance(statement, ir.Store):
@@ -88,8 +98,8 @@ class Builder:
         own = (ir.pointer_type(each.pointer).origins for each in self.storage[self._outer_arrays :])
         if any(origin.startswith("<local") for origin in written.difference(*own)):
             raise KernelError(
-                "a team.range cannot assign to a pt.local from outside it, since each member has "
-                "its own copy: use team.scratch"
+                f"a team.{'lanes' if self.in_lanes else 'range'} cannot assign to a pt.local from "
+                "outside it, since each member has its own copy: use team.scratch"
             )
 
     def emit(self, statement: ir.Statement) -> None:
@@ -136,12 +146,14 @@ class Builder:
 
         def make(of: ValueType, stem: str) -> Value:
             if isinstance(of, tuple):
-                return tuple(make(item, f"{stem}_{place}") for place, item in enumerate(of))
+                labels = getattr(of, "names", range(len(of)))
+                return rebuilt(of, map(make, of, (f"{stem}_{each}" for each in labels)))
             if isinstance(of, Static):
                 return constant(of.content)
             if isinstance(of, ArrayType):
                 pointer = leaf(of.pointer, stem)
                 shape = sizes(of.shape, f"{stem}_extent")
+                self.extents.update(shape)
                 return Array(of.element, pointer, shape, sizes(of.strides, f"{stem}_stride"))
             if isinstance(of, LiteralType):
                 wide = leaf(of.default, stem)
@@ -157,8 +169,7 @@ class Builder:
     def leaves(self, value: Value, value_type: ValueType) -> list[ir.Expr]:
         """The value converted to that type, in the order of `declare`."""
         if isinstance(value_type, tuple):
-            assert isinstance(value, tuple)
-            pairs = zip(value, value_type, strict=True)
+            pairs = zip(parts_as(self, value, value_type), value_type, strict=True)
             return [leaf for item, item_type in pairs for leaf in self.leaves(item, item_type)]
         if isinstance(value_type, Static):
             return []
@@ -196,7 +207,9 @@ class Builder:
     def pin(self, value: Value, *, variables_too: bool = False, name: str = "t") -> Value:
         """The value as it is now, safe from later stores and, if asked, later assignments."""
         if isinstance(value, tuple):
-            return tuple(self.pin(item, variables_too=variables_too, name=name) for item in value)
+            return rebuilt(
+                value, [self.pin(item, variables_too=variables_too, name=name) for item in value]
+            )
         if isinstance(value, Static | ir.Const):
             return value
         if isinstance(value, Literal) and value.value is not None:

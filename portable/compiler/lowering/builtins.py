@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any
@@ -10,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
+from portable.compiler.library import half
+from portable.compiler.types.composites import Half, Table, Vector, is_sequence
 from portable.compiler.types.values import (
     NONE,
     Array,
@@ -24,50 +28,78 @@ from portable.compiler.types.values import (
 )
 from portable.errors import KernelError
 from portable.language import builtins
-from portable.language.dtypes import ELEMENT_TYPES
-from portable.language.functions import Func
+from portable.language.dtypes import COMPOSITE_NUMBERS, ELEMENT_TYPES
+from portable.language.elements import Element
+from portable.language.functions import Builtin, Func
+from portable.language.records import is_record_class
+from portable.language.vectors import cross, dot, matrix, norm, vector
 
-from . import arrays, atomics, gather_scatter, mathematics, operators, primitives, teams
+from . import (
+    arrays,
+    atomics,
+    gather_scatter,
+    mathematics,
+    numpy_functions,
+    operators,
+    primitives,
+    teams,
+)
 from .builder import Builder
-from .conversion import as_constant_int, as_dtype, as_index, cast, convert, typed, wrapped
+from .composites import algebra, records, tables, vectors
+from .conversion import as_constant_int, as_dtype, as_index, cast, coerce, convert, typed, wrapped
 
+LARGEST_LOCAL_BYTES = 1 << 16
+CONJUGATE = Builtin("conjugate", "The method of a number.")
 _FLOAT64 = Static(np.float64)
 
 
 def _len(builder: Builder, sequence: Value, /) -> Value:
-    if isinstance(sequence, tuple):
+    if is_sequence(sequence):
         return Literal(int, len(sequence))
-    if not isinstance(sequence, Array):
+    if not isinstance(sequence, tables.AnyArray):
         raise KernelError(f"{describe(type_of(sequence))} has no len")
-    return sequence.shape[0]
+    return tables.first_array(sequence).shape[0]
 
 
 def _extreme(name: str, builder: Builder, first: Value, /, *rest: Value) -> Value:
     items = (first, *rest) if rest else first
-    if not isinstance(items, tuple) or not items:
+    if not is_sequence(items) or not items:
         raise KernelError(f"{name} takes two or more numbers, or a tuple of them")
-    numbers = [number(item, f"an argument of {name}") for item in items]
-    return reduce(partial(operators.binary, builder, name), numbers)
+    if any(isinstance(item, Vector) for item in items):
+        raise KernelError(f"vectors have no order: np.{name}imum(a, b) goes by element")
+    numbers: list[Value] = [
+        item if isinstance(item, Half) else number(item, f"an argument of {name}") for item in items
+    ]
+    return reduce(partial(algebra.binary, builder, name), numbers)
 
 
 def _abs(builder: Builder, value: Value, /) -> Value:
-    return operators.unary(builder, "abs", number(value, "the argument of abs"))
+    return algebra.unary(builder, "abs", value)
 
 
-def _pow(builder: Builder, base: Value, exponent: Value, /) -> Value:
-    return operators.binary(builder, "**", number(base), number(exponent))
+def _pow(builder: Builder, base: Value, exp: Value) -> Value:
+    return algebra.binary(builder, "**", base, exp)
 
 
 def _divmod(builder: Builder, dividend: Value, divisor: Value, /) -> Value:
-    a, b = number(builder.pin(dividend)), number(builder.pin(divisor))
-    return operators.binary(builder, "//", a, b), operators.binary(builder, "%", a, b)
+    a, b = builder.pin(dividend), builder.pin(divisor)
+    return algebra.binary(builder, "//", a, b), algebra.binary(builder, "%", a, b)
 
 
-def _cast(wanted: ir.Scalar, builder: Builder, value: Value, /) -> Value:
-    return convert(builder, number(value, f"what is cast to {wanted}"), wanted)
+def _cast(wanted: type, builder: Builder, value: Value = Literal(int, 0), /) -> Value:  # noqa: B008
+    if wanted is bool:
+        return algebra.truth(builder, value)
+    role = f"what is cast to {np.dtype(wanted)}"
+    return algebra.converted(
+        builder, number(value, role) if wanted in (int, float) else value, wanted, role
+    )
 
 
 def _bitcast(builder: Builder, value: Value, dtype: Value) -> Value:
+    if isinstance(value, Half):
+        value = builder.compute(half.to_bits, value[0])
+    if tables.as_element(dtype).dtype == np.float16:
+        return Half([builder.compute(half.from_bits, _bitcast(builder, value, Static(np.uint16)))])
     wanted, given = as_dtype(dtype), number(value, "what is bitcast")
     expr = typed(builder, given)
     if isinstance(given, Literal) and wanted.bits < 64:
@@ -109,6 +141,7 @@ def _unlikely(builder: Builder, condition: Value, /) -> Value:
 
 
 def _prefetch(builder: Builder, array: Value, index: Value) -> Value:
+    array = array[0] if isinstance(array, Table) else array
     if not isinstance(array, Array) or len(array.shape) != 1:
         raise KernelError(f"pt.prefetch takes a 1-D array, not {describe(type_of(array))}")
     offset = operators.binary(builder, "*", as_index(builder, index, "an index"), array.strides[0])
@@ -119,9 +152,15 @@ def _prefetch(builder: Builder, array: Value, index: Value) -> Value:
 
 
 def _local(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
-    extents = shape if isinstance(shape, tuple) else (shape,)
+    extents = shape if is_sequence(shape) else (shape,)
     sizes = [as_constant_int(extent, "the size of a pt.local") for extent in extents]
-    return arrays.zeroed_local(builder, sizes, as_dtype(dtype))
+    element = tables.as_element(dtype)
+    if (needed := math.prod(sizes) * element.dtype.itemsize) > LARGEST_LOCAL_BYTES:
+        raise KernelError(
+            f"pt.local holds at most {LARGEST_LOCAL_BYTES:,} bytes, and this needs {needed:,}: "
+            "pass a View with a row for each iteration"
+        )
+    return tables.new_array(element, partial(arrays.zeroed_local, builder, sizes))
 
 
 _BUILTINS: dict[Any, Callable[..., Value]] = {
@@ -131,7 +170,19 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
     abs: _abs,
     pow: _pow,
     divmod: _divmod,
-    **{kind: partial(_cast, ir.scalar(kind)) for kind in (int, float, bool, *ELEMENT_TYPES)},
+    **{
+        kind: partial(_cast, kind)
+        for kind in (int, float, bool, *ELEMENT_TYPES, *COMPOSITE_NUMBERS)
+    },
+    complex: algebra.make_complex,
+    CONJUGATE: algebra.conjugate,
+    dataclasses.replace: records.replaced,
+    vector: vectors.make_vector,
+    matrix: vectors.make_matrix,
+    dot: lambda builder, a, b: vectors.product(builder, a, b, "pt.dot"),
+    cross: lambda builder, a, b: vectors.cross(builder, a, b),
+    norm: lambda builder, a: vectors.norm(builder, a),
+    **numpy_functions.BUILTINS,
     builtins.bitcast: _bitcast,
     builtins.popcount: partial(_count_bits, "popcount"),
     builtins.clz: partial(_count_bits, "clz"),
@@ -157,6 +208,10 @@ def call_builtin(
         return builder.call(callee, *arguments, keywords=keywords)
     if isinstance(callee, teams.Generator):
         return callee.evaluate(builder, *arguments)
+    if is_record_class(callee):
+        return records.make(builder, callee, arguments, keywords)
+    if isinstance(callee, np.dtype) and callee.names and len(arguments) == 1 and not keywords:
+        return coerce(builder, arguments[0], tables.type_of_element(Element(callee)))
     callee = callee.type if isinstance(callee, np.dtype) else callee
     name = getattr(callee, "__name__", repr(callee))
     implementation = _BUILTINS.get(callee) if callable(callee) else None
@@ -173,12 +228,30 @@ def call_builtin(
 
 
 def _why_not(callee: Any, name: str) -> str:
-    if callee is range or callee is teams.RANGE:
+    if any(callee is each for each in (range, enumerate, zip, reversed, teams.RANGE, teams.LANES)):
         return f"{name} can be used only as what a for loop or a generator runs over"
-    if callee is teams.REDUCE or callee in (sum, any, all):
+    if callee is teams.REDUCE:
         return f"{name} takes a generator, such as (x[j] for j in team.range(n))"
-    if inspect.isfunction(callee) and not callee.__module__.startswith(("numpy", "portable")):
+    home = str(getattr(callee, "__module__", None))
+    if (inspect.isfunction(callee) or inspect.ismethod(callee)) and not home.startswith(
+        ("numpy", "portable")
+    ):
         return f"'{name}' is a plain Python function: mark it with @pt.func to call it in a kernel"
-    if isinstance(callee, np.ufunc):
-        return f"NumPy's {name} cannot be called in a kernel: use an operator or the math module"
-    return f"'{name}' cannot be called in a kernel"
+    if isinstance(callee, type) and dataclasses.is_dataclass(callee):
+        return f"only a frozen dataclass is a record: write @dataclass(frozen=True) above {name}"
+    advice = next((text for names, text in _ADVICE.items() if name in names.split()), None)
+    if isinstance(callee, np.ufunc) or home.startswith("numpy"):
+        return f"NumPy's {name} cannot be called in a kernel: {advice or 'write it with operators and the math module'}"
+    return f"'{name}' cannot be called in a kernel" + (f": {advice}" if advice else "")
+
+
+_ADVICE = {
+    "zeros empty ones full zeros_like empty_like list bytearray View": "pt.local(n, dtype) is a zeroed array of constant size",
+    "array asarray": "pt.vector(...) is a small vector, and pt.local(n, dtype) an array",
+    "sum prod mean max min amax amin any all fsum": "use sum, min, max, any or all, or a loop",
+    "random rand randn uniform normal randint randrange gauss choice default_rng": "use pt.random_uniform or pt.random_bits",
+    "sorted sort argsort": "sort a View before the launch, with pt.sort",
+    "map filter": "write a generator or a loop",
+    "dict set frozenset": "use a record, a tuple or pt.std.HashMap",
+    "isinstance type": "compare x.dtype with a type, or use 'is None'",
+}

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic
+from portable.compiler.library import arithmetic, half
+from portable.compiler.types.composites import Complex, Half, Record, Table, is_sequence
 from portable.compiler.types.values import (
     Literal,
+    LiteralType,
     Number,
     Static,
     Value,
+    ValueType,
     describe,
     is_float,
     known,
@@ -22,6 +26,7 @@ from portable.compiler.types.values import (
 )
 from portable.errors import KernelError
 from portable.language.functions import Func
+from portable.support.nesting import rebuilt
 
 
 class Caller(Protocol):
@@ -86,6 +91,60 @@ def typed(builder: Caller, value: Number) -> ir.Expr:
     """The number as it stands alone: a literal is int64 or float64."""
     if isinstance(value, Literal):
         return convert(builder, value, ir.INT64 if value.kind is int else ir.FLOAT64)
+    return value
+
+
+def to_half(builder: Caller, value: Value) -> Half:
+    if isinstance(value, Half):
+        return value
+    given = number(value, "what becomes a float16")
+    if (fixed := known(given)) is not None:
+        with np.errstate(over="ignore"):
+            return Half(
+                [
+                    ir.Const(
+                        ir.FLOAT32,
+                        float(
+                            np.float16(
+                                max(min(fixed, 1e5), -1e5) if isinstance(fixed, int) else fixed
+                            )
+                        ),
+                    )
+                ]
+            )
+    # An integer that float32 would round is infinite as a float16 anyway.
+    expr = typed(builder, given) if is_float(given) else convert(builder, given, ir.FLOAT32)
+    return Half([builder.compute(half.rounded, expr)])
+
+
+def parts_as(builder: Caller, value: Value, wanted: tuple[Any, ...]) -> tuple[Value, ...]:
+    """The items of the value, where one of that type has its items."""
+    if isinstance(wanted, Half):
+        return to_half(builder, value)
+    if isinstance(wanted, Complex) and not isinstance(value, Complex):
+        return number(value), Literal(float, 0.0)
+    is_alike = isinstance(value, tuple) and (
+        type(value) is type(wanted) or (is_sequence(value) and not isinstance(wanted, Table))
+    )
+    if isinstance(value, Record) and isinstance(wanted, Record) and value.names != wanted.names:
+        is_alike = False
+    if not (is_alike and isinstance(value, tuple) and len(value) == len(wanted)):
+        raise KernelError(f"this needs {describe(wanted)}, not {describe(type_of(value))}")
+    return value
+
+
+def coerce(builder: Caller, value: Value, wanted: ValueType, role: str = "this") -> Value:
+    """As `convert`, for a type that is made of numbers in any way."""
+    if isinstance(wanted, tuple):
+        pairs = zip(parts_as(builder, value, wanted), wanted, strict=True)
+        return rebuilt(wanted, [coerce(builder, item, of, role) for item, of in pairs])
+    if isinstance(wanted, ir.Scalar):
+        return convert(builder, number(value, role), wanted)
+    if isinstance(wanted, LiteralType) and wanted.kind is float and isinstance(value, Literal):
+        if value.value is not None and not isinstance(value.value, float):
+            return Literal(float, float(value.value))
+        if value.kind is int:
+            return Literal(float, build=partial(cast, typed(builder, value)))
     return value
 
 

@@ -1,4 +1,4 @@
-"""What a helper gets from its caller besides its arguments: the team, and where faults go."""
+"""What a helper gets besides its arguments: the captures, the team, and where faults go."""
 
 from __future__ import annotations
 
@@ -7,44 +7,63 @@ from typing import Any
 
 from portable.compiler import ir
 from portable.compiler.target import FAULTS, SCRATCH, TEAM, Target, words_type
-from portable.compiler.types.values import NONE, Array, ArrayType, Static, Value, ValueType
+from portable.compiler.types.values import (
+    NONE,
+    Array,
+    ArrayType,
+    Static,
+    Value,
+    ValueType,
+    known,
+    type_of,
+)
 from portable.language.functions import Func
+from portable.support.nesting import flatten
 
 from . import scratch
 from .builder import Builder, TeamValues
 
-_WHOLE_TEAM, _ONE_MEMBER = Static("team"), Static("member")
-NOTHING = (NONE, NONE)
+# Who runs the code. These are compile-time facts, so they are part of a helper's specialisation.
+_WHOLE_TEAM, _ONE_MEMBER, _ALL_LANES, _ONE_LANE = map(Static, range(4))
+NOTHING = ((), NONE, NONE)
 
 
-def for_kernel(target: Target, *, is_team: bool) -> ValueType:
-    """The type of the implicit arguments with which a schedule calls its kernel."""
+def for_kernel(target: Target, league: ValueType | None, captured: ValueType = ()) -> ValueType:
+    """Their type, as a schedule calls its kernel. `league` is the type of a team's rank."""
     words = words_type(SCRATCH, target.scratch_space, ir.UINT64)
     records = target.checks_bounds and not target.interpreted
     faults = words_type(FAULTS, "global", ir.INT64) if records else NONE
-    return faults, (ir.INT64, ir.INT64, words, _WHOLE_TEAM) if is_team else NONE
+    return captured, faults, NONE if league is None else (league, league, words, _WHOLE_TEAM)
 
 
-def for_call(builder: Builder, helper: Func, types: Sequence[ValueType]) -> Value:
-    reaches_memory = _reaches_memory(tuple(types))
-    faults = builder.faults if reaches_memory or not helper.internal else NONE
+def for_call(
+    builder: Builder, helper: Func, types: Sequence[ValueType], captured: tuple[Value, ...]
+) -> tuple[Value, Value, Value]:
+    leaves = list(flatten(tuple(types)))
+    # The library's helpers reach the user's code only through a helper or a reducer that they take.
+    contents = (each.content for each in leaves if isinstance(each, Static))
+    runs_users_code = not helper.internal or any(
+        hasattr(each, "reduction") or hasattr(each, "reducer") or isinstance(each, Func)
+        for each in contents
+    )
+    captured = captured if runs_users_code else ()
+    reaches_memory = any(
+        isinstance(each, ArrayType) or each == TEAM
+        for each in (*leaves, *flatten(type_of(captured)))
+    )
+    faults = builder.faults if reaches_memory or runs_users_code else NONE
     if builder.team is None or not reaches_memory:
-        return faults, NONE
+        return captured, faults, NONE
     words = Array(ir.UINT64, scratch.unused(builder), (ir.index(2**62),), (ir.index(1),))
-    rank, league, _ = builder.team
     level = _ONE_MEMBER if builder.in_team_range else _WHOLE_TEAM
-    return faults, (rank, league, words, level)
+    level = _ONE_LANE if builder.in_lanes else _ALL_LANES if builder.shares_lanes else level
+    return captured, faults, (builder.team.rank, builder.team.league, words, level)
 
 
 def receive(builder: Builder, implicit: Any) -> None:
-    builder.faults, team = implicit
+    builder.captured, builder.faults, team = implicit
     if team != NONE:
         rank, league, words, level = team
-        builder.team = TeamValues(rank, league, words.pointer)
-        builder.in_team_range = level == _ONE_MEMBER
-
-
-def _reaches_memory(value_type: ValueType) -> bool:
-    if isinstance(value_type, tuple):
-        return any(map(_reaches_memory, value_type))
-    return isinstance(value_type, ArrayType) or value_type == TEAM
+        builder.team, level = TeamValues(rank, league, words.pointer), Static(known(level))
+        builder.in_team_range = level != _WHOLE_TEAM
+        builder.shares_lanes, builder.in_lanes = level == _ALL_LANES, level == _ONE_LANE

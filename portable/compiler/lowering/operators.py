@@ -161,6 +161,8 @@ def _divide(builder: Builder, symbol: str, left: ir.Expr, right: ir.Expr) -> ir.
 def _power(builder: Builder, base: ir.Expr, exponent: ir.Expr) -> ir.Expr:
     common = ir.scalar_type(base)
     power = known(exponent)
+    if common.is_float and builder.session.was_constant_power(builder.location, power is not None):
+        return builder.compute(elementary.power_as_if_constant, base, exponent)
     if power == 1:
         return base
     if power == 2:

@@ -11,8 +11,9 @@ from portable.compiler import ir
 from portable.compiler.library import intrinsics
 from portable.compiler.target import SCRATCH
 from portable.compiler.types.values import NONE, Array, Literal, Number, Static, Value, known
+from portable.support.nesting import rebuilt
 
-from . import arrays, teams
+from . import arrays, sharing, teams
 from .builder import Builder
 from .conversion import as_constant_int, as_dtype, cast, convert, typed
 
@@ -32,7 +33,7 @@ def _barrier(builder: Builder) -> Value:
 
 def _arrays_like(space: str, builder: Builder, like: Value, size: Value) -> Value:
     if isinstance(like, tuple):
-        return tuple(_arrays_like(space, builder, item, size) for item in like)
+        return rebuilt(like, [_arrays_like(space, builder, item, size) for item in like])
     assert isinstance(like, ir.Expr)
     return arrays.allocate(builder, [as_constant_int(size, "size")], ir.scalar_type(like), space)
 
@@ -54,6 +55,8 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.raw_shift_left: partial(_primitive, "shl"),
     intrinsics.raw_shift_right: partial(_primitive, "shr"),
     intrinsics.raw_floor: partial(_primitive, "floor"),
+    intrinsics.raw_rint: partial(_primitive, "rint"),
+    intrinsics.from_lane: sharing.from_lane,
     intrinsics.raw_trunc: partial(_primitive, "trunc"),
     intrinsics.raw_cast: lambda builder, x, dtype: cast(x, as_dtype(dtype)),
     intrinsics.dtype_of: lambda builder, x: Static(ir.scalar_type(typed(builder, x)).dtype.type),

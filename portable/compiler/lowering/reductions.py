@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,25 +10,37 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
+from portable.compiler.types.composites import Complex, Composite, Half, Method, Table
 from portable.compiler.types.promotion import join, without_literals
 from portable.compiler.types.values import (
     NONE,
+    Literal,
     Value,
     ValueType,
+    assembled,
     constant,
     describe,
-    number,
     type_of,
 )
 from portable.errors import KernelError
-from portable.language.reducers import NO_POSITION, BuiltinReducer, Reducer, Reducers, Sum
-from portable.support.nesting import flatten, nest
+from portable.language.reducers import (
+    NO_POSITION,
+    AllOf,
+    AnyOf,
+    BuiltinReducer,
+    Prod,
+    Reducer,
+    Reducers,
+    Sum,
+)
+from portable.support.nesting import flatten, rebuilt
 
 from .builder import Builder
-from .conversion import convert
+from .composites import records
+from .conversion import coerce
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # a frozen one would be taken for a record
 class Reduction:
     """Either one reducer with its typed identity, or `parts` for a tuple of reducers."""
 
@@ -41,7 +54,11 @@ class Reduction:
         if contribution == NONE:
             raise KernelError("a reduction's kernel must return its contribution")
         if isinstance(reducer, tuple):
-            if not isinstance(contribution, tuple) or len(contribution) != len(reducer):
+            if (
+                not isinstance(contribution, tuple)
+                or isinstance(contribution, Complex | Half | Table)
+                or len(contribution) != len(reducer)
+            ):
                 raise KernelError(
                     f"{len(reducer)} reducers need a tuple of {len(reducer)} values, "
                     f"not {describe(contribution)}"
@@ -49,8 +66,10 @@ class Reduction:
             parts = tuple(
                 cls.bind(builder, *pair) for pair in zip(reducer, contribution, strict=True)
             )
-            return cls(None, tuple(part.start for part in parts), parts)
+            return cls(None, rebuilt(contribution, [part.start for part in parts]), parts)
         if isinstance(reducer, BuiltinReducer):
+            if isinstance(contribution, Composite) and not isinstance(contribution, Table | Method):
+                return cls._of_composite(builder, reducer, contribution)
             if not isinstance(contribution, ir.Scalar):
                 raise KernelError(
                     f"{reducer} merges numbers, not {describe(contribution)}: "
@@ -60,9 +79,25 @@ class Reduction:
             return cls(
                 reducer, constant((start, np.int64(NO_POSITION)) if reducer.locates else start)
             )
-        identity = constant(reducer.identity)
+        identity = records.conformed(builder, constant(reducer.identity))
         common = join(contribution, type_of(identity), "a reduction's value, like its identity,")
         return cls(reducer, _converted(builder, identity, common))
+
+    @classmethod
+    def _of_composite(cls, builder: Builder, reducer: BuiltinReducer, of: Composite) -> Reduction:
+        if isinstance(of, Half):  # a float16 sum would stop growing at 2,048
+            wide = cls.bind(builder, reducer, ir.FLOAT32)
+            if reducer in (Sum, Prod, AnyOf, AllOf):
+                return wide
+            start: Any = wide.start
+            return cls(reducer, (Half(start[:1]), start[1]) if reducer.locates else Half([start]))
+        if isinstance(of, Complex):
+            if reducer not in (Sum, Prod):
+                raise KernelError(f"complex numbers have sums and products, but no {reducer}")
+            return cls(reducer, coerce(builder, Literal(int, int(reducer is Prod)), of))
+        if reducer.locates:
+            raise KernelError(f"{reducer} merges numbers, not {describe(of)}")
+        return cls.bind(builder, (reducer,) * len(of), of)
 
     @property
     def type(self) -> ValueType:
@@ -75,6 +110,16 @@ class Reduction:
     def columns(self) -> list[ir.Const]:
         """The identity of each number that the value is made of."""
         return [leaf for leaf in flatten(self.start) if isinstance(leaf, ir.Const)]
+
+    def position_columns(self) -> list[int]:
+        """Those that hold the location of a `MinLoc` or a `MaxLoc`."""
+        starts = itertools.accumulate((len(part.columns()) for part in self.parts), initial=0)
+        inner = zip(starts, self.parts, strict=False)
+        return (
+            [1]
+            if self.locates
+            else [start + each for start, part in inner for each in part.position_columns()]
+        )
 
     def vectorises_in_order(self, fastmath: bool) -> bool:
         """Whether a plain loop gives the tree's result, and a compiler can vectorise that loop."""
@@ -106,20 +151,31 @@ class Reduction:
         return _converted(builder, builder.call(self.reducer.combine, first, second), self.type)
 
     def _each(self, apply: Callable[..., Value], *tuples: Any) -> Value:
-        return tuple(apply(*items) for items in zip(self.parts, *tuples, strict=True))
+        assert isinstance(self.start, tuple)
+        return rebuilt(
+            self.start, [apply(*items) for items in zip(self.parts, *tuples, strict=True)]
+        )
 
     def result(self, numbers: Iterator[Any], position: Callable[[int], Any]) -> Any:
         """What `parallel_reduce` returns, made from one number per column."""
-        if self.parts:
-            return tuple(part.result(numbers, position) for part in self.parts)
-        if self.locates:
-            return next(numbers), position(int(next(numbers)))
-        return nest(self.start, (bool(n) if n.dtype.kind == "b" else n for n in numbers))
+        if self.parts and isinstance(self.start, tuple):
+            return assembled(self.start, [part.result(numbers, position) for part in self.parts])
+        if self.locates and isinstance(self.start, tuple):
+            return _on_host(self.start[0], numbers), position(int(next(numbers)))
+        return _on_host(self.start, numbers)
+
+
+def _on_host(like: Value, numbers: Iterator[Any]) -> Any:
+    if isinstance(like, tuple):
+        return assembled(like, [_on_host(item, numbers) for item in like])
+    found = next(numbers)
+    return bool(found) if found.dtype.kind == "b" else found
 
 
 def _converted(builder: Builder, value: Value, wanted: ValueType) -> Value:
-    if isinstance(wanted, ir.Scalar):
-        return convert(builder, number(value, "a reducer's value"), wanted)
-    if isinstance(wanted, tuple) and isinstance(value, tuple) and len(value) == len(wanted):
-        return tuple(_converted(builder, *pair) for pair in zip(value, wanted, strict=True))
-    raise KernelError(f"the reducer needs {describe(wanted)} here, not {describe(type_of(value))}")
+    is_alike = isinstance(value, tuple) and isinstance(wanted, tuple) and len(value) == len(wanted)
+    if isinstance(wanted, tuple) and not isinstance(wanted, Half | Complex) and not is_alike:
+        raise KernelError(
+            f"the reducer needs {describe(wanted)} here, not {describe(type_of(value))}"
+        )
+    return coerce(builder, value, wanted, "a reducer's value")

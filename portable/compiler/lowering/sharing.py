@@ -10,12 +10,16 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from portable.compiler import ir
+from portable.compiler.library import VECTOR_LANES
+from portable.compiler.types.values import Value, number
+from portable.support.nesting import rebuilt
 
 from . import scratch
 from .builder import Builder
-from .conversion import cast
+from .conversion import cast, typed
 
 MEMBER = ir.Op(ir.INT64, "member_index")
+LANE = ir.Op(ir.INT64, "and", (MEMBER, ir.index(VECTOR_LANES - 1)))
 
 
 def is_replicated(builder: Builder) -> bool:
@@ -55,6 +59,48 @@ def write(
     builder: Builder, pointer: ir.Expr, action: Callable[[], ir.Expr | None]
 ) -> ir.Expr | None:
     """`action` changes memory through `pointer`. Each member has its own copy of a local array."""
-    if is_replicated(builder) and ir.pointer_type(pointer).space != "private":
-        return once(builder, action)
-    return action()
+    if ir.pointer_type(pointer).space == "private":
+        return action()
+    if builder.shares_lanes:
+        return _in_first_lane(builder, action)
+    return once(builder, action) if is_replicated(builder) else action()
+
+
+def lane_barrier(builder: Builder) -> None:
+    if builder.shares_lanes:
+        builder.emit(ir.Effect(None, "lane_barrier"))
+
+
+def from_lane(builder: Builder, value: Value, lane: Value) -> Value:
+    """What another of the lanes holds. It travels as words of 32 bits."""
+    if isinstance(value, tuple):
+        return rebuilt(value, [from_lane(builder, item, lane) for item in value])
+    expr = builder.hold(typed(builder, number(value)))
+    own, word = ir.scalar_type(expr), ir.SCALARS["uint32"]
+    unsigned = ir.UINT64 if own.bits == 64 else word
+    bits = ir.Op(unsigned, "bitcast", (expr,)) if own.is_float else cast(expr, unsigned)
+    joined: ir.Expr = ir.Const(unsigned, 0)
+    for shift in (ir.Const(unsigned, each) for each in range(0, unsigned.bits, 32)):
+        moved, part = (
+            builder.variable(word, "shuffled"),
+            cast(ir.Op(unsigned, "shr", (bits, shift)), word),
+        )
+        builder.emit(ir.Effect(moved, "lane_shuffle", (part, typed(builder, number(lane)))))
+        joined = ir.Op(
+            unsigned, "or", (joined, ir.Op(unsigned, "shl", (cast(moved, unsigned), shift)))
+        )
+    return ir.Op(own, "bitcast", (joined,)) if own.is_float else cast(joined, own)
+
+
+def _in_first_lane(builder: Builder, action: Callable[[], ir.Expr | None]) -> ir.Expr | None:
+    """As `once`. The other lanes have read the old value before, and see the new one after."""
+    with builder.capture() as body, builder.as_member():
+        result = action()
+    kept = result and builder.variable(result.type, "shared")
+    if kept and result:
+        builder.emit(ir.Assign(kept, cast(ir.index(0), ir.scalar_type(kept))))
+        body.append(ir.Assign(kept, result))
+    lane_barrier(builder)
+    builder.emit(ir.If(ir.Op(ir.BOOL, "eq", (LANE, ir.index(0))), tuple(body)))
+    lane_barrier(builder)
+    return kept and typed(builder, number(from_lane(builder, kept, ir.index(0))))

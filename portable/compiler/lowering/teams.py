@@ -5,23 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from portable.compiler import ir
-from portable.compiler.library import collectives
+from portable.compiler.library import VECTOR_LANES, collectives
 from portable.compiler.target import TEAM
+from portable.compiler.types.composites import Table, is_sequence
 from portable.compiler.types.values import Array, Static, Value, describe, number, type_of
 from portable.errors import KernelError
+from portable.language.dtypes import HIGHEST_RANK
 from portable.language.functions import Builtin
 from portable.language.reducers import AllOf, AnyOf, Max, Min, Reducer, Sum
+from portable.support.nesting import rebuilt
 
 from . import scratch, sharing
 from .builder import Builder, TeamValues
-from .conversion import as_dtype, as_index, convert, typed
+from .composites import tables
+from .conversion import as_index, convert, typed
 from .operators import binary
 from .reductions import Reduction
 
 RANGE = Builtin("team.range", "Indices that the team shares out, with a barrier on both sides.")
+LANES = Builtin("team.lanes", "Indices that the lanes of one iteration of a team.range share out.")
 SCRATCH = Builtin("team.scratch", "scratch(shape, dtype): an uninitialised array of the team's.")
 SCRATCH_LIKE = Builtin("team.scratch_like", "scratch_like(values, shape): scratch for each number.")
 REDUCE = Builtin("team.reduce", "reduce(generator, reducer=pt.Sum)")
@@ -37,7 +43,7 @@ def attribute(builder: Builder, name: str) -> Value:
         "league_size": builder.team.league,
         "team_size": ir.index(builder.session.target.members or 1),
         "range": Static(RANGE), "scratch": Static(SCRATCH), "scratch_like": Static(SCRATCH_LIKE),
-        "reduce": Static(REDUCE), "scan": Static(SCAN),
+        "reduce": Static(REDUCE), "scan": Static(SCAN), "lanes": Static(LANES),
     }  # fmt: skip
     if name not in attributes:
         raise KernelError(f"a team has no '{name}', only {', '.join(attributes)}")
@@ -49,37 +55,74 @@ def require_whole_team(builder: Builder, what: str) -> None:
         raise KernelError(f"{what} needs the whole team, so it cannot be nested in a team.range")
 
 
+def require_team_range(builder: Builder) -> None:
+    if builder.in_lanes or not builder.in_team_range:
+        raise KernelError("team.lanes goes directly inside a team.range: it is the last level")
+
+
 @contextmanager
-def team_range(builder: Builder) -> Iterator[None]:
+def team_range(builder: Builder, *, has_lanes: bool) -> Iterator[None]:
     sharing.barrier(builder)
-    with builder.as_member():
+    with builder.as_member(with_lanes=has_lanes and builder.session.target.has_lanes):
         yield
     sharing.barrier(builder)
 
 
+@contextmanager
+def lanes(builder: Builder) -> Iterator[None]:
+    sharing.lane_barrier(builder)
+    try:
+        with builder.as_member():
+            builder.in_lanes = True
+            yield
+    finally:
+        builder.in_lanes = False
+    sharing.lane_barrier(builder)
+
+
+def _strided(builder: Builder, loop: ir.For, own: ir.Expr, sharers: int) -> ir.For:
+    first = binary(builder, "+", loop.start, binary(builder, "*", own, ir.index(loop.step)))
+    return replace(
+        loop,
+        start=convert(builder, first, ir.INT64),
+        step=loop.step * sharers,
+        shared=True,
+        simd=None,
+    )
+
+
 def shared_loop(builder: Builder, loop: ir.For) -> ir.For:
-    """The loop, with its iterations partitioned among the members."""
+    """The loop, with its iterations partitioned among the members, or among runs of lanes."""
     members = builder.session.target.members
-    start = loop.start
-    if members:
-        own = binary(builder, "*", sharing.MEMBER, ir.index(loop.step))
-        start = convert(builder, binary(builder, "+", start, own), ir.INT64)
-    step = loop.step * (members or 1)
-    return replace(loop, start=start, step=step, shared=True, simd=None if members else loop.simd)
+    if not members:
+        return replace(loop, shared=True)
+    if builder.shares_lanes:
+        run = convert(
+            builder, binary(builder, "//", sharing.MEMBER, ir.index(VECTOR_LANES)), ir.INT64
+        )
+        return _strided(builder, loop, run, members // VECTOR_LANES)
+    return _strided(builder, loop, sharing.MEMBER, members)
+
+
+def lanes_loop(builder: Builder, loop: ir.For, *, together: bool) -> ir.For:
+    """Where threads cannot share it, one runs it all, in vectors if it is a CPU's."""
+    if together:
+        return _strided(builder, loop, sharing.LANE, VECTOR_LANES)
+    return replace(loop, shared=True, simd=None if builder.session.target.members else True)
 
 
 def _scratch(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
     require_whole_team(builder, "team.scratch")
-    extents = shape if isinstance(shape, tuple) else (shape,)
-    if not 1 <= len(extents) <= 4:
-        raise KernelError("team.scratch takes one to four extents")
+    extents = shape if is_sequence(shape) else (shape,)
+    if not 1 <= len(extents) <= HIGHEST_RANK:
+        raise KernelError("team.scratch takes one to eight extents")
     sizes = [as_index(builder, extent, "the size of scratch") for extent in extents]
-    return scratch.allocate(builder, sizes, as_dtype(dtype))
+    return tables.new_array(tables.as_element(dtype), partial(scratch.allocate, builder, sizes))
 
 
 def _scratch_like(builder: Builder, values: Value, shape: Value) -> Value:
-    if isinstance(values, tuple):
-        return tuple(_scratch_like(builder, item, shape) for item in values)
+    if isinstance(values, tuple) and not isinstance(values, Table):
+        return rebuilt(values, [_scratch_like(builder, item, shape) for item in values])
     sample = typed(builder, number(values, "what scratch is made for"))
     return _scratch(builder, shape, Static(ir.scalar_type(sample).dtype.type))
 
@@ -95,12 +138,12 @@ def _scan(builder: Builder, array: Value, /) -> Value:
     )
 
 
-def enter_team(builder: Builder, rank: ir.Expr, league: ir.Expr, memory: Array) -> Value:
+def enter_team(builder: Builder, rank: Value, league: Value, memory: Array) -> Value:
     builder.team = TeamValues(rank, league, builder.hold(memory.pointer))
     return TEAM
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # a frozen one would be taken for a record
 class Generator:
     """A generator expression as something that library code can call: `item(index, captured)`.
 
@@ -120,14 +163,24 @@ def as_reducer(value: Value) -> Any:
 
 
 def reduce_generator(
-    builder: Builder, item: Generator, captured: Value, span: Value, *, shared: bool
+    builder: Builder, item: Generator, captured: Value, span: Value, over: Builtin | None
 ) -> Value:
-    """`span` is the first index, the step and the count."""
+    """`span` is the first index, the step and the count. `over` is `RANGE`, `LANES` or neither."""
     target = builder.session.target
     arguments = span, Static(item), captured, Static(item.reduction)
     plain = item.reduction.is_exact()
-    if not shared or (plain and not target.members and not target.interpreted):
-        with builder.as_member(shared):
+    if over is None:
+        stops_early = item.reduction.reducer in (AnyOf, AllOf)
+        return builder.call(
+            collectives.find_in_order if stops_early else collectives.reduce_in_order, *arguments
+        )
+    if over is LANES:
+        alone = collectives.reduce_in_order if plain else collectives.reduce_lanes_alone
+        helper = collectives.reduce_lanes_together if builder.shares_lanes else alone
+        with lanes(builder):
+            return builder.call(helper, *arguments)
+    if plain and not target.members and not target.interpreted:
+        with builder.as_member():
             return builder.call(collectives.reduce_in_order, *arguments)
     one_block = collectives.block_together if target.members else collectives.block_alone
     tree = collectives.reduce_one_block if plain else collectives.reduce_by_tree

@@ -20,6 +20,7 @@ from .barriers import without_double_barriers
 from .dead_code import without_dead_code, without_unused_parameters
 from .first_version import in_first_version
 from .packing import with_packed_parameters
+from .requirements import without_requirements
 
 Subject = TypeVar("Subject", ir.Function, Program)
 Facts = TypeVar("Facts")
@@ -58,6 +59,7 @@ CLEANUP: Sequence[Pass[ir.Function, Target]] = (
 )
 # On a launch's entry, once it takes the parameters that a device can pass.
 ENTRY: Sequence[Pass[ir.Function, Target]] = (
+    Pass("remove requirements", lambda function, _: without_requirements(function)),
     Pass("remove dead code", lambda function, _: without_dead_code(function)),
 )
 # On the program of a kernel with `emulate=True`, for a device that lacks something.

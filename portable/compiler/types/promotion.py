@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import enum
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from portable.compiler import ir
 from portable.errors import KernelError
+from portable.support.nesting import rebuilt
 
-from .values import ArrayType, LiteralType, NumberType, ValueType, describe
+from .composites import Complex, Half, Record, is_tuple
+from .values import HALF, ArrayType, LiteralType, NumberType, Static, ValueType, describe
 
 
 def mixes_signs(left: NumberType, right: NumberType) -> bool:
@@ -36,6 +40,22 @@ def promote(left: NumberType, right: NumberType) -> NumberType:
     return left if left is right else ir.scalar(np.promote_types(left.dtype, right.dtype))
 
 
+AnyNumberType: TypeAlias = NumberType | Complex | Half
+
+
+def promote_any(left: AnyNumberType, right: AnyNumberType) -> AnyNumberType:
+    """As `promote`, with complex numbers and float16."""
+    if isinstance(left, Complex) or isinstance(right, Complex):
+        a, b = (each[0] if isinstance(each, tuple) else each for each in (left, right))
+        return Complex([promote(a, b)] * 2)
+    if isinstance(left, Half) or isinstance(right, Half):
+        other = right if isinstance(left, Half) else left
+        if not isinstance(other, ir.Scalar) or other.bits == 8:
+            return HALF
+        return promote(ir.FLOAT32, other)
+    return promote(left, right)
+
+
 def concrete(number_type: NumberType) -> ir.Scalar:
     return number_type.default if isinstance(number_type, LiteralType) else number_type
 
@@ -46,8 +66,12 @@ def join(first: ValueType, second: ValueType, subject: str) -> ValueType:
         return first
     if isinstance(first, NumberType) and isinstance(second, NumberType):
         return promote(first, second)
+    if isinstance(first, AnyNumberType) and isinstance(second, AnyNumberType):
+        return promote_any(first, second)
     if isinstance(first, tuple) and isinstance(second, tuple) and len(first) == len(second):
-        return tuple(join(a, b, subject) for a, b in zip(first, second, strict=True))
+        like = _common_kind(first, second)
+        if like is not None:
+            return rebuilt(like, (join(a, b, subject) for a, b in zip(first, second, strict=True)))
     if (
         isinstance(first, ArrayType)
         and isinstance(second, ArrayType)
@@ -59,15 +83,28 @@ def join(first: ValueType, second: ValueType, subject: str) -> ValueType:
             for pair in ((first.shape, second.shape), (first.strides, second.strides))
         )
         return ArrayType(first.element, replace(first.pointer, origins=origins), shape, strides)
+    is_enum = isinstance(first, Static) and isinstance(first.content, enum.Enum)
     raise KernelError(
         f"{subject} has one type, and cannot be both {describe(first)} and {describe(second)}"
+        + ": make the class an IntEnum, whose members can vary at run time" * is_enum
     )
+
+
+def _common_kind(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    if type(first) is type(second):
+        return first
+    if isinstance(first, Record) and isinstance(second, Record):
+        if first.names == second.names and not (first.cls and second.cls):
+            return first if first.cls else second
+        if not (first.cls and second.cls):
+            return None
+    return () if is_tuple(first) and is_tuple(second) else None
 
 
 def widen(joined: ValueType, first: ValueType) -> ValueType:
     """Narrow integers become int64 in a variable whose `first` assignment was a literal."""
-    if isinstance(joined, tuple) and isinstance(first, tuple):
-        return tuple(widen(a, b) for a, b in zip(joined, first, strict=True))
+    if isinstance(joined, tuple) and isinstance(first, tuple) and len(joined) == len(first):
+        return rebuilt(joined, map(widen, joined, first))
     narrow = isinstance(joined, ir.Scalar) and joined.is_integer and joined.bits < 64
     return ir.INT64 if narrow and isinstance(first, LiteralType) else joined
 
@@ -81,5 +118,5 @@ def has_literal(value_type: ValueType) -> bool:
 def without_literals(value_type: ValueType) -> ValueType:
     """Literals that met nothing else are int64 or float64."""
     if isinstance(value_type, tuple):
-        return tuple(map(without_literals, value_type))
+        return rebuilt(value_type, map(without_literals, value_type))
     return value_type.default if isinstance(value_type, LiteralType) else value_type

@@ -7,14 +7,21 @@ all that is known at compile time; the rest are its leaves, which live in IR var
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from types import MethodType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from portable.compiler import ir
 from portable.errors import KernelError
+from portable.language.functions import Func
+from portable.language.records import field_names, fields_of, make_record
+from portable.language.vectors import HostVector
+from portable.support.nesting import rebuilt
+
+from .composites import Complex, Half, Method, Record, Table, Vector, record
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +70,14 @@ class Static:
         return Static, (self.content,)
 
 
+@dataclass(eq=False)  # a frozen one would be taken for a record
+class Reference:
+    """An object that a kernel captures, known by how it is reached and not by which one it is."""
+
+    path: Any
+    cls: type
+
+
 @dataclass(frozen=True)
 class LiteralType:
     kind: type[int] | type[float]
@@ -87,10 +102,21 @@ Number: TypeAlias = ir.Expr | Literal
 NumberType: TypeAlias = ir.Scalar | LiteralType
 ValueType: TypeAlias = "NumberType | ArrayType | Static | tuple[ValueType, ...]"
 NONE = Static(None)
+HALF = Half([ir.FLOAT32])
 
 
 def constant(content: Any) -> Value:
     """The value of a Python object that is known at compile time."""
+    if isinstance(content, np.float16):
+        return Half([ir.Const(ir.FLOAT32, float(content))])
+    if isinstance(content, complex | np.complexfloating):
+        return Complex(map(constant, (content.real, content.imag)))
+    if isinstance(content, HostVector):
+        return Vector(map(constant, content))
+    if isinstance(content, np.void) and content.dtype.names:
+        return record(None, content.dtype.names, map(constant, host_fields(content)))
+    if isinstance(content, MethodType) and isinstance(content.__func__, Func):
+        return Method([Static(content.__func__), constant(content.__self__)])
     if isinstance(content, bool | np.generic):
         name = np.dtype(type(content)).name
         if name in ir.SCALARS:
@@ -99,9 +125,52 @@ def constant(content: Any) -> Value:
         return Literal(int, int(content))
     elif isinstance(content, float):
         return Literal(float, float(content))
-    elif isinstance(content, tuple):
-        return tuple(map(constant, content))
+    elif (items := fields_of(content)) is not None:
+        return like_host(content, map(constant, items))
     return Static(content)
+
+
+def host_fields(element: Any) -> list[Any]:
+    return [
+        each.view(HostVector) if isinstance(each, np.ndarray) else each for each in tuple(element)
+    ]
+
+
+def like_host(original: object, items: Iterable[Any]) -> tuple[Any, ...]:
+    """The values or types of the items of a tuple or a record, in one of the same kind."""
+    names = field_names(type(original))
+    return tuple(items) if names is None else record(type(original), names, items)
+
+
+def on_host(value: Value) -> Any:
+    """The Python object of a value that is wholly known now. Raises `LookupError` if it is not."""
+    if isinstance(value, tuple):
+        return assembled(value, [on_host(item) for item in value])
+    if isinstance(value, Static):
+        return value.content
+    if known(value) is None:
+        raise LookupError
+    return value.type.dtype.type(value.value) if isinstance(value, ir.Const) else known(value)
+
+
+def assembled(like: tuple[Any, ...], items: list[Any]) -> Any:
+    """What the host sees of a tuple of that kind, given what it sees of the items."""
+    match like:
+        case Vector():
+            return np.array(items).view(HostVector)
+        case Complex():
+            return np.result_type(items[0], 1j).type(complex(*items))
+        case Half():
+            return np.float16(items[0])
+        case Record(cls=None):
+            types = [
+                (name, each.dtype, each.shape)
+                for name, each in zip(like.names, map(np.asarray, items), strict=True)
+            ]
+            return np.array(tuple(items), types)[()]
+        case Record(cls=type() as cls):
+            return make_record(cls, items)
+    return tuple(items)
 
 
 def known(value: Value) -> int | float | None:
@@ -110,6 +179,12 @@ def known(value: Value) -> int | float | None:
 
 
 def number(value: Value, role: str = "this") -> Number:
+    if isinstance(value, Half):
+        value = value[0]
+    if isinstance(value, Complex):
+        raise KernelError(
+            f"{role} must be a real number: take the .real or the abs of a complex one"
+        )
     if not isinstance(value, Number):
         raise KernelError(f"{role} must be a number, not {describe(type_of(value))}")
     return value
@@ -125,7 +200,7 @@ def is_float(value: Number) -> bool:
 
 def type_of(value: Value) -> ValueType:
     if isinstance(value, tuple):
-        return tuple(map(type_of, value))
+        return rebuilt(value, map(type_of, value))
     if isinstance(value, Array):
         shape, strides = (
             tuple(int(size.value) if isinstance(size, ir.Const) else None for size in sizes)
@@ -142,6 +217,28 @@ def stored_as(element: ir.Scalar) -> ir.Scalar:
 
 def describe(value_type: ValueType) -> str:
     """A type in a user's words."""
+    match value_type:
+        case Vector(shape=[rows, columns]):
+            return f"a {rows} x {columns} matrix"
+        case Vector():
+            return f"a vector of {len(value_type)}"
+        case Complex():
+            return "a complex number"
+        case Half():
+            return "a float16"
+        case Method():
+            return "a method"
+        case Record(cls=cls):
+            return (
+                f"a record of type {cls.__name__}"
+                if cls
+                else f"a record of {', '.join(value_type.names)}"
+            )
+        case Table(element=element):
+            words = describe(value_type[0]).split(maxsplit=3)
+            return (
+                f"a {words[1]} {words[3]} of {'records' if element.dtype.names else element.dtype}"
+            )
     if isinstance(value_type, tuple):
         return f"a tuple of {len(value_type)}"
     if isinstance(value_type, ArrayType):
@@ -154,6 +251,8 @@ def describe(value_type: ValueType) -> str:
         content = value_type.content
         if content is None:
             return "None"
+        if isinstance(content, Reference):
+            return f"an object of type {content.cls.__name__}"
         if isinstance(content, np.ndarray) or type(content).__name__ == "View":
             return "an array from outside the kernel (pass it as an argument)"
         if type(content).__name__ == "Team":
@@ -164,8 +263,10 @@ def describe(value_type: ValueType) -> str:
     return f"{'an' if value_type.kind == 'i' else 'a'} {value_type}"
 
 
-def array_type(element: ir.Scalar, origin: str, rank: int, unit_axis: int | None) -> ArrayType:
-    """The type of an array argument. `unit_axis` is an axis whose stride is known to be 1."""
+def array_type(
+    element: ir.Scalar, origin: str, rank: int, unit_axis: int | None, unit: int = 1
+) -> ArrayType:
+    """The type of an array argument. `unit_axis` is an axis whose stride is known to be `unit`."""
     pointer = ir.Pointer(stored_as(element), "global", frozenset({origin}))
-    strides = tuple(1 if axis == unit_axis else None for axis in range(rank))
+    strides = tuple(unit if axis == unit_axis else None for axis in range(rank))
     return ArrayType(element, pointer, (None,) * rank, strides)

@@ -9,7 +9,19 @@ import portable as pt
 from support import define
 
 PRELUDE = """\
-TABLE, NUMBERS = [1, 2], np.ones(3)
+import dataclasses, enum, typing
+TABLE, Colour = [1, 2], enum.Enum("Colour", "RED BLUE")
+class Point(typing.NamedTuple):
+    x: int
+    y: int
+    def plain(self): return 1
+@dataclasses.dataclass
+class Mutable:
+    x: int
+@dataclasses.dataclass(frozen=True)
+class Checked:
+    x: int
+    def __post_init__(self): pass
 def plain(x): return x
 @pt.func
 def forever(n): return forever(n - 1)
@@ -28,7 +40,6 @@ FAULTS = [
     ("x[i] = «totl»", "name 'totl' is not defined"),
     ("total = 1\nx[i] = «totl»", "did you mean 'total'"),
     ("x[i] = «math.sqroot»(2)", "no attribute 'sqroot'"),
-    ("for y in «x»: pass", "runs over range.* or a tuple"),
     ("«for y in (1, 2): break»", "a loop over a tuple has no 'break'"),
     ("y = «tuple(j for j in range(i))»", "a tuple's length must be a constant"),
     ("y = «tuple(j for j in range(999))»", "at most 256 items"),
@@ -38,7 +49,6 @@ FAULTS = [
     ("for y in «range(4, simd=True)»: pass", "range takes one to three integers"),
     ("y = «[1, 2]»", "a list cannot be used"),
     ("x[i] = «TABLE[0]»", "a list .use a tuple"),
-    ("x[i] = «NUMBERS[0]»", "pass it as an argument"),
     ("größe = 1 + «'A'»", "a string cannot be used"),
     ("x[i] = «bytes_[i] + 300»", "300 does not fit uint8"),
     ("«bytes_[i] = -1»", "-1 does not fit uint8"),
@@ -58,7 +68,39 @@ FAULTS = [
     ("«y» += 1", "used before it is given a value"),
     ("«a, b = 1, 2, 3»", "3 values cannot be unpacked into 2"),
     ("x[i] = «plain(1)»", "mark it with @pt.func"),
-    ("x[i] = «np.sqrt(x[i])»", "NumPy's sqrt cannot be called"),
+    ("x[i] = «np.heaviside(x[i], 0)»", "NumPy's heaviside cannot be called"),
+    ("x[i] = «pt.sqrt»(2)", "write math.sqrt"),
+    ("x[i] = «sqrt»(2)", "write math.sqrt"),
+    ("y = «np.zeros(5)»", "pt.local"),
+    ("y = «np.random.random()»", "pt.random_uniform"),
+    ("y = «Point(1)»", "missing a required argument: 'y'"),
+    ("y = «Point(1, 2).z»", "no field 'z', only x, y"),
+    ("y = «Point(1, 2)._replace(z=1)»", "no field 'z'"),
+    ("p = Point(i, 2)\n«p.x» = 1", "make a new one with _replace"),
+    ("y = «Point(1, 2).plain()»", "mark it with @pt.func"),
+    ("y = «Point(1, 2) * Point(1, 2)»", "how often a tuple is repeated"),
+    ("y = «Mutable(1)»", r"@dataclass\(frozen=True\)"),
+    ("y = «Checked(1)»", "constructor of its own"),
+    ("y = «pt.vector(1, 2) + pt.vector(1, 2, 3)»", "a vector of 2 and a vector of 3 do not match"),
+    ("y = «pt.matrix((1, 2), (3,))»", "rows of one length"),
+    ("y = «pt.matrix((1, 2)) @ pt.vector(1)»", "1 x 2 matrix and a vector of 1 do not match"),
+    ("y = «pt.cross((1, 2), (3, 4))»", "two vectors of 3"),
+    ("y = «pt.dot(x, x)»", "item_shape"),
+    ("y = «pt.vector(1, 2).x»", "unpack it"),
+    ("y = «pt.vector(1, 2)[2]»", "out of range"),
+    ("y = «min(pt.vector(1, 2), pt.vector(2, 1))»", "np.minimum"),
+    ("if «pt.vector(i, 2) > 1»: pass", r"use any\(...\) or all"),
+    ("«x[i] = pt.vector(1, 2)»", "must be a number, not a vector of 2"),
+    ("«x[i] = 1j»", r"take the \.real"),
+    ("y = «i * 1j < 2»", "no order"),
+    ("y = «i * 1j % 2»", "no %"),
+    ("y = «pt.vector(*x)»", "length is not known"),
+    ("«a, *b = 1, 2»", "makes a list"),
+    ("y = «zip(x, x)»", "only as what a for loop"),
+    ("y = «max((j for j in x), default=0)»", "no default"),
+    ("y = sum((«z := j») for j in x)", "in a generator"),
+    ("«assert pt.atomic_add(x, 0, 1)»", "cannot change anything"),
+    ("y = Colour.RED\n«y = Colour.BLUE»", "IntEnum"),
     ("x[i] = «forever(1, 2)»", "too many positional arguments"),
     ("x[i] = «math.sqrt()»", "missing a required argument"),
     ("x[i] = «forever(i)»", "cannot recurse"),
@@ -71,7 +113,7 @@ FAULTS = [
     ("a = pt.local(2, int)\nfor j in range(i):\n    b = pt.local(2, int)\n    «a = b»", "outlives"),
     ("x[i] = «pt.bitcast(x[i], pt.int32)»", "one size"),
     ("x[i] = «pt.load_word(x, 0)»", "View of bytes"),
-    ("for v in «x»: pass", "runs over range"),
+    ("for v in «i»: pass", "runs over range"),
     ("for j in «range(0, 5, 0)»: pass", "step cannot be zero"),
     ("«raise ValueError»", "'raise' cannot be used"),
     ("«x.shape = 1»", "only variables and elements"),
