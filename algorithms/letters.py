@@ -22,6 +22,10 @@ def as_integers(sequence: Letters) -> NDArray[Any]:
         return np.frombuffer(sequence.encode("utf-32-le", "surrogatepass"), "<u4")
     if isinstance(sequence, bytes | bytearray):
         return np.frombuffer(sequence, np.uint8)
+    if isinstance(sequence, np.ndarray) and hasattr(sequence, "mask"):
+        raise ArgumentError(
+            "a masked array would lose its mask: pass its .compressed() or its .filled()"
+        )
     try:
         array = np.asarray(sequence)
     except ValueError:

@@ -71,7 +71,8 @@ class Run:
                     for each in (earlier, access)
                 ]
                 where = (
-                    f" in a team.{'range' if tracker is trackers[1][0] else 'lanes'} of team {self.group}"
+                    f" in a team.{'range' if tracker is trackers[1][0] else 'lanes'} of team "
+                    f"{self.group}"
                     if inside
                     else ""
                 )

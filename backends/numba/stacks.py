@@ -1,4 +1,4 @@
-"""Room on the stack for scratch and local arrays, whatever `threading.stack_size` has been set to."""
+"""Room on the stack for scratch and local arrays, whatever `threading.stack_size` says."""
 
 from __future__ import annotations
 

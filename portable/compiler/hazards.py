@@ -201,7 +201,10 @@ class _Walk:
         name = (
             "scratch" if is_scratch else " or ".join(f"'{each}'" for each in sorted(array.origins))
         )
-        opening = f"write the same element of {name.replace('{', '{{').replace('}', '}}')} at once, so its value would be left to chance: "
+        opening = (
+            f"write the same element of {name.replace('{', '{{').replace('}', '}}')} at once, so "
+            "its value would be left to chance: "
+        )
         locations = _located(node, context)
         if axes := tuple(filter(clashes, () if is_scratch else sorted(self._axes))):
             advice = "return the value and use pt.parallel_reduce, or use pt.atomic_add or its kind"
@@ -238,7 +241,7 @@ def _certain_calls(node: ir.Node) -> Iterator[ir.Call | ir.Invoke]:
 def find_hazards(
     kernel: ir.Function, indices: Sequence[ir.Var], arguments: Iterable[ir.Var]
 ) -> tuple[Hazard, ...]:
-    """`indices` are the variables of the launch's axes, and `arguments` those that the host knows."""
+    """`indices` are the variables of the launch's axes; the host knows `arguments`."""
     if not _can_fail(kernel):
         return ()
     walk = _Walk(kernel, len(indices))

@@ -1,4 +1,4 @@
-"""What an annotation stands for, even one that `from __future__ import annotations` left as text."""
+"""What an annotation stands for, even if `from __future__ import annotations` left it text."""
 
 from __future__ import annotations
 

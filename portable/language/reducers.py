@@ -52,7 +52,8 @@ def _check_identity(identity: Any) -> None:
             _check_identity(item)
     elif not isinstance(identity, int | float | complex | np.number | np.bool_ | HostVector):
         raise ArgumentError(
-            f"a reducer's identity is a number, a vector, or a tuple or record of them, not {identity!r}"
+            "a reducer's identity is a number, a vector, or a tuple or record of them, not "
+            f"{identity!r}"
         )
 
 

@@ -77,14 +77,16 @@ def resolve(given: Any) -> tuple[Kernel, Any, Any]:
         return resolve(MethodType(call, given))
     name = getattr(given, "__name__", type(given).__name__)
     raise KernelError(
-        f"a launch needs a @pt.kernel, a function, a lambda or a method, and '{name}' is none of those"
+        f"a launch needs a @pt.kernel, a function, a lambda or a method, and '{name}' is none of "
+        "those"
     )
 
 
 def _of_plain(function: FunctionType) -> Kernel:
     if hasattr(function, "__wrapped__"):
         raise KernelError(
-            f"'{function.__name__}' has a decorator that a kernel cannot run: launch the function that it wraps"
+            f"'{function.__name__}' has a decorator that a kernel cannot run: launch the function "
+            "that it wraps"
         )
     return Kernel(function)
 

@@ -62,7 +62,10 @@ class _Writer(Scope):
             is_vector = isinstance(given, HostVector)
             self.tests.append(
                 f"type({name}) is {self.name(kind)}"
-                + f" and {name}.shape == {np.shape(given)} and {name}.dtype == {self.name(getattr(given, 'dtype', None))}"
+                + (
+                    f" and {name}.shape == {np.shape(given)} and {name}.dtype == "
+                    f"{self.name(getattr(given, 'dtype', None))}"
+                )
                 * is_vector
             )
             items = [f"{name}_{position}" for position in range(len(numbers))]

@@ -27,8 +27,8 @@ def prepare(
     """Check and compile a `parallel_for` now, so that it can be repeated with no further checks.
 
     The launch keeps its Views alive, and sees their contents as they are each time. Number
-    arguments, captures, the backend and the threads are fixed here. To change a number between launches, keep
-    it in a View of one element.
+    arguments, captures, the backend and the threads are fixed here. To change a number between
+    launches, keep it in a View of one element.
 
     Args:
         policy: As for `parallel_for`.

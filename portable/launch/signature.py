@@ -51,7 +51,8 @@ class Signature:
             indices = "1 index" if leading == 1 else f"{leading} indices"
             raise KernelError(
                 f"{kernel.name}({', '.join(kernel.parameters)}) has {len(kernel.parameters)} "
-                f"parameters, but this launch gives it {indices} and {count} argument{'s' * (count != 1)}",
+                f"parameters, but this launch gives it {indices} and {count} "
+                f"argument{'s' * (count != 1)}",
                 self.location(),
             )
         own = [

@@ -279,7 +279,8 @@ class Specialised:
             if not left:
                 return found
         raise ArgumentError(
-            f"out needs {len(self.reduction.columns())} arrays for this reducer, not {len(self.signature.out)}"
+            f"out needs {len(self.reduction.columns())} arrays for this reducer, not "
+            f"{len(self.signature.out)}"
         )
 
     def scratch_size(self, aliasing: Aliasing) -> HostExpression:

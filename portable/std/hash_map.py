@@ -149,7 +149,7 @@ class HashMap:
 
     @func
     def add(self, key, amount):
-        """In a kernel, add to the key's value, which is 0 at first. Says whether the key was new."""
+        """In a kernel, add to the key's value, which is 0 at first. Says whether it was new."""
         slot, is_new = self._claim(key)
         if slot >= 0:
             atomic_add(self.values, slot, amount)
@@ -183,7 +183,8 @@ class HashMap:
             taken = kept(len(self.slots), at, (self.slots,))
             if self.is_full[0] or len(taken) > self.capacity:
                 raise CapacityError(
-                    f"this HashMap has a capacity of {self.capacity:,}, and was given more keys than that: make a larger one"
+                    f"this HashMap has a capacity of {self.capacity:,}, and was given more keys "
+                    "than that: make a larger one"
                 )
             keys, values = View.empty(len(taken), self.key_type), self.values.empty_like(len(taken))
             parallel_for(len(taken), _key_of, keys, self.slots, taken)
@@ -205,7 +206,10 @@ class HashMap:
         return len(self.arrays()[0])
 
     def __repr__(self) -> str:
-        return f"HashMap({self.capacity}, {np.dtype(self.key_type)}, {self.values.dtype}, backend={self.slots.backend!r})"
+        return (
+            f"HashMap({self.capacity}, {np.dtype(self.key_type)}, {self.values.dtype}, "
+            f"backend={self.slots.backend!r})"
+        )
 
 
 @kernel(emulate=True)

@@ -18,7 +18,7 @@ def _handler(action: _Action) -> bytes:  # type: ignore[valid-type]
 
 @contextmanager
 def handlers_kept() -> Iterator[None]:
-    """LLVM takes SIGUSR1, SIGTERM, SIGINT and more for itself, the first time that it writes a file.
+    """LLVM takes SIGUSR1, SIGTERM, SIGINT and more for itself, when it first writes a file.
 
     This goes through the C library, since `signal.signal` works only on the main thread.
     """

@@ -41,7 +41,8 @@ def steps_of(array: NDArray[Any]) -> layouts.Shape:
 def refuse_masked(data: object) -> None:
     if type(data) is not np.ndarray and isinstance(data, np.ndarray) and hasattr(data, "mask"):
         raise ArgumentError(
-            "a masked array would lose its mask: pass its .filled(), and its .mask too if that is needed"
+            "a masked array would lose its mask: pass its .filled(), and its .mask too if that "
+            "is needed"
         )
 
 

@@ -181,7 +181,8 @@ class Accesses(Evaluator):
             raise KernelError(f"{describe(type_of(target))} cannot be indexed")
         if len(subscript) > max(len(shape_of(target)), 1) or not subscript:
             raise KernelError(
-                f"{describe(type_of(target))} takes {'two indices' if len(shape_of(target)) == 2 else 'one index'}"
+                f"{describe(type_of(target))} takes "
+                f"{'two indices' if len(shape_of(target)) == 2 else 'one index'}"
             )
         return self._items_of(target, subscript)
 
@@ -205,7 +206,8 @@ class Accesses(Evaluator):
     def _part_of(self, owner: Cell | Choice, index: Value | arrays.Slice) -> Cell | Choice:
         if isinstance(index, arrays.Slice) or not _is_in_parts(owner):
             raise KernelError(
-                "an element in memory takes one integer for each of its axes: read it into a variable to slice it"
+                "an element in memory takes one integer for each of its axes: read it into a "
+                "variable to slice it"
             )
         if isinstance(owner, Choice):
             return Choice(tuple(self._part_of(each, index) for each in owner.cells), owner.position)

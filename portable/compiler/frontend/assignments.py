@@ -148,7 +148,8 @@ class Assignments:
         if not is_sequence(value):
             with self.expressions.at(target):
                 raise KernelError(
-                    f"this is {describe(type_of(row))}, not one element: give an index for each axis, or assign a tuple or a vector"
+                    f"this is {describe(type_of(row))}, not one element: give an index for each "
+                    "axis, or assign a tuple or a vector"
                 )
         length = tables.first_array(row).shape[0]
         bounds.require_equal(
@@ -228,7 +229,8 @@ class Assignments:
             or root.id in self.source.function.parameters
         ):
             raise KernelError(
-                f"{describe(type_of(whole))} from outside this function cannot be changed in it: assign it to a variable first"
+                f"{describe(type_of(whole))} from outside this function cannot be changed in it: "
+                "assign it to a variable first"
             )
         value = self.builder.pin(value)
         if isinstance(target, ast.Attribute) or isinstance(

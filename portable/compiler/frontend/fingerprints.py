@@ -93,7 +93,8 @@ def fingerprint(value: Any) -> str:
         kind = (value.cls, value.names) if isinstance(value, Record) else type(value)
         return fingerprint((kind, tuple(value)))
     if isinstance(value, HostVector | complex):
-        return f"{type(value).__name__} {np.shape(value)} {fingerprint(tuple(np.ravel(value).tolist() if isinstance(value, np.ndarray) else (value.real, value.imag)))} {np.asarray(value).dtype}"
+        array = np.asarray(value)
+        return f"{type(value).__name__} {array.shape} {array.dtype} {array.tobytes().hex()}"
     if isinstance(value, enum.Enum):
         return fingerprint((type(value), value.name))
     if (items := fields_of(value)) is not None:

@@ -291,7 +291,10 @@ class FreeVariables:
         if fetch is None:
             scope = Scope()
             tests, captures = self.checks(scope.name)
-            text = f"lambda {FUNCTION}, {RECEIVER}: {captures} if {' and '.join(tests) or True} else None"
+            text = (
+                f"lambda {FUNCTION}, {RECEIVER}: {captures} if {' and '.join(tests) or True} else "
+                "None"
+            )
             fetch = self._fetch = eval(text, scope.objects)
         try:
             return fetch(function, receiver)

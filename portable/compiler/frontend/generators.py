@@ -1,4 +1,4 @@
-"""Generators and other iterables, in `tuple`, `team.reduce`, `sum`, `min`, `max`, `any` and `all`."""
+"""Generators and iterables in `tuple`, `team.reduce`, `sum`, `min`, `max`, `any` and `all`."""
 
 from __future__ import annotations
 
@@ -88,7 +88,8 @@ def consume(evaluator: Evaluator, call: ast.Call, callee: Any) -> Value:
         if callee is teams.REDUCE:
             raise KernelError("team.reduce takes a generator and reducer=")
         raise KernelError(
-            f"in a kernel, {callee.__name__} takes what it runs over alone, with no {' or '.join(map(str, names)) or 'more'}"
+            f"in a kernel, {callee.__name__} takes what it runs over alone, with no "
+            f"{' or '.join(map(str, names)) or 'more'}"
         )
     loop = _loop_of(evaluator, call.args[0], callee)
     if callee is tuple:

@@ -96,7 +96,8 @@ def items_in(builder: Builder, value: Value) -> Items:
         return list(value)
     if not isinstance(value, tables.AnyArray):
         raise KernelError(
-            f"a loop runs over range(...), team.range(...), an array or a tuple, not {describe(type_of(value))}"
+            "a loop runs over range(...), team.range(...), an array or a tuple, not "
+            f"{describe(type_of(value))}"
         )
     count = tables.first_array(value).shape[0]
     return Counted(

@@ -217,7 +217,8 @@ class Session:
                 source, root
             ):
                 raise KernelError(
-                    f"the annotation of '{name}' names the variable '{root}', which was gone before it was read: mark the function where it is made"
+                    f"the annotation of '{name}' names the variable '{root}', which was gone "
+                    "before it was read: mark the function where it is made"
                 )
             if number_type_in(function.function.__globals__.get(root)):
                 self.free_variables.name(builder, function, root)  # so that a change is noticed

@@ -281,7 +281,7 @@ class Statements(Assignments):
         return iteration.Range(ir.index(0), found.count, ir.index(1), found.over, simd, box), found
 
     def _cannot_overflow(self, span: iteration.Range) -> bool:
-        """A counter that steps past the end of int64 is undefined in C, and Numba subtracts the bounds."""
+        """C leaves a step past the end of int64 undefined, and Numba subtracts the bounds."""
         step = known(span.step)
         if step is None or abs(step) == 1 or self.source.function.internal:
             return step is not None

@@ -98,7 +98,8 @@ class Variables:
             return []
         if name in self.frozen:
             raise KernelError(
-                f"a team.{'lanes' if self.builder.in_lanes else 'range'} cannot assign to '{name}' from "
+                f"a team.{'lanes' if self.builder.in_lanes else 'range'} cannot assign to "
+                f"'{name}' from "
                 "outside it, since its iterations run at the same time: use "
                 "team.reduce, scratch or a new name"
             )

@@ -1,5 +1,5 @@
 # mypy: allow-untyped-defs, no-check-untyped-defs
-"""float16 from float32's operations, so that it needs nothing of a device. Nothing here branches."""
+"""float16 from float32's operations, so it needs nothing of a device. Nothing branches."""
 
 import math
 

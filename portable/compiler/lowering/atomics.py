@@ -78,7 +78,8 @@ def _atomic(name: str, builder: Builder, array: Value, index: Value, *given: Val
         name in ("exchange", "compare_exchange") or (is_complex and name in ("min", "max"))
     ):
         raise KernelError(
-            f"each number of an element is updated on its own, so pt.atomic_{name} needs an array of plain numbers, such as one field"
+            f"each number of an element is updated on its own, so pt.atomic_{name} needs an array "
+            "of plain numbers, such as one field"
         )
     cell = tables.cell_at(builder, array, index if is_sequence(index) else [index])
     values = [

@@ -241,15 +241,22 @@ def _why_not(callee: Any, name: str) -> str:
         return f"only a frozen dataclass is a record: write @dataclass(frozen=True) above {name}"
     advice = next((text for names, text in _ADVICE.items() if name in names.split()), None)
     if isinstance(callee, np.ufunc) or home.startswith("numpy"):
-        return f"NumPy's {name} cannot be called in a kernel: {advice or 'write it with operators and the math module'}"
+        return (
+            f"NumPy's {name} cannot be called in a kernel: "
+            f"{advice or 'write it with operators and the math module'}"
+        )
     return f"'{name}' cannot be called in a kernel" + (f": {advice}" if advice else "")
 
 
 _ADVICE = {
-    "zeros empty ones full zeros_like empty_like list bytearray View": "pt.local(n, dtype) is a zeroed array of constant size",
+    "zeros empty ones full zeros_like empty_like list bytearray View": (
+        "pt.local(n, dtype) is a zeroed array of constant size"
+    ),
     "array asarray": "pt.vector(...) is a small vector, and pt.local(n, dtype) an array",
     "sum prod mean max min amax amin any all fsum": "use sum, min, max, any or all, or a loop",
-    "random rand randn uniform normal randint randrange gauss choice default_rng": "use pt.random_uniform or pt.random_bits",
+    "random rand randn uniform normal randint randrange gauss choice default_rng": (
+        "use pt.random_uniform or pt.random_bits"
+    ),
     "sorted sort argsort": "sort a View before the launch, with pt.sort",
     "map filter": "write a generator or a loop",
     "dict set frozenset": "use a record, a tuple or pt.std.HashMap",

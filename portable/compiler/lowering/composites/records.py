@@ -65,7 +65,8 @@ def make(
     is_generated = constructor.__code__.co_filename.startswith("<string")
     if hasattr(cls, "__post_init__") or not is_generated:
         raise KernelError(
-            f"{cls.__name__} has a constructor of its own, which a kernel cannot run: make the record outside the kernel"
+            f"{cls.__name__} has a constructor of its own, which a kernel cannot run: make the "
+            "record outside the kernel"
         )
     try:
         given = inspect.signature(cls).bind(*positional, **keywords).arguments

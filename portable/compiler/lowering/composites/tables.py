@@ -135,7 +135,7 @@ def _stored(builder: Builder, value: Value) -> list[Value]:
 
 
 def _in_words(words: Array, element: Element, offset: ir.Expr) -> list[tuple[Array, ir.Expr]]:
-    """Each number of a packed element. All share one pointer, so a compiler sees them as neighbours."""
+    """Each number of a packed element. They share a pointer, so compilers see neighbours."""
     slots = []
     for dtype, start in element.leaves:
         own, pointer = ir.scalar(dtype), words.pointer
@@ -155,7 +155,8 @@ def locate(builder: Builder, array: AnyArray, subscript: arrays.Subscript) -> Ce
     rank = len(first.shape)
     if isinstance(array, Table) and len(subscript) > rank:
         raise KernelError(
-            f"{len(subscript)} indices are too many for {describe(type_of(array))}: index its element apart, as in a[i][j]"
+            f"{len(subscript)} indices are too many for {describe(type_of(array))}: index its "
+            "element apart, as in a[i][j]"
         )
     part, offset = arrays.select(builder, first, subscript)
     if isinstance(array, Array):
@@ -180,7 +181,8 @@ def cell_at(builder: Builder, array: AnyArray, subscript: arrays.Subscript) -> C
     found = locate(builder, array, subscript)
     if not isinstance(found, Cell):
         raise KernelError(
-            f"this is {describe(type_of(found))}, not one element: give an index for each axis, in a loop if need be"
+            f"this is {describe(type_of(found))}, not one element: give an index for each axis, "
+            "in a loop if need be"
         )
     return found
 
