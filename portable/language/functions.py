@@ -107,7 +107,7 @@ class Func:
         return type(self), (function,), state | {"may_be_edited": False}
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        """FreeVariables a kernel, a helper is the plain Python function."""
+        """Outside a kernel, a helper is the plain Python function."""
         return self.function(*args, **kwargs)
 
     def __repr__(self) -> str:

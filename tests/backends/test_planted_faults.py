@@ -10,7 +10,7 @@ from support.targets import open_target
 
 def rotated(backend, write_back, first=0):
     @pt.kernel
-    def rotate(team, x):
+    def rotate(team, x, build: pt.Const):
         held = team.scratch(len(x), x.dtype)
         for j in team.range(len(x)):
             held[j] = x[j]
@@ -18,7 +18,7 @@ def rotated(backend, write_back, first=0):
             x[j] = held[j - 1 if j else len(x) - 1] if write_back else x[min(j + 1, len(x) - 1)]
 
     x = np.arange(first, first + 300)
-    pt.parallel_for(pt.TeamPolicy(1), rotate, x, backend=backend)
+    pt.parallel_for(pt.TeamPolicy(1), rotate, x, first, backend=backend)
     return (x - first).tolist()
 
 

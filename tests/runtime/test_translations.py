@@ -82,7 +82,7 @@ def test_changed_values_with_the_same_source(load):
         (lambda module: setattr(module, "abs", pt.int64), -287),
         (lambda module: setattr(module.helpers, "PAIR", (0, -1.0)), -299),
         (lambda module: setattr(module.helpers.shifted.function, "__defaults__", (6,)), 314),
-        (lambda module: module.helpers.shifted.function.__annotations__.update(x=pt.uint8), 57),
+        (lambda module: module.helpers.shifted.annotations.update(x=pt.uint8), 57),
     ]
     for change, expected in changes:
         assert load()[0].run() == 313

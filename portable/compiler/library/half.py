@@ -14,7 +14,7 @@ from .intrinsics import raw_cast, raw_rint
 def rounded(x):
     """The float32 with the value of the nearest float16. It rounds once, from any width."""
     whole = int32 if x.dtype == float32 else int64
-    digits, bias = (whole(23), whole(127)) if x.dtype == float32 else (23, 1023)
+    digits, bias = (whole(23), whole(127)) if x.dtype == float32 else (52, 1023)
     field = min(max(bitcast(abs(x), whole) >> digits, bias - 14), bias + 16)
     unit = bitcast(field - 10 << digits, x.dtype)  # of a float16's last place, at this size
     inverse = bitcast(2 * bias + 10 - field << digits, x.dtype)

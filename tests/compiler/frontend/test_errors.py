@@ -78,7 +78,7 @@ FAULTS = [
     ("y = «Point(1, 2)._replace(z=1)»", "no field 'z'"),
     ("p = Point(i, 2)\n«p.x» = 1", "make a new one with _replace"),
     ("y = «Point(1, 2).plain()»", "mark it with @pt.func"),
-    ("y = «Point(1, 2) * Point(1, 2)»", "how often a tuple is repeated"),
+    ("y = «Point(1, 2) * Point(1, 2)»", "must be a number, not a record"),
     ("y = «Mutable(1)»", r"@dataclass\(frozen=True\)"),
     ("y = «Checked(1)»", "constructor of its own"),
     ("y = «pt.vector(1, 2) + pt.vector(1, 2, 3)»", "a vector of 2 and a vector of 3 do not match"),
@@ -94,7 +94,7 @@ FAULTS = [
     ("«x[i] = 1j»", r"take the \.real"),
     ("y = «i * 1j < 2»", "no order"),
     ("y = «i * 1j % 2»", "no %"),
-    ("y = «pt.vector(*x)»", "length is not known"),
+    ("y = pt.vector(«*x»)", "length is not known"),
     ("«a, *b = 1, 2»", "makes a list"),
     ("y = «zip(x, x)»", "only as what a for loop"),
     ("y = «max((j for j in x), default=0)»", "no default"),
@@ -181,8 +181,8 @@ def fill(i, x, value):
         ((np.zeros(1),), "has 3 parameters, but this launch gives it 1 index and 1 argument"),
         (([0.0], 1), "argument 'x': a kernel cannot take a list"),
         ((np.zeros(1), "A"), "argument 'value': a kernel cannot take a str"),
-        ((np.zeros(1, complex), 1), "complex128 are not supported"),
-        ((np.zeros((1,) * 5), 1), "one to four dimensions"),
+        ((np.zeros(1, np.longdouble), 1), "float128 are not supported"),
+        ((np.zeros((1,) * 9), 1), "one to eight dimensions"),
         ((np.zeros(1), 2**63), "pass pt.uint64"),
     ],
 )
@@ -201,8 +201,8 @@ def test_the_wrong_kind_of_launch():
         pt.parallel_for(1, pt.kernel(lambda i: i))
     with pytest.raises(pt.KernelError, match="tuple of reducers"):
         pt.parallel_reduce(1, pt.kernel(lambda i: (i, i)))
-    with pytest.raises(pt.KernelError, match=r"marked with @pt\.kernel"):
-        pt.parallel_for(1, halve)
+    with pytest.raises(pt.KernelError, match="a launch needs"):
+        pt.parallel_for(1, "halve")
     with pytest.raises(pt.KernelError, match="launched, not called"):
         fill(0, np.zeros(1), 1)
     with pytest.raises(pt.KernelError, match="only be used inside a kernel"):
@@ -227,6 +227,10 @@ TEAM_FAULTS = [
     ("for j in team.range(3):\n    for k in «team.range(3)»: pass", "cannot be nested"),
     ("for j in team.range(3):\n    «sweep(team, x)»", "cannot be nested"),
     ("for j in team.range(3):\n    s = «team.scratch(3, int)»", "needs the whole team"),
+    ("for k in «team.lanes(3)»: pass", "directly inside a team.range"),
+    ("for j in team.range(3):\n  for k in team.lanes(3):\n    for m in «team.lanes(3)»: 0", "last"),
+    ("for j in team.range(3):\n  t = 0\n  for k in team.lanes(3):\n    «t += k»", "cannot assign"),
+    ("for j in team.range(3):\n  for k in team.lanes(3):\n    «break»", "left by 'break'"),
     ("s = «team.scratch(x[0], int)»", "known before the launch"),
     ("s = «team.scratch(team.league_rank, int)»", "known before the launch"),
     ("n = 1\nn += len(x)\ns = «team.scratch(n, int)»", "known before the launch"),

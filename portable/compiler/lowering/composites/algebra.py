@@ -101,7 +101,7 @@ def truth(builder: Builder, value: Value) -> ir.Expr:
         return typed(builder, number(compare(builder, "!=", value, Literal(int, 0))))
     if isinstance(value, Vector):
         raise KernelError("a vector is neither true nor false: use any(...) or all(...)")
-    if value == NONE or (is_tuple(value) and not hasattr(getattr(value, "cls", None), "__bool__")):
+    if value == NONE or (is_tuple(value) and not hasattr(getattr(value, "cls", tuple), "__bool__")):
         return ir.Const(ir.BOOL, value not in (NONE, ()))
     return convert(builder, number(value, "a condition"), ir.BOOL)
 

@@ -88,7 +88,7 @@ class Cell:
     def load(self, builder: Builder) -> Value:
         if self.element.parts:
             items = [self.part(each).load(builder) for each in range(len(self.element.parts))]
-            return rebuilt(type_of_element(self.element), items)  # type: ignore[no-any-return, arg-type]
+            return rebuilt(type_of_element(self.element), items)  # type: ignore[arg-type]
         loaded = arrays.load(builder, *self.slots[0])
         return loaded if self.element.is_plain else Half([builder.compute(half.from_bits, loaded)])
 
