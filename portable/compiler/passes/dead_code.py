@@ -59,3 +59,22 @@ def without_unused_parameters(function: ir.Function) -> ir.Function:
     used |= {node.target.name for node in function.nodes if isinstance(node, ir.Assign)}
     kept = tuple(each for each in function.parameters if each.name in used)
     return replace(function, parameters=kept)
+
+
+def without_dead_code_in_callees(entry: ir.Function) -> ir.Function:
+    """For after a pass that has changed helpers. Calls drop what their helpers no longer take."""
+    done: dict[ir.Function, ir.Function] = {}
+
+    def relinked(node: ir.Node) -> ir.Node:
+        if not isinstance(node, ir.Call | ir.Invoke):
+            return node
+        callee = done[node.function]
+        given = dict(zip(node.function.parameters, node.operands, strict=True))
+        return replace(
+            node, function=callee, operands=tuple(map(given.__getitem__, callee.parameters))
+        )
+
+    for function in (*entry.callees, entry):
+        body = ir.map_nodes(function.body, relinked)
+        done[function] = without_dead_code(replace(function, body=body))
+    return done[entry]

@@ -20,7 +20,7 @@ from .barriers import without_double_barriers
 from .dead_code import without_dead_code, without_unused_parameters
 from .first_version import in_first_version
 from .packing import with_packed_parameters
-from .requirements import without_requirements
+from .requirements import has_requirements, without_requirements
 
 Subject = TypeVar("Subject", ir.Function, Program)
 Facts = TypeVar("Facts")
@@ -59,7 +59,11 @@ CLEANUP: Sequence[Pass[ir.Function, Target]] = (
 )
 # On a launch's entry, once it takes the parameters that a device can pass.
 ENTRY: Sequence[Pass[ir.Function, Target]] = (
-    Pass("remove requirements", lambda function, _: without_requirements(function)),
+    Pass(
+        "remove requirements",
+        lambda function, target: without_requirements(function, prune=not target.interpreted),
+        lambda function, _: has_requirements(function),
+    ),
     Pass("remove dead code", lambda function, _: without_dead_code(function)),
 )
 # On the program of a kernel with `emulate=True`, for a device that lacks something.

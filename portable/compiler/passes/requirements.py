@@ -6,14 +6,22 @@ from dataclasses import replace
 
 from portable.compiler import ir
 
+from .dead_code import without_dead_code_in_callees
 
-def without_requirements(entry: ir.Function) -> ir.Function:
-    def is_requirement(node: ir.Node) -> bool:
-        return isinstance(node, ir.Effect) and node.name == "require"
+
+def _is_requirement(node: ir.Node) -> bool:
+    return isinstance(node, ir.Effect) and node.name == "require"
+
+
+def has_requirements(entry: ir.Function) -> bool:
+    return any(_is_requirement(node) for each in (entry, *entry.callees) for node in each.nodes)
+
+
+def without_requirements(entry: ir.Function, *, prune: bool) -> ir.Function:
+    """To `prune` is to drop the lengths that only they read."""
 
     def block(statements: ir.Block) -> ir.Block:
-        return tuple(ir.map_blocks(each, block) for each in statements if not is_requirement(each))
+        return tuple(ir.map_blocks(each, block) for each in statements if not _is_requirement(each))
 
-    if not any(is_requirement(node) for each in (entry, *entry.callees) for node in each.nodes):
-        return entry
-    return ir.map_functions(entry, lambda function: replace(function, body=block(function.body)))
+    entry = ir.map_functions(entry, lambda function: replace(function, body=block(function.body)))
+    return without_dead_code_in_callees(entry) if prune else entry
