@@ -170,7 +170,7 @@ class RangePolicy(MDRangePolicy):
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
-        super().__init__((begin,), (end,), step=(step,), chunk=chunk, schedule=schedule)
+        super().__init__((begin,), (end,), step=None if type(step) is int and step == 1 else (step,), chunk=chunk, schedule=schedule)
 
     @property
     def begin(self) -> int:
@@ -252,14 +252,19 @@ def _up_to(end: int) -> RangePolicy:
     return RangePolicy(0, end)
 
 
+@functools.lru_cache(maxsize=256, typed=True)
+def _box(*shape: int) -> MDRangePolicy:
+    return MDRangePolicy((0,) * len(shape), shape)
+
+
 def as_policy(policy: Any) -> MDRangePolicy:
     if type(policy) is int:
         return _up_to(policy)
     if isinstance(policy, MDRangePolicy):
         return policy
     if isinstance(policy, tuple):
-        if not any(type(each) is range for each in policy):
-            return MDRangePolicy((0,) * len(policy), policy)
+        if set(map(type, policy)) <= {int}:
+            return _box(*policy)
         axes = [
             (each.start, each.stop, each.step) if type(each) is range else (0, each, 1)
             for each in policy
