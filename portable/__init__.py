@@ -66,6 +66,7 @@ if _typing.TYPE_CHECKING:
         uint32,
         uint64,
     )
+    from .language.elements import dtype_of
     from .language.functions import Const, func, kernel
     from .language.policies import MDRangePolicy, RangePolicy, TeamPolicy
     from .language.reducers import AllOf as All
@@ -92,7 +93,8 @@ __all__ = [
     "TeamPolicy", "View", "atomic_add", "atomic_and", "atomic_compare_exchange", "atomic_exchange",
     "atomic_load", "atomic_max", "atomic_min", "atomic_or", "atomic_xor", "available_backends",
     "bitcast", "bool_", "clz", "compare", "complex64", "complex128", "concurrency", "cross", "ctz",
-    "deep_copy", "dot", "exp", "fence", "float16", "float32", "float64", "from_dlpack", "func",
+    "deep_copy", "dot", "dtype_of", "exp", "fence", "float16", "float32", "float64", "from_dlpack",
+    "func",
     "gather", "get_backend", "int8", "int16", "int32", "int64", "kernel", "load_word", "local",
     "log", "matrix", "mpi", "norm", "parallel_for", "parallel_reduce", "parallel_scan", "popcount",
     "pow", "prefetch", "prepare", "profile", "random_bits", "random_uniform", "scalar_range",
@@ -117,6 +119,7 @@ _export(__name__, {
     "language.builtins": """atomic_add atomic_and atomic_compare_exchange atomic_exchange
         atomic_load atomic_max atomic_min atomic_or atomic_xor bitcast clz ctz exp gather load_word
         local log popcount pow prefetch scalar_range scatter unlikely""",
+    "language.elements": "dtype_of",
     "language.vectors": "cross dot matrix norm vector",
     "launch.calls": "parallel_for parallel_reduce parallel_scan source",
     "language.policies": "MDRangePolicy RangePolicy TeamPolicy",

@@ -54,7 +54,9 @@ class Windows:
 
     def __init__(self, batch: NDArray[np.uint8], kind: Kind, bits: int) -> None:
         count, backend = len(batch) // 32, pt.get_backend()
-        self.text = tuple(pt.View.empty(count, each) for each in (pt.uint64, pt.uint32, pt.uint32))
+        self.text = kernels.Text(
+            *(pt.View.empty(count, each) for each in (pt.uint64, pt.uint32, pt.uint32))
+        )
         pt.parallel_for(count, kernels.pack, *self.text, pt.from_dlpack(batch, backend))
 
         blocks = count - kind.words - 3
@@ -62,16 +64,18 @@ class Windows:
         self._teams = pt.TeamPolicy(tiles + backend.interprets, KMER_TEAM.chosen())
         offsets = pt.View.empty((self._teams.count, (1 << bits) + 1), pt.uint32, label="offsets")
         totals = pt.View.zeros((1 << bits) + 1, pt.uint32, label="totals")
-        self._tallies = offsets, totals, pt.View.empty(count, pt.uint32, label="clean")
+        self._tallies = kernels.Tallies(
+            offsets, totals, pt.View.empty(count, pt.uint32, label="clean")
+        )
         self._shape = blocks, kind.k, kind.words, kind.canonical, bits
-        pt.parallel_for(self._teams, kernels.tally, *self._tallies, self.text, *self._shape)
+        pt.parallel_for(self._teams, kernels.tally, self._tallies, self.text, *self._shape)
         found = totals.numpy()
         self.sizes, self.count = found[:-1], int(found[:-1].sum())
         self.skipped = int(found[-1]) - self.count
 
     def partition(self, entries: pt.View) -> None:
         """Write their keys, bucket after bucket."""
-        packed = self.text[0]
+        packed = self.text.packed
         pt.parallel_for(
-            self._teams, kernels.partition, entries, *self._tallies, packed, *self._shape
+            self._teams, kernels.partition, entries, self._tallies, packed, *self._shape
         )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.records import as_records
 from portable.algorithms.sizes import KMER_TEAM
 
 from .budget import Budget
@@ -68,16 +69,18 @@ class Hasher:
     def _launch(
         self, jobs: Any, cuts: Any, earlier: Table, wanted: range, largest: int
     ) -> tuple[Table, NDArray[np.int64]] | None:
-        backend, (keys, counts) = self._entries.owner, earlier.flat()
+        backend, sources = self._entries.owner, kernels.Sources(self._entries, *earlier.flat())
         # Always too large for fast scratch, so that one build serves.
         room = largest if backend.interprets else max(largest, backend.scratch_bytes // 16 + 1)
         teams = min(self.teams, len(jobs), max(2 * self._budget.largest_group // largest, 1))
         state = pt.View.zeros(3, pt.uint64 if backend.has_64_bit_atomics else pt.uint32)
         spans = pt.View.empty((len(jobs), 2), pt.int64)
         pt.parallel_for(
-            pt.TeamPolicy(teams, KMER_TEAM.chosen()), kernels.count, self._out.flat(), spans, state,
-            pt.View(jobs), pt.View(cuts), (self._entries, keys), counts,
-            (np.uint64(wanted.start), np.uint64(len(wanted) - 1)), largest, room, self._words,
+            pt.TeamPolicy(teams, KMER_TEAM.chosen()), kernels.count, self._out.flat(), spans,
+            kernels.Progress(state[:1], state[1:2], state[2:]),
+            as_records(jobs, kernels.Job, "jobs"), pt.View(cuts), sources,
+            kernels.Wanted(np.uint64(wanted.start), np.uint64(len(wanted) - 1)), largest, room,
+            self._words,
         )  # fmt: skip
         _, rows, failed = state.numpy().tolist()
         return None if failed else (self._out[:rows], spans.numpy())

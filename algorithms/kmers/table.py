@@ -40,10 +40,11 @@ class Table:
     def copy(self) -> Table:
         return Table(pt.View(self.keys), pt.View(self.counts))
 
-    def flat(self) -> tuple[pt.View, pt.View]:
+    def flat(self) -> kernels.Rows:
         """For a kernel that is given the words as a constant."""
         rows, words = self.keys.shape
-        return (self.keys.reshape(-1) if rows else pt.View.empty(words, pt.uint64)), self.counts
+        keys = self.keys.reshape(-1) if rows else pt.View.empty(words, pt.uint64)
+        return kernels.Rows(keys, self.counts)
 
     def at_least(self, lowest: int, most_rows: int | None = None) -> Table:
         """A copy of the rows with such a count, in any order."""

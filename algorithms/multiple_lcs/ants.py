@@ -97,7 +97,9 @@ class Colonies:
         units = (whole // left).clip(1) if options.heuristic == "eta2" else np.ones_like(left)
         self.text = pt.View(instance.host_text.clip(max=instance.lanes), label="text")
         ends = pt.View(instance.first_rows[1:] - 1)
-        self.tables = self.skips.reshape(-1), pt.View(units.astype(np.uint32)), ends
+        self.tables = kernels.Heuristic(
+            self.skips.reshape(-1), pt.View(units.astype(np.uint32)), ends
+        )
 
         shape = count, instance.rows
         self.pheromones = pt.View.full(shape, options.tau0, pt.float32, label="pheromones")
@@ -108,31 +110,35 @@ class Colonies:
         self.best = pt.View.empty((count, longest, instance.count), pt.uint32, label="best")
         self.best_lengths = pt.View.zeros((count, parts), pt.int32, label="best lengths")
         self.history = pt.View.empty((_LONGEST_STRIDE, count), pt.int32, label="history")
-        self._migrant = pt.View.empty(longest, pt.uint16), pt.View.empty(1, pt.int32)
+        self._ants = kernels.Ants(self.trails, self.lengths)
+        self._migrant = kernels.Spelling(
+            pt.View.empty(longest, pt.uint16), pt.View.empty(1, pt.int32)
+        )
         self.iterations = pt.View.zeros(count, pt.int64, label="iterations done")
 
         window = options.window(instance.letters)
         beta = None if options.beta == 2 else np.float32(options.beta)
-        self.rules = window, beta, int(options.q0 * 2**32), int(options.q1 * 2**32)
+        self.rules = kernels.Rules(window, beta, int(options.q0 * 2**32), int(options.q1 * 2**32))
         self.bound = bound = self._pair_bound()
         shares = options.iteration_best_factor / bound, options.best_so_far_factor / bound
         rates = 1 - options.rho, *shares, options.tau_min, options.tau_max
-        self.rates = tuple(map(np.float32, rates))
+        self.rates = kernels.Rates(*map(np.float32, rates))
 
         self.construct = self._construction()
         self.update = pt.prepare(
-            pt.TeamPolicy(count * parts, WARP), kernels.update, self.pheromones, self.best,
-            self.best_lengths, self.history, self.iterations, (self.trails, self.lengths),
-            (self.tables[0], instance.text, instance.starts), self.rates, instance.lanes,
+            pt.TeamPolicy(count * parts, WARP), kernels.update, self.pheromones,
+            self._solutions(slice(None)), self.history, self.iterations, self._ants,
+            self.tables.skips, kernels.Strings(instance.text, instance.starts), self.rates,
+            instance.lanes,
         )  # fmt: skip
 
     def _construction(self) -> Callable[[], None]:
         """One launch for every ant's whole walk or, where that could take too long, several."""
-        instance, ants, window = self.instance, self.lengths.size, self.rules[0]
+        instance, ants, window = self.instance, self.lengths.size, self.rules.window
         arguments = (
-            kernels.construct, self.trails, self.lengths, self.lures, self.tables, self.text,
-            instance.starts, self.rules, np.uint64(self.seed), self.first, self.iterations,
-            instance.lanes,
+            kernels.construct, self._ants, self.lures, self.tables,
+            kernels.Strings(self.text, instance.starts), self.rules, np.uint64(self.seed),
+            self.first, self.iterations, instance.lanes,
         )  # fmt: skip
         # A member prices its strings' letters, joins the members' prices, and scans the window.
         reads = -(-instance.count // WARP) * instance.lanes + WARP + min(window, instance.longest)
@@ -144,7 +150,7 @@ class Colonies:
 
         def in_pieces() -> None:
             for batch, steps in itertools.product(batches, legs):
-                leg = paused, batch.start, steps.start, steps.stop
+                leg = kernels.Leg(paused, batch.start, steps.start, steps.stop)
                 pt.parallel_for(pt.TeamPolicy(len(batch), WARP), *arguments, leg)
 
         return in_pieces
@@ -165,26 +171,30 @@ class Colonies:
         self.construct()
         self.update()
 
-    def _spell(self, colonies: slice) -> None:
-        solutions = self.best[colonies], self.best_lengths[colonies], self.instance.text
-        pt.parallel_for(pt.TeamPolicy(1, WARP), kernels.spell_best, *self._migrant, *solutions)
+    def _solutions(self, colonies: slice) -> kernels.Solutions:
+        return kernels.Solutions(self.best[colonies], self.best_lengths[colonies])
 
-    def _adopt(self, colonies: slice, *migrant: pt.View) -> None:
-        best, lengths = self.best[colonies], self.best_lengths[colonies]
-        tables = self.instance.following, self.instance.starts
-        pt.parallel_for(lengths.shape, kernels.adopt, best, lengths, *migrant, *tables)
+    def _spell(self, colonies: slice) -> None:
+        best, text = self._solutions(colonies), self.instance.text
+        pt.parallel_for(pt.TeamPolicy(1, WARP), kernels.spell_best, self._migrant, best, text)
+
+    def _adopt(self, colonies: slice, migrant: kernels.Spelling) -> None:
+        best, tables = self._solutions(colonies), (self.instance.following, self.instance.starts)
+        pt.parallel_for(best.lengths.shape, kernels.adopt, best, migrant, *tables)
 
     def letters(self, colonies: slice = slice(None)) -> Codes:
         self._spell(colonies)
-        return self._migrant[0][: self._migrant[1][0]].numpy()  # type: ignore[no-any-return]
+        letters, size = self._migrant
+        return letters[: size[0]].numpy()  # type: ignore[no-any-return]
 
     def adopt(self, letters: Codes, colonies: slice = slice(None)) -> None:
         if len(letters):
-            self._adopt(colonies, pt.View(letters), pt.View([len(letters)], dtype=pt.int32))
+            size = pt.View([len(letters)], dtype=pt.int32)
+            self._adopt(colonies, kernels.Spelling(pt.View(letters), size))
 
     def exchange(self) -> None:
         self._spell(slice(None))
-        self._adopt(slice(None), *self._migrant)
+        self._adopt(slice(None), self._migrant)
 
     def improve(self, search: LocalSearch, iteration: int) -> None:
         for colony in range(len(self.best)):

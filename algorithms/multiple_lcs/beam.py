@@ -44,7 +44,6 @@ class Beam:
         self.levels = 0
         self.is_exhaustive = True  # no live candidate has been left out
         self._trails: list[pt.View] = []
-        self._precision = min(max(width.bit_length() - 3, 3), kernels.FINEST)
 
         # An odd number of cache lines apart, so that a node's rows fall into different sets.
         pitch, lanes = (-(-width // 16) | 1) * 16, instance.lanes
@@ -55,25 +54,36 @@ class Beam:
         rows[:, 0] = instance.first_rows[:-1]
         self.sizes = pt.View.full(1, 1, pt.int64, label="size of the beam")
         self.costs = pt.View.empty(width * lanes, pt.float32, label="costs")
-        self._bins = pt.View.empty(width * lanes, pt.uint16, label="bins")
-        self._histogram = pt.View.zeros(kernels.OCTAVES << self._precision, pt.int32)
         self._outlook = instance.table(pt.float32, "outlook").reshape(-1)
         self._worth = pt.View.full(instance.rows, np.inf, pt.float32, label="worth")
         screened = int(instance.first_rows[min(kernels.SCREENED, instance.count)])
-        self._masks = pt.View.empty(2 * screened, pt.uint64, label="masks")
-        self._elite = pt.View.empty(kernels.ELITE, pt.uint32, label="elite")
-        self._elite_size = pt.View.zeros(1, pt.int32, label="size of the elite")
-        self._suspects = pt.View.full(width, kernels.LIVE, pt.int32, label="suspects")
-        self._seen = pt.View.empty(4 << width.bit_length(), pt.uint32, label="seen")
-        self._cut = pt.View.empty(5, pt.int64, label="cut")
+        self._elite = kernels.Elite(
+            nodes=pt.View.empty(kernels.ELITE, pt.uint32, label="elite"),
+            size=pt.View.zeros(1, pt.int32, label="size of the elite"),
+            masks=pt.View.empty(2 * screened, pt.uint64, label="masks"),
+        )
+        self._duplicates = kernels.Duplicates(
+            seen=pt.View.empty(4 << width.bit_length(), pt.uint32, label="seen"),
+            suspects=pt.View.full(width, kernels.LIVE, pt.int32, label="suspects"),
+        )
 
         seconds, backend = width * guide.seconds_a_node, instance.backend
         team_size = BEAM_TEAM.chosen(backend)
         teams = width // team_size if backend.gpu_shaped else int(seconds / _SECONDS_A_TEAM)
         teams = min(max(teams, 1), _TEAMS_A_WORKER * pt.concurrency(backend))
         self.teams = pt.TeamPolicy(teams + backend.interprets, team_size)
-        self._shares = pt.View.empty(self.teams.count, pt.int64, label="shares")
         self.leaders = pt.View.empty(self.teams.count, pt.int64, label="leaders")
+        precision = min(max(width.bit_length() - 3, 3), kernels.FINEST)
+        self._candidates = kernels.Candidates(
+            costs=self.costs,
+            leaders=self.leaders,
+            bins=pt.View.empty(width * lanes, pt.uint16, label="bins"),
+            histogram=pt.View.zeros(kernels.OCTAVES << precision, pt.int32),
+            shares=pt.View.empty(self.teams.count, pt.int64, label="shares"),
+            cut=pt.View.empty(1, kernels.Cut, label="cut"),
+            width=width,
+            precision=precision,
+        )
         stride = min(max(int(STRIDE_SECONDS / seconds), 1), _LONGEST_STRIDE)
         self.trail = pt.View.empty((stride, width), pt.uint32, label="trail")
         self._log = pt.View.empty(stride, pt.int64, label="live candidates")
@@ -83,37 +93,23 @@ class Beam:
         self.rounds = self._level(rows, spare), self._level(spare, rows)
 
     def _level(self, rows: pt.View, children: pt.View) -> list[Launch]:
-        guide, teams, sizes, bins = self.guide, self.teams, self.sizes, self._bins
+        guide, teams, beam = self.guide, self.teams, kernels.Nodes(rows, self.sizes)
+        candidates, filters = self._candidates, (self._elite, self._duplicates)
         following, lanes = self.instance.flat_following, self.instance.lanes
-        filters = self._suspects, self._seen, self._masks, self._elite
-        review = guide.review(self, rows)
-        binning = sizes, self.width, lanes, self._precision
         return [
             pt.prepare(
                 pt.TeamPolicy(len(rows), teams.team_size), kernels.tabulate, self._outlook,
-                self._worth, self._masks, rows, sizes, self._elite, self._elite_size, following,
-                guide.row_cost, guide.arguments(self.level), lanes,
+                self._worth, beam, self._elite, following, guide.row_cost,
+                guide.arguments(self.level), lanes,
             ),
+            pt.prepare(teams, kernels.expand, candidates, beam, *filters, self._outlook, lanes),
+            *guide.review(self, rows),
+            pt.prepare(teams, kernels.tally, candidates, beam, self._duplicates, lanes),
+            pt.prepare(teams, kernels.find_cut, candidates, beam, self._log, self.level, lanes),
+            pt.prepare(teams, kernels.select, self.trail, candidates, beam, *filters),
             pt.prepare(
-                teams, kernels.expand, self.costs, self.leaders, rows, sizes, self._outlook,
-                filters, lanes,
-            ),
-            *review,
-            pt.prepare(
-                teams, kernels.tally, self._histogram, bins, self._seen, self.costs, self.leaders,
-                *binning,
-            ),
-            pt.prepare(
-                teams, kernels.find_cut, self._cut, self._shares, self._log, self.level,
-                self._histogram, bins, *binning,
-            ),
-            pt.prepare(
-                teams, kernels.select, self.trail, sizes, self._suspects, self._histogram,
-                self._elite_size, bins, self._cut, self._shares,
-            ),
-            pt.prepare(
-                teams, kernels.advance, children, self._elite, self._elite_size, self._suspects,
-                self._seen, rows, sizes, self.trail, following, bins, self._cut, lanes,
+                teams, kernels.advance, children, beam, *filters, candidates, self.trail, following,
+                lanes,
             ),
         ]  # fmt: skip
 

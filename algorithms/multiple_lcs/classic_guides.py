@@ -46,7 +46,9 @@ class Probability(Guide):
 
     def arguments(self, level: pt.View) -> tuple[Any, ...]:
         instance = self.instance
-        return self._surprises, instance.starts, self._focus, instance.letters, self._logs
+        return classic.RandomStrings(
+            self._surprises, instance.starts, self._focus, instance.letters, self._logs
+        )
 
     def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
         return aiming(self._focus, beam, rows, classic.shortage, self.instance.starts)

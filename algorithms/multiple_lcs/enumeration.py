@@ -37,21 +37,22 @@ class Sweep:
         starts = instance.first_rows.astype(np.uint32)
         self.earliest[0], self.latest[end] = starts[:-1], starts[1:] - 1
         self.found = pt.View.zeros(kernels.WINDOW + 1, pt.int32, label="found")
-        self._state = pt.View(np.array([0, self.first, 0, len(sequence)], np.int64), label="state")
+        state = kernels.State(done=0, pending=self.first, gaps=0, stale=len(sequence))
+        bounds = kernels.Bounds(self.earliest, self.latest)
+        self._state = pt.View([state], dtype=kernels.State, label="state")
 
         teams, team_size = pt.concurrency(instance.backend), ENUMERATION_TEAM.chosen()
         sharing = teams, teams
         if instance.backend.gpu_shaped:
             teams, sharing = teams * _TEAMS_A_MULTIPROCESSOR, (1, _PREFIXES // team_size)
         self.try_gaps = pt.prepare(
-            pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found, self._state,
-            self.earliest, self.latest, (instance.text, instance.flat_following), removal, sharing,
+            pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found, self._state, bounds,
+            kernels.Strings(instance.text, instance.flat_following), removal, sharing,
             instance.lanes,
         )  # fmt: skip
         self._move_on = pt.prepare(
             pt.TeamPolicy(1, team_size), kernels.move_on, self.found, self._state, self._letters,
-            self.earliest, self.latest, instance.text, (instance.following, instance.preceding),
-            removal,
+            bounds, kernels.Strings(instance.text, instance.following, instance.preceding), removal,
         )  # fmt: skip
         self._move_on()
 
@@ -60,11 +61,11 @@ class Sweep:
         for _ in range(_ROUNDS):
             self.try_gaps()
             self._move_on()
-        return bool(self._state[kernels.GAPS])
+        return bool(self._state[0].gaps)
 
     def sequence(self) -> Codes:
-        letters, state = self._letters.numpy(), self._state.numpy()
-        return np.concatenate([letters[: state[kernels.DONE]], letters[state[kernels.PENDING] :]])
+        letters, state = self._letters.numpy(), self._state[0]
+        return np.concatenate([letters[: state.done], letters[state.pending :]])
 
 
 class LocalSearch:

@@ -15,7 +15,7 @@ from . import watchdog
 from .incumbent import STRIDE_SECONDS, Incumbent
 from .instance import Codes, Instance
 from .kernels import genetic as kernels
-from .kernels.climbing import climb
+from .kernels.climbing import Room, Strings, climb
 
 _CLIMBERS_A_CORE, _CLIMBING_BYTES = 8, 1 << 28
 
@@ -91,28 +91,28 @@ class ClimbingPopulation(Population):
             padded = pt.View.empty((climbers, shape[0] + 32, *shape[1:]), dtype, layout="native")
             return padded[:, : shape[0]]
 
-        self._room = (
-            room(places, dtype=pt.uint16),
-            room(places, strings),
-            room(strings),
-            room(strings),
+        self._rooms = Room(
+            letters=room(places, dtype=pt.uint16),
+            latest=room(places, strings),
+            rows=room(strings),
+            trial=room(strings),
         )
         seconds = 1e-9 * places * (20 * strings + 10 * instance.letters**2)
         self._batch = climbers * max(int(STRIDE_SECONDS / seconds / _CLIMBERS_A_CORE), 1)
 
     def succeed(self, generation: int, incumbent: Incumbent) -> None:
         instance, count = self.instance, len(self.masks)
-        tables = instance.following, instance.preceding, instance.starts
+        strings = Strings(
+            instance.following, instance.preceding, instance.starts, self._home, instance.letters
+        )
         for first in range(0, count, self._batch):
             if first:
-                incumbent.offer(
-                    self.letters(0)
-                )  # which waits, and is an answer before any is rated
+                # This waits, and is an answer before any is rated.
+                incumbent.offer(self.letters(0))
                 incumbent.check((generation + first / count) / self.options.generations)
             pt.parallel_for(
-                len(self._room[0]), climb, self.masks, self._children, self._room, self.template,
-                (*tables, self._home, instance.letters), first, min(first + self._batch, count),
-                generation,
+                len(self._rooms.letters), climb, self.masks, self._children, self._rooms,
+                self.template, strings, first, min(first + self._batch, count), generation,
             )  # fmt: skip
 
 

@@ -54,7 +54,7 @@ class Suffix(Guide):
         return int(pt.parallel_reduce(self.instance.upper_bound, kernels.is_expected, *arguments))
 
     def arguments(self, level: pt.View) -> tuple[Any, ...]:
-        return self._moments, self.expected, level
+        return kernels.SuffixGuide(self._moments, self.expected, level)
 
 
 def aiming(focus: pt.View, beam: Beam, rows: pt.View, reach: Any, arguments: Any) -> list[Launch]:

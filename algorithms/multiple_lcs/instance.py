@@ -92,9 +92,8 @@ class Instance:
         self.starts = pt.View(self.first_rows, label="starts")
         self.each_string = pt.TeamPolicy(self.count, WARP)
         self.following = self._linked(link_forward, "following")
-        self.flat_following = self.following.reshape(
-            -1
-        )  # a constant stride spares a multiplication
+        # A constant stride spares a multiplication.
+        self.flat_following = self.following.reshape(-1)
 
     def table(self, dtype: Any, label: str) -> pt.View:
         """A value for each row and letter."""

@@ -71,7 +71,7 @@ class _Columns(Guide):
         self._focus.fill(0)
 
     def arguments(self, level: pt.View) -> tuple[Any, ...]:
-        return self._columns, self._focus
+        return kernels.ColumnGuide(self._columns, self._focus)
 
     def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
         return aiming(self._focus, beam, rows, kernels.aligned_column, self._columns)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from portable.mpi.placement import placed
 from portable.runtime.memory import require_room
 
 from .halves import BIT_TIME, BitParallel
-from .kernels.lanes import CROSSED, LANES, SYMMETRIC, ZIPPED, short_pairs
+from .kernels.lanes import CROSSED, LANES, SYMMETRIC, ZIPPED, Sequences, short_pairs
 from .search import search_many
 from .sharing import SHORT, banded_costs, own_chunks, own_share
 from .text import Text, lengths_of
@@ -46,14 +46,6 @@ def _batches(letters: Table, size: int) -> Iterator[slice]:
     return (slice(a, b) for a, b in itertools.pairwise(bounds) if a < b)
 
 
-class _List(NamedTuple):
-    """Some of the text's sequences, counted from its sequence `first`."""
-
-    order: Table  # alike lengths are together, since a team takes as long as its longest pair
-    first: int
-    stride: int  # of its items, among the distances
-
-
 def _in_order(keys: Table, chosen: NDArray[np.bool_]) -> Table:
     if chosen.all():
         return keys.astype(np.uint16).argsort(kind="stable")
@@ -61,14 +53,19 @@ def _in_order(keys: Table, chosen: NDArray[np.bool_]) -> Table:
 
 
 def _in_lanes(
-    text: Text, lists: Sequence[_List], pairing: int, out: pt.View, throttle: Throttle, ranks: Ranks
+    text: Text,
+    lists: Sequence[Sequences],
+    pairing: int,
+    out: pt.View,
+    throttle: Throttle,
+    ranks: Ranks,
 ) -> None:
     rows, columns = (int(text.lengths[each.first :][each.order].max()) for each in lists)
     words = -(-rows // 64)
     time = LANES * (64 * words * columns * BIT_TIME + 50)
     league = -(-len(lists[1].order) // LANES) * (1 if pairing == ZIPPED else len(lists[0].order))
     throttle.expect(league * time / ranks.size)
-    on_device = ((pt.View(order), first, stride) for order, first, stride in lists)
+    on_device = (each._replace(order=pt.View(each.order)) for each in lists)
     arguments = text.letters, text.shifts, pt.View(text.offsets), *on_device
     for teams in own_chunks(ranks, league):
         throttle.launch(short_pairs, teams, LANES, time, *arguments, pairing, max(words, 4), out)
@@ -94,7 +91,12 @@ def _start_zipped(
     order = _in_order((rows + 63) >> 6 << 10 | columns >> 2, is_short)
     if len(order):
         _in_lanes(
-            text, [_List(order, 0, 1), _List(order, count, 0)], ZIPPED, out, throttle, Ranks()
+            text,
+            [Sequences(order, 0, 1), Sequences(order, count, 0)],
+            ZIPPED,
+            out,
+            throttle,
+            Ranks(),
         )
     if len(order) == count:
         return out.numpy
@@ -262,7 +264,10 @@ def _short_matrix(
     out = make(len(down) * len(across), pt.int32, label="distances")
     rows, columns = (_in_order(each, each <= SHORT) for each in (down, across))
     if len(rows) and len(columns):
-        lists = _List(rows, 0, len(across)), _List(columns, 0 if is_square else len(down), 1)
+        lists = (
+            Sequences(rows, 0, len(across)),
+            Sequences(columns, 0 if is_square else len(down), 1),
+        )
         ordered = sorted(lists, key=lambda each: len(each.order))
         _in_lanes(text, ordered, SYMMETRIC if is_square else CROSSED, out, throttle, ranks)
     return out.numpy().reshape(len(down), len(across))

@@ -55,16 +55,20 @@ def check_size(first: int, second: int) -> None:
         )
 
 
-def _classic(shape: tuple[int, int], data: Any, step_time: float, throttle: Throttle) -> None:
+def _classic(
+    shape: tuple[int, int], data: kernels.GapTable, step_time: float, throttle: Throttle
+) -> None:
     """Row by row, each looking at all rows above it. Pieces of rows run side by side."""
     table, cell_time = schedule.whole_table(*shape), step_time * sum(shape) / 2
     for _ in schedule.waves(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, throttle):
         pass
 
 
-def _recursive(shape: tuple[int, int], data: Any, step_time: float, throttle: Throttle) -> None:
+def _recursive(
+    shape: tuple[int, int], data: kernels.GapTable, step_time: float, throttle: Throttle
+) -> None:
     """The upper levels of quadrants are the wavefront's blocks, and teams walk the lower ones."""
-    base = data[4]
+    base = data.base
     side = base * schedule.power_of_two(
         max(max(shape) / math.sqrt(16 * throttle.workers), _SMALLEST_BLOCK) / base
     )
@@ -131,11 +135,14 @@ def gap_alignment(
         # Rows are an odd number of cache lines, or a column would crowd into a few cache sets.
         line = 64 // dtype.itemsize
         padded = shape[0], (-(-shape[1] // line) | 1) * line
-        tables = tuple(pt.View.empty(padded, dtype, label="gap costs") for _ in range(2))
+        tables = (
+            pt.View.empty(padded, dtype, label="no deletion"),
+            pt.View.empty(padded, dtype, label="no insertion"),
+        )
         pt.parallel_for(shape, kernels.clear, tables, costs.unreachable)
         gaps = pt.View(np.append(np.full(kernels.PADDING + 1, costs.unreachable), costs.gaps))
-        codes = tuple(map(pt.View, costs.codes))
-        data = tables, gaps, codes, pt.View(costs.prices), min(base, max(shape))
+        (first, second), prices = map(pt.View, costs.codes), pt.View(costs.prices)
+        data = kernels.GapTable(*tables, gaps, first, second, prices, min(base, max(shape)))
         fill = _classic if method == "dp" else _recursive
         fill(shape, data, _STEP_TIME * dtype.itemsize, throttle)
 

@@ -14,24 +14,13 @@ import portable as pt
 
 from . import schedule
 from .kernels import bits, cells
-from .kernels.blocks import (
-    COLUMN_SLOT,
-    COLUMN_START,
-    COLUMNS,
-    DIRECTION,
-    GROUP,
-    HIGH,
-    LOW,
-    ROW_SLOT,
-    ROW_START,
-    ROWS,
-)
-from .kernels.halves import LENGTH, TIE
+from .kernels.blocks import GROUP, Problem
+from .kernels.diagonals import RowState
 from .text import Text
 from .throttle import Throttle
 
 if TYPE_CHECKING:
-    from .schedule import Table
+    from .schedule import Problems, Table
 
 BIT_TIME, CELL_TIME = 0.8 / 64, 0.25  # of one cell, in nanoseconds
 CELL_BLOCK = 256, 256  # the least rows and columns that are worth a team
@@ -48,7 +37,7 @@ class Halves(ABC):
         self.text, self.throttle = text, throttle
 
     @abstractmethod
-    def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
+    def _sweep(self, problems: Problems, row_slots: int, column_slots: int, found: Table) -> None:
         """Fill each row of `found` with the meeting row, the saving up to there, and all saving."""
 
     def meet(self, pairs: Table, limits: Table) -> Table:
@@ -62,20 +51,20 @@ class Halves(ABC):
             swapped[:, None], pairs[:, [2, 3, 0, 1]], pairs
         ).T
         cut, slack = columns >> 1, (limits - rows + columns) >> 1
-        table = np.empty((2, count, TIE + 1), np.int64)
+        table = np.empty((2, count), pt.dtype_of(Problem))
         forward, backward = table
-        forward[:, ROW_START], backward[:, ROW_START] = row_start, row_start + rows - 1
-        forward[:, COLUMN_START], backward[:, COLUMN_START] = start, start + columns - 1
-        forward[:, COLUMNS], backward[:, COLUMNS] = cut, columns - cut
-        forward[:, DIRECTION], backward[:, DIRECTION] = 1, -1
-        table[..., LOW], table[..., HIGH] = columns - rows - slack, slack
-        table[..., ROWS] = np.minimum(rows, table[..., COLUMNS] - table[..., LOW])
-        table[..., LENGTH], table[..., TIE] = rows, np.where(swapped, 1, -1)
-        problems = table.reshape(2 * count, -1)
-        sizes = -(-problems[:, LENGTH] // self.unit)
-        row_ends, column_ends = sizes.cumsum(), problems[:, COLUMNS].cumsum()
-        problems[:, ROW_SLOT] = row_ends - sizes
-        problems[:, COLUMN_SLOT] = column_ends - problems[:, COLUMNS]
+        forward["row_start"], backward["row_start"] = row_start, row_start + rows - 1
+        forward["column_start"], backward["column_start"] = start, start + columns - 1
+        forward["columns"], backward["columns"] = cut, columns - cut
+        forward["direction"], backward["direction"] = 1, -1
+        table["low"], table["high"] = columns - rows - slack, slack
+        table["rows"] = np.minimum(rows, table["columns"] - table["low"])
+        table["length"], table["tie"] = rows, np.where(swapped, 1, -1)
+        problems = table.ravel()
+        sizes = -(-problems["length"] // self.unit)
+        row_ends, column_ends = sizes.cumsum(), problems["columns"].cumsum()
+        problems["row_slot"] = row_ends - sizes
+        problems["column_slot"] = column_ends - problems["columns"]
 
         found = np.empty((count, 3), np.int64)
         self._sweep(problems, int(row_ends[-1]), int(column_ends[-1]), found)
@@ -94,14 +83,14 @@ class BitParallel(Halves):
         self.substitutes = substitutes
         self._side = side and -(-side // (64 * GROUP)) * 64 * GROUP
 
-    def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
+    def _sweep(self, problems: Problems, row_slots: int, column_slots: int, found: Table) -> None:
         shifts, scratch = self.text.shifts, self.throttle.backend.scratch_bytes
         size = 8 * (len(shifts) + 1 + self.substitutes)
         method = bits.MYERS if self.substitutes else bits.SUBSEQUENCE
         method = schedule.fitted(method, size, size, scratch, 1)
         savings = pt.View.zeros((2, row_slots), pt.uint64, label="rows")
         carries = pt.View.zeros(column_slots, pt.uint8, label="columns")
-        data = self.text.letters, shifts, savings, carries
+        data = bits.BitTable(self.text.letters, shifts, savings, carries)
         time = BIT_TIME * (size + 32) / 64
         schedule.sweep(
             method, problems, data, time, self.throttle, smallest=(4096, 1024), side=self._side
@@ -118,17 +107,19 @@ class CellByCell(Halves):
         super().__init__(text, throttle)
         self._side = side
 
-    def _sweep(self, problems: Table, row_slots: int, column_slots: int, found: Table) -> None:
-        problems[:, ROWS] = problems[:, LENGTH]
-        problems[:, LOW], problems[:, HIGH] = -problems[:, ROWS], problems[:, COLUMNS]
+    def _sweep(self, problems: Problems, row_slots: int, column_slots: int, found: Table) -> None:
+        problems["rows"] = problems["length"]
+        problems["low"], problems["high"] = -problems["rows"], problems["columns"]
         letters = self.text.letters
-        block = min(self._side or 1, int(problems[:, ROWS].max()))
+        block = min(self._side or 1, int(problems["rows"].max()))
         size, scratch = letters.dtype.itemsize, self.throttle.backend.scratch_bytes
         method = schedule.fitted(cells.CELLS, 8 + size, 4 + size, scratch, block)
         lefts, diagonals, ups = (
             pt.View.zeros(slots, pt.int32) for slots in (row_slots, row_slots, column_slots)
         )
-        data = letters, letters, (lefts, diagonals), ups, cells.subsequence_cell, ()
+        data = cells.CellTable(
+            letters, letters, RowState(lefts, diagonals), ups, cells.subsequence_cell
+        )
         schedule.sweep(
             method, problems, data, CELL_TIME, self.throttle, smallest=CELL_BLOCK, side=self._side
         )

@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import portable as pt
+from portable.algorithms.records import as_records
 
 from . import ukkonen
 from .halves import BIT_TIME, CELL_TIME, SWEEP_START_TIME, Halves
-from .kernels.fronts import INSERTION, list_edits
+from .kernels.fronts import INSERTION, Leaf, list_edits
 from .schedule import power_of_two
 
 if TYPE_CHECKING:
     from .schedule import Table
 
-# A segment is a pair, its distance, and the place of its first edit.
+# The columns of a table of segments, which are the numbers of a `Leaf`.
 A_START, A_LENGTH, B_START, B_LENGTH, COST, PLACE = range(6)
 _LEAF_CELLS = 1 << 16
 _SMALL_LEAF_CELLS = 1 << 12
@@ -80,7 +81,13 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
         if len(group):
             cells = _front_cells(group)
             time, size = float(cells.mean()) * ukkonen.CELL_TIME, max(int(cells.max()), room)
-            arguments = engine.text.letters, pt.View(group), edits, int(engine.substitutes), size
+            arguments = (
+                engine.text.letters,
+                as_records(group, Leaf, "leaves"),
+                edits,
+                int(engine.substitutes),
+                size,
+            )
             throttle.launch(list_edits, len(group), _TEAM_SIZE, time, *arguments)
     found: Table = edits.numpy() - 4 * pair[0, A_START]
     return found

@@ -15,13 +15,14 @@ import portable as pt
 from . import schedule
 from .halves import CELL_TIME
 from .kernels import cells
-from .kernels.blocks import COLUMN_SLOT, COLUMN_START, ROW_SLOT, ROW_START, Systolic
+from .kernels.blocks import Systolic
+from .kernels.diagonals import RowState
 from .throttle import Throttle
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from .schedule import Table
+    from .schedule import Problems
 
 BASE_SIZE = 1024
 _TRACED_SIDE = 1024  # a quadrant this small keeps a mark for each cell
@@ -36,29 +37,33 @@ class Quadrants:
         self._base = min(base, max(len(a), len(b), 1))
 
     def _allocate(self, rows: int, columns: int) -> None:
-        self._states = tuple(pt.View.zeros(size, pt.int32) for size in (rows, rows, columns))
+        self._rows = RowState(pt.View.zeros(rows, pt.int32), pt.View.zeros(rows, pt.int32))
+        self._columns = pt.View.zeros(columns, pt.int32)
 
-    def _problem(self, start: Point, end: Point, slots: Point) -> Table:
-        table = schedule.whole_table(end[0] - start[0], end[1] - start[1])
-        table[0, [ROW_START, COLUMN_START, ROW_SLOT, COLUMN_SLOT]] = *start, *slots
-        return table
+    def _problem(self, start: Point, end: Point, slots: Point) -> Problems:
+        return schedule.whole_table(end[0] - start[0], end[1] - start[1], start, slots)
 
-    def _sweep(self, method: Systolic, problems: Table, marks: pt.View | None = None) -> None:
+    def _sweep(self, method: Systolic, problems: Problems, marks: pt.View | None = None) -> None:
         size, scratch = self._a.dtype.itemsize, self._throttle.backend.scratch_bytes
         method = schedule.fitted(method, 8 + size, 4 + size, scratch, self._base)
-        lefts, diagonals, ups = self._states
-        data = self._a, self._b, (lefts, diagonals), ups, cells.subsequence_cell, (), marks
+        data = cells.CellTable(
+            self._a,
+            self._b,
+            self._rows,
+            self._columns,
+            cells.subsequence_cell,
+            base=self._base,
+            marks=marks,
+        )
         time = CELL_TIME + 4 / self._base + 50 / self._base**2
         side = self._base * schedule.power_of_two(512 / self._base)
-        schedule.sweep(
-            method, problems, (self._base, data), time, self._throttle, smallest=(side, side)
-        )
+        schedule.sweep(method, problems, data, time, self._throttle, smallest=(side, side))
 
     def length(self) -> int:
         rows, columns = len(self._a), len(self._b)
         self._allocate(rows, columns)
         self._sweep(cells.QUADRANTS, self._problem((0, 0), (rows, columns), (0, 0)))
-        return int(self._states[2][columns - 1]) if columns else 0
+        return int(self._columns[columns - 1]) if columns else 0
 
     def matched(self) -> NDArray[np.bool_]:
         """For each letter of a, whether it is in the subsequence."""
@@ -75,8 +80,8 @@ class Quadrants:
         return self._kept.numpy()
 
     def _copy(self, to: Point, source: Point, rows: int, columns: int) -> None:
-        moves = to[0], source[0], rows, to[1], source[1], columns
-        pt.parallel_for(max(rows, columns), cells.copy_edges, *self._states, *moves)
+        edges, size = (self._rows, self._columns), (rows, columns)
+        pt.parallel_for(max(size), cells.copy_edges, *edges, to, source, size)
 
     def _trace(self, start: Point, end: Point, slots: Point, free: Point) -> Point:
         """Follow the path from `end` to the top or the left edge. The edges' states are used up."""

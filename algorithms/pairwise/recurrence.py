@@ -14,6 +14,7 @@ from portable.language.functions import Func
 from . import schedule
 from .halves import CELL_BLOCK, CELL_TIME
 from .kernels import cells
+from .kernels.diagonals import RowState
 from .text import lengths_of
 from .throttle import Progress, Throttle
 
@@ -92,9 +93,8 @@ def _cell_types(types: list[Any], is_tuple: bool, data: tuple[Any, ...]) -> list
         types = wider
 
 
-def _best(rows: tuple[Any, ...], top: NDArray[Any]) -> Best:
-    scores, columns = (each.numpy() for each in rows[2:])
-    scores = np.append(top.max(), scores)
+def _best(rows: cells.TrackedRowState, top: NDArray[Any]) -> Best:
+    scores, columns = np.append(top.max(), rows.best.numpy()), rows.column.numpy()
     row = int(scores.argmax())
     return Best(scores[row].item(), row, int(columns[row - 1] + 1 if row else top.argmax()))
 
@@ -172,7 +172,7 @@ def wavefront(
         ]
         ups = [pt.View(each[1:]) for each in tops]
         latest = [pt.View(each[1:]) for each in lefts]
-        rows: tuple[Any, ...] = packed(latest), packed(pt.View(each[:-1]) for each in lefts)
+        rows: Any = RowState(packed(latest), packed(pt.View(each[:-1]) for each in lefts))
         size = sum(each.itemsize for each in types)
         row_bytes, column_bytes = (
             2 * size + letters[0].dtype.itemsize,
@@ -180,14 +180,15 @@ def wavefront(
         )
         method, score = cells.CELLS, None
         if best:
-            rows += pt.View(lefts[0][1:]), pt.View.full(height, -1, pt.int32)
+            scores, places = pt.View(lefts[0][1:]), pt.View.full(height, -1, pt.int32)
+            rows = cells.TrackedRowState(rows.left, rows.diagonal, scores, places)
             method, score = cells.TRACKED_CELLS, cells.first_of if is_tuple else cells.itself
             row_bytes += types[0].itemsize + 4
         block = min(side or 1, max(height, breadth))
         method = schedule.fitted(
             method, row_bytes, column_bytes, throttle.backend.scratch_bytes, block
         )
-        data = *letters, rows, packed(ups), cell, args, score
+        data = cells.CellTable(letters[0], letters[1], rows, packed(ups), cell, args, score)
         table, time = schedule.whole_table(height, breadth), CELL_TIME * size / 4
         schedule.sweep(method, table, data, time, throttle, smallest=CELL_BLOCK, side=side)
 

@@ -13,23 +13,14 @@ import numpy as np
 import portable as pt
 from portable.algorithms import sizes
 
-from .kernels.blocks import (
-    COLUMNS,
-    DIRECTION,
-    FIELDS,
-    HIGH,
-    LOW,
-    ROWS,
-    Systolic,
-    Tiled,
-    antidiagonal,
-)
+from .kernels.blocks import Problem, Systolic, Tiled, antidiagonal
 from .throttle import LAUNCH_TIME, Throttle
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     Table = NDArray[np.int64]
+    Problems = NDArray[np.void]
 
 Shape = tuple[int, int]  # a block's rows and columns
 
@@ -38,11 +29,10 @@ _BLOCK_START_TIME = 300
 _SHORT_TIME = 50_000  # tables quicker than this are all swept together
 
 
-def whole_table(rows: int, columns: int) -> Table:
-    """One problem with no band, whose letters and states start at 0."""
-    table = np.zeros((1, FIELDS), np.int64)
-    table[0, [ROWS, COLUMNS, DIRECTION, LOW, HIGH]] = rows, columns, 1, -rows, columns
-    return table
+def whole_table(rows: int, columns: int, start: Shape = (0, 0), slots: Shape = (0, 0)) -> Problems:
+    """One problem with no band, whose letters and states lie from those places on."""
+    problem = Problem(rows, columns, *start, 1, *slots, low=-rows, high=columns, length=rows, tie=1)
+    return np.array([problem], pt.dtype_of(Problem))
 
 
 def power_of_two(at_most: float) -> int:
@@ -69,13 +59,14 @@ def fitted(
     return _sized(method, max(height, least), max(breadth, least), team_size)
 
 
-def _extents(problems: Table) -> tuple[int, int, int]:
+def _extents(problems: Problems) -> tuple[int, int, int]:
     """The most rows, columns and diagonals that a problem has."""
-    most = problems.max(axis=0).tolist()
-    return most[ROWS], most[COLUMNS], int((problems[:, HIGH] - problems[:, LOW]).max()) + 1
+    sizes = problems["rows"], problems["columns"], problems["high"] - problems["low"]
+    rows, columns, span = np.array(sizes).max(axis=1).tolist()
+    return rows, columns, span + 1
 
 
-def block_shape(problems: Table, cell_time: float, smallest: Shape, throttle: Throttle) -> Shape:
+def block_shape(problems: Problems, cell_time: float, smallest: Shape, throttle: Throttle) -> Shape:
     """Multiples of `smallest`: as large as leaves every worker busy and every launch short."""
     rows, columns, band = _extents(problems)
     count, workers = len(problems), throttle.workers
@@ -95,7 +86,7 @@ def block_shape(problems: Table, cell_time: float, smallest: Shape, throttle: Th
 
 
 def waves(
-    method: Tiled, problems: Table, side: Shape, data: Any, cell_time: float, throttle: Throttle
+    method: Tiled, problems: Problems, side: Shape, data: Any, cell_time: float, throttle: Throttle
 ) -> Iterator[int]:
     """Launch one antidiagonal of blocks after another, and give each one's number."""
     rows, columns, band = _extents(problems)
@@ -109,26 +100,26 @@ def waves(
     each = min(rows * min(columns, band) / blocks * 2, height * breadth, rows * columns) * cell_time
     each += _BLOCK_START_TIME
     throttle.expect(len(problems) * blocks * each)
-    table = pt.View(problems, label="problems")
+    table = pt.View(problems, dtype=Problem, label="problems")
     for wave, width in enumerate(widths):
         arguments = table, wave, width, side, method, data
         throttle.launch(antidiagonal, len(problems) * width, method.team_size, each, *arguments)
         yield wave
 
 
-def _by_size(problems: Table, cell_time: float) -> list[Table]:
+def _by_size(problems: Problems, cell_time: float) -> list[Problems]:
     """Groups whose tables take about as long as each other."""
     if len(problems) <= 2:
         return [problems]
-    band = np.minimum(problems[:, COLUMNS], problems[:, HIGH] - problems[:, LOW] + 1)
-    scales = np.frexp(np.maximum(problems[:, ROWS] * band * cell_time, _SHORT_TIME))[1] // 2
+    band = np.minimum(problems["columns"], problems["high"] - problems["low"] + 1)
+    scales = np.frexp(np.maximum(problems["rows"] * band * cell_time, _SHORT_TIME))[1] // 2
     groups = (problems[scales == each] for each in range(scales.min(), scales.max() + 1))
     return [group for group in groups if len(group)]
 
 
 def sweep(
     method: Tiled,
-    problems: Table,
+    problems: Problems,
     data: Any,
     cell_time: float,
     throttle: Throttle,

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
+from portable.algorithms.records import as_records
 from portable.algorithms.sizes import FRONT_TEAM
 
-from .kernels.fronts import ABANDONED, UNSOLVED, advance
+from .kernels.fronts import ABANDONED, UNSOLVED, Pair, advance
 from .schedule import power_of_two
 from .text import Text
 from .throttle import LAUNCH_TIME, Throttle
@@ -61,7 +62,7 @@ def furthest_points(
     capacity, unkept = _facts(throttle.backend)
     teams, team_size, next_look = -(-throttle.workers // count), FRONT_TEAM.chosen(), 0
     outcomes = pt.View(np.full((2, count), UNSOLVED, np.int32), label="outcomes")
-    pairs, old, new, edits = pt.View(table, label="pairs"), unkept, unkept, 0
+    pairs, old, new, edits = as_records(table, Pair, "pairs"), unkept, unkept, 0
     throttle.expect(count * widest * (most_edits - widest / 2) * CELL_TIME)
     while True:
         steps, shares = _next_launch(edits, widest, teams, capacity)
@@ -74,7 +75,7 @@ def furthest_points(
         allowance = 2**62 if patient else 8 * steps * width // shares + 2 * longest
         pt.parallel_for(
             pt.TeamPolicy(count * shares, team_size), advance, text.letters, pairs, outcomes,
-            (old, new), edits, steps, shares, int(substitutes), allowance, capacity,
+            old, new, edits, steps, shares, int(substitutes), allowance, capacity,
         )  # fmt: skip
         old, new, edits = new, old, edits + steps
         if is_last or edits >= next_look:  # a look waits, and a launch for solved pairs is quick

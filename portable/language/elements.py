@@ -43,9 +43,7 @@ class Element(NamedTuple):
     @property
     def word(self) -> np.dtype[Any]:
         """The unit of offsets and strides, where whole elements lie one after another."""
-        types = {dtype for dtype, _ in self.leaves}
-        size = max(each.itemsize for each in types)
-        return types.pop() if len(types) == 1 else np.dtype(f"u{size}")
+        return _word(self)
 
     @property
     def words(self) -> int:
@@ -54,8 +52,7 @@ class Element(NamedTuple):
     @property
     def is_aligned(self) -> bool:
         """Whether a kernel can reach each number where it lies. NumPy packs fields by default."""
-        offsets = any(offset % dtype.itemsize for dtype, offset in self.leaves)
-        return not offsets and self.dtype.itemsize % self.word.itemsize == 0
+        return _is_aligned(self)
 
     def aligned(self) -> Element:
         return self if self.is_aligned else Element(_as_c_struct(self.dtype), self.cls)
@@ -90,6 +87,19 @@ def _leaves(element: Element) -> tuple[tuple[np.dtype[Any], int], ...]:
     return leaves or ((_STORED_AS.get(element.dtype, element.dtype), 0),)
 
 
+@functools.lru_cache(maxsize=1024)
+def _word(element: Element) -> np.dtype[Any]:
+    types = {dtype for dtype, _ in element.leaves}
+    size = max(each.itemsize for each in types)
+    return types.pop() if len(types) == 1 else np.dtype(f"u{size}")
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_aligned(element: Element) -> bool:
+    offsets = any(offset % dtype.itemsize for dtype, offset in element.leaves)
+    return not offsets and element.dtype.itemsize % element.word.itemsize == 0
+
+
 def _as_c_struct(dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype.base.names is None:
         return dtype
@@ -97,6 +107,7 @@ def _as_c_struct(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype((np.dtype(fields, align=True), dtype.shape))
 
 
+@functools.lru_cache(maxsize=1024)
 def _dtype_of_class(cls: type) -> np.dtype[Any]:
     fields = []
     for name, note in field_annotations(cls).items():
@@ -129,3 +140,28 @@ def element_of(dtype: Any, item_shape: tuple[int, ...] = ()) -> Element:
     if item_shape and (base.names or len(item_shape) > 2):
         raise ArgumentError("item_shape is that of a vector or a matrix of numbers")
     return Element(np.dtype((base, item_shape)) if item_shape else base, cls)
+
+
+def dtype_of(record: type) -> np.dtype[Any]:
+    """Give NumPy's structured type for a class of records, laid out as a C struct.
+
+    Args:
+        record: A `NamedTuple` or a frozen dataclass, whose fields are annotated with their types.
+
+    Returns:
+        The type, with which `np.zeros` and its kind make arrays of such records.
+
+    Raises:
+        ArgumentError: It is no such class, or a field has no type.
+
+    Example:
+        >>> from typing import NamedTuple
+        >>> class Atom(NamedTuple):
+        ...     x: pt.float32
+        ...     kind: pt.uint8
+        >>> np.zeros(3, pt.dtype_of(Atom))["kind"]
+        array([0, 0, 0], dtype=uint8)
+    """
+    if not is_record_class(record):
+        raise ArgumentError(f"expected a NamedTuple or a frozen dataclass, not {record!r}")
+    return _dtype_of_class(record)

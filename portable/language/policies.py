@@ -170,7 +170,13 @@ class RangePolicy(MDRangePolicy):
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
-        super().__init__((begin,), (end,), step=None if type(step) is int and step == 1 else (step,), chunk=chunk, schedule=schedule)
+        super().__init__(
+            (begin,),
+            (end,),
+            step=None if type(step) is int and step == 1 else (step,),
+            chunk=chunk,
+            schedule=schedule,
+        )
 
     @property
     def begin(self) -> int:

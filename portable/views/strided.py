@@ -80,7 +80,7 @@ class Strided:
             planes = [room * start // each.itemsize for each, start in stored.leaves]
         else:
             strides = tuple(each * stored.words for each in strides)
-        buffer = owner.allocate(room * stored.dtype.itemsize, what)
+        buffer = owner.allocate(room * stored.dtype.itemsize, what, content)
         self._locate(
             owner, buffer, element.dtype.base, 0, shape, strides, label, stored, tuple(planes)
         )

@@ -77,14 +77,8 @@ class View(Strided):
         else:
             dtype = _class_of_records(data) if dtype is None else dtype
             data = as_array(data, None if dtype is None else element_of(dtype).dtype.base)
-            whole, as_it_lies = data.shape, dtype is None and layout == "right" and not item_shape
-            if (
-                as_it_lies
-                and data.flags.c_contiguous
-                and data.size
-                and data.dtype.char not in "VFDe"
-                and not profiling.active
-            ):
+            whole, is_plain = data.shape, data.dtype.char not in "VFDe" and not item_shape
+            if is_plain and dtype is None and layout == "right" and _is_ready(data):
                 content = data.ravel().view(np.uint8)
                 self._allocate(data.shape, data.dtype, backend, layout, label, content)
                 return
@@ -100,6 +94,11 @@ class View(Strided):
             raise ArgumentError(
                 f"data of shape {whole} does not end in the item_shape {element.dtype.shape}"
             )
+        if isinstance(data, np.ndarray) and layout == "right" and _is_ready(data, element):
+            self._allocate(
+                whole[:rank], element, backend, layout, label, data.ravel().view(np.uint8)
+            )
+            return
         self._allocate(whole[:rank], element, backend, layout, label)
         transfer.deep_copy(self, data)
 
@@ -231,6 +230,12 @@ class View(Strided):
         return (
             f"View({label}shape={self._shape}{items}, dtype={self.dtype}, backend={self.backend!r})"
         )
+
+
+def _is_ready(data: NDArray[Any], element: Element | None = None) -> bool:
+    """Whether its bytes can go to the device as they lie, with no copy for a profile to time."""
+    is_laid_out = element is None or (element.is_aligned and data.dtype == element.dtype.base)
+    return is_laid_out and data.flags.c_contiguous and data.size > 0 and not profiling.active
 
 
 def _class_of_records(data: Any, *, named_tuples: bool = False) -> type | None:

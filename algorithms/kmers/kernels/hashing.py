@@ -9,6 +9,8 @@ Where a device has no 64-bit atomics, a slot is narrow: a uint32 that holds one 
 address, with all of the count `carried`.
 """
 
+from typing import NamedTuple
+
 import portable as pt
 
 from .windows import PREFIX_BITS
@@ -22,12 +24,52 @@ _MIX = 0x9E3779B97F4A7C15
 _PATIENCE = 200  # probes, after which a table is taken to be too small
 _CHUNK, _AHEAD = 512, 12  # entries
 _MASK = 64  # slots
-NEXT_JOB, ROWS, FAILED = range(3)  # the launch's `state`
+
+
+class Sources(NamedTuple):
+    entries: pt.View
+    keys: pt.View  # of an earlier table
+    counts: pt.View
+
+
+class Job(NamedTuple):
+    prefix: int
+    size: int  # of its hash table
+    is_ample: int  # whether that surely holds all of its keys
+    first_row: int  # of the earlier table
+    rows: int
+
+
+class Progress(NamedTuple):
+    """What the teams of a launch share. Each is a View of one element, of the slots' type."""
+
+    next_job: pt.View
+    rows: pt.View
+    failed: pt.View
+
+
+class Wanted(NamedTuple):
+    """The first words of the keys that count."""
+
+    lowest: pt.uint64
+    span: pt.uint64
+
+
+class HashTable(NamedTuple):
+    slots: pt.View
+    carried: pt.View
+    failed: pt.View  # of one element
+    patience: int  # in probes
+
+
+class Hashed(NamedTuple):
+    tags: pt.View
+    homes: pt.View
 
 
 @pt.func
 def word_of(sources, address, j, words: pt.Const[int]):
-    entries, keys = sources
+    entries, keys = sources.entries, sources.keys
     at = address * words + j
     return entries[at] if at < len(entries) else keys[at - len(entries)]
 
@@ -38,7 +80,7 @@ def key_word(sources, address, j, words: pt.Const[int]):
     word = pt.uint64(word_of(sources, address, j, words))
     if words > 1:
         return word
-    is_short = sources[0].dtype == pt.uint32 and address < len(sources[0])
+    is_short = sources.entries.dtype == pt.uint32 and address < len(sources.entries)
     return word << TAG_BITS - 32 if is_short else word & TAG
 
 
@@ -50,14 +92,14 @@ def mixed(word):
 @pt.func
 def tag_and_home(word, address, slots, sources, wanted, words: pt.Const[int]):
     """Of the key with that first word. The tag is 0 if it is not wanted."""
-    start, (lowest, span) = word & TAG, wanted
+    start = word & TAG
     code = mixed(start)
     for j in range(1, words):
         code = mixed(code ^ word_of(sources, address, j, words))
     tag = start if words == 1 else code << 22 & TAG & ~_ADDRESS | pt.uint64(address)
     home = (code >> 32) * pt.uint64(pt.uint32(len(slots))) >> 32
     tag = pt.uint64(address + 1) if slots.dtype == pt.uint32 else tag | _TAKEN
-    return (tag if start - lowest <= span else 0), pt.uint32(home)
+    return (tag if start - wanted.lowest <= wanted.span else 0), pt.uint32(home)
 
 
 @pt.func
@@ -84,12 +126,12 @@ def holds(seen, tag, sources, words: pt.Const[int]):
 @pt.func
 def slot_for(table, tag, home, sources, words: pt.Const[int]):
     """Find or take the key's slot. Any slot will do once one key has failed."""
-    slots, _, failed, patience = table
+    slots, failed = table.slots, table.failed
     slot, probes = int(home), 0
     while pt.unlikely(
         not holds(pt.atomic_compare_exchange(slots, slot, 0, tag), tag, sources, words)
     ):
-        if probes == patience or pt.atomic_load(failed, 0):
+        if probes == table.patience or pt.atomic_load(failed, 0):
             pt.atomic_exchange(failed, 0, 1)
             break
         slot, probes = slot + 1 if slot + 1 < len(slots) else 0, probes + 1
@@ -98,10 +140,9 @@ def slot_for(table, tag, home, sources, words: pt.Const[int]):
 
 @pt.func
 def carry(table, slot, amount):
-    slots, carried = table[:2]
-    if slots.dtype == pt.uint64:
-        pt.atomic_or(slots, slot, _CARRIES)
-    pt.atomic_add(carried, slot, amount)
+    if table.slots.dtype == pt.uint64:
+        pt.atomic_or(table.slots, slot, _CARRIES)
+    pt.atomic_add(table.carried, slot, amount)
 
 
 @pt.func
@@ -117,7 +158,7 @@ def counted_at_home(slots, tag, home, sources, words: pt.Const[int]):
 @pt.func
 def add_entries(team, table, sources, hashed, first, end, wanted, words: pt.Const[int]):
     """A chunk is `hashed` first, in vectors, so that its slots can be fetched ahead."""
-    slots, entries, (tags, homes) = table[0], sources[0], hashed
+    slots, entries, (tags, homes) = table.slots, sources.entries, hashed
     for chunk in range(first, end, _CHUNK):
         size = min(end - chunk, _CHUNK)
         for j in team.range(size, simd=True):
@@ -137,11 +178,11 @@ def add_entries(team, table, sources, hashed, first, end, wanted, words: pt.Cons
 
 
 @pt.func
-def add_rows(team, table, sources, counts, first, end, wanted, words: pt.Const[int]):
-    entries, keys = sources
+def add_rows(team, table, sources, first, end, wanted, words: pt.Const[int]):
+    entries, keys, counts = sources
     for row in team.range(first, end):
         address = len(entries) // words + row
-        tag, home = tag_and_home(keys[row * words], address, table[0], sources, wanted, words)
+        tag, home = tag_and_home(keys[row * words], address, table.slots, sources, wanted, words)
         if tag:
             carry(table, slot_for(table, tag, home, sources, words), counts[row])
 
@@ -156,7 +197,7 @@ def taken_slots(slots, first, stride):
 
 
 @pt.func
-def write_rows(team, out, state, slots, carried, size, sources, prefix, words: pt.Const[int]):
+def write_rows(team, out, progress, slots, carried, size, sources, prefix, words: pt.Const[int]):
     """Gives the first row and their number. It leaves `slots` and `carried` all zeros again."""
     (keys, counts), members = out, team.team_size
     places = team.scratch(members + 1, pt.int64)
@@ -164,7 +205,7 @@ def write_rows(team, out, state, slots, carried, size, sources, prefix, words: p
         own = size if member < members else 0
         places[member] = sum(slots[slot] != 0 for slot in range(member, own, members))
     rows = team.scan(places)
-    first = pt.int64(pt.atomic_add(state, ROWS, rows))
+    first = pt.int64(pt.atomic_add(progress.rows, 0, rows))
     for member in team.range(members):
         row = first + places[member]
         for start in range(member, size, _MASK * members):
@@ -190,38 +231,37 @@ def write_rows(team, out, state, slots, carried, size, sources, prefix, words: p
 
 @pt.kernel(emulate=True)
 def count(
-    team, out, spans, state, jobs, cuts, sources, earlier_counts, wanted, largest, room,
-    words: pt.Const[int],
-):  # fmt: skip
+    team, out, spans, progress, jobs, cuts, sources, wanted, largest, room, words: pt.Const[int]
+):
     """Take jobs until none is left, and write each one's rows to `out`, at its `spans`.
 
-    A job has the entries between two columns of `cuts`, and a chunk of the earlier table. Only
-    keys that start in the `wanted` range count. A slot has the type of `state`.
+    A job has the entries between two columns of `cuts`, and a chunk of the earlier table.
     """
     margin = _MASK * team.team_size  # so that the last mask has slots to look at
-    slots, carried = team.scratch(room + margin, state.dtype), team.scratch(room, pt.int64)
-    hashed = team.scratch(_CHUNK, pt.uint64), team.scratch(_CHUNK + _AHEAD, pt.uint32)
+    slots, carried = team.scratch(room + margin, progress.rows.dtype), team.scratch(room, pt.int64)
+    hashed = Hashed(team.scratch(_CHUNK, pt.uint64), team.scratch(_CHUNK + _AHEAD, pt.uint32))
     failed = team.scratch(1, pt.int32)
     failed[0] = 0
     for j in team.range(_CHUNK + _AHEAD):
-        hashed[1][j] = 0
+        hashed.homes[j] = 0
     for slot in team.range(largest + margin):
         slots[slot] = 0
     for slot in team.range(largest):
         carried[slot] = 0
-    job = pt.int64(pt.atomic_add(state, NEXT_JOB, 1))
-    while job < len(jobs):
-        prefix, size, is_ample, first_row, rows = tuple(jobs[job, j] for j in range(5))
-        table = slots[:size], carried, failed, size if is_ample else _PATIENCE
-        add_rows(team, table, sources, earlier_counts, first_row, first_row + rows, wanted, words)
-        for run in range(len(cuts)):
-            end = cuts[run, job + 1 - failed[0]]
-            add_entries(team, table, sources, hashed, cuts[run, job], end, wanted, words)
-        if failed[0]:
-            pt.atomic_exchange(state, FAILED, 1)
-            pt.atomic_max(state, NEXT_JOB, len(jobs))
-            return
-        spans[job, 0], spans[job, 1] = write_rows(
-            team, out, state, slots, carried, size, sources, pt.uint64(prefix) << TAG_BITS, words
+    while (number := pt.int64(pt.atomic_add(progress.next_job, 0, 1))) < len(jobs):
+        job = jobs[number]
+        table = HashTable(
+            slots[: job.size], carried, failed, job.size if job.is_ample else _PATIENCE
         )
-        job = pt.int64(pt.atomic_add(state, NEXT_JOB, 1))
+        add_rows(team, table, sources, job.first_row, job.first_row + job.rows, wanted, words)
+        for run in range(len(cuts)):
+            end = cuts[run, number + 1 - failed[0]]
+            add_entries(team, table, sources, hashed, cuts[run, number], end, wanted, words)
+        if failed[0]:
+            pt.atomic_exchange(progress.failed, 0, 1)
+            pt.atomic_max(progress.next_job, 0, len(jobs))
+            return
+        prefix = pt.uint64(job.prefix) << TAG_BITS
+        spans[number] = write_rows(
+            team, out, progress, slots, carried, job.size, sources, prefix, words
+        )

@@ -1,16 +1,25 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """Choosing rows of a table of keys and counts, and writing them as text."""
 
+from typing import NamedTuple
+
 import portable as pt
 
 _ACGT = int.from_bytes(b"ACGT", "little")
 TILE = 4096
 
 
+class Rows(NamedTuple):
+    """A table, with its keys' words one after another."""
+
+    keys: pt.View
+    counts: pt.View
+
+
 @pt.kernel
 def pick(team, out, taken, table, lowest, words: pt.Const[int]):
     """Append a tile's rows that have a count of at least `lowest`, in any order."""
-    (keys, counts), (out_keys, out_counts) = table, out
+    keys, counts = table
     first = team.league_rank * TILE
     end = min(first + TILE, len(counts))
     chosen = sum(counts[row] >= lowest for row in team.range(first, end))
@@ -19,9 +28,9 @@ def pick(team, out, taken, table, lowest, words: pt.Const[int]):
     for row in team.range(first, end if chosen else first):
         if counts[row] >= lowest:
             to = start + pt.atomic_add(place, 0, 1)
-            out_counts[to] = counts[row]
+            out.counts[to] = counts[row]
             for j in range(words):
-                out_keys[to * words + j] = keys[row * words + j]
+                out.keys[to * words + j] = keys[row * words + j]
 
 
 @pt.kernel

@@ -1,11 +1,37 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """From letters to the keys of their windows, partitioned into buckets."""
 
+from typing import NamedTuple
+
 import portable as pt
 
 BREAK = ord("\n")  # between records
 PREFIX_BITS = 10  # every bucket stands for at least so many, which a 32-bit entry leaves out
 _BYTES = 0x0101010101010101
+
+
+class Text(NamedTuple):
+    """A word of each for a block of 32 letters."""
+
+    packed: pt.View  # two bits a letter
+    others: pt.View  # a bit for each letter that is no base
+    breaks: pt.View  # and for each that ends a record
+
+
+class Tallies(NamedTuple):
+    offsets: pt.View  # of each tile's part of each bucket
+    totals: pt.View  # of each bucket, and last of the windows within one record
+    clean: pt.View  # a bit for each window that has only bases
+
+
+class Chunk(NamedTuple):
+    """What one word of a block's keys is cut from: 64 letters of each strand, and a mask."""
+
+    first: pt.uint64
+    second: pt.uint64
+    later: pt.uint64
+    earlier: pt.uint64
+    mask: pt.uint64
 
 
 @pt.func
@@ -60,12 +86,12 @@ def reverse_complement(word):
 
 @pt.func
 def chunk(packed, block, k, j):
-    """What word j of a block's keys is cut from: 64 letters of each strand, and a mask."""
+    """For word j of a block's keys."""
     end, letters = block + (k >> 5) - j, k & 31
     earlier = reverse_complement(joined(packed[end - 1], packed[end], letters))
     later = reverse_complement(joined(packed[end], packed[end + 1], letters))
     mask = ~(~pt.uint64(0) >> 2 * (k - 32 * j))
-    return packed[block + j], packed[block + j + 1], later, earlier, mask
+    return Chunk(packed[block + j], packed[block + j + 1], later, earlier, mask)
 
 
 @pt.func
@@ -100,14 +126,11 @@ def first_words(keys, cut_from, canonical: pt.Const[bool]):
 
 @pt.kernel
 def tally(
-    team, offsets, totals, clean, text, blocks, k,
+    team, tallies, text, blocks, k,
     words: pt.Const[int], canonical: pt.Const[bool], bits: pt.Const[int],
 ):  # fmt: skip
-    """Count a tile's windows by bucket, and reserve its part of each, at `offsets`.
-
-    The last of the `totals` counts the windows within one record, whatever their letters.
-    """
-    packed, others, breaks = text
+    """Count a tile's windows by bucket, and reserve its part of each."""
+    (packed, others, breaks), (offsets, totals, clean) = text, tallies
     first, end = tile_of(team, blocks)
     counts = team.scratch((1 << bits) + 1, pt.uint32)
     for bucket in team.range(1 << bits):
@@ -141,10 +164,11 @@ def tile_of(team, blocks):
 
 @pt.kernel
 def partition(
-    team, entries, offsets, totals, clean, packed, blocks, k,
+    team, entries, tallies, packed, blocks, k,
     words: pt.Const[int], canonical: pt.Const[bool], bits: pt.Const[int],
 ):  # fmt: skip
     """Write a tile's keys into its part of each bucket."""
+    offsets, totals, clean = tallies
     first, end = tile_of(team, blocks)
     places = team.scratch(1 << bits, pt.uint32)
     for bucket in team.range(len(places)):

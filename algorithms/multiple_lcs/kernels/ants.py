@@ -6,6 +6,8 @@ none. It is narrower than `following`, so that more of it stays in the cache. Th
 of integers, so a team may add them in any order.
 """
 
+from typing import Any, NamedTuple
+
 import portable as pt
 
 from .tables import chunk, dead_row
@@ -15,6 +17,60 @@ _FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
 DRAWS = 64  # random numbers that are made at a time
 
 
+class Heuristic(NamedTuple):
+    skips: pt.View
+    units: pt.View  # what a skipped letter costs, by the letters left in its string
+    ends: pt.View  # each string's last row
+
+
+class Strings(NamedTuple):
+    text: pt.View
+    starts: pt.View
+
+
+class Ants(NamedTuple):
+    """By colony and ant."""
+
+    trails: pt.View  # its row, in the string that it walks along, after each letter
+    lengths: pt.View
+
+
+class Rules(NamedTuple):
+    window: int  # the candidates that an ant looks at
+    beta: Any  # the heuristic's exponent, or None for a square
+    exploit_below: int  # of a draw of 32 bits
+    explore_below: int
+
+
+class Rates(NamedTuple):
+    kept: pt.float32  # the share that does not evaporate
+    iteration_share: pt.float32
+    best_share: pt.float32
+    lowest: pt.float32
+    highest: pt.float32
+
+
+class Solutions(NamedTuple):
+    """Each colony's best."""
+
+    rows: pt.View  # by colony, step and string
+    lengths: pt.View  # a copy for each of the colony's teams
+
+
+class Spelling(NamedTuple):
+    letters: pt.View
+    size: pt.View  # of one element
+
+
+class Leg(NamedTuple):
+    """The ants from `first_ant` on take only some steps, and keep their rows for the next leg."""
+
+    paused: pt.View
+    first_ant: int
+    first_step: int
+    last_step: int
+
+
 @pt.kernel
 def measure_skips(row, letter, skips, following):
     after = following[row, letter]
@@ -22,12 +78,9 @@ def measure_skips(row, letter, skips, following):
 
 
 @pt.func
-def move_and_price(team, prices, rows, tables, letter, lanes: pt.Const[int]):
-    """Take the letter, if there is one. Then price each: the sum of its skips, in `units`.
-
-    A unit depends on the letters left in the string.
-    """
-    skips, units, ends = tables
+def move_and_price(team, prices, rows, heuristic, letter, lanes: pt.Const[int]):
+    """Take the letter, if there is one. Then price each: the sum of its skips, in units."""
+    skips, units, ends = heuristic
     for member in team.range(team.team_size):
         sums, least = pt.local(lanes, pt.uint32), pt.local(lanes, skips.dtype)
         for each in range(lanes):
@@ -88,48 +141,54 @@ def by_roulette(first, end, lure, appeal, text, draw):
 
 @pt.kernel
 def construct(
-    team, trails, lengths, lures, tables, text, starts, rules, seed, first_colony, iterations,
-    lanes: pt.Const[int], leg,
-):  # fmt: skip
-    """One ant walks along a random string. Its trail is its row there after each letter.
+    team,
+    ants,
+    lures,
+    heuristic,
+    strings,
+    rules,
+    seed,
+    first_colony,
+    iterations,
+    lanes: pt.Const[int],
+    leg,
+):
+    """One ant walks along a random string.
 
-    `lures` are the pheromones to the power alpha. In `text`, a foreign letter is `lanes`.
-    With a `leg`, the ants from a given one on take only some of their steps, and keep their rows
-    in `paused` for the next. An ant that has finished finds that out again in one step.
+    `lures` are the pheromones to the power alpha. In the text, a foreign letter is `lanes`.
+    `leg` may be None. An ant that finished in an earlier one finds that out again in one step.
     """
-    window, beta, exploit_below, explore_below = rules
-    first_ant, step = 0, 0
-    if leg is not None:
-        paused, first_ant, step, last_step = leg
+    (trails, lengths), (text, starts) = ants, strings
+    first_ant, step = (0, 0) if leg is None else (leg.first_ant, leg.first_step)
     colony, ant = divmod(first_ant + team.league_rank, lengths.shape[1])
     stream, counter = (first_colony + colony) << 32 | ant, (iterations[colony] + 1) << 32
-    trail, lure, strings = trails[colony, ant], lures[colony], len(starts) - 1
-    own = pt.int64(pt.random_bits(seed, stream, counter) >> 32) * strings >> 32
-    rows, appeal = team.scratch(strings, pt.uint32), team.scratch(lanes + 1, pt.float32)
+    trail, lure, count = trails[colony, ant], lures[colony], len(starts) - 1
+    own = pt.int64(pt.random_bits(seed, stream, counter) >> 32) * count >> 32
+    rows, appeal = team.scratch(count, pt.uint32), team.scratch(lanes + 1, pt.float32)
     prices, draws = (
         team.scratch((team.team_size, lanes), pt.uint32),
         team.scratch(DRAWS, pt.uint64),
     )
-    for string in team.range(strings):
+    for string in team.range(count):
         rows[string] = starts[string]
     length, here, end = pt.int64(0), starts[own], starts[own + 1] - 1
     if leg is not None and step > 0:
-        for string in team.range(strings):
-            rows[string] = paused[team.league_rank, string]
+        for string in team.range(count):
+            rows[string] = leg.paused[team.league_rank, string]
         length, here = pt.int64(lengths[colony, ant]), pt.int64(rows[own])
     appeal[lanes] = 0
-    move_and_price(team, prices, rows, tables, None, lanes)
+    move_and_price(team, prices, rows, heuristic, None, lanes)
     while True:
-        if leg is not None and step == last_step:
+        if leg is not None and step == leg.last_step:
             break
-        rate_letters(team, appeal, prices[0], beta, lanes)
+        rate_letters(team, appeal, prices[0], rules.beta, lanes)
         for ahead in team.range(DRAWS if step % DRAWS == 0 else 0, simd=True):
             draws[ahead] = pt.random_bits(seed, stream, counter + 1 + step + ahead)
-        bits, last, chosen = draws[step % DRAWS], min(here + window, end), -1
+        bits, last, chosen = draws[step % DRAWS], min(here + rules.window, end), -1
         step += 1
-        if bits >> 32 < exploit_below:
+        if bits >> 32 < rules.exploit_below:
             chosen = heaviest(here, last, lure, appeal, text)
-        elif bits >> 32 < explore_below:
+        elif bits >> 32 < rules.explore_below:
             chosen = by_roulette(
                 here, last, lure, appeal, text, pt.float32(bits & 0xFFFFFF) / 2**24
             )
@@ -137,44 +196,39 @@ def construct(
             if min(prices[0, each] for each in range(lanes)) == NO_PRICE:
                 break
             rows[own] = here = last
-            move_and_price(team, prices, rows, tables, None, lanes)
+            move_and_price(team, prices, rows, heuristic, None, lanes)
         else:
-            move_and_price(team, prices, rows, tables, pt.int64(text[chosen]), lanes)
+            move_and_price(team, prices, rows, heuristic, pt.int64(text[chosen]), lanes)
             trail[length] = here = pt.int64(rows[own])
             length += 1
     lengths[colony, ant] = length
     if leg is not None:
-        for string in team.range(strings):
-            paused[team.league_rank, string] = rows[string]
+        for string in team.range(count):
+            leg.paused[team.league_rank, string] = rows[string]
 
 
 @pt.kernel
 def update(
-    team, pheromones, best, best_lengths, history, iterations, ants, tables, rates,
-    lanes: pt.Const[int],
-):  # fmt: skip
-    """For a few strings of one colony: evaporate, deposit and clamp, and keep the best solution.
-
-    `best[colony, step, string]` are its rows. Each team has its own copy of its length.
-    """
-    (trails, lengths), (skips, text, starts) = ants, tables
-    kept, iteration_share, best_share, lowest, highest = rates
+    team, pheromones, best, history, iterations, ants, skips, strings, rates, lanes: pt.Const[int]
+):
+    """For a few strings of one colony: evaporate, deposit and clamp, and keep the best solution."""
+    (trails, lengths), (text, starts) = ants, strings
     teams = team.league_size // len(pheromones)
     colony, part = divmod(team.league_rank, teams)
     first, end = chunk(part, teams, len(starts) - 1)
-    tau, solution = pheromones[colony], best[colony]
+    tau, solution = pheromones[colony], best.rows[colony]
     length, ant = team.reduce(
         (lengths[colony, each] for each in team.range(lengths.shape[1])), reducer=pt.MaxLoc
     )
-    trail, record = trails[colony, ant], best_lengths[colony, part]
+    trail, record = trails[colony, ant], best.lengths[colony, part]
     rows = team.scratch(32, pt.uint32)
 
     for row in team.range(starts[first], starts[end]):
-        tau[row] *= kept
+        tau[row] *= rates.kept
     for member in team.range(team.team_size):
         for step in range(record):
             for string in pt.scalar_range(first + member, end, team.team_size):
-                tau[pt.int64(solution[step, string]) - 1] += best_share * pt.float32(record)
+                tau[pt.int64(solution[step, string]) - 1] += rates.best_share * pt.float32(record)
         own = -1  # the string that the ant walked along, where it may have skipped a window
         for string in range(first + member, end, team.team_size):
             rows[string - first] = starts[string]
@@ -188,12 +242,12 @@ def update(
                 here = pt.int64(rows[string - first])
                 after = here + skips[here * lanes + letter]
                 rows[string - first] = after
-                tau[after - 1] += iteration_share * pt.float32(length)
+                tau[after - 1] += rates.iteration_share * pt.float32(length)
                 if length > record:
                     solution[step, string] = after
     for row in team.range(starts[first], starts[end]):
-        tau[row] = min(max(tau[row], lowest), highest)
-    best_lengths[colony, part] = max(length, record)
+        tau[row] = min(max(tau[row], rates.lowest), rates.highest)
+    best.lengths[colony, part] = max(length, record)
     if part == 0:
         history[iterations[colony] % len(history), colony] = max(length, record)
         iterations[colony] += 1
@@ -205,23 +259,23 @@ def raise_to(colony, row, lures, pheromones, alpha):
 
 
 @pt.kernel
-def spell_best(team, letters, size, best, best_lengths, text):
+def spell_best(team, spelling, best, text):
     """The best solution of these colonies. Ties go to the first."""
     length, colony = team.reduce(
-        (best_lengths[each, 0] for each in team.range(len(best))), reducer=pt.MaxLoc
+        (best.lengths[each, 0] for each in team.range(len(best.rows))), reducer=pt.MaxLoc
     )
-    size[0] = length
+    spelling.size[0] = length
     for step in team.range(length):
-        letters[step] = text[best[colony, step, 0] - 1]
+        spelling.letters[step] = text[best.rows[colony, step, 0] - 1]
 
 
 @pt.kernel
-def adopt(colony, part, best, best_lengths, letters, size, following, starts):
+def adopt(colony, part, best, spelling, following, starts):
     """Make these letters the best solution of each colony whose own is shorter."""
-    if size[0] > best_lengths[colony, part]:
-        best_lengths[colony, part] = size[0]
-        for string in range(*chunk(part, best_lengths.shape[1], len(starts) - 1)):
+    if spelling.size[0] > best.lengths[colony, part]:
+        best.lengths[colony, part] = spelling.size[0]
+        for string in range(*chunk(part, best.lengths.shape[1], len(starts) - 1)):
             row = starts[string]
-            for step in range(size[0]):
-                row = following[row, letters[step]]
-                best[colony, step, string] = row
+            for step in range(spelling.size[0]):
+                row = following[row, spelling.letters[step]]
+                best.rows[colony, step, string] = row

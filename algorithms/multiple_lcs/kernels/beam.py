@@ -9,6 +9,7 @@ The beam's size stays on the device, and each team takes its chunk of whatever t
 """
 
 import math
+from typing import NamedTuple
 
 import portable as pt
 
@@ -24,7 +25,43 @@ _TILE, _STRINGS = 1024, 5  # the nodes and the strings that are taken at a time
 # Costs are binned by their distance from the best, with 2^precision bins to each doubling of it.
 OCTAVES, FINEST = 32, 7
 _NEAREST = 2.0**-12
-CANDIDATES, LAST_BIN, ROOM, ELITE_BIN, STEP = range(5)  # the fields of `cut`
+
+
+class Nodes(NamedTuple):
+    rows: pt.View  # a column for each
+    size: pt.View  # of one element
+
+
+class Elite(NamedTuple):
+    nodes: pt.View
+    size: pt.View  # of one element
+    masks: pt.View  # two words for each row, with a bit for each of them that is at or before it
+
+
+class Duplicates(NamedTuple):
+    seen: pt.View  # a table of fingerprints and nodes
+    suspects: pt.View  # each node's slot there, or `LIVE`
+
+
+class Cut(NamedTuple):
+    """Where a level's candidates are cut off."""
+
+    candidates: int
+    last_bin: int
+    room: int  # for those of the last bin
+    elite_bin: int
+    step: int  # the level's row in the trail
+
+
+class Candidates(NamedTuple):
+    costs: pt.View
+    leaders: pt.View  # each team's least `leader_key`
+    bins: pt.View
+    histogram: pt.View
+    shares: pt.View  # how many of each team's reach the last bin
+    cut: pt.View  # of one `Cut`
+    width: int  # of the beam
+    precision: int
 
 
 @pt.func
@@ -54,13 +91,10 @@ def mark_elite(team, masks, rows, elite, low, end):
 
 
 @pt.kernel(emulate=True)
-def tabulate(
-    team, outlook, worth, masks, rows, sizes, elite, elite_size, following, row_cost, guide,
-    lanes: pt.Const[int],
-):  # fmt: skip
+def tabulate(team, outlook, worth, beam, elite, following, row_cost, guide, lanes: pt.Const[int]):
     """For one string, over the rows that the beam spans: the cost that each letter leads to."""
-    string, size, dead = team.league_rank, sizes[0], len(worth) - 1
-    own = rows[string]
+    string, size, dead = team.league_rank, beam.size[0], len(worth) - 1
+    own = beam.rows[string]
     low, high = team.reduce(((own[n], own[n]) for n in team.range(size)), reducer=(pt.Min, pt.Max))
     first, end = pt.int64(low) if size else 0, pt.int64(high) + 1 if size else 0
     for row in team.range(first + 1, end, simd=True):
@@ -71,7 +105,8 @@ def tabulate(
             worth[beyond] = row_cost(guide, string, beyond)
     for place in team.range(first * lanes, end * lanes, simd=False):
         outlook[place] = worth[following[place]]
-    mark_elite(team, masks, own, elite[: elite_size[0]], first, end if string < SCREENED else first)
+    screened = end if string < SCREENED else first
+    mark_elite(team, elite.masks, own, elite.nodes[: elite.size[0]], first, screened)
 
 
 @pt.func
@@ -86,23 +121,24 @@ def compared(rows, other, node):
 
 
 @pt.func
-def is_duplicate(node, rows, suspects, seen):
+def is_duplicate(node, rows, duplicates):
+    seen, suspects = duplicates
     if not pt.unlikely(suspects[node] != LIVE):
         return False
     return compared(rows, pt.int64(seen[2 * suspects[node] + 1]), node)[1]
 
 
 @pt.func
-def is_dominated(node, rows, masks, elite):
+def is_dominated(node, rows, elite):
     lower, upper = ~pt.uint64(0), ~pt.uint64(0)
     for string in range(min(len(rows), SCREENED)):
         place = 2 * pt.int64(rows[string, node])
-        lower, upper = lower & masks[place], upper & masks[place + 1]
+        lower, upper = lower & elite.masks[place], upper & elite.masks[place + 1]
         if string % 4 == 3 and not lower | upper:
             return False
     while lower | upper:
         rank = pt.ctz(lower) if lower else 64 + pt.ctz(upper)
-        is_before, is_same = compared(rows, pt.int64(elite[rank]), node)
+        is_before, is_same = compared(rows, pt.int64(elite.nodes[rank]), node)
         if is_before and not is_same:
             return True
         lower, upper = lower & (lower - 1), upper if lower else upper & (upper - 1)
@@ -124,16 +160,15 @@ def add_outlooks(team, costs, rows, outlook, lanes: pt.Const[int], strings: pt.C
 
 
 @pt.kernel
-def expand(team, costs, leaders, rows, sizes, outlook, filters, lanes: pt.Const[int]):
+def expand(team, candidates, beam, elite, duplicates, outlook, lanes: pt.Const[int]):
     """Cost every candidate: infinite if its parent is redundant or a string lacks its letter."""
-    suspects, seen, masks, elite = filters
-    first, end = chunk(team.league_rank, team.league_size, sizes[0])
+    costs, rows = candidates.costs, beam.rows
+    first, end = chunk(team.league_rank, team.league_size, beam.size[0])
     leader = pt.int64(NO_LEADER)
     for start in range(first, end, _TILE):
         stop, whole = min(start + _TILE, end), len(rows) // _STRINGS * _STRINGS
         for node in team.range(start, stop):
-            is_redundant = is_duplicate(node, rows, suspects, seen)
-            is_redundant = is_redundant or is_dominated(node, rows, masks, elite)
+            is_redundant = is_duplicate(node, rows, duplicates) or is_dominated(node, rows, elite)
             for letter in range(lanes):
                 costs[node * lanes + letter] = math.inf if is_redundant else 0
         own, tile = costs[start * lanes : stop * lanes], rows[:, start:stop]
@@ -143,7 +178,7 @@ def expand(team, costs, leaders, rows, sizes, outlook, filters, lanes: pt.Const[
             add_outlooks(team, own, tile[string:], outlook, lanes, 1)
         best = min(leader_key(own[j], start * lanes + j) for j in team.range(len(own)))
         leader = min(leader, best)
-    leaders[team.league_rank] = leader
+    candidates.leaders[team.league_rank] = leader
 
 
 @pt.func
@@ -153,10 +188,11 @@ def seen_slots(size):
 
 
 @pt.kernel
-def tally(team, histogram, bins, seen, costs, leaders, sizes, width, lanes, precision):
+def tally(team, candidates, beam, duplicates, lanes):
     """Bin the costs and count them. Also empty the table of nodes for the next level."""
-    first, end = chunk(team.league_rank, team.league_size, sizes[0] * lanes)
-    lowest = pt.bitcast(pt.uint32(leader_of(team, leaders) >> 32), pt.float32)
+    costs, bins, precision = candidates.costs, candidates.bins, candidates.precision
+    first, end = chunk(team.league_rank, team.league_size, beam.size[0] * lanes)
+    lowest = pt.bitcast(pt.uint32(leader_of(team, candidates.leaders) >> 32), pt.float32)
     nearest, shift = pt.bitcast(pt.float32(_NEAREST), pt.int32), pt.int32(23 - precision) & 31
     dead = pt.int32(OCTAVES << precision)
     counts = team.scratch((OCTAVES << FINEST) + 1, pt.int32)
@@ -169,10 +205,10 @@ def tally(team, histogram, bins, seen, costs, leaders, sizes, width, lanes, prec
         pt.atomic_add(counts, bins[candidate], 1)
     for each in team.range(dead):
         if counts[each]:
-            pt.atomic_add(histogram, each, counts[each])
-    slots = seen_slots(min(sizes[0] * lanes, width))
+            pt.atomic_add(candidates.histogram, each, counts[each])
+    slots = seen_slots(min(beam.size[0] * lanes, candidates.width))
     for word in team.range(*chunk(team.league_rank, team.league_size, 2 * slots)):
-        seen[word] = EMPTY
+        duplicates.seen[word] = EMPTY
 
 
 @pt.func
@@ -182,24 +218,23 @@ def is_ahead_or_tied(bin_, last):
 
 
 @pt.kernel
-def find_cut(team, cut, shares, log, level, histogram, bins, sizes, width, lanes, precision):
+def find_cut(team, candidates, beam, log, level, lanes):
     """The bin that fills the beam, and how many of each team's candidates reach it."""
-    count = OCTAVES << precision
+    count, width, bins = OCTAVES << candidates.precision, candidates.width, candidates.bins
     ahead = team.scratch(OCTAVES << FINEST, pt.int32)[:count]
     for each in team.range(count):
-        ahead[each] = histogram[each]
+        ahead[each] = candidates.histogram[each]
     alive = team.scan(ahead)
     last = pt.uint16(sum(ahead[each] < width for each in team.range(1, count)))
     elite_bin = sum(ahead[each] <= ELITE for each in team.range(1, count))
-    first, end = chunk(team.league_rank, team.league_size, sizes[0] * lanes)
+    first, end = chunk(team.league_rank, team.league_size, beam.size[0] * lanes)
     share = sum(is_ahead_or_tied(bins[each], last) for each in team.range(first, end))
     for _ in team.range(1):
-        shares[team.league_rank] = share
+        candidates.shares[team.league_rank] = share
         if team.league_rank == 0:
-            cut[CANDIDATES], cut[LAST_BIN] = sizes[0] * lanes, last
-            cut[ROOM], cut[ELITE_BIN] = min(width, alive) - ahead[last], elite_bin
-            cut[STEP] = level[0] % len(log)
-            log[cut[STEP]] = alive
+            step, room = level[0] % len(log), min(width, alive) - ahead[last]
+            candidates.cut[0] = Cut(beam.size[0] * lanes, last, room, elite_bin, step)
+            log[step] = alive
             level[0] += 1
 
 
@@ -209,10 +244,11 @@ def taken(counts, room):
 
 
 @pt.kernel
-def select(team, trail, sizes, suspects, histogram, elite_size, bins, cut, shares):
+def select(team, trail, candidates, beam, elite, duplicates):
     """List the chosen candidates in order. Of the last bin, the first few are taken."""
-    last, room, links = pt.uint16(cut[LAST_BIN]), cut[ROOM], trail[cut[STEP]]
-    first, end = chunk(team.league_rank, team.league_size, cut[CANDIDATES])
+    cut, bins, shares = candidates.cut[0], candidates.bins, candidates.shares
+    last, room, links = pt.uint16(cut.last_bin), cut.room, trail[cut.step]
+    first, end = chunk(team.league_rank, team.league_size, cut.candidates)
     before = sum(shares[part] for part in team.range(team.league_rank))
     marks = team.scratch(team.team_size + 1, pt.int64)
     for member in team.range(team.team_size):
@@ -226,7 +262,7 @@ def select(team, trail, sizes, suspects, histogram, elite_size, bins, cut, share
         place, full = taken(before + marks[member], room), taken(before + marks[member + 1], room)
         spare = room - ((before + marks[member]) & 0xFFFFFFFF)
         for slot in range(place, full):
-            suspects[slot] = LIVE
+            duplicates.suspects[slot] = LIVE
         while place < full:  # without a branch, which would be unpredictable
             links[place] = candidate
             bin_ = bins[candidate]
@@ -235,17 +271,18 @@ def select(team, trail, sizes, suspects, histogram, elite_size, bins, cut, share
             candidate += 1
     is_last = team.league_rank == team.league_size - 1
     for _ in team.range(is_last):
-        sizes[0], elite_size[0] = taken(before + shares[team.league_rank], room), 0
-    for each in team.range(len(histogram) if is_last else 0):
-        histogram[each] = 0
+        beam.size[0], elite.size[0] = taken(before + shares[team.league_rank], room), 0
+    for each in team.range(len(candidates.histogram) if is_last else 0):
+        candidates.histogram[each] = 0
 
 
 @pt.func
-def enter(seen, slots, suspects, fingerprint, node):
+def enter(duplicates, slots, fingerprint, node):
     """Of nodes with one fingerprint, the first stays in the table. The others are suspects.
 
     A slot is two words, the fingerprint and the node, since not every device has 64-bit atomics.
     """
+    seen, suspects = duplicates
     mark, slot = min(fingerprint, EMPTY - 1), fingerprint * slots >> 32
     while True:
         found = pt.atomic_compare_exchange(seen, 2 * slot, EMPTY, mark)
@@ -259,12 +296,12 @@ def enter(seen, slots, suspects, fingerprint, node):
 
 @pt.kernel
 def advance(
-    team, children, elite, elite_size, suspects, seen, parents, size, trail, following,
-    bins, cut, lanes: pt.Const[int],
-):  # fmt: skip
+    team, children, beam, elite, duplicates, candidates, trail, following, lanes: pt.Const[int]
+):
     """Make nodes of the chosen candidates."""
-    first, end = chunk(team.league_rank, team.league_size, size[0])
-    links, slots = trail[cut[STEP]], seen_slots(size[0])
+    parents, cut = beam.rows, candidates.cut[0]
+    first, end = chunk(team.league_rank, team.league_size, beam.size[0])
+    links, slots = trail[cut.step], seen_slots(beam.size[0])
     origins, letters = team.scratch(_TILE, pt.uint32), team.scratch(_TILE, pt.uint32)
     fingerprints = team.scratch(_TILE, pt.uint32)
     for start in range(first, end, _TILE):
@@ -278,9 +315,9 @@ def advance(
             for j in team.range(count, simd=True):
                 fingerprints[j] = (fingerprints[j] + new[j]) * 0x9E3779B1
         for j in team.range(count):
-            enter(seen, slots, suspects, fingerprints[j], start + j)
-            if pt.unlikely(bins[own[j]] < cut[ELITE_BIN]):
-                elite[pt.atomic_add(elite_size, 0, 1)] = start + j
+            enter(duplicates, slots, fingerprints[j], start + j)
+            if pt.unlikely(candidates.bins[own[j]] < cut.elite_bin):
+                elite.nodes[pt.atomic_add(elite.size, 0, 1)] = start + j
 
 
 @pt.kernel

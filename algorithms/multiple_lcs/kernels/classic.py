@@ -5,6 +5,7 @@
 """
 
 import math
+from typing import NamedTuple
 
 import portable as pt
 
@@ -14,6 +15,14 @@ from .tables import chunk
 IMPOSSIBLE = 1e6  # a surprise. It is finite, since a node with few letters left is not dead.
 TERMS = 16  # of a sum over k, that are taken at a time
 _NEGLIGIBLE = 1e-3
+
+
+class RandomStrings(NamedTuple):
+    surprises: pt.View
+    starts: pt.View
+    focus: pt.View  # of one element: minus the fewest letters left in any string
+    letters: int
+    logs: pt.View | None  # as `count_letters` gives them
 
 
 @pt.kernel
@@ -41,16 +50,15 @@ def shortage(starts, string, row):
 
 @pt.func
 def probability_cost(guide, string, row):
-    """Mousavi and Tabataba's heuristic. `focus` is minus the fewest letters left in any string."""
-    surprises, starts, focus, letters, _ = guide
-    k = min(max(pt.int64(-focus[0]) // letters, 1), surprises.shape[1] - 1)
-    return surprises[left(starts, string, row), k]
+    """Mousavi and Tabataba's heuristic."""
+    k = min(max(pt.int64(-guide.focus[0]) // guide.letters, 1), guide.surprises.shape[1] - 1)
+    return guide.surprises[left(guide.starts, string, row), k]
 
 
 @pt.func
 def sum_over_lengths(guide, rows, node, letter, following, term, hint):
     """The sum from k = 1 of `term(k, surprise, letters)`, which falls from 1 to 0 near `hint`."""
-    surprises, starts, _, letters, _ = guide
+    surprises, starts = guide.surprises, guide.starts
     start = min(max(hint - TERMS // 2, 1), surprises.shape[1] - TERMS)
     low, high, total = start, start, pt.float32(0)
     is_open_below, is_open_above = False, True
@@ -62,7 +70,7 @@ def sum_over_lengths(guide, rows, node, letter, following, term, hint):
             for j in range(TERMS):
                 sums[j] += own[j]
         for j in range(TERMS):
-            sums[j] = term(pt.float32(first + j), sums[j], letters)
+            sums[j] = term(pt.float32(first + j), sums[j], guide.letters)
         for j in range(TERMS if is_open_above else low - first):
             total += sums[j]
         if first <= low:
@@ -113,7 +121,7 @@ def frequency_blend(guide, rows, node, letter, following, hint):
     A letter scores the geometric mean of its counts over their geometric deviation, and is
     weighted by its least count.
     """
-    logs, count = guide[4], pt.float32(len(rows))
+    logs, count = guide.logs, pt.float32(len(rows))
     score, weights = pt.float32(0), pt.float32(1e-9)
     for first in range(0, logs.shape[1], 4):
         total, squares, least = (
@@ -140,7 +148,7 @@ def frequency_blend(guide, rows, node, letter, following, hint):
 
 @pt.func
 def rate_children(node, costs, rows, following, rate, guide, hint):
-    lanes, ceiling = following.shape[1], pt.float32(len(guide[0]))
+    lanes, ceiling = following.shape[1], pt.float32(len(guide.surprises))
     best, near = NO_LEADER, hint
     for candidate in range(node * lanes, node * lanes + lanes):
         if costs[candidate] < math.inf:

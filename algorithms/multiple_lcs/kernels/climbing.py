@@ -4,9 +4,28 @@
 `latest[k, string]` is the last row from which `letters[k:]` still fits into that string.
 """
 
+from typing import NamedTuple
+
 import portable as pt
 
 from .genetic import length_of
+
+
+class Strings(NamedTuple):
+    following: pt.View
+    preceding: pt.View
+    starts: pt.View
+    home: int  # the template's number among them
+    kinds: int  # of letters
+
+
+class Room(NamedTuple):
+    """What a climber works in."""
+
+    letters: pt.View
+    latest: pt.View
+    rows: pt.View  # where it stands in each string
+    trial: pt.View  # and where one more letter would take it
 
 
 @pt.func
@@ -43,11 +62,12 @@ def restart(rows, starts):
 
 
 @pt.func
-def repair(letters, count, latest, rows, starts, following, preceding):
+def repair(room, count, strings):
     """Drop the shortest run that leaves a common subsequence. Gives where that then starts."""
+    letters, latest, rows, starts = room.letters, room.latest, room.rows, strings.starts
     for string in range(len(rows)):
         latest[count, string] = starts[string + 1] - 1
-    fit_backward(latest, letters, preceding, 0, count)
+    fit_backward(latest, letters, strings.preceding, 0, count)
     restart(rows, starts)
     kept, resumed, suffix = 0, count + 1, 0
     for prefix in range(count + 1):
@@ -57,10 +77,10 @@ def repair(letters, count, latest, rows, starts, following, preceding):
         if suffix - prefix < resumed - kept:
             kept, resumed = prefix, suffix
         for string in range(len(rows) if prefix < count else 0):
-            rows[string] = following[rows[string], letters[prefix]]
+            rows[string] = strings.following[rows[string], letters[prefix]]
     for k in range(kept - 1, -1, -1):
         letters[resumed - kept + k] = letters[k]
-    fit_backward(latest, letters, preceding, resumed - kept, resumed)
+    fit_backward(latest, letters, strings.preceding, resumed - kept, resumed)
     return resumed - kept
 
 
@@ -74,19 +94,20 @@ def fits_before(trial, rows, letter, following, bounds):
 
 
 @pt.func
-def best_pair(rows, trial, latest, k, following, kinds):
+def best_pair(room, k, strings):
     """Two letters in place of the two from `k`, and the suffix that then fits. -1 is no letter.
 
     The best pair leaves the longest suffix, and then ends earliest.
     """
+    latest, rows, trial, following = room.latest, room.rows, room.trial, strings.following
     count = len(latest) - 1
     goal, best, earliest, pair = min(k + 2, count), count + 1, 0, (-1, -1)
-    for one in range(kinds):
+    for one in range(strings.kinds):
         if not fits_before(trial, rows, one, following, latest[goal]):
             continue
         if pair[0] < 0 and k + 2 > count:  # at the end, one letter will do
             best, earliest, pair = count, 2**62, (one, -1)
-        for other in range(kinds):
+        for other in range(strings.kinds):
             suffix, total = max(k - 1, 0), 0
             for string in range(len(rows)):
                 row = following[trial[string], other]
@@ -100,40 +121,39 @@ def best_pair(rows, trial, latest, k, following, kinds):
 
 
 @pt.func
-def rewrite(mask, letters, latest, rows, trial, tables, keeps_first):
+def rewrite(mask, room, strings, keeps_first):
     """Go along the subsequence two letters at a time, and put the best pairs into the mask."""
-    following, _, starts, home, kinds = tables
+    letters, rows, starts, home = room.letters, room.rows, strings.starts, strings.home
     for word in range(len(mask)):
         mask[word] = 0
     restart(rows, starts)
     if keeps_first and len(letters) > 0:
         pair, k = (pt.int64(letters[0]), -1), 1
     else:
-        pair, k = best_pair(rows, trial, latest, 0, following, kinds)
+        pair, k = best_pair(room, 0, strings)
     while pair[0] >= 0:
         for letter in pair:
             if letter >= 0:
                 for string in range(len(rows)):
-                    rows[string] = following[rows[string], letter]
+                    rows[string] = strings.following[rows[string], letter]
                 place = rows[home] - starts[home] - 1
                 mask[place >> 6] |= pt.uint64(1) << (place & 63)
-        pair, k = best_pair(rows, trial, latest, k, following, kinds)
+        pair, k = best_pair(room, k, strings)
 
 
 @pt.kernel
-def climb(climber, masks, children, room, template, tables, first, end, generation):
-    """Repair each child, improve it, and put it in its parent's place unless it is shorter.
-
-    `tables` ends with the template's number among the strings, and the kinds of letters.
-    """
-    following, preceding, starts = tables[:3]
-    letters, latest, rows, trial = tuple(each[climber] for each in room)
-    for individual in range(first + climber, end, len(room[0])):
+def climb(climber, masks, children, rooms, template, strings, first, end, generation):
+    """Repair each child, improve it, and put it in its parent's place unless it is shorter."""
+    room = Room(*tuple(each[climber] for each in rooms))
+    for individual in range(first + climber, end, len(rooms.letters)):
         child, parent = children[individual], masks[individual]
-        count = spell(letters, child, template)
-        start = repair(letters, count, latest, rows, starts, following, preceding)
+        count = spell(room.letters, child, template)
+        start = repair(room, count, strings)
+        kept = room._replace(
+            letters=room.letters[start:count], latest=room.latest[start : count + 1]
+        )
         is_odd = (individual + generation) % 2 == 1  # so that the pairs fall differently
-        rewrite(child, letters[start:count], latest[start : count + 1], rows, trial, tables, is_odd)
+        rewrite(child, kept, strings, is_odd)
         if generation == 0 or length_of(child) >= length_of(parent):
             for word in range(len(parent)):
                 parent[word] = child[word]

@@ -10,18 +10,42 @@ A filling is a mask over the narrowest gap, whose first letter is the highest of
 less the first slot that has one, or 0.
 """
 
+from typing import NamedTuple
+
 import portable as pt
 
 WIDEST = 25
 WINDOW = 64  # gaps that one launch tries
-DONE, PENDING, GAPS, STALE = range(4)  # a sweep's `state`
 _OWN_BITS, _MOST_SHARED_BITS = 10, 12  # the bits that one item runs through, and that number it
 _STEPS_UNCHECKED = 64
 
 
+class State(NamedTuple):
+    """Of a sweep."""
+
+    done: int  # letters that have been swept
+    pending: int
+    gaps: int  # that the next launch tries
+    stale: int  # letters whose `latest` is still to be worked out, or -1
+
+
+class Bounds(NamedTuple):
+    """The rows between which a gap lies, in each string. A sweep has a table of each."""
+
+    earliest: pt.View
+    latest: pt.View
+
+
+class Strings(NamedTuple):
+    text: pt.View
+    following: pt.View
+    preceding: pt.View | None = None
+
+
 @pt.func
-def gap_letters(team, earliest, latest, text):
+def gap_letters(team, bounds, text):
     """The narrowest gap's letters, or its first `WIDEST`."""
+    earliest, latest = bounds
     width, string = team.reduce(
         (latest[each] - earliest[each] for each in team.range(len(latest))), reducer=pt.MinLoc
     )
@@ -91,9 +115,8 @@ def search(found, slot, prefix, fixed, needed, gap, twins, bounds, following, la
 
 
 @pt.func
-def try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes: pt.Const[int]):
-    text, following = tables
-    gap = gap_letters(team, *bounds, text)
+def try_gap(team, found, slot, share, shares, bounds, strings, removal, lanes: pt.Const[int]):
+    gap, following = gap_letters(team, bounds, strings.text), strings.following
     twins = team.scratch(WIDEST, pt.int64)  # the earlier places of each place's letter
     for place in team.range(len(gap)):
         same = 0
@@ -107,54 +130,49 @@ def try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes: pt
 
 
 @pt.kernel
-def try_gaps(team, found, state, earliest, latest, tables, removal, sharing, lanes: pt.Const[int]):
+def try_gaps(team, found, state, bounds, strings, removal, sharing, lanes: pt.Const[int]):
     """Find the first gap that has a filling, and its longest.
 
     The fewer the gaps, the more teams share each, within the bounds of `sharing`.
     """
-    gaps, item = state[GAPS], team.league_rank
-    shares = min(max(team.league_size // max(gaps, 1), sharing[0]), sharing[1])
+    gaps, item, (fewest, most) = state[0].gaps, team.league_rank, sharing
+    shares = min(max(team.league_size // max(gaps, 1), fewest), most)
     while item < gaps * shares:
         slot, share = divmod(item, shares)
-        bounds = earliest[slot], latest[state[PENDING] + slot + removal]
-        try_gap(team, found, slot, share, shares, bounds, tables, removal, lanes)
+        own = Bounds(bounds.earliest[slot], bounds.latest[state[0].pending + slot + removal])
+        try_gap(team, found, slot, share, shares, own, strings, removal, lanes)
         item += team.league_size
 
 
 @pt.kernel
-def move_on(team, found, state, letters, earliest, latest, text, links, removal):
-    """Pass the gaps up to the one that was filled, and choose how many to try next: 0 at the end.
-
-    At first, `latest` has to be worked out for all the letters, which are `STALE`.
-    """
-    done, pending, gaps, stale = state[DONE], state[PENDING], state[GAPS], state[STALE]
+def move_on(team, found, state, letters, bounds, strings, removal):
+    """Pass the gaps up to the filled one, and choose how many to try next: 0 at the end."""
+    done, pending, gaps, stale = state[0]
     slot = WINDOW - pt.int64(found[WINDOW])
     filling = pt.int64(found[slot]) % 2**WIDEST
     if not filling and stale < 0 and gaps in (0, len(letters) - pending - removal + 1):
-        state[GAPS] = 0
+        state[0].gaps = 0
         return
     passed = slot if filling else gaps
     place, replaced = (done, pending), removal if filling else max(stale, 0)
-    pending = refill(
-        team, letters, earliest, latest, text, links, *place, passed, replaced, filling
-    )
+    pending = refill(team, letters, bounds, strings, *place, passed, replaced, filling)
     wanted = max(gaps // 2 if filling else 4 * gaps, 1)
     for each in team.range(len(found)):
         found[each] = 0
-    state[DONE], state[PENDING], state[STALE] = done + passed, pending, -1
-    state[GAPS] = max(min(wanted, WINDOW, len(letters) - pending - removal + 1), 0)
+    gaps = max(min(wanted, WINDOW, len(letters) - pending - removal + 1), 0)
+    state[0] = State(done + passed, pending, gaps, stale=-1)
 
 
 @pt.func
-def refill(team, letters, earliest, latest, text, links, done, pending, passed, removal, filling):
+def refill(team, letters, bounds, strings, done, pending, passed, removal, filling):
     """Pass so many letters, and replace the next `removal` by the filling. Then bound the new gaps.
 
     Without a filling, `latest` is worked out anew for those letters. Gives the first one pending.
     """
-    following, preceding = links
+    (earliest, latest), (text, following, preceding) = bounds, strings
     kept = pending + passed + removal
     first = kept - (pt.popcount(filling) if filling else removal)
-    gap = gap_letters(team, earliest[passed], latest[kept], text)
+    gap = gap_letters(team, Bounds(earliest[passed], latest[kept]), text)
     for _ in team.range(1):
         for step in range(passed):
             letters[done + step] = letters[pending + step]

@@ -67,7 +67,7 @@ def breed(place, children, masks, size, pairs, flips, seed, generation):
 
 @pt.func
 def length_of(mask):
-    return sum(pt.popcount(mask[word]) for word in range(len(mask)))
+    return sum(pt.popcount(word) for word in mask)
 
 
 @pt.func

@@ -2,6 +2,7 @@
 """Two guides for beam search, as costs of a row: one for unrelated strings and one for related."""
 
 import math
+from typing import NamedTuple
 
 import portable as pt
 
@@ -12,6 +13,17 @@ _ROUNDING = 0.05  # added to a variance, which is 0 at a string's end
 _OPTIMISM = 1.1  # Asking for too many letters costs little, and for too few a lot.
 _OWN_SHARE = 0.01  # the weight of a row's own position, which breaks ties
 _SOFTNESS = 3.0  # letters of lead that multiply a string's weight by e
+
+
+class SuffixGuide(NamedTuple):
+    moments: pt.View  # as `count_moments` gives them
+    expected: int  # the length that the search will reach
+    level: pt.View  # of one element
+
+
+class ColumnGuide(NamedTuple):
+    columns: pt.View  # of each row, in an alignment of the strings
+    focus: pt.View  # of one element: the best candidate's furthest column
 
 
 @pt.kernel(emulate=True)
@@ -47,8 +59,8 @@ def suffix_surprise(moments, wanted, row):
 
 @pt.func
 def suffix_cost(guide, string, row):
-    moments, expected, level = guide
-    return suffix_surprise(moments, max(_OPTIMISM * pt.float32(expected - level[0] - 1), 1), row)
+    wanted = max(_OPTIMISM * pt.float32(guide.expected - guide.level[0] - 1), 1)
+    return suffix_surprise(guide.moments, wanted, row)
 
 
 @pt.kernel(emulate=True)
@@ -103,5 +115,4 @@ def alignment_cost(guide, string, row):
 
     The sum of these costs is a soft maximum of the columns.
     """
-    columns, focus = guide
-    return pt.exp(min(max((columns[row] - focus[0]) / _SOFTNESS, -60), 60))
+    return pt.exp(min(max((guide.columns[row] - guide.focus[0]) / _SOFTNESS, -60), 60))

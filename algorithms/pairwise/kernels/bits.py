@@ -5,35 +5,35 @@ Letters are bit planes, so a match needs no table. Between sweeps, a row's state
 each of its letters adds, 0 to 2, as two bit vectors: at least 1, and 2.
 """
 
+from typing import NamedTuple
+
 import portable as pt
 
-from .blocks import (
-    COLUMN_SLOT,
-    COLUMN_START,
-    DIRECTION,
-    ROW_SLOT,
-    ROW_START,
-    Systolic,
-    by_stripes,
-    sweep_piece,
-)
-from .halves import LENGTH, TIE, ranked, row_of
+from .blocks import Systolic, by_stripes, sweep_piece
+from .halves import ranked, row_of
 from .letters import bit_mask, bit_plane
 
 _ONES = pt.uint64(2**64 - 1)
+
+
+class BitTable(NamedTuple):
+    text: pt.View
+    shifts: tuple[int, ...]  # of the bits that tell its letters apart
+    savings: pt.View  # the rows' states
+    carries: pt.View  # the columns'
 
 
 @pt.func
 def matches(planes, masks):
     """A bit for each of the row's letters that is the column's. A mask is its bit's opposite."""
     equal = _ONES
-    for part in tuple(planes[plane] ^ masks[plane] for plane in range(len(planes))):
-        equal &= part
+    for plane, mask in zip(planes, masks, strict=True):
+        equal &= plane ^ mask
     return equal
 
 
 @pt.func
-def myers_step(down, across, planes, masks, row=0, column=0, data=None):
+def myers_step(down, across, planes, masks, row=0, column=0, table=None):
     """Myers' step, with the names of his paper. A bit stands for a row.
 
     `pv` and `mv` have where the distance goes up by one and down by one on the way down a column,
@@ -52,7 +52,7 @@ def myers_step(down, across, planes, masks, row=0, column=0, data=None):
 
 
 @pt.func
-def subsequence_step(flat, carry, planes, masks, row, column, data):
+def subsequence_step(flat, carry, planes, masks, row, column, table):
     """The bit-vector step of Crochemore and others. `flat` has the rows where nothing is gained."""
     matched = flat & matches(planes, masks)
     total = flat + matched + carry
@@ -60,64 +60,65 @@ def subsequence_step(flat, carry, planes, masks, row, column, data):
 
 
 @pt.func
-def row_planes(problem, word, data):
-    text, shifts = data[:2]
-    start = problem[ROW_START] + 64 * word * problem[DIRECTION]
-    return tuple(bit_plane(text, start, problem[DIRECTION], shift) for shift in shifts)
+def row_planes(problem, word, table):
+    start = problem.row_letter(64 * word)
+    return tuple(bit_plane(table.text, start, problem.direction, shift) for shift in table.shifts)
 
 
 @pt.func
-def column_masks(problem, column, data):
-    text, shifts = data[:2]
-    letter = text[problem[COLUMN_START] + column * problem[DIRECTION]]
-    return tuple(bit_mask(~letter, shift) for shift in shifts)
+def column_masks(problem, column, table):
+    letter = table.text[problem.column_letter(column)]
+    return tuple(bit_mask(~letter, shift) for shift in table.shifts)
 
 
 @pt.func
-def load_myers_row(problem, word, data):
-    savings, slot = data[2], problem[ROW_SLOT] + word
-    return (~savings[0, slot], savings[1, slot]), row_planes(problem, word, data)
+def load_myers_row(problem, word, table):
+    savings, slot = table.savings, problem.row_slot + word
+    return (~savings[0, slot], savings[1, slot]), row_planes(problem, word, table)
 
 
 @pt.func
-def load_myers_column(problem, column, data):
-    both = pt.uint64(data[3][problem[COLUMN_SLOT] + column])
-    return (both & 1, both >> 1), column_masks(problem, column, data)
+def load_myers_column(problem, column, table):
+    both = pt.uint64(table.carries[problem.column_slot + column])
+    return (both & 1, both >> 1), column_masks(problem, column, table)
 
 
 @pt.func
-def save_myers_row(problem, word, state, data):
-    savings, slot = data[2], problem[ROW_SLOT] + word
-    savings[0, slot], savings[1, slot] = ~state[0], state[1]
+def save_myers_row(problem, word, state, table):
+    savings, slot = table.savings, problem.row_slot + word
+    pv, mv = state
+    savings[0, slot], savings[1, slot] = ~pv, mv
 
 
 @pt.func
-def save_myers_column(problem, column, state, data):
-    data[3][problem[COLUMN_SLOT] + column] = state[0] | state[1] << 1
+def save_myers_column(problem, column, state, table):
+    not_ph, mh = state
+    table.carries[problem.column_slot + column] = not_ph | mh << 1
 
 
 @pt.func
-def load_subsequence_row(problem, word, data):
-    return ~data[2][0, problem[ROW_SLOT] + word], row_planes(problem, word, data)
+def load_subsequence_row(problem, word, table):
+    return ~table.savings[0, problem.row_slot + word], row_planes(problem, word, table)
 
 
 @pt.func
-def load_subsequence_column(problem, column, data):
-    return pt.uint64(data[3][problem[COLUMN_SLOT] + column]), column_masks(problem, column, data)
+def load_subsequence_column(problem, column, table):
+    return pt.uint64(table.carries[problem.column_slot + column]), column_masks(
+        problem, column, table
+    )
 
 
 @pt.func
-def save_subsequence_row(problem, word, flat, data):
-    savings, slot = data[2], problem[ROW_SLOT] + word
+def save_subsequence_row(problem, word, flat, table):
+    savings, slot = table.savings, problem.row_slot + word
     savings[0, slot] = savings[1, slot] = ~flat
 
 
 @pt.func
-def save_subsequence_column(problem, column, carry, data):
-    data[3][problem[COLUMN_SLOT] + column] = carry
+def save_subsequence_column(problem, column, carry, table):
+    table.carries[problem.column_slot + column] = carry
 
 
-# Their data is the text, the shifts of its planes, the rows' savings and the columns'.
 MYERS = Systolic(
     by_stripes, sweep_piece, load_myers_row, load_myers_column, myers_step, save_myers_row,
     save_myers_column, unit=64,
@@ -137,8 +138,8 @@ def bits_before(words, end):
 
 
 @pt.func
-def ones(pair):
-    return pt.popcount(pair[0]) + pt.popcount(pair[1])
+def ones(planes):
+    return sum(pt.popcount(plane) for plane in planes)
 
 
 @pt.func
@@ -156,8 +157,8 @@ def meet(pair, problems, savings, found):
     The best edge of a word is found first, so that few words need a look at their bits.
     """
     forward, backward = problems[pair], problems[pair + len(found)]
-    ahead, behind = savings[:, forward[ROW_SLOT] :], savings[:, backward[ROW_SLOT] :]
-    length, tie = forward[LENGTH], forward[TIE]
+    ahead, behind = savings[:, forward.row_slot :], savings[:, backward.row_slot :]
+    length, tie = forward.length, forward.tie
     best, lead, gained, best_gained = ranked(0, 0, tie), 0, 0, 0
     for row in range(0, length, 64):
         gains, losses = savings_near(ahead, behind, length, row)
@@ -176,5 +177,4 @@ def meet(pair, problems, savings, found):
                 if rank > best:
                     best, best_gained = rank, gained + gain
         gained, lead = gained + ones(gains), lead + ones(gains) - ones(losses)
-    found[pair, 0], found[pair, 1] = row_of(best, tie), best_gained
-    found[pair, 2] = all_behind + (best >> 31)
+    found[pair] = row_of(best, tie), best_gained, all_behind + (best >> 31)

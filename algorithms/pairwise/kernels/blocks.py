@@ -7,20 +7,56 @@ antidiagonal share nothing, and the states at the end are the table's last colum
 """
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import portable as pt
 from portable.language.functions import Func
 
-# The fields of a problem, a row of the table that a sweep is given. Letters are read from a START,
-# in the DIRECTION 1 or -1. States lie from a SLOT on. Only diagonals LOW to HIGH need be computed.
-ROWS, COLUMNS, ROW_START, COLUMN_START, DIRECTION, ROW_SLOT, COLUMN_SLOT, LOW, HIGH = range(9)
-FIELDS = 9
 GROUP = 8  # a band's edges move by this many rows at once, so that vectors stay whole and aligned
+
+
+class Problem(NamedTuple):
+    """One table of a sweep."""
+
+    rows: int
+    columns: int
+    row_start: int  # the place of the first row's letter
+    column_start: int
+    direction: int  # 1 or -1, in which the letters are read
+    row_slot: int  # the place of the first row's state
+    column_slot: int
+    low: int  # only the diagonals from `low` to `high` need be computed
+    high: int
+    # For a forward sweep that is joined to a backward one:
+    length: int  # all its rows, in the band or not
+    tie: int  # whether the last (1) or the first (-1) of equally good rows is taken
+
+    @pt.func
+    def row_letter(self, row):
+        return self.row_start + row * self.direction
+
+    @pt.func
+    def column_letter(self, column):
+        return self.column_start + column * self.direction
+
+
+class Box(NamedTuple):
+    """The cells from (top, left) up to (bottom, right)."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @pt.func
+    def square(self, row, column, side):
+        """The part of the box that a square from this cell covers."""
+        return Box(row, min(row + side, self.bottom), column, min(column + side, self.right))
 
 
 @dataclass(frozen=True, eq=False)
 class Tiled:
-    """`block(team, problem, box, method, data)` computes the box (top, bottom, left, right)."""
+    """`block(team, problem, box, method, table)` computes a box. `table` is the method's record."""
 
     block: Func
     team_size: int = field(default=0, kw_only=True)
@@ -28,11 +64,11 @@ class Tiled:
 
 @dataclass(frozen=True, eq=False)
 class Systolic(Tiled):
-    piece: Func  # (team, problem, top, bottom, left, right, method, data), for what fits scratch
-    load_row: Func  # (problem, row, data) -> state, letter
+    piece: Func  # (team, problem, box, method, table), for a box that fits scratch
+    load_row: Func  # (problem, row, table) -> state, letter
     load_column: Func
-    step: Func  # (row state, column state, row letter, column letter, row, column, data) -> states
-    save_row: Func  # (problem, row, state, data)
+    step: Func  # (row state, column state, row letter, column letter, row, column, table) -> states
+    save_row: Func  # (problem, row, state, table)
     save_column: Func
     unit: int = 1  # letters in a row. Only rows of several letters keep to a band.
     height: int = 0  # rows and columns that scratch holds
@@ -40,25 +76,31 @@ class Systolic(Tiled):
 
 
 @pt.kernel(emulate=True)
-def antidiagonal(team, first, problems, wave, width, side, method: pt.Const[Tiled], data):
+def antidiagonal(team, first, problems, wave, width, side, method: pt.Const[Tiled], table):
     """Each problem has `width` teams, for the blocks whose row and column add up to `wave`."""
     number, place = divmod(first + team.league_rank, width)
     problem, (height, breadth) = problems[number], side
     row = place + max(
-        wave - (problem[COLUMNS] - 1) // breadth,
-        (wave * breadth + breadth - problem[HIGH]) // (height + breadth),
+        wave - (problem.columns - 1) // breadth,
+        (wave * breadth + breadth - problem.high) // (height + breadth),
         0,
     )
     top, left = row * height, (wave - row) * breadth
-    bottom, right = min(top + height, problem[ROWS]), min(left + breadth, problem[COLUMNS])
-    if top < bottom and 0 <= left < right and right - top > problem[LOW]:
-        method.block(team, problem, (top, bottom, left, right), method, data)
+    bottom, right = min(top + height, problem.rows), min(left + breadth, problem.columns)
+    if top < bottom and 0 <= left < right and right - top > problem.low:
+        method.block(team, problem, Box(top, bottom, left, right), method, table)
+
+
+class Band(NamedTuple):
+    first: int  # row
+    stop: int  # one past that row's last column
+    end: int  # the row after the last
+    change: int  # the step at which one of these changes
 
 
 @pt.func
 def band_phase(step, low, high, unit):
-    """The band, rounded outwards to groups: its first row, that row's last column and one more,
-    the row after its last, and the step at which one of these changes.
+    """The band, rounded outwards to groups.
 
     All rows of a group stop at one column. A row that went on past the one below it would leave
     that row a state which no path gives.
@@ -66,51 +108,63 @@ def band_phase(step, low, high, unit):
     period = GROUP * (unit + 1)
     first, end = (step + 1 - high) // period, (step - low) // period + 1
     change = min((first + 1) * period + high - 1, end * period + low)
-    return first * GROUP, (first + 1) * GROUP * unit + high, end * GROUP, change
+    return Band(first * GROUP, (first + 1) * GROUP * unit + high, end * GROUP, change)
+
+
+class Processors(NamedTuple):
+    """The rows of a piece, or its columns, in scratch. It also serves for one of them."""
+
+    state: Any
+    letter: Any
 
 
 @pt.func
-def sweep_antidiagonal(team, step, begin, end, corner, last, rows, columns, method, data):
+def sweep_antidiagonal(team, step, begin, end, box, rows, columns, method, table):
     for row in team.range(begin, end, simd=True):
-        slot = last - step + row
-        (row_state, x), (column_state, y) = pt.gather(rows, row), pt.gather(columns, slot)
-        place = corner[0] + row, corner[1] + step - row
-        states = method.step(row_state, column_state, x, y, *place, data)
-        pt.scatter(rows[0], row, states[0])
-        pt.scatter(columns[0], slot, states[1])
+        slot = box.right - box.left - 1 - step + row
+        down, across = pt.gather(rows, row), pt.gather(columns, slot)
+        place = box.top + row, box.left + step - row
+        row_state, column_state = method.step(
+            down.state, across.state, down.letter, across.letter, *place, table
+        )
+        pt.scatter(rows.state, row, row_state)
+        pt.scatter(columns.state, slot, column_state)
 
 
 @pt.func
-def sweep_piece(team, problem, top, bottom, left, right, method, data):
+def sweep_piece(team, problem, box, method, table):
     """A piece that fits scratch. Columns lie there in reverse, so every access is contiguous."""
-    rows = team.scratch_like(method.load_row(problem, top, data), method.height)
-    columns = team.scratch_like(method.load_column(problem, left, data), method.breadth)
+    top, bottom, left, right = box
+    rows = team.scratch_like(Processors(*method.load_row(problem, top, table)), method.height)
+    columns = team.scratch_like(
+        Processors(*method.load_column(problem, left, table)), method.breadth
+    )
     height, last = bottom - top, right - left - 1
     for row in team.range(height):
-        pt.scatter(rows, row, method.load_row(problem, top + row, data))
+        pt.scatter(rows, row, method.load_row(problem, top + row, table))
     for slot in team.range(last + 1):
-        pt.scatter(columns, slot, method.load_column(problem, right - 1 - slot, data))
+        pt.scatter(columns, slot, method.load_column(problem, right - 1 - slot, table))
 
     shift, now = top * method.unit - left, 0
     while now < height + last:
         first, stop, end, change = 0, last + 1, height, height + last
         if method.unit > 1:
-            band = band_phase(now, problem[LOW] + shift, problem[HIGH] + shift, method.unit)
-            first, stop = max(first, band[0]), min(stop, band[1])
-            end, change = min(end, band[2]), min(change, band[3])
+            band = band_phase(now, problem.low + shift, problem.high + shift, method.unit)
+            first, stop = max(first, band.first), min(stop, band.stop)
+            end, change = min(end, band.end), min(change, band.change)
         for step in range(now, change):
             lanes = max(first, step + 1 - stop), min(end, step + 1)
-            sweep_antidiagonal(team, step, *lanes, (top, left), last, rows, columns, method, data)
+            sweep_antidiagonal(team, step, *lanes, box, rows, columns, method, table)
         now = change
 
     for row in team.range(height):
-        method.save_row(problem, top + row, pt.gather(rows[0], row), data)
+        method.save_row(problem, top + row, pt.gather(rows.state, row), table)
     for slot in team.range(last + 1):
-        method.save_column(problem, right - 1 - slot, pt.gather(columns[0], slot), data)
+        method.save_column(problem, right - 1 - slot, pt.gather(columns.state, slot), table)
 
 
 @pt.func
-def by_stripes(team, problem, box, method, data):
+def by_stripes(team, problem, box, method, table):
     """A block as stripes of pieces, each cut down to the band."""
     top, bottom, left, right = box
     unit, span = method.unit, GROUP * method.unit
@@ -118,17 +172,17 @@ def by_stripes(team, problem, box, method, data):
     for stripe in range(top // unit, rows, method.height):
         start, stop = left, right
         if method.unit > 1:
-            start = max(left, stripe * unit + problem[LOW])
-            stop = min(right, (stripe + method.height) * unit + problem[HIGH])
+            start = max(left, stripe * unit + problem.low)
+            stop = min(right, (stripe + method.height) * unit + problem.high)
         for column in range(start, stop, method.breadth):
             first, last = stripe, min(stripe + method.height, rows)
             end = min(column + method.breadth, stop)
             if method.unit > 1:
-                first = max(first, (column - problem[HIGH]) // span * GROUP)
-                last = min(last, ((end - 1 - problem[LOW]) // span + 1) * GROUP)
+                first = max(first, (column - problem.high) // span * GROUP)
+                last = min(last, ((end - 1 - problem.low) // span + 1) * GROUP)
             if first >= last:
                 break
-            method.piece(team, problem, first, last, column, end, method, data)
+            method.piece(team, problem, Box(first, last, column, end), method, table)
 
 
 @pt.func
@@ -154,16 +208,15 @@ def z_skip(index, axes):
 
 
 @pt.func
-def by_quadrants(team, problem, box, method, data):
+def by_quadrants(team, problem, box, method, table):
     """A block in the order in which a recursion on its quadrants would reach the base cases."""
     top, bottom, left, right = box
-    base, index = data[0], 0
+    base, index = table.base, 0
     count = z_count(max(bottom - top, right - left), base, 2)
     while index < count:
         row, column = top + base * z_digits(index, 1, 2), left + base * z_digits(index, 0, 2)
         if row < bottom and column < right:
-            part = row, min(row + base, bottom), column, min(column + base, right)
-            by_stripes(team, problem, part, method, data[1])
+            by_stripes(team, problem, box.square(row, column, base), method, table)
             index += 1
         else:
             index = z_skip(index, 2)

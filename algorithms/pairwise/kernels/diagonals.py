@@ -6,9 +6,33 @@ the place of its diagonal neighbour, and its other two lie on the diagonals besi
 changes only the even diagonals or only the odd ones, so each kind lies together.
 """
 
+from typing import Any, NamedTuple
+
 import portable as pt
 
 _LANES = 16  # cells in a cache line
+
+
+class RowState(NamedTuple):
+    """What a row hands to its next cell."""
+
+    left: Any
+    diagonal: Any
+
+
+class Step(NamedTuple):
+    """Where the cells of one antidiagonal find their neighbours and their letters."""
+
+    own: int
+    beside: int
+    row: int
+    column: int
+
+
+class Front(NamedTuple):
+    cells: Any
+    xs: pt.View  # the rows' letters
+    ys: pt.View  # the columns', in reverse
 
 
 @pt.func
@@ -24,18 +48,21 @@ def slot_of(diagonal, half):
 
 
 @pt.func
-def advance(at, front, letters, places, method, data):
-    (own, beside, row, column), (xs, ys) = places, letters
-    diagonal = pt.gather(front, own + at)
-    up, left = pt.gather(front, beside + at), pt.gather(front, beside + at + 1)
-    states = method.step((left, diagonal), up, xs[row + at], ys[column + at], 0, 0, data)
-    pt.scatter(front, own + at, states[1])
+def advance(at, front, step, method, table):
+    diagonal = pt.gather(front.cells, step.own + at)
+    up, left = (
+        pt.gather(front.cells, step.beside + at),
+        pt.gather(front.cells, step.beside + at + 1),
+    )
+    x, y = front.xs[step.row + at], front.ys[step.column + at]
+    _, value = method.step(RowState(left, diagonal), up, x, y, 0, 0, table)
+    pt.scatter(front.cells, step.own + at, value)
 
 
 @pt.func
-def sweep_step(team, begin, end, front, letters, places, method, data):
+def sweep_step(team, begin, end, front, step, method, table):
     """On a CPU, the first and the last vector are masked, and all of them are aligned."""
-    arguments = front, letters, places, method, data
+    arguments = front, step, method, table
     if team.team_size > 1:
         for at in team.range(begin, end):
             advance(at, *arguments)
@@ -53,29 +80,32 @@ def sweep_step(team, begin, end, front, letters, places, method, data):
 
 
 @pt.func
-def sweep_diagonals(team, problem, top, bottom, left, right, method, data):
+def sweep_diagonals(team, problem, box, method, table):
+    top, bottom, left, right = box
     height, breadth, half = bottom - top, right - left, half_length(team, method)
-    (_, corner), x = method.load_row(problem, top, data)
+    (_, corner), x = method.load_row(problem, top, table)
     front = team.scratch_like(corner, 2 * half)
     xs = team.scratch_like(x, method.height)
-    ys = team.scratch_like(method.load_column(problem, left, data)[1], method.breadth)
+    ys = team.scratch_like(method.load_column(problem, left, table)[1], method.breadth)
     pt.scatter(front, slot_of(breadth, half), corner)
     for row in team.range(height):
-        state, xs[row] = method.load_row(problem, top + row, data)
-        pt.scatter(front, slot_of(breadth + 1 + row, half), state[0])
+        state, xs[row] = method.load_row(problem, top + row, table)
+        pt.scatter(front, slot_of(breadth + 1 + row, half), state.left)
     for place in team.range(breadth):
-        above, ys[place] = method.load_column(problem, right - 1 - place, data)
+        above, ys[place] = method.load_column(problem, right - 1 - place, table)
         pt.scatter(front, slot_of(place, half), above)
 
     for step in range(height + breadth - 1):
         odd, shift = breadth - step & 1, breadth - step >> 1
         begin, end = max(step + 1 - breadth, 0) + shift, min(step + 1, height) + shift
-        places = odd * half, (1 - odd) * half + odd - 1, -shift, breadth - 1 - step - shift
-        sweep_step(team, begin, end, front, (xs, ys), places, method, data)
+        places = Step(odd * half, (1 - odd) * half + odd - 1, -shift, breadth - 1 - step - shift)
+        sweep_step(team, begin, end, Front(front, xs, ys), places, method, table)
 
     for row in team.range(height):
-        state = pt.gather(front, slot_of(row + 1, half)), pt.gather(front, slot_of(row, half))
-        method.save_row(problem, top + row, state, data)
+        state = RowState(
+            pt.gather(front, slot_of(row + 1, half)), pt.gather(front, slot_of(row, half))
+        )
+        method.save_row(problem, top + row, state, table)
     for place in team.range(breadth):
         below = pt.gather(front, slot_of(height + place, half))
-        method.save_column(problem, right - 1 - place, below, data)
+        method.save_column(problem, right - 1 - place, below, table)

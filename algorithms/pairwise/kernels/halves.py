@@ -3,11 +3,6 @@
 
 import portable as pt
 
-from .blocks import FIELDS
-
-# Further fields of a problem: all its rows, in the band or not, and whether the last (1) or the
-# first (-1) of equally good rows is taken.
-LENGTH, TIE = FIELDS, FIELDS + 1
 _MIDDLE = 1 << 30
 
 

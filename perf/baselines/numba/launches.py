@@ -132,5 +132,5 @@ def _building(colonies: Colonies) -> tuple[Any, ...]:
 def _updating(colonies: Colonies) -> tuple[Any, ...]:
     state = colonies.pheromones, colonies.best, colonies.best_lengths
     own = (as_array(each)[0] for each in (*state, colonies.trails, colonies.lengths))
-    shared = map(as_array, (colonies.tables[0], colonies.text, colonies.instance.starts))
-    return *own, *shared, colonies.rates
+    shared = map(as_array, (colonies.tables.skips, colonies.text, colonies.instance.starts))
+    return *own, *shared, tuple(colonies.rates)
