@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterable
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .programs import TYPES
+from .writer import TYPES
 
 
 def _cast(dtype: np.dtype[Any], value: Any) -> Any:
@@ -35,8 +36,17 @@ def _scan(array: Any) -> Any:
     return sums[-1]
 
 
+def _range(*bounds: Any, simd: bool | None = None) -> Iterable[Any]:
+    is_box = isinstance(bounds[0], tuple)
+    return itertools.product(*map(range, bounds[0])) if is_box else range(*bounds)
+
+
 _LANGUAGE = SimpleNamespace(
-    **{name: functools.partial(_cast, np.dtype(name)) for name in TYPES},
+    **{name: functools.partial(_cast, np.dtype(name)) for name in (*TYPES, "float16")},
+    vector=lambda *numbers: np.array(numbers),
+    matrix=lambda *rows: np.array(rows),
+    dot=lambda u, v: functools.reduce(np.add, u * v),
+    cross=np.cross,
     kernel=lambda function: function,
     func=lambda function: function,
     local=lambda size, _: np.zeros(size, np.int64),
@@ -48,15 +58,22 @@ _LANGUAGE = SimpleNamespace(
 def _team(rank: int) -> SimpleNamespace:
     return SimpleNamespace(
         league_rank=rank,
-        range=lambda *bounds, simd=None: range(*bounds),
+        range=_range,
+        lanes=range,
         scratch=_LANGUAGE.local,
         reduce=_lowest,
         scan=_scan,
     )
 
 
-def interpret(source: str, count: int, *arrays: Any, teams: bool) -> None:
-    scope: dict[str, Any] = {"pt": _LANGUAGE}
+def interpret(source: str, count: int, *arrays: Any, teams: bool, **captures: Any) -> None:
+    """An array of records is a `np.recarray`."""
+    scope: dict[str, Any] = {
+        "pt": _LANGUAGE,
+        "NamedTuple": NamedTuple,
+        "complex": lambda *parts: np.complex128(complex(*parts)),
+        **captures,
+    }
     exec(source, scope)
     with np.errstate(all="ignore"):
         for item in range(count):

@@ -6,209 +6,16 @@ iterations of a `team.range` race. So a program has one right result, which `int
 
 from __future__ import annotations
 
-import random
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
-
-T = TypeVar("T")
-WIDTH = 16  # of every array that a program sees
-INTEGERS = ("int64", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint8")
-TYPES = (*INTEGERS, "float32", "float64")
-Lines = list[str]
-
-
-class Helper(NamedTuple):
-    name: str
-    parameters: list[str]  # types, after the array that it takes
-    results: list[str]
-    writes: bool
-
-
-@dataclass(frozen=True)
-class Scope:
-    readable: dict[str, str]  # each variable's type
-    writable: dict[str, str]
-    sources: tuple[str, ...]  # arrays of int64
-    targets: tuple[str, ...]
-    leave: Callable[[Scope], str] | None = None  # makes a `return`
-    in_loop: bool = False
-    has_team: bool = False
-    tally: str = "totals"  # takes atomics
-    helpers: list[Helper] = field(default_factory=list)
-
-
-def _indented(lines: Lines) -> Lines:
-    return [f"    {line}" for line in lines]
-
-
-class Writer:
-    def __init__(self, seed: int) -> None:
-        self._random, self._names = random.Random(seed), 0
-
-    def pick(self, options: Sequence[T]) -> T:
-        return self._random.choice(options)
-
-    def often(self, chance: float) -> bool:
-        return self._random.random() < chance
-
-    def name(self, stem: str) -> str:
-        self._names += 1
-        return f"{stem}{self._names}"
-
-    def index(self, scope: Scope, depth: int = 1) -> str:
-        return f"{self.value(scope, 'int64', depth)} & {WIDTH - 1}"
-
-    def value(self, scope: Scope, kind: str, depth: int = 2) -> str:
-        if depth == 0 or self.often(0.15):
-            name = self.pick([*scope.readable])
-            return name if scope.readable[name] == kind else f"pt.{kind}({name})"
-
-        def operand(of: str = kind) -> str:
-            return self.value(scope, of, depth - 1)
-
-        form = self.pick(["operator"] * 4 + ["load"] * 2 + ["call"] * 2 + ["cast", "choice", "sum"])
-        callable_ = [each for each in scope.helpers if scope.targets or not each.writes]
-        if form == "call" and callable_:
-            helper = self.pick(callable_)
-            call = self.call(scope, helper, depth - 1)
-            return f"pt.{kind}({call}{'[1]' * (len(helper.results) > 1)})"
-        if form == "load":
-            return f"pt.{kind}({self.pick(scope.sources)}[{self.index(scope, depth - 1)}])"
-        if form == "cast":
-            return f"pt.{kind}({operand(self.pick(TYPES))})"
-        if form == "choice":
-            return f"({operand()} if {self.condition(scope, depth - 1)} else {operand()})"
-        if form == "sum":
-            return f"pt.{kind}(sum({self.generator(scope, 'range', depth - 1)}))"
-        symbol = self.pick(["+", "-", "*", *["//", "%", "&", "|", "^", ">>"] * (kind in INTEGERS)])
-        second = str(self.pick([1, 2, 3, 7, 100])) if self.often(0.3) else operand()
-        return f"({operand()} {symbol} {f'({second} & 7)' if symbol == '>>' else second})"
-
-    def generator(self, scope: Scope, over: str, depth: int) -> str:
-        counter = self.name("g")
-        inner = replace(scope, readable=scope.readable | {counter: "counter"}, targets=())
-        count = self.pick([3, 37, 300] if over == "team.range" else [2, 5])
-        return f"{self.value(inner, 'int64', depth)} for {counter} in {over}({count})"
-
-    def call(self, scope: Scope, helper: Helper, depth: int) -> str:
-        array = self.pick(scope.targets if helper.writes else scope.sources)
-        arguments = (self.value(scope, each, depth) for each in helper.parameters)
-        return f"{helper.name}({', '.join([array, *arguments])})"
-
-    def condition(self, scope: Scope, depth: int = 1) -> str:
-        if depth and self.often(0.35):
-            first, second = (self.condition(scope, self.pick([0, depth])) for _ in range(2))
-            return f"({'not ' * self.often(0.3)}{first} {self.pick(['and', 'or'])} {second})"
-        if self.often(0.4):
-            return f"({self.value(scope, 'int64', depth)} & {self.pick([1, 2, 3])} != 0)"
-        kind, text = self.pick(TYPES), ""
-        for _ in range(self.pick([1, 1, 2])):
-            text += f"{self.value(scope, kind, depth)} {self.pick(['<', '<=', '>', '!='])} "
-        return f"({text}{self.value(scope, kind, depth)})"
-
-    def declared(self, scope: Scope, count: int) -> tuple[Lines, Scope]:
-        fresh = {self.name("v"): self.pick(TYPES) for _ in range(count)}
-        lines = [f"{name} = {self.value(scope, kind, 1)}" for name, kind in fresh.items()]
-        readable, writable = scope.readable | fresh, scope.writable | fresh
-        return lines, replace(scope, readable=readable, writable=writable)
-
-    def block(self, scope: Scope, depth: int, length: int = 0) -> Lines:
-        simple = [self.assignment] * 3 + [self.store] * 3 * bool(scope.targets)
-        simple += [self.atomic] * bool(scope.tally)
-        simple += [self.jump] * bool(scope.in_loop or scope.leave)
-        nested = [self.branch, self.branch, self.counted_loop, self.while_loop, self.local_array]
-        shared = [self.shared_loop] * 4 + [self.collective] * 2
-        forms = simple + nested * (depth > 0) + shared * scope.has_team
-        iterations = range(length or self.pick([1, 2, 3]))
-        return [line for _ in iterations for line in self.pick(forms)(scope, depth - 1)]
-
-    def assignment(self, scope: Scope, _: int) -> Lines:
-        (name, kind), (other, other_kind) = (self.pick([*scope.writable.items()]) for _ in "ab")
-        if self.often(0.3):
-            return [f"{name}, {other} = {self.value(scope, kind)}, pt.{other_kind}({name})"]
-        return [f"{name} {self.pick(['=', '+=', '-='])} {self.value(scope, kind)}"]
-
-    def store(self, scope: Scope, _: int) -> Lines:
-        target = f"{self.pick(scope.targets)}[{self.index(scope)}]"
-        return [f"{target} {self.pick(['=', '+=', '^='])} {self.value(scope, 'int64')}"]
-
-    def atomic(self, scope: Scope, _: int) -> Lines:
-        return [f"pt.atomic_add({scope.tally}, {self.index(scope)}, {self.value(scope, 'int64')})"]
-
-    def jump(self, scope: Scope, _: int) -> Lines:
-        ways = ["break", "continue"] * scope.in_loop + ([scope.leave(scope)] if scope.leave else [])
-        rarely = f"{self.value(scope, 'int64', 1)} % {self.pick([3, 5, 11])} == 1"
-        return [f"if {rarely}:", f"    {self.pick(ways)}"]
-
-    def branch(self, scope: Scope, depth: int) -> Lines:
-        openings = [f"{word} {self.condition(scope)}:" for word in ("if", "elif")] + ["else:"]
-        kept = [openings[0], *(each for each in openings[1:] if self.often(0.5))]
-        return [line for each in kept for line in (each, *_indented(self.block(scope, depth)))]
-
-    def counted_loop(self, scope: Scope, depth: int) -> Lines:
-        counter, some = self.name("k"), f"{self.value(scope, 'int64', 1)} & 7"
-        bounds = self.pick(["3", some, f"2, {some}", f"{some}, -1, -2", f"1, 6, ({some}) + 1"])
-        inner = replace(scope, readable=scope.readable | {counter: "counter"}, in_loop=True)
-        lines = [f"for {counter} in range({bounds}):", *_indented(self.block(inner, depth))]
-        return lines + (["else:", *_indented(self.block(scope, 0))] if self.often(0.2) else [])
-
-    def while_loop(self, scope: Scope, depth: int) -> Lines:
-        fuel, body = self.name("fuel"), self.block(replace(scope, in_loop=True), depth)
-        opening = f"while {fuel} < 4 and {self.condition(scope)}:"
-        return [f"{fuel} = 0", opening, *_indented([f"{fuel} += 1", *body])]
-
-    def local_array(self, scope: Scope, depth: int) -> Lines:
-        if scope.has_team:  # a team.range could not write to it
-            return self.assignment(scope, depth)
-        name = self.name("table")
-        inner = replace(scope, sources=(*scope.sources, name), targets=(*scope.targets, name))
-        variable, kind = self.pick([*scope.writable.items()])
-        read = f"{variable} += pt.{kind}({name}[{self.index(scope)}])"
-        return [f"{name} = pt.local({WIDTH}, pt.int64)", *self.block(inner, depth, 3), read]
-
-    def shared_loop(self, scope: Scope, depth: int) -> Lines:
-        """An iteration writes its own element of one array, and may add anywhere in another."""
-        counter, target = self.name("j"), self.pick(scope.targets)
-        tally = self.pick([scope.tally, *(each for each in scope.targets if each != target)])
-        sources = tuple(each for each in scope.sources if each not in (target, tally))
-        readable = scope.readable | {counter: "counter"}
-        iteration = Scope(readable, {}, sources, (), tally=tally, helpers=scope.helpers)
-        declarations, iteration = self.declared(iteration, 2)
-        body = [*declarations, *self.block(iteration, max(depth, 0))]
-        body += [f"if {self.condition(iteration)}:", "    continue"] * self.often(0.3)
-        body.append(f"{target}[{counter}] += {self.value(iteration, 'int64')}")
-        some = self.index(scope)
-        bounds = self.pick([f"{WIDTH}", some, f"{some}, {WIDTH}, 2", f"{WIDTH}, simd=True"])
-        return [f"for {counter} in team.range({bounds}):", *_indented(body)]
-
-    def collective(self, scope: Scope, _: int) -> Lines:
-        name, kind = self.pick([*scope.writable.items()])
-        items = self.generator(scope, "team.range", 2)
-        result = self.pick([
-            f"sum({items})", f"max({items})", f"team.reduce(({items}), reducer=pt.MinLoc)[1]",
-            "team.scan(shared)",
-        ])  # fmt: skip
-        return [f"{name} = pt.{kind}({result})"]
-
-    def helper(self, earlier: list[Helper]) -> tuple[Lines, Helper]:
-        parameters = {self.name("p"): self.pick(TYPES) for _ in range(self.pick([1, 2]))}
-        results = [self.pick(TYPES) for _ in range(self.pick([1, 1, 2]))]
-        made = Helper(self.name("helper"), [*parameters.values()], results, self.often(0.5))
-
-        def leave(scope: Scope) -> str:
-            return f"return {', '.join(self.value(scope, each, 1) for each in results)}"
-
-        arrays = ("array",), ("array",) * made.writes
-        scope = Scope(parameters, parameters, *arrays, leave, tally="", helpers=earlier[-1:])
-        body = [*self.block(scope, 1, 2), leave(scope)]
-        opening = f"def {made.name}(array, {', '.join(parameters)}):"
-        return ["@pt.func", opening, *_indented(body), ""], made
+from .composite_writer import PRELUDE, CompositeWriter
+from .writer import WIDTH, Helper, Scope, indented
 
 
 def program(seed: int, *, teams: bool, length: int = 6) -> str:
-    """The kernel `generated(item or team, out, totals, given)`. An item owns two rows of `out`."""
-    writer, lines, helpers = Writer(seed), [], list[Helper]()
+    """The kernel `generated(item or team, out, totals, given, atoms)`.
+
+    An item owns two rows of `out`, and one of `atoms`.
+    """
+    writer, lines, helpers = CompositeWriter(seed), [PRELUDE], list[Helper]()
     for _ in range(2):
         text, helper = writer.helper(helpers)
         lines += text
@@ -222,12 +29,12 @@ def program(seed: int, *, teams: bool, length: int = 6) -> str:
         body += ["    shared[j] = data[j]"]
     scope = Scope(
         {"first": "int64", "i": "counter"}, {}, (*targets, "data"), targets, lambda _: "return",
-        has_team=teams, helpers=helpers,
+        has_team=teams, has_atoms=True, helpers=helpers,
     )  # fmt: skip
     declarations, scope = writer.declared(scope, 4)
     body += [*declarations, *writer.block(scope, 2, length)]
     body += [f"kept[{place}] ^= pt.int64({name})" for place, name in enumerate(scope.writable)]
     if teams:
         body += [f"for j in team.range({WIDTH}):", "    row[j] ^= shared[j]"]
-    opening = f"def generated({'team' if teams else 'i'}, out, totals, given):"
-    return "\n".join([*lines, "@pt.kernel", opening, *_indented(body), ""])
+    opening = f"def generated({'team' if teams else 'i'}, out, totals, given, atoms):"
+    return "\n".join([*lines, "@pt.kernel", opening, *indented(body), ""])

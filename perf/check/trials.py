@@ -5,7 +5,7 @@ from __future__ import annotations
 import linecache
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,28 @@ from portable.language.functions import Kernel
 
 from . import gpu_trials
 from .builtin_calls import builtins_are_inline
+from .composite_writer import ATOM
 from .devices import lesser_twin
 from .errors import WrongError
 from .interpreter import interpret
-from .programs import WIDTH, program
+from .programs import program
+from .writer import WIDTH
 
 _ITEMS = 9
 
 
-def _compiled(source: str, name: str) -> Kernel:
+class _Settings(NamedTuple):
+    offset: np.int64
+
+
+def _compiled(source: str, name: str, **captures: Any) -> Kernel:
     linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
-    scope: dict[str, Any] = {"pt": pt, "__name__": "generated"}
+    scope: dict[str, Any] = {
+        "pt": pt,
+        "NamedTuple": NamedTuple,
+        "__name__": "generated",
+        **captures,
+    }
     exec(compile(source, name, "exec"), scope)
     kernel: Kernel = scope["generated"]
     return kernel
@@ -38,11 +49,16 @@ def generated_program(seed: int, length: int = 6) -> None:
     given = random.integers(-(2**63), 2**63, (_ITEMS, WIDTH)) >> random.integers(0, 64, WIDTH)
     expected = [random.integers(-99, 99, (_ITEMS, 2, WIDTH)), np.zeros(WIDTH, np.int64), given]
     views = [pt.View(each) for each in expected]
-    interpret(source, _ITEMS, *expected, teams=teams)
-    policy = pt.TeamPolicy(_ITEMS, (8, 32, 5, 64)[seed // 2 % 4]) if teams else _ITEMS
-    kernel = _compiled(source, f"<program {seed}>")
-    pt.parallel_for(policy, pt.kernel(kernel.function, emulate=True), *views)
-    if not all(map(np.array_equal, views, expected)):
+    atoms = np.rec.fromarrays(random.integers(0, 99, (len(ATOM), _ITEMS, WIDTH)), [*ATOM.items()])
+    held = pt.View(np.asarray(atoms), layout=("right", "fields")[seed // 4 % 2])
+    captured, settings = random.integers(-99, 99, WIDTH), _Settings(np.int64(seed))
+    interpret(source, _ITEMS, *expected, atoms, teams=teams, captured=captured, settings=settings)
+    items = (_ITEMS, range(_ITEMS - 1, -1, -1))[seed // 2 % 2]
+    policy = pt.TeamPolicy(_ITEMS, (8, 32, 5, 64)[seed // 2 % 4]) if teams else items
+    kernel = _compiled(source, f"<program {seed}>", captured=pt.View(captured), settings=settings)
+    pt.parallel_for(policy, pt.kernel(kernel.function, emulate=True), *views, held)
+    pairs = [*zip(views, expected, strict=True), *((held[name], atoms[name]) for name in ATOM)]
+    if not all(np.array_equal(found, wanted, equal_nan=True) for found, wanted in pairs):
         raise WrongError(f"this program does not give what Python gives:\n{source}")
 
 
