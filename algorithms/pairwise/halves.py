@@ -95,7 +95,7 @@ class BitParallel(Halves):
         schedule.sweep(
             method, problems, data, time, self.throttle, smallest=(4096, 1024), side=self._side
         )
-        pt.parallel_for(len(found), bits.meet, problems, savings, found)
+        pt.parallel_for(len(found), bits.meet, pt.View(problems), savings, found)
 
 
 class CellByCell(Halves):
@@ -123,4 +123,4 @@ class CellByCell(Halves):
         schedule.sweep(
             method, problems, data, CELL_TIME, self.throttle, smallest=CELL_BLOCK, side=self._side
         )
-        pt.parallel_for(len(found), cells.meet, problems, lefts, found)
+        pt.parallel_for(len(found), cells.meet, pt.View(problems), lefts, found)

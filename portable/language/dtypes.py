@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 from typing import Any
 
 import numpy as np
@@ -60,8 +60,13 @@ _SUPPORTED: dict[Any, np.dtype[Any]] = {
 
 def element_type(dtype: Any) -> np.dtype[Any]:
     """The supported dtype that `dtype` names, in the machine's byte order."""
-    with contextlib.suppress(KeyError, TypeError):
+    try:
         return _SUPPORTED[dtype]
+    except (KeyError, TypeError):
+        return (_checked_once if isinstance(dtype, np.dtype) else _checked)(dtype)
+
+
+def _checked(dtype: Any) -> np.dtype[Any]:
     try:
         native: np.dtype[Any] = np.dtype(dtype).newbyteorder("=")
     except (TypeError, ValueError):
@@ -79,3 +84,6 @@ def element_type(dtype: Any) -> np.dtype[Any]:
             "or records of those"
         )
     return _SUPPORTED[native]
+
+
+_checked_once = functools.lru_cache(maxsize=256)(_checked)

@@ -48,6 +48,9 @@ def pack_arguments(arguments: Sequence[Any], key: list[Any], values: Values) -> 
         elif kind is tuple:
             key.append(len(argument))
             pack_arguments(argument, key, values)
+        elif isinstance(argument, tuple):
+            key.append((kind, len(argument)))
+            pack_arguments(argument, key, values)
         elif kind is bool or (
             isinstance(argument, np.number | np.bool_) and argument.dtype.kind != "c"
         ):

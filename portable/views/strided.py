@@ -34,6 +34,8 @@ def _kind(*traits: object) -> object:
 
 
 def _element(dtype: Any) -> Element:
+    if type(dtype) is Element:
+        return dtype
     try:
         return _PLAIN[dtype]
     except (KeyError, TypeError):

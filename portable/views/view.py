@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -69,6 +70,13 @@ class View(Strided):
         item_shape: int | Shape = (),
     ) -> None:
         item_shape = layouts.as_shape(item_shape) if item_shape else ()
+        if type(data) is np.ndarray and layout == "right" and not item_shape:
+            wanted: Any = dtype
+            ready = (dtype is None or type(dtype) is type) and _as_it_lies(data.dtype, wanted)
+            if ready and data.flags.c_contiguous and data.size and not profiling.active:
+                content = data.ravel().view(np.uint8)
+                self._allocate(data.shape, ready, backend, layout, label, content)
+                return
         if isinstance(data, View):
             backend, whole = backend or choice().backend or data.owner, data.shape + data.item_shape
             if dtype is None:
@@ -77,11 +85,7 @@ class View(Strided):
         else:
             dtype = _class_of_records(data) if dtype is None else dtype
             data = as_array(data, None if dtype is None else element_of(dtype).dtype.base)
-            whole, is_plain = data.shape, data.dtype.char not in "VFDe" and not item_shape
-            if is_plain and dtype is None and layout == "right" and _is_ready(data):
-                content = data.ravel().view(np.uint8)
-                self._allocate(data.shape, data.dtype, backend, layout, label, content)
-                return
+            whole = data.shape
         element = element_of(data.dtype if dtype is None else dtype, item_shape)
         if (
             isinstance(data, View)
@@ -94,11 +98,6 @@ class View(Strided):
             raise ArgumentError(
                 f"data of shape {whole} does not end in the item_shape {element.dtype.shape}"
             )
-        if isinstance(data, np.ndarray) and layout == "right" and _is_ready(data, element):
-            self._allocate(
-                whole[:rank], element, backend, layout, label, data.ravel().view(np.uint8)
-            )
-            return
         self._allocate(whole[:rank], element, backend, layout, label)
         transfer.deep_copy(self, data)
 
@@ -232,10 +231,14 @@ class View(Strided):
         )
 
 
-def _is_ready(data: NDArray[Any], element: Element | None = None) -> bool:
-    """Whether its bytes can go to the device as they lie, with no copy for a profile to time."""
-    is_laid_out = element is None or (element.is_aligned and data.dtype == element.dtype.base)
-    return is_laid_out and data.flags.c_contiguous and data.size > 0 and not profiling.active
+@functools.lru_cache(maxsize=256)
+def _as_it_lies(held: np.dtype[Any], wanted: Any) -> Element | None:
+    """The element, if an array of that type can go to the device with no conversion."""
+    with contextlib.suppress(ArgumentError):  # the general path says why
+        element = element_of(held if wanted is None else wanted)
+        if element.dtype == held and element.is_aligned:
+            return element
+    return None
 
 
 def _class_of_records(data: Any, *, named_tuples: bool = False) -> type | None:
