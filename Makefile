@@ -5,16 +5,17 @@ ARGS ?=
 CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,cuda\1/p')
 SOURCE := portable backends algorithms perf
 DEV := .venv/bin
+export PORTABLE_DATA ?= $(abspath ../shared/data)
 # The algorithms, on devices from which float64 and 64-bit atomics are withheld.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
 
 .PHONY: bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
-	.venv-bench/bin/portable bench --quick $(ARGS)
+	.venv-bench/bin/portable bench --quick --out results $(ARGS)
 
 bench-full: .venv-bench/installed
-	.venv-bench/bin/pip install --quiet --editable ".[perf,peers]"
+	.venv-bench/bin/pip install --quiet --editable ".[intel,peers,frameworks]"
 	.venv-bench/bin/portable bench --out results $(ARGS)
 
 bench-pairwise: .venv-bench/installed
@@ -53,7 +54,7 @@ lint: .venv/installed
 # Compiling all of the tests' libraries would take a minute, and only these are imported often.
 .venv/installed: PIP_FLAGS = --no-compile
 .venv/installed: OFTEN = $(addprefix .venv/lib/*/site-packages/,numpy numba llvmlite pyopencl mpi4py)
-.venv-bench/installed: EXTRAS = pocl$(CUDA)
+.venv-bench/installed: EXTRAS = pocl,perf$(CUDA)
 %/installed: pyproject.toml
 	$(PYTHON) -m venv $*
 	$*/bin/pip install --quiet $(PIP_FLAGS) --editable ".[$(EXTRAS)]"

@@ -17,12 +17,12 @@ from portable.runtime.tuning import Size
 from portable.std.sorting import TILE
 from portable.support.console import duration, progress_bar, table
 
-from .analysis.estimates import estimate
+from .analysis.estimates import FEWEST_VALUES, estimate
 from .bench.command import add_sampling_arguments
 from .cases import FULL_LENGTH, suite
 from .cases.stream import prepared_triad
 from .harness.case import Case
-from .harness.runner import FEWEST_ROUNDS, Variant
+from .harness.runner import Variant
 from .inputs.pairs import random_dna
 
 JUDGES = {  # the case that decides each size
@@ -85,7 +85,7 @@ def winner(samples: dict[int, list[float]]) -> int:
 def _trial(size: Size, case: Case, seconds: float) -> Trial:
     variants = checked_variants(size, case)
     order, deadline = list(variants), time.perf_counter() + seconds
-    while len(variants[order[0]].samples) < FEWEST_ROUNDS or time.perf_counter() < deadline:
+    while len(variants[order[0]].samples) < FEWEST_VALUES or time.perf_counter() < deadline:
         for value in order:
             with size.on_trial(value):
                 variants[value].samples.append(variants[value].sample(case.repeats))

@@ -174,6 +174,7 @@ class OpenCLBackend(DriverBackend):
             options = [*options, f"-DPORTABLE_PROCESSOR={processor}"]
         compiler = device.version, device.driver_version, device.platform.version
         key = [source, *options, device.name, *compiler]
+        key += filter(None, map(os.environ.get, drivers.TARGET_VARIABLES))
         fresh: list[Any] = []
 
         def build() -> bytes:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 INTEL_PLATFORM = "Intel(R) OpenCL"
+TARGET_VARIABLES = ("CL_CONFIG_CPU_TARGET_ARCH", "POCL_LLVM_CPU_NAME")  # they choose a processor
 _EXTRA_DRIVERS, _CHOSEN_DRIVERS = "OCL_ICD_FILENAMES", "OCL_ICD_VENDORS"
 _DEVICE_WORDS = 128  # PoCL 3.0's record of a device is longer than this
 # LLVM's name for each of PoCL's libraries of built-ins, with the features that it takes.

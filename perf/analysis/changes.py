@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from portable.perf.results.reading import describe
-from portable.perf.results.rows import NATIVE, PORTABLE, Row
+from portable.perf.results.rows import DISTURBED, NATIVE, PORTABLE, UNSTEADY, Row
 
 from .estimates import Estimate, estimate
 
 LEAST_CHANGE, MOST_DRIFT = 1.10, 1.30
+Groups = dict[tuple[Any, ...], list[Row]]  # by device, width of vectors and setting
 
 
 class Change(NamedTuple):
@@ -19,6 +20,7 @@ class Change(NamedTuple):
     old: Estimate
     new: Estimate | None  # None if it is wrong now
     drift: float  # how far the same case's hand-written kernel moved
+    doubt: str = ""  # what the runner found wrong with either run
 
     @property
     def verdict(self) -> str:
@@ -26,32 +28,57 @@ class Change(NamedTuple):
         if self.new is None:
             return "wrong"
         if _exceeds(self.new, self.old, min(max(self.drift, 1), MOST_DRIFT)):
-            return "slower"
+            return f"slower, but {self.doubt}" if self.doubt else "slower"
         is_faster = _exceeds(self.old, self.new, min(max(1 / self.drift, 1), MOST_DRIFT))
         return "faster" if is_faster else "same"
 
     @property
     def is_regression(self) -> bool:
-        return self.verdict in ("wrong", "slower")
+        return self.verdict.startswith(("wrong", "slower"))
 
 
 def _exceeds(more: Estimate, less: Estimate, drift: float) -> bool:
     return more.low > less.high * drift and more.median > less.median * drift * LEAST_CHANGE
 
 
-def _times(rows: Iterable[Row]) -> dict[tuple[Any, ...], Estimate | None]:
+def _groups(rows: Iterable[Row]) -> Groups:
     groups = collections.defaultdict(list)
     for row in rows:
-        groups[row.device, *row.setting].append(row.seconds if row.correct else None)
-    return {key: estimate(filter(None, own)) if all(own) else None for key, own in groups.items()}
+        groups[row.device, row.vector_bits, *row.setting].append(row)
+    return groups
+
+
+def _time(rows: list[Row] | None) -> Estimate | None:
+    is_sound = rows and all(row.correct for row in rows)
+    return estimate(row.seconds or 0 for row in rows or ()) if is_sound else None
+
+
+def _paired(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> tuple[Groups, Groups]:
+    """Rows of format 1 have no width, and are taken to have had the widest of the new ones."""
+    old, new = _groups(old_rows), _groups(new_rows)
+    widest = {key[0]: key[1] for key in sorted(new, key=lambda key: key[1] or 0)}
+    taken = {(key[0], key[1] or widest.get(key[0]), *key[2:]): own for key, own in old.items()}
+    return taken, new
 
 
 def compare(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[Change]:
-    """The layer's settings that both ran on the same device."""
-    old, new, changes = _times(old_rows), _times(new_rows), []
+    """The layer's settings that both ran on the same device, with vectors as wide."""
+    (old, new), changes = _paired(old_rows, new_rows), []
     for key, now in new.items():
-        if key[-1] == PORTABLE and (before := old.get(key)):
-            first, second = (each.get((*key[:-1], NATIVE)) for each in (old, new))
+        if key[-1] == PORTABLE and (before := _time(old.get(key))):
+            first, second = (_time(each.get((*key[:-1], NATIVE))) for each in (old, new))
             drift = second.median / first.median if first and second else 1
-            changes.append(Change(describe(key[1:]), before, now, drift))
+            found = {row.uncertain for row in (*old[key], *now)} & {DISTURBED, UNSTEADY}
+            changes.append(
+                Change(describe(key[2:]), before, _time(now), drift, min(found, default=""))
+            )
     return changes
+
+
+def unmatched(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[tuple[str, str]]:
+    """The layer's settings that `compare` leaves out, each with the reason."""
+    old, new = _paired(old_rows, new_rows)
+    left = {key: "only in the baseline" for key in old if key not in new}
+    for key in (each for each in new if not _time(old.get(each))):
+        left[key] = "wrong in the baseline" if key in old else "not in the baseline"
+    return [(describe(key[2:]), why) for key, why in left.items() if key[-1] == PORTABLE]

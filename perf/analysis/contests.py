@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import collections
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from portable.perf.results.rows import NATIVE, PORTABLE, Row
+from portable.perf.results.platforms import implementation
+from portable.perf.results.rows import BENCH, DISTURBED, NATIVE, PORTABLE, THREADS, UNSTEADY, Row
 
-from .estimates import Estimate, estimate
+from .estimates import Estimate, Ratio, estimate
 
 _DECORATION = re.compile(r"\((R|TM)\)|^(pthread|cpu)-| Processor| CPU(?= @)| \(CPU, .*\)$")
 
@@ -19,35 +20,61 @@ class Platform(NamedTuple):
     backend: str
     device: str
     threads: int
+    vector_bits: int | None = None
+    processor: str = ""  # rows of format 1 have only the device
+
+    @property
+    def model(self) -> str:
+        return " ".join(_DECORATION.sub("", self.processor or self.device).split())
+
+    @property
+    def hardware(self) -> tuple[str, int, int | None]:
+        """The same for all backends that had the same means."""
+        return self.model, self.threads, self.vector_bits
 
 
 def platform_of(row: Row) -> Platform:
-    return Platform(row.backend, row.device, row.threads)
+    return Platform(row.backend, row.device, row.threads, row.vector_bits, row.processor)
 
 
 def platform_names(platforms: Iterable[Platform]) -> dict[Platform, str]:
     """As short as tells them apart."""
     every = list(dict.fromkeys(platforms))
-    devices = {each: " ".join(_DECORATION.sub("", each.device).split()) for each in every}
-    spellings = (
-        lambda each: each.backend if len(set(devices.values())) == 1 else None,
-        lambda each: f"{each.backend} on {devices[each]}",
-        lambda each: f"{each.backend} on {devices[each]}, {each.threads} threads",
-        lambda each: f"{each.backend} on {each.device}, {each.threads} threads",
+    names = {each: implementation(each.backend, each.device) for each in every}
+    if len({each.model for each in every}) > 1:
+        names = {each: f"{name} on {each.model}" for each, name in names.items()}
+    details: tuple[Callable[[Platform], str], ...] = (
+        lambda each: f"{each.threads} thread{'s' * (each.threads > 1)}",
+        lambda each: f"{each.vector_bits} bits" if each.vector_bits else "width not recorded",
+        lambda each: each.backend,
+        lambda each: each.device,
     )
-    for spell in spellings:
-        names = {each: str(spell(each)) for each in every}
-        if "None" not in names.values() and len(set(names.values())) == len(every):
-            break
+    for detail in details:
+        kinds = collections.defaultdict(set)
+        for each, name in names.items():
+            kinds[name].add(detail(each))
+        names = {
+            each: f"{name}, {detail(each)}" if len(kinds[name]) > 1 else name
+            for each, name in names.items()
+        }
     return names
 
 
-@dataclass
+@dataclass(eq=False)
 class Contest:
-    problem: str
+    problem: str  # the case, with as much of its options and input as tells it from its namesakes
     size: int
     platform: Platform
     rows: dict[str, list[Row]] = field(default_factory=dict)  # by variant
+
+    @property
+    def first(self) -> Row:
+        """One that was timed, if there is any. It has the facts that all share."""
+        return self.rows[(self.timed or list(self.rows))[0]][0]
+
+    @property
+    def case(self) -> str:
+        return self.first.problem
 
     @property
     def failures(self) -> dict[str, str]:
@@ -71,39 +98,62 @@ class Contest:
             return None
         return estimate(row.seconds or 0 for row in self.rows[variant])
 
-    def ratio(self, variant: str, other: str) -> Estimate | None:
-        """Of their times, from each round's own ratio where they took turns."""
-        first, second = self.seconds(variant), self.seconds(other)
-        if not (first and second):
+    def doubt(self, variant: str) -> str:
+        """What the runner found wrong with its samples."""
+        found = {row.uncertain for row in self.rows.get(variant, ())}
+        return next((each for each in (DISTURBED, UNSTEADY) if each in found), "")
+
+    def compared(self, variant: str, other: str, there: Contest | None = None) -> Ratio | None:
+        """Its time over the other's, which may have run `there`, on another platform.
+
+        Where they took turns, that is the median of each round's own ratio.
+        """
+        there = there or self
+        if variant not in self.timed or other not in there.timed:
             return None
-        own, theirs = self._rounds(variant), self._rounds(other)
+        own, theirs = self._rounds(variant), there._rounds(other)
+        doubt = self.doubt(variant) or there.doubt(other)
         if shared := own.keys() & theirs.keys():
-            return estimate(own[each] / theirs[each] for each in shared)
-        return Estimate(
-            first.median / second.median, first.low / second.high, first.high / second.low
-        )
+            return Ratio.of_rounds([own[each] / theirs[each] for each in shared], doubt)
+        return Ratio.of_times([*own.values()], [*theirs.values()], doubt)
+
+    def ratio(self, variant: str, other: str) -> Estimate | None:
+        found = self.compared(variant, other)
+        return found and Estimate(found.median, found.low, found.high)
 
     def best(self, variants: Iterable[str]) -> str | None:
         times = {each: found.median for each in variants if (found := self.seconds(each))}
         return min(times, key=times.__getitem__, default=None)
 
-    def efficiency(self, variant: str) -> float:
-        """Its speed over the best variant's, or 0 if it failed or is not written here."""
-        ratios = (self.ratio(other, variant) for other in self.timed)
-        return min((ratio.median for ratio in ratios if ratio), default=0)
+    def rate(self, variant: str, column: str) -> float | None:
+        """Its "work", "bytes" or "flops" a second, where the case says how many a run has."""
+        seconds, amount = self.seconds(variant), getattr(self.first, column)
+        return amount / seconds.median if seconds and amount else None
 
     def bandwidth(self, variant: str) -> float | None:
-        """Bytes a second, where the case says how many it must move."""
-        seconds, moved = (
-            self.seconds(variant),
-            self.rows[variant][0].bytes if variant in self.rows else 0,
+        return self.rate(variant, "bytes")
+
+
+def _labels(rows: Iterable[Row]) -> dict[tuple[str, str, str], str]:
+    kinds = {(row.problem, row.options, row.input): row.experiment for row in rows}
+    labels = {}
+    for key, experiment in kinds.items():
+        namesakes = [each for each in kinds if each[0] == key[0]]
+        is_told = experiment in (BENCH, THREADS)
+        parts = (
+            part
+            for place, part in enumerate(key)
+            if not (place and is_told and all(each[place] == part for each in namesakes))
         )
-        return moved / seconds.median if seconds and moved else None
+        labels[key] = ", ".join(filter(None, parts))
+    return labels
 
 
 def contests_of(rows: Iterable[Row]) -> list[Contest]:
+    rows = list(rows)
+    labels = _labels(rows)
     found: dict[tuple[str, int, Platform], dict[str, list[Row]]] = collections.defaultdict(dict)
     for row in rows:
-        problem = ", ".join(filter(None, (row.problem, row.options, row.input)))
+        problem = labels[row.problem, row.options, row.input]
         found[problem, row.size, platform_of(row)].setdefault(row.variant, []).append(row)
     return [Contest(*key, variants) for key, variants in found.items()]

@@ -1,12 +1,24 @@
-"""Medians with their 95% intervals, from order statistics, so that no distribution is assumed."""
+"""Medians with 95% intervals. No distribution is assumed.
+
+A median's interval comes from order statistics, and that of a mean of medians from a bootstrap.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 import statistics
-from collections.abc import Iterable
-from typing import NamedTuple
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from portable.perf.results.rows import WIDE
+
+FEWEST_VALUES = 6  # fewer give no 95% interval for a median
+WIDEST = 1.2  # an interval's upper end over its lower, beyond which it is uncertain
+_DRAWS = 1000
 
 
 class Estimate(NamedTuple):
@@ -33,3 +45,69 @@ def estimate(values: Iterable[float]) -> Estimate:
     ordered = sorted(values)
     outside = _outside(len(ordered))
     return Estimate(statistics.median(ordered), ordered[outside], ordered[-1 - outside])
+
+
+def is_wide(values: Sequence[float]) -> bool:
+    _, low, high = estimate(values)
+    return len(values) < FEWEST_VALUES or high > WIDEST * low
+
+
+class Ratio(NamedTuple):
+    median: float
+    low: float
+    high: float
+    doubt: str  # why it is uncertain, if it is
+    draws: Any  # the medians of a bootstrap, which carry its noise into a mean
+
+    @classmethod
+    def of_rounds(cls, ratios: Sequence[float], doubt: str = "") -> Ratio:
+        return cls(*estimate(ratios), doubt or WIDE * is_wide(ratios), _resampled(ratios))
+
+    @classmethod
+    def of_times(cls, own: Sequence[float], other: Sequence[float], doubt: str = "") -> Ratio:
+        """For samples that did not take turns."""
+        first, second = estimate(own), estimate(other)
+        low, high = first.low / second.high, first.high / second.low
+        is_unsure = min(len(own), len(other)) < FEWEST_VALUES or high > WIDEST * low
+        draws = _resampled(own) / _resampled(other)
+        return cls(first.median / second.median, low, high, doubt or WIDE * is_unsure, draws)
+
+    def at_most(self, limit: float) -> Ratio:
+        median, low, high = (min(each, limit) for each in self[:3])
+        doubt = (
+            "" if self.doubt == WIDE and high <= WIDEST * low and self.high > limit else self.doubt
+        )
+        return Ratio(median, low, high, doubt, np.minimum(self.draws, limit))
+
+
+ZERO = Ratio(0, 0, 0, "", np.zeros(_DRAWS))
+
+
+def _resampled(values: Sequence[float]) -> Any:
+    """The values are the seed, so that a report reads the same each time."""
+    ordered = np.sort(np.array(values, float))
+    random = np.random.default_rng(zlib.crc32(ordered.tobytes()))
+    return np.median(random.choice(ordered, (_DRAWS, len(ordered))), axis=1)
+
+
+def _mean(
+    ratios: Sequence[Ratio], there: Callable[[Any], Any], back: Callable[[Any], Any]
+) -> Ratio:
+    """Every ratio counts. The mean is uncertain if one of them is."""
+    if len(ratios) == 1:
+        return ratios[0]
+    if any(each.median == 0 for each in ratios):
+        return ZERO
+    mean = float(back(there(np.array([each.median for each in ratios])).mean()))
+    draws = back(there(np.array([each.draws for each in ratios])).mean(axis=0))
+    low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+    doubt = next((each.doubt for each in ratios if each.doubt), "")
+    return Ratio(mean, min(low, mean), max(high, mean), doubt, draws)
+
+
+def geometric_mean(ratios: Sequence[Ratio]) -> Ratio:
+    return _mean(ratios, np.log, np.exp)
+
+
+def harmonic_mean(ratios: Sequence[Ratio]) -> Ratio:
+    return _mean(ratios, np.reciprocal, np.reciprocal)

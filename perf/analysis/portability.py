@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import collections
 import statistics
 from collections.abc import Iterable
 
 from portable.perf.results.rows import NATIVE, PORTABLE
 
 from .contests import Contest, Platform, platform_names
-from .estimates import Estimate
+from .estimates import ZERO, Ratio, harmonic_mean
 
 HEADLINE = (
     "ant-construction",
@@ -19,6 +20,8 @@ HEADLINE = (
 )
 STREAMS = ("copy", "mul", "add", "triad", "dot")
 LATENCY = "launch"  # it has no work, so its ratios would swamp every mean
+CONTROL = "control"  # one variant against itself
+PEAK = "arithmetic"  # it measures the machine
 
 
 def pennycook(efficiencies: Iterable[float]) -> float:
@@ -39,31 +42,87 @@ class Portability:
         self.contests = contests
         self.names = platform_names(each.platform for each in contests)
         self.largest: dict[str, dict[Platform, Contest]] = {each.problem: {} for each in contests}
+        self._alike: dict[tuple[str, int], list[Contest]] = collections.defaultdict(list)
         for each in sorted(contests, key=lambda contest: contest.size):
             self.largest[each.problem][each.platform] = each
+            self._alike[each.problem, each.size].append(each)
 
     @property
     def headline(self) -> list[str]:
         """Those of the five that were run, or else the first problems."""
-        return [each for each in HEADLINE if each in self.largest] or list(self.largest)[:6]
+        five = [each.problem for name in HEADLINE for each in self.contests if each.case == name]
+        return list(dict.fromkeys(five)) or self.problems[:6]
 
-    def overheads(self, platform: Platform) -> dict[str, Estimate]:
-        own = {name: each[platform] for name, each in self.largest.items() if platform in each}
-        ratios = {name: each.ratio(PORTABLE, NATIVE) for name, each in own.items()}
-        return {name: ratio for name, ratio in ratios.items() if ratio and name != LATENCY}
+    @property
+    def problems(self) -> list[str]:
+        """All but those that only test the instrument or the machine."""
+        aside = {each.problem for each in self.contests if each.case in (CONTROL, PEAK)}
+        return [name for name in self.largest if name not in aside]
+
+    def overheads(self, platform: Platform) -> dict[str, Ratio]:
+        own = (self.largest[name].get(platform) for name in self.problems if name != LATENCY)
+        ratios = {each.problem: each.compared(PORTABLE, NATIVE) for each in own if each}
+        return {name: ratio for name, ratio in ratios.items() if ratio}
+
+    def entrants(self, contest: Contest) -> list[tuple[Contest, str]]:
+        """All code that solved its problem on the same hardware, on any backend, fastest first."""
+        found = [
+            (each, variant)
+            for each in self._alike[contest.problem, contest.size]
+            if each.platform.hardware == contest.platform.hardware
+            for variant in each.timed
+        ]
+        return sorted(found, key=lambda pair: pair[0].seconds(pair[1]) or ())
+
+    def efficiency(self, contest: Contest, variant: str = PORTABLE) -> Ratio | None:
+        """The best time on that hardware over its own. It is 0 for a failure.
+
+        With no rival, the layer would be the best whatever its speed, so there is no figure.
+        """
+        entrants = self.entrants(contest)
+        if variant not in contest.timed:
+            return ZERO
+        if all(name == PORTABLE for _, name in entrants):
+            return None
+        others = (each for each in entrants if each != (contest, variant))
+        there, best = next(others, (contest, variant))
+        ratio = there.compared(best, variant, contest)
+        return ratio and ratio.at_most(1)
 
     def efficiencies(self, problem: str, variant: str = PORTABLE) -> dict[Platform, float]:
-        return {where: each.efficiency(variant) for where, each in self.largest[problem].items()}
+        own = {
+            where: self.efficiency(each, variant) for where, each in self.largest[problem].items()
+        }
+        return {where: each.median for where, each in own.items() if each}
 
-    def is_contested(self, problem: str) -> bool:
-        """Alone, the layer would be the best implementation whatever its speed."""
-        return any(len(each.rows) > 1 or each.failures for each in self.largest[problem].values())
+    def metric(self, problem: str, variant: str = PORTABLE) -> Ratio | None:
+        """Pennycook's, unless one of the problem's platforms has no efficiency."""
+        own = [self.efficiency(each, variant) for each in self.largest[problem].values()]
+        known = [each for each in own if each]
+        return harmonic_mean(known) if len(known) == len(own) else None
+
+    def peak(self, platform: Platform, column: str) -> float | None:
+        """The most "bytes" or "flops" a second that any code reached on that hardware.
+
+        Only the largest streams count for bytes, since a cache holds the smaller ones.
+        """
+        contests = (each for own in self.largest.values() for each in own.values())
+        rates = (
+            each.rate(variant, column)
+            for each in contests
+            if each.platform.hardware == platform.hardware
+            and (column == "flops" or each.case in STREAMS)
+            for variant in each.timed
+            if column == "flops" or each.size == self._longest_stream(platform)
+        )
+        return max(filter(None, rates), default=None)
+
+    def _longest_stream(self, platform: Platform) -> int:
+        own = (each for each in self.contests if each.platform.hardware == platform.hardware)
+        return max(each.size for each in own if each.case in STREAMS)
 
     def bandwidth(self, platform: Platform) -> float | None:
-        """The most that any variant of a stream kernel reached."""
-        streams = (self.largest.get(name, {}).get(platform) for name in STREAMS)
-        rates = (each.bandwidth(variant) for each in streams if each for variant in each.timed)
-        return max(filter(None, rates), default=None)
+        return self.peak(platform, "bytes")
 
     def bandwidth_shares(self, problem: str) -> dict[Platform, float]:
         """Empty unless the case says how many bytes it moves."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from portable.algorithms.multiple_lcs.ants import Colonies
     from portable.algorithms.multiple_lcs.enumeration import Sweep
 
-    from .layouts import Taker
+    from .layouts import Deck, HeatGrid, SparseMatrix, Taker
 
 Candidates = dict[str, Callable[[], Any]]
 _BY_BACKEND = {"NumbaBackend": "numba", "OpenCLBackend": "opencl", "CudaBackend": "cuda"}
@@ -55,6 +55,20 @@ class Baseline(Protocol):
 
     def edit_distance(self, a: str, b: str) -> Candidates: ...
 
+    def docking(self, energies: pt.View, deck: Deck) -> Candidates: ...
+
+    def heat_step(self, grid: HeatGrid) -> Candidates: ...
+
+    def n_body(self, out: pt.View, bodies: pt.View) -> Candidates: ...
+
+    def transpose(self, out: pt.View, x: pt.View) -> Candidates: ...
+
+    def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates: ...
+
+    def look_up(
+        self, out: pt.View, energies: pt.View, grid: pt.View, table: pt.View
+    ) -> Candidates: ...
+
 
 def hand_written(backend: pt.Backend) -> Baseline | None:
     """None for a third party's backend."""
@@ -63,6 +77,6 @@ def hand_written(backend: pt.Backend) -> Baseline | None:
 
 
 def read_source(name: str) -> str:
-    """A source file from this folder, with the headers that it shares written in."""
-    text = resources.files(__name__).joinpath(name).read_text()
+    """A source file from `sources/`, with the headers that it shares written in."""
+    text = resources.files(__name__).joinpath("sources", name).read_text()
     return re.sub(r'#include "(.*)"', lambda included: read_source(included[1]), text)

@@ -24,7 +24,7 @@ class HandWritten(DeviceAlgorithms):
             kernel = module.get_function(name)
         grid, values = (-(-items // group),), tuple(map(exact, arguments))
 
-        def run() -> None:
+        def run(kept: Any = arguments) -> None:
             with self.backend.in_order():
                 kernel(grid, (group,), values)
 

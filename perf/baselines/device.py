@@ -90,28 +90,29 @@ class DeviceBaseline(ABC):
             second = self.bind("rabin_karp", *common, summaries, conclusive)
         return lambda: (first(), second())
 
-    def _groups(self, name: str, groups: int, *arguments: Any) -> Callable[[], Any]:
+    def bind_groups(self, name: str, groups: int, *arguments: Any) -> Callable[[], Any]:
         size = 256 if self.backend.gpu_shaped else 1
         return self.bind(name, groups * size, size, *arguments)
 
     def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
         tiles = (len(c) // (64 if self.backend.gpu_shaped else 128)) ** 2
-        return {"tiles": self._groups("matrix_product", tiles, c, a, b, len(c))}
+        return {"tiles": self.bind_groups("matrix_product", tiles, c, a, b, len(c))}
 
     def stencil(self, out: pt.View, x: pt.View) -> Candidates:
         inner = len(x) - 2
         groups = -(-inner * inner // 256) if self.backend.gpu_shaped else inner
-        return {"rows": self._groups("stencil", groups, out, x, len(x))}
+        return {"rows": self.bind_groups("stencil", groups, out, x, len(x))}
 
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
         sizes = (4 * self.backend.workers, 32 * self.backend.workers)
         return {
-            f"{n} groups": self._groups("histogram", n, counts, values, len(values)) for n in sizes
+            f"{n} groups": self.bind_groups("histogram", n, counts, values, len(values))
+            for n in sizes
         }
 
     def scan(self, out: pt.View, x: pt.View) -> Candidates:
         parts = 256 if len(x) >= 2**16 else 4  # each divides every length
         sums, length = pt.View.empty(parts, pt.int64, self.backend), len(x) // parts
-        first = self._groups("scan_sums", parts, sums, x, length)
-        second = self._groups("scan_rest", parts, out, x, sums, length)
+        first = self.bind_groups("scan_sums", parts, sums, x, length)
+        second = self.bind_groups("scan_rest", parts, out, x, sums, length)
         return {"two passes": lambda: (first(), second(), sums)}

@@ -13,12 +13,12 @@ from portable.algorithms.multiple_lcs.ants import Colonies
 from portable.algorithms.multiple_lcs.enumeration import Sweep
 
 from . import Candidates, layouts
-from .device import DeviceBaseline
+from .device_applications import DeviceApplications
 
 _WARP = 32
 
 
-class DeviceAlgorithms(DeviceBaseline):
+class DeviceAlgorithms(DeviceApplications):
     def _teams(self, kernel: str, teams: int, size: int, *arguments: Any) -> Callable[[], Any]:
         """`kernel` is "source:name". On a CPU a team is one thread."""
         size = size if self.backend.gpu_shaped else 1

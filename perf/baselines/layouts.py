@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,58 @@ BUCKET_GROUPS = {
     f"{size} buckets a launch": [(first, first + size) for first in range(0, BUCKETS, size)]
     for size in (64, BUCKETS)
 }
+
+
+class Deck(NamedTuple):
+    poses: pt.View  # six rows: three angles and a shift
+    protein: pt.View
+    ligand: pt.View
+    forces: pt.View
+
+    def flat(self) -> tuple[Any, ...]:
+        """As C takes it."""
+        poses, protein, ligand, forces = self
+        return poses, poses.shape[1], protein, len(protein), ligand, len(ligand), forces
+
+
+class HeatGrid(NamedTuple):
+    """Each is square, with a border of zeros."""
+
+    u: pt.View  # the temperature
+    kx: pt.View  # what the face to a cell's left conducts
+    ky: pt.View  # and the one above it
+    p: pt.View  # the direction of search
+    r: pt.View  # the residual
+    w: pt.View  # the matrix times p
+
+    @property
+    def side(self) -> int:
+        return len(self.u) - 2
+
+
+class SparseMatrix(NamedTuple):
+    starts: pt.View  # of each row's entries, and their end
+    columns: pt.View
+    values: pt.View
+
+    def cuts(self, parts: int) -> Any:
+        """The rows at which it falls into parts with as many entries."""
+        starts = self.starts.numpy()
+        inner = np.searchsorted(starts, np.linspace(0, starts[-1], parts, endpoint=False)[1:])
+        return np.concatenate([[0], inner, [len(starts) - 1]])
+
+
+def body_steps(bodies: pt.View) -> tuple[int, int]:
+    """The floats from one body to the next, and from one of its fields to the next."""
+    x, y = bodies["x"], bodies["y"]
+    return x.steps[0], y.offset - x.offset
+
+
+def as_floats(view: pt.View) -> Any:
+    """All of a host View's memory, whatever its layout."""
+    memory = view.buffer.owner
+    start = view.buffer.address - memory.ctypes.data
+    return memory[start : start + view.buffer.size // 4 * 4].view(np.float32)
 
 
 def as_array(view: pt.View) -> Any:

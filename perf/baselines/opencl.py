@@ -12,7 +12,7 @@ from .device import exact
 from .device_algorithms import DeviceAlgorithms
 from .layouts import Taker
 
-_CHUNKS = 64  # divides every size that the stream cases use
+_CHUNKS = (1, 64)  # each divides every size that the stream cases use
 _BLOCKS = ("matrix_product", "stencil", "histogram", "scan_sums", "scan_rest")
 
 
@@ -30,6 +30,7 @@ class HandWritten(DeviceAlgorithms):
         if source.endswith(".h"):
             text += "#pragma OPENCL FP_CONTRACT OFF\n"
         options += backend.exact_options() if source.endswith(".h") else ["-cl-mad-enable"]
+        options += backend.exact_options() if source.endswith(".inc") else []
         return backend.build_source(text + read_source(source), options)
 
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
@@ -38,21 +39,31 @@ class HandWritten(DeviceAlgorithms):
         source = source or ("opencl_blocks.cl" if name in _BLOCKS else "opencl.cl")
         kernel = backend.cl.Kernel(self.program(source), name)
         kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in values])
-        backend.limit_threads(pt.concurrency(backend))
-        queue, size = backend.queue, (-(-items // group) * group,)
-        return lambda: kernel(queue, size, (group,), *values)
+        kernel.set_args(*values)
+        threads, size = pt.concurrency(backend), (-(-items // group) * group,)
+        backend.limit_threads(threads)
+        queue, enqueue = backend.queue, backend.cl.enqueue_nd_range_kernel
+
+        def run(kept: Any = arguments) -> None:  # a kernel does not keep its buffers alive
+            if backend.queue is not queue:  # another variant had fewer threads
+                backend.limit_threads(threads)
+            enqueue(queue, kernel, size, (group,))
+
+        return run
 
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
         candidates = super().stream(name, out, x, y, scalar)
         if not self.backend.gpu_shaped:
             arguments = out, x, y, scalar, len(x)
-            candidates["chunks"] = self.bind(f"chunk_{name}", _CHUNKS, 1, *arguments)
+            candidates |= {
+                f"{n} chunks": self.bind(f"chunk_{name}", n, 1, *arguments) for n in _CHUNKS
+            }
         return candidates
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
         if self.backend.gpu_shaped:
             return super().dot(x, y)
-        return {"chunks": self.partial_sums("chunk_dot", _CHUNKS, 1, x, y)}
+        return {f"{n} chunks": self.partial_sums("chunk_dot", n, 1, x, y) for n in _CHUNKS}
 
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
         return super().histogram(counts, values) if self.backend.has_64_bit_atomics else {}

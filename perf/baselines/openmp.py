@@ -1,85 +1,73 @@
-"""The same algorithms in C with OpenMP, built by the system's compiler."""
+"""C with OpenMP, twice: in the obvious loops, and tuned."""
 
 from __future__ import annotations
 
-import ctypes
-import os
-import platform
-import shlex
-import subprocess
-import tempfile
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable.algorithms.kmers.frequencies import PatternSearch
+from portable.perf.results.platforms import vector_bits
 
-from . import Candidates, read_source
+from . import Candidates
+from .compiled import CompiledPeer, build, compiler_in
+from .layouts import HeatGrid, SparseMatrix, body_steps
 
-FLAGS = ["-O3", "-march=native", "-fopenmp"]
 
-
-def _build(extra: list[str]) -> ctypes.CDLL:
-    compiler = shlex.split(os.environ.get("CC") or "cc")
-    with tempfile.TemporaryDirectory() as folder:
-        library = Path(folder, "baseline.so")
-        command = [
-            *compiler,
-            *FLAGS,
-            *extra,
-            "-shared",
-            "-fPIC",
-            "-x",
-            "c",
-            "-",
-            "-o",
-            str(library),
-        ]
-        try:
-            subprocess.run(
-                command, input=read_source("openmp.c").encode(), capture_output=True, check=True
+def _libraries(source: str) -> dict[str, Any]:
+    try:
+        libraries = {"default vectors": build(compiler_in("CC", "cc"), source)}
+        if vector_bits() == 512:  # the layer uses the full width, so C may too
+            libraries["widest vectors"] = build(
+                compiler_in("CC", "cc"), source, ["-mprefer-vector-width=512"]
             )
-            return ctypes.CDLL(str(library))
-        except (OSError, subprocess.CalledProcessError):
-            raise pt.BackendUnavailableError(
-                f"'{compiler[0]}' is missing or cannot build OpenMP code: set CC to one that can"
-            ) from None
+    except pt.BackendUnavailableError as error:
+        raise pt.BackendUnavailableError(f"{error}: set CC to one that has OpenMP") from None
+    return libraries
 
 
-def _argument(value: Any) -> Any:
-    if isinstance(value, pt.View):
-        return ctypes.c_void_p(value.buffer.address)
-    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
+class PlainOpenMP(CompiledPeer):
+    name, source = "plain OpenMP", "openmp_plain.c"
 
-
-class OpenMP:
     def __init__(self, threads: int) -> None:
-        self._libraries = {"default vectors": _build([])}
-        if platform.machine() == "x86_64":  # the layer uses the full width, so C may too
-            self._libraries["widest vectors"] = _build(["-mprefer-vector-width=512"])
-        for library in self._libraries.values():
-            library.use_threads(_argument(threads))
-            library.stream_dot.restype = ctypes.c_double
+        super().__init__(compiler_in("CC", "cc"), _libraries(self.source), threads)
 
-    def _calls(self, name: str, *values: Any) -> Candidates:
-        arguments = [_argument(value) for value in values]
-        return {
-            label: partial(getattr(each, name), *arguments)
-            for label, each in self._libraries.items()
-        }
+    def n_body(self, out: pt.View, bodies: pt.View) -> Candidates:
+        return self.calls("n_body", out, bodies, len(out), *body_steps(bodies))
+
+    def transpose(self, out: pt.View, x: pt.View) -> Candidates:
+        return self.calls("transpose", out, x, len(x))
+
+    def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:
+        return self.calls("sparse_product", out, *matrix, x, len(out))
+
+    def look_up(self, out: pt.View, energies: pt.View, grid: pt.View, table: pt.View) -> Candidates:
+        return self.calls("look_up", out, energies, len(out), grid, len(grid), table)
+
+
+class OpenMP(PlainOpenMP):
+    name, source = "OpenMP", "openmp.c"
 
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
-        return self._calls(f"stream_{name}", out, x, y, scalar, len(out))
+        alone = self.calls(f"stream_{name}_alone", out, x, y, scalar, len(out), tuning="one thread")
+        return super().stream(name, out, x, y, scalar) | alone
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
-        return self._calls("stream_dot", x, y, len(x))
+        return super().dot(x, y) | self.calls("stream_dot_alone", x, y, len(x), tuning="one thread")
 
-    def search(self, search: PatternSearch, patterns: int) -> Candidates:
-        common = search.frequencies, search.text, search.k, search.windows, patterns
-        if search.method == "naive":
-            return self._calls("naive", *common)
-        if search.method == "hash3":
-            return self._calls("hash3", *common, search.summaries)
-        hashing = search.hash_parameters
-        return self._calls("rabin_karp", *common, search.summaries, search.chunk, *hashing)
+    def heat_step(self, grid: HeatGrid) -> Candidates:
+        alone = self.calls("heat_step_on_one", *grid, grid.side, tuning="one thread")
+        return super().heat_step(grid) | alone
+
+    def transpose(self, out: pt.View, x: pt.View) -> Candidates:
+        narrow, wide = (
+            self.calls("transpose", out, x, len(x), side, tuning=f"bands of {side}")
+            for side in (16, 64)
+        )
+        return narrow | wide
+
+    def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:
+        parts = 32 * self.threads
+        cuts = pt.View(matrix.cuts(parts), out.owner)
+        return self.calls("sparse_product", out, *matrix, x, len(out), cuts, parts)
+
+    def arithmetic(self, out: pt.View, steps: int, factor: float, term: float) -> Candidates:
+        return self.calls("arithmetic", out, len(out), steps, factor, term)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import difflib
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import portable as pt
@@ -17,6 +19,7 @@ from portable.perf.cases import FULL_LENGTH, suite
 from portable.perf.harness.case import Case
 from portable.perf.harness.sections import Section
 from portable.perf.harness.user_cases import load_cases
+from portable.perf.inputs.decks import HostDeck, read_deck
 from portable.perf.inputs.pairs import random_dna
 from portable.perf.studies import command_times, kmers, mpi, multiple_lcs, pairwise
 from portable.support.console import table
@@ -30,7 +33,7 @@ _STUDIES: dict[str, Any] = {
     "mpi": mpi.CASES,
     "commands": command_times.CASES,
 }
-_GROUPS = {"headline": HEADLINE, "streams": STREAMS, **_STUDIES}
+_GROUPS = {"headline": HEADLINE, "streams": STREAMS, "applications": suite.APPLICATIONS, **_STUDIES}
 _JSON_NAMES = {"mlcs": "multiple_lcs"}
 
 
@@ -42,6 +45,12 @@ def _text(path: str | None) -> tuple[str, str]:
     return text, f"{'the first ' * (text != whole)}{len(text):,} letters of {path}"
 
 
+def _deck(folder: Path | None) -> HostDeck | None:
+    if folder is None and (data := os.environ.get("PORTABLE_DATA")):
+        folder = Path(data, "minibude") if Path(data, "minibude").is_dir() else None
+    return read_deck(folder) if folder else None
+
+
 class Agenda:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options, self._scale = options, (options.size or FULL_LENGTH) / FULL_LENGTH
@@ -51,9 +60,8 @@ class Agenda:
         text, described = _text(options.input)
         self.inputs = f"patterns of {options.k} in {described}"
         scales = [self._scale] if options.size else suite.SCALES
-        self._known = {
-            each.name: each for each in suite.built_in(scales, text, checked_k(options.k))
-        }
+        built_in = suite.built_in(scales, text, checked_k(options.k), _deck(options.deck))
+        self._known = {each.name: each for each in built_in}
         self.sources: dict[str, str] = {}  # the file of each of the user's cases
         for path in options.file:
             for each in load_cases(path):
@@ -61,7 +69,9 @@ class Agenda:
                     raise pt.InputError(f"{path}: another file has a case named {each.name!r}")
                 self.sources[each.name] = path
                 self._known[each.name] = (
-                    dataclasses.replace(each, sizes=(options.size,)) if options.size else each
+                    dataclasses.replace(each, sizes=(options.size,), quick_sizes=())
+                    if options.size
+                    else each
                 )
         self.wanted = list(dict.fromkeys(self._named() if options.case else self._implied()))
 
@@ -88,16 +98,20 @@ class Agenda:
             *["beam"] * bool(options.instances),
         ]
         implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
-        left_out = {STARTUP, *suite.not_quick()} if options.quick else set()
+        left_out = {STARTUP, *suite.not_quick()} if options.quick else set(suite.ONLY_IF_NAMED)
         return implied or [name for name in (*self._known, STARTUP) if name not in left_out]
 
     def cases(self) -> list[tuple[Case, int]]:
         chosen = (each for name, each in self._known.items() if name in self.wanted)
-        return [
-            (each, size)
-            for each in chosen
-            for size in each.sizes[: 1 if self._options.quick else None]
-        ]
+        return [(each, size) for each in chosen for size in self._sizes(each)]
+
+    def _sizes(self, case: Case) -> tuple[int, ...]:
+        return (case.quick_sizes or case.sizes[:1]) if self._options.quick else case.sizes
+
+    def wants_scaling(self, case: Case, size: int) -> bool:
+        """Whether it runs on fewer threads too."""
+        is_chosen = case.name in suite.ON_FEWER_THREADS and case.name not in self.sources
+        return (is_chosen or self._options.scaling) and size == self._sizes(case)[-1]
 
     def studies(self, backends: list[str]) -> list[tuple[str, str, Callable[[], Section]]]:
         """Each one's group, its name, and the function that runs it."""

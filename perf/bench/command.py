@@ -24,14 +24,14 @@ def add_sampling_arguments(parser: argparse.ArgumentParser, sampled: str) -> Non
 
 def add_choosing_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--quick", action="store_true", help="only cases with a baseline, at their smallest size")
+    add("--quick", action="store_true", help="only cases with a baseline, at fewer sizes")
     add(
         "--case", action="append", metavar="NAME", help="only this case, study or group; repeatable"
     )
     add(
         "--backend", action="append", help="numba, opencl or cuda; a device as opencl:1; repeatable"
     )
-    add_sampling_arguments(parser, "each case (default: 1, or 0.3 if quick)")
+    add_sampling_arguments(parser, "each case on each backend (default: 1, or 0.3 if quick)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--file", action="append", default=[], metavar="PY", help="run the cases of this file")
     add("--out", type=Path, metavar="DIR", help="add the results to this folder, with a report")
     add("--threads", type=at_least(1), help="limit a CPU backend")
+    add("--vector-bits", type=int, choices=(128, 256, 512), help="limit every compiler's vectors")
+    add("--scaling", action="store_true", help="run every case on fewer threads too")
     add("--json", action="store_true", help="print the result as JSON")
     add("--input", metavar="FILE", help="search this sequence for patterns, not random DNA")
     add("-k", type=int, default=64, help="the patterns' length (default: 64)")
+    add("--deck", type=Path, metavar="DIR", help="dock this deck of miniBUDE, not a seeded one")
     add("--pairs", metavar="CSV", help="compare these files: columns a, b and edit_distance")
     add(
         "--instances",
@@ -55,6 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.vector_bits:
+        from . import vector_width
+
+        if vector_width.needs_a_new_process(options.vector_bits):
+            return vector_width.run_limited(options.vector_bits, options.command_line)
     from . import benchmark
 
     return benchmark.run(options)

@@ -15,7 +15,7 @@ import portable as pt
 from portable.perf.harness.case import Case, Problem
 from portable.std.counting import count_into, itself
 
-from . import scaled
+from . import filling, scaled
 from .stream import stream_length
 
 BINS = 1024
@@ -81,13 +81,6 @@ def _whole_numbers(shape: Any, dtype: Any, limit: int = 8) -> Any:
     return np.random.default_rng(0).integers(0, limit, shape, np.uint16).astype(dtype)
 
 
-def _filling(out: pt.View, expected: Any, run: Any, **facts: Any) -> Problem:
-    def check(_: Any) -> bool:
-        return np.array_equal(out.numpy(), expected)
-
-    return Problem(run, check, reset=lambda: out.fill(0), **facts)
-
-
 def _matrix_product(n: int) -> Problem:
     left, right = _whole_numbers((2, n, n), np.float32)
     a, b, c = map(pt.View, (left, right, 0 * left))
@@ -95,7 +88,9 @@ def _matrix_product(n: int) -> Problem:
     teams = pt.TeamPolicy((n // tiling[0]) ** 2)
     run = functools.partial(pt.parallel_for, teams, matrix_product, c, a, b, *tiling)
     by_hand = methodcaller("matrix_product", c, a, b)
-    return _filling(c, left @ right, run, by_hand=by_hand, work=2 * n**3)
+    return filling(
+        c, left @ right, run, by_hand=by_hand, work=2 * n**3, flops=2 * n**3, nbytes=12 * n * n
+    )
 
 
 def _stencil(n: int) -> Problem:
@@ -105,7 +100,9 @@ def _stencil(n: int) -> Problem:
     inner = pt.MDRangePolicy((1, 1), (n - 1, n - 1))
     run = functools.partial(pt.parallel_for, inner, stencil, out, x)
     by_hand = methodcaller("stencil", out, x)
-    return _filling(out, expected, run, by_hand=by_hand, work=8 * n * n, nbytes=8 * n * n)
+    return filling(
+        out, expected, run, by_hand=by_hand, work=8 * n * n, nbytes=8 * n * n, flops=4 * n * n
+    )
 
 
 def _histogram(size: int) -> Problem:
@@ -113,7 +110,7 @@ def _histogram(size: int) -> Problem:
     values, counts = pt.View(data), pt.View.zeros(BINS, pt.int64)
     run = functools.partial(count_into, counts, values, itself)
     by_hand = methodcaller("histogram", counts, values)
-    return _filling(counts, np.bincount(data, None, BINS), run, by_hand=by_hand, nbytes=4 * size)
+    return filling(counts, np.bincount(data, None, BINS), run, by_hand=by_hand, nbytes=4 * size)
 
 
 def _scan(size: int) -> Problem:
@@ -121,7 +118,7 @@ def _scan(size: int) -> Problem:
     x, out = pt.View(data), pt.View.zeros(size, pt.int64)
     run = functools.partial(pt.parallel_scan, size, element, x, out=out)
     by_hand = methodcaller("scan", out, x)
-    return _filling(out, data.cumsum() - data, run, by_hand=by_hand, nbytes=16 * size)
+    return filling(out, data.cumsum() - data, run, by_hand=by_hand, nbytes=16 * size)
 
 
 def _sort(size: int) -> Problem:
@@ -147,9 +144,33 @@ def block_cases(scales: Sequence[float]) -> list[Case]:
     squares = sizes(lambda n: max(round((32 * n) ** (1 / 3) / 128), 1) * 128)
     grids = sizes(lambda n: math.isqrt(n // 2) // 16 * 16 + 2)
     return [
-        Case("matmul", _matrix_product, squares, "FLOP", "tiles of SIZE-square float32 matrices"),
+        Case(
+            "matmul",
+            _matrix_product,
+            squares,
+            "FLOP",
+            "tiles of SIZE-square float32 matrices",
+            1,
+            ("BLAS",),
+        ),
         Case("stencil", _stencil, grids, "B", "five points, on SIZE by SIZE float32 values"),
-        Case("histogram", _histogram, sizes(lambda n: n // 2), "values", "into 1,024 bins"),
-        Case("scan", _scan, sizes(lambda n: n // 4), "values", "prefix sums of SIZE int64 values"),
+        Case(
+            "histogram",
+            _histogram,
+            sizes(lambda n: n // 2),
+            "values",
+            "into 1,024 bins",
+            1,
+            ("NumPy",),
+        ),
+        Case(
+            "scan",
+            _scan,
+            sizes(lambda n: n // 4),
+            "values",
+            "prefix sums of SIZE int64 values",
+            1,
+            ("NumPy",),
+        ),
         Case("sort", _sort, sizes(lambda n: n * 10**7 // 2**25), "keys", "SIZE random uint64 keys"),
     ]

@@ -66,7 +66,7 @@ def _prepare(size: int) -> Problem:
     return Problem(
         run,
         check,
-        reset=lambda: collected.append([]),
+        wipe=lambda: collected.append([]),
         by_hand=lambda baseline: baseline.count_kmers(batch, len(keys), take),
         nbytes=len(text) + 16 * len(keys),
     )

@@ -59,12 +59,12 @@ def _construction(count: int) -> Problem:
             for trail, length, (own, path) in ants
         )
 
-    def reset() -> None:
+    def wipe() -> None:
         colonies.lengths.fill(0)
         colonies.trails.fill(0)
 
     by_hand, steps = methodcaller("construct", colonies), sum(len(path) for _, path in walks)
-    return Problem(colonies.construct, check, reset=reset, by_hand=by_hand, work=steps)
+    return Problem(colonies.construct, check, wipe=wipe, by_hand=by_hand, work=steps)
 
 
 def _update(count: int) -> Problem:
@@ -76,7 +76,7 @@ def _update(count: int) -> Problem:
     many_strings.lay(expected, _ANTS, colonies.bound, longest[:-1], longest)
     rows = np.array(longest) + colonies.instance.first_rows[:-1]
 
-    def reset() -> None:
+    def wipe() -> None:
         colonies.pheromones.fill(_ANTS.tau0)
         colonies.best.fill(0)
         colonies.best[0, : len(rows) - 1] = rows[:-1]
@@ -88,7 +88,7 @@ def _update(count: int) -> Problem:
         return is_kept and np.array_equal(colonies.matrix(), expected)
 
     by_hand = methodcaller("update", colonies)
-    return Problem(colonies.update, check, reset=reset, by_hand=by_hand, work=fresh.size)
+    return Problem(colonies.update, check, wipe=wipe, by_hand=by_hand, work=fresh.size)
 
 
 def _enumeration(count: int) -> Problem:
@@ -154,7 +154,7 @@ def _expansion(width: int) -> Problem:
         kept = ~np.isinf(costs).all(axis=1)  # the others are duplicates, or dominated
         return bool(kept.any() and np.allclose(costs[kept], wanted[kept], 0.01, 0.01))
 
-    return Problem(lambda: (tabulate(), expand()), check, reset=lambda: beam.costs.fill(-1))
+    return Problem(lambda: (tabulate(), expand()), check, wipe=lambda: beam.costs.fill(-1))
 
 
 def multiple_lcs_cases(scales: Sequence[float]) -> list[Case]:
@@ -163,9 +163,9 @@ def multiple_lcs_cases(scales: Sequence[float]) -> list[Case]:
 
     colony = "32 ants on SIZE strings of 600 bases"
     return [
-        Case("ant-construction", _construction, sizes(100), "steps", colony, 10),
-        Case("pheromone-update", _update, sizes(100), "cells", colony, 100),
-        Case("enumeration", _enumeration, sizes(10), "masks", "a gap of 25 in SIZE strings", 10),
+        Case("ant-construction", _construction, sizes(100), "steps", colony),
+        Case("pheromone-update", _update, sizes(100), "cells", colony),
+        Case("enumeration", _enumeration, sizes(10), "masks", "a gap of 25 in SIZE strings"),
         Case("genetic-fitness", _fitness, sizes(4000), "masks", "SIZE masks over 6 strings"),
         Case("beam-expansion", _expansion, sizes(50_000), "nodes", "a beam of width SIZE"),
     ]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import portable as pt
 from portable.algorithms.kmers.frequencies import PatternSearch
@@ -14,7 +16,7 @@ from portable.perf.harness.case import Case, Problem
 from . import scaled
 
 METHODS = ("naive", "rabin-karp", "hash3")
-_COMPARISONS = 4 * 10**8  # of a pattern and a window, in a run on two cores
+_COMPARISONS = 4 * 10**8  # of a pattern and a window, in a run
 
 
 def pattern_cases(text: str, k: int, scales: Sequence[float]) -> list[Case]:
@@ -32,9 +34,9 @@ def pattern_cases(text: str, k: int, scales: Sequence[float]) -> list[Case]:
 
     def prepare(method: str, size: int) -> Problem:
         search = PatternSearch(codes, alphabet, k, method)
-        patterns = min(size * pt.concurrency(), windows)
+        patterns = min(size, windows)
 
-        def reset() -> None:
+        def wipe() -> None:
             search.frequencies.fill(0)
             if method != "naive":
                 search.summaries.fill(0)
@@ -42,14 +44,25 @@ def pattern_cases(text: str, k: int, scales: Sequence[float]) -> list[Case]:
         return Problem(
             lambda: pt.parallel_for(patterns, *search.prepare()),
             lambda _: search.frequencies[:patterns].numpy().tolist() == expected(patterns),
-            reset=reset,
+            wipe=wipe,
             by_hand=lambda baseline: baseline.search(search, patterns),
             work=patterns * windows,
         )
 
-    sizes = scaled(lambda scale: max(_COMPARISONS * scale // (2 * windows), 1), scales)
-    summary = "SIZE patterns a core, sought in the whole text"
+    sizes = scaled(lambda scale: max(_COMPARISONS * scale // windows, 1), scales)
+    summary = "SIZE patterns, sought in the whole text"
+    digest = hashlib.sha256(codes.tobytes()).hexdigest()[:8]
+    setting: dict[str, Any] = {"options": f"k={k}", "input": f"{len(text):,} letters t{digest}"}
     return [
-        Case(name, functools.partial(prepare, name), sizes, "windows", summary, 1, ("OpenMP",))
+        Case(
+            name,
+            functools.partial(prepare, name),
+            sizes,
+            "windows",
+            summary,
+            1,
+            ("OpenMP", "Kokkos"),
+            **setting,
+        )
         for name in METHODS
     ]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.perf.baselines.frameworks import FRAMEWORKS, C
 from portable.perf.harness.case import Case, Problem
 from portable.perf.harness.phases import increment
 
@@ -18,7 +19,8 @@ from . import FULL_LENGTH, scaled
 
 SCALAR = 0.5
 _PERIOD = 1009
-_FRAMEWORKS = ("Taichi", "Warp")
+_POWERS, _QUICK_POWERS = (10, 13, 16, 19, 22, 23, 25), (10, 13, 16, 19, 22, 25)
+_FLOPS = {"copy": 0, "mul": 1, "add": 1, "triad": 2}
 # Small whole numbers make every result exact, in any order and with any fusing.
 _FIRST, _SECOND = np.random.default_rng(0).integers(1, 64, (2, _PERIOD)).astype(float)
 
@@ -57,10 +59,11 @@ def _elementwise(kernel: Any, expected: Any, arrays: int, size: int) -> Problem:
     return Problem(
         lambda: pt.parallel_for(size, kernel, out, x, y, SCALAR),
         lambda _: _repeats(out, expected),
-        reset=lambda: out.fill(0),
+        wipe=lambda: out.fill(0),
         by_hand=lambda baseline: baseline.stream(kernel.name, out, x, y, SCALAR),
         work=8 * arrays * size,
         nbytes=8 * arrays * size,
+        flops=_FLOPS[kernel.name] * size,
     )
 
 
@@ -73,6 +76,7 @@ def _dot(size: int) -> Problem:
         by_hand=lambda baseline: baseline.dot(x, y),
         work=16 * size,
         nbytes=16 * size,
+        flops=2 * size,
     )
 
 
@@ -85,11 +89,29 @@ def stream_cases(scales: Sequence[float]) -> list[Case]:
         "dot": _dot,
     }
     sizes, summary = scaled(stream_length, scales), "BabelStream's, on arrays of SIZE doubles"
-    rivals = "OpenMP", *_FRAMEWORKS
-    return [
-        Case(name, make, sizes, "B", summary, 1, rivals, needs_float64=True)
-        for name, make in makers.items()
-    ]
+    is_sweep = len(sizes) > 1
+
+    def case(name: str) -> Case:
+        rivals = *C, "Kokkos", "BLAS" if name == "dot" else "NumPy", *FRAMEWORKS
+        every = tuple(2**power for power in _POWERS) if is_sweep else sizes
+        quick = (
+            tuple(2**power for power in _QUICK_POWERS)
+            if is_sweep and name in ("triad", "dot")
+            else sizes[:1]
+        )
+        return Case(
+            name,
+            makers[name],
+            every,
+            "B",
+            summary,
+            1,
+            rivals,
+            needs_float64=True,
+            quick_sizes=quick,
+        )
+
+    return list(map(case, makers))
 
 
 def prepared_triad(scale: float) -> Case:
@@ -99,7 +121,7 @@ def prepared_triad(scale: float) -> Case:
         dtype = np.float64 if pt.get_backend().has_float64 else np.float32
         out, expected = pt.View.zeros(size, dtype), _FIRST + SCALAR * _SECOND
         launch = pt.prepare(size, triad, out, *_arrays(size, dtype), SCALAR)
-        return Problem(launch, lambda _: _repeats(out, expected))
+        return Problem(launch, lambda _: _repeats(out, expected), wipe=lambda: out.fill(0))
 
     return Case("prepared-triad", prepare, (stream_length(scale),))
 
@@ -120,10 +142,10 @@ def _launch(size: int) -> Problem:
     return Problem(
         functools.partial(pt.parallel_for, size, increment, counter),
         lambda _: counter[0] == 1,
-        reset=lambda: counter.fill(0),
+        wipe=lambda: counter.fill(0),
         by_hand=lambda baseline: baseline.launch(counter),
     )
 
 
 def launch_case() -> Case:
-    return Case("launch", _launch, (1,), "launches", "a kernel of one item", 1000, _FRAMEWORKS)
+    return Case("launch", _launch, (1,), "launches", "a kernel of one item", 1, FRAMEWORKS)

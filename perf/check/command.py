@@ -14,13 +14,14 @@ from portable.algorithms.outputs import writing
 from portable.algorithms.reading import display_name
 from portable.perf.bench import benchmark, command
 from portable.perf.bench.agenda import Agenda
+from portable.perf.bench.backends import chosen_backends
 from portable.perf.results.environment import new_session
 from portable.perf.results.recording import make_folder
 from portable.runtime import tuning
 from portable.support.console import at_least, progress_bar
 from portable.support.files import write_atomically
 
-from .devices import executors, further_opencl_devices
+from .devices import executors
 from .trials import trials
 
 FORMAT = 1
@@ -75,9 +76,7 @@ def run(options: argparse.Namespace) -> int:
     command.add_arguments(defaults)
     options = defaults.parse_args([], options)
     Agenda(options)  # refuses an unknown case before the tests
-    backends = benchmark.chosen_backends(options.backend, {})
-    if not options.backend:
-        backends += further_opencl_devices()
+    backends = chosen_backends(options.backend, {})
     log = _Log(options.out, backends)
     make_folder(options.out)
     backends += [] if options.backend else executors()

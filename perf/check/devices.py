@@ -3,18 +3,8 @@
 from __future__ import annotations
 
 import portable as pt
-from portable.backends.opencl import OpenCLBackend, discovery
+from portable.backends.opencl import OpenCLBackend
 from portable.perf.ptx.stand_in import StandIn, open_backend
-from portable.runtime.selection import why_unavailable
-
-
-def further_opencl_devices() -> list[pt.Backend]:
-    """Those after the first, which may have another compiler. A simulator is too slow."""
-    if why_unavailable("opencl"):
-        return []
-    devices = enumerate(discovery.find_devices())
-    names = [f"opencl:{n}" for n, each in devices if n and not discovery.is_simulator(each)]
-    return [pt.get_backend(name) for name in names if not why_unavailable(name)]
 
 
 def lesser_twin(backend: OpenCLBackend) -> pt.Backend:

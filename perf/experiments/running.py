@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import portable as pt
 from portable.algorithms.reading import display_name
-from portable.perf.harness.runner import wait_until_idle
+from portable.perf.harness.variants import wait_until_idle
 from portable.perf.inputs.problems import Input, Synthetic, from_files
 from portable.perf.results.recording import Recorder
 from portable.perf.results.rows import PORTABLE, Row, plain_text

@@ -16,6 +16,10 @@ Run = Callable[[], Any]
 Runs = Run | Mapping[str, Run]  # of several tunings, the fastest is kept
 
 
+def nothing() -> None:
+    """The set-up of a problem that needs none."""
+
+
 @dataclass
 class Problem:
     """A case at one size, on the backend in use.
@@ -25,11 +29,15 @@ class Problem:
             the fastest is kept.
         check: It gets what a variant returned after `reset` and one run, and says whether that or
             its output is right.
-        reset: It puts the inputs and outputs back as they were.
+        reset: It puts the inputs and outputs back as they were. It is called before every run, and
+            is not timed.
+        wipe: It clears the output, so that a variant that does nothing fails. It is called only
+            before a run that is checked.
         native: Your hand-written code for this backend, in the form of `run`.
         peers: Other tools by name, each in the form of `run`.
         work: How much one run does, in the case's unit. By default, the size.
         nbytes: The least that a run must read and write.
+        flops: The floating-point operations of a run, for the roofline.
         by_hand: For the built-in cases, it asks one of our own baselines.
 
     Example:
@@ -43,11 +51,13 @@ class Problem:
     run: Runs
     check: Callable[[Any], Any]
     _: KW_ONLY
-    reset: Run = lambda: None
+    reset: Run = nothing
+    wipe: Run = nothing
     native: Runs | None = None
     peers: Mapping[str, Runs] = field(default_factory=dict)
     work: float | None = None
     nbytes: float = 0
+    flops: float = 0
     by_hand: Callable[[Baseline], Candidates] | None = None  # asks one of our own baselines
 
 
@@ -61,9 +71,12 @@ class Case:
         sizes: Those at which it is timed.
         unit: What its work is counted in.
         summary: A line for `--list`.
-        repeats: How many runs make one sample.
+        repeats: The fewest runs in one sample. A quick run is repeated more often.
         written_in: The host's baselines that have it too.
         needs_float64: Whether a device without float64 leaves it out.
+        options: What else decides its work, as "name=value" with spaces between.
+        input: What it reads. Results are pooled only if their options and inputs are the same.
+        quick_sizes: Those that `--quick` takes. By default, the smallest.
 
     Example:
         >>> from portable import perf
@@ -77,9 +90,12 @@ class Case:
     sizes: tuple[int, ...]
     unit: str = "items"  # of work
     summary: str = ""
-    repeats: int = 1  # runs in one sample
+    repeats: int = 1
     written_in: tuple[str, ...] = ()  # the host's baselines that have it too
     needs_float64: bool = False
+    options: str = ""
+    input: str = ""
+    quick_sizes: tuple[int, ...] = ()
 
 
 def case(
@@ -91,7 +107,7 @@ def case(
         sizes: One size, or several.
         unit: What its work is counted in.
         name: What `--case` and the results call it. By default, the function's.
-        repeats: How many runs make one sample.
+        repeats: The fewest runs in one sample. A quick run is repeated more often.
 
     Returns:
         A decorator that gives a `Case`.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .runner import wait_until_idle
+from .variants import wait_until_idle
 
 Entrants = dict[str, Callable[[], Any]]
 _SAMPLE_SECONDS = 0.02  # a quicker call is repeated, so that it is warm

@@ -1,64 +1,43 @@
-"""Checking and timing a case's variants, interleaved so that drift hits all of them alike."""
+"""Checking and timing one case at one size. All backends and peers take turns."""
 
 from __future__ import annotations
 
-import gc
 import statistics
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import portable as pt
 from portable.perf.baselines import Baseline
-from portable.perf.results.rows import NATIVE, PORTABLE, Row
+from portable.perf.results import platforms
+from portable.perf.results.rows import (
+    BENCH,
+    DISTURBED,
+    NATIVE,
+    PORTABLE,
+    THREADS,
+    UNSTEADY,
+    WIDE,
+    Row,
+)
 
-from .case import Case, Problem, Run, Runs
+from .case import Case, Problem, Runs
 from .phases import split_run
+from .rounds import Rounds
 from .user_cases import describe_failure
+from .variants import Variant, wait_until_idle
 
-FEWEST_ROUNDS = 6  # fewer give no 95% interval for a median
-_TUNING_ROUNDS = 3
+__all__ = ["Measurement", "Variant", "wait_until_idle"]
 
-
-@dataclass
-class Variant:
-    """One way to solve a problem."""
-
-    run: Run
-    problem: Problem
-    backend: pt.Backend
-    tuning: str = ""
-    first_seconds: float = 0  # of the run that was checked, and of making it ready
-    samples: list[float] = field(default_factory=list)  # seconds a run
-
-    def is_right(self) -> bool:
-        self.problem.reset()
-        self.backend.fence()
-        started = time.perf_counter()
-        result = self.run()
-        self.backend.fence()
-        self.first_seconds += time.perf_counter() - started
-        return bool(self.problem.check(result))
-
-    def sample(self, repeats: int) -> float:
-        run = self.run
-        wait_until_idle()
-        started = time.perf_counter()
-        for _ in range(repeats):
-            run()
-        self.backend.fence()
-        return (time.perf_counter() - started) / repeats
+_TUNING_ROUNDS, _HOPELESS = 3, 1.5
 
 
-def wait_until_idle() -> None:
-    """Thread pools spin for a while after their work, which would slow the next variant."""
-    for _ in range(100):
-        before = time.process_time()
-        time.sleep(0.004)
-        if time.process_time() - before < 0.001:
-            return
+class Entry(NamedTuple):
+    backend: pt.Backend | None  # None for a peer on the host, which stands beside every CPU backend
+    name: str
+    threads: int
 
 
 def _variants(runs: Runs, problem: Problem, backend: pt.Backend) -> list[Variant]:
@@ -76,103 +55,218 @@ def _by_hand(baseline: Baseline, problem: Problem, backend: pt.Backend) -> list[
     return variants
 
 
-def _fastest(candidates: list[Variant], repeats: int) -> Variant:
-    if len(candidates) == 1:
-        return candidates[0]
-    rounds = [[each.sample(repeats) for each in candidates] for _ in range(_TUNING_ROUNDS)]
-    best = [min(times) for times in zip(*rounds, strict=True)]
-    chosen = candidates[best.index(min(best))]
+def _fastest(candidates: list[Variant]) -> Variant:
+    best = {each: min(each.trials) for each in candidates}
+    for _ in range(_TUNING_ROUNDS):
+        if len(best) > 1:
+            best = {each: min(each.sample(), seconds) for each, seconds in best.items()}
+            best = {each: own for each, own in best.items() if own < _HOPELESS * min(best.values())}
+    chosen = min(best, key=best.__getitem__)
     chosen.first_seconds = max(each.first_seconds for each in candidates)  # they share a build
     return chosen
 
 
 class Measurement:
-    """One case at one size, on the backend in use. A variant that is wrong or fails is not timed.
+    """A variant that is wrong or fails gets no time. One that is not implemented is `skipped`.
 
     `source` is the user's file that the case is from, if any.
     """
 
-    def __init__(self, case: Case, size: int, source: str | None = None) -> None:
-        self._case, self._size, self._source = case, size, source
-        self._backend = backend = pt.get_backend()
-        self._row = partial(
-            Row, case.name, size, backend.name, threads=pt.concurrency(), device=backend.device,
-            unit=case.unit,
-        )  # fmt: skip
-        self._problem: Problem | None = None
-        self._candidates: dict[str, list[Variant]] = {}
-        self._failures: dict[str, str] = {}
+    def __init__(
+        self, case: Case, size: int, backends: Sequence[pt.Backend], source: str | None = None
+    ) -> None:
+        self._case, self._size, self._backends, self._source = case, size, backends, source
+        self._problems: dict[pt.Backend, Problem] = {}
+        self._profiles: dict[pt.Backend, tuple[pt.profile, pt.profile]] = {}
+        self._variants: dict[Entry, Variant] = {}
+        self._failures: dict[Entry, str] = {}
+        self._compilers: dict[str, str] = {}
+        self.skipped: dict[str, str] = {}
+        self.retaken = 0  # rounds that were disturbed, and left out
 
-    def rows(self, baselines: Mapping[str, Baseline], seconds: float) -> list[Row]:
-        """`baselines` has the backend's own under "native", and any of the host's."""
-        with pt.profile() as self._first_run:
-            self._enter(PORTABLE, self._set_up)
-        for name, offer in self._rivals(self._problem, baselines) if self._problem else ():
-            self._enter(name, offer)
-        try:
-            chosen = self._take_turns(seconds)
-            timed = [row for name in chosen for row in self._timed_rows(name, chosen[name])]
-        except Exception as error:
-            timed = []
-            self._failures |= dict.fromkeys(self._candidates, describe_failure(error, self._source))
-        failed = (self._row(name, correct=False, note=why) for name, why in self._failures.items())
-        return [*timed, *failed]
+    def enter_backends(self, baselines: Mapping[pt.Backend, Baseline]) -> None:
+        for backend in self._backends:
+            entry, setting_up = (
+                partial(Entry, backend, threads=pt.concurrency(backend)),
+                pt.profile(),
+            )
+            with pt.profile() as first_run:
+                self._enter(entry(PORTABLE), partial(self._set_up, backend, setting_up))
+            self._profiles[backend] = setting_up, first_run
+            if not (problem := self._problems.get(backend)):
+                continue
+            if problem.native is not None:
+                self._enter(entry(NATIVE), partial(_variants, problem.native, problem, backend))
+            elif backend in baselines:
+                self._enter(entry(NATIVE), partial(_by_hand, baselines[backend], problem, backend))
+            for name, runs in problem.peers.items():
+                self._enter(entry(str(name)), partial(_variants, runs, problem, backend))
 
-    def _set_up(self) -> list[Variant]:
-        with pt.profile() as self._setting_up:
+    def enter_peers(self, on_host: Mapping[str, Any]) -> None:
+        """If one has fewer threads than the layer, the layer runs with as few too."""
+        homes, peers = (
+            self._on_host(),
+            [on_host[name] for name in self._case.written_in if name in on_host],
+        )
+        if not (homes and peers):
+            return
+        with pt.use("numba") as host:
+            problem = self._problems.get(host) or self._case.prepare(self._size)
+        for peer in peers:
+            entry = Entry(None, peer.name, peer.threads)
+            self._compilers[peer.name] = peer.compiler
+            self._enter(entry, partial(_by_hand, peer, problem, host))
+            if entry in self._variants:
+                self._enter_with_threads(homes[0], peer.threads)
+
+    def enter_fewer_threads(self) -> None:
+        for backend in self._on_host():
+            for power in range(pt.concurrency(backend).bit_length()):
+                self._enter_with_threads(backend, 2**power)
+
+    def _on_host(self) -> list[pt.Backend]:
+        return [each for each in self._problems if not each.gpu_shaped]
+
+    def _enter_with_threads(self, backend: pt.Backend, threads: int) -> None:
+        entry, most = Entry(backend, PORTABLE, threads), pt.concurrency(backend)
+        usual = self._variants.get(entry._replace(threads=most))
+        if usual and threads < most and entry not in self._variants:
+            self._enter(
+                entry, lambda: [Variant(usual.run, usual.problem, backend, threads=threads)]
+            )
+
+    def _set_up(self, backend: pt.Backend, profile: pt.profile) -> list[Variant]:
+        with profile:
             problem = self._case.prepare(self._size)
         if not isinstance(problem, Problem):
             raise pt.ArgumentError(f"a case returns a Problem, not {type(problem).__name__}")
-        if reserved := {PORTABLE, NATIVE} & set(problem.peers):
+        if reserved := {PORTABLE, NATIVE} & {str(name).lower() for name in problem.peers}:
             raise pt.ArgumentError(f"a peer cannot be named {min(reserved)!r}")
-        self._problem = problem
-        return _variants(problem.run, problem, self._backend)
+        self._problems[backend] = problem
+        return _variants(problem.run, problem, backend)
 
-    def _rivals(
-        self, problem: Problem, baselines: Mapping[str, Baseline]
-    ) -> Iterator[tuple[str, Callable[[], list[Variant]]]]:
-        backend = self._backend
-        if problem.native is not None:
-            yield NATIVE, partial(_variants, problem.native, problem, backend)
-        elif NATIVE in baselines:
-            yield NATIVE, partial(_by_hand, baselines[NATIVE], problem, backend)
-        for name, runs in problem.peers.items():
-            yield str(name), partial(_variants, runs, problem, backend)
-        if on_host := [name for name in self._case.written_in if name in baselines]:
-            with pt.use("numba") as host:
-                own = problem if host is backend else self._case.prepare(self._size)
-            for name in on_host:
-                yield name, partial(_by_hand, baselines[name], own, host)
-
-    def _enter(self, name: str, offer: Callable[[], list[Variant]]) -> None:
+    @contextmanager
+    def _alone(self, entry: Entry) -> Iterator[None]:
+        """One variant's failure must not cost the others' results."""
         try:
+            with pt.use(entry.backend or "numba"):
+                yield
+        except Exception as error:
+            self._fail(entry, error)
+
+    def _fail(self, entry: Entry, error: Exception | str) -> None:
+        self._variants.pop(entry, None)
+        if isinstance(error, NotImplementedError):
+            place = f" on {entry.backend.name}" if entry.backend else ""
+            self.skipped[f"{entry.name}{place}, for {self._case.name}"] = (
+                str(error) or "it is not implemented"
+            )
+        else:
+            self._failures[entry] = (
+                error if isinstance(error, str) else describe_failure(error, self._source)
+            )
+
+    def _enter(self, entry: Entry, offer: Callable[[], list[Variant]]) -> None:
+        with self._alone(entry):
             candidates = offer()
             if not all(each.is_right() for each in candidates):  # also the warm-up
-                self._failures[name] = "its result is wrong"
+                self._fail(entry, "its result is wrong")
             elif candidates:
-                self._candidates[name] = candidates
-        except Exception as error:  # one variant's failure must not cost the others' results
-            self._failures[name] = describe_failure(error, self._source)
+                for each in candidates:
+                    each.calibrate(self._case.repeats)
+                self._variants[entry] = _fastest(candidates)
 
-    def _take_turns(self, seconds: float) -> dict[str, Variant]:
-        repeats = self._case.repeats
-        chosen = {name: _fastest(each, repeats) for name, each in self._candidates.items()}
-        order, deadline = list(chosen.values()), time.perf_counter() + seconds
-        gc.collect()
-        while order and (len(order[0].samples) < FEWEST_ROUNDS or time.perf_counter() < deadline):
-            for variant in order:
-                variant.samples.append(variant.sample(repeats))
-            order = order[1:] + order[:1]
-        return chosen
+    def _rival(self, entry: Entry) -> Variant | None:
+        """What its ratio is taken against."""
+        layers = [each for each in self._variants if each.name == PORTABLE and each != entry]
+        if entry.name == PORTABLE:
+            found = self._variants.get(entry._replace(name=NATIVE))
+            return found or next((self._variants[each] for each in layers), None)
+        beside = (each for each in layers if entry.backend in (None, each.backend))
+        return next(
+            (self._variants[each] for each in beside if each.threads == entry.threads), None
+        )
 
-    def _timed_rows(self, name: str, variant: Variant) -> list[Row]:
-        problem, warm = variant.problem, statistics.median(variant.samples)
-        facts: dict[str, Any] = {"compile_seconds": max(variant.first_seconds - warm, 0)}
-        if name == PORTABLE:
-            facts = split_run(variant.run, warm, self._setting_up, self._first_run)
-        work = self._size if problem.work is None else problem.work
-        facts |= {"work": work, "bytes": problem.nbytes or None, "note": variant.tuning}
-        return [
-            self._row(name, seconds=seconds, repeat=repeat, **facts)
-            for repeat, seconds in enumerate(variant.samples)
+    def rows(self, seconds: float) -> list[Row]:
+        """Sample for about so long, and then check every variant again."""
+        entries = {variant: entry for entry, variant in self._variants.items()}
+        pairs = [
+            (each, self._rival(entry))
+            for each, entry in entries.items()
+            if entry.name == PORTABLE and not each.threads
         ]
+        threads = max(
+            (
+                each.threads
+                for each in entries.values()
+                if not (each.backend and each.backend.gpu_shaped)
+            ),
+            default=1,
+        )
+        rounds = Rounds(
+            list(entries),
+            [(own, rival) for own, rival in pairs if rival],
+            threads,
+            lambda variant, error: self._fail(entries[variant], error),
+        )
+        rounds.take(seconds)
+        self.retaken, phases = rounds.retaken, {}
+        for entry, variant in list(self._variants.items()):
+            with self._alone(entry):
+                phases[entry] = self._phases(
+                    entry, variant, statistics.median(rounds.times(variant))
+                )
+                if not variant.is_right():
+                    self._fail(entry, "its result was right at first, and wrong after it was timed")
+        rows = [
+            row for entry in self._variants for row in self._timed(entry, rounds, phases[entry])
+        ]
+        for entry, why in self._failures.items():
+            rows += [make(correct=False, note=why) for make in self._row_makers(entry)]
+        return rows
+
+    def _phases(self, entry: Entry, variant: Variant, warm: float) -> dict[str, float]:
+        if entry.name != PORTABLE or variant.threads or not entry.backend:
+            return {"compile_seconds": max(variant.first_seconds - warm, 0)}
+        variant.problem.reset()
+        return split_run(variant.run, warm, *self._profiles[entry.backend])
+
+    def _row_makers(self, entry: Entry) -> Iterator[Callable[..., Row]]:
+        case = self._case
+        for backend in [entry.backend] if entry.backend else self._on_host():
+            is_usual = entry.threads == pt.concurrency(backend)
+            if is_usual or entry.backend or backend is self._on_host()[0]:
+                yield partial(
+                    Row, case.name, self._size, backend.name, entry.name, entry.threads,
+                    experiment=BENCH if is_usual else THREADS, options=case.options,
+                    input=case.input, unit=case.unit, device=backend.device,
+                    processor=platforms.processor_of(backend),
+                    compiler=self._compiler(entry),
+                    vector_bits=platforms.vector_bits() if platforms.is_on_host(backend) else None,
+                )  # fmt: skip
+
+    def _compiler(self, entry: Entry) -> str:
+        if entry.backend is None:
+            return self._compilers[entry.name]
+        return platforms.compiler_of(entry.backend) if entry.name in (PORTABLE, NATIVE) else ""
+
+    def _timed(self, entry: Entry, rounds: Rounds, phases: dict[str, float]) -> Iterator[Row]:
+        variant, rival = self._variants[entry], self._rival(entry)
+        problem, doubt = variant.problem, ""
+        if any(each.load.is_disturbing for each in rounds.kept):
+            doubt = DISTURBED
+        elif rounds.is_unsteady(variant):
+            doubt = UNSTEADY
+        elif rival and rounds.is_wide(variant, rival):
+            doubt = WIDE
+        facts: dict[str, Any] = {
+            "work": self._size if problem.work is None else problem.work,
+            **phases,
+        }
+        facts |= {"bytes": problem.nbytes or None, "flops": problem.flops or None}
+        for make in self._row_makers(entry):
+            for repeat, (samples, load) in enumerate(rounds.kept):
+                yield make(
+                    **samples[variant]._asdict(), repeat=repeat, load=load.share, uncertain=doubt,
+                    note=variant.tuning, **facts,
+                )  # fmt: skip

@@ -8,10 +8,11 @@ from functools import partial
 from typing import Any
 
 import portable as pt
-from portable.perf.results.rows import NATIVE, PORTABLE, Row
+from portable.perf.results.rows import DISTURBED, NATIVE, PORTABLE, Row
 from portable.support.console import duration, table
 
 from .contest import Outcome
+from .load import Load
 
 _PEERS = ("edlib", "RapidFuzz", "WFA2", "Jellyfish", "KMC")
 Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is measured against
@@ -42,6 +43,7 @@ class Section:
     figures: dict[str, dict[str, float]] = field(default_factory=dict)  # what is not a time
     note: str = ""
     stolen: float = 0  # the share of the processors' time that a host took meanwhile
+    load: Load = Load(None, False)  # noqa: RUF009 - it is a tuple
 
     def _ratios(self) -> dict[str, list[float | None]]:
         columns = {
@@ -84,6 +86,7 @@ class Section:
             for entrant in (*outcome.samples, *outcome.wrong):
                 facts = _facts(entrant, backends) | outcome.facts.get(entrant, {})
                 facts |= {"experiment": experiment, "input": outcome.name}
+                facts |= {"load": self.load.share, "uncertain": DISTURBED * self.load.is_disturbing}
                 facts["device"] = pt.get_backend(facts["backend"]).device
                 row = partial(Row, problem, outcome.size, **facts)
                 samples = enumerate(outcome.samples.get(entrant, []))
@@ -93,6 +96,8 @@ class Section:
     def text(self) -> str:
         tables = (table(rows, "<" + ">" * (len(rows[0]) - 1)) for rows in self.tables())
         warning = f"the host took {self.stolen:.0%} of the time" if self.stolen >= 0.03 else ""
+        if self.load.is_disturbing:
+            warning = f"DISTURBED: other programs took {self.load.share:.0%} of the processor"
         return "\n".join(filter(None, [self.title, *tables, self.note, warning]))
 
     def as_json(self) -> dict[str, Any]:
@@ -113,4 +118,5 @@ class Section:
             "figures": self.figures,
             "note": self.note,
             "stolen": self.stolen,
+            "load": self.load.share,
         }

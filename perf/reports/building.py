@@ -8,13 +8,13 @@ from portable.perf.analysis.changes import LEAST_CHANGE, MOST_DRIFT, Change
 from portable.perf.results.reading import Results, Session
 from portable.perf.results.rows import BENCH, Row, plain_text
 
-from .document import BAD, GOOD, Cell, Part, Table, fixed, timing
-from .kernels import kernel_parts
+from .document import BAD, GOOD, Cell, Part, Table, counted, fixed, timing
+from .questions import kernel_parts
 
 STUDY = f"{BENCH}: "  # how a benchmark's longer studies start their experiments' names
 
 
-def _changes_part(changes: Sequence[Change]) -> Part:
+def _changes_part(changes: Sequence[Change], unmatched: Sequence[tuple[str, str]]) -> Part:
     rows: list[list[str | Cell]] = [
         [
             each.what, timing(each.old), timing(each.new),
@@ -36,6 +36,9 @@ def _changes_part(changes: Sequence[Change]) -> Part:
         "the machine."
     )
     part.add(Table("Changes", ("", "before", "now", "ratio", "drift", ""), rows, note))
+    part.add(Table("Settings that could not be compared", ("", "why"), unmatched))
+    if unmatched:
+        part.answers[0] += f" {counted(len(unmatched), 'other')} could not be compared."
     return part
 
 
@@ -50,6 +53,14 @@ def _record_part(sessions: list[Session]) -> Part:
             f"experiment {name}": f"seed {own.get('seed')}"
             for name, own in each["experiments"].items()
         }
+        facts |= each.get("tools", {})
+        facts |= {f"absent: {name}": why for name, why in each.get("absent", {}).items()}
+        if counts := [own[-1] for own in each["expected"]]:
+            facts["samples of a setting"] = (
+                f"{min(counts)} to {max(counts)}, and {sum(counts):,} in all"
+            )
+        if "retaken" in each:
+            facts["rounds taken again, since they were disturbed"] = each["retaken"]
         facts |= {f"SHA-256 of {name}": checksum for name, checksum in each["inputs"].items()}
         rows = [[plain_text(name), plain_text(value)] for name, value in facts.items()]
         part.add(
@@ -95,9 +106,12 @@ def _experiment_parts(results: Results) -> list[Part]:
 
 
 def build(
-    results: Results, changes: Sequence[Change] = (), group: Sequence[str] = ()
+    results: Results,
+    changes: Sequence[Change] = (),
+    group: Sequence[str] = (),
+    unmatched: Sequence[tuple[str, str]] = (),
 ) -> list[Part]:
-    parts = [_changes_part(changes)] if changes else []
+    parts = [_changes_part(changes, unmatched)] if changes else []
     if group:
         from portable.perf.analysis.frames import frame_of
 
@@ -105,7 +119,7 @@ def build(
 
         parts.append(Part("Groups"))
         parts[-1].add(grouped_table(frame_of(results.rows), list(group), f"By {', '.join(group)}"))
-    parts += kernel_parts([row for row in results.rows if row.experiment == BENCH])
+    parts += kernel_parts(results.rows)
     parts += [*_experiment_parts(results), _studies_part(results.sessions)]
     if faults := results.faults:
         parts.append(

@@ -49,7 +49,7 @@ def _copy_rows(results: Results, out: Path) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from portable.algorithms.reading import display_name
-    from portable.perf.analysis.changes import compare
+    from portable.perf.analysis.changes import compare, unmatched
     from portable.perf.analysis.selection import check_columns, select
     from portable.perf.results.reading import RESULTS, load
 
@@ -58,22 +58,24 @@ def run(options: argparse.Namespace) -> int:
     from .writing import check_libraries, write_report
 
     check_libraries()
-    results, changes = load(options.folders), []
+    results, changes, left_out = load(options.folders), [], []
     results.rows = select(results.rows, options.where)
     group = list(dict.fromkeys(filter(None, map(str.strip, options.group.split(",")))))
     check_columns(group, results.rows)
     if options.baseline:
         old = load([options.baseline])
         results.faults += old.faults
+        left_out = unmatched(old.rows, results.rows)
         if not (changes := compare(old.rows, results.rows)):
             raise pt.InputError(
-                f"{display_name(options.baseline)}: it shares no case, size, device and threads "
-                "with these results"
+                f"{display_name(options.baseline)}: it shares no case, size, options, input, "
+                "device and threads with these results"
+                + "".join(f"\n  {what}: {why}" for what, why in left_out[:_MOST_FAULTS])
             )
     more = len(results.faults) - _MOST_FAULTS
     for fault in [*results.faults[:_MOST_FAULTS], *[f"and {more:,} more"] * (more > 0)]:
         print(f"portable report: {fault}", file=sys.stderr)
-    parts = build(results, changes, group)
+    parts = build(results, changes, group, left_out)
     homes = [
         each if each.is_dir() else each.parent
         for each in options.folders

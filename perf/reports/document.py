@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from portable.perf.analysis.estimates import Estimate
+from portable.perf.analysis.estimates import Estimate, Ratio
 from portable.support.console import duration, table
 
 GOOD, FAIR, BAD = "#d5efd9", "#fdf0c4", "#f9d2cf"
@@ -17,6 +17,7 @@ class Cell(NamedTuple):
     text: str
     number: float | None = None  # what a workbook holds instead
     colour: str | None = None
+    is_marked: bool = False  # as uncertain, so that its number must not stand alone
 
 
 @dataclass
@@ -25,7 +26,7 @@ class Table:
     heading: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
     note: str = ""
-    is_detail: bool = False  # folded on the page, and left out of the terminal
+    is_detail: bool = False  # left out of the terminal
 
     def cells(self) -> list[list[Cell]]:
         return [
@@ -45,13 +46,16 @@ class Plot(NamedTuple):
     title: str
     draw: Callable[[], Any]  # gives a Matplotlib figure
     note: str = ""
+    name: str = ""  # of its files. By default, made from its title.
+    is_detail: bool = False  # folded on the page
 
 
 @dataclass
 class Part:
     title: str
-    answers: list[str] = field(default_factory=list)  # which lead the report
+    answers: list[str] = field(default_factory=list)  # which lead it
     blocks: list[Table | Plot] = field(default_factory=list)
+    folds: bool = False  # whether the page folds all of its tables
 
     def add(self, *blocks: Table | Plot) -> None:
         self.blocks += [each for each in blocks if isinstance(each, Plot) or each.rows]
@@ -63,7 +67,8 @@ class Part:
 
 def as_text(parts: list[Part]) -> str:
     tables = (each.text() for part in parts for each in part.tables if not each.is_detail)
-    return "\n\n".join([*tables, "\n".join(line for part in parts for line in part.answers)])
+    answers = "\n".join(line for part in parts for line in part.answers)
+    return "\n\n".join(filter(None, [*tables, answers]))
 
 
 def count(number: float) -> Cell:
@@ -88,10 +93,23 @@ def timing(seconds: Estimate | None) -> Cell:
     return Cell(f"{duration(seconds.median)} ±{spread:.0%}", seconds.median)
 
 
-def interval(ratio: Estimate | None) -> Cell:
+def stated(ratio: Ratio) -> str:
+    """With its interval, and the reason if it is uncertain."""
+    doubt = f"; uncertain: {ratio.doubt}" * bool(ratio.doubt)
+    return f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f}{doubt})"
+
+
+def interval(ratio: Ratio | None) -> Cell:
     if ratio is None:
         return Cell("-")
-    return Cell(f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f})", ratio.median)
+    text = f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f})"
+    return Cell(
+        text + f" ? {ratio.doubt}" * bool(ratio.doubt), ratio.median, is_marked=bool(ratio.doubt)
+    )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def rate(amount: float | None, unit: str) -> Cell:

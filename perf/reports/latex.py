@@ -1,10 +1,10 @@
-"""A report's answers and tables as a LaTeX document."""
+"""A report's answers, figures and tables as a LaTeX document."""
 
 from __future__ import annotations
 
 import re
 
-from .document import Cell, Part, Table
+from .document import Cell, Part, Plot, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{iftex}
@@ -12,8 +12,8 @@ _PREAMBLE = r"""\documentclass{article}
   \usepackage[T1]{fontenc}
   \makeatletter\def\UTFviii@undefined@err#1{?}\makeatother
 \fi
-\usepackage[landscape,margin=15mm]{geometry}
-\usepackage{booktabs,longtable}
+\usepackage[a3paper,margin=15mm]{geometry}
+\usepackage{booktabs,graphicx,longtable}
 \usepackage[table]{xcolor}
 \setlength{\LTleft}{0pt}
 \begin{document}"""
@@ -58,10 +58,11 @@ def _table(table: Table) -> list[str]:
 
 def as_latex(parts: list[Part]) -> str:
     lines = [_PREAMBLE, r"\section*{Portability report}"]
-    lines += [
-        rf"\noindent {escaped(text)}\par\smallskip" for part in parts for text in part.answers
-    ]
     for part in parts:
-        lines.append(rf"\section*{{{escaped(part.title)}}}")
+        lines += [rf"\section*{{{escaped(part.title)}}}"] * bool(part.title)
+        lines += [rf"\noindent {escaped(text)}\par\smallskip" for text in part.answers]
+        for plot in (each for each in part.blocks if isinstance(each, Plot)):
+            lines.append(rf"\noindent\includegraphics{{figures/{plot.name}.pdf}}\par")
+            lines.append(rf"\noindent {escaped(f'{plot.title}. {plot.note}')}\par\medskip")
         lines += [line for table in part.tables for line in _table(table)]
     return "\n".join([*lines, r"\end{document}", ""])

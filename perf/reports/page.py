@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import base64
+import re
+from collections.abc import Mapping
 from html import escape
 
-from . import plots
 from .document import Cell, Part, Plot, Table
 
 _HEAD = """<!doctype html>
@@ -18,20 +19,19 @@ _HEAD = """<!doctype html>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
+h2 { font-size: 1.25rem; margin: 2.5rem 0 .6rem; border-bottom: 1px solid #d0d7de }
 h3 { font-size: 1rem; margin: 1.5rem 0 .4rem }
-h2, h3, li, summary { overflow-wrap: anywhere }
-.answer { background: #eef5fb; border-left: 4px solid #0072b2; padding: .8rem 1rem .8rem 2rem }
-.answer li + li { margin-top: .4rem }
-.alarm { color: #b3261e; font-weight: 600 }
-nav a { display: inline-block; margin-right: 1.2rem; color: #0b5c8f }
+h2, h3, p, summary { overflow-wrap: anywhere }
+.answer { background: #eef5fb; border-left: 4px solid #003f7d; padding: .6rem .9rem }
+.alarm { background: #fdf1f0; border-color: #b3261e; color: #8c1d18; font-weight: 600 }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #e4e8ec; text-align: left }
 th { border-bottom-color: #8c959f; vertical-align: bottom }
 .number { text-align: right }
 td.number { white-space: nowrap }
-img { display: block; width: 100%; min-width: 36rem; max-width: 56rem }
+figure { margin: 1rem 0; max-width: 32rem }
+img { display: block; width: 100% }
 .note { color: #57606a; font-size: .85rem; margin: .3rem 0 }
 details { margin: .6rem 0 }
 summary { cursor: pointer; color: #0b5c8f }
@@ -50,32 +50,44 @@ def _row(tag: str, cells: list[Cell], is_numeric: list[bool]) -> str:
     return f"<tr>{''.join(map(one, cells, is_numeric))}</tr>"
 
 
-def _content(block: Table | Plot) -> str:
-    if isinstance(block, Plot):
-        image = base64.b64encode(plots.as_svg(block.draw)).decode()
-        return f'<img alt="{escape(block.title)}" src="data:image/svg+xml;base64,{image}">'
-    is_numeric = block.is_numeric()
-    heading = [_row("th", list(map(Cell, block.heading)), is_numeric)] * any(block.heading)
-    rows = (_row("td", row, is_numeric) for row in block.cells())
-    return "\n".join(["<table>", *heading, *rows, "</table>"])
+def _table(table: Table) -> str:
+    is_numeric = table.is_numeric()
+    heading = [_row("th", list(map(Cell, table.heading)), is_numeric)] * any(table.heading)
+    rows = (_row("td", row, is_numeric) for row in table.cells())
+    note = f'<p class="note">{escape(table.note)}</p>' * bool(table.note)
+    return "\n".join(['<div class="scroll"><table>', *heading, *rows, f"</table></div>{note}"])
 
 
-def _block(block: Table | Plot) -> str:
-    note = f'<p class="note">{escape(block.note)}</p>' * bool(block.note)
-    body = f'<div class="scroll">{_content(block)}</div>{note}'
-    if isinstance(block, Table) and block.is_detail:
-        return f"<details><summary>{escape(block.title)}</summary>{body}</details>"
-    return f"<h3>{escape(block.title)}</h3>{body}"
+def _figure(plot: Plot, svg: bytes) -> str:
+    image = (
+        f'<img alt="{escape(plot.title)}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+    )
+    return (
+        f"<figure>{image}<figcaption "
+        f'class="note">{escape(f"{plot.title}. {plot.note}")}</figcaption></figure>'
+    )
 
 
-def as_html(parts: list[Part]) -> str:
-    def answer(text: str) -> str:
-        is_alarm = text.startswith("WRONG") or " REGRESSION" in text
-        return ('<li class="alarm">' if is_alarm else "<li>") + f"{escape(text)}</li>"
+def _answer(text: str) -> str:
+    is_alarm = re.match(r"[A-Z ]{5,}:|\d+ REGRESSION", text)
+    return f'<p class="answer{" alarm" * bool(is_alarm)}">{escape(text)}</p>'
 
-    answers = (answer(text) for part in parts for text in part.answers)
-    links = (f'<a href="#part-{n}">{escape(part.title)}</a>' for n, part in enumerate(parts))
-    lines = [_HEAD, '<ul class="answer">', *answers, "</ul>", "<nav>", *links, "</nav>"]
-    for number, part in enumerate(parts):
-        lines += [f'<h2 id="part-{number}">{escape(part.title)}</h2>', *map(_block, part.blocks)]
-    return "\n".join([*lines, "</body>", "</html>", ""])
+
+def _part(number: int, part: Part, drawings: Mapping[str, bytes]) -> list[str]:
+    lines = [f'<h2 id="part-{number}">{escape(part.title)}</h2>'] * bool(part.title)
+    shown, folded = [*map(_answer, part.answers)], []
+    for block in part.blocks:
+        is_plot, title = isinstance(block, Plot), escape(block.title)
+        body = _figure(block, drawings[block.name]) if isinstance(block, Plot) else _table(block)
+        if block.is_detail or (part.folds and part.answers and not is_plot):
+            folded.append(f"<details><summary>{title}</summary>{body}</details>")
+        else:
+            shown.append(body if is_plot else f"<h3>{title}</h3>{body}")
+    return [*lines, *shown, *folded]
+
+
+def as_html(parts: list[Part], drawings: Mapping[str, bytes]) -> str:
+    """`drawings` has the SVG of each plot, by its name."""
+    body = (line for number, part in enumerate(parts) for line in _part(number, part, drawings))
+    return "\n".join([_HEAD, *body, "</body>", "</html>", ""])

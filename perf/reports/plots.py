@@ -1,4 +1,4 @@
-"""A report's plots. Matplotlib loads only when one is drawn."""
+"""How plots are drawn: a column wide, and readable in grey. Matplotlib loads on demand."""
 
 from __future__ import annotations
 
@@ -9,67 +9,99 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from portable.perf.analysis import portability
-from portable.perf.analysis.estimates import Estimate
+from portable.perf.analysis.estimates import Estimate, Ratio
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
-_MARKERS = "osD^vPX<>"
+COLUMN = 3.4  # inches
+# They differ in lightness too, and each has its own mark and dashes.
+_COLOURS = ("#003f7d", "#e66100", "#5fb0e5", "#000000", "#009e73", "#cc79a7", "#e6b800")
+_MARKERS, _DASHES = "osD^vPX<>", ("-", "--", "-.", ":")
 _STYLE: Any = {
-    "text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 10,
-    "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True,
-    "axes.axisbelow": True, "grid.color": "#e6e6e6", "legend.frameon": False,
+    "text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "pdf.fonttype": 42,
+    "font.size": 7.5, "axes.titlesize": 8, "axes.spines.top": False, "axes.spines.right": False,
+    "axes.grid": True, "axes.axisbelow": True, "axes.linewidth": 0.6, "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5, "legend.frameon": False, "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.4, "lines.linewidth": 1, "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7, "svg.hashsalt": "portable", "figure.facecolor": "white",
 }  # fmt: skip
+_NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate", "Creator")}
 
 
-def as_svg(draw: Callable[[], Any]) -> bytes:
+def rendered(draw: Callable[[], Any], formats: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
     import matplotlib
 
-    content = io.BytesIO()
+    files = {each: io.BytesIO() for each in formats}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")  # the browser has the fonts
-        draw().savefig(
-            content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    return content.getvalue()
+        figure = draw()
+        for name, file in files.items():
+            figure.savefig(file, format=name, metadata=dict.fromkeys(_NO_METADATA[name]))
+            figure.set_layout_engine("none")  # once is enough
+    return {name: file.getvalue() for name, file in files.items()}
 
 
-def _figure(height: float) -> Any:
+def new_figure(height: float) -> Any:
     from matplotlib.figure import Figure
 
-    return Figure((9, height), layout="constrained")
+    return Figure((COLUMN, height), layout="constrained")
 
 
-def _style(place: int) -> dict[str, Any]:
+def style(place: int) -> dict[str, Any]:
     return {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
 
 
-def _short(label: str, width: int = 44) -> str:
+def line_style(place: int) -> dict[str, Any]:
+    return style(place) | {"linestyle": _DASHES[place % len(_DASHES)]}
+
+
+def short(label: str, width: int = 44) -> str:
     return "\n".join(textwrap.wrap(label, width, max_lines=2, placeholder="..."))
 
 
-def _legend(figure: Any, handles: Mapping[str, Any]) -> None:
-    names = list(map(_short, handles))
-    columns = max(100 // (min(max(map(len, names)), 44) + 7), 1)
-    legend = figure.legend(
+def legend(figure: Any, handles: Mapping[str, Any]) -> None:
+    """It makes the figure taller by as much as it needs."""
+    names = list(map(short, handles))
+    columns = max(58 // (min(max(map(len, names)), 44) + 7), 1)
+    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(names) // columns))
+    key = figure.legend(
         handles.values(), ["x"] * len(names), loc="outside lower center", ncols=columns
     )
-    for text, name in zip(legend.get_texts(), names, strict=True):  # it would drop one like "_a"
+    for text, name in zip(key.get_texts(), names, strict=True):  # it would drop one like "_a"
         text.set_text(name)
 
 
-def _logarithmic(axis: Any, ticks: Sequence[float] = ()) -> None:
+def with_prefix(value: float, _: Any = None) -> str:
+    power = next((each for each in (4, 3, 2, 1) if value >= 1000**each), 0)
+    return f"{value / 1000**power:.3g}{' kMGT'[power].strip()}"
+
+
+def as_time(seconds: float, _: Any = None) -> str:
+    unit, scale = next(
+        each
+        for each in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9))
+        if seconds * each[1] > 0.999 or each[0] == "ns"
+    )
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def logarithmic(
+    axis: Any, ticks: Sequence[float] = (), spell: Callable[..., str] = with_prefix
+) -> None:
     from matplotlib import ticker
 
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else None
-    locator = ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(7)
+    steps = (1,) if high > 150 * low else (1, 2, 5) if high > 4 * low else None
+    locator = (
+        ticker.LogLocator(subs=steps, numticks=6 if steps == (1,) else None)
+        if steps
+        else ticker.MaxNLocator(5)
+    )
     axis.set_major_locator(ticker.FixedLocator(ticks) if ticks else locator)
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.8g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(spell))
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _whiskers(values: Sequence[Estimate]) -> list[list[float]]:
+def whiskers(values: Sequence[Estimate | Ratio]) -> list[list[float]]:
     return [
         [each.median - each.low for each in values],
         [each.high - each.median for each in values],
@@ -77,93 +109,71 @@ def _whiskers(values: Sequence[Estimate]) -> list[list[float]]:
 
 
 def dots(
-    series: Mapping[str, Mapping[str, Estimate]], label: str, line: float | None = None
+    series: Mapping[str, Mapping[str, Estimate | Ratio]],
+    label: str,
+    line: float | None = None,
+    spell: Callable[..., str] = with_prefix,
+    spread: float = 0.7,
 ) -> Any:
-    """A row for each name, with a dot and an interval for each series."""
+    """A row for each name, with a dot and an interval for each series. An uncertain dot is open."""
     names = list(dict.fromkeys(name for each in series.values() for name in each))
-    figure, handles = _figure(1.2 + len(names) * (0.16 + 0.07 * len(series))), {}
+    pitch = max(0.135, 0.075 * spread * len(series), 0.24 * any(len(each) > 20 for each in names))
+    figure, handles = new_figure(0.65 + len(names) * pitch), {}
     axes = figure.subplots()
     for place, (name, own) in enumerate(series.items()):
-        shift, values = 0.6 * ((place + 0.5) / len(series) - 0.5), list(own.values())
-        rows = [names.index(each) + shift for each in own]
-        handles[name] = axes.errorbar(
+        shift, values = spread * ((place + 0.5) / len(series) - 0.5), list(own.values())
+        rows, medians = (
+            [names.index(each) + shift for each in own],
             [each.median for each in values],
-            rows,
-            xerr=_whiskers(values),
-            ls="",
-            ms=5,
-            **_style(place),
         )
+        colour = style(place)["color"]
+        axes.errorbar(medians, rows, xerr=whiskers(values), ls="", color=colour, linewidth=0.8)
+        fills = ["white" if getattr(each, "doubt", "") else colour for each in values]
+        axes.scatter(
+            medians,
+            rows,
+            11,
+            fills,
+            style(place)["marker"],
+            edgecolors=colour,
+            linewidths=0.7,
+            zorder=3,
+        )
+        [handles[name]] = axes.plot([], [], ls="", **style(place))
+    for row in range(0, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     if line:
-        axes.axvline(line, color="black", linewidth=1)
-    axes.set_yticks(range(len(names)), map(_short, names))
+        axes.axvline(line, color="black", linewidth=0.7)
+    axes.set_yticks(range(len(names)), [short(each, 20) for each in names])
     axes.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
-    _logarithmic(axes.xaxis)
-    _legend(figure, handles)
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    logarithmic(axes.xaxis, spell=spell)
+    legend(figure, handles)
     return figure
 
 
-def overheads(platforms: Mapping[str, Mapping[str, Estimate]]) -> Any:
-    return dots(platforms, "the layer's time over the hand-written time (left of 1 is faster)", 1)
-
-
-def cascade(problems: Mapping[str, Mapping[str, float]]) -> Any:
-    """After Sewall and others: efficiencies in falling order, over a chart of their platforms."""
-    platforms = list(dict.fromkeys(name for each in problems.values() for name in each))
-    figure, handles = _figure(4 + 0.3 * len(problems) + 0.2 * len(platforms)), {}
-    (curves, bars), (chart, key) = figure.subplots(
-        2,
-        2,
-        sharex="col",
-        width_ratios=(3, 2),
-        height_ratios=(3, 0.3 * max(len(problems), len(platforms))),
-    )
-    for place, (problem, shares) in enumerate(problems.items()):
-        order, style = sorted(shares, key=lambda name: -shares[name]), _style(place)
-        steps, metrics = range(1, len(order) + 1), portability.cascade(shares.values())
-        [handles[problem]] = curves.plot(steps, [shares[name] for name in order], **style)
-        curves.plot(steps, metrics, "--", color=style["color"], linewidth=1)
-        bars.bar_label(bars.bar(place, metrics[-1], color=style["color"]), fmt="%.2f")
-        for step, name in zip(steps, order, strict=True):
-            chart.text(
-                step,
-                place,
-                f"P{platforms.index(name) + 1}",
-                ha="center",
-                va="center",
-                color=style["color"],
-            )
-    curves.set(ylabel="efficiency", ylim=(0, 1.08), xlim=(0.7, len(platforms) + 0.3))
-    bars.set(ylabel="Pennycook's metric", ylim=(0, 1.08), xticks=[])
-    chart.set(
-        xlabel="platforms", ylim=(len(problems) - 0.5, -0.5), xticks=range(1, len(platforms) + 1)
-    )
-    chart.set_yticks(range(len(problems)), [_short(each, 24) for each in problems])
-    chart.grid(False)
-    key.axis("off")
-    lines = (_short(f"P{place}: {name}", 40) for place, name in enumerate(platforms, 1))
-    key.text(0, 1, "\n".join(lines), va="top", transform=key.transAxes, in_layout=False)
-    _legend(figure, handles)
-    return figure
+def overheads(platforms: Mapping[str, Mapping[str, Ratio]]) -> Any:
+    return dots(platforms, "time over the hand-written time", 1)
 
 
 def lines(series: Mapping[str, Mapping[float, Estimate]], across: str, up: str) -> Any:
-    figure, handles = _figure(3.6 + 0.1 * len(series)), {}
+    figure, handles = new_figure(2.3), {}
     axes, levels = figure.subplots(), sorted({x for each in series.values() for x in each})
     for place, (name, own) in enumerate(series.items()):
         xs = sorted(own)
         values = [own[x] for x in xs]
         handles[name] = axes.errorbar(
-            xs, [each.median for each in values], _whiskers(values), ms=4, **_style(place)
+            xs, [each.median for each in values], whiskers(values), **line_style(place)
         )
     if levels[0] > 0 and levels[-1] >= 8 * levels[0]:
-        is_spread = all(b >= 1.4 * a for a, b in itertools.pairwise(levels)) and len(levels) < 13
-        _logarithmic(axes.xaxis, levels if is_spread else ())
-    elif len(levels) < 13:
+        is_spread = all(b >= 1.4 * a for a, b in itertools.pairwise(levels)) and len(levels) < 8
+        logarithmic(axes.xaxis, levels if is_spread else ())
+    elif len(levels) < 8:
         axes.set_xticks(levels)
-    _logarithmic(axes.yaxis)
+    logarithmic(axes.yaxis)
     axes.set(xlabel=across, ylabel=up)
-    _legend(figure, handles)
+    legend(figure, handles)
     return figure
 
 
@@ -177,5 +187,5 @@ def shade(share: float) -> str:
 def tint(place: int) -> str:
     from matplotlib import colors
 
-    red, green, blue = (0.7 + 0.3 * each for each in colors.to_rgb(_style(place)["color"]))
+    red, green, blue = (0.7 + 0.3 * each for each in colors.to_rgb(style(place)["color"]))
     return str(colors.to_hex((red, green, blue)))

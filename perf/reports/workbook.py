@@ -21,13 +21,15 @@ _BOLD, _MOST_ROWS = Font(bold=True), 2**20 - 1
 
 def _append(sheet: Any, values: Iterable[Any], font: Any = None) -> None:
     def written(value: Any) -> Any:
-        colour = None
+        colour, mark = None, isinstance(value, Cell) and value.is_marked
         if isinstance(value, Cell):
             value, colour = value.text if value.number is None else value.number, value.colour
         cell = WriteOnlyCell(sheet, None if value == "" else value)
         if value and isinstance(value, str):
             cell.data_type = "s"  # or "=1+1" would be a formula, and "#N/A" an error
             cell.quotePrefix = value[0] in "=+-@"
+        if mark:
+            cell.number_format = '0.00" ?"'
         if colour:
             cell.fill = PatternFill("solid", colour[1:])
         if font:

@@ -15,13 +15,14 @@ from pathlib import Path
 
 import portable as pt
 from portable.algorithms.reading import read_bytes
-from portable.support.host import host_memory
+from portable.support.host import host_memory, processor_name
 
+from .platforms import cache_sizes, compiler_of, vector_bits
 from .reading import Session
 
 _PACKAGES = (
     "numpy", "numba", "llvmlite", "pyopencl", "pocl-binary-distribution", "cupy-cuda12x",
-    "cupy-cuda13x", "taichi", "warp-lang", "edlib", "rapidfuzz", "pywfa",
+    "cupy-cuda13x", "taichi", "warp-lang", "edlib", "rapidfuzz", "pywfa", "scipy",
 )  # fmt: skip
 
 
@@ -31,13 +32,17 @@ def file_checksum(*paths: str | Path) -> str:
 
 
 def new_session(backends: Iterable[pt.Backend]) -> Session:
+    backends = list(backends)
     versions = {"portable": pt.__version__, "python": platform.python_version()}
     for name in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     hardware = {
         "system": platform.platform(),
+        "processor": processor_name(),
         "processors": os.cpu_count(),
+        "caches": cache_sizes(),
+        "vector bits": vector_bits(),
         "memory": f"{host_memory() / 2**30:.1f} GiB",
         **{each.name: each.device for each in backends},
     }
@@ -47,6 +52,8 @@ def new_session(backends: Iterable[pt.Backend]) -> Session:
         "command": shlex.join(["portable", *sys.argv[1:]]),
         "versions": versions,
         "hardware": hardware,
+        "tools": {each.name: compiler_of(each) for each in backends},  # and those of the rivals
+        "absent": {},  # why each peer or backend did not run
         "inputs": {},  # a checksum for each
         "experiments": {},  # the settings of each, with its seed
         "expected": [],  # each setting, and its number of rows

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import csv
 import json
 import re
@@ -87,9 +88,19 @@ def _heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     raise pt.InputError(f"{display_name(path)}: its heading lacks {', '.join(lacking)}")
 
 
+def _decimal_mark(lines: list[str], delimiter: str, names: list[str]) -> str:
+    """That of most times, since "1,000" alone could be one or a thousand."""
+    marks: collections.Counter[str] = collections.Counter()
+    for line in lines[:200]:
+        with contextlib.suppress(ValueError, IndexError):
+            marks.update(re.findall("[.,]", _cells(line, delimiter)[names.index("seconds")])[-1:])
+    return max(marks, key=marks.__getitem__, default="," if delimiter == ";" else ".")
+
+
 def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
     lines, seen = _lines(path), set[str]()
     first, delimiter, names = _heading(path, lines)
+    decimal_mark = _decimal_mark(lines[first:], delimiter, names)
     repeats: collections.Counter[Any] = collections.Counter()
     for number, line in enumerate(lines[first:], first + 1):
         if not line.strip(f' \t"{delimiter}'):
@@ -98,11 +109,11 @@ def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
         try:
             cells = _cells(line, delimiter)
             named = dict(zip(names, cells, strict=False))
-            if not seen and re.fullmatch(r"\d\d?", named.get("format", "")):
+            if re.fullmatch(r"\d\d?", named.get("format", "")):
                 _refuse_newer(path, int(named["format"]))
             if len(cells) < len(list(filter(None, names))) or any(cells[len(names) :]):
                 raise ValueError(f"it has {len(cells)} fields, not {len(names)}")
-            row = parse_row(named)
+            row = parse_row(named, decimal_mark)
             if number == len(lines) and "check" in names and len(row.check) < len(row.checksum()):
                 raise ValueError("it is cut short")
         except pt.InputError:
@@ -131,6 +142,8 @@ def _checked_session(session: Any) -> Session:
         describe(setting), hash(tuple(setting)), range(repeats)
     is_even = all(len(set(map(len, rows))) == 1 for _, *rows in session["tables"])
     if not (is_even and all("seed" in own for own in session["experiments"].values())):
+        raise ValueError("a session is damaged")
+    if not all(isinstance(session.get(name, {}), dict) for name in ("tools", "absent")):
         raise ValueError("a session is damaged")
     return dict(session)
 

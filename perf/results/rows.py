@@ -5,17 +5,21 @@ from __future__ import annotations
 import csv
 import dataclasses
 import io
+import itertools
 import math
 import re
 import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2
 PORTABLE, NATIVE, BENCH = "portable", "native", "bench"
+THREADS = f"{BENCH}: threads"  # the experiment of what ran on fewer threads than its benchmark had
+DISTURBED, UNSTEADY, WIDE = "disturbed", "unsteady", "wide"  # why a figure may be uncertain
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _NUMBER = re.compile(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
+_OWN_WORDS = {"variant": (PORTABLE, NATIVE), "backend": ("numba", "opencl", "cuda")}
 
 
 @dataclasses.dataclass
@@ -45,6 +49,14 @@ class Row:
     device: str = ""
     note: str = ""
     session: str = ""
+    # From format 2 on:
+    flops: float | None = None
+    cold_seconds: float | None = None  # of one run after a pause
+    load: float | None = None  # the share of the processor that other programs took meanwhile
+    uncertain: str = ""
+    processor: str = ""
+    compiler: str = ""
+    vector_bits: int | None = None
     format: int = FORMAT
     check: str = ""
 
@@ -63,21 +75,24 @@ class Row:
         return tuple(getattr(self, name) for name in SETTING)
 
     def checksum(self) -> str:
-        return f"c{zlib.crc32(chr(0).join(self._cells()[:-1]).encode()):08x}"
+        """Of the columns that its own format has."""
+        cells = self._cells(_FIRST_COLUMNS if self.format == 1 else COLUMNS[:-1])
+        return f"c{zlib.crc32(chr(0).join(cells).encode()):08x}"
 
-    def _cells(self) -> list[str]:
-        values = ((name, getattr(self, name)) for name in COLUMNS)
+    def _cells(self, columns: Iterable[str]) -> list[str]:
+        values = ((name, getattr(self, name)) for name in columns)
         return [
             "" if value is None else _number(value, name) if type(value) is float else str(value)
             for name, value in values
         ]
 
     def line(self) -> str:
-        return csv_line([*self._cells()[:-1], self.check])
+        return csv_line(self._cells(COLUMNS))
 
 
 COLUMNS = tuple(each.name for each in dataclasses.fields(Row))
 REQUIRED = COLUMNS[:7]
+_FIRST_COLUMNS = (*COLUMNS[: COLUMNS.index("flops")], "format")
 SETTING = (
     "experiment", "problem", "options", "input", "size", "dissimilarity", "backend", "threads",
     "variant",
@@ -102,26 +117,48 @@ def csv_line(cells: Iterable[str]) -> str:
     return line.getvalue()
 
 
-def _parsed(name: str, cell: str) -> Any:
+def _without_groups(cell: str, decimal_mark: str) -> str:
+    """A number such as 1,000 or 1'000'000.5 without the marks between its thousands."""
+    marks = ".,' \u2019\u00a0\u202f".replace(decimal_mark, "")
+    grouped = re.fullmatch(rf"([1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+)([{decimal_mark}]\d*)?", cell)
+    return re.sub(r"\D", "", grouped[1]) + (grouped[2] or "") if grouped else cell
+
+
+def _parsed(name: str, cell: str, decimal_mark: str) -> Any:
     kind = _KINDS[name]
     if kind == "str":
+        if cell.lower().partition(":")[0] in _OWN_WORDS.get(name, ()):
+            return cell.lower()
         return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
     if kind == "bool" and cell.lower() in _TRUTHS:
         return _TRUTHS[cell.lower()]
-    if kind != "bool" and _NUMBER.fullmatch(cell):
-        number = float(cell.replace(",", "."))
-        is_ambiguous = re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell)  # one, or a thousand
+    if kind != "bool" and _NUMBER.fullmatch(digits := _without_groups(cell, decimal_mark)):
+        number = float(digits.replace(",", "."))
         if kind == "float" and math.isfinite(number):
             return number
-        if number.is_integer() and not is_ambiguous:
+        if number.is_integer():
             return int(number)
     wanted = {"bool": "true or false", "int": "a whole number", "float": "a number from 0 up"}[kind]
     raise ValueError(f"{name} is {cell[:40]!r}, not {wanted}")
 
 
-def parse_row(cells: Mapping[str, str]) -> Row:
+def _without_capitals(row: Row) -> Row:
+    """A spreadsheet may start text with a capital. The checksum tells which ones it added."""
+    texts = {name: getattr(row, name) for name, kind in _KINDS.items() if kind == "str"}
+    lowered = {
+        name: text[0].lower() + text[1:] for name, text in texts.items() if text[:1].isupper()
+    }
+    for count in range(len(lowered), 0, -1):
+        for changes in itertools.combinations(lowered.items(), count):
+            mended = dataclasses.replace(row, **dict(changes))
+            if mended.check == mended.checksum():
+                return mended
+    return row
+
+
+def parse_row(cells: Mapping[str, str], decimal_mark: str = ".") -> Row:
     """Raises `ValueError` with the cause."""
-    values = {name: _parsed(name, cells[name]) for name in COLUMNS if cells.get(name)}
+    values = {name: _parsed(name, cells[name], decimal_mark) for name in COLUMNS if cells.get(name)}
     is_wrong = values.get("correct") is False
     for name in REQUIRED:
         if name not in values and not (name == "seconds" and is_wrong):
@@ -129,4 +166,5 @@ def parse_row(cells: Mapping[str, str]) -> Row:
     for name in ("threads", *["seconds"] * (not is_wrong)):
         if not values[name]:
             raise ValueError(f"{name} is 0")
-    return Row(**values)
+    row = Row(**values)
+    return row if row.check in ("", row.checksum()) else _without_capitals(row)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import codecs
 import contextlib
 import errno
 import gc
@@ -98,12 +99,32 @@ def _tidy_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
+def _print_in_any_locale() -> None:
+    """In the C locale Python gives back a file name's bytes, but fails on any other letter."""
+
+    def handle(error: UnicodeError) -> tuple[str | bytes, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        with contextlib.suppress(UnicodeError):
+            return codecs.lookup_error("surrogateescape")(error)
+        text = error.object[error.start : error.end].replace("±", "+-")
+        return text.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("portable", handle)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in (
+        "strict",
+        "surrogateescape",
+    ):
+        sys.stdout.reconfigure(errors="portable")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    _print_in_any_locale()
     arguments = sys.argv[1:] if arguments is None else arguments
     if "--mpi" in arguments:
         _silence_later_ranks()
     wanted = next((each for each in arguments if each[:1] != "-"), None)
     options = _parser(wanted).parse_args(arguments)
+    options.command_line = list(arguments)  # for a command that has to start afresh
     try:
         with _tidy_termination():
             status = _run(options)
@@ -127,8 +148,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def run_process() -> NoReturn:
     """`main` as a whole process, which spends no time on collecting its own modules."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # for a locale that lacks a letter
     gc.freeze()
     gc.set_threshold(100_000)
     status = main()

@@ -6,9 +6,10 @@ from numba import float32, njit, prange, types, uint64
 
 from .intrinsics import on_stack, wide_vectors
 from .kernels import parallel
+from .vectors import PANEL_COLUMNS, PANEL_ROWS, add_panel
 
-TILE, ROWS, COLUMNS = 128, 4, 64
-AREA, HELD = TILE * TILE, ROWS * COLUMNS
+TILE = 128
+AREA = TILE * TILE
 PARTS = 64  # divides every length
 
 
@@ -16,7 +17,7 @@ PARTS = 64  # divides every length
 def product_tile(c, a, b, top, left):
     wide_vectors()
     a_slice, b_slice = on_stack(types.float32, AREA), on_stack(types.float32, AREA)
-    sums, held = on_stack(types.float32, AREA), on_stack(types.float32, HELD)
+    sums = on_stack(types.float32, AREA)
     for at in range(TILE * TILE):
         sums[at] = 0
     for start in range(0, a.shape[1], TILE):
@@ -25,19 +26,9 @@ def product_tile(c, a, b, top, left):
                 a_slice[i * TILE + j] = a[uint64(top + i), uint64(start + j)]
             for j in range(TILE):
                 b_slice[i * TILE + j] = b[uint64(start + i), uint64(left + j)]
-        for column in range(0, TILE, COLUMNS):
-            for row in range(0, TILE, ROWS):
-                for at in range(ROWS * COLUMNS):
-                    held[at] = 0
-                for k in range(TILE):
-                    for i in range(ROWS):
-                        for j in range(COLUMNS):
-                            held[i * COLUMNS + j] += (
-                                a_slice[(row + i) * TILE + k] * b_slice[k * TILE + column + j]
-                            )
-                for i in range(ROWS):
-                    for j in range(COLUMNS):
-                        sums[(row + i) * TILE + column + j] += held[i * COLUMNS + j]
+        for column in range(0, TILE, PANEL_COLUMNS):
+            for row in range(0, TILE, PANEL_ROWS):
+                add_panel(sums, a_slice, b_slice, row, column, TILE)
     for i in range(TILE):
         for j in range(TILE):
             c[uint64(top + i), uint64(left + j)] = sums[i * TILE + j]

@@ -1,6 +1,8 @@
 # mypy: ignore-errors
 """Hand-written Numba. Subscripts are unsigned, which spares the test for wrap-around."""
 
+from types import FunctionType
+
 import numpy as np
 from numba import njit, prange, types, uint8, uint32, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -41,6 +43,17 @@ def dot(x, y):
     for i in prange(len(x)):
         total += x[i] * y[i]
     return total
+
+
+def _alone(function):
+    """The same loop on the calling thread. Its own name keeps the two apart in Numba's cache."""
+    plain = function.py_func
+    twin = FunctionType(plain.__code__, plain.__globals__)
+    twin.__qualname__ += "_alone"
+    return njit(fastmath=True, cache=True, error_model="numpy", _nrt=False)(twin)
+
+
+ALONE = {each.__name__: _alone(each) for each in (copy, mul, add, triad, dot)}
 
 
 @njit(cache=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import partial
 from typing import Any
 
@@ -13,9 +14,24 @@ from portable.algorithms.kmers.frequencies import PatternSearch
 from portable.algorithms.multiple_lcs.ants import Colonies
 from portable.algorithms.multiple_lcs.enumeration import Sweep
 from portable.perf.baselines import Candidates, layouts
-from portable.perf.baselines.layouts import as_array
+from portable.perf.baselines.layouts import (
+    Deck,
+    HeatGrid,
+    SparseMatrix,
+    as_array,
+    as_floats,
+    body_steps,
+)
 
-from . import ants, blocks, counting, enumeration, kernels, table
+from . import ants, blocks, counting, enumeration, gathers, heat, kernels, particles, table
+
+
+def _schedules(kernel: Any, *arguments: Any, chunk: int = 1) -> Candidates:
+    def in_chunks() -> None:
+        with numba.parallel_chunksize(chunk):
+            kernel(*arguments)
+
+    return {"static": partial(kernel, *arguments), "dynamic": in_chunks}
 
 
 class HandWritten:
@@ -24,11 +40,53 @@ class HandWritten:
     def __init__(self, backend: pt.Backend) -> None:
         numba.set_num_threads(min(pt.concurrency(backend), numba.config.NUMBA_NUM_THREADS))
 
+    @property
+    def threading_layer(self) -> str | None:
+        """Numba chooses it at the first parallel launch."""
+        with contextlib.suppress(ValueError):
+            return str(numba.threading_layer())
+        return None
+
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
-        return {"prange": partial(getattr(kernels, name), *map(as_array, (out, x, y)), scalar)}
+        arguments = *map(as_array, (out, x, y)), scalar
+        return {
+            "prange": partial(getattr(kernels, name), *arguments),
+            "one thread": partial(kernels.ALONE[name], *arguments),
+        }
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
-        return {"prange": partial(kernels.dot, as_array(x), as_array(y))}
+        arrays = as_array(x), as_array(y)
+        return {
+            "prange": partial(kernels.dot, *arrays),
+            "one thread": partial(kernels.ALONE["dot"], *arrays),
+        }
+
+    def docking(self, energies: pt.View, deck: Deck) -> Candidates:
+        return _schedules(particles.docking, *map(as_array, (energies, *deck)))
+
+    def n_body(self, out: pt.View, bodies: pt.View) -> Candidates:
+        return _schedules(particles.n_body, as_array(out), as_floats(bodies), *body_steps(bodies))
+
+    def heat_step(self, grid: HeatGrid) -> Candidates:
+        arguments = *(as_array(each).ravel() for each in grid), grid.side
+        return {
+            "one thread": partial(heat.step_alone, *arguments),
+            "prange": partial(heat.step, *arguments, numba.get_num_threads()),
+        }
+
+    def transpose(self, out: pt.View, x: pt.View) -> Candidates:
+        arguments = as_array(out).ravel(), as_array(x).ravel(), len(x)
+        return {
+            f"bands of {side}": partial(gathers.transpose, *arguments, side) for side in (16, 64)
+        }
+
+    def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:
+        cuts = matrix.cuts(32 * numba.get_num_threads())
+        return _schedules(gathers.sparse_product, *map(as_array, (out, *matrix, x)), cuts)
+
+    def look_up(self, out: pt.View, energies: pt.View, grid: pt.View, table: pt.View) -> Candidates:
+        arrays = (as_array(each).ravel() for each in (out, energies, grid, table))
+        return _schedules(gathers.look_up, *arrays, chunk=64)
 
     def launch(self, counter: pt.View) -> Candidates:
         return {"serial": partial(kernels.increment, as_array(counter))}
@@ -39,13 +97,7 @@ class HandWritten:
             arguments.append(as_array(search.summaries))
         if search.method == "rabin-karp":
             arguments += [search.chunk, *search.hash_parameters]
-        kernel = getattr(kernels, search.method.replace("-", "_"))
-
-        def run(chunk: int) -> None:
-            with numba.parallel_chunksize(chunk):
-                kernel(*arguments)
-
-        return {"static": partial(run, 0), "chunks of 16": partial(run, 16)}
+        return _schedules(getattr(kernels, search.method.replace("-", "_")), *arguments, chunk=16)
 
     def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
         return {"tiles": partial(blocks.matrix_product, *map(as_array, (c, a, b)))}
@@ -67,13 +119,7 @@ class HandWritten:
         return {"two passes": partial(blocks.scan, as_array(out), as_array(x))}
 
     def construct(self, colonies: Colonies) -> Candidates:
-        arguments = _building(colonies)
-
-        def run(chunk: int) -> None:
-            with numba.parallel_chunksize(chunk):
-                ants.construct(*arguments, 0)
-
-        return {"static": partial(run, 0), "dynamic": partial(run, 1)}
+        return _schedules(ants.construct, *_building(colonies), 0)
 
     def update(self, colonies: Colonies) -> Candidates:
         return {"prange": partial(ants.update, *_updating(colonies))}

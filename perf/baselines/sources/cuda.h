@@ -4,6 +4,7 @@ typedef unsigned long long u64; typedef long long i64;
 
 #define GPU_SHAPED
 #define HAS_ATOMICS64
+#define HAS_FLOAT64
 #define KERNEL extern "C" __global__ void
 #define FUNCTION [[maybe_unused]] static __device__ __forceinline__
 #define ENTER_TEAM
@@ -31,6 +32,11 @@ typedef unsigned long long u64; typedef long long i64;
 #define PREFETCH(cell)
 #define SCALAR
 #define VECTORS UNROLL
+#define LANES
+#define SUMMING
+#define SQRT sqrtf
+#define SIN sinf
+#define COS cosf
 
 FUNCTION u64 LOAD_WORD(const u8* bytes)
 {

@@ -4,6 +4,12 @@
 
 #define EACH(i, count) _Pragma("unroll") for (int i = 0; i < count; ++i)
 
+#ifdef __AVX512F__
+#define HELD 4  // vectors of 16 in each of four rows: as many as the registers hold
+#else
+#define HELD 1
+#endif
+
 KERNEL matrix_product(__global float16* restrict c, __global const float16* restrict a,
                       __global const float16* restrict b, long n)
 {
@@ -17,14 +23,14 @@ KERNEL matrix_product(__global float16* restrict c, __global const float16* rest
             a_vectors[i][j] = a[(top + i) * across + start / 16 + j];
             b_slice[i][j] = b[(start + i) * across + left + j];
         }
-        for (int column = 0; column < 8; column += 4)
+        for (int column = 0; column < 8; column += HELD)
             for (int row = 0; row < 128; row += 4) {
                 const float* a_slice = (const float*)a_vectors[row];
-                float16 held[4][4];
-                EACH(i, 4) EACH(j, 4) held[i][j] = sums[row + i][column + j];
+                float16 held[4][HELD];
+                EACH(i, 4) EACH(j, HELD) held[i][j] = sums[row + i][column + j];
                 for (int k = 0; k < 128; ++k)
-                    EACH(i, 4) EACH(j, 4) held[i][j] += a_slice[i * 128 + k] * b_slice[k][column + j];
-                EACH(i, 4) EACH(j, 4) sums[row + i][column + j] = held[i][j];
+                    EACH(i, 4) EACH(j, HELD) held[i][j] += a_slice[i * 128 + k] * b_slice[k][column + j];
+                EACH(i, 4) EACH(j, HELD) sums[row + i][column + j] = held[i][j];
             }
     }
     for (int i = 0; i < 128; ++i) EACH(j, 8) c[(top + i) * across + left + j] = sums[i][j];

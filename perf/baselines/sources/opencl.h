@@ -2,6 +2,9 @@
 #ifdef HAS_ATOMICS64
 #pragma OPENCL EXTENSION cl_khr_int64_base_atomics : enable
 #endif
+#ifdef HAS_FLOAT64
+#pragma OPENCL EXTENSION cl_khr_fp64 : enable
+#endif
 
 typedef uchar u8; typedef ushort u16; typedef uint u32; typedef ulong u64; typedef long i64;
 typedef struct __attribute__((packed)) { ulong bits; } unaligned;
@@ -20,6 +23,8 @@ typedef struct __attribute__((packed)) { ulong bits; } unaligned;
 #define GROUPS ((long)get_num_groups(0))
 #define LOAD_WORD(bytes) (((__global const unaligned*)(bytes))->bits)
 #define BITS_OF as_uint
+#define SIN sin
+#define COS cos
 
 // On AMD's processors PoCL leaves OpenCL's built-ins as calls, so a CPU gets Clang's own.
 #if defined(__clang__) && (defined(__x86_64__) || defined(__aarch64__))
@@ -33,6 +38,7 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #define max greater
 #define CTZ __builtin_ctzl  // no kernel counts the zeros of 0
 #define CLZ32 __builtin_clz
+#define SQRT __builtin_sqrtf
 #define POPCOUNT32 __builtin_popcount
 #define ADD32 __sync_fetch_and_add
 #define ADD64 __sync_fetch_and_add
@@ -41,6 +47,7 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #else
 #define CTZ(x) popcount(~(x) & ((x) - 1))
 #define CLZ32 clz
+#define SQRT sqrt
 #define POPCOUNT32 popcount
 #define ADD32 atomic_add
 #define ADD64 atom_add
@@ -61,6 +68,8 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #define PREFETCH(cell)
 #define SCALAR
 #define VECTORS UNROLL
+#define LANES
+#define SUMMING
 #else  // a CPU's: a group is one work-item
 // Without this test, PoCL 7 adds barriers of its own to loops, and miscompiles the ants' walk.
 #define ENTER_TEAM if (get_local_id(0) != 0) return
@@ -75,4 +84,6 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #define PREFETCH(cell) __builtin_prefetch((const void*)(size_t)(cell))
 #define SCALAR _Pragma("clang loop vectorize(disable)")
 #define VECTORS _Pragma("clang loop vectorize_width(8) interleave_count(4)")
+#define LANES _Pragma("clang loop vectorize(assume_safety)")
+#define SUMMING LANES  // forced, it may reorder a sum
 #endif

@@ -1,8 +1,6 @@
 #include "search.h"
 
 #ifdef HAS_FLOAT64
-#pragma OPENCL EXTENSION cl_khr_fp64 : enable
-
 // Each comes with one element to a work-item, and with a chunk of them.
 #define ARRAYS __global double* restrict out, __global const double* restrict x, \
                __global const double* restrict y, double scalar, long n

@@ -1,0 +1,92 @@
+"""The launches of the whole programs, for OpenCL and CUDA."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import portable as pt
+
+from . import Candidates
+from .device import DeviceBaseline
+from .layouts import Deck, HeatGrid, SparseMatrix, body_steps
+
+_SOURCE = "applications.inc"
+_UNWATCHED, _MOST_ITERATIONS = 16, 10_000  # of conjugate gradients
+
+
+class DeviceApplications(DeviceBaseline):
+    def _launch(self, name: str, groups: int, *arguments: Any) -> Callable[[], Any]:
+        return self.bind_groups(f"{_SOURCE}:{name}", groups, *arguments)
+
+    def docking(self, energies: pt.View, deck: Deck) -> Candidates:
+        group, poses = (64, 256) if self.backend.gpu_shaped else (1, 64)
+        items = -(-len(energies) // poses) * group
+        return {"blocks": self.bind(f"{_SOURCE}:docking", items, group, energies, *deck.flat())}
+
+    def n_body(self, out: pt.View, bodies: pt.View) -> Candidates:
+        groups = -(-len(out) // (256 if self.backend.gpu_shaped else 32))
+        return {
+            "blocks": self._launch("n_body", groups, out, bodies, len(out), *body_steps(bodies))
+        }
+
+    def transpose(self, out: pt.View, x: pt.View) -> Candidates:
+        n = len(x)
+        if self.backend.gpu_shaped:
+            return {"tiles": self._launch("transpose", (n // 32) ** 2, out, x, n, 32)}
+        return {
+            f"bands of {side}": self._launch("transpose", n // side, out, x, n, side)
+            for side in (16, 64)
+        }
+
+    def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:
+        arguments = out, *matrix, x, len(out)
+        if self.backend.gpu_shaped:
+            return {
+                "eight threads a row": self._launch(
+                    "sparse_product", -(-len(out) // 32), *arguments
+                )
+            }
+        return {
+            f"{parts} parts": self._launch(
+                "sparse_product", parts, *arguments, pt.View(matrix.cuts(parts), self.backend)
+            )
+            for parts in (self.backend.workers, 64 * self.backend.workers)
+        }
+
+    def look_up(self, out: pt.View, energies: pt.View, grid: pt.View, table: pt.View) -> Candidates:
+        groups = -(-len(out) // 256) if self.backend.gpu_shaped else 64 * self.backend.workers
+        return {
+            "in step": self._launch(
+                "look_up", groups, out, energies, len(out), grid, len(grid), table
+            )
+        }
+
+    def heat_step(self, grid: HeatGrid) -> Candidates:
+        workers = pt.concurrency(self.backend)
+        if self.backend.gpu_shaped:
+            return {"rows": self._heat_in_parts(grid, min(4 * workers, grid.side))}
+        alone = self._launch("heat_alone", 1, *grid, grid.side)
+        return {"one thread": alone, "rows": self._heat_in_parts(grid, workers)}
+
+    def _heat_in_parts(self, grid: HeatGrid, groups: int) -> Callable[[], None]:
+        sums, squares = pt.View.zeros(3 * groups, backend=self.backend), np.empty(groups)
+        first = self._launch("heat_first", groups, *grid, grid.side, sums, 0)
+        two_iterations = [
+            self._launch(f"heat_{name}", groups, *grid, grid.side, sums, odd)
+            for odd in (0, 1)
+            for name in ("multiply", "residual", "direction")
+        ]
+
+        def step() -> None:
+            first()
+            for _ in range(0, _MOST_ITERATIONS, _UNWATCHED):
+                for launch in two_iterations * (_UNWATCHED // 2):
+                    launch()
+                self.backend.download(squares, sums.buffer, 0)
+                if squares.sum() < 1e-30:
+                    return
+
+        return step

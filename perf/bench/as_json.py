@@ -1,0 +1,59 @@
+"""What `portable bench --json` prints of the cases. Keys are only ever added."""
+
+from __future__ import annotations
+
+import statistics
+from typing import Any
+
+from portable.perf.analysis.contests import Contest
+from portable.perf.results.rows import NATIVE, PORTABLE
+
+FORMAT = 1
+_PHASES = tuple(f"{name}_seconds" for name in ("compile", "launch", "transfer", "run"))
+
+
+def _variant(contest: Contest, name: str) -> dict[str, Any]:
+    rows, seconds = contest.rows[name], contest.seconds(name)
+    assert seconds is not None
+    cold = [row.cold_seconds for row in rows if row.cold_seconds]
+    return {
+        "seconds": seconds.median,
+        "interval": seconds[1:],
+        **{phase: getattr(rows[0], phase) for phase in _PHASES},
+        "cold_seconds": statistics.median(cold) if cold else None,
+        "tuning": rows[0].note,
+        "threads": rows[0].threads,
+        "uncertain": rows[0].uncertain,
+        "samples": [row.seconds for row in rows],
+        "loads": [row.load for row in rows],
+    }
+
+
+def case_as_json(contest: Contest, on_fewer_threads: list[Contest]) -> dict[str, Any]:
+    overhead, first = contest.compared(PORTABLE, NATIVE), contest.first
+    variants = {name: _variant(contest, name) for name in contest.timed}
+    wrong, scaling = contest.failures, {}
+    for each in on_fewer_threads:
+        if (each.case, each.size, each.platform.backend) == (
+            first.problem,
+            first.size,
+            first.backend,
+        ):
+            variants |= {name: _variant(each, name) for name in each.peers}
+            wrong = each.failures | wrong
+            if PORTABLE in each.timed:
+                scaling[str(each.platform.threads)] = _variant(each, PORTABLE)
+    return {
+        "case": contest.case,
+        "size": contest.size,
+        "options": first.options,
+        "input": first.input,
+        "work": first.work,
+        "unit": first.unit,
+        "overhead": overhead and overhead.median,
+        "overhead_interval": overhead and (overhead.low, overhead.high),
+        "uncertain": overhead.doubt if overhead else contest.doubt(PORTABLE),
+        "wrong": wrong,
+        "variants": variants,
+        "on_fewer_threads": scaling,
+    }

@@ -1,0 +1,65 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""Tests of the instrument and the machine: one variant against itself, and peak arithmetic."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from operator import methodcaller
+
+import numpy as np
+
+import portable as pt
+from portable.perf.analysis.portability import CONTROL, PEAK
+from portable.perf.harness.case import Case, Problem
+
+from . import filling, scaled
+from .stream import prepared_triad
+
+_CHAINS, _STEPS = 96, 1001
+
+
+@pt.kernel(fastmath=True)
+def multiply_and_add(i, out, steps, factor, term):
+    held = pt.local(_CHAINS, pt.float32)
+    for j in range(_CHAINS):
+        held[j] = (i * _CHAINS + j) // 16 % 12
+    for _ in range(steps):
+        for j in range(_CHAINS):
+            held[j] = held[j] * factor + term
+    for j in range(_CHAINS):
+        out[i * _CHAINS + j] = held[j]
+
+
+def _arithmetic(size: int) -> Problem:
+    out, numbers = pt.View.empty(size, pt.float32), (_STEPS, 1.0, 2.0)
+    run = functools.partial(pt.parallel_for, size // _CHAINS, multiply_and_add, out, *numbers)
+    in_c, flops = methodcaller("arithmetic", out, *numbers), 2 * _STEPS * size
+    return filling(
+        out, np.arange(size) // 16 % 12 + 2 * _STEPS, run, work=flops, flops=flops,
+        by_hand=lambda peer: in_c(peer) if hasattr(peer, "arithmetic") else {},
+    )  # fmt: skip
+
+
+def calibration_cases(scales: Sequence[float]) -> list[Case]:
+    triad = prepared_triad(max(scales) / 32)
+
+    def twice(size: int) -> Problem:
+        problem = triad.prepare(size)
+        problem.native = problem.run
+        return problem
+
+    sizes = scaled(lambda scale: math.ceil(2048 * scale) * 192, [max(scales)])
+    return [
+        Case(CONTROL, twice, triad.sizes, "items", "one triad as both the layer and its baseline"),
+        Case(
+            PEAK,
+            _arithmetic,
+            sizes,
+            "FLOP",
+            ("float32 arithmetic in registers, for the roofline"),
+            1,
+            ("OpenMP",),
+        ),
+    ]

@@ -1,0 +1,135 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""A port of TeaLeaf, by the UK Mini-App Consortium: heat conduction by conjugate gradients."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+import portable as pt
+from portable.perf.baselines import Baseline, Candidates
+from portable.perf.baselines.frameworks import FRAMEWORKS, C
+from portable.perf.baselines.layouts import HeatGrid
+from portable.perf.harness.case import Case, Problem
+from portable.perf.oracles import heat as oracle
+
+from . import scaled
+
+_TOLERANCE = 1e-5  # the published one
+_BYTES, _FLOPS = 96, 21  # of a cell in an iteration, as the baselines need them
+
+
+@pt.func
+def conducted(x, grid, i, j):
+    here = x[i, j]
+    across = grid.kx[i, j] * (here - x[i, j - 1]) + grid.kx[i, j + 1] * (here - x[i, j + 1])
+    down = grid.ky[i, j] * (here - x[i - 1, j]) + grid.ky[i + 1, j] * (here - x[i + 1, j])
+    return here + across + down
+
+
+@pt.kernel
+def begin(i, j, grid):
+    grid.p[i, j] = grid.r[i, j] = grid.u[i, j] - conducted(grid.u, grid, i, j)
+    return grid.r[i, j] * grid.r[i, j]
+
+
+@pt.kernel
+def multiply(i, j, grid):
+    grid.w[i, j] = conducted(grid.p, grid, i, j)
+    return grid.w[i, j] * grid.p[i, j]
+
+
+@pt.kernel
+def descend(i, j, grid, alpha):
+    grid.u[i, j] += alpha * grid.p[i, j]
+    grid.r[i, j] -= alpha * grid.w[i, j]
+    return grid.r[i, j] * grid.r[i, j]
+
+
+@pt.kernel
+def turn(i, j, grid, beta):
+    grid.p[i, j] = grid.r[i, j] + beta * grid.p[i, j]
+
+
+def step(grid: HeatGrid) -> None:
+    cells = pt.MDRangePolicy((1, 1), (grid.side + 1, grid.side + 1))
+    square = pt.parallel_reduce(cells, begin, grid)
+    for _ in range(10_000):
+        if math.sqrt(square) < 1e-15:
+            return
+        alpha, old = square / pt.parallel_reduce(cells, multiply, grid), square
+        square = pt.parallel_reduce(cells, descend, grid, alpha)
+        pt.parallel_for(cells, turn, grid, square / old)
+
+
+def _problem(
+    n: int, steps: int, check: Callable[[oracle.Plate, Any], bool], **facts: Any
+) -> Problem:
+    plate = oracle.plate(n)
+    start, spare = pt.View(plate.u), (pt.View.zeros(plate.u.shape) for _ in "prw")
+    grid = HeatGrid(pt.View(start), pt.View(plate.kx), pt.View(plate.ky), *spare)
+
+    def repeated(one_step: Callable[[], Any]) -> Callable[[], Any]:
+        return lambda: [one_step() for _ in range(steps)]
+
+    def by_hand(baseline: Baseline) -> Candidates:
+        return {name: repeated(each) for name, each in baseline.heat_step(grid).items()}
+
+    return Problem(
+        repeated(functools.partial(step, grid)),
+        lambda _: check(plate, grid.u.numpy()),
+        reset=lambda: pt.deep_copy(grid.u, start),
+        by_hand=by_hand,
+        work=steps * n * n,
+        **facts,
+    )
+
+
+def _is_published(plate: oracle.Plate, u: Any) -> bool:
+    return math.isclose(plate.summary(u), oracle.PUBLISHED[len(u) - 2][1], rel_tol=_TOLERANCE)
+
+
+@functools.lru_cache(maxsize=1)
+def _solved(n: int) -> tuple[Any, int]:
+    return oracle.solved(oracle.plate(n))
+
+
+def _one_step(n: int) -> Problem:
+    expected, iterations = _solved(n)
+
+    def check(plate: oracle.Plate, u: Any) -> bool:
+        has_answer = n in oracle.PUBLISHED and oracle.PUBLISHED[n][0] == 1
+        return np.allclose(u, expected, 1e-9, 1e-12) and (not has_answer or _is_published(plate, u))
+
+    return _problem(
+        n, 1, check, nbytes=_BYTES * n * n * iterations, flops=_FLOPS * n * n * iterations
+    )
+
+
+def _as_published(n: int) -> Problem:
+    return _problem(n, oracle.PUBLISHED[n][0], _is_published)
+
+
+def heat_cases(scales: Sequence[float]) -> list[Case]:
+    sizes = scaled(lambda scale: max(512 * scale**0.5, 8), scales)
+    sizes = (64, *sizes) if len(sizes) > 1 else sizes
+    shared: dict[str, Any] = {"written_in": (*C, "Kokkos", *FRAMEWORKS), "needs_float64": True}
+    published = tuple(n for n in oracle.PUBLISHED if n <= max(2048 * max(scales), 64))
+    return [
+        Case(
+            "heat",
+            _one_step,
+            sizes,
+            "cells",
+            "a step on SIZE by SIZE cells, after TeaLeaf",
+            quick_sizes=sizes[:2],
+            **shared,
+        ),
+        Case(
+            "heat-published", _as_published, published, "cells", "TeaLeaf's own problems", **shared
+        ),
+    ]

@@ -1,0 +1,94 @@
+"""One way to solve a problem: checking it, and timing it warm."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import portable as pt
+
+from .case import Problem, Run, nothing
+
+_SAMPLE_SECONDS = 0.003  # a quicker run is repeated
+_LONGEST_SAMPLE = 0.03  # with its untimed set-up
+_ALWAYS_WARM = 0.02  # a run so long hardly notices sleeping threads or a cold cache
+_TRIALS = 3
+
+
+def wait_until_idle() -> None:
+    """Thread pools spin for a while after their work, which would slow the next variant."""
+    for _ in range(100):
+        before = time.process_time()
+        time.sleep(0.004)
+        if time.process_time() - before < 0.001:
+            return
+
+
+@dataclass(eq=False)
+class Variant:
+    run: Run
+    problem: Problem
+    backend: pt.Backend
+    tuning: str = ""
+    threads: int | None = None
+    first_seconds: float = 0  # of the run that was checked first, and of making it ready
+    samples: list[float] = field(default_factory=list)  # seconds a run
+    trials: list[float] = field(default_factory=list)  # of the single runs that chose `repeats`
+    repeats: int = 1
+    cold_seconds: float | None = None  # of the latest run after a pause
+
+    def is_right(self) -> bool:
+        with pt.use(self.backend, self.threads):
+            self.problem.reset()
+            self.problem.wipe()
+            self.backend.fence()
+            started = time.perf_counter()
+            result = self.run()
+            self.backend.fence()
+            self.first_seconds += (time.perf_counter() - started) * (not self.trials)
+            return bool(self.problem.check(result))
+
+    def _timed(self, repeats: int) -> float:
+        run, reset, fence = self.run, self.problem.reset, self.backend.fence
+        if reset is nothing:
+            started = time.perf_counter()
+            for _ in range(repeats):
+                run()
+            fence()
+            return (time.perf_counter() - started) / repeats
+        total = 0.0
+        for _ in range(repeats):
+            reset()
+            fence()
+            started = time.perf_counter()
+            run()
+            fence()
+            total += time.perf_counter() - started
+        return total / repeats
+
+    def calibrate(self, fewest: int) -> None:
+        """Choose how many runs make a sample."""
+        with pt.use(self.backend, self.threads):
+            started = time.perf_counter()
+            self.trials = [self._timed(1)]
+            while len(self.trials) < _TRIALS and min(self.trials) < _ALWAYS_WARM:
+                self.trials.append(self._timed(1))
+            with_set_up = (time.perf_counter() - started) / len(self.trials)
+            each = min(self.trials)
+            if each < _SAMPLE_SECONDS / 30:  # one such run's time is mostly its wait
+                started, each = time.perf_counter(), min(self._timed(10), each)
+                with_set_up = (time.perf_counter() - started) / 10
+        wanted = min(_SAMPLE_SECONDS / max(each, 1e-8), _LONGEST_SAMPLE / with_set_up)
+        self.repeats = max(math.ceil(wanted), fewest)
+
+    def sample(self, repeats: int | None = None) -> float:
+        """The seconds of a warm run. The run that wakes the threads is timed apart."""
+        repeats = repeats or self.repeats
+        wait_until_idle()
+        with pt.use(self.backend, self.threads):
+            if self.trials and min(self.trials) < _ALWAYS_WARM:
+                self.cold_seconds = self._timed(1)
+                if repeats >= 4:
+                    self._timed(repeats // 4)
+            return self._timed(repeats)

@@ -1,0 +1,218 @@
+"""The tables of a report on the benchmark."""
+
+from __future__ import annotations
+
+import statistics
+
+from portable.perf.analysis.contests import Contest, Platform
+from portable.perf.analysis.estimates import Ratio
+from portable.perf.analysis.portability import LATENCY, Portability, pennycook
+from portable.perf.results.rows import NATIVE, PORTABLE
+
+from .document import (
+    BAD,
+    FAIR,
+    GOOD,
+    Cell,
+    Table,
+    count,
+    counted,
+    fixed,
+    interval,
+    rate,
+    time,
+    timing,
+)
+
+PHASES = ("compile", "transfer", "launch", "run")
+ROUNDS = (
+    "Times are medians, and ratios are medians of each round's own ratio, with 95% intervals. "
+    "A question mark says why a figure is uncertain."
+)
+Rows = list[list[str | Cell]]
+
+
+def _time_of(contest: Contest, variant: str) -> Cell:
+    if variant in contest.failures:
+        return Cell("WRONG", None, BAD)
+    cell, doubt = timing(contest.seconds(variant)), contest.doubt(variant)
+    return cell._replace(text=f"{cell.text} ? {doubt}") if doubt else cell
+
+
+def native_name(platform: Platform) -> str:
+    """Until the CUDA baselines have been timed on a GPU."""
+    return "hand-written, untuned" if platform.backend.startswith("cuda") else "hand-written"
+
+
+def phase(contest: Contest, name: str, variant: str = PORTABLE) -> float | None:
+    values = (getattr(row, f"{name}_seconds") for row in contest.rows.get(variant, []))
+    known = [each for each in values if each is not None]
+    return statistics.median(known) if known else None
+
+
+def _speed(contest: Contest) -> Cell:
+    speed, moved = (
+        rate(contest.rate(PORTABLE, "work"), contest.first.unit),
+        contest.bandwidth(PORTABLE),
+    )
+    if moved and contest.first.unit != "B" and moved >= 1e8:
+        return speed._replace(text=f"{speed.text}, {moved / 1e9:.1f} GB/s")
+    return speed
+
+
+def times_table(name: str, contests: list[Contest]) -> Table:
+    def row(each: Contest) -> list[str | Cell]:
+        overhead, peer = interval(each.compared(PORTABLE, NATIVE)), each.best(each.peers)
+        if (overhead.number or 0) > 1.1 and each.problem != LATENCY:
+            overhead = overhead._replace(colour=FAIR)
+        times = _time_of(each, PORTABLE), _speed(each), timing(each.seconds(NATIVE))
+        if NATIVE in each.failures:
+            times = *times[:2], _time_of(each, NATIVE)
+        gain = each.compared(peer, PORTABLE) if peer else None
+        brief = (
+            Cell(f"{gain.median:.2f}{' ?' * bool(gain.doubt)}", gain.median, None, bool(gain.doubt))
+            if gain
+            else Cell("-")
+        )
+        return [each.problem, count(each.size), *times, overhead, peer or "-", brief]
+
+    where = contests[0].platform
+    width = f", {where.vector_bits}-bit vectors" * bool(where.vector_bits)
+    title = (
+        f"{name}: {where.device or 'an unnamed device'}, {counted(where.threads, 'thread')}{width}"
+    )
+    heading = (
+        "case",
+        "size",
+        PORTABLE,
+        "throughput",
+        native_name(where),
+        "overhead",
+        "best peer",
+        "speed-up",
+    )
+    has_rivals = any(len(each.rows) > 1 for each in contests)
+    return Table(title, heading, [row(each) for each in contests], ROUNDS, is_detail=not has_rivals)
+
+
+def across_table(study: Portability) -> Table:
+    """One line for each case and size. It needs no baseline."""
+    lines: dict[tuple[str, int], dict[Platform, Contest]] = {}
+    for each in study.contests:
+        if PORTABLE in each.rows:
+            lines.setdefault((each.problem, each.size), {})[each.platform] = each
+    has_bytes = any(each.first.bytes for each in study.contests)
+
+    def row(problem: str, size: int, own: dict[Platform, Contest]) -> list[str | Cell]:
+        first = next(iter(own.values())) if next(iter(study.names)) in own else None
+        cells: list[str | Cell] = [problem, count(size)]
+        for place, where in enumerate(study.names):
+            each = own.get(where)
+            cells.append(_time_of(each, PORTABLE) if each else "-")
+            moved = each.bandwidth(PORTABLE) if each else None
+            ratio = each.compared(PORTABLE, PORTABLE, first) if each and first else None
+            cells += [fixed(moved and moved / 1e9, ".3g")] * has_bytes + [interval(ratio)] * bool(
+                place
+            )
+        return cells
+
+    names = list(study.names.values())
+    heading = ["case", "size"]
+    for place, name in enumerate(names):
+        heading += [name, *["GB/s"] * has_bytes, *[f"over {names[0]}"] * bool(place)]
+    return Table(
+        "The layer on each backend", heading, [row(*key, own) for key, own in lines.items()], ROUNDS
+    )
+
+
+def phases_table(name: str, contests: list[Contest]) -> Table:
+    rows: Rows = [
+        [
+            each.problem,
+            count(each.size),
+            *(time(phase(each, part)) for part in (*PHASES, "cold")),
+            time(phase(each, "compile", NATIVE)),
+        ]
+        for each in contests
+        if PORTABLE in each.timed and phase(each, "run") is not None
+    ]
+    note = (
+        "Compile is paid once, and is only a load where the cache has the kernel. Launch is a "
+        "run's launches at the cost of an empty one. Transfer is the copies of the set-up and of "
+        "one run. A cold run is the first after a pause, when the threads are asleep."
+    )
+    heading = "case", "size", *PHASES, "cold run", "compile by hand"
+    return Table(f"{name}: where the layer's time goes", heading, rows, note, is_detail=True)
+
+
+def peers_table(title: str, contests: list[Contest], *, is_detail: bool = True) -> Table:
+    rows: Rows = [
+        [
+            each.problem,
+            count(each.size),
+            peer,
+            count(each.platform.threads),
+            _time_of(each, peer),
+            interval(each.compared(peer, PORTABLE)),
+        ]
+        for each in contests
+        for peer in each.rows
+        if peer not in (PORTABLE, NATIVE)
+    ]
+    heading = "case", "size", "peer", "threads of both", "time", "our speed-up"
+    return Table(title, heading, rows, ROUNDS, is_detail)
+
+
+def _graded(share: Ratio | None) -> Cell:
+    colour = share and (GOOD if share.median >= 0.9 else FAIR if share.median >= 0.7 else BAD)
+    return interval(share)._replace(colour=colour)
+
+
+def efficiency_table(study: Portability) -> Table:
+    rows: Rows = []
+    for problem in sorted(study.problems, key=lambda each: each not in study.headline):
+        own = study.largest[problem]
+        shares = [study.efficiency(own[where]) if where in own else None for where in study.names]
+        is_written = all(NATIVE in each.rows for each in own.values())
+        by_hand = interval(study.metric(problem, NATIVE) if is_written else None)
+        if any(shares):
+            rows.append([problem, *map(_graded, shares), _graded(study.metric(problem)), by_hand])
+    note = (
+        "Efficiency is the time of the best code on that hardware, whichever backend ran it, over "
+        "the layer's, at the largest size. Pennycook's metric is the harmonic mean over the "
+        "platforms that ran the case, and 0 if one failed. Without a rival there is no figure."
+    )
+    heading = "case", *study.names.values(), "Pennycook", "the same by hand"
+    return Table(
+        ("Efficiency against the best code on the hardware"), heading, rows, note, is_detail=True
+    )
+
+
+def bandwidth_table(study: Portability) -> Table:
+    rows: Rows = [
+        [
+            problem,
+            *(fixed(shares.get(each)) for each in study.names),
+            fixed(pennycook(shares.values())),
+        ]
+        for problem in study.problems
+        if (shares := study.bandwidth_shares(problem))
+    ]
+    peaks: list[str | Cell] = [
+        "measured bandwidth",
+        *(rate(study.bandwidth(each), "B") for each in study.names),
+        "",
+    ]
+    note = (
+        "The least that a case must read and write, each second, over the most that any of the "
+        "longest streams reached there. A case that fits a cache can pass 1, and one bound by "
+        "arithmetic is far below."
+    )
+    heading = "case", *study.names.values(), "Pennycook"
+    return Table(
+        "Efficiency against memory bandwidth",
+        heading,
+        rows and [peaks, *rows],
+        note,
+        is_detail=True,
+    )
