@@ -23,6 +23,7 @@ from . import Candidates, read_source
 from .layouts import Deck, HeatGrid
 
 _FLAGS = ["-O3", "-march=native", "-fno-math-errno", "-fno-trapping-math", "-fopenmp"]
+TUNED = ["-ffinite-math-only", "-fno-signed-zeros"]  # or GCC does not use `maxps`
 _NARROWER = {128: ["-mno-avx"], 256: ["-mno-avx512f"]}
 
 

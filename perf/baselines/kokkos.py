@@ -9,7 +9,7 @@ from pathlib import Path
 
 import portable as pt
 
-from .compiled import CompiledPeer, build, compiler_in
+from .compiled import TUNED, CompiledPeer, build, compiler_in
 
 
 def _installation() -> list[str]:
@@ -37,7 +37,7 @@ def _installation() -> list[str]:
 class Kokkos(CompiledPeer):
     def __init__(self, threads: int) -> None:
         compiler = compiler_in("CXX", "c++")
-        library = build(compiler, "kokkos.cpp", ["-std=c++20", *_installation()])
+        library = build(compiler, "kokkos.cpp", ["-std=c++20", *TUNED, *_installation()])
         super().__init__(compiler, {"": library}, threads)
         library.space_name.restype = ctypes.c_char_p
         self.name, self.threads = f"Kokkos {library.space_name().decode()}", library.concurrency()

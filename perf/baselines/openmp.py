@@ -8,27 +8,27 @@ import portable as pt
 from portable.perf.results.platforms import vector_bits
 
 from . import Candidates
-from .compiled import CompiledPeer, build, compiler_in
+from .compiled import TUNED, CompiledPeer, build, compiler_in
 from .layouts import HeatGrid, SparseMatrix, body_steps
 
 
-def _libraries(source: str) -> dict[str, Any]:
+def _libraries(source: str, flags: list[str]) -> dict[str, Any]:
+    compiler = compiler_in("CC", "cc")
     try:
-        libraries = {"default vectors": build(compiler_in("CC", "cc"), source)}
+        libraries = {"default vectors": build(compiler, source, flags)}
         if vector_bits() == 512:  # the layer uses the full width, so C may too
-            libraries["widest vectors"] = build(
-                compiler_in("CC", "cc"), source, ["-mprefer-vector-width=512"]
-            )
+            widest = [*flags, "-mprefer-vector-width=512"]
+            libraries["widest vectors"] = build(compiler, source, widest)
     except pt.BackendUnavailableError as error:
         raise pt.BackendUnavailableError(f"{error}: set CC to one that has OpenMP") from None
     return libraries
 
 
 class PlainOpenMP(CompiledPeer):
-    name, source = "plain OpenMP", "openmp_plain.c"
+    name, source, flags = "plain OpenMP", "openmp_plain.c", list[str]()
 
     def __init__(self, threads: int) -> None:
-        super().__init__(compiler_in("CC", "cc"), _libraries(self.source), threads)
+        super().__init__(compiler_in("CC", "cc"), _libraries(self.source, self.flags), threads)
 
     def n_body(self, out: pt.View, bodies: pt.View) -> Candidates:
         return self.calls("n_body", out, bodies, len(out), *body_steps(bodies))
@@ -44,7 +44,7 @@ class PlainOpenMP(CompiledPeer):
 
 
 class OpenMP(PlainOpenMP):
-    name, source = "OpenMP", "openmp.c"
+    name, source, flags = "OpenMP", "openmp.c", TUNED
 
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
         alone = self.calls(f"stream_{name}_alone", out, x, y, scalar, len(out), tuning="one thread")

@@ -78,7 +78,7 @@ def docking(
     ligand_kinds: Integers, forces: Table, bonds: Integers,
 ):  # fmt: skip
     for i in energies:
-        total = ti.f32(0)
+        total = ti.f32(0.0)
         for atom in range(ligand.shape[0]):
             y, z = turned(ligand[atom, 1], ligand[atom, 2], poses[0, i])
             z, x = turned(z, ligand[atom, 0], poses[1, i])
@@ -101,7 +101,9 @@ def docking(
                 )
                 if theirs != 0 and (theirs < 0 or mine < 0):
                     strength = abs(theirs) + abs(mine) if theirs * mine < 0 else theirs + mine
-                    total += strength * ramp(gap, ti.f32(5.5 if theirs < 0 and mine < 0 else 1))
+                    total += strength * ramp(
+                        gap, ti.cast(5.5 if theirs < 0 and mine < 0 else 1.0, ti.f32)
+                    )
         energies[i] = total / 2
 
 

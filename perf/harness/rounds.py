@@ -57,10 +57,10 @@ class Rounds:
         return is_unsteady(variant.trials, self.times(variant), others)
 
     def _round(self, number: int) -> dict[Variant, Sample]:
-        """Each has another order, so that no variant always follows the same one."""
+        """The order is shuffled, and then reversed, so that no variant gains from its place."""
         order, samples = self.variants.copy(), {}
-        random.Random(number).shuffle(order)
-        for variant in order:
+        random.Random(number // 2).shuffle(order)
+        for variant in order[:: -1 if number % 2 else 1]:
             try:
                 samples[variant] = Sample(variant.sample(), variant.cold_seconds)
             except Exception as error:  # one variant's failure must not cost the others' results
@@ -84,6 +84,10 @@ class Rounds:
 
     def take(self, seconds: float) -> None:
         """For about so long. If too few rounds are clean, the least disturbed make up the rest."""
+        for pair in self._pairs:  # a longer sample is a little warmer
+            fewer, more = sorted(each.repeats for each in pair)
+            for each in pair:
+                each.repeats = more if more <= 2 * fewer else each.repeats
         gc.collect()
         started = time.perf_counter()
         while self.variants:

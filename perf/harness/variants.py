@@ -89,6 +89,6 @@ class Variant:
         with pt.use(self.backend, self.threads):
             if self.trials and min(self.trials) < _ALWAYS_WARM:
                 self.cold_seconds = self._timed(1)
-                if repeats >= 4:
-                    self._timed(repeats // 4)
+                if repeats >= 2:
+                    self._timed(repeats // 2)
             return self._timed(repeats)

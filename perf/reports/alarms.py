@@ -25,11 +25,14 @@ def _places(contests: list[Contest]) -> list[str]:
 
 def alarms(study: Portability, on_fewer_threads: list[Contest]) -> list[str]:
     every = [*study.contests, *on_fewer_threads]
+    failures: dict[tuple[str, str, int, str], list[str]] = {}
+    for each in every:
+        for variant, why in each.failures.items():
+            place = study.names.get(each.platform, each.platform.backend)
+            failures.setdefault((variant, each.problem, each.size, why), []).append(place)
     lines = [
-        f"WRONG: {variant} on {study.names.get(each.platform, each.platform.backend)}, "
-        f"{each.problem} at size {each.size:,}: {why}"
-        for each in every
-        for variant, why in each.failures.items()
+        f"WRONG: {variant} on {' and '.join(places)}, {problem} at size {size:,}: {why}"
+        for (variant, problem, size, why), places in failures.items()
     ]
     if disturbed := _with_doubt(every, DISTURBED):
         load = max(

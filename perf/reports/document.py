@@ -94,9 +94,10 @@ def timing(seconds: Estimate | None) -> Cell:
 
 
 def stated(ratio: Ratio) -> str:
-    """With its interval, and the reason if it is uncertain."""
-    doubt = f"; uncertain: {ratio.doubt}" * bool(ratio.doubt)
-    return f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f}{doubt})"
+    """With its interval, for a sentence."""
+    return (
+        f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f}{', uncertain' * bool(ratio.doubt)})"
+    )
 
 
 def interval(ratio: Ratio | None) -> Cell:

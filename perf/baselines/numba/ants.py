@@ -63,16 +63,25 @@ def bits_of(context, value):
 
 
 @inlined
+def move_one(sums, least, rows, skips, units, ends, letter, string):
+    row = uint64(rows[string])
+    if letter is not None:
+        row += skips[row * uint64(4) + letter]
+        rows[string] = row
+    add_skips(sums, least, skips, row, units[uint64(ends[string]) - row])
+
+
+@inlined
 def move_and_rate(appeal, rows, skips, units, ends, letter):
     sums, least = on_stack(types.uint32, 4), on_stack(types.uint16, 4)
     for each in range(4):
         sums[each], least[each] = 0, 1
-    for string in range(len(ends)):
-        row = uint64(rows[string])
-        if letter is not None:
-            row += skips[row * uint64(4) + letter]
-            rows[string] = row
-        add_skips(sums, least, skips, row, units[uint64(ends[uint64(string)]) - row])
+    whole = len(ends) & -4  # in fours, since Numba's loops are not unrolled
+    for first in range(0, whole, 4):
+        for ahead in range(4):
+            move_one(sums, least, rows, skips, units, ends, letter, uint64(first + ahead))
+    for string in range(whole, len(ends)):
+        move_one(sums, least, rows, skips, units, ends, letter, uint64(string))
     for each in range(4):
         price = float32(np.int32(sums[each] | 1 - least[each]))
         appeal[each] = float32(least[each]) / (price * price)
@@ -132,32 +141,41 @@ def construct(trails, lengths, tau, skips, units, ends, text, starts, rules, see
         )  # fmt: skip
 
 
+@inlined
+def deposit(tau, rows, amount):
+    for string in range(len(rows)):
+        tau[uint64(rows[string]) - uint64(1)] += amount
+
+
 @serial
 def update_part(tau, best, record, trail, length, skips, text, starts, rates, first, end):
     wide_vectors()
     kept, iteration_share, best_share, lowest, highest = rates
     rows, own = on_stack(types.uint32, STRINGS_A_PART), -1
-    for row in range(starts[first], starts[end]):
-        tau[uint64(row)] *= kept
+    cells, count = tau[starts[first] : starts[end]], uint64(end - first)
+    for at in range(len(cells)):
+        cells[at] *= kept
     for step in range(record):
-        for string in range(first, end):
-            tau[uint64(best[uint64(step), uint64(string)] - 1)] += best_share * float32(record)
+        deposit(tau, best[step, first:end], best_share * float32(record))
     for string in range(first, end):
         rows[string - first] = starts[string]
         own = string if starts[string] < trail[0] < starts[string + 1] else own
+    amount = iteration_share * float32(length)
     for step in range(length):
         letter = uint64(text[uint64(trail[step] - 1)])
         if own >= 0:
             rows[own - first] = trail[step] - 1
-        for string in range(first, end):
-            row = uint64(rows[string - first])
+        for string in range(count):
+            row = uint64(rows[string])
             row += skips[row * uint64(4) + letter]
-            rows[string - first] = row
-            tau[row - uint64(1)] += iteration_share * float32(length)
-            if length > record:
-                best[uint64(step), uint64(string)] = row
-    for row in range(starts[first], starts[end]):
-        tau[uint64(row)] = min(max(tau[uint64(row)], lowest), highest)
+            rows[string] = row
+            tau[row - uint64(1)] += amount
+        if length > record:
+            for string in range(count):
+                best[uint64(step), uint64(first) + string] = rows[string]
+    for at in range(len(cells)):
+        raised = lowest if cells[at] < lowest else cells[at]
+        cells[at] = highest if raised > highest else raised
 
 
 @exact

@@ -1,6 +1,7 @@
 # mypy: ignore-errors
 """Hand-written Numba for the transpose, the sparse product and the look-up."""
 
+import numpy as np
 from numba import int64, prange, types, uint64
 
 from .intrinsics import on_stack, prefetch, serial
@@ -54,7 +55,9 @@ def look_up_block(out, energies, grid, table):
     while length > 1:
         step = length >> 1
         for lane in range(SEARCHES):
-            low[lane] += step & -int64(grid[uint64(low[lane] + step)] <= energies[lane])
+            # LLVM makes a branch of any comparison, so the sign shifts the step away.
+            bits = np.float64(energies[lane] - grid[uint64(low[lane] + step)]).view(np.int64)
+            low[lane] += step >> (bits >> 58 & 32)
         length -= step
     for lane in range(SEARCHES):
         prefetch(table, uint64(5 * low[lane]))

@@ -100,10 +100,10 @@ class HandWritten:
         return _schedules(getattr(kernels, search.method.replace("-", "_")), *arguments, chunk=16)
 
     def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
-        return {"tiles": partial(blocks.matrix_product, *map(as_array, (c, a, b)))}
+        return _schedules(blocks.matrix_product, *map(as_array, (c, a, b)))
 
     def stencil(self, out: pt.View, x: pt.View) -> Candidates:
-        return {"rows": partial(blocks.stencil, as_array(out), as_array(x))}
+        return _schedules(blocks.stencil, as_array(out), as_array(x), chunk=64)
 
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
         arrays = as_array(counts), as_array(values)
@@ -122,7 +122,7 @@ class HandWritten:
         return _schedules(ants.construct, *_building(colonies), 0)
 
     def update(self, colonies: Colonies) -> Candidates:
-        return {"prange": partial(ants.update, *_updating(colonies))}
+        return _schedules(ants.update, *_updating(colonies))
 
     def fill_gap(self, sweep: Sweep) -> Candidates:
         instance, found = sweep.instance, np.zeros(1, np.uint32)

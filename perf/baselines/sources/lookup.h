@@ -7,6 +7,13 @@
 #define SEARCHES 32  // go in step, so that their cache misses overlap. It divides every count.
 #endif
 
+// By a shift, since a compiler makes a branch of any comparison, and that would be mispredicted.
+FUNCTION i64 step_unless_negative(i64 step, double difference)
+{
+    union { double number; u64 bits; } both = {difference};
+    return step >> (both.bits >> 58 & 32);
+}
+
 FUNCTION void look_up_block(i64 first, LOOKUP)
 {
     i64 low[SEARCHES];
@@ -14,7 +21,7 @@ FUNCTION void look_up_block(i64 first, LOOKUP)
     for (i64 length = points - 1; length > 1; length -= length / 2) {
         const i64 step = length / 2;
         SCALAR for (int lane = 0; lane < SEARCHES; ++lane)
-            low[lane] += step & -(i64)(grid[low[lane] + step] <= energies[first + lane]);
+            low[lane] += step_unless_negative(step, energies[first + lane] - grid[low[lane] + step]);
     }
     SCALAR for (int lane = 0; lane < SEARCHES; ++lane) {
         PREFETCH(table + 5 * low[lane]);
