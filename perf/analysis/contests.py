@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -66,6 +67,7 @@ class Contest:
     size: int
     platform: Platform
     rows: dict[str, list[Row]] = field(default_factory=dict)  # by variant
+    _seconds: dict[str, Estimate] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def first(self) -> Row:
@@ -76,7 +78,7 @@ class Contest:
     def case(self) -> str:
         return self.first.problem
 
-    @property
+    @functools.cached_property
     def failures(self) -> dict[str, str]:
         """A variant that was wrong once is never counted."""
         wrong = (row for rows in self.rows.values() for row in rows if not row.correct)
@@ -96,7 +98,9 @@ class Contest:
     def seconds(self, variant: str) -> Estimate | None:
         if variant not in self.timed:
             return None
-        return estimate(row.seconds or 0 for row in self.rows[variant])
+        if variant not in self._seconds:
+            self._seconds[variant] = estimate(row.seconds or 0 for row in self.rows[variant])
+        return self._seconds[variant]
 
     def doubt(self, variant: str) -> str:
         """What the runner found wrong with its samples."""

@@ -106,20 +106,13 @@ class Portability:
 
         Only the largest streams count for bytes, since a cache holds the smaller ones.
         """
-        contests = (each for own in self.largest.values() for each in own.values())
-        rates = (
-            each.rate(variant, column)
-            for each in contests
-            if each.platform.hardware == platform.hardware
-            and (column == "flops" or each.case in STREAMS)
-            for variant in each.timed
-            if column == "flops" or each.size == self._longest_stream(platform)
-        )
+        own = [each for each in self.contests if each.platform.hardware == platform.hardware]
+        if column == "bytes":
+            own = [each for each in own if each.case in STREAMS]
+            longest = max((each.size for each in own), default=0)
+            own = [each for each in own if each.size == longest]
+        rates = (each.rate(variant, column) for each in own for variant in each.timed)
         return max(filter(None, rates), default=None)
-
-    def _longest_stream(self, platform: Platform) -> int:
-        own = (each for each in self.contests if each.platform.hardware == platform.hardware)
-        return max(each.size for each in own if each.case in STREAMS)
 
     def bandwidth(self, platform: Platform) -> float | None:
         return self.peak(platform, "bytes")

@@ -27,7 +27,8 @@ from portable.support.console import duration, table
 
 from . import as_json, output
 from .agenda import STARTUP, Agenda
-from .backends import chosen_backends
+from .backends import chosen_backends, pinned_threads
+from .building import build_ahead
 
 _STARTUP_STEPS = ("import", "first kernel", "next kernel", "first kernel from the cache")
 
@@ -64,6 +65,8 @@ class _Benchmark:
     def cases(self, backends: list[pt.Backend]) -> None:
         agenda, cases = self._agenda, self._agenda.cases()
         rivals = {name for case, _ in cases for name in case.written_in}
+        built_in = dict.fromkeys(case for case, _ in cases if case.name not in agenda.sources)
+        built = build_ahead(list(built_in), backends, quiet=self._quiet)
         is_on_host = not all(each.gpu_shaped for each in backends)
         on_host = frameworks.on_host(rivals if is_on_host else (), self.unavailable)
         own = {each: found for each in backends if (found := hand_written(each))}
@@ -81,6 +84,10 @@ class _Benchmark:
                 if agenda.wants_scaling(case, size):
                     measurement.enter_fewer_threads()
                 rows = measurement.rows(agenda.seconds * len(able))
+                for row in rows:
+                    if row.compile_seconds is not None:
+                        ahead = built.get((row.problem, row.backend, row.variant), 0)
+                        row.compile_seconds = float(f"{row.compile_seconds + ahead:.5g}")
                 self.unavailable |= measurement.skipped
                 self.session["retaken"] = self.session.get("retaken", 0) + measurement.retaken
                 self._record(rows)
@@ -154,12 +161,15 @@ def _recorder(options: argparse.Namespace, backends: list[pt.Backend]) -> Record
 def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
     """With the lines that end the output."""
     agenda, unavailable = Agenda(options), dict[str, str]()
-    backends = chosen_backends(options.backend, unavailable)
+    with pinned_threads() as is_pinned:
+        backends = chosen_backends(options.backend, unavailable)
     names = [each.name for each in backends]
     with pt.use(backends[0], options.threads), contextlib.ExitStack() as stack:
         studies, recorder = agenda.studies(names), None
         if options.out:
             recorder = stack.enter_context(_recorder(options, backends))
+            if is_pinned and any("PoCL" in each for each in recorder.session["tools"].values()):
+                recorder.session["tools"]["PoCL's threads"] = "pinned to cores"
             recorder.start()
         benchmark = _Benchmark(agenda, recorder, options.json)
         benchmark.unavailable |= unavailable

@@ -36,6 +36,10 @@ def _spent(profile: pt.profile, *kinds: str) -> float:
     return sum(event.seconds for event in profile.events if event.kind in kinds)
 
 
+def compile_seconds(profile: pt.profile) -> float:
+    return _spent(profile, "translate", "compile")
+
+
 def split_run(
     run: Callable[[], Any], warm: float, setting_up: pt.profile, first: pt.profile
 ) -> dict[str, float]:
@@ -46,7 +50,7 @@ def split_run(
     launching = min(launches * _launch_seconds(pt.get_backend()), warm)
     copying = min(_spent(again, "transfer"), warm - launching)
     return {
-        "compile_seconds": _spent(first, "translate", "compile"),
+        "compile_seconds": compile_seconds(first),
         "launch_seconds": launching,
         "transfer_seconds": _spent(setting_up, "transfer") + copying,
         "run_seconds": max(warm - launching - copying, 0),

@@ -57,6 +57,7 @@ def _by_hand(baseline: Baseline, problem: Problem, backend: pt.Backend) -> list[
 
 def _fastest(candidates: list[Variant]) -> Variant:
     best = {each: min(each.trials) for each in candidates}
+    best = {each: own for each, own in best.items() if own < 2 * _HOPELESS * min(best.values())}
     for _ in range(_TUNING_ROUNDS):
         if len(best) > 1:
             best = {each: min(each.sample(), seconds) for each, seconds in best.items()}
@@ -169,12 +170,18 @@ class Measurement:
     def _enter(self, entry: Entry, offer: Callable[[], list[Variant]]) -> None:
         with self._alone(entry):
             candidates = offer()
-            if not all(each.is_right() for each in candidates):  # also the warm-up
+            for each in candidates if len(candidates) > 1 else ():
+                each.warm_up()
+                each.calibrate(self._case.repeats)
+            if not candidates:
+                return
+            chosen = _fastest(candidates) if len(candidates) > 1 else candidates[0]
+            if not chosen.is_right():
                 self._fail(entry, "its result is wrong")
-            elif candidates:
-                for each in candidates:
-                    each.calibrate(self._case.repeats)
-                self._variants[entry] = _fastest(candidates)
+                return
+            if not chosen.trials:
+                chosen.calibrate(self._case.repeats)
+            self._variants[entry] = chosen
 
     def _rival(self, entry: Entry) -> Variant | None:
         """What its ratio is taken against."""

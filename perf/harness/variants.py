@@ -49,6 +49,10 @@ class Variant:
             self.first_seconds += (time.perf_counter() - started) * (not self.trials)
             return bool(self.problem.check(result))
 
+    def warm_up(self) -> None:
+        with pt.use(self.backend, self.threads):
+            self.first_seconds += self._timed(1)
+
     def _timed(self, repeats: int) -> float:
         run, reset, fence = self.run, self.problem.reset, self.backend.fence
         if reset is nothing:

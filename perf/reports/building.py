@@ -88,8 +88,6 @@ def _studies_part(sessions: list[Session]) -> Part:
 
 
 def _experiment_parts(results: Results) -> list[Part]:
-    from .experiments import experiment_part
-
     titles = {
         name: own.get("title")
         for each in results.sessions
@@ -99,6 +97,10 @@ def _experiment_parts(results: Results) -> list[Part]:
     for row in results.rows:
         if row.experiment != BENCH and not row.experiment.startswith(STUDY):
             by_name.setdefault(row.experiment, []).append(row)
+    if not by_name:
+        return []
+    from .experiments import experiment_part  # which takes seconds to load
+
     return [
         experiment_part(plain_text(titles.get(name) or name), rows)
         for name, rows in by_name.items()

@@ -21,6 +21,8 @@ _BOLD, _MOST_ROWS = Font(bold=True), 2**20 - 1
 
 def _append(sheet: Any, values: Iterable[Any], font: Any = None) -> None:
     def written(value: Any) -> Any:
+        if not (font or isinstance(value, Cell | str)):
+            return value
         colour, mark = None, isinstance(value, Cell) and value.is_marked
         if isinstance(value, Cell):
             value, colour = value.text if value.number is None else value.number, value.colour

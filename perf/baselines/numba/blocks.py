@@ -4,7 +4,7 @@
 import numpy as np
 from numba import float32, njit, prange, types, uint64
 
-from .intrinsics import on_stack, wide_vectors
+from .intrinsics import inlined, on_stack, serial, wide_vectors
 from .kernels import parallel
 from .vectors import PANEL_COLUMNS, PANEL_ROWS, add_panel
 
@@ -51,6 +51,22 @@ def stencil(out, x):
             own[j] = float32(0.25) * (above[j] + below[j] + here[j] + after[j])
 
 
+@inlined
+def count_one(tally, value):
+    if uint64(value) < uint64(len(tally)):
+        tally[uint64(value)] += 1
+
+
+@serial
+def count_into(tally, values):
+    whole = len(values) & -4  # in fours, since Numba's loops are not unrolled
+    for first in range(0, whole, 4):
+        for ahead in range(4):
+            count_one(tally, values[uint64(first + ahead)])
+    for value in values[whole:]:
+        count_one(tally, value)
+
+
 @parallel
 def histogram(counts, values, parts):
     tallies = np.empty((parts, len(counts)), np.uint32)
@@ -61,9 +77,7 @@ def histogram(counts, values, parts):
         own = values[
             len(values) * np.int64(part) // parts : len(values) * (np.int64(part) + 1) // parts
         ]
-        for j in range(len(own)):
-            if uint64(own[j]) < uint64(len(tally)):
-                tally[uint64(own[j])] += 1
+        count_into(tally, own)
     for part in range(parts):
         for place in range(len(counts)):
             counts[place] += tallies[part, place]

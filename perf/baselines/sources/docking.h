@@ -66,9 +66,20 @@ FUNCTION void dock_block(i64 first, DOCKING)
 #define TURNED(r) turn[r][lane] * own.x + turn[r + 1][lane] * own.y + turn[r + 2][lane] * own.z + turn[r + 3][lane]
         POSE_LANES for (int lane = 0; lane < POSES; ++lane)
             x[lane] = TURNED(0), y[lane] = TURNED(4), z[lane] = TURNED(8);
+#ifndef GPU_SHAPED  // a CPU would mispredict a contact's branches, so it remembers each kind's
+        Contact known[64];
+        int kinds[64];
+        for (int slot = 0; slot < 64; ++slot) kinds[slot] = -1;
+#endif
         for (i64 p = 0; p < protein_atoms; ++p) {
             const Atom other = protein[p];
+#ifdef GPU_SHAPED
             const Contact contact = contact_of(force, forces[other.kind]);
+#else
+            const int slot = other.kind & 63;
+            if (kinds[slot] != other.kind) kinds[slot] = other.kind, known[slot] = contact_of(force, forces[other.kind]);
+            const Contact contact = known[slot];
+#endif
             POSE_LANES for (int lane = 0; lane < POSES; ++lane)
                 total[lane] += contact_energy(contact, x[lane] - other.x, y[lane] - other.y, z[lane] - other.z);
         }

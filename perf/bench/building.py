@@ -1,0 +1,88 @@
+"""Filling the caches of kernels and baselines on all cores, before anything is timed."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import multiprocessing
+import signal
+import time
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from typing import Any
+
+import portable as pt
+from portable.perf.baselines import frameworks, hand_written
+from portable.perf.cases import suite
+from portable.perf.harness.case import Case
+from portable.perf.harness.phases import compile_seconds
+from portable.perf.inputs.pairs import random_dna
+from portable.perf.results import platforms
+from portable.perf.results.rows import NATIVE, PORTABLE
+from portable.runtime import cache
+from portable.support.host import usable_cores
+
+from . import output
+
+Task = tuple[str, str]  # a case and a backend, or a peer and nothing
+Times = dict[tuple[str, str, str], float]  # by case, backend and variant
+_FEWEST_TASKS, _MOST_WORKERS, _SCALE = 12, 8, 1e-3
+_COMPILED_PEERS = (*frameworks.C, "Kokkos")
+_own_baseline = functools.cache(hand_written)
+
+
+@functools.cache
+def _small_cases() -> dict[str, Case]:
+    return {each.name: each for each in suite.built_in([_SCALE], random_dna(1000, 0), 64)}
+
+
+def _build(task: Task) -> Times:
+    (name, backend), times = task, Times()
+    with contextlib.suppress(Exception):  # the measurement will meet it too, and report it
+        if not backend:
+            frameworks.on_host([name], {})
+            return times
+        case = _small_cases()[name]
+        with pt.use(backend) as chosen:
+            with pt.profile() as profile:
+                problem = case.prepare(case.sizes[0])
+                assert callable(problem.run)
+                problem.run()
+            times[name, backend, PORTABLE] = compile_seconds(profile)
+            if problem.by_hand and (baseline := _own_baseline(chosen)):
+                started = time.perf_counter()
+                for run in problem.by_hand(baseline).values():
+                    run()
+                chosen.fence()
+                times[name, backend, NATIVE] = time.perf_counter() - started
+    return times
+
+
+def build_ahead(cases: Sequence[Case], backends: Sequence[pt.Backend], *, quiet: bool) -> Times:
+    """For built-in cases. Gives the seconds that each took to compile, if this did the work."""
+    peers = [name for name in _COMPILED_PEERS if any(name in each.written_in for each in cases)]
+    # The last cases take longest, and so go first.
+    tasks: list[Task] = [(each.name, where.name) for each in cases[::-1] for where in backends]
+    key = [
+        pt.__version__,
+        repr(tasks),
+        str(platforms.vector_bits()),
+        *map(platforms.compiler_of, backends),
+    ]
+    workers, times = min(usable_cores(), _MOST_WORKERS), Times()
+    if len(tasks) < _FEWEST_TASKS or workers == 1 or cache.read("benchmark", key):
+        return times
+    tasks = [*((name, "") for name in peers), *tasks]
+    spawning: Any = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, spawning, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    try:
+        with output.progress("building", quiet=quiet) as progress:
+            for done, (task, own) in enumerate(zip(tasks, pool.map(_build, tasks), strict=True)):
+                progress(done, len(tasks), " on ".join(filter(None, task)))
+                times |= own
+        cache.write("benchmark", key, b"built")
+    except BrokenExecutor:  # what is not built yet is built when it is measured
+        pass
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return times
