@@ -49,7 +49,7 @@ def estimate(values: Iterable[float]) -> Estimate:
 
 def is_wide(values: Sequence[float]) -> bool:
     _, low, high = estimate(values)
-    return len(values) < FEWEST_VALUES or high > WIDEST * low
+    return bool(len(values) < FEWEST_VALUES or high > WIDEST * low)
 
 
 class Ratio(NamedTuple):

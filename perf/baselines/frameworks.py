@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import warnings
 from collections.abc import Collection
 from importlib import import_module, util
 from typing import Any
@@ -36,8 +37,8 @@ def _framework(name: str, threads: int) -> Any:
     # Or Taichi would call home, and greet on standard output.
     os.environ |= {"TI_SKIP_VERSION_CHECK": "ON", "ENABLE_TAICHI_HEADER_PRINT": "False"}
     try:
-        module = import_module(f".{_FRAMEWORKS[name]}_kernels", __package__)
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+            module = import_module(f".{_FRAMEWORKS[name]}_kernels", __package__)
             return module.Peer(threads)
     except (ImportError, OSError, RuntimeError) as error:
         raise pt.BackendUnavailableError(f"it did not start: {error}") from None

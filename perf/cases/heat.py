@@ -115,7 +115,7 @@ def _as_published(n: int) -> Problem:
 
 
 def heat_cases(scales: Sequence[float]) -> list[Case]:
-    sizes = scaled(lambda scale: max(512 * scale**0.5, 8), scales)
+    sizes = scaled(lambda scale: max(512 * scale**0.5, 16), scales)
     sizes = (64, *sizes) if len(sizes) > 1 else sizes
     shared: dict[str, Any] = {"written_in": (*C, "Kokkos", *FRAMEWORKS), "needs_float64": True}
     published = tuple(n for n in oracle.PUBLISHED if n <= max(2048 * max(scales), 64))

@@ -32,6 +32,7 @@ from .variants import Variant, wait_until_idle
 __all__ = ["Measurement", "Variant", "wait_until_idle"]
 
 _TUNING_ROUNDS, _HOPELESS = 3, 1.5
+_QUICK = 0.002  # seconds of a run that is cheap to try more often
 
 
 class Entry(NamedTuple):
@@ -56,13 +57,15 @@ def _by_hand(baseline: Baseline, problem: Problem, backend: pt.Backend) -> list[
 
 
 def _fastest(candidates: list[Variant]) -> Variant:
-    best = {each: min(each.trials) for each in candidates}
-    best = {each: own for each, own in best.items() if own < 2 * _HOPELESS * min(best.values())}
-    for _ in range(_TUNING_ROUNDS):
-        if len(best) > 1:
-            best = {each: min(each.sample(), seconds) for each, seconds in best.items()}
-            best = {each: own for each, own in best.items() if own < _HOPELESS * min(best.values())}
-    chosen = min(best, key=best.__getitem__)
+    """By the median, as it will be judged. Those far behind drop out early."""
+    quickest = min(min(each.trials) for each in candidates)
+    times = {each: list[float]() for each in candidates if min(each.trials) < 3 * quickest}
+    for _ in range(_TUNING_ROUNDS if quickest > _QUICK else _TUNING_ROUNDS + 2):
+        if len(times) > 1:
+            times = {each: [*own, each.sample()] for each, own in times.items()}
+            limit = _HOPELESS * min(map(statistics.median, times.values()))
+            times = {each: own for each, own in times.items() if min(own) <= limit}
+    chosen = min(times, key=lambda each: statistics.median(times[each] or [0]))
     chosen.first_seconds = max(each.first_seconds for each in candidates)  # they share a build
     return chosen
 

@@ -93,6 +93,7 @@ def roofline(
         tops.setdefault(places[case][0], []).append(number)
     for turn, (intensity, numbers) in enumerate(tops.items()):
         speeds = [speed for own in points.values() for at, speed in own.values() if at == intensity]
+        axes.vlines(intensity, min(speeds), max(speeds), _GREY, linewidth=0.5, zorder=1)
         where, lift = (max(speeds), 4) if turn % 2 else (min(speeds), -10)
         axes.annotate(
             ",".join(map(str, numbers)),

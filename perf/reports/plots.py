@@ -134,7 +134,7 @@ def dots(
             rows,
             11,
             fills,
-            style(place)["marker"],
+            marker=style(place)["marker"],
             edgecolors=colour,
             linewidths=0.7,
             zorder=3,

@@ -10,7 +10,7 @@ from scipy import stats
 import portable as pt
 from portable.perf.analysis import changes, portability, ranks
 from portable.perf.analysis.contests import contests_of
-from portable.perf.analysis.estimates import estimate
+from portable.perf.analysis.estimates import Ratio, estimate, geometric_mean
 from portable.perf.analysis.frames import frame_of
 from portable.perf.analysis.models import series_of
 from portable.perf.analysis.selection import select
@@ -27,6 +27,17 @@ def test_a_medians_interval_is_the_narrowest_that_covers_it(count):
 def test_a_ratio_is_the_median_of_each_rounds_own():
     [contest] = contests_of([*timed("p", "portable", [2, 8, 90]), *timed("p", "native", [1, 4, 5])])
     assert contest.ratio("portable", "native") == (2, 2, 18)
+
+
+def test_a_means_interval_covers_it_and_drops_nothing():
+    noise, covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        ratios = [Ratio.of_rounds(true * noise.lognormal(0, 0.2, 15)) for true in (0.5, 1, 2, 16)]
+        mean = geometric_mean(ratios)
+        covered += mean.low <= 2 <= mean.high
+    assert 180 <= covered <= 199
+    assert mean.median == pytest.approx(stats.gmean([each.median for each in ratios]))
+    assert mean.doubt == "wide"
 
 
 def test_efficiency_and_pennycooks_metric():

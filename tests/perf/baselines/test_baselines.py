@@ -99,8 +99,17 @@ def test_every_other_algorithm():
 @pytest.mark.full
 @pytest.mark.skipif(not all(map(util.find_spec, ("taichi", "warp"))), reason="extra 'frameworks'")
 def test_other_frameworks_join():
-    flags = "--case", "streams,launch", "--size", 2048, "--seconds", 0, "--backend", "numba"
+    flags = (
+        "--case",
+        "streams,launch,docking,heat,n-body",
+        "--size",
+        2048,
+        "--seconds",
+        0,
+        "--backend",
+        "numba",
+    )
     done = run_python("-m", "portable", "bench", *flags, "--json")
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("{")
-    assert done.stdout.count('"Taichi": {') == done.stdout.count('"Warp": {') == 6
+    assert done.stdout.count('"Taichi": {') == done.stdout.count('"Warp": {') == 9

@@ -8,6 +8,7 @@ from importlib import util
 import pytest
 
 import portable as pt
+from portable.backends.opencl import drivers
 from portable.cli import main
 from portable.perf.baselines import frameworks
 from portable.perf.inputs.pairs import random_dna
@@ -47,11 +48,16 @@ def test_the_command(tmp_path, capsys, monkeypatch):
     assert main([*flags, "--case", "copy", "--case", "hash3", "--threads", "1", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert "320 letters" in printed["inputs"]
-    assert [each["backend"] for each in printed["backends"]] == pt.available_backends()[:-1]
+    assert [each["backend"] for each in printed["backends"]][:2] == pt.available_backends()[:-1]
+    compilers = [each["compiler"].split()[0] for each in printed["backends"]]
+    assert compilers == ["Numba", "PoCL", *["Intel"] * bool(drivers.intel_runtime())]
     assert {"OpenMP", "Taichi", "Warp"} <= printed["unavailable"].keys()
     for each in printed["backends"][:2]:
         assert each["workers"] == 1
-        assert [list(case["variants"]) for case in each["cases"]] == [["portable", "native"]] * 2
+        assert [list(case["variants"])[:2] for case in each["cases"]] == [
+            ["portable", "native"]
+        ] * 2
+        assert [case["options"] for case in each["cases"]] == ["", "k=64"]
     assert main([*flags, "-k", "321"]) == main([*flags, "--backend", "debug"]) == 2
     assert main([*flags, "--case", "traid"]) == 2
     assert "did you mean 'triad'" in capsys.readouterr().err
@@ -78,6 +84,9 @@ def test_the_manuals_own_case_needs_only_the_core(tmp_path, capsys, monkeypatch)
     }
     assert len(rows) == 2 * 2 * 6
     assert len({row["session"] for row in rows}) == 2
+    [session, _] = json.loads((tmp_path / "out/manifest.json").read_text())["sessions"]
+    assert session["hardware"].keys() >= {"processor", "caches", "vector bits"}
+    assert session["tools"]["numba"] == rows[0]["compiler"] != ""
     own = rows[0]
     assert all(
         float(own[f"{name}_seconds"]) >= 0 for name in ("compile", "launch", "transfer", "run")

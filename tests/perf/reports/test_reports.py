@@ -14,6 +14,7 @@ import pytest
 
 from portable.cli import main
 from portable.perf.results.reading import load
+from support import run_python
 from support.results import record, sweep, timed
 
 LABELS = ["<b>", "=1+1", "a_b%", "_$x^2$ & \\input{a} [1] 名"]
@@ -38,8 +39,15 @@ def test_machines_merge(merged):
     results = load([merged])
     assert (len(results.rows), len(results.sessions), results.faults) == (2 * 49, 2, [])
     page = (merged / "report.html").read_text()
-    assert "over 2 platforms, where 1 is the best code on each: &lt;b&gt; 0.50" in page
-    assert page.index("Pennycook") < page.index("<table") > page.index("WRONG: =peer()")
+    assert "Over 2 backends on 2 devices" in page
+    assert "&lt;b&gt; 0.50 (0.50-0.50)" in page
+    assert (
+        page.index("WRONG: =peer()") < page.index("<h2") < page.index("<img") < page.index("<table")
+    )
+    figures = {each.name for each in (merged / "figures").iterdir()}
+    assert figures == {
+        f"{name}.{kind}" for name in ("overhead", "cascade") for kind in ("svg", "pdf")
+    }
     with (merged / "p3.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert {
@@ -93,6 +101,23 @@ def test_a_regression(tmp_path, capsys):
     assert main(["report", old, "--baseline", new]) == 0
     other = record(tmp_path / "other", timed("p", "portable", [1], device="another"))
     assert main(["report", new, "--baseline", other]) == 2
+
+
+def test_settings_that_the_baseline_lacks_are_listed(tmp_path, capsys):
+    shared = timed("p", "portable", [1] * 6)
+    old = record(tmp_path / "old", [*shared, *timed("hash3", "portable", [1] * 6, options="k=4")])
+    new = record(tmp_path / "new", [*shared, *timed("hash3", "portable", [9] * 6, options="k=64")])
+    assert main(["report", new, "--baseline", old]) == 0
+    printed = capsys.readouterr().out
+    assert re.search(r"k=4,.* only in the baseline\n.*k=64,.* not in the baseline", printed)
+    assert "2 others could not be compared" in printed
+
+
+def test_it_prints_in_an_ascii_locale(tmp_path):
+    record(tmp_path, [*timed("größe", "portable", [1, 2]), *timed("größe", "native", [1, 2])])
+    plain = {"LC_ALL": "C", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0}
+    done = run_python("-m", "portable", "report", tmp_path, env=plain)
+    assert (done.returncode, "1.50 s +-33%" in done.stdout) == (0, True), done.stderr
 
 
 @pytest.fixture

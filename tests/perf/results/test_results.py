@@ -84,8 +84,8 @@ def test_seven_columns_are_enough(tmp_path):
 def test_a_damaged_or_later_manifest(folder):
     manifest = folder / "manifest.json"
     content = json.loads(manifest.read_text())
-    manifest.write_text(json.dumps(content | {"format": 2}))
-    with pytest.raises(pt.InputError, match="format 2, from a later release"):
+    manifest.write_text(json.dumps(content | {"format": 3}))
+    with pytest.raises(pt.InputError, match="format 3, from a later release"):
         load([folder])
     manifest.write_text("{")
     assert "unreadable" in load([folder]).faults[0]
@@ -97,3 +97,29 @@ def test_a_damaged_or_later_manifest(folder):
 def test_one_writer_at_a_time(folder):
     with Recorder(folder, new_session([])), pytest.raises(pt.ArgumentError, match="another run"):
         record(folder, [])
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "group", "mark"), [(",", ",", "."), (";", ".", ","), ("\t", "\u00a0", ",")]
+)
+def test_a_spreadsheet_may_add_capitals_and_group_thousands(tmp_path, delimiter, group, mark):
+    record(
+        tmp_path, timed("triad", "portable", [0.5, 1234.5], size=1000, work=12_000, unit="items")
+    )
+    table, before = tmp_path / "results.csv", load([tmp_path]).rows
+    heading, *rows = csv.reader(io.StringIO(table.read_text()))
+
+    def saved(name, cell):
+        if name in ("size", "work", "seconds"):
+            return f"{float(cell):,.10g}".translate({ord(","): group, ord("."): mark})
+        return (
+            cell.capitalize()
+            if name in ("problem", "variant", "backend", "experiment", "unit")
+            else cell
+        )
+
+    with table.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, delimiter=delimiter).writerows(
+            [heading, *([*map(saved, heading, row)] for row in rows)]
+        )
+    assert (load([tmp_path]).rows, load([tmp_path]).faults) == (before, [])
