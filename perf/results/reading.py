@@ -109,7 +109,9 @@ def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
         try:
             cells = _cells(line, delimiter)
             named = dict(zip(names, cells, strict=False))
-            if re.fullmatch(r"\d\d?", named.get("format", "")):
+            # A later release's row has its checksum, which a spreadsheet's row of totals lacks.
+            is_ours = not seen or re.fullmatch(r"c[0-9a-f]+", named.get("check", ""), re.I)
+            if is_ours and re.fullmatch(r"\d\d?", named.get("format", "")):
                 _refuse_newer(path, int(named["format"]))
             if len(cells) < len(list(filter(None, names))) or any(cells[len(names) :]):
                 raise ValueError(f"it has {len(cells)} fields, not {len(names)}")

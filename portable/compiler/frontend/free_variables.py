@@ -149,7 +149,7 @@ class FreeVariables:
                 return self._read(builder, path.then(code.co_freevars.index(name)), name)
             except ValueError:
                 raise KernelError(f"name '{name}' has no value yet") from None
-        scope, builtins = function.__globals__, function.__builtins__  # type: ignore[attr-defined]
+        scope, builtins = function.__globals__, function.__builtins__
         if reader.internal:
             found = constant(scope.get(name, MISSING))
         else:
