@@ -329,6 +329,10 @@ def _phases(study: Portability) -> Part:
             for each in largest
             if each and PORTABLE in each.timed and tables.phase(each, "run") is not None
         }
+        for each in study.contests:  # a case compiles at whichever size comes first
+            if each.platform == platform and each.problem in own:
+                seconds = tables.phase(each, "compile") or 0
+                own[each.problem]["compile"] = max(seconds, own[each.problem]["compile"])
         if own and not part.answers:
             shares = {
                 case: each["launch"] / ((each["launch"] + each["run"]) or 1)

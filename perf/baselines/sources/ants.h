@@ -129,10 +129,11 @@ KERNEL update(GLOBAL float* TEAM_RESTRICT tau, GLOBAL u32* TEAM_RESTRICT best, G
     for (int other = 1; other < ants; ++other) ant = lengths[other] > lengths[ant] ? other : ant;
     GLOBAL const u32* trail = trails + ant * longest;
     const int length = lengths[ant], record = records[GROUP];
-    for (i64 row = starts[first] + MEMBER; row < starts[end]; row += MEMBERS) tau[row] *= kept;
+    const i64 top = starts[first], bottom = starts[end];
+    STREAMING for (i64 row = top + MEMBER; row < bottom; row += MEMBERS) tau[row] *= kept;
     BARRIER;
     for (int step = 0; step < record; ++step)
-        SCALAR for (i64 string = first + MEMBER; string < end; string += MEMBERS)
+        SCATTERED for (i64 string = first + MEMBER; string < end; string += MEMBERS)
             tau[best[step * strings + string] - 1] += best_share * record;
     for (i64 string = first + MEMBER; string < end; string += MEMBERS) {
         rows[string - first] = starts[string];
@@ -141,7 +142,7 @@ KERNEL update(GLOBAL float* TEAM_RESTRICT tau, GLOBAL u32* TEAM_RESTRICT best, G
     for (int step = 0; step < length; ++step) {
         const int letter = text[trail[step] - 1];
         if (own >= 0) rows[own - first] = trail[step] - 1;
-        SCALAR for (i64 string = first + MEMBER; string < end; string += MEMBERS) {
+        SCATTERED for (i64 string = first + MEMBER; string < end; string += MEMBERS) {
             const i64 row = rows[string - first];
             const i64 after = row + skips[4 * row + letter];
             rows[string - first] = after;
@@ -150,7 +151,7 @@ KERNEL update(GLOBAL float* TEAM_RESTRICT tau, GLOBAL u32* TEAM_RESTRICT best, G
         }
     }
     BARRIER;
-    for (i64 row = starts[first] + MEMBER; row < starts[end]; row += MEMBERS) {
+    STREAMING for (i64 row = top + MEMBER; row < bottom; row += MEMBERS) {
         const float raised = tau[row] < lowest ? lowest : tau[row];
         tau[row] = raised > highest ? highest : raised;
     }

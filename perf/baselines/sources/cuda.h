@@ -31,6 +31,8 @@ typedef unsigned long long u64; typedef long long i64;
 #define LOAD32(cell) (*(volatile u32*)(cell))
 #define PREFETCH(cell)
 #define SCALAR
+#define SCATTERED
+#define STREAMING
 #define VECTORS UNROLL
 #define LANES
 #define SUMMING

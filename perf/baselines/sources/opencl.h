@@ -67,6 +67,8 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #define LOAD32(cell) atomic_or(cell, 0)
 #define PREFETCH(cell)
 #define SCALAR
+#define SCATTERED
+#define STREAMING
 #define VECTORS UNROLL
 #define LANES
 #define SUMMING
@@ -83,6 +85,8 @@ EXTREMES(int) EXTREMES(uint) EXTREMES(long) EXTREMES(ulong)
 #define LOAD32(cell) (*(volatile __global uint*)(cell))
 #define PREFETCH(cell) __builtin_prefetch((const void*)(size_t)(cell))
 #define SCALAR _Pragma("clang loop vectorize(disable)")
+#define SCATTERED _Pragma("clang loop vectorize(disable) unroll_count(4)")
+#define STREAMING _Pragma("clang loop interleave_count(4)")
 #define VECTORS _Pragma("clang loop vectorize_width(8) interleave_count(4)")
 #define LANES _Pragma("clang loop vectorize(assume_safety)")
 #define SUMMING LANES  // forced, it may reorder a sum
