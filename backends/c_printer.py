@@ -53,6 +53,7 @@ class CPrinter(Printer):
     def __init__(self, program: Program, dialect: Dialect) -> None:
         super().__init__(program)
         self.dialect = dialect
+        self.definitions = dict(dialect.definitions)  # printing may add more
         self._is_scalar = is_mostly_scalar(program.entry)
         self._has_barriers = program.uses("barrier")
 
@@ -62,7 +63,7 @@ class CPrinter(Printer):
         body = "\n".join(self.lines)
         words = set(re.findall(r"\w+", body))
         needed: list[str] = []
-        for name, text in reversed(list(self.dialect.definitions.items())):
+        for name, text in reversed(list(self.definitions.items())):
             if name in words:
                 needed.insert(0, text)
                 words.update(re.findall(r"\w+", text))
@@ -71,6 +72,7 @@ class CPrinter(Printer):
     def type(self, of: ir.Type) -> str:
         if isinstance(of, ir.Scalar):
             return self.dialect.types[of.name]
+        assert isinstance(of, ir.Pointer)
         qualifiers = "const " if self.program.is_read_only(of) else ""
         if of.space == "global" and self.program.aliasing == Aliasing.MIXED:
             qualifiers += "volatile "  # C assumes that pointers to different types never alias
@@ -242,7 +244,7 @@ class CPrinter(Printer):
             return code if result is unsigned else self._cast(code, result)
         if name == "cast":
             return self._cast(self.code(node.operands[0]), result)
-        if name in ir.MATH_FUNCTIONS:
+        if name in ir.MATH_FUNCTIONS or name == "fma":
             suffix = self.dialect.float32_suffix if result is ir.FLOAT32 else ""
             return call(name + suffix, *map(self.code, node.operands))
         code = self._plain(node)

@@ -15,7 +15,7 @@ from portable.errors import BackendUnavailableError
 from portable.runtime.backend import Executable
 from portable.support.host import processor_name, usable_cores
 
-from . import objects, pool, stacks
+from . import machine, objects, pool, stacks
 from .printer import NumbaPrinter
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ class NumbaBackend(HostBackend):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.workers = _cores()
+        self.workers, features = _cores(), machine.features()
+        self.vector_bytes = 64 if "avx512f" in features else 32 if "avx2" in features else 16
 
     @classmethod
     def devices(cls) -> list[str]:

@@ -13,6 +13,12 @@ from llvmlite import binding
 
 from portable.errors import BackendError
 
+# For a processor that is named with no features.
+_IMPLIED = {
+    **dict.fromkeys(("x86-64-v4", "skylake-avx512", "znver4", "znver5"), {"avx512f", "avx2", "fma"}),
+    **dict.fromkeys(("x86-64-v3", "haswell", "skylake", "znver2", "znver3"), {"avx2", "fma"}),
+}
+
 
 @functools.cache
 def _processor() -> tuple[str, str]:
@@ -21,6 +27,13 @@ def _processor() -> tuple[str, str]:
     if name := os.environ.get("NUMBA_CPU_NAME"):  # as Numba itself reads them
         return name, os.environ.get("NUMBA_CPU_FEATURES", "")
     return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+
+
+def features() -> set[str]:
+    """Those of the processor that code is compiled for."""
+    name, listed = _processor()
+    found = {each[1:] for each in listed.split(",") if each.startswith("+")}
+    return found or _IMPLIED.get(name, set())
 
 
 def identity() -> list[str]:

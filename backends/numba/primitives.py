@@ -13,15 +13,16 @@ from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.extending import register_model
 
-from portable.compiler.ir import MATH_FUNCTIONS, SCALARS
+from portable.compiler.ir import MATH_FUNCTIONS, SCALARS, VECTOR_MATH
 
+from . import vectors
 from .loop_marks import INDEPENDENT, SCALAR
 from .lowering import Intrinsic, NumberType, entry, helper
 from .pipeline import CONTEXT
 
 Generate = Callable[..., Any]  # (builder, Numba type, *LLVM values) -> LLVM value
 _BYTE = llvm.IntType(8)
-_LLVM_MATH = ("sqrt", "fabs", "floor", "ceil", "trunc", "rint", "copysign")
+_LLVM_MATH = *VECTOR_MATH, "fma"
 
 
 class Pointer(types.CPointer):  # type: ignore[misc]
@@ -161,8 +162,9 @@ def _stack_array(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 _FALSE = llvm.Constant(llvm.IntType(1), 0)
 NAMES: dict[str, Any] = {
+    **vectors.NAMES,
     **{name: NumberType(name) for name in (*SCALARS.keys() - {"bool"}, "boolean")},
-    **{name: _math(name) for name in MATH_FUNCTIONS},
+    **{name: _math(name) for name in (*MATH_FUNCTIONS, "fma")},
     **{name: _instruction(name) for name in ("add", "sub", "mul", "neg", "shl")},
     "bit_and": _instruction("and_"),
     "bit_or": _instruction("or_"),

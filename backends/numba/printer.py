@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from portable.backends.loop_hints import is_independent
@@ -24,6 +25,8 @@ class NumbaPrinter(PythonPrinter):
     def _type(self, of: ir.Type) -> str:
         if isinstance(of, ir.Pointer):
             return f"pointer({self._type(of.element)})"
+        if isinstance(of, ir.Vector):
+            return f"vector({self._type(of.element)}, {of.lanes})"
         return "boolean" if of is ir.BOOL else of.name
 
     def _function(self, function: ir.Function) -> None:
@@ -65,8 +68,34 @@ class NumbaPrinter(PythonPrinter):
             return Code(digits, UNARY if digits[0] == "-" else ATOM)
         return Code(f"{self._type(scalar)}({digits})")
 
+    def _on_vectors(self, name: str, result: ir.Type | None, operands: Iterable[ir.Expr]) -> Code:
+        """What the operands do not show of the result's type follows them."""
+        given = list(map(self.code, operands))
+        if isinstance(result, ir.Vector) and name in ("cast", "bitcast", "lane_numbers"):
+            given.append(Code(f"{self._type(result.element)}(0)"))
+        if isinstance(result, ir.Vector) and name in ("splat", "lane_numbers", "load", "load_every"):
+            given.append(Code(str(result.lanes)))
+        return call(f"vector_{name}", *given)
+
+    def _load(self, node: ir.Load | ir.Store) -> Code:
+        if isinstance(node, ir.Load) and isinstance(node.type, ir.Vector):
+            return self._on_vectors("load", node.type, ir.operands(node))
+        return super()._load(node)
+
+    def _store(self, node: ir.Store) -> None:
+        if isinstance(node.value.type, ir.Vector):
+            self.line(self._on_vectors("store", None, ir.operands(node)).text)
+        else:
+            super()._store(node)
+
+    def _effect(self, node: ir.Effect) -> None:
+        is_of_vectors = any(isinstance(each.type, ir.Vector) for each in node.operands)
+        super()._effect(replace(node, name=f"vector_{node.name}") if is_of_vectors else node)
+
     def _op(self, node: ir.Op) -> Code:
         name, result = node.name, node.type
+        if any(isinstance(each.type, ir.Vector) for each in (node, *node.operands)):
+            return self._on_vectors(name, result, node.operands)
         operands = [self.code(operand) for operand in node.operands]
         is_integer = isinstance(result, ir.Scalar) and result.is_integer
         if name == "group_index":

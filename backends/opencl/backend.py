@@ -63,6 +63,9 @@ class OpenCLBackend(DriverBackend):
         self.gpu_shaped = schedule == "gpu" if schedule else not self.is_cpu
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
+        if self.is_cpu and not self.gpu_shaped and (self._is_intel_cpu or drivers.is_pocl(device)):
+            self.vector_bytes = drivers.vector_bytes(device)
+            self.vectorises_loops = not self._is_intel_cpu  # it vectorises only across work-items
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.
         self.scratch_bytes = (

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from portable.backends.c_printer import CPrinter, Dialect
+from portable.backends.c_printer import Dialect
 from portable.backends.loop_hints import is_mostly_scalar
 from portable.backends.printer import name_of
 from portable.compiler import ir
 from portable.compiler.program import Program
 
 from . import cpu_builtins
+from .vectors import VectorPrinter
 
 _WIDE_VECTORS = """\
 #ifdef __AVX512F__  // tuned for Intel's processors, LLVM would use half of each register
@@ -20,14 +21,14 @@ _WIDE_VECTORS = """\
 #endif"""
 
 _ON_CPU = """\
-#if defined(__x86_64__) || defined(__aarch64__)
+#if defined(__x86_64__) || defined(__aarch64__) || defined(INTEL_CPU)
 #define ON_CPU(hint) _Pragma(hint)
 #else
 #define ON_CPU(hint)
 #endif"""
 
 _PREFETCH = """\
-#if defined(__x86_64__) || defined(__aarch64__)
+#if defined(__x86_64__) || defined(__aarch64__) || defined(INTEL_CPU)
 #define PREFETCH(cell) __builtin_prefetch((const void*)(size_t)(cell))
 #else
 #define PREFETCH(cell)
@@ -35,7 +36,7 @@ _PREFETCH = """\
 
 # OpenCL 1.2 has only updates, and on a CPU each would take the cache line from the other cores.
 _ATOMIC_LOAD = """\
-#if defined(__x86_64__) || defined(__aarch64__)
+#if defined(__x86_64__) || defined(__aarch64__) || defined(INTEL_CPU)
 #define ATOMIC_LOAD(cell, update) __atomic_load_n(cell, __ATOMIC_SEQ_CST)
 #else
 #define ATOMIC_LOAD(cell, update) update(cell, 0)
@@ -44,7 +45,7 @@ _ATOMIC_LOAD = """\
 # PoCL 7 adds barriers of its own to each loop that all work-items run alike, and has then given
 # wrong results. It leaves alone the loops that follow a test of the work-item.
 _ONE_WORK_ITEM = """\
-#if defined(__x86_64__) || defined(__aarch64__)
+#if defined(__x86_64__) || defined(__aarch64__) || defined(INTEL_CPU)
 #define ONE_WORK_ITEM if (get_local_id(0) != 0) return
 #else
 #define ONE_WORK_ITEM
@@ -72,7 +73,7 @@ _FLOAT_ADD = """\
 static {float} {name}(volatile {space} {float}* cell, {float} value)
 {{
     volatile {space} {bits}* bits = (volatile {space} {bits}*)cell;
-    {bits} expected, seen = {prefix}_or(bits, 0);
+    {bits} expected, seen = ATOMIC_LOAD(bits, {prefix}_or);
     do {{
         expected = seen;
         seen = {prefix}_cmpxchg(bits, expected, as_{bits}(as_{float}(expected) + value));
@@ -187,4 +188,5 @@ def print_program(program: Program, *, for_intel_cpu: bool = False) -> str:
     )
     if for_intel_cpu:
         dialect = _round_intel_faults(dialect, program)
-    return CPrinter(program, dialect).print(heading)
+        heading.append("#define INTEL_CPU")
+    return VectorPrinter(program, dialect).print(heading)

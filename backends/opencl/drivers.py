@@ -22,6 +22,7 @@ _PROCESSORS = {
     "haswell": {"avx2", "bmi1", "bmi2", "fma", "movbe"},
     "x86-64": set(),
 }
+_NARROWER = {"haswell": 32, "core-avx2": 32, "nehalem": 16, "corei7": 16, "x86-64": 16}
 _renamed: dict[int, str] = {}  # by the device's address
 
 
@@ -51,6 +52,13 @@ def installed_drivers() -> Iterator[None]:
 
 def is_pocl(device: Any) -> bool:
     return "Portable Computing Language" in device.platform.name
+
+
+def vector_bytes(device: Any) -> int:
+    """Of a CPU's registers. PoCL gives the hardware's even when it compiles for a lesser one."""
+    named = (os.environ.get(each, "") for each in TARGET_VARIABLES)
+    limits = (_NARROWER.get(each, 64) for each in named)
+    return max(min(4 * int(device.native_vector_width_int), *limits), 16)
 
 
 def processor_name(device: Any) -> str | None:

@@ -43,6 +43,14 @@ class PlainOpenMP(CompiledPeer):
         return self.calls("look_up", out, energies, len(out), grid, len(grid), table)
 
 
+class ObviousLoops(CompiledPeer):
+    name = "the same loops in C"
+
+    def __init__(self, threads: int) -> None:
+        libraries = _libraries("obvious.c", ["-ffp-contract=off"])
+        super().__init__(compiler_in("CC", "cc"), libraries, threads)
+
+
 class OpenMP(PlainOpenMP):
     name, source, flags = "OpenMP", "openmp.c", TUNED
 

@@ -15,7 +15,7 @@ import portable as pt
 from portable.algorithms import read_sequences
 from portable.algorithms.kmers.keys import checked_k
 from portable.perf.analysis.portability import HEADLINE, STREAMS
-from portable.perf.cases import FULL_LENGTH, suite
+from portable.perf.cases import FULL_LENGTH, obvious, suite
 from portable.perf.harness.case import Case
 from portable.perf.harness.sections import Section
 from portable.perf.harness.user_cases import load_cases
@@ -33,7 +33,7 @@ _STUDIES: dict[str, Any] = {
     "mpi": mpi.CASES,
     "commands": command_times.CASES,
 }
-_GROUPS = {"headline": HEADLINE, "streams": STREAMS, "applications": suite.APPLICATIONS, **_STUDIES}
+_GROUPS = {"headline": HEADLINE, "streams": STREAMS, "applications": suite.APPLICATIONS, "obvious": obvious.NAMES, **_STUDIES}
 _JSON_NAMES = {"mlcs": "multiple_lcs"}
 
 

@@ -16,6 +16,8 @@ from .gathers import gather_cases
 from .heat import heat_cases
 from .multiple_lcs import multiple_lcs_cases
 from .n_body import n_body_cases
+from .obvious import NAMES as OBVIOUS
+from .obvious import obvious_cases
 from .patterns import pattern_cases
 from .stream import launch_case, stream_cases
 from .table import table_case
@@ -30,7 +32,7 @@ APPLICATIONS = (
     "sparse-product",
     "lookup",
 )
-ONLY_IF_NAMED = ("heat-published",)  # each run takes seconds
+ONLY_IF_NAMED = "heat-published", *OBVIOUS  # a run takes seconds, or there is no baseline
 ON_FEWER_THREADS = ("triad", "n-body", "sparse-product", "antidiagonal-dp")  # at their largest size
 _SLOW_TO_BUILD = ("genetic-fitness", "beam-expansion", "sort")
 
@@ -48,6 +50,7 @@ def built_in(
         *heat_cases(scales),
         *n_body_cases(scales),
         *gather_cases(scales),
+        *obvious_cases(scales),
         *multiple_lcs_cases(scales),
         counting_case(scales),
         table_case(scales),

@@ -76,7 +76,21 @@ class Pointer:
     origins: frozenset[str]
 
 
-Type: TypeAlias = Scalar | Pointer
+@dataclass(frozen=True)
+class Vector:
+    """A number for each of several iterations. A vector of bools is a *mask*.
+
+    Only the vectoriser makes these, and only for a backend that has `vector_bytes`.
+    """
+
+    element: Scalar
+    lanes: int
+
+    def __repr__(self) -> str:
+        return f"{self.element}x{self.lanes}"
+
+
+Type: TypeAlias = Scalar | Pointer | Vector
 
 
 @dataclass(frozen=True)
@@ -115,6 +129,20 @@ class Op:
     group_index             which group of the launch this is (the entry function only)
     member_index group_size the thread's place in its group (GPU schedules only)
     MATH_FUNCTIONS          as in C, on floats
+    fma                     a * b + c, rounded once. Only for a backend that `has_fma`
+    distance                how many elements one pointer lies after another, of the same array
+
+    Those on numbers work on vectors too, lane by lane, but for the three that short-circuit and
+    the math functions outside `VECTOR_MATH`. These are for vectors alone:
+
+    splat                   one number in every lane
+    lane_numbers            0, 1, 2 and so on
+    lane                    a vector and a lane's number, giving what it holds
+    low_half high_half      half of a vector's lanes
+    blend                   a mask, then, otherwise; both are evaluated
+    any all                 a mask, giving a bool
+    gather                  a pointer and a vector of indices
+    load_every              a pointer, the first lane's index and the step to the next one's
     """
 
     type: Type
@@ -128,11 +156,14 @@ MATH_FUNCTIONS = frozenset({
     "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc", "tgamma", "lgamma",
 })  # fmt: skip
+VECTOR_MATH = frozenset({"sqrt", "fabs", "floor", "ceil", "trunc", "rint", "copysign"})
 
 
 @dataclass(frozen=True)
 class Load:
-    type: Scalar
+    """A vector comes from neighbouring elements, and `Store` puts one there."""
+
+    type: Scalar | Vector
     pointer: Expr
     index: Expr
 
@@ -197,6 +228,7 @@ class Effect(Located):
     lane_shuffle            a uint32 and a lane, from 0 to 15; gives the uint32 of that lane
     require                 a bool that the program promises, with a message in `detail`. It is
                             for the checks of a launch, and no backend sees it
+    scatter store_every     as `gather` and `load_every`, and then a vector. Lanes store in order
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
     print breakpoint fault  only for an interpreter, which finds the rest in `detail`
     """
@@ -231,6 +263,7 @@ class For(Located):
     body: Block
     shared: bool = False  # a `team.range`: its iterations may run in any order
     simd: bool | None = None  # its author asks for vector instructions, or for none
+    of_items: bool = False  # a schedule's, in which no iteration uses memory that another writes
 
 
 @dataclass(frozen=True)
@@ -264,6 +297,9 @@ class Storage:
     size: int
 
 
+_WRITING = "atomic", "scatter", "store_every"
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
     name: str
@@ -271,6 +307,7 @@ class Function:
     results: tuple[Type, ...]
     storage: tuple[Storage, ...]
     body: Block
+    is_library: bool = False  # so that a pass can know it by its name
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
@@ -300,7 +337,7 @@ class Function:
                 written |= node.function.writes
             elif isinstance(node, Store):
                 written |= pointer_type(node.pointer).origins
-            elif isinstance(node, Effect) and node.name.startswith("atomic"):
+            elif isinstance(node, Effect) and node.name.startswith(_WRITING):
                 written |= pointer_type(node.operands[0]).origins
         own = (pointer_type(storage.pointer).origins for storage in self.storage)
         return frozenset(written.difference(*own))
@@ -317,6 +354,11 @@ class Function:
 def scalar_type(expr: Expr) -> Scalar:
     assert isinstance(expr.type, Scalar)
     return expr.type
+
+
+def element_type(expr: Expr) -> Scalar:
+    """Of a number, or of each lane of a vector."""
+    return expr.type if isinstance(expr.type, Scalar) else expr.type.element
 
 
 def pointer_type(expr: Expr) -> Pointer:

@@ -12,7 +12,7 @@ def listing(functions: Iterable[ir.Function]) -> str:
 
 
 def type_text(of: ir.Type) -> str:
-    return f"{of.space} {of.element}*" if isinstance(of, ir.Pointer) else of.name
+    return f"{of.space} {of.element}*" if isinstance(of, ir.Pointer) else repr(of)
 
 
 def expression_text(node: ir.Expr) -> str:
@@ -54,6 +54,7 @@ def statement_text(node: ir.Statement) -> str:
             return f"{sets}{node.name}({_listed(node.operands)})"
         case ir.For():
             marks = " shared" * node.shared + {True: " simd", False: " scalar", None: ""}[node.simd]
+            marks += " items" * node.of_items
             bounds = _listed((node.start, node.stop))
             return f"for {node.counter.name} in range({bounds}, {node.step}){marks}:"
     text = f"{type(node).__name__.lower()} {_listed(ir.operands(node))}".strip()

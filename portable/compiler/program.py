@@ -7,6 +7,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from portable.errors import SourceLocation
+
 from . import ir
 from .names import Names
 from .types.values import ArrayType
@@ -36,6 +38,14 @@ class IterationSpace(NamedTuple):
     is_strided: bool = False
 
 
+class Remark(NamedTuple):
+    """What a pass did to a loop or a statement, or why it did nothing, for `pt.explain`."""
+
+    topic: str
+    text: str
+    location: SourceLocation | None = None  # None for the launch's items
+
+
 @dataclass(frozen=True)
 class Program:
     """`slots` gives, for each parameter of `entry`, its position among a launch's values.
@@ -50,6 +60,9 @@ class Program:
     group_size: int | None = None  # if the code is built for one size
     arrays: tuple[ArrayParameter, ...] = ()
     range: IterationSpace = IterationSpace()  # noqa: RUF009 - it is a tuple
+    item_lanes: int = 1  # how many neighbouring items run in step, on one thread of a CPU
+    has_private_copies: bool = False  # whether each group merges copies of its own at its end
+    remarks: tuple[Remark, ...] = ()
 
     @cached_property
     def functions(self) -> dict[ir.Function, str]:
@@ -67,7 +80,7 @@ class Program:
         """Every number type that the code mentions."""
         nodes = [node for each in self.functions for node in (*each.parameters, *each.nodes)]
         types = {node.type for node in nodes if isinstance(node, ir.Expr)}
-        return frozenset(each.element if isinstance(each, ir.Pointer) else each for each in types)
+        return frozenset(each if isinstance(each, ir.Scalar) else each.element for each in types)
 
     def uses(self, *primitives: str) -> bool:
         """Whether the code has an `Op` or an `Effect` of one of those names."""

@@ -25,6 +25,14 @@ class Target:
     has_lanes: bool = False  # whether neighbouring threads can share `team.lanes`
 
 
+class Processor(NamedTuple):
+    """What the passes for a CPU know of it, and of its compiler."""
+
+    vector_bytes: int
+    vectorises_loops: bool = True  # whether its compiler does the innermost ones well enough
+    is_eager: bool = False  # for tests: whatever can go into lanes does, at any cost
+
+
 class Site(NamedTuple):
     """An index or a condition that is checked at run time."""
 

@@ -25,6 +25,7 @@ _CLOSED = {  # the result has that type too
     **dict.fromkeys(ir.MATH_FUNCTIONS, (1, "f")),
     **dict.fromkeys(("div", "copysign", "fmod", "remainder", "nextafter"), (2, "f")),
     **dict.fromkeys(("pow", "hypot", "atan2"), (2, "f")),
+    "fma": (3, "f"),
     "neg": (1, "iuf"),
     "invert": (1, "iu"),
 }
@@ -50,8 +51,38 @@ def _types(nodes: Iterable[ir.Expr]) -> list[ir.Type]:
     return [each.type for each in nodes]
 
 
+def _is_valid_on_vectors(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
+    vectors = [each for each in (result, *given) if isinstance(each, ir.Vector)]
+    own, lanes = vectors[0].element, vectors[0].lanes
+    whole, mask = ir.Vector(own, lanes), ir.Vector(ir.BOOL, lanes)
+    if name in ("gather", "load_every"):
+        places = [ir.Vector(ir.INT64, lanes)] if name == "gather" else [ir.INT64] * 2
+        return [result, *given[1:]] == [whole, *places] and _points_to(given[0], own)
+    signatures: dict[str, list[ir.Type]] = {
+        "splat": [whole, own], "lane_numbers": [whole], "lane": [own, whole, ir.INT64],
+        "blend": [whole, mask, whole, whole], "any": [ir.BOOL, mask], "all": [ir.BOOL, mask],
+    }  # fmt: skip
+    if name in ("low_half", "high_half"):
+        return [result, *given] == [whole, ir.Vector(own, 2 * lanes)]
+    if name in signatures:
+        return [result, *given] == signatures[name]
+    is_scalar = name in ("select", "logical_and", "logical_or", *ir.MATH_FUNCTIONS - ir.VECTOR_MATH)
+    is_even = len(vectors) == len(given) + 1 and all(each.lanes == lanes for each in vectors)
+    elements = [each.element for each in vectors[1:]]
+    return is_even and not is_scalar and _is_valid_op(name, own, elements)
+
+
+def _points_to(pointer: ir.Type, value: ir.Type) -> bool:
+    element = value.element if isinstance(value, ir.Vector) else value
+    return isinstance(pointer, ir.Pointer) and pointer.element is element
+
+
 def _is_valid_op(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
+    if any(isinstance(each, ir.Vector) for each in (result, *given)):
+        return _is_valid_on_vectors(name, result, given)
     match name, result, given:
+        case "distance", ir.INT64, [ir.Pointer() as first, second]:
+            return _alike([first], [second])
         case "select", _, _:
             return _alike(given, [ir.BOOL, result, result])
         case "offset", ir.Pointer(), _:
@@ -85,9 +116,9 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
         case ir.Op():
             return _is_valid_op(node.name, node.type, given)
         case ir.Load():
-            return given[1] is ir.INT64 and node.type is element
+            return given[1] is ir.INT64 and _points_to(given[0], node.type)
         case ir.Store():
-            return given[1] is ir.INT64 and given[2] is element
+            return given[1] is ir.INT64 and _points_to(given[0], given[2])
         case ir.Call():
             return node.function.is_pure and _is_call_of(node.function, given, [node.type])
         case ir.Invoke():
@@ -96,6 +127,8 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
             count = _ATOMIC_VALUES.get(name.removeprefix("atomic_"))
             is_alike = all(each is element for each in given[1:] + targets)
             return element is not None and len(given) - 1 == count and is_alike
+        case ir.Effect(name="scatter" | "store_every" as name):
+            return _is_valid_op("gather" if name == "scatter" else "load_every", given.pop(), given)
         case ir.Effect(name="lane_shuffle"):
             return given + targets == [ir.SCALARS["uint32"], ir.INT64, ir.SCALARS["uint32"]]
         case ir.Effect():

@@ -303,4 +303,4 @@ def source(
     )
     if plan.is_team:
         stage = ForTeams(fast_words(chosen, plan.scratch_size(aliasing)(values)))
-    return chosen.source(plan.as_understood(plan.program(stage, aliasing)))
+    return chosen.source(plan.as_understood(plan.tuned(plan.program(stage, aliasing))))

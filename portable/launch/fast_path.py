@@ -160,7 +160,7 @@ def _generated(
         )
     executable = plan.executable(ForTeams(fast) if fast else FOR_ITEMS, Aliasing.NONE)
     taken = "".join(f"{values[slot]}, " for slot in executable.slots)
-    grain = f"{writer.name(plan.grain)}(count, None, threads)"
+    grain = f"{writer.name(plan.grain)}({writer.name(executable)}, count, None, threads)"
     if plan.is_team:
         size, grain = plan.members or 1, "1" if plan.gpu_shaped else grain
         is_alike = f"type(policy) is {writer.name(TeamPolicy)} and not policy.hinted"

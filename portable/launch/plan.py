@@ -29,6 +29,7 @@ from .stages import FOR_ITEMS, ForTeams, ForTiles
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
 _GPU_GROUP_WITH_LOOPS = 64
+_GROUPS_WITH_COPIES = 4  # for each worker, since each group clears and merges its own
 _DISJOINT = Aliasing.NONE  # a global is quicker to read than a member
 
 
@@ -141,7 +142,7 @@ class Plan(Specialised):
         grain = (
             size
             if self.gpu_shaped
-            else self.grain(count, policy if policy.hinted else None, threads)
+            else self.grain(executable, count, policy if policy.hinted else None, threads)
         )
         if self.tile:
             tiles = math.prod(
@@ -173,7 +174,7 @@ class Plan(Specialised):
         if aliasing is _DISJOINT:
             self.fast_words = fast
         grain = (
-            1 if self.gpu_shaped else self.grain(league, policy if policy.hinted else None, threads)
+            1 if self.gpu_shaped else self.grain(executable, league, policy if policy.hinted else None, threads)
         )
         room = team_scratch.Spill(grain)
         if not fast:
@@ -193,20 +194,26 @@ class Plan(Specialised):
         wanted = RANGE_GROUP.chosen(self.backend) if self.cost else _GPU_GROUP_WITH_LOOPS
         return min(wanted, executable.largest_group)
 
-    def grain(self, count: int, hints: MDRangePolicy | None, threads: int | None) -> int:
+    def grain(
+        self, executable: Executable, count: int, hints: MDRangePolicy | None, threads: int | None
+    ) -> int:
         """How many items a CPU thread takes at a time. Idle threads take over others' chunks."""
         if self.backend.interprets:
             return 1
         workers = min(threads or self.backend.workers, self.backend.workers)
+        groups = _GROUPS_WITH_COPIES if executable.has_private_copies else self.backend.groups_per_worker
         if hints is None and self.cost:  # items are cheap: a chunk must be long
             if count < self.short_count:
                 return count
-            share = max(count // (workers * self.backend.groups_per_worker), self.short_count // 8)
+            share = max(count // (workers * groups), self.short_count // 8)
             return share // 64 * 64 or share + 1  # whole vectors and cache lines
-        share = -(-count // (workers * self.backend.groups_per_worker))
-        return (
-            share if hints is None else min(max(hints.chunk or share // 8, count >> 20, 1), count)
-        )
+        share = -(-count // (workers * groups))
+        if hints is not None:
+            share = min(max(hints.chunk or share // 8, count >> 20, 1), count)
+        if executable.item_lanes == 1 or (hints and hints.chunk):
+            return share
+        # Whole blocks, unless that would leave a worker without any.
+        return min(share + -share % executable.item_lanes, -(-count // workers))
 
     def check_groups(self, groups: int) -> None:
         if groups > self.backend.most_groups:

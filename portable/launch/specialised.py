@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Callable
+from functools import partial
 from types import EllipsisType
 from typing import Any, NamedTuple, TypeAlias, cast
 
@@ -18,7 +20,7 @@ from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.passes import pipeline
 from portable.compiler.program import Aliasing, Program
-from portable.compiler.target import SCRATCH, TEAM, Site, Target
+from portable.compiler.target import SCRATCH, TEAM, Processor, Site, Target
 from portable.compiler.types.composites import Composite, Half, Table
 from portable.compiler.types.values import NONE, Static, Value, ValueType, array_type, describe
 from portable.errors import ArgumentError, KernelError
@@ -70,6 +72,7 @@ class Specialised:
         self.backend = cast(Backend, backend)
         self.gpu_shaped = self.backend.gpu_shaped
         self.checks_bounds = self.backend.interprets or checks_bounds()
+        self.processor = None if self.checks_bounds else _processor_of(backend)
 
         # Every backend gets the same errors, because this first look knows nothing of any.
         self.free_variables, self.session = free_variables, Session(free_variables=free_variables)
@@ -311,6 +314,10 @@ class Specialised:
             self._executables[type(stage), stage, aliasing] = built
         return built
 
+    def tuned(self, program: Program) -> Program:
+        """After the passes for a CPU, if this is one."""
+        return pipeline.run(pipeline.TUNING, program, self.processor) if self.processor else program
+
     def as_understood(self, program: Program) -> Program:
         """In the version of the IR that the backend was written for."""
         return pipeline.run(pipeline.VERSIONING, program, self.backend.ir_version)
@@ -323,9 +330,20 @@ class Specialised:
                 part = *part, *(each.name for each in lacking)
                 fitted = self._kept.get(part, lambda: features.emulated(program, lacking))
             features.refuse_uses(fitted, backend, self.signature.location(), is_emulated=emulates)
+        if self.processor:
+            fitted = self._kept.get((*part, self.processor), partial(self.tuned, fitted))
         built = backend.build(self.as_understood(fitted))
         is_alike = fitted.entry.parameters == program.entry.parameters
         return built if is_alike else features.FloatsAsBits(program, built)
+
+
+def _processor_of(backend: Backend | type[Backend]) -> Processor | None:
+    choice = os.environ.get("PORTABLE_LANES", "")
+    if choice not in ("", "always", "never"):
+        raise ArgumentError(f"PORTABLE_LANES is always or never, not {choice!r}")
+    if not backend.vector_bytes or backend.gpu_shaped or choice == "never":
+        return None
+    return Processor(backend.vector_bytes, backend.vectorises_loops, is_eager=choice == "always")
 
 
 def _power_of_two(limit: int) -> int:

@@ -51,6 +51,7 @@ class Executable(ABC):
 
     def __init__(self, program: Program) -> None:
         self.slots = slots = program.slots
+        self.item_lanes, self.has_private_copies = program.item_lanes, program.has_private_copies
         self.pick: Callable[[list[Any]], tuple[Any, ...]] = (
             itemgetter(*slots) if len(slots) > 1 else lambda values: tuple(values[s] for s in slots)
         )
@@ -104,6 +105,9 @@ class Backend(ABC):
     # Version 1 has only the primitives of the first release, under the names that they had there.
     ir_version: ClassVar[int] = 1
     has_lanes = False  # whether it has the primitives with which threads share `team.lanes`
+    # With this, the width of a CPU's vector registers, it gets programs that have `ir.Vector`s.
+    vector_bytes = 0
+    vectorises_loops = True  # whether its compiler vectorises a plain innermost loop by itself
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 

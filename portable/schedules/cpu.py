@@ -4,7 +4,7 @@
 import math
 
 from portable.compiler.library import BLOCK, LANES
-from portable.compiler.library.intrinsics import combine, group_index, identity, private_arrays
+from portable.compiler.library.intrinsics import combine, group_index, identity, item_range, private_arrays
 from portable.language.builtins import gather, scatter
 from portable.language.functions import library
 
@@ -16,14 +16,14 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
     position = group_index() * grain
     last = min(position + grain, count)
     if len(extent) == 1:
-        for item in range(position, last):
+        for item in item_range(position, last):
             visit(kernel, arguments, reduction, outputs, shifted((item,), begin), item)
         return
     start = unravel(position, extent)
     row, column = start[:-1], start[-1]
     while position < last:
         run = min(last - position, extent[-1] - column)
-        for step in range(run):
+        for step in item_range(run):
             index = shifted((*row, column + step), begin)
             ordered = index[::-1] if transposed else index
             visit(kernel, arguments, reduction, outputs, ordered, position + step)
@@ -40,7 +40,7 @@ def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction
         corner, shape = tile_at(number, extent, tile)
         row = tuple(0 for _ in shape[:-1])
         for _ in range(math.prod(shape[:-1])):
-            for column in range(shape[-1]):
+            for column in item_range(shape[-1]):
                 index = in_tile((*row, column), corner, begin)
                 kernel(*(index[::-1] if transposed else index), *arguments)
             row = next_row(row, shape)
@@ -61,7 +61,7 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
         for lane in range(LANES):
             scatter(lanes, lane, total)
     while rows > 1 and position + rows * LANES <= last:
-        for lane in range(LANES):
+        for lane in item_range(LANES):
             partial = gather(lanes, lane)
             for below in range(rows):
                 item = position + below * LANES + lane
@@ -76,7 +76,7 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
         run = last - position if in_order else min(last - position, LANES - first)
         if len(extent) > 1:
             run = min(run, extent[-1] - column)
-        for step in range(run):
+        for step in item_range(run):
             index = shifted((*row, column + step), begin)
             value = contribution(kernel, arguments, reduction, index, position + step)
             if in_order:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from portable.compiler import ir
 from portable.compiler.library import arithmetic
+from portable.compiler.library.intrinsics import item_range
 from portable.compiler.lowering import bounds, operators, teams
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import tables
@@ -23,6 +24,7 @@ from portable.language.functions import Builtin
 
 from .evaluator import Evaluator, unpacked
 
+_RANGES = range, scalar_range, item_range, teams.RANGE, teams.LANES
 _ADAPTORS = enumerate, zip, reversed, itertools.product
 
 
@@ -32,9 +34,9 @@ class Range(NamedTuple):
     step: ir.Expr
     over: Builtin | None = None  # `team.range` or `team.lanes`, if several threads share it
     simd: bool | None = None  # whether it asks for vectors, or for none
-    box: tuple[
-        ir.Expr, ...
-    ] = ()  # if its items are tuples: their extents, of which it is the product
+    # If its items are tuples: their extents, of which it is the product.
+    box: tuple[ir.Expr, ...] = ()
+    of_items: bool = False
 
 
 class Counted(NamedTuple):
@@ -55,9 +57,7 @@ def is_iterator(evaluator: Evaluator, node: ast.expr) -> bool:
         return False
     with evaluator.builder.capture():
         callee = evaluator.value(node.func)
-    return callee in [
-        Static(each) for each in (range, scalar_range, teams.RANGE, teams.LANES, *_ADAPTORS)
-    ]
+    return callee in map(Static, (*_RANGES, *_ADAPTORS))
 
 
 def items_of(evaluator: Evaluator, node: ast.expr) -> Items:
@@ -137,7 +137,7 @@ def _range(evaluator: Evaluator, node: ast.Call, callee: Any) -> Range:
         bounds.check(
             builder, operators.compare(builder, "!=", step, zero), "a range's step cannot be zero"
         )
-    return Range(start, stop, step, over, simd)
+    return Range(start, stop, step, over, simd, of_items=callee is item_range)
 
 
 def _apply(builder: Builder, symbol: str, left: Value, right: Value) -> ir.Expr:

@@ -165,7 +165,8 @@ class Session:
         result = used.get(RESULT, NONE)
         results = tuple(leaf.type for leaf in Builder(self).declare(result, "")[1])
         storage = tuple(statements.builder.storage)
-        function = ir.Function(source.function.name, leaves, results, storage, body)
+        name, is_library = source.function.name, source.function.internal
+        function = ir.Function(name, leaves, results, storage, body, is_library)
         function = pipeline.run(pipeline.CLEANUP, function, self.target)
         return Specialisation(function, result, leaves, statements.builder.scratch_words)
 

@@ -244,6 +244,7 @@ class Statements(Assignments):
                 int(known(span.step) or 1),
                 body,
                 simd=span.simd,
+                of_items=span.of_items,
             )
             if span.over:
                 loop = (

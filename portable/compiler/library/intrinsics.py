@@ -13,6 +13,7 @@ dtype_of = Builtin("dtype_of", "The NumPy scalar type of a number.")
 bits_of = Builtin("bits_of", "The width of a number's type, as a literal.")
 
 group_index = Builtin("group_index", "Which group of the launch this is.")
+item_range = Builtin("item_range", "As `range`, where each iteration runs an item of its own.")
 member_index = Builtin("member_index", "Which thread of its group this is.")
 group_size = Builtin("group_size", "How many threads a group has.")
 barrier = Builtin("barrier", "Wait for the whole group, and see its stores.")

@@ -9,15 +9,15 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from portable.compiler import ir
-from portable.compiler.program import Program
-from portable.compiler.target import Lacks, Target
+from portable.compiler.program import Aliasing, Program
+from portable.compiler.target import Lacks, Processor, Target
 
 from .barriers import without_double_barriers
-from .dead_code import without_dead_code, without_unused_parameters
+from .dead_code import without_dead_code, without_dead_code_in_callees, without_unused_parameters
 from .first_version import in_first_version
 from .packing import with_packed_parameters
 from .requirements import has_requirements, without_requirements
@@ -37,6 +37,18 @@ def _emulation() -> Any:
     from . import emulation  # few devices need it, and its helpers take a while to load
 
     return emulation
+
+
+def _in_lanes(program: Program, processor: Processor) -> Program:
+    from portable.compiler.vectoriser.loops import in_lanes  # a cached kernel need not load it
+
+    return in_lanes(program, processor)
+
+
+def _pruned(program: Program) -> Program:
+    slots = dict(zip(program.entry.parameters, program.slots, strict=True))
+    entry = replace(without_dead_code_in_callees(program.entry), parameters=tuple(slots))
+    return replace(program, entry=entry)
 
 
 # On each function, as soon as its types have settled.
@@ -78,6 +90,15 @@ EMULATION: Sequence[Pass[Program, Lacks]] = (
         lambda program, lacks: _emulation().with_split_atomics(program, lacks),
         lambda _, lacks: lacks.atomics64,
     ),
+)
+# On a program for a CPU whose backend takes vectors.
+TUNING: Sequence[Pass[Program, Processor]] = (
+    Pass(
+        "iterations in vector lanes",
+        _in_lanes,
+        lambda program, _: program.aliasing is not Aliasing.MIXED,
+    ),
+    Pass("remove dead code", lambda program, _: _pruned(program)),
 )
 # On every program, for the version of the IR that its backend knows.
 VERSIONING: Sequence[Pass[Program, int]] = (

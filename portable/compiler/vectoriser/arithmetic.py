@@ -1,0 +1,169 @@
+"""Operations on numbers across the lanes, which keep them uniform or linear where they can.
+
+`i < n`, `min(i, n)`, `i // n` and `i % n` are uniform or linear for long runs of `i`. So the loop
+is split into such runs, and each run works out how long it is. This is index-set splitting. It
+turns the tests at a grid's edges into plain branches, and gathers into plain loads.
+"""
+
+from __future__ import annotations
+
+from portable.compiler import ir
+
+from . import costs
+from .costs import Work
+from .emitter import Emitter
+from .lanewise import Lanewise
+from .values import Atom, Linear, Mask, Number, Uniform, Varying, constant, type_of, unsigned, zero
+
+DIVISIONS = "divide_signed", "modulo_signed", "divide_unsigned", "modulo_unsigned"  # the library's
+_WRAPPING = {"index_add": "add", "index_mul": "mul"}
+_MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
+_MIRRORED |= {"min": "min", "max": "max"}
+_CHANGES = {"lt": (0,), "ge": (0,), "le": (1,), "gt": (1,), "eq": (0, 1), "ne": (0, 1)}
+
+
+class Arithmetic:
+    def __init__(self, emit: Emitter, lanewise: Lanewise, *, may_split: bool) -> None:
+        self.emit, self.lanewise, self._may_split = emit, lanewise, may_split
+        # For each assumption, how many more iterations it holds after the run's first, as uint64.
+        self.limits: dict[Atom, None] = {}
+        self.saves_division = False
+
+    def apply(self, of: ir.Scalar, name: str, given: list[Number], mask: Mask) -> Number:
+        emit, name = self.emit, _WRAPPING.get(name, name)
+        if name == "unlikely":
+            return given[0]
+        divides = name in ("quot", "rem") and constant(given[1]) in (None, 0, -1)
+        if all(isinstance(each, Uniform) for each in given):
+            atoms = [each[0] for each in given]
+            if divides or (name == "cast" and of.is_integer and type_of(given[0]).is_float):
+                work = Work(*[costs.INTEGER_DIVISION if divides else 1] * 2)
+                return Uniform(emit.here(ir.Op(of, name, tuple(atoms)), work))
+            return Uniform(emit.scalar(of, name, *atoms))
+        is_regular = not any(isinstance(each, Varying) for each in given)
+        if is_regular and (found := self._linear(of, name, given) or self._split(of, name, given)):
+            return found
+        vectors = list(map(emit.vector, given))
+        if divides or name in ir.MATH_FUNCTIONS - ir.VECTOR_MATH:
+            return Varying(self._each_lane(of, name, vectors, mask, may_fault=divides))
+        if name == "not":
+            return Varying(emit.negated(vectors[0]))
+        return Varying(emit.op(of, name, *vectors, is_own=True))
+
+    def add(self, left: Number, right: Number) -> Number:
+        if 0 in (constant(left), constant(right)):
+            return right if constant(left) == 0 else left
+        return self.apply(ir.INT64, "add", [left, right], None)
+
+    def times(self, value: Number, factor: int) -> Number:
+        return self.apply(ir.INT64, "mul", [value, Uniform(ir.index(factor))], None)
+
+    def _each_lane(
+        self, of: ir.Scalar, name: str, vectors: list[ir.Var], mask: Mask, *, may_fault: bool
+    ) -> ir.Var:
+        emit = self.emit
+        can_move = not may_fault and (mask is None or emit.landing(*vectors) < len(emit.scopes) - 1)
+        call = self.lanewise.call(
+            name, emit.lanes, of, lambda _, *own: ir.Op(of, name, own), vectors,
+            None if can_move else mask,
+        )  # fmt: skip
+        assert isinstance(call, ir.Call)
+        each = costs.INTEGER_DIVISION if may_fault else costs.CALL
+        work = Work(each, (each + 4) * emit.lanes)
+        return emit.anywhere(call, work) if can_move else emit.here(call, work)
+
+    def _linear(self, of: ir.Scalar, name: str, given: list[Number]) -> Number | None:
+        """These are exact, because wrapping arithmetic obeys the laws of a ring."""
+        scalar, source = self.emit.scalar, type_of(given[0])
+        if not (of.is_integer and source.is_integer):
+            return None
+        bases = [each[0] for each in given]
+        strides = [each.stride if isinstance(each, Linear) else zero(source) for each in given]
+        if name in ("add", "sub", "neg") or (name == "cast" and of.bits <= source.bits):
+            stride = scalar(of, name, *strides)
+        elif name in ("mul", "shl") and isinstance(given[1], Uniform):
+            stride = scalar(of, name, strides[0], bases[1])
+        elif name == "mul" and isinstance(given[0], Uniform):
+            stride = scalar(of, name, strides[1], bases[0])
+        else:
+            return None
+        base = scalar(of, name, *bases)
+        return Uniform(base) if stride == zero(of) else Linear(base, stride)
+
+    def _counts(self, value: Number, *others: Number) -> bool:
+        """Whether it rises by one through the run, and the others keep their values."""
+        return (
+            self._may_split
+            and isinstance(value, Linear)
+            and value.stride == ir.Const(type_of(value), 1)
+            and all(isinstance(each, Uniform) for each in others)
+            and self.emit.level(value.base, *(each[0] for each in others)) == 0
+        )
+
+    def _limit(self, more: Atom) -> None:
+        scalar = self.emit.scalar
+        whole = scalar(unsigned(ir.scalar_type(more)), "cast", more)
+        self.limits[scalar(ir.UINT64, "cast", whole)] = None
+
+    def _end_before(self, base: Atom, value: Atom) -> None:
+        """The run ends before the count from `base` next reaches that value."""
+        scalar, of = self.emit.scalar, ir.scalar_type(base)
+        self._limit(scalar(of, "sub", scalar(of, "sub", value, base), ir.Const(of, 1)))
+
+    def _end_before_wrapping(self, base: Atom) -> None:
+        of = ir.scalar_type(base)
+        self._end_before(base, ir.Const(of, of.lowest))
+
+    def _split(self, of: ir.Scalar, name: str, given: list[Number]) -> Number | None:
+        if name in _MIRRORED and isinstance(given[0], Uniform):
+            name, given = _MIRRORED[name], given[::-1]
+        if not self._counts(*given):
+            return None
+        scalar, source, (base, *rest) = self.emit.scalar, type_of(given[0]), [x[0] for x in given]
+        if name in _CHANGES:
+            for step in _CHANGES[name]:
+                self._end_before(base, scalar(source, "add", rest[0], ir.Const(source, step)))
+            self._end_before_wrapping(base)
+            return Uniform(scalar(of, name, base, rest[0]))
+        if name in ("min", "max"):
+            counts = self._split(ir.BOOL, "lt" if name == "min" else "ge", given)
+            assert counts is not None
+            return Linear(
+                scalar(of, "select", counts[0], base, rest[0]),
+                scalar(of, "select", counts[0], ir.Const(of, 1), zero(of)),
+            )
+        if name == "cast" and of.is_integer:
+            self._end_before_wrapping(base)
+            return Linear(scalar(of, name, base), ir.Const(of, 1))
+        fixed = (constant(given[1]) or 0) if rest else 0
+        period = {"and": fixed + 1, "shr": 2 ** max(min(fixed, 64), 0)}.get(name, 0)
+        if period.bit_count() == 1 and 2 * self.emit.lanes <= period <= of.highest:
+            last = ir.Const(of, period - 1)
+            self._limit(scalar(of, "sub", last, scalar(of, "and", base, last)))
+            result = scalar(of, name, base, rest[0])
+            return Linear(result, ir.Const(of, 1)) if name == "and" else Uniform(result)
+        return None
+
+    def divide(self, function: ir.Function, left: Number, right: Number) -> Number | None:
+        """One of `DIVISIONS`, which round down and cannot fault, if it needs no vectors."""
+        emit, of, fixed = self.emit, type_of(left), constant(right)
+        is_uniform = isinstance(left, Uniform) and isinstance(right, Uniform)
+        if is_uniform and None not in (constant(left), fixed):
+            return None  # it folds
+        is_long = fixed is None or fixed >= 2 * emit.lanes
+        if not (is_uniform or (is_long and self._counts(left, right))):
+            return None
+        base, divisor, one = left[0], right[0], ir.Const(of, 1)
+        work = Work(costs.INTEGER_DIVISION, costs.INTEGER_DIVISION)
+        result = emit.anywhere(ir.Call(of, function, (base, divisor)), work)
+        if is_uniform:
+            return Uniform(result)
+        emit.charge(Work(costs.INTEGER_DIVISION / 2, 0))
+        self.saves_division, is_quotient = True, function.name.startswith("divide")
+        product = emit.scalar(of, "mul", result, divisor) if is_quotient else zero(of)
+        remainder = emit.scalar(of, "sub", base, product) if is_quotient else result
+        more = emit.scalar(of, "sub", emit.scalar(of, "sub", divisor, remainder), one)
+        is_positive = emit.scalar(ir.BOOL, "gt", divisor, zero(of))
+        self._limit(emit.scalar(of, "select", is_positive, more, zero(of)))
+        self._end_before_wrapping(base)
+        return Uniform(result) if is_quotient else Linear(result, one)

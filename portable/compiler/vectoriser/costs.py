@@ -1,0 +1,77 @@
+"""What operations cost on a CPU, roughly, in the time of one simple instruction.
+
+The figures describe cores that issue a few instructions a cycle and have pipelined vector units,
+and no one model. They only have to tell a clear gain from a clear loss.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from portable.compiler import ir
+
+ITERATIONS = 32  # of a loop whose length is not known
+MISPREDICTION = 12  # of a branch on data, on average
+FLOAT_LATENCY = 8  # the least for an iteration that needs a float from the one before
+DIVERGENCE = 1.5  # lanes wait for the slowest to end a loop
+UNEVEN_BOUNDS = 3  # the same, where each lane's bounds come from its own data
+WORTH_SKIPPING = 8  # more than a test of whether any lane takes a branch
+CALL, ATOMIC, INTEGER_DIVISION, FLOAT_DIVISION = 60, 40, 24, 10
+_FREE = "bitcast", "offset", "unlikely", "lane_numbers"
+_BY_LANE = {"gather": 3, "load_every": 2, "scatter": 4, "store_every": 3}
+# Without AVX-512, these take several instructions on 64-bit integers.
+_WIDE_INTEGERS = {"mul": 6, "min": 2, "max": 2, "shr": 2}
+
+
+class Work(NamedTuple):
+    """Of one iteration as it was written, and of a block of iterations in lanes."""
+
+    scalar: float = 0
+    vector: float = 0
+
+    def plus(self, other: Work, scalar_times: float = 1, vector_times: float = 1) -> Work:
+        return Work(
+            self.scalar + other.scalar * scalar_times, self.vector + other.vector * vector_times
+        )
+
+
+def _of_number(name: str, result: ir.Scalar, source: ir.Scalar) -> float:
+    if name in ("div", "sqrt"):
+        return FLOAT_DIVISION
+    if name in ir.MATH_FUNCTIONS - ir.VECTOR_MATH:
+        return CALL
+    if name == "cast" and not (result.is_float or source.is_float):
+        return 0
+    return 6 if name in ("quot", "rem") else name not in _FREE
+
+
+def registers(of: ir.Vector, vector_bytes: int) -> float:
+    bits = 32 if of.element is ir.BOOL else of.element.bits
+    return max(of.lanes * bits / 8 / vector_bytes, 1)
+
+
+def work_of(node: ir.Expr | ir.Store | ir.Effect, vector_bytes: int) -> Work:
+    """For one operation whose operands are variables or constants."""
+    given = list(ir.operands(node))
+    typed = [node, *given] if isinstance(node, ir.Expr) else given
+    vectors = [each.type for each in typed if isinstance(each.type, ir.Vector)]
+    name = getattr(node, "name", "")
+    result, source = ir.element_type(typed[0]), ir.element_type(typed[-1])
+    own = _of_number(name, result, source)
+    if not vectors:
+        return Work(own, own)
+    lanes, count = vectors[0].lanes, max(registers(each, vector_bytes) for each in vectors)
+    if name in _BY_LANE:
+        return Work(1, _BY_LANE[name] * lanes)
+    if name in ("splat", "lane", "any", "all"):
+        return Work(0, 1 if name == "splat" else count + 1)
+    wide = [each for each in (result, source) if each.is_integer and each.bits == 64]
+    if name in ("quot", "rem"):
+        return Work(own, (own + 2) * lanes if wide else 2 * own * count)
+    if name in ("popcount", "clz", "ctz"):
+        return Work(own, count * (7 if name == "popcount" else 12))
+    if wide and vector_bytes < 64:
+        if name == "cast" and (result.is_float or source.is_float):
+            return Work(own, 3 * lanes)
+        count *= _WIDE_INTEGERS.get(name, 1)
+    return Work(own, count * (own or (name == "cast" and result.bits != source.bits)))

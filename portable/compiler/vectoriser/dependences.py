@@ -1,0 +1,77 @@
+"""Whether a loop's iterations can run in step, and what they hand on to each other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from portable.compiler import ir
+
+from .liveness import Live, variables_in
+from .memory import Access
+from .values import Linear, ScalarLoopError
+
+Overlap = Callable[[ir.Pointer, ir.Pointer], bool]
+_ANY_ORDER = "add", "min", "max", "and", "or", "xor"
+
+
+def reductions(body: ir.Block, carried: Live, *, fastmath: bool) -> dict[ir.Var, str]:
+    """For each carried variable, the operation with which the iterations add to it in any order."""
+    found: dict[ir.Var, str] = {}
+    for node in (each for each in ir.walk(body) if isinstance(each, ir.Statement)):
+        for name in sorted(carried & {*variables_in(node), *ir.targets(node)}, key=repr):
+            update = _update(node, name, fastmath=fastmath)
+            if not update or found.setdefault(name, update) != update:
+                raise ScalarLoopError(
+                    f"each needs '{name.name}' from the one before", node.location
+                )
+    return found
+
+
+def _update(node: ir.Statement, name: ir.Var, *, fastmath: bool) -> str | None:
+    if not (isinstance(node, ir.Assign) and node.target == name and isinstance(node.value, ir.Op)):
+        return None
+    value, of = node.value, name.type
+    is_subtraction = value.name == "sub" and value.operands[0] == name
+    operation = "add" if is_subtraction else value.name
+    is_alone = name in value.operands and sum(each == name for each in ir.walk([value])) == 1
+    is_exact = isinstance(of, ir.Scalar) and (fastmath or not of.is_float)
+    return operation if is_alone and is_exact and operation in _ANY_ORDER else None
+
+
+def start_of(operation: str, of: ir.Scalar) -> ir.Const:
+    """The value that changes nothing."""
+    if of is ir.BOOL:
+        return ir.Const(of, operation == "and")
+    if of.is_float:
+        return ir.Const(of, -0.0)
+    all_bits = -1 if of.kind == "i" else of.highest
+    return ir.Const(of, {"min": of.highest, "max": of.lowest, "and": all_bits}.get(operation, 0))
+
+
+def _is_regular(access: Access) -> bool:
+    return isinstance(access.index, Linear)
+
+
+def check_memory(accesses: Sequence[Access], may_overlap: Overlap, *, is_promised: bool) -> None:
+    """With no promise of independence, each iteration must keep to an element of its own.
+
+    Even with one, updates at places that the data chooses keep their order, as they always have on
+    one thread.
+    """
+    for store in {each: None for each in accesses if each.is_store}:
+        pointer = ir.pointer_type(store.base)
+        near = [each for each in accesses if may_overlap(pointer, ir.pointer_type(each.base))]
+        if is_promised:
+            loads = (each for each in near if each.base == store.base and not each.is_store)
+            is_safe = _is_regular(store) or all(map(_is_regular, loads))
+        else:
+            stride = getattr(store.index, "stride", None)
+            is_own = isinstance(stride, ir.Const) and 0 < abs(stride.value) < 2**32
+            is_safe = is_own and store.is_fixed and all(each[:2] == store[:2] for each in near)
+        if not is_safe:
+            raise ScalarLoopError(f"several may use one element of {_named(pointer)}")
+
+
+def _named(pointer: ir.Pointer) -> str:
+    name = min(pointer.origins)
+    return "scratch or a local array" if name.startswith("<") else f"'{name}'"

@@ -1,0 +1,117 @@
+"""Code without `break`, `continue` and `return`, since lanes cannot jump apart.
+
+What follows a jump moves into the other branch where it can, and else stands under a flag.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+from portable.compiler import ir
+
+from .values import zero
+
+NewVariable: TypeAlias = Callable[[ir.Type, str], ir.Var]
+_JUMPS = ir.Break, ir.Continue, ir.Return
+
+
+def _has(block: ir.Block, kinds: type | tuple[type, ...]) -> bool:
+    """Whether such a jump leaves the block."""
+    for node in block:
+        if isinstance(node, kinds):
+            return True
+        if isinstance(node, ir.If):
+            if _has(node.then + node.otherwise, kinds):
+                return True
+        elif isinstance(node, ir.For | ir.While) and issubclass(ir.Return, kinds):
+            if _has(node.body, ir.Return):
+                return True
+    return False
+
+
+def leaves(loop: ir.For) -> bool:
+    return _has(loop.body, (ir.Break, ir.Return))
+
+
+def _always_jumps(block: ir.Block) -> bool:
+    last = block[-1] if block else None
+    if isinstance(last, ir.If):
+        return _always_jumps(last.then) and _always_jumps(last.otherwise)
+    return isinstance(last, _JUMPS)
+
+
+def as_while(loop: ir.For) -> ir.Block:
+    """For a body that has no `continue`."""
+    counter, place = loop.counter, loop.location
+    test = ir.Op(ir.BOOL, "lt" if loop.step > 0 else "gt", (counter, loop.stop))
+    advance = ir.Assign(counter, ir.Op(ir.INT64, "add", (counter, ir.index(loop.step))))
+    return ir.Assign(counter, loop.start), ir.While(test, (*loop.body, advance), location=place)
+
+
+class _Remover:
+    """Each flag is true until a jump clears it. Those that nothing reads cost nothing."""
+
+    def __init__(self, new: NewVariable, results: tuple[ir.Var, ...]) -> None:
+        self._new, self._results = new, results
+        self.staying = new(ir.BOOL, "staying")  # in the function
+        self._loops: list[tuple[ir.Var, ir.Var]] = []  # whether it goes on, and its iteration
+
+    def _cleared(self, jump: ir.Statement) -> list[ir.Var]:
+        if isinstance(jump, ir.Return):
+            return [self.staying, *(flag for flags in self._loops for flag in flags)]
+        return list(self._loops[-1][isinstance(jump, ir.Continue) :])
+
+    def block(self, block: ir.Block) -> ir.Block:
+        done: list[ir.Statement] = []
+        for place, node in enumerate(block):
+            rest = block[place + 1 :]
+            if isinstance(node, _JUMPS):
+                done += map(ir.Assign, self._results, getattr(node, "values", ()))
+                return (*done, *(ir.Assign(flag, ir.FALSE) for flag in self._cleared(node)))
+            if isinstance(node, ir.If) and _always_jumps(node.then):
+                node, rest = replace(node, otherwise=node.otherwise + rest), ()
+            elif isinstance(node, ir.If) and _always_jumps(node.otherwise):
+                node, rest = replace(node, then=node.then + rest), ()
+            if isinstance(node, ir.For | ir.While):
+                done += self._loop(node)
+            else:
+                done.append(ir.map_blocks(node, self.block))
+            if not rest:
+                break
+            if _has((node,), _JUMPS):
+                flag = self._loops[-1][1] if self._loops else self.staying
+                return (*done, ir.If(flag, self.block(rest), location=node.location))
+        return tuple(done)
+
+    def iteration(self, body: ir.Block, looping: ir.Var) -> ir.Block:
+        going = self._new(ir.BOOL, "going")
+        self._loops.append((looping, going))
+        body = ir.Assign(going, ir.TRUE), *self.block(body)
+        self._loops.pop()
+        return body
+
+    def _loop(self, loop: ir.For | ir.While) -> ir.Block:
+        looping = self._new(ir.BOOL, "looping")
+        plain = replace(loop, body=self.iteration(loop.body, looping))
+        if not _has(loop.body, (ir.Break, ir.Return)):
+            return (plain,)
+        *opening, last = as_while(plain) if isinstance(plain, ir.For) else (plain,)
+        assert isinstance(last, ir.While)
+        condition = ir.Op(ir.BOOL, "logical_and", (looping, last.condition))
+        return *opening, ir.Assign(looping, ir.TRUE), replace(last, condition=condition)
+
+
+def without_returns(function: ir.Function, new: NewVariable) -> tuple[ir.Block, tuple[ir.Var, ...]]:
+    """Its body, and the variables in which that leaves its results."""
+    results = tuple(new(each, function.name) for each in function.results)
+    remover = _Remover(new, results)
+    numbers = (each for each in results if isinstance(each.type, ir.Scalar))
+    opening = [ir.Assign(each, zero(ir.scalar_type(each))) for each in numbers]
+    return (*opening, ir.Assign(remover.staying, ir.TRUE), *remover.block(function.body)), results
+
+
+def without_continues(loop: ir.For, new: NewVariable) -> ir.Block:
+    """The body of a loop that nothing leaves."""
+    return _Remover(new, ()).iteration(loop.body, new(ir.BOOL, "looping"))

@@ -1,0 +1,256 @@
+"""Loads, stores and atomics across the lanes.
+
+A lane that is masked off never reaches another's memory. Beside a thread's own arrays it may read
+a margin that is set aside for that, and there it may write back what it read.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from portable.compiler import ir
+
+from . import costs
+from .arithmetic import Arithmetic
+from .costs import Work
+from .emitter import Scope
+from .values import Address, Atom, Linear, Mask, Number, ScalarLoopError, Uniform, Varying
+
+_MOST_LOCAL_BYTES = 64 << 10
+_ONE = ir.index(1)
+
+
+class Access(NamedTuple):
+    base: ir.Var
+    index: Number
+    is_store: bool
+    is_repeated: bool  # by a loop inside the iteration
+    is_fixed: bool  # whether its place is known when the run starts
+
+
+class Memory:
+    def __init__(self, arithmetic: Arithmetic, is_stable: Callable[[ir.Pointer], bool]) -> None:
+        """`is_stable` says whether nothing in the loop changes an array."""
+        self.emit, self.arithmetic, self._is_stable = arithmetic.emit, arithmetic, is_stable
+        self.accesses: list[Access] = []
+        self.need_margins: set[str] = set()  # origins
+        self.usually_full: set[Mask] = set()
+        self.has_atomics = self.has_masked_globals = False
+        self.taken: dict[ir.Scalar, int] = {}  # of the lanes' own arrays, which share a pool a type
+        self._pools: dict[ir.Scalar, ir.Storage] = {}
+
+    @property
+    def storage(self) -> tuple[ir.Storage, ...]:
+        return tuple(self._pools.values())
+
+    def allocate(self, wanted: ir.Storage) -> Address:
+        element = ir.pointer_type(wanted.pointer).element
+        if element not in self._pools:
+            pointer = ir.Pointer(element, "private", frozenset({"<local lanes>"}))
+            self._pools[element] = ir.Storage(self.emit.variable(pointer, "locals", level=0), 0)
+        pool, start = self._pools[element], self.taken.get(element, 0)
+        self.taken[element] = start + wanted.size
+        size = max(pool.size, self.taken[element] * self.emit.lanes)
+        self._pools[element] = replace(pool, size=size)
+        if sum(each.size * of.bits // 8 for of, each in self._pools.items()) > _MOST_LOCAL_BYTES:
+            raise ScalarLoopError("a copy of its local arrays for each lane would not fit the cache")
+        return Address(pool.pointer, Uniform(ir.index(start)), interleaved=True)
+
+    def retyped(self, address: Address, wanted: ir.Pointer) -> Address:
+        emit, (base, offset, interleaved) = self.emit, address
+        own = ir.pointer_type(base)
+        if wanted.element is own.element:
+            return address
+        if wanted.element.bits != own.element.bits:
+            if interleaved or not isinstance(offset, Uniform):
+                raise ScalarLoopError("it reads an array as numbers of another size", emit.location)
+            base, offset = self._moved(base, offset.value), Uniform(ir.index(0))
+        cast = ir.Op(replace(own, element=wanted.element), "cast", (base,))
+        return Address(emit.anywhere(cast, Work(0, 0)), offset, interleaved)
+
+    def _moved(self, base: ir.Var, offset: Atom) -> ir.Var:
+        if offset == ir.index(0):
+            return base
+        return self.emit.anywhere(ir.Op(base.type, "offset", (base, offset)))
+
+    def _locate(self, address: Address, index: Number, *, is_store: bool) -> Number:
+        """The element that each lane reaches, counted from the base."""
+        emit, arithmetic = self.emit, self.arithmetic
+        place = arithmetic.add(address.offset, index)
+        if not address.interleaved:
+            is_repeated = any(each.is_loop for each in emit.scopes[2:])
+            self.accesses.append(Access(address.base, place, is_store, is_repeated, not emit.level(*place)))
+            return place
+        lane = Linear(emit.scalar(ir.INT64, "neg", emit.first), _ONE)
+        return arithmetic.add(arithmetic.times(place, emit.lanes), lane)
+
+    def _either(
+        self, condition: Atom, then: Callable[[], ir.Var | None], other: Callable[[], ir.Var | None]
+    ) -> tuple[ir.Var | None, Work, Work]:
+        """A branch that is the same for all lanes, with what each side costs."""
+        emit, result, scopes = self.emit, None, [Scope(), Scope()]
+        for scope, action in zip(scopes, (then, other), strict=True):
+            with emit.inside(scope):
+                if value := action():
+                    result = result or emit.variable(value.type, level=-2)
+                    emit.assign(result, value)
+        emit.scope.block.append(ir.If(condition, *(tuple(each.block) for each in scopes)))
+        emit.scope.is_safe = False
+        return result, scopes[0].work, scopes[1].work
+
+    def _if_full(
+        self, mask: Mask, full: Callable[[], ir.Var | None], partial: Callable[[], ir.Var | None]
+    ) -> ir.Var | None:
+        if mask is None:
+            return full()
+        result, quick, slow = self._either(self.emit.test("all", mask), full, partial)
+        self.has_masked_globals |= mask not in self.usually_full
+        self.emit.charge(Work(quick.scalar, (quick if mask in self.usually_full else slow).vector))
+        return result
+
+    def _if_neighbours(
+        self, place: Linear, access: Callable[[Linear], ir.Var | None]
+    ) -> ir.Var | None:
+        """A stride that was chosen, as in `min(i + 1, n)`, is 1 in all but the runs at an edge."""
+        emit = self.emit
+        if getattr(emit.definitions.get(place.stride), "name", "") != "select":
+            return access(place)
+        result, work, _ = self._either(
+            emit.scalar(ir.BOOL, "eq", place.stride, _ONE),
+            lambda: access(Linear(place.base, _ONE)),
+            lambda: access(place),
+        )
+        emit.charge(work)
+        return result
+
+    def _has_margins(self, address: Address, place: Number) -> bool:
+        pointer = ir.pointer_type(address.base)
+        if pointer.space == "private" and isinstance(place, Linear) and place.stride == _ONE:
+            self.need_margins |= set() if address.interleaved else pointer.origins
+            return True
+        return False
+
+    def _each_lane(
+        self,
+        name: str,
+        result: ir.Scalar | None,
+        action: Callable[..., ir.Expr | ir.Statement],
+        operands: tuple[ir.Var, Number, *tuple[Number, ...]],
+        mask: Mask,
+        cost: float = 1,
+    ) -> ir.Var | None:
+        """`action` gets the pointer, the index and any further operands of one lane."""
+        emit, (base, place, *rest) = self.emit, operands
+        own = [each.value if isinstance(each, Uniform) else emit.vector(each) for each in rest]
+        lanewise, work = self.arithmetic.lanewise, Work(cost, (cost + 5) * emit.lanes)
+        if isinstance(place, Linear):
+
+            def on_lane(lane: ir.Expr, pointer: ir.Expr, *given: ir.Expr) -> ir.Expr | ir.Statement:
+                steps = ir.Op(ir.INT64, "mul", (lane, given[1]))
+                return action(pointer, ir.Op(ir.INT64, "add", (given[0], steps)), *given[2:])
+
+            given = base, emit.first_lane(place), place.stride, *own
+            call = lanewise.call(f"{name}_every", emit.lanes, result, on_lane, given, mask)
+        else:
+            given = base, place[0], *own
+            call = lanewise.call(name, emit.lanes, result, lambda _, *x: action(*x), given, mask)
+        if isinstance(call, ir.Call):
+            return emit.here(call, work, is_stable=False)
+        emit.effect(call, work)
+        return None
+
+    def load(self, address: Address, index: Number, mask: Mask) -> Number:
+        emit, base, place = self.emit, address.base, self._locate(address, index, is_store=False)
+        pointer = ir.pointer_type(base)
+        element, whole = pointer.element, emit.vector_of(pointer.element)
+        is_stable = not address.interleaved and self._is_stable(pointer)
+        if isinstance(place, Uniform):
+            return Uniform(emit.here(ir.Load(element, base, place.value), is_stable=is_stable))
+        subject = ir.Op(whole, type(place).__name__, (base, *place))
+        if found := emit.find(subject):
+            return Varying(found)
+
+        def regular(at: Linear) -> ir.Var:
+            first = emit.first_lane(at)
+            if at.stride == _ONE:
+                return emit.here(ir.Load(whole, base, first), is_stable=False)
+            return emit.here(ir.Op(whole, "load_every", (base, first, at.stride)), is_stable=False)
+
+        def full() -> ir.Var | None:
+            if isinstance(place, Linear):
+                return self._if_neighbours(place, regular)
+            return emit.here(ir.Op(whole, "gather", (base, place[0])), is_stable=False)
+
+        def partial() -> ir.Var | None:
+            return self._each_lane(
+                "load", element, lambda *at: ir.Load(element, *at), (base, place), mask
+            )
+
+        emit.widths[element.bits] += 1
+        loaded = self._if_full(None if mask and self._has_margins(address, place) else mask, full, partial)
+        assert loaded is not None
+        if is_stable:
+            emit.scope.known[subject] = loaded
+        return Varying(loaded)
+
+    def load_word(self, address: Address, index: Number, mask: Mask) -> Number:
+        if address.interleaved:
+            raise ScalarLoopError("it loads a word from a local array", self.emit.location)
+        place = self._locate(address, index, is_store=False)
+        self.accesses[-1] = self.accesses[-1]._replace(index=Varying(address.base))  # it overlaps
+
+        def word(*at: ir.Expr) -> ir.Op:
+            return ir.Op(ir.UINT64, "load_word", at)
+
+        if isinstance(place, Uniform):
+            return Uniform(self.emit.here(word(address.base, place.value), is_stable=False))
+        loaded = self._each_lane("load_word", ir.UINT64, word, (address.base, place), mask)
+        assert loaded is not None
+        return Varying(loaded)
+
+    def store(self, address: Address, index: Number, value: Number, mask: Mask) -> None:
+        emit, base, place = self.emit, address.base, self._locate(address, index, is_store=True)
+        if isinstance(place, Uniform):
+            if isinstance(value, Uniform):
+                emit.effect(ir.Store(base, place.value, value.value))
+            else:
+                self._each_lane("store", None, ir.Store, (base, place, value), mask)
+            return
+        vector = emit.vector(value)
+        emit.widths[ir.element_type(vector).bits] += 1
+        if mask and self._has_margins(address, place):
+            assert isinstance(place, Linear)
+            old = ir.Load(emit.vector_of(ir.element_type(vector)), base, emit.first_lane(place))
+            kept = emit.here(old, Work(0, 1), is_stable=False)
+            vector, mask = emit.blend(mask, vector, kept), None
+
+        def regular(at: Linear) -> None:
+            first = emit.first_lane(at)
+            if at.stride == _ONE:
+                emit.effect(ir.Store(base, first, vector))
+            else:
+                emit.effect(ir.Effect(None, "store_every", (base, first, at.stride, vector)))
+
+        def full() -> None:
+            if isinstance(place, Linear):
+                self._if_neighbours(place, regular)
+            else:
+                emit.effect(ir.Effect(None, "scatter", (base, place[0], vector)))
+
+        operands = base, place, Varying(vector)
+        self._if_full(mask, full, lambda: self._each_lane("store", None, ir.Store, operands, mask))
+
+    def effect(self, name: str, address: Address, values: list[Number], mask: Mask) -> None:
+        """An atomic whose old value is not used, or a prefetch."""
+        is_atomic, element = name != "prefetch", ir.pointer_type(address.base).element
+        self.has_atomics |= is_atomic
+        place = self._locate(address, Uniform(ir.index(0)), is_store=False)
+        target = ir.Var(element, "old") if is_atomic else None
+
+        def action(pointer: ir.Expr, index: ir.Expr, *given: ir.Expr) -> ir.Statement:
+            return ir.Effect(target, name, (ir.Op(pointer.type, "offset", (pointer, index)), *given))
+
+        cost = costs.ATOMIC if is_atomic else 1
+        self._each_lane(name, None, action, (address.base, place, *values), mask, cost)

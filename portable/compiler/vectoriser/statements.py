@@ -1,0 +1,264 @@
+"""One iteration's code, followed statement by statement for a whole block of lanes.
+
+Helpers are followed too, since what is uniform depends on the call.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from portable.compiler import ir
+
+from . import costs, jumps, merging
+from .arithmetic import DIVISIONS
+from .branches import Path, Values, choose
+from .costs import Work
+from .carrying import Attempt
+from .liveness import NOTHING, Live, Liveness, variables_in
+from .memory import Memory
+from .merging import Shape
+from .values import Address, Linear, Mask, Number, ScalarLoopError, Uniform, Value, Varying, constant
+
+_MOST_UNROLLED, _MOST_NODES = 32, 1500  # iterations, and nodes in all of them
+_MOST_OPERATIONS = 12_000  # beyond this, compiling would take longer than most runs save
+_RESULT = ir.Var(ir.BOOL, "chosen")
+_LAZY = {"logical_and": (None, ir.FALSE), "logical_or": (ir.TRUE, None)}
+
+
+class Source:
+    """What is worked out once about a program's code."""
+
+    def __init__(self) -> None:
+        self.liveness, self._count = Liveness(), 0
+        self._bodies: dict[ir.Function, tuple[ir.Block, tuple[ir.Var, ...]]] = {}
+
+    def variable(self, of: ir.Type, name: str) -> ir.Var:
+        """No variable of the front end has a space in its name."""
+        self._count += 1
+        return ir.Var(of, name + " " * self._count)
+
+    def body(self, function: ir.Function) -> tuple[ir.Block, tuple[ir.Var, ...]]:
+        if function not in self._bodies:
+            self._bodies[function] = jumps.without_returns(function, self.variable)
+        return self._bodies[function]
+
+
+def nodes_of(block: ir.Block) -> list[ir.Node]:
+    """With those of the functions that it calls."""
+    nodes = list(ir.walk(block))
+    calls = [each.function for each in nodes if isinstance(each, ir.Call | ir.Invoke)]
+    return nodes + [node for call in calls for each in (call, *call.callees) for node in each.nodes]
+
+
+def _in_order(variables: Live) -> list[ir.Var]:
+    """So that every process makes the same code."""
+    return sorted(variables, key=lambda each: each.name)
+
+
+class Statements:
+    def __init__(self, memory: Memory, source: Source) -> None:
+        self.emit, self.arithmetic, self.memory = memory.emit, memory.arithmetic, memory
+        self.source, self.liveness = source, source.liveness
+        self.has_loops = self.has_branches = self.diverges = False
+        self._made, self._copies, self.most_unrolled = 0, 1, 1
+        self._varying: dict[tuple[int, ...], set[ir.Var]] = {}  # what each loop was seen to need
+        self._trail: list[int] = []  # the calls and loops that lead here
+
+    def number(self, expr: ir.Expr, values: Values, mask: Mask) -> Number:
+        value = self.value(expr, values, mask)
+        assert not isinstance(value, Address)
+        return value
+
+    def address(self, expr: ir.Expr, values: Values, mask: Mask) -> Address:
+        value = self.value(expr, values, mask)
+        assert isinstance(value, Address)
+        return value
+
+    def value(self, expr: ir.Expr, values: Values, mask: Mask) -> Value:
+        if isinstance(expr, ir.Const):
+            return Uniform(self.emit.number(expr))
+        if isinstance(expr, ir.Var):
+            if expr not in values:
+                raise ScalarLoopError(f"'{expr.name.strip()}' may have no value", self.emit.location)
+            return values[expr]
+        self._made += 1
+        if self._made > _MOST_OPERATIONS:
+            raise ScalarLoopError("its code is too long")
+        if isinstance(expr, ir.Call):
+            return self._call(expr, values, mask)[0]
+        if isinstance(expr, ir.Load):
+            address = self.address(expr.pointer, values, mask)
+            return self.memory.load(address, self.number(expr.index, values, mask), mask)
+        if expr.name == "select" or expr.name in _LAZY:
+            return self._choice(expr, values, mask)
+        if not (expr.operands and isinstance(expr.operands[0].type, ir.Pointer)):
+            given = [self.number(each, values, mask) for each in expr.operands]
+            return self.arithmetic.apply(ir.scalar_type(expr), expr.name, given, mask)
+        address = self.address(expr.operands[0], values, mask)
+        if expr.name == "cast":
+            return self.memory.retyped(address, ir.pointer_type(expr))
+        index = self.number(expr.operands[1], values, mask)
+        if expr.name == "load_word":
+            return self.memory.load_word(address, index, mask)
+        return address._replace(offset=self.arithmetic.add(address.offset, index))
+
+    def _choice(self, expr: ir.Op, values: Values, mask: Mask) -> Value:
+        def path(chosen: ir.Expr) -> Path:
+            return lambda own: {_RESULT: self.value(chosen, values, own)}
+
+        first, *rest = expr.operands
+        sides = [each or rest[0] for each in _LAZY[expr.name]] if expr.name in _LAZY else rest
+        condition = self.number(first, values, mask)
+        self.has_branches |= isinstance(condition, Varying) and any(
+            isinstance(each, ir.Load | ir.Call) for each in ir.walk(rest)
+        )
+        return choose(self.emit, condition, mask, *map(path, sides))[_RESULT]
+
+    def _call(self, call: ir.Call | ir.Invoke, values: Values, mask: Mask) -> list[Value]:
+        function, given = call.function, [self.value(each, values, mask) for each in call.operands]
+        is_division = function.is_library and function.name in DIVISIONS and len(given) == 2
+        if is_division and (found := self.arithmetic.divide(function, *given)):  # type: ignore[arg-type]
+            return [found]
+        (body, results), taken = self.source.body(function), dict(self.memory.taken)
+        own = dict(zip(function.parameters, given, strict=True))
+        own.update((each.pointer, self.memory.allocate(each)) for each in function.storage)
+        place, name = self.emit.location, self.emit.name
+        self._trail.append(id(call))
+        self.block(body, own, mask, frozenset(results))
+        self._trail.pop()
+        self.memory.taken, self.emit.location, self.emit.name = taken, place, name
+        return [self.value(each, own, mask) for each in results]
+
+    def block(self, block: ir.Block, values: Values, mask: Mask, live: Live) -> None:
+        """`values` is brought up to date for the variables that are `live` at its end."""
+        for node, after in self.liveness.after_each(block, live):
+            self.emit.location = node.location or self.emit.location
+            self.emit.name = "t"
+            match node:
+                case ir.Assign() if node.target in after:
+                    self.emit.name = node.target.name
+                    values[node.target] = self.value(node.value, values, mask)
+                case ir.Store():
+                    self._store(node, values, mask)
+                case ir.Invoke():
+                    values.update(zip(node.targets, self._call(node, values, mask), strict=False))
+                case ir.Effect():
+                    self._effect(node, values, mask, after)
+                case ir.If():
+                    self._if(node, values, mask, after)
+                case ir.For():
+                    self._for(node, values, mask, after)
+                case ir.While():
+                    self._while(node, values, mask, after)
+
+    def _store(self, node: ir.Store, values: Values, mask: Mask) -> None:
+        address = self.address(node.pointer, values, mask)
+        if node.for_atomic and not address.interleaved:
+            raise ScalarLoopError("several may update one element of scratch", self.emit.location)
+        index, value = (self.number(each, values, mask) for each in (node.index, node.value))
+        self.memory.store(address, index, value, mask)
+
+    def _effect(self, node: ir.Effect, values: Values, mask: Mask, live: Live) -> None:
+        # Lanes that run in step could wait for each other for ever.
+        if node.target in live or not node.name.startswith(("atomic", "prefetch")):
+            raise ScalarLoopError("it uses the old value of an atomic", self.emit.location)
+        address = self.address(node.operands[0], values, mask)
+        given = [self.number(each, values, mask) for each in node.operands[1:]]
+        self.memory.effect(node.name, address, given, mask)
+
+    def _if(self, node: ir.If, values: Values, mask: Mask, live: Live) -> None:
+        wanted = _in_order(self.liveness.of(node).assigns & live)
+
+        def path(block: ir.Block) -> Callable[[Mask], Values]:
+            def follow(own: Mask) -> Values:
+                inner = dict(values)
+                self.block(block, inner, own, live)
+                return {each: inner[each] for each in wanted if each in inner}
+
+            return follow
+
+        condition = self.number(node.condition, values, mask)
+        self.has_branches |= isinstance(condition, Varying)
+        values.update(choose(self.emit, condition, mask, path(node.then), path(node.otherwise)))
+
+    def _for(self, node: ir.For, values: Values, mask: Mask, live: Live) -> None:
+        start, stop = (self.number(each, values, mask) for each in (node.start, node.stop))
+        first, last, counter = constant(start), constant(stop), node.counter
+        around = live | self.liveness.of(node).reads
+        if first is not None and last is not None:
+            count = max(-((first - last) // node.step), 0)
+            if count <= 1 or (count <= _MOST_UNROLLED and self._is_worth_unrolling(node, count)):
+                copies, self._copies = self._copies, self._copies * count
+                self.most_unrolled = max(self.most_unrolled, self._copies)
+                for each in range(first, last, node.step):
+                    values[counter] = Uniform(ir.index(each))
+                    self.block(node.body, values, mask, around)
+                self._copies = copies
+                return
+        # Bounds that rise alike give every lane the same length, unless they pass 2**63.
+        if isinstance(start, Varying) or Shape.of(start)[1:] != Shape.of(stop)[1:]:
+            fixed = self.source.variable(ir.INT64, "stop")
+            values[counter], values[fixed] = start, stop
+            loop = jumps.as_while(ir.For(counter, counter, fixed, node.step, node.body))[1]
+            assert isinstance(loop, ir.While)
+            is_data = any(isinstance(each, Varying) for each in (start, stop))
+            waiting = costs.UNEVEN_BOUNDS if is_data else costs.DIVERGENCE
+            self._while(loop, values, mask, live, waiting, id(node))
+            return
+        while True:
+            attempt = self._attempt(id(node), node, values, live)
+            with self.emit.inside(attempt.scope):
+                own = self.emit.variable(ir.INT64, counter.name)
+                inner = attempt.values
+                inner[counter] = Linear(own, start.stride) if isinstance(start, Linear) else Uniform(own)
+                self.block(node.body, inner, mask, around)
+                attempt.carry_on(None)
+            if attempt.is_right:
+                loop = ir.For(own, start[0], stop[0], node.step, tuple(attempt.scope.block))
+                attempt.finish(loop, 1)
+                return
+
+    def _is_worth_unrolling(self, loop: ir.For, count: int) -> bool:
+        inner = (each for each in nodes_of(loop.body) if isinstance(each, ir.For | ir.While))
+        is_fixed = all(isinstance(getattr(each, "stop", None), ir.Const) for each in inner)
+        return is_fixed and self._copies * count * len(nodes_of(loop.body)) <= _MOST_NODES
+
+    def _attempt(self, identity: int, loop: ir.Statement, values: Values, live: Live) -> Attempt:
+        self.has_loops, usage = True, self.liveness.of(loop)
+        varying = self._varying.setdefault((*self._trail, identity), set())
+        carried = _in_order(usage.assigns & (usage.reads | live))
+        return Attempt(self.emit, carried, varying, values, live)
+
+    def _while(
+        self,
+        node: ir.While,
+        values: Values,
+        mask: Mask,
+        live: Live,
+        waiting: float = costs.DIVERGENCE,
+        identity: int = 0,
+    ) -> None:
+        emit, around = self.emit, live | self.liveness.of(node).reads
+        while True:
+            attempt = self._attempt(identity or id(node), node, values, live)
+            running = attempt.running(mask)
+            if mask is None or mask in self.memory.usually_full:
+                self.memory.usually_full.add(running)
+            with emit.inside(attempt.scope):
+                condition = self.number(node.condition, attempt.values, running)
+                if isinstance(condition, Varying) and not attempt.diverges:
+                    attempt.find_divergent()
+                    continue
+                if attempt.diverges:
+                    full, running = running, emit.both(running, emit.vector(condition))
+                    if full in self.memory.usually_full:
+                        self.memory.usually_full.add(running)
+                goes_on = emit.test("any", running) if attempt.diverges and running else condition[0]
+                emit.scope.block.append(ir.If(ir.Op(ir.BOOL, "not", (goes_on,)), (ir.Break(),)))
+                self.block(node.body, attempt.values, running, around)
+                attempt.carry_on(running)
+            if attempt.is_right:
+                self.diverges |= attempt.diverges
+                loop = ir.While(ir.TRUE, tuple(attempt.scope.block))
+                attempt.finish(loop, waiting if attempt.diverges else 1)
+                return
