@@ -24,7 +24,7 @@ _UINT32 = ir.SCALARS["uint32"]
 _C_INFIX = {
     **INFIX, "quot": ("/", PRODUCT), "rem": ("%", PRODUCT), "shl": ("<<", LOOSE),
     "shr": (">>", LOOSE), "logical_and": ("&&", LOOSE), "logical_or": ("||", LOOSE),
-    "offset": ("+", SUM),
+    "offset": ("+", SUM), "distance": ("-", SUM),
 }  # fmt: skip
 _WRAPPING = ("add", "sub", "mul", "neg", "shl")
 

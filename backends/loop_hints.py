@@ -9,6 +9,10 @@ from portable.compiler import ir
 _BYTE_LANES = 64
 
 
+def has_vectors(block: ir.Block) -> bool:
+    return any(isinstance(getattr(node, "type", None), ir.Vector) for node in ir.walk(block))
+
+
 def _iterations(loop: ir.For) -> int | None:
     if isinstance(loop.start, ir.Const) and isinstance(loop.stop, ir.Const):
         return len(range(int(loop.start.value), int(loop.stop.value), loop.step))
@@ -47,9 +51,11 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
     A forced vectorisation may reorder float sums, so a loop that may have one gets no hint.
     """
     iterations = _iterations(loop)
+    if not iterations or has_vectors(loop.body):
+        return None
     if iterations in (16, 32, 64) and _only_moves_elements(loop):
         return iterations, 1
-    if not iterations or iterations % _BYTE_LANES or iterations > 4 * _BYTE_LANES:
+    if iterations % _BYTE_LANES or iterations > 4 * _BYTE_LANES:
         return None
     nodes = list(ir.walk(loop.body))
     for call in [node for node in nodes if isinstance(node, ir.Call)]:
@@ -67,7 +73,7 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
     ]
     if (
         not loads
-        or max(load.type.bits for load in loads) > 16
+        or max(ir.element_type(load).bits for load in loads) > 16
         or isinstance(loop.body[-1], ir.Return)
     ):
         return None
@@ -125,6 +131,8 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
     On some Intel processors any use of 512-bit vectors lowers the clock, so such a kernel is
     faster without them.
     """
+    if any(has_vectors(each.body) for each in (entry, *entry.callees)):
+        return False
     loops = set(_loops(entry.body, 0))
     scalar = [depth for depth, vectorises in loops if not vectorises]
     # Depth 0 is the schedule's own loop, and depth 1 the kernel's outermost.
@@ -135,7 +143,7 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
 def updates_a_table(loop: ir.For) -> bool:
     """A small loop that counts in a private table. It cannot vectorise, so its own cost shows."""
     nodes = list(ir.walk(loop.body))
-    if len(nodes) > 80 or any(isinstance(node, ir.For | ir.While) for node in nodes):
+    if len(nodes) > 80 or has_vectors(loop.body) or any(isinstance(node, ir.For | ir.While) for node in nodes):
         return False
     stores = (node for node in nodes if isinstance(node, ir.Store))
     private = (each for each in stores if ir.pointer_type(each.pointer).space == "private")

@@ -118,6 +118,12 @@ def _offset(builder: Any, kind: Any, base: Any, count: Any) -> Any:
     return builder.gep(base, [count])
 
 
+def _distance(builder: Any, kind: Any, cell: Any, base: Any) -> Any:
+    word = llvm.IntType(64)
+    apart = builder.sub(builder.ptrtoint(cell, word), builder.ptrtoint(base, word))
+    return builder.sdiv(apart, word(kind.dtype.bitwidth // 8), flags=["exact"])
+
+
 def _prefetch(builder: Any, kind: Any, cell: Any) -> Any:
     read, nearest_cache, data = map(llvm.IntType(32), (0, 3, 1))
     values = builder.bitcast(cell, _BYTE.as_pointer()), read, nearest_cache, data
@@ -190,6 +196,10 @@ NAMES: dict[str, Any] = {
     "retype": Intrinsic(lambda pointer, of: Pointer(of)(pointer, of), _retype),
     "bitcast": primitive(_bitcast, _reinterpreted),
     "offset": primitive(_offset, rest=types.int64),
+    "distance": Intrinsic(
+        lambda cell, base: types.int64(cell, base),
+        lambda _, builder, call, args: _distance(builder, call.args[0], *args),
+    ),
     "prefetch": primitive(_prefetch),
     "load_word": primitive(_load_word, lambda _: types.uint64, types.int64),
     "stack_array": Intrinsic(lambda of, size: Pointer(of)(of, size), _stack_array),

@@ -174,6 +174,20 @@ def _load(builder: Any, call: Any, base: Any, index: Any, _: Any) -> Any:
     return builder.load(_whole(builder, base, index, _result(call)), align=_alignment(call))
 
 
+class _VolatileLoad(llvm.LoadInstr):  # type: ignore[misc]
+    """llvmlite has none."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("load", "load volatile", 1)
+
+
+def _reload(*given: Any) -> Any:
+    made = _load(*given)
+    made.__class__ = _VolatileLoad
+    return made
+
+
 def _store(builder: Any, call: Any, base: Any, index: Any, value: Any) -> None:
     builder.store(value, _whole(builder, base, index, value.type), align=_alignment(call))
 
@@ -212,6 +226,7 @@ _OPERATIONS = {
     "any": _of_mask("!=", 0),
     "all": _of_mask("==", -1),
     "load": _operation(_loaded, _load),
+    "reload": _operation(_loaded, _reload),
     "load_every": _operation(_loaded, _load_each),
     "gather": _operation(lambda pointer, places: Vector(pointer.dtype, places.lanes), _load_each),
     "store": _operation(lambda *_: types.void, _store),

@@ -35,7 +35,7 @@ def _overloaded(name: str, parameters: str, results: dict[str, str]) -> str:
 
 
 def _of_floats(name: str, with_float64: bool) -> str:
-    parameters = "xy" if name == "copysign" else "x"
+    parameters = {"copysign": "xy", "fma": "xyz"}.get(name, "x")
     suffixes = {"float": "f", "double": ""} if with_float64 else {"float": "f"}
     calls = {
         kind: f"__builtin_{name}{suffix}({', '.join(parameters)})"
@@ -65,6 +65,7 @@ def definitions(with_float64: bool) -> dict[str, str]:
         "popcount": _overloaded("popcount", "x", popcounts),
         "clz": _overloaded("clz", "x", zeros),
         **{name: _of_floats(name, with_float64) for name in _OF_FLOATS},
+        "fma": f"#if defined(__FMA__) || defined(__aarch64__)\n{_of_floats('fma', with_float64)}\n#endif",
         **_atomics("atomic_"),
         **_atomics("atom_"),
     }

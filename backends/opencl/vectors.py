@@ -60,12 +60,13 @@ class VectorPrinter(CPrinter):
     def _retyped(self, code: Code, to: ir.Vector) -> Code:
         return Code(f"__builtin_astype(({code.text}), {self.type(to)})")
 
-    def _cell(self, node: ir.Load | ir.Store, of: ir.Vector) -> Code:
+    def _cell(self, node: ir.Node, of: ir.Vector, qualifier: str = "") -> Code:
         whole, size = self.type(of), of.element.bits // 8
         loose = f"loose_{whole}"
         self._define(loose, f"typedef {whole} {loose} __attribute__((aligned({size})));")
-        space = self.dialect.spaces[ir.pointer_type(node.pointer).space]
-        pointer, index = (self.code(each).at_least(UNARY) for each in (node.pointer, node.index))
+        place = list(ir.operands(node))[:2]
+        space = qualifier + self.dialect.spaces[ir.pointer_type(place[0]).space]
+        pointer, index = (self.code(each).at_least(UNARY) for each in place)
         return Code(f"*({space}{loose}*)({pointer} + {index})", UNARY)
 
     def _load(self, node: ir.Load | ir.Store) -> Code:
@@ -122,6 +123,8 @@ class VectorPrinter(CPrinter):
                 return Code(f"(({self.type(result)}){{{', '.join(map(str, range(result.lanes)))}}})")
             case "cast":
                 return self._converted(Code(f"{given[0]} & 1" if source.element is ir.BOOL else given[0]), result)
+            case "reload":
+                return self._cell(node, result, "volatile ")
             case "bitcast":
                 return self._retyped(Code(given[0]), result)
             case "low_half" | "high_half":
@@ -139,10 +142,7 @@ class VectorPrinter(CPrinter):
 
     def _function_of(self, node: ir.Op, result: ir.Vector) -> Code:
         name, element = node.name, result.element
-        suffix = "f" * (element is ir.FLOAT32) + "l" * (element is ir.UINT64)
         own = ", ".join(f"{letter}[lane]" for letter in "abc"[: len(node.operands)])
-        value = f"__builtin_{name}{suffix}({own})"
-        if name in ("clz", "ctz"):
-            return self._by_lane(name, result, node.operands, f"a[lane] ? {value} : {element.bits}")
+        value = f"trailing_zeros{element.bits}({own})" if name == "ctz" else f"{name}({own})"
         whole = "abs" if name == "fabs" else name
         return self._by_lane(name, result, node.operands, value, f"__builtin_elementwise_{whole}")

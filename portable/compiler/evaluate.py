@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,21 @@ def _from_math(name: str, make: Any) -> Callable[..., Any]:
     return apply
 
 
+def _fused(make: Any, a: Any, b: Any, c: Any) -> Any:
+    if not (math.isfinite(a) and math.isfinite(b)):
+        return a * b + c
+    if not math.isfinite(c):
+        return c
+    exact = Fraction(float(a)) * Fraction(float(b)) + Fraction(float(c))
+    if not exact:
+        return a * b + c
+    limits, sign = np.finfo(make), 1 if exact > 0 else -1
+    # The denominator is a power of two.
+    leading = abs(exact.numerator).bit_length() - exact.denominator.bit_length()
+    unit = max(leading, limits.minexp) - limits.nmant
+    return sign * np.ldexp(make(round(abs(exact) / Fraction(2) ** unit)), unit)
+
+
 def operation(node: ir.Op) -> Callable[..., Any]:
     """The function of a primitive on numbers. Call it with NumPy's warnings off."""
     name, result = node.name, ir.scalar_type(node)
@@ -50,6 +67,8 @@ def operation(node: ir.Op) -> Callable[..., Any]:
     make: Any = result.dtype.type
     if name in ("erf", "erfc", "tgamma", "lgamma", "remainder"):
         return _from_math(name, make)
+    if name == "fma":
+        return partial(_fused, make)
     if name in ir.MATH_FUNCTIONS:
         return getattr(np, _NUMPY_NAMES.get(name, name))  # type: ignore[no-any-return]
     if name == "bitcast":

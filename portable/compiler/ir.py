@@ -129,7 +129,7 @@ class Op:
     group_index             which group of the launch this is (the entry function only)
     member_index group_size the thread's place in its group (GPU schedules only)
     MATH_FUNCTIONS          as in C, on floats
-    fma                     a * b + c, rounded once. Only for a backend that `has_fma`
+    fma                     a * b + c, rounded once. Not in version 1
     distance                how many elements one pointer lies after another, of the same array
 
     Those on numbers work on vectors too, lane by lane, but for the three that short-circuit and
@@ -142,6 +142,8 @@ class Op:
     blend                   a mask, then, otherwise; both are evaluated
     any all                 a mask, giving a bool
     gather                  a pointer and a vector of indices
+    reload                  as `Load`, but the compiler must really do it. Else LLVM turns a blend
+                            into a masked store, which is slow on many processors
     load_every              a pointer, the first lane's index and the step to the next one's
     """
 
@@ -319,6 +321,11 @@ class Function:
         assigned = dict.fromkeys(target for node in self.nodes for target in targets(node))
         return tuple(variable for variable in assigned if variable not in self.parameters)
 
+    @property
+    def names(self) -> list[str]:
+        own = (each.pointer for each in self.storage)
+        return [each.name for each in (*self.parameters, *own, *self.variables)]
+
     @cached_property
     def callees(self) -> tuple[Function, ...]:
         """Every function that a call of this one can reach, each after those that it calls."""
@@ -453,3 +460,13 @@ def index(value: int) -> Const:
 
 
 TRUE, FALSE = Const(BOOL, True), Const(BOOL, False)
+
+
+def identity(operation: str, of: Scalar) -> Const:
+    """The operand with which add, min, max, and, or or xor changes nothing."""
+    if of is BOOL:
+        return Const(of, operation == "and")
+    if of.is_float:
+        return Const(of, -0.0)
+    all_bits = -1 if of.kind == "i" else of.highest
+    return Const(of, {"min": of.highest, "max": of.lowest, "and": all_bits}.get(operation, 0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -12,6 +13,12 @@ class Names:
 
     def __init__(self) -> None:
         self._uses: dict[str, int] = {}
+
+    @classmethod
+    def after(cls, taken: Iterable[str]) -> Names:
+        names = cls()
+        names._uses = dict.fromkeys(taken, 1)
+        return names
 
     def fresh(self, wish: str) -> str:
         letters = unicodedata.normalize("NFKD", wish.replace("ß", "ss"))

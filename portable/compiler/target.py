@@ -63,3 +63,10 @@ class Lacks(NamedTuple):
     float64: bool
     atomics64: bool
     specialise: Callable[[Func, Sequence[ValueType]], ir.Function]
+
+
+class Version(NamedTuple):
+    """That of the IR which a backend knows, and how to compile helpers for what it lacks."""
+
+    number: int
+    specialise: Callable[[Func, Sequence[ValueType]], ir.Function]

@@ -55,9 +55,11 @@ def _is_valid_on_vectors(name: str, result: ir.Type, given: Sequence[ir.Type]) -
     vectors = [each for each in (result, *given) if isinstance(each, ir.Vector)]
     own, lanes = vectors[0].element, vectors[0].lanes
     whole, mask = ir.Vector(own, lanes), ir.Vector(ir.BOOL, lanes)
-    if name in ("gather", "load_every"):
-        places = [ir.Vector(ir.INT64, lanes)] if name == "gather" else [ir.INT64] * 2
-        return [result, *given[1:]] == [whole, *places] and _points_to(given[0], own)
+    places: dict[str, list[ir.Type]] = {
+        "gather": [ir.Vector(ir.INT64, lanes)], "load_every": [ir.INT64] * 2, "reload": [ir.INT64],
+    }  # fmt: skip
+    if name in places:
+        return [result, *given[1:]] == [whole, *places[name]] and _points_to(given[0], own)
     signatures: dict[str, list[ir.Type]] = {
         "splat": [whole, own], "lane_numbers": [whole], "lane": [own, whole, ir.INT64],
         "blend": [whole, mask, whole, whole], "any": [ir.BOOL, mask], "all": [ir.BOOL, mask],

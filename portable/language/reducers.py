@@ -10,6 +10,7 @@ import numpy as np
 
 from portable.errors import ArgumentError
 
+from .builtins import unlikely
 from .functions import Func, exported, inline
 from .records import fields_of
 from .vectors import HostVector
@@ -134,12 +135,12 @@ def _displaces(better, a, b):
 
 @inline
 def _smaller_located(a, b):
-    return _pick(_displaces(b[0] < a[0], a, b), a, b)
+    return _pick(_displaces(b[0] < a[0], a, b), a, b) if unlikely(not b[0] > a[0]) else a
 
 
 @inline
 def _larger_located(a, b):
-    return _pick(_displaces(b[0] > a[0], a, b), a, b)
+    return _pick(_displaces(b[0] > a[0], a, b), a, b) if unlikely(not b[0] < a[0]) else a
 
 
 Sum = BuiltinReducer(

@@ -17,7 +17,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from portable.compiler.program import ArrayParameter
+from portable.compiler.passes.private_copies import Sizes
+from portable.compiler.program import ArrayParameter, Program
 from portable.compiler.types.values import ArrayType, LiteralType, Static, ValueType
 from portable.support.nesting import flatten
 
@@ -137,3 +138,12 @@ def arrays_among(types: ValueType) -> tuple[ArrayParameter, ...]:
         for each, first in _first_slots(types)
         if isinstance(each, ArrayType)
     )
+
+
+def size_slots(program: Program) -> Sizes:
+    def axes(array: ArrayParameter) -> list[tuple[int, int]]:
+        slots = ArraySlots(array.slot, rank := len(array.type.shape))
+        return [(slots.shape.start + axis, slots.strides.start + axis) for axis in range(rank)]
+
+    count = program.range.slot - len(range_values(0, 0, (), ()))
+    return Sizes(count, {each.name: axes(each) for each in program.arrays})

@@ -24,12 +24,12 @@ from . import team_scratch
 from .abi import ArraySlots, Values, range_values
 from .arguments import Arguments, arrays_in, pack_arguments
 from .specialised import Specialised
-from .stages import FOR_ITEMS, ForTeams, ForTiles
+from .stages import ForItems, ForTeams, ForTiles
 
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
 _GPU_GROUP_WITH_LOOPS = 64
-_GROUPS_WITH_COPIES = 4  # for each worker, since each group clears and merges its own
+_GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
 _DISJOINT = Aliasing.NONE  # a global is quicker to read than a member
 
 
@@ -137,7 +137,8 @@ class Plan(Specialised):
             return self._arrange_teams(values, policy, aliasing, threads, outputs)
         order = -1 if self.transposed else 1
         origin, extent = policy.origin[::order] + policy.step[::order], policy.extent[::order]
-        executable = self.executable(ForTiles() if self.tile else FOR_ITEMS, aliasing)
+        stage = ForTiles() if self.tile else ForItems(self.order.goes_by_columns(extent))
+        executable = self.executable(stage, aliasing)
         count, size = policy.count, self.group_size(executable)
         grain = (
             size
@@ -206,10 +207,13 @@ class Plan(Specialised):
             if count < self.short_count:
                 return count
             share = max(count // (workers * groups), self.short_count // 8)
-            return share // 64 * 64 or share + 1  # whole vectors and cache lines
+            if share >= 64:
+                return share // 64 * 64  # whole vectors and cache lines
         share = -(-count // (workers * groups))
         if hints is not None:
             share = min(max(hints.chunk or share // 8, count >> 20, 1), count)
+        elif self.cost:
+            share = max(share, self.short_count // 8)
         if executable.item_lanes == 1 or (hints and hints.chunk):
             return share
         # Whole blocks, unless that would leave a worker without any.

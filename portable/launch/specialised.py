@@ -20,7 +20,8 @@ from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.passes import pipeline
 from portable.compiler.program import Aliasing, Program
-from portable.compiler.target import SCRATCH, TEAM, Processor, Site, Target
+from portable.compiler.strides import Layout, accesses
+from portable.compiler.target import SCRATCH, TEAM, Processor, Site, Target, Version
 from portable.compiler.types.composites import Composite, Half, Table
 from portable.compiler.types.values import NONE, Static, Value, ValueType, array_type, describe
 from portable.errors import ArgumentError, KernelError
@@ -34,10 +35,11 @@ from portable.runtime.translations import Translations
 from portable.schedules import cpu, gpu, teams
 from portable.support.nesting import nest, rebuilt
 
-from .abi import leaf_slots
+from .abi import leaf_slots, size_slots
 from .arguments import Arguments
 from .entry import ScheduleCall, build_program
 from .host_expressions import HostExpression, Precondition
+from .order import Order
 from .signature import Signature
 from .stages import ForItems, ForTeams, ForTiles, ReduceBlocks, ScanBlocks, ScanInput, Stage
 
@@ -53,6 +55,7 @@ class _Facts(NamedTuple):
     is_pure: bool
     writes: frozenset[str]
     preconditions: tuple[Precondition, ...]
+    layout: Layout
 
 
 class Specialised:
@@ -101,13 +104,8 @@ class Specialised:
         arrays = self.signature.arrays
         self._writes = body.writes
         self.written = [each.name in self._writes or each.name[0] == "<" for each in arrays]
-        # The first index runs fastest where that is the arrays' own order.
-        full = [each.type.strides for each in arrays if len(each.type.strides) == self.rank > 1]
-        self.transposed = (
-            reducer is None and not self.is_team and bool(full) and full[0][0] is not None
-        )
-        is_tiled = reducer is None and not self.backend.interprets
-        self.tile = (form.tile or ())[:: -1 if self.transposed else 1] if is_tiled else ()
+        self.order = Order.of(form, body.layout, body.cost, backend, reduces=reducer is not None)
+        self.transposed, self.tile = self.order.transposed, self.order.tile
         self.members: int | None = None
         if self.is_team and self.gpu_shaped:
             self.members = min(form.team_size or _GPU_TEAM, self.backend.largest_team)
@@ -151,13 +149,15 @@ class Specialised:
         # A team's rank comes after the arguments, and a range's indices before them.
         first, indices = (0, len(slots)) if self.is_team else (self.rank, 0)
         slot_of = dict(zip(body.leaves[first:], slots, strict=False))
-        hazards = find_hazards(body.function, body.leaves[indices : indices + self.rank], slot_of)
+        own, has_order = body.leaves[indices : indices + self.rank], self.rank > 1 and not self.is_team
+        hazards = find_hazards(body.function, own, slot_of)
         return _Facts(
             body.result,
             None if self.is_team else cost(body.function),
             body.function.is_pure,
             body.function.writes,
             tuple(Precondition(each, slot_of) for each in hazards),
+            Layout.of(accesses(body.function, own), self.rank) if has_order else Layout(),
         )
 
     def uses_float64(self) -> bool:
@@ -231,9 +231,9 @@ class Specialised:
         of_partials: _Input = None, self._columns("partial"), 1
         option: ValueType
         match stage:
-            case ForItems():
+            case ForItems(by_columns):
                 option = Static(self.transposed)
-                return ScheduleCall(schedules.for_each, *of_kernel, results, option)
+                return ScheduleCall(cpu.for_columns if by_columns else schedules.for_each, *of_kernel, results, option)
             case ForTiles():
                 option = Static(self.transposed), tuple(map(Static, self.tile))
                 return ScheduleCall(schedules.for_tiles, *of_kernel, results, option)
@@ -247,7 +247,9 @@ class Specialised:
                 )
             case ReduceBlocks():
                 schedule, option = schedules.reduce_blocks, Static(self._rows(stage.of_partials))
-                if self.shared_values < LANES:
+                if stage.by_columns:
+                    schedule = cpu.reduce_columns
+                elif self.shared_values < LANES:
                     schedule = gpu.reduce_wide_blocks
                     option = Static(self.lane_threads), Static(self.shared_values)
                 source = of_partials if stage.of_partials else of_kernel
@@ -303,6 +305,8 @@ class Specialised:
         assert self.reduction is not None
         if self.reduction.vectorises_in_order(self.kernel.fastmath and not folds):
             return 0
+        if self.reduction.locates and self.cost and self.cost <= 8 and not folds:
+            return 0  # a new best is so rare that a branch beats vectors
         small = self.cost is not None and self.cost <= 32 and len(self.reduction.columns()) == 1
         return 8 if small and self.rank == 1 and not folds else 1
 
@@ -316,11 +320,15 @@ class Specialised:
 
     def tuned(self, program: Program) -> Program:
         """After the passes for a CPU, if this is one."""
-        return pipeline.run(pipeline.TUNING, program, self.processor) if self.processor else program
+        if not self.processor:
+            return program
+        program = pipeline.run(pipeline.TUNING, program, self.processor)
+        return pipeline.run(pipeline.ATOMICS, program, size_slots(program))
 
     def as_understood(self, program: Program) -> Program:
         """In the version of the IR that the backend was written for."""
-        return pipeline.run(pipeline.VERSIONING, program, self.backend.ir_version)
+        version = Version(self.backend.ir_version, lambda *call: Session().specialise(*call).function)
+        return pipeline.run(pipeline.VERSIONING, program, version)
 
     def _for_device(self, part: tuple[Any, ...], translate: Callable[[], Program]) -> Executable:
         backend, emulates = self.backend, self.kernel.emulate
@@ -330,10 +338,10 @@ class Specialised:
                 part = *part, *(each.name for each in lacking)
                 fitted = self._kept.get(part, lambda: features.emulated(program, lacking))
             features.refuse_uses(fitted, backend, self.signature.location(), is_emulated=emulates)
+        is_alike = fitted.entry.parameters == program.entry.parameters
         if self.processor:
             fitted = self._kept.get((*part, self.processor), partial(self.tuned, fitted))
         built = backend.build(self.as_understood(fitted))
-        is_alike = fitted.entry.parameters == program.entry.parameters
         return built if is_alike else features.FloatsAsBits(program, built)
 
 

@@ -13,6 +13,8 @@ from typing import NamedTuple, TypeAlias
 class ForItems(NamedTuple):
     """Run the kernel for each index. In a reduction, store each one's contribution."""
 
+    by_columns: bool = False  # whether the last axis but one runs fastest
+
 
 class ForTiles(NamedTuple):
     """The same, tile by tile."""
@@ -28,6 +30,7 @@ class ReduceBlocks(NamedTuple):
     """One round of a reduction: a result for each block of the fixed tree."""
 
     of_partials: bool  # whether it reads an earlier round's results, or else runs the kernel
+    by_columns: bool = False
 
 
 class ScanInput(IntEnum):

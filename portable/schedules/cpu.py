@@ -4,11 +4,14 @@
 import math
 
 from portable.compiler.library import BLOCK, LANES
-from portable.compiler.library.intrinsics import combine, group_index, identity, item_range, private_arrays
+from portable.compiler.library.intrinsics import combine, group_index, identity, item_range, private_arrays, quotient
 from portable.language.builtins import gather, scatter
 from portable.language.functions import library
 
 from .items import contribution, in_tile, next_row, shifted, tile_at, unravel, visit
+
+_ROWS_IN_CACHE = 256
+_IN_CACHE = 1 << 20  # items. More come from memory, which prefers few streams to few stores.
 
 
 @library
@@ -32,6 +35,35 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 
 @library
+def _by_columns(position, last, begin, extent, kernel, arguments, reduction, outputs, origin, transposed):
+    """Those items, with the last axis but one fastest. `outputs` starts at the item `origin`."""
+    width = extent[-1]
+    row, end = quotient(position, width), quotient(last - 1, width) + 1
+    while row < end:
+        lead = unravel(row, extent[:-1])
+        rows = min(end - row, extent[-2] - lead[-1], _ROWS_IN_CACHE)
+        for column in range(width):
+            top = row * width + column
+            for step in item_range(top < position, rows - (top + (rows - 1) * width >= last)):
+                index = shifted((*lead[:-1], lead[-1] + step, column), begin)
+                place = top + step * width
+                if reduction is None:
+                    kernel(*(index[::-1] if transposed else index), *arguments)
+                else:
+                    value = contribution(kernel, arguments, reduction, index, place)
+                    scatter(outputs, place - origin, value)
+        row += rows
+
+
+@library
+def for_columns(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
+    """For rows that are too short to fill vectors."""
+    first = group_index() * grain
+    last = min(first + grain, count)
+    _by_columns(first, last, begin, extent, kernel, arguments, reduction, outputs, 0, transposed)
+
+
+@library
 def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """`count` and `grain` are in tiles."""
     transposed, tile = option
@@ -40,7 +72,7 @@ def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction
         corner, shape = tile_at(number, extent, tile)
         row = tuple(0 for _ in shape[:-1])
         for _ in range(math.prod(shape[:-1])):
-            for column in item_range(shape[-1]):
+            for column in item_range(min(shape[-1], tile[-1])):
                 index = in_tile((*row, column), corner, begin)
                 kernel(*(index[::-1] if transposed else index), *arguments)
             row = next_row(row, shape)
@@ -60,7 +92,7 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
         lanes = private_arrays(total, LANES)
         for lane in range(LANES):
             scatter(lanes, lane, total)
-    while rows > 1 and position + rows * LANES <= last:
+    while rows > 1 and count <= _IN_CACHE and position + rows * LANES <= last:
         for lane in item_range(LANES):
             partial = gather(lanes, lane)
             for below in range(rows):
@@ -88,14 +120,34 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
         if len(extent) > 1 and column == extent[-1]:
             row, column = next_row(row, extent), 0
     if not in_order:
-        half = LANES // 2
-        while half > 0:
-            for lane in range(half):
-                pair = gather(lanes, lane), gather(lanes, lane + half)
-                scatter(lanes, lane, combine(reduction, *pair))
-            half //= 2
-        total = gather(lanes, 0)
+        total = _folded(lanes, reduction)
     scatter(outputs, group_index(), total)
+
+
+@library
+def _folded(lanes, reduction):
+    half = LANES // 2
+    while half > 0:
+        for lane in item_range(half):
+            pair = gather(lanes, lane), gather(lanes, lane + half)
+            scatter(lanes, lane, combine(reduction, *pair))
+        half //= 2
+    return gather(lanes, 0)
+
+
+@library
+def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
+    """The same tree, of values that are first worked out column by column."""
+    first, start = group_index() * BLOCK, identity(reduction)
+    length = min(BLOCK, count - first)
+    values, lanes = private_arrays(start, BLOCK), private_arrays(start, LANES)
+    _by_columns(first, first + length, begin, extent, kernel, arguments, reduction, values, first, False)
+    for lane in range(LANES):
+        scatter(lanes, lane, start)
+    for row in range(0, length, LANES):
+        for lane in item_range(min(LANES, length - row)):
+            scatter(lanes, lane, combine(reduction, gather(lanes, lane), gather(values, row + lane)))
+    scatter(outputs, group_index(), _folded(lanes, reduction))
 
 
 @library

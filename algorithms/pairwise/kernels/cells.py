@@ -33,7 +33,7 @@ class CellTable(NamedTuple):
 
 @pt.func
 def edit_cell(diagonal, up, left, x, y):
-    return min(diagonal + (0 if x == y else 1), min(up, left) + 1)
+    return min(diagonal - (x == y), min(up, left)) + 1
 
 
 @pt.func

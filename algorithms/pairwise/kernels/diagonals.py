@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 import portable as pt
 
-_LANES = 16  # cells in a cache line
-
 
 class RowState(NamedTuple):
     """What a row hands to its next cell."""
@@ -60,26 +58,6 @@ def advance(at, front, step, method, table):
 
 
 @pt.func
-def sweep_step(team, begin, end, front, step, method, table):
-    """On a CPU, the first and the last vector are masked, and all of them are aligned."""
-    arguments = front, step, method, table
-    if team.team_size > 1:
-        for at in team.range(begin, end):
-            advance(at, *arguments)
-        return
-    first = begin & -_LANES
-    last = max(end & -_LANES, first + _LANES)
-    for lane in team.range(_LANES, simd=True):
-        if pt.uint32(first + lane - begin) < pt.uint32(end - begin):
-            advance(first + lane, *arguments)
-    for at in team.range(first + _LANES, last, simd=True):
-        advance(at, *arguments)
-    for lane in team.range(_LANES, simd=True):
-        if pt.int32(lane) < pt.int32(end - last):
-            advance(last + lane, *arguments)
-
-
-@pt.func
 def sweep_diagonals(team, problem, box, method, table):
     top, bottom, left, right = box
     height, breadth, half = bottom - top, right - left, half_length(team, method)
@@ -99,7 +77,8 @@ def sweep_diagonals(team, problem, box, method, table):
         odd, shift = breadth - step & 1, breadth - step >> 1
         begin, end = max(step + 1 - breadth, 0) + shift, min(step + 1, height) + shift
         places = Step(odd * half, (1 - odd) * half + odd - 1, -shift, breadth - 1 - step - shift)
-        sweep_step(team, begin, end, Front(front, xs, ys), places, method, table)
+        for at in team.range(begin, end, simd=True):
+            advance(at, Front(front, xs, ys), places, method, table)
 
     for row in team.range(height):
         state = RowState(

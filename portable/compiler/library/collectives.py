@@ -6,7 +6,7 @@ with barriers that might be skipped.
 """
 
 from portable.language.builtins import clz, gather, scatter
-from portable.language.functions import library
+from portable.language.functions import inline, library
 
 from . import BLOCK, LANES, VECTOR_LANES
 from .intrinsics import combine, from_lane, identity, member_index, private_arrays
@@ -90,14 +90,36 @@ def fold(team, lanes, width, reduction):
 
 @library
 def block_alone(team, start, step, count, item, captured, reduction):
-    lanes, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(count)
-    for lane in team.range(width):
+    lanes = team.scratch_like(identity(reduction), LANES)
+    width = max(lanes_in_use(count), VECTOR_LANES)
+    for lane in team.range(count, width, simd=True):
         scatter(lanes, lane, identity(reduction))
     for row in range(0, count, LANES):
-        for lane in team.range(min(LANES, count - row)):
+        for lane in team.range(min(LANES, count - row), simd=True):
             value = item(start + (row + lane) * step, captured)
-            scatter(lanes, lane, combine(reduction, gather(lanes, lane), value))
-    return fold(team, lanes, width, reduction)
+            before = gather(lanes, lane) if row else identity(reduction)
+            scatter(lanes, lane, combine(reduction, before, value))
+    while width > VECTOR_LANES:
+        width //= 2
+        for lane in team.range(width, simd=True):
+            scatter(lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + width)))
+    return _halved(reduction, tuple(gather(lanes, lane) for lane in range(VECTOR_LANES)))
+
+
+@inline
+def _halved(reduction, values):
+    """The last levels of the tree, in registers."""
+    return (
+        values[0]
+        if len(values) == 1
+        else _halved(
+            reduction,
+            tuple(
+                combine(reduction, values[lane], values[lane + len(values) // 2])
+                for lane in range(len(values) // 2)
+            ),
+        )
+    )
 
 
 @library
@@ -122,12 +144,15 @@ def reduce_by_tree(team, span, item, captured, reduction, block):
     start, step, count = span
     blocks = max((count + BLOCK - 1) // BLOCK, 1)
     upper, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(blocks)
-    for lane in team.range(width):
+    is_short = team.team_size == 1 and blocks == 1
+    for lane in team.range(0 if is_short else width):
         scatter(upper, lane, identity(reduction))
     for number in range(blocks):
         first = number * BLOCK
         length = min(BLOCK, count - first)
         total = block(team, start + first * step, step, length, item, captured, reduction)
+        if is_short:
+            return combine(reduction, identity(reduction), total)
         scatter(upper, number % LANES, combine(reduction, gather(upper, number % LANES), total))
     return fold(team, upper, width, reduction)
 

@@ -140,11 +140,3 @@ def power(x, y):
         product, error = _exact_product(logarithm, times)
         size = _exp_of_pair(product, error + low * times)
     return math.copysign(size, x) if is_whole and raw_floor(y / 2) * 2 != y else size
-
-
-@library
-def power_as_if_constant(x, y):
-    """For an exponent that was a constant until it began to change, so that no bit does."""
-    if y == 1 or y == 2:
-        return x if y == 1 else x * x
-    return math.sqrt(x) if y == 0.5 else 1 / x if y == -1 else power(x, y)

@@ -137,6 +137,52 @@ def multiply(a, b):
 
 
 @library
+def _moved(high, low, places):
+    """128 bits shifted left, or right if `places` is negative."""
+    count = uint64(abs(places))
+    if places >= 0:
+        return high << count | low >> 64 - count | low << count - 64, low << count
+    kept = high >> count, low >> count | high << 64 - count | high >> count - 64
+    is_exact = (kept[0] << count | kept[1] >> 64 - count | kept[1] << count - 64, kept[1] << count) == (high, low)
+    return kept[0], kept[1] | uint64(not is_exact)
+
+
+@library
+def fused(a, b, c, precision=53, bias=1023):
+    """The sign, and the other bits of a * b + c in that format, if all are finite and none is 0."""
+    (x, first), (y, second), (z, third) = _parts(a), _parts(b), _parts(c)
+    bottom = (x & _HALF_WORD) * (y & _HALF_WORD)
+    middle = (x >> 32) * (y & _HALF_WORD) + (x & _HALF_WORD) * (y >> 32) + (bottom >> 32)
+    exponent = max(first + second - 20, third - 73)  # so that each has at most 126 bits
+    product = _moved((x >> 32) * (y >> 32) + (middle >> 32), x * y, first + second - exponent)
+    addend = _moved(uint64(0), z, third - exponent)
+    is_larger = product > addend
+    large, small = (product, addend) if is_larger else (addend, product)
+    if (a ^ b ^ c) & SIGN:
+        high, low = large[0] - small[0] - uint64(large[1] < small[1]), large[1] - small[1]
+    else:
+        high, low = large[0] + small[0] + uint64(large[1] + small[1] < large[1]), large[1] + small[1]
+    excess = max(66 - clz(high), 0) if high else int64(2 * (low >> 62 != 0))
+    sign = (a ^ b if is_larger else c) & SIGN if high | low else uint64(0)
+    return sign, _rounded(_moved(high, low, -excess)[1], exponent + excess, precision, bias)
+
+
+@library
+def _is_ordinary(x):
+    return 0 < absolute(x) < _INFINITY
+
+
+@library
+def multiply_add(a, b, c):
+    if not (_is_ordinary(a) and _is_ordinary(b)):
+        return add(multiply(a, b), c)
+    if not _is_ordinary(c):
+        return c if absolute(c) else multiply(a, b)
+    sign, size = fused(a, b, c)
+    return sign | size
+
+
+@library
 def divide(a, b):
     sign, above, below = (a ^ b) & SIGN, absolute(a), absolute(b)
     if _either_is_nan(a, b) or (above == below and (above == 0 or above == _INFINITY)):
@@ -238,3 +284,15 @@ def to_float32(x):
     if 0 < absolute(x) <= _INFINITY:
         bits = _rounded(*_parts(x), 24, 127)
     return bitcast(uint32(x >> 63 << 31 | bits), float32)
+
+
+@library
+def multiply_add_floats(a, b, c):
+    """For a backend that has these floats, but no `fma`."""
+    if a.dtype != float32:
+        return bitcast(multiply_add(bitcast(a, uint64), bitcast(b, uint64), bitcast(c, uint64)), a.dtype)
+    x, y, z = from_float32(a), from_float32(b), from_float32(c)
+    if not (_is_ordinary(x) and _is_ordinary(y) and _is_ordinary(z)):
+        return to_float32(multiply_add(x, y, z))
+    sign, size = fused(x, y, z, 24, 127)
+    return bitcast(uint32(sign >> 32 | size), float32)

@@ -8,7 +8,7 @@ from functools import partial, reduce
 from typing import Any
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic, elementary
+from portable.compiler.library import arithmetic, elementary, powers
 from portable.compiler.types.promotion import concrete, promote
 from portable.compiler.types.values import (
     Literal,
@@ -72,6 +72,13 @@ def _exact(helper: Func, builder: Builder, *values: Value) -> Number:
     return Literal(float, build=partial(cast, result)) if literals else result
 
 
+def _power(general: Func, builder: Builder, x: Value, y: Value, /) -> Number:
+    if not (isinstance(x, Literal) and isinstance(y, Literal)):
+        base, exponent = _floats(builder, x, y)
+        return operators.float_power(builder, base, exponent, general)
+    return _apply("pow", builder, x, y) if general is powers.devices_own else _exact(general, builder, x, y)
+
+
 def _hypot(builder: Builder, x: Value, /, *rest: Value) -> Value:
     return reduce(partial(_apply, "hypot", builder), rest, _apply("fabs", builder, x))
 
@@ -117,7 +124,7 @@ def _on_integers(helper: Func, builder: Builder, *values: Value) -> Value:
     return builder.call(helper, *(convert(builder, each, common) for each in numbers))
 
 
-_TWO_OPERANDS = ("atan2", "copysign", "fmod", "nextafter", "pow", "remainder")
+_TWO_OPERANDS = ("atan2", "copysign", "fmod", "nextafter", "remainder")
 _ROUNDINGS = {math.floor: "floor", math.ceil: "ceil", math.trunc: "trunc", round: "rint"}
 
 BUILTINS: dict[Any, Callable[..., Value]] = {
@@ -130,7 +137,8 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     },
     builtins.exp: lambda builder, x, /: _exact(elementary.exp, builder, x),
     builtins.log: lambda builder, x, /: _exact(elementary.log, builder, x),
-    builtins.pow: lambda builder, x, y, /: _exact(elementary.power, builder, x, y),
+    builtins.pow: partial(_power, elementary.power),
+    math.pow: partial(_power, powers.devices_own),
     math.gamma: partial(_of_one, "tgamma"),
     math.log: _log,
     math.hypot: _hypot,

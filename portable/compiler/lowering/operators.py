@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic, elementary
+from portable.compiler.library import arithmetic, elementary, powers
 from portable.compiler.types.promotion import concrete, mixes_signs, promote
 from portable.compiler.types.values import (
     Literal,
     LiteralType,
     Number,
     NumberType,
+    Static,
     is_float,
     known,
     number_type,
 )
 from portable.errors import KernelError
+from portable.language.functions import Func
 
 from .builder import Builder
 from .conversion import cast, convert, fits, typed, wrapped
@@ -159,21 +161,31 @@ def _divide(builder: Builder, symbol: str, left: ir.Expr, right: ir.Expr) -> ir.
 
 
 def _power(builder: Builder, base: ir.Expr, exponent: ir.Expr) -> ir.Expr:
-    common = ir.scalar_type(base)
     power = known(exponent)
-    if common.is_float and builder.session.was_constant_power(builder.location, power is not None):
-        return builder.compute(elementary.power_as_if_constant, base, exponent)
-    if power == 1:
-        return base
-    if power == 2:
-        return builder.compute(arithmetic.square, base)
-    if common.is_integer:
+    if ir.scalar_type(base).is_float:
+        return float_power(builder, base, exponent, elementary.power, has_own_root=True)
+    if power is None or not 0 < power <= 2 * powers.LARGEST:
         return builder.compute(arithmetic.integer_power, base, exponent)
-    if power == 0.5:
+    return builder.compute(powers.integer_power, builder.hold(base), Literal(int, int(power)))
+
+
+def float_power(
+    builder: Builder, base: ir.Expr, exponent: ir.Expr, general: Func, *, has_own_root: bool = False
+) -> ir.Expr:
+    """`x ** 0.5` has its own root: it is `sqrt(x)`, whose special values are not those of C's pow."""
+    common, power = ir.scalar_type(base), known(exponent)
+    if builder.session.was_constant_power(builder.location, power is not None):
+        options = Static(general), ir.Const(ir.BOOL, has_own_root)
+        return builder.compute(powers.as_if_constant, base, exponent, *options)
+    if power == 0.5 and has_own_root:
         return ir.Op(common, "sqrt", (base,))
-    if power == -1:
-        return ir.Op(common, "div", (ir.Const(common, 1.0), base))
-    return builder.compute(elementary.power, base, exponent)
+    if power is None or power == 0.5 or not powers.is_simple(power):
+        if general is powers.devices_own:
+            return ir.Op(common, "pow", (base, exponent))
+        return builder.compute(general, base, exponent)
+    if abs(power) == 1:
+        return base if power == 1 else ir.Op(common, "div", (ir.Const(common, 1.0), base))
+    return builder.compute(powers.constant_power, builder.hold(base), Literal(int, int(2 * power)))
 
 
 def _shift(builder: Builder, symbol: str, value: Number, count: Number) -> Number:

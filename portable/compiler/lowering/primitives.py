@@ -54,6 +54,7 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.remainder: partial(_primitive, "rem"),
     intrinsics.raw_shift_left: partial(_primitive, "shl"),
     intrinsics.raw_shift_right: partial(_primitive, "shr"),
+    intrinsics.fma: partial(_primitive, "fma"),
     intrinsics.raw_floor: partial(_primitive, "floor"),
     intrinsics.raw_rint: partial(_primitive, "rint"),
     intrinsics.from_lane: sharing.from_lane,

@@ -25,7 +25,7 @@ _SOFT_OPERATIONS = {
     "eq": soft_float.equal, "ne": soft_float.unequal, "sqrt": soft_float.square_root,
     "fabs": soft_float.absolute, "copysign": soft_float.copysign, "fmod": soft_float.fmod,
     "floor": soft_float.floor, "ceil": soft_float.ceil, "trunc": soft_float.trunc,
-    "rint": soft_float.rint,
+    "rint": soft_float.rint, "fma": soft_float.multiply_add,
 }  # fmt: skip
 _BITWISE = {"atomic_and": atomic_and, "atomic_or": atomic_or, "atomic_xor": atomic_xor}
 
@@ -69,6 +69,7 @@ class _SoftFloat(_Pass):
             tuple(map(_as_integer, old.results)),
             tuple(storage),
             self._block(old.body),
+            old.is_library,
         )
 
     def _variable(self, old: ir.Var) -> ir.Var:

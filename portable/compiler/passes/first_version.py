@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
 from portable.compiler import ir
 from portable.compiler.program import Program
+from portable.compiler.target import Version
 
 
-def _node(node: ir.Node) -> ir.Node:
-    if isinstance(node, ir.Op) and node.name in ir.FIRST_NAMES:
-        return replace(node, name=ir.FIRST_NAMES[node.name])
-    return node
+def in_first_version(program: Program, version: Version) -> Program:
+    @functools.cache
+    def multiply_add(of: ir.Scalar) -> ir.Function:
+        from portable.compiler.library.soft_float import multiply_add_floats  # slow to load
 
+        return ir.map_functions(version.specialise(multiply_add_floats, [of] * 3), function)
 
-def in_first_version(program: Program) -> Program:
+    def node(old: ir.Node) -> ir.Node:
+        if isinstance(old, ir.Op) and old.name == "fma":
+            return ir.Call(old.type, multiply_add(old.type), old.operands)
+        if isinstance(old, ir.Op) and old.name in ir.FIRST_NAMES:
+            return replace(old, name=ir.FIRST_NAMES[old.name])
+        return old
+
     def function(old: ir.Function) -> ir.Function:
-        return replace(old, body=ir.map_nodes(old.body, _node))
+        return replace(old, body=ir.map_nodes(old.body, node))
 
     return replace(program, entry=ir.map_functions(program.entry, function))

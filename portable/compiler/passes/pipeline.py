@@ -14,12 +14,13 @@ from typing import Any, Generic, TypeVar
 
 from portable.compiler import ir
 from portable.compiler.program import Aliasing, Program
-from portable.compiler.target import Lacks, Processor, Target
+from portable.compiler.target import Lacks, Processor, Target, Version
 
 from .barriers import without_double_barriers
 from .dead_code import without_dead_code, without_dead_code_in_callees, without_unused_parameters
 from .first_version import in_first_version
 from .packing import with_packed_parameters
+from .private_copies import Sizes, with_private_copies
 from .requirements import has_requirements, without_requirements
 
 Subject = TypeVar("Subject", ir.Function, Program)
@@ -100,13 +101,17 @@ TUNING: Sequence[Pass[Program, Processor]] = (
     ),
     Pass("remove dead code", lambda program, _: _pruned(program)),
 )
-# On every program, for the version of the IR that its backend knows.
-VERSIONING: Sequence[Pass[Program, int]] = (
+# Then, if it runs a range's items.
+ATOMICS: Sequence[Pass[Program, Sizes]] = (
     Pass(
-        "first version",
-        lambda program, _: in_first_version(program),
-        lambda _, version: version == 1,
+        "atomics into private copies",
+        with_private_copies,
+        lambda program, _: program.aliasing is Aliasing.NONE and not program.range.is_league,
     ),
+)
+# On every program, for the version of the IR that its backend knows.
+VERSIONING: Sequence[Pass[Program, Version]] = (
+    Pass("first version", in_first_version, lambda _, version: version.number == 1),
 )
 # On a program with more bytes of arguments than its device takes.
 PACKING: Sequence[Pass[Program, Sequence[int]]] = (Pass("pack parameters", with_packed_parameters),)

@@ -7,6 +7,9 @@ turns the tests at a grid's edges into plain branches, and gathers into plain lo
 
 from __future__ import annotations
 
+import math
+from typing import cast
+
 from portable.compiler import ir
 
 from . import costs
@@ -43,12 +46,26 @@ class Arithmetic:
         is_regular = not any(isinstance(each, Varying) for each in given)
         if is_regular and (found := self._linear(of, name, given) or self._split(of, name, given)):
             return found
+        if name == "div" and isinstance(given[1], Uniform) and (inverse := self._inverse(given[1].value)):
+            name, given = "mul", [given[0], Uniform(inverse)]
         vectors = list(map(emit.vector, given))
         if divides or name in ir.MATH_FUNCTIONS - ir.VECTOR_MATH:
             return Varying(self._each_lane(of, name, vectors, mask, may_fault=divides))
         if name == "not":
             return Varying(emit.negated(vectors[0]))
         return Varying(emit.op(of, name, *vectors, is_own=True))
+
+    def _inverse(self, divisor: Atom) -> Atom | None:
+        """Of a power of two, or a choice among those. The product then has the quotient's bits."""
+        of, made = ir.scalar_type(divisor), self.emit.definitions.get(divisor)
+        if isinstance(divisor, ir.Const):
+            fraction, exponent = math.frexp(divisor.value)
+            return ir.Const(of, 1 / divisor.value) if abs(fraction) == 0.5 and abs(exponent) < 100 else None
+        if not (isinstance(made, ir.Op) and made.name == "select"):
+            return None
+        condition, *sides = cast("tuple[Atom, ...]", made.operands)
+        then, otherwise = map(self._inverse, sides)
+        return then and otherwise and self.emit.scalar(of, "select", condition, then, otherwise)
 
     def add(self, left: Number, right: Number) -> Number:
         if 0 in (constant(left), constant(right)):

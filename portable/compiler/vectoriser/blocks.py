@@ -86,12 +86,12 @@ class Blocks:
         with emit.inside(Scope(is_loop=True)) as scope:
             emit.first = first = emit.variable(ir.INT64, "first")
             emit.adopt(*self._sums.values())
-            mask = self._before(end) if end else None
+            emit.tail = mask = self._before(end) if end else None
             self.statements.block(self._body, values, mask, frozenset(self._sums))
             for name, own in self._sums.items():
                 now = emit.vector(values[name])  # type: ignore[arg-type]
                 emit.assign(own, emit.blend(mask, now, own) if mask else now)
-        return ir.For(first, _ZERO, _ZERO, self.lanes, tuple(scope.block), simd=False), scope.work
+        return ir.For(first, _ZERO, _ZERO, self.lanes, tuple(scope.block)), scope.work
 
     def _before(self, end: ir.Var) -> Mask:
         emit, scalar = self.emit, self.emit.scalar
@@ -106,7 +106,7 @@ class Blocks:
         """`one_by_one` is the body for iterations that are too few for a block."""
         emit, loop, length = self.emit, self.loop, self.subject.length
         opening = [
-            ir.Assign(own, ir.Op(own.type, "splat", (dependences.start_of(self.subject.reductions[name], ir.scalar_type(name)),)))
+            ir.Assign(own, ir.Op(own.type, "splat", (ir.identity(self.subject.reductions[name], ir.scalar_type(name)),)))
             for name, own in self._sums.items()
         ]
         closing = [each for name in self._sums for each in self._fold(name)]
@@ -161,7 +161,7 @@ class Blocks:
             self.memory.need_margins = margins
         stop = self.emit.variable(ir.INT64, "stop")
         rest_of_run = replace(
-            self.loop, start=self._after(whole), stop=stop, body=one_by_one, simd=False,
+            self.loop, start=self._after(whole), stop=stop, body=one_by_one, simd=None if self._is_masked else False,
             shared=False, of_items=False,
         )  # fmt: skip
         return (*blocks, ir.Assign(stop, self._after(run)), rest_of_run)

@@ -89,7 +89,8 @@ def _apart(emit: Emitter, condition: ir.Var, mask: Mask, path: Path) -> Values:
             emit.assign(held, merging.content(emit, end[name], merging.nothing_like(value)))
             with emit.inside(scope):
                 emit.assign(held, merging.content(emit, end[name], value))
-    emit.scope.block.append(ir.If(emit.test("any", taking), tuple(scope.block)))
-    emit.scope.guarded += scope.work.vector
+    test = emit.test("any", emit.loosely(taking) if scope.is_safe else taking)
+    emit.scope.block.append(ir.If(test, tuple(scope.block)))
+    emit.scope.guarded += scope.work.vector + costs.MISPREDICTION / 2 + registers
     emit.charge(Work(costs.MISPREDICTION / 2, costs.MISPREDICTION / 2))
     return end

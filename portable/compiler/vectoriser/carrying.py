@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from portable.compiler import ir
 
 from . import costs, merging
-from .branches import Values
+from .branches import Values, choose
 from .costs import Work
 from .emitter import Emitter, Scope
 from .liveness import Live
@@ -76,8 +78,8 @@ class Attempt:
             return
         ends = [(declared, self.values[name]) for name, declared in inside.items()]
         if self.diverges and running:
-            for name, kept in self._after.items():
-                ends.append((kept, merging.blended(emit, running, self.values[name], kept)))
+            kept = self._after
+            ends += zip(kept.values(), self._frozen(running), strict=True)
         moves = {merging.held_in(own): merging.content(emit, own, value) for own, value in ends}
         moves.update({self._running: running} if self._running and running else {})
         for target, value in moves.items():
@@ -88,13 +90,28 @@ class Attempt:
             if value != target:
                 emit.assign(target, value)
 
+    def _frozen(self, running: ir.Var) -> Iterable[Value]:
+        """What is wanted after the loop, changed only in the lanes that ran this round."""
+        emit, now = self._emit, {name: self.values[name] for name in self._after}
+
+        def blended(_: Mask) -> Values:
+            return {name: merging.blended(emit, running, now[name], self._after[name]) for name in now}
+
+        if not self._waits_for_memory():
+            return blended(None).values()
+        # The blends would lengthen that wait, and in a search all lanes run nearly every round.
+        return choose(emit, Uniform(emit.test("all", running)), None, lambda _: now, blended).values()
+
+    def _waits_for_memory(self) -> bool:
+        return any(getattr(each, "name", "") == "gather" for each in ir.walk(self.scope.block))
+
     def finish(self, loop: ir.Statement, waiting: float) -> None:
         emit, work = self._emit, self.scope.work
         emit.scope.block += (*self._opening, loop)
         emit.scope.is_safe = False
         emit.adopt(*map(merging.held_in, self._after.values()))
         self._outer.update(self._after)
-        has_floats = any(getattr(name.type, "is_float", False) for name in self._inside)
-        least = costs.FLOAT_LATENCY * has_floats
+        held = map(merging.held_in, self._inside.values())
+        least = costs.latency(self.scope.block, (x for x in held if isinstance(x.type, ir.Vector)))
         each = Work(max(work.scalar + 1, least), max(work.vector + 1, least))
         emit.charge(each, costs.ITERATIONS, costs.ITERATIONS * waiting)

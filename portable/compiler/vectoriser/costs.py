@@ -6,19 +6,20 @@ and no one model. They only have to tell a clear gain from a clear loss.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from portable.compiler import ir
 
 ITERATIONS = 32  # of a loop whose length is not known
 MISPREDICTION = 12  # of a branch on data, on average
-FLOAT_LATENCY = 8  # the least for an iteration that needs a float from the one before
 DIVERGENCE = 1.5  # lanes wait for the slowest to end a loop
 UNEVEN_BOUNDS = 3  # the same, where each lane's bounds come from its own data
-WORTH_SKIPPING = 8  # more than a test of whether any lane takes a branch
+WORTH_SKIPPING = 30  # a vector: the test of whether any lane takes a branch is often mispredicted
 CALL, ATOMIC, INTEGER_DIVISION, FLOAT_DIVISION = 60, 40, 24, 10
 _FREE = "bitcast", "offset", "unlikely", "lane_numbers"
 _BY_LANE = {"gather": 3, "load_every": 2, "scatter": 4, "store_every": 3}
+_LATENCIES = {"gather": 12, "div": 30, "sqrt": 30}
 # Without AVX-512, these take several instructions on 64-bit integers.
 _WIDE_INTEGERS = {"mul": 6, "min": 2, "max": 2, "shr": 2}
 
@@ -75,3 +76,24 @@ def work_of(node: ir.Expr | ir.Store | ir.Effect, vector_bytes: int) -> Work:
             return Work(own, 3 * lanes)
         count *= _WIDE_INTEGERS.get(name, 1)
     return Work(own, count * (own or (name == "cast" and result.bits != source.bits)))
+
+
+def latency(body: Iterable[ir.Statement], carried: Iterable[ir.Var]) -> float:
+    """The least that a round of a loop takes, since a variable needs its own earlier value."""
+    steps = [each for each in ir.walk(body) if isinstance(each, ir.Assign)]
+    longest = 0
+    for name in carried:
+        ready: dict[ir.Expr, int] = {name: 0}
+        for step in steps:
+            sources = [step.value] if isinstance(step.value, ir.Var) else ir.operands(step.value)
+            if waits := [ready[each] for each in sources if each in ready]:
+                ready[step.target] = max(waits) + _latency_of(step.value)
+        longest = max(longest, ready[name])
+    return longest
+
+
+def _latency_of(value: ir.Expr) -> int:
+    name = getattr(value, "name", "")
+    if isinstance(value, ir.Var) or name in _FREE:
+        return 0
+    return _LATENCIES.get(name, 8 if ir.element_type(value).is_float and name != "blend" else 2)

@@ -38,16 +38,6 @@ def _update(node: ir.Statement, name: ir.Var, *, fastmath: bool) -> str | None:
     return operation if is_alone and is_exact and operation in _ANY_ORDER else None
 
 
-def start_of(operation: str, of: ir.Scalar) -> ir.Const:
-    """The value that changes nothing."""
-    if of is ir.BOOL:
-        return ir.Const(of, operation == "and")
-    if of.is_float:
-        return ir.Const(of, -0.0)
-    all_bits = -1 if of.kind == "i" else of.highest
-    return ir.Const(of, {"min": of.highest, "max": of.lowest, "and": all_bits}.get(operation, 0))
-
-
 def _is_regular(access: Access) -> bool:
     return isinstance(access.index, Linear)
 

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import cast
 
 from portable.compiler import ir
 from portable.compiler.evaluate import operation
@@ -47,6 +48,7 @@ class Emitter:
         self.definitions: dict[Atom, ir.Expr] = {}
         self.widths: Counter[int] = Counter()  # how much is done on numbers of so many bits
         self.first: Atom = ir.index(0)  # the block's first iteration, counted in its run
+        self.tail: Mask = None  # the block's lanes that lie before the loop's end
         self._levels: dict[Atom, int] = {}
         self._odd_floats: dict[str, ir.Var] = {}
 
@@ -202,6 +204,14 @@ class Emitter:
 
     def both(self, mask: Mask, other: ir.Var) -> ir.Var:
         return other if mask is None else self.op(ir.BOOL, "and", mask, other)
+
+    def loosely(self, mask: ir.Var) -> ir.Var:
+        """With the lanes past a loop's end too, which saves an operation where those do no harm."""
+        made = self.definitions.get(mask)
+        if not (isinstance(made, ir.Op) and made.name == "and"):
+            return mask
+        outer, own = cast("tuple[ir.Var, ir.Var]", made.operands)
+        return own if outer == self.tail else self.both(self.loosely(outer), own)
 
     def negated(self, mask: ir.Var) -> ir.Var:
         made = self.definitions.get(mask)

@@ -27,13 +27,6 @@ def in_lanes(program: Program, processor: Processor) -> Program:
     return _Pass(program, processor).run()
 
 
-def _reserved(function: ir.Function) -> Names:
-    names = Names()
-    for each in (*function.parameters, *(x.pointer for x in function.storage), *function.variables):
-        names.fresh(each.name)
-    return names
-
-
 def _is_plain(node: ir.Node) -> bool:
     """Whether a compiler's own vectoriser takes it in its stride."""
     if isinstance(node, ir.Call):
@@ -57,7 +50,7 @@ class _Pass:
     def run(self) -> Program:
         entry = self._program.entry
         for function in (*entry.callees, entry):
-            self._function, self._names, self._storage = function, _reserved(function), []
+            self._function, self._names, self._storage = function, Names.after(function.names), []
             body = self._block(function.body, NOTHING, NOTHING)
             storage = (*function.storage, *self._storage)
             self._done[function] = replace(function, body=body, storage=storage)
@@ -68,7 +61,7 @@ class _Pass:
         return replace(self._program, entry=entry, item_lanes=self._item_lanes, remarks=remarks)
 
     def _with_margins(self, function: ir.Function) -> ir.Function:
-        names, storage, opening = _reserved(function), [], []
+        names, storage, opening = Names.after(function.names), [], []
         for each in function.storage:
             pointer = ir.pointer_type(each.pointer)
             if not pointer.origins & self._need_margins:
@@ -114,12 +107,14 @@ class _Pass:
         made = blocks.assembled(one_by_one)
         self._storage += blocks.memory.storage
         self._need_margins |= blocks.memory.need_margins
-        if loop.of_items and blocks.statements.has_loops:
+        if loop.of_items:
             self._item_lanes = max(self._item_lanes, blocks.lanes)
         self._remark(loop, f"share vector lanes, {blocks.lanes} at a time")
         return made
 
     def _remark(self, loop: ir.For, text: str, error: ScalarLoopError | None = None) -> None:
+        if loop.of_items and not any(isinstance(each, ir.Call | ir.Invoke) and not each.function.is_library for each in nodes_of(loop.body)):
+            return  # it only merges results
         if loop.of_items:
             self._remarks[Remark("items", f"Items {text}", error and error.location)] = None
         elif loop.location:
@@ -157,7 +152,7 @@ class _Pass:
         subject = self._subject(loop, live)
         if subject.length is not None and subject.length < 4:
             return None
-        trial = Blocks(subject, _reserved(self._function), processor.vector_bytes // 4, is_masked=False)
+        trial = self._trial(subject, processor.vector_bytes // 4)
         found, memory = trial.statements, trial.memory
         dependences.check_memory(memory.accesses, self._may_overlap, is_promised=is_promised)
         if memory.has_atomics and not is_promised:
@@ -166,7 +161,9 @@ class _Pass:
             is_hard = found.has_branches or found.most_unrolled > _UNROLLED_BY_COMPILERS
             if memory.has_masked_globals or not (is_hard or trial.arithmetic.limits):
                 return None
-        if not processor.is_eager:
+        import os
+        if "XG" in os.environ: print(loop.location and loop.location.line, trial.work, trial.gain)
+        if not processor.is_eager and "XW" not in os.environ:
             self._check_gain(trial, nodes)
         return Blocks(subject, self._names, self._lanes(trial), is_masked=found.has_loops)
 
@@ -195,20 +192,39 @@ class _Pass:
 
     def _lanes(self, trial: Blocks) -> int:
         """Several vectors at once hide the latency of each, and share what is uniform."""
-        found, widths = trial.statements, trial.emit.widths
+        widths = trial.emit.widths
         size = max(widths, key=lambda bits: (widths[bits], -bits), default=32) // 8
         repeated = [each.index for each in trial.memory.accesses if each.is_repeated]
-        vectors = 2
-        if any(isinstance(each, Linear) and _is_far_apart(each) for each in repeated):
-            vectors = 1  # rows a power of two apart share a set of the cache, which has few ways
-        elif found.has_loops and (not found.diverges or any(map(_is_far_apart, repeated))):
-            vectors = 4
-        lanes = vectors * self._processor.vector_bytes // size
-        if vectors == 4 and any(isinstance(each, Linear) for each in repeated):
-            lanes = max(lanes, _LINES_BYTES // size)
-        if length := trial.subject.length:
+        walks = [each for each in repeated if isinstance(each, Linear)]
+        lanes = self._processor.vector_bytes // size
+        if not trial.statements.has_loops:
+            lanes *= 2
+        elif any(map(_is_far_apart, walks)):
+            lanes = 8  # rows a power of two apart share a set of the cache, which has few ways
+        elif walks:
+            lanes = max(4 * lanes, _LINES_BYTES // size)
+        elif any(isinstance(each, Varying) for each in repeated):
+            lanes *= 4  # so that many misses of the cache overlap
+        else:
+            options = [min(lanes * each, _MOST_LANES) for each in (1, 2, 4)]
+            gains = [self._trial(trial.subject, each).gain for each in options]
+            lanes = next(n for n, gain in zip(options, gains, strict=True) if gain > max(gains) / 1.12)
+        if length := trial.subject.length or self._longest(trial.loop):
             lanes = min(lanes, 1 << (length - 1).bit_length())
+        import os
+        if "XW" in os.environ: return int(os.environ["XW"])
         return max(min(lanes, _MOST_LANES), 4)
+
+    def _longest(self, loop: ir.For) -> int | None:
+        """The most iterations, if its stop is `min(..., a constant)`."""
+        ends = [each for each in self._function.nodes if loop.stop in ir.targets(each)]
+        if loop.start != ir.index(0) or len(ends) != 1 or not isinstance(ends[0], ir.Assign):
+            return None
+        limits = ir.operands(ends[0].value) if getattr(ends[0].value, "name", "") == "min" else ()
+        return next((max(int(each.value), 1) for each in limits if isinstance(each, ir.Const)), None)
+
+    def _trial(self, subject: Subject, lanes: int) -> Blocks:
+        return Blocks(subject, Names.after(self._function.names), lanes, is_masked=False)
 
 
 def _is_far_apart(index: object) -> bool:

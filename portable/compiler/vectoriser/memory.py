@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from portable.compiler import ir
@@ -45,6 +46,10 @@ class Memory:
     def storage(self) -> tuple[ir.Storage, ...]:
         return tuple(self._pools.values())
 
+    @property
+    def _is_repeated(self) -> bool:
+        return any(each.is_loop for each in self.emit.scopes[2:])
+
     def allocate(self, wanted: ir.Storage) -> Address:
         element = ir.pointer_type(wanted.pointer).element
         if element not in self._pools:
@@ -80,8 +85,7 @@ class Memory:
         emit, arithmetic = self.emit, self.arithmetic
         place = arithmetic.add(address.offset, index)
         if not address.interleaved:
-            is_repeated = any(each.is_loop for each in emit.scopes[2:])
-            self.accesses.append(Access(address.base, place, is_store, is_repeated, not emit.level(*place)))
+            self.accesses.append(Access(address.base, place, is_store, self._is_repeated, not emit.level(*place)))
             return place
         lane = Linear(emit.scalar(ir.INT64, "neg", emit.first), _ONE)
         return arithmetic.add(arithmetic.times(place, emit.lanes), lane)
@@ -101,11 +105,11 @@ class Memory:
         return result, scopes[0].work, scopes[1].work
 
     def _if_full(
-        self, mask: Mask, full: Callable[[], ir.Var | None], partial: Callable[[], ir.Var | None]
+        self, mask: Mask, full: Callable[[], ir.Var | None], some: Callable[[], ir.Var | None]
     ) -> ir.Var | None:
         if mask is None:
             return full()
-        result, quick, slow = self._either(self.emit.test("all", mask), full, partial)
+        result, quick, slow = self._either(self.emit.test("all", mask), full, some)
         self.has_masked_globals |= mask not in self.usually_full
         self.emit.charge(Work(quick.scalar, (quick if mask in self.usually_full else slow).vector))
         return result
@@ -176,6 +180,8 @@ class Memory:
             first = emit.first_lane(at)
             if at.stride == _ONE:
                 return emit.here(ir.Load(whole, base, first), is_stable=False)
+            if pointer.space == "global" and self._is_repeated and isinstance(at.stride, ir.Var):
+                self._prefetch_rows(base, first, at.stride)
             return emit.here(ir.Op(whole, "load_every", (base, first, at.stride)), is_stable=False)
 
         def full() -> ir.Var | None:
@@ -183,17 +189,28 @@ class Memory:
                 return self._if_neighbours(place, regular)
             return emit.here(ir.Op(whole, "gather", (base, place[0])), is_stable=False)
 
-        def partial() -> ir.Var | None:
+        def some() -> ir.Var | None:
             return self._each_lane(
                 "load", element, lambda *at: ir.Load(element, *at), (base, place), mask
             )
 
         emit.widths[element.bits] += 1
-        loaded = self._if_full(None if mask and self._has_margins(address, place) else mask, full, partial)
+        loaded = self._if_full(None if mask and self._has_margins(address, place) else mask, full, some)
         assert loaded is not None
         if is_stable:
             emit.scope.known[subject] = loaded
         return Varying(loaded)
+
+    def _prefetch_rows(self, base: ir.Var, first: Atom, stride: Atom) -> None:
+        """Each lane walks a row, which a processor's prefetcher follows badly if the rows are short.
+
+        So each step asks for one row of the next block, and the rows take turns.
+        """
+        emit, lanes = self.emit, self.emit.lanes
+        index = partial(emit.scalar, ir.INT64)
+        row = index("add", index("and", first, ir.index(lanes - 1)), ir.index(lanes))
+        cell = self._moved(base, index("add", first, index("mul", row, stride)))
+        emit.effect(ir.Effect(None, "prefetch", (cell,)))
 
     def load_word(self, address: Address, index: Number, mask: Mask) -> Number:
         if address.interleaved:
@@ -222,7 +239,8 @@ class Memory:
         emit.widths[ir.element_type(vector).bits] += 1
         if mask and self._has_margins(address, place):
             assert isinstance(place, Linear)
-            old = ir.Load(emit.vector_of(ir.element_type(vector)), base, emit.first_lane(place))
+            whole, cell = emit.vector_of(ir.element_type(vector)), (base, emit.first_lane(place))
+            old = ir.Load(whole, *cell) if address.interleaved else ir.Op(whole, "reload", cell)
             kept = emit.here(old, Work(0, 1), is_stable=False)
             vector, mask = emit.blend(mask, vector, kept), None
 
