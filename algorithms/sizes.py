@@ -2,7 +2,8 @@
 
 from portable.runtime.tuning import Size
 
-# What an antidiagonal of a piece may take of the first cache, or of a GPU's shared memory.
+# What an antidiagonal of a piece may take of each 32 KiB of the first cache, or of a GPU's shared
+# memory.
 CELL_PIECE = Size("cell-piece-kib", (24, 12, 48), (24, 6, 12))
 BIT_PIECE = Size("bit-piece-kib", (24, 12, 48), (24, 6, 12))
 BLOCK_ROWS = Size("block-rows-a-worker", (16, 8, 32), (16, 4, 8))

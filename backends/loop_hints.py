@@ -143,7 +143,11 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
 def updates_a_table(loop: ir.For) -> bool:
     """A small loop that counts in a private table. It cannot vectorise, so its own cost shows."""
     nodes = list(ir.walk(loop.body))
-    if len(nodes) > 80 or has_vectors(loop.body) or any(isinstance(node, ir.For | ir.While) for node in nodes):
+    if (
+        len(nodes) > 80
+        or has_vectors(loop.body)
+        or any(isinstance(node, ir.For | ir.While) for node in nodes)
+    ):
         return False
     stores = (node for node in nodes if isinstance(node, ir.Store))
     private = (each for each in stores if ir.pointer_type(each.pointer).space == "private")

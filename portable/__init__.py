@@ -73,8 +73,9 @@ if _typing.TYPE_CHECKING:
     from .language.reducers import AnyOf as Any
     from .language.reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
     from .language.vectors import cross, dot, matrix, norm, vector
-    from .launch.calls import parallel_for, parallel_reduce, parallel_scan, source
+    from .launch.calls import parallel_for, parallel_reduce, parallel_scan
     from .launch.comparison import compare
+    from .launch.inspection import explain, source
     from .launch.prepared import prepare
     from .runtime.backend import Backend
     from .runtime.profiling import profile
@@ -93,7 +94,8 @@ __all__ = [
     "TeamPolicy", "View", "atomic_add", "atomic_and", "atomic_compare_exchange", "atomic_exchange",
     "atomic_load", "atomic_max", "atomic_min", "atomic_or", "atomic_xor", "available_backends",
     "bitcast", "bool_", "clz", "compare", "complex64", "complex128", "concurrency", "cross", "ctz",
-    "deep_copy", "dot", "dtype_of", "exp", "fence", "float16", "float32", "float64", "from_dlpack",
+    "deep_copy", "dot", "dtype_of", "exp", "explain", "fence", "float16", "float32", "float64",
+    "from_dlpack",
     "func",
     "gather", "get_backend", "int8", "int16", "int32", "int64", "kernel", "load_word", "local",
     "log", "matrix", "mpi", "norm", "parallel_for", "parallel_reduce", "parallel_scan", "popcount",
@@ -121,7 +123,8 @@ _export(__name__, {
         local log popcount pow prefetch scalar_range scatter unlikely""",
     "language.elements": "dtype_of",
     "language.vectors": "cross dot matrix norm vector",
-    "launch.calls": "parallel_for parallel_reduce parallel_scan source",
+    "launch.calls": "parallel_for parallel_reduce parallel_scan",
+    "launch.inspection": "explain source",
     "language.policies": "MDRangePolicy RangePolicy TeamPolicy",
     "launch.prepared": "prepare",
     "runtime.profiling": "profile",

@@ -16,7 +16,7 @@ from portable.mpi import Ranks
 from portable.mpi.placement import placed
 from portable.runtime.memory import require_room
 
-from .halves import BIT_TIME, BitParallel
+from .halves import BitParallel
 from .kernels.lanes import CROSSED, LANES, SYMMETRIC, ZIPPED, Sequences, short_pairs
 from .search import search_many
 from .sharing import SHORT, banded_costs, own_chunks, own_share
@@ -62,7 +62,7 @@ def _in_lanes(
 ) -> None:
     rows, columns = (int(text.lengths[each.first :][each.order].max()) for each in lists)
     words = -(-rows // 64)
-    time = LANES * (64 * words * columns * BIT_TIME + 50)
+    time = LANES * (64 * words * columns * throttle.bit_time + 50)
     league = -(-len(lists[1].order) // LANES) * (1 if pairing == ZIPPED else len(lists[0].order))
     throttle.expect(league * time / ranks.size)
     on_device = (each._replace(order=pt.View(each.order)) for each in lists)
@@ -113,7 +113,7 @@ def _zipped(
     limit: int | None,
     throttle: Throttle,
 ) -> NDArray[np.int32]:
-    throttle.expect(float(rows @ np.minimum(columns, SHORT)) * BIT_TIME)
+    throttle.expect(float(rows @ np.minimum(columns, SHORT)) * throttle.bit_time)
     in_cache = not throttle.backend.gpu_shaped and rows.max(initial=0) <= SHORT
     started = []  # a device works on one batch while the host joins the next
     for part in _batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):

@@ -22,7 +22,6 @@ from .throttle import Throttle
 if TYPE_CHECKING:
     from .schedule import Problems, Table
 
-BIT_TIME, CELL_TIME = 0.8 / 64, 0.25  # of one cell, in nanoseconds
 CELL_BLOCK = 256, 256  # the least rows and columns that are worth a team
 SWEEP_START_TIME = 600_000  # the host's part
 
@@ -91,7 +90,7 @@ class BitParallel(Halves):
         savings = pt.View.zeros((2, row_slots), pt.uint64, label="rows")
         carries = pt.View.zeros(column_slots, pt.uint8, label="columns")
         data = bits.BitTable(self.text.letters, shifts, savings, carries)
-        time = BIT_TIME * (size + 32) / 64
+        time = self.throttle.bit_time * (size + 32) / 64
         schedule.sweep(
             method, problems, data, time, self.throttle, smallest=(4096, 1024), side=self._side
         )
@@ -121,6 +120,12 @@ class CellByCell(Halves):
             letters, letters, RowState(lefts, diagonals), ups, cells.subsequence_cell
         )
         schedule.sweep(
-            method, problems, data, CELL_TIME, self.throttle, smallest=CELL_BLOCK, side=self._side
+            method,
+            problems,
+            data,
+            self.throttle.cell_time,
+            self.throttle,
+            smallest=CELL_BLOCK,
+            side=self._side,
         )
         pt.parallel_for(len(found), cells.meet, pt.View(problems), lefts, found)

@@ -14,7 +14,7 @@ import portable as pt
 from portable.algorithms.records import as_records
 
 from . import ukkonen
-from .halves import BIT_TIME, CELL_TIME, SWEEP_START_TIME, Halves
+from .halves import SWEEP_START_TIME, Halves
 from .kernels.fronts import INSERTION, Leaf, list_edits
 from .schedule import power_of_two
 
@@ -72,7 +72,11 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
         if not len(segments):
             break
         across = np.minimum(segments[:, COST], shorter[~small]) if is_banded else shorter[~small]
-        throttle.expect(2 * float(across @ longer[~small]) * (BIT_TIME if is_banded else CELL_TIME))
+        throttle.expect(
+            2
+            * float(across @ longer[~small])
+            * (throttle.bit_time if is_banded else throttle.cell_time)
+        )
         segments = _cut(segments, engine.meet(segments[:, :COST], segments[:, COST]))
 
     every, edits = np.concatenate(leaves), pt.View.empty(distance, pt.int64, label="edits")

@@ -13,7 +13,6 @@ import numpy as np
 import portable as pt
 
 from . import schedule
-from .halves import CELL_TIME
 from .kernels import cells
 from .kernels.blocks import Systolic
 from .kernels.diagonals import RowState
@@ -55,7 +54,7 @@ class Quadrants:
             base=self._base,
             marks=marks,
         )
-        time = CELL_TIME + 4 / self._base + 50 / self._base**2
+        time = self._throttle.cell_time + 4 / self._base + 50 / self._base**2
         side = self._base * schedule.power_of_two(512 / self._base)
         schedule.sweep(method, problems, data, time, self._throttle, smallest=(side, side))
 
@@ -74,7 +73,7 @@ class Quadrants:
         self._kept = pt.View.zeros(rows, pt.bool_)
         height, breadth = min(rows, _TRACED_SIDE), min(columns, _TRACED_SIDE)
         self._marks = pt.View.empty((height + breadth, height), pt.bool_, label="marks")
-        self._throttle.expect(2 * rows * columns * CELL_TIME)
+        self._throttle.expect(2 * rows * columns * self._throttle.cell_time)
         if rows and columns:
             self._trace((0, 0), (rows, columns), (0, 0), (rows, columns))
         return self._kept.numpy()

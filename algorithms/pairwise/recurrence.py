@@ -12,7 +12,7 @@ from portable.algorithms.options import size_option
 from portable.language.functions import Func
 
 from . import schedule
-from .halves import CELL_BLOCK, CELL_TIME
+from .halves import CELL_BLOCK
 from .kernels import cells
 from .kernels.diagonals import RowState
 from .text import lengths_of
@@ -189,7 +189,7 @@ def wavefront(
             method, row_bytes, column_bytes, throttle.backend.scratch_bytes, block
         )
         data = cells.CellTable(letters[0], letters[1], rows, packed(ups), cell, args, score)
-        table, time = schedule.whole_table(height, breadth), CELL_TIME * size / 4
+        table, time = schedule.whole_table(height, breadth), throttle.cell_time * size / 4
         schedule.sweep(method, table, data, time, throttle, smallest=CELL_BLOCK, side=side)
 
         bottom = [np.append(edge[-1], each.numpy()) for edge, each in zip(lefts, ups, strict=True)]

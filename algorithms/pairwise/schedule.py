@@ -50,7 +50,11 @@ def fitted(
 ) -> Systolic:
     """The method with pieces that fit the cache and the scratch, and yet hold a whole `block`."""
     is_bits = method.unit > 1
-    piece = (sizes.BIT_PIECE if is_bits else sizes.CELL_PIECE).chosen() << 10
+    piece = (
+        (sizes.BIT_PIECE if is_bits else sizes.CELL_PIECE).chosen()
+        * pt.get_backend().cache_bytes
+        // 32
+    )
     team_size = (sizes.BIT_TEAM if is_bits else sizes.CELL_TEAM).chosen()
     height = power_of_two(min(piece, scratch // 2) / (row_bytes + column_bytes))
     room = scratch - (height + 64) * row_bytes - 64 * column_bytes

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .halves import BIT_TIME, SWEEP_START_TIME, BitParallel
+from .halves import SWEEP_START_TIME, BitParallel
 from .kernels.fronts import ABANDONED, UNSOLVED
 from .ukkonen import CELL_TIME, STEP_TIME, furthest_points
 
 if TYPE_CHECKING:
     from .schedule import Table
 
+# Nanoseconds a cell. It is the same on every device, so that all take the same route to an answer.
+BIT_TIME = 0.8 / 64
 _NARROWEST_BAND = 1024  # a narrower one is no quicker, since each step waits for the one before
 _BAND_GROWTH = 4
 _FRONT_SHARE = 0.4  # of a band's time, which is lost where a front is tried in vain
@@ -67,7 +69,7 @@ def _by_bands(engine: BitParallel, pairs: Table, lowest: Table, highest: Table) 
         if meetings is not None:
             bands = _next_band(np.maximum(bands, lowest), highest)
             cells = rows[left] @ np.minimum(highest, rows - gaps)[left].astype(float)
-            engine.throttle.expect(cells * BIT_TIME * (1 + engine.throttle.traces))
+            engine.throttle.expect(cells * engine.throttle.bit_time * (1 + engine.throttle.traces))
         # A band that is half as wide as the table costs most of what the whole does.
         bands = np.where(2 * bands < rows, np.minimum(bands, highest), highest)
         meetings = engine.meet(pairs[left], bands[left])

@@ -25,6 +25,10 @@ class Throttle:
         self.workers = pt.concurrency(self.backend)
         if self.backend.gpu_shaped:
             self.workers *= _TEAMS_A_MULTIPROCESSOR
+        # Of one cell of a table: a vector of them takes about 2 ns, and so does one of 64-bit
+        # words.
+        vector_bytes = self.backend.vector_bytes or 32
+        self.cell_time, self.bit_time = 8 / vector_bytes, 20 / 64 / vector_bytes
         self._progress = progress
         self._done = self._total = self._reported = 0.0
 

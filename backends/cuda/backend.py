@@ -16,6 +16,7 @@ import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _INSTALL = "install the extra 'cuda12' or 'cuda13', whichever the driver supports"
 _PER_THREAD_STREAM = 2  # one handle, and another stream in each thread
+_COMMON_CAPABILITY = 80  # for figures that are wanted with no device
 _MOST_LOCAL_BYTES = 512 << 10  # of one thread
 
 
@@ -114,6 +116,17 @@ class CudaBackend(DriverBackend):
     @classmethod
     def source(cls, program: Program) -> str:
         return dialect.print_program(program)
+
+    @classmethod
+    def resources(cls, program: Program) -> str:
+        try:
+            library = import_module("cupy_backends.cuda.libs.nvrtc")
+            target = target_for(library, _COMMON_CAPABILITY)
+            built = compile_kernel(library, cls.source(program), dialect.options(program), target)
+        except (ImportError, OSError, RuntimeError, BackendUnavailableError):
+            return "To see its registers, install the extra 'cuda12' or 'cuda13'"
+        spills = f"spills {built.spilled:,} bytes" if built.spilled else "spills none"
+        return f"On {target}, a thread takes {built.registers} registers and {spills}"
 
     @contextmanager
     def current(self) -> Iterator[None]:

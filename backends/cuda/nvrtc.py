@@ -21,6 +21,10 @@ class Compiled(NamedTuple):
     log: str
 
     @property
+    def registers(self) -> int:
+        return max(map(int, re.findall(r"Used (\d+) registers", self.log)), default=0)
+
+    @property
     def spilled(self) -> int:
         """Bytes of registers kept in memory, if the log has the assembler's figures."""
         return sum(map(int, re.findall(r"(\d+) bytes spill stores", self.log)))

@@ -93,7 +93,7 @@ class _Interpreted(Executable):
             given = [
                 pointers[slot]
                 if isinstance(each.type, ir.Pointer)
-                else evaluate.as_value(each.type, values[slot])
+                else evaluate.as_value(ir.scalar_type(each), values[slot])
                 for each, slot in zip(program.entry.parameters, program.slots, strict=True)
             ]
             for run.group in order:

@@ -15,8 +15,8 @@ from portable.errors import BackendError
 
 # For a processor that is named with no features.
 _IMPLIED = {
-    **dict.fromkeys(("x86-64-v4", "skylake-avx512", "znver4", "znver5"), {"avx512f", "avx2", "fma"}),
-    **dict.fromkeys(("x86-64-v3", "haswell", "skylake", "znver2", "znver3"), {"avx2", "fma"}),
+    **dict.fromkeys(("x86-64-v4", "skylake-avx512", "znver4", "znver5"), "avx512f"),
+    **dict.fromkeys(("x86-64-v3", "haswell", "skylake", "znver2", "znver3"), "avx2"),
 }
 
 
@@ -33,7 +33,7 @@ def features() -> set[str]:
     """Those of the processor that code is compiled for."""
     name, listed = _processor()
     found = {each[1:] for each in listed.split(",") if each.startswith("+")}
-    return found or _IMPLIED.get(name, set())
+    return found or {_IMPLIED.get(name, "")}
 
 
 def identity() -> list[str]:

@@ -73,7 +73,13 @@ class NumbaPrinter(PythonPrinter):
         given = list(map(self.code, operands))
         if isinstance(result, ir.Vector) and name in ("cast", "bitcast", "lane_numbers"):
             given.append(Code(f"{self._type(result.element)}(0)"))
-        if isinstance(result, ir.Vector) and name in ("splat", "lane_numbers", "load", "reload", "load_every"):
+        if isinstance(result, ir.Vector) and name in (
+            "splat",
+            "lane_numbers",
+            "load",
+            "reload",
+            "load_every",
+        ):
             given.append(Code(str(result.lanes)))
         return call(f"vector_{name}", *given)
 

@@ -148,7 +148,9 @@ def _whole(builder: Any, base: Any, index: Any, of: Any) -> Any:
 def _cells(builder: Any, base: Any, lanes: int, index: Any, step: Any = None) -> list[Any]:
     """Each lane's. LLVM's own gathers are slower than this on many processors that have them."""
     if step is None:
-        return [builder.gep(base, [builder.extract_element(index, _INDEX(n))]) for n in range(lanes)]
+        return [
+            builder.gep(base, [builder.extract_element(index, _INDEX(n))]) for n in range(lanes)
+        ]
     first = builder.gep(base, [index])
     return [builder.gep(first, [builder.mul(step, step.type(n))]) for n in range(lanes)]
 
@@ -217,9 +219,12 @@ _OPERATIONS = {
     "bitcast": _operation(_retyped, lambda builder, call, x, _: builder.bitcast(x, _result(call))),
     "splat": _operation(_of_count, _splat),
     "lane_numbers": _operation(
-        _of_count, lambda _, call, *x: llvm.Constant(_result(call), [*range(call.return_type.lanes)])
+        _of_count,
+        lambda _, call, *x: llvm.Constant(_result(call), [*range(call.return_type.lanes)]),
     ),
-    "lane": _operation(lambda of, _: of.element, lambda builder, _, *x: builder.extract_element(*x)),
+    "lane": _operation(
+        lambda of, _: of.element, lambda builder, _, *x: builder.extract_element(*x)
+    ),
     "low_half": _half(0),
     "high_half": _half(1),
     "blend": _operation(lambda _, then, __: then, lambda builder, _, *x: builder.select(*x)),

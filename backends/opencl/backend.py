@@ -20,6 +20,7 @@ from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
 from portable.runtime.backend import Buffer, Executable
+from portable.support.host import first_cache_bytes
 from portable.support.signals import handlers_kept
 
 from . import discovery, drivers
@@ -64,7 +65,7 @@ class OpenCLBackend(DriverBackend):
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
         if self.is_cpu and not self.gpu_shaped and (self._is_intel_cpu or drivers.is_pocl(device)):
-            self.vector_bytes = drivers.vector_bytes(device)
+            self.vector_bytes, self.cache_bytes = drivers.vector_bytes(device), first_cache_bytes()
             self.vectorises_loops = not self._is_intel_cpu  # it vectorises only across work-items
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.

@@ -65,7 +65,10 @@ def definitions(with_float64: bool) -> dict[str, str]:
         "popcount": _overloaded("popcount", "x", popcounts),
         "clz": _overloaded("clz", "x", zeros),
         **{name: _of_floats(name, with_float64) for name in _OF_FLOATS},
-        "fma": f"#if defined(__FMA__) || defined(__aarch64__)\n{_of_floats('fma', with_float64)}\n#endif",
+        "fma": (
+            "#if defined(__FMA__) || "
+            f"defined(__aarch64__)\n{_of_floats('fma', with_float64)}\n#endif"
+        ),
         **_atomics("atomic_"),
         **_atomics("atom_"),
     }

@@ -36,7 +36,9 @@ class VectorPrinter(CPrinter):
             name, f"typedef {element} {name} __attribute__((ext_vector_type({of.lanes})));"
         )
 
-    def _helper(self, name: str, result: ir.Type | None, operands: tuple[ir.Expr, ...], body: str) -> Code:
+    def _helper(
+        self, name: str, result: ir.Type | None, operands: tuple[ir.Expr, ...], body: str
+    ) -> Code:
         """A call of a function with that body, whose parameters are `a`, `b` and so on."""
         parameters = [self.type(each.type) for each in operands]
         returned = self.type(result) if result else "void"
@@ -46,9 +48,19 @@ class VectorPrinter(CPrinter):
         self._define(name, f"{self.dialect.helper} {returned} {name}({listed})\n{{\n{body}\n}}")
         return call(name, *map(self.code, operands))
 
-    def _by_lane(self, name: str, result: ir.Vector, operands: tuple[ir.Expr, ...], value: str, builtin: str = "") -> Code:
-        """Clang's built-in for whole vectors if it has that. Else the lanes' own, which LLVM joins."""
-        body = f"    {self.type(result)} made = 0;\n    {_EACH.format(result.lanes)} made[lane] = {value};\n    return made;"
+    def _by_lane(
+        self,
+        name: str,
+        result: ir.Vector,
+        operands: tuple[ir.Expr, ...],
+        value: str,
+        builtin: str = "",
+    ) -> Code:
+        """Clang's built-in for whole vectors, or else each lane's, which LLVM then joins."""
+        body = (
+            f"    {self.type(result)} made = 0;\n    {_EACH.format(result.lanes)} made[lane] = "
+            f"{value};\n    return made;"
+        )
         if builtin:
             whole = f"    return {builtin}({', '.join('abc'[: len(operands)])});"
             body = f"#if __has_builtin({builtin})\n{whole}\n#else\n{body}\n#endif"
@@ -107,8 +119,16 @@ class VectorPrinter(CPrinter):
         source = last if isinstance(last, ir.Vector) else result
         if element.is_integer and name in (*_WRAPPING, "neg"):  # signed overflow is undefined
             plain = _integers(result, "uint")
-            bits = [self._retyped(Code(each), plain).text if element.kind == "i" else each for each in given]
-            made = Code(f"({self.type(plain)})0 - {bits[0]}" if name == "neg" else f" {_SYMBOLS[name]} ".join(bits), 0)
+            bits = [
+                self._retyped(Code(each), plain).text if element.kind == "i" else each
+                for each in given
+            ]
+            made = Code(
+                f"({self.type(plain)})0 - {bits[0]}"
+                if name == "neg"
+                else f" {_SYMBOLS[name]} ".join(bits),
+                0,
+            )
             return self._retyped(made, result) if element.kind == "i" else made
         if name in _SYMBOLS:
             made = Code(f" {_SYMBOLS[name]} ".join(given), 0)
@@ -120,9 +140,13 @@ class VectorPrinter(CPrinter):
                 value = f"-(int){given[0]}" if element is ir.BOOL else given[0]
                 return Code(f"({self.type(result)})({value})", UNARY)
             case "lane_numbers":
-                return Code(f"(({self.type(result)}){{{', '.join(map(str, range(result.lanes)))}}})")
+                return Code(
+                    f"(({self.type(result)}){{{', '.join(map(str, range(result.lanes)))}}})"
+                )
             case "cast":
-                return self._converted(Code(f"{given[0]} & 1" if source.element is ir.BOOL else given[0]), result)
+                return self._converted(
+                    Code(f"{given[0]} & 1" if source.element is ir.BOOL else given[0]), result
+                )
             case "reload":
                 return self._cell(node, result, "volatile ")
             case "bitcast":

@@ -33,7 +33,13 @@ _STUDIES: dict[str, Any] = {
     "mpi": mpi.CASES,
     "commands": command_times.CASES,
 }
-_GROUPS = {"headline": HEADLINE, "streams": STREAMS, "applications": suite.APPLICATIONS, "obvious": obvious.NAMES, **_STUDIES}
+_GROUPS = {
+    "headline": HEADLINE,
+    "streams": STREAMS,
+    "applications": suite.APPLICATIONS,
+    "obvious": obvious.NAMES,
+    **_STUDIES,
+}
 _JSON_NAMES = {"mlcs": "multiple_lcs"}
 
 

@@ -86,7 +86,9 @@ def _matrix_product(n: int) -> Problem:
     a, b, c = map(pt.View, (left, right, 0 * left))
     # Sums fill half of a CPU's registers: 16 of AVX-512's 32, and else 8 of 16.
     backend = pt.get_backend()
-    columns = backend.vector_bytes if backend.vector_bytes == 64 else max(backend.vector_bytes // 2, 8)
+    columns = (
+        backend.vector_bytes if backend.vector_bytes == 64 else max(backend.vector_bytes // 2, 8)
+    )
     tiling = (64, 16, 4, 4) if backend.gpu_shaped else (128, 128, 4, columns)
     teams = pt.TeamPolicy((n // tiling[0]) ** 2)
     run = functools.partial(pt.parallel_for, teams, matrix_product, c, a, b, *tiling)

@@ -42,39 +42,58 @@ class _Race:
 
     def kernel(self, policy: Any, kernel: Any, *given: Any, backend: str | None = None) -> Run:
         launch, views = functools.partial(pt.parallel_for, backend=backend), _views(given, backend)
-        return self._giving(lambda out: functools.partial(launch, policy, kernel, out, *views), backend)
+        return self._giving(
+            lambda out: functools.partial(launch, policy, kernel, out, *views), backend
+        )
 
     def in_c(self, name: str, *given: Any) -> dict[str, Any]:
         try:
             peer, views = ObviousLoops(pt.concurrency("numba")), _views(given, "numba")
         except pt.BackendUnavailableError:
             return {}
-        tunings = {
-            tuning: self._giving(lambda out, own=tuning: peer.calls(name, out, *views)[own], "numba")  # type: ignore[misc]
-            for tuning in peer.calls(name)
+
+        def bind(tuning: str, out: pt.View) -> Run:
+            return peer.calls(name, out, *views)[tuning]
+
+        tunings = peer.calls(name)
+        return {
+            peer.name: {
+                each: self._giving(functools.partial(bind, each), "numba") for each in tunings
+            }
         }
-        return {peer.name: tunings}
+
+    def _wipe(self) -> None:
+        for each in self._outputs:
+            each.fill(0)
 
     def problem(self, run: Run, peers: dict[str, Any]) -> Problem:
         def check(result: Any) -> bool:
             found = result.numpy() if isinstance(result, pt.View) else result
-            return np.allclose(found, self._expected, 1e-4 if self._expected.itemsize < 8 else 1e-10, 0)
+            return np.allclose(
+                found, self._expected, 1e-4 if self._expected.itemsize < 8 else 1e-10, 0
+            )
 
-        return Problem(run, check, wipe=lambda: [each.fill(0) for each in self._outputs], peers=peers)
+        return Problem(run, check, wipe=self._wipe, peers=peers)
 
-    def against_c(self, name: str, policy: Any, kernel: Any, given: Sequence[Any], *sizes: int) -> Problem:
+    def against_c(
+        self, name: str, policy: Any, kernel: Any, given: Sequence[Any], *sizes: int
+    ) -> Problem:
         return self.problem(self.kernel(policy, kernel, *given), self.in_c(name, *given, *sizes))
 
 
 def _power(exponent: float, kernel: Any, by_hand: Any, n: int) -> Problem:
     race = _Race((x := _random(n)) ** exponent)
-    return race.problem(race.kernel(n, kernel, x), {_BY_HAND: race.kernel(n, by_hand, x, backend="numba")})
+    return race.problem(
+        race.kernel(n, kernel, x), {_BY_HAND: race.kernel(n, by_hand, x, backend="numba")}
+    )
 
 
 def _density(n: int) -> Problem:
     x, sources = (_random(size, low=0, seed=size).astype(np.float32) for size in (n, 8000))
     apart = abs(x[:, None] - sources)
-    race = _Race(np.select([apart < 0.25, apart < 0.5], [1 - 6 * apart**2, 2 * (1 - apart) ** 2]).sum(1))
+    race = _Race(
+        np.select([apart < 0.25, apart < 0.5], [1 - 6 * apart**2, 2 * (1 - apart) ** 2]).sum(1)
+    )
     blocked = race.kernel(n // kernels.BLOCK, kernels.density_by_hand, x, sources, backend="numba")
     return race.problem(race.kernel(n, kernels.density, x, sources), {_BY_HAND: blocked})
 
@@ -174,7 +193,9 @@ def _special(n: int) -> Problem:
 
 # Each one's problem, its full size, how many of its axes have that size, and what it shows.
 _CASES: dict[str, tuple[Callable[[int], Problem], int, int, str]] = {
-    "cube": (functools.partial(_power, 3, kernels.cube, kernels.cube_by_hand), _MILLION, 1, "x ** 3"),
+    "cube": (
+        functools.partial(_power, 3, kernels.cube, kernels.cube_by_hand), _MILLION, 1, "x ** 3",
+    ),
     "inverse-root": (
         functools.partial(_power, -1.5, kernels.inverse_root, kernels.inverse_root_by_hand),
         _MILLION, 1, "x ** -1.5",

@@ -28,7 +28,11 @@ def _of_block(block: ir.Block) -> float:
 
 
 def _iterations(loop: ir.For | ir.While) -> float:
-    if isinstance(loop, ir.For) and isinstance(loop.start, ir.Const) and isinstance(loop.stop, ir.Const):
+    if (
+        isinstance(loop, ir.For)
+        and isinstance(loop.start, ir.Const)
+        and isinstance(loop.stop, ir.Const)
+    ):
         return max((loop.stop.value - loop.start.value) / loop.step, 1)
     return math.inf
 

@@ -41,9 +41,9 @@ class IterationSpace(NamedTuple):
 class Remark(NamedTuple):
     """What a pass did to a loop or a statement, or why it did nothing, for `pt.explain`."""
 
-    topic: str
     text: str
-    location: SourceLocation | None = None  # None for the launch's items
+    location: SourceLocation | None = None
+    is_of_loop: bool = False
 
 
 @dataclass(frozen=True)

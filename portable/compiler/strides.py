@@ -38,16 +38,38 @@ def _joined(parts: Sequence[Steps]) -> Steps:
     return {axis: max(each.get(axis, Step.NEAR) for each in parts) for own in parts for axis in own}
 
 
+def _is_of_neighbours(loop: ir.For) -> bool:
+    """Whether a team's neighbouring threads take its neighbouring iterations."""
+    return loop.shared and not any(getattr(each, "shared", False) for each in ir.walk(loop.body))
+
+
 class _Walk:
-    def __init__(self, function: ir.Function, given: Sequence[Steps]) -> None:
+    def __init__(
+        self, function: ir.Function, given: Sequence[Steps], fixed: Sequence[float | None] = ()
+    ) -> None:
+        """`fixed` has the value of each parameter that is a constant."""
         self._function = function
+        self._fixed: dict[ir.Expr, float | None] = dict(
+            zip(function.parameters, fixed, strict=False)
+        )
+        for node in function.nodes:
+            for target in ir.targets(node):
+                value = self._constant(node.value) if isinstance(node, ir.Assign) else None
+                self._fixed[target] = None if target in self._fixed else value
         self._steps: dict[ir.Expr, Steps] = dict(zip(function.parameters, given, strict=True))
         for _ in range(2):  # a loop may use a variable before the line that moves it
             for node in function.nodes:
                 if isinstance(node, ir.Assign | ir.For | ir.Invoke):
+                    if isinstance(node, ir.For) and _is_of_neighbours(node):
+                        self._steps[node.counter] = {0: Step.NEAR}
                     sources = [node.start] if isinstance(node, ir.For) else [*ir.operands(node)]
                     for target in ir.targets(node):
                         self._steps[target] = _joined([*map(self.of, (target, *sources))])
+
+    def _constant(self, expr: ir.Expr) -> float | None:
+        if isinstance(expr, ir.Var):
+            return self._fixed.get(expr)
+        return expr.value if isinstance(expr, ir.Const) else None
 
     def of(self, expr: ir.Expr) -> Steps:
         if isinstance(expr, ir.Var | ir.Const):
@@ -56,18 +78,23 @@ class _Walk:
         steps = _joined([*map(self.of, given[name == "select" :])])
         if isinstance(expr, ir.Load) or name == "load_word":
             return dict.fromkeys(steps, Step.ANY)
-        factors = [each.value for each in given if isinstance(each, ir.Const)]
-        is_small = bool(factors) and abs(2 ** min(factors[0], 9) if name == "shl" else factors[0]) <= _NEAR
+        factors = [each for each in map(self._constant, given) if each is not None]
+        is_small = (
+            bool(factors) and abs(2 ** min(factors[0], 9) if name == "shl" else factors[0]) <= _NEAR
+        )
         if name in ("mul", "index_mul", "shl") and not is_small:
             return {axis: max(step, Step.FAR) for axis, step in steps.items()}
         return steps
 
-    def accesses(self, block: ir.Block, depth: int, place: SourceLocation | None) -> Iterator[Access]:
+    def accesses(
+        self, block: ir.Block, depth: int, place: SourceLocation | None
+    ) -> Iterator[Access]:
         for statement in block:
             here = place if self._function.is_library else statement.location
             for node in (statement, *ir.walk(ir.operands(statement))):
                 if isinstance(node, ir.Call | ir.Invoke):
-                    inner = _Walk(node.function, [*map(self.of, node.operands)])
+                    fixed = [*map(self._constant, node.operands)]
+                    inner = _Walk(node.function, [*map(self.of, node.operands)], fixed)
                     yield from inner.accesses(node.function.body, depth, here)
                 elif isinstance(node, ir.Load | ir.Store):
                     pointer = ir.pointer_type(node.pointer)
@@ -98,6 +125,8 @@ class Layout(NamedTuple):
         for axis in range(rank):
             far = [each for each in found if each.steps.get(axis) is Step.FAR]
             losses.append(sum((1 + 2 * each.is_store) * 16**each.depth for each in far))
-            near = [other for each in far for other, step in each.steps.items() if step is Step.NEAR]
+            near = [
+                other for each in far for other, step in each.steps.items() if step is Step.NEAR
+            ]
             across.append(max(near, key=near.count, default=None))
         return cls(tuple(losses), tuple(across))

@@ -1,4 +1,4 @@
-"""`parallel_for`, `parallel_reduce`, `parallel_scan` and `source`: from a call to its plan."""
+"""`parallel_for`, `parallel_reduce` and `parallel_scan`: from a call to its plan."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from portable.errors import (
     ArgumentError,
-    BackendUnavailableError,
     BoundsError,
     KernelAssertionError,
     RaceError,
@@ -21,20 +20,18 @@ from portable.language.records import leaves_of
 from portable.language.reducers import Reducers, Sum
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
-from portable.runtime.selection import backend_class, choice, get_backend
+from portable.runtime.selection import choice
 from portable.support import hooks
 from portable.views.view import View
 
 from .abi import Values
-from .arguments import Arguments, arrays_in, own_backend, pack_arguments
+from .arguments import Arguments, arrays_in, own_backend
 from .callables import resolve, with_defaults
 from .fast_path import fast_path
 from .plan import Plan
-from .planning import checked_reducer, describe_launch, find_plan, staged_plan
+from .planning import checked_reducer, find_plan, staged_plan
 from .reduce import ReducePlan
 from .scan import ScanPlan
-from .stages import FOR_ITEMS, REDUCE_ITEMS, ForTeams, ForTiles, Stage
-from .team_scratch import fast_words
 
 T = TypeVar("T")
 _ALONE = contextlib.nullcontext()
@@ -256,51 +253,3 @@ def run_plan(
     if fault:
         raise fault
     return result
-
-
-def source(
-    policy: Policy,
-    kernel: Callable[..., Any],
-    *args: Any,
-    backend: str | Backend | None = None,
-    reducer: Reducers | None = None,
-    **keywords: Any,
-) -> str:
-    """Give the code that a launch would run. It needs no device, and takes Views of any backend.
-
-    Args:
-        policy: As for `parallel_for`.
-        kernel: A `@pt.kernel`. One that returns a value is shown as a reduction.
-        args: As for `parallel_for`. Only their types and constants matter.
-        backend: The backend whose code is wanted, which need not work here.
-        reducer: That of a reduction. By default, `pt.Sum`.
-        keywords: Arguments for the kernel, by the names of its parameters.
-
-    Returns:
-        CUDA C++, OpenCL C, or Python for Numba.
-
-    Raises:
-        KernelError: The kernel is not valid, or does not suit the arguments.
-
-    Example:
-        >>> "__global__" in pt.source(10, pt.kernel(lambda i: i), backend="cuda")
-        True
-    """
-    chosen: Backend | type[Backend] | None
-    try:
-        chosen = get_backend(backend) if backend else choice().backend
-    except BackendUnavailableError:
-        if not isinstance(backend, str):
-            raise
-        chosen = backend_class(backend)
-    plan, arguments = describe_launch(policy, kernel, args, keywords, reducer, chosen)
-    chosen = chosen or plan.backend
-    values: Values = []
-    pack_arguments(arguments, [], values)
-    aliasing = plan.aliasing(values)
-    stage: Stage = (
-        (ForTiles() if plan.tile else FOR_ITEMS) if plan.reduction is None else REDUCE_ITEMS
-    )
-    if plan.is_team:
-        stage = ForTeams(fast_words(chosen, plan.scratch_size(aliasing)(values)))
-    return chosen.source(plan.as_understood(plan.tuned(plan.program(stage, aliasing))))

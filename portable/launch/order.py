@@ -23,9 +23,15 @@ class Order(NamedTuple):
 
     @classmethod
     def of(
-        cls, form: Form, layout: Layout, cost: int | None, backend: Backend | type[Backend], *, reduces: bool
+        cls,
+        form: Form,
+        layout: Layout,
+        cost: int | None,
+        backend: Backend | type[Backend],
+        *,
+        reduces: bool,
     ) -> Order:
-        """A reduction's items keep their places in the range, which fix the order of a float sum."""
+        """A reduction's items keep their places, which fix the order of a float sum."""
         is_plain = backend.gpu_shaped or backend.interprets
         transposed = bool(layout.losses) and not reduces and layout.losses[0] < layout.losses[-1]
         order = -1 if transposed else 1
@@ -43,4 +49,8 @@ class Order(NamedTuple):
 
     def goes_by_columns(self, extent: Sequence[int]) -> bool:
         """`extent` is in the order of the walk."""
-        return extent[-1] < self.shortest_row and extent[-2] >= min(2 * extent[-1], _SHORT_ROW_WITH_LOOPS)
+        return (
+            len(extent) > 1
+            and extent[-1] < self.shortest_row
+            and extent[-2] >= min(2 * extent[-1], _SHORT_ROW_WITH_LOOPS)
+        )

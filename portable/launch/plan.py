@@ -24,12 +24,13 @@ from . import team_scratch
 from .abi import ArraySlots, Values, range_values
 from .arguments import Arguments, arrays_in, pack_arguments
 from .specialised import Specialised
-from .stages import ForItems, ForTeams, ForTiles
+from .stages import REDUCE_ITEMS, ForItems, ForTeams, ForTiles, ReduceBlocks
 
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
 _GPU_GROUP_WITH_LOOPS = 64
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
+_WIDEST_BY_COLUMNS = 128  # bits
 _DISJOINT = Aliasing.NONE  # a global is quicker to read than a member
 
 
@@ -124,6 +125,16 @@ class Plan(Specialised):
         grid = self.arrange(values, policy, aliasing, threads, outputs)
         self.start(grid.executable, grid.groups, grid.size, values, threads)
 
+    def item_stage(self, extent: Sequence[int]) -> ForTiles | ForItems:
+        return ForTiles() if self.tile else ForItems(self.order.goes_by_columns(extent))
+
+    def block_stage(self, extent: Sequence[int]) -> ReduceBlocks:
+        """A reduction's first round. To go by columns, a block's values must fit the stack."""
+        if not (self.reduction and self.order.goes_by_columns(extent)):
+            return REDUCE_ITEMS
+        bits = sum(each.type.bits for each in self.reduction.columns())
+        return ReduceBlocks(of_partials=False, by_columns=bits <= _WIDEST_BY_COLUMNS)
+
     def arrange(
         self,
         values: Values,
@@ -137,8 +148,7 @@ class Plan(Specialised):
             return self._arrange_teams(values, policy, aliasing, threads, outputs)
         order = -1 if self.transposed else 1
         origin, extent = policy.origin[::order] + policy.step[::order], policy.extent[::order]
-        stage = ForTiles() if self.tile else ForItems(self.order.goes_by_columns(extent))
-        executable = self.executable(stage, aliasing)
+        executable = self.executable(self.item_stage(extent), aliasing)
         count, size = policy.count, self.group_size(executable)
         grain = (
             size
@@ -175,7 +185,9 @@ class Plan(Specialised):
         if aliasing is _DISJOINT:
             self.fast_words = fast
         grain = (
-            1 if self.gpu_shaped else self.grain(executable, league, policy if policy.hinted else None, threads)
+            1
+            if self.gpu_shaped
+            else self.grain(executable, league, policy if policy.hinted else None, threads)
         )
         room = team_scratch.Spill(grain)
         if not fast:
@@ -202,7 +214,9 @@ class Plan(Specialised):
         if self.backend.interprets:
             return 1
         workers = min(threads or self.backend.workers, self.backend.workers)
-        groups = _GROUPS_WITH_COPIES if executable.has_private_copies else self.backend.groups_per_worker
+        groups = (
+            _GROUPS_WITH_COPIES if executable.has_private_copies else self.backend.groups_per_worker
+        )
         if hints is None and self.cost:  # items are cheap: a chunk must be long
             if count < self.short_count:
                 return count

@@ -23,7 +23,7 @@ from portable.views.view import View
 
 from .abi import Values, own_array, range_values
 from .plan import Plan
-from .stages import REDUCE_ITEMS, REDUCE_PARTIALS, ReduceBlocks, ScanBlocks, Stage
+from .stages import REDUCE_ITEMS, REDUCE_PARTIALS, ScanBlocks, Stage
 
 _KEPT_BYTES = 1 << 18
 _CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
@@ -83,7 +83,6 @@ class ReducePlan(Plan):
         cells = (f"{each.dtype.char}{_CELL - each.itemsize}x" for each in self.identity)
         self._unpack = struct.Struct("".join(cells)).unpack
         self._is_one_number = self.reduction.type in set(ir.SCALARS.values()) - {ir.BOOL}
-        self._fits_a_block = sum(self._sizes) * BLOCK <= _KEPT_BYTES  # of values, on the stack
         self._recent = _Recent(len(self._sizes))
 
     def is_costly(self, policy: MDRangePolicy) -> bool:
@@ -181,8 +180,7 @@ class ReducePlan(Plan):
         outputs: Values,
         threads: int | None,
     ) -> None:
-        if stage is REDUCE_ITEMS and self._fits_a_block and self.order.goes_by_columns(policy.extent):
-            stage = ReduceBlocks(of_partials=False, by_columns=True)
+        stage = self.block_stage(policy.extent) if stage is REDUCE_ITEMS else stage
         executable, size = self._block_executable(stage, aliasing)
         values += range_values(policy.count, BLOCK, policy.origin + policy.step, policy.extent)
         values += outputs

@@ -149,7 +149,10 @@ class Specialised:
         # A team's rank comes after the arguments, and a range's indices before them.
         first, indices = (0, len(slots)) if self.is_team else (self.rank, 0)
         slot_of = dict(zip(body.leaves[first:], slots, strict=False))
-        own, has_order = body.leaves[indices : indices + self.rank], self.rank > 1 and not self.is_team
+        own, has_order = (
+            body.leaves[indices : indices + self.rank],
+            self.rank > 1 and not self.is_team,
+        )
         hazards = find_hazards(body.function, own, slot_of)
         return _Facts(
             body.result,
@@ -159,6 +162,11 @@ class Specialised:
             tuple(Precondition(each, slot_of) for each in hazards),
             Layout.of(accesses(body.function, own), self.rank) if has_order else Layout(),
         )
+
+    def body(self) -> tuple[ir.Function, tuple[ir.Var, ...]]:
+        """The kernel's own code, and the variables of a range's indices."""
+        made = self._specialise(self.session)
+        return made.function, made.leaves[: self.rank]
 
     def uses_float64(self) -> bool:
         function = self._specialise(self.session).function
@@ -233,7 +241,12 @@ class Specialised:
         match stage:
             case ForItems(by_columns):
                 option = Static(self.transposed)
-                return ScheduleCall(cpu.for_columns if by_columns else schedules.for_each, *of_kernel, results, option)
+                return ScheduleCall(
+                    cpu.for_columns if by_columns else schedules.for_each,
+                    *of_kernel,
+                    results,
+                    option,
+                )
             case ForTiles():
                 option = Static(self.transposed), tuple(map(Static, self.tile))
                 return ScheduleCall(schedules.for_tiles, *of_kernel, results, option)
@@ -327,7 +340,9 @@ class Specialised:
 
     def as_understood(self, program: Program) -> Program:
         """In the version of the IR that the backend was written for."""
-        version = Version(self.backend.ir_version, lambda *call: Session().specialise(*call).function)
+        version = Version(
+            self.backend.ir_version, lambda *call: Session().specialise(*call).function
+        )
         return pipeline.run(pipeline.VERSIONING, program, version)
 
     def _for_device(self, part: tuple[Any, ...], translate: Callable[[], Program]) -> Executable:

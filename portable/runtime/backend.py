@@ -80,6 +80,8 @@ class Backend(ABC):
         memory: Its bytes in all, of which one View can have `largest_buffer`.
         scratch_bytes: A team's fast memory.
         largest_team: The most threads that a team can have.
+        vector_bytes: The width of a CPU's vector registers, or 0.
+        cache_bytes: The size of a CPU core's first data cache.
         gpu_shaped: Whether it takes the schedules for GPUs.
 
     Example:
@@ -107,6 +109,7 @@ class Backend(ABC):
     has_lanes = False  # whether it has the primitives with which threads share `team.lanes`
     # With this, the width of a CPU's vector registers, it gets programs that have `ir.Vector`s.
     vector_bytes = 0
+    cache_bytes = 32 << 10
     vectorises_loops = True  # whether its compiler vectorises a plain innermost loop by itself
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
@@ -148,6 +151,11 @@ class Backend(ABC):
     @abstractmethod
     def source(cls, program: Program) -> str:
         """The program as code. It must tell apart any two programs that build differently."""
+
+    @classmethod
+    def resources(cls, program: Program) -> str:
+        """A sentence on the registers that a program takes, if that can be told with no GPU."""
+        return ""
 
     @abstractmethod
     def compile(self, program: Program, source: str) -> Executable:

@@ -4,8 +4,15 @@
 import math
 
 from portable.compiler.library import BLOCK, LANES
-from portable.compiler.library.intrinsics import combine, group_index, identity, item_range, private_arrays, quotient
-from portable.language.builtins import gather, scatter
+from portable.compiler.library.intrinsics import (
+    combine,
+    group_index,
+    identity,
+    item_range,
+    private_arrays,
+    quotient,
+)
+from portable.language.builtins import gather, scalar_range, scatter
 from portable.language.functions import library
 
 from .items import contribution, in_tile, next_row, shifted, tile_at, unravel, visit
@@ -35,7 +42,9 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 
 @library
-def _by_columns(position, last, begin, extent, kernel, arguments, reduction, outputs, origin, transposed):
+def _by_columns(
+    position, last, begin, extent, kernel, arguments, reduction, outputs, origin, transposed
+):
     """Those items, with the last axis but one fastest. `outputs` starts at the item `origin`."""
     width = extent[-1]
     row, end = quotient(position, width), quotient(last - 1, width) + 1
@@ -141,12 +150,16 @@ def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, redu
     first, start = group_index() * BLOCK, identity(reduction)
     length = min(BLOCK, count - first)
     values, lanes = private_arrays(start, BLOCK), private_arrays(start, LANES)
-    _by_columns(first, first + length, begin, extent, kernel, arguments, reduction, values, first, False)
+    _by_columns(
+        first, first + length, begin, extent, kernel, arguments, reduction, values, first, False
+    )
     for lane in range(LANES):
         scatter(lanes, lane, start)
     for row in range(0, length, LANES):
         for lane in item_range(min(LANES, length - row)):
-            scatter(lanes, lane, combine(reduction, gather(lanes, lane), gather(values, row + lane)))
+            scatter(
+                lanes, lane, combine(reduction, gather(lanes, lane), gather(values, row + lane))
+            )
     scatter(outputs, group_index(), _folded(lanes, reduction))
 
 
@@ -156,7 +169,7 @@ def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reducti
     (out, before), (inclusive, _) = outputs, option
     first = group_index() * BLOCK
     running = gather(before, group_index()) if group_index() else identity(reduction)
-    for position in range(first, min(first + BLOCK, count)):
+    for position in scalar_range(first, min(first + BLOCK, count)):
         value = contribution(kernel, arguments, reduction, shifted((position,), begin), position)
         after = combine(reduction, running, value)
         scatter(out, position, after if inclusive else running)

@@ -63,6 +63,15 @@ def processor_name() -> str:
         return platform.machine()
 
 
+@functools.cache
+def first_cache_bytes() -> int:
+    """Of a core's first data cache, or the least that is usual if the system does not say."""
+    with contextlib.suppress(OSError, ValueError):
+        size = Path("/sys/devices/system/cpu/cpu0/cache/index0/size").read_text()
+        return max(int(size.strip().removesuffix("K")), 16) << 10
+    return 32 << 10
+
+
 def allowed_cores() -> set[int]:
     """Those that this process may run on."""
     return (

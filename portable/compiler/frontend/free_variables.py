@@ -14,6 +14,7 @@ import itertools
 import math
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
+from operator import attrgetter
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -149,7 +150,7 @@ class FreeVariables:
                 return self._read(builder, path.then(code.co_freevars.index(name)), name)
             except ValueError:
                 raise KernelError(f"name '{name}' has no value yet") from None
-        scope, builtins = function.__globals__, function.__builtins__
+        scope, builtins = function.__globals__, attrgetter("__builtins__")(function)
         if reader.internal:
             found = constant(scope.get(name, MISSING))
         else:

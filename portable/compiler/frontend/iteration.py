@@ -57,7 +57,7 @@ def is_iterator(evaluator: Evaluator, node: ast.expr) -> bool:
         return False
     with evaluator.builder.capture():
         callee = evaluator.value(node.func)
-    return callee in map(Static, (*_RANGES, *_ADAPTORS))
+    return callee in [Static(each) for each in (*_RANGES, *_ADAPTORS)]
 
 
 def items_of(evaluator: Evaluator, node: ast.expr) -> Items:

@@ -102,7 +102,9 @@ def block_alone(team, start, step, count, item, captured, reduction):
     while width > VECTOR_LANES:
         width //= 2
         for lane in team.range(width, simd=True):
-            scatter(lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + width)))
+            scatter(
+                lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + width))
+            )
     return _halved(reduction, tuple(gather(lanes, lane) for lane in range(VECTOR_LANES)))
 
 

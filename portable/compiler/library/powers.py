@@ -2,7 +2,8 @@
 """Powers with a constant exponent that is a multiple of a half, from products and a square root.
 
 A product is carried as a pair: its value, and what rounding took from that, which `fma` gives
-exactly. So the result is rounded about once, however many products it takes.
+exactly. So the result is rounded about once, however many products it takes. Near the denormals
+each correction is itself rounded, so the last product is always one that needs only a single one.
 """
 
 import math
@@ -12,21 +13,16 @@ from portable.language.functions import inline, library
 from .arithmetic import square
 from .intrinsics import fma, raw_floor
 
-LARGEST = 32  # beyond this, the general function is as quick
+MOST_FACTORS = 16  # with more, the product before the last could be near the denormals too
 
 
 def is_simple(exponent: float) -> bool:
-    return abs(exponent) <= LARGEST and float(2 * exponent).is_integer()
+    factors = abs(exponent if float(exponent).is_integer() else 2 * exponent)
+    return factors <= MOST_FACTORS and float(factors).is_integer()
 
 
 @library
-def _times(a, b):
-    product = a[0] * b[0]
-    return product, fma(a[1], b[0], fma(a[0], b[1], fma(a[0], b[0], -product)))
-
-
-@library
-def _times_number(a, x):
+def _times(a, x):
     product = a[0] * x
     return product, fma(a[1], x, fma(a[0], x, -product))
 
@@ -44,48 +40,30 @@ def _square(x):
 
 
 @inline
-def _of_pair(a, n):
-    return a if n == 1 else _times(_of_pair(a, n - 1), a) if n & 1 else _squared(_of_pair(a, n // 2))
-
-
-@inline
-def _of_number(x, n):
-    """For n of 2 or more."""
+def _raised(x, n):
     return (
-        _square(x)
+        (x, x.dtype(0))
+        if n <= 1
+        else _square(x)
         if n == 2
-        else _times_number(_of_number(x, n - 1), x)
+        else _times(_raised(x, n - 1), x)
         if n & 1
-        else _squared(_of_number(x, n // 2))
+        else _squared(_raised(x, n // 2))
     )
 
 
 @library
-def _inverse(x):
-    quotient = 1 / x
-    return quotient, fma(-quotient, x, x.dtype(1)) * quotient
-
-
-@library
-def _inverse_root(x):
-    guess = 1 / math.sqrt(x)
-    root = x * guess
-    error = fma(-fma(x, guess, -root), guess, fma(-root, guess, x.dtype(1)))
-    return guess, 0.5 * error * guess
-
-
-@library
-def _times_root(x):
-    """x ** 1.5, in a form that needs no division."""
-    root = math.sqrt(x)
-    product = x * root
-    return product, fma(0.5 * root, fma(-root, root, x), fma(x, root, -product))
-
-
-@library
-def _for_root(x):
-    """C's pow has no sign for a zero or an infinity here, and a square root would."""
-    return abs(x) if (x == 0) | (x == -math.inf) else x
+def _raised_in_a_loop(x, n):
+    """The very steps of `_raised`, for an n that is not known beforehand."""
+    result, bit, is_first = (x, x.dtype(0)), 1, True
+    while 2 * bit <= n:
+        bit *= 2
+    while bit > 1:
+        bit //= 2
+        result, is_first = _square(x) if is_first else _squared(result), False
+        if n & bit:
+            result = _times(result, x)
+    return result
 
 
 @library
@@ -94,16 +72,56 @@ def _rounded(a):
     return a[0] + a[1] if abs(a[1]) < abs(a[0]) else a[0]
 
 
+@library
+def _for_root(x):
+    """C's pow gives no sign to these, and a square root would."""
+    return abs(x) if (x == 0) | (x == -math.inf) else x
+
+
 @inline
-def _half_odd(x, whole):
-    """x ** (whole + 1.5)."""
+def _of_inverse(x, halves, raised):
+    return _corrected(*_inverse(x, halves & 1), halves if halves & 1 else halves // 2, raised)
+
+
+@inline
+def _inverse(x, of_root):
+    """With its relative error."""
+    return _inverse_root(_for_root(x)) if of_root else (1 / x, fma(-(1 / x), x, x.dtype(1)))
+
+
+@library
+def _inverse_root(x):
+    guess = 1 / math.sqrt(x)
+    root = x * guess
+    return guess, 0.5 * fma(-fma(x, guess, -root), guess, fma(-root, guess, x.dtype(1)))
+
+
+@inline
+def _corrected(base, error, n, raised):
+    """(base * (1 + error)) ** n."""
     return (
-        _times_root(x)
-        if whole == 0
-        else _times_number(_times_root(x), x)
-        if whole == 1
-        else _times(_times_root(x), _of_number(x, whole))
+        _grown((base, base.dtype(0)), error)
+        if n == 1
+        else _times(_grown(raised(base, n - 1), base.dtype(n) * error), base)
     )
+
+
+@library
+def _grown(a, share):
+    return a[0], fma(a[0], share, a[1])
+
+
+@library
+def _with_root(x):
+    """x ** 1.5, in a form that needs no division."""
+    root = math.sqrt(x)
+    product = x * root
+    return product, fma(0.5 * root, fma(-root, root, x), fma(x, root, -product))
+
+
+@inline
+def _of_root(x, halves):
+    return _with_root(x) if halves == 3 else _times(_of_root(x, halves - 2), x)
 
 
 @inline
@@ -115,26 +133,13 @@ def constant_power(x, halves):
         else x * x
         if halves == 4
         else _rounded(
-            (_of_pair(_inverse_root(_for_root(x)), -halves) if halves < 0 else _half_odd(_for_root(x), halves // 2 - 1))
+            _of_inverse(x, -halves, _raised)
+            if halves < 0
+            else _of_root(_for_root(x), halves)
             if halves & 1
-            else (_of_pair(_inverse(x), -halves // 2) if halves < 0 else _of_number(x, halves // 2))
+            else _raised(x, halves // 2)
         )
     )
-
-
-@library
-def _raised(pair, x, n, is_number):
-    """The very steps of `_of_pair` or `_of_number`, for an n that is not known beforehand."""
-    result, bit = pair, 1
-    while 2 * bit <= n:
-        bit *= 2
-    is_first = is_number
-    while bit > 1:
-        bit //= 2
-        result, is_first = _square(x) if is_first else _squared(result), False
-        if n & bit:
-            result = _times_number(result, x) if is_number else _times(result, pair)
-    return result
 
 
 @library
@@ -142,26 +147,27 @@ def as_if_constant(x, y, general, has_own_root):
     """For an exponent that was a constant until it began to change, so that no bit does."""
     if y == 0.5 and has_own_root:
         return math.sqrt(x)
-    if y == 0.5 or not abs(y) <= LARGEST or raw_floor(2 * y) != 2 * y:
+    factors = abs(y if raw_floor(y) == y else 2 * y)
+    if y == 0.5 or not factors <= MOST_FACTORS or raw_floor(factors) != factors:
         return general(x, y)
     halves = int(2 * y)
     if -2 <= halves <= 4 and not halves & 1:
         return x * x if halves == 4 else x if halves == 2 else 1 / x if halves else x.dtype(1)
-    base = _for_root(x) if halves & 1 else x
     if halves < 0:
-        pair = _inverse_root(base) if halves & 1 else _inverse(base)
-        return _rounded(_raised(pair, base, -halves if halves & 1 else -halves // 2, False))
-    whole = halves // 2 - (halves & 1)
-    pair = _raised((base, x.dtype(0)), base, whole, True)
-    if halves & 1:
-        root = _times_root(base)
-        pair = root if whole == 0 else _times_number(root, base) if whole == 1 else _times(root, pair)
-    return _rounded(pair)
+        return _rounded(_of_inverse(x, -halves, _raised_in_a_loop))
+    if not halves & 1:
+        return _rounded(_raised_in_a_loop(x, halves // 2))
+    result = _with_root(_for_root(x))
+    for _ in range(3, halves, 2):
+        result = _times(result, _for_root(x))
+    return _rounded(result)
 
 
 @inline
 def integer_power(x, n):
-    return x if n == 1 else integer_power(x, n - 1) * x if n & 1 else square(integer_power(x, n // 2))
+    return (
+        x if n == 1 else integer_power(x, n - 1) * x if n & 1 else square(integer_power(x, n // 2))
+    )
 
 
 @library

@@ -143,7 +143,10 @@ def _moved(high, low, places):
     if places >= 0:
         return high << count | low >> 64 - count | low << count - 64, low << count
     kept = high >> count, low >> count | high << 64 - count | high >> count - 64
-    is_exact = (kept[0] << count | kept[1] >> 64 - count | kept[1] << count - 64, kept[1] << count) == (high, low)
+    is_exact = (
+        kept[0] << count | kept[1] >> 64 - count | kept[1] << count - 64,
+        kept[1] << count,
+    ) == (high, low)
     return kept[0], kept[1] | uint64(not is_exact)
 
 
@@ -161,7 +164,10 @@ def fused(a, b, c, precision=53, bias=1023):
     if (a ^ b ^ c) & SIGN:
         high, low = large[0] - small[0] - uint64(large[1] < small[1]), large[1] - small[1]
     else:
-        high, low = large[0] + small[0] + uint64(large[1] + small[1] < large[1]), large[1] + small[1]
+        high, low = (
+            large[0] + small[0] + uint64(large[1] + small[1] < large[1]),
+            large[1] + small[1],
+        )
     excess = max(66 - clz(high), 0) if high else int64(2 * (low >> 62 != 0))
     sign = (a ^ b if is_larger else c) & SIGN if high | low else uint64(0)
     return sign, _rounded(_moved(high, low, -excess)[1], exponent + excess, precision, bias)
@@ -290,7 +296,9 @@ def to_float32(x):
 def multiply_add_floats(a, b, c):
     """For a backend that has these floats, but no `fma`."""
     if a.dtype != float32:
-        return bitcast(multiply_add(bitcast(a, uint64), bitcast(b, uint64), bitcast(c, uint64)), a.dtype)
+        return bitcast(
+            multiply_add(bitcast(a, uint64), bitcast(b, uint64), bitcast(c, uint64)), a.dtype
+        )
     x, y, z = from_float32(a), from_float32(b), from_float32(c)
     if not (_is_ordinary(x) and _is_ordinary(y) and _is_ordinary(z)):
         return to_float32(multiply_add(x, y, z))

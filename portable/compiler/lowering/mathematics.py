@@ -76,7 +76,11 @@ def _power(general: Func, builder: Builder, x: Value, y: Value, /) -> Number:
     if not (isinstance(x, Literal) and isinstance(y, Literal)):
         base, exponent = _floats(builder, x, y)
         return operators.float_power(builder, base, exponent, general)
-    return _apply("pow", builder, x, y) if general is powers.devices_own else _exact(general, builder, x, y)
+    return (
+        _apply("pow", builder, x, y)
+        if general is powers.devices_own
+        else _exact(general, builder, x, y)
+    )
 
 
 def _hypot(builder: Builder, x: Value, /, *rest: Value) -> Value:

@@ -164,7 +164,7 @@ def _power(builder: Builder, base: ir.Expr, exponent: ir.Expr) -> ir.Expr:
     power = known(exponent)
     if ir.scalar_type(base).is_float:
         return float_power(builder, base, exponent, elementary.power, has_own_root=True)
-    if power is None or not 0 < power <= 2 * powers.LARGEST:
+    if power is None or not 0 < power <= 64:
         return builder.compute(arithmetic.integer_power, base, exponent)
     return builder.compute(powers.integer_power, builder.hold(base), Literal(int, int(power)))
 
@@ -172,7 +172,7 @@ def _power(builder: Builder, base: ir.Expr, exponent: ir.Expr) -> ir.Expr:
 def float_power(
     builder: Builder, base: ir.Expr, exponent: ir.Expr, general: Func, *, has_own_root: bool = False
 ) -> ir.Expr:
-    """`x ** 0.5` has its own root: it is `sqrt(x)`, whose special values are not those of C's pow."""
+    """`x ** 0.5` has its own root: `sqrt(x)`, whose special values are not those of C's pow."""
     common, power = ir.scalar_type(base), known(exponent)
     if builder.session.was_constant_power(builder.location, power is not None):
         options = Static(general), ir.Const(ir.BOOL, has_own_root)

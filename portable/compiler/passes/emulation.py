@@ -47,7 +47,7 @@ class _Pass:
 
     def helper(self, helper: Func, operands: tuple[ir.Expr, ...], *fixed: Any) -> ir.Function:
         """A pointer becomes an array of two elements, which is all that the helpers reach."""
-        types = [
+        types: list[Any] = [
             ArrayType(each.element, each, (2,), (1,)) if isinstance(each, ir.Pointer) else each
             for each in (operand.type for operand in operands)
         ]

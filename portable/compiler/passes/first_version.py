@@ -15,7 +15,7 @@ def in_first_version(program: Program, version: Version) -> Program:
     def multiply_add(of: ir.Scalar) -> ir.Function:
         from portable.compiler.library.soft_float import multiply_add_floats  # slow to load
 
-        return ir.map_functions(version.specialise(multiply_add_floats, [of] * 3), function)
+        return ir.map_functions(version.specialise(multiply_add_floats, [of] * 3), renamed)
 
     def node(old: ir.Node) -> ir.Node:
         if isinstance(old, ir.Op) and old.name == "fma":
@@ -24,7 +24,7 @@ def in_first_version(program: Program, version: Version) -> Program:
             return replace(old, name=ir.FIRST_NAMES[old.name])
         return old
 
-    def function(old: ir.Function) -> ir.Function:
+    def renamed(old: ir.Function) -> ir.Function:
         return replace(old, body=ir.map_nodes(old.body, node))
 
-    return replace(program, entry=ir.map_functions(program.entry, function))
+    return replace(program, entry=ir.map_functions(program.entry, renamed))

@@ -16,7 +16,7 @@ def parameter_bytes(program: Program) -> int:
     """With each parameter at a multiple of its size."""
     end = 0
     for each in program.entry.parameters:
-        size = 8 if isinstance(each.type, ir.Pointer) else each.type.bits // 8
+        size = 8 if isinstance(each.type, ir.Pointer) else ir.scalar_type(each).bits // 8
         end += -end % size + size
     return end
 
@@ -53,6 +53,6 @@ def with_packed_parameters(program: Program, buffer_of: Sequence[int]) -> Progra
             start = ir.Op(buffer.type, "offset", (buffer, _number(word, ir.INT64)))
             opening.append(ir.Assign(parameter, ir.Op(parameter.type, "cast", (start,))))
         else:
-            opening.append(ir.Assign(parameter, _number(word, parameter.type)))
+            opening.append(ir.Assign(parameter, _number(word, ir.scalar_type(parameter))))
     packed = replace(entry, parameters=(table, *buffers), body=(*opening, *entry.body))
     return replace(program, entry=packed, slots=tuple(range(len(packed.parameters))))

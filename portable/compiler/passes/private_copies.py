@@ -25,7 +25,7 @@ _ZERO, _ONE = ir.index(0), ir.index(1)
 class Sizes(NamedTuple):
     """The slots of a launch's count of items, and of each array's extents and strides."""
 
-    count: int
+    items: int
     axes: Mapping[str, Sequence[tuple[int, int]]]
 
 
@@ -112,31 +112,35 @@ class _Copying:
             _index("mul", _index("sub", value(extent), _ONE), value(stride))
             for extent, stride in sizes.axes[self._origin]
         )
-        span = reduce(lambda total, each: _index("add", total, each), reaches, _ONE)
-        worth = _index("max", value(sizes.count), ir.index(_ALWAYS_WORTH))
+        last: ir.Expr = reduce(lambda total, each: _index("add", total, each), reaches)
+        worth = _index("max", value(sizes.items), ir.index(_ALWAYS_WORTH))
         fits = _is_below(copy.length, _index("min", worth, ir.index(self._capacity)))
         cell, start = self._variable(ir.INT64, "cell"), ir.identity(self._kind, self._element)
         opening = (
             ir.Assign(copy.original, self._array),
-            ir.Assign(copy.length, _index("sub", span, _ONE)),
+            ir.Assign(copy.length, last),
             ir.Assign(copy.length, _index("select", fits, _index("add", copy.length, _ONE), _ZERO)),
             ir.For(cell, _ZERO, copy.length, 1, (ir.Store(copy.own, cell, start),)),
         )
         place = next(n for n, each in enumerate(entry.body, 1) if self._array in ir.targets(each))
-        body = *entry.body[:place], *opening, *self._merging(entry.body[place:], start)
+        ending = () if isinstance(entry.body[-1], ir.Return) else (ir.Return(()),)
+        body = *entry.body[:place], *opening, *self._merging((*entry.body[place:], *ending), start)
         entry = replace(
             entry,
             parameters=(*program.entry.parameters, *extra.values()),
             storage=(*entry.storage, ir.Storage(copy.own, self._capacity)),
             body=body,
         )
-        text = f"Atomics on '{self._origin}' go to private copies, if it has at most {self._capacity:,} cells"
+        text = (
+            f"Atomics on '{self._origin}' go to private copies, if it has at most "
+            f"{self._capacity:,} cells"
+        )
         return replace(
             program,
             entry=entry,
             slots=(*program.slots, *extra),
             has_private_copies=True,
-            remarks=(*program.remarks, Remark("atomics", text)),
+            remarks=(*program.remarks, Remark(text)),
         )
 
     def _merging(self, block: ir.Block, start: ir.Const) -> ir.Block:
@@ -169,7 +173,11 @@ class _Copying:
         for node in block:
             if isinstance(node, ir.Invoke) and self._copy.own in node.function.parameters:
                 done.append(replace(node, operands=(*node.operands, *self._copy)))
-            elif isinstance(node, ir.Effect) and node.name in _KINDS and self._is_ours(node.operands[0]):
+            elif (
+                isinstance(node, ir.Effect)
+                and node.name in _KINDS
+                and self._is_ours(node.operands[0])
+            ):
                 done += self._update(node)
             else:
                 done.append(ir.map_blocks(node, self._block))

@@ -46,7 +46,11 @@ class Arithmetic:
         is_regular = not any(isinstance(each, Varying) for each in given)
         if is_regular and (found := self._linear(of, name, given) or self._split(of, name, given)):
             return found
-        if name == "div" and isinstance(given[1], Uniform) and (inverse := self._inverse(given[1].value)):
+        if (
+            name == "div"
+            and isinstance(given[1], Uniform)
+            and (inverse := self._inverse(given[1].value))
+        ):
             name, given = "mul", [given[0], Uniform(inverse)]
         vectors = list(map(emit.vector, given))
         if divides or name in ir.MATH_FUNCTIONS - ir.VECTOR_MATH:
@@ -60,7 +64,11 @@ class Arithmetic:
         of, made = ir.scalar_type(divisor), self.emit.definitions.get(divisor)
         if isinstance(divisor, ir.Const):
             fraction, exponent = math.frexp(divisor.value)
-            return ir.Const(of, 1 / divisor.value) if abs(fraction) == 0.5 and abs(exponent) < 100 else None
+            return (
+                ir.Const(of, 1 / divisor.value)
+                if abs(fraction) == 0.5 and abs(exponent) < 100
+                else None
+            )
         if not (isinstance(made, ir.Op) and made.name == "select"):
             return None
         condition, *sides = cast("tuple[Atom, ...]", made.operands)

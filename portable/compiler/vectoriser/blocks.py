@@ -9,7 +9,7 @@ from portable.compiler import ir
 from portable.compiler.names import Names
 from portable.compiler.target import Processor
 
-from . import costs, dependences, jumps
+from . import jumps
 from .arithmetic import Arithmetic
 from .costs import Work
 from .emitter import Emitter, Scope
@@ -55,7 +55,12 @@ class Blocks:
     """
 
     def __init__(self, subject: Subject, names: Names, lanes: int, *, is_masked: bool) -> None:
-        self.subject, self.loop, self.lanes, self._is_masked = subject, subject.loop, lanes, is_masked
+        self.subject, self.loop, self.lanes, self._is_masked = (
+            subject,
+            subject.loop,
+            lanes,
+            is_masked,
+        )
         self.emit = emit = Emitter(names, lanes, subject.processor.vector_bytes)
         self.arithmetic = Arithmetic(emit, subject.lanewise, may_split=subject.length is None)
         self.memory = Memory(self.arithmetic, subject.is_stable)
@@ -64,7 +69,10 @@ class Blocks:
         self._position, self._run, self._whole = (
             emit.variable(ir.INT64, name) for name in ("position", "run", "in_blocks")
         )
-        self._sums = {name: emit.variable(emit.vector_of(ir.scalar_type(name)), name.name) for name in subject.reductions}
+        self._sums = {
+            name: emit.variable(emit.vector_of(ir.scalar_type(name)), name.name)
+            for name in subject.reductions
+        }
         self._main, self.work = self._block(self._whole if is_masked else None)
 
     @property
@@ -72,11 +80,13 @@ class Blocks:
         return (self.work.scalar + 1) * self.lanes / (self.work.vector + 1)
 
     def _block(self, end: ir.Var | None) -> tuple[ir.For, Work]:
-        """A loop over blocks, whose start and stop are yet to be set. Lanes from `end` on are off."""
+        """A loop over blocks, whose stop is yet to be set. Lanes from `end` on are off."""
         emit, loop = self.emit, self.loop
         outer = self.subject.source.liveness.of(loop).reads
         values: dict[ir.Var, Value] = {
-            each: Address(each, Uniform(_ZERO)) if isinstance(each.type, ir.Pointer) else Uniform(each)
+            each: Address(each, Uniform(_ZERO))
+            if isinstance(each.type, ir.Pointer)
+            else Uniform(each)
             for each in outer
         }
         is_fixed = self.subject.length is not None
@@ -95,7 +105,9 @@ class Blocks:
 
     def _before(self, end: ir.Var) -> Mask:
         emit, scalar = self.emit, self.emit.scalar
-        left = scalar(ir.INT64, "min", scalar(ir.INT64, "sub", end, emit.first), ir.index(self.lanes))
+        left = scalar(
+            ir.INT64, "min", scalar(ir.INT64, "sub", end, emit.first), ir.index(self.lanes)
+        )
         count = emit.op(_INT32, "splat", scalar(_INT32, "cast", left))
         mask = emit.op(ir.BOOL, "lt", emit.op(_INT32, "lane_numbers"), count)
         if self._is_masked:
@@ -106,7 +118,14 @@ class Blocks:
         """`one_by_one` is the body for iterations that are too few for a block."""
         emit, loop, length = self.emit, self.loop, self.subject.length
         opening = [
-            ir.Assign(own, ir.Op(own.type, "splat", (ir.identity(self.subject.reductions[name], ir.scalar_type(name)),)))
+            ir.Assign(
+                own,
+                ir.Op(
+                    own.type,
+                    "splat",
+                    (ir.identity(self.subject.reductions[name], ir.scalar_type(name)),),
+                ),
+            )
             for name, own in self._sums.items()
         ]
         closing = [each for name in self._sums for each in self._fold(name)]
@@ -119,7 +138,11 @@ class Blocks:
         body: ir.Block = (*emit.scope.block, *measuring, *one_run)
         any_left, moved = _compare("gt", left, _ZERO), self._after(self._run)
         onward = ir.Assign(self._position, moved), ir.Assign(left, _index("sub", left, self._run))
-        runs = ir.While(any_left, (*body, *onward)) if self.arithmetic.limits else ir.If(any_left, body)
+        runs = (
+            ir.While(any_left, (*body, *onward))
+            if self.arithmetic.limits
+            else ir.If(any_left, body)
+        )
         counting = ir.Assign(self._position, loop.start), ir.Assign(left, self._length())
         return (*counting, *opening, runs, *closing)
 
@@ -140,7 +163,10 @@ class Blocks:
         more = self.emit.variable(ir.UINT64, "more")
         return (
             ir.Assign(more, ir.Op(ir.UINT64, "cast", (_index("sub", self._run, ir.index(1)),))),
-            *(ir.Assign(more, ir.Op(ir.UINT64, "min", (more, each))) for each in self.arithmetic.limits),
+            *(
+                ir.Assign(more, ir.Op(ir.UINT64, "min", (more, each)))
+                for each in self.arithmetic.limits
+            ),
             ir.Assign(self._run, _index("add", _index("cast", more), ir.index(1))),
         )
 
@@ -161,8 +187,8 @@ class Blocks:
             self.memory.need_margins = margins
         stop = self.emit.variable(ir.INT64, "stop")
         rest_of_run = replace(
-            self.loop, start=self._after(whole), stop=stop, body=one_by_one, simd=None if self._is_masked else False,
-            shared=False, of_items=False,
+            self.loop, start=self._after(whole), stop=stop, body=one_by_one,
+            simd=None if self._is_masked else False, shared=False, of_items=False,
         )  # fmt: skip
         return (*blocks, ir.Assign(stop, self._after(run)), rest_of_run)
 

@@ -95,12 +95,16 @@ class Attempt:
         emit, now = self._emit, {name: self.values[name] for name in self._after}
 
         def blended(_: Mask) -> Values:
-            return {name: merging.blended(emit, running, now[name], self._after[name]) for name in now}
+            return {
+                name: merging.blended(emit, running, now[name], self._after[name]) for name in now
+            }
 
         if not self._waits_for_memory():
             return blended(None).values()
         # The blends would lengthen that wait, and in a search all lanes run nearly every round.
-        return choose(emit, Uniform(emit.test("all", running)), None, lambda _: now, blended).values()
+        return choose(
+            emit, Uniform(emit.test("all", running)), None, lambda _: now, blended
+        ).values()
 
     def _waits_for_memory(self) -> bool:
         return any(getattr(each, "name", "") == "gather" for each in ir.walk(self.scope.block))

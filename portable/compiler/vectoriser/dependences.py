@@ -39,7 +39,7 @@ def _update(node: ir.Statement, name: ir.Var, *, fastmath: bool) -> str | None:
 
 
 def _is_regular(access: Access) -> bool:
-    return isinstance(access.index, Linear)
+    return isinstance(access.place, Linear)
 
 
 def check_memory(accesses: Sequence[Access], may_overlap: Overlap, *, is_promised: bool) -> None:
@@ -55,7 +55,7 @@ def check_memory(accesses: Sequence[Access], may_overlap: Overlap, *, is_promise
             loads = (each for each in near if each.base == store.base and not each.is_store)
             is_safe = _is_regular(store) or all(map(_is_regular, loads))
         else:
-            stride = getattr(store.index, "stride", None)
+            stride = getattr(store.place, "stride", None)
             is_own = isinstance(stride, ir.Const) and 0 < abs(stride.value) < 2**32
             is_safe = is_own and store.is_fixed and all(each[:2] == store[:2] for each in near)
         if not is_safe:

@@ -139,7 +139,7 @@ class Emitter:
         return made
 
     def number(self, given: ir.Const) -> Atom:
-        """-0.0 and NaN become variables, since as constants they do not compare as their bits do."""
+        """-0.0 and NaN become variables, since constants are compared by value."""
         value = given.value
         if not given.type.is_float or (value == value and (value or math.copysign(1, value) > 0)):
             return given

@@ -25,9 +25,8 @@ def _has(block: ir.Block, kinds: type | tuple[type, ...]) -> bool:
         if isinstance(node, ir.If):
             if _has(node.then + node.otherwise, kinds):
                 return True
-        elif isinstance(node, ir.For | ir.While) and issubclass(ir.Return, kinds):
-            if _has(node.body, ir.Return):
-                return True
+        elif issubclass(ir.Return, kinds) and any(_has(x, ir.Return) for x in ir.blocks(node)):
+            return True
     return False
 
 

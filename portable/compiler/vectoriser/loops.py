@@ -21,6 +21,7 @@ _LEAST_GAIN, _MOST_LANES = 1.4, 64
 _MARGIN_BYTES = 8 * _MOST_LANES
 _LINES_BYTES = 256  # of a walk down columns, so that neighbouring cache lines come together
 _UNROLLED_BY_COMPILERS = 8
+_SMALL_BODY = 24  # operations. Two vectors of a larger one would not fit the registers.
 
 
 def in_lanes(program: Program, processor: Processor) -> Program:
@@ -67,20 +68,26 @@ class _Pass:
             if not pointer.origins & self._need_margins:
                 storage.append(each)
                 continue
-            margin, whole = _MARGIN_BYTES * 8 // pointer.element.bits, ir.Var(pointer, names.fresh("room"))
+            margin, whole = (
+                _MARGIN_BYTES * 8 // pointer.element.bits,
+                ir.Var(pointer, names.fresh("room")),
+            )
             storage.append(ir.Storage(whole, each.size + 2 * margin))
-            opening.append(ir.Assign(each.pointer, ir.Op(pointer, "offset", (whole, ir.index(margin)))))
+            opening.append(
+                ir.Assign(each.pointer, ir.Op(pointer, "offset", (whole, ir.index(margin))))
+            )
         return replace(function, storage=tuple(storage), body=(*opening, *function.body))
 
     def _relinked(self, node: ir.Node) -> ir.Node:
-        is_call = isinstance(node, ir.Call | ir.Invoke)
-        return replace(node, function=self._done[node.function]) if is_call else node  # type: ignore[call-arg, union-attr]
+        if isinstance(node, ir.Call | ir.Invoke):
+            return replace(node, function=self._done[node.function])
+        return node
 
     def _block(self, block: ir.Block, live: Live, at_jump: Live) -> ir.Block:
         done: list[ir.Statement] = []
         for node, after in self._source.liveness.after_each(block, live, at_jump):
             if isinstance(node, ir.For | ir.While):
-                after = jump = after | self._source.liveness.of(node).reads  # noqa: PLW2901
+                after = jump = after | self._source.liveness.of(node).reads
             else:
                 jump = at_jump
             if isinstance(node, ir.For) and (vectors := self._loop(node, after)):
@@ -113,12 +120,15 @@ class _Pass:
         return made
 
     def _remark(self, loop: ir.For, text: str, error: ScalarLoopError | None = None) -> None:
-        if loop.of_items and not any(isinstance(each, ir.Call | ir.Invoke) and not each.function.is_library for each in nodes_of(loop.body)):
+        if loop.of_items and not any(
+            isinstance(each, ir.Call | ir.Invoke) and not each.function.is_library
+            for each in nodes_of(loop.body)
+        ):
             return  # it only merges results
         if loop.of_items:
-            self._remarks[Remark("items", f"Items {text}", error and error.location)] = None
+            self._remarks[Remark(f"Items {text}", error.location if error else None)] = None
         elif loop.location:
-            self._remarks[Remark("loops", f"The iterations of this loop {text}", loop.location)] = None
+            self._remarks[Remark(f"The iterations of this loop {text}", loop.location, True)] = None
 
     def _may_overlap(self, first: ir.Pointer, second: ir.Pointer) -> bool:
         are_global = first.space == second.space == "global"
@@ -147,40 +157,44 @@ class _Pass:
         can_leave = processor.vectorises_loops and not (loop.simd or processor.is_eager)
         nodes = nodes_of(loop.body)
         is_nest = any(isinstance(each, ir.For | ir.While) for each in nodes)
-        if loop.simd is False or (can_leave and (all(map(_is_plain, nodes)) or not (is_promised or is_nest))):
+        if loop.simd is False or (
+            can_leave and (all(map(_is_plain, nodes)) or not (is_promised or is_nest))
+        ):
             return None
         subject = self._subject(loop, live)
         if subject.length is not None and subject.length < 4:
             return None
         trial = self._trial(subject, processor.vector_bytes // 4)
         found, memory = trial.statements, trial.memory
-        dependences.check_memory(memory.accesses, self._may_overlap, is_promised=is_promised)
+        if not (is_promised and processor.is_eager):
+            dependences.check_memory(memory.accesses, self._may_overlap, is_promised=is_promised)
         if memory.has_atomics and not is_promised:
             raise ScalarLoopError("its atomics must keep their order")
         if can_leave and not found.has_loops:
             is_hard = found.has_branches or found.most_unrolled > _UNROLLED_BY_COMPILERS
             if memory.has_masked_globals or not (is_hard or trial.arithmetic.limits):
                 return None
-        import os
-        if "XG" in os.environ: print(loop.location and loop.location.line, trial.work, trial.gain)
-        if not processor.is_eager and "XW" not in os.environ:
+        if not processor.is_eager:
             self._check_gain(trial, nodes)
         return Blocks(subject, self._names, self._lanes(trial), is_masked=found.has_loops)
 
     def _check_gain(self, trial: Blocks, nodes: list[ir.Node]) -> None:
-        repeated = [each.index for each in trial.memory.accesses if each.is_repeated]
+        repeated = [each.place for each in trial.memory.accesses if each.is_repeated]
         if any(map(_is_far_apart, repeated)) and any(map(self._is_regular, nodes)):
-            raise ScalarLoopError("a loop inside them reads neighbouring elements, so it takes the lanes")
+            raise ScalarLoopError(
+                "a loop inside them reads neighbouring elements, so it takes the lanes"
+            )
         if trial.gain < (1 if trial.loop.simd else _LEAST_GAIN):
             raise ScalarLoopError(f"it would not pay, since {_chief_cost(trial, nodes)}")
 
     def _is_regular(self, node: ir.Node) -> bool:
-        """Whether it is an innermost loop of some length, which hands on nothing that needs order."""
+        """Whether it is an innermost loop of some length, which could go into lanes itself."""
         if not isinstance(node, ir.For) or node.simd is False or jumps.leaves(node):
             return False
-        if isinstance(node.stop, ir.Const) and node.stop.value <= _UNROLLED_BY_COMPILERS:
-            return False
-        if any(isinstance(each, ir.For | ir.While | ir.Effect) for each in nodes_of(node.body)):
+        inner = (each for each in nodes_of(node.body) if not _is_short(each))
+        if _is_short(node) or any(
+            isinstance(each, ir.For | ir.While | ir.Effect) for each in inner
+        ):
             return False
         usage = self._source.liveness.of(node)
         try:
@@ -194,11 +208,11 @@ class _Pass:
         """Several vectors at once hide the latency of each, and share what is uniform."""
         widths = trial.emit.widths
         size = max(widths, key=lambda bits: (widths[bits], -bits), default=32) // 8
-        repeated = [each.index for each in trial.memory.accesses if each.is_repeated]
+        repeated = [each.place for each in trial.memory.accesses if each.is_repeated]
         walks = [each for each in repeated if isinstance(each, Linear)]
         lanes = self._processor.vector_bytes // size
         if not trial.statements.has_loops:
-            lanes *= 2
+            lanes *= 2 if trial.work.scalar <= _SMALL_BODY else 1
         elif any(map(_is_far_apart, walks)):
             lanes = 8  # rows a power of two apart share a set of the cache, which has few ways
         elif walks:
@@ -208,11 +222,11 @@ class _Pass:
         else:
             options = [min(lanes * each, _MOST_LANES) for each in (1, 2, 4)]
             gains = [self._trial(trial.subject, each).gain for each in options]
-            lanes = next(n for n, gain in zip(options, gains, strict=True) if gain > max(gains) / 1.12)
+            lanes = next(
+                n for n, gain in zip(options, gains, strict=True) if gain > max(gains) / 1.12
+            )
         if length := trial.subject.length or self._longest(trial.loop):
             lanes = min(lanes, 1 << (length - 1).bit_length())
-        import os
-        if "XW" in os.environ: return int(os.environ["XW"])
         return max(min(lanes, _MOST_LANES), 4)
 
     def _longest(self, loop: ir.For) -> int | None:
@@ -221,10 +235,18 @@ class _Pass:
         if loop.start != ir.index(0) or len(ends) != 1 or not isinstance(ends[0], ir.Assign):
             return None
         limits = ir.operands(ends[0].value) if getattr(ends[0].value, "name", "") == "min" else ()
-        return next((max(int(each.value), 1) for each in limits if isinstance(each, ir.Const)), None)
+        return next(
+            (max(int(each.value), 1) for each in limits if isinstance(each, ir.Const)), None
+        )
 
     def _trial(self, subject: Subject, lanes: int) -> Blocks:
         return Blocks(subject, Names.after(self._function.names), lanes, is_masked=False)
+
+
+def _is_short(node: ir.Node) -> bool:
+    """Whether it is a loop that any compiler unrolls."""
+    stop = node.stop if isinstance(node, ir.For) else None
+    return isinstance(stop, ir.Const) and stop.value <= _UNROLLED_BY_COMPILERS
 
 
 def _is_far_apart(index: object) -> bool:
@@ -237,8 +259,8 @@ def _chief_cost(trial: Blocks, nodes: list[ir.Node]) -> str:
         return f"math.{named[0]} is a call for each lane"
     if trial.memory.has_atomics:
         return "atomics go one lane at a time"
-    if any(isinstance(each.index, Varying) for each in trial.memory.accesses):
+    if any(isinstance(each.place, Varying) for each in trial.memory.accesses):
         return "the data decides where each lane reads or writes"
-    if any(_is_far_apart(each.index) for each in trial.memory.accesses):
+    if any(_is_far_apart(each.place) for each in trial.memory.accesses):
         return "neighbours use elements that are far apart"
     return "the lanes would take different paths, or divide integers"

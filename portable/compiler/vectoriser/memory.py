@@ -25,7 +25,7 @@ _ONE = ir.index(1)
 
 class Access(NamedTuple):
     base: ir.Var
-    index: Number
+    place: Number
     is_store: bool
     is_repeated: bool  # by a loop inside the iteration
     is_fixed: bool  # whether its place is known when the run starts
@@ -60,7 +60,9 @@ class Memory:
         size = max(pool.size, self.taken[element] * self.emit.lanes)
         self._pools[element] = replace(pool, size=size)
         if sum(each.size * of.bits // 8 for of, each in self._pools.items()) > _MOST_LOCAL_BYTES:
-            raise ScalarLoopError("a copy of its local arrays for each lane would not fit the cache")
+            raise ScalarLoopError(
+                "a copy of its local arrays for each lane would not fit the cache"
+            )
         return Address(pool.pointer, Uniform(ir.index(start)), interleaved=True)
 
     def retyped(self, address: Address, wanted: ir.Pointer) -> Address:
@@ -85,7 +87,9 @@ class Memory:
         emit, arithmetic = self.emit, self.arithmetic
         place = arithmetic.add(address.offset, index)
         if not address.interleaved:
-            self.accesses.append(Access(address.base, place, is_store, self._is_repeated, not emit.level(*place)))
+            self.accesses.append(
+                Access(address.base, place, is_store, self._is_repeated, not emit.level(*place))
+            )
             return place
         lane = Linear(emit.scalar(ir.INT64, "neg", emit.first), _ONE)
         return arithmetic.add(arithmetic.times(place, emit.lanes), lane)
@@ -195,14 +199,16 @@ class Memory:
             )
 
         emit.widths[element.bits] += 1
-        loaded = self._if_full(None if mask and self._has_margins(address, place) else mask, full, some)
+        loaded = self._if_full(
+            None if mask and self._has_margins(address, place) else mask, full, some
+        )
         assert loaded is not None
         if is_stable:
             emit.scope.known[subject] = loaded
         return Varying(loaded)
 
     def _prefetch_rows(self, base: ir.Var, first: Atom, stride: Atom) -> None:
-        """Each lane walks a row, which a processor's prefetcher follows badly if the rows are short.
+        """Each lane walks a row, which a processor's prefetcher follows badly if it is short.
 
         So each step asks for one row of the next block, and the rows take turns.
         """
@@ -216,7 +222,7 @@ class Memory:
         if address.interleaved:
             raise ScalarLoopError("it loads a word from a local array", self.emit.location)
         place = self._locate(address, index, is_store=False)
-        self.accesses[-1] = self.accesses[-1]._replace(index=Varying(address.base))  # it overlaps
+        self.accesses[-1] = self.accesses[-1]._replace(place=Varying(address.base))  # it overlaps
 
         def word(*at: ir.Expr) -> ir.Op:
             return ir.Op(ir.UINT64, "load_word", at)
@@ -268,7 +274,9 @@ class Memory:
         target = ir.Var(element, "old") if is_atomic else None
 
         def action(pointer: ir.Expr, index: ir.Expr, *given: ir.Expr) -> ir.Statement:
-            return ir.Effect(target, name, (ir.Op(pointer.type, "offset", (pointer, index)), *given))
+            return ir.Effect(
+                target, name, (ir.Op(pointer.type, "offset", (pointer, index)), *given)
+            )
 
         cost = costs.ATOMIC if is_atomic else 1
         self._each_lane(name, None, action, (address.base, place, *values), mask, cost)

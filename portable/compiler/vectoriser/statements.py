@@ -9,15 +9,24 @@ from collections.abc import Callable
 
 from portable.compiler import ir
 
-from . import costs, jumps, merging
+from . import costs, jumps
 from .arithmetic import DIVISIONS
 from .branches import Path, Values, choose
-from .costs import Work
 from .carrying import Attempt
-from .liveness import NOTHING, Live, Liveness, variables_in
+from .liveness import Live, Liveness
 from .memory import Memory
 from .merging import Shape
-from .values import Address, Linear, Mask, Number, ScalarLoopError, Uniform, Value, Varying, constant
+from .values import (
+    Address,
+    Linear,
+    Mask,
+    Number,
+    ScalarLoopError,
+    Uniform,
+    Value,
+    Varying,
+    constant,
+)
 
 _MOST_UNROLLED, _MOST_NODES = 32, 1500  # iterations, and nodes in all of them
 _MOST_OPERATIONS = 12_000  # beyond this, compiling would take longer than most runs save
@@ -79,7 +88,9 @@ class Statements:
             return Uniform(self.emit.number(expr))
         if isinstance(expr, ir.Var):
             if expr not in values:
-                raise ScalarLoopError(f"'{expr.name.strip()}' may have no value", self.emit.location)
+                raise ScalarLoopError(
+                    f"'{expr.name.strip()}' may have no value", self.emit.location
+                )
             return values[expr]
         self._made += 1
         if self._made > _MOST_OPERATIONS:
@@ -210,7 +221,9 @@ class Statements:
             with self.emit.inside(attempt.scope):
                 own = self.emit.variable(ir.INT64, counter.name)
                 inner = attempt.values
-                inner[counter] = Linear(own, start.stride) if isinstance(start, Linear) else Uniform(own)
+                inner[counter] = (
+                    Linear(own, start.stride) if isinstance(start, Linear) else Uniform(own)
+                )
                 self.block(node.body, inner, mask, around)
                 attempt.carry_on(None)
             if attempt.is_right:
@@ -253,7 +266,9 @@ class Statements:
                     full, running = running, emit.both(running, emit.vector(condition))
                     if full in self.memory.usually_full:
                         self.memory.usually_full.add(running)
-                goes_on = emit.test("any", running) if attempt.diverges and running else condition[0]
+                goes_on = (
+                    emit.test("any", running) if attempt.diverges and running else condition[0]
+                )
                 emit.scope.block.append(ir.If(ir.Op(ir.BOOL, "not", (goes_on,)), (ir.Break(),)))
                 self.block(node.body, attempt.values, running, around)
                 attempt.carry_on(running)

@@ -1,0 +1,68 @@
+"""The lines of a kernel that cost more than they seem to, for `pt.explain`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from portable.compiler import LIBRARY_FOLDERS
+from portable.errors import SourceLocation
+
+from . import ir
+from .program import Remark
+from .strides import Step, accesses
+
+_CAUSES = {
+    Step.FAR: "neighbouring threads are a row or more apart. Swap its axes, or its layout",
+    Step.ANY: "the data decides where each thread goes",
+}
+
+
+def _lines(
+    function: ir.Function, place: SourceLocation | None = None
+) -> Iterator[tuple[ir.Node, SourceLocation | None]]:
+    """Every node that a call can reach, with the user's line that it serves."""
+    for statement in function.nodes:
+        if isinstance(statement, ir.Statement):
+            own = statement.location
+            here = own if own and not own.file.startswith(LIBRARY_FOLDERS) else place
+            for node in (statement, *ir.walk(ir.operands(statement))):
+                yield node, here
+                if isinstance(node, ir.Call | ir.Invoke):
+                    yield from _lines(node.function, here)
+
+
+def needless_float64(kernel: ir.Function, elements: Sequence[object]) -> Iterator[Remark]:
+    if ir.FLOAT32 not in elements or ir.FLOAT64 in elements:
+        return
+    wide = (
+        place
+        for node, place in _lines(kernel)
+        if isinstance(node, ir.Op) and node.type is ir.FLOAT64
+    )
+    for place in dict.fromkeys(wide):
+        yield Remark(
+            "This computes in float64, though the arrays are float32. That halves a CPU's lanes, "
+            "and costs most GPUs far more. Wrap the integer or the float64 in pt.float32",
+            place,
+        )
+
+
+def uncoalesced(kernel: ir.Function, fastest: Sequence[ir.Var]) -> Iterator[Remark]:
+    """`fastest` has the index that neighbouring threads count up. A team's is in its loops."""
+    for each in accesses(kernel, fastest):
+        if cause := _CAUSES.get(each.steps.get(0, Step.NEAR)):
+            action = "store to" if each.is_store else "load from"
+            yield Remark(
+                f"A GPU will not coalesce this {action} '{each.array}': {cause}", each.location
+            )
+
+
+def barriers(entry: ir.Function) -> Iterator[Remark]:
+    found = Counter(
+        place
+        for node, place in _lines(entry)
+        if isinstance(node, ir.Effect) and node.name == "barrier"
+    )
+    for place, count in found.items():
+        yield Remark(f"The team waits at {count} barrier{'s' * (count > 1)} here", place)
