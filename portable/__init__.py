@@ -11,6 +11,8 @@ from .support.moved import MovedModules as _MovedModules
 
 if _typing.TYPE_CHECKING:
     from . import mpi, std
+    from .diagnostics.comparison import compare
+    from .diagnostics.inspection import explain, source
     from .errors import (
         ArgumentError,
         BackendError,
@@ -74,8 +76,6 @@ if _typing.TYPE_CHECKING:
     from .language.reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
     from .language.vectors import cross, dot, matrix, norm, vector
     from .launch.calls import parallel_for, parallel_reduce, parallel_scan
-    from .launch.comparison import compare
-    from .launch.inspection import explain, source
     from .launch.prepared import prepare
     from .runtime.backend import Backend
     from .runtime.profiling import profile
@@ -110,7 +110,7 @@ if not _os.path.isdir(_os.path.join(__path__[0], "backends")):
 
 _export(__name__, {
     "runtime.backend": "Backend",
-    "launch.comparison": "compare",
+    "diagnostics.comparison": "compare",
     "language.dtypes": """bool_ complex64 complex128 float16 float32 float64 int8 int16 int32
         int64 uint8 uint16 uint32 uint64""",
     "errors": """ArgumentError BackendError BackendUnavailableError BoundsError DeviceMemoryError
@@ -124,7 +124,7 @@ _export(__name__, {
     "language.elements": "dtype_of",
     "language.vectors": "cross dot matrix norm vector",
     "launch.calls": "parallel_for parallel_reduce parallel_scan",
-    "launch.inspection": "explain source",
+    "diagnostics.inspection": "explain source",
     "language.policies": "MDRangePolicy RangePolicy TeamPolicy",
     "launch.prepared": "prepare",
     "runtime.profiling": "profile",

@@ -11,7 +11,7 @@ algorithms.pairwise.lcs_command=algorithms.pairwise.commands.lcs
 algorithms.pairwise.pace=algorithms.pairwise.throttle
 algorithms.pairwise.records=algorithms.pairwise.commands.records
 algorithms.reading.stretches=algorithms.reading.chunks arguments=launch.arguments+support.host
-backend=runtime.backend cache=runtime.cache comparison=launch.comparison
+backend=runtime.backend cache=runtime.cache comparison=diagnostics.comparison
 compiler.arithmetic=compiler.library.arithmetic compiler.arrays=compiler.lowering.arrays
 compiler.atomics=compiler.lowering.atomics compiler.bounds=compiler.lowering.bounds
 compiler.builder=compiler.lowering.builder compiler.builtins=compiler.lowering.builtins

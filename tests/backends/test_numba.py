@@ -75,7 +75,7 @@ def ticks():
 
 old = ticks()
 with pt.use("numba", threads={threads}):
-    pt.parallel_reduce(24, costly, 10**7)
+    pt.parallel_reduce(24, costly, 4 * 10**7)
 print(sum(used > 2 for task, used in ticks().items() if task not in old))
 """
     assert run_python("-c", program, env={"NUMBA_NUM_THREADS": 3}).stdout == f"{expected}\n"

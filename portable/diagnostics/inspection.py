@@ -10,15 +10,14 @@ from portable.compiler.program import Program, Remark
 from portable.errors import BackendUnavailableError
 from portable.language.policies import Policy, as_policy
 from portable.language.reducers import Reducers
+from portable.launch.abi import Values
+from portable.launch.arguments import pack_arguments
+from portable.launch.plan import Plan
+from portable.launch.planning import describe_launch
+from portable.launch.stages import ForItems, ForTeams, ForTiles, ReduceBlocks, Stage
+from portable.launch.team_scratch import fast_words
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_class, choice, get_backend
-
-from .abi import Values
-from .arguments import pack_arguments
-from .plan import Plan
-from .planning import describe_launch
-from .stages import ForItems, ForTeams, ForTiles, ReduceBlocks, Stage
-from .team_scratch import fast_words
 
 
 class _Launch(NamedTuple):

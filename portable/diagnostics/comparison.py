@@ -12,16 +12,15 @@ from portable.errors import BackendError
 from portable.language.policies import Policy, as_policy
 from portable.language.records import leaves_of, with_leaves
 from portable.language.reducers import Reducers
+from portable.launch.abi import Values
+from portable.launch.arguments import Arguments, arrays_in, pack_arguments
+from portable.launch.calls import run_plan
+from portable.launch.plan import Plan
+from portable.launch.planning import describe_launch
+from portable.launch.reduce import ReducePlan
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_names, get_backend, use, why_unavailable
 from portable.views.staging import copies_on
-
-from .abi import Values
-from .arguments import Arguments, arrays_in, pack_arguments
-from .calls import run_plan
-from .plan import Plan
-from .planning import describe_launch
-from .reduce import ReducePlan
 
 _RUNS, _PATIENCE = 5, 1.0  # warm runs, unless they take more seconds than this
 
