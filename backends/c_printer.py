@@ -14,6 +14,7 @@ from .loop_hints import (
     fills_small_table,
     is_independent,
     is_mostly_scalar,
+    is_small,
     updates_a_table,
     whole_vectors,
     worth_unrolling,
@@ -45,6 +46,7 @@ class Dialect:
     definitions: Mapping[str, str]
     private_array: str = ""
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
+    vectorises_loops: bool = True  # if not, unrolling one cannot get in the way of that
     hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
     entry_opening: str = ""  # a statement for the start of the entry
 
@@ -187,6 +189,8 @@ class CPrinter(Printer):
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
         if worth_unrolling(node):
             self.line("#pragma unroll")
+        elif not self.dialect.vectorises_loops and is_small(node):
+            self.line(self.dialect.loop_hint.format("unroll_count(4)"))
         elif self.dialect.loop_hint and is_independent(node):
             hint = "vectorize(assume_safety) interleave_count(1)"
             self.line(self.dialect.loop_hint.format(hint))

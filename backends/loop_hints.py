@@ -153,3 +153,12 @@ def updates_a_table(loop: ir.For) -> bool:
     private = (each for each in stores if ir.pointer_type(each.pointer).space == "private")
     looked_up = {node.target for node in nodes if isinstance(node, ir.Assign)}
     return any(each.pointer in looked_up or each.index in looked_up for each in private)
+
+
+def is_small(loop: ir.For) -> bool:
+    """Whether counting its iterations is a good part of its work."""
+    nodes = list(ir.walk(loop.body))
+    for call in [node for node in nodes if isinstance(node, ir.Call | ir.Invoke)]:
+        nodes += [node for each in (call.function, *call.function.callees) for node in each.nodes]
+    operations = sum(isinstance(node, ir.Op | ir.Load | ir.Store) for node in nodes)
+    return operations <= 24 and not any(isinstance(node, ir.For | ir.While) for node in nodes)

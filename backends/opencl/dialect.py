@@ -171,6 +171,7 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     )
     return replace(
         dialect,
+        vectorises_loops=False,
         entry=f"__attribute__((intel_vec_len_hint(1))) {dialect.entry}",
         entry_opening=" ".join(copies) if program.uses("barrier") else dialect.entry_opening,
     )

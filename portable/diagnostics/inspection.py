@@ -165,7 +165,7 @@ def _is_the_librarys(remark: Remark) -> bool:
 
 def _order(plan: Plan, stage: Stage) -> str:
     if isinstance(stage, ForItems | ReduceBlocks) and stage.by_columns:
-        return "The range is walked column by column, which suits its shape and its arrays"
+        return "The range is walked column by column, since its rows are short"
     fastest = f"The {'first' if plan.transposed else 'last'} index runs fastest"
     if isinstance(stage, ForTiles):
         return f"{fastest}, in tiles of {plan.tile[:: -1 if plan.transposed else 1]}"

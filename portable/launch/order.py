@@ -19,7 +19,7 @@ _SHORT_ROW, _SHORT_ROW_WITH_LOOPS = 8, 32  # items
 class Order(NamedTuple):
     transposed: bool = False  # whether the first index runs fastest
     tile: tuple[int, ...] = ()  # in the order of the walk
-    shortest_row: float = 0  # below this, a CPU runs the last axis but one fastest
+    shortest_row: int = 0  # below this, a CPU runs the last axis but one fastest
 
     @classmethod
     def of(
@@ -40,8 +40,6 @@ class Order(NamedTuple):
         if is_plain or not layout.losses:
             return cls(transposed)
         across = layout.across[0 if transposed else -1]
-        if reduces and across == form.rank - 2 and layout.losses[across] < layout.losses[-1]:
-            return cls(shortest_row=2048)  # a block of the tree has eight such rows
         if across is not None and not reduces and cost is not None and cost <= _LIGHT:
             tile = [_TILE_LENGTH if axis == across else 1 for axis in range(form.rank)][::order]
             return cls(transposed, (*tile[:-1], _TILE_ROWS))

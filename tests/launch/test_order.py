@@ -31,7 +31,6 @@ def test_the_accesses_choose_the_order():
         (99, 99), transpose, left.copy("F"), left
     )
     assert "tiles of (1, 256, 8)" in explained((9, 9, 9), swap_last, *np.zeros((2, 9, 9, 9)))
-    assert "column by column" in explained((99, 99), square, left)
     assert "column by column" in explained((99, 3), square, right)
     assert "column by column" not in explained((99, 99), square, right)
 
@@ -66,7 +65,7 @@ def flat_square(i, x):
 
 @pytest.mark.large
 @pytest.mark.parametrize(
-    ("shape", "order"), [((211, 307), "F"), ((30_011, 3), "C"), ((40, 1), "C")]
+    ("shape", "order"), [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C")]
 )
 @pytest.mark.parametrize("reducer", [pt.Sum, pt.MaxLoc])
 def test_a_reduction_by_columns_keeps_its_bits(backend, shape, order, reducer):

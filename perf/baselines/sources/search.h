@@ -30,8 +30,18 @@ FUNCTION int same_letters(GLOBAL const u8* a, GLOBAL const u8* b, i64 k)
     const bool passed = !least;
 #endif
 
+// Intel's compiler vectorises no loop within a work-item, so a CPU's OpenCL gets explicit vectors.
+#if defined(__OPENCL_C_VERSION__) && defined(__clang__) && __clang_major__ >= 14 && !defined(GPU_SHAPED)
+typedef u16 hashes32 __attribute__((ext_vector_type(32), aligned(2)));
+#define EQUAL(part) (((GLOBAL const hashes32*)(hashes + start))[part] == wanted)
+#define TEST_HASHES(DIFFERENCE, type) \
+    const bool passed = __builtin_reduce_or(EQUAL(0) | EQUAL(1) | EQUAL(2) | EQUAL(3));
+#else
+#define TEST_HASHES TEST_TILE
+#endif
+
 // Adds to `count` the windows whose DIFFERENCE(position) is 0 and that match the pattern.
-#define COUNT_FILTERED(DIFFERENCE, type, conclusive)                                            \
+#define COUNT_FILTERED(DIFFERENCE, TEST, type, conclusive)                                      \
     i64 block = 0;                                                                              \
     for (; (conclusive) && block + TILE <= windows; block += TILE) {                            \
         u8 passed = 0;                                                                          \
@@ -42,7 +52,7 @@ FUNCTION int same_letters(GLOBAL const u8* a, GLOBAL const u8* b, i64 k)
         const i64 end = LESSER(block + 64 * TILE, windows);                                     \
         u64 tiles = 0;                                                                          \
         for (i64 start = block, tile = 0; start < end; start += TILE, ++tile) {                 \
-            TEST_TILE(DIFFERENCE, type)                                                         \
+            TEST(DIFFERENCE, type)                                                              \
             tiles |= (u64)passed << tile;                                                       \
         }                                                                                       \
         for (; tiles; tiles &= tiles - 1) {                                                     \
@@ -73,7 +83,7 @@ FUNCTION i64 count_naive(GLOBAL const u8* text, i64 pattern, i64 k, i64 windows)
 #define PROBE(p, at) (probe[p][at] ^ letter[p])
 #define PROBES(at) (u8)(PROBE(0, at) | PROBE(1, at) | PROBE(2, at) | PROBE(3, at) | \
                         PROBE(4, at) | PROBE(5, at) | PROBE(6, at) | PROBE(7, at))
-    COUNT_FILTERED(PROBES, u8, k <= 8)
+    COUNT_FILTERED(PROBES, TEST_TILE, u8, k <= 8)
     return count;
 }
 
@@ -98,7 +108,7 @@ FUNCTION i64 count_rabin_karp(GLOBAL const u8* text, GLOBAL const u16* hashes, i
     const u16 wanted = hashes[pattern];
     i64 count = 0;
 #define HASHES(at) (u16)(hashes[at] ^ wanted)
-    COUNT_FILTERED(HASHES, u16, conclusive)
+    COUNT_FILTERED(HASHES, TEST_HASHES, u16, conclusive)
     return count;
 }
 

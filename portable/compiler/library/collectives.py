@@ -11,6 +11,7 @@ from portable.language.functions import inline, library
 from . import BLOCK, LANES, VECTOR_LANES
 from .intrinsics import combine, from_lane, identity, member_index, private_arrays
 
+_FEW = 4 * VECTOR_LANES
 _HALVES = tuple(VECTOR_LANES >> level for level in range(1, VECTOR_LANES.bit_length()))
 
 
@@ -105,6 +106,26 @@ def block_alone(team, start, step, count, item, captured, reduction):
             scatter(
                 lanes, lane, combine(reduction, gather(lanes, lane), gather(lanes, lane + width))
             )
+    return _fold_last(lanes, reduction)
+
+
+@library
+def _few_alone(team, start, step, count, item, captured, reduction):
+    """The same for so few items that loops of a fixed length are quicker."""
+    lanes = team.scratch_like(identity(reduction), _FEW)
+    for lane in team.range(_FEW, simd=True):
+        scatter(lanes, lane, identity(reduction))
+    for lane in team.range(count, simd=True):
+        value = item(start + lane * step, captured)
+        scatter(lanes, lane, combine(reduction, identity(reduction), value))
+    for lane in team.range(VECTOR_LANES, simd=True):
+        column = tuple(gather(lanes, lane + row) for row in range(0, _FEW, VECTOR_LANES))
+        scatter(lanes, lane, _halved(reduction, column))
+    return _fold_last(lanes, reduction)
+
+
+@library
+def _fold_last(lanes, reduction):
     return _halved(reduction, tuple(gather(lanes, lane) for lane in range(VECTOR_LANES)))
 
 
@@ -144,6 +165,9 @@ def reduce_one_block(team, span, item, captured, reduction, block):
 @library
 def reduce_by_tree(team, span, item, captured, reduction, block):
     start, step, count = span
+    if team.team_size == 1 and count <= _FEW:
+        few = _few_alone(team, start, step, count, item, captured, reduction)
+        return combine(reduction, identity(reduction), few)
     blocks = max((count + BLOCK - 1) // BLOCK, 1)
     upper, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(blocks)
     is_short = team.team_size == 1 and blocks == 1

@@ -195,6 +195,9 @@ class Blocks:
     def _fold(self, name: ir.Var) -> ir.Block:
         of, operation = ir.scalar_type(name), self.subject.reductions[name]
         held, steps, lanes = self._sums[name], [], self.lanes
+        if of is ir.BOOL:
+            folded = ir.Op(of, "any" if operation == "or" else "all", (held,))
+            return (ir.Assign(name, ir.Op(of, operation, (name, folded))),)
         while lanes > 2:
             lanes //= 2
             half = ir.Vector(of, lanes)
