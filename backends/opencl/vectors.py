@@ -160,8 +160,10 @@ class VectorPrinter(CPrinter):
                 test = f" {'<' if name == 'min' else '>'} ".join(given)
                 return Code(f"{test} ? {given[0]} : {given[1]}", 0)
             case "gather" | "load_every":
-                place = "b[lane]" if name == "gather" else "b + lane * c"
-                return self._by_lane(name, result, node.operands, f"a[{place}]")
+                place = "a[b[{}]]" if name == "gather" else "a[b + {} * c]"
+                each = ", ".join(map(place.format, range(result.lanes)))
+                body = f"    return ({self.type(result)}){{{each}}};"
+                return self._helper(name, result, node.operands, body)
         return self._function_of(node, result)
 
     def _function_of(self, node: ir.Op, result: ir.Vector) -> Code:

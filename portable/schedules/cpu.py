@@ -18,6 +18,7 @@ from portable.language.functions import library
 from .items import contribution, in_tile, next_row, shifted, tile_at, unravel, visit
 
 _ROWS_IN_CACHE = 256
+_UNROLLED = 8  # items. So short a row of a tile is quicker if its length is a constant.
 _IN_CACHE = 1 << 20  # items. More come from memory, which prefers few streams to few stores.
 
 
@@ -81,9 +82,14 @@ def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction
         corner, shape = tile_at(number, extent, tile)
         row = tuple(0 for _ in shape[:-1])
         for _ in range(math.prod(shape[:-1])):
-            for column in item_range(min(shape[-1], tile[-1])):
-                index = in_tile((*row, column), corner, begin)
-                kernel(*(index[::-1] if transposed else index), *arguments)
+            if tile[-1] <= _UNROLLED and shape[-1] == tile[-1]:
+                for column in item_range(tile[-1]):
+                    index = in_tile((*row, column), corner, begin)
+                    kernel(*(index[::-1] if transposed else index), *arguments)
+            else:
+                for column in item_range(min(shape[-1], tile[-1])):
+                    index = in_tile((*row, column), corner, begin)
+                    kernel(*(index[::-1] if transposed else index), *arguments)
             row = next_row(row, shape)
 
 
