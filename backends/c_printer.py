@@ -12,6 +12,7 @@ from portable.compiler.program import Aliasing, Program
 
 from .loop_hints import (
     fills_small_table,
+    has_floats,
     is_independent,
     is_mostly_scalar,
     is_small,
@@ -47,6 +48,7 @@ class Dialect:
     private_array: str = ""
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
     vectorises_loops: bool = True  # if not, unrolling one cannot get in the way of that
+    reorders_floats: bool = False  # whether its vectoriser would, even without fast-math
     hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
     entry_opening: str = ""  # a statement for the start of the entry
 
@@ -177,7 +179,35 @@ class CPrinter(Printer):
             test = "" if condition is None else f"if ({self.text(condition)})"
             self._braced(f"{opening} {test}".strip(), body)
 
+    def _hint(self, loop: ir.For | ir.While) -> None:
+        is_unrolled = isinstance(loop, ir.For) and worth_unrolling(loop)
+        options = ["unroll(full)"] if is_unrolled else self._options(loop)
+        if self.dialect.reorders_floats and not self.program.fastmath and has_floats(loop):
+            kept = (each for each in options if each.startswith("unroll"))
+            options = ["vectorize(disable)", "interleave(disable)", *kept]
+        elif is_unrolled:
+            self.line("#pragma unroll")
+            return
+        if options and self.dialect.loop_hint:
+            self.line(self.dialect.loop_hint.format(" ".join(options)))
+
+    def _options(self, loop: ir.For | ir.While) -> list[str]:
+        if isinstance(loop, ir.While) or not self.dialect.loop_hint:
+            return []
+        if not self.dialect.vectorises_loops and is_small(loop):
+            return ["unroll_count(4)"]
+        if is_independent(loop):
+            return ["vectorize(assume_safety)", "interleave_count(1)"]
+        if loop.simd is False:
+            return ["vectorize(disable)", "unroll_count(4)"]
+        if self._is_scalar and fills_small_table(loop):
+            return ["vectorize(disable)"]
+        if vectors := whole_vectors(loop):
+            return [f"vectorize_width({vectors[0]})", f"interleave_count({vectors[1]})"]
+        return ["unroll_count(4)"] * updates_a_table(loop)
+
     def _while(self, node: ir.While) -> None:
+        self._hint(node)
         self._braced(f"while ({self.text(node.condition)})", node.body)
 
     def _for(self, node: ir.For) -> None:
@@ -187,22 +217,7 @@ class CPrinter(Printer):
             node.step, f"{counter} += {node.step}"
         )
         start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
-        if worth_unrolling(node):
-            self.line("#pragma unroll")
-        elif not self.dialect.vectorises_loops and is_small(node):
-            self.line(self.dialect.loop_hint.format("unroll_count(4)"))
-        elif self.dialect.loop_hint and is_independent(node):
-            hint = "vectorize(assume_safety) interleave_count(1)"
-            self.line(self.dialect.loop_hint.format(hint))
-        elif self.dialect.loop_hint and node.simd is False:
-            self.line(self.dialect.loop_hint.format("vectorize(disable) unroll_count(4)"))
-        elif self.dialect.loop_hint and self._is_scalar and fills_small_table(node):
-            self.line(self.dialect.loop_hint.format("vectorize(disable)"))
-        elif self.dialect.loop_hint and (vectors := whole_vectors(node)):
-            hint = "vectorize_width({}) interleave_count({})".format(*vectors)
-            self.line(self.dialect.loop_hint.format(hint))
-        elif self.dialect.loop_hint and updates_a_table(node):
-            self.line(self.dialect.loop_hint.format("unroll_count(4)"))
+        self._hint(node)
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 
     def _break(self, node: ir.Break) -> None:

@@ -9,6 +9,21 @@ from portable.compiler import ir
 _BYTE_LANES = 64
 
 
+def _nodes(loop: ir.For | ir.While) -> list[ir.Node]:
+    """With those of the functions that it calls."""
+    nodes = list(ir.walk(loop.body))
+    calls = [node.function for node in nodes if isinstance(node, ir.Call | ir.Invoke)]
+    return nodes + [node for call in calls for each in (call, *call.callees) for node in each.nodes]
+
+
+def has_floats(loop: ir.For | ir.While) -> bool:
+    """Whether it computes with them."""
+    results = (node for node in _nodes(loop) if isinstance(node, ir.Op))
+    return any(
+        not isinstance(each.type, ir.Pointer) and ir.element_type(each).is_float for each in results
+    )
+
+
 def has_vectors(block: ir.Block) -> bool:
     return any(isinstance(getattr(node, "type", None), ir.Vector) for node in ir.walk(block))
 
@@ -57,9 +72,7 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
         return iterations, 1
     if iterations % _BYTE_LANES or iterations > 4 * _BYTE_LANES:
         return None
-    nodes = list(ir.walk(loop.body))
-    for call in [node for node in nodes if isinstance(node, ir.Call)]:
-        nodes += [node for each in (call.function, *call.function.callees) for node in each.nodes]
+    nodes = _nodes(loop)
     for node in nodes:
         if isinstance(node, ir.Expr):
             if isinstance(node.type, ir.Scalar) and node.type.is_float:
@@ -87,9 +100,7 @@ def is_independent(loop: ir.For) -> bool:
     """
     if not loop.simd:
         return False
-    nodes = list(ir.walk(loop.body))
-    for call in [node for node in nodes if isinstance(node, ir.Call | ir.Invoke)]:
-        nodes += [node for each in (call.function, *call.function.callees) for node in each.nodes]
+    nodes = _nodes(loop)
     stores = [node for node in nodes if isinstance(node, ir.Store)]
     written = {origin for each in stores for origin in ir.pointer_type(each.pointer).origins}
     return not (
@@ -157,8 +168,6 @@ def updates_a_table(loop: ir.For) -> bool:
 
 def is_small(loop: ir.For) -> bool:
     """Whether counting its iterations is a good part of its work."""
-    nodes = list(ir.walk(loop.body))
-    for call in [node for node in nodes if isinstance(node, ir.Call | ir.Invoke)]:
-        nodes += [node for each in (call.function, *call.function.callees) for node in each.nodes]
+    nodes = _nodes(loop)
     operations = sum(isinstance(node, ir.Op | ir.Load | ir.Store) for node in nodes)
     return operations <= 24 and not any(isinstance(node, ir.For | ir.While) for node in nodes)

@@ -66,7 +66,7 @@ class OpenCLBackend(DriverBackend):
         self.workers = device.max_compute_units
         if self.is_cpu and not self.gpu_shaped and (self._is_intel_cpu or drivers.is_pocl(device)):
             self.vector_bytes, self.cache_bytes = drivers.vector_bytes(device), first_cache_bytes()
-            self.vectorises_loops = not self._is_intel_cpu  # it vectorises only across work-items
+            self.vectorises_loops = not self._is_intel_cpu  # it takes too few
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.
         self.scratch_bytes = (

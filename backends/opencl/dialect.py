@@ -162,6 +162,7 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
 
     One puts work-items in vector lanes, which a group of one cannot gain from. The other moves up
     the values that all work-items share across a barrier, and knows nothing of a volatile copy.
+    A third vectorises few loops, but reorders the float sums and products of those.
     """
     numbers = [each for each in program.entry.parameters if isinstance(each.type, ir.Scalar)]
     types = {name_of(each): dialect.types[ir.scalar_type(each).name] for each in numbers}
@@ -172,6 +173,7 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     return replace(
         dialect,
         vectorises_loops=False,
+        reorders_floats=True,
         entry=f"__attribute__((intel_vec_len_hint(1))) {dialect.entry}",
         entry_opening=" ".join(copies) if program.uses("barrier") else dialect.entry_opening,
     )

@@ -141,3 +141,35 @@ def test_fastmath_is_close(backend):
 
     x = np.random.default_rng(7).random(1000, np.float32)
     assert pt.parallel_reduce(len(x), term, x) == pytest.approx((x * x + x / 3).sum(), rel=1e-5)
+
+
+@pt.kernel
+def running_floats(_, out, x, count):
+    steady, varied, skipping, product, left = x[0], x[0], x[0], x[0], count
+    for _j in range(count):
+        steady += x[1]
+    for j in range(count):
+        varied -= x[j] / 7
+    for j in range(count):
+        if j > 2:
+            skipping += x[j]
+    while left:
+        left -= 1
+        product *= 1 + x[left] / 64
+    for j in range(count):
+        out[4] += x[j] * x[j]
+    for j in range(64):
+        out[5] += x[j]
+    out[0], out[1], out[2], out[3] = steady, varied, skipping, product
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_loop_keeps_the_order_of_its_floats(backend, dtype):
+    """Intel's compiler would vectorise each of these as if order did not matter."""
+    x, (found, expected) = (
+        np.random.default_rng(0).normal(size=99).astype(dtype),
+        np.zeros((2, 6), dtype),
+    )
+    pt.parallel_for(1, running_floats, found, x, len(x))
+    running_floats.function(0, expected, x, len(x))
+    assert found.tobytes() == expected.tobytes()

@@ -64,9 +64,7 @@ def flat_square(i, x):
 
 
 @pytest.mark.large
-@pytest.mark.parametrize(
-    ("shape", "order"), [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C")]
-)
+@pytest.mark.parametrize(("shape", "order"), [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C")])
 @pytest.mark.parametrize("reducer", [pt.Sum, pt.MaxLoc])
 def test_a_reduction_by_columns_keeps_its_bits(backend, shape, order, reducer):
     x = np.asarray(np.random.default_rng(0).normal(size=shape), np.float32, order)

@@ -56,6 +56,15 @@ class LaneWriter(Writer):
         place = self.pick(["own[i]", "columns[n & 15, i]", f"columns[{self.index(scope)}, i]"])
         return [f"{place} {self.pick(['=', '+='])} {self.value(scope, 'int64')}"]
 
+    def assignment(self, scope, depth):
+        if "i" not in scope.readable or self.often(0.7):
+            return super().assignment(scope, depth)
+        (name, kind), counter = self.pick([*scope.writable.items()]), self.name("g")
+        inner = replace(scope, readable=scope.readable | {counter: "counter"}, targets=())
+        term = f"pt.float32({self.value(inner, 'int16', 1)}) / 7"
+        items = f"{term} for {counter} in range(abs(m)) if {self.condition(inner, 0)}"
+        return [f"{name} = pt.{kind}(1000 * sum({items}))"]
+
     def counted_loop(self, scope, depth):
         if "i" not in scope.readable or self.often(0.4):
             return super().counted_loop(scope, depth)

@@ -78,7 +78,7 @@ def _exp_of_pair(x, remainder):
     lead, lost = _exact_sum(x.dtype(1), r)
     result = lead + (lost + (error * lead + r * r * _polynomial(r, _pick(x, _EXP[6:], _EXP))))
     # Two steps, since one power of two cannot reach both the denormals and infinity.
-    exponent = raw_cast(halvings, _pick(x, int32, int64))
+    exponent = _pick(x, int32, int64)(raw_cast(halvings, int32))  # AVX2 converts only to 32 bits
     return result * _power_of_two(x, exponent >> 1) * _power_of_two(x, exponent - (exponent >> 1))
 
 
@@ -95,7 +95,7 @@ def _log_as_pair(x):
     bits = bitcast(x * 2.0**60 if tiny else x, whole)
     exponent = (bits - bitcast(x.dtype(0.5**0.5), whole)) >> digits
     fraction = bitcast(bits - (exponent << digits), x.dtype)
-    e = x.dtype(exponent - 60 if tiny else exponent)
+    e = x.dtype(int32(exponent - 60 if tiny else exponent))
 
     above, (below, below_low) = fraction - 1, _exact_sum(fraction, x.dtype(1))
     s = above / below

@@ -20,7 +20,7 @@ from .barriers import without_double_barriers
 from .dead_code import without_dead_code, without_dead_code_in_callees, without_unused_parameters
 from .first_version import in_first_version
 from .packing import with_packed_parameters
-from .private_copies import Sizes, with_private_copies
+from .private_copies import Sizes, only_updated, with_private_copies
 from .requirements import has_requirements, without_requirements
 
 Subject = TypeVar("Subject", ir.Function, Program)
@@ -43,7 +43,7 @@ def _emulation() -> Any:
 def _in_lanes(program: Program, processor: Processor) -> Program:
     from portable.compiler.vectoriser.loops import in_lanes  # a cached kernel need not load it
 
-    return in_lanes(program, processor)
+    return in_lanes(program, processor, only_updated(program).keys())
 
 
 def _pruned(program: Program) -> Program:
@@ -106,7 +106,7 @@ ATOMICS: Sequence[Pass[Program, Sizes]] = (
     Pass(
         "atomics into private copies",
         with_private_copies,
-        lambda program, _: program.aliasing is Aliasing.NONE and not program.range.is_league,
+        lambda program, _: only_updated(program),
     ),
 )
 # On every program, for the version of the IR that its backend knows.

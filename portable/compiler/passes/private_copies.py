@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from portable.compiler import ir
 from portable.compiler.names import Names
-from portable.compiler.program import Program, Remark
+from portable.compiler.program import Aliasing, Program, Remark
 
 _ROOM = 128 << 10  # bytes, for all copies: a part of a core's second cache
 _ALWAYS_WORTH = 1024  # cells, which take a moment to clear however few the items are
@@ -57,6 +57,8 @@ def _is_same_element(cast: ir.Node) -> bool:
 
 def only_updated(program: Program) -> dict[str, str]:
     """The arrays that can have copies, with their kinds of atomic."""
+    if program.aliasing is not Aliasing.NONE or program.range.is_league:
+        return {}
     kinds: dict[str, set[str | None]] = {each.name: set() for each in program.arrays}
     for pointer, kind in (use for each in program.functions for use in _uses(each)):
         for origin in pointer.origins & kinds.keys():

@@ -19,6 +19,7 @@ from .lanewise import Lanewise
 from .values import Atom, Linear, Mask, Number, Uniform, Varying, constant, type_of, unsigned, zero
 
 DIVISIONS = "divide_signed", "modulo_signed", "divide_unsigned", "modulo_unsigned"  # the library's
+_HIGHEST = ir.index(ir.INT64.highest)
 _WRAPPING = {"index_add": "add", "index_mul": "mul"}
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 _MIRRORED |= {"min": "min", "max": "max"}
@@ -31,6 +32,11 @@ class Arithmetic:
         # For each assumption, how many more iterations it holds after the run's first, as uint64.
         self.limits: dict[Atom, None] = {}
         self.saves_division = False
+        # Where a loop inside moves the edges, a block must find for itself that it is clear of
+        # them.
+        self.usually: dict[
+            Number, tuple[Linear, Atom]
+        ] = {}  # what a value is, and on what condition
 
     def apply(self, of: ir.Scalar, name: str, given: list[Number], mask: Mask) -> Number:
         emit, name = self.emit, _WRAPPING.get(name, name)
@@ -57,7 +63,61 @@ class Arithmetic:
             return Varying(self._each_lane(of, name, vectors, mask, may_fault=divides))
         if name == "not":
             return Varying(emit.negated(vectors[0]))
-        return Varying(emit.op(of, name, *vectors, is_own=True))
+        result = Varying(emit.op(of, name, *vectors, is_own=True))
+        if of is ir.INT64 and name in ("add", "sub", "min", "max"):
+            self._note_usual(result, name, *given)
+        return result
+
+    def _usual(self, value: Number) -> tuple[Linear, Atom] | None:
+        is_counting = isinstance(value, Linear) and value.stride == ir.index(1)
+        return (cast(Linear, value), ir.TRUE) if is_counting else self.usually.get(value)
+
+    def _has_room(self, first: Atom, last: Atom) -> Atom:
+        """Whether a block that counts from `first` stays within `last`."""
+        scalar = self.emit.scalar
+        room = scalar(ir.UINT64, "cast", scalar(ir.INT64, "sub", last, first))
+        is_enough = scalar(ir.BOOL, "ge", room, ir.Const(ir.UINT64, self.emit.lanes - 1))
+        return scalar(ir.BOOL, "and", scalar(ir.BOOL, "le", first, last), is_enough)
+
+    def _note_usual(self, result: Varying, name: str, left: Number, right: Number) -> None:
+        if name != "sub" and isinstance(left, Uniform):
+            left, right = right, left
+        if not (isinstance(right, Uniform) and (usual := self._usual(left))):
+            return
+        scalar, (linear, condition) = self.emit.scalar, usual
+        if name in ("add", "sub"):
+            linear = linear._replace(base=scalar(ir.INT64, name, linear.base, right.value))
+        else:
+            first = self.emit.first_lane(linear)
+            is_inside = self._has_room(first, right.value if name == "min" else _HIGHEST)
+            if name == "max":
+                is_inside = scalar(
+                    ir.BOOL, "and", is_inside, scalar(ir.BOOL, "ge", first, right.value)
+                )
+            condition = scalar(ir.BOOL, "and", condition, is_inside)
+        self.usually[result] = linear, condition
+
+    def usual_remainder(
+        self, function: ir.Function, left: Number, right: Number
+    ) -> tuple[Linear, Atom] | None:
+        """Of a periodic index in a loop: one division serves a block that does not wrap round."""
+        emit, usual, fixed = self.emit, self._usual(left), constant(right)
+        is_long = fixed is None or fixed >= 2 * emit.lanes
+        if not (
+            function.name == "modulo_signed" and usual and isinstance(right, Uniform) and is_long
+        ):
+            return None
+        first, work = emit.first_lane(usual[0]), Work(*[costs.INTEGER_DIVISION] * 2)
+        rest = emit.anywhere(ir.Call(ir.INT64, function, (first, right.value)), work)
+        last = emit.scalar(ir.INT64, "sub", right.value, ir.index(1))
+        fits = emit.scalar(
+            ir.BOOL, "and", self._has_room(rest, last), self._has_room(first, _HIGHEST)
+        )
+        is_positive = emit.scalar(ir.BOOL, "gt", right.value, ir.index(0))
+        condition = emit.scalar(
+            ir.BOOL, "and", emit.scalar(ir.BOOL, "and", usual[1], fits), is_positive
+        )
+        return Linear(emit.scalar(ir.INT64, "sub", rest, emit.first), ir.index(1)), condition
 
     def _inverse(self, divisor: Atom) -> Atom | None:
         """Of a power of two, or a choice among those. The product then has the quotient's bits."""
@@ -116,14 +176,20 @@ class Arithmetic:
         return Uniform(base) if stride == zero(of) else Linear(base, stride)
 
     def _counts(self, value: Number, *others: Number) -> bool:
-        """Whether it rises by one through the run, and the others keep their values."""
+        """Whether it rises by one through the run, if at all, and the others keep their values."""
         return (
             self._may_split
             and isinstance(value, Linear)
-            and value.stride == ir.Const(type_of(value), 1)
+            and self._is_one_or_zero(value.stride)
             and all(isinstance(each, Uniform) for each in others)
-            and self.emit.level(value.base, *(each[0] for each in others)) == 0
+            and self.emit.level(*value, *(each[0] for each in others)) == 0
         )
+
+    def _is_one_or_zero(self, stride: Atom) -> bool:
+        made = self.emit.definitions.get(stride)
+        if isinstance(made, ir.Op) and made.name == "select":
+            return all(map(self._is_one_or_zero, cast("tuple[Atom, ...]", made.operands[1:])))
+        return isinstance(stride, ir.Const) and stride.value in (0, 1)
 
     def _limit(self, more: Atom) -> None:
         scalar = self.emit.scalar
@@ -145,6 +211,7 @@ class Arithmetic:
         if not self._counts(*given):
             return None
         scalar, source, (base, *rest) = self.emit.scalar, type_of(given[0]), [x[0] for x in given]
+        stride = cast(Linear, given[0]).stride
         if name in _CHANGES:
             for step in _CHANGES[name]:
                 self._end_before(base, scalar(source, "add", rest[0], ir.Const(source, step)))
@@ -155,18 +222,18 @@ class Arithmetic:
             assert counts is not None
             return Linear(
                 scalar(of, "select", counts[0], base, rest[0]),
-                scalar(of, "select", counts[0], ir.Const(of, 1), zero(of)),
+                scalar(of, "select", counts[0], stride, zero(of)),
             )
         if name == "cast" and of.is_integer:
             self._end_before_wrapping(base)
-            return Linear(scalar(of, name, base), ir.Const(of, 1))
+            return Linear(scalar(of, name, base), scalar(of, name, stride))
         fixed = (constant(given[1]) or 0) if rest else 0
         period = {"and": fixed + 1, "shr": 2 ** max(min(fixed, 64), 0)}.get(name, 0)
         if period.bit_count() == 1 and 2 * self.emit.lanes <= period <= of.highest:
             last = ir.Const(of, period - 1)
             self._limit(scalar(of, "sub", last, scalar(of, "and", base, last)))
             result = scalar(of, name, base, rest[0])
-            return Linear(result, ir.Const(of, 1)) if name == "and" else Uniform(result)
+            return Linear(result, stride) if name == "and" else Uniform(result)
         return None
 
     def divide(self, function: ir.Function, left: Number, right: Number) -> Number | None:
@@ -191,4 +258,4 @@ class Arithmetic:
         is_positive = emit.scalar(ir.BOOL, "gt", divisor, zero(of))
         self._limit(emit.scalar(of, "select", is_positive, more, zero(of)))
         self._end_before_wrapping(base)
-        return Uniform(result) if is_quotient else Linear(result, one)
+        return Uniform(result) if is_quotient else Linear(result, cast(Linear, left).stride)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
 
 from portable.compiler import ir
 from portable.compiler.names import Names
 from portable.compiler.target import Processor
 
-from . import jumps
+from . import costs, jumps
 from .arithmetic import Arithmetic
 from .costs import Work
+from .dependences import IN_ORDER
 from .emitter import Emitter, Scope
 from .lanewise import Lanewise
 from .memory import Memory
+from .merging import blended, number_in
 from .statements import Source, Statements
 from .values import Address, Atom, Linear, Mask, Uniform, Value, Varying
 
@@ -28,6 +30,7 @@ class Subject:
     loop: ir.For
     reductions: dict[ir.Var, str]
     is_stable: Callable[[ir.Pointer], bool]
+    copied: Set[str]
     processor: Processor
     source: Source
     lanewise: Lanewise
@@ -63,7 +66,7 @@ class Blocks:
         )
         self.emit = emit = Emitter(names, lanes, subject.processor.vector_bytes)
         self.arithmetic = Arithmetic(emit, subject.lanewise, may_split=subject.length is None)
-        self.memory = Memory(self.arithmetic, subject.is_stable)
+        self.memory = Memory(self.arithmetic, subject.is_stable, subject.copied)
         self.statements = Statements(self.memory, subject.source)
         self._body = jumps.without_continues(self.loop, subject.source.variable)
         self._position, self._run, self._whole = (
@@ -71,7 +74,8 @@ class Blocks:
         )
         self._sums = {
             name: emit.variable(emit.vector_of(ir.scalar_type(name)), name.name)
-            for name in subject.reductions
+            for name, operation in subject.reductions.items()
+            if operation != IN_ORDER
         }
         self._main, self.work = self._block(self._whole if is_masked else None)
 
@@ -93,15 +97,35 @@ class Blocks:
         start: Atom = loop.start if is_fixed else self._position  # type: ignore[assignment]
         values[loop.counter] = Linear(start, ir.index(loop.step))
         values.update((name, Varying(own)) for name, own in self._sums.items())
+        ordered = [name for name in self.subject.reductions if name not in self._sums]
+        values.update((name, self._nothing(name)) for name in ordered)
         with emit.inside(Scope(is_loop=True)) as scope:
             emit.first = first = emit.variable(ir.INT64, "first")
             emit.adopt(*self._sums.values())
             emit.tail = mask = self._before(end) if end else None
-            self.statements.block(self._body, values, mask, frozenset(self._sums))
+            self.statements.block(self._body, values, mask, frozenset(self.subject.reductions))
+            for name in ordered:
+                self._add_in_order(name, values[name], mask)
             for name, own in self._sums.items():
                 now = emit.vector(values[name])  # type: ignore[arg-type]
                 emit.assign(own, emit.blend(mask, now, own) if mask else now)
         return ir.For(first, _ZERO, _ZERO, self.lanes, tuple(scope.block)), scope.work
+
+    def _nothing(self, name: ir.Var) -> Uniform:
+        return Uniform(self.emit.number(ir.identity("add", ir.scalar_type(name))))
+
+    def _add_in_order(self, name: ir.Var, terms: Value, mask: Mask) -> None:
+        """A float sum's terms come in vectors, and are added one by one."""
+        emit, of = self.emit, ir.scalar_type(name)
+        vector = emit.vector(
+            number_in(blended(emit, mask, terms, self._nothing(name)) if mask else terms)
+        )
+        for lane in range(self.lanes):
+            emit.assign(name, ir.Op(of, "add", (name, ir.Op(of, "lane", (vector, ir.index(lane))))))
+        work, wait = emit.scope.work, costs.FLOAT_LATENCY
+        emit.scope.work = Work(
+            max(work.scalar, wait), max(work.vector + 2 * self.lanes, wait * self.lanes)
+        )
 
     def _before(self, end: ir.Var) -> Mask:
         emit, scalar = self.emit, self.emit.scalar

@@ -13,6 +13,7 @@ from portable.compiler import ir
 
 ITERATIONS = 32  # of a loop whose length is not known
 MISPREDICTION = 12  # of a branch on data, on average
+FLOAT_LATENCY = 8
 DIVERGENCE = 1.5  # lanes wait for the slowest to end a loop
 UNEVEN_BOUNDS = 3  # the same, where each lane's bounds come from its own data
 WORTH_SKIPPING = 30  # a vector: the test of whether any lane takes a branch is often mispredicted
@@ -96,4 +97,6 @@ def _latency_of(value: ir.Expr) -> int:
     name = getattr(value, "name", "")
     if isinstance(value, ir.Var) or name in _FREE:
         return 0
-    return _LATENCIES.get(name, 8 if ir.element_type(value).is_float and name != "blend" else 2)
+    return _LATENCIES.get(
+        name, FLOAT_LATENCY if ir.element_type(value).is_float and name != "blend" else 2
+    )

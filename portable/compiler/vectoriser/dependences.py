@@ -11,16 +11,21 @@ from .memory import Access
 from .values import Linear, ScalarLoopError
 
 Overlap = Callable[[ir.Pointer, ir.Pointer], bool]
+IN_ORDER = "add in order"
 _ANY_ORDER = "add", "min", "max", "and", "or", "xor"
 
 
 def reductions(body: ir.Block, carried: Live, *, fastmath: bool) -> dict[ir.Var, str]:
-    """For each carried variable, the operation with which the iterations add to it in any order."""
+    """For each carried variable, the operation with which the iterations add to it."""
     found: dict[ir.Var, str] = {}
+    loops = (each for each in ir.walk(body) if isinstance(each, ir.For | ir.While))
+    repeated = {id(node) for each in loops for node in ir.walk(each.body)}
     for node in (each for each in ir.walk(body) if isinstance(each, ir.Statement)):
         for name in sorted(carried & {*variables_in(node), *ir.targets(node)}, key=repr):
             update = _update(node, name, fastmath=fastmath)
-            if not update or found.setdefault(name, update) != update:
+            # Each iteration must give a sum that keeps its order one term at most.
+            is_again = update == IN_ORDER and (name in found or id(node) in repeated)
+            if not update or is_again or found.setdefault(name, update) != update:
                 raise ScalarLoopError(
                     f"each needs '{name.name}' from the one before", node.location
                 )
@@ -34,8 +39,9 @@ def _update(node: ir.Statement, name: ir.Var, *, fastmath: bool) -> str | None:
     is_subtraction = value.name == "sub" and value.operands[0] == name
     operation = "add" if is_subtraction else value.name
     is_alone = name in value.operands and sum(each == name for each in ir.walk([value])) == 1
-    is_exact = isinstance(of, ir.Scalar) and (fastmath or not of.is_float)
-    return operation if is_alone and is_exact and operation in _ANY_ORDER else None
+    if not (is_alone and isinstance(of, ir.Scalar) and operation in _ANY_ORDER):
+        return None
+    return IN_ORDER if of.is_float and not fastmath else operation
 
 
 def _is_regular(access: Access) -> bool:

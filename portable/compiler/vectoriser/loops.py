@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
 from dataclasses import replace
 
 from portable.compiler import ir
@@ -22,10 +23,12 @@ _MARGIN_BYTES = 8 * _MOST_LANES
 _LINES_BYTES = 256  # of a walk down columns, so that neighbouring cache lines come together
 _UNROLLED_BY_COMPILERS = 8
 _SMALL_BODY = 24  # operations. Two vectors of a larger one would not fit the registers.
+_LONG_BODY = 80  # But a processor cannot overlap two rounds of one so long by itself.
 
 
-def in_lanes(program: Program, processor: Processor) -> Program:
-    return _Pass(program, processor).run()
+def in_lanes(program: Program, processor: Processor, copied: Set[str]) -> Program:
+    """`copied` names the arrays whose atomics a later pass makes cheap."""
+    return _Pass(program, processor, copied).run()
 
 
 def _is_plain(node: ir.Node) -> bool:
@@ -34,12 +37,12 @@ def _is_plain(node: ir.Node) -> bool:
         return not (node.function.is_library and node.function.name in DIVISIONS)
     if isinstance(node, ir.Op):
         return node.name not in ("select", "logical_and", "logical_or", "min", "max")
-    return not isinstance(node, ir.If | ir.For | ir.While)
+    return not isinstance(node, ir.If | ir.For | ir.While | ir.Effect)
 
 
 class _Pass:
-    def __init__(self, program: Program, processor: Processor) -> None:
-        self._program, self._processor = program, processor
+    def __init__(self, program: Program, processor: Processor, copied: Set[str]) -> None:
+        self._program, self._processor, self._copied = program, processor, copied
         self._source, self._lanewise = Source(), Lanewise()
         self._done: dict[ir.Function, ir.Function] = {}
         self._remarks: dict[Remark, None] = {}
@@ -149,7 +152,9 @@ class _Pass:
         def is_stable(pointer: ir.Pointer) -> bool:
             return is_alone and not pointer.origins & written
 
-        return Subject(loop, reductions, is_stable, self._processor, self._source, self._lanewise)
+        return Subject(
+            loop, reductions, is_stable, self._copied, self._processor, self._source, self._lanewise
+        )
 
     def _blocks(self, loop: ir.For, live: Live) -> Blocks | None:
         """None if it is left to the backend's compiler."""
@@ -157,9 +162,11 @@ class _Pass:
         can_leave = processor.vectorises_loops and not (loop.simd or processor.is_eager)
         nodes = nodes_of(loop.body)
         is_nest = any(isinstance(each, ir.For | ir.While) for each in nodes)
-        if loop.simd is False or (
-            can_leave and (all(map(_is_plain, nodes)) or not (is_promised or is_nest))
-        ):
+        carried = self._source.liveness.of(loop).assigns & live
+        has_floats = any(getattr(each.type, "is_float", False) for each in carried)
+        can_leave &= self._program.fastmath or not has_floats
+        is_plain = all(map(_is_plain, nodes)) or not (is_promised or is_nest)
+        if loop.simd is False or (can_leave and is_plain):
             return None
         subject = self._subject(loop, live)
         if subject.length is not None and subject.length < 4:
@@ -172,6 +179,7 @@ class _Pass:
             raise ScalarLoopError("its atomics must keep their order")
         if can_leave and not found.has_loops:
             is_hard = found.has_branches or found.most_unrolled > _UNROLLED_BY_COMPILERS
+            is_hard |= memory.has_atomics
             if memory.has_masked_globals or not (is_hard or trial.arithmetic.limits):
                 return None
         if not processor.is_eager:
@@ -199,10 +207,10 @@ class _Pass:
         usage = self._source.liveness.of(node)
         try:
             carried = usage.assigns & usage.reads
-            dependences.reductions(node.body, carried, fastmath=self._program.fastmath)
+            found = dependences.reductions(node.body, carried, fastmath=self._program.fastmath)
         except ScalarLoopError:
             return False
-        return True
+        return dependences.IN_ORDER not in found.values()
 
     def _lanes(self, trial: Blocks) -> int:
         """Several vectors at once hide the latency of each, and share what is uniform."""
@@ -212,10 +220,10 @@ class _Pass:
         walks = [each for each in repeated if isinstance(each, Linear)]
         lanes = self._processor.vector_bytes // size
         if not trial.statements.has_loops:
-            lanes *= 2 if trial.work.scalar <= _SMALL_BODY else 1
+            lanes *= 1 if _SMALL_BODY < trial.work.scalar < _LONG_BODY else 2
         elif any(map(_is_far_apart, walks)):
             lanes = 8  # rows a power of two apart share a set of the cache, which has few ways
-        elif walks:
+        elif walks and not trial.statements.has_branches:
             lanes = max(4 * lanes, _LINES_BYTES // size)
         elif any(isinstance(each, Varying) for each in repeated):
             lanes *= 4  # so that many misses of the cache overlap

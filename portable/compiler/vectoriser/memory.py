@@ -6,7 +6,7 @@ a margin that is set aside for that, and there it may write back what it read.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -32,8 +32,11 @@ class Access(NamedTuple):
 
 
 class Memory:
-    def __init__(self, arithmetic: Arithmetic, is_stable: Callable[[ir.Pointer], bool]) -> None:
-        """`is_stable` says whether nothing in the loop changes an array."""
+    def __init__(
+        self, arithmetic: Arithmetic, is_stable: Callable[[ir.Pointer], bool], copied: Set[str]
+    ) -> None:
+        """`is_stable` says whether nothing in the loop changes an array. See `in_lanes`."""
+        self._copied = copied
         self.emit, self.arithmetic, self._is_stable = arithmetic.emit, arithmetic, is_stable
         self.accesses: list[Access] = []
         self.need_margins: set[str] = set()  # origins
@@ -133,6 +136,18 @@ class Memory:
         emit.charge(work)
         return result
 
+    def _if_usual(
+        self,
+        place: Number,
+        access: Callable[[Linear], ir.Var | None],
+        anywhere: Callable[[], ir.Var | None],
+    ) -> ir.Var | None:
+        if not (usual := self.arithmetic.usually.get(place)):
+            return anywhere()
+        result, work, _ = self._either(usual[1], lambda: access(usual[0]), anywhere)
+        self.emit.charge(work)
+        return result
+
     def _has_margins(self, address: Address, place: Number) -> bool:
         pointer = ir.pointer_type(address.base)
         if pointer.space == "private" and isinstance(place, Linear) and place.stride == _ONE:
@@ -191,7 +206,8 @@ class Memory:
         def full() -> ir.Var | None:
             if isinstance(place, Linear):
                 return self._if_neighbours(place, regular)
-            return emit.here(ir.Op(whole, "gather", (base, place[0])), is_stable=False)
+            gather = ir.Op(whole, "gather", (base, place[0]))
+            return self._if_usual(place, regular, lambda: emit.here(gather, is_stable=False))
 
         def some() -> ir.Var | None:
             return self._each_lane(
@@ -261,7 +277,8 @@ class Memory:
             if isinstance(place, Linear):
                 self._if_neighbours(place, regular)
             else:
-                emit.effect(ir.Effect(None, "scatter", (base, place[0], vector)))
+                scatter = ir.Effect(None, "scatter", (base, place[0], vector))
+                self._if_usual(place, regular, lambda: emit.effect(scatter))
 
         operands = base, place, Varying(vector)
         self._if_full(mask, full, lambda: self._each_lane("store", None, ir.Store, operands, mask))
@@ -278,5 +295,6 @@ class Memory:
                 target, name, (ir.Op(pointer.type, "offset", (pointer, index)), *given)
             )
 
-        cost = costs.ATOMIC if is_atomic else 1
+        is_copied = ir.pointer_type(address.base).origins <= self._copied
+        cost = costs.ATOMIC if is_atomic and not is_copied else 1
         self._each_lane(name, None, action, (address.base, place, *values), mask, cost)

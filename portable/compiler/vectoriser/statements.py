@@ -13,9 +13,10 @@ from . import costs, jumps
 from .arithmetic import DIVISIONS
 from .branches import Path, Values, choose
 from .carrying import Attempt
+from .costs import Work
 from .liveness import Live, Liveness
 from .memory import Memory
-from .merging import Shape
+from .merging import Shape, number_in
 from .values import (
     Address,
     Linear,
@@ -28,7 +29,7 @@ from .values import (
     constant,
 )
 
-_MOST_UNROLLED, _MOST_NODES = 32, 1500  # iterations, and nodes in all of them
+_MOST_UNROLLED, _MOST_NODES = 32, 4000  # iterations, and nodes in all of them
 _MOST_OPERATIONS = 12_000  # beyond this, compiling would take longer than most runs save
 _RESULT = ir.Var(ir.BOOL, "chosen")
 _LAZY = {"logical_and": (None, ir.FALSE), "logical_or": (ir.TRUE, None)}
@@ -127,9 +128,32 @@ class Statements:
 
     def _call(self, call: ir.Call | ir.Invoke, values: Values, mask: Mask) -> list[Value]:
         function, given = call.function, [self.value(each, values, mask) for each in call.operands]
-        is_division = function.is_library and function.name in DIVISIONS and len(given) == 2
-        if is_division and (found := self.arithmetic.divide(function, *given)):  # type: ignore[arg-type]
-            return [found]
+        if function.is_library and function.name in DIVISIONS and len(given) == 2:
+            return [self._division(call, given, mask)]
+        return self._follow(call, given, mask)
+
+    def _division(self, call: ir.Call | ir.Invoke, given: list[Value], mask: Mask) -> Value:
+        arithmetic, (left, right) = self.arithmetic, map(number_in, given)
+        if found := arithmetic.divide(call.function, left, right):
+            return found
+        if not (usual := arithmetic.usual_remainder(call.function, left, right)):
+            return self._follow(call, given, mask)[0]
+
+        def in_every_lane(own: Mask) -> Values:
+            result = self._follow(call, given, own)[0]
+            self.emit.scope.work = Work()  # it is seldom needed
+            return {_RESULT: result}
+
+        linear, condition = usual
+        quick: Values = {_RESULT: linear}
+        result = choose(self.emit, Uniform(condition), mask, lambda _: quick, in_every_lane)[
+            _RESULT
+        ]
+        arithmetic.usually[number_in(result)] = usual
+        return result
+
+    def _follow(self, call: ir.Call | ir.Invoke, given: list[Value], mask: Mask) -> list[Value]:
+        function = call.function
         (body, results), taken = self.source.body(function), dict(self.memory.taken)
         own = dict(zip(function.parameters, given, strict=True))
         own.update((each.pointer, self.memory.allocate(each)) for each in function.storage)
