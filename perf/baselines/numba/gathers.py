@@ -31,6 +31,17 @@ def transpose(out, x, n, side):
         transpose_band(int64(band) * side, out, x, n, side)
 
 
+@parallel
+def transpose_strips(out, x, n):
+    """Eight rows at a time, which is as many as a set of the cache holds."""
+    length = 256 if n % 256 == 0 else 64
+    for band in prange(n // length):
+        for top in range(0, n, 8):
+            for c in range(int64(band) * length, int64(band) * length + length):
+                for r in range(8):
+                    out[uint64(c * n + top + r)] = x[uint64((top + r) * n + c)]
+
+
 @serial
 def sparse_rows(first, end, out, starts, columns, values, x):
     for row in range(uint64(first), uint64(end)):

@@ -77,7 +77,8 @@ class HandWritten:
     def transpose(self, out: pt.View, x: pt.View) -> Candidates:
         arguments = as_array(out).ravel(), as_array(x).ravel(), len(x)
         return {
-            f"bands of {side}": partial(gathers.transpose, *arguments, side) for side in (16, 64)
+            "strips of 8": partial(gathers.transpose_strips, *arguments),
+            "bands of 64": partial(gathers.transpose, *arguments, 64),
         }
 
     def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:

@@ -1,4 +1,4 @@
-"""The pass: which of a program's loops go into lanes, and how wide their blocks are."""
+"""The pass: it offers each loop of a program to the vectoriser, outermost first."""
 
 from __future__ import annotations
 
@@ -10,20 +10,14 @@ from portable.compiler.names import Names
 from portable.compiler.program import Aliasing, Program, Remark
 from portable.compiler.target import Processor
 
-from . import dependences, jumps
-from .arithmetic import DIVISIONS
+from . import choice, dependences, jumps
 from .blocks import Blocks, Subject
 from .lanewise import Lanewise
 from .liveness import NOTHING, Live
 from .statements import Source, nodes_of
-from .values import Linear, ScalarLoopError, Uniform, Varying
+from .values import ScalarLoopError
 
-_LEAST_GAIN, _MOST_LANES = 1.4, 64
-_MARGIN_BYTES = 8 * _MOST_LANES
-_LINES_BYTES = 256  # of a walk down columns, so that neighbouring cache lines come together
-_UNROLLED_BY_COMPILERS = 8
-_SMALL_BODY = 24  # operations. Two vectors of a larger one would not fit the registers.
-_LONG_BODY = 80  # But a processor cannot overlap two rounds of one so long by itself.
+_MARGIN_BYTES = 8 * choice.MOST_LANES
 
 
 def in_lanes(program: Program, processor: Processor, copied: Set[str]) -> Program:
@@ -31,13 +25,9 @@ def in_lanes(program: Program, processor: Processor, copied: Set[str]) -> Progra
     return _Pass(program, processor, copied).run()
 
 
-def _is_plain(node: ir.Node) -> bool:
-    """Whether a compiler's own vectoriser takes it in its stride."""
-    if isinstance(node, ir.Call):
-        return not (node.function.is_library and node.function.name in DIVISIONS)
-    if isinstance(node, ir.Op):
-        return node.name not in ("select", "logical_and", "logical_or", "min", "max")
-    return not isinstance(node, ir.If | ir.For | ir.While | ir.Effect)
+def _is_promised(loop: ir.For) -> bool:
+    """Whether the rules of a launch or of a team let its iterations run in any order."""
+    return loop.of_items or loop.shared
 
 
 class _Pass:
@@ -71,10 +61,8 @@ class _Pass:
             if not pointer.origins & self._need_margins:
                 storage.append(each)
                 continue
-            margin, whole = (
-                _MARGIN_BYTES * 8 // pointer.element.bits,
-                ir.Var(pointer, names.fresh("room")),
-            )
+            margin = _MARGIN_BYTES * 8 // pointer.element.bits
+            whole = ir.Var(pointer, names.fresh("room"))
             storage.append(ir.Storage(whole, each.size + 2 * margin))
             opening.append(
                 ir.Assign(each.pointer, ir.Op(pointer, "offset", (whole, ir.index(margin))))
@@ -102,19 +90,19 @@ class _Pass:
         return tuple(done)
 
     def _loop(self, loop: ir.For, live: Live) -> ir.Block | None:
-        is_promised = loop.of_items or loop.shared
+        if loop.simd is False:
+            return None
         try:
             blocks = self._blocks(loop, live)
+            made = blocks and blocks.assembled(ir.map_nodes(loop.body, self._relinked))
         except ScalarLoopError as error:
-            if is_promised:
+            if _is_promised(loop):
                 self._remark(loop, f"do not share vector lanes: {error.cause}", error)
             return None
         if blocks is None:
-            if is_promised and loop.simd is not False:
-                self._remark(loop, "are simple, so the backend's own compiler vectorises them")
+            if _is_promised(loop):
+                self._remark(loop, "are simple, so they are left to the backend's own vectoriser")
             return None
-        one_by_one = ir.map_nodes(loop.body, self._relinked)
-        made = blocks.assembled(one_by_one)
         self._storage += blocks.memory.storage
         self._need_margins |= blocks.memory.need_margins
         if loop.of_items:
@@ -139,10 +127,9 @@ class _Pass:
             are_global and self._program.aliasing is not Aliasing.NONE
         )
 
-    def _subject(self, loop: ir.For, live: Live) -> Subject:
+    def _subject(self, loop: ir.For, carried: Live) -> Subject:
         if jumps.leaves(loop):
             raise ScalarLoopError("one of them may end the loop")
-        carried = self._source.liveness.of(loop).assigns & live
         reductions = dependences.reductions(loop.body, carried, fastmath=self._program.fastmath)
         written = ir.Function("", (), (), (), loop.body).writes
         if loop.shared and any(each.startswith("<local") for each in written):
@@ -157,85 +144,41 @@ class _Pass:
         )
 
     def _blocks(self, loop: ir.For, live: Live) -> Blocks | None:
-        """None if it is left to the backend's compiler."""
-        processor, is_promised = self._processor, loop.of_items or loop.shared
-        can_leave = processor.vectorises_loops and not (loop.simd or processor.is_eager)
-        nodes = nodes_of(loop.body)
-        is_nest = any(isinstance(each, ir.For | ir.While) for each in nodes)
+        """None if it is left to the backend's compiler, which takes no float sum in order."""
+        processor, fastmath = self._processor, self._program.fastmath
         carried = self._source.liveness.of(loop).assigns & live
         has_floats = any(getattr(each.type, "is_float", False) for each in carried)
-        can_leave &= self._program.fastmath or not has_floats
-        is_plain = all(map(_is_plain, nodes)) or not (is_promised or is_nest)
-        if loop.simd is False or (can_leave and is_plain):
+        can_leave = processor.vectorises_loops and (fastmath or not has_floats)
+        can_leave &= not (loop.simd or processor.is_eager)
+        if can_leave and choice.is_plain(loop):
             return None
-        subject = self._subject(loop, live)
-        if subject.length is not None and subject.length < 4:
+        subject = self._subject(loop, carried)
+        if subject.length is not None and subject.length < choice.FEWEST_LANES:
             return None
-        trial = self._trial(subject, processor.vector_bytes // 4)
-        found, memory = trial.statements, trial.memory
-        if not (is_promised and processor.is_eager):
-            dependences.check_memory(memory.accesses, self._may_overlap, is_promised=is_promised)
-        if memory.has_atomics and not is_promised:
-            raise ScalarLoopError("its atomics must keep their order")
-        if can_leave and not found.has_loops:
-            is_hard = found.has_branches or found.most_unrolled > _UNROLLED_BY_COMPILERS
-            is_hard |= memory.has_atomics
-            if memory.has_masked_globals or not (is_hard or trial.arithmetic.limits):
-                return None
+        trial = self._checked(subject, processor.vector_bytes // 4)
+        if can_leave and choice.proved_plain(trial):
+            return None
         if not processor.is_eager:
-            self._check_gain(trial, nodes)
-        return Blocks(subject, self._names, self._lanes(trial), is_masked=found.has_loops)
-
-    def _check_gain(self, trial: Blocks, nodes: list[ir.Node]) -> None:
-        repeated = [each.place for each in trial.memory.accesses if each.is_repeated]
-        if any(map(_is_far_apart, repeated)) and any(map(self._is_regular, nodes)):
-            raise ScalarLoopError(
-                "a loop inside them reads neighbouring elements, so it takes the lanes"
-            )
-        if trial.gain < (1 if trial.loop.simd else _LEAST_GAIN):
-            raise ScalarLoopError(f"it would not pay, since {_chief_cost(trial, nodes)}")
-
-    def _is_regular(self, node: ir.Node) -> bool:
-        """Whether it is an innermost loop of some length, which could go into lanes itself."""
-        if not isinstance(node, ir.For) or node.simd is False or jumps.leaves(node):
-            return False
-        inner = (each for each in nodes_of(node.body) if not _is_short(each))
-        if _is_short(node) or any(
-            isinstance(each, ir.For | ir.While | ir.Effect) for each in inner
-        ):
-            return False
-        usage = self._source.liveness.of(node)
+            choice.check_gain(trial, fastmath=fastmath)
+        is_masked, longest = trial.statements.has_loops, subject.length or self._longest(loop)
         try:
-            carried = usage.assigns & usage.reads
-            found = dependences.reductions(node.body, carried, fastmath=self._program.fastmath)
-        except ScalarLoopError:
-            return False
-        return dependences.IN_ORDER not in found.values()
+            lanes = choice.lanes_for(trial, lambda each: self._checked(subject, each).gain, longest)
+            return self._checked(subject, lanes, self._names, is_masked=is_masked)
+        except ScalarLoopError:  # a wider block may not fit, or may reach one element twice
+            return self._checked(subject, trial.lanes, self._names, is_masked=is_masked)
 
-    def _lanes(self, trial: Blocks) -> int:
-        """Several vectors at once hide the latency of each, and share what is uniform."""
-        widths = trial.emit.widths
-        size = max(widths, key=lambda bits: (widths[bits], -bits), default=32) // 8
-        repeated = [each.place for each in trial.memory.accesses if each.is_repeated]
-        walks = [each for each in repeated if isinstance(each, Linear)]
-        lanes = self._processor.vector_bytes // size
-        if not trial.statements.has_loops:
-            lanes *= 1 if _SMALL_BODY < trial.work.scalar < _LONG_BODY else 2
-        elif any(map(_is_far_apart, walks)):
-            lanes = 8  # rows a power of two apart share a set of the cache, which has few ways
-        elif walks and not trial.statements.has_branches:
-            lanes = max(4 * lanes, _LINES_BYTES // size)
-        elif any(isinstance(each, Varying) for each in repeated):
-            lanes *= 4  # so that many misses of the cache overlap
-        else:
-            options = [min(lanes * each, _MOST_LANES) for each in (1, 2, 4)]
-            gains = [self._trial(trial.subject, each).gain for each in options]
-            lanes = next(
-                n for n, gain in zip(options, gains, strict=True) if gain > max(gains) / 1.12
-            )
-        if length := trial.subject.length or self._longest(trial.loop):
-            lanes = min(lanes, 1 << (length - 1).bit_length())
-        return max(min(lanes, _MOST_LANES), 4)
+    def _checked(
+        self, subject: Subject, lanes: int, names: Names | None = None, *, is_masked: bool = False
+    ) -> Blocks:
+        """With no `names`, it is only a trial."""
+        names, is_promised = names or Names.after(self._function.names), _is_promised(subject.loop)
+        blocks = Blocks(subject, names, lanes, is_masked=is_masked)
+        if not (is_promised and self._processor.is_eager):
+            accesses = blocks.memory.accesses
+            dependences.check_memory(accesses, self._may_overlap, is_promised=is_promised)
+        if blocks.memory.has_atomics and not is_promised:
+            raise ScalarLoopError("its atomics must keep their order")
+        return blocks
 
     def _longest(self, loop: ir.For) -> int | None:
         """The most iterations, if its stop is `min(..., a constant)`."""
@@ -246,29 +189,3 @@ class _Pass:
         return next(
             (max(int(each.value), 1) for each in limits if isinstance(each, ir.Const)), None
         )
-
-    def _trial(self, subject: Subject, lanes: int) -> Blocks:
-        return Blocks(subject, Names.after(self._function.names), lanes, is_masked=False)
-
-
-def _is_short(node: ir.Node) -> bool:
-    """Whether it is a loop that any compiler unrolls."""
-    stop = node.stop if isinstance(node, ir.For) else None
-    return isinstance(stop, ir.Const) and stop.value <= _UNROLLED_BY_COMPILERS
-
-
-def _is_far_apart(index: object) -> bool:
-    return not isinstance(index, Uniform) and getattr(index, "stride", None) != ir.index(1)
-
-
-def _chief_cost(trial: Blocks, nodes: list[ir.Node]) -> str:
-    calls = {getattr(each, "name", "") for each in nodes if isinstance(each, ir.Op)}
-    if named := sorted(calls & (ir.MATH_FUNCTIONS - ir.VECTOR_MATH)):
-        return f"math.{named[0]} is a call for each lane"
-    if trial.memory.has_atomics:
-        return "atomics go one lane at a time"
-    if any(isinstance(each.place, Varying) for each in trial.memory.accesses):
-        return "the data decides where each lane reads or writes"
-    if any(_is_far_apart(each.place) for each in trial.memory.accesses):
-        return "neighbours use elements that are far apart"
-    return "the lanes would take different paths, or divide integers"

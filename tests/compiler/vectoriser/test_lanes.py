@@ -188,6 +188,20 @@ def test_a_loop_that_hands_on_through_memory_keeps_its_order(backend, monkeypatc
     assert x.numpy().tolist() == list(range(100))
 
 
+@on_cpus
+def test_a_block_never_reaches_one_element_twice(backend, monkeypatch):
+    monkeypatch.setenv("PORTABLE_LANES", "always")
+
+    @pt.kernel
+    def folded(_, out, x):
+        for j in range(len(x)):
+            out[j & 31] += x[j]
+
+    out, x = np.zeros(32, np.uint8), np.arange(320).astype(np.uint8)
+    pt.parallel_for(pt.TeamPolicy(1), folded, out, x)
+    assert np.array_equal(out, x.reshape(-1, 32).sum(0, np.uint8))
+
+
 def test_the_switch(monkeypatch):
     arguments = 9, obvious.column_sums, np.zeros(9), np.zeros((9, 9))
     monkeypatch.setenv("PORTABLE_LANES", "never")

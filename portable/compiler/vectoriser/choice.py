@@ -1,0 +1,121 @@
+"""Whether a loop is worth putting into lanes, and how many of them it should have."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from portable.compiler import ir
+
+from . import dependences, jumps
+from .arithmetic import DIVISIONS
+from .blocks import Blocks
+from .statements import nodes_of
+from .values import Linear, Number, ScalarLoopError, Uniform, Varying
+
+FEWEST_LANES, MOST_LANES = 4, 64
+_LEAST_GAIN = 1.4
+_AS_GOOD = 1.12  # a narrower block that is within this of the best one is taken
+_LINES_BYTES = 256  # of a walk down columns, so that neighbouring cache lines come together
+_CACHE_WAYS = 8  # rows that lie a power of two apart share a set of the first cache
+_UNROLLED_BY_COMPILERS = 8
+_SMALL_BODY = 24  # operations. Two vectors of a larger one would not fit the registers.
+_LONG_BODY = 80  # But a processor cannot overlap two rounds of one so long by itself.
+
+
+def is_plain(loop: ir.For) -> bool:
+    """Whether a compiler's own vectoriser takes it in its stride, which shows without a trial."""
+    nodes = nodes_of(loop.body)
+    if not (loop.of_items or loop.shared):
+        return not any(isinstance(each, ir.For | ir.While) for each in nodes)
+    return not any(map(_needs_a_trial, nodes))
+
+
+def _needs_a_trial(node: ir.Node) -> bool:
+    if isinstance(node, ir.Call):
+        return node.function.is_library and node.function.name in DIVISIONS
+    if isinstance(node, ir.Op):
+        return node.name in ("select", "logical_and", "logical_or", "min", "max")
+    return isinstance(node, ir.If | ir.For | ir.While | ir.Effect)
+
+
+def proved_plain(trial: Blocks) -> bool:
+    """The same, after one. Such a compiler also has the processor's masked loads and stores."""
+    found, memory = trial.statements, trial.memory
+    is_hard = found.has_branches or memory.has_atomics or bool(trial.arithmetic.limits)
+    is_hard |= found.most_unrolled > _UNROLLED_BY_COMPILERS
+    return not found.has_loops and (memory.has_masked_globals or not is_hard)
+
+
+def check_gain(trial: Blocks, *, fastmath: bool) -> None:
+    nodes = nodes_of(trial.loop.body)
+    inner = (each for each in nodes if _could_take_lanes(each, trial, fastmath=fastmath))
+    if any(map(_is_far_apart, _repeated(trial))) and any(inner):
+        raise ScalarLoopError("a loop inside them reads neighbouring elements, and takes the lanes")
+    if trial.gain < (1 if trial.loop.simd else _LEAST_GAIN):
+        raise ScalarLoopError(f"it would not pay, since {_chief_cost(trial, nodes)}")
+
+
+def _could_take_lanes(node: ir.Node, trial: Blocks, *, fastmath: bool) -> bool:
+    """Whether it is an innermost loop of some length, whose iterations need no order."""
+    if not isinstance(node, ir.For) or node.simd is False or jumps.leaves(node) or _is_short(node):
+        return False
+    inner = (each for each in nodes_of(node.body) if not _is_short(each))
+    if any(isinstance(each, ir.For | ir.While | ir.Effect) for each in inner):
+        return False
+    usage = trial.subject.source.liveness.of(node)
+    try:
+        found = dependences.reductions(node.body, usage.assigns & usage.reads, fastmath=fastmath)
+    except ScalarLoopError:
+        return False
+    return dependences.IN_ORDER not in found.values()
+
+
+def _is_short(node: ir.Node) -> bool:
+    """Whether it is a loop that any compiler unrolls."""
+    stop = node.stop if isinstance(node, ir.For) else None
+    return isinstance(stop, ir.Const) and stop.value <= _UNROLLED_BY_COMPILERS
+
+
+def _repeated(trial: Blocks) -> list[Number]:
+    """The places that the loops inside an iteration reach."""
+    return [each.place for each in trial.memory.accesses if each.is_repeated]
+
+
+def _is_far_apart(place: Number) -> bool:
+    return not isinstance(place, Uniform) and getattr(place, "stride", None) != ir.index(1)
+
+
+def _chief_cost(trial: Blocks, nodes: list[ir.Node]) -> str:
+    calls = {each.name for each in nodes if isinstance(each, ir.Op)}
+    places = [each.place for each in trial.memory.accesses]
+    if named := sorted(calls & (ir.MATH_FUNCTIONS - ir.VECTOR_MATH)):
+        return f"math.{named[0]} is a call for each lane"
+    if trial.memory.has_atomics:
+        return "atomics go one lane at a time"
+    if any(isinstance(each, Varying) for each in places):
+        return "the data decides where each lane reads or writes"
+    if any(map(_is_far_apart, places)):
+        return "neighbours use elements that are far apart"
+    return "the lanes would take different paths, or divide integers"
+
+
+def lanes_for(trial: Blocks, gain_with: Callable[[int], float], longest: int | None) -> int:
+    """Several vectors at once hide the latency of each, and share what is uniform."""
+    widths, repeated = trial.emit.widths, _repeated(trial)
+    size = max(widths, key=lambda bits: (widths[bits], -bits), default=32) // 8
+    walks = [each for each in repeated if isinstance(each, Linear)]
+    lanes = trial.emit.vector_bytes // size
+    if not trial.statements.has_loops:
+        lanes *= 1 if _SMALL_BODY < trial.work.scalar < _LONG_BODY else 2
+    elif any(map(_is_far_apart, walks)):
+        lanes = _CACHE_WAYS
+    elif walks and not trial.statements.has_branches:
+        lanes = max(4 * lanes, _LINES_BYTES // size)
+    elif any(isinstance(each, Varying) for each in repeated):
+        lanes *= 4  # so that many misses of the cache overlap
+    else:
+        gains = {n: gain_with(n) for n in (min(lanes * each, MOST_LANES) for each in (1, 2, 4))}
+        lanes = min(n for n, gain in gains.items() if gain * _AS_GOOD >= max(gains.values()))
+    if longest:
+        lanes = min(lanes, 1 << (longest - 1).bit_length())
+    return max(min(lanes, MOST_LANES), FEWEST_LANES)
