@@ -94,7 +94,7 @@ class _Pass:
             return None
         try:
             blocks = self._blocks(loop, live)
-            made = blocks and blocks.assembled(ir.map_nodes(loop.body, self._relinked))
+            made = blocks.assembled(ir.map_nodes(loop.body, self._relinked)) if blocks else None
         except ScalarLoopError as error:
             if _is_promised(loop):
                 self._remark(loop, f"do not share vector lanes: {error.cause}", error)
