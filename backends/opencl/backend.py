@@ -9,6 +9,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Sequence
+from importlib import import_module
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 # One fill of 2 GiB has hung NVIDIA's driver, and AMD's refuses 2^32 work-items in a launch.
 LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
 _BUILDING = threading.Lock()  # the filters of warnings are shared by all threads
+_POOLED_SIZES = range(128 << 10, 128 << 20)
 _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
@@ -85,6 +87,7 @@ class OpenCLBackend(DriverBackend):
         except cl.Error as error:
             raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
         self.threads: int | None = None
+        self._pool: Any = None
         self._queues = {self.workers: self.queue}
         # A kernel object holds its arguments, and the queue in use may change.
         self.lock = threading.RLock()
@@ -235,12 +238,30 @@ class OpenCLBackend(DriverBackend):
         cl = self.cl
         try:
             with self.lock:
-                handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
+                if self._is_intel_cpu and size in _POOLED_SIZES:
+                    handle = self._pooled(size, data)
+                else:
+                    handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
             buffer = Buffer(handle, size)
         except cl.Error as error:
             raise MemoryError from error
         weakref.finalize(buffer, self.last_arguments.clear)  # or they would keep its memory
         return buffer
+
+    def _pooled(self, size: int, data: NDArray[Any] | None) -> Any:
+        """Intel's runtime takes each large buffer from the system, which costs a fault a page.
+
+        A freed one can serve again at once, since all that used it is ahead in the queue.
+        """
+        if self._pool is None:
+            tools = import_module("pyopencl.tools")
+            self._pool = tools.MemoryPool(tools.ImmediateAllocator(self._queues[self.workers]), 6)
+        if self._pool.managed_bytes - self._pool.active_bytes > _POOLED_SIZES.stop:
+            self._pool.free_held()
+        handle = self._pool.allocate(size)
+        if data is not None:
+            self.cl.enqueue_copy(self.queue, handle, data)
+        return handle
 
     def enqueue(self, command: Any, *args: Any, **options: Any) -> Any:
         self.refuse_after_fork()

@@ -36,9 +36,10 @@ class DeviceApplications(DeviceBaseline):
         n = len(x)
         if self.backend.gpu_shaped:
             return {"tiles": self._launch("transpose", (n // 32) ** 2, out, x, n, 32)}
+        length = 64 if n % 256 else 256
         return {
-            f"bands of {side}": self._launch("transpose", n // side, out, x, n, side)
-            for side in (16, 64)
+            "bands of 64": self._launch("transpose", n // 64, out, x, n, 64),
+            "strips of 8": self._launch("transpose_strips", n // length, out, x, n, length),
         }
 
     def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:

@@ -47,5 +47,14 @@ KERNEL transpose(GLOBAL float* RESTRICT out, GLOBAL const float* RESTRICT x, i64
     ENTER_TEAM;
     transpose_band(GROUP * side, out, x, n, side);
 }
+
+// Eight rows at a time, which is as many as a set of the cache holds.
+KERNEL transpose_strips(GLOBAL float* RESTRICT out, GLOBAL const float* RESTRICT x, i64 n, i64 length)
+{
+    ENTER_TEAM;
+    for (i64 top = 0; top < n; top += 8)
+        SCALAR for (i64 c = GROUP * length; c < (GROUP + 1) * length; ++c)
+            UNROLL for (int r = 0; r < 8; ++r) out[c * n + top + r] = x[(top + r) * n + c];
+}
 #endif
 #endif
