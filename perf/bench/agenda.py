@@ -61,7 +61,7 @@ class Agenda:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options, self._scale = options, (options.size or FULL_LENGTH) / FULL_LENGTH
         self.seconds: float = (
-            (0.15 if options.quick else 1) if options.seconds is None else options.seconds
+            (0.08 if options.quick else 1) if options.seconds is None else options.seconds
         )
         text, described = _text(options.input)
         self.inputs = f"patterns of {options.k} in {described}"
