@@ -9,16 +9,9 @@ from portable.compiler import ir
 _BYTE_LANES = 64
 
 
-def _nodes(loop: ir.For | ir.While) -> list[ir.Node]:
-    """With those of the functions that it calls."""
-    nodes = list(ir.walk(loop.body))
-    calls = [node.function for node in nodes if isinstance(node, ir.Call | ir.Invoke)]
-    return nodes + [node for call in calls for each in (call, *call.callees) for node in each.nodes]
-
-
 def has_floats(loop: ir.For | ir.While) -> bool:
     """Whether it computes with them."""
-    results = (node for node in _nodes(loop) if isinstance(node, ir.Op))
+    results = (node for node in ir.reachable(loop.body) if isinstance(node, ir.Op))
     return any(
         not isinstance(each.type, ir.Pointer) and ir.element_type(each).is_float for each in results
     )
@@ -72,7 +65,7 @@ def whole_vectors(loop: ir.For) -> tuple[int, int] | None:
         return iterations, 1
     if iterations % _BYTE_LANES or iterations > 4 * _BYTE_LANES:
         return None
-    nodes = _nodes(loop)
+    nodes = ir.reachable(loop.body)
     for node in nodes:
         if isinstance(node, ir.Expr):
             if isinstance(node.type, ir.Scalar) and node.type.is_float:
@@ -100,7 +93,7 @@ def is_independent(loop: ir.For) -> bool:
     """
     if not loop.simd:
         return False
-    nodes = _nodes(loop)
+    nodes = ir.reachable(loop.body)
     stores = [node for node in nodes if isinstance(node, ir.Store)]
     written = {origin for each in stores for origin in ir.pointer_type(each.pointer).origins}
     return not (
@@ -168,6 +161,6 @@ def updates_a_table(loop: ir.For) -> bool:
 
 def is_small(loop: ir.For) -> bool:
     """Whether counting its iterations is a good part of its work."""
-    nodes = _nodes(loop)
+    nodes = ir.reachable(loop.body)
     operations = sum(isinstance(node, ir.Op | ir.Load | ir.Store) for node in nodes)
     return operations <= 24 and not any(isinstance(node, ir.For | ir.While) for node in nodes)

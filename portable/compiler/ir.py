@@ -415,6 +415,13 @@ def walk(nodes: Iterable[Node]) -> Iterator[Node]:
         pending += reversed(list(operands(node)))
 
 
+def reachable(block: Block) -> list[Node]:
+    """As `walk`, and then the nodes of every function that the block calls."""
+    nodes = list(walk(block))
+    calls = [each.function for each in nodes if isinstance(each, Call | Invoke)]
+    return nodes + [node for call in calls for each in (call, *call.callees) for node in each.nodes]
+
+
 def map_blocks(statement: Statement, rewrite: Callable[[Block], Block]) -> Statement:
     """The statement with each block directly inside it rewritten."""
     names = _BLOCK_FIELDS.get(type(statement), ())

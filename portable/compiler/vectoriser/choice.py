@@ -9,7 +9,6 @@ from portable.compiler import ir
 from . import dependences, jumps
 from .arithmetic import DIVISIONS
 from .blocks import Blocks
-from .statements import nodes_of
 from .values import Linear, Number, ScalarLoopError, Uniform, Varying
 
 FEWEST_LANES, MOST_LANES = 4, 64
@@ -24,7 +23,7 @@ _LONG_BODY = 80  # But a processor cannot overlap two rounds of one so long by i
 
 def is_plain(loop: ir.For) -> bool:
     """Whether a compiler's own vectoriser takes it in its stride, which shows without a trial."""
-    nodes = nodes_of(loop.body)
+    nodes = ir.reachable(loop.body)
     if not (loop.of_items or loop.shared):
         return not any(isinstance(each, ir.For | ir.While) for each in nodes)
     return not any(map(_needs_a_trial, nodes))
@@ -47,7 +46,7 @@ def proved_plain(trial: Blocks) -> bool:
 
 
 def check_gain(trial: Blocks, *, fastmath: bool) -> None:
-    nodes = nodes_of(trial.loop.body)
+    nodes = ir.reachable(trial.loop.body)
     inner = (each for each in nodes if _could_take_lanes(each, trial, fastmath=fastmath))
     if any(map(_is_far_apart, _repeated(trial))) and any(inner):
         raise ScalarLoopError("a loop inside them reads neighbouring elements, and takes the lanes")
@@ -59,7 +58,7 @@ def _could_take_lanes(node: ir.Node, trial: Blocks, *, fastmath: bool) -> bool:
     """Whether it is an innermost loop of some length, whose iterations need no order."""
     if not isinstance(node, ir.For) or node.simd is False or jumps.leaves(node) or _is_short(node):
         return False
-    inner = (each for each in nodes_of(node.body) if not _is_short(each))
+    inner = (each for each in ir.reachable(node.body) if not _is_short(each))
     if any(isinstance(each, ir.For | ir.While | ir.Effect) for each in inner):
         return False
     usage = trial.subject.source.liveness.of(node)

@@ -14,7 +14,7 @@ from . import choice, dependences, jumps
 from .blocks import Blocks, Subject
 from .lanewise import Lanewise
 from .liveness import NOTHING, Live
-from .statements import Source, nodes_of
+from .statements import Source
 from .values import ScalarLoopError
 
 _MARGIN_BYTES = 8 * choice.MOST_LANES
@@ -113,7 +113,7 @@ class _Pass:
     def _remark(self, loop: ir.For, text: str, error: ScalarLoopError | None = None) -> None:
         if loop.of_items and not any(
             isinstance(each, ir.Call | ir.Invoke) and not each.function.is_library
-            for each in nodes_of(loop.body)
+            for each in ir.reachable(loop.body)
         ):
             return  # it only merges results
         if loop.of_items:

@@ -53,13 +53,6 @@ class Source:
         return self._bodies[function]
 
 
-def nodes_of(block: ir.Block) -> list[ir.Node]:
-    """With those of the functions that it calls."""
-    nodes = list(ir.walk(block))
-    calls = [each.function for each in nodes if isinstance(each, ir.Call | ir.Invoke)]
-    return nodes + [node for call in calls for each in (call, *call.callees) for node in each.nodes]
-
-
 def _in_order(variables: Live) -> list[ir.Var]:
     """So that every process makes the same code."""
     return sorted(variables, key=lambda each: each.name)
@@ -256,9 +249,9 @@ class Statements:
                 return
 
     def _is_worth_unrolling(self, loop: ir.For, count: int) -> bool:
-        inner = (each for each in nodes_of(loop.body) if isinstance(each, ir.For | ir.While))
+        inner = (each for each in ir.reachable(loop.body) if isinstance(each, ir.For | ir.While))
         is_fixed = all(isinstance(getattr(each, "stop", None), ir.Const) for each in inner)
-        return is_fixed and self._copies * count * len(nodes_of(loop.body)) <= _MOST_NODES
+        return is_fixed and self._copies * count * len(ir.reachable(loop.body)) <= _MOST_NODES
 
     def _attempt(self, identity: int, loop: ir.Statement, values: Values, live: Live) -> Attempt:
         self.has_loops, usage = True, self.liveness.of(loop)

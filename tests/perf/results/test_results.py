@@ -123,3 +123,19 @@ def test_a_spreadsheet_may_add_capitals_and_group_thousands(tmp_path, delimiter,
             [heading, *([*map(saved, heading, row)] for row in rows)]
         )
     assert (load([tmp_path]).rows, load([tmp_path]).faults) == (before, [])
+
+
+def test_a_row_of_totals_is_not_taken_for_a_later_format(folder):
+    table, count = folder / "results.csv", len(load([folder]).rows)
+    text = table.read_text()
+    names = text.splitlines()[0].split(",")
+
+    def with_row(**cells):
+        table.write_text(text + ",".join(cells.get(name, "") for name in names) + "\n")
+        return load([folder])
+
+    found = with_row(problem="Total", format="48")
+    assert len(found.rows) == count
+    assert any("left out" in each for each in found.faults)
+    with pytest.raises(pt.InputError, match="format 3, from a later release"):
+        with_row(problem="dot", format="3", check="c0123abcd")
