@@ -15,7 +15,7 @@ LEAST_MEMORY = 56 << 20
 _LONGEST_BATCH, _BYTES_A_LETTER = 1 << 24, 3  # two buffers on the host, and the packed letters
 _GROUPS, _FEWEST_A_CORE = 64, 1 << 19  # small groups use their memory again, but cost launches
 _LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
-_MANY_LETTERS = 1 << 29  # from here, more buckets keep a bucket's table in the cache
+_CACHE_BYTES_A_LETTER = 2  # of a bucket's table. With less cache, there are more buckets.
 _MOST_FOR_NARROW_SLOTS = 16 << 30  # bytes, whose entries and rows have 32-bit addresses
 
 
@@ -46,7 +46,8 @@ class Budget(NamedTuple):
         largest = memory * 45 // 100 // (2 * entry + 3 * row + 32)
         largest = min(largest, _LARGEST_GROUP // kind.words, 2 * enough)
         group = min(expected // _GROUPS, 16 * _FEWEST_A_CORE * pt.concurrency())
-        most = min(_MANY_LETTERS, 256 * largest)
+        in_cache = backend.second_cache_bytes // _CACHE_BYTES_A_LETTER << PREFIX_BITS
+        most = min(in_cache, 256 * largest)
         return cls(
             bits=PREFIX_BITS + sum(expected > most * times for times in (1, 4)),
             batch=min(memory // 10 // (entry + _BYTES_A_LETTER), _LONGEST_BATCH, enough),

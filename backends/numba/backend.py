@@ -13,7 +13,7 @@ from portable.backends.loop_hints import is_mostly_scalar
 from portable.compiler import ir
 from portable.errors import BackendUnavailableError
 from portable.runtime.backend import Executable
-from portable.support.host import first_cache_bytes, processor_name, usable_cores
+from portable.support.host import cache_sizes, processor_name, usable_cores
 
 from . import machine, objects, pool, stacks
 from .printer import NumbaPrinter
@@ -40,7 +40,7 @@ class NumbaBackend(HostBackend):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.workers, features = _cores(), machine.features()
-        self.cache_bytes = first_cache_bytes()
+        self.cache_bytes, self.second_cache_bytes = cache_sizes()
         self.vector_bytes = 64 if "avx512f" in features else 32 if "avx2" in features else 16
 
     @classmethod

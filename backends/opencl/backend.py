@@ -21,7 +21,7 @@ from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
 from portable.runtime.backend import Buffer, Executable
-from portable.support.host import first_cache_bytes
+from portable.support.host import cache_sizes
 from portable.support.signals import handlers_kept
 
 from . import discovery, drivers
@@ -67,7 +67,8 @@ class OpenCLBackend(DriverBackend):
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
         if self.is_cpu and not self.gpu_shaped and (self._is_intel_cpu or drivers.is_pocl(device)):
-            self.vector_bytes, self.cache_bytes = drivers.vector_bytes(device), first_cache_bytes()
+            self.vector_bytes = drivers.vector_bytes(device)
+            self.cache_bytes, self.second_cache_bytes = cache_sizes()
             self.vectorises_loops = not self._is_intel_cpu  # it takes too few
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.

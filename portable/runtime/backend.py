@@ -82,6 +82,7 @@ class Backend(ABC):
         largest_team: The most threads that a team can have.
         vector_bytes: The width of a CPU's vector registers, or 0.
         cache_bytes: The size of a CPU core's first data cache.
+        second_cache_bytes: That of its second.
         gpu_shaped: Whether it takes the schedules for GPUs.
 
     Example:
@@ -109,7 +110,7 @@ class Backend(ABC):
     has_lanes = False  # whether it has the primitives with which threads share `team.lanes`
     # With this, the width of a CPU's vector registers, it gets programs that have `ir.Vector`s.
     vector_bytes = 0
-    cache_bytes = 32 << 10
+    cache_bytes, second_cache_bytes = 32 << 10, 1 << 20
     vectorises_loops = True  # whether its compiler vectorises a plain innermost loop by itself
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child

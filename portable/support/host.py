@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 CONTROL_GROUPS, OWN_CONTROL_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
+_CACHES = "/sys/devices/system/cpu/cpu0/cache"
+
 
 def _control_files(controller: str, name: str) -> Iterator[list[str]]:
     """The words of one file of this process's control group, and of each group above it."""
@@ -64,12 +66,15 @@ def processor_name() -> str:
 
 
 @functools.cache
-def first_cache_bytes() -> int:
-    """Of a core's first data cache, or the least that is usual if the system does not say."""
+def cache_sizes() -> tuple[int, int]:
+    """The bytes of a core's first two data caches, or usual ones if the system does not say."""
     with contextlib.suppress(OSError, ValueError):
-        size = Path("/sys/devices/system/cpu/cpu0/cache/index0/size").read_text()
-        return max(int(size.strip().removesuffix("K")), 16) << 10
-    return 32 << 10
+        first, second = (
+            int(Path(f"{_CACHES}/index{index}/size").read_text().strip().removesuffix("K"))
+            for index in (0, 2)
+        )
+        return max(first, 16) << 10, max(second, 256) << 10
+    return 32 << 10, 1 << 20
 
 
 def allowed_cores() -> set[int]:

@@ -161,7 +161,7 @@ def add_entries(team, table, sources, hashed, first, end, wanted, words: pt.Cons
     slots, entries, (tags, homes) = table.slots, sources.entries, hashed
     for chunk in range(first, end, _CHUNK):
         size = min(end - chunk, _CHUNK)
-        for j in team.range(size, simd=True):
+        for j in team.range(size):
             word = pt.uint64(entries[(chunk + j) * words])
             word <<= TAG_BITS - 32 if entries.dtype == pt.uint32 else 0
             tags[j], homes[j] = tag_and_home(word, chunk + j, slots, sources, wanted, words)

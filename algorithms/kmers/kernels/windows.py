@@ -138,7 +138,7 @@ def tally(
     counts[1 << bits] = sum(
         pt.popcount(windows_without(breaks, block, k, words)) for block in team.range(first, end)
     )
-    for block in team.range(first, end, simd=True):
+    for block in team.range(first, end):
         clean[block] = windows_without(others, block, k, words)
     for block in team.range(first, end):
         keys, chosen = pt.local(32, pt.uint64), clean[block]
@@ -146,7 +146,7 @@ def tally(
         buckets, weights = pt.local(32, pt.uint64), pt.local(32, pt.uint32)
         for window in range(32):
             buckets[window], weights[window] = keys[window] >> 64 - bits, chosen >> window & 1
-        for window in pt.scalar_range(32):
+        for window in range(32):
             pt.atomic_add(counts, buckets[window], weights[window])
     for bucket in team.range(len(counts)):
         if counts[bucket]:

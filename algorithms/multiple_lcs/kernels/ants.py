@@ -107,7 +107,7 @@ def rate_letters(team, appeal, prices, beta, lanes: pt.Const[int]):
     """The heuristic to the power beta, but for a common factor. `beta` is None for a square."""
     if beta is not None:
         lowest = pt.float32(min(prices[each] for each in range(lanes)))
-    for each in team.range(lanes, simd=True):
+    for each in team.range(lanes):
         price = pt.float32(pt.int32(prices[each]))
         power = 1 / (price * price) if beta is None else pt.pow(lowest / price, beta) + _FAINTEST
         appeal[each] = power * pt.float32(prices[each] < NO_PRICE)
@@ -182,7 +182,7 @@ def construct(
         if leg is not None and step == leg.last_step:
             break
         rate_letters(team, appeal, prices[0], rules.beta, lanes)
-        for ahead in team.range(DRAWS if step % DRAWS == 0 else 0, simd=True):
+        for ahead in team.range(DRAWS if step % DRAWS == 0 else 0):
             draws[ahead] = pt.random_bits(seed, stream, counter + 1 + step + ahead)
         bits, last, chosen = draws[step % DRAWS], min(here + rules.window, end), -1
         step += 1

@@ -97,7 +97,7 @@ def tabulate(team, outlook, worth, beam, elite, following, row_cost, guide, lane
     own = beam.rows[string]
     low, high = team.reduce(((own[n], own[n]) for n in team.range(size)), reducer=(pt.Min, pt.Max))
     first, end = pt.int64(low) if size else 0, pt.int64(high) + 1 if size else 0
-    for row in team.range(first + 1, end, simd=True):
+    for row in team.range(first + 1, end):
         worth[row] = row_cost(guide, string, row)
     for letter in team.range(lanes if size else 0):
         beyond = pt.int64(following[high * lanes + letter])
@@ -198,7 +198,7 @@ def tally(team, candidates, beam, duplicates, lanes):
     counts = team.scratch((OCTAVES << FINEST) + 1, pt.int32)
     for each in team.range(dead + 1):
         counts[each] = 0
-    for candidate in team.range(first, end, simd=True):
+    for candidate in team.range(first, end):
         distance = pt.bitcast(costs[candidate] - lowest + _NEAREST, pt.int32) - nearest
         bins[candidate] = min(distance >> shift, dead - 1) if costs[candidate] < math.inf else dead
     for candidate in team.range(first, end):
@@ -312,7 +312,7 @@ def advance(
             old, new = parents[string], children[string, start:]
             for j in team.range(count, simd=False):
                 new[j] = following[old[origins[j]] * lanes + letters[j]]
-            for j in team.range(count, simd=True):
+            for j in team.range(count):
                 fingerprints[j] = (fingerprints[j] + new[j]) * 0x9E3779B1
         for j in team.range(count):
             enter(duplicates, slots, fingerprints[j], start + j)
