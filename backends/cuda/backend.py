@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
+import operator
 import os
 import shutil
 import sys
@@ -23,12 +24,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from portable.backends.device import DriverBackend
+from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
-from portable.runtime.backend import Borrowed, Buffer, Executable
+from portable.runtime.backend import Borrowed, Buffer, Executable, repeat_test
 
 from . import dialect, sharing
+from .link import CudaLink
 from .nvrtc import compile_kernel, target_for
 
 if TYPE_CHECKING:
@@ -72,6 +75,7 @@ class CudaBackend(DriverBackend):
         except (ImportError, OSError, RuntimeError) as error:
             raise BackendUnavailableError(f"cuda needs NVRTC ({error}): {_INSTALL}") from None
         self._errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+        self._transfers = Transfers(self, CudaLink(cupy.cuda))
         self._modules = tempfile.mkdtemp(prefix="portable-cuda-")
         weakref.finalize(self, _remove_own, self._modules, os.getpid())
 
@@ -153,11 +157,28 @@ class CudaBackend(DriverBackend):
         """Gives the current stream, on which new work will follow all of our earlier work."""
         with self.current(), self._lock:
             stream = self.cupy.cuda.get_current_stream()
-            key = stream.ptr, stream.ptr == _PER_THREAD_STREAM and threading.get_ident()
+            is_per_thread = stream.ptr == _PER_THREAD_STREAM
+            key = (stream.ptr, threading.get_ident()) if is_per_thread else stream.ptr
             if self.busy_stream not in (None, key):
                 self.cupy.cuda.runtime.deviceSynchronize()  # the earlier stream may be gone by now
             self.busy_stream, self._is_used = key, True
             yield stream
+
+    def start(
+        self, kernel: Any, grid: tuple[int], block: tuple[int], values: tuple[Any, ...]
+    ) -> None:
+        """Launch a raw kernel. After work on the same device and stream, it checks little."""
+        cuda = self.cupy.cuda
+        try:
+            if not self.lost_in_fork and cuda.runtime.getDevice() == self.index:
+                with self._lock:
+                    if cuda.get_current_stream().ptr == self.busy_stream:
+                        kernel(grid, block, values)
+                        return
+        except self._errors as error:
+            raise BackendError(f"{self.device} failed: {error}") from None
+        with self.in_order():
+            kernel(grid, block, values)
 
     def compile(self, program: Program, source: str) -> Executable:
         module = self.build_source(source, dialect.options(program))
@@ -227,22 +248,20 @@ class CudaBackend(DriverBackend):
         is_read_only = interface.get("data", (0, False))[1] or (export and export.is_read_only)
         return Borrowed(shared, _Lease(self, shared, None), bool(is_read_only))
 
-    def _copy(self, to: int, source: int, size: int, *, wait: bool) -> None:
-        runtime = self.cupy.cuda.runtime
-        with self.in_order() as stream:
-            runtime.memcpyAsync(to, source, size, runtime.memcpyDefault, stream.ptr)
-            if wait:
-                stream.synchronize()
-                self.busy_stream = None
-
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
-        self._copy(buffer.address + offset, data.ctypes.data, data.nbytes, wait=True)
+        with self.in_order():
+            self._transfers.upload(buffer, offset, data)
 
     def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
-        self._copy(data.ctypes.data, buffer.address + offset, data.nbytes, wait=True)
+        with self.in_order():
+            self._transfers.download(data, buffer, offset)
+            if data.nbytes:
+                self.busy_stream = None
 
     def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
-        self._copy(to.address + to_offset, source.address + offset, size, wait=False)
+        runtime, places = self.cupy.cuda.runtime, (to.address + to_offset, source.address + offset)
+        with self.in_order() as stream:
+            runtime.memcpyAsync(*places, size, runtime.memcpyDefault, stream.ptr)
 
     def zero(self, buffer: Buffer, offset: int, size: int) -> None:
         with self.in_order() as stream:
@@ -288,11 +307,14 @@ class _Kernel(Executable):
             for each in program.entry.parameters
         ]
         self.largest_group = kernel.max_threads_per_block
+        self._is_repeat = repeat_test(program)
+        self._last: tuple[Any, tuple[Any, ...]] = None, ()  # as they were given, and exact
 
     def launch(
         self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
     ) -> None:
-        pairs = zip(self._exact, arguments, strict=True)
-        arguments = tuple([exact(value) for exact, value in pairs])
-        with self._backend.in_order():
-            self._kernel((groups,), (size,), arguments)
+        given, exact = self._last
+        if not self._is_repeat(arguments, given):
+            exact = tuple(map(operator.call, self._exact, arguments))
+            self._last = arguments, exact
+        self._backend.start(self._kernel, (groups,), (size,), exact)

@@ -10,22 +10,23 @@ import warnings
 import weakref
 from collections.abc import Sequence
 from importlib import import_module
-from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from portable.backends.device import DriverBackend
 from portable.backends.host import STACK_SCRATCH_BYTES
+from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
-from portable.runtime.backend import Buffer, Executable
+from portable.runtime.backend import Buffer, Executable, repeat_test
 from portable.support.host import cache_sizes
 from portable.support.signals import handlers_kept
 
 from . import discovery, drivers
 from .dialect import EXTENSIONS, features_needed, print_program
+from .link import OpenCLLink
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 # One fill of 2 GiB has hung NVIDIA's driver, and AMD's refuses 2^32 work-items in a launch.
 LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
 _BUILDING = threading.Lock()  # the filters of warnings are shared by all threads
-_POOLED_SIZES = range(128 << 10, 128 << 20)
+_LARGEST_POOLED, _SMALLEST_MAPPED = 128 << 20, 128 << 10  # bytes
 _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
@@ -89,6 +90,12 @@ class OpenCLBackend(DriverBackend):
             raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
         self.threads: int | None = None
         self._pool: Any = None
+        is_gpu = self.gpu_shaped and not discovery.is_simulator(device)
+        smallest = 0 if is_gpu else _SMALLEST_MAPPED if self._is_intel_cpu else _LARGEST_POOLED
+        self._pooled_sizes = range(smallest, _LARGEST_POOLED)
+        # A CPU that stands for a GPU takes the path of one with memory of its own.
+        is_apart = is_gpu and (self.is_cpu or not device.host_unified_memory)
+        self._transfers = Transfers(self, OpenCLLink(self)) if is_apart else None
         self._queues = {self.workers: self.queue}
         # A kernel object holds its arguments, and the queue in use may change.
         self.lock = threading.RLock()
@@ -227,6 +234,8 @@ class OpenCLBackend(DriverBackend):
         return self._buffer(size, 0, None)
 
     def reserve_copy(self, data: NDArray[Any]) -> Buffer:
+        if self._transfers:
+            return super().reserve_copy(data)
         if data.nbytes < 8:
             data = np.resize(data, 8)
         return self._buffer(data.nbytes, self.cl.mem_flags.COPY_HOST_PTR, data)
@@ -239,9 +248,11 @@ class OpenCLBackend(DriverBackend):
         cl = self.cl
         try:
             with self.lock:
-                if self._is_intel_cpu and size in _POOLED_SIZES:
+                if size in self._pooled_sizes:
                     handle = self._pooled(size, data)
                 else:
+                    if self._pool is not None and size >= _LARGEST_POOLED:
+                        self._pool.free_held()
                     handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
             buffer = Buffer(handle, size)
         except cl.Error as error:
@@ -250,14 +261,14 @@ class OpenCLBackend(DriverBackend):
         return buffer
 
     def _pooled(self, size: int, data: NDArray[Any] | None) -> Any:
-        """Intel's runtime takes each large buffer from the system, which costs a fault a page.
+        """A new buffer costs a GPU's driver a wait, and Intel's for CPUs a fault for each page.
 
         A freed one can serve again at once, since all that used it is ahead in the queue.
         """
         if self._pool is None:
             tools = import_module("pyopencl.tools")
             self._pool = tools.MemoryPool(tools.ImmediateAllocator(self._queues[self.workers]), 6)
-        if self._pool.managed_bytes - self._pool.active_bytes > _POOLED_SIZES.stop:
+        if self._pool.managed_bytes - self._pool.active_bytes > _LARGEST_POOLED:
             self._pool.free_held()
         handle = self._pool.allocate(size)
         if data is not None:
@@ -281,10 +292,16 @@ class OpenCLBackend(DriverBackend):
         return BackendError(f"{self.device} failed: {error}")
 
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
-        self.enqueue(self.cl.enqueue_copy, buffer.handle, data, dst_offset=offset)
+        if ring := self._transfers:
+            self.enqueue(lambda _: ring.upload(buffer, offset, data))
+        else:
+            self.enqueue(self.cl.enqueue_copy, buffer.handle, data, dst_offset=offset)
 
     def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
-        self.enqueue(self.cl.enqueue_copy, data, buffer.handle, src_offset=offset)
+        if ring := self._transfers:
+            self.enqueue(lambda _: ring.download(data, buffer, offset))
+        else:
+            self.enqueue(self.cl.enqueue_copy, data, buffer.handle, src_offset=offset)
 
     def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
         offsets = {"src_offset": offset, "dst_offset": to_offset, "byte_count": size}
@@ -313,8 +330,7 @@ class _Kernel(Executable):
         self._kernel = cl.Kernel(built, program.name)
         types = [each.type for each in program.entry.parameters]
         self._kernel.set_scalar_arg_dtypes([*(getattr(t, "dtype", None) for t in types), np.int64])
-        floats = [getattr(each, "is_float", False) for each in types]
-        self._floats = floats if any(floats) else None
+        self._is_repeat = repeat_test(program)
         self._enqueue = cl.enqueue_nd_range_kernel
         limit = self._kernel.get_work_group_info(
             cl.kernel_work_group_info.WORK_GROUP_SIZE, backend.cl_device
@@ -334,10 +350,7 @@ class _Kernel(Executable):
                 if groups * size > MOST_WORK_ITEMS:
                     self._launch_in_pieces(groups, size, arguments)
                     return
-                # 0.0 equals -0.0, so a zero float is always set anew.
-                if arguments != backend.last_arguments.get(self) or (
-                    self._floats and not all(compress(arguments, self._floats))
-                ):
+                if not self._is_repeat(arguments, backend.last_arguments.get(self)):
                     self._kernel.set_args(*arguments, 0)
                     backend.last_arguments[self] = arguments
                 self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))

@@ -19,6 +19,8 @@ _WARP = 32
 
 
 class DeviceAlgorithms(DeviceApplications):
+    table_team = 128  # threads
+
     def _teams(self, kernel: str, teams: int, size: int, *arguments: Any) -> Callable[[], Any]:
         """`kernel` is "source:name". On a CPU a team is one thread."""
         size = size if self.backend.gpu_shaped else 1
@@ -119,7 +121,9 @@ class DeviceAlgorithms(DeviceApplications):
             for wave in range(down + across - 1):
                 first, end = max(wave + 1 - across, 0), min(wave + 1, down)
                 arguments = *views, len(a), len(b), *shape, first, wave
-                launches.append(self._teams("table.h:antidiagonal", end - first, 128, *arguments))
+                launches.append(
+                    self._teams("table.h:antidiagonal", end - first, self.table_team, *arguments)
+                )
             return launches
 
         shapes = layouts.block_shapes(len(a), len(b), self.backend)

@@ -68,7 +68,8 @@ class DeviceApplications(DeviceBaseline):
     def heat_step(self, grid: HeatGrid) -> Candidates:
         workers = pt.concurrency(self.backend)
         if self.backend.gpu_shaped:
-            return {"rows": self._heat_in_parts(grid, min(4 * workers, grid.side))}
+            counts = {min(each * workers, -(-grid.side // 8)) for each in (1, 4)}
+            return {f"{n} groups": self._heat_in_parts(grid, n) for n in sorted(counts)}
         alone = self._launch("heat_alone", 1, *grid, grid.side)
         return {"one thread": alone, "rows": self._heat_in_parts(grid, workers)}
 

@@ -106,7 +106,7 @@ def table_inputs(a: str, b: str) -> tuple[Any, Any, Any]:
 
 def block_shapes(rows: int, columns: int, backend: pt.Backend) -> dict[str, tuple[int, int]]:
     workers = pt.concurrency(backend)
-    shapes = [(128, 128), (128, 512)]
+    shapes = [(128, 128), (256, 256), (256, 512)]
     if not backend.gpu_shaped:
         cuts = (16 * workers, 4 * workers), (8 * workers, 8 * workers), (8 * workers, 4 * workers)
         shapes = [

@@ -26,6 +26,7 @@ from portable.support.console import table
 
 STARTUP = "startup"
 _SYNTHETIC_LENGTH, _LONGEST_INPUT = 100_000, 1_000_000
+_COUNTED_LENGTH, _COUNTED_TEXT = 1 << 20, 20_000  # the executor is far slower than a device
 _STUDIES: dict[str, Any] = {
     "pairwise": pairwise.CASES,
     "mlcs": multiple_lcs.CASES,
@@ -43,9 +44,9 @@ _GROUPS = {
 _JSON_NAMES = {"mlcs": "multiple_lcs"}
 
 
-def _text(path: str | None) -> tuple[str, str]:
+def _text(path: str | None, length: int) -> tuple[str, str]:
     if path is None:
-        return random_dna(_SYNTHETIC_LENGTH, 0), f"{_SYNTHETIC_LENGTH:,} letters of random DNA"
+        return random_dna(length, 0), f"{length:,} letters of random DNA"
     whole = "".join(record.sequence for record in read_sequences(path))
     text = whole[:_LONGEST_INPUT]
     return text, f"{'the first ' * (text != whole)}{len(text):,} letters of {path}"
@@ -59,13 +60,15 @@ def _deck(folder: Path | None) -> HostDeck | None:
 
 class Agenda:
     def __init__(self, options: argparse.Namespace) -> None:
-        self._options, self._scale = options, (options.size or FULL_LENGTH) / FULL_LENGTH
+        self._counts = getattr(options, "counts", False)
+        length = options.size or (_COUNTED_LENGTH if self._counts else FULL_LENGTH)
+        self._options, self._scale = options, length / FULL_LENGTH
         self.seconds: float = (
             (0.08 if options.quick else 1) if options.seconds is None else options.seconds
         )
-        text, described = _text(options.input)
+        text, described = _text(options.input, _COUNTED_TEXT if self._counts else _SYNTHETIC_LENGTH)
         self.inputs = f"patterns of {options.k} in {described}"
-        scales = [self._scale] if options.size else suite.SCALES
+        scales = [self._scale] if options.size or self._counts else suite.SCALES
         built_in = suite.built_in(scales, text, checked_k(options.k), _deck(options.deck))
         self._known = {each.name: each for each in built_in}
         self.sources: dict[str, str] = {}  # the file of each of the user's cases
@@ -105,6 +108,8 @@ class Agenda:
         ]
         implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
         left_out = {STARTUP, *suite.not_quick()} if options.quick else set(suite.ONLY_IF_NAMED)
+        if self._counts:
+            left_out = {STARTUP, *suite.not_quick(), *suite.CALIBRATION} - {"sort"}
         return implied or [name for name in (*self._known, STARTUP) if name not in left_out]
 
     def cases(self) -> list[tuple[Case, int]]:

@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=at_least(1), help="limit a CPU backend")
     add("--vector-bits", type=int, choices=(128, 256, 512), help="limit every compiler's vectors")
     add("--scaling", action="store_true", help="run every case on fewer threads too")
+    add("--counts", action="store_true", help="count what a GPU would do, with none; no times")
     add("--json", action="store_true", help="print the result as JSON")
     add("--input", metavar="FILE", help="search this sequence for patterns, not random DNA")
     add("-k", type=int, default=64, help="the patterns' length (default: 64)")
@@ -58,6 +59,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.counts and not options.list:
+        from . import counts
+
+        return counts.run(options)
     if options.vector_bits:
         from . import vector_width
 

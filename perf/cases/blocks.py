@@ -115,7 +115,14 @@ def _histogram(size: int) -> Problem:
     values, counts = pt.View(data), pt.View.zeros(BINS, pt.int64)
     run = functools.partial(count_into, counts, values, itself)
     by_hand = methodcaller("histogram", counts, values)
-    return filling(counts, np.bincount(data, None, BINS), run, by_hand=by_hand, nbytes=4 * size)
+    return filling(
+        counts,
+        np.bincount(data, None, BINS),
+        run,
+        by_hand=by_hand,
+        with_cub=by_hand,
+        nbytes=4 * size,
+    )
 
 
 def _scan(size: int) -> Problem:
@@ -123,7 +130,9 @@ def _scan(size: int) -> Problem:
     x, out = pt.View(data), pt.View.zeros(size, pt.int64)
     run = functools.partial(pt.parallel_scan, size, element, x, out=out)
     by_hand = methodcaller("scan", out, x)
-    return filling(out, data.cumsum() - data, run, by_hand=by_hand, nbytes=16 * size)
+    return filling(
+        out, data.cumsum() - data, run, by_hand=by_hand, with_cub=by_hand, nbytes=16 * size
+    )
 
 
 def _sort(size: int) -> Problem:
@@ -138,7 +147,10 @@ def _sort(size: int) -> Problem:
     peers = {"NumPy, stable": lambda: np.sort(data, kind="stable"), "NumPy": lambda: np.sort(data)}
     is_on_host = not pt.get_backend().gpu_shaped
     return Problem(
-        run, lambda out: np.array_equal(out, expected), peers=peers if is_on_host else {}
+        run,
+        lambda out: np.array_equal(out, expected),
+        peers=peers if is_on_host else {},
+        with_cub=methodcaller("sort", keys, unsorted),
     )
 
 

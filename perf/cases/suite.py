@@ -33,6 +33,7 @@ APPLICATIONS = (
     "lookup",
 )
 ONLY_IF_NAMED = "heat-published", *OBVIOUS  # a run takes seconds, or there is no baseline
+CALIBRATION = "control", "arithmetic"  # of the machine that takes the times
 ON_FEWER_THREADS = ("triad", "n-body", "sparse-product", "antidiagonal-dp")  # at their largest size
 _SLOW_TO_BUILD = ("genetic-fitness", "beam-expansion", "sort")
 

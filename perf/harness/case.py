@@ -39,6 +39,7 @@ class Problem:
         nbytes: The least that a run must read and write.
         flops: The floating-point operations of a run, for the roofline.
         by_hand: For the built-in cases, it asks one of our own baselines.
+        with_cub: The same, for those that have kernels built from CUB.
 
     Example:
         >>> from portable import perf
@@ -59,6 +60,7 @@ class Problem:
     nbytes: float = 0
     flops: float = 0
     by_hand: Callable[[Baseline], Candidates] | None = None  # asks one of our own baselines
+    with_cub: Callable[[Any], Candidates] | None = None
 
 
 @dataclass(frozen=True)

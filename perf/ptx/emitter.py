@@ -15,6 +15,11 @@ from .syntax import Name, Number, Operand
 
 CARRY = "carry flag"
 FLOATS = {32: "float", 64: "double"}
+# Each is a pattern that is shifted by the thread's lane, or the inverse of that.
+_LANE_MASKS = {
+    "%lanemask_eq": (1, False), "%lanemask_ge": (-1, False), "%lanemask_gt": (-2, False),
+    "%lanemask_lt": (-1, True), "%lanemask_le": (-2, True),
+}  # fmt: skip
 
 
 class Value(NamedTuple):
@@ -149,6 +154,10 @@ class Emitter:
             return integer(operand.value, operand.float_bits or 64)
         if not isinstance(operand, Name):
             raise self.refusal("a vector or an address in this place")
+        if operand.text in _LANE_MASKS:
+            pattern, is_inverted = _LANE_MASKS[operand.text]
+            mask = self.op("shl", integer(pattern, 32), self.whole(Name("%laneid")))
+            return self.op("xor", mask, -1) if is_inverted else mask
         name, bits = operand.text, self._register_bits(operand.text)
         if bits is None:
             return self._address_of(name)

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import reports
+from .counting import LAUNCHES, Counter
 from .errors import KernelFaultError
-from .machine import LANE, NCTAID, NTID, POISON, TID
+from .machine import LANE, NCTAID, NTID, POISON, TID, TRACE_COLUMNS
 from .memory import Memory
-from .scheduler import WARP, run_grid
+from .scheduler import ISSUED, WARP, run_grid
 from .translation import NativeCode
 
 
@@ -87,6 +88,14 @@ class Kernel:
         machine["shared_size"][: len(sizes)] = sizes
         machine["shared_host"][: len(sizes) + 1] = shared.ctypes.data + np.cumsum([0, *sizes])
         extents = np.array(_in_three(grid), np.int64)
+        counter, trace = memory.counter or Counter(), np.empty((0, TRACE_COLUMNS), np.int64)
+        if memory.counter:
+            # A guarded instruction has a block to itself, in which nothing counts as issued.
+            trace = np.empty((WARP * (self._blocks[:, ISSUED].max() + 1), TRACE_COLUMNS), np.int64)
+            counter.by_line = np.zeros((self._module.ptx.count("\n") + 2, 5), np.int64)
+            counter.totals[LAUNCHES] += 1
+            seed = int(counter.totals[LAUNCHES])  # so that no earlier work changes the counts
+        machine["trace"] = trace.ctypes.data if memory.counter else 0
         run_grid(
             self._code.address,
             memory.machines,
@@ -96,6 +105,8 @@ class Kernel:
             shared,
             extents,
             seed,
+            counter.most_blocks,
+            (counter.totals, counter.by_line, trace),
         )
         if machine["fault"]:
             raise KernelFaultError(reports.describe(memory, self.name, self._module.ptx))

@@ -106,7 +106,9 @@ class Flow:
         elif guard and opcode != "bra":
             past, unless = self._fresh("past"), guard._replace(negated=not guard.negated)
             yield Instruction("bra", (Name(past),), unless, instruction.line)
-            yield from self._instruction(instruction._replace(guard=None), on_return, callers)
+            yield from self._instruction(
+                instruction._replace(guard=None, is_issued=False), on_return, callers
+            )
             yield Label(past)
         elif opcode == "call":
             yield from self._call(instruction, callers)

@@ -18,6 +18,7 @@ REGION_BITS, REGIONS = 40, 1 << 16
 SHARED_WINDOW, LOCAL_WINDOW = 1, 2  # regions of the generic address space
 FIRST_ALLOCATION = 256  # above every address of the host
 SHARED_BITS, SHARED_ARRAYS = 20, 1 << 10  # each shared array has a region of that window
+TRACE_COLUMNS = 6
 POISON = 0xCD  # fills all that nobody has written
 
 # The first words of a thread's frame. Its registers follow.
@@ -70,6 +71,7 @@ MACHINE = np.dtype(
         ("local_host", "i8"),
         ("local_size", "i8"),
         ("shadow_distance", "i8"),  # from a byte of shared memory to the mark that it is written
+        ("trace", "i8"),  # if not 0, the address at which the next access is noted for counting
         ("nowhere", "u1", 64),  # takes a faulty access
         ("shared_host", "i8", SHARED_ARRAYS),
         ("shared_size", "i8", SHARED_ARRAYS),
@@ -95,13 +97,13 @@ _split = numba.njit(split, inline="always")
 
 
 @intrinsic
-def _bytes_at(typing: Any, address: Any) -> Any:
-    pointer = numba.types.CPointer(numba.uint8)
+def _pointer_to(typing: Any, element: Any, address: Any) -> Any:
+    pointer = numba.types.CPointer(element.instance_type)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(pointer))
+        return builder.inttoptr(arguments[1], context.get_value_type(pointer))
 
-    return pointer(address), generate
+    return pointer(element, address), generate
 
 
 @numba.cfunc(
@@ -115,6 +117,11 @@ def locate(machines: Any, space: int, address: int, width: int, access: int, lin
         if window in (SHARED_WINDOW, LOCAL_WINDOW):
             space = Space.SHARED.value if window == SHARED_WINDOW else Space.LOCAL.value
             address -= window << REGION_BITS
+    if machine.trace:
+        row = _pointer_to(np.int64, machine.trace)
+        row[0], row[1], row[2], row[3] = space, address, width, access
+        row[4], row[5] = line, machine.thread
+        machine.trace += 8 * TRACE_COLUMNS
     host, size, offset, reach, fault = 0, 0, address, width, Fault.NONE.value
     if space == Space.GLOBAL:
         region, offset = _split(address, REGION_BITS)
@@ -136,7 +143,7 @@ def locate(machines: Any, space: int, address: int, width: int, access: int, lin
     elif offset & (width - 1):
         fault = Fault.MISALIGNED.value
     elif space == Space.SHARED:
-        written = _bytes_at(host + offset + machine.shadow_distance)
+        written = _pointer_to(np.uint8, host + offset + machine.shadow_distance)
         for byte in range(width):
             if access != Access.WRITE and not written[byte]:
                 fault = Fault.UNWRITTEN.value

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
+from .counting import Counter
 from .errors import KernelFaultError
 from .machine import FIRST_ALLOCATION, MACHINE, POISON, REGIONS, region_start, split
 
@@ -16,6 +17,7 @@ class Memory:
 
     def __init__(self) -> None:
         self.machines = np.zeros(1, MACHINE)
+        self.counter: Counter | None = None  # of all that uses this memory
         self._host, self._size, self._owner = (
             self.machines[name][0] for name in ("host", "size", "owner")
         )

@@ -1,8 +1,8 @@
 # mypy: allow-untyped-decorators
 """Runs a grid: block after block, and within a block warp by warp, in a seeded order.
 
-The threads of a warp that stand at its earliest basic block run it together, so those that a
-branch has parted join again where their paths do.
+The threads of a warp that stand at its earliest basic block, by the ranks of `convergence`, run it
+together. So those that a branch has parted join again where their paths do.
 """
 
 from __future__ import annotations
@@ -14,15 +14,16 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from .machine import ANSWER, CTAID, MEMBERS, OFFER, SOURCE, Fault, Meeting
+from .counting import BARRIERS, INSTRUCTIONS, LONGEST_CHAIN, SHUFFLES, count_accesses
+from .machine import ANSWER, CTAID, MEMBERS, OFFER, SOURCE, TRACE_COLUMNS, Fault, Meeting
 
 WARP = 32
 # The columns of the table that describes a kernel's basic blocks.
-MEETING, FORM, LINE, POLLS = range(4)
+MEETING, FORM, LINE, POLLS, ISSUED, WIDE, DIVIDING, RANK, RETURN_RANK = range(9)
 TRAPPED = -1  # in place of the next basic block
 _LONGEST_TURN = 16  # basic blocks
 _PATIENCE = 64  # polls of memory, before a warp's later threads get a step
-_UNDEFINED = 0xCDCDCDCD
+_UNDEFINED, _NEVER = 0xCDCDCDCD, 1 << 62
 _compiled = numba.njit(cache=True, nogil=True)
 
 
@@ -82,21 +83,40 @@ def _meet_in_block(machine: Any, places: Any, waiting: Any, blocks: Any) -> bool
 
 
 @_compiled
-def _run_block(code: int, machines: Any, parameters: Any, frames: Any, blocks: Any) -> None:
+def _count_step(tally: Any, machine: Any, block: Any, threads: int) -> None:
+    totals, by_line, trace = tally
+    for kind in range(3):
+        totals[INSTRUCTIONS + kind] += block[ISSUED + kind]
+    totals[BARRIERS] += block[MEETING] == Meeting.BARRIER
+    totals[SHUFFLES] += block[MEETING] == Meeting.SHUFFLE or block[MEETING] == Meeting.BALLOT
+    accesses = (machine.trace - np.int64(trace.ctypes.data)) // (8 * TRACE_COLUMNS)
+    if accesses:
+        count_accesses(trace[:accesses], threads, totals, by_line)
+        machine.trace = trace.ctypes.data
+
+
+@_compiled
+def _run_block(
+    code: int, machines: Any, parameters: Any, frames: Any, blocks: Any, tally: Any
+) -> int:
+    """Gives the longest chain of its instructions."""
     machine, threads, end = machines[0], len(frames), len(blocks)
     places, waiting = np.zeros(threads, np.int64), np.zeros(threads, np.bool_)
     warps = np.arange(0, threads, WARP)  # by their first threads; the first `ready` can go on
     ready, polls = len(warps), np.zeros(len(warps), np.int64)
+    ranks, chains = np.zeros(threads, np.int64), np.zeros(len(warps), np.int64)
     frame_zero, frame_size = frames.ctypes.data, frames.strides[0]
     while ready or _meet_in_block(machine, places, waiting, blocks):
-        ready = ready or len(warps)
+        if not ready:
+            ready, chains[:] = len(warps), chains.max()
         turn = np.random.randint(ready)
         first = warps[turn]
         lanes, shuffled = min(WARP, threads - first), np.random.randint(WARP)
         for _ in range(1 + np.random.randint(_LONGEST_TURN)):
-            block = end
+            block, rank = end, _NEVER
             for thread in range(first, first + lanes):
-                block = min(block, end if waiting[thread] else places[thread])
+                if ranks[thread] < rank and not waiting[thread]:
+                    block, rank = places[thread], ranks[thread]
             if block == end:
                 ready -= 1
                 warps[turn], warps[ready] = warps[ready], first
@@ -106,7 +126,7 @@ def _run_block(code: int, machines: Any, parameters: Any, frames: Any, blocks: A
                 polls[first // WARP], other = 0, first + np.random.randint(lanes)
                 if not waiting[other] and places[other] != end:
                     block = places[other]
-            has_arrivals = False
+            has_arrivals, stepped = False, 0
             for lane in range(WARP):
                 thread = first + (lane ^ shuffled)
                 if thread >= threads or places[thread] != block or waiting[thread]:
@@ -116,13 +136,22 @@ def _run_block(code: int, machines: Any, parameters: Any, frames: Any, blocks: A
                 if after == TRAPPED and not machine.fault:
                     machine.fault, machine.line = Fault.TRAP.value, blocks[block, LINE]
                 if machine.fault:
-                    return
-                places[thread] = after
-                if after != end and blocks[after, MEETING] != Meeting.NONE:
+                    return 0
+                places[thread], ranks[thread] = after, _NEVER
+                stepped += 1
+                if after == end:
+                    continue
+                goes_back = blocks[after, RANK] <= blocks[block, RANK]
+                ranks[thread] = blocks[after, RETURN_RANK if goes_back else RANK]
+                if blocks[after, MEETING] != Meeting.NONE:
                     waiting[thread] = True
                     has_arrivals |= blocks[after, MEETING] != Meeting.BARRIER
+            if machine.trace:
+                _count_step(tally, machine, blocks[block], stepped)
+                chains[first // WARP] += blocks[block, ISSUED]
             if has_arrivals:
                 _meet_in_warp(frames, places, waiting, blocks, first)
+    return chains.max()  # type: ignore[no-any-return]
 
 
 @_compiled
@@ -135,20 +164,27 @@ def run_grid(
     shared: Any,
     grid: Any,
     seed: int,
+    most_blocks: int,
+    tally: Any,
 ) -> None:
-    """Stops at the first fault. `shared` has shared memory in one row, and its marks in another."""
+    """Stops at the first fault. `shared` has shared memory in one row, and its marks in another.
+
+    `tally` is a counter's totals, its table by lines, and room for the trace of one step.
+    """
     np.random.seed(seed)
     machine, count = machines[0], grid[0] * grid[1] * grid[2]
     # A stride that shares no factor with the count visits every block once.
     block, stride = np.random.randint(count), 1 + np.random.randint(count)
     while np.gcd(stride, count) != 1:
         stride += 1
-    for _ in range(count):
+    longest = 0
+    for _ in range(min(most_blocks or count, count)):
         machine.block = block = (block + stride) % count
         frames[:, CTAID] = block % grid[0]
         frames[:, CTAID + 1] = block // grid[0] % grid[1]
         frames[:, CTAID + 2] = block // (grid[0] * grid[1])
         shared[1] = 0
-        _run_block(code, machines, parameters, frames, blocks)
+        longest = max(longest, _run_block(code, machines, parameters, frames, blocks, tally))
         if machine.fault:
             return
+    tally[0][LONGEST_CHAIN] += longest

@@ -48,6 +48,7 @@ class Instruction(NamedTuple):
     operands: tuple[Operand, ...]
     guard: Name | None
     line: int
+    is_issued: bool = True  # false where a branch that stands for its guard is counted in its place
 
 
 class Label(NamedTuple):

@@ -17,6 +17,7 @@ from llvmlite import binding
 
 from portable.runtime import cache
 
+from .convergence import ranks
 from .emitter import Emitter, integer
 from .errors import UnsupportedPtxError
 from .flow import Block, Flow
@@ -28,6 +29,8 @@ from .scheduler import TRAPPED
 from .syntax import Name, parse
 
 _POLLING = re.compile(r"atom\.|ld\.(volatile|relaxed|acquire)")
+_ON_INTEGERS = r"(?!ld|st|atom|red|mov|cvta|shfl)\S*\.[bsu]"
+_COUNTED = tuple(map(re.compile, ("", _ON_INTEGERS + "64", r"(div|rem)\.[su]")))
 _OPENING = """\
 define i64 @run(ptr %frame, i64 %machine, ptr %parameters, i64 %block) {{
   switch i64 %block, label %b0 [{cases}]"""
@@ -36,7 +39,7 @@ define i64 @run(ptr %frame, i64 %machine, ptr %parameters, i64 %block) {{
 class Outline(NamedTuple):
     """What a launch must know of a kernel, beside its code."""
 
-    blocks: list[tuple[int, int, int, int]]  # the scheduler's table
+    blocks: list[tuple[int, ...]]  # the scheduler's table
     parameters: list[tuple[int, int]]  # each one's offset and size
     first_table: int
     tables: list[tuple[str, int, str]]  # each one's name, size and first bytes, in hexadecimal
@@ -64,6 +67,20 @@ def _body(code: Emitter, block: Block, number: int) -> tuple[str, Arrival | None
     return str(following), arrival
 
 
+def _successors(flow: Flow, number: int) -> list[int]:
+    last = next(reversed(flow.blocks[number].instructions), None)
+    found = [number + 1]
+    if last and last.opcode in ("bra", "bra.uni") and isinstance(label := last.operands[0], Name):
+        found = [flow.labels[label.text], *found * bool(last.guard)]
+    return [each for each in found if each < len(flow.blocks)]
+
+
+def _issued(block: Block) -> list[int]:
+    """Its instructions, those on 64-bit integers, and its divisions of integers."""
+    opcodes = [each.opcode for each in block.instructions if each.is_issued]
+    return [sum(bool(kind.match(each)) for each in opcodes) for kind in _COUNTED]
+
+
 def _to_llvm(flow: Flow) -> tuple[str, Outline]:
     layout = Layout(flow)
     code, arrival = Emitter(flow, layout), None
@@ -76,14 +93,15 @@ def _to_llvm(flow: Flow) -> tuple[str, Outline]:
             form = forms.setdefault(block.meeting.opcode, len(forms) + 1)
         following, arrival = _body(code, block, number)
         polls = any(_POLLING.match(each.opcode) for each in block.instructions)
-        table.append((int(meeting), form, line or code.line, int(polls)))
+        table.append((int(meeting), form, line or code.line, int(polls), *_issued(block)))
         bodies.append((*code.leave(), following))
     cases = " ".join(f"i64 {number}, label %b{number}" for number in range(len(bodies)))
     lines = [*code.declarations.values(), _OPENING.format(cases=cases)]
     for number, (body, changed, following) in enumerate(bodies):
         lines += [f"b{number}:", *body, *code.keep(changed), f"ret {following}"]
+    order = ranks([_successors(flow, number) for number in range(len(table))])
     outline = Outline(
-        table,
+        [(*row, *own) for row, own in zip(table, order, strict=True)],
         list(layout.parameters.values()),
         layout.first_table,
         [(each.name, each.size, each.initial.hex()) for each in layout.tables],

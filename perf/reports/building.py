@@ -8,6 +8,7 @@ from portable.perf.analysis.changes import LEAST_CHANGE, MOST_DRIFT, Change
 from portable.perf.results.reading import Results, Session
 from portable.perf.results.rows import BENCH, Row, plain_text
 
+from .counts import counts_part
 from .document import BAD, GOOD, Cell, Part, Table, counted, fixed, timing
 from .questions import kernel_parts
 
@@ -123,6 +124,7 @@ def build(
         parts[-1].add(grouped_table(frame_of(results.rows), list(group), f"By {', '.join(group)}"))
     parts += kernel_parts(results.rows)
     parts += [*_experiment_parts(results), _studies_part(results.sessions)]
+    parts.append(counts_part([each["counts"] for each in results.sessions if "counts" in each]))
     if faults := results.faults:
         parts.append(
             Part(

@@ -18,6 +18,12 @@ from portable.algorithms.reading import decode_text, display_name, read_bytes, r
 from .rows import COLUMNS, FORMAT, REQUIRED, SETTING, Row, parse_row
 
 RESULTS, MANIFEST = "results.csv", "manifest.json"
+# What a report reads of each variant that `portable bench --counts` has recorded.
+COUNTS = (
+    "correct", "instructions", "wide_instructions", "divisions", "sectors", "sectors_read",
+    "sectors_written", "bank_conflicts", "barriers", "shuffles", "global_atomics", "shared_atomics",
+    "busy_warps", "launches", "waits",
+)  # fmt: skip
 Session = dict[str, Any]  # what one command recorded of itself
 
 
@@ -135,6 +141,17 @@ def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
         yield row
 
 
+def _check_counts(counts: Any) -> None:
+    texts, numbers = [counts["target"], counts["nvrtc"]], []
+    for case in counts["cases"]:
+        texts.append(case["case"])
+        numbers += [own[key] for own in case["variants"].values() for key in COUNTS]
+        numbers.append(case["size"])
+    is_text = all(isinstance(each, str) for each in texts)
+    if not (is_text and all(isinstance(each, int) and 0 <= each < 2**63 for each in numbers)):
+        raise ValueError("a session's counts are damaged")
+
+
 def _checked_session(session: Any) -> Session:
     kinds = {"id": str, "date": str, "command": str, "hardware": dict, "versions": dict}
     kinds |= {"inputs": dict, "experiments": dict, "expected": list, "tables": list}
@@ -147,6 +164,8 @@ def _checked_session(session: Any) -> Session:
         raise ValueError("a session is damaged")
     if not all(isinstance(session.get(name, {}), dict) for name in ("tools", "absent")):
         raise ValueError("a session is damaged")
+    if "counts" in session:
+        _check_counts(session["counts"])
     return dict(session)
 
 
@@ -157,7 +176,7 @@ def _read_manifest(path: Path, results: Results) -> None:
         if version <= FORMAT:
             results.sessions = list(map(_checked_session, manifest["sessions"]))
             results.is_merged = manifest.get("merged") is True
-    except (pt.InputError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
+    except (pt.InputError, ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         results.faults.append(f"{display_name(path)}: unreadable, so missing rows go unnoticed")
     else:
         _refuse_newer(path, version)
@@ -184,7 +203,7 @@ def load(paths: Iterable[Path]) -> Results:
         faults += [*own.faults, *(f"{display_name(path)}: {each}" for each in own.missing())]
         rows |= {row.line(): row for row in own.rows}
         sessions |= {each["id"]: each for each in own.sessions}
-    if not rows:
+    if not rows and not any("counts" in each for each in sessions.values()):
         cause = f" ({faults[0]})" if faults else ""
         raise pt.InputError(f"{', '.join(map(display_name, paths))}: no row can be used{cause}")
     return Results(list(rows.values()), list(sessions.values()), faults)

@@ -6,7 +6,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from operator import itemgetter
+from operator import eq, itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from portable.errors import DeviceMemoryError
@@ -64,6 +64,14 @@ class Executable(ABC):
 
         There is an argument for each parameter of the entry: a Python number or a buffer's handle.
         """
+
+
+def repeat_test(program: Program) -> Callable[[tuple[Any, ...], Any], bool]:
+    """Whether a launch's arguments are an earlier one's. 0.0 equals -0.0, so a zero never is."""
+    floats = [getattr(each.type, "is_float", False) for each in program.entry.parameters]
+    if not any(floats):
+        return eq
+    return lambda given, earlier: given == earlier and all(itertools.compress(given, floats))
 
 
 class Backend(ABC):

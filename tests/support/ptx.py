@@ -26,9 +26,10 @@ ret;
 """
 
 
-def run(body, *arrays, blocks=1, threads=None, declarations="", seed=0):
+def run(body, *arrays, blocks=1, threads=None, declarations="", seed=0, counter=None):
     """The arrays afterwards. `%aN` is array N, `%xN` the thread's element, and `%t0` its rank."""
     memory, places = Memory(), range(len(arrays))
+    memory.counter = counter
     text = _KERNEL.format(
         declarations=declarations,
         parameters=", ".join(f".param .u64 p{n}" for n in places),

@@ -31,6 +31,15 @@ FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* r
             lacking[each] |= skip ? 0 : NO_PRICE;
         }
     }
+#ifdef WARP
+    u32 total = 0;
+    UNROLL for (int each = 0; each < 4; ++each) {
+        const u32 sum = __any_sync(ALL_LANES, lacking[each]) ? NO_PRICE : warp_sum(sums[each]);
+        if (MEMBER == each) total = sum;
+    }
+    if (MEMBER < 4) appeal[MEMBER] = total < NO_PRICE ? 1 / ((float)total * (float)total) : 0;
+    __syncwarp();
+#else
     UNROLL for (int each = 0; each < 4; ++each) prices[4 * MEMBER + each] = sums[each] | lacking[each];
     BARRIER;
     if (MEMBER < 4) {
@@ -39,6 +48,7 @@ FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* r
         appeal[MEMBER] = total < NO_PRICE ? 1 / ((float)total * (float)total) : 0;
     }
     BARRIER;
+#endif
 #else
     uint4 sums = 0;
     ushort4 least = 1;
@@ -83,12 +93,20 @@ KERNEL construct(GLOBAL u32* TEAM_RESTRICT trails, GLOBAL int* TEAM_RESTRICT len
         const i64 last = min(here + window, ends[own]);
         i64 chosen = -1;
         if ((i64)(bits >> 32) < exploit_below) {
+#ifdef WARP  // the window is no wider
+            const int row = here + MEMBER;
+            const u32 own = row < last ? BITS_OF(tau[row] * appeal[text[row]]) : 0;
+            u32 best = own;
+            UNROLL for (int half = WARP / 2; half > 0; half /= 2) best = max(best, __shfl_xor_sync(ALL_LANES, best, half));
+            if (best) chosen = here + __ffs(__ballot_sync(ALL_LANES, own == best)) - 1;
+#else
             i64 best = 0;
             SCALAR for (i64 row = here; row < last; ++row) {
                 const i64 key = ((i64)BITS_OF(tau[row] * appeal[text[row]]) << 32) - row;
                 best = key > best ? key : best;
             }
             chosen = best ? -best & 0xFFFFFFFF : -1;
+#endif
         } else if ((i64)(bits >> 32) < explore_below) {
             float total = 0, passed = 0;
             for (i64 row = here; row < last; ++row) total += tau[row] * appeal[text[row]];

@@ -1,4 +1,4 @@
-// The matrix product, stencil, histogram and scan as a GPU wants them, for OpenCL and CUDA.
+// The matrix product, stencil, histogram and scan as a GPU wants them, with no sub-groups.
 
 KERNEL matrix_product(GLOBAL float* TEAM_RESTRICT c, GLOBAL const float* RESTRICT a,
                       GLOBAL const float* RESTRICT b, i64 n)

@@ -1,32 +1,39 @@
 #include "search.h"
 
-#define THREAD ((i64)blockIdx.x * blockDim.x + threadIdx.x)
-#define ARRAYS double* __restrict__ out, const double* __restrict__ x, \
-               const double* __restrict__ y, double scalar, i64 n
-
-extern "C" __global__ void stream_copy(ARRAYS) { if (THREAD < n) out[THREAD] = x[THREAD]; }
-extern "C" __global__ void stream_mul(ARRAYS) { if (THREAD < n) out[THREAD] = scalar * x[THREAD]; }
-extern "C" __global__ void stream_add(ARRAYS) { if (THREAD < n) out[THREAD] = x[THREAD] + y[THREAD]; }
-extern "C" __global__ void stream_triad(ARRAYS)
-{
-    if (THREAD < n) out[THREAD] = x[THREAD] + scalar * y[THREAD];
-}
-
-extern "C" __global__ void stream_dot(double* sums, const double* __restrict__ x,
-                                      const double* __restrict__ y, i64 n)
-{
-    __shared__ double partial[256];
-    double sum = 0;
-    for (i64 i = THREAD; i < n; i += (i64)gridDim.x * blockDim.x) sum += x[i] * y[i];
-    partial[threadIdx.x] = sum;
-    for (unsigned half = blockDim.x / 2; half > 0; half /= 2) {
-        __syncthreads();
-        if (threadIdx.x < half) partial[threadIdx.x] += partial[threadIdx.x + half];
+#define THREAD ((int)(blockIdx.x * blockDim.x + threadIdx.x))
+// A thread takes two pairs of doubles. Every length is a multiple of a block's 1,024.
+#define STREAM(name, VALUE)                                                                       \
+    KERNEL stream_##name(double2* RESTRICT out, const double2* RESTRICT x, const double2* RESTRICT y, \
+                         double scalar)                                                           \
+    {                                                                                             \
+        const int first = blockIdx.x * 512 + threadIdx.x;                                         \
+        UNROLL for (int part = 0; part < 512; part += 256) {                                      \
+            [[maybe_unused]] const double2 a = (x + first)[part], b = (y + first)[part];          \
+            (out + first)[part] = {VALUE(a.x, b.x), VALUE(a.y, b.y)};                             \
+        }                                                                                         \
     }
-    if (threadIdx.x == 0) sums[blockIdx.x] = partial[0];
+#define COPY(a, b) a
+#define MUL(a, b) scalar * a
+#define ADD(a, b) a + b
+#define TRIAD(a, b) a + scalar * b
+STREAM(copy, COPY)
+STREAM(mul, MUL)
+STREAM(add, ADD)
+STREAM(triad, TRIAD)
+
+KERNEL stream_dot(double* sums, const double2* RESTRICT x, const double2* RESTRICT y, i64 n)
+{
+    double sum = 0;
+    for (int i = blockIdx.x * 512 + threadIdx.x; i < (int)n / 2; i += gridDim.x * 512)
+        UNROLL for (int part = 0; part < 512; part += 256) {
+            const double2 a = (x + i)[part], b = (y + i)[part];
+            sum += a.x * b.x, sum += a.y * b.y;
+        }
+    sum = block_sum(sum);
+    if (threadIdx.x == 0) sums[blockIdx.x] = sum;
 }
 
-extern "C" __global__ void increment(i64* counter) { counter[THREAD] += 1; }
+KERNEL increment(i64* counter) { counter[THREAD] += 1; }
 
 #define SEARCH i64* __restrict__ frequencies, const u8* __restrict__ text, i64 k, i64 windows, i64 patterns
 
@@ -58,4 +65,4 @@ extern "C" __global__ void hash3(SEARCH, const u8* __restrict__ grams)
     if (THREAD < patterns) frequencies[THREAD] = count_hash3(text, grams, THREAD, k, windows);
 }
 
-#include "blocks.h"
+#include "cuda_blocks.cu"

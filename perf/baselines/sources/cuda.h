@@ -46,3 +46,26 @@ FUNCTION u64 LOAD_WORD(const u8* bytes)
     const u64* words = (const u64*)(bytes - skipped);
     return skipped ? words[0] >> 8 * skipped | words[1] << (64 - 8 * skipped) : words[0];
 }
+
+// Only CUDA's kernels use warps.
+#define WARP 32
+#define LANE (MEMBER % WARP)
+#define ALL_LANES 0xFFFFFFFFu
+
+template <class T> FUNCTION T warp_sum(T value)
+{
+    UNROLL for (int half = WARP / 2; half > 0; half /= 2) value += __shfl_xor_sync(ALL_LANES, value, half);
+    return value;
+}
+
+// Of 256 threads. Only the first gets it.
+template <class T> FUNCTION T block_sum(T value)
+{
+    SHARED T sums[8];
+    value = warp_sum(value);
+    if (LANE == 0) sums[MEMBER / WARP] = value;
+    BARRIER;
+    if (MEMBER == 0)
+        UNROLL for (int warp = 1; warp < 8; ++warp) value += sums[warp];
+    return value;
+}

@@ -4,9 +4,15 @@
 #define FIELD GLOBAL double* TEAM_RESTRICT
 #define HEAT FIELD u, FIELD kx, FIELD ky, FIELD p, FIELD r, FIELD w, i64 n
 #define FIELDS u, kx, ky, p, r, w, n
+#ifdef GPU_SHAPED  // a warp takes a row, so that short ones keep a group busy
+#define CELLS(loop)                                                                            \
+    for (int row = 1 + 8 * (int)part + MEMBER / 32; row <= (int)n; row += 8 * (int)parts)      \
+        for (int at = row * ((int)n + 2) + 1 + MEMBER % 32; at < (row + 1) * ((int)n + 2) - 1; at += 32)
+#else
 #define CELLS(loop)                                                        \
     for (i64 row = 1 + n * part / parts; row <= n * (part + 1) / parts; ++row) \
         loop for (i64 at = row * (n + 2) + 1 + MEMBER; at < row * (n + 2) + 1 + n; at += MEMBERS)
+#endif
 
 FUNCTION double heat_product(FIELD out, FIELD x, FIELD kx, FIELD ky, i64 n, i64 part, i64 parts)
 {
@@ -67,7 +73,13 @@ FUNCTION void heat_step_alone(HEAT)
 // The sums stay on the device, in rows of one for each group: the squares of the residual before
 // an even iteration, those before an odd one, and p's product with w. So the host seldom waits.
 #define SUMS GLOBAL double* TEAM_RESTRICT sums, i64 odd
-#ifdef GPU_SHAPED
+#ifdef WARP
+#define PUT_SUM(row, value) {                                    \
+        const double total = block_sum<double>(value);           \
+        if (MEMBER == 0) sums[(row) * GROUPS + GROUP] = total;   \
+    }
+#define ENTER_SUM
+#elif defined(GPU_SHAPED)
 #define PUT_SUM(row, value) {                                                \
         partial[MEMBER] = value;                                             \
         for (int pairs = MEMBERS / 2; pairs > 0; pairs /= 2) {               \
@@ -85,8 +97,13 @@ FUNCTION void heat_step_alone(HEAT)
 FUNCTION double sum_of(GLOBAL const double* sums, i64 row, i64 groups)
 {
     double sum = 0;
+#ifdef WARP
+    _Pragma("unroll 1") for (int group = LANE; group < groups; group += WARP) sum += sums[row * groups + group];
+    return warp_sum(sum);
+#else
     for (i64 group = 0; group < groups; ++group) sum += sums[row * groups + group];
     return sum;
+#endif
 }
 
 KERNEL heat_first(HEAT, SUMS)

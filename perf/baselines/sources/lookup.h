@@ -16,6 +16,11 @@ FUNCTION i64 step_unless_negative(i64 step, double difference)
 
 FUNCTION void look_up_block(i64 first, LOOKUP)
 {
+#ifdef GPU_SHAPED
+    int low[1] = {0};
+    for (int length = points - 1; length > 1; length -= length >> 1)
+        if (grid[low[0] + (length >> 1)] <= energies[first]) low[0] += length >> 1;
+#else
     i64 low[SEARCHES];
     SCALAR for (int lane = 0; lane < SEARCHES; ++lane) low[lane] = 0;
     for (i64 length = points - 1; length > 1; length -= length / 2) {
@@ -27,6 +32,7 @@ FUNCTION void look_up_block(i64 first, LOOKUP)
         PREFETCH(table + 5 * low[lane]);
         PREFETCH(table + 5 * low[lane] + 9);
     }
+#endif
     SCALAR for (int lane = 0; lane < SEARCHES; ++lane) {
         const i64 at = low[lane];
         const double share = (energies[first + lane] - grid[at]) / (grid[at + 1] - grid[at]);

@@ -1,8 +1,8 @@
 // Every body's pull on every other. Bodies lie `item` floats apart, and their fields `field` apart.
 #define SOFTENING 0.01f
 #define N_BODY GLOBAL float* RESTRICT out, GLOBAL const float* RESTRICT bodies, i64 n, i64 item, i64 field
-#define PULL(x, y, z, mass, lane) {                                                            \
-        const float dx = x - own[0][lane], dy = y - own[1][lane], dz = z - own[2][lane];       \
+#define PULL(X, Y, Z, mass, lane) {                                                            \
+        const float dx = X - own[0][lane], dy = Y - own[1][lane], dz = Z - own[2][lane];       \
         const float square = dx * dx + dy * dy + dz * dz + SOFTENING;                          \
         const float pull = mass / (square * SQRT(square));                                     \
         total[0][lane] += dx * pull, total[1][lane] += dy * pull, total[2][lane] += dz * pull; \
@@ -11,16 +11,24 @@
 #ifdef GPU_SHAPED
 KERNEL n_body(N_BODY)
 {
-    SHARED float tile[4][256];
+    SHARED float4 tile[256];
     const i64 i = GROUP * 256 + MEMBER;
     float own[3][1], total[3][1] = {{0}, {0}, {0}};
     UNROLL for (int axis = 0; axis < 3; ++axis) own[axis][0] = bodies[(i < n ? i : 0) * item + axis * field];
     for (i64 start = 0; start < n; start += 256) {
         BARRIER;
-        UNROLL for (int part = 0; part < 4; ++part)
-            tile[part][MEMBER] = start + MEMBER < n ? bodies[(start + MEMBER) * item + part * field] : 0;
+        GLOBAL const float* other = bodies + (start + MEMBER) * item;
+        if (start + MEMBER < n && field == 1) tile[MEMBER] = *(GLOBAL const float4*)other;
+        else if (start + MEMBER < n) {
+            const float4 body = {other[0], other[field], other[2 * field], other[3 * field]};
+            tile[MEMBER] = body;
+        }
         BARRIER;
-        for (int j = 0; j < 256; ++j) PULL(tile[0][j], tile[1][j], tile[2][j], tile[3][j], 0)
+        for (int first = 0; first < 256 && first < (int)(n - start); first += 32)  // it divides every size
+            UNROLL for (int j = 0; j < 32; ++j) {
+                const float4 body = tile[first + j];
+                PULL(body.x, body.y, body.z, body.w, 0)
+            }
     }
     UNROLL for (int axis = 0; axis < 3; ++axis) if (i < n) out[3 * i + axis] = total[axis][0];
 }

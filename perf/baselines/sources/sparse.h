@@ -6,17 +6,22 @@
 #ifdef GPU_SHAPED
 KERNEL sparse_product(SPARSE)  // eight threads to a row
 {
-    SHARED double partial[256];
     const i64 row = GROUP * 32 + MEMBER / 8;
     double sum = 0;
     if (row < rows)
         for (int at = starts[row] + MEMBER % 8; at < starts[row + 1]; at += 8) sum += values[at] * x[columns[at]];
+#ifdef WARP
+    UNROLL for (int half = 4; half > 0; half /= 2) sum += __shfl_xor_sync(ALL_LANES, sum, half);
+    if (row < rows && MEMBER % 8 == 0) out[row] = sum;
+#else
+    SHARED double partial[256];
     partial[MEMBER] = sum;
     BARRIER;
     if (row < rows && MEMBER % 8 == 0) {
         UNROLL for (int lane = 1; lane < 8; ++lane) sum += partial[MEMBER + lane];
         out[row] = sum;
     }
+#endif
 }
 #else
 FUNCTION void sparse_rows(i64 first, i64 end, SPARSE)

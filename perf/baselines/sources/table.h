@@ -21,6 +21,49 @@ FUNCTION void sixteen_cells(int* own, const int* other, __global const u8* a, __
 }
 #endif
 
+#ifdef WARP
+// One warp. A thread keeps eight rows in registers, and hands each column's last cell to the next.
+template <bool is_whole> FUNCTION void stripe(int* front, const u8* a, const u8* b, int down, int across)
+{
+    SHARED int above[512 + 1];
+    SHARED u8 letters[512];
+    for (int at = LANE; at < across; at += WARP) above[at] = front[-1 - at], letters[at] = b[-at];
+    int left[8], own[8], corner = 8 * LANE < down ? front[8 * LANE] : 0, cell = 0;
+    UNROLL for (int r = 0; r < 8; ++r)
+        if (8 * LANE + r < down) left[r] = front[8 * LANE + r + 1], own[r] = a[8 * LANE + r];
+    __syncwarp();
+    for (int column = -LANE; column < across + WARP - 1 - LANE; ++column) {
+        cell = __shfl_up_sync(ALL_LANES, cell, 1);
+        if ((u32)column >= across) continue;
+        if (LANE == 0) cell = above[column];
+        const int letter = letters[column];
+        int diagonal = corner;
+        corner = cell;
+        UNROLL for (int r = 0; r < 8; ++r)
+            if (is_whole || 8 * LANE + r < down) {
+                cell = min(diagonal - (own[r] == letter), min(cell, left[r])) + 1;
+                diagonal = left[r], left[r] = cell;
+            }
+        if (LANE == WARP - 1) above[column] = cell;
+    }
+    __syncwarp();
+    UNROLL for (int r = 0; r < 8; ++r)
+        if (8 * LANE + r < down) front[8 * LANE + r + 1 - across] = left[r];
+    for (int at = LANE; at < across; at += WARP) front[down - 1 - at] = above[at];
+    __syncwarp();
+}
+
+KERNEL __launch_bounds__(WARP) antidiagonal(int* front, const u8* RESTRICT a, const u8* RESTRICT b, i64 rows,
+                                            i64 columns, i64 height, i64 breadth, i64 first, i64 wave)
+{
+    const int top = (first + GROUP) * height, left = (wave - first - GROUP) * breadth;
+    const int down = min(height, rows - top), across = min(breadth, columns - left);
+    front += top - left + columns, a += MARGIN + top, b += MARGIN + columns - 1 - left;
+    for (int row = 0; row < down; row += 256)
+        if (down - row >= 256) stripe<true>(front + row, a + row, b, 256, across);
+        else stripe<false>(front + row, a + row, b, down - row, across);
+}
+#else
 KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const u8* RESTRICT b, i64 rows,
                     i64 columns, i64 height, i64 breadth, i64 first, i64 wave)
 {
@@ -50,3 +93,4 @@ KERNEL antidiagonal(GLOBAL int* front, GLOBAL const u8* RESTRICT a, GLOBAL const
     BARRIER;
     for (int at = MEMBER + 1; at < down + across; at += MEMBERS) front[at] = cells[at % 2 * HALF + MARGIN + at / 2];
 }
+#endif

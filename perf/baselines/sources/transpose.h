@@ -3,11 +3,11 @@
 KERNEL transpose(GLOBAL float* TEAM_RESTRICT out, GLOBAL const float* RESTRICT x, i64 n, i64 side)
 {
     SHARED float tile[32][33];  // the spare column spreads a column over the banks
-    const int tiles = n / 32, top = GROUP / tiles * 32, left = GROUP % tiles * 32;
-    const int row = MEMBER / 32, column = MEMBER % 32;
-    UNROLL for (int r = row; r < 32; r += 8) tile[r][column] = x[(top + r) * n + left + column];
+    const u32 tiles = (u32)n / 32, group = GROUP;
+    const int top = group / tiles * 32, left = group % tiles * 32, row = MEMBER / 32, column = MEMBER % 32;
+    UNROLL for (int r = 0; r < 32; r += 8) tile[row + r][column] = x[(top + row + r) * (int)n + left + column];
     BARRIER;
-    UNROLL for (int r = row; r < 32; r += 8) out[(left + r) * n + top + column] = tile[column][r];
+    UNROLL for (int r = 0; r < 32; r += 8) out[(left + row + r) * (int)n + top + column] = tile[column][row + r];
 }
 #else
 typedef float eight __attribute__((vector_size(32), aligned(4)));

@@ -68,16 +68,17 @@ def _shuffle(
     return Arrival(Meeting.SHUFFLE, resume)
 
 
-@instruction(r"vote\.sync\.(?P<mode>all\.pred|any\.pred|ballot\.b32)")
+@instruction(r"vote\.sync\.(?P<mode>all(?=\.pred)|any(?=\.pred)|ballot(?=\.b32))\.(?:pred|b32)")
+@instruction(r"vote\.(?P<mode>ballot)\.sync\.b32")  # as CUB spells it
 def _vote(code: Emitter, d: Operand, a: Operand, members: Operand, *, mode: str) -> Arrival:
     """For `all`, the ballot is of those against, since a mask may name lanes that do not exist."""
-    opinion = code.op("xor", code.bits(a, 1), mode == "all.pred")
+    opinion = code.op("xor", code.bits(a, 1), mode == "all")
     _bring(code, {MEMBERS: code.bits(members, 32), OFFER: opinion})
 
     def resume() -> None:
         result = code.load(code.word(ANSWER), 32)
-        if mode != "ballot.b32":
-            result = code.test("ne" if mode == "any.pred" else "eq", result, 0)
+        if mode != "ballot":
+            result = code.test("ne" if mode == "any" else "eq", result, 0)
         code.write(d, result)
 
     return Arrival(Meeting.BALLOT, resume)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import itertools
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -12,10 +13,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from portable.perf.ptx.counting import BYTES_TRANSFERRED, WAITS
 from portable.perf.ptx.errors import KernelFaultError
 from portable.perf.ptx.memory import Memory
 
-MULTIPROCESSORS, RESIDENT_THREADS = 4, 2048
+RESIDENT_THREADS = 2048
 _HANDLES = itertools.count(16)
 
 
@@ -38,8 +40,14 @@ class Driver:
 
     CUDARuntimeError, memcpyDefault = CUDARuntimeError, 4
 
-    def __init__(self, architecture: int, devices: int, capacity: int) -> None:
+    def __init__(
+        self, architecture: int, devices: int, capacity: int, multiprocessors: int
+    ) -> None:
         self._architecture, self._capacity = architecture, capacity
+        self.multiprocessors = multiprocessors
+        self.pinned: list[range] = []  # of addresses on the host
+        self.given = self._awaited = 0  # pieces of work, and how many there were at the last wait
+        self.handles: weakref.WeakValueDictionary[int, Stream] = weakref.WeakValueDictionary()
         self.memory, self.lock, self.thread = Memory(), threading.RLock(), _Thread()
         self.contexts: set[int] = set()
         self.used, self.local_reserved = [0] * devices, [0] * devices
@@ -55,9 +63,20 @@ class Driver:
     def current_stream(self, handle: int | None = None) -> Stream:
         device = self.enter_context()
         stream = (self.thread.streams.get(device) or [self._null[device]])[-1]
-        if handle not in (None, stream.ptr):
-            raise CUDARuntimeError("the stand-in takes work only for the current stream")
-        return stream
+        return stream if handle in (None, stream.ptr) else self.handles[handle or 0]
+
+    def note_wait(self, given: int) -> None:
+        """The host waits until so many pieces of work are done."""
+        if given > self._awaited and self.memory.counter:
+            self.memory.counter.totals[WAITS] += 1
+        self._awaited = max(self._awaited, given)
+
+    def pin(self, size: int) -> Any:
+        self.enter_context()
+        held = np.empty(size, np.uint8)
+        self.pinned.append(addresses := range(held.ctypes.data, held.ctypes.data + size))
+        weakref.finalize(held, self.pinned.remove, addresses)
+        return held.data
 
     def getDeviceCount(self) -> int:
         return len(self.used)
@@ -76,7 +95,7 @@ class Driver:
             "name": f"PTX executor, sm_{self._architecture}".encode(),
             "major": self._architecture // 10,
             "minor": self._architecture % 10,
-            "multiProcessorCount": MULTIPROCESSORS,
+            "multiProcessorCount": self.multiprocessors,
             "maxThreadsPerMultiProcessor": RESIDENT_THREADS,
             "totalGlobalMem": self._capacity,
         }
@@ -98,32 +117,38 @@ class Driver:
         return self.memory.bytes(address, size)
 
     def memcpyAsync(self, dst: int, src: int, size: int, kind: int, stream: int) -> None:
-        """With the host's ordinary memory, a copy in is staged at once, and a copy out waits."""
-        queue, staged = self.current_stream(stream), None
+        """Pinned memory is used when the stream gets there. For any other, the host waits."""
+        queue = self.current_stream(stream)
         is_upload, is_download = (self.memory.size_around(each) is None for each in (src, dst))
         if kind != self.memcpyDefault or (is_upload and is_download):
             raise CUDARuntimeError("the copy is outside every allocation")
-        if is_upload:
-            staged = np.frombuffer(ctypes.string_at(src, size), np.uint8)
+        on_host = src if is_upload else dst if is_download else None
 
         def copy() -> None:
-            source = self._own_bytes(src, size, queue.device) if staged is None else staged
-            if is_download:
-                ctypes.memmove(dst, source.ctypes.data, size)
-            else:
-                self._own_bytes(dst, size, queue.device)[:] = source
+            target, source = (
+                each if each == on_host else self._own_bytes(each, size, queue.device).ctypes.data
+                for each in (dst, src)
+            )
+            ctypes.memmove(target, source, size)
 
+        if (counter := self.memory.counter) and on_host:
+            counter.totals[BYTES_TRANSFERRED] += size
+        elif counter:
+            counter.add_copy(size, reads=True)
         queue.submit(copy)
-        if is_download:
+        if on_host and not any(on_host in each for each in self.pinned):
             queue.synchronize()
 
     def memsetAsync(self, ptr: int, value: int, size: int, stream: int) -> None:
         queue = self.current_stream(stream)
+        if self.memory.counter:
+            self.memory.counter.add_copy(size, reads=False)
         queue.submit(lambda: self._own_bytes(ptr, size, queue.device).fill(value))
 
     def deviceSynchronize(self) -> None:
         device = self.enter_context()
         with self.lock:
+            self.note_wait(self.given)
             for stream in [each for each in reversed(self.streams) if each.device == device]:
                 stream.synchronize()
 
@@ -135,15 +160,23 @@ class Stream:
         self._driver, self.device = driver, device
         self.ptr = next(_HANDLES) if handle is None else handle
         self._work: deque[Callable[[], None]] = deque()
+        self.given = self._done = 0
+        driver.handles[self.ptr] = self
 
-    def submit(self, work: Callable[[], None]) -> None:
+    def submit(self, work: Callable[[], None], *, takes_time: bool = True) -> None:
         with self._driver.lock:
+            self._driver.given += takes_time
             if not self.ptr:
                 self._run(work)
                 return
             self._work.append(work)
+            self.given += 1
             if self not in self._driver.streams:
                 self._driver.streams.append(self)
+
+    def wait_event(self, event: Event) -> None:
+        stream, given = event.stream, event.given
+        self.submit(lambda: stream.run_until(given), takes_time=False)
 
     def _run(self, work: Callable[[], None]) -> None:
         try:
@@ -151,12 +184,17 @@ class Stream:
         except KernelFaultError as fault:
             raise CUDARuntimeError(str(fault)) from None
 
-    def synchronize(self) -> None:
+    def run_until(self, given: int) -> None:
         with self._driver.lock:
-            while self._work:
+            while self._done < given:
+                self._done += 1
                 self._run(self._work.popleft())
-            if self in self._driver.streams:
+            if not self._work and self in self._driver.streams:
                 self._driver.streams.remove(self)
+
+    def synchronize(self) -> None:
+        self._driver.note_wait(self._driver.given)
+        self.run_until(self.given)
 
     def __enter__(self) -> Self:
         self._driver.thread.streams.setdefault(self.device, []).append(self)
@@ -164,6 +202,20 @@ class Stream:
 
     def __exit__(self, *_: object) -> None:
         self._driver.thread.streams[self.device].pop()
+
+
+class Event:
+    """The end of the work that a stream had been given."""
+
+    def __init__(self, driver: Driver, *, disable_timing: bool) -> None:
+        self._driver = driver
+
+    def record(self, stream: Stream) -> None:
+        self.stream, self.given, self._of_all = stream, stream.given, self._driver.given
+
+    def synchronize(self) -> None:
+        self._driver.note_wait(self._of_all)
+        self.stream.run_until(self.given)
 
 
 class Device:
@@ -199,4 +251,4 @@ class MemoryPointer:
         memory, address = self._driver.memory, self.ptr
         if address:
             self._driver.used[self._stream.device] -= self._size
-            self._stream.submit(lambda: memory.release(address))
+            self._stream.submit(lambda: memory.release(address), takes_time=False)

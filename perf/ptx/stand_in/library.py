@@ -11,7 +11,7 @@ from portable.errors import BackendUnavailableError
 
 from . import arrays
 from .compiler import Nvrtc
-from .driver import CUDADriverError, Device, Driver, MemoryPointer, Stream
+from .driver import CUDADriverError, Device, Driver, Event, MemoryPointer, Stream
 from .kernels import RawModule
 
 
@@ -35,14 +35,18 @@ class StandIn:
     """
 
     def __init__(
-        self, architecture: int | str = "newest", devices: int = 1, capacity: int = 1 << 30
+        self,
+        architecture: int | str = "newest",
+        devices: int = 1,
+        capacity: int = 1 << 30,
+        multiprocessors: int = 4,
     ) -> None:
         nvrtc = Nvrtc(real_nvrtc())
         if isinstance(architecture, str):
             architecture = int(
                 {"oldest": min, "newest": max}[architecture](nvrtc.getSupportedArchs())
             )
-        self.driver = driver = Driver(architecture, devices, capacity)
+        self.driver = driver = Driver(architecture, devices, capacity, multiprocessors)
         self.cuda = SimpleNamespace(
             runtime=driver,
             nvrtc=nvrtc,
@@ -52,6 +56,8 @@ class StandIn:
             ),
             Device=partial(Device, driver),
             Stream=lambda non_blocking: Stream(driver, driver.enter_context()),
+            Event=partial(Event, driver),
+            alloc_pinned_memory=driver.pin,
             alloc=lambda size: MemoryPointer(driver, size),
             get_current_stream=lambda: driver.current_stream(),
         )

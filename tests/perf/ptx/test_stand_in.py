@@ -29,7 +29,7 @@ def test_signatures(cupy):
     import cupy as real
 
     methods = inspect.getmembers(cupy.cuda.runtime, inspect.ismethod)
-    own = ("_", "enter_context", "current_stream")
+    own = ("_", "enter_context", "current_stream", "note_wait", "pin")
     pairs = [(getattr(real.cuda.runtime, n), each) for n, each in methods if not n.startswith(own)]
     pairs += [
         (real.cuda.alloc, cupy.cuda.alloc),
@@ -37,10 +37,14 @@ def test_signatures(cupy):
         (real.cuda.driver.ctxGetCurrent, cupy.cuda.driver.ctxGetCurrent),
         (real.cuda.nvrtc.getCUBIN, cupy.cuda.nvrtc.getCUBIN),
         (real.cuda.Stream.synchronize, driver.Stream.synchronize),
+        (real.cuda.Stream.wait_event, driver.Stream.wait_event),
+        (real.cuda.Event.record, driver.Event.record),
+        (real.cuda.Event.synchronize, driver.Event.synchronize),
+        (real.cuda.alloc_pinned_memory, cupy.cuda.alloc_pinned_memory),
         (real.RawModule.get_function, kernels.RawModule.get_function),
         (real.RawKernel.__call__, kernels.RawKernel.__call__),
     ]
-    assert len(pairs) == 17
+    assert len(pairs) == 21
     for theirs, ours in pairs:
         assert [p for p in inspect.signature(ours).parameters if p != "self"] == parameters(theirs)
     assert parameters(real.RawModule)[:2] == ["code", "path"]
