@@ -22,7 +22,6 @@ from .loop_hints import (
 )
 from .printer import ATOM, INFIX, LOOSE, PRODUCT, SUM, UNARY, Code, Printer, call, infix, name_of
 
-_UINT32 = ir.SCALARS["uint32"]
 _C_INFIX = {
     **INFIX, "quot": ("/", PRODUCT), "rem": ("%", PRODUCT), "shl": ("<<", LOOSE),
     "shr": (">>", LOOSE), "logical_and": ("&&", LOOSE), "logical_or": ("||", LOOSE),
@@ -59,7 +58,7 @@ class CPrinter(Printer):
         self.dialect = dialect
         self.definitions = dict(dialect.definitions)  # printing may add more
         self._is_scalar = is_mostly_scalar(program.entry)
-        self._has_barriers = program.uses("barrier")
+        self._has_barriers = program.uses("barrier", "warp_barrier")
 
     def print(self, heading: list[str]) -> str:
         for function in self.program.functions:
@@ -86,7 +85,9 @@ class CPrinter(Printer):
         """It also promises that no other thread writes there, so accesses may cross a barrier."""
         if not isinstance(of, ir.Pointer) or self.program.aliasing != Aliasing.NONE:
             return ""
-        is_alone = self.program.is_read_only(of) or not self._has_barriers
+        # The items of a range share no element that one of them writes, whatever their schedule does.
+        is_shared = self.program.range.is_league or any(each[0] == "<" for each in of.origins)
+        is_alone = self.program.is_read_only(of) or not (self._has_barriers and is_shared)
         return f" {self.dialect.restrict}" * is_alone
 
     def _function(self, function: ir.Function) -> None:
@@ -122,7 +123,8 @@ class CPrinter(Printer):
             is_shared = pointer.space == "shared"
             space = self.dialect.shared_array if is_shared else self.dialect.private_array
             element = self.type(pointer.element)
-            aligned = " __attribute__((aligned(64)))" * (storage.size >= 4096 and not is_shared)
+            alignment = 16 * (storage.size >= 16) if is_shared else 64 * (storage.size >= 4096)
+            aligned = f" __attribute__((aligned({alignment})))" * bool(alignment)
             self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}]{aligned};")
         counters = {node.counter for node in function.nodes if isinstance(node, ir.For)}
         self._read = {node for node in function.nodes if isinstance(node, ir.Var)}
@@ -216,7 +218,7 @@ class CPrinter(Printer):
         advance = {1: f"++{counter}", -1: f"--{counter}"}.get(
             node.step, f"{counter} += {node.step}"
         )
-        start = f"{self.type(ir.INT64)} {counter} = {self.text(node.start)}"
+        start = f"{self.type(node.counter.type)} {counter} = {self.text(node.start)}"
         self._hint(node)
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 
@@ -258,7 +260,7 @@ class CPrinter(Printer):
         name, result = node.name, node.type
         is_integer = isinstance(result, ir.Scalar) and result.is_integer
         if is_integer and name in _WRAPPING:
-            unsigned = ir.UINT64 if ir.scalar_type(node).bits == 64 else _UINT32
+            unsigned = ir.UINT64 if ir.scalar_type(node).bits == 64 else ir.UINT32
             code = self._unsigned(node, unsigned)
             return code if result is unsigned else self._cast(code, result)
         if name == "cast":
@@ -313,4 +315,4 @@ class CPrinter(Printer):
             or templates[name]
         )
         texts = (self.code(x).at_least(UNARY) for x in operands)
-        return Code(template.format(*texts, space=detail), UNARY)
+        return Code(template.format(*texts, space=detail, type=first and self.type(first)), UNARY)

@@ -14,7 +14,7 @@ from portable.compiler.program import Program
 LOOSE, COMPARISON, SUM, PRODUCT, UNARY, ATOM = range(6)
 INFIX = {
     "add": ("+", SUM), "sub": ("-", SUM), "mul": ("*", PRODUCT), "div": ("/", PRODUCT),
-    "index_add": ("+", SUM), "index_mul": ("*", PRODUCT),
+    "index_add": ("+", SUM), "index_sub": ("-", SUM), "index_mul": ("*", PRODUCT),
     "and": ("&", LOOSE), "or": ("|", LOOSE), "xor": ("^", LOOSE),
     "lt": ("<", COMPARISON), "le": ("<=", COMPARISON), "gt": (">", COMPARISON),
     "ge": (">=", COMPARISON), "eq": ("==", COMPARISON), "ne": ("!=", COMPARISON),

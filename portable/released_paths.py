@@ -24,7 +24,7 @@ compiler.generators=compiler.frontend.generators compiler.intrinsics=compiler.li
 compiler.mathematics=compiler.lowering.mathematics compiler.operators=compiler.lowering.operators
 compiler.outside=compiler.frontend.free_variables compiler.packing=compiler.passes.packing
 compiler.primitives=compiler.lowering.primitives compiler.promotion=compiler.types.promotion
-compiler.prune=compiler.passes.dead_code compiler.reductions=compiler.lowering.reductions
+compiler.prune=compiler.dead_code compiler.reductions=compiler.lowering.reductions
 compiler.scratch=compiler.lowering.scratch compiler.session=compiler.frontend.session
 compiler.sharing=compiler.lowering.sharing compiler.soft_float=compiler.library.soft_float
 compiler.source=compiler.frontend.source compiler.statements=compiler.frontend.statements
@@ -55,7 +55,8 @@ perf.pairwise.processes=perf.studies.processes perf.pairwise.study=perf.studies.
 perf.phases=perf.harness.phases perf.runner=perf.harness.runner perf.sections=perf.harness.sections
 perf.startup=perf.studies.startup perf.steal=perf.harness.steal plan=launch.plan
 plugins=support.plugins policies=language.policies prepared=launch.prepared
-profiling=runtime.profiling reduce=launch.reduce reducers=language.reducers scan=launch.scan
+profiling=runtime.profiling reduce=launch.reductions.reduce reducers=language.reducers
+scan=launch.reductions.scan
 selection=runtime.selection shapes=compiler.library shapes.cpu=schedules.cpu
 shapes.gpu=schedules.gpu shapes.items=schedules.items shapes.teams=schedules.teams
 shortcut=launch.fast_path signature=launch.signature specialised=launch.specialised

@@ -53,7 +53,8 @@ def _remove_own(folder: str, process: int) -> None:
 class CudaBackend(DriverBackend):
     ir_version = ir.VERSION
     runtime = "CUDA"
-    gpu_shaped = has_lanes = True
+    gpu_shaped = has_lanes = orders_groups = takes_inner_pointers = True
+    warp_size = dialect.WARP
 
     def __init__(self, name: str, index: int, cupy: Any = None) -> None:
         super().__init__()

@@ -8,9 +8,14 @@ from portable.backends.c_printer import CPrinter, Dialect
 from portable.compiler.ir import SCALARS
 from portable.compiler.program import Program
 
-LARGEST_BLOCK = 256
+LARGEST_BLOCK, WARP = 256, 32
 
-_OWN_LANES = "0xFFFFU << (threadIdx.x & 16)"  # this half of the warp
+_RUN = """
+// The mask of the `width` neighbouring threads that this is one of.
+static __device__ __forceinline__ uint32 run_of(int64 width)
+{
+    return 0xFFFFFFFFU >> (32 - width) << (threadIdx.x & (32 - width));
+}"""
 _TYPEDEFS = """\
 typedef signed char int8; typedef short int16; typedef int int32; typedef long long int64;
 typedef unsigned char uint8; typedef unsigned short uint16; typedef unsigned int uint32;
@@ -71,8 +76,15 @@ CUDA = Dialect(
         "member_index": "(int64)threadIdx.x",
         "group_size": "(int64)blockDim.x",
         "barrier": "__syncthreads()",
-        "lane_barrier": f"__syncwarp({_OWN_LANES})",
-        "lane_shuffle": f"__shfl_sync({_OWN_LANES}, {{0}}, (int32){{1}}, 16)",
+        "device_fence": "__threadfence()",
+        "warp_barrier": "__syncwarp(run_of({0}))",
+        "shuffle": "__shfl_sync(run_of({2}), {0}, (int32){1}, {2})",
+        "shuffle_xor": "__shfl_xor_sync(run_of({2}), {0}, (int32){1}, {2})",
+        "shuffle_up": "__shfl_up_sync(run_of({2}), {0}, (uint32){1}, {2})",
+        "ballot": "((__ballot_sync(run_of({1}), {0}) & run_of({1})) >> (threadIdx.x & (32 - {1})))",
+        "mul_high uint32": "__umulhi({0}, {1})",
+        "mul_high uint64": "__umul64hi({0}, {1})",
+        "aligned": "({type})__builtin_assume_aligned({0}, 16)",
         "bitcast float32": "__float_as_uint({0})",
         "bitcast float64": "(uint64)__double_as_longlong({0})",
         "bitcast uint32": "__uint_as_float({0})",
@@ -89,12 +101,14 @@ CUDA = Dialect(
         "load_word global": "load_word({0} + {1})",
         "load_word": "copy_word({0} + {1})",
     },
-    definitions={"load_word": _LOAD_WORD, "copy_word": _COPY_WORD, "load_now": _LOAD_NOW},
+    definitions={"run_of": _RUN, "load_word": _LOAD_WORD, "copy_word": _COPY_WORD, "load_now": _LOAD_NOW},
 )  # fmt: skip
 
 
 def print_program(program: Program) -> str:
     dialect = replace(CUDA, entry=CUDA.entry.format(program.group_size or LARGEST_BLOCK))
+    if (program.group_size or LARGEST_BLOCK) <= WARP:
+        dialect = replace(dialect, primitives={**CUDA.primitives, "barrier": "__syncwarp()"})
     return CPrinter(program, dialect).print([f"// {' '.join(options(program))}", _TYPEDEFS])
 
 

@@ -24,7 +24,7 @@ from portable.runtime.backend import Buffer, Executable, repeat_test
 from portable.support.host import cache_sizes
 from portable.support.signals import handlers_kept
 
-from . import discovery, drivers
+from . import discovery, drivers, sub_groups
 from .dialect import EXTENSIONS, features_needed, print_program
 from .link import OpenCLLink
 
@@ -47,7 +47,12 @@ class OpenCLBackend(DriverBackend):
     groups_per_worker = 1024  # PoCL's threads take dozens of groups at a time
 
     def __init__(
-        self, name: str, device: Any, shape: str | None = None, without: Sequence[str] = ()
+        self,
+        name: str,
+        device: Any,
+        shape: str | None = None,
+        without: Sequence[str] = (),
+        sub_group: int | None = None,
     ) -> None:
         """`without` names features to withhold, so that the device can stand for a lesser one."""
         super().__init__()
@@ -101,6 +106,10 @@ class OpenCLBackend(DriverBackend):
         self.lock = threading.RLock()
         # Setting arguments is a third of a launch's cost, and a loop often repeats them.
         self.last_arguments: dict[Executable, tuple[Any, ...]] = {}
+        self.sub_groups = sub_groups.SubGroups()
+        if self.gpu_shaped:
+            self.sub_groups = sub_groups.SubGroups.of(self, sub_group)
+            self.warp_size, self.has_lanes = self.sub_groups.warp, self.sub_groups.suit_lanes
         atexit.register(self._close_to_other_threads)
 
     def _close_to_other_threads(self) -> None:
@@ -161,9 +170,12 @@ class OpenCLBackend(DriverBackend):
         for feature in features_needed(program):
             if not self._has(feature):
                 raise BackendError(f"{self.device} has no {EXTENSIONS[feature][0]}")
-        if self._is_intel_cpu:
-            source = print_program(program, for_intel_cpu=True)
-        options = ["-cl-std=CL1.2", "-w"]
+        has_runs = sub_groups.are_used(program)
+        if self._is_intel_cpu or has_runs:
+            source = print_program(
+                program, for_intel_cpu=self._is_intel_cpu, sub_group=self.sub_groups.required
+            )
+        options = [self.sub_groups.standard if has_runs else "-cl-std=CL1.2", "-w"]
         if program.fastmath:
             options.append("-cl-unsafe-math-optimizations")
         try:
@@ -336,6 +348,11 @@ class _Kernel(Executable):
             cl.kernel_work_group_info.WORK_GROUP_SIZE, backend.cl_device
         )
         self.largest_group = min(limit, backend.cl_device.max_work_item_sizes[0])
+        if (
+            sub_groups.are_used(program)
+            and (threads := program.group_size or 1) <= self.largest_group
+        ):
+            backend.sub_groups.check(backend, self._kernel, threads)
 
     def launch(
         self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None

@@ -10,7 +10,7 @@ from portable.backends.printer import name_of
 from portable.compiler import ir
 from portable.compiler.program import Program
 
-from . import cpu_builtins
+from . import cpu_builtins, sub_groups
 from .vectors import VectorPrinter
 
 _WIDE_VECTORS = """\
@@ -115,6 +115,7 @@ OPENCL = Dialect(
         **_ATOMICS,
         "unlikely": "(bool)__builtin_expect({0}, 0)",
         "prefetch": "PREFETCH({0})",
+        "mul_high": "mul_hi({0}, {1})",
         "popcount": "popcount({0})",
         "clz": "clz({0})",
         "ctz uint32": "trailing_zeros32({0})",
@@ -153,7 +154,10 @@ def features_needed(program: Program) -> list[str]:
     effects = (
         node for each in program.functions for node in each.nodes if isinstance(node, ir.Effect)
     )
-    is_wide = any(node.target and ir.scalar_type(node.target).bits == 64 for node in effects)
+    is_wide = any(
+        node.name.startswith("atomic") and ir.element_type(node.operands[0]).bits == 64
+        for node in effects
+    )
     return ["float64"] * (ir.FLOAT64 in program.scalar_types) + ["atomics64"] * is_wide
 
 
@@ -174,12 +178,14 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
         dialect,
         vectorises_loops=False,
         reorders_floats=True,
-        entry=f"__attribute__((intel_vec_len_hint(1))) {dialect.entry}",
+        entry="__attribute__((intel_vec_len_hint(1))) " * (not sub_groups.are_used(program))
+        + dialect.entry,
         entry_opening=" ".join(copies) if program.uses("barrier") else dialect.entry_opening,
     )
 
 
-def print_program(program: Program, *, for_intel_cpu: bool = False) -> str:
+def print_program(program: Program, *, for_intel_cpu: bool = False, sub_group: int = 0) -> str:
+    """`sub_group` is the size to require, on a device that offers several."""
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
     for feature in features_needed(program):
         heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in EXTENSIONS[feature]]
@@ -189,6 +195,9 @@ def print_program(program: Program, *, for_intel_cpu: bool = False) -> str:
     dialect = replace(
         dialect, definitions={**builtins, **dialect.definitions}, entry_opening=opening
     )
+    if sub_groups.are_used(program):
+        dialect = sub_groups.with_sub_groups(dialect, sub_group)
+        heading += sub_groups.PRAGMAS
     if for_intel_cpu:
         dialect = _round_intel_faults(dialect, program)
         heading.append("#define INTEL_CPU")

@@ -176,7 +176,15 @@ def _read_manifest(path: Path, results: Results) -> None:
         if version <= FORMAT:
             results.sessions = list(map(_checked_session, manifest["sessions"]))
             results.is_merged = manifest.get("merged") is True
-    except (pt.InputError, ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+    except (
+        pt.InputError,
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ):
         results.faults.append(f"{display_name(path)}: unreadable, so missing rows go unnoticed")
     else:
         _refuse_newer(path, version)

@@ -17,6 +17,8 @@ from portable.errors import SourceLocation
 from portable.language.dtypes import ELEMENT_TYPES
 
 VERSION = 2  # a backend gets the version that its `ir_version` names
+IMPLIED = "implied"
+WARP_EFFECTS = ("warp_barrier", "shuffle", "shuffle_xor", "shuffle_up", "ballot")
 FIRST_NAMES = {"logical_and": "both", "logical_or": "either"}
 
 
@@ -60,6 +62,7 @@ SCALARS = {
     for dtype in map(np.dtype, ELEMENT_TYPES)
 }
 BOOL, UINT8, INT64, UINT64 = SCALARS["bool"], SCALARS["uint8"], SCALARS["int64"], SCALARS["uint64"]
+INT32, UINT32 = SCALARS["int32"], SCALARS["uint32"]
 FLOAT32, FLOAT64 = SCALARS["float32"], SCALARS["float64"]
 
 
@@ -123,7 +126,7 @@ class Op:
     cast                    never to bool; from float to integer only within range; or of a pointer
     bitcast                 between an unsigned integer and a float of one size
     popcount clz ctz        uint32 or uint64, giving the same type; defined at 0
-    index_add index_mul     int64 that cannot overflow
+    index_add index_mul     int64 that cannot overflow. On a GPU int32 too, with `index_sub`
     offset                  a pointer moved by a number of elements
     load_word               a pointer to bytes and an index, giving uint64
     group_index             which group of the launch this is (the entry function only)
@@ -131,6 +134,9 @@ class Op:
     MATH_FUNCTIONS          as in C, on floats
     fma                     a * b + c, rounded once. Not in version 1
     distance                how many elements one pointer lies after another, of the same array
+    mul_high                the upper half of a product of uint32 or uint64. Only on a GPU
+    aligned                 a pointer, unchanged, with the promise that it is a multiple of 16
+    mirrored                the first of two indices. It is for `simt.turning`, which removes it
 
     Those on numbers work on vectors too, lane by lane, but for the three that short-circuit and
     the math functions outside `VECTOR_MATH`. These are for vectors alone:
@@ -158,6 +164,8 @@ MATH_FUNCTIONS = frozenset({
     "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc", "tgamma", "lgamma",
 })  # fmt: skip
+THREAD_FACTS = ("group_index", "member_index", "group_size")
+LAZY = ("select", "logical_and", "logical_or")  # they may not evaluate their later operands
 VECTOR_MATH = frozenset({"sqrt", "fabs", "floor", "ceil", "trunc", "rint", "copysign"})
 
 
@@ -225,14 +233,23 @@ class Effect(Located):
     atomic_add _min _max _and _or _xor _exchange _load _compare_exchange
                             a pointer, then values of its element type; gives the old element.
                             On 32- and 64-bit integers, and `atomic_add` on floats too
-    lane_barrier            the 16 neighbouring threads that share an iteration meet. Only for a
-                            backend that `has_lanes`
-    lane_shuffle            a uint32 and a lane, from 0 to 15; gives the uint32 of that lane
+    device_fence            other groups see this thread's earlier stores before its later ones.
+                            Only for a backend that `orders_groups`
     require                 a bool that the program promises, with a message in `detail`. It is
                             for the checks of a launch, and no backend sees it
     scatter store_every     as `gather` and `load_every`, and then a vector. Lanes store in order
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
     print breakpoint fault  only for an interpreter, which finds the rest in `detail`
+
+    A barrier whose `detail` is `IMPLIED` may go if it orders nothing. The rest are for a backend that
+    has a `warp_size`. Their last operand is a constant power of two, at most that size. Each run
+    of so many neighbouring threads works on its own, and all of it must take part.
+
+    warp_barrier            the run meets, and sees each other's stores
+    shuffle                 a uint32 or uint64 and a lane; gives what that lane of the run passed
+    shuffle_xor shuffle_up  the same, for the thread's own lane xor a number, or less one. If there
+                            is no such lane, the thread's own
+    ballot                  a bool; gives a uint32 with a bit for each lane that passed true
     """
 
     target: Var | None
@@ -256,7 +273,10 @@ class While(Located):
 
 @dataclass(frozen=True)
 class For(Located):
-    """The body changes neither `counter` nor `stop`, and nothing reads `counter` afterwards."""
+    """The body changes neither `counter` nor `stop`, and nothing reads `counter` afterwards.
+
+    It counts in int64, or on a GPU in int32.
+    """
 
     counter: Var
     start: Expr
@@ -415,6 +435,18 @@ def walk(nodes: Iterable[Node]) -> Iterator[Node]:
         pending += reversed(list(operands(node)))
 
 
+def assigned(block: Block) -> list[Var]:
+    """Every variable that the block assigns, at any depth."""
+    return list(dict.fromkeys(target for node in walk(block) for target in targets(node)))
+
+
+def pointer_read(node: Node) -> Expr | None:
+    """The pointer through which a scalar expression reads memory itself, if it does."""
+    if isinstance(node, Op) and node.name == "load_word":
+        return node.operands[0]
+    return node.pointer if isinstance(node, Load) else None
+
+
 def reachable(block: Block) -> list[Node]:
     """As `walk`, and then the nodes of every function that the block calls."""
     nodes = list(walk(block))
@@ -464,6 +496,10 @@ def map_nodes(block: Block, rewrite: Callable[[Any], Any]) -> Block:
 
 def index(value: int) -> Const:
     return Const(INT64, value)
+
+
+def on_indices(name: str, *operands: Expr) -> Op:
+    return Op(INT64, name, operands)
 
 
 TRUE, FALSE = Const(BOOL, True), Const(BOOL, False)

@@ -130,3 +130,25 @@ class Layout(NamedTuple):
             ]
             across.append(max(near, key=near.count, default=None))
         return cls(tuple(losses), tuple(across))
+
+
+def widest_element(kernel: ir.Function, index: ir.Var) -> int | None:
+    """Its bytes, if the kernel runs straight through and reaches each array only at its own index."""
+    sizes = []
+    for function in (kernel, *kernel.callees):
+        for node in function.nodes:
+            name = getattr(node, "name", "") if isinstance(node, ir.Op) else ""
+            is_plain = isinstance(node, ir.Expr | ir.Assign | ir.Store | ir.Return)
+            is_lazy = name in ir.LAZY and any(map(ir.pointer_read, ir.walk(ir.operands(node))))
+            if (
+                not is_plain
+                or is_lazy
+                or name in ("load_word", *ir.MATH_FUNCTIONS - ir.VECTOR_MATH)
+            ):
+                return None
+            if isinstance(node, ir.Load | ir.Store):
+                is_given = function is kernel and node.pointer in kernel.parameters
+                if not is_given or not (node.index == index or isinstance(node.index, ir.Const)):
+                    return None
+                sizes.append(ir.element_type(node.pointer).bits // 8)
+    return max(sizes, default=None) if index not in ir.assigned(kernel.body) else None

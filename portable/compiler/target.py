@@ -23,6 +23,7 @@ class Target:
     checks_bounds: bool = False
     interpreted: bool = False
     has_lanes: bool = False  # whether neighbouring threads can share `team.lanes`
+    warp: int = 1  # the threads that can shuffle together. It divides `members`.
 
 
 class Processor(NamedTuple):

@@ -17,11 +17,12 @@ _CLOSED = {  # the result has that type too
     **dict.fromkeys(("add", "sub", "mul"), (2, "iuf")),
     **dict.fromkeys(("quot", "rem", "shl", "shr", "xor", "min", "max"), (2, "iu")),
     **dict.fromkeys(("and", "or"), (2, "biu")),
-    **dict.fromkeys(("index_add", "index_mul"), (2, "i")),
+    **dict.fromkeys(("index_add", "index_sub", "index_mul", "mirrored"), (2, "i")),
+    "mul_high": (2, "u"),
     **dict.fromkeys((*ir.FIRST_NAMES, *ir.FIRST_NAMES.values()), (2, "b")),
     **dict.fromkeys(("not", "unlikely"), (1, "b")),
     **dict.fromkeys(("popcount", "clz", "ctz"), (1, "u")),
-    **dict.fromkeys(("group_index", "member_index", "group_size"), (0, "i")),
+    **dict.fromkeys(ir.THREAD_FACTS, (0, "i")),
     **dict.fromkeys(ir.MATH_FUNCTIONS, (1, "f")),
     **dict.fromkeys(("div", "copysign", "fmod", "remainder", "nextafter"), (2, "f")),
     **dict.fromkeys(("pow", "hypot", "atan2"), (2, "f")),
@@ -35,7 +36,8 @@ _ATOMIC_VALUES = {
     "load": 0,
     "compare_exchange": 2,
 }
-_PLAIN_EFFECTS = ("barrier", "prefetch", "print", "breakpoint", "fault", "require", "lane_barrier")
+_PLAIN_EFFECTS: tuple[str, ...] = ("barrier", "prefetch", "print", "breakpoint", "fault", "require")
+_PLAIN_EFFECTS += ("warp_barrier", "device_fence")
 
 
 def _alike(given: Iterable[ir.Type], wanted: Iterable[ir.Type]) -> bool:
@@ -87,6 +89,8 @@ def _is_valid_op(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
             return _alike([first], [second])
         case "select", _, _:
             return _alike(given, [ir.BOOL, result, result])
+        case "aligned", ir.Pointer(), _:
+            return _alike(given, [result])
         case "offset", ir.Pointer(), _:
             return _alike(given, [result, ir.INT64])
         case "load_word", ir.UINT64, [ir.Pointer(element), ir.INT64]:
@@ -131,8 +135,10 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
             return element is not None and len(given) - 1 == count and is_alike
         case ir.Effect(name="scatter" | "store_every" as name):
             return _is_valid_op("gather" if name == "scatter" else "load_every", given.pop(), given)
-        case ir.Effect(name="lane_shuffle"):
-            return given + targets == [ir.SCALARS["uint32"], ir.INT64, ir.SCALARS["uint32"]]
+        case ir.Effect(name="shuffle" | "shuffle_xor" | "shuffle_up"):
+            return given == [*targets, ir.INT64, ir.INT64] and given[0] in (ir.UINT32, ir.UINT64)
+        case ir.Effect(name="ballot"):
+            return given + targets == [ir.BOOL, ir.INT64, ir.UINT32]
         case ir.Effect():
             return node.name in _PLAIN_EFFECTS and not targets
         case ir.Assign():
@@ -140,7 +146,7 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
         case ir.If() | ir.While():
             return given == [ir.BOOL]
         case ir.For():
-            return given + targets == [ir.INT64] * 3 and node.step != 0
+            return given + targets in ([ir.INT64] * 3, [ir.INT32] * 3) and node.step != 0
         case ir.Return():
             return _alike(given, function.results)
     return True

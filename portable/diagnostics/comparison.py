@@ -17,7 +17,7 @@ from portable.launch.arguments import Arguments, arrays_in, pack_arguments
 from portable.launch.calls import run_plan
 from portable.launch.plan import Plan
 from portable.launch.planning import describe_launch
-from portable.launch.reduce import ReducePlan
+from portable.launch.reductions.reduce import ReducePlan
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_names, get_backend, use, why_unavailable
 from portable.views.staging import copies_on

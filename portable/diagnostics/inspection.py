@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from portable.compiler import LIBRARY_FOLDERS, advice
+from portable.compiler.passes import pipeline
 from portable.compiler.program import Program, Remark
 from portable.errors import BackendUnavailableError
 from portable.language.policies import Policy, as_policy
 from portable.language.reducers import Reducers
-from portable.launch.abi import Values
+from portable.launch.abi import Values, range_values
 from portable.launch.arguments import pack_arguments
+from portable.launch.gpu.assuming import Numbers
 from portable.launch.plan import Plan
 from portable.launch.planning import describe_launch
 from portable.launch.stages import ForItems, ForTeams, ForTiles, ReduceBlocks, Stage
@@ -44,15 +46,20 @@ def _look_at(
     plan, arguments = describe_launch(policy, kernel, args, keywords, reducer, chosen)
     values: Values = []
     pack_arguments(arguments, [], values)
-    aliasing, extent = plan.aliasing(values), as_policy(policy).extent
+    full, order, aliasing = as_policy(policy), -1 if plan.transposed else 1, plan.aliasing(values)
+    origin, extent = full.origin[::order] + full.step[::order], full.extent[::order]
     stage: Stage
     if plan.is_team:
         stage = ForTeams(fast_words(plan.backend, plan.scratch_size(aliasing)(values)))
     elif plan.reduction is None:
-        stage = plan.item_stage(extent[:: -1 if plan.transposed else 1])
+        stage = plan.item_stage(extent, origin, values)
     else:
         stage = plan.block_stage(extent)
-    return _Launch(plan, stage, plan.as_understood(plan.tuned(plan.program(stage, aliasing))))
+    program = plan.tuned(plan.program(stage, aliasing), stage)
+    sample = [*values, *range_values(full.count, 1, origin, extent)]
+    if plan.gpu_shaped and (bounds := plan.bounds(Numbers(program), stage, sample)):
+        program = pipeline.run(pipeline.NARROWING, program, bounds)
+    return _Launch(plan, stage, plan.as_understood(program))
 
 
 def source(

@@ -14,6 +14,7 @@ An entry function takes only the values that its code reads. `Program.slots` nam
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -31,7 +32,8 @@ def array_values(
 ) -> tuple[T, ...]:
     """The offset and the strides count elements. A View keeps these ready, as its `fields`.
 
-    `low` and `high` bound its addresses. No kernel reads them: they show which arrays overlap.
+    `low` and `high` bound its addresses. No kernel reads them: they show which arrays overlap,
+    and which are too large for indices of 32 bits.
     """
     return handle, offset, *shape, *strides, low, high
 
@@ -40,7 +42,7 @@ def own_array(
     handle: Any, offset: int, shape: Sequence[int], strides: Sequence[int] = (1,)
 ) -> tuple[Any, ...]:
     """The values of an array that belongs to the library, and so overlaps no argument."""
-    return array_values(handle, offset, shape, strides, 0, 0)
+    return array_values(handle, offset, shape, strides, 0, 8 * math.prod(shape))
 
 
 class ArraySlots(NamedTuple):

@@ -30,8 +30,8 @@ from .callables import resolve, with_defaults
 from .fast_path import fast_path
 from .plan import Plan
 from .planning import checked_reducer, find_plan, staged_plan
-from .reduce import ReducePlan
-from .scan import ScanPlan
+from .reductions.reduce import ReducePlan
+from .reductions.scan import ScanPlan
 
 T = TypeVar("T")
 _ALONE = contextlib.nullcontext()
@@ -162,6 +162,7 @@ def parallel_scan(
     out: Any,
     reducer: Reducers = Sum,
     inclusive: bool = False,
+    total_out: View | tuple[Any, ...] | None = None,
     backend: str | Backend | None = None,
     label: str | None = None,
     **keywords: Any,
@@ -176,12 +177,14 @@ def parallel_scan(
             as the range is filled from its start.
         reducer: As for `parallel_reduce`.
         inclusive: Whether `out[i]` takes in the contribution of i too.
+        total_out: A View of one element for each number of the total. The total then stays on the
+            device, and the call does not wait.
         backend: As for `parallel_for`.
         label: A name for errors and profiles.
         keywords: Arguments for the kernel, by the names of its parameters.
 
     Returns:
-        All of the contributions, merged.
+        All of the contributions, merged, or else `total_out`.
 
     Raises:
         KernelError: The kernel is not valid, or its result does not suit the reducer.
@@ -203,7 +206,14 @@ def parallel_scan(
         ScanPlan, given, full.form, args, checked_reducer(reducer), backend, label, outputs
     )
     return run_plan(
-        plan, values, (args, captured, outputs), full, label, ScanPlan.scan, bool(inclusive)
+        plan,
+        values,
+        (args, captured, outputs),
+        full,
+        label,
+        ScanPlan.scan,
+        bool(inclusive),
+        total_out,
     )
 
 

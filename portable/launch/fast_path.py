@@ -26,7 +26,7 @@ from portable.views.view import View
 from .abi import Values, array_values, range_values
 from .arguments import constant_key, own_backend, parts_of
 from .plan import Plan
-from .stages import FOR_ITEMS, ForTeams
+from .stages import ForItems, ForTeams, ForTiles, Stage
 from .team_scratch import fast_words
 
 
@@ -111,20 +111,22 @@ def fast_path(
     """For the launch that the plan has just made, if it is of a kind that can have one."""
     if plan.needs_staging or plan.rank > 1 or plan.aliasing(values) is not Aliasing.NONE:
         return None
-    if plan.fast_words not in plan.fast_paths:
-        plan.fast_paths[plan.fast_words] = _generated(plan, own, captured, plan.fast_words)
-    return plan.fast_paths[plan.fast_words]
+    key = type(plan.last_stage), plan.last_stage
+    if key not in plan.fast_paths:
+        plan.fast_paths[key] = _generated(plan, own, captured, plan.last_stage)
+    return plan.fast_paths[key]
 
 
 def _generated(
-    plan: Plan, arguments: Sequence[Any], captured: Sequence[Any], fast: int
+    plan: Plan, arguments: Sequence[Any], captured: Sequence[Any], stage: Stage
 ) -> FastPath:
     """For `parallel_for` over an integer or teams, with arguments that do not overlap.
 
-    Teams take the build with `fast` words of scratch, for as long as their size asks for that one.
+    It takes the build of one stage, for as long as the sizes ask for that one.
     """
     writer, kernel, backend = _Writer(), plan.kernel, plan.backend
-    if plan.checks_bounds or (plan.is_team and not fast):
+    fast = stage.fast_words if isinstance(stage, ForTeams) else 0
+    if plan.checks_bounds or (plan.is_team and not fast) or isinstance(stage, ForTiles):
         return no_fast_path
     writer.tests.append(f"not ({writer.name(active)} or {writer.name(checks_bounds)}())")
     names = [f"a{place}" for place in range(len(arguments))]
@@ -158,18 +160,23 @@ def _generated(
         obstacles.append(
             f"({'count > 1 and ' * bool(each.axes)}{writer.name(each.applies.of)}([{given}]))"
         )
-    executable = plan.executable(ForTeams(fast) if fast else FOR_ITEMS, Aliasing.NONE)
+    items = plan.items
+    if plan.gpu_shaped and not plan.is_team:
+        chosen = f"{writer.name(items.stage)}((count,), (), [{', '.join(writer.values)}])"
+        is_other = f"(type(own := {chosen}), own) != {writer.name((type(stage), stage))}"
+        obstacles.append(f"({f'count >= {items.many} and ' * (type(stage) is ForItems)}{is_other})")
+    executable = plan.executable(stage, Aliasing.NONE)
     taken = "".join(f"{values[slot]}, " for slot in executable.slots)
     grain = f"{writer.name(plan.grain)}({writer.name(executable)}, count, None, threads)"
     if plan.is_team:
-        size, grain = plan.members or 1, "1" if plan.gpu_shaped else grain
+        shape = f"1, {plan.members}" if plan.gpu_shaped else f"{grain}, 1"
         is_alike = f"type(policy) is {writer.name(TeamPolicy)} and not policy.hinted"
         is_alike, count = f"{is_alike} and policy.form == {writer.name(plan.form)}", "policy.count"
     else:
-        size, is_alike, count = plan.group_size(executable), "type(policy) is int", "policy"
-        grain = (
-            str(size) if plan.gpu_shaped else f"count if count < {plan.short_count} else {grain}"
-        )
+        is_alike, count = "type(policy) is int", "policy"
+        shape = f"(count if count < {plan.short_count} else {grain}), 1"
+        if plan.gpu_shaped:
+            shape = f"{writer.name(items.groups)}({writer.name(stage)}, {writer.name(executable)}, count, {items.threads})"
     lines = [
         f"def repeat(policy, arguments, chosen, {FUNCTION}, {RECEIVER}):",
         f"if not ({is_alike} and len(arguments) == {len(names)}): return False",
@@ -185,8 +192,8 @@ def _generated(
         *writer.steps,
         f"if {' or '.join(obstacles) or 'False'}: return False",
         f"threads = {writer.name(choice)}().threads",
-        f"grain = {grain}",
-        f"{writer.name(executable.launch)}(-(-count // grain), {size}, ({taken}), threads)",
+        f"grain, size = {shape}",
+        f"{writer.name(executable.launch)}(-(-count // grain), size, ({taken}), threads)",
         "return True",
     ]
     exec("\n    ".join(lines), writer.objects)

@@ -20,6 +20,7 @@ class Order(NamedTuple):
     transposed: bool = False  # whether the first index runs fastest
     tile: tuple[int, ...] = ()  # in the order of the walk
     shortest_row: int = 0  # below this, a CPU runs the last axis but one fastest
+    across: int | None = None  # for a GPU: the axis of the walk along which crossed arrays lie
 
     @classmethod
     def of(
@@ -32,14 +33,17 @@ class Order(NamedTuple):
         reduces: bool,
     ) -> Order:
         """A reduction's items keep their places, which fix the order of a float sum."""
-        is_plain = backend.gpu_shaped or backend.interprets
         transposed = bool(layout.losses) and not reduces and layout.losses[0] < layout.losses[-1]
         order = -1 if transposed else 1
         if form.tile and not (reduces or backend.interprets):
             return cls(transposed, form.tile[::order])
-        if is_plain or not layout.losses:
+        if backend.interprets or not layout.losses:
             return cls(transposed)
         across = layout.across[0 if transposed else -1]
+        if backend.gpu_shaped:
+            return cls(
+                transposed, across=across if across is None else range(form.rank)[::order][across]
+            )
         if across is not None and not reduces and cost is not None and cost <= _LIGHT:
             tile = [_TILE_LENGTH if axis == across else 1 for axis in range(form.rank)][::order]
             return cls(transposed, (*tile[:-1], _TILE_ROWS))

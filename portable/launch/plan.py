@@ -16,19 +16,28 @@ from portable.errors import ArgumentError, KernelError
 from portable.language.functions import FastPath, Kernel
 from portable.language.policies import Form, MDRangePolicy
 from portable.runtime.backend import Buffer, Executable
-from portable.runtime.tuning import RANGE_GROUP
 from portable.views.host_arrays import is_addressable
 from portable.views.view import View
 
 from . import team_scratch
 from .abi import ArraySlots, Values, range_values
 from .arguments import Arguments, arrays_in, pack_arguments
+from .gpu.grids import square_tile
 from .specialised import Specialised
-from .stages import REDUCE_ITEMS, ForItems, ForTeams, ForTiles, ReduceBlocks
+from .stages import (
+    FOR_ITEMS,
+    REDUCE_ITEMS,
+    ForItems,
+    ForSquares,
+    ForTeams,
+    ForTiles,
+    ItemStage,
+    ReduceBlocks,
+    Stage,
+)
 
 # Waking other threads costs about as much as this many simple operations.
 _WORTH_SHARING = 100_000
-_GPU_GROUP_WITH_LOOPS = 64
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
 _WIDEST_BY_COLUMNS = 128  # bits
 _DISJOINT = Aliasing.NONE  # a global is quicker to read than a member
@@ -77,8 +86,8 @@ class Plan(Specialised):
             if writes_a or writes_b
         ]
         self.needs_staging = self._check_host_arrays(arguments)
-        self.fast_paths: dict[int, FastPath] = {}
-        self.fast_words = 0  # of the last launch of teams
+        self.fast_paths: dict[tuple[type, Stage], FastPath] = {}
+        self.last_stage: Stage = FOR_ITEMS  # of a launch whose arrays do not overlap
 
     def _check_host_arrays(self, arguments: Arguments) -> bool:
         """Refuse a write to a read-only array, and say whether any array must be copied."""
@@ -125,8 +134,13 @@ class Plan(Specialised):
         grid = self.arrange(values, policy, aliasing, threads, outputs)
         self.start(grid.executable, grid.groups, grid.size, values, threads)
 
-    def item_stage(self, extent: Sequence[int]) -> ForTiles | ForItems:
-        return ForTiles() if self.tile else ForItems(self.order.goes_by_columns(extent))
+    def item_stage(self, extent: Sequence[int], origin: Sequence[int], values: Values) -> ItemStage:
+        """`extent` is in the order of the walk."""
+        if self.tile:
+            return ForTiles()
+        if self.gpu_shaped:
+            return self.items.stage(extent, origin, values)
+        return ForItems(self.order.goes_by_columns(extent))
 
     def block_stage(self, extent: Sequence[int]) -> ReduceBlocks:
         """A reduction's first round. To go by columns, a block's values must fit the stack."""
@@ -148,19 +162,26 @@ class Plan(Specialised):
             return self._arrange_teams(values, policy, aliasing, threads, outputs)
         order = -1 if self.transposed else 1
         origin, extent = policy.origin[::order] + policy.step[::order], policy.extent[::order]
-        executable = self.executable(self.item_stage(extent), aliasing)
-        count, size = policy.count, self.group_size(executable)
-        grain = (
-            size
-            if self.gpu_shaped
-            else self.grain(executable, count, policy if policy.hinted else None, threads)
-        )
-        if self.tile:
-            tiles = math.prod(
-                -(-whole // side) for whole, side in zip(extent, self.tile, strict=True)
-            )
+        stage, count = self.item_stage(extent, origin, values), policy.count
+        sample = [*values, *range_values(count, 1, origin, extent)] if self.gpu_shaped else ()
+        executable, size = self.executable(stage, aliasing, sample), 1
+        if executable.largest_group < (self.threads_of(stage) or 1) and self.gpu_shaped:
+            stage = FOR_ITEMS  # the kernel needs too many registers
+            executable = self.executable(stage, aliasing, sample)
+        if aliasing is _DISJOINT:
+            self.last_stage = stage
+        if self.gpu_shaped:
+            grain, size = self.items.groups(stage, executable, count, self.items.threads)
+        else:
+            grain = self.grain(executable, count, policy if policy.hinted else None, threads)
+        if (
+            tile := square_tile(self.rank, stage.axis)
+            if isinstance(stage, ForSquares)
+            else self.tile
+        ):
+            tiles = math.prod(-(-whole // side) for whole, side in zip(extent, tile, strict=True))
             count, grain = tiles, 1 if self.gpu_shaped else max(grain * tiles // count, 1)
-            size = min(size, math.prod(self.tile))
+            size = min(size, math.prod(tile))
         values += range_values(count, grain, origin, extent)
         values += outputs
         return Grid(executable, -(-count // grain), size)
@@ -177,13 +198,13 @@ class Plan(Specialised):
         while True:
             words = self.scratch_size(aliasing)(values)
             fast = team_scratch.fast_words(backend, words)
-            executable = self.executable(ForTeams(fast), aliasing)
+            executable = self.executable(ForTeams(fast), aliasing, values)
             if (self.members or 1) <= executable.largest_group:
                 break
             self.members = executable.largest_group  # the kernel needs too many registers
             self._executables.clear()
         if aliasing is _DISJOINT:
-            self.fast_words = fast
+            self.last_stage = ForTeams(fast)
         grain = (
             1
             if self.gpu_shaped
@@ -200,12 +221,6 @@ class Plan(Specialised):
             *room.values,
         )
         return Grid(executable, -(-league // room.grain), self.members or 1, room.buffer)
-
-    def group_size(self, executable: Executable) -> int:
-        if not self.gpu_shaped:
-            return 1
-        wanted = RANGE_GROUP.chosen(self.backend) if self.cost else _GPU_GROUP_WITH_LOOPS
-        return min(wanted, executable.largest_group)
 
     def grain(
         self, executable: Executable, count: int, hints: MDRangePolicy | None, threads: int | None

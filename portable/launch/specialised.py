@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from types import EllipsisType
 from typing import Any, NamedTuple, TypeAlias, cast
@@ -19,8 +21,10 @@ from portable.compiler.lowering import implicit_arguments
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.passes import pipeline
+from portable.compiler.passes.private_copies import updated_by
 from portable.compiler.program import Aliasing, Program
-from portable.compiler.strides import Layout, accesses
+from portable.compiler.simt.assumptions import VECTOR_BYTES, Bounds
+from portable.compiler.strides import Layout, accesses, widest_element
 from portable.compiler.target import SCRATCH, TEAM, Processor, Site, Target, Version
 from portable.compiler.types.composites import Composite, Half, Table
 from portable.compiler.types.values import NONE, Static, Value, ValueType, array_type, describe
@@ -32,18 +36,35 @@ from portable.runtime import features
 from portable.runtime.backend import Backend, Executable
 from portable.runtime.selection import checks_bounds
 from portable.runtime.translations import Translations
-from portable.schedules import cpu, gpu, teams
+from portable.schedules import cpu, gpu, gpu_reductions, gpu_scans, teams
 from portable.support.nesting import nest, rebuilt
 
-from .abi import leaf_slots, size_slots
+from .abi import ArraySlots, leaf_slots, size_slots
 from .arguments import Arguments
 from .entry import ScheduleCall, build_program
+from .gpu.assuming import Assuming, Numbers
+from .gpu.grids import RUN, Items, square_tile
+from .gpu.merging import Merging
 from .host_expressions import HostExpression, Precondition
 from .order import Order
 from .signature import Signature
-from .stages import ForItems, ForTeams, ForTiles, ReduceBlocks, ScanBlocks, ScanInput, Stage
+from .stages import (
+    ForItems,
+    ForRuns,
+    ForShares,
+    ForSquares,
+    ForTeams,
+    ForTiles,
+    ReduceAtOnce,
+    ReduceBlocks,
+    ReduceSingly,
+    ScanBlocks,
+    ScanInput,
+    Stage,
+)
 
 _GPU_TEAM = 256  # threads
+_LIGHT_TERM, _ROWS = 32, 8  # simple operations, and how many such terms a lane adds at a time
 _Input: TypeAlias = tuple[Kernel | None, ValueType, int]  # a kernel, its arguments and its rank
 
 
@@ -56,6 +77,8 @@ class _Facts(NamedTuple):
     writes: frozenset[str]
     preconditions: tuple[Precondition, ...]
     layout: Layout
+    widest_element: int | None
+    tallies: tuple[str, ...]  # the arrays that only atomics reach
 
 
 class Specialised:
@@ -90,6 +113,7 @@ class Specialised:
             reducer,
             self.gpu_shaped,
             self.backend.has_lanes,
+            self.backend.warp_size,
         )
         is_kept = free_variables.is_kept and not (self.checks_bounds or arguments.captured)
         kept = subject if is_kept else None
@@ -109,8 +133,8 @@ class Specialised:
         self.members: int | None = None
         if self.is_team and self.gpu_shaped:
             self.members = min(form.team_size or _GPU_TEAM, self.backend.largest_team)
-        self.lane_threads = _power_of_two(min(LANES, self.backend.largest_team))
-        self.shared_values = self._shared_values()
+        self.merging = self._merging()
+        self.items = self._items(body)
         self._sessions: dict[Target, Session] = {self.session.target: self.session}
         self._sites: dict[Site, int] = {}
         self._scratch_sizes: dict[tuple[int | None, Aliasing], HostExpression] = {}
@@ -118,22 +142,35 @@ class Specialised:
         if self.members:  # code for a larger team may capture more
             self.scratch_size(Aliasing.NONE)
 
-    def _shared_values(self) -> int:
-        """How many of the reduction's values a GPU's group keeps in shared memory."""
-        if self.reduction is None or not self.gpu_shaped:
-            return LANES
-        sizes = [max(each.type.bits // 8, 1) for each in self.reduction.columns()]
-        room = self.backend.scratch_bytes
-        if 8 * len(sizes) > room:
+    def _merging(self) -> Merging:
+        backend, columns = self.backend, self.reduction.columns() if self.reduction else ()
+        sizes = tuple(max(each.type.bits // 8, 1) for each in columns)
+        threads = _power_of_two(min(LANES, backend.largest_team))
+        merging = Merging(sizes, backend.scratch_bytes, threads, backend.warp_size)
+        if self.gpu_shaped and not merging.slots:
             raise KernelError(
                 f"this reduction's value has {len(sizes):,} numbers, and a group's shared memory "
-                f"holds {room // 8:,} here: reduce some of them in another launch",
+                f"holds {merging.room // 8:,} here: reduce some of them in another launch",
                 self.signature.location(),
             )
-        count = LANES
-        while sum(max(count * size, 8) for size in sizes) > room:
-            count //= 2
-        return count
+        return merging
+
+    def _items(self, body: _Facts) -> Items:
+        slots = {
+            each.name: ArraySlots(each.slot, len(each.type.shape)) for each in self.signature.arrays
+        }
+        has_vectors = self.backend.takes_inner_pointers and not (
+            self.reduction or self.form.is_strided
+        )
+        size = body.widest_element if has_vectors and not self.checks_bounds else None
+        return Items(
+            self.backend,
+            self.cost if self.reduction is None else None,
+            self.order.across,
+            min(VECTOR_BYTES // size, gpu.RUN_ITEMS) if size else 1,
+            tuple(slots.values()),
+            tuple(slots[each] for each in body.tallies),
+        )
 
     def _specialise(self, session: Session) -> Specialisation:
         indices, (*own, captured) = (ir.INT64,) * self.rank, self.signature.types
@@ -161,6 +198,8 @@ class Specialised:
             body.function.writes,
             tuple(Precondition(each, slot_of) for each in hazards),
             Layout.of(accesses(body.function, own), self.rank) if has_order else Layout(),
+            widest_element(body.function, own[0]) if self.rank == 1 and not self.is_team else None,
+            tuple(updated_by(body.function, [each.name for each in self.signature.arrays])),
         )
 
     def body(self) -> tuple[ir.Function, tuple[ir.Var, ...]]:
@@ -183,6 +222,7 @@ class Specialised:
             self.checks_bounds,
             self.backend.interprets,
             self.backend.has_lanes and (self.members or 1) % VECTOR_LANES == 0,
+            math.gcd(self.backend.warp_size, self.members or 1),
         )
         if target not in self._sessions:
             session = Session(target, self.session)
@@ -224,57 +264,88 @@ class Specialised:
             session = self.session_for(fast_space if stage.fast_words else "global", aliasing)
         else:  # only a round over teams' stored results gets here with a league
             session = self.session if self.is_team else self.session_for("private")
-        return build_program(
+        program = build_program(
             session,
             call,
             self.reduction,
             aliasing,
             transposed=self.transposed,
-            form=self.form,
+            form=self.form._replace(is_league=isinstance(stage, ForTeams))
+            if self.gpu_shaped
+            else self.form,
         )
+        return replace(program, group_size=self.threads_of(stage)) if self.gpu_shaped else program
+
+    def threads_of(self, stage: Stage) -> int | None:
+        """Of a GPU's group, unless its code takes any number."""
+        match stage:
+            case ForTeams():
+                return self.members
+            case ForRuns():
+                return stage.threads
+            case ScanBlocks():
+                return self.merging.for_scan()[0]
+            case ReduceBlocks():
+                return self.merging.threads
+        return None if isinstance(stage, ForItems | ForTiles | ReduceSingly) else LANES
 
     def _schedule_call(self, stage: Stage) -> ScheduleCall:
-        schedules, results = gpu if self.gpu_shaped else cpu, self._columns("result")
-        of_kernel: _Input = self.kernel, self.signature.types, self.rank
-        of_partials: _Input = None, self._columns("partial"), 1
-        option: ValueType
+        results, source = self._columns("result"), self._source(stage)
+        if isinstance(stage, ForTeams):
+            outputs = results, array_type(ir.UINT64, SCRATCH, 2, 1)
+            has_one_team = bool(stage.fast_words and self.gpu_shaped)
+            option = _statics(stage.fast_words, self.form.has_tuple_rank, has_one_team)
+            return ScheduleCall(teams.for_each, *source, outputs, option)
+        if isinstance(stage, ScanBlocks):
+            out = results if stage.input is ScanInput.BLOCK_SUMS else self.scan_outputs()
+            results = out, self._columns("partial before"), *[results] * self.gpu_shaped
+        elif isinstance(stage, ReduceAtOnce | ReduceSingly):
+            results = results, self._columns("handed"), array_type(ir.UINT32, "<tickets>", 1, 0)
+        schedule, *options = self._on_gpu(stage) if self.gpu_shaped else self._on_cpu(stage)
+        option = _statics(*options)
+        return ScheduleCall(schedule, *source, results, option if len(option) > 1 else option[0])
+
+    def _source(self, stage: Stage) -> _Input:
+        is_scanned = isinstance(stage, ScanBlocks) and stage.input is not ScanInput.KERNEL
+        if is_scanned or getattr(stage, "of_partials", False):
+            return None, self._columns("partial"), 1
+        return self.kernel, self.signature.types, self.rank
+
+    def _on_cpu(self, stage: Stage) -> tuple[Any, ...]:
+        """The schedule, and its options."""
         match stage:
             case ForItems(by_columns):
-                option = Static(self.transposed)
-                return ScheduleCall(
-                    cpu.for_columns if by_columns else schedules.for_each,
-                    *of_kernel,
-                    results,
-                    option,
+                return cpu.for_columns if by_columns else cpu.for_each, self.transposed
+            case ReduceBlocks(of_partials, by_columns):
+                return cpu.reduce_columns if by_columns else cpu.reduce_blocks, self._rows(
+                    of_partials
                 )
-            case ForTiles():
-                option = Static(self.transposed), tuple(map(Static, self.tile))
-                return ScheduleCall(schedules.for_tiles, *of_kernel, results, option)
-            case ForTeams(fast_words):
-                outputs = results, array_type(ir.UINT64, SCRATCH, 2, 1)
-                return ScheduleCall(
-                    teams.for_each,
-                    *of_kernel,
-                    outputs,
-                    (Static(fast_words), Static(self.form.has_tuple_rank)),
-                )
-            case ReduceBlocks():
-                schedule, option = schedules.reduce_blocks, Static(self._rows(stage.of_partials))
-                if stage.by_columns:
-                    schedule = cpu.reduce_columns
-                elif self.shared_values < LANES:
-                    schedule = gpu.reduce_wide_blocks
-                    option = Static(self.lane_threads), Static(self.shared_values)
-                source = of_partials if stage.of_partials else of_kernel
-                return ScheduleCall(schedule, *source, results, option)
             case ScanBlocks():
-                assert self.reduction is not None
-                if stage.input is not ScanInput.BLOCK_SUMS:
-                    results = self.scan_outputs()
-                source = of_kernel if stage.input is ScanInput.KERNEL else of_partials
-                before = self._columns("partial before")
-                option = Static(stage.inclusive), Static(self.shared_values)
-                return ScheduleCall(schedules.scan_blocks, *source, (results, before), option)
+                return cpu.scan_blocks, stage.inclusive
+        return cpu.for_tiles, self.transposed, self.tile
+
+    def _on_gpu(self, stage: Stage) -> tuple[Any, ...]:
+        merging, is_light = self.merging, self.cost is not None and self.cost <= _LIGHT_TERM
+        rows = _ROWS if is_light and self.rank == 1 and not getattr(stage, "of_partials", 0) else 1
+        match stage:
+            case ForItems() | ForShares():
+                return gpu.for_each if type(stage) is ForItems else gpu.for_shares, self.transposed
+            case ForRuns(together, threads):
+                return gpu.for_runs, self.transposed, together, threads
+            case ForSquares(axis):
+                return gpu.for_squares, self.transposed, square_tile(self.rank, axis), axis
+            case ReduceBlocks() if merging.slots < LANES:
+                return gpu_reductions.reduce_wide_blocks, merging.threads, merging.slots
+            case ReduceBlocks():
+                return gpu_reductions.reduce_blocks, merging.threads, merging.own_warp, rows
+            case ReduceAtOnce(_, has_blocks):
+                blocks = merging.most_blocks * has_blocks
+                return gpu_reductions.reduce_at_once, blocks, merging.warp, rows
+            case ReduceSingly():
+                return gpu_reductions.reduce_singly, merging.warp
+            case ScanBlocks():
+                return gpu_scans.scan_shares, stage.inclusive, *merging.for_scan()
+        return gpu.for_tiles, self.transposed, self.tile
 
     def scan_outputs(self) -> ValueType:
         """The types of a scan's `out`, arranged as its value is."""
@@ -320,23 +391,41 @@ class Specialised:
             return 0
         if self.reduction.locates and self.cost and self.cost <= 8 and not folds:
             return 0  # a new best is so rare that a branch beats vectors
-        small = self.cost is not None and self.cost <= 32 and len(self.reduction.columns()) == 1
-        return 8 if small and self.rank == 1 and not folds else 1
+        small = (
+            self.cost is not None
+            and self.cost <= _LIGHT_TERM
+            and len(self.reduction.columns()) == 1
+        )
+        return _ROWS if small and self.rank == 1 and not folds else 1
 
-    def executable(self, stage: Stage, aliasing: Aliasing) -> Executable:
+    def executable(
+        self, stage: Stage, aliasing: Aliasing, sample: Sequence[Any] = ()
+    ) -> Executable:
+        """A GPU's first build is fitted to the `sample` of a launch's first values."""
         built = self._executables.get((type(stage), stage, aliasing))
         if built is None:
-            part = "program", self.members, self.lane_threads, self.shared_values, stage, aliasing
-            built = self._for_device(part, lambda: self.program(stage, aliasing))
+            built = self._for_device(stage, aliasing, sample)
             self._executables[type(stage), stage, aliasing] = built
         return built
 
-    def tuned(self, program: Program) -> Program:
-        """After the passes for a CPU, if this is one."""
-        if not self.processor:
-            return program
-        program = pipeline.run(pipeline.TUNING, program, self.processor)
-        return pipeline.run(pipeline.ATOMICS, program, size_slots(program))
+    def tuned(self, program: Program, stage: Stage) -> Program:
+        """After the passes for its kind of processor."""
+        if self.processor:
+            program = pipeline.run(pipeline.TUNING, program, self.processor)
+        if self.processor or isinstance(stage, ForShares):
+            program = pipeline.run(pipeline.ATOMICS, program, size_slots(program))
+        return pipeline.run(pipeline.THREADS, program, None) if self.gpu_shaped else program
+
+    def bounds(self, numbers: Numbers, stage: Stage, sample: Sequence[Any]) -> Bounds | None:
+        """What a GPU's build may rely on, if it is to be narrowed."""
+        if self.checks_bounds or self.backend.ir_version < 2:
+            return None
+        is_aligned = isinstance(stage, ForRuns) and stage.together > 1
+        grain = RUN if isinstance(stage, ForRuns | ForTeams) else LANES
+        hoped = numbers.bounds(
+            self.backend, self.threads_of(stage) or LANES, grain, is_aligned=is_aligned
+        )
+        return numbers.fitted(hoped, dict(enumerate(sample)))
 
     def as_understood(self, program: Program) -> Program:
         """In the version of the IR that the backend was written for."""
@@ -345,18 +434,36 @@ class Specialised:
         )
         return pipeline.run(pipeline.VERSIONING, program, version)
 
-    def _for_device(self, part: tuple[Any, ...], translate: Callable[[], Program]) -> Executable:
+    def _for_device(self, stage: Stage, aliasing: Aliasing, sample: Sequence[Any]) -> Executable:
         backend, emulates = self.backend, self.kernel.emulate
-        program = fitted = self._kept.get(part, translate)
+        part: tuple[Any, ...] = (
+            "program",
+            self.members,
+            self.gpu_shaped and self.merging,
+            stage,
+            aliasing,
+        )
+        program = fitted = self._kept.get(part, partial(self.program, stage, aliasing))
         if lacking := features.lacking(backend):
             if emulates:
                 part = *part, *(each.name for each in lacking)
                 fitted = self._kept.get(part, lambda: features.emulated(program, lacking))
             features.refuse_uses(fitted, backend, self.signature.location(), is_emulated=emulates)
         is_alike = fitted.entry.parameters == program.entry.parameters
-        if self.processor:
-            fitted = self._kept.get((*part, self.processor), partial(self.tuned, fitted))
-        built = backend.build(self.as_understood(fitted))
+        if self.processor or self.gpu_shaped:
+            part = *part, self.processor
+            fitted = self._kept.get(part, partial(self.tuned, fitted, stage))
+
+        def build(bounds: Bounds) -> tuple[Program, Executable]:
+            narrowing = partial(pipeline.run, pipeline.NARROWING, fitted, bounds)
+            narrow = self._kept.get((*part, bounds), narrowing)
+            return narrow, backend.build(narrow)
+
+        built: Executable
+        if self.gpu_shaped and (bounds := self.bounds(numbers := Numbers(fitted), stage, sample)):
+            built = Assuming(fitted, numbers, bounds, build)
+        else:
+            built = backend.build(self.as_understood(fitted))
         return built if is_alike else features.FloatsAsBits(program, built)
 
 
@@ -371,6 +478,10 @@ def _processor_of(backend: Backend | type[Backend]) -> Processor | None:
 
 def _power_of_two(limit: int) -> int:
     return 1 << (limit.bit_length() - 1)
+
+
+def _statics(*options: Any) -> tuple[ValueType, ...]:
+    return tuple(_statics(*each) if type(each) is tuple else Static(each) for each in options)
 
 
 def _sums(result: ValueType) -> Reducers:

@@ -20,6 +20,23 @@ class ForTiles(NamedTuple):
     """The same, tile by tile."""
 
 
+class ForRuns(NamedTuple):
+    """The same on a GPU, with a few light items for each thread."""
+
+    together: int  # neighbours. With more than one, every array must be aligned for vector loads.
+    threads: int
+
+
+class ForSquares(NamedTuple):
+    """The same on a GPU, in squares of the last axis and another."""
+
+    axis: int
+
+
+class ForShares(NamedTuple):
+    """The same on a GPU, in a few groups, whose atomics go through shared memory."""
+
+
 class ForTeams(NamedTuple):
     """The same for each team of a league."""
 
@@ -31,6 +48,17 @@ class ReduceBlocks(NamedTuple):
 
     of_partials: bool  # whether it reads an earlier round's results, or else runs the kernel
     by_columns: bool = False
+
+
+class ReduceAtOnce(NamedTuple):
+    """The last two rounds, on a GPU whose groups can hand each other results."""
+
+    of_partials: bool
+    has_blocks: bool  # or else any order will do, and a group's items are one block
+
+
+class ReduceSingly(NamedTuple):
+    """The same, where the first round only stores each item's contribution."""
 
 
 class ScanInput(IntEnum):
@@ -46,5 +74,6 @@ class ScanBlocks(NamedTuple):
     inclusive: bool
 
 
-Stage: TypeAlias = ForItems | ForTiles | ForTeams | ReduceBlocks | ScanBlocks
+ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
+Stage: TypeAlias = ItemStage | ForTeams | ReduceBlocks | ReduceAtOnce | ReduceSingly | ScanBlocks
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)

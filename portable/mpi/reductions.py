@@ -20,7 +20,7 @@ from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, RangePolicy
 from portable.language.reducers import NO_POSITION
 from portable.launch.abi import Values
-from portable.launch.reduce import ReducePlan
+from portable.launch.reductions.reduce import ReducePlan
 from portable.views.view import View
 
 from .ranks import Ranks

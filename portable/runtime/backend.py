@@ -52,6 +52,7 @@ class Executable(ABC):
     def __init__(self, program: Program) -> None:
         self.slots = slots = program.slots
         self.item_lanes, self.has_private_copies = program.item_lanes, program.has_private_copies
+        self.shares_loads = program.shares_loads
         self.pick: Callable[[list[Any]], tuple[Any, ...]] = (
             itemgetter(*slots) if len(slots) > 1 else lambda values: tuple(values[s] for s in slots)
         )
@@ -88,6 +89,7 @@ class Backend(ABC):
         memory: Its bytes in all, of which one View can have `largest_buffer`.
         scratch_bytes: A team's fast memory.
         largest_team: The most threads that a team can have.
+        warp_size: The threads of a GPU that can hand each other values in registers, or 1.
         vector_bytes: The width of a CPU's vector registers, or 0.
         cache_bytes: The size of a CPU core's first data cache.
         second_cache_bytes: That of its second.
@@ -115,7 +117,10 @@ class Backend(ABC):
     sharers = 1  # the ranks that are known to use this GPU, and that divide its memory
     # Version 1 has only the primitives of the first release, under the names that they had there.
     ir_version: ClassVar[int] = 1
-    has_lanes = False  # whether it has the primitives with which threads share `team.lanes`
+    warp_size = 1  # the threads that can use `ir.WARP_EFFECTS` together: a power of two, up to 32
+    has_lanes = False  # whether runs of 16 can, while others do not. They then share `team.lanes`.
+    orders_groups = False  # whether it has `device_fence`
+    takes_inner_pointers = False  # whether a handle is an address, to which bytes may be added
     # With this, the width of a CPU's vector registers, it gets programs that have `ir.Vector`s.
     vector_bytes = 0
     cache_bytes, second_cache_bytes = 32 << 10, 1 << 20

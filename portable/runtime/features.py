@@ -103,6 +103,7 @@ class FloatsAsBits(Executable):
         self._built, self.largest_group = built, built.largest_group
         self.slots, self.pick = built.slots, built.pick  # later passes may have added some
         self.item_lanes, self.has_private_copies = built.item_lanes, built.has_private_copies
+        self.shares_loads = built.shares_loads
         self._is_float = [each.type is ir.FLOAT64 for each in program.entry.parameters]
         self._is_float += [False] * (len(built.slots) - len(program.slots))
 

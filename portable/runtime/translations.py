@@ -44,6 +44,7 @@ def _compiler() -> str | None:
         "schedules",
         "runtime",
         "launch",
+        "launch/[!_]*",
         "std",
     )
     paths = [root / "errors.py", *(path for part in parts for path in root.glob(f"{part}/*.py"))]

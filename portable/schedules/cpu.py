@@ -172,7 +172,7 @@ def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, redu
 @library
 def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """`before` holds, for each block, all that the blocks ahead of it add up to."""
-    (out, before), (inclusive, _) = outputs, option
+    (out, before), inclusive = outputs, option
     first = group_index() * BLOCK
     running = gather(before, group_index()) if group_index() else identity(reduction)
     for position in scalar_range(first, min(first + BLOCK, count)):

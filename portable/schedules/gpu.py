@@ -3,31 +3,85 @@
 
 import math
 
-from portable.compiler.library import BLOCK, LANES
-from portable.compiler.library.intrinsics import (
-    barrier,
-    combine,
-    group_index,
-    group_size,
-    identity,
-    member_index,
-    private_arrays,
-    shared_arrays,
-)
-from portable.language.builtins import gather, scatter
-from portable.language.functions import library
+from portable.compiler.library import LANES, SQUARE
+from portable.compiler.library.intrinsics import group_index, group_size, member_index, mirrored
+from portable.language.functions import inline, library
 
-from .items import contribution, in_tile, shifted, tile_at, unravel, visit
+from .items import in_tile, shifted, tile_at, unravel, visit
 
-_SCAN_ITEMS = 8
+RUN_ITEMS = 4  # of each thread, whose loads are then on their way together
+
+
+@inline
+def visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed):
+    return visit(
+        kernel,
+        arguments,
+        reduction,
+        outputs,
+        shifted(unravel(position, extent), begin)[:: -1 if transposed else 1],
+        position,
+    )
 
 
 @library
 def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
-    position = group_index() * group_size() + member_index()
-    if position < count:
-        index = shifted(unravel(position, extent), begin)
-        visit(kernel, arguments, reduction, outputs, index[::-1] if transposed else index, position)
+    """`simt.common_loops` finds the test by its `member_index`."""
+    if group_index() * group_size() + member_index() < count:
+        position = group_index() * group_size() + member_index()
+        visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
+
+
+@library
+def for_runs(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """A thread takes a few light items, `together` at a time, so that one load may serve several."""
+    transposed, together, threads = option
+    first = group_index() * (RUN_ITEMS * threads)
+    if first + RUN_ITEMS * threads <= count:
+        own = first + member_index() * together
+        for part in range(RUN_ITEMS):
+            position = own + (part // together * together * threads + part % together)
+            visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
+    else:
+        for position in range(first + member_index(), count, threads):
+            visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
+
+
+@library
+def for_shares(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
+    """A group takes many items, since it has its own copy of a histogram to clear and to merge."""
+    first = group_index() * grain
+    for position in range(first + member_index(), min(first + grain, count), LANES):
+        visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
+
+
+@inline
+def in_square(down, across, axis, corner, begin):
+    return in_tile(
+        tuple(
+            across if n == len(corner) - 1 else down if n == axis else 0 for n in range(len(corner))
+        ),
+        corner,
+        begin,
+    )
+
+
+@library
+def for_squares(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """A thread walks a few rows down a square, and so keeps in registers what they share."""
+    transposed, tile, axis = option
+    corner, shape = tile_at(group_index(), extent, tile)
+    top, column = member_index() // SQUARE * RUN_ITEMS, member_index() % SQUARE
+    if shape[axis] == SQUARE and shape[-1] == SQUARE:
+        for part in range(RUN_ITEMS):
+            down = mirrored(top + part, column)
+            across = mirrored(column, top + part)
+            index = in_square(down, across, axis, corner, begin)
+            kernel(*(index[::-1] if transposed else index), *arguments)
+    elif column < shape[-1]:
+        for row in range(top, min(top + RUN_ITEMS, shape[axis])):
+            index = in_square(row, column, axis, corner, begin)
+            kernel(*(index[::-1] if transposed else index), *arguments)
 
 
 @library
@@ -35,112 +89,8 @@ def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction
     """A group takes a tile."""
     transposed, tile = option
     corner, shape = tile_at(group_index(), extent, tile)
-    for position in range(member_index(), math.prod(shape), group_size()):
-        index = in_tile(unravel(position, shape), corner, begin)
-        kernel(*(index[::-1] if transposed else index), *arguments)
-
-
-@library
-def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
-    """One block of the fixed tree. A thread is a lane, or several if the group is smaller."""
-    first = group_index() * BLOCK
-    last = min(first + BLOCK, count)
-    lanes = shared_arrays(identity(reduction), LANES)
-    lane = member_index()
-    while lane < LANES:
-        total = identity(reduction)
-        for position in range(first + lane, last, LANES):
-            index = shifted(unravel(position, extent), begin)
-            value = contribution(kernel, arguments, reduction, index, position)
-            total = combine(reduction, total, value)
-        scatter(lanes, lane, total)
-        lane += group_size()
-    half = LANES // 2
-    while half > 0:
-        barrier()
-        lane = member_index()
-        while lane < half:
-            pair = gather(lanes, lane), gather(lanes, lane + half)
-            scatter(lanes, lane, combine(reduction, *pair))
-            lane += group_size()
-        half //= 2
-    if member_index() == 0:
-        scatter(outputs, group_index(), gather(lanes, 0))
-
-
-@library
-def reduce_wide_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, sizes):
-    """The same tree, for a value so wide that shared memory holds only a few at a time.
-
-    Each of the threads keeps its own lanes. The upper half hand theirs down, through the slots.
-    """
-    threads, slots = sizes
-    first, member, nothing = group_index() * BLOCK, member_index(), identity(reduction)
-    last = min(first + BLOCK, count)
-    own, handed = private_arrays(nothing, LANES // threads), shared_arrays(nothing, slots)
-    for lane in range(LANES // threads):
-        total = nothing
-        for position in range(first + lane * threads + member, last, LANES):
-            index = shifted(unravel(position, extent), begin)
-            value = contribution(kernel, arguments, reduction, index, position)
-            total = combine(reduction, total, value)
-        scatter(own, lane, total)
-    if threads < LANES:
-        half = LANES // threads // 2
-        while half > 0:
-            for lane in range(half):
-                scatter(own, lane, combine(reduction, gather(own, lane), gather(own, lane + half)))
-            half //= 2
-    total, half, start = gather(own, 0), threads // 2, 0
-    while half > 0:
-        barrier()
-        if 0 <= member - half - start < min(slots, half):
-            scatter(handed, member - half - start, total)
-        barrier()
-        if 0 <= member - start < min(slots, half):
-            total = combine(reduction, total, gather(handed, member - start))
-        start += slots
-        if start >= half:
-            half, start = half // 2, 0
-    if member == 0:
-        scatter(outputs, group_index(), total)
-
-
-@library
-def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
-    """A block in tiles. Each thread keeps a few items, and the threads' sums scan by doubling."""
-    (out, before), (inclusive, slots) = outputs, option
-    nothing, member = identity(reduction), member_index()
-    sums, own = shared_arrays(nothing, slots), private_arrays(nothing, _SCAN_ITEMS)
-    carry = gather(before, group_index()) if group_index() else nothing
-    tile = group_index() * BLOCK
-    last = min(tile + BLOCK, count)
-    while tile < last:
-        first, total = tile + member * _SCAN_ITEMS, nothing
-        for item in range(_SCAN_ITEMS):
-            position, value = first + item, nothing
-            if position < last:
-                value = contribution(
-                    kernel, arguments, reduction, shifted((position,), begin), position
-                )
-            scatter(own, item, value)
-            total = combine(reduction, total, value)
-        reach = 1
-        while reach < group_size():
-            barrier()
-            scatter(sums, member, total)
-            barrier()
-            earlier = gather(sums, member - reach) if member >= reach else nothing
-            total = combine(reduction, earlier, total)
-            reach *= 2
-        barrier()
-        scatter(sums, member, total)
-        barrier()
-        running = combine(reduction, carry, gather(sums, member - 1) if member else nothing)
-        carry = combine(reduction, carry, gather(sums, group_size() - 1))
-        for item in range(_SCAN_ITEMS):
-            after = combine(reduction, running, gather(own, item))
-            if first + item < last:
-                scatter(out, first + item, after if inclusive else running)
-            running = after
-        tile += group_size() * _SCAN_ITEMS
+    for position in range(member_index(), math.prod(tile), group_size()):
+        offset = unravel(position, tile)
+        if all(at < side for at, side in zip(offset, shape, strict=True)):
+            index = in_tile(offset, corner, begin)
+            kernel(*(index[::-1] if transposed else index), *arguments)

@@ -30,8 +30,8 @@ def _opencl_gpu_shaped():
 
 
 def _lesser(name, base, schedule):
-    """As one of Apple's GPUs: no float64, and no 64-bit atomics."""
-    return OpenCLBackend(name, open_target(base).cl_device, schedule, ["float64", "atomics64"])
+    """As one of Apple's GPUs: no float64, no 64-bit atomics and no sub-groups."""
+    return OpenCLBackend(name, open_target(base).cl_device, schedule, ["float64", "atomics64"], 1)
 
 
 def _intel(name, schedule):

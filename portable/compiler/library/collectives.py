@@ -1,4 +1,4 @@
-# mypy: allow-untyped-defs, no-check-untyped-defs
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """A team's reductions and scan, in the kernel language. "Alone" is for a team of one thread.
 
 Each loop around a barrier plainly runs at least once. PoCL is slow, and at times wrong,
@@ -6,10 +6,20 @@ with barriers that might be skipped.
 """
 
 from portable.language.builtins import clz, gather, scatter
-from portable.language.functions import inline, library
+from portable.language.functions import Const, library
 
 from . import BLOCK, LANES, VECTOR_LANES
-from .intrinsics import combine, from_lane, identity, member_index, private_arrays
+from .intrinsics import (
+    barrier,
+    combine,
+    each_member,
+    from_lane,
+    identity,
+    member_index,
+    private_arrays,
+    warp_size,
+)
+from .warps import fold_lanes, fold_run, halved, room_for, scan_of, total_of
 
 _FEW = 4 * VECTOR_LANES
 _HALVES = tuple(VECTOR_LANES >> level for level in range(1, VECTOR_LANES.bit_length()))
@@ -64,11 +74,7 @@ def reduce_lanes_together(span, item, captured, reduction):
     lane, total = member_index() % VECTOR_LANES, identity(reduction)
     for position in range(lane, count, VECTOR_LANES):
         total = combine(reduction, total, item(start + position * step, captured))
-    for half in _HALVES:
-        # Each pair is combined in the tree's order, so the upper lanes only repeat the lower.
-        other = from_lane(total, lane ^ half)
-        total = combine(reduction, *((other, total) if lane & half else (total, other)))
-    return total
+    return from_lane(fold_run(total, reduction, VECTOR_LANES), 0, VECTOR_LANES)
 
 
 @library
@@ -120,67 +126,81 @@ def _few_alone(team, start, step, count, item, captured, reduction):
         scatter(lanes, lane, combine(reduction, identity(reduction), value))
     for lane in team.range(VECTOR_LANES, simd=True):
         column = tuple(gather(lanes, lane + row) for row in range(0, _FEW, VECTOR_LANES))
-        scatter(lanes, lane, _halved(reduction, column))
+        scatter(lanes, lane, halved(reduction, column))
     return _fold_last(lanes, reduction)
 
 
 @library
 def _fold_last(lanes, reduction):
-    return _halved(reduction, tuple(gather(lanes, lane) for lane in range(VECTOR_LANES)))
-
-
-@inline
-def _halved(reduction, values):
-    """The last levels of the tree, in registers."""
-    return (
-        values[0]
-        if len(values) == 1
-        else _halved(
-            reduction,
-            tuple(
-                combine(reduction, values[lane], values[lane + len(values) // 2])
-                for lane in range(len(values) // 2)
-            ),
-        )
-    )
+    return halved(reduction, tuple(gather(lanes, lane) for lane in range(VECTOR_LANES)))
 
 
 @library
-def block_together(team, start, step, count, item, captured, reduction):
-    lanes, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(count)
-    for lane in team.range(width):
-        partial = identity(reduction)
-        for position in range(lane, count, LANES):
-            partial = combine(reduction, partial, item(start + position * step, captured))
-        scatter(lanes, lane, partial)
-    return fold(team, lanes, width, reduction)
-
-
-@library
-def reduce_one_block(team, span, item, captured, reduction, block):
-    """For a reducer whose order does not matter."""
-    return block(team, *span, item, captured, reduction)
-
-
-@library
-def reduce_by_tree(team, span, item, captured, reduction, block):
+def reduce_by_tree(team, span, item, captured, reduction):
     start, step, count = span
-    if team.team_size == 1 and count <= _FEW:
+    if count <= _FEW:
         few = _few_alone(team, start, step, count, item, captured, reduction)
         return combine(reduction, identity(reduction), few)
     blocks = max((count + BLOCK - 1) // BLOCK, 1)
     upper, width = team.scratch_like(identity(reduction), LANES), lanes_in_use(blocks)
-    is_short = team.team_size == 1 and blocks == 1
-    for lane in team.range(0 if is_short else width):
+    for lane in team.range(0 if blocks == 1 else width):
         scatter(upper, lane, identity(reduction))
     for number in range(blocks):
         first = number * BLOCK
         length = min(BLOCK, count - first)
-        total = block(team, start + first * step, step, length, item, captured, reduction)
-        if is_short:
+        total = block_alone(team, start + first * step, step, length, item, captured, reduction)
+        if blocks == 1:
             return combine(reduction, identity(reduction), total)
         scatter(upper, number % LANES, combine(reduction, gather(upper, number % LANES), total))
     return fold(team, upper, width, reduction)
+
+
+@library
+def reduce_one_block(team, span, item, captured, reduction):
+    """For an interpreter, and a reducer whose order does not matter."""
+    return block_alone(team, *span, item, captured, reduction)
+
+
+@library
+def _own_items(span, item, captured, reduction, threads: Const[int]):
+    start, step, count = span
+    total = identity(reduction)
+    for position in range(member_index(), count, threads):
+        total = combine(reduction, total, item(start + position * step, captured))
+    return total
+
+
+@library
+def reduce_in_any_order(team, span, item, captured, reduction):
+    threads, warp = team.team_size, warp_size()
+    sums = team.scratch_like(identity(reduction), room_for(threads, warp))
+    own = each_member(_own_items, span, item, captured, reduction, threads)
+    return each_member(total_of, own, sums, reduction, threads, warp)
+
+
+@library
+def reduce_by_tree_together(team, span, item, captured, reduction):
+    """If there are several blocks, a last round folds their results."""
+    start, step, count = span
+    blocks, number = max((count + BLOCK - 1) // BLOCK, 1), 0
+    lanes = team.scratch_like(identity(reduction), LANES)
+    upper = team.scratch_like(identity(reduction), LANES)
+    while True:
+        for lane in team.range(LANES):
+            partial = identity(reduction)
+            for position in range(number * BLOCK + lane, min(number * BLOCK + BLOCK, count), LANES):
+                partial = combine(reduction, partial, item(start + position * step, captured))
+            scatter(lanes, lane, gather(upper, lane) if lane < blocks == number else partial)
+        total = each_member(fold_lanes, lanes, reduction, team.team_size, warp_size(), True)
+        if blocks == 1:
+            total = combine(reduction, identity(reduction), total)
+        if blocks in (1, number):
+            return total
+        for _ in team.range(1):
+            before = gather(upper, number % LANES) if number >= LANES else identity(reduction)
+            scatter(upper, number % LANES, combine(reduction, before, total))
+        barrier()  # here, so that a sum of one block waits at no other
+        number += 1
 
 
 @library
@@ -197,23 +217,20 @@ def scan_alone(team, array):
 
 
 @library
-def scan_together(team, array):
-    """Each lane sums a chunk, the lanes' sums are scanned by doubling, and each goes back."""
-    width = lanes_in_use(len(array))
-    share = (len(array) + width - 1) // width
-    sums, spare = team.scratch(LANES, array.dtype), team.scratch(LANES, array.dtype)
-    for lane in team.range(width):
-        total = array.dtype(0)
-        for position in range(lane * share, min(lane * share + share, len(array))):
-            total += array[position]
-        sums[lane] = total
-    reach = 1
-    while reach < LANES:
-        for lane in team.range(width):
-            spare[lane] = sums[lane] + sums[lane - reach] if lane >= reach else sums[lane]
-        sums, spare = spare, sums
-        reach *= 2
-    for lane in team.range(width):
-        before = sums[lane - 1] if lane else array.dtype(0)
-        scan_chunk(array, lane * share, min(lane * share + share, len(array)), before)
-    return sums[width - 1]
+def _scan_chunks(array, sums, adding, threads: Const[int], warp: Const[int]):
+    """A chunk's length is odd, so that neighbouring threads meet in no bank."""
+    share = (len(array) + threads - 1) // threads | 1
+    first, own = member_index() * share, array.dtype(0)
+    last = min(first + share, len(array))
+    for position in range(first, last):
+        own += array[position]
+    before, total = scan_of(own, sums, adding, threads, warp)
+    scan_chunk(array, first, last, before)
+    return total
+
+
+@library
+def scan_together(team, array, adding):
+    threads, warp = team.team_size, warp_size()
+    sums = team.scratch(room_for(threads, warp), array.dtype)
+    return each_member(_scan_chunks, array, sums, adding, threads, warp)

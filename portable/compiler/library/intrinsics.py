@@ -23,6 +23,7 @@ barrier = Builtin("barrier", "Wait for the whole group, and see its stores.")
 private_arrays = Builtin("private_arrays", "private_arrays(like, size): uninitialised, per thread.")
 shared_arrays = Builtin("shared_arrays", "shared_arrays(like, size): uninitialised, per group.")
 identity = Builtin("identity", "identity(reduction): the value that changes nothing.")
+adding = Builtin("adding", "adding(dtype): the reduction that adds in that type.")
 combine = Builtin("combine", "combine(reduction, a, b): the two merged.")
 lift = Builtin("lift", "lift(reduction, value, position): a kernel's result, ready to combine.")
 
@@ -30,4 +31,20 @@ fast_scratch = Builtin("fast_scratch", "fast_scratch(words): a team's memory, on
 enter_team = Builtin("enter_team", "enter_team(rank, league, words): the team, from here on.")
 as_bits = Builtin("as_bits", "as_bits(array[, dtype]): its memory as unsigned integers.")
 raw_rint = Builtin("raw_rint", "A float rounded to a whole one. A tie goes to the even one.")
-from_lane = Builtin("from_lane", "from_lane(value, lane): the value that another lane has.")
+
+# For a GPU. The threads work in runs of `width` neighbours, a constant. See `ir.Effect`.
+warp_size = Builtin("warp_size", "The widest run that the team can use, as a literal.")
+from_lane = Builtin("from_lane", "from_lane(value, lane, width): the value that another lane has.")
+from_partner = Builtin("from_partner", "from_partner(value, bits, width): that of lane ^ bits.")
+from_below = Builtin("from_below", "from_below(value, lanes, width): that of an earlier lane.")
+ballot = Builtin("ballot", "ballot(truth, width): a uint32 with each lane's truth as a bit.")
+warp_barrier = Builtin("warp_barrier", "warp_barrier(width): wait for the run, and see its stores.")
+device_fence = Builtin("device_fence", "Other groups see earlier stores before later ones.")
+mirrored = Builtin(
+    "mirrored", "mirrored(own, other): `own`, which is `other` in a square's mirror."
+)
+each_member = Builtin(
+    "each_member",
+    "each_member(helper, *arguments): every thread of the team runs it for itself, between barriers. "
+    "All must get the same result.",
+)

@@ -26,9 +26,30 @@ def _primitive(name: str, builder: Builder, first: Number, *rest: Number) -> Val
     return ir.Op(common, name, (operand, *(convert(builder, each, common) for each in rest)))
 
 
-def _barrier(builder: Builder) -> Value:
-    builder.emit(ir.Effect(None, "barrier"))
+def _effect(name: str, builder: Builder) -> Value:
+    builder.emit(ir.Effect(None, name))
     return NONE
+
+
+def _warp_barrier(builder: Builder, width: Value) -> Value:
+    if (run := as_constant_int(width, "a width")) > 1:
+        builder.emit(ir.Effect(None, "warp_barrier", (ir.index(run),)))
+    return NONE
+
+
+def _ballot(builder: Builder, truth: ir.Expr, width: Value) -> Value:
+    if (run := as_constant_int(width, "a width")) == 1:
+        return cast(truth, ir.UINT32)
+    votes = builder.variable(ir.UINT32, "votes")
+    builder.emit(ir.Effect(votes, "ballot", (truth, ir.index(run))))
+    return votes
+
+
+def _each_member(builder: Builder, helper: Static, *arguments: Value) -> Value:
+    teams.require_whole_team(builder, f"'{helper.content.name}'")
+    pinned = [builder.pin(each) for each in arguments]
+    with teams.team_range(builder, has_lanes=False):
+        return builder.pin(builder.call(helper.content, *pinned))
 
 
 def _arrays_like(space: str, builder: Builder, like: Value, size: Value) -> Value:
@@ -57,7 +78,15 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.fma: partial(_primitive, "fma"),
     intrinsics.raw_floor: partial(_primitive, "floor"),
     intrinsics.raw_rint: partial(_primitive, "rint"),
-    intrinsics.from_lane: sharing.from_lane,
+    intrinsics.mirrored: partial(_primitive, "mirrored"),
+    intrinsics.from_lane: partial(sharing.shuffle, "shuffle"),
+    intrinsics.from_partner: partial(sharing.shuffle, "shuffle_xor"),
+    intrinsics.from_below: partial(sharing.shuffle, "shuffle_up"),
+    intrinsics.ballot: _ballot,
+    intrinsics.warp_barrier: _warp_barrier,
+    intrinsics.warp_size: lambda builder: Literal(int, builder.session.target.warp),
+    intrinsics.device_fence: partial(_effect, "device_fence"),
+    intrinsics.each_member: _each_member,
     intrinsics.raw_trunc: partial(_primitive, "trunc"),
     intrinsics.raw_cast: lambda builder, x, dtype: cast(x, as_dtype(dtype)),
     intrinsics.dtype_of: lambda builder, x: Static(ir.scalar_type(typed(builder, x)).dtype.type),
@@ -65,12 +94,13 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.group_index: lambda builder: ir.Op(ir.INT64, "group_index"),
     intrinsics.member_index: lambda builder: ir.Op(ir.INT64, "member_index"),
     intrinsics.group_size: lambda builder: ir.Op(ir.INT64, "group_size"),
-    intrinsics.barrier: _barrier,
+    intrinsics.barrier: partial(_effect, "barrier"),
     intrinsics.private_arrays: partial(_arrays_like, "private"),
     intrinsics.shared_arrays: partial(_arrays_like, "shared"),
     intrinsics.fast_scratch: _fast_scratch,
     intrinsics.enter_team: teams.enter_team,
     intrinsics.as_bits: _as_bits,
+    intrinsics.adding: lambda builder, dtype: teams.adding(as_dtype(dtype)),
     intrinsics.identity: lambda builder, reduction: reduction.content.identity(),
     intrinsics.combine: lambda builder, reduction, a, b: reduction.content.combine(builder, a, b),
     intrinsics.lift: lambda builder, reduction, x, at: reduction.content.lift(builder, x, at),

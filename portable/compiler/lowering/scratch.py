@@ -55,7 +55,7 @@ def allocate(builder: Builder, shape: Sequence[ir.Expr], element: ir.Scalar) -> 
     space = ir.pointer_type(start).space
     pointer = ir.Op(ir.Pointer(stored_as(element), space, frozenset({SCRATCH})), "cast", (start,))
 
-    line = 8 if builder.session.target.members else 64  # bytes; a CPU wants whole cache lines
+    line = 16 if builder.session.target.members else 64  # bytes: a vector load, or a cache line
     size = reduce(times, [ir.index(element.bits // 8), *extents])
     lines = _apply(builder, "//", _apply(builder, "+", size, ir.index(line - 1)), ir.index(line))
     words = times(lines, ir.index(line // 8))

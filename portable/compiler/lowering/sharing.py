@@ -16,7 +16,7 @@ from portable.support.nesting import rebuilt
 
 from . import scratch
 from .builder import Builder
-from .conversion import cast, typed
+from .conversion import as_constant_int, as_index, cast, typed
 
 MEMBER = ir.Op(ir.INT64, "member_index")
 LANE = ir.Op(ir.INT64, "and", (MEMBER, ir.index(VECTOR_LANES - 1)))
@@ -29,7 +29,7 @@ def is_replicated(builder: Builder) -> bool:
 
 def barrier(builder: Builder) -> None:
     if builder.session.target.members:
-        builder.emit(ir.Effect(None, "barrier"))
+        builder.emit(ir.Effect(None, "barrier", detail=ir.IMPLIED))
 
 
 def once(builder: Builder, action: Callable[[], ir.Expr | None]) -> ir.Expr | None:
@@ -68,28 +68,21 @@ def write(
 
 def lane_barrier(builder: Builder) -> None:
     if builder.shares_lanes:
-        builder.emit(ir.Effect(None, "lane_barrier"))
+        builder.emit(ir.Effect(None, "warp_barrier", (ir.index(VECTOR_LANES),)))
 
 
-def from_lane(builder: Builder, value: Value, lane: Value) -> Value:
-    """What another of the lanes holds. It travels as words of 32 bits."""
+def shuffle(name: str, builder: Builder, value: Value, lane: Value, width: Value) -> Value:
+    """What another thread of a run of `width` holds. Each number travels as a word."""
     if isinstance(value, tuple):
-        return rebuilt(value, [from_lane(builder, item, lane) for item in value])
-    expr = builder.hold(typed(builder, number(value)))
-    own, word = ir.scalar_type(expr), ir.SCALARS["uint32"]
-    unsigned = ir.UINT64 if own.bits == 64 else word
-    bits = ir.Op(unsigned, "bitcast", (expr,)) if own.is_float else cast(expr, unsigned)
-    joined: ir.Expr = ir.Const(unsigned, 0)
-    for shift in (ir.Const(unsigned, each) for each in range(0, unsigned.bits, 32)):
-        moved, part = (
-            builder.variable(word, "shuffled"),
-            cast(ir.Op(unsigned, "shr", (bits, shift)), word),
-        )
-        builder.emit(ir.Effect(moved, "lane_shuffle", (part, typed(builder, number(lane)))))
-        joined = ir.Op(
-            unsigned, "or", (joined, ir.Op(unsigned, "shl", (cast(moved, unsigned), shift)))
-        )
-    return ir.Op(own, "bitcast", (joined,)) if own.is_float else cast(joined, own)
+        return rebuilt(value, [shuffle(name, builder, item, lane, width) for item in value])
+    expr, run = builder.hold(typed(builder, number(value))), as_constant_int(width, "a width")
+    if run == 1:
+        return expr
+    own = ir.scalar_type(expr)
+    moved = builder.variable(word := ir.UINT64 if own.bits == 64 else ir.UINT32, "shuffled")
+    bits = ir.Op(word, "bitcast", (expr,)) if own.is_float else cast(expr, word)
+    builder.emit(ir.Effect(moved, name, (bits, as_index(builder, lane, "a lane"), ir.index(run))))
+    return ir.Op(own, "bitcast", (moved,)) if own.is_float else cast(moved, own)
 
 
 def _in_first_lane(builder: Builder, action: Callable[[], ir.Expr | None]) -> ir.Expr | None:
@@ -103,4 +96,5 @@ def _in_first_lane(builder: Builder, action: Callable[[], ir.Expr | None]) -> ir
     lane_barrier(builder)
     builder.emit(ir.If(ir.Op(ir.BOOL, "eq", (LANE, ir.index(0))), tuple(body)))
     lane_barrier(builder)
-    return kept and typed(builder, number(from_lane(builder, kept, ir.index(0))))
+    first = ir.index(0), ir.index(VECTOR_LANES)
+    return kept and typed(builder, number(shuffle("shuffle", builder, kept, *first)))

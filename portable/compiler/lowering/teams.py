@@ -132,10 +132,15 @@ def _scan(builder: Builder, array: Value, /) -> Value:
     is_row = isinstance(array, Array) and len(array.shape) == 1 and array.element is not ir.BOOL
     if not is_row or "local" in describe(type_of(array)):
         raise KernelError(f"team.scan takes 1-D scratch of numbers, not {describe(type_of(array))}")
-    together = builder.session.target.members
-    return builder.call(
-        collectives.scan_together if together else collectives.scan_alone, TEAM, array
-    )
+    assert isinstance(array, Array)
+    if not builder.session.target.members:
+        return builder.call(collectives.scan_alone, TEAM, array)
+    return builder.call(collectives.scan_together, TEAM, array, adding(array.element))
+
+
+def adding(of: ir.Scalar) -> Static:
+    """A reduction that adds in that type, where `Sum` would widen it."""
+    return Static(Reduction(Sum, ir.Const(of, 0.0 if of.is_float else 0)))
 
 
 def enter_team(builder: Builder, rank: Value, league: Value, memory: Array) -> Value:
@@ -182,9 +187,11 @@ def reduce_generator(
     if plain and not target.members and not target.interpreted:
         with builder.as_member():
             return builder.call(collectives.reduce_in_order, *arguments)
-    one_block = collectives.block_together if target.members else collectives.block_alone
-    tree = collectives.reduce_one_block if plain else collectives.reduce_by_tree
-    return builder.call(tree, TEAM, *arguments, Static(one_block))
+    if target.members:
+        tree = collectives.reduce_in_any_order if plain else collectives.reduce_by_tree_together
+    else:
+        tree = collectives.reduce_one_block if plain else collectives.reduce_by_tree
+    return builder.call(tree, TEAM, *arguments)
 
 
 BUILTINS: dict[Any, Callable[..., Value]] = {

@@ -10,14 +10,19 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 from portable.compiler import ir
+from portable.compiler.dead_code import (
+    without_dead_code,
+    without_dead_code_in_callees,
+    without_unused_parameters,
+)
 from portable.compiler.program import Aliasing, Program
+from portable.compiler.simt.assumptions import Bounds
 from portable.compiler.target import Lacks, Processor, Target, Version
 
-from .barriers import without_double_barriers
-from .dead_code import without_dead_code, without_dead_code_in_callees, without_unused_parameters
 from .first_version import in_first_version
 from .packing import with_packed_parameters
 from .private_copies import Sizes, only_updated, with_private_copies
@@ -46,6 +51,14 @@ def _in_lanes(program: Program, processor: Processor) -> Program:
     return in_lanes(program, processor, only_updated(program).keys())
 
 
+def _simt(module: str) -> Any:
+    return import_module(f"portable.compiler.simt.{module}")  # a CPU need not load them
+
+
+def _inlined(program: Program, _: None) -> Program:
+    return replace(program, entry=_simt("inlining").inlined(program.entry))
+
+
 def _pruned(program: Program) -> Program:
     slots = dict(zip(program.entry.parameters, program.slots, strict=True))
     entry = replace(without_dead_code_in_callees(program.entry), parameters=tuple(slots))
@@ -54,11 +67,6 @@ def _pruned(program: Program) -> Program:
 
 # On each function, as soon as its types have settled.
 CLEANUP: Sequence[Pass[ir.Function, Target]] = (
-    Pass(
-        "merge barriers",
-        lambda function, _: without_double_barriers(function),
-        lambda _, target: target.members,
-    ),
     Pass(
         "remove dead code",
         lambda function, _: without_dead_code(function),
@@ -101,12 +109,37 @@ TUNING: Sequence[Pass[Program, Processor]] = (
     ),
     Pass("remove dead code", lambda program, _: _pruned(program)),
 )
-# Then, if it runs a range's items.
+# On one that runs a range's items: on a CPU, or on a GPU if each group takes many.
 ATOMICS: Sequence[Pass[Program, Sizes]] = (
     Pass(
         "atomics into private copies",
         with_private_copies,
         lambda program, _: only_updated(program),
+    ),
+)
+# On a program for a GPU.
+THREADS: Sequence[Pass[Program, None]] = (
+    Pass("inline helpers", _inlined),
+    Pass(
+        "turn loads through shared memory",
+        lambda program, _: _simt("turning").with_turned_loads(program),
+        lambda program, _: program.uses("mirrored"),
+    ),
+    Pass(
+        "share loops' loads",
+        lambda program, _: _simt("common_loops").with_shared_loops(program),
+        lambda program, _: not program.range.is_league,
+    ),
+    Pass(
+        "keep the needed barriers",
+        lambda program, _: _simt("barriers").with_needed_barriers(program),
+        lambda program, _: program.range.is_league,
+    ),
+)
+# Then, unless its bounds are checked or its backend knows only the first version.
+NARROWING: Sequence[Pass[Program, Bounds]] = (
+    Pass(
+        "indices in 32 bits", lambda program, bounds: _simt("narrowing").narrowed(program, bounds)
     ),
 )
 # On every program, for the version of the IR that its backend knows.

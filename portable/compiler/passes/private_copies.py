@@ -2,6 +2,7 @@
 
 If a launch does nothing to an array but one kind of atomic, and uses no old value, then no item can
 tell when its updates arrive. So each group keeps them on its stack, and merges them at its end.
+On a GPU the copy is in shared memory, where the updates are still atomic.
 Whether the array is small enough is found as the launch runs.
 """
 
@@ -17,6 +18,7 @@ from portable.compiler.names import Names
 from portable.compiler.program import Aliasing, Program, Remark
 
 _ROOM = 128 << 10  # bytes, for all copies: a part of a core's second cache
+SHARED_ROOM = 16 << 10  # on a GPU
 _ALWAYS_WORTH = 1024  # cells, which take a moment to clear however few the items are
 _KINDS = {f"atomic_{name}": name for name in ("add", "min", "max", "and", "or", "xor")}
 _ZERO, _ONE = ir.index(0), ir.index(1)
@@ -59,8 +61,12 @@ def only_updated(program: Program) -> dict[str, str]:
     """The arrays that can have copies, with their kinds of atomic."""
     if program.aliasing is not Aliasing.NONE or program.range.is_league:
         return {}
-    kinds: dict[str, set[str | None]] = {each.name: set() for each in program.arrays}
-    for pointer, kind in (use for each in program.functions for use in _uses(each)):
+    return updated_by(program.entry, [each.name for each in program.arrays])
+
+
+def updated_by(function: ir.Function, arrays: Sequence[str]) -> dict[str, str]:
+    kinds: dict[str, set[str | None]] = {each: set() for each in arrays}
+    for pointer, kind in (use for each in (function, *function.callees) for use in _uses(each)):
         for origin in pointer.origins & kinds.keys():
             kinds[origin].add(kind if len(pointer.origins) == 1 else None)
     single = {name: own.pop() for name, own in kinds.items() if len(own) == 1}
@@ -68,14 +74,10 @@ def only_updated(program: Program) -> dict[str, str]:
 
 
 def with_private_copies(program: Program, sizes: Sizes) -> Program:
-    arrays = only_updated(program)
+    arrays, room = only_updated(program), SHARED_ROOM if program.group_size else _ROOM
     for name, kind in arrays.items():
-        program = _Copying(program, name, kind, _ROOM // len(arrays)).run(sizes)
+        program = _Copying(program, name, kind, room // len(arrays)).run(sizes)
     return program
-
-
-def _index(name: str, *operands: ir.Expr) -> ir.Op:
-    return ir.Op(ir.INT64, name, operands)
 
 
 def _is_below(value: ir.Expr, limit: ir.Expr) -> ir.Op:
@@ -91,8 +93,14 @@ class _Copying:
         self._element = ir.element_type(self._array)
         self._capacity = room * 8 // self._element.bits
         self._names = Names.after(name for each in program.functions for name in each.names)
-        own = ir.Pointer(self._element, "private", frozenset({f"<copy of {origin}>"}))
+        self._threads = program.group_size
+        own = ir.Pointer(
+            self._element,
+            "shared" if self._threads else "private",
+            frozenset({f"<copy of {origin}>"}),
+        )
         types = {"original": self._array.type, "copy": own, "copied": ir.INT64}
+        self._barrier = (ir.Effect(None, "barrier"),) if self._threads else ()
         self._copy = _Copy(*(self._variable(of, name) for name, of in types.items()))
 
     def _variable(self, of: ir.Type, name: str) -> ir.Var:
@@ -111,18 +119,22 @@ class _Copying:
             return given.get(slot) or extra.setdefault(slot, self._variable(ir.INT64, "size"))
 
         reaches = (
-            _index("mul", _index("sub", value(extent), _ONE), value(stride))
+            ir.on_indices("mul", ir.on_indices("sub", value(extent), _ONE), value(stride))
             for extent, stride in sizes.axes[self._origin]
         )
-        last: ir.Expr = reduce(lambda total, each: _index("add", total, each), reaches)
-        worth = _index("max", value(sizes.items), ir.index(_ALWAYS_WORTH))
-        fits = _is_below(copy.length, _index("min", worth, ir.index(self._capacity)))
+        last: ir.Expr = reduce(lambda total, each: ir.on_indices("add", total, each), reaches)
+        worth = ir.on_indices("max", value(sizes.items), ir.index(_ALWAYS_WORTH))
+        fits = _is_below(copy.length, ir.on_indices("min", worth, ir.index(self._capacity)))
         cell, start = self._variable(ir.INT64, "cell"), ir.identity(self._kind, self._element)
-        opening = (
+        opening: ir.Block = (
             ir.Assign(copy.original, self._array),
             ir.Assign(copy.length, last),
-            ir.Assign(copy.length, _index("select", fits, _index("add", copy.length, _ONE), _ZERO)),
-            ir.For(cell, _ZERO, copy.length, 1, (ir.Store(copy.own, cell, start),)),
+            ir.Assign(
+                copy.length,
+                ir.on_indices("select", fits, ir.on_indices("add", copy.length, _ONE), _ZERO),
+            ),
+            self._for_cells(cell, ir.Store(copy.own, cell, start)),
+            *self._barrier,
         )
         place = next(n for n, each in enumerate(entry.body, 1) if self._array in ir.targets(each))
         ending = () if isinstance(entry.body[-1], ir.Return) else (ir.Return(()),)
@@ -134,8 +146,9 @@ class _Copying:
             body=body,
         )
         text = (
-            f"Atomics on '{self._origin}' go to private copies, if it has at most "
-            f"{self._capacity:,} cells"
+            f"Atomics on '{self._origin}' go to private copies"
+            + " in shared memory" * bool(self._threads)
+            + f", if it has at most {self._capacity:,} cells"
         )
         return replace(
             program,
@@ -150,7 +163,7 @@ class _Copying:
         done: list[ir.Statement] = []
         for node in block:
             if isinstance(node, ir.Return):
-                done.append(self._merge(start))
+                done += *self._barrier, self._merge(start)
             done.append(ir.map_blocks(node, lambda inner: self._merging(inner, start)))
         return tuple(done)
 
@@ -162,7 +175,11 @@ class _Copying:
             pair = tuple(ir.Op(ir.SCALARS[f"uint{element.bits}"], "bitcast", (x,)) for x in pair)
         operands = ir.Op(copy.original.type, "offset", (copy.original, cell)), held
         update = ir.Effect(self._variable(element, "old"), f"atomic_{self._kind}", operands)
-        return ir.For(cell, _ZERO, copy.length, 1, (ir.If(ir.Op(ir.BOOL, "ne", pair), (update,)),))
+        return self._for_cells(cell, ir.If(ir.Op(ir.BOOL, "ne", pair), (update,)))
+
+    def _for_cells(self, cell: ir.Var, body: ir.Statement) -> ir.For:
+        first = ir.on_indices("member_index") if self._threads else _ZERO
+        return ir.For(cell, first, self._copy.length, self._threads or 1, (body,))
 
     def _function(self, function: ir.Function) -> ir.Function:
         if self._origin not in function.writes:
@@ -189,9 +206,13 @@ class _Copying:
         (cell, value), copy, element = atomic.operands, self._copy, self._element
         place = self._variable(ir.INT64, "place")
         updated = ir.Op(element, self._kind, (ir.Load(element, copy.own, place), value))
-        plain = ir.Store(copy.own, place, updated, for_atomic=True)
+        plain: ir.Statement = ir.Store(copy.own, place, updated, for_atomic=True)
+        if self._threads:
+            plain = replace(
+                atomic, operands=(ir.Op(copy.own.type, "offset", (copy.own, place)), value)
+            )
         is_outside = ir.Op(ir.BOOL, "not", (_is_below(place, copy.length),))
         return (
-            ir.Assign(place, _index("distance", cell, copy.original)),
+            ir.Assign(place, ir.on_indices("distance", cell, copy.original)),
             ir.If(ir.Op(ir.BOOL, "unlikely", (is_outside,)), (atomic,), (plain,)),
         )

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from portable.compiler import ir
-
-from .dead_code import without_dead_code_in_callees
+from portable.compiler.dead_code import without_dead_code_in_callees
 
 
 def _is_requirement(node: ir.Node) -> bool:

@@ -16,16 +16,24 @@ from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, as_policy
 from portable.language.records import leaves_of
 from portable.language.reducers import NO_POSITION
-from portable.runtime.backend import Backend, Buffer, Executable
+from portable.launch.abi import Values, own_array, range_values
+from portable.launch.gpu.grids import blocks_a_group, share_of
+from portable.launch.plan import Plan
+from portable.launch.stages import (
+    REDUCE_ITEMS,
+    REDUCE_PARTIALS,
+    ReduceAtOnce,
+    ReduceBlocks,
+    ReduceSingly,
+    Stage,
+)
+from portable.runtime.backend import Backend, Buffer
 from portable.runtime.selection import choice
 from portable.support import hooks
 from portable.views.view import View
 
-from .abi import Values, own_array, range_values
-from .plan import Plan
-from .stages import REDUCE_ITEMS, REDUCE_PARTIALS, ScanBlocks, Stage
-
 _KEPT_BYTES = 1 << 18
+_MOST_SINGLY = 2048  # items, which one warp then folds in about the time of a launch
 _CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
 
 
@@ -34,6 +42,13 @@ class _Scratch(threading.local):
 
     def __init__(self) -> None:
         self.buffers: dict[Backend, Buffer] = {}
+        self._tickets: dict[Backend, View] = {}
+
+    def tickets(self, backend: Backend) -> tuple[Any, ...]:
+        """The counter by which a GPU's last group knows itself. Each launch leaves it at 0."""
+        if backend not in self._tickets:
+            self._tickets[backend] = View.zeros(1, np.uint32, backend)
+        return own_array(self._tickets[backend].buffer.handle, 0, (1,))
 
     def get(self, backend: Backend, size: int) -> Buffer:
         if size > _KEPT_BYTES:
@@ -52,6 +67,8 @@ class _Rounds(NamedTuple):
     buffer: Buffer
     lengths: list[int]
     columns: list[Values]
+    spreads: bool  # whether the first only stores each item's contribution
+    block: int
 
 
 class _Recent(threading.local):
@@ -84,6 +101,8 @@ class ReducePlan(Plan):
         self._unpack = struct.Struct("".join(cells)).unpack
         self._is_one_number = self.reduction.type in set(ir.SCALARS.values()) - {ir.BOOL}
         self._recent = _Recent(len(self._sizes))
+        self._is_exact = self.reduction.is_exact()
+        self._ends_at_once = self.backend.orders_groups and self.merging.slots == LANES
 
     def is_costly(self, policy: MDRangePolicy) -> bool:
         return policy.hinted or self.cost is None or self.cost > 200 or self.backend.interprets
@@ -93,7 +112,7 @@ class ReducePlan(Plan):
         if self.is_team or self.backend.interprets:
             return True
         workers = min(threads or self.backend.workers, self.backend.workers)
-        is_short = policy.count < 4 * workers * BLOCK
+        is_short = self.gpu_shaped * LANES < policy.count < 4 * workers * BLOCK
         return self.is_costly(policy) and (workers > 1 or self.gpu_shaped) and is_short
 
     def reduce(self, values: Values, policy: MDRangePolicy, threads: int | None, out: Any) -> Any:
@@ -102,6 +121,12 @@ class ReducePlan(Plan):
         targets = [] if out is None else self._targets(out)
         spreads = self._spreads(policy, threads)
         buffer = self._run(values, policy, threads, self.aliasing(values), spreads).buffer
+        return self._hand_over(buffer, policy, targets, out)
+
+    def _hand_over(
+        self, buffer: Buffer, policy: MDRangePolicy, targets: list[View], out: Any
+    ) -> Any:
+        """The result at the buffer's start: into the targets, if there are any, or else to the host."""
         for place, target in enumerate(targets):
             size = self._sizes[place]
             if target.element:  # a float16, which was merged as a float32
@@ -142,25 +167,96 @@ class ReducePlan(Plan):
         spreads: bool,
     ) -> _Rounds:
         """Launch every round. If it `spreads`, the first only stores each item's contribution."""
-        count, recent = policy.count, self._recent
-        rounds = recent.rounds if recent.key == (count, spreads) else self._lay_out(count, spreads)
-        _, lengths, columns = rounds
-        if spreads:
-            self.for_each(values, policy, aliasing, threads, columns[0])
-        else:
-            self._blocks(REDUCE_ITEMS, aliasing, values, policy, columns[0], threads)
-        for place in range(1, len(lengths)):
-            inputs, partials = list(columns[place - 1]), as_policy(lengths[place - 1])
-            self._blocks(REDUCE_PARTIALS, Aliasing.NONE, inputs, partials, columns[place], threads)
+        count, run_all = (
+            policy.count,
+            self._run_at_once if self._ends_at_once else self._run_in_turn,
+        )
+        is_free = self.gpu_shaped and self._is_exact and not self.is_costly(policy)
+        is_free = is_free and (count > BLOCK or self._ends_at_once)  # or else it is one launch
+        rounds = self._lay_out(count, spreads, share_of(self.backend, count) if is_free else BLOCK)
+        run_all(rounds, values, policy, threads, aliasing)
         return rounds
 
-    def _lay_out(self, count: int, spreads: bool) -> _Rounds:
-        lengths = [count, -(-count // BLOCK)] if spreads else [-(-count // BLOCK)]
+    def _run_in_turn(
+        self,
+        rounds: _Rounds,
+        values: Values,
+        policy: MDRangePolicy,
+        threads: int | None,
+        aliasing: Aliasing,
+        stop: int | None = None,
+    ) -> None:
+        """A launch for each round, or for those before `stop`."""
+        for place, outputs in enumerate(rounds.columns[:stop]):
+            if place == 0 and rounds.spreads:
+                self.for_each(values, policy, aliasing, threads, outputs)
+            else:
+                self._round(
+                    rounds,
+                    place,
+                    REDUCE_PARTIALS if place else REDUCE_ITEMS,
+                    values,
+                    policy,
+                    aliasing,
+                    outputs,
+                    threads,
+                )
+
+    def _run_at_once(
+        self,
+        rounds: _Rounds,
+        values: Values,
+        policy: MDRangePolicy,
+        threads: int | None,
+        aliasing: Aliasing,
+    ) -> None:
+        """The last two rounds are one launch, in which the last group to end folds the results."""
+        count, columns, tickets = policy.count, rounds.columns, _scratch.tickets(self.backend)
+        if rounds.spreads and not self.is_team and count <= _MOST_SINGLY:
+            outputs = [*columns[1], *columns[0], *tickets]
+            self._blocks(
+                ReduceSingly(), aliasing, values, policy, outputs, threads, self.items.threads
+            )
+            return
+        place = max(len(columns) - 2, rounds.spreads)
+        self._run_in_turn(rounds, values, policy, threads, aliasing, place)
+        has_blocks = place > rounds.spreads or rounds.block == BLOCK
+        stage, outputs = (
+            ReduceAtOnce(place > 0, has_blocks),
+            [*columns[-1], *columns[place], *tickets],
+        )
+        self._round(rounds, place, stage, values, policy, aliasing, outputs, threads)
+
+    def _round(
+        self,
+        rounds: _Rounds,
+        place: int,
+        stage: ReduceBlocks | ReduceAtOnce,
+        values: Values,
+        policy: MDRangePolicy,
+        aliasing: Aliasing,
+        outputs: Values,
+        threads: int | None,
+    ) -> None:
+        """Merge the items, or else the results of the round before."""
+        if place:
+            values, policy = list(rounds.columns[place - 1]), as_policy(rounds.lengths[place - 1])
+            aliasing = Aliasing.NONE
+        grain = rounds.block if place == rounds.spreads else BLOCK
+        if isinstance(stage, ReduceAtOnce) and stage.has_blocks:
+            grain *= blocks_a_group(self.backend, policy.count, self.merging.most_blocks)
+        self._blocks(stage, aliasing, values, policy, outputs, threads, grain)
+
+    def _lay_out(self, count: int, spreads: bool, block: int = BLOCK) -> _Rounds:
+        """`block` is the size of the first blocks that are merged."""
+        if self._recent.key == (count, spreads, block):
+            return self._recent.rounds
+        lengths = [count] * spreads + [-(-count // block)]
         while lengths[-1] > 1:
             lengths.append(-(-lengths[-1] // BLOCK))
         cells = [[-(-length * size // _CELL) for size in self._sizes] for length in lengths]
         needed = _CELL * sum(map(sum, cells))
-        rounds = _Rounds(_scratch.get(self.backend, needed), lengths, [])
+        rounds = _Rounds(_scratch.get(self.backend, needed), lengths, [], spreads, block)
         start = 0
         for length, counts in zip(reversed(lengths), reversed(cells), strict=True):
             rounds.columns.insert(0, [])
@@ -168,7 +264,7 @@ class ReducePlan(Plan):
                 rounds.columns[0] += own_array(rounds.buffer.handle, start // size, (length,))
                 start += taken * _CELL
         if needed <= _KEPT_BYTES:
-            self._recent.key, self._recent.rounds = (count, spreads), rounds
+            self._recent.key, self._recent.rounds = (count, spreads, block), rounds
         return rounds
 
     def _blocks(
@@ -179,25 +275,18 @@ class ReducePlan(Plan):
         policy: MDRangePolicy,
         outputs: Values,
         threads: int | None,
+        grain: int = BLOCK,
     ) -> None:
         stage = self.block_stage(policy.extent) if stage is REDUCE_ITEMS else stage
-        executable, size = self._block_executable(stage, aliasing)
-        values += range_values(policy.count, BLOCK, policy.origin + policy.step, policy.extent)
+        values += range_values(policy.count, grain, policy.origin + policy.step, policy.extent)
         values += outputs
-        self.start(executable, -(-policy.count // BLOCK), size, values, threads)
-
-    def _block_executable(self, stage: Stage, aliasing: Aliasing) -> tuple[Executable, int]:
-        """With the threads of its groups."""
-        executable = self.executable(stage, aliasing)
-        if not self.gpu_shaped:
-            return executable, 1
-        if self.shared_values == LANES or isinstance(stage, ScanBlocks):  # these take any size
-            return executable, min(self.shared_values, executable.largest_group)
-        while self.lane_threads > executable.largest_group:  # it needs too many registers
-            self.lane_threads //= 2
-            self._executables.clear()
-            executable = self.executable(stage, aliasing)
-        return executable, self.lane_threads
+        executable, size = self.executable(stage, aliasing, values), 1
+        if self.gpu_shaped:
+            while (size := self.threads_of(stage) or grain) > executable.largest_group:
+                self.merging = self.merging._replace(threads=size // 2)  # it has too many registers
+                self._executables.clear()
+                executable = self.executable(stage, aliasing, values)
+        self.start(executable, -(-policy.count // grain), size, values, threads)
 
     # The steps of a reduction, for one that spans several ranks. A column is one number of a value.
 
@@ -255,7 +344,7 @@ class ReducePlan(Plan):
         self.backend.download(cells, buffer, 0)
         return list(map(operator.call, self._types, self._unpack(cells.data)))
 
-    def _targets(self, out: Any) -> list[View]:
+    def _targets(self, out: Any, name: str = "out") -> list[View]:
         targets = [number for each in leaves_of(out) for number in _numbers_of(each)]
         wanted = [each.dtype for each in self.identity]
         if len(targets) != len(wanted) or not all(
@@ -265,12 +354,12 @@ class ReducePlan(Plan):
             for target, dtype in zip(targets, wanted, strict=True)
         ):
             raise ArgumentError(
-                "out needs a View of one element for each number of the result: "
+                f"{name} needs a View of one element for each number of the result: "
                 + ", ".join(map(str, wanted))
             )
         for target in targets:
             if target.owner is not self.backend:
                 raise ArgumentError(
-                    f"out is on {target.backend}, but the launch is on {self.backend.name}"
+                    f"{name} is on {target.backend}, but the launch is on {self.backend.name}"
                 )
         return targets

@@ -1,0 +1,1 @@
+"""What only the launches of a GPU need: their schedules, their grids and their assumptions."""

@@ -1,0 +1,192 @@
+"""A GPU's build that takes its numbers for small, and is made anew if a launch shows one is not.
+
+Assumptions are only ever given up, so a kernel is built a few times at most.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from portable.compiler import ir
+from portable.compiler.evaluate import evaluate
+from portable.compiler.names import Scope
+from portable.compiler.passes.packing import parameter_bytes
+from portable.compiler.program import Program
+from portable.compiler.simt.assumptions import SMALL, Assumptions, Bounds
+from portable.errors import BackendError
+from portable.launch.abi import ArraySlots, RangeSlots, size_slots
+from portable.runtime.backend import Backend, Executable, repeat_test
+
+_JOINED_BYTES = 2048  # with more arguments, those that share a buffer may have to share its handle
+
+
+def reciprocal(divisor: int, bits: int) -> tuple[int, int]:
+    """With these, `mul_high(2 * n, factor) >> shift` is `n // divisor` for any n >= 0 of a signed word.
+
+    This is Granlund and Montgomery's method. For a divisor of 0 it gives 0, as a kernel's `//` does.
+    """
+    shift = max(divisor - 1, 0).bit_length()
+    return (-(-(1 << bits - 1 + shift) // divisor), shift) if divisor > 0 else (0, 0)
+
+
+class Numbers:
+    """The values of a program's launches on which a build may rely."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, space = program, program.range
+        pairs = zip(program.slots, program.entry.parameters, strict=True)
+        self._integers = [slot for slot, each in pairs if each.type is ir.INT64]
+        self._arrays = [ArraySlots(each.slot, len(each.type.shape)) for each in program.arrays]
+        self._box = RangeSlots(space.slot, space.rank, space.is_strided)
+        nodes = (*program.entry.parameters, *program.entry.nodes)
+        types = {each.type for each in nodes if isinstance(each, ir.Expr)}
+        pointers = [
+            each for each in types if isinstance(each, ir.Pointer) and each.space == "global"
+        ]
+        self.limits: dict[
+            tuple[int, int], int
+        ] = {}  # in bytes, by the slots of each array's bounds
+        for array, slots in zip(program.arrays, self._arrays, strict=True):
+            if sizes := [each.element.bits // 8 for each in pointers if array.name in each.origins]:
+                self.limits[slots.low, slots.high] = SMALL * min(sizes)
+
+    def _among(self, *parts: slice) -> tuple[int, ...]:
+        return tuple(
+            n for each in parts for n in range(each.start, each.stop) if n in self._integers
+        )
+
+    def bounds(self, backend: Backend, threads: int, grain: int, *, is_aligned: bool) -> Bounds:
+        """With all that could be assumed. `grain` is the most items that a group's number stands for."""
+        count = size_slots(self._program).items
+        shapes = (each.shape for each in self._arrays)
+        joins = backend.takes_inner_pointers and parameter_bytes(self._program) <= _JOINED_BYTES
+        offsets = tuple(each.offset for each in self._arrays if each.offset in self._integers)
+        strides = self._among(*(each.strides for each in self._arrays))
+        return Bounds(
+            self._among(slice(count, self._box.first), self._box.extent, *shapes),
+            offsets if joins else (),
+            threads,
+            SMALL // grain,
+            is_aligned,
+            Assumptions(
+                zero=self._among(self._box.origin),
+                alike=tuple((slot, other) for slot in strides for other in strides if other < slot),
+            ),
+        )
+
+    def small(self, bounds: Bounds) -> list[int]:
+        return [
+            each for each in self._integers if each not in (*bounds.offsets, *bounds.assumed.wide)
+        ]
+
+    def fitted(self, bounds: Bounds, values: Mapping[int, Any], groups: int = 1) -> Bounds:
+        """Without the assumptions that these values break. One that is missing breaks none."""
+        old, small = bounds.assumed, range(SMALL)
+        wide = (each for each in self.small(bounds) if values.get(each, 0) not in small)
+        alike: dict[int, int] = {}
+        for slot, other in old.alike:
+            if slot in values and values[slot] == values.get(other) and other not in alike:
+                alike.setdefault(slot, other)
+        spans = (
+            values.get(high, 0) - values.get(low, 0) < most
+            for (low, high), most in self.limits.items()
+        )
+        assumed = Assumptions(
+            tuple(sorted((*old.wide, *wide))),
+            () if any(map(values.get, old.zero)) else old.zero,
+            tuple(alike.items()),
+            old.has_small_arrays and all(spans),
+            old.has_few_groups and groups <= bounds.few_groups,
+        )
+        return bounds._replace(assumed=assumed)
+
+
+def _passing(slots: Sequence[int], numbers: Numbers, bounds: Bounds, narrow: Program) -> Any:
+    """A function from a launch's values to the build's arguments, or None if they do not suit it."""
+    scope, assumed = Scope(), bounds.assumed
+    tests = [f"0 <= v{each} < {SMALL}" for each in numbers.small(bounds)]
+    tests += (f"not v{each}" for each in assumed.zero)
+    tests += (f"v{slot} == v{other}" for slot, other in assumed.alike)
+    if assumed.has_small_arrays:
+        tests += (f"v{high} - v{low} < {most}" for (low, high), most in numbers.limits.items())
+
+    def text(source: ir.Expr) -> str:
+        if isinstance(source, ir.Var):
+            return f"v{source.name}"
+        assert isinstance(source, ir.Op)
+        if source.name == "offset":
+            pointer, offset = map(text, source.operands)
+            return f"int({pointer}) + {offset} * {ir.element_type(source).bits // 8}"
+        [divisor], bits = source.operands, ir.scalar_type(source).bits
+        inputs = list({each for each in ir.walk([divisor]) if isinstance(each, ir.Var)})
+
+        def part(*given: int) -> int:
+            try:
+                value = evaluate(divisor, dict(zip(inputs, given, strict=True)))
+            except (ZeroDivisionError, ValueError):  # so the kernel does not get that far
+                value = 0
+            return reciprocal(value, bits)[source.name == "reciprocal_shift"]
+
+        return f"{scope.name(functools.lru_cache(16)(part))}({', '.join(map(text, inputs))})"
+
+    exec(
+        f"def passing({', '.join(f'v{each}' for each in slots)}):\n"
+        f"    if {' and '.join(tests) or True}:\n"
+        f"        return ({''.join(f'{text(each)}, ' for each in narrow.sources)})",
+        scope.objects,
+    )
+    return scope.objects["passing"]
+
+
+class Assuming(Executable):
+    """`build` gives the narrowed program for some bounds, and its executable."""
+
+    def __init__(
+        self,
+        program: Program,
+        numbers: Numbers,
+        bounds: Bounds,
+        build: Callable[[Bounds], tuple[Program, Executable]],
+    ) -> None:
+        spans = (slot for pair in numbers.limits for slot in pair)
+        super().__init__(replace(program, slots=(*program.slots, *spans)))
+        self._numbers, self._build, self._is_repeat = numbers, build, repeat_test(program)
+        self._fit(bounds)
+
+    def _fit(self, bounds: Bounds) -> None:
+        narrow, built = self._build(bounds)
+        self._bounds, self.largest_group = bounds, built.largest_group
+        most_groups = bounds.few_groups if bounds.assumed.has_few_groups else 2**63
+        # One tuple, so that another thread never sees the parts of two builds.
+        self._current = (
+            built.launch,
+            _passing(self.slots, self._numbers, bounds, narrow),
+            most_groups,
+        )
+        self._last: tuple[Any, Any, Any] = None, None, None
+
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
+        start, passing, most_groups = self._current
+        given, passed, meant_for = self._last
+        if meant_for is not passing or not self._is_repeat(arguments, given):
+            passed = passing(*arguments)
+            self._last = arguments, passed, passing
+        if passed is not None and groups <= most_groups:
+            start(groups, size, passed, threads)
+            return
+        self._fit(
+            self._numbers.fitted(
+                self._bounds, dict(zip(self.slots, arguments, strict=True)), groups
+            )
+        )
+        if size > self.largest_group:
+            raise BackendError(
+                f"with numbers this large the kernel has too many registers for groups of {size}: "
+                "launch it again, and it will take smaller ones"
+            )
+        self.launch(groups, size, arguments, threads)

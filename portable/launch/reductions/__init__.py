@@ -1,0 +1,1 @@
+"""The plans of reductions and scans, which take several rounds."""

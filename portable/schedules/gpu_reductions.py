@@ -1,0 +1,161 @@
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+"""The fixed tree on a GPU. A group takes `grain` items: whole blocks, unless any order will do."""
+
+from portable.compiler.library import BLOCK, LANES
+from portable.compiler.library.intrinsics import (
+    barrier,
+    combine,
+    device_fence,
+    from_lane,
+    group_index,
+    group_size,
+    identity,
+    member_index,
+    private_arrays,
+    quotient,
+    shared_arrays,
+    warp_barrier,
+)
+from portable.compiler.library.warps import column, fold_lanes, fold_run
+from portable.language.builtins import atomic_add, gather, scatter
+from portable.language.functions import Const, inline, library
+
+from .items import contribution, shifted, unravel
+
+
+@inline
+def value_at(position, source, reduction):
+    """`source` is the kernel, its arguments, and the range's `begin` and `extent`."""
+    return contribution(
+        source[0], source[1], reduction, shifted(unravel(position, source[3]), source[2]), position
+    )
+
+
+@library
+def lane_total(lane, first, last, source, reduction, rows: Const[int]):
+    """One of a block's accumulators. The loads of `rows` light items are on their way together."""
+    total, whole = identity(reduction), first
+    if rows > 1:
+        whole = last - (last - first) % (rows * LANES)
+        for start in range(first + lane, whole, rows * LANES):
+            for row in range(rows):
+                total = combine(reduction, total, value_at(start + row * LANES, source, reduction))
+    for position in range(whole + lane, last, LANES):
+        total = combine(reduction, total, value_at(position, source, reduction))
+    return total
+
+
+@library
+def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """A result for each group. A thread is a lane, or several if the group is smaller."""
+    threads, warp, rows = option
+    first, lanes = group_index() * grain, shared_arrays(identity(reduction), LANES)
+    last, source = min(first + grain, count), (kernel, arguments, begin, extent)
+    for lane in range(member_index(), LANES, threads):
+        scatter(lanes, lane, lane_total(lane, first, last, source, reduction, rows))
+    barrier()
+    total = fold_lanes(lanes, reduction, threads, warp, False)
+    if member_index() == 0:
+        scatter(outputs, group_index(), total)
+
+
+@library
+def finish_if_last(outputs, count, warps, reduction, warp: Const[int]):
+    """Each of the `warps` has stored its part of `count` results. The last to come folds them."""
+    (result, partials, tickets), lane = outputs, member_index() % warp
+    device_fence()
+    warp_barrier(warp)
+    ticket = atomic_add(tickets, 0, 1) if lane == 0 else tickets.dtype(0)
+    if from_lane(ticket, 0, warp) == warps - 1:
+        device_fence()
+        lanes = private_arrays(identity(reduction), LANES // warp)
+        for own in range(LANES // warp):
+            scatter(lanes, own, identity(reduction))
+        for row in range(0, count, LANES):
+            for own in range(LANES // warp):
+                if (place := row + own * warp + lane) < count:
+                    scatter(
+                        lanes, own, combine(reduction, gather(lanes, own), gather(partials, place))
+                    )
+        total = fold_run(column(lanes, 0, 1, LANES // warp, reduction), reduction, warp)
+        if lane == 0:
+            scatter(result, 0, total)
+            tickets[0] = 0
+
+
+@library
+def reduce_at_once(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """The last two rounds in one launch. After the one barrier, a warp folds each of the blocks."""
+    most_blocks, warp, rows = option  # with no blocks, the group's items are one
+    size, blocks = (BLOCK, grain // BLOCK) if most_blocks else (grain, 1)
+    member, first, source = (
+        member_index(),
+        group_index() * grain,
+        (kernel, arguments, begin, extent),
+    )
+    lanes = shared_arrays(identity(reduction), max(most_blocks, 1) * LANES)
+    for block in range(blocks):
+        start = min(first + block * size, count)
+        total = lane_total(member, start, min(start + size, count), source, reduction, rows)
+        scatter(lanes, block * LANES + member, total)
+    barrier()
+    own, lane = divmod(member, warp)
+    if own < blocks and first + own * size < count:
+        total = fold_run(column(lanes, own * LANES + lane, warp, LANES, reduction), reduction, warp)
+        if count > size:
+            if lane == 0:
+                scatter(outputs[1], group_index() * blocks + own, total)
+            results = quotient(count + size - 1, size)
+            finish_if_last(outputs, results, results, reduction, warp)
+        elif lane == 0:
+            scatter(outputs[0], 0, total)
+
+
+@library
+def reduce_singly(arguments, count, grain, begin, extent, outputs, kernel, reduction, warp):
+    """A few costly items, a thread for each, in one launch."""
+    if group_index() * group_size() + member_index() < count:
+        position = group_index() * group_size() + member_index()
+        scatter(
+            outputs[1], position, value_at(position, (kernel, arguments, begin, extent), reduction)
+        )
+    if group_index() * group_size() + member_index() // warp * warp < count:
+        finish_if_last(outputs, count, quotient(count + warp - 1, warp), reduction, warp)
+
+
+@library
+def reduce_wide_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, sizes):
+    """The same tree, for a value so wide that shared memory holds only a few at a time.
+
+    Each of the threads keeps its own lanes. The upper half hand theirs down, through the slots.
+    """
+    threads, slots = sizes
+    first, member, nothing = group_index() * grain, member_index(), identity(reduction)
+    last = min(first + grain, count)
+    own, handed = private_arrays(nothing, LANES // threads), shared_arrays(nothing, slots)
+    for lane in range(LANES // threads):
+        total = nothing
+        for position in range(first + lane * threads + member, last, LANES):
+            index = shifted(unravel(position, extent), begin)
+            value = contribution(kernel, arguments, reduction, index, position)
+            total = combine(reduction, total, value)
+        scatter(own, lane, total)
+    if threads < LANES:
+        half = LANES // threads // 2
+        while half > 0:
+            for lane in range(half):
+                scatter(own, lane, combine(reduction, gather(own, lane), gather(own, lane + half)))
+            half //= 2
+    total, half, start = gather(own, 0), threads // 2, 0
+    while half > 0:
+        barrier()
+        if 0 <= member - half - start < min(slots, half):
+            scatter(handed, member - half - start, total)
+        barrier()
+        if 0 <= member - start < min(slots, half):
+            total = combine(reduction, total, gather(handed, member - start))
+        start += slots
+        if start >= half:
+            half, start = half // 2, 0
+    if member == 0:
+        scatter(outputs, group_index(), total)
