@@ -17,6 +17,7 @@ from .loop_hints import (
     is_mostly_scalar,
     is_small,
     updates_a_table,
+    walks_a_tile,
     whole_vectors,
     worth_unrolling,
 )
@@ -182,7 +183,7 @@ class CPrinter(Printer):
             self._braced(f"{opening} {test}".strip(), body)
 
     def _hint(self, loop: ir.For | ir.While) -> None:
-        is_unrolled = isinstance(loop, ir.For) and worth_unrolling(loop)
+        is_unrolled = isinstance(loop, ir.For) and (worth_unrolling(loop) or walks_a_tile(loop))
         options = ["unroll(full)"] if is_unrolled else self._options(loop)
         if self.dialect.reorders_floats and not self.program.fastmath and has_floats(loop):
             kept = (each for each in options if each.startswith("unroll"))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from portable.compiler import ir
 
 _BYTE_LANES = 64
+_TILE_SIDE, _MOST_UNROLLED = 32, 2000
 
 
 def has_floats(loop: ir.For | ir.While) -> bool:
@@ -35,6 +36,24 @@ def worth_unrolling(loop: ir.For) -> bool:
         and iterations <= 8
         and iterations * len(list(ir.walk(loop.body))) <= 1000
     )
+
+
+def _statements_run(block: ir.Block) -> int:
+    """With its loops of a known length unrolled."""
+    return sum(
+        1
+        + ((isinstance(node, ir.For) and _iterations(node)) or 1)
+        * sum(map(_statements_run, ir.blocks(node)))
+        for node in block
+    )
+
+
+def walks_a_tile(loop: ir.For) -> bool:
+    """Unrolled, such a loop has fixed addresses in shared memory, and can load several at once."""
+    pointers = filter(None, map(ir.pointer_read, ir.walk(loop.body)))
+    is_short = (_iterations(loop) or _TILE_SIDE + 1) <= _TILE_SIDE
+    reads_shared = any(ir.pointer_type(each).space == "shared" for each in pointers)
+    return is_short and reads_shared and _statements_run((loop,)) <= _MOST_UNROLLED
 
 
 def _only_moves_elements(loop: ir.For) -> bool:

@@ -22,6 +22,7 @@ from .kernels import ants as kernels
 
 PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
 HEURISTICS = ("eta1", "eta2")
+_UPDATE_TEAM = 256
 _LONGEST_STRIDE = 256  # iterations between two reads of the history
 _SHARED_STRIDE_SECONDS = 0.7  # longer, since at its end every rank waits for the slowest
 _SHARED_STREAM = 2**62  # for choices that are no colony's own
@@ -126,7 +127,7 @@ class Colonies:
 
         self.construct = self._construction()
         self.update = pt.prepare(
-            pt.TeamPolicy(count * parts, WARP), kernels.update, self.pheromones,
+            pt.TeamPolicy(count * parts, _UPDATE_TEAM), kernels.update, self.pheromones,
             self._solutions(slice(None)), self.history, self.iterations, self._ants,
             self.tables.skips, kernels.Strings(instance.text, instance.starts), self.rates,
             instance.lanes,

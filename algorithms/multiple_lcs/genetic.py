@@ -18,6 +18,7 @@ from .kernels import genetic as kernels
 from .kernels.climbing import Room, Strings, climb
 
 _CLIMBERS_A_CORE, _CLIMBING_BYTES = 8, 1 << 28
+_STRINGS_TOGETHER = 4  # in one item of a CPU, whose loads would otherwise wait for each other
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Population:
         self.masks, self._children = (
             pt.View.empty(shape, pt.uint64, layout="native", label="masks") for _ in "ab"
         )
+        self._tallies = pt.View.zeros((2, shape[0]), pt.uint32)
         pt.parallel_for(shape, kernels.populate, self._children, instance.shortest, self._seed)
 
     def breed(self, generation: int) -> None:
@@ -65,12 +67,14 @@ class Population:
     def fittest(self) -> tuple[int, int]:
         """Its fitness and its number."""
         tables = self.masks, self.template, self.instance.following, self.instance.starts
-        reads = self.instance.count * self.instance.shortest
-        found = [
-            pt.parallel_reduce(each, kernels.fitness, *tables, reducer=pt.MaxLoc)
-            for each in watchdog.batches(self.instance.backend, len(self.masks), reads)
-        ]
-        fitness, individual = max(found, key=lambda each: each[0])
+        strings, backend = self.instance.count, self.instance.backend
+        together = 1 if backend.gpu_shaped else _STRINGS_TOGETHER
+        for each in watchdog.batches(backend, len(self.masks), strings * self.instance.shortest):
+            items = -(-strings // together), each
+            pt.parallel_for(items, kernels.match, self._tallies, *tables, together)
+        fitness, individual = pt.parallel_reduce(
+            len(self.masks), kernels.fitness, self._tallies, strings, reducer=pt.MaxLoc
+        )
         return int(fitness), int(individual)
 
     def letters(self, individual: int) -> Codes:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .schedule import Problems, Table
 
 CELL_BLOCK = 256, 256  # the least rows and columns that are worth a team
+_MEETING_TEAM = 128
 SWEEP_START_TIME = 600_000  # the host's part
 
 
@@ -94,7 +95,9 @@ class BitParallel(Halves):
         schedule.sweep(
             method, problems, data, time, self.throttle, smallest=(4096, 1024), side=self._side
         )
-        pt.parallel_for(len(found), bits.meet, pt.View(problems), savings, found)
+        pt.parallel_for(
+            pt.TeamPolicy(len(found), _MEETING_TEAM), bits.meet, pt.View(problems), savings, found
+        )
 
 
 class CellByCell(Halves):
@@ -128,4 +131,6 @@ class CellByCell(Halves):
             smallest=CELL_BLOCK,
             side=self._side,
         )
-        pt.parallel_for(len(found), cells.meet, pt.View(problems), lefts, found)
+        pt.parallel_for(
+            pt.TeamPolicy(len(found), _MEETING_TEAM), cells.meet, pt.View(problems), lefts, found
+        )

@@ -12,8 +12,10 @@ import numpy as np
 
 import portable as pt
 from portable.algorithms import sizes
+from portable.language.functions import Func
 
-from .kernels.blocks import Problem, Systolic, Tiled, antidiagonal
+from .kernels.blocks import GROUP, Problem, Systolic, Tiled, antidiagonal
+from .kernels.registers import sweep_in_registers
 from .throttle import LAUNCH_TIME, Throttle
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 Shape = tuple[int, int]  # a block's rows and columns
 
 _BROADEST_PIECE = 4096
+_NARROWEST_WARP, _ROW_REGISTER_BYTES = 16, 80
+_WARPS_SHARING = 8  # the scratch that one team could have, so that many fit a multiprocessor
 _BLOCK_START_TIME = 300
 _SHORT_TIME = 50_000  # tables quicker than this are all swept together
 
@@ -40,16 +44,22 @@ def power_of_two(at_most: float) -> int:
 
 
 @functools.cache
-def _sized(method: Systolic, height: int, breadth: int, team_size: int) -> Systolic:
+def _sized(method: Systolic, height: int, breadth: int, team_size: int, piece: Func) -> Systolic:
     """One object for each size, since another would be translated anew."""
-    return replace(method, height=height, breadth=breadth, team_size=team_size)
+    return replace(method, height=height, breadth=breadth, team_size=team_size, piece=piece)
 
 
 def fitted(
     method: Systolic, row_bytes: int, column_bytes: int, scratch: int, block: int
 ) -> Systolic:
     """The method with pieces that fit the cache and the scratch, and yet hold a whole `block`."""
-    is_bits = method.unit > 1
+    is_bits, warp = method.unit > 1, pt.get_backend().warp_size
+    if warp >= _NARROWEST_WARP:
+        rows = min(_ROW_REGISTER_BYTES / row_bytes, GROUP, block / warp if block > 1 else GROUP)
+        breadth = power_of_two(min(scratch / _WARPS_SHARING / column_bytes, _BROADEST_PIECE))
+        return _sized(
+            method, power_of_two(rows) * warp, max(breadth, warp), warp, sweep_in_registers
+        )
     piece = (
         (sizes.BIT_PIECE if is_bits else sizes.CELL_PIECE).chosen()
         * pt.get_backend().cache_bytes
@@ -60,7 +70,7 @@ def fitted(
     room = scratch - (height + 64) * row_bytes - 64 * column_bytes
     breadth = min(power_of_two(room / column_bytes), _BROADEST_PIECE)
     least = max(power_of_two(2 * block - 1), 8)
-    return _sized(method, max(height, least), max(breadth, least), team_size)
+    return _sized(method, max(height, least), max(breadth, least), team_size, method.piece)
 
 
 def _extents(problems: Problems) -> tuple[int, int, int]:

@@ -85,6 +85,7 @@ CUDA = Dialect(
         "mul_high uint32": "__umulhi({0}, {1})",
         "mul_high uint64": "__umul64hi({0}, {1})",
         "aligned": "({type})__builtin_assume_aligned({0}, 16)",
+        "assume_multiple": "__builtin_assume(({0} & ({1} - 1)) == 0)",
         "bitcast float32": "__float_as_uint({0})",
         "bitcast float64": "(uint64)__double_as_longlong({0})",
         "bitcast uint32": "__uint_as_float({0})",

@@ -38,20 +38,24 @@ def matrix_product(
     """
     top, left = divmod(team.league_rank, c.shape[1] // tile)
     own, a_rows, b_columns = c[top * tile :, left * tile :], a[top * tile :], b[:, left * tile :]
-    a_slice, b_slice = team.scratch((tile, depth), c.dtype), team.scratch((depth, tile), c.dtype)
-    sums = team.scratch((tile, tile), c.dtype)
+    # A lone thread copies whole vectors. Several take an element each, and meet in no bank.
+    run = columns if team.team_size == 1 else 1
+    a_slice = team.scratch((tile, depth if run > 1 else depth + rows), c.dtype)
+    b_slice, sums = team.scratch((depth, tile), c.dtype), team.scratch((tile, tile), c.dtype)
     for part in team.range(tile * tile):
         sums[part // tile, part % tile] = 0
     for start in range(0, a.shape[1], depth):
-        for part in team.range(tile * depth // columns):
-            for j in range(columns):
-                i, k = divmod(part * columns, depth)
+        for part in team.range(tile * depth // run):
+            for j in range(run):
+                i, k = divmod(part * run, depth)
                 a_slice[i, k + j] = a_rows[i, start + k + j]
-            for j in range(columns):
-                k, i = divmod(part * columns, tile)
+            for j in range(run):
+                k, i = divmod(part * run, tile)
                 b_slice[k, i + j] = b_columns[start + k, i + j]
         for part in team.range(tile * tile // (rows * columns)):
             row, column = part * rows % tile, part * rows // tile * columns
+            if run == 1:
+                row, column = part * columns // tile * rows, part * columns % tile
             held = pt.local((rows, columns), c.dtype)
             for k in range(depth):
                 for i in range(rows):
@@ -60,9 +64,9 @@ def matrix_product(
             for i in range(rows):
                 for j in range(columns):
                     sums[row + i, column + j] += held[i, j]
-    for part in team.range(tile * tile // columns):
-        for j in range(columns):
-            i, k = divmod(part * columns, tile)
+    for part in team.range(tile * tile // run):
+        for j in range(run):
+            i, k = divmod(part * run, tile)
             own[i, k + j] = sums[i, k + j]
 
 
@@ -89,7 +93,7 @@ def _matrix_product(n: int) -> Problem:
     columns = (
         backend.vector_bytes if backend.vector_bytes == 64 else max(backend.vector_bytes // 2, 8)
     )
-    tiling = (64, 16, 4, 4) if backend.gpu_shaped else (128, 128, 4, columns)
+    tiling = (64, 32, 4, 4) if backend.gpu_shaped else (128, 128, 4, columns)
     teams = pt.TeamPolicy((n // tiling[0]) ** 2)
     run = functools.partial(pt.parallel_for, teams, matrix_product, c, a, b, *tiling)
     by_hand = methodcaller("matrix_product", c, a, b)

@@ -23,6 +23,7 @@ MEETING, FORM, LINE, POLLS, ISSUED, WIDE, DIVIDING, RANK, RETURN_RANK = range(9)
 TRAPPED = -1  # in place of the next basic block
 _LONGEST_TURN = 16  # basic blocks
 _PATIENCE = 64  # polls of memory, before a warp's later threads get a step
+_SAMPLED = 200_000  # instructions, at most, of a launch that runs only some of its blocks
 _UNDEFINED, _NEVER = 0xCDCDCDCD, 1 << 62
 _compiled = numba.njit(cache=True, nogil=True)
 
@@ -97,9 +98,9 @@ def _count_step(tally: Any, machine: Any, block: Any, threads: int) -> None:
 
 @_compiled
 def _run_block(
-    code: int, machines: Any, parameters: Any, frames: Any, blocks: Any, tally: Any
+    code: int, machines: Any, parameters: Any, frames: Any, blocks: Any, tally: Any, most: int
 ) -> int:
-    """Gives the longest chain of its instructions."""
+    """Gives the longest chain of its instructions. It is cut off once the tally has `most`."""
     machine, threads, end = machines[0], len(frames), len(blocks)
     places, waiting = np.zeros(threads, np.int64), np.zeros(threads, np.bool_)
     warps = np.arange(0, threads, WARP)  # by their first threads; the first `ready` can go on
@@ -107,6 +108,8 @@ def _run_block(
     ranks, chains = np.zeros(threads, np.int64), np.zeros(len(warps), np.int64)
     frame_zero, frame_size = frames.ctypes.data, frames.strides[0]
     while ready or _meet_in_block(machine, places, waiting, blocks):
+        if tally[0][INSTRUCTIONS] >= most:
+            break
         if not ready:
             ready, chains[:] = len(warps), chains.max()
         turn = np.random.randint(ready)
@@ -177,14 +180,14 @@ def run_grid(
     block, stride = np.random.randint(count), 1 + np.random.randint(count)
     while np.gcd(stride, count) != 1:
         stride += 1
-    longest = 0
+    longest, most = 0, _SAMPLED if most_blocks else _NEVER
     for _ in range(min(most_blocks or count, count)):
         machine.block = block = (block + stride) % count
         frames[:, CTAID] = block % grid[0]
         frames[:, CTAID + 1] = block // grid[0] % grid[1]
         frames[:, CTAID + 2] = block // (grid[0] * grid[1])
         shared[1] = 0
-        longest = max(longest, _run_block(code, machines, parameters, frames, blocks, tally))
+        longest = max(longest, _run_block(code, machines, parameters, frames, blocks, tally, most))
         if machine.fault:
             return
     tally[0][LONGEST_CHAIN] += longest

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 from portable.compiler import LIBRARY_FOLDERS
 from portable.errors import SourceLocation
@@ -12,6 +13,10 @@ from . import ir
 from .program import Remark
 from .strides import Step, accesses
 
+# By each array's name, and whether it is stored to: the sectors that its worst access moves for
+# a warp, and the fewest that would hold the same bytes.
+Traffic: TypeAlias = dict[tuple[str, bool], tuple[float, float]]
+_WASTEFUL = 1.5
 _CAUSES = {
     Step.FAR: "neighbouring threads are a row or more apart. Swap its axes, or its layout",
     Step.ANY: "the data decides where each thread goes",
@@ -48,14 +53,25 @@ def needless_float64(kernel: ir.Function, elements: Sequence[object]) -> Iterato
         )
 
 
-def uncoalesced(kernel: ir.Function, fastest: Sequence[ir.Var]) -> Iterator[Remark]:
-    """`fastest` has the index that neighbouring threads count up. A team's is in its loops."""
+def uncoalesced(
+    kernel: ir.Function, fastest: Sequence[ir.Var], counted: Traffic
+) -> Iterator[Remark]:
+    """`fastest` has the index that neighbouring threads count up. A team's is in its loops.
+
+    What was counted overrules what the code suggests, since the data and the schedule have a say.
+    """
     for each in accesses(kernel, fastest):
-        if cause := _CAUSES.get(each.steps.get(0, Step.NEAR)):
-            action = "store to" if each.is_store else "load from"
-            yield Remark(
-                f"A GPU will not coalesce this {action} '{each.array}': {cause}", each.location
+        cause, action = (
+            _CAUSES.get(each.steps.get(0, Step.NEAR)),
+            "store to" if each.is_store else "load from",
+        )
+        sectors, fewest = counted.get((each.array, each.is_store), (0, 0))
+        if cause and (not sectors or sectors > _WASTEFUL * fewest):
+            figures = (
+                f". In a sample, a warp moves {sectors:.0f} sectors where {fewest:.0f} would do"
             )
+            text = f"A GPU will not coalesce this {action} '{each.array}': {cause}"
+            yield Remark(text + figures * bool(sectors), each.location)
 
 
 def barriers(entry: ir.Function) -> Iterator[Remark]:

@@ -235,6 +235,7 @@ class Effect(Located):
                             On 32- and 64-bit integers, and `atomic_add` on floats too
     device_fence            other groups see this thread's earlier stores before its later ones.
                             Only for a backend that `orders_groups`
+    assume_multiple         an integer and a power of two that divides it. A hint, as `aligned` is
     require                 a bool that the program promises, with a message in `detail`. It is
                             for the checks of a launch, and no backend sees it
     scatter store_every     as `gather` and `load_every`, and then a vector. Lanes store in order

@@ -37,7 +37,7 @@ _ATOMIC_VALUES = {
     "compare_exchange": 2,
 }
 _PLAIN_EFFECTS: tuple[str, ...] = ("barrier", "prefetch", "print", "breakpoint", "fault", "require")
-_PLAIN_EFFECTS += ("warp_barrier", "device_fence")
+_PLAIN_EFFECTS += ("warp_barrier", "device_fence", "assume_multiple")
 
 
 def _alike(given: Iterable[ir.Type], wanted: Iterable[ir.Type]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from portable.compiler import LIBRARY_FOLDERS, advice
@@ -16,10 +17,21 @@ from portable.launch.arguments import pack_arguments
 from portable.launch.gpu.assuming import Numbers
 from portable.launch.plan import Plan
 from portable.launch.planning import describe_launch
-from portable.launch.stages import ForItems, ForTeams, ForTiles, ReduceBlocks, Stage
+from portable.launch.stages import (
+    ForItems,
+    ForRuns,
+    ForShares,
+    ForSquares,
+    ForTeams,
+    ForTiles,
+    ReduceBlocks,
+    Stage,
+)
 from portable.launch.team_scratch import fast_words
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_class, choice, get_backend
+from portable.schedules.gpu import RUN_ITEMS
+from portable.support import plugins
 
 
 class _Launch(NamedTuple):
@@ -106,12 +118,13 @@ def explain(
 
     For a CPU it says whether items share vector lanes, and else why not. For a GPU it shows the
     barriers and the registers. For both it names float64 arithmetic among float32 arrays, and
-    accesses that a GPU will not coalesce. Nothing is launched, and it needs no device.
+    accesses that a GPU will not coalesce. For CUDA it counts what those cost, by simulating a few
+    groups on copies of the arrays. No array is changed, and it needs no device.
 
     Args:
         policy: As for `parallel_for`.
         kernel: A `@pt.kernel`. One that returns a value is shown as a reduction.
-        args: As for `parallel_for`. Only their types, layouts and constants matter.
+        args: As for `parallel_for`.
         backend: The backend to explain it for, which need not work here.
         reducer: That of a reduction. By default, `pt.Sum`.
         keywords: Arguments for the kernel, by the names of its parameters.
@@ -132,7 +145,13 @@ def explain(
     plan = launch.plan
     name = backend if isinstance(backend, str) else plan.backend.name
     lines = [f"{plan.kernel.name} on {name}"]
-    for remark in dict.fromkeys(_remarks(launch)):
+    counted: advice.Traffic = {}
+    if (
+        counter := plugins.entry_points("portable.counters").get(name.partition(":")[0])
+    ) and as_policy(policy).count:
+        describe = partial(describe_launch, policy, kernel, args, keywords, reducer)
+        counted = plugins.load(counter)(describe, as_policy(policy))
+    for remark in dict.fromkeys(_remarks(launch, counted)):
         place = remark.location
         lines.append(f"- {remark.text}.")
         if place and not place.file.startswith(LIBRARY_FOLDERS):
@@ -140,12 +159,10 @@ def explain(
     print("\n".join(lines))
 
 
-def _remarks(launch: _Launch) -> Iterator[Remark]:
+def _remarks(launch: _Launch, counted: advice.Traffic) -> Iterator[Remark]:
     plan, stage, program = launch
     if plan.gpu_shaped:
-        yield Remark(
-            f"Each team has {plan.members} threads" if plan.is_team else "Each item is a thread"
-        )
+        yield Remark(_threads(plan, stage))
     elif not plan.processor:
         is_checked = plan.checks_bounds
         cause = "every access is being checked" if is_checked else "this backend takes no vectors"
@@ -156,11 +173,22 @@ def _remarks(launch: _Launch) -> Iterator[Remark]:
     body, indices = plan.body()
     fastest = () if plan.is_team else indices[:1] if plan.transposed else indices[-1:]
     yield from advice.needless_float64(body, [each.type.element for each in plan.signature.arrays])
-    yield from advice.uncoalesced(body, fastest)
+    yield from advice.uncoalesced(body, fastest, counted)
     if plan.members:
         yield from advice.barriers(program.entry)
     if plan.gpu_shaped and (used := plan.backend.resources(program)):
         yield Remark(used)
+
+
+def _threads(plan: Plan, stage: Stage) -> str:
+    match stage:
+        case ForTeams():
+            return f"Each team has {plan.members} threads"
+        case ForRuns() | ForSquares():
+            return f"Each thread takes {RUN_ITEMS} items, since they are many and light"
+        case ForShares() | ReduceBlocks():
+            return "Each group of threads takes many items, and merges what they give"
+    return "Each item is a thread"
 
 
 def _is_the_librarys(remark: Remark) -> bool:

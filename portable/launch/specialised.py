@@ -330,8 +330,8 @@ class Specialised:
         match stage:
             case ForItems() | ForShares():
                 return gpu.for_each if type(stage) is ForItems else gpu.for_shares, self.transposed
-            case ForRuns(together, threads):
-                return gpu.for_runs, self.transposed, together, threads
+            case ForRuns():
+                return gpu.for_runs, self.transposed, *stage
             case ForSquares(axis):
                 return gpu.for_squares, self.transposed, square_tile(self.rank, axis), axis
             case ReduceBlocks() if merging.slots < LANES:
@@ -420,11 +420,8 @@ class Specialised:
         """What a GPU's build may rely on, if it is to be narrowed."""
         if self.checks_bounds or self.backend.ir_version < 2:
             return None
-        is_aligned = isinstance(stage, ForRuns) and stage.together > 1
         grain = RUN if isinstance(stage, ForRuns | ForTeams) else LANES
-        hoped = numbers.bounds(
-            self.backend, self.threads_of(stage) or LANES, grain, is_aligned=is_aligned
-        )
+        hoped = numbers.bounds(self.backend, self.threads_of(stage) or LANES, grain)
         return numbers.fitted(hoped, dict(enumerate(sample)))
 
     def as_understood(self, program: Program) -> Program:

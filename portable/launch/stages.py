@@ -23,8 +23,9 @@ class ForTiles(NamedTuple):
 class ForRuns(NamedTuple):
     """The same on a GPU, with a few light items for each thread."""
 
-    together: int  # neighbours. With more than one, every array must be aligned for vector loads.
+    together: int  # neighbours, which one load can serve if the arrays are aligned
     threads: int
+    is_whole: bool  # whether the last group has all of its items too
 
 
 class ForSquares(NamedTuple):

@@ -35,9 +35,9 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 @library
 def for_runs(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """A thread takes a few light items, `together` at a time, so that one load may serve several."""
-    transposed, together, threads = option
+    transposed, together, threads, is_whole = option
     first = group_index() * (RUN_ITEMS * threads)
-    if first + RUN_ITEMS * threads <= count:
+    if is_whole or first + RUN_ITEMS * threads <= count:
         own = first + member_index() * together
         for part in range(RUN_ITEMS):
             position = own + (part // together * together * threads + part % together)

@@ -25,7 +25,10 @@ from .items import contribution, shifted, unravel
 
 @inline
 def value_at(position, source, reduction):
-    """`source` is the kernel, its arguments, and the range's `begin` and `extent`."""
+    """`source` is the kernel, its arguments, and the range's `begin` and `extent`.
+
+    It is never kept in a variable, where Python's numbers and constants would take fixed types.
+    """
     return contribution(
         source[0], source[1], reduction, shifted(unravel(position, source[3]), source[2]), position
     )
@@ -50,9 +53,10 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
     """A result for each group. A thread is a lane, or several if the group is smaller."""
     threads, warp, rows = option
     first, lanes = group_index() * grain, shared_arrays(identity(reduction), LANES)
-    last, source = min(first + grain, count), (kernel, arguments, begin, extent)
+    last = min(first + grain, count)
     for lane in range(member_index(), LANES, threads):
-        scatter(lanes, lane, lane_total(lane, first, last, source, reduction, rows))
+        own = lane_total(lane, first, last, (kernel, arguments, begin, extent), reduction, rows)
+        scatter(lanes, lane, own)
     barrier()
     total = fold_lanes(lanes, reduction, threads, warp, False)
     if member_index() == 0:
@@ -88,15 +92,12 @@ def reduce_at_once(arguments, count, grain, begin, extent, outputs, kernel, redu
     """The last two rounds in one launch. After the one barrier, a warp folds each of the blocks."""
     most_blocks, warp, rows = option  # with no blocks, the group's items are one
     size, blocks = (BLOCK, grain // BLOCK) if most_blocks else (grain, 1)
-    member, first, source = (
-        member_index(),
-        group_index() * grain,
-        (kernel, arguments, begin, extent),
-    )
+    member, first = member_index(), group_index() * grain
     lanes = shared_arrays(identity(reduction), max(most_blocks, 1) * LANES)
     for block in range(blocks):
         start = min(first + block * size, count)
-        total = lane_total(member, start, min(start + size, count), source, reduction, rows)
+        last = min(start + size, count)
+        total = lane_total(member, start, last, (kernel, arguments, begin, extent), reduction, rows)
         scatter(lanes, block * LANES + member, total)
     barrier()
     own, lane = divmod(member, warp)

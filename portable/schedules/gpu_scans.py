@@ -33,11 +33,7 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     after every `row` of its banks.
     """
     (out, sums_of_groups, result), (inclusive, threads, warp, run, items, row) = outputs, option
-    nothing, member, source = (
-        identity(reduction),
-        member_index(),
-        (kernel, arguments, begin, extent),
-    )
+    nothing, member = identity(reduction), member_index()
     sums = shared_arrays(nothing, room_for(threads, warp))
     turned = shared_arrays(nothing, threads * items + threads * items // row)
     carry = nothing
@@ -50,8 +46,9 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     striped, blocked = own + own // row, member * items + member * items // row
     for tile in range(first, last, threads * items):
         for item in range(items):
-            position = tile + own + item * run
-            value = value_at(position, source, reduction) if position < last else nothing
+            value = nothing
+            if (position := tile + own + item * run) < last:
+                value = value_at(position, (kernel, arguments, begin, extent), reduction)
             scatter(turned, striped + (item * run + item * run // row), value)
         barrier()  # the sums of the tile before have been read, too
         values, total = tuple(gather(turned, blocked + item) for item in range(items)), nothing

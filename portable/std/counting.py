@@ -13,6 +13,7 @@ from portable.language.dtypes import float64, int64, uint32, uint64
 from portable.language.functions import Func, func, kernel
 from portable.language.policies import TeamPolicy
 from portable.launch.calls import parallel_for
+from portable.launch.gpu.grids import GROUPS_A_WORKER
 from portable.runtime.backend import Backend
 from portable.runtime.selection import concurrency, use
 from portable.views.view import View
@@ -69,7 +70,8 @@ def count_into(counts: View, values: View, bin_of: Func, options: tuple[Any, ...
             len(values), count_directly, counts, values, bin_of, options, label="histogram"
         )
         return
-    share = min(max(len(values) // (16 * concurrency(backend)) + 1, 8 * bins, 4096), 2**31)
+    shares = (GROUPS_A_WORKER if backend.gpu_shaped else 16) * concurrency(backend)
+    share = min(max(-(-len(values) // (shares * 256)) * 256, 8 * bins, 4096), 2**31)
     teams = TeamPolicy(-(-len(values) // share))
     parallel_for(teams, count_in_scratch, counts, values, share, bin_of, options, label="histogram")
 

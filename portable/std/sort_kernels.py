@@ -1,9 +1,16 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """The kernels of the radix sort. `values` may be None."""
 
-from portable.language.builtins import atomic_add, local, unlikely
+from portable.compiler.library.intrinsics import (
+    ballot,
+    each_member,
+    member_index,
+    warp_barrier,
+    warp_size,
+)
+from portable.language.builtins import atomic_add, local, popcount, unlikely
 from portable.language.dtypes import int64, uint16, uint32, uint64
-from portable.language.functions import Const, func, kernel
+from portable.language.functions import Const, func, kernel, library
 from portable.language.reducers import Reducer
 
 from .keys import digit, ordinal
@@ -60,8 +67,7 @@ def scatter_tile(
     own = keys[first:][:tile]
     ranks, moves = team.scratch((1 << bits) * lanes, uint16), team.scratch(1 << bits, int64)
     staged_keys = team.scratch(tile, keys.dtype)
-    if values is not None:
-        staged_values = team.scratch(tile, values.dtype)
+    staged_values = team.scratch(tile, values.dtype) if values is not None else None
 
     for slot in team.range(len(ranks)):
         ranks[slot] = 0
@@ -79,13 +85,88 @@ def scatter_tile(
             ranks[slot] = rank + 1
             staged_keys[rank] = key
             if values is not None:
-                staged_values[rank] = values[first + j]
-    for j in team.range(len(own)):
-        key = staged_keys[j]
+                staged_values[rank] = values[first + j]  # type: ignore[index]
+    _write_runs(
+        team, to_keys, to_values, staged_keys[: len(own)], staged_values, moves, shift, bits
+    )
+
+
+@func
+def _write_runs(team, to_keys, to_values, keys, values, moves, shift, bits: Const[int]):
+    for j in team.range(len(keys)):
+        key = keys[j]
         place = moves[digit(key, shift, bits)] + j
         to_keys[place] = key
         if values is not None:
-            to_values[place] = staged_values[j]
+            to_values[place] = values[j]
+
+
+@library
+def _rank_in_warp(counters, keys, shift, bits: Const[int], items: Const[int], warp: Const[int]):
+    """A warp takes its keys in stripes. Votes on each bit show a thread who has the same digit."""
+    run, lane = divmod(member_index(), warp)
+    held, ranks = local(items, keys.dtype), local(items, uint32)
+    for item in range(items):
+        j = (run * items + item) * warp + lane
+        held[item] = keys[min(j, len(keys) - 1)]
+        value = uint32(digit(held[item], shift, bits) if j < len(keys) else (1 << bits) - 1)
+        peers = uint32((1 << warp) - 1)
+        for bit in range(bits):
+            if_clear = (value >> bit & 1) - 1
+            peers &= ballot(if_clear == 0, warp) ^ if_clear
+        slot = value * (len(counters) >> bits) + run
+        before, earlier = counters[slot], popcount(peers & (uint32(1) << lane) - 1)
+        warp_barrier(warp)
+        if earlier == 0:
+            counters[slot] = before + popcount(peers)
+        warp_barrier(warp)
+        ranks[item] = before + earlier
+    return tuple((held[item], ranks[item]) for item in range(items))
+
+
+@library
+def _stage(
+    staged,
+    staged_values,
+    ranked,
+    counters,
+    values,
+    count,
+    shift,
+    bits: Const[int],
+    warp: Const[int],
+):
+    run, lane = divmod(member_index(), warp)
+    for item, (key, rank) in enumerate(ranked):
+        if (j := (run * len(ranked) + item) * warp + lane) < count:
+            place = rank + counters[digit(key, shift, bits) * (len(counters) >> bits) + run]
+            staged[place] = key
+            if values is not None:
+                staged_values[place] = values[j]
+
+
+@kernel(emulate=True)
+def scatter_by_warps(
+    team, to_keys, to_values, keys, values, starts, shift, bits: Const[int], tile: Const[int]
+):
+    """As `scatter_tile`, with counters for each warp, which leaves room for longer digits."""
+    first, warp, runs = team.league_rank * tile, warp_size(), team.team_size // warp_size()
+    own = keys[first:][:tile]
+    cells, moves = team.scratch((1 << bits) * runs, uint16), team.scratch(1 << bits, int64)
+    staged = team.scratch(tile, keys.dtype)
+    staged_values = team.scratch(tile, values.dtype) if values is not None else None
+    # A kernel is first checked for a team of one, which never runs this.
+    items = (tile + team.team_size - 1) // team.team_size if team.team_size > 1 else 1
+
+    for slot in team.range(len(cells)):
+        cells[slot] = 0
+    ranked = each_member(_rank_in_warp, cells, own, shift, bits, items, warp)
+    team.scan(cells)
+    for value in team.range(1 << bits):
+        moves[value] = starts[value * team.league_size + team.league_rank] - cells[value * runs]
+    later = values[first:] if values is not None else None
+    each_member(_stage, staged, staged_values, ranked, cells, later, len(own), shift, bits, warp)
+    _write_runs(team, to_keys, to_values, staged[: len(own)], staged_values, moves, shift, bits)
 
 
 @kernel(emulate=True)

@@ -23,28 +23,36 @@ from .compaction import element
 
 # Sorting by this many bits more than the count has leaves few ties among random keys.
 _SPARE_BITS = 6
-TILE = Size("sort-tile", (1 << 16, 1 << 14, 1 << 18), (1024, 512, 2048))
+TILE = Size("sort-tile", (1 << 16, 1 << 14, 1 << 18), (2048, 1024, 512))
+_WARPS_TEAM, _NARROWEST_WARP = 256, 16
+_COUNTER_BYTES = 12 << 10
 
 
 class _Tiling(NamedTuple):
     bits: int
     tile: int
-    lanes: int
+    lanes: int  # that each have counters of their own, or 0 if each warp has
 
 
-def _tiling(backend: Backend) -> _Tiling:
-    """A GPU's many lanes need their own counters, so its digits are short."""
-    if backend.gpu_shaped:
-        return _Tiling(5, TILE.chosen(backend), 128)
-    return _Tiling(5, 128, 2) if backend.interprets else _Tiling(10, TILE.chosen(backend), 1)
+def _tiling(backend: Backend, item_bytes: int) -> _Tiling:
+    """With no warps, a GPU's many lanes need their own counters, so its digits are short."""
+    tile = TILE.chosen(backend)
+    if not backend.gpu_shaped:
+        return _Tiling(5, 128, 2) if backend.interprets else _Tiling(10, tile, 1)
+    while tile > _WARPS_TEAM and tile * item_bytes + _COUNTER_BYTES > backend.scratch_bytes:
+        tile //= 2
+    return _Tiling(8, tile, 0) if backend.warp_size >= _NARROWEST_WARP else _Tiling(5, tile, 128)
 
 
 class _Sorter:
     """Keys and values, each in one of two dense buffers."""
 
     def __init__(self, keys: View, values: View | None) -> None:
-        self.count, self.tiling = len(keys), _tiling(keys.owner)
-        self.teams = TeamPolicy(-(-self.count // self.tiling.tile), max(self.tiling.lanes, 128))
+        item_bytes = sum(each.dtype.itemsize for each in (keys, values) if each is not None)
+        self.count, self.tiling = len(keys), _tiling(keys.owner, item_bytes)
+        threads = 128 if self.tiling.lanes else _WARPS_TEAM
+        self.teams = TeamPolicy(-(-self.count // self.tiling.tile), threads)
+        self.total = View.empty(1, int64)
         self.counts, self.starts = (
             View.empty(self.teams.count << self.tiling.bits, int64) for _ in "ab"
         )
@@ -61,12 +69,16 @@ class _Sorter:
             bits = bits >> (shift + width) << (shift + width)
             counting = self.counts, self.now[0], shift, width, tile
             parallel_for(self.teams, kernels.count_digits, *counting)
-            parallel_scan(len(self.counts), element, self.counts, out=self.starts)
+            parallel_scan(
+                len(self.counts), element, self.counts, out=self.starts, total_out=self.total
+            )
             moving = *self.spare, *self.now, self.starts, shift, width, tile
             if lanes == 1:
                 parallel_for(self.teams.count, kernels.scatter_in_order, *moving)
-            else:
+            elif lanes:
                 parallel_for(self.teams, kernels.scatter_tile, *moving, lanes)
+            else:
+                parallel_for(self.teams, kernels.scatter_by_warps, *moving)
             self.now, self.spare = self.spare, self.now
 
     def run(self) -> None:

@@ -156,25 +156,39 @@ def counted_at_home(slots, tag, home, sources, words: pt.Const[int]):
 
 
 @pt.func
+def hashed_entry(address, slots, sources, wanted, words: pt.Const[int]):
+    word = pt.uint64(sources.entries[address * words])
+    word <<= TAG_BITS - 32 if sources.entries.dtype == pt.uint32 else 0
+    return tag_and_home(word, address, slots, sources, wanted, words)
+
+
+@pt.func
+def add_entry(table, tag, home, sources, words: pt.Const[int]):
+    if pt.unlikely(tag == 0):
+        return
+    if table.slots.dtype == pt.uint32:
+        carry(table, slot_for(table, tag, home, sources, words), 1)
+    elif pt.unlikely(not counted_at_home(table.slots, tag, home, sources, words)):
+        slot = slot_for(table, tag, home, sources, words)
+        if pt.unlikely(pt.atomic_add(table.slots, slot, _ONE) >= _FULL):
+            carry(table, slot, 256)
+
+
+@pt.func
 def add_entries(team, table, sources, hashed, first, end, wanted, words: pt.Const[int]):
-    """A chunk is `hashed` first, in vectors, so that its slots can be fetched ahead."""
-    slots, entries, (tags, homes) = table.slots, sources.entries, hashed
+    """A lone thread has a chunk `hashed` first, in vectors, so that it can fetch slots ahead."""
+    slots, (tags, homes) = table.slots, hashed
+    if team.team_size > 1:
+        for j in team.range(first, end):
+            add_entry(table, *hashed_entry(j, slots, sources, wanted, words), sources, words)
+        return
     for chunk in range(first, end, _CHUNK):
         size = min(end - chunk, _CHUNK)
         for j in team.range(size):
-            word = pt.uint64(entries[(chunk + j) * words])
-            word <<= TAG_BITS - 32 if entries.dtype == pt.uint32 else 0
-            tags[j], homes[j] = tag_and_home(word, chunk + j, slots, sources, wanted, words)
+            tags[j], homes[j] = hashed_entry(chunk + j, slots, sources, wanted, words)
         for j in team.range(size):
             pt.prefetch(slots, homes[j + _AHEAD])
-            if pt.unlikely(tags[j] == 0):
-                continue
-            if slots.dtype == pt.uint32:
-                carry(table, slot_for(table, tags[j], homes[j], sources, words), 1)
-            elif pt.unlikely(not counted_at_home(slots, tags[j], homes[j], sources, words)):
-                slot = slot_for(table, tags[j], homes[j], sources, words)
-                if pt.unlikely(pt.atomic_add(slots, slot, _ONE) >= _FULL):
-                    carry(table, slot, 256)
+            add_entry(table, tags[j], homes[j], sources, words)
 
 
 @pt.func

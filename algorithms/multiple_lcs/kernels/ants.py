@@ -14,6 +14,7 @@ from .tables import chunk, dead_row
 
 NO_PRICE = 2**31 - 1  # for a letter that some string has run out of
 _FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
+MOST_STRINGS = 16  # of a team that lays pheromone
 DRAWS = 64  # random numbers that are made at a time
 
 
@@ -78,6 +79,16 @@ def measure_skips(row, letter, skips, following):
 
 
 @pt.func
+def join_prices(team, prices, kept: pt.Const[int], rows: pt.Const[int], lanes: pt.Const[int]):
+    """Add the first `rows` into the first `kept`."""
+    for member, each in team.range((kept, lanes)):
+        total = prices[member, each]
+        for other in range(member + kept, rows, kept):
+            total = min(total + prices[other, each], NO_PRICE)
+        prices[member, each] = total
+
+
+@pt.func
 def move_and_price(team, prices, rows, heuristic, letter, lanes: pt.Const[int]):
     """Take the letter, if there is one. Then price each: the sum of its skips, in units."""
     skips, units, ends = heuristic
@@ -97,9 +108,11 @@ def move_and_price(team, prices, rows, heuristic, letter, lanes: pt.Const[int]):
                 least[each] = min(least[each], skips[row * lanes + each])
         for each in range(lanes):
             prices[member, each] = sums[each] | (pt.uint32(least[each]) - 1) >> 1
-    for each in team.range(lanes if team.team_size > 1 else 0):
-        for member in range(1, team.team_size):
-            prices[0, each] = min(prices[0, each] + prices[member, each], NO_PRICE)
+    if team.team_size > 1:
+        joiners = max(team.team_size // lanes, 1)  # for each letter
+        join_prices(team, prices, joiners, team.team_size, lanes)
+        if joiners > 1:
+            join_prices(team, prices, 1, joiners, lanes)
 
 
 @pt.func
@@ -119,12 +132,20 @@ def weight(row, lure, appeal, text):
 
 
 @pt.func
-def heaviest(first, end, lure, appeal, text):
+def ranked(row, lure, appeal, text):
+    """The weight's bits above the row, so that there is no branch to mispredict."""
+    return (pt.int64(pt.bitcast(weight(row, lure, appeal, text), pt.uint32)) << 32) - row
+
+
+@pt.func
+def heaviest(team, first, end, lure, appeal, text):
     """The first such candidate, or -1 if none fits."""
-    best = 0  # the weight's bits above the row, so that there is no branch to mispredict
-    for row in pt.scalar_range(first, end):
-        bits = pt.bitcast(weight(row, lure, appeal, text), pt.uint32)
-        best = max(best, (pt.int64(bits) << 32) - row)
+    best = 0
+    if team.team_size > 1:
+        best = max(best, max(ranked(row, lure, appeal, text) for row in team.range(first, end)))
+    else:
+        for row in pt.scalar_range(first, end):
+            best = max(best, ranked(row, lure, appeal, text))
     return -best & 0xFFFFFFFF if best else -1
 
 
@@ -187,7 +208,7 @@ def construct(
         bits, last, chosen = draws[step % DRAWS], min(here + rules.window, end), -1
         step += 1
         if bits >> 32 < rules.exploit_below:
-            chosen = heaviest(here, last, lure, appeal, text)
+            chosen = heaviest(team, here, last, lure, appeal, text)
         elif bits >> 32 < rules.explore_below:
             chosen = by_roulette(
                 here, last, lure, appeal, text, pt.float32(bits & 0xFFFFFF) / 2**24
@@ -221,16 +242,18 @@ def update(
         (lengths[colony, each] for each in team.range(lengths.shape[1])), reducer=pt.MaxLoc
     )
     trail, record = trails[colony, ant], best.lengths[colony, part]
-    rows = team.scratch(32, pt.uint32)
+    rows = team.scratch(2 * MOST_STRINGS, pt.uint32)
 
     for row in team.range(starts[first], starts[end]):
         tau[row] *= rates.kept
-    for member in team.range(team.team_size):
-        for step in range(record):
-            for string in pt.scalar_range(first + member, end, team.team_size):
+    walkers = min(team.team_size, MOST_STRINGS)
+    for run, member in team.range((team.team_size // walkers, walkers)):
+        for step in range(run, record, team.team_size // walkers):
+            for string in pt.scalar_range(first + member, end, walkers):
                 tau[pt.int64(solution[step, string]) - 1] += rates.best_share * pt.float32(record)
+    for member in team.range(walkers):  # each step needs the row that the one before has reached
         own = -1  # the string that the ant walked along, where it may have skipped a window
-        for string in range(first + member, end, team.team_size):
+        for string in range(first + member, end, walkers):
             rows[string - first] = starts[string]
             own = string if length and starts[string] < trail[0] < starts[string + 1] else own
         for step in range(length):
@@ -238,7 +261,7 @@ def update(
             letter = text[reached - 1]
             if own >= 0:
                 rows[own - first] = reached - 1
-            for string in pt.scalar_range(first + member, end, team.team_size):
+            for string in pt.scalar_range(first + member, end, walkers):
                 here = pt.int64(rows[string - first])
                 after = here + skips[here * lanes + letter]
                 rows[string - first] = after

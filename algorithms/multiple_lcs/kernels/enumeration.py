@@ -116,13 +116,14 @@ def search(found, slot, prefix, fixed, needed, gap, twins, bounds, following, la
 
 @pt.func
 def try_gap(team, found, slot, share, shares, bounds, strings, removal, lanes: pt.Const[int]):
-    gap, following = gap_letters(team, bounds, strings.text), strings.following
-    twins = team.scratch(WIDEST, pt.int64)  # the earlier places of each place's letter
+    letters, following = gap_letters(team, bounds, strings.text), strings.following
+    gap = team.scratch(WIDEST, pt.int32)[: len(letters)]
+    twins = team.scratch(WIDEST, pt.int32)  # the earlier places of each place's letter
     for place in team.range(len(gap)):
         same = 0
         for other in pt.scalar_range(place):
-            same |= bit(other) if gap[other] == gap[place] else 0
-        twins[place] = same if gap[place] < lanes else -1
+            same |= bit(other) if letters[other] == letters[place] else 0
+        gap[place], twins[place] = letters[place], same if letters[place] < lanes else -1
     fixed = min(max(len(gap) - _OWN_BITS, 0), _MOST_SHARED_BITS)
     for iteration in team.range(((1 << fixed) - share + shares - 1) // shares):
         prefix = ((1 << fixed) - 1 - share - iteration * shares) << (WIDEST - fixed)

@@ -71,17 +71,19 @@ def length_of(mask):
 
 
 @pt.func
-def match_four(mask, template, following, starts, first):
-    """The letters that each of four strings matches. Four, so that their look-ups overlap."""
+def match_strings(mask, template, following, starts, first, count: pt.Const[int]):
+    """The letters that each of a few strings matches. Their look-ups overlap."""
     strings, dead = len(starts) - 1, dead_row(following)
-    rows = tuple(pt.uint32(starts[first + j]) if first + j < strings else dead for j in range(4))
-    matched = (0, 0, 0, 0)
+    rows = tuple(
+        pt.uint32(starts[first + j]) if first + j < strings else dead for j in range(count)
+    )
+    matched = tuple(0 for _ in range(count))
     for word in range(len(mask)):
         bits = mask[word]
         while bits:
             letter = template[64 * word + pt.ctz(bits)]
             rows = tuple(following[row, letter] for row in rows)
-            matched = tuple(matched[j] + (rows[j] != dead) for j in range(4))
+            matched = tuple(matched[j] + (rows[j] != dead) for j in range(count))
             bits &= bits - 1
         if min(rows) == dead:
             break
@@ -89,14 +91,19 @@ def match_four(mask, template, following, starts, first):
 
 
 @pt.kernel
-def fitness(individual, masks, template, following, starts):
-    """With m the strings that hold all of its letters and v the letters matched in all strings:
-
-    m v if every string holds them, and otherwise -(strings - m) v.
-    """
-    mask, strings = masks[individual], len(starts) - 1
+def match(part, individual, tallies, masks, template, following, starts, count: pt.Const[int]):
+    """Add up the strings that hold all of its letters, and the letters matched in all strings."""
+    mask = masks[individual]
     length, holders, letters = length_of(mask), 0, 0
-    for first in range(0, strings, 4):
-        for matched in match_four(mask, template, following, starts, first):
-            holders, letters = holders + (matched == length), letters + matched
+    for matched in match_strings(mask, template, following, starts, part * count, count):
+        holders, letters = holders + (matched == length), letters + matched
+    pt.atomic_add(tallies, (0, individual), holders)
+    pt.atomic_add(tallies, (1, individual), letters)
+
+
+@pt.kernel
+def fitness(individual, tallies, strings):
+    """With m strings and v letters: m v if that is every string, and otherwise -(strings - m) v."""
+    holders, letters = pt.int64(tallies[0, individual]), pt.int64(tallies[1, individual])
+    tallies[0, individual] = tallies[1, individual] = 0
     return (strings if holders == strings else holders - strings) * letters

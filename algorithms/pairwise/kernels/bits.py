@@ -150,31 +150,75 @@ def savings_near(ahead, behind, length, row):
     return gains, tuple(bits_before(behind[plane], length - row) for plane in range(2))
 
 
-@pt.kernel
-def meet(pair, problems, savings, found):
-    """The row at which the forward and the backward sweep together save most.
+class Stretch(NamedTuple):
+    """Some rows of two sweeps that meet."""
 
-    The best edge of a word is found first, so that few words need a look at their bits.
-    """
-    forward, backward = problems[pair], problems[pair + len(found)]
-    ahead, behind = savings[:, forward.row_slot :], savings[:, backward.row_slot :]
-    length, tie = forward.length, forward.tie
-    best, lead, gained, best_gained = ranked(0, 0, tie), 0, 0, 0
-    for row in range(0, length, 64):
+    ahead: pt.View
+    behind: pt.View
+    length: int  # of all rows
+    tie: int
+    first: int
+    end: int
+
+
+@pt.func
+def best_edge(stretch, gained, lead):
+    """The forward saving and its lead after the stretch, and the best rank at a word's end."""
+    ahead, behind, length, tie, first, end = stretch
+    best = ranked(0, 0, tie)
+    for row in range(first, end, 64):
         gains, losses = savings_near(ahead, behind, length, row)
         gained, lead = gained + ones(gains), lead + ones(gains) - ones(losses)
-        rank = ranked(lead, min(row + 64, length), tie)
-        if rank > best:
-            best, best_gained = rank, gained
-    all_behind, lead, gained = gained - lead, 0, 0
-    for row in range(0, length, 64):
+        best = max(best, ranked(lead, min(row + 64, length), tie))
+    return gained, lead, best
+
+
+@pt.func
+def best_row(stretch, gained, lead, least):
+    """Its rank and its forward saving, if that rank is at least `least`."""
+    ahead, behind, length, tie, first, end = stretch
+    best, best_gained = max(least - 1, ranked(0, 0, tie)), 0
+    for row in range(first, end, 64):
         gains, losses = savings_near(ahead, behind, length, row)
         if ranked(lead + ones(gains), row + 32 + 32 * tie, tie) > best:
-            for rows in range(1, min(64, length - row)):
+            for rows in range(1, min(64, length - row) + 1):
                 gain = ones(tuple(each << (64 - rows) for each in gains))
                 loss = ones(tuple(each >> (64 - rows) for each in losses))
                 rank = ranked(lead + gain - loss, row + rows, tie)
                 if rank > best:
                     best, best_gained = rank, gained + gain
         gained, lead = gained + ones(gains), lead + ones(gains) - ones(losses)
-    found[pair] = row_of(best, tie), best_gained, all_behind + (best >> 31)
+    return best, best_gained
+
+
+@pt.func
+def own_stretch(whole, member, members):
+    share = (whole.length + 64 * members - 1) // (64 * members) * 64
+    return whole._replace(first=member * share, end=min(member * share + share, whole.length))
+
+
+@pt.kernel
+def meet(team, problems, savings, found):
+    """The row at which the forward and the backward sweep together save most.
+
+    The best edge of a word is found first, so that few words need a look at their bits.
+    """
+    pair, members = team.league_rank, team.team_size
+    forward, backward = problems[pair], problems[pair + len(found)]
+    ahead, behind = savings[:, forward.row_slot :], savings[:, backward.row_slot :]
+    whole = Stretch(ahead, behind, forward.length, forward.tie, 0, 0)
+    gained, leads, ranks = team.scratch_like((pair, pair, pair), members)
+    for member in team.range(members):
+        gained[member], leads[member], ranks[member] = best_edge(
+            own_stretch(whole, member, members), 0, 0
+        )
+    all_behind = team.scan(gained) - team.scan(leads)
+    for member in team.range(members if members > 1 else 0):
+        ranks[member] = best_edge(own_stretch(whole, member, members), 0, leads[member])[2]
+    edge = max(ranks[member] for member in team.range(members))
+    for member in team.range(members):
+        own = own_stretch(whole, member, members)
+        ranks[member], gained[member] = best_row(own, gained[member], leads[member], edge)
+    best = max(ranks[member] for member in team.range(members))
+    saved = max(gained[member] for member in team.range(members) if ranks[member] == best)
+    found[pair] = row_of(best, forward.tie), saved, all_behind + (best >> 31)

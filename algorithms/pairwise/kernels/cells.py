@@ -104,17 +104,21 @@ QUADRANTS = replace(CELLS, block=by_quadrants)
 MARKED_QUADRANTS = replace(QUADRANTS, piece=sweep_piece, step=marking_step)
 
 
+@pt.func
+def joined_length(ahead, behind, row, rows):
+    return pt.int64((ahead[row - 1] if row else 0) + (behind[rows - 1 - row] if row < rows else 0))
+
+
 @pt.kernel
-def meet(pair, problems, lengths, found):
+def meet(team, problems, lengths, found):
     """Hirschberg's row: where the forward and the backward subsequence together are longest."""
+    pair = team.league_rank
     forward, backward = problems[pair], problems[pair + len(found)]
     ahead, behind = lengths[forward.row_slot :], lengths[backward.row_slot :]
     rows, tie = forward.length, forward.tie
-    best = -1
-    for row in range(rows + 1):
-        before = ahead[row - 1] if row else 0
-        after = behind[rows - 1 - row] if row < rows else 0
-        best = max(best, ranked(pt.int64(before + after), row, tie))
+    best = max(
+        ranked(joined_length(ahead, behind, row, rows), row, tie) for row in team.range(rows + 1)
+    )
     row = row_of(best, tie)
     found[pair] = row, 2 * ahead[row - 1] if row else 0, 2 * (best >> 31)
 

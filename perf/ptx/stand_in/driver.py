@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import itertools
+import sys
 import threading
 import weakref
 from collections import deque
@@ -248,6 +249,8 @@ class MemoryPointer:
             driver.used[self._stream.device] += size
 
     def __del__(self) -> None:
+        if sys.is_finalizing():
+            return
         memory, address = self._driver.memory, self.ptr
         if address:
             self._driver.used[self._stream.device] -= self._size

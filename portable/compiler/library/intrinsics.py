@@ -46,5 +46,5 @@ mirrored = Builtin(
 each_member = Builtin(
     "each_member",
     "each_member(helper, *arguments): every thread of the team runs it for itself, between barriers. "
-    "All must get the same result.",
+    "Results that differ may only go to another such helper.",
 )

@@ -56,7 +56,10 @@ def _simt(module: str) -> Any:
 
 
 def _inlined(program: Program, _: None) -> Program:
-    return replace(program, entry=_simt("inlining").inlined(program.entry))
+    inlined = _simt("inlining").inlined(program.entry)
+    return replace(
+        program, entry=replace(without_dead_code(inlined), parameters=inlined.parameters)
+    )
 
 
 def _pruned(program: Program) -> Program:

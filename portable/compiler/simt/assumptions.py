@@ -15,6 +15,10 @@ class Assumptions(NamedTuple):
     wide: tuple[int, ...] = ()  # the slots that are not
     zero: tuple[int, ...] = ()
     alike: tuple[tuple[int, int], ...] = ()  # each slot of strides that equals an earlier one
+    aligned: tuple[
+        int, ...
+    ] = ()  # the handles of arrays that start at a multiple of `VECTOR_BYTES`
+    even: tuple[tuple[int, int], ...] = ()  # their strides that keep that so, each with its divisor
     has_small_arrays: bool = True
     has_few_groups: bool = True
 
@@ -26,5 +30,4 @@ class Bounds(NamedTuple):
     offsets: tuple[int, ...]  # those of arrays' offsets that the host can add to their pointers
     threads: int  # the most in a group
     few_groups: int
-    is_aligned: bool  # whether each array starts at a multiple of `VECTOR_BYTES`
     assumed: Assumptions

@@ -35,7 +35,31 @@ class _Sharer(Stager):
 
     def __init__(self, program: Program, whole: ir.Block) -> None:
         super().__init__(program)
-        self._uniformity, self._all_reads = Uniformity(whole), Counter(variables_read(whole))
+        self._uniformity = Uniformity(whole, is_own=lambda each: not self._is_alike(each))
+        self._all_reads = Counter(variables_read(whole))
+        self._fetches: list[ir.Statement] = []
+
+    def _is_alike(self, pointer: ir.Expr) -> bool:
+        return self.is_fixed(pointer) or ir.pointer_type(pointer).space == "shared"
+
+    def only_if(self, has_item: ir.Expr, block: ir.Block) -> ir.Block:
+        """A thread with no item still fetches for the others, and goes where they all go."""
+        done: list[ir.Statement] = []
+        for node in block:
+            is_own = self._uniformity.parts(node) or not self._uniformity.varying.isdisjoint(
+                ir.targets(node)
+            )
+            if node == BARRIER or any(node is each for each in self._fetches):
+                done.append(node)
+            elif not (is_own or isinstance(node, ir.Store | ir.Effect | ir.Invoke)):
+                done.append(ir.map_blocks(node, lambda inner: self.only_if(has_item, inner)))
+            elif isinstance(node, ir.Invoke) and node.function.is_pure and not is_own:
+                done.append(node)
+            elif done and isinstance(last := done[-1], ir.If) and last.condition is has_item:
+                done[-1] = replace(last, then=(*last.then, node))
+            else:
+                done.append(ir.If(has_item, (node,)))
+        return tuple(done)
 
     def block(self, block: ir.Block) -> ir.Block:
         done: list[ir.Statement] = []
@@ -145,10 +169,11 @@ class _Sharer(Stager):
         own, each_slot = (
             ir.Assign(loop.counter, ir.on_indices("add", first, each)) for each in (_MEMBER, slot)
         )
+        self._fetches.append(ir.If(ir.Op(ir.BOOL, "lt", (_MEMBER, count)), (own, *common, *stores)))
         chunk = (
             ir.Assign(count, ir.on_indices("min", ir.on_indices("sub", loop.stop, first), _SIZE)),
             BARRIER,
-            ir.If(ir.Op(ir.BOOL, "lt", (_MEMBER, count)), (own, *common, *stores)),
+            self._fetches[-1],
             BARRIER,
             ir.For(slot, ir.index(0), count, 1, (each_slot, *loads, *rest)),
             ir.Assign(first, ir.on_indices("add", first, count)),
@@ -158,7 +183,7 @@ class _Sharer(Stager):
 
 
 def with_shared_loops(program: Program) -> Program:
-    """A group that has all its items takes the new code. The last, which may not, keeps the old."""
+    """The last group may lack some items, and has a copy of the code that allows for it."""
     body = program.entry.body
     guards = (n for n, each in enumerate(body) if isinstance(each, ir.If) and _is_guard(each))
     if (place := next(guards, None)) is None:
@@ -166,8 +191,8 @@ def with_shared_loops(program: Program) -> Program:
     guard = body[place]
     assert isinstance(guard, ir.If)
     sharer = _Sharer(program, (*body[:place], *guard.then, *body[place + 1 :]))
-    own = {each: sharer.new(each.type, each.name) for each in ir.assigned(guard.then)}
     staged = sharer.block(guard.then)
+    own = {each: sharer.new(each.type, each.name) for each in ir.assigned(staged)}
     if len(sharer.storage) == len(program.entry.storage):
         return program
     last = ir.on_indices("sub", _SIZE, ir.index(1))
@@ -175,7 +200,9 @@ def with_shared_loops(program: Program) -> Program:
     def for_last(expr: ir.Expr) -> ir.Expr:
         return last if expr == _MEMBER else ir.map_operands(expr, for_last)
 
-    either = ir.If(for_last(guard.condition), renamed(staged, own), (guard,))
+    either = ir.If(
+        for_last(guard.condition), renamed(staged, own), sharer.only_if(guard.condition, staged)
+    )
     return replace(sharer.finished((*body[:place], either, *body[place + 1 :])), shares_loads=True)
 
 

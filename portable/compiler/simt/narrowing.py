@@ -199,6 +199,7 @@ def _with_known_parameters(program: Program, bounds: Bounds) -> ir.Function:
     at = dict(zip(program.slots, entry.parameters, strict=True))
     known: dict[ir.Expr, ir.Expr] = {at[slot]: at[first] for slot, first in assumed.alike}
     known |= {at[slot]: ir.index(0) for slot in (*assumed.zero, *bounds.offsets) if slot in at}
+    aligned = {at[slot] for slot in assumed.aligned if slot in at}
     changed = known.keys() & set(ir.assigned(entry.body))
     opening = tuple(
         ir.Assign(each, known.pop(each)) for each in entry.parameters if each in changed
@@ -211,8 +212,7 @@ def _with_known_parameters(program: Program, bounds: Bounds) -> ir.Function:
             and ir.index(0) in node.operands
         ):
             rest = node.operands[node.operands[0] == ir.index(0)]
-            is_array = bounds.is_aligned and node.name == "offset" and rest in entry.parameters
-            return ir.Op(rest.type, "aligned", (rest,)) if is_array else rest
+            return ir.Op(rest.type, "aligned", (rest,)) if rest in aligned else rest
         return known.get(node, node) if isinstance(node, ir.Var) else node
 
     return replace(entry, body=(*opening, *ir.map_nodes(entry.body, rewrite)))
@@ -240,9 +240,18 @@ def narrowed(program: Program, bounds: Bounds) -> Program:
 
     values |= {variable: in_values(each) for each, variable in reciprocals.parameters.items()}
     narrow = tuple(map(narrower.variable, entry.parameters))
+    slots, divisors = (
+        dict(zip(program.entry.parameters, program.slots, strict=True)),
+        dict(bounds.assumed.even),
+    )
+    promises = tuple(
+        ir.Effect(None, "assume_multiple", (narrower.variable(each), ir.index(divisor)))
+        for each in entry.parameters
+        if (divisor := divisors.get(slots.get(each, -1)))
+    )
     return replace(
         program,
-        entry=replace(entry, parameters=narrow, body=narrower.block(entry.body)),
+        entry=replace(entry, parameters=narrow, body=promises + narrower.block(entry.body)),
         slots=tuple(range(len(narrow))),
         sources=tuple(values[each] for each in entry.parameters),
     )

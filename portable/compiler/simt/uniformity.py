@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from portable.compiler import ir
 
 
 class Uniformity:
-    """It takes all threads to enter the block together."""
+    """It takes all threads to enter the block together.
 
-    def __init__(self, block: ir.Block, varying: frozenset[ir.Var] = frozenset()) -> None:
-        self.varying, known = set(varying), -1
+    They may read different values at one place only through a pointer that `is_own`.
+    """
+
+    def __init__(
+        self,
+        block: ir.Block,
+        varying: frozenset[ir.Var] = frozenset(),
+        is_own: Callable[[ir.Expr], bool] = lambda each: ir.pointer_type(each).space == "private",
+    ) -> None:
+        self.varying, known, self._is_own = set(varying), -1, is_own
         while known != len(self.varying):
             known = len(self.varying)
             self._mark(block, is_parted=False)
@@ -18,7 +28,8 @@ class Uniformity:
         return any(
             node in self.varying
             if isinstance(node, ir.Var)
-            else getattr(node, "name", "") == "member_index" or _reads_private_memory(node)
+            else getattr(node, "name", "") == "member_index"
+            or ((pointer := ir.pointer_read(node)) is not None and self._is_own(pointer))
             for node in ir.walk([expr])
         )
 
@@ -46,8 +57,3 @@ class Uniformity:
                 self.varying.update(ir.targets(node))
             for inner in ir.blocks(node):
                 self._mark(inner, is_parted=differs)
-
-
-def _reads_private_memory(node: ir.Node) -> bool:
-    pointer = ir.pointer_read(node)
-    return pointer is not None and ir.pointer_type(pointer).space == "private"

@@ -15,7 +15,7 @@ from portable.compiler.evaluate import evaluate
 from portable.compiler.names import Scope
 from portable.compiler.passes.packing import parameter_bytes
 from portable.compiler.program import Program
-from portable.compiler.simt.assumptions import SMALL, Assumptions, Bounds
+from portable.compiler.simt.assumptions import SMALL, VECTOR_BYTES, Assumptions, Bounds
 from portable.errors import BackendError
 from portable.launch.abi import ArraySlots, RangeSlots, size_slots
 from portable.runtime.backend import Backend, Executable, repeat_test
@@ -46,34 +46,42 @@ class Numbers:
         pointers = [
             each for each in types if isinstance(each, ir.Pointer) and each.space == "global"
         ]
-        self.limits: dict[
-            tuple[int, int], int
-        ] = {}  # in bytes, by the slots of each array's bounds
+        self.limits = dict[tuple[int, int], int]()  # in bytes, by the slots of each array's bounds
+        self.sizes: dict[int, int] = {}  # of the elements of the user's arrays, by their handles
+        given = dict(zip(program.slots, program.entry.parameters, strict=True))
         for array, slots in zip(program.arrays, self._arrays, strict=True):
             if sizes := [each.element.bits // 8 for each in pointers if array.name in each.origins]:
                 self.limits[slots.low, slots.high] = SMALL * min(sizes)
+            if slots.handle in given and slots.offset in given and array.name[0] != "<":
+                self.sizes[slots.handle] = ir.element_type(given[slots.handle]).bits // 8
 
     def _among(self, *parts: slice) -> tuple[int, ...]:
         return tuple(
             n for each in parts for n in range(each.start, each.stop) if n in self._integers
         )
 
-    def bounds(self, backend: Backend, threads: int, grain: int, *, is_aligned: bool) -> Bounds:
+    def bounds(self, backend: Backend, threads: int, grain: int) -> Bounds:
         """With all that could be assumed. `grain` is the most items that a group's number stands for."""
         count = size_slots(self._program).items
         shapes = (each.shape for each in self._arrays)
         joins = backend.takes_inner_pointers and parameter_bytes(self._program) <= _JOINED_BYTES
         offsets = tuple(each.offset for each in self._arrays if each.offset in self._integers)
         strides = self._among(*(each.strides for each in self._arrays))
+        aligned = [each for each in self._arrays if joins and each.handle in self.sizes]
         return Bounds(
             self._among(slice(count, self._box.first), self._box.extent, *shapes),
             offsets if joins else (),
             threads,
             SMALL // grain,
-            is_aligned,
             Assumptions(
                 zero=self._among(self._box.origin),
                 alike=tuple((slot, other) for slot in strides for other in strides if other < slot),
+                aligned=tuple(each.handle for each in aligned),
+                even=tuple(
+                    (slot, VECTOR_BYTES // self.sizes[each.handle])
+                    for each in aligned
+                    for slot in self._among(each.strides)
+                ),
             ),
         )
 
@@ -81,6 +89,12 @@ class Numbers:
         return [
             each for each in self._integers if each not in (*bounds.offsets, *bounds.assumed.wide)
         ]
+
+    def _start(self, handle: int, values: Mapping[int, Any]) -> int:
+        """An array's address. Code may be wanted for one on a device that has none."""
+        base = values.get(handle, 0)
+        address = int(base) if hasattr(base, "__index__") else 0
+        return address + int(values.get(handle + 1, 0)) * self.sizes[handle]
 
     def fitted(self, bounds: Bounds, values: Mapping[int, Any], groups: int = 1) -> Bounds:
         """Without the assumptions that these values break. One that is missing breaks none."""
@@ -98,6 +112,8 @@ class Numbers:
             tuple(sorted((*old.wide, *wide))),
             () if any(map(values.get, old.zero)) else old.zero,
             tuple(alike.items()),
+            tuple(each for each in old.aligned if not self._start(each, values) % VECTOR_BYTES),
+            tuple((slot, by) for slot, by in old.even if not values.get(slot, 0) % by),
             old.has_small_arrays and all(spans),
             old.has_few_groups and groups <= bounds.few_groups,
         )
@@ -110,6 +126,9 @@ def _passing(slots: Sequence[int], numbers: Numbers, bounds: Bounds, narrow: Pro
     tests = [f"0 <= v{each} < {SMALL}" for each in numbers.small(bounds)]
     tests += (f"not v{each}" for each in assumed.zero)
     tests += (f"v{slot} == v{other}" for slot, other in assumed.alike)
+    tests += (f"not v{slot} % {divisor}" for slot, divisor in assumed.even)
+    starts = (f"int(v{each}) + v{each + 1} * {numbers.sizes[each]}" for each in assumed.aligned)
+    tests += (f"not ({each}) % {VECTOR_BYTES}" for each in starts)
     if assumed.has_small_arrays:
         tests += (f"v{high} - v{low} < {most}" for (low, high), most in numbers.limits.items())
 
@@ -132,8 +151,10 @@ def _passing(slots: Sequence[int], numbers: Numbers, bounds: Bounds, narrow: Pro
 
         return f"{scope.name(functools.lru_cache(16)(part))}({', '.join(map(text, inputs))})"
 
+    # A float may come twice, for its two widths.
+    names = (f"_{n}" if each in slots[:n] else f"v{each}" for n, each in enumerate(slots))
     exec(
-        f"def passing({', '.join(f'v{each}' for each in slots)}):\n"
+        f"def passing({', '.join(names)}):\n"
         f"    if {' and '.join(tests) or True}:\n"
         f"        return ({''.join(f'{text(each)}, ' for each in narrow.sources)})",
         scope.objects,

@@ -65,7 +65,8 @@ class Items(NamedTuple):
         if not (is_light and is_many):
             return FOR_ITEMS
         is_aligned = not any(values[each.low] % VECTOR_BYTES for each in self.arrays)
-        return ForRuns(self.together if is_aligned and not any(origin) else 1, self.threads)
+        together = self.together if is_aligned and not any(origin) else 1
+        return ForRuns(together, self.threads, not math.prod(extent) % (RUN_ITEMS * self.threads))
 
     def groups(
         self, stage: ItemStage, executable: Executable, count: int, size: int
