@@ -86,7 +86,8 @@ class CPrinter(Printer):
         """It also promises that no other thread writes there, so accesses may cross a barrier."""
         if not isinstance(of, ir.Pointer) or self.program.aliasing != Aliasing.NONE:
             return ""
-        # The items of a range share no element that one of them writes, whatever their schedule does.
+        # The items of a range share no element that one of them writes, whatever their schedule
+        # does.
         is_shared = self.program.range.is_league or any(each[0] == "<" for each in of.origins)
         is_alone = self.program.is_read_only(of) or not (self._has_barriers and is_shared)
         return f" {self.dialect.restrict}" * is_alone

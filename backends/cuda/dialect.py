@@ -102,7 +102,9 @@ CUDA = Dialect(
         "load_word global": "load_word({0} + {1})",
         "load_word": "copy_word({0} + {1})",
     },
-    definitions={"run_of": _RUN, "load_word": _LOAD_WORD, "copy_word": _COPY_WORD, "load_now": _LOAD_NOW},
+    definitions={
+        "run_of": _RUN, "load_word": _LOAD_WORD, "copy_word": _COPY_WORD, "load_now": _LOAD_NOW,
+    },
 )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Sub-groups, which are OpenCL's warps. A program's runs of threads may be any aligned part of one."""
+"""Sub-groups, which are OpenCL's warps. A run of threads is any aligned part of one."""
 
 from __future__ import annotations
 
@@ -29,7 +29,9 @@ _PRIMITIVES = {
     "warp_barrier": "sub_group_barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)",
     "shuffle": f"sub_group_shuffle({{0}}, ({_LANE} & -(uint){{2}}) + (uint){{1}})",
     "shuffle_xor": f"sub_group_shuffle({{0}}, {_LANE} ^ (uint){{1}})",
-    "shuffle_up": f"sub_group_shuffle({{0}}, {_LANE} - ({_LANE} % (uint){{2}} < {{1}} ? 0 : (uint){{1}}))",
+    "shuffle_up": (
+        f"sub_group_shuffle({{0}}, {_LANE} - ({_LANE} % (uint){{2}} < {{1}} ? 0 : (uint){{1}}))"
+    ),
     "ballot": "run_ballot({0}, {1})",
 }
 _BALLOT = f"""\
@@ -43,7 +45,8 @@ static inline __attribute__((always_inline)) uint run_ballot(bool truth, uint wi
 _PROBE = """\
 {opening}__kernel void probe(__global uint* lanes)
 {{
-    lanes[get_global_id(0)] = sub_group_shuffle(sub_group_ballot(1).x, get_sub_group_local_id() ^ 1);
+    const uint other = get_sub_group_local_id() ^ 1;
+    lanes[get_global_id(0)] = sub_group_shuffle(sub_group_ballot(1).x, other);
 }}"""
 
 

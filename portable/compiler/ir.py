@@ -242,9 +242,9 @@ class Effect(Located):
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
     print breakpoint fault  only for an interpreter, which finds the rest in `detail`
 
-    A barrier whose `detail` is `IMPLIED` may go if it orders nothing. The rest are for a backend that
-    has a `warp_size`. Their last operand is a constant power of two, at most that size. Each run
-    of so many neighbouring threads works on its own, and all of it must take part.
+    A barrier whose `detail` is `IMPLIED` may go if it orders nothing. The rest are for a backend
+    that has a `warp_size`. Their last operand is a constant power of two, at most that size. Each
+    run of so many neighbouring threads works on its own, and all of it must take part.
 
     warp_barrier            the run meets, and sees each other's stores
     shuffle                 a uint32 or uint64 and a lane; gives what that lane of the run passed

@@ -63,8 +63,8 @@ class Program:
     item_lanes: int = 1  # how many neighbouring items run in step, on one thread of a CPU
     has_private_copies: bool = False  # whether each group merges copies of its own at its end
     shares_loads: bool = False  # whether a group loads once what all of its items need
-    # If the host works out the arguments: each parameter's expression in the values, whose variables
-    # are named by their slots.
+    # If the host works out the arguments: each parameter's expression in the values, whose
+    # variables are named by their slots.
     sources: tuple[ir.Expr, ...] = ()
     remarks: tuple[Remark, ...] = ()
 

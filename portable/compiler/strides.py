@@ -133,7 +133,7 @@ class Layout(NamedTuple):
 
 
 def widest_element(kernel: ir.Function, index: ir.Var) -> int | None:
-    """Its bytes, if the kernel runs straight through and reaches each array only at its own index."""
+    """Its bytes, if the kernel runs straight through and reaches arrays only at its index."""
     sizes = []
     for function in (kernel, *kernel.callees):
         for node in function.nodes:

@@ -7,6 +7,7 @@ On any difference it does nothing and returns False.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,8 @@ def _generated(
         is_alike, count = "type(policy) is int", "policy"
         shape = f"(count if count < {plan.short_count} else {grain}), 1"
         if plan.gpu_shaped:
-            shape = f"{writer.name(items.groups)}({writer.name(stage)}, {writer.name(executable)}, count, {items.threads})"
+            groups = partial(items.groups, stage, executable)  # type: ignore[arg-type]
+            shape = f"{writer.name(groups)}(count, {items.threads})"
     lines = [
         f"def repeat(policy, arguments, chosen, {FUNCTION}, {RECEIVER}):",
         f"if not ({is_alike} and len(arguments) == {len(names)}): return False",

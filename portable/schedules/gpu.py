@@ -34,7 +34,7 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 @library
 def for_runs(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
-    """A thread takes a few light items, `together` at a time, so that one load may serve several."""
+    """A thread takes a few light items, `together` at a time, so one load may serve several."""
     transposed, together, threads, is_whole = option
     first = group_index() * (RUN_ITEMS * threads)
     if is_whole or first + RUN_ITEMS * threads <= count:

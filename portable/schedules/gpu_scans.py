@@ -29,8 +29,8 @@ def meet(run: Const[int], warp: Const[int]):
 def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """Tile by tile. Each `run` of threads takes its items in stripes, so that their loads coalesce.
 
-    Shared memory turns those into a few neighbouring `items` for each thread, and back. It has a gap
-    after every `row` of its banks.
+    Shared memory turns those into a few neighbouring `items` for each thread, and back. It has a
+    gap after every `row` of its banks.
     """
     (out, sums_of_groups, result), (inclusive, threads, warp, run, items, row) = outputs, option
     nothing, member = identity(reduction), member_index()

@@ -45,6 +45,6 @@ mirrored = Builtin(
 )
 each_member = Builtin(
     "each_member",
-    "each_member(helper, *arguments): every thread of the team runs it for itself, between barriers. "
+    "each_member(helper, *arguments): every thread of the team runs it, between barriers. "
     "Results that differ may only go to another such helper.",
 )

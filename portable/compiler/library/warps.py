@@ -1,8 +1,8 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """What the threads of a GPU's group work out together, by shuffles within each `warp` of them.
 
-Every thread of the group calls each of these. A `warp` of 1 needs no shuffle, so the same code serves
-a device that has none.
+Every thread of the group calls each of these. A `warp` of 1 needs no shuffle, so the same code
+serves a device that has none.
 """
 
 from portable.language.builtins import gather, scatter
@@ -57,7 +57,7 @@ def column(lanes, lane, step, count, reduction):
 
 @library
 def fold_lanes(lanes, reduction, threads: Const[int], warp: Const[int], everyone: Const[bool]):
-    """The tree over `LANES` values, after a barrier. It is for `everyone`, or for the first thread."""
+    """The tree over `LANES` values, after a barrier, for `everyone` or for the first thread."""
     member, total = member_index(), identity(reduction)
     if warp < RAKE:
         for lane in range(member, RAKE, threads):

@@ -1,4 +1,4 @@
-"""What a build takes for granted of its launches. Each launch checks it, and may need another build."""
+"""What a build takes for granted of its launches. Each checks it, and may need another build."""
 
 from __future__ import annotations
 

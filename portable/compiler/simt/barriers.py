@@ -1,8 +1,8 @@
 """A pass that keeps a team's barriers only where one thread may use what another has.
 
-Lowering puts one on both sides of all that the team shares out. One stays if an access since the last
-that stayed conflicts with an access before the next. So on every path, the last barrier between two
-conflicting accesses is kept, unless an earlier one is.
+Lowering puts one on both sides of all that the team shares out. One stays if an access since the
+last that stayed conflicts with an access before the next. So on every path, the last barrier
+between two conflicting accesses is kept, unless an earlier one is.
 """
 
 from __future__ import annotations

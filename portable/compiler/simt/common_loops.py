@@ -31,7 +31,7 @@ def _exposed(block: ir.Block, known: set[ir.Var]) -> Iterator[ir.Var]:
 
 
 class _Sharer(Stager):
-    """Loops that all items run alike. Each thread does the common part of one iteration, for all."""
+    """Loops that all items run alike. Each thread does one iteration's common part for all."""
 
     def __init__(self, program: Program, whole: ir.Block) -> None:
         super().__init__(program)

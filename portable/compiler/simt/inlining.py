@@ -1,7 +1,7 @@
 """A pass that writes helpers out in their callers, as a GPU's compiler would next.
 
-Each copy can then be fitted to its own caller's numbers and arrays. Helpers that only compute floats
-or words gain nothing from that, and stay.
+Each copy can then be fitted to its own caller's numbers and arrays. Helpers that only compute
+floats or words gain nothing from that, and stay.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ def _not(condition: ir.Expr) -> ir.Expr:
 
 
 class _Returns:
-    """Turns returns into assignments. What follows one moves to the other branch, or under a flag."""
+    """Turns returns into assignments. What follows moves to the other branch, or under a flag."""
 
     def __init__(self, results: tuple[ir.Var, ...], flag: ir.Var) -> None:
         self._results, self._flag, self.reads_flag = results, flag, False

@@ -1,7 +1,7 @@
 """A pass that does index arithmetic in 32 bits, where a GPU would do 64 in two halves.
 
-A number is narrowed if it always fits, or if only its low half matters. That is so of an index into a
-small array, and of whatever is only added and multiplied into one.
+A number is narrowed if it always fits, or if only its low half matters. That is so of an index into
+a small array, and of whatever is only added and multiplied into one.
 """
 
 from __future__ import annotations
@@ -161,10 +161,11 @@ class _Narrower:
         return ir.Op(ir.INT32, name, tuple(map(self.low, given))) if is_narrow else None
 
     def _arithmetic(self, expr: ir.Op, is_small: bool) -> ir.Expr:
-        """Where it cannot overflow it says so, which lets a compiler fold constants into addresses."""
+        """It says where it cannot overflow, so that constants can fold into addresses."""
         name, known = expr.name.removeprefix("index_"), self._intervals
         is_of_array = is_small and name != expr.name
-        # A small sum with a small term has no large one, and a small product no large factor but by 0.
+        # A small sum with a small term has no large one, and a small product no large factor but by
+        # 0.
         has_small = any(known.of(each).within(_SMALL) for each in expr.operands)
         is_exact = is_of_array or (is_small and (name == "mul" or has_small))
         is_exact = is_exact or known.fits(expr, *expr.operands)

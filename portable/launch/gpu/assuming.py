@@ -6,7 +6,8 @@ Assumptions are only ever given up, so a kernel is built a few times at most.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from portable.compiler import ir
 from portable.compiler.evaluate import evaluate
 from portable.compiler.names import Scope
 from portable.compiler.passes.packing import parameter_bytes
-from portable.compiler.program import Program
+from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import SMALL, VECTOR_BYTES, Assumptions, Bounds
 from portable.errors import BackendError
 from portable.launch.abi import ArraySlots, RangeSlots, size_slots
@@ -24,12 +25,24 @@ _JOINED_BYTES = 2048  # with more arguments, those that share a buffer may have 
 
 
 def reciprocal(divisor: int, bits: int) -> tuple[int, int]:
-    """With these, `mul_high(2 * n, factor) >> shift` is `n // divisor` for any n >= 0 of a signed word.
+    """`mul_high(2 * n, factor) >> shift` is then `n // divisor`, for n >= 0 of a signed word.
 
-    This is Granlund and Montgomery's method. For a divisor of 0 it gives 0, as a kernel's `//` does.
+    This is Granlund and Montgomery's method. For a divisor of 0 it gives 0, as a kernel's `//`
+    does.
     """
     shift = max(divisor - 1, 0).bit_length()
     return (-(-(1 << bits - 1 + shift) // divisor), shift) if divisor > 0 else (0, 0)
+
+
+def _accessed(block: ir.Block) -> Iterator[str]:
+    """The array of each access. One in a loop of a known length comes twice."""
+    for statement in block:
+        for node in (statement, *ir.walk(ir.operands(statement))):
+            if isinstance(node, ir.Load | ir.Store):
+                yield from ir.pointer_type(node.pointer).origins
+        is_known = isinstance(statement, ir.For) and isinstance(statement.stop, ir.Const)
+        for inner in ir.blocks(statement):
+            yield from [*_accessed(inner)] * (1 + is_known)
 
 
 class Numbers:
@@ -49,10 +62,22 @@ class Numbers:
         self.limits = dict[tuple[int, int], int]()  # in bytes, by the slots of each array's bounds
         self.sizes: dict[int, int] = {}  # of the elements of the user's arrays, by their handles
         given = dict(zip(program.slots, program.entry.parameters, strict=True))
+        # NVRTC takes an array that is promised to be aligned past its read-only cache, so the
+        # promise is made only where one load or store might serve for several.
+        uses = (
+            Counter(_accessed(program.entry.body))
+            if program.aliasing is not Aliasing.MIXED
+            else Counter()
+        )
         for array, slots in zip(program.arrays, self._arrays, strict=True):
             if sizes := [each.element.bits // 8 for each in pointers if array.name in each.origins]:
                 self.limits[slots.low, slots.high] = SMALL * min(sizes)
-            if slots.handle in given and slots.offset in given and array.name[0] != "<":
+            if (
+                slots.handle in given
+                and slots.offset in given
+                and array.name[0] != "<"
+                and uses[array.name] > 1
+            ):
                 self.sizes[slots.handle] = ir.element_type(given[slots.handle]).bits // 8
 
     def _among(self, *parts: slice) -> tuple[int, ...]:
@@ -61,7 +86,7 @@ class Numbers:
         )
 
     def bounds(self, backend: Backend, threads: int, grain: int) -> Bounds:
-        """With all that could be assumed. `grain` is the most items that a group's number stands for."""
+        """With all that could be assumed. A group's number stands for up to `grain` items."""
         count = size_slots(self._program).items
         shapes = (each.shape for each in self._arrays)
         joins = backend.takes_inner_pointers and parameter_bytes(self._program) <= _JOINED_BYTES
@@ -121,7 +146,7 @@ class Numbers:
 
 
 def _passing(slots: Sequence[int], numbers: Numbers, bounds: Bounds, narrow: Program) -> Any:
-    """A function from a launch's values to the build's arguments, or None if they do not suit it."""
+    """A function from a launch's values to the build's arguments, or to None if they misfit."""
     scope, assumed = Scope(), bounds.assumed
     tests = [f"0 <= v{each} < {SMALL}" for each in numbers.small(bounds)]
     tests += (f"not v{each}" for each in assumed.zero)

@@ -71,7 +71,7 @@ class Items(NamedTuple):
     def groups(
         self, stage: ItemStage, executable: Executable, count: int, size: int
     ) -> tuple[int, int]:
-        """The items and the threads of each, where `size` threads are wanted. A square is one item."""
+        """Each one's items and threads, where `size` threads are wanted. A square is one item."""
         if isinstance(stage, ForRuns):
             return RUN_ITEMS * stage.threads, stage.threads
         if isinstance(stage, ForSquares):

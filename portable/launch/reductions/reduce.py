@@ -126,7 +126,7 @@ class ReducePlan(Plan):
     def _hand_over(
         self, buffer: Buffer, policy: MDRangePolicy, targets: list[View], out: Any
     ) -> Any:
-        """The result at the buffer's start: into the targets, if there are any, or else to the host."""
+        """The result at the buffer's start goes to the targets, or else to the host."""
         for place, target in enumerate(targets):
             size = self._sizes[place]
             if target.element:  # a float16, which was merged as a float32
