@@ -39,7 +39,7 @@ def _overhead(study: Portability) -> Part:
     if own:
         means = ", ".join(
             f"{_brief(geometric_mean([*ratios.values()]))} on {study.names[where]}"
-            f"{' against untuned code' * where.backend.startswith('cuda')} "
+            f"{' against code that no GPU has tuned' * where.backend.startswith('cuda')} "
             f"[{_some_uncertain(ratios.values())}]"
             for where, ratios in own.items()
         )

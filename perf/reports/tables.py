@@ -41,7 +41,7 @@ def _time_of(contest: Contest, variant: str) -> Cell:
 
 def native_name(platform: Platform) -> str:
     """Until the CUDA baselines have been timed on a GPU."""
-    return "hand-written, untuned" if platform.backend.startswith("cuda") else "hand-written"
+    return "hand-written" + ", not tuned on a GPU" * platform.backend.startswith("cuda")
 
 
 def phase(contest: Contest, name: str, variant: str = PORTABLE) -> float | None:

@@ -56,3 +56,16 @@ def test_barriers_and_registers_with_no_gpu():
 def test_it_says_why_a_checked_launch_has_no_lanes():
     text = explained(9, column_sums, np.zeros(9), np.zeros((9, 9)), backend="debug")
     assert "every access is being checked" in text
+
+
+@pt.kernel
+def gathered(i, out, table, places):
+    out[i] = table[places[i]]
+
+
+def test_counts_tell_a_scattered_gather_from_one_in_order():
+    out, table, places = np.zeros(1024), np.ones(1024), np.arange(1024)
+    assert "coalesce" not in explained(1024, gathered, out, table, places, backend="cuda")
+    text = explained(1024, gathered, out, pt.View(table), places * 37 % 1024, backend="cuda")
+    assert "a warp moves 32 sectors where 8 would do" in text
+    assert not out.any()

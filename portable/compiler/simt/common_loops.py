@@ -126,7 +126,13 @@ class _Sharer(Stager):
                 rest.append(node)
                 cheap += [node] * (place in common)
         passed = [each for each in dict.fromkeys(fetched) if each in variables_read(rest)]
-        if not passed or not all(isinstance(each.type, ir.Scalar) for each in passed):
+        # The cache serves one load to a whole warp as quickly as shared memory would.
+        fetches = sum(bool(ir.pointer_read(each)) for each in ir.walk(body[n] for n in common))
+        if (
+            fetches < 2
+            or not passed
+            or not all(isinstance(each.type, ir.Scalar) for each in passed)
+        ):
             return None
         # What a cheap statement sets, and a later one sets again, must come whole from the latter.
         rest = [
