@@ -59,7 +59,7 @@ class CPrinter(Printer):
         self.dialect = dialect
         self.definitions = dict(dialect.definitions)  # printing may add more
         self._is_scalar = is_mostly_scalar(program.entry)
-        self._has_barriers = program.uses("barrier", "warp_barrier")
+        self._has_barriers = program.uses("barrier", "warp_barrier", "device_fence")
 
     def print(self, heading: list[str]) -> str:
         for function in self.program.functions:

@@ -76,6 +76,7 @@ if _typing.TYPE_CHECKING:
     from .language.reducers import Max, MaxLoc, Min, MinLoc, Prod, Reducer, Sum
     from .language.vectors import cross, dot, matrix, norm, vector
     from .launch.calls import parallel_for, parallel_reduce, parallel_scan
+    from .launch.graphs.graph import graph
     from .launch.prepared import prepare
     from .runtime.backend import Backend
     from .runtime.profiling import profile
@@ -95,9 +96,8 @@ __all__ = [
     "atomic_load", "atomic_max", "atomic_min", "atomic_or", "atomic_xor", "available_backends",
     "bitcast", "bool_", "clz", "compare", "complex64", "complex128", "concurrency", "cross", "ctz",
     "deep_copy", "dot", "dtype_of", "exp", "explain", "fence", "float16", "float32", "float64",
-    "from_dlpack",
-    "func",
-    "gather", "get_backend", "int8", "int16", "int32", "int64", "kernel", "load_word", "local",
+    "from_dlpack", "func", "gather", "get_backend", "graph",
+    "int8", "int16", "int32", "int64", "kernel", "load_word", "local",
     "log", "matrix", "mpi", "norm", "parallel_for", "parallel_reduce", "parallel_scan", "popcount",
     "pow", "prefetch", "prepare", "profile", "random_bits", "random_uniform", "scalar_range",
     "scatter", "sort", "source", "std", "uint8", "uint16", "uint32", "uint64", "unlikely", "use",
@@ -126,6 +126,7 @@ _export(__name__, {
     "launch.calls": "parallel_for parallel_reduce parallel_scan",
     "diagnostics.inspection": "explain source",
     "language.policies": "MDRangePolicy RangePolicy TeamPolicy",
+    "launch.graphs.graph": "graph",
     "launch.prepared": "prepare",
     "runtime.profiling": "profile",
     "language.reducers": "All=AllOf Any=AnyOf Max MaxLoc Min MinLoc Prod Reducer Sum",

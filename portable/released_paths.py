@@ -59,7 +59,7 @@ profiling=runtime.profiling reduce=launch.reductions.reduce reducers=language.re
 scan=launch.reductions.scan
 selection=runtime.selection shapes=compiler.library shapes.cpu=schedules.cpu
 shapes.gpu=schedules.gpu shapes.items=schedules.items shapes.teams=schedules.teams
-shortcut=launch.fast_path signature=launch.signature specialised=launch.specialised
+shortcut=launch.repeats.loops signature=launch.signature specialised=launch.specialised
 staging=views.staging std.random=compiler.library.philox team_launch=launch.team_scratch
 transfer=views.transfer translations=runtime.translations tuning=runtime.tuning view=views.view
 """

@@ -28,7 +28,7 @@ from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
-from portable.runtime.backend import Borrowed, Buffer, Executable, repeat_test
+from portable.runtime.backend import Borrowed, Buffer, Executable, Launch, Replay, repeat_test
 
 from . import dialect, sharing
 from .link import CudaLink
@@ -181,6 +181,25 @@ class CudaBackend(DriverBackend):
         with self.in_order():
             kernel(grid, block, values)
 
+    def replay(self, launches: Sequence[Launch]) -> Replay:
+        """A CUDA graph. The null stream cannot be captured, so it takes a stream of its own."""
+        kernels = [each.executable for each in launches if isinstance(each.executable, _Kernel)]
+        if len(kernels) < len(launches):
+            return super().replay(launches)
+        with self.current(), self._lock, self.cupy.cuda.Stream(non_blocking=True) as stream:
+            stream.begin_capture()
+            try:
+                for kernel, launch in zip(kernels, launches, strict=True):
+                    kernel.raw((launch.groups,), (launch.size,), kernel.exact(launch.arguments))
+            finally:
+                captured = stream.end_capture()
+
+        def start_all() -> None:
+            with self.in_order() as current:
+                captured.launch(current)
+
+        return self.repeating(start_all)
+
     def compile(self, program: Program, source: str) -> Executable:
         module = self.build_source(source, dialect.options(program))
         with self.current():
@@ -299,7 +318,7 @@ def _as_float32(value: float) -> np.float32:
 class _Kernel(Executable):
     def __init__(self, backend: CudaBackend, program: Program, kernel: Any) -> None:
         super().__init__(program)
-        self._backend, self._kernel = backend, kernel
+        self._backend, self.raw = backend, kernel
         # CuPy checks no argument, so each must have exactly its parameter's type.
         self._exact = [
             _as_float32
@@ -316,6 +335,9 @@ class _Kernel(Executable):
     ) -> None:
         given, exact = self._last
         if not self._is_repeat(arguments, given):
-            exact = tuple(map(operator.call, self._exact, arguments))
+            exact = self.exact(arguments)
             self._last = arguments, exact
-        self._backend.start(self._kernel, (groups,), (size,), exact)
+        self._backend.start(self.raw, (groups,), (size,), exact)
+
+    def exact(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(map(operator.call, self._exact, arguments))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
-from functools import partial
+from collections.abc import Callable, Sequence
 from importlib import util
 from typing import TYPE_CHECKING, Any
 
@@ -12,18 +11,18 @@ from portable.backends.host import STACK_SCRATCH_BYTES, HostBackend
 from portable.backends.loop_hints import is_mostly_scalar
 from portable.compiler import ir
 from portable.errors import BackendUnavailableError
-from portable.runtime.backend import Executable
+from portable.runtime import profiling
+from portable.runtime.backend import Executable, Flag, Launch, Replay
 from portable.support.host import cache_sizes, processor_name, usable_cores
 
-from . import machine, objects, pool, stacks
+from . import machine, runtime
+from .kernels import Kernel, Script, with_stack
+from .objects import Object
 from .printer import NumbaPrinter
+from .shortcuts import shortcut
 
 if TYPE_CHECKING:
     from portable.compiler.program import Program
-
-_METH_FASTCALL = 0x80
-_NAME = ctypes.create_string_buffer(b"launch")
-_DEFINITIONS: list[Any] = []  # CPython does not copy a built-in's PyMethodDef
 
 
 def _cores() -> int:
@@ -36,6 +35,8 @@ def _cores() -> int:
 class NumbaBackend(HostBackend):
     ir_version = ir.VERSION
     scratch_bytes = STACK_SCRATCH_BYTES
+    orders_groups = True
+    worth_sharing = 1 << 15  # its pool decides the rest by the clock
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -55,52 +56,34 @@ class NumbaBackend(HostBackend):
 
     def compile(self, program: Program, source: str) -> Executable:
         wide = not is_mostly_scalar(program.entry)
-        key = f"{source}wide={wide}"
-        [address] = objects.load(
-            key, ["call"], lambda build: build.kernel(source, program.name, wide)
-        )
-        needs_room = stacks.bytes_needed(program.entry) > stacks.SPARE // 4
-        return (_KernelWithArrays if needs_room else _Kernel)(program, address, self.workers)
+        runtime.code()
+        code = Object(source, ["run"], lambda build: build.kernel(source, program.name), wide=wide)
+        kernel = Kernel(program, code, self.workers)
+        if profiling.active:  # or the time would be the launch's
+            kernel.finish_building()
+        return kernel
 
+    def replay(self, launches: Sequence[Launch]) -> Replay:
+        if not all(isinstance(each.executable, Kernel) for each in launches):
+            return super().replay(launches)
+        script = Script(launches)
+        native = script.memory.function("replay")
 
-class _Kernel(Executable):
-    def __init__(self, program: Program, address: int, workers: int) -> None:
-        super().__init__(program)
-        self._run, self._workers = _as_builtin(address), workers
-
-    def launch(
-        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
-    ) -> None:
-        if groups == 1:
-            self._run(arguments)
-        else:
-            launch, state, most = pool.shared(self._workers)
-            self._run(arguments, launch, state, groups, min(threads or most, most))
-
-
-class _KernelWithArrays(_Kernel):
-    def __init__(self, program: Program, address: int, workers: int) -> None:
-        super().__init__(program, address, workers)
-        self._stack = 2 * stacks.bytes_needed(program.entry) + stacks.SPARE
-
-    def launch(
-        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
-    ) -> None:
-        if self._stack > stacks.ROOMY:
-            threads = 1
-        if self._stack > stacks.own.size:
-            stacks.run_with_stack(
-                self._stack, partial(_Kernel.launch, self, groups, size, arguments, threads)
+        def run(repeats: int, until: Flag | None) -> int:
+            flag = (
+                (until.buffer.address + until.offset, until.size, until.bits)
+                if until
+                else (0, 0, 0)
             )
-        elif groups == 1:
-            self._run(arguments)
-        else:
-            _Kernel.launch(self, groups, size, arguments, threads)
+            done: int = (
+                with_stack(script.stack, native, repeats, *flag)
+                if script.stack
+                else native(repeats, *flag)
+            )
+            return done
 
+        return run
 
-def _as_builtin(address: int) -> Any:
-    """A C function as a Python built-in, which costs a tenth of a ctypes call."""
-    definition = (ctypes.c_void_p * 4)(ctypes.addressof(_NAME), address, _METH_FASTCALL, None)
-    _DEFINITIONS.append(definition)
-    signature = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
-    return signature(("PyCFunction_NewEx", ctypes.pythonapi))(definition, None, None)
+    def shortcut(self, call: Any) -> Callable[..., Any] | None:
+        is_native = all(isinstance(each.executable, Kernel) for each in call.launches)
+        return shortcut(call) if is_native else None

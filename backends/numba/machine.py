@@ -52,6 +52,14 @@ def _target_machine(*, wide: bool = False) -> Any:
     )
 
 
+def linked(texts: Sequence[str]) -> Any:
+    """One module of them all."""
+    module = binding.parse_assembly(texts[0])
+    for text in texts[1:]:
+        module.link_in(binding.parse_assembly(text))
+    return module
+
+
 def optimise(module: Any, exported: Sequence[str], *, wide: bool = True) -> Any:
     """`wide` lets loops use the whole of AVX-512's registers."""
     machine = _target_machine(wide=wide)
@@ -67,8 +75,8 @@ def optimise(module: Any, exported: Sequence[str], *, wide: bool = True) -> Any:
     return machine
 
 
-def object_code(module: Any, exported: Sequence[str], *, wide: bool = False) -> bytes:
-    machine = optimise(module, exported, wide=wide)
+def object_code(texts: Sequence[str], exported: Sequence[str], *, wide: bool = False) -> bytes:
+    machine = optimise(module := linked(texts), exported, wide=wide)
     for function in module.functions:
         # Loading an object with an unknown symbol would end the process.
         outside = function.is_declaration and not function.name.startswith("llvm.")

@@ -1,4 +1,8 @@
-"""Machine code from the disk cache. Only a miss imports Numba, which is slow to import."""
+"""Machine code from the disk cache. Only a miss imports Numba, which is slow to import.
+
+LLVM runs on a thread of its own and without the GIL, so one kernel is optimised while the next is
+translated.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +12,21 @@ import hashlib
 import os
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module, util
 from pathlib import Path
 from typing import Any
 
 from portable.runtime import cache
 
+from . import machine, stacks
+
 # A fork waits for a build, so that the child finds no lock of Numba's or LLVM's taken.
-_building = threading.RLock()
-os.register_at_fork(
-    before=_building.acquire, after_in_parent=_building.release, after_in_child=_building.release
-)
+_lowering, _optimising = threading.RLock(), threading.RLock()
+for _lock in (_optimising, _lowering):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 @functools.cache
@@ -27,25 +35,49 @@ def _toolchain() -> str:
     numba = util.find_spec("numba")
     assert numba is not None
     version = Path(numba.origin or "").with_name("_version.py")
-    own = sorted(Path(__file__).parent.glob("*.py"))
+    own = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in (version, *own))).hexdigest()
 
 
-def load(source: str, symbols: Sequence[str], make: Callable[[Any], bytes]) -> list[int]:
-    """The addresses of these symbols. On a miss, `make` gets the module `build`."""
-    with _building:
-        from . import machine
+def _modules(make: Callable[[Any], list[str]]) -> list[str]:
+    for notify in cache.before_building:
+        notify()
+    with _lowering:
+        collecting = gc.isenabled()
+        gc.disable()  # Numba makes so many objects that collections take a fifth of its time
+        try:
+            return make(import_module(".build", __package__))
+        finally:
+            if collecting:
+                gc.enable()
 
-        key = [source, _toolchain(), *machine.identity()]
-        code = cache.cached("numba", key, lambda: _build(make))
-        return machine.load(code, symbols)
 
+class Object:
+    """Code that may still be on its way. On a miss, `make` gets the module `build`."""
 
-def _build(make: Callable[[Any], bytes]) -> bytes:
-    collecting = gc.isenabled()
-    gc.disable()  # Numba makes so many objects that collections take a fifth of its time
-    try:
-        return make(import_module(".build", __package__))
-    finally:
-        if collecting:
-            gc.enable()
+    def __init__(
+        self, source: str, symbols: Sequence[str], make: Callable[[Any], list[str]], *, wide: bool
+    ) -> None:
+        self._key = [source, f"{wide=}", _toolchain(), *machine.identity()]
+        self._symbols, self._wide, self._addresses = symbols, wide, list[int]()
+        self._code = cache.read("numba", self._key)
+        self._texts = [] if self._code else _modules(make)
+        if self._texts:
+            with suppress(RuntimeError), stacks.new_threads_have(stacks.ROOMY):
+                threading.Thread(target=self._finish_ahead, name="portable-llvm").start()
+
+    def _finish_ahead(self) -> None:
+        with suppress(Exception):  # whoever needs the code will meet the error again
+            self.addresses()
+
+    def addresses(self) -> list[int]:
+        """Of the symbols, once they are there."""
+        if self._addresses:
+            return self._addresses
+        with _optimising:
+            if self._code is None:
+                self._code = machine.object_code(self._texts, self._symbols, wide=self._wide)
+                cache.write("numba", self._key, self._code)
+            if not self._addresses:
+                self._addresses, self._texts = machine.load(self._code, self._symbols), []
+        return self._addresses

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 from math import inf, nan
 from typing import Any
@@ -16,9 +15,7 @@ from numba.extending import register_model
 from portable.compiler.ir import MATH_FUNCTIONS, SCALARS, VECTOR_MATH
 
 from . import vectors
-from .loop_marks import INDEPENDENT, SCALAR
-from .lowering import Intrinsic, NumberType, entry, helper
-from .pipeline import CONTEXT
+from .context import Intrinsic, NumberType
 
 Generate = Callable[..., Any]  # (builder, Numba type, *LLVM values) -> LLVM value
 _BYTE = llvm.IntType(8)
@@ -26,7 +23,7 @@ _LLVM_MATH = *VECTOR_MATH, "fma"
 
 
 class Pointer(types.CPointer):  # type: ignore[misc]
-    """Numba's raw pointer, with the promise that it stays inside its array. That helps LLVM."""
+    """Numba's raw pointer."""
 
     def __init__(self, element: Any) -> None:
         super().__init__(element)
@@ -34,20 +31,6 @@ class Pointer(types.CPointer):  # type: ignore[misc]
 
 
 register_model(Pointer)(models.PointerModel)
-
-
-def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(builder.gep(args[0], [args[1]], inbounds=True))
-
-
-def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
-    builder.store(args[2], builder.gep(args[0], [args[1]], inbounds=True))
-
-
-CONTEXT.insert_func_defn([
-    (_load, operator.getitem, (Pointer, types.Integer)),
-    (_store, operator.setitem, (Pointer, types.Integer, types.Any)),
-])  # fmt: skip
 
 
 def primitive(
@@ -102,16 +85,6 @@ def _bitcast(builder: Any, kind: Any, value: Any) -> Any:
     return builder.bitcast(
         value, llvm.IntType(kind.bitwidth) if is_float else floats[kind.bitwidth]
     )
-
-
-def _independent_iterations(builder: Any, kind: Any, counter: Any) -> Any:
-    _call(builder, INDEPENDENT, counter)
-    return counter
-
-
-def _scalar_iterations(builder: Any, kind: Any, counter: Any) -> Any:
-    _call(builder, SCALAR, counter)
-    return counter
 
 
 def _offset(builder: Any, kind: Any, base: Any, count: Any) -> Any:
@@ -185,8 +158,9 @@ NAMES: dict[str, Any] = {
     "clz": primitive(lambda builder, _, value: builder.ctlz(value, _FALSE)),
     "ctz": primitive(lambda builder, _, value: builder.cttz(value, _FALSE)),
     "unlikely": primitive(lambda builder, _, x: _call(builder, "llvm.expect.i1", x, _FALSE)),
-    "independent_iterations": primitive(_independent_iterations),
-    "scalar_iterations": primitive(_scalar_iterations),
+    "device_fence": Intrinsic(
+        lambda: types.void(), lambda _, builder, *__: builder.fence("acq_rel")
+    ),
     **{f"atomic_{name}": _atomic(name) for name in ("and", "or", "xor")},
     **{f"atomic_{name}": _atomic(f"u{name}", name) for name in ("min", "max")},
     "atomic_add": _atomic("add", floating="fadd"),
@@ -205,8 +179,6 @@ NAMES: dict[str, Any] = {
     "stack_array": Intrinsic(lambda of, size: Pointer(of)(of, size), _stack_array),
     "pointer": lambda element: Pointer(element.type),
     "void": types.void,
-    "entry": entry,
-    "helper": helper,
     "inf": inf,
     "nan": nan,
 }

@@ -29,11 +29,18 @@ class NumbaPrinter(PythonPrinter):
             return f"vector({self._type(of.element)}, {of.lanes})"
         return "boolean" if of is ir.BOOL else of.name
 
+    def _is_restricted(self, parameter: ir.Var) -> bool:
+        """Groups that hand each other results do so through the library's own arrays."""
+        if not isinstance(parameter.type, ir.Pointer) or self.program.aliasing != Aliasing.NONE:
+            return False
+        return not (min(parameter.type.origins)[0] == "<" and self.program.uses("device_fence"))
+
     def _function(self, function: ir.Function) -> None:
         is_entry = function is self.program.entry
         settings = ["fastmath=True"] * self.program.fastmath
         if is_entry:
-            settings.append(f"restrict={self.program.aliasing == Aliasing.NONE}")
+            alone = filter(self._is_restricted, function.parameters)
+            settings.append(f'restrict="{" ".join(map(name_of, alone))}"')
         variables = (*(each.pointer for each in function.storage), *function.variables)
         settings += [f"{name_of(each)}={self._type(each.type)}" for each in variables]
         parameters = ["group: int64"] * is_entry

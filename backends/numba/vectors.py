@@ -13,8 +13,7 @@ from numba.extending import register_model
 
 from portable.compiler.ir import VECTOR_MATH
 
-from .lowering import Intrinsic
-from .pipeline import CONTEXT
+from .context import Intrinsic, value_type
 
 _INDEX, _BIT = llvm.IntType(32), llvm.IntType(1)
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -52,11 +51,7 @@ def _operation(result: Callable[..., Any], generate: Callable[..., Any]) -> Intr
     def signature(*given: Any) -> Any:
         return result(*given)(*map(types.unliteral, given))
 
-    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        made = generate(builder, call, *values)
-        return context.get_dummy_value() if call.return_type is types.void else made
-
-    return Intrinsic(signature, lower)
+    return Intrinsic(signature, lambda _, builder, call, values: generate(builder, call, *values))
 
 
 def _closed(generate: Callable[..., Any]) -> Intrinsic:
@@ -64,7 +59,7 @@ def _closed(generate: Callable[..., Any]) -> Intrinsic:
 
 
 def _result(call: Any) -> Any:
-    return CONTEXT.get_value_type(call.return_type)
+    return value_type(call.return_type)
 
 
 def _suffix(of: Any) -> str:

@@ -9,6 +9,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
@@ -20,7 +21,7 @@ from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
-from portable.runtime.backend import Buffer, Executable, repeat_test
+from portable.runtime.backend import Buffer, Executable, Launch, Replay, repeat_test
 from portable.support.host import cache_sizes
 from portable.support.signals import handlers_kept
 
@@ -75,6 +76,7 @@ class OpenCLBackend(DriverBackend):
         if self.is_cpu and not self.gpu_shaped and (self._is_intel_cpu or drivers.is_pocl(device)):
             self.vector_bytes = drivers.vector_bytes(device)
             self.cache_bytes, self.second_cache_bytes = cache_sizes()
+            self.orders_groups = True
             self.vectorises_loops = not self._is_intel_cpu  # it takes too few
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.
@@ -325,6 +327,25 @@ class OpenCLBackend(DriverBackend):
             length = min(LARGEST_FILL, offset + size - start)
             self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, start, length)
 
+    def replay(self, launches: Sequence[Launch]) -> Replay:
+        """Each launch has a kernel object of its own, whose arguments are set once."""
+        steps = [
+            (kernel.bound(arguments), (groups * size,), (size,), threads)
+            for kernel, groups, size, arguments, threads in launches
+            if isinstance(kernel, _Kernel) and groups * size <= MOST_WORK_ITEMS
+        ]
+        if len(steps) < len(launches):
+            return super().replay(launches)
+        enqueue = self.cl.enqueue_nd_range_kernel
+
+        def start_all(_: Any) -> None:
+            for kernel, items, size, threads in steps:
+                if threads != self.threads:
+                    self.limit_threads(threads)
+                enqueue(self.queue, kernel, items, size)
+
+        return self.repeating(partial(self.enqueue, start_all))
+
     def fence(self) -> None:
         self.refuse_after_fork()
         try:
@@ -339,9 +360,12 @@ class _Kernel(Executable):
         super().__init__(program)
         cl = backend.cl
         self._backend = backend
-        self._kernel = cl.Kernel(built, program.name)
-        types = [each.type for each in program.entry.parameters]
-        self._kernel.set_scalar_arg_dtypes([*(getattr(t, "dtype", None) for t in types), np.int64])
+        self._built, self._name = built, program.name
+        self._dtypes = [
+            *(getattr(x.type, "dtype", None) for x in program.entry.parameters),
+            np.int64,
+        ]
+        self._kernel = self._new_kernel()
         self._is_repeat = repeat_test(program)
         self._enqueue = cl.enqueue_nd_range_kernel
         limit = self._kernel.get_work_group_info(
@@ -373,6 +397,16 @@ class _Kernel(Executable):
                 self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
         except backend.cl.Error as error:
             raise backend.failure(error) from None
+
+    def _new_kernel(self) -> Any:
+        kernel = self._backend.cl.Kernel(self._built, self._name)
+        kernel.set_scalar_arg_dtypes(self._dtypes)
+        return kernel
+
+    def bound(self, arguments: tuple[Any, ...]) -> Any:
+        kernel = self._new_kernel()
+        kernel.set_args(*arguments, 0)
+        return kernel
 
     def _launch_in_pieces(self, groups: int, size: int, arguments: tuple[Any, ...]) -> None:
         self._backend.last_arguments.pop(self, None)

@@ -107,6 +107,7 @@ OPENCL = Dialect(
         "group_index": "(first_group + (long)get_group_id(0))",
         "member_index": "(long)get_local_id(0)",
         "group_size": "(long)get_local_size(0)",
+        "device_fence": "__atomic_thread_fence(__ATOMIC_SEQ_CST)",  # only a CPU gets it
         "barrier": "barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)",
         "bitcast float32": "as_uint({0})",
         "bitcast float64": "as_ulong({0})",

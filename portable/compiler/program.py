@@ -60,6 +60,7 @@ class Program:
     group_size: int | None = None  # if the code is built for one size
     arrays: tuple[ArrayParameter, ...] = ()
     range: IterationSpace = IterationSpace()  # noqa: RUF009 - it is a tuple
+    item_cost: int | None = None  # in simple operations, unless loops decide it
     item_lanes: int = 1  # how many neighbouring items run in step, on one thread of a CPU
     has_private_copies: bool = False  # whether each group merges copies of its own at its end
     shares_loads: bool = False  # whether a group loads once what all of its items need

@@ -7,7 +7,7 @@ import linecache
 import re
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from types import CellType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar, overload
 
@@ -118,14 +118,13 @@ class Inline(Func):
     """A library helper of one `return` statement, which is written out where it is called."""
 
 
-# Repeats a launch and gives True, or else gives False. `launch/fast_path.py` makes them.
-FastPath: TypeAlias = Callable[[object, Sequence[Any], object, object, object], bool]
+# Repeats a launch and gives its result or True, or else gives None. `launch/repeats/` makes them.
+# It takes the policy, the arguments, the backend, the function, its receiver, and any options.
+FastPath: TypeAlias = Callable[..., Any]
 
 
-def no_fast_path(
-    policy: object, arguments: Sequence[Any], chosen: object, function: object, receiver: object
-) -> bool:
-    return False
+def no_fast_path(*call: object) -> None:
+    return None
 
 
 class Kernel(Func):
@@ -145,6 +144,8 @@ class Kernel(Func):
         )
         self.plans: dict[tuple[Any, ...], list[Any]] = {}
         self.repeat: FastPath = no_fast_path
+        self.repeat_reduce: FastPath = no_fast_path
+        self.repeat_scan: FastPath = no_fast_path
         self.templates: dict[bool, Kernel] = {}  # see launch/callables.py
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:

@@ -123,6 +123,11 @@ class MDRangePolicy:
         """One past the last index of each dimension."""
         return self.index_at(self.extent)
 
+    @functools.cached_property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for policies that give the same launch."""
+        return self.form, self.origin, self.extent, self.step, self.chunk, self.hinted
+
     def index_at(self, offsets: Sequence[int]) -> tuple[int, ...]:
         """The index that is so many steps from the first in each dimension."""
         axes = zip(self.origin, offsets, self.step or (1,) * len(self.origin), strict=True)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
+from portable.compiler.program import Aliasing
 from portable.errors import (
     ArgumentError,
     BoundsError,
@@ -27,11 +29,11 @@ from portable.views.view import View
 from .abi import Values
 from .arguments import Arguments, arrays_in, own_backend
 from .callables import resolve, with_defaults
-from .fast_path import fast_path
 from .plan import Plan
 from .planning import checked_reducer, find_plan, staged_plan
 from .reductions.reduce import ReducePlan
 from .reductions.scan import ScanPlan
+from .repeats import loops, traces
 
 T = TypeVar("T")
 _ALONE = contextlib.nullcontext()
@@ -74,27 +76,40 @@ def parallel_for(
         >>> print(y.numpy())
         [1. 3. 5.]
     """
-    chosen = backend or choice().backend
-    if type(kernel) is Kernel and not keywords and kernel.repeat(policy, args, chosen, None, None):
+    if type(kernel) is Kernel and not keywords and kernel.repeat(policy, args, backend, None, None):
         return
-    full = None if type(policy) is int else as_policy(policy)
     given = template, function, receiver = resolve(kernel)
     if (
         template is not kernel
         and not keywords
-        and template.repeat(policy, args, chosen, function, receiver)
+        and template.repeat(policy, args, backend, function, receiver)
     ):
         return
-    full, given_args = full or as_policy(policy), args
+    full, given_args = as_policy(policy), args
     args = with_defaults(given, full, args, keywords)
-    if args is not given_args and template.repeat(policy, args, chosen, function, receiver):
+    if args is not given_args and template.repeat(policy, args, backend, function, receiver):
         return
     plan, values, captured = find_plan(Plan, given, full.form, args, None, backend, label)
     if full.count == 0:
         return
-    run_plan(plan, values, (args, captured), full, label, Plan.run)
-    if type(policy) is int or plan.is_team:
-        template.repeat = fast_path(plan, values, args, captured) or template.repeat
+    run_plan(plan, list(values), (args, captured), full, label, Plan.run)
+    if not _can_repeat(plan, values, full):
+        return
+    if type(policy) is int or (plan.is_team and plan.rank == 1 and not full.hinted):
+        template.repeat = loops.for_any_length(plan, args, captured)
+    else:
+        traces.remember(plan, traces.LOOP, policy, values, (args, captured))
+
+
+def _can_repeat(plan: Plan, values: Values, policy: MDRangePolicy) -> bool:
+    """Whether the launch that has just been made may have a fast path."""
+    is_plain = not (
+        plan.needs_staging or plan.checks_bounds or profiling.active or choice().recording
+    )
+    is_spilled = plan.is_team and not getattr(plan.last_stage, "fast_words", 0)
+    return (
+        is_plain and not is_spilled and policy.count > 0 and plan.aliasing(values) is Aliasing.NONE
+    )
 
 
 def parallel_reduce(
@@ -142,6 +157,26 @@ def parallel_reduce(
         >>> print(pt.parallel_reduce(3, product, np.arange(3.0), np.ones(3)))
         3.0
     """
+    if comm is None and not keywords:
+        if (
+            type(kernel) is Kernel
+            and (result := kernel.repeat_reduce(policy, args, backend, None, None, reducer, out))
+            is not None
+        ):
+            return result if out is None else out
+        template, function, receiver = resolve(kernel)
+        if (
+            template is not kernel
+            and (
+                result := template.repeat_reduce(
+                    policy, args, backend, function, receiver, reducer, out
+                )
+            )
+            is not None
+        ):
+            return result if out is None else out
+    if comm is not None and choice().recording:
+        raise ArgumentError("a graph cannot record a reduction over ranks: make it between replays")
     with hooks.spanning_ranks(comm) if comm is not None else _ALONE as reduce_across:
         full, merging, given = as_policy(policy), checked_reducer(reducer), resolve(kernel)
         args = with_defaults(given, full, args, keywords)
@@ -150,9 +185,12 @@ def parallel_reduce(
         plan, values, captured = find_plan(
             ReducePlan, given, full.form, args, merging, backend, label
         )
-        return run_plan(
-            plan, values, (args, captured), full, label, reduce_across or ReducePlan.reduce, out
-        )
+        run = reduce_across or ReducePlan.reduce
+        result = run_plan(plan, list(values), (args, captured), full, label, run, out)
+    is_direct = out is None or plan.writes_directly(plan.targets(out), values)
+    if comm is None and is_direct and _can_repeat(plan, values, full):
+        traces.remember(plan, traces.REDUCTION, policy, values, (args, captured, merging, out))
+    return result
 
 
 def parallel_scan(
@@ -197,24 +235,33 @@ def parallel_scan(
         >>> print(starts, total)
         [0 1 3 6] 10
     """
+    given = template, function, receiver = resolve(kernel)
+    if total_out is None and not keywords:
+        options = reducer, out, inclusive
+        if (
+            total := template.repeat_scan(policy, args, backend, function, receiver, *options)
+        ) is not None:
+            return total
     full = as_policy(policy)
     if full.form.rank != 1 or full.form.is_league:
         raise ArgumentError(f"parallel_scan runs over a 1-D range, not {full}")
-    given, outputs = resolve(kernel), tuple([_scan_output(each, full) for each in leaves_of(out)])
+    outputs, merging = (
+        tuple([_scan_output(each, full) for each in leaves_of(out)]),
+        checked_reducer(reducer),
+    )
     args = with_defaults(given, full, args, keywords)
     plan, values, captured = find_plan(
-        ScanPlan, given, full.form, args, checked_reducer(reducer), backend, label, outputs
+        ScanPlan, given, full.form, args, merging, backend, label, outputs
     )
-    return run_plan(
-        plan,
-        values,
-        (args, captured, outputs),
-        full,
-        label,
-        ScanPlan.scan,
-        bool(inclusive),
-        total_out,
+    arguments = args, captured, outputs
+    total = run_plan(
+        plan, values, arguments, full, label, ScanPlan.scan, bool(inclusive), total_out
     )
+    is_whole = all(map(operator.is_, outputs, leaves_of(out)))
+    if total_out is None and is_whole and _can_repeat(plan, values, full):
+        call = args, captured, merging, out, bool(inclusive)
+        traces.remember(plan, traces.SCAN, policy, values, call)
+    return total
 
 
 def _scan_output(array: Any, policy: MDRangePolicy) -> Any:
@@ -241,6 +288,8 @@ def run_plan(
     fault: Any = plan.certain_fault(values, policy) if plan.preconditions else None
     if fault and not (plan.backend.interprets and isinstance(fault, RaceError)):
         raise fault
+    if recording := choice().recording:
+        return recording.add(plan, values, arguments, policy, label, run, options)  # type: ignore[no-any-return]
     if plan.needs_staging:
         with staged_plan(plan, Arguments(*arguments)) as (own, values, copies):
             return run_plan(own, values, copies, policy, label, run, *options)

@@ -13,9 +13,9 @@ from portable.compiler.frontend.paths import Path
 from portable.compiler.lowering.bounds import FAULT_WORDS, fault_at
 from portable.compiler.program import Aliasing, ArrayParameter
 from portable.errors import ArgumentError, KernelError
-from portable.language.functions import FastPath, Kernel
+from portable.language.functions import Kernel
 from portable.language.policies import Form, MDRangePolicy
-from portable.runtime.backend import Buffer, Executable
+from portable.runtime.backend import Buffer, Executable, Launch
 from portable.views.host_arrays import is_addressable
 from portable.views.view import View
 
@@ -35,9 +35,9 @@ from .stages import (
     ReduceBlocks,
     Stage,
 )
+from .tracing import Traced, current_trace
 
-# Waking other threads costs about as much as this many simple operations.
-_WORTH_SHARING = 100_000
+_LEAST_WORK = 1 << 14  # simple operations in a group, beside which starting it costs little
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
 _WIDEST_BY_COLUMNS = 128  # bits
 _DISJOINT = Aliasing.NONE  # a global is quicker to read than a member
@@ -76,7 +76,8 @@ class Plan(Specialised):
         self.is_on_default = False  # whether nothing chose its backend
         self.kept_constant: frozenset[Path] = frozenset()  # numbers that change, but cannot vary
         self.staged: dict[tuple[Any, ...], Self] = {}  # the plans for its arrays' copies
-        self.short_count = _WORTH_SHARING // self.cost if self.cost else 0
+        self.short_count = self.backend.worth_sharing // self.cost if self.cost else 0
+        self._least_share = _LEAST_WORK // self.cost if self.cost else 0
         arrays = self.signature.arrays
         self.alias_pairs = [
             AliasPair.of(a, b)
@@ -86,7 +87,8 @@ class Plan(Specialised):
             if writes_a or writes_b
         ]
         self.needs_staging = self._check_host_arrays(arguments)
-        self.fast_paths: dict[tuple[type, Stage], FastPath] = {}
+        self.fast_paths: dict[object, Any] = {}
+        self.seen: set[object] = set()  # the policies of recent launches
         self.last_stage: Stage = FOR_ITEMS  # of a launch whose arrays do not overlap
 
     def _check_host_arrays(self, arguments: Arguments) -> bool:
@@ -132,6 +134,8 @@ class Plan(Specialised):
         outputs: Sequence[Any] = (),
     ) -> None:
         grid = self.arrange(values, policy, aliasing, threads, outputs)
+        if trace := current_trace():
+            trace.kept.append(grid.scratch)
         self.start(grid.executable, grid.groups, grid.size, values, threads)
 
     def item_stage(self, extent: Sequence[int], origin: Sequence[int], values: Values) -> ItemStage:
@@ -235,14 +239,14 @@ class Plan(Specialised):
         if hints is None and self.cost:  # items are cheap: a chunk must be long
             if count < self.short_count:
                 return count
-            share = max(count // (workers * groups), self.short_count // 8)
+            share = max(count // (workers * groups), self._least_share)
             if share >= 64:
                 return share // 64 * 64  # whole vectors and cache lines
         share = -(-count // (workers * groups))
         if hints is not None:
             share = min(max(hints.chunk or share // 8, count >> 20, 1), count)
         elif self.cost:
-            share = max(share, self.short_count // 8)
+            share = max(share, self._least_share)
         if executable.item_lanes == 1 or (hints and hints.chunk):
             return share
         # Whole blocks, unless that would leave a worker without any.
@@ -256,9 +260,21 @@ class Plan(Specialised):
             )
 
     def start(
-        self, executable: Executable, groups: int, size: int, values: Values, threads: int | None
+        self,
+        executable: Executable,
+        groups: int,
+        size: int,
+        values: Values,
+        threads: int | None,
+        runs_kernel: bool = True,
+        outputs: int = 0,
     ) -> None:
+        """The last two are for a `Traced`."""
         self.check_groups(groups)
+        if trace := current_trace():
+            launch = Launch(executable, groups, size, executable.pick(values), threads)
+            trace.launches.append(Traced(launch, values, runs_kernel, outputs))
+            return
         if not self.checks_bounds or self.backend.interprets:
             executable.launch(groups, size, executable.pick(values), threads)
             return

@@ -8,7 +8,7 @@ from typing import Any
 from portable.language.policies import Policy, as_policy
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
-from portable.runtime.selection import choice
+from portable.runtime.selection import choice, choosing
 
 from .callables import resolve, with_defaults
 from .calls import run_plan
@@ -67,12 +67,17 @@ def prepare(
             if full.count
             else None
         )
+    own = list(values)
     grid = plan.arrange(values, full, plan.aliasing(values), threads)
     plan.check_groups(grid.groups)
+    grid.executable.finish_building()
     start, arguments = grid.executable.launch, grid.executable.pick(values)
 
     def launch() -> None:
-        if profiling.active:
+        if choice().recording:
+            with choosing(threads=threads):
+                run_plan(plan, list(own), (args, captured), full, label, Plan.run)
+        elif profiling.active:
             with profiling.timed("launch", label or plan.kernel.name, plan.backend):
                 start(grid.groups, grid.size, arguments, threads)
         else:

@@ -103,7 +103,7 @@ class Specialised:
         # Every backend gets the same errors, because this first look knows nothing of any.
         self.free_variables, self.session = free_variables, Session(free_variables=free_variables)
         self.session.kernel = kernel
-        self.signature = Signature(self.session, kernel, form.leading, arguments)
+        self.signature = self._signature(arguments)
         types = self.signature.types, self.signature.out
         subject = (
             type(self),
@@ -141,6 +141,9 @@ class Specialised:
         self._executables: dict[tuple[type, Stage, Aliasing], Executable] = {}
         if self.members:  # code for a larger team may capture more
             self.scratch_size(Aliasing.NONE)
+
+    def _signature(self, arguments: Arguments) -> Signature:
+        return Signature(self.session, self.kernel, self.form.leading, arguments)
 
     def _merging(self) -> Merging:
         backend, columns = self.backend, self.reduction.columns() if self.reduction else ()
@@ -206,6 +209,11 @@ class Specialised:
         """The kernel's own code, and the variables of a range's indices."""
         made = self._specialise(self.session)
         return made.function, made.leaves[: self.rank]
+
+    def body_and_slots(self) -> tuple[ir.Function, tuple[ir.Var, ...], dict[ir.Var, int]]:
+        """The same for a range, with the slot of each other variable that the kernel is given."""
+        leaves = self._specialise(self.session).leaves[self.rank :]
+        return *self.body(), dict(zip(leaves, leaf_slots(self.signature.types), strict=False))
 
     def uses_float64(self) -> bool:
         function = self._specialise(self.session).function
@@ -274,7 +282,9 @@ class Specialised:
             if self.gpu_shaped
             else self.form,
         )
-        return replace(program, group_size=self.threads_of(stage)) if self.gpu_shaped else program
+        if self.gpu_shaped:
+            return replace(program, group_size=self.threads_of(stage))
+        return replace(program, item_cost=None if isinstance(stage, ForTiles) else self.cost)
 
     def threads_of(self, stage: Stage) -> int | None:
         """Of a GPU's group, unless its code takes any number."""
@@ -298,7 +308,7 @@ class Specialised:
             return ScheduleCall(teams.for_each, *source, outputs, option)
         if isinstance(stage, ScanBlocks):
             out = results if stage.input is ScanInput.BLOCK_SUMS else self.scan_outputs()
-            results = out, self._columns("partial before"), *[results] * self.gpu_shaped
+            results = out, self._columns("partial before"), self._columns("result of all")
         elif isinstance(stage, ReduceAtOnce | ReduceSingly):
             results = results, self._columns("handed"), array_type(ir.UINT32, "<tickets>", 1, 0)
         schedule, *options = self._on_gpu(stage) if self.gpu_shaped else self._on_cpu(stage)
@@ -316,12 +326,12 @@ class Specialised:
         match stage:
             case ForItems(by_columns):
                 return cpu.for_columns if by_columns else cpu.for_each, self.transposed
-            case ReduceBlocks(of_partials, by_columns):
-                return cpu.reduce_columns if by_columns else cpu.reduce_blocks, self._rows(
-                    of_partials
-                )
-            case ScanBlocks():
-                return cpu.scan_blocks, stage.inclusive
+            case ReduceBlocks() | ReduceAtOnce():
+                schedule = cpu.reduce_columns if stage.by_columns else cpu.reduce_blocks
+                return schedule, self._rows(stage.of_partials), type(stage) is ReduceAtOnce
+            case ScanBlocks(scanned, inclusive):
+                is_exact = self.reduction is not None and self.reduction.is_exact()
+                return cpu.scan_blocks, inclusive, is_exact and scanned is not ScanInput.BLOCK_SUMS
         return cpu.for_tiles, self.transposed, self.tile
 
     def _on_gpu(self, stage: Stage) -> tuple[Any, ...]:

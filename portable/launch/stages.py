@@ -52,10 +52,11 @@ class ReduceBlocks(NamedTuple):
 
 
 class ReduceAtOnce(NamedTuple):
-    """The last two rounds, on a GPU whose groups can hand each other results."""
+    """The last two rounds, on a device whose groups can hand each other results."""
 
     of_partials: bool
     has_blocks: bool  # or else any order will do, and a group's items are one block
+    by_columns: bool = False
 
 
 class ReduceSingly(NamedTuple):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from operator import eq, itemgetter
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
 
 from portable.errors import DeviceMemoryError
 
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
 
     from portable.compiler.program import Program
 
+_REPEATS_AHEAD = (
+    256  # of the device, so that a long replay neither fills its queue nor defies Ctrl-C
+)
 _UNREAL_ADDRESSES = itertools.count(1 << 64, 1 << 64)
 
 
@@ -66,6 +71,36 @@ class Executable(ABC):
         There is an argument for each parameter of the entry: a Python number or a buffer's handle.
         """
 
+    def finish_building(self) -> None:  # noqa: B027 - most are built at once
+        """Wait for a build that goes on beside the program."""
+
+    def resolved(self, launch: Launch) -> Launch:
+        """The same launch, of the backend's own executable if this one only stands for that."""
+        return launch
+
+
+class Launch(NamedTuple):
+    """An executable, with all that its `launch` takes."""
+
+    executable: Executable
+    groups: int
+    size: int
+    arguments: tuple[Any, ...]
+    threads: int | None
+
+
+class Flag(NamedTuple):
+    """A number in a device's memory. It is set if it has any of the `bits`."""
+
+    buffer: Buffer
+    offset: int
+    size: int
+    bits: int
+
+
+# Runs some launches up to so many times, until a flag is set after them. Gives the times.
+Replay: TypeAlias = Callable[[int, Flag | None], int]
+
 
 def repeat_test(program: Program) -> Callable[[tuple[Any, ...], Any], bool]:
     """Whether a launch's arguments are an earlier one's. 0.0 equals -0.0, so a zero never is."""
@@ -109,6 +144,7 @@ class Backend(ABC):
     gpu_shaped: bool = False  # which schedules it takes
     uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
     groups_per_worker = 32  # how finely a CPU cuts a range of uneven items
+    worth_sharing = 100_000  # simple operations, below which a CPU's launch is one group
     largest_team = 1024  # threads
     scratch_bytes = 48 << 10  # of a team's fast memory. More works too, from global memory.
     interprets: ClassVar[bool] = False  # if so, each group is one iteration, with every check on
@@ -230,6 +266,36 @@ class Backend(ABC):
             with timed("compile", program.entry.name, self):
                 self._built[key] = self.compile(program, source)
         return self._built[key]
+
+    def replay(self, launches: Sequence[Launch]) -> Replay:
+        """What runs a graph's launches. A backend may have a quicker way than starting each."""
+
+        def start_all() -> None:
+            for executable, *given in launches:
+                executable.launch(*given)  # type: ignore[arg-type]
+
+        return self.repeating(start_all)
+
+    def repeating(self, start_all: Callable[[], None]) -> Replay:
+        """From what runs them once."""
+
+        def run(repeats: int, until: Flag | None) -> int:
+            seen = np.empty(until.size if until else 0, np.uint8)
+            for done in range(repeats):
+                start_all()
+                if until:
+                    self.download(seen, until.buffer, until.offset)
+                    if int.from_bytes(seen.tobytes(), "little") & until.bits:
+                        return done + 1
+                elif done % _REPEATS_AHEAD == _REPEATS_AHEAD - 1:
+                    self.fence()
+            return repeats
+
+        return run
+
+    def shortcut(self, call: Any) -> Callable[..., Any] | None:
+        """A quicker fast path for a `launch.repeats.promotion.Repeated`, if it can make one."""
+        return None
 
     def reserve_copy(self, data: NDArray[Any]) -> Buffer:
         """As `reserve`, holding these contiguous bytes. A driver may do both without waiting."""

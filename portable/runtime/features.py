@@ -14,7 +14,7 @@ from portable.compiler.program import Program
 from portable.compiler.target import Lacks, Target
 from portable.errors import KernelError, SourceLocation
 
-from .backend import Backend, Executable
+from .backend import Backend, Executable, Launch
 
 
 def _has_float64(statement: ir.Statement) -> bool:
@@ -110,6 +110,12 @@ class FloatsAsBits(Executable):
     def launch(
         self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
     ) -> None:
+        self._built.launch(groups, size, self._as_bits(arguments), threads)
+
+    def resolved(self, launch: Launch) -> Launch:
+        own = launch._replace(executable=self._built, arguments=self._as_bits(launch.arguments))
+        return self._built.resolved(own)
+
+    def _as_bits(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
         pairs = zip(arguments, self._is_float, strict=True)
-        bits = (int(np.float64(each).view("u8")) if is_float else each for each, is_float in pairs)
-        self._built.launch(groups, size, tuple(bits), threads)
+        return tuple(int(np.float64(x).view("u8")) if is_float else x for x, is_float in pairs)

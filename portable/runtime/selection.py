@@ -6,7 +6,9 @@ import contextvars
 import functools
 import os
 import warnings
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from portable.errors import ArgumentError, BackendUnavailableError
 from portable.support.plugins import entry_points, load
@@ -23,10 +25,11 @@ class Choice(NamedTuple):
     backend: Backend | None = None
     threads: int | None = None
     outer: Choice | None = None
+    recording: Any = None  # of the graph that takes the launches, inside `with pt.graph()`
 
 
-_choice = contextvars.ContextVar("portable.use", default=Choice())  # noqa: B039 - it is a tuple
-choice = _choice.get
+CHOICE = contextvars.ContextVar("portable.use", default=Choice())  # noqa: B039 - it is a tuple
+choice = CHOICE.get
 _opened: dict[str, Backend] = {}
 
 
@@ -169,15 +172,25 @@ class use:  # noqa: N801 - it reads as a function
         self._entered = True
         backend = get_backend(self._backend)
         outer = choice()
-        _choice.set(Choice(self._backend or outer.backend, self._threads or outer.threads, outer))
+        wanted = self._backend or outer.backend, self._threads or outer.threads
+        CHOICE.set(Choice(*wanted, outer, outer.recording))
         return backend
 
     def __exit__(self, *exception: object) -> None:
-        _choice.set(choice().outer or Choice())
+        CHOICE.set(choice().outer or Choice())
 
     def __del__(self) -> None:
         if not self._entered:
             warnings.warn("pt.use(...) does nothing outside a 'with' statement", stacklevel=2)
+
+
+@contextmanager
+def choosing(**changes: Any) -> Iterator[None]:
+    token = CHOICE.set(choice()._replace(**changes))
+    try:
+        yield
+    finally:
+        CHOICE.reset(token)
 
 
 def concurrency(backend: str | Backend | None = None) -> int:

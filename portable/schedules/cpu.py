@@ -1,19 +1,21 @@
-# mypy: allow-untyped-defs
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """A group is one thread. It runs a contiguous chunk, in a loop that the compiler vectorises."""
 
 import math
 
 from portable.compiler.library import BLOCK, LANES
+from portable.compiler.library.collectives import lanes_in_use
 from portable.compiler.library.intrinsics import (
     combine,
+    device_fence,
     group_index,
     identity,
     item_range,
     private_arrays,
     quotient,
 )
-from portable.language.builtins import gather, scalar_range, scatter
-from portable.language.functions import library
+from portable.language.builtins import atomic_add, gather, scalar_range, scatter
+from portable.language.functions import Const, library
 
 from .items import contribution, in_tile, next_row, shifted, tile_at, unravel, visit
 
@@ -94,11 +96,12 @@ def for_tiles(arguments, count, grain, begin, extent, outputs, kernel, reduction
 
 
 @library
-def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
+def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """One block of the fixed tree, whose values make rows of `LANES`.
 
     Taking several `rows` at a time spares stores. With 0, a plain loop gives the same result.
     """
+    rows, is_last = option
     in_order = rows == 0
     position = group_index() * BLOCK
     last = min(position + BLOCK, count)
@@ -136,7 +139,38 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
             row, column = next_row(row, extent), 0
     if not in_order:
         total = _folded(lanes, reduction)
-    scatter(outputs, group_index(), total)
+    _deliver(total, group_index(), count, outputs, reduction, is_last)
+
+
+@library
+def _deliver(total, block, count, outputs, reduction, is_last: Const[bool]):
+    """Store a block's result. If this round `is_last`, the last block to end folds them all."""
+    if not is_last:
+        scatter(outputs, block, total)
+        return
+    (result, partials, tickets), blocks = outputs, quotient(count + BLOCK - 1, BLOCK)
+    if blocks == 1:
+        scatter(result, 0, total)
+        return
+    scatter(partials, block, total)
+    device_fence()
+    if atomic_add(tickets, 0, 1) == blocks - 1:
+        device_fence()
+        tickets[0], width, lanes = (
+            0,
+            lanes_in_use(blocks),
+            private_arrays(identity(reduction), LANES),
+        )
+        for lane in scalar_range(width):
+            own = identity(reduction)
+            for place in scalar_range(lane, blocks, LANES):
+                own = combine(reduction, own, gather(partials, place))
+            scatter(lanes, lane, own)
+        while width := width >> 1:
+            for lane in scalar_range(width):
+                pair = gather(lanes, lane), gather(lanes, lane + width)
+                scatter(lanes, lane, combine(reduction, *pair))
+        scatter(result, 0, gather(lanes, 0))
 
 
 @library
@@ -151,7 +185,7 @@ def _folded(lanes, reduction):
 
 
 @library
-def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, reduction, rows):
+def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """The same tree, of values that are first worked out column by column."""
     first, start = group_index() * BLOCK, identity(reduction)
     length = min(BLOCK, count - first)
@@ -166,13 +200,13 @@ def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, redu
             scatter(
                 lanes, lane, combine(reduction, gather(lanes, lane), gather(values, row + lane))
             )
-    scatter(outputs, group_index(), _folded(lanes, reduction))
+    _deliver(_folded(lanes, reduction), group_index(), count, outputs, reduction, option[1])
 
 
 @library
 def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """`before` holds, for each block, all that the blocks ahead of it add up to."""
-    (out, before), inclusive = outputs, option
+    (out, before, result), (inclusive, gives_total) = outputs, option
     first = group_index() * BLOCK
     running = gather(before, group_index()) if group_index() else identity(reduction)
     for position in scalar_range(first, min(first + BLOCK, count)):
@@ -180,3 +214,5 @@ def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reducti
         after = combine(reduction, running, value)
         scatter(out, position, after if inclusive else running)
         running = after
+    if gives_total and count <= BLOCK:
+        scatter(result, 0, running)

@@ -9,6 +9,7 @@ import numpy as np
 
 from portable.errors import ArgumentError
 from portable.runtime import profiling
+from portable.runtime.selection import choice, choosing
 from portable.support import hooks
 
 from . import layout as layouts
@@ -74,10 +75,12 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
 def _copy(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
     if dst.size == 0:
         return
+    if is_recorded := bool(choice().recording):
+        _require_recordable(dst, src)
     if getattr(dst, "element", None) or getattr(src, "element", None):
         _copy_composite(dst, src)
         return
-    on_device = isinstance(dst, Strided) and not dst.owner.uses_host_memory
+    on_device = isinstance(dst, Strided) and (is_recorded or not dst.owner.uses_host_memory)
     if (
         on_device
         and isinstance(dst, Strided)
@@ -95,6 +98,18 @@ def _copy(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
         host_alias(dst)[...] = host
     else:
         _upload(dst, host)
+
+
+def _require_recordable(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
+    if isinstance(src, Strided) and not isinstance(dst, Strided):
+        fault = "a View has nothing new to read yet: read it after calling the graph"
+    elif isinstance(dst, Strided) and not isinstance(src, Strided):
+        fault = "it cannot take data from the host: make a View of that before recording"
+    elif isinstance(dst, Strided) and isinstance(src, Strided) and dst.owner is not src.owner:
+        fault = f"it cannot copy from {src.backend} to {dst.backend}: do that between replays"
+    else:
+        return
+    raise ArgumentError(f"a graph is being recorded, so {fault}")
 
 
 def _whole_shape(array: Strided | NDArray[Any]) -> layouts.Shape:
@@ -154,7 +169,8 @@ def _fill_composite(dst: Strided, value: Any) -> None:
         raise ArgumentError(
             f"a View is filled with one element, not with data of shape {given.shape}"
         )
-    _copy(one, np.broadcast_to(given, (1, *dst.item_shape)))
+    with choosing(recording=None):
+        _copy(one, np.broadcast_to(given, (1, *dst.item_shape)))
     _copy(dst, one._like(0, dst.shape, (0,) * dst.ndim))
 
 
@@ -166,7 +182,9 @@ def fill(dst: Strided | NDArray[Any], value: Any) -> None:
         raise ArgumentError(f"a View is filled with one number, not {type(value).__name__}")
     given = as_array(value, dst.dtype if type(value) is int else None)
     element = _converted(given.reshape(1), dst.dtype)
-    if isinstance(dst, np.ndarray) or dst.owner.uses_host_memory:
+    if isinstance(dst, Strided) and choice().recording:
+        hooks.copy_elements(dst, element[0])
+    elif isinstance(dst, np.ndarray) or dst.owner.uses_host_memory:
         (dst if isinstance(dst, np.ndarray) else host_alias(dst))[...] = element
     elif dst.layout != "strided" and dst.size and not element.tobytes().strip(b"\0"):
         dst.owner.zero(dst.buffer, dst.offset * dst.dtype.itemsize, dst.nbytes)
@@ -251,7 +269,8 @@ def _copy_on_device(dst: Strided, src: Strided) -> None:
     if dst.overlaps(src):
         src = _dense_copy(src, src)
     same_order = dst.layout == src.layout or dst.ndim == 1
-    if dst.dtype == src.dtype and same_order and "strided" not in (dst.layout, src.layout):
+    is_dense = same_order and "strided" not in (dst.layout, src.layout)
+    if dst.dtype == src.dtype and is_dense and not choice().recording:
         size = dst.dtype.itemsize
         dst.owner.copy(dst.buffer, dst.offset * size, src.buffer, src.offset * size, dst.nbytes)
     else:

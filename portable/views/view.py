@@ -73,7 +73,8 @@ class View(Strided):
         if type(data) is np.ndarray and layout == "right" and not item_shape:
             wanted: Any = dtype
             ready = (dtype is None or type(dtype) is type) and _as_it_lies(data.dtype, wanted)
-            if ready and data.flags.c_contiguous and data.size and not profiling.active:
+            is_watched = profiling.active or choice().recording
+            if ready and data.flags.c_contiguous and data.size and not is_watched:
                 content = data.ravel().view(np.uint8)
                 self._allocate(data.shape, ready, backend, layout, label, content)
                 return
@@ -114,7 +115,10 @@ class View(Strided):
     ) -> View:
         """A View of that `shape`, filled with zeros. The rest is as for `View(...)`."""
         view = cls.empty(shape, dtype, backend, layout, label, item_shape=item_shape)
-        if size := view.nbytes:
+        if choice().recording:
+            for each in view.numbers() if view.element else [view]:
+                each.fill(0)
+        elif size := view.nbytes:
             view.owner.zero(view.buffer, 0, view.buffer.size if view.planes else size)
         return view
 

@@ -11,7 +11,7 @@ from support import run_python
 
 def optimised_ir(*launch):
     source = pt.source(*launch, backend="numba")
-    module = build.linked_kernel(source, re.search(r"def (launch_\w+)", source)[1])
+    module = machine.linked(build.kernel(source, re.search(r"def (launch_\w+)", source)[1]))
     machine.optimise(module, ["run"])
     return str(module)
 

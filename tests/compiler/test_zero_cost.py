@@ -48,7 +48,7 @@ def with_one_array(i, a, cx, cy, cz, strength):
 
 def llvm_instructions(kernel, *arguments):
     source = pt.source(64, kernel, *arguments, backend="numba")
-    module = build.linked_kernel(source, f"launch_{kernel.name}")
+    module = machine.linked(build.kernel(source, f"launch_{kernel.name}"))
     machine.optimise(module, ["run"])
     return Counter(re.findall(r"^ +(?:%\S+ = )?(?:tail )?(\w+) ", str(module), re.M))
 

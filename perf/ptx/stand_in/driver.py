@@ -162,10 +162,14 @@ class Stream:
         self.ptr = next(_HANDLES) if handle is None else handle
         self._work: deque[Callable[[], None]] = deque()
         self.given = self._done = 0
+        self._captured: list[Callable[[], None]] | None = None
         driver.handles[self.ptr] = self
 
     def submit(self, work: Callable[[], None], *, takes_time: bool = True) -> None:
         with self._driver.lock:
+            if self._captured is not None:
+                self._captured.append(work)
+                return
             self._driver.given += takes_time
             if not self.ptr:
                 self._run(work)
@@ -174,6 +178,16 @@ class Stream:
             self.given += 1
             if self not in self._driver.streams:
                 self._driver.streams.append(self)
+
+    def begin_capture(self) -> None:
+        if not self.ptr:
+            raise RuntimeError("cannot capture on the default (null) stream")
+        self._captured = []
+
+    def end_capture(self) -> SimpleNamespace:
+        """Gives a graph."""
+        works, self._captured = self._captured or [], None
+        return SimpleNamespace(launch=lambda stream: [*map(stream.submit, works)])
 
     def wait_event(self, event: Event) -> None:
         stream, given = event.stream, event.given
@@ -194,6 +208,8 @@ class Stream:
                 self._driver.streams.remove(self)
 
     def synchronize(self) -> None:
+        if self._captured is not None:
+            raise CUDARuntimeError("a stream cannot be waited for while it is captured")
         self._driver.note_wait(self._driver.given)
         self.run_until(self.given)
 

@@ -37,6 +37,7 @@ from .paths import FUNCTION, MISSING, RECEIVER, Path, is_same, is_same_code, nar
 Read = tuple[
     str, str | None, tuple[Any, ...], str
 ]  # a module, an object in it, steps, a fingerprint
+Fetch = Callable[[Any, Any], tuple[Any, ...] | None]
 _STABLE_MODULES = ("math", "cmath", "numpy", "numpy.linalg", "portable")
 _MISTAKEN = {
     "zeros": "pt.local",
@@ -134,7 +135,7 @@ class FreeVariables:
         self._aliases: dict[Path, Path] = {}  # other ways to a captured array
         self._known: dict[Path, Value] = {}
         self._closures: dict[Func, Path] = {}
-        self._fetch: Callable[[Any, Any], tuple[Any, ...] | None] | None = None
+        self._fetch: Fetch | None = None
 
     def launch_with(self, kernel: Func) -> None:
         """The kernel's closure is that of whichever function is launched."""
@@ -206,6 +207,8 @@ class FreeVariables:
         self._guards[path], self._fetch = guard, None
 
     def _follow(self, path: Path) -> Any:
+        if (guard := self._guards.get(path)) and guard.test is is_same:
+            return guard.expected  # a graph builds its kernels later, when the program has moved on
         if path.is_relative and not self.launched:
             raise KernelError(
                 "what a kernel captures cannot depend on its team's size: pass it as an argument"
@@ -286,21 +289,27 @@ class FreeVariables:
         tests += [f"{a.text(name_of)} is {b.text(name_of)}" for a, b in self._aliases.items()]
         return tests, f"({''.join(f'{each.text(name_of)}, ' for each in self.captured)})"
 
+    def fetcher(self, condition: Callable[[], bool] | None = None) -> Fetch | None:
+        """`fetch` as a plain function, with a further condition. None if it has nothing to do."""
+        scope = Scope()
+        tests, captures = self.checks(scope.name)
+        tests += [f"{scope.name(condition)}()"] * bool(condition)
+        if not (tests or self.captured):
+            return None
+        exec(
+            f"def fetch({FUNCTION}, {RECEIVER}):\n"
+            f"    try: return {captures} if {' and '.join(tests) or True} else None\n"
+            "    except (AttributeError, ValueError, TypeError, IndexError): return None",
+            scope.objects,
+        )
+        return scope.objects["fetch"]  # type: ignore[no-any-return]
+
     def fetch(self, function: Any, receiver: Any) -> tuple[Any, ...] | None:
         """The captures of a launch, or None if a constant has changed."""
         fetch = self._fetch
         if fetch is None:
-            scope = Scope()
-            tests, captures = self.checks(scope.name)
-            text = (
-                f"lambda {FUNCTION}, {RECEIVER}: {captures} if {' and '.join(tests) or True} else "
-                "None"
-            )
-            fetch = self._fetch = eval(text, scope.objects)
-        try:
-            return fetch(function, receiver)
-        except (AttributeError, ValueError, TypeError, IndexError):
-            return None
+            fetch = self._fetch = self.fetcher() or (lambda function, receiver: ())
+        return fetch(function, receiver)
 
     def fingerprints(self) -> list[Read]:
         """All that was read, for `resume` in another process. It must all be modules' constants."""

@@ -48,3 +48,6 @@ each_member = Builtin(
     "each_member(helper, *arguments): every thread of the team runs it, between barriers. "
     "Results that differ may only go to another such helper.",
 )
+call_parts = Builtin(
+    "call_parts", "call_parts(parts, index, leaves): the kernels of a fused launch."
+)

@@ -101,6 +101,7 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.enter_team: teams.enter_team,
     intrinsics.as_bits: _as_bits,
     intrinsics.adding: lambda builder, dtype: teams.adding(as_dtype(dtype)),
+    intrinsics.call_parts: lambda builder, parts, *given: parts.content.call(builder, *given),
     intrinsics.identity: lambda builder, reduction: reduction.content.identity(),
     intrinsics.combine: lambda builder, reduction, a, b: reduction.content.combine(builder, a, b),
     intrinsics.lift: lambda builder, reduction, x, at: reduction.content.lift(builder, x, at),

@@ -19,7 +19,7 @@ from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import SMALL, VECTOR_BYTES, Assumptions, Bounds
 from portable.errors import BackendError
 from portable.launch.abi import ArraySlots, RangeSlots, size_slots
-from portable.runtime.backend import Backend, Executable, repeat_test
+from portable.runtime.backend import Backend, Executable, Launch, repeat_test
 
 _JOINED_BYTES = 2048  # with more arguments, those that share a buffer may have to share its handle
 
@@ -204,7 +204,7 @@ class Assuming(Executable):
 
     def _fit(self, bounds: Bounds) -> None:
         narrow, built = self._build(bounds)
-        self._bounds, self.largest_group = bounds, built.largest_group
+        self._bounds, self._built, self.largest_group = bounds, built, built.largest_group
         most_groups = bounds.few_groups if bounds.assumed.has_few_groups else 2**63
         # One tuple, so that another thread never sees the parts of two builds.
         self._current = (
@@ -225,14 +225,20 @@ class Assuming(Executable):
         if passed is not None and groups <= most_groups:
             start(groups, size, passed, threads)
             return
-        self._fit(
-            self._numbers.fitted(
-                self._bounds, dict(zip(self.slots, arguments, strict=True)), groups
-            )
-        )
+        self._refit(groups, size, arguments)
+        self.launch(groups, size, arguments, threads)
+
+    def resolved(self, launch: Launch) -> Launch:
+        self._refit(launch.groups, launch.size, launch.arguments)
+        built, passed = self._built, self._current[1](*launch.arguments)
+        return built.resolved(launch._replace(executable=built, arguments=passed))
+
+    def _refit(self, groups: int, size: int, arguments: tuple[Any, ...]) -> None:
+        values = dict(zip(self.slots, arguments, strict=True))
+        if (bounds := self._numbers.fitted(self._bounds, values, groups)) != self._bounds:
+            self._fit(bounds)
         if size > self.largest_group:
             raise BackendError(
                 f"with numbers this large the kernel has too many registers for groups of {size}: "
                 "launch it again, and it will take smaller ones"
             )
-        self.launch(groups, size, arguments, threads)

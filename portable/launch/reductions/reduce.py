@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import operator
-import struct
-import threading
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -27,55 +26,14 @@ from portable.launch.stages import (
     ReduceSingly,
     Stage,
 )
-from portable.runtime.backend import Backend, Buffer
+from portable.launch.tracing import current_trace
 from portable.runtime.selection import choice
 from portable.support import hooks
 from portable.views.view import View
 
-_KEPT_BYTES = 1 << 18
+from .rooms import CELL, MOST_KEPT_BYTES, Room, Rounds
+
 _MOST_SINGLY = 2048  # items, which one warp then folds in about the time of a launch
-_CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
-
-
-class _Scratch(threading.local):
-    """Room for partial results, so that a reduction need not allocate."""
-
-    def __init__(self) -> None:
-        self.buffers: dict[Backend, Buffer] = {}
-        self._tickets: dict[Backend, View] = {}
-
-    def tickets(self, backend: Backend) -> tuple[Any, ...]:
-        """The counter by which a GPU's last group knows itself. Each launch leaves it at 0."""
-        if backend not in self._tickets:
-            self._tickets[backend] = View.zeros(1, np.uint32, backend)
-        return own_array(self._tickets[backend].buffer.handle, 0, (1,))
-
-    def get(self, backend: Backend, size: int) -> Buffer:
-        if size > _KEPT_BYTES:
-            return backend.allocate(size, "a reduction's partial results")
-        if backend not in self.buffers:
-            self.buffers[backend] = backend.allocate(_KEPT_BYTES)
-        return self.buffers[backend]
-
-
-_scratch = _Scratch()
-
-
-class _Rounds(NamedTuple):
-    """Where each round leaves its results. The last is at the buffer's start, a cell a column."""
-
-    buffer: Buffer
-    lengths: list[int]
-    columns: list[Values]
-    spreads: bool  # whether the first only stores each item's contribution
-    block: int
-
-
-class _Recent(threading.local):
-    def __init__(self, cells: int) -> None:
-        self.key: object = None
-        self.rounds: _Rounds
-        self.cells = np.empty(cells * _CELL, np.uint8)
 
 
 def _as_columns(views: list[View]) -> Values:
@@ -95,14 +53,27 @@ class ReducePlan(Plan):
         assert self.reduction is not None
         self._result = self.reduction.result
         self.identity = [each.type.dtype.type(each.value) for each in self.reduction.columns()]
-        self._types = [type(each) for each in self.identity]
-        self._sizes = [each.itemsize for each in self.identity]
-        cells = (f"{each.dtype.char}{_CELL - each.itemsize}x" for each in self.identity)
-        self._unpack = struct.Struct("".join(cells)).unpack
         self._is_one_number = self.reduction.type in set(ir.SCALARS.values()) - {ir.BOOL}
-        self._recent = _Recent(len(self._sizes))
+        self._rooms: list[Room] = []
         self._is_exact = self.reduction.is_exact()
-        self._ends_at_once = self.backend.orders_groups and self.merging.slots == LANES
+        fits = not self.gpu_shaped or self.merging.slots == LANES
+        self._ends_at_once = self.backend.orders_groups and fits
+
+    @contextmanager
+    def _room(self) -> Iterator[Room]:
+        """One that no other thread or signal handler is using. After an error it is dropped."""
+        if trace := current_trace():
+            trace.kept.append(room := Room(self.backend, self.identity))
+            trace.repairs.append(room.repair)
+            yield room
+            return
+        try:
+            room = self._rooms.pop()
+        except IndexError:
+            room = Room(self.backend, self.identity)
+        yield room
+        if room.buffer.size <= MOST_KEPT_BYTES:
+            self._rooms.append(room)
 
     def is_costly(self, policy: MDRangePolicy) -> bool:
         return policy.hinted or self.cost is None or self.cost > 200 or self.backend.interprets
@@ -118,30 +89,39 @@ class ReducePlan(Plan):
     def reduce(self, values: Values, policy: MDRangePolicy, threads: int | None, out: Any) -> Any:
         if policy.count == 0:
             return self.deliver(self.identity, policy, out)
-        targets = [] if out is None else self._targets(out)
-        spreads = self._spreads(policy, threads)
-        buffer = self._run(values, policy, threads, self.aliasing(values), spreads).buffer
-        return self._hand_over(buffer, policy, targets, out)
+        targets = [] if out is None else self.targets(out)
+        with self._room() as room:
+            is_direct = self.writes_directly(targets, values)
+            self._run(room, values, policy, threads, targets if is_direct else [])
+            return out if is_direct else self._hand_over(room, policy, targets, out)
 
-    def _hand_over(
-        self, buffer: Buffer, policy: MDRangePolicy, targets: list[View], out: Any
-    ) -> Any:
-        """The result at the buffer's start goes to the targets, or else to the host."""
-        for place, target in enumerate(targets):
-            size = self._sizes[place]
-            if target.element:  # a float16, which was merged as a float32
-                wide = View.over(
-                    self.backend, buffer, np.dtype(np.float32), place * _CELL // size, (1,), (1,)
-                )
+    def writes_directly(self, targets: list[View], values: Values) -> bool:
+        """Whether the last round can store to them. A float16 is merged as a float32."""
+        return bool(targets) and not any(each.element for each in targets)
+
+    def _hand_over(self, room: Room, policy: MDRangePolicy, targets: list[View], out: Any) -> Any:
+        """The room's result goes to the targets, or else to the host."""
+        for place, (target, number) in enumerate(zip(targets, self.identity, strict=False)):
+            at, size = place * CELL, number.itemsize
+            if target.element:
+                wide = View.over(self.backend, room.buffer, number.dtype, at // size, (1,), (1,))
                 hooks.copy_elements(target._like(0, (1,), target.steps[:1]), wide)
-                continue
-            self.backend.copy(target.buffer, target.offset * size, buffer, place * _CELL, size)
-        return out if targets else self.result(self._fetch(buffer), policy)
+            else:
+                self.backend.copy(target.buffer, target.offset * size, room.buffer, at, size)
+        if targets:
+            return out
+        if not (trace := current_trace()):
+            return self.result(room.numbers(), policy)
+        is_plain = self._is_one_number
+        trace.result = (
+            room.first_number() if is_plain else lambda: self.result(room.numbers(), policy)
+        )
+        return None
 
     def deliver(self, numbers: list[Any], policy: MDRangePolicy, out: Any) -> Any:
         if out is None:
             return self.result(numbers, policy)
-        for target, number in zip(self._targets(out), numbers, strict=True):
+        for target, number in zip(self.targets(out), numbers, strict=True):
             target.fill(number)
         return out
 
@@ -160,26 +140,33 @@ class ReducePlan(Plan):
 
     def _run(
         self,
+        room: Room,
         values: Values,
         policy: MDRangePolicy,
         threads: int | None,
-        aliasing: Aliasing,
-        spreads: bool,
-    ) -> _Rounds:
-        """Launch every round. If it `spreads`, the first only stores each item's contribution."""
+        targets: list[View],
+    ) -> None:
+        """Launch every round. The last stores to the targets, if there are any."""
         count, run_all = (
             policy.count,
             self._run_at_once if self._ends_at_once else self._run_in_turn,
         )
         is_free = self.gpu_shaped and self._is_exact and not self.is_costly(policy)
         is_free = is_free and (count > BLOCK or self._ends_at_once)  # or else it is one launch
-        rounds = self._lay_out(count, spreads, share_of(self.backend, count) if is_free else BLOCK)
-        run_all(rounds, values, policy, threads, aliasing)
-        return rounds
+        block = share_of(self.backend, count) if is_free else BLOCK
+        rounds = self._ending_in(
+            targets, room.lay_out(count, self._spreads(policy, threads), block)
+        )
+        run_all(rounds, values, policy, threads, self.aliasing(values))
+
+    def _ending_in(self, targets: list[View], rounds: Rounds) -> Rounds:
+        cells = (own_array(each.buffer.handle, each.offset, (1,)) for each in targets)
+        last = [value for each in cells for value in each]
+        return rounds._replace(columns=[*rounds.columns[:-1], last]) if targets else rounds
 
     def _run_in_turn(
         self,
-        rounds: _Rounds,
+        rounds: Rounds,
         values: Values,
         policy: MDRangePolicy,
         threads: int | None,
@@ -204,15 +191,15 @@ class ReducePlan(Plan):
 
     def _run_at_once(
         self,
-        rounds: _Rounds,
+        rounds: Rounds,
         values: Values,
         policy: MDRangePolicy,
         threads: int | None,
         aliasing: Aliasing,
     ) -> None:
         """The last two rounds are one launch, in which the last group to end folds the results."""
-        count, columns, tickets = policy.count, rounds.columns, _scratch.tickets(self.backend)
-        if rounds.spreads and not self.is_team and count <= _MOST_SINGLY:
+        count, columns, tickets = policy.count, rounds.columns, rounds.tickets
+        if self.gpu_shaped and rounds.spreads and not self.is_team and count <= _MOST_SINGLY:
             outputs = [*columns[1], *columns[0], *tickets]
             self._blocks(
                 ReduceSingly(), aliasing, values, policy, outputs, threads, self.items.threads
@@ -222,14 +209,16 @@ class ReducePlan(Plan):
         self._run_in_turn(rounds, values, policy, threads, aliasing, place)
         has_blocks = place > rounds.spreads or rounds.block == BLOCK
         stage, outputs = (
-            ReduceAtOnce(place > 0, has_blocks),
+            ReduceAtOnce(
+                place > 0, has_blocks, not place and self.block_stage(policy.extent).by_columns
+            ),
             [*columns[-1], *columns[place], *tickets],
         )
         self._round(rounds, place, stage, values, policy, aliasing, outputs, threads)
 
     def _round(
         self,
-        rounds: _Rounds,
+        rounds: Rounds,
         place: int,
         stage: ReduceBlocks | ReduceAtOnce,
         values: Values,
@@ -243,29 +232,9 @@ class ReducePlan(Plan):
             values, policy = list(rounds.columns[place - 1]), as_policy(rounds.lengths[place - 1])
             aliasing = Aliasing.NONE
         grain = rounds.block if place == rounds.spreads else BLOCK
-        if isinstance(stage, ReduceAtOnce) and stage.has_blocks:
+        if self.gpu_shaped and isinstance(stage, ReduceAtOnce) and stage.has_blocks:
             grain *= blocks_a_group(self.backend, policy.count, self.merging.most_blocks)
         self._blocks(stage, aliasing, values, policy, outputs, threads, grain)
-
-    def _lay_out(self, count: int, spreads: bool, block: int = BLOCK) -> _Rounds:
-        """`block` is the size of the first blocks that are merged."""
-        if self._recent.key == (count, spreads, block):
-            return self._recent.rounds
-        lengths = [count] * spreads + [-(-count // block)]
-        while lengths[-1] > 1:
-            lengths.append(-(-lengths[-1] // BLOCK))
-        cells = [[-(-length * size // _CELL) for size in self._sizes] for length in lengths]
-        needed = _CELL * sum(map(sum, cells))
-        rounds = _Rounds(_scratch.get(self.backend, needed), lengths, [], spreads, block)
-        start = 0
-        for length, counts in zip(reversed(lengths), reversed(cells), strict=True):
-            rounds.columns.insert(0, [])
-            for size, taken in zip(self._sizes, counts, strict=True):
-                rounds.columns[0] += own_array(rounds.buffer.handle, start // size, (length,))
-                start += taken * _CELL
-        if needed <= _KEPT_BYTES:
-            self._recent.key, self._recent.rounds = (count, spreads, block), rounds
-        return rounds
 
     def _blocks(
         self,
@@ -286,17 +255,19 @@ class ReducePlan(Plan):
                 self.merging = self.merging._replace(threads=size // 2)  # it has too many registers
                 self._executables.clear()
                 executable = self.executable(stage, aliasing, values)
-        self.start(executable, -(-policy.count // grain), size, values, threads)
+        runs_kernel, groups = self._source(stage)[0] is not None, -(-policy.count // grain)
+        self.start(
+            executable, groups, size, values, threads, runs_kernel, len(values) - len(outputs)
+        )
 
     # The steps of a reduction, for one that spans several ranks. A column is one number of a value.
 
     def numbers(self, values: Values, policy: MDRangePolicy, threads: int | None) -> list[Any]:
         if policy.count == 0:
             return self.identity
-        spreads = self._spreads(policy, threads)
-        return self._fetch(
-            self._run(values, policy, threads, self.aliasing(values), spreads).buffer
-        )
+        with self._room() as room:
+            self._run(room, values, policy, threads, [])
+            return room.numbers()
 
     def position_columns(self) -> list[int]:
         assert self.reduction is not None
@@ -339,12 +310,7 @@ class ReducePlan(Plan):
             )
         return views
 
-    def _fetch(self, buffer: Buffer) -> list[Any]:
-        cells = self._recent.cells
-        self.backend.download(cells, buffer, 0)
-        return list(map(operator.call, self._types, self._unpack(cells.data)))
-
-    def _targets(self, out: Any, name: str = "out") -> list[View]:
+    def targets(self, out: Any, name: str = "out") -> list[View]:
         targets = [number for each in leaves_of(out) for number in _numbers_of(each)]
         wanted = [each.dtype for each in self.identity]
         if len(targets) != len(wanted) or not all(

@@ -1,0 +1,160 @@
+"""`pt.graph`."""
+
+from __future__ import annotations
+
+import contextlib
+import operator
+from collections.abc import Callable
+from typing import Self
+
+from portable.errors import ArgumentError
+from portable.launch.calls import run_plan
+from portable.launch.tracing import tracing
+from portable.runtime import profiling
+from portable.runtime.backend import Flag, Replay
+from portable.runtime.selection import choice, choosing
+from portable.views.view import View
+
+from .fusion import Group, fused
+from .recording import Recording
+
+_FOR_EVER = 2**63 - 1
+
+
+class graph:  # noqa: N801 - it reads as a function
+    """Record the launches of a `with` block, to run them many times at little cost.
+
+    The block runs nothing. It records `parallel_for`, reductions that have `out=`, scans, and fills
+    and copies between Views, all on one backend. Numbers are fixed as they are recorded, so keep
+    one that changes in a View of one element. Afterwards, calling the graph gives the same bits as
+    making those launches again.
+
+    Args:
+        fuse: Whether neighbouring launches over one range may become one, where each item touches
+            only its own elements of what the others write.
+
+    Raises:
+        ArgumentError: The block reads a result, or uses a NumPy array or a second backend.
+
+    Example:
+        >>> x, total = pt.View([1.0, 2.0]), pt.View.zeros(1)
+        >>> @pt.kernel
+        ... def double(i, x):
+        ...     x[i] *= 2
+        >>> with pt.graph() as step:
+        ...     pt.parallel_for(2, double, x)
+        ...     _ = pt.parallel_reduce(2, lambda i: x[i], out=total)
+        >>> print(step(repeat=3), total[0])
+        3 24.0
+    """
+
+    def __init__(self, *, fuse: bool = True) -> None:
+        self._fuses, self._recording = fuse, Recording()
+        self._block: contextlib.AbstractContextManager[None] | None = None
+        self._groups: list[Group] | None = None
+        self._replay: Replay | None = None
+        self._kept: list[object] = []
+        self._repairs: list[Callable[[], None]] = []
+
+    def __enter__(self) -> Self:
+        if self._block:
+            raise ArgumentError("a graph is recorded once: make another with pt.graph()")
+        self._block = choosing(recording=self._recording)
+        self._block.__enter__()
+        return self
+
+    def __exit__(self, kind: object, *error: object) -> None:
+        assert self._block is not None
+        self._block.__exit__(None, None, None)
+        if kind is None:
+            with choosing(recording=None):
+                self._build()
+
+    def _build(self) -> None:
+        operations, backend = self._recording.operations, self._recording.backend
+        plain = (Group(each, 1, "the graph has fuse=False") for each in operations)
+        groups = list(fused(operations) if self._fuses else plain)
+        if backend and not any(each.plan.checks_bounds for each in operations):
+            with tracing() as trace:
+                for each in (group.operation for group in groups):
+                    each.run(each.plan, list(each.values), each.policy, each.threads, *each.options)
+            launches = [each.launch.executable.resolved(each.launch) for each in trace.launches]
+            self._replay = backend.replay(launches)
+            self._kept, self._repairs = trace.kept, trace.repairs
+        self._groups = groups
+
+    def _finished(self) -> list[Group]:
+        if self._groups is None:
+            raise ArgumentError(
+                "this graph is not recorded: its 'with' block has not ended, or has failed"
+            )
+        return self._groups
+
+    def _flag(self, until: View) -> Flag:
+        if not (
+            isinstance(until, View)
+            and until.size == 1
+            and until.dtype.kind in "biuf"
+            and not until.item_shape
+        ):
+            raise ArgumentError(f"until must be a View of one number, not {until!r}")
+        if (backend := self._recording.backend) and until.owner is not backend:
+            raise ArgumentError(f"until is on {until.backend}, but the graph is on {backend.name}")
+        size = until.dtype.itemsize
+        return Flag(
+            until.buffer, until.offset * size, size, (1 << 8 * size - (until.dtype.kind == "f")) - 1
+        )
+
+    def _launch_each(self) -> None:
+        for each in (group.operation for group in self._finished()):
+            with choosing(threads=each.threads):
+                run_plan(each.plan, list(each.values), *each[2:6], *each.options)
+
+    def __call__(self, repeat: int | None = None, until: View | None = None) -> int:
+        """Run the recorded launches.
+
+        Args:
+            repeat: How many times. By default once or, with `until`, with no limit.
+            until: A View of one number. It is looked at after each repeat, and ends the run if it
+                is not zero.
+
+        Returns:
+            The repeats that were done.
+        """
+        self._finished()
+        flag, repeats = (
+            None if until is None else self._flag(until),
+            1 if until is None else _FOR_EVER,
+        )
+        if repeat is not None:
+            if not hasattr(repeat, "__index__") or repeat < 0:
+                raise ArgumentError(f"repeat must be an integer from 0 up, not {repeat!r}")
+            repeats = min(operator.index(repeat), _FOR_EVER)
+        if outer := choice().recording:
+            if until is not None:
+                raise ArgumentError("a graph that is called inside another cannot have until=")
+            for each in self._recording.operations * repeats:
+                outer.append(each)
+            return repeats
+        if self._replay is None or profiling.active:
+            backend = self._recording.backend or (None if until is None else until.owner)
+            return backend.repeating(self._launch_each)(repeats, flag) if backend else repeats
+        try:
+            return self._replay(repeats, flag)
+        except BaseException:
+            for repair in self._repairs:
+                repair()
+            raise
+
+    def explain(self) -> None:
+        """Print the launches that a replay makes: which were fused, and why others were not."""
+        groups, recorded = self._finished(), len(self._recording.operations)
+        lines = [f"{recorded} recorded, which run as {len(groups)}"]
+        for place, (operation, parts, cause) in enumerate(groups):
+            lines.append(f"- {operation.name}" + f": {parts} launches, fused" * (parts > 1))
+            if place:
+                lines.append(
+                    f"  It is not fused with the one before, since {cause}".replace("\n", ":\n", 1)
+                    + "." * ("\n" not in str(cause))
+                )
+        print("\n".join(lines))
