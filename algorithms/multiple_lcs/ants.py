@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -126,12 +127,18 @@ class Colonies:
         self.rates = kernels.Rates(*map(np.float32, rates))
 
         self.construct = self._construction()
-        self.update = pt.prepare(
-            pt.TeamPolicy(count * parts, _UPDATE_TEAM), kernels.update, self.pheromones,
-            self._solutions(slice(None)), self.history, self.iterations, self._ants,
-            self.tables.skips, kernels.Strings(instance.text, instance.starts), self.rates,
-            instance.lanes,
+        self.update = partial(
+            pt.parallel_for, pt.TeamPolicy(count * parts, _UPDATE_TEAM), kernels.update,
+            self.pheromones, self._solutions(slice(None)), self.history, self.iterations,
+            self._ants, self.tables.skips, kernels.Strings(instance.text, instance.starts),
+            self.rates, instance.lanes,
         )  # fmt: skip
+        with pt.graph() as self.iterate:
+            if self.lures is not self.pheromones:
+                powers = self.lures, self.pheromones, np.float32(options.alpha)
+                pt.parallel_for(self.lures.shape, kernels.raise_to, *powers)
+            self.construct()
+            self.update()
 
     def _construction(self) -> Callable[[], None]:
         """One launch for every ant's whole walk or, where that could take too long, several."""
@@ -146,7 +153,7 @@ class Colonies:
         legs = watchdog.legs(instance.backend, instance.longest + 1, reads, kernels.DRAWS)
         batches = watchdog.batches(instance.backend, ants, len(legs[0]) * reads * WARP)
         if len(legs) == len(batches) == 1:
-            return pt.prepare(pt.TeamPolicy(ants, WARP), *arguments, None)
+            return partial(pt.parallel_for, pt.TeamPolicy(ants, WARP), *arguments, None)
         paused = pt.View.empty((len(batches[0]), instance.count), pt.uint32, label="paused ants")
 
         def in_pieces() -> None:
@@ -164,13 +171,6 @@ class Colonies:
         return lcs_length(
             without_foreign(strings[one]), without_foreign(strings[other]), "bitparallel"
         )
-
-    def iterate(self) -> None:
-        if self.lures is not self.pheromones:
-            powers = self.lures, self.pheromones, np.float32(self.options.alpha)
-            pt.parallel_for(self.lures.shape, kernels.raise_to, *powers)
-        self.construct()
-        self.update()
 
     def _solutions(self, colonies: slice) -> kernels.Solutions:
         return kernels.Solutions(self.best[colonies], self.best_lengths[colonies])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,15 +16,16 @@ from .incumbent import STRIDE_SECONDS
 from .instance import Codes, Instance
 from .kernels import beam as kernels
 
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-
 Launch = Callable[[], None]
 WIDEST, _MOST_CANDIDATES = 2**23, 2**31
 _LONGEST_STRIDE = 64  # levels between two reads of the log
 _TEAMS_A_WORKER = 4
 _SECONDS_A_TEAM = 20e-6  # less work than this is not worth another team
+
+
+def later(*arguments: Any) -> Launch:
+    """A `parallel_for` that is made when this is called."""
+    return functools.partial(pt.parallel_for, *arguments)
 
 
 def bytes_a_node(instance: Instance, levels: int) -> int:
@@ -91,23 +93,26 @@ class Beam:
         guide.begin()
         # The launches of an even level and of an odd one, whose parents and children change places.
         self.rounds = self._level(rows, spare), self._level(spare, rows)
+        with pt.graph() as self._two_levels:
+            for launch in (*self.rounds[0], *self.rounds[1]):
+                launch()
 
     def _level(self, rows: pt.View, children: pt.View) -> list[Launch]:
         guide, teams, beam = self.guide, self.teams, kernels.Nodes(rows, self.sizes)
         candidates, filters = self._candidates, (self._elite, self._duplicates)
         following, lanes = self.instance.flat_following, self.instance.lanes
         return [
-            pt.prepare(
+            later(
                 pt.TeamPolicy(len(rows), teams.team_size), kernels.tabulate, self._outlook,
                 self._worth, beam, self._elite, following, guide.row_cost,
                 guide.arguments(self.level), lanes,
             ),
-            pt.prepare(teams, kernels.expand, candidates, beam, *filters, self._outlook, lanes),
+            later(teams, kernels.expand, candidates, beam, *filters, self._outlook, lanes),
             *guide.review(self, rows),
-            pt.prepare(teams, kernels.tally, candidates, beam, self._duplicates, lanes),
-            pt.prepare(teams, kernels.find_cut, candidates, beam, self._log, self.level, lanes),
-            pt.prepare(teams, kernels.select, self.trail, candidates, beam, *filters),
-            pt.prepare(
+            later(teams, kernels.tally, candidates, beam, self._duplicates, lanes),
+            later(teams, kernels.find_cut, candidates, beam, self._log, self.level, lanes),
+            later(teams, kernels.select, self.trail, candidates, beam, *filters),
+            later(
                 teams, kernels.advance, children, beam, *filters, candidates, self.trail, following,
                 lanes,
             ),
@@ -116,9 +121,13 @@ class Beam:
     def grow(self, check: Callable[[], None]) -> None:
         """`check` is called now and then, and may raise."""
         while stride := min(len(self._log), self.instance.upper_bound - self.levels):
-            for level in range(self.levels, self.levels + stride):
-                for launch in self.rounds[level % 2]:
-                    launch()
+            is_odd = self.levels % 2
+            pairs, rest = divmod(stride - is_odd, 2)
+            for launch in self.rounds[1] * is_odd:
+                launch()
+            self._two_levels(repeat=pairs)
+            for launch in self.rounds[0] * rest:
+                launch()
             alive = self._log.numpy()[:stride]
             self.is_exhaustive &= bool(alive.max() <= self.width)
             if grown := int(np.count_nonzero(alive)):

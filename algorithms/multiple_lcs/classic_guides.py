@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import portable as pt
 
-from .beam import Guide
+from .beam import Guide, later
 from .guidance import aiming
 from .instance import Instance
 from .kernels import classic
@@ -14,7 +14,7 @@ from .kernels import classic
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from .beam import Beam, Launch
+    from .beam import Beam, Launch, later
 
 LONGEST_FOR_CLASSIC = 10_000
 
@@ -66,7 +66,7 @@ class ExpectedLength(Probability):
     def review(self, beam: Beam, rows: pt.View) -> list[Launch]:
         nodes = rows, beam.sizes, self.instance.following
         rating = self.rate, self.arguments(beam.level), self.expected, beam.level
-        return [pt.prepare(beam.teams, classic.rescore, beam.costs, beam.leaders, *nodes, *rating)]
+        return [later(beam.teams, classic.rescore, beam.costs, beam.leaders, *nodes, *rating)]
 
 
 class Frequency(ExpectedLength):

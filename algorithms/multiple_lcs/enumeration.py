@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -45,22 +46,24 @@ class Sweep:
         sharing = teams, teams
         if instance.backend.gpu_shaped:
             teams, sharing = teams * _TEAMS_A_MULTIPROCESSOR, (1, _PREFIXES // team_size)
-        self.try_gaps = pt.prepare(
-            pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found, self._state, bounds,
-            kernels.Strings(instance.text, instance.flat_following), removal, sharing,
-            instance.lanes,
+        self.try_gaps = partial(
+            pt.parallel_for, pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found,
+            self._state, bounds, kernels.Strings(instance.text, instance.flat_following), removal,
+            sharing, instance.lanes,
         )  # fmt: skip
-        self._move_on = pt.prepare(
-            pt.TeamPolicy(1, team_size), kernels.move_on, self.found, self._state, self._letters,
-            bounds, kernels.Strings(instance.text, instance.following, instance.preceding), removal,
+        move_on = partial(
+            pt.parallel_for, pt.TeamPolicy(1, team_size), kernels.move_on, self.found, self._state,
+            self._letters, bounds,
+            kernels.Strings(instance.text, instance.following, instance.preceding), removal,
         )  # fmt: skip
-        self._move_on()
+        with pt.graph() as self._round:
+            self.try_gaps()
+            move_on()
+        move_on()
 
     def advance(self) -> bool:
         """A few rounds, with no word from the device between them. False at the end."""
-        for _ in range(_ROUNDS):
-            self.try_gaps()
-            self._move_on()
+        self._round(repeat=_ROUNDS)
         return bool(self._state[0].gaps)
 
     def sequence(self) -> Codes:

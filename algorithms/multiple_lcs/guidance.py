@@ -9,7 +9,7 @@ import numpy as np
 import portable as pt
 
 from . import watchdog
-from .beam import Guide
+from .beam import Guide, later
 from .instance import WARP, Codes, Instance
 from .kernels import guidance as kernels
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import NDArray
 
-    from .beam import Beam, Launch
+    from .beam import Beam, Launch, later
 
 _READS_IF_EMULATED = 10  # that take as long as a letter's float64 arithmetic does in integers
 _ONE_TEAM = pt.TeamPolicy(1, WARP)
@@ -60,4 +60,4 @@ class Suffix(Guide):
 def aiming(focus: pt.View, beam: Beam, rows: pt.View, reach: Any, arguments: Any) -> list[Launch]:
     """A review that sets `focus` to the greatest `reach` of the best candidate in any string."""
     best = rows, beam.leaders, beam.instance.following
-    return [pt.prepare(_ONE_TEAM, kernels.aim, focus, *best, reach, arguments)]
+    return [later(_ONE_TEAM, kernels.aim, focus, *best, reach, arguments)]

@@ -26,9 +26,9 @@ class Spread:
         first, end = (-(-count * rank // ranks.size) for rank in (ranks.rank, ranks.rank + 1))
         self._ranks, self._own = ranks, [make(first, end - first)] if end > first else []
 
-    def iterate(self) -> None:
+    def iterate(self, times: int) -> None:
         for own in self._own:
-            own.iterate()
+            own.iterate(times)
 
     def _best(self) -> tuple[int, Codes]:
         """Its rank and its letters."""
@@ -104,10 +104,12 @@ def _iterate(
     while done < iterations:
         end = min(each for each in (done + stride, iterations, *pauses) if each > done)
         started = time.monotonic()
-        for iteration in range(done, end):
-            spread.iterate()
-            if options.exchange_every and (iteration + 1) % options.exchange_every == 0:
-                spread.exchange()
+        reached, every = done, options.exchange_every or iterations + 1
+        for exchange in range(done - done % every + every, end + 1, every):
+            spread.iterate(exchange - reached)
+            spread.exchange()
+            reached = exchange
+        spread.iterate(end - reached)
         lengths = spread.lengths(range(done, end))
         fitting = seconds * (end - done) / max(time.monotonic() - started, 1e-6)
         stride, done = min(max(int(min(ranks.allgather(fitting))), 1), _LONGEST_STRIDE), end

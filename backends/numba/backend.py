@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import util
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from portable.backends.loop_hints import is_mostly_scalar
 from portable.compiler import ir
 from portable.errors import BackendUnavailableError
 from portable.runtime import profiling
-from portable.runtime.backend import Executable, Flag, Launch, Replay
+from portable.runtime.backend import Executable, Launch, Replay
 from portable.support.host import cache_sizes, processor_name, usable_cores
 
 from . import machine, runtime
@@ -67,22 +68,8 @@ class NumbaBackend(HostBackend):
         if not all(isinstance(each.executable, Kernel) for each in launches):
             return super().replay(launches)
         script = Script(launches)
-        native = script.memory.function("replay")
-
-        def run(repeats: int, until: Flag | None) -> int:
-            flag = (
-                (until.buffer.address + until.offset, until.size, until.bits)
-                if until
-                else (0, 0, 0)
-            )
-            done: int = (
-                with_stack(script.stack, native, repeats, *flag)
-                if script.stack
-                else native(repeats, *flag)
-            )
-            return done
-
-        return run
+        native: Replay = script.memory.function("replay")
+        return partial(with_stack, script.stack, native) if script.stack else native
 
     def shortcut(self, call: Any) -> Callable[..., Any] | None:
         is_native = all(isinstance(each.executable, Kernel) for each in call.launches)

@@ -40,14 +40,14 @@ class _Target(cpu.CPUContext):  # type: ignore[misc]
 
 CONTEXT = _Target(_Typing())
 CONTEXT.error_model = callconv.create_error_model("numpy", CONTEXT)
+CONTEXT.refresh()
+CONTEXT.typing_context.refresh()
 value_type = functools.cache(CONTEXT.get_value_type)
 
 
 @functools.cache
 def operator_for(operator: Callable[..., Any], *given: Any) -> tuple[Any, Callable[..., Any]]:
     """Numba's signature of one of Python's operators on those types, and what emits it."""
-    CONTEXT.typing_context.refresh()
-    CONTEXT.refresh()
     signature = CONTEXT.typing_context.resolve_function_type(operator, given, {})
     if signature is None:
         raise TypeError(f"Numba has no {operator.__name__} of {given}")

@@ -83,7 +83,9 @@ class _Body:
         builder.ret_void() if self._kinds["return"] is types.void else builder.unreachable()
         for name, block, place, value in reversed(self._stores):
             if name in self._slots:
-                block.instructions.insert(place, store := llvm.StoreInstr(block, value, self._slots[name]))
+                block.instructions.insert(
+                    place, store := llvm.StoreInstr(block, value, self._slots[name])
+                )
                 store.align = None
         for marker, blocks, has_inner_loops in self._hints:
             give_hints(marker, blocks, has_inner_loops=has_inner_loops)

@@ -7,7 +7,6 @@ translated.
 from __future__ import annotations
 
 import functools
-import gc
 import hashlib
 import os
 import threading
@@ -18,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from portable.runtime import cache
+from portable.support.collector import without_collections
 
 from . import machine, stacks
 
@@ -42,14 +42,8 @@ def _toolchain() -> str:
 def _modules(make: Callable[[Any], list[str]]) -> list[str]:
     for notify in cache.before_building:
         notify()
-    with _lowering:
-        collecting = gc.isenabled()
-        gc.disable()  # Numba makes so many objects that collections take a fifth of its time
-        try:
-            return make(import_module(".build", __package__))
-        finally:
-            if collecting:
-                gc.enable()
+    with _lowering, without_collections():
+        return make(import_module(".build", __package__))
 
 
 class Object:

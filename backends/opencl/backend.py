@@ -9,7 +9,6 @@ import threading
 import warnings
 import weakref
 from collections.abc import Sequence
-from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,8 +25,9 @@ from portable.support.host import cache_sizes
 from portable.support.signals import handlers_kept
 
 from . import discovery, drivers, sub_groups
-from .dialect import EXTENSIONS, features_needed, print_program
+from .dialect import EXTENSIONS, features_needed, heeds_gate, print_program
 from .link import OpenCLLink
+from .replays import Enqueues
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -85,7 +85,7 @@ class OpenCLBackend(DriverBackend):
         )
         self.largest_buffer, self.memory = device.max_mem_alloc_size, device.global_mem_size
         if self.gpu_shaped or not drivers.is_pocl(device):  # PoCL's CPU takes more than it says
-            self.most_parameter_bytes = device.max_parameter_size - 8  # one is the backend's own
+            self.most_parameter_bytes = device.max_parameter_size - 16  # two are the backend's own
         try:
             # A queue's device must be in the context, though PoCL takes any part of one that is.
             counts = range(1, self.workers) if self._is_intel_cpu else ()
@@ -328,23 +328,11 @@ class OpenCLBackend(DriverBackend):
             self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, start, length)
 
     def replay(self, launches: Sequence[Launch]) -> Replay:
-        """Each launch has a kernel object of its own, whose arguments are set once."""
-        steps = [
-            (kernel.bound(arguments), (groups * size,), (size,), threads)
-            for kernel, groups, size, arguments, threads in launches
-            if isinstance(kernel, _Kernel) and groups * size <= MOST_WORK_ITEMS
-        ]
-        if len(steps) < len(launches):
-            return super().replay(launches)
-        enqueue = self.cl.enqueue_nd_range_kernel
-
-        def start_all(_: Any) -> None:
-            for kernel, items, size, threads in steps:
-                if threads != self.threads:
-                    self.limit_threads(threads)
-                enqueue(self.queue, kernel, items, size)
-
-        return self.repeating(partial(self.enqueue, start_all))
+        is_plain = all(
+            isinstance(each.executable, _Kernel) and each.groups * each.size <= MOST_WORK_ITEMS
+            for each in launches
+        )
+        return Enqueues(self, launches) if is_plain else super().replay(launches)
 
     def fence(self) -> None:
         self.refuse_after_fork()
@@ -360,10 +348,11 @@ class _Kernel(Executable):
         super().__init__(program)
         cl = backend.cl
         self._backend = backend
-        self._built, self._name = built, program.name
+        self._built, self._name, self.heeds_gate = built, program.name, heeds_gate(program)
         self._dtypes = [
             *(getattr(x.type, "dtype", None) for x in program.entry.parameters),
             np.int64,
+            None,
         ]
         self._kernel = self._new_kernel()
         self._is_repeat = repeat_test(program)
@@ -392,7 +381,7 @@ class _Kernel(Executable):
                     self._launch_in_pieces(groups, size, arguments)
                     return
                 if not self._is_repeat(arguments, backend.last_arguments.get(self)):
-                    self._kernel.set_args(*arguments, 0)
+                    self._kernel.set_args(*arguments, 0, None)
                     backend.last_arguments[self] = arguments
                 self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
         except backend.cl.Error as error:
@@ -403,15 +392,15 @@ class _Kernel(Executable):
         kernel.set_scalar_arg_dtypes(self._dtypes)
         return kernel
 
-    def bound(self, arguments: tuple[Any, ...]) -> Any:
+    def bound(self, arguments: tuple[Any, ...], gate: Any) -> Any:
         kernel = self._new_kernel()
-        kernel.set_args(*arguments, 0)
+        kernel.set_args(*arguments, 0, gate)
         return kernel
 
     def _launch_in_pieces(self, groups: int, size: int, arguments: tuple[Any, ...]) -> None:
         self._backend.last_arguments.pop(self, None)
         step = max(MOST_WORK_ITEMS // size, 1)
         for first in range(0, groups, step):
-            self._kernel.set_args(*arguments, first)
+            self._kernel.set_args(*arguments, first, None)
             items = min(step, groups - first) * size
             self._enqueue(self._backend.queue, self._kernel, (items,), (size,))

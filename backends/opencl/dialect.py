@@ -137,7 +137,8 @@ OPENCL = Dialect(
         "trailing_zeros64": _TRAILING_ZEROS.format("ulong", 64),
     },
     loop_hint='ON_CPU("clang loop {0}")',
-    hidden_parameters=("long first_group",),  # a long launch comes in pieces
+    # A long launch comes in pieces, and a graph's launches may be called off: see `replays`.
+    hidden_parameters=("long first_group", "__global const ulong* gate"),
 )  # fmt: skip
 _NARROW = replace(
     OPENCL, entry="__kernel void", helper="static inline __attribute__((always_inline))"
@@ -185,6 +186,11 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     )
 
 
+def heeds_gate(program: Program) -> bool:
+    """A return before barriers could trip a compiler, so only groups of one work-item do."""
+    return not program.uses("member_index", "barrier")
+
+
 def print_program(program: Program, *, for_intel_cpu: bool = False, sub_group: int = 0) -> str:
     """`sub_group` is the size to require, on a device that offers several."""
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
@@ -192,7 +198,7 @@ def print_program(program: Program, *, for_intel_cpu: bool = False, sub_group: i
         heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in EXTENSIONS[feature]]
     dialect = _NARROW if is_mostly_scalar(program.entry) else OPENCL
     builtins = cpu_builtins.definitions(ir.FLOAT64 in program.scalar_types)
-    opening = "" if program.uses("member_index", "barrier") else "ONE_WORK_ITEM;"
+    opening = "ONE_WORK_ITEM; if (gate && *gate) return;" * heeds_gate(program)
     dialect = replace(
         dialect, definitions={**builtins, **dialect.definitions}, entry_opening=opening
     )

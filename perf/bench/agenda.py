@@ -21,7 +21,7 @@ from portable.perf.harness.sections import Section
 from portable.perf.harness.user_cases import load_cases
 from portable.perf.inputs.decks import HostDeck, read_deck
 from portable.perf.inputs.pairs import random_dna
-from portable.perf.studies import command_times, kmers, mpi, multiple_lcs, pairwise
+from portable.perf.studies import command_times, kmers, mpi, multiple_lcs, pairwise, pauses
 from portable.support.console import table
 
 STARTUP = "startup"
@@ -33,6 +33,7 @@ _STUDIES: dict[str, Any] = {
     "kmers": kmers.CASES,
     "mpi": mpi.CASES,
     "commands": command_times.CASES,
+    "pauses": pauses.CASES,
 }
 _GROUPS = {
     "headline": HEADLINE,
@@ -134,6 +135,7 @@ class Agenda:
             "kmers": kmers.Counting(backends, options.genome, scale),
             "mpi": mpi.Scaling(backends, scale),
             "commands": backends,
+            "pauses": backends,
         }
         return [
             (_JSON_NAMES.get(group, group), name, partial(study, inputs[group]))
@@ -160,6 +162,6 @@ class Agenda:
             [("group", ""), *((name, " ".join(own)) for name, own in _GROUPS.items())], "<<"
         )
         note = (
-            f"{STARTUP} times new processes. The studies of the last five groups run only if named."
+            f"{STARTUP} times new processes. The studies of the last six groups run only if named."
         )
         return cases if self.sources else f"{cases}\n\n{groups}\n\n{note}"

@@ -130,7 +130,7 @@ class _Benchmark:
         stolen, meter, section = watch_steal(), Meter(), run()
         section.stolen, section.load = stolen(), meter.load(pt.concurrency("numba"))
         self.say(section.text())
-        self.json[group][name] = section.as_json()
+        self.json.setdefault(group, {})[name] = section.as_json()
         tables = ([section.title, *each] for each in section.tables())
         self._record(section.rows(STUDY + name, name, backends), *tables)
 

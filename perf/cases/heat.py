@@ -6,7 +6,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,8 +66,58 @@ def step(grid: HeatGrid) -> None:
         pt.parallel_for(cells, turn, grid, square / old)
 
 
+class Scalars(NamedTuple):
+    """Each is a View of one element, so that it can change between a graph's repeats."""
+
+    square: pt.View
+    next_square: pt.View
+    product: pt.View
+    is_solved: pt.View
+
+
+@pt.kernel
+def descend_by(i, j, grid, scalars):
+    alpha = scalars.square[0] / scalars.product[0]
+    grid.u[i, j] += alpha * grid.p[i, j]
+    grid.r[i, j] -= alpha * grid.w[i, j]
+    return grid.r[i, j] * grid.r[i, j]
+
+
+@pt.kernel
+def turn_by(i, j, grid, scalars):
+    grid.p[i, j] = grid.r[i, j] + scalars.next_square[0] / scalars.square[0] * grid.p[i, j]
+
+
+@pt.kernel
+def move_on(_, scalars):
+    scalars.square[0] = scalars.next_square[0]
+    scalars.is_solved[0] = math.sqrt(scalars.square[0]) < 1e-15
+
+
+def step_by_graph(grid: HeatGrid) -> Callable[[], None]:
+    """The same step, with its iterations recorded."""
+    cells = pt.MDRangePolicy((1, 1), (grid.side + 1, grid.side + 1))
+    scalars = Scalars(*(pt.View.zeros(1) for _ in Scalars._fields))
+    with pt.graph() as iteration:
+        pt.parallel_reduce(cells, multiply, grid, out=scalars.product)
+        pt.parallel_reduce(cells, descend_by, grid, scalars, out=scalars.next_square)
+        pt.parallel_for(cells, turn_by, grid, scalars)
+        pt.parallel_for(1, move_on, scalars)
+
+    def run() -> None:
+        pt.parallel_reduce(cells, begin, grid, out=scalars.square)
+        if math.sqrt(scalars.square[0]) >= 1e-15:
+            iteration(repeat=10_000, until=scalars.is_solved)
+
+    return run
+
+
 def _problem(
-    n: int, steps: int, check: Callable[[oracle.Plate, Any], bool], **facts: Any
+    n: int,
+    steps: int,
+    check: Callable[[oracle.Plate, Any], bool],
+    as_graph: bool = True,
+    **facts: Any,
 ) -> Problem:
     plate = oracle.plate(n)
     start, spare = pt.View(plate.u), (pt.View.zeros(plate.u.shape) for _ in "prw")
@@ -80,7 +130,7 @@ def _problem(
         return {name: repeated(each) for name, each in baseline.heat_step(grid).items()}
 
     return Problem(
-        repeated(functools.partial(step, grid)),
+        repeated(step_by_graph(grid) if as_graph else functools.partial(step, grid)),
         lambda _: check(plate, grid.u.numpy()),
         reset=lambda: pt.deep_copy(grid.u, start),
         by_hand=by_hand,
@@ -98,7 +148,7 @@ def _solved(n: int) -> tuple[Any, int]:
     return oracle.solved(oracle.plate(n))
 
 
-def _one_step(n: int) -> Problem:
+def _one_step(as_graph: bool, n: int) -> Problem:
     expected, iterations = _solved(n)
 
     def check(plate: oracle.Plate, u: Any) -> bool:
@@ -106,7 +156,7 @@ def _one_step(n: int) -> Problem:
         return np.allclose(u, expected, 1e-9, 1e-12) and (not has_answer or _is_published(plate, u))
 
     return _problem(
-        n, 1, check, nbytes=_BYTES * n * n * iterations, flops=_FLOPS * n * n * iterations
+        n, 1, check, as_graph, nbytes=_BYTES * n * n * iterations, flops=_FLOPS * n * n * iterations
     )
 
 
@@ -122,11 +172,19 @@ def heat_cases(scales: Sequence[float]) -> list[Case]:
     return [
         Case(
             "heat",
-            _one_step,
+            functools.partial(_one_step, True),
             sizes,
             "cells",
             "a step on SIZE by SIZE cells, after TeaLeaf",
             quick_sizes=sizes[:2],
+            **shared,
+        ),
+        Case(
+            "heat-launches",
+            functools.partial(_one_step, False),
+            sizes,
+            "cells",
+            "the same, by plain launches",
             **shared,
         ),
         Case(

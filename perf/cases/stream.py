@@ -57,7 +57,7 @@ def _arrays(size: int, dtype: Any = np.float64) -> list[pt.View]:
 def _elementwise(kernel: Any, expected: Any, arrays: int, size: int) -> Problem:
     out, (x, y) = pt.View.empty(size), _arrays(size)
     return Problem(
-        lambda: pt.parallel_for(size, kernel, out, x, y, SCALAR),
+        functools.partial(pt.parallel_for, size, kernel, out, x, y, SCALAR),
         lambda _: _repeats(out, expected),
         wipe=lambda: out.fill(0),
         by_hand=lambda baseline: baseline.stream(kernel.name, out, x, y, SCALAR),
@@ -71,7 +71,7 @@ def _dot(size: int) -> Problem:
     (x, y), products = _arrays(size), _FIRST * _SECOND
     expected = size // _PERIOD * products.sum() + products[: size % _PERIOD].sum()
     return Problem(
-        lambda: pt.parallel_reduce(size, dot, x, y),
+        functools.partial(pt.parallel_reduce, size, dot, x, y),
         lambda result: result == expected,
         by_hand=lambda baseline: baseline.dot(x, y),
         with_cub=lambda baseline: baseline.dot(x, y),

@@ -12,6 +12,7 @@ from .blocks import block_cases
 from .calibration import calibration_cases
 from .counting import counting_case
 from .docking import docking_case
+from .fusion import graph_case
 from .gathers import gather_cases
 from .heat import heat_cases
 from .multiple_lcs import multiple_lcs_cases
@@ -32,7 +33,8 @@ APPLICATIONS = (
     "sparse-product",
     "lookup",
 )
-ONLY_IF_NAMED = "heat-published", *OBVIOUS  # a run takes seconds, or there is no baseline
+# A run takes seconds, or there is no baseline, or another case has the same work.
+ONLY_IF_NAMED = "heat-published", "heat-launches", "graph", *OBVIOUS
 CALIBRATION = "control", "arithmetic"  # of the machine that takes the times
 ON_FEWER_THREADS = ("triad", "n-body", "sparse-product", "antidiagonal-dp")  # at their largest size
 _SLOW_TO_BUILD = ("genetic-fitness", "beam-expansion", "sort")
@@ -45,6 +47,7 @@ def built_in(
         *calibration_cases(scales),
         *stream_cases(scales),
         launch_case(),
+        graph_case(),
         *pattern_cases(text, k, scales),
         *block_cases(scales),
         docking_case(scales, deck or seeded_deck()),

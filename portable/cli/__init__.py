@@ -1,5 +1,5 @@
 """The `portable` command."""
 
-from .dispatch import info, main, run_process
+from .dispatch import cache, info, main, run_process
 
-__all__ = ["info", "main", "run_process"]
+__all__ = ["cache", "info", "main", "run_process"]

@@ -21,6 +21,7 @@ from portable.support.console import Command, at_least, say_compiling
 from portable.support.plugins import entry_points, load
 
 info = Command.of("portable.cli.devices", "list the backends and their devices")
+cache = Command.of("portable.cli.caching", "show or clear the cache of compiled kernels")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,10 +74,10 @@ def _run_on_ranks(options: argparse.Namespace) -> int | None:
 
 def _run(options: argparse.Namespace) -> int | None:
     from portable import use
-    from portable.runtime import cache
+    from portable.runtime.cache import before_building
 
     command: Command = options.command
-    cache.before_building[:] = [say_compiling]
+    before_building[:] = [say_compiling]
     if options.mpi:
         return _run_on_ranks(options)
     if not command.computes:

@@ -216,8 +216,12 @@ def stay_in_their_item(one: Touch, other: Touch, axes: Sequence[Axis]) -> bool:
     strides, others = (
         [dict(each.terms).get(axis, 0) for axis in moving] for each in (one.address, other.address)
     )
-    (first, steps), (second, other_steps) = _window(one), _window(other)
-    reach = max(first + one.size, second + other.size) - min(first, second)
+    (first, steps), (second, other_steps) = sorted(map(_window, (one, other)), key=lambda x: x[0])
+    gap = second - first
+    for stride in sorted(steps | other_steps, reverse=True):  # the later one is some steps along
+        more, gap = divmod(gap, stride)
+        other_steps[stride] += more
+    reach = gap + max(one.size, other.size)
     # As with the digits of a number, each stride must pass all that the smaller ones reach. Loops
     # may overlap each other so long as no index is among them.
     digits = [

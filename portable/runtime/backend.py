@@ -94,6 +94,7 @@ class Flag(NamedTuple):
 
     buffer: Buffer
     offset: int
+    address: int  # the same place, if it is in the host's memory
     size: int
     bits: int
 

@@ -20,6 +20,7 @@ import numpy as np
 from portable.compiler.frontend.fingerprints import NoFingerprintError, fingerprint
 from portable.compiler.frontend.free_variables import FreeVariables
 from portable.language.functions import IMPORTED_AT
+from portable.support.collector import without_collections
 
 from . import cache
 from .backend import Backend
@@ -79,7 +80,7 @@ class Translations:
         label, backend = self._event
         if isinstance(backend, type):  # only its code is wanted, so there is no device
             return self._find(part, translate)
-        with timed("translate", label, backend):
+        with timed("translate", label, backend), without_collections():
             return self._find(part, translate)
 
     def _find(self, part: tuple[Any, ...], translate: Callable[[], T]) -> T:

@@ -130,11 +130,12 @@ def launch(self: int64, given: words, count: int64) -> int64:
 
 @entry()
 def replay(self: int64, given: words, count: int64) -> int64:
-    """It takes the four numbers of an `ending`."""
+    """As a `Replay`."""
     script = words_at(content_of(self))
     ending = stack_array(int64(0), 4)
-    for place in range(4):
-        ending[place] = as_word(given[place])
+    ending[0] = as_word(given[0])
+    for place in range(1, 4):
+        ending[place] = as_word(item_of(given[1], place + 1)) if is_true(given[1]) else 0
     done = perform(offset(script, at.HEADING), script[at.STEPS], ending)
     return new_integer(done) if done >= 0 else 0
 

@@ -45,7 +45,7 @@ from .names import (
 SPINS = 2000  # about 0.1 ms: longer than the gap between two launches in a Python loop
 YIELDING = 1_000_000  # nanoseconds more, for the host's work between a wavefront's launches
 # The nanoseconds of work that pay for handing some to threads that spin, and to ones that sleep.
-WORTH_SHARING, WORTH_WAKING = 3000, 50_000
+WORTH_SHARING, WORTH_WAKING = 2000, 50_000
 RECENT = 200_000  # launches so close together are a loop, for which threads are worth waking
 TRUSTED_STREAK = 16
 TICK = 200_000  # microseconds between the watchdog's looks

@@ -161,8 +161,12 @@ class _Pass:
         if not processor.is_eager:
             choice.check_gain(trial, fastmath=fastmath)
         is_masked, longest = trial.statements.has_loops, subject.length or self._longest(loop)
+
+        def gain_with(lanes: int) -> float:
+            return (trial if lanes == trial.lanes else self._checked(subject, lanes)).gain
+
         try:
-            lanes = choice.lanes_for(trial, lambda each: self._checked(subject, each).gain, longest)
+            lanes = choice.lanes_for(trial, gain_with, longest)
             return self._checked(subject, lanes, self._names, is_masked=is_masked)
         except ScalarLoopError:  # a wider block may not fit, or may reach one element twice
             return self._checked(subject, trial.lanes, self._names, is_masked=is_masked)

@@ -249,9 +249,16 @@ class Statements:
                 return
 
     def _is_worth_unrolling(self, loop: ir.For, count: int) -> bool:
-        inner = (each for each in ir.reachable(loop.body) if isinstance(each, ir.For | ir.While))
+        """A long body gains only if its counter picks among a tuple's items or an array's."""
+        nodes = ir.reachable(loop.body)
+        inner = [each for each in nodes if isinstance(each, ir.For | ir.While)]
         is_fixed = all(isinstance(getattr(each, "stop", None), ir.Const) for each in inner)
-        return is_fixed and self._copies * count * len(ir.reachable(loop.body)) <= _MOST_NODES
+        picks = any(
+            isinstance(each, ir.Load | ir.Store) or getattr(each, "name", "") == "select"
+            for each in ir.walk(loop.body)
+        )
+        most = _MOST_NODES if picks else 0 if inner else _MOST_NODES // 4
+        return is_fixed and self._copies * count * len(nodes) <= most
 
     def _attempt(self, identity: int, loop: ir.Statement, values: Values, live: Live) -> Attempt:
         self.has_loops, usage = True, self.liveness.of(loop)

@@ -101,9 +101,8 @@ class graph:  # noqa: N801 - it reads as a function
         if (backend := self._recording.backend) and until.owner is not backend:
             raise ArgumentError(f"until is on {until.backend}, but the graph is on {backend.name}")
         size = until.dtype.itemsize
-        return Flag(
-            until.buffer, until.offset * size, size, (1 << 8 * size - (until.dtype.kind == "f")) - 1
-        )
+        offset, bits = until.offset * size, 8 * size - (until.dtype.kind == "f")  # -0.0 is zero
+        return Flag(until.buffer, offset, until.buffer.address + offset, size, (1 << bits) - 1)
 
     def _launch_each(self) -> None:
         for each in (group.operation for group in self._finished()):
@@ -121,6 +120,25 @@ class graph:  # noqa: N801 - it reads as a function
         Returns:
             The repeats that were done.
         """
+        replay, flag, repeats = self._replay, None, 1
+        if (
+            replay is None
+            or repeat is not None
+            or until is not None
+            or profiling.active
+            or choice().recording
+        ):
+            flag, repeats = self._checked(repeat, until)
+            if replay is None or profiling.active or choice().recording:
+                return self._without_replay(repeats, flag, until)
+        try:
+            return replay(repeats, flag)
+        except BaseException:
+            for repair in self._repairs:
+                repair()
+            raise
+
+    def _checked(self, repeat: int | None, until: View | None) -> tuple[Flag | None, int]:
         self._finished()
         flag, repeats = (
             None if until is None else self._flag(until),
@@ -130,21 +148,17 @@ class graph:  # noqa: N801 - it reads as a function
             if not hasattr(repeat, "__index__") or repeat < 0:
                 raise ArgumentError(f"repeat must be an integer from 0 up, not {repeat!r}")
             repeats = min(operator.index(repeat), _FOR_EVER)
+        return flag, repeats
+
+    def _without_replay(self, repeats: int, flag: Flag | None, until: View | None) -> int:
         if outer := choice().recording:
             if until is not None:
                 raise ArgumentError("a graph that is called inside another cannot have until=")
             for each in self._recording.operations * repeats:
                 outer.append(each)
             return repeats
-        if self._replay is None or profiling.active:
-            backend = self._recording.backend or (None if until is None else until.owner)
-            return backend.repeating(self._launch_each)(repeats, flag) if backend else repeats
-        try:
-            return self._replay(repeats, flag)
-        except BaseException:
-            for repair in self._repairs:
-                repair()
-            raise
+        backend = self._recording.backend or (None if until is None else until.owner)
+        return backend.repeating(self._launch_each)(repeats, flag) if backend else repeats
 
     def explain(self) -> None:
         """Print the launches that a replay makes: which were fused, and why others were not."""

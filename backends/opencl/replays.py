@@ -1,0 +1,72 @@
+"""A graph as a run of enqueues. Each launch has a kernel object whose arguments are set once.
+
+Waiting to look at a flag after every repeat would leave the device idle. So the device looks, and
+closes a *gate* at which the launches that were enqueued ahead return at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from portable.runtime.backend import Flag, Launch
+
+_MOST_AHEAD = 32  # repeats
+_LOOKING = """\
+// The gate's second word counts the repeats.
+__kernel void look(__global ulong* gate, __global const uchar* flag, long at, long size, ulong bits)
+{
+    if (gate[0]) return;
+    gate[1] += 1;
+    for (long byte = 0; byte < size; ++byte) gate[0] |= flag[at + byte] & bits >> 8 * byte;
+}"""
+
+
+class Enqueues:
+    """It is a `Replay`."""
+
+    def __init__(self, backend: Any, launches: Sequence[Launch]) -> None:
+        self._backend, self._gate, self._look = backend, backend.allocate(16), None
+        backend.zero(self._gate, 0, 16)
+        kernels: list[Any] = [each.executable for each in launches]
+        self._can_run_ahead = all(each.heeds_gate for each in kernels)
+        self._steps = [
+            (kernel.bound(arguments, self._gate.handle), (groups * size,), (size,), threads)
+            for kernel, (_, groups, size, arguments, threads) in zip(kernels, launches, strict=True)
+        ]
+
+    def _start(self, _: Any, repeats: int, look: Any) -> None:
+        backend, enqueue = self._backend, self._backend.cl.enqueue_nd_range_kernel
+        for _ in range(repeats):
+            for kernel, items, size, threads in self._steps:
+                if threads != backend.threads:
+                    backend.limit_threads(threads)
+                enqueue(backend.queue, kernel, items, size)
+            if look:
+                enqueue(backend.queue, look, (1,), (1,))
+
+    def _looking_at(self, flag: Flag) -> Any:
+        if self._look is None:
+            self._look = self._backend.cl.Kernel(
+                self._backend.build_source(_LOOKING, ["-w"]), "look"
+            )
+        look: Any = self._look
+        numbers = np.int64(flag.offset), np.int64(flag.size), np.uint64(flag.bits)
+        look.set_args(self._gate.handle, flag.buffer.handle, *numbers)
+        return look
+
+    def __call__(self, repeats: int, until: Flag | None) -> int:
+        if until is None or not self._can_run_ahead:
+            once = partial(self._backend.enqueue, self._start, 1, None)
+            return int(self._backend.repeating(once)(repeats, until))
+        backend, look, seen = self._backend, self._looking_at(until), np.zeros(2, np.uint64)
+        try:
+            while (done := int(seen[1])) < repeats and not seen[0]:
+                backend.enqueue(self._start, min(done // 4 + 1, _MOST_AHEAD, repeats - done), look)
+                backend.download(seen.view(np.uint8), self._gate, 0)
+        finally:
+            backend.zero(self._gate, 0, 16)
+        return done

@@ -1,0 +1,91 @@
+"""A repeated launch takes a fast path, which must notice whatever changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import portable as pt
+
+pytestmark = pytest.mark.not_on("debug", "oclgrind")
+OFTEN = range(12)  # enough for a backend's shortcut
+SCALE = 1
+
+
+class Pair(NamedTuple):
+    x: pt.View
+    by: float
+
+
+@pt.kernel
+def term(i, pair, shift):
+    return (pair.x[i] * pair.by + shift) * SCALE
+
+
+@pt.kernel
+def fill(i, j, out, number):
+    out[i, j] = number + j
+
+
+def test_a_reduction_follows_its_numbers_arrays_ranges_and_globals(backend, monkeypatch):
+    arrays = [np.arange(20_000.0), np.ones(20_000)]
+    views = [*map(pt.View, arrays)]
+    for which, count, scale in (0, 9, 1), (1, 9, 1), (0, 20_000, 1), (0, 9, 1), (0, 9, 2):
+        monkeypatch.setitem(globals(), "SCALE", scale)
+        for k in OFTEN:
+            found = pt.parallel_reduce(count, term, Pair(views[which], k / 2), -k)
+            assert (type(found), found) == (
+                np.float64,
+                (arrays[which][:count] * k / 2 - k).sum() * scale,
+            )
+    with pytest.raises(pt.KernelError, match="cannot hold"):
+        pt.parallel_reduce(9, term, Pair(views[0], 1.0), 2**63)
+    assert pt.parallel_reduce(9, term, Pair(views[0], 1.0), 0, reducer=pt.MaxLoc) == (16, 8)
+
+
+def test_results_go_where_each_call_says(backend):
+    pair, totals, starts = Pair(pt.View(np.ones(5)), 1.0), pt.View.zeros(2), pt.View.zeros((2, 5))
+    places = [(totals[n : n + 1], starts[n]) for n in range(2)]
+    for k in [*OFTEN] * 2:
+        total, row = places[k // 6]
+        assert pt.parallel_reduce(5, term, pair, k, out=total) is total
+        assert (
+            pt.parallel_scan(5, term, pair, k, out=row, inclusive=k > 9) == total[0] == 5 * (k + 1)
+        )
+        assert row.numpy().tolist() == [(k + 1) * (n + (k > 9)) for n in range(5)]
+
+
+def test_a_box_and_an_array_that_changes_under_the_same_name():
+    out = np.zeros((4, 6))
+    for shape in (4, 6), (6, 4), (4, 6):
+        out.shape = shape
+        for k in OFTEN:
+            pt.parallel_for((4, 4), fill, out, k)
+            assert out[:4, :4].tolist() == [[k + j for j in range(4)]] * 4
+    line = np.zeros(4)
+    store = pt.kernel(lambda i, line, k: pt.atomic_add(line, i, k))
+    for k in OFTEN:
+        pt.parallel_for(4, store, line, k)
+    line.flags.writeable = False
+    with pytest.raises(pt.KernelError, match="read-only"):
+        pt.parallel_for(4, store, line, 1)
+    assert line.tolist() == [66] * 4
+
+
+def test_profiles_graphs_and_checks_still_see_it(monkeypatch):
+    out = pt.View.zeros((2, 2))
+    for k in OFTEN:
+        pt.parallel_for((2, 2), fill, out, k)
+    assert type(fill.repeat).__name__ == "builtin_function_or_method"
+    with pt.graph():
+        pt.parallel_for((2, 2), fill, out, 0)
+    assert out[0, 0] == 11
+    with pt.profile() as recorded:
+        pt.parallel_for((2, 2), fill, out, 0)
+    assert recorded.totals()["fill"].count == 1
+    short = pt.View.zeros((2, 3))[:, :1]
+    for k in OFTEN:
+        pt.parallel_for((2, 2), fill, short, k)
+    monkeypatch.setenv("PORTABLE_CHECK_BOUNDS", "1")
+    with pytest.raises(pt.BoundsError):
+        pt.parallel_for((2, 2), fill, short, 0)
