@@ -5,11 +5,22 @@ from __future__ import annotations
 from portable.support.console import Command
 
 
-def _command(module: str, summary: str) -> Command:
-    return Command.of(f"{__package__}.{module}", summary, computes=True, parallel=True)
+def _command(module: str, summary: str, *, parallel: bool = True) -> Command:
+    return Command.of(f"{__package__}.{module}", summary, computes=True, parallel=parallel)
 
 
-kmers = _command("kmers.command", "count the k-mers of DNA")
+kmers = _command("kmers.commands.kmers", "count the k-mers of DNA")
+counts = _command(
+    "kmers.commands.counts", "query, dump and combine saved counts of k-mers", parallel=False
+)
+align = _command(
+    "pairwise.commands.align",
+    "align sequences with affine gaps, to a table, PAF or SAM",
+    parallel=False,
+)
+search = _command(
+    "matching.command", "find where a pattern occurs, within some edits", parallel=False
+)
 distance = _command(
     "pairwise.commands.distance", "the edit distance of two sequences, and their alignment"
 )

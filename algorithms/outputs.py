@@ -5,20 +5,22 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from importlib import util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import portable as pt
-from portable.support.files import cause_of
+from portable.support.files import atomic_output, cause_of
 
-from .reading import display_name
+from .reading import display_name, expanded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
+_BREAKS_A_ROW = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def check_output(path: Path, others: Iterable[str | Path] = ()) -> None:
@@ -38,7 +40,7 @@ def check_output(path: Path, others: Iterable[str | Path] = ()) -> None:
 
 
 @contextlib.contextmanager
-def writing(path: str | Path) -> Iterator[None]:
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
     """Report a failure, such as a full disk, as bad input is reported."""
     try:
         yield
@@ -69,3 +71,31 @@ def rendered(figure: Figure, path: Path) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower())
     return content.getvalue()
+
+
+def as_cell(text: str) -> str:
+    """A field of tab-separated output. It stays one field, and a spreadsheet takes it as text."""
+    text = _BREAKS_A_ROW.sub(" ", text)
+    return f"'{text}" if text.lstrip(' "')[:1] in tuple("=+-@") or text[:1] == '"' else text
+
+
+def as_sequence_cell(letters: str) -> str:
+    """The same, but mere letters, gaps and stops stay as they are, since none can call anything."""
+    return letters if re.fullmatch(r"[A-Za-z*.-]*", letters) else as_cell(letters)
+
+
+def check_printed(path: str | None, arguments: Iterable[str]) -> None:
+    """For an `--output` that takes the place of standard output. `arguments` name the inputs."""
+    if path not in (None, "-"):
+        given = list(arguments)
+        lists = (each.removeprefix("@") for each in given)
+        check_output(Path(str(path)), [*lists, *expanded(each for each in given if each != "@-")])
+
+
+def print_lines(path: str | None, lines: Iterable[str]) -> None:
+    if path is None or path == "-":
+        for line in lines:
+            print(line)
+        return
+    with writing(path), atomic_output(path) as file:
+        file.writelines(f"{line}\n".encode(errors="surrogateescape") for line in lines)

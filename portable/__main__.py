@@ -1,3 +1,3 @@
-from portable.cli.dispatch import run_process
+from portable.cli import run_process
 
 run_process()

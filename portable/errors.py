@@ -118,6 +118,10 @@ class InputError(PortableError, ValueError):
     """
 
 
+class InputWarning(UserWarning):
+    """A file has been read, but perhaps not as it was meant."""
+
+
 class BoundsError(PortableError, IndexError):
     """An index lies outside a View.
 

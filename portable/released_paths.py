@@ -3,7 +3,12 @@
 import functools
 
 _MOVES = """
+algorithms.kmers.command=algorithms.kmers.commands.kmers
+algorithms.kmers.counting=algorithms.kmers.commands.counting
+algorithms.kmers.inputs=algorithms.kmers.commands.inputs
+algorithms.kmers.spectrum=algorithms.kmers.commands.spectrum
 algorithms.multiple_lcs.watch=algorithms.multiple_lcs.incumbent
+algorithms.pairwise.batches=algorithms.pairwise.many.distances+algorithms.pairwise.many.matrix
 algorithms.pairwise.distance_command=algorithms.pairwise.commands.distance
 algorithms.pairwise.gap_command=algorithms.pairwise.commands.gap
 algorithms.pairwise.gap_table=algorithms.pairwise.commands.gap_table

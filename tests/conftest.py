@@ -16,6 +16,7 @@ pytest.register_assert_rewrite("support")
 
 import portable as pt  # noqa: E402
 from support import nvrtc, targets  # noqa: E402
+from support.commands import command  # noqa: E402, F401 - a fixture
 
 
 def pytest_addoption(parser):

@@ -10,10 +10,11 @@ import re
 import pytest
 
 import portable as pt
-from portable.algorithms import read_sequences
+from portable.algorithms import load_kmers, read_sequences
 from portable.algorithms.multiple_lcs.reading import read_strings
+from portable.algorithms.pairwise.affine.matrices import as_table
 from portable.algorithms.pairwise.commands.gap_table import read_gap_table
-from portable.algorithms.reading import Source, stream_letters
+from portable.algorithms.reading import Source, expanded, stream_letters
 from portable.perf.experiments.plan import read_plan
 from portable.perf.inputs.pairs import read_pairs
 from portable.perf.inputs.seqfile import read_seqfile
@@ -22,6 +23,7 @@ from portable.perf.studies.multiple_lcs import read_instances
 from portable.runtime import tuning
 from support import ROOT
 
+pytestmark = pytest.mark.filterwarnings("ignore::portable.errors.InputWarning")
 FASTA = b">first one\nACGTAC\nGT\n>last\nNNAC\n"
 FASTQ = b"@first\nACGTACGT\n+\n@+>IIIII\n@last\nNNAC\n+\n#;!I\n"
 STRINGS = b"3\t4\n5\tACGTA\n4\tCGTA\n6\tGGTACA\n"
@@ -38,6 +40,7 @@ name = "genomes"
 files = "pairs.txt"
 """
 STORED = ROOT / "tests/released/0.1.0/stored/first-experiment"
+COUNTS = (ROOT / "tests/algorithms/kmers/saved/version-1.kmers").read_bytes()
 NEIGHBOURS = {
     "a.fa": b">a\nACGT\n",
     "b.fa": b">b\nAGGT\n",
@@ -69,6 +72,10 @@ READERS = {  # by the name of the file that is damaged
     "reads.fq.bz2": (read_sequences, bz2.compress(FASTQ)),
     "reads.fq.xz": (read_sequences, lzma.compress(FASTQ)),
     "set.txt": (read_strings, STRINGS),
+    "lines.txt": (lambda path: read_sequences(path, lines=True), b"ACGT\n\nnnac\n"),
+    "list.txt": (lambda path: expanded([f"@{path}"]), b"a.fa\n# a note\nb.fa\n"),
+    "matrix.txt": (as_table, b"# ours\n   A  C\nA  2 -1\nC -1 2.5\n"),
+    "counts.kmers": (lambda path: list(load_kmers(path).items()), COUNTS),
     "gaps.csv": (gap_costs, b"length,cost\n1,2.5\n2,3\n5,inf\n"),
     "pairs.txt": (read_seqfile, NEIGHBOURS["pairs.txt"]),
     "plan.toml": (lambda path: read_plan(str(path), {}), PLAN),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import portable as pt
 from portable.runtime.memory import own_share
-from portable.support.host import host_memory
+from portable.support.host import address_room, host_memory
 
 from .kernels.windows import PREFIX_BITS
 from .keys import Kind
@@ -17,6 +17,8 @@ _GROUPS, _FEWEST_A_CORE = 64, 1 << 19  # small groups use their memory again, bu
 _LARGEST_GROUP = 1 << 27  # about a second's work, so that Ctrl-C is heard
 _CACHE_BYTES_A_LETTER = 2  # of a bucket's table. With less cache, there are more buckets.
 _MOST_FOR_NARROW_SLOTS = 16 << 30  # bytes, whose entries and rows have 32-bit addresses
+# Under `ulimit -v`, a compiler that is yet to be loaded counts, and each thread's stack and heap.
+_OTHER_ADDRESSES, _THREAD_ADDRESSES = 512 << 20, 80 << 20
 
 
 def default_memory() -> int:
@@ -39,6 +41,10 @@ class Budget(NamedTuple):
             memory = min(memory, min(backend.largest_buffer, own_share(backend)) * 3 // 4)
         if not backend.has_64_bit_atomics:
             memory = min(memory, _MOST_FOR_NARROW_SLOTS)
+        if not backend.gpu_shaped:
+            memory = min(
+                memory, address_room() - _OTHER_ADDRESSES - _THREAD_ADDRESSES * backend.workers
+            )
         memory = min(max(memory, LEAST_MEMORY), backend.largest_buffer)
         entry, row = kind.words * kind.entry_type.itemsize, 8 * kind.words + 8
         enough = max(most_letters, 4096) if most_letters is not None else memory

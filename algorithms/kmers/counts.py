@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
+import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters, as_integers
+from portable.algorithms.letters import Letters, as_integers, unwrapped
 from portable.algorithms.options import whole_number
-from portable.algorithms.reading import Record
+from portable.algorithms.outputs import writing
+from portable.algorithms.reading import Record, StrPath
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
+from portable.support.files import atomic_output
 
 from .batches import BREAK
 from .budget import Budget, default_memory
+from .combining import combined, require_alike
 from .counter import Counter
 from .keys import Kind, checked_k
+from .saved.writer import Writer
 from .summary import Summary
 from .table import Table
 
@@ -33,8 +39,10 @@ _KNOWN_TO_ALL = 1000  # of the most common
 class KmerCounts:
     """What `count_kmers` gives. It reads like a `collections.Counter` whose keys are sorted.
 
+    Two with the same `k` and `canonical` combine by `+`, `-`, `&` and `|`, as Counters do.
+
     Over several ranks, each holds a part. All of them must then ask together for a k-mer, for the
-    items, or for more than the 1,000 most common.
+    items, for more than the 1,000 most common, to save or to combine.
 
     Attributes:
         total: The windows that were counted.
@@ -46,6 +54,8 @@ class KmerCounts:
         >>> counts = count_kmers("ACGNACG", 3)
         >>> counts["ACG"], counts["TTT"], counts.skipped
         (2, 0, 3)
+        >>> dict((counts - count_kmers("ACGT", 3)).items())
+        {'ACG': 1}
     """
 
     def __init__(self, kind: Kind, tables: list[Table], skipped: int, ranks: Ranks) -> None:
@@ -54,12 +64,16 @@ class KmerCounts:
         self.skipped = sum(ranks.allgather(skipped))  # windows with a letter that is no base
         self._known = _KNOWN_TO_ALL * (ranks.size > 1)
         self._spectrum = self._summary(self._known)
-        self.distinct, self.total = self._spectrum.distinct, self._spectrum.total
+        histogram = self.histogram()
+        self.distinct, self.total = sum(histogram.values()), sum(map(math.prod, histogram.items()))
+
+    def _own_tables(self) -> Iterable[Table]:
+        return self._tables
 
     def _summary(self, top: int) -> Summary:
         summary = Summary(self._kind, top)
         with self._ranks:
-            for table in self._tables:
+            for table in self._own_tables():
                 with pt.use(table.keys.owner):
                     summary.add(table)
             summary.join(self._ranks)
@@ -75,43 +89,107 @@ class KmerCounts:
         """For each count that occurs, in rising order, how many k-mers have it."""
         return self._spectrum.histogram()
 
-    @functools.cached_property
-    def _sorted(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
-        keys, counts = [np.empty((0, self._kind.words), np.uint64)], [np.empty(0, np.int64)]
+    def _sorted_copies(self) -> Iterator[Table]:
         for table in self._tables:
             with pt.use(table.keys.owner):
                 copy = table.copy()  # another thread may be reading the table
                 copy.sort()
-            keys.append(copy.keys.numpy())
-            counts.append(copy.counts.numpy())
+            yield copy
+
+    @functools.cached_property
+    def _sorted(self) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
+        keys, counts = [np.empty((0, self._kind.words), np.uint64)], [np.empty(0, np.int64)]
+        for table in self._sorted_copies():
+            keys.append(table.keys.numpy())
+            counts.append(table.counts.numpy())
         return np.concatenate(keys, dtype=">u8"), np.concatenate(counts)
+
+    def _count_of(self, key: bytes) -> int:
+        keys, counts = self._sorted
+        row = int(keys.view(f"S{len(key)}").ravel().searchsorted(key))
+        is_here = row < len(keys) and keys[row].tobytes() == key
+        return sum(self._ranks.allgather(int(counts[row]) if is_here else 0))
+
+    def _rows(self, most: int) -> Iterator[tuple[NDArray[np.uint64], NDArray[np.int64]]]:
+        """Every rank's keys and counts in order, so many at a time."""
+        keys, counts = self._sorted
+        for rank, size in enumerate(self._ranks.allgather(len(keys))):
+            for first in range(0, size, most):
+                yield self._ranks.broadcast(
+                    (keys[first : first + most], counts[first : first + most]), rank
+                )
+
+    def _in_order(self) -> Iterator[Table]:
+        """Every rank's rows, on the backend in use."""
+        if self._ranks.size > 1:
+            for keys, counts in self._rows(_PIECE):
+                yield Table(pt.View(keys.astype(np.uint64)), pt.View(counts))
+            return
+        for table in self._sorted_copies():
+            yield (
+                table
+                if table.keys.owner is pt.get_backend()
+                else Table(*(each.to(pt.get_backend()) for each in (table.keys, table.counts)))
+            )
+
+    def _backend(self) -> pt.Backend | None:
+        return self._tables[0].keys.owner if self._tables else None
+
+    def save(self, path: StrPath) -> None:
+        """Write a file that `load_kmers` opens. It takes its name only once it is complete.
+
+        Raises:
+            ArgumentError: The file cannot be written.
+        """
+        target = os.devnull if self._ranks.rank else path
+        with self._ranks, pt.use(self._backend()), writing(path), atomic_output(target) as file:
+            writer = Writer(file, self._kind)
+            for table in self._in_order():
+                writer.add(table)
+            writer.finish(self.histogram(), self.skipped)
+
+    def _combined(self, other: object, operation: str) -> KmerCounts:
+        if not isinstance(other, KmerCounts):
+            return NotImplemented  # type: ignore[no-any-return]
+        require_alike(self._kind, other._kind)
+        with pt.use(self._backend()):
+            tables = list(
+                filter(len, combined(self._in_order(), other._in_order(), operation, self._kind))
+            )
+        return KmerCounts(
+            self._kind, tables, (self.skipped + other.skipped) * (operation == "sum"), Ranks()
+        )
+
+    def __add__(self, other: KmerCounts) -> KmerCounts:
+        return self._combined(other, "sum")
+
+    def __sub__(self, other: KmerCounts) -> KmerCounts:
+        return self._combined(other, "difference")
+
+    def __and__(self, other: KmerCounts) -> KmerCounts:
+        return self._combined(other, "intersection")
+
+    def __or__(self, other: KmerCounts) -> KmerCounts:
+        return self._combined(other, "union")
 
     def __getitem__(self, kmer: Letters) -> int:
         """0 if it is absent. If counts are canonical, either strand finds it."""
         letters = _as_bytes(kmer)
         if len(letters) != self.k:
             raise pt.ArgumentError(f"these k-mers have {self.k} letters, not {len(letters):,}")
-        key, (keys, counts) = self._kind.key(letters), self._sorted
-        if key is None:
-            return 0
-        row = int(keys.view(f"S{len(key)}").ravel().searchsorted(key))
-        is_here = row < len(keys) and keys[row].tobytes() == key
-        return sum(self._ranks.allgather(int(counts[row]) if is_here else 0))
+        key = self._kind.key(letters)
+        return 0 if key is None else self._count_of(key)
 
     def __contains__(self, kmer: Letters) -> bool:
-        return len(kmer) == self.k and self[kmer] > 0
+        return len(unwrapped(kmer)) == self.k and self[kmer] > 0
 
     def __len__(self) -> int:
         return self.distinct
 
     def items(self) -> Iterator[tuple[str, int]]:
         """Each k-mer with its count, in alphabetical order."""
-        keys, counts = self._sorted
-        for rank, size in enumerate(self._ranks.allgather(len(keys))):
-            for first in range(0, size, 4096):
-                rows = slice(first, first + 4096)
-                some, times = self._ranks.broadcast((keys[rows], counts[rows]), rank)
-                yield from zip(self._kind.spelled(some), times.tolist(), strict=True)
+        for keys, counts in self._rows(4096):
+            yield from zip(self._kind.spelled(keys), counts.tolist(), strict=True)
 
     def __iter__(self) -> Iterator[str]:
         return (kmer for kmer, _ in self.items())
@@ -121,14 +199,12 @@ class KmerCounts:
         return iter(self)
 
     def __repr__(self) -> str:
-        kind = f"{'canonical ' * self.canonical}{self.k}-mers"
-        return f"<KmerCounts: {self.total:,} {kind}, {self.distinct:,} distinct>"
+        return f"<KmerCounts: {self.total:,} {self._kind.name}, {self.distinct:,} distinct>"
 
 
 def _as_bytes(sequence: Letters | Record) -> bytes:
     """A byte for each letter, and none that would be taken for a break."""
-    if isinstance(sequence, Record):
-        sequence = sequence.sequence
+    sequence = unwrapped(sequence)
     if isinstance(sequence, str):
         sequence = sequence.encode("ascii", "replace")
     elif not isinstance(sequence, bytes):
@@ -141,7 +217,7 @@ def _as_many(sequences: Any) -> Iterable[Any]:
     if isinstance(sequences, np.ndarray) and sequences.dtype.kind not in "OSU":
         return sequences if sequences.ndim == 2 else [sequences]
     is_listed = isinstance(sequences, list | tuple) and len(sequences) > 0
-    is_one = isinstance(sequences, str | bytes | bytearray | Record) or (
+    is_one = isinstance(unwrapped(sequences), str | bytes | bytearray) or (
         is_listed and isinstance(sequences[0], numbers.Number)
     )
     return [sequences] if is_one or not isinstance(sequences, Iterable) else sequences

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters, dense_codes
+from portable.algorithms.letters import Letters, dense_codes, plain
 from portable.runtime.memory import require_room
 
 from .kernels import search as kernels
@@ -113,6 +113,7 @@ def pattern_frequencies(
     k = checked_k(k)
     if method not in METHODS:
         raise pt.ArgumentError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    [text] = plain([text]).sequences
     length, sorts = len(text) if isinstance(text, Sized) else 0, method in ("auto", "sort")
     if length > LONGEST_TEXT:
         raise pt.ArgumentError(f"a text has at most {LONGEST_TEXT:,} letters, not {length:,}")

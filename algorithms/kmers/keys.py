@@ -31,6 +31,10 @@ class Kind(NamedTuple):
     canonical: bool
 
     @property
+    def name(self) -> str:
+        return f"{'canonical ' * self.canonical}{self.k}-mers"
+
+    @property
     def words(self) -> int:
         return -(-self.k // 32)
 

@@ -8,8 +8,8 @@ import json
 import sys
 from pathlib import Path
 
-from portable.algorithms.outputs import check_plot
-from portable.algorithms.reading import display_name
+from portable.algorithms.outputs import as_sequence_cell, check_plot
+from portable.algorithms.reading import display_name, expanded
 from portable.mpi import Ranks
 from portable.support.console import progress_bar
 
@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "file",
         metavar="FILE",
-        help="FASTA, FASTQ, one string a line, or a benchmark; - for standard input",
+        help="FASTA, FASTQ, one string a line, or a benchmark; @FILE for a list of files; - for "
+        "standard input",
     )
     add("--method", choices=OPTIONS, default="beam", help="default: beam")
     add("--seed", type=int, default=0, metavar="S", help="default: 0")
@@ -37,6 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE", help="draw convergence and pheromones: PNG, SVG or PDF"
     )
     add("--format", choices=FORMATS, default="auto", help="the file's, if it is mistaken")
+    add(
+        "--lines",
+        action="store_const",
+        const="lines",
+        dest="format",
+        help="the same as --format lines",
+    )
     add("--keep-case", action="store_true", help="in FASTA, compare case, spaces and digits too")
     for method, title in _GROUPS.items():
         group = parser.add_argument_group(title)
@@ -60,7 +68,7 @@ def _print(result: CommonSubsequence, as_json: bool) -> None:
     elif isinstance(sequence, bytes):
         sys.stdout.buffer.write(b"%d\t%s\n" % (result.length, sequence))
     else:
-        print(result.length, sequence, sep="\t")
+        print(result.length, as_sequence_cell(sequence), sep="\t")
     sys.stdout.flush()
 
 
@@ -69,7 +77,11 @@ def run(options: argparse.Namespace) -> None:
     if options.plot and not ranks.rank:
         check_plot(options.plot, [options.file])
     strings = ranks.from_first(
-        lambda: read_strings(options.file, options.format, keep_case=options.keep_case)
+        lambda: [
+            each
+            for path in expanded([options.file])
+            for each in read_strings(path, options.format, keep_case=options.keep_case)
+        ]
     )
     if (options.colonies or 1) < ranks.size:
         print(

@@ -10,8 +10,10 @@ from portable.algorithms.reading import (
     StrPath,
     decode_text,
     display_name,
+    formats,
     parse_sequences,
     read_bytes,
+    warn,
 )
 
 FORMATS = ("auto", "fasta", "lines", "benchmark")
@@ -19,6 +21,8 @@ _COUNTS = re.compile(rb"\s*(\d{1,9})[ \t]+\d+\s*")
 _SIZED_STRING = re.compile(rb"\s*(\d{1,12})(?:[ \t](.*))?", re.DOTALL)
 _FASTA_BODY = re.compile(rb"\s*[>;#!].*|[A-Za-z0-9*.\s-]*", re.DOTALL)
 _FASTQ = re.compile(rb"\s*@.*\n(?:[A-Za-z.]+[ \t]*\n)+\+")
+_LETTERS = re.compile(rb"[A-Za-z*.\s-]*")
+_HEAD = 1 << 16
 
 Lines = list[tuple[int, bytes]]
 
@@ -33,11 +37,58 @@ def read_strings(
     lines = [(number, line) for number, line in enumerate(plain.splitlines(), 1) if line.strip()]
     if not lines:
         raise InputError(f"{name}: the file is empty")
-    form = _detected(lines) if form == "auto" else form
+    is_guessed = form == "auto"
+    if is_guessed:
+        lines = _without_comments(lines)
+        form = _detected(lines)
     if form == "fasta":
         records = parse_sequences([data], name, keep_case=keep_case)
         return [record.sequence for record in records]
-    return _benchmark(lines, name) if form == "benchmark" else [line for _, line in lines]
+    if form == "benchmark":
+        return _benchmark(_without_comments(lines), name)
+    if is_guessed and all(map(_is_sized, (line for _, line in lines))):
+        return _benchmark([(0, b"%d 0" % len(lines)), *lines], name)
+    if is_guessed:
+        _check_lines(plain[:_HEAD].decode("latin-1").replace("\r\n", "\n").lstrip(), name)
+    if cause := _mixed_case([line for _, line in lines]):
+        warn(f"{name}: {cause}")
+    return [line for _, line in lines]
+
+
+def _without_comments(lines: Lines) -> Lines:
+    """A `#` opens a comment unless it may be a letter, as it is in the large alphabets."""
+    rest = [each for each in lines if not each[1].lstrip().startswith(b"#")]
+    is_sure = rest and (
+        _COUNTS.fullmatch(rest[0][1])
+        or all(_LETTERS.fullmatch(line) or _is_sized(line) for _, line in rest)
+    )
+    return rest if is_sure else lines
+
+
+def _is_sized(line: bytes) -> bool:
+    fields = _SIZED_STRING.fullmatch(line)
+    return (
+        fields is not None
+        and bool(fields[2])
+        and int(fields[1]) in (len(fields[2]), len(fields[2].strip(b" \t")))
+    )
+
+
+def _check_lines(head: str, name: str) -> None:
+    if cause := formats.named_format(head):
+        raise InputError(f"{name}: {cause}. With --lines, each line is taken as it stands")
+    if cause := formats.other_layout(head, name) or formats.annotation(head):
+        warn(f"{name}: each line is taken as it stands, but {cause}")
+
+
+def _mixed_case(strings: list[bytes]) -> str | None:
+    """In a large alphabet both cases are meant, and then every string has both."""
+    every = b"".join(strings)
+    is_dna = not every.upper().translate(None, b"ACGTUN")
+    has_both = every != every.upper() and every != every.lower()
+    if has_both and (is_dna or all(each.isupper() or each.islower() for each in strings)):
+        return "upper and lower case count as different letters here, though not in FASTA"
+    return None
 
 
 def _detected(lines: Lines) -> str:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
-from portable.algorithms.pairwise.batches import edit_distances
 from portable.algorithms.pairwise.distance import align
+from portable.algorithms.pairwise.many.distances import edit_distances
 from portable.algorithms.pairwise.subsequence import lcs
 
 from .beam import Guide

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters, as_integers, like
+from portable.algorithms.letters import Letters, as_integers, plain, unwrapped
 from portable.algorithms.options import check_integer, check_method, check_number
 from portable.algorithms.pairwise.subsequence import lcs
 from portable.mpi import Ranks
@@ -79,19 +79,27 @@ def first_without(strings: Iterable[NDArray[Any]], letters: NDArray[Any]) -> int
 class _Problem:
     """The user's strings, and the way from a search over their codes to a checked result."""
 
-    def __init__(self, strings: Any, time_limit: Any, progress: Progress | None) -> None:
-        if isinstance(strings, str | bytes | bytearray) or not isinstance(strings, Iterable):
+    def __init__(
+        self, strings: Any, time_limit: Any, progress: Progress | None, *others: Any
+    ) -> None:
+        if isinstance(unwrapped(strings), str | bytes | bytearray) or not isinstance(
+            strings, Iterable
+        ):
             raise pt.ArgumentError(
                 f"strings must be a list of sequences, not one {type(strings).__name__}"
             )
-        given = list(strings)
-        if not given:
+        if not (given := list(strings)):
             raise pt.ArgumentError("strings is empty: give at least one")
+        self._given = plain([*given, *others])
+        given, self.others = (
+            self._given.sequences[: len(given)],
+            self._given.sequences[len(given) :],
+        )
         check_size(given)
         if time_limit is not None:
             check_number("time_limit", time_limit, 0, 1e9)
         self.incumbent = Incumbent(time_limit, progress)
-        self.strings, self._model = [as_integers(each) for each in given], given[0]
+        self.strings = [as_integers(each) for each in given]
         self.codes, self.alphabet = encode(self.strings)
 
     @functools.cached_property
@@ -133,7 +141,7 @@ class _Problem:
         is_optimal = incumbent.is_optimal or len(letters) == int(
             functools.reduce(np.minimum, counts).sum()
         )
-        sequence = like(self._model, letters)
+        sequence = self._given.like_first(letters)
         return CommonSubsequence(
             sequence, len(letters), incumbent.history, is_optimal, stopped, incumbent.pheromones
         )
@@ -255,10 +263,8 @@ def improve(
     """
     if remove is not None:
         check_integer("remove", remove, 0, WIDEST - 1)
-    problem = _Problem(strings, time_limit, progress)
-    letters = as_integers(
-        sequence.sequence if isinstance(sequence, CommonSubsequence) else sequence
-    )
+    problem = _Problem(strings, time_limit, progress, sequence)
+    letters = as_integers(problem.others[0])
     if (place := first_without(problem.strings, letters)) is not None:
         raise pt.ArgumentError(f"the sequence to improve is no subsequence of strings[{place}]")
     problem.incumbent.offer(codes_of(letters, problem.alphabet))

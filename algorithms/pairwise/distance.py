@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters
+from portable.algorithms.letters import Letters, plain
 from portable.algorithms.options import check_method, size_option, whole_number
 
-from . import paths
+from . import direct, paths
 from .cigar import as_cigar
 from .halves import BitParallel
 from .kernels.cells import edit_cell
@@ -53,7 +53,8 @@ def edit_distance(
     """Count the fewest insertions, deletions and substitutions that turn `a` into `b`.
 
     Args:
-        a: A str, bytes or a 1-D array of integers, which is taken exactly as given.
+        a: A str, bytes, a record, a list of words or a 1-D array of integers, taken exactly as
+            given.
         b: Another.
         method: "auto", "bitparallel", "ukkonen" or "dp". Every method is exact.
         max_distance: A limit, with which a distant pair is given up sooner.
@@ -72,7 +73,18 @@ def edit_distance(
         >>> edit_distance("kitten", "sitting"), edit_distance("kitten", "", max_distance=2)
         (3, 3)
     """
+    if method == "auto" and block_size is None and progress is None:
+        first, second = direct.as_short_bytes(a), direct.as_short_bytes(b)
+        if first is not None and second is not None:
+            distance = direct.distance(first, second, backend)
+            limit = (
+                max_distance
+                if max_distance is None
+                else whole_number("max_distance", max_distance, 0)
+            )
+            return distance if limit is None else min(distance, limit + 1)
     check_method(method, METHODS)
+    a, b = plain([a, b]).sequences
     limit, side = (
         whole_number("max_distance", max_distance, 0),
         size_option("block_size", block_size),
@@ -114,7 +126,8 @@ def align(
     """Find the edit distance and a best alignment, in linear memory.
 
     Args:
-        a: The query, as a str, bytes or a 1-D array of integers. It is taken exactly as given.
+        a: The query, as a str, bytes, a record, a list of words or a 1-D array of integers. It is
+            taken exactly as given.
         b: The sequence that it is aligned to.
         backend: A name such as "numba" or "opencl:1". By default, the one in use.
         progress: A function that is called with the work done and an estimate of its total.
@@ -130,6 +143,10 @@ def align(
         >>> align("kitten", "sitting").cigar
         '1X3=1X1=1D'
     """
+    first, second = direct.as_short_bytes(a), direct.as_short_bytes(b)
+    if first is not None and second is not None and progress is None:
+        return Alignment(*direct.alignment(first, second, backend))
+    a, b = plain([a, b]).sequences
     with pt.use(backend):
         text, throttle = Text([a, b]), Throttle(progress, traces=True)
         engine = BitParallel(text, throttle, True)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters, as_integers
+from portable.algorithms.letters import Plain, as_integers
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -31,23 +33,33 @@ def _checked(value: Any, what: str) -> Any:
     return value
 
 
-def _gap_table(gap_cost: Any, longest: int) -> list[Any]:
+def gap_costs(gap_cost: Any, longest: int) -> Iterator[Any]:
+    """From length 1 on."""
     look_up = gap_cost if callable(gap_cost) else getattr(gap_cost, "__getitem__", None)
     if look_up is None or isinstance(gap_cost, str | np.generic):
         raise pt.ArgumentError(
             f"gap_cost is a function of a gap's length, or a table by that length, not {gap_cost!r}"
         )
-    costs = []
     for length in range(1, longest + 1):
         try:
-            costs.append(_checked(look_up(length), f"the cost of a gap of {length:,}"))
+            cost = look_up(length)
         except LookupError:
             if callable(gap_cost):
                 raise
             raise pt.ArgumentError(
                 f"gap_cost[{length}] is missing: the table needs every length up to {longest:,}"
             ) from None
-    return costs
+        yield cost if type(cost) is int else _checked(cost, f"the cost of a gap of {length:,}")
+
+
+def affine_start(costs: Iterator[Any]) -> tuple[list[Any], bool]:
+    """The costs for as long as they rise by equal steps, and whether all do."""
+    taken = list(itertools.islice(costs, 2))
+    for cost in costs:
+        taken.append(cost)
+        if not all(map(math.isfinite, taken[-3:])) or cost - taken[-2] != taken[1] - taken[0]:
+            return taken, False
+    return taken, True
 
 
 def _price(substitution_cost: Any, x: Any, y: Any) -> Any:
@@ -63,15 +75,9 @@ def _price(substitution_cost: Any, x: Any, y: Any) -> Any:
     raise pt.ArgumentError(f"substitution_cost has no entry for {(x, y)!r}")
 
 
-def _alphabet(sequence: Letters) -> tuple[list[Any], NDArray[np.int32]]:
-    letters, codes = np.unique(as_integers(sequence), return_inverse=True)
-    shown = letters.tolist()
-    return [*map(chr, shown)] if isinstance(sequence, str) else shown, codes.astype(np.int32)
-
-
-def tabulate(a: Letters, b: Letters, gap_cost: Any, substitution_cost: Any) -> Costs:
-    gaps = np.array(_gap_table(gap_cost, max(len(a), len(b))) or np.empty(0, int))
-    (xs, rows), (ys, columns) = _alphabet(a), _alphabet(b)
+def tabulate(given: Plain, gap_table: list[Any], substitution_cost: Any) -> Costs:
+    gaps, (a, b) = np.array(gap_table or np.empty(0, int)), given.sequences
+    (xs, rows), (ys, columns) = given.alphabet(0), given.alphabet(1)
     if callable(substitution_cost) or hasattr(substitution_cost, "__len__"):
         pairs = ((x, y) for x in xs for y in ys)
         listed = [_checked(_price(substitution_cost, *xy), f"the cost of {xy!r}") for xy in pairs]

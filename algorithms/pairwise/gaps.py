@@ -1,4 +1,4 @@
-"""Alignment with any cost of a gap's length, in cubic time and quadratic memory."""
+"""Alignment with any cost of a gap's length. In general it takes cubic time."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters
+from portable.algorithms.letters import Letters, dense_codes, plain
 from portable.algorithms.options import check_method, size_option
 
 from . import schedule
+from .affine import alignment as affine
+from .affine.scoring import MOST_LETTERS, whole_scoring
 from .cigar import run_lengths
-from .gap_costs import tabulate
+from .gap_costs import Costs, affine_start, gap_costs, tabulate
 from .kernels import gaps as kernels
 from .text import comparable, lengths_of
 from .throttle import LAUNCH_TIME, Progress, Throttle
@@ -25,6 +27,7 @@ BASE_SIZE = 256
 _STEP_TIME = 0.02  # nanoseconds, for each byte of a cost
 _CLASSIC_PIECE = 512  # columns
 _SMALLEST_BLOCK = 64
+_FINEST_EXACT = 256  # parts of 1
 
 
 class GapAlignment(NamedTuple):
@@ -86,6 +89,34 @@ def _recursive(
             throttle.launch(kernels.spread, down * across, size, block_time / 2, *arguments)
 
 
+def _by_affine_path(letters: Any, costs: Costs, progress: Progress | None) -> GapAlignment | None:
+    """For gaps that rise by equal steps. None if it might not give the very same result."""
+    first, second = np.resize(costs.gaps, 2).tolist()
+    opening, extension = 2 * first - second, second - first
+    if not all(
+        0 <= each < 2**31 for each in (opening, extension, abs(costs.prices).max(initial=0))
+    ):
+        return None
+    codes, alphabet = dense_codes(np.concatenate(letters))
+    if alphabet > MOST_LETTERS:
+        return None
+    places = []  # of each of a sequence's own letters, in the alphabet of both
+    for own, shared, size in zip(
+        costs.codes, np.split(codes, [len(letters[0])]), costs.prices.shape, strict=True
+    ):
+        places.append(np.empty(size, np.intp))
+        places[-1][own] = shared
+    matrix = np.zeros((alphabet, alphabet))
+    matrix[np.ix_(*places)] = -costs.prices
+    scoring = whole_scoring(0, 0, opening, extension, matrix)
+    if (
+        scoring.scale.bit_count() > 1 or scoring.scale > _FINEST_EXACT
+    ):  # floats would round such sums
+        return None
+    score, cigar, *_ = affine.aligned(codes, len(letters[0]), scoring, "global", progress)
+    return GapAlignment(-int(score) if costs.is_whole else 0.0 - score, cigar)
+
+
 def gap_alignment(
     a: Letters,
     b: Letters,
@@ -100,9 +131,11 @@ def gap_alignment(
     """Find the cheapest alignment when a gap may cost any function of its length.
 
     It takes cubic time and quadratic memory. Costs may be negative, and infinity forbids a step.
+    Affine costs are noticed, and take the far quicker path of `affine_alignment`, unless the method
+    is "dp" or a `base_size` is given.
 
     Args:
-        a: The query, as a str, bytes or a 1-D array of integers.
+        a: The query, as a str, bytes, a record, a list of words or a 1-D array of integers.
         b: The sequence that it is aligned to.
         gap_cost: A function of the length of a whole run of insertions or of deletions, or a table
             that is read as `gap_cost[length]`.
@@ -126,9 +159,23 @@ def gap_alignment(
     """
     check_method(method, METHODS)
     base = size_option("base_size", base_size) or BASE_SIZE
-    rows, columns = lengths_of([a, b]).tolist()
+    given = plain([a, b])
+    rows, columns = lengths_of(given.sequences).tolist()
+    affine.check_size(rows, columns)
+    by_length = gap_costs(gap_cost, max(rows, columns))
+    gap_table, is_affine = (
+        affine_start(by_length) if method != "dp" and base_size is None else ([], False)
+    )
+    if not is_affine:
+        check_size(rows, columns)
+    letters, costs = (
+        comparable(*given.sequences),
+        tabulate(given, [*gap_table, *by_length], substitution_cost),
+    )
+    with pt.use(backend):
+        if is_affine and (found := _by_affine_path(letters, costs, progress)):
+            return found
     check_size(rows, columns)
-    letters, costs = comparable(a, b), tabulate(a, b, gap_cost, substitution_cost)
     dtype, shape = costs.unreachable.dtype, (rows + 1, columns + 1)
     with pt.use(backend):
         throttle = Throttle(progress)

@@ -50,11 +50,16 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
 
     The text has two sequences. `meeting` is that of the whole pair, if it is known already.
     """
-    throttle, pair, is_banded = engine.throttle, engine.text.pairs(), engine.unit > 1
+    segments = np.array([[*engine.text.pairs()[0], distance, 0]])
+    edits = edits_of(engine, segments if meeting is None else _cut(segments, meeting), distance)
+    found: Table = edits.numpy() - 4 * segments[0, A_START]
+    return found
+
+
+def edits_of(engine: Halves, segments: Table, count: int) -> pt.View:
+    """Of any segments, with so many edits in all. Their letters count from the text's start."""
+    throttle, is_banded, leaves = engine.throttle, engine.unit > 1, []
     room = min(power_of_two(throttle.backend.scratch_bytes / 4), _LEAF_CELLS)
-    segments, leaves = np.array([[*pair[0], distance, 0]]), []
-    if meeting is not None:
-        segments = _cut(segments, meeting)
     while True:
         segments = segments[segments[:, COST] > 0]
         lengths = segments[:, [A_LENGTH, B_LENGTH]]
@@ -79,7 +84,7 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
         )
         segments = _cut(segments, engine.meet(segments[:, :COST], segments[:, COST]))
 
-    every, edits = np.concatenate(leaves), pt.View.empty(distance, pt.int64, label="edits")
+    every, edits = np.concatenate(leaves), pt.View.empty(count, pt.int64, label="edits")
     fits = _front_cells(every) <= room
     for group in (every[fits], every[~fits]):
         if len(group):
@@ -93,8 +98,7 @@ def find_edits(engine: Halves, distance: int, meeting: Table | None) -> Table:
                 size,
             )
             throttle.launch(list_edits, len(group), _TEAM_SIZE, time, *arguments)
-    found: Table = edits.numpy() - 4 * pair[0, A_START]
-    return found
+    return edits
 
 
 def inserted(edits: Table) -> Table:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import as_integers
+from portable.algorithms.letters import as_integers, plain
 from portable.algorithms.options import size_option
 from portable.language.functions import Func
 
@@ -146,7 +146,10 @@ def wavefront(
     """
     if not isinstance(cell, Func):
         raise pt.ArgumentError(f"cell must be a function marked with @pt.func, not {cell!r}")
-    side, sequences = size_option("block_size", block_size), [_letters(a), _letters(b)]
+    side, sequences = (
+        size_option("block_size", block_size),
+        [*map(_letters, plain([a, b]).sequences)],
+    )
     height, breadth = lengths_of(sequences).tolist()
     tops, lefts = _edge("top", top, breadth + 1), _edge("left", left, height + 1)
     is_tuple = isinstance(top, tuple)

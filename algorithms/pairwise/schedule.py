@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,6 +38,14 @@ def whole_table(rows: int, columns: int, start: Shape = (0, 0), slots: Shape = (
     """One problem with no band, whose letters and states lie from those places on."""
     problem = Problem(rows, columns, *start, 1, *slots, low=-rows, high=columns, length=rows, tie=1)
     return np.array([problem], pt.dtype_of(Problem))
+
+
+def batches(letters: Table, size: int) -> Iterator[slice]:
+    """Chunks of the items that have about `size` letters each."""
+    ends = (letters + 32).cumsum()  # an item costs something even when it is empty
+    cuts = np.unique(np.searchsorted(ends, np.arange(size, ends[-1:].sum(), size), "right"))
+    bounds = [0, *cuts.tolist(), len(letters)]
+    return (slice(a, b) for a, b in itertools.pairwise(bounds) if a < b)
 
 
 def power_of_two(at_most: float) -> int:
@@ -75,6 +84,9 @@ def fitted(
 
 def _extents(problems: Problems) -> tuple[int, int, int]:
     """The most rows, columns and diagonals that a problem has."""
+    if len(problems) == 1:
+        only = Problem(*problems[0].tolist())
+        return only.rows, only.columns, only.high - only.low + 1
     sizes = problems["rows"], problems["columns"], problems["high"] - problems["low"]
     rows, columns, span = np.array(sizes).max(axis=1).tolist()
     return rows, columns, span + 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import portable as pt
-from portable.algorithms.letters import Letters, as_integers, like
+from portable.algorithms.letters import Letters, as_integers, plain
 from portable.algorithms.options import check_method, size_option
 
 from . import paths
@@ -56,7 +56,8 @@ def lcs_length(
     """Find the length of a longest common subsequence of two sequences, in linear memory.
 
     Args:
-        a: A str, bytes or a 1-D array of integers, which is taken exactly as given.
+        a: A str, bytes, a record, a list of words or a 1-D array of integers, taken exactly as
+            given.
         b: Another.
         method: "auto", "bitparallel", "hirschberg" or "cache-oblivious". Every method is exact.
         base_size: The side of the quadrants at which "cache-oblivious" stops dividing.
@@ -75,6 +76,7 @@ def lcs_length(
         >>> lcs_length("kitten", "sitting")
         4
     """
+    a, b = plain([a, b]).sequences
     with pt.use(backend):
         call = _Call(method, base_size, block_size, Throttle(progress))
         if method == "cache-oblivious":
@@ -98,7 +100,8 @@ def lcs(
     """Find a longest common subsequence of two sequences, in linear memory.
 
     Args:
-        a: A str, bytes or a 1-D array of integers, which is taken exactly as given.
+        a: A str, bytes, a record, a list of words or a 1-D array of integers, taken exactly as
+            given.
         b: Another.
         method: As for `lcs_length`. Every method gives the same subsequence.
         base_size: As for `lcs_length`.
@@ -107,7 +110,7 @@ def lcs(
         progress: A function that is called with the work done and an estimate of its total.
 
     Returns:
-        The subsequence, of the same type as `a`.
+        The subsequence: a str, bytes, an array or a list of words, as `a` is.
 
     Raises:
         ArgumentError: A sequence or an option is not valid.
@@ -117,6 +120,8 @@ def lcs(
         >>> lcs("kitten", "sitting")
         'ittn'
     """
+    given = plain([a, b])
+    a, b = given.sequences
     with pt.use(backend):
         call = _Call(method, base_size, block_size, Throttle(progress, traces=True))
         if method == "cache-oblivious":
@@ -126,4 +131,4 @@ def lcs(
             edits = paths.find_edits(engine, *found)
             letters = np.delete(as_integers(a), paths.inserted(edits))
         call.throttle.finish()
-    return like(a, letters)
+    return given.like_first(letters)

@@ -13,7 +13,7 @@ import numpy as np
 import portable as pt
 from portable.algorithms.letters import Letters, as_integers
 
-from .kernels.letters import PADDING, survey
+from .kernels.letters import PADDING, mark_present, survey
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -38,7 +38,7 @@ def _compact(letters: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(ranks, np.uint8 if ranks.max() < 256 else np.uint32)
 
 
-def _joined(sequences: Sequence[Any]) -> NDArray[Any]:
+def joined(sequences: Sequence[Any]) -> NDArray[Any]:
     """All letters in one array. Joining strings is far quicker than converting each."""
     try:
         letters = as_integers("".join(sequences))
@@ -52,7 +52,7 @@ def _joined(sequences: Sequence[Any]) -> NDArray[Any]:
     return letters if letters.dtype == np.uint8 else _compact(letters)
 
 
-def _padded(letters: NDArray[Any]) -> pt.View:
+def padded(letters: NDArray[Any]) -> pt.View:
     if len(letters) < _LONG_TEXT:
         zeros = np.zeros(PADDING, letters.dtype)
         return pt.View(np.concatenate([zeros, letters, zeros]), label="text")
@@ -75,7 +75,7 @@ def lengths_of(sequences: Sequence[Letters]) -> NDArray[np.int64]:
 
 def comparable(a: Letters, b: Letters) -> tuple[NDArray[Any], NDArray[Any]]:
     """Both in one narrow type, equal just where their letters are."""
-    end, letters = lengths_of([a, b])[0], _joined([a, b])
+    end, letters = lengths_of([a, b])[0], joined([a, b])
     return letters[:end], letters[end:]
 
 
@@ -100,7 +100,14 @@ class Text:
     def __init__(self, sequences: Sequence[Letters], lengths: NDArray[np.int64] | None = None):
         self.lengths = lengths_of(sequences) if lengths is None else lengths
         self.offsets = np.concatenate([[PADDING], self.lengths]).cumsum()
-        self.letters = _padded(_joined(sequences))
+        self.letters = padded(joined(sequences))
+
+    @functools.cached_property
+    def codes(self) -> tuple[pt.View, int]:
+        """For a text of bytes: each one's number among those that occur, and how many do."""
+        present = np.zeros(256, np.int32)
+        pt.parallel_for(len(self.letters) - 2 * PADDING, mark_present, self.letters, present)
+        return pt.View(present.cumsum() - present), max(int(present.sum()), 1)
 
     @functools.cached_property
     def shifts(self) -> tuple[int, ...]:

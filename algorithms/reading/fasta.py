@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import string
 from pathlib import Path
 
 from .decoding import decoded
@@ -17,6 +18,7 @@ _ASCII_SPACING = b" \t\n\v\f0123456789"
 _USUAL = {*range(32, 127), *b"\t"} - {*COMMENT_MARKS.encode(), *b"@"}
 # A ">" becomes the mark of a new record, and a byte that needs a closer look becomes 0.
 _AS_GIVEN = bytes(byte if byte in _USUAL else 0 for byte in range(256)).replace(b">", b"\n")
+_LETTERS_AND_ENDS = string.ascii_letters.encode() + b"\n"
 _LONG_LINE = 1 << 12  # from here, a line of letters is not waited for
 
 
@@ -101,3 +103,34 @@ class PlainText(Fasta):
             self.open_record(Path(self.name).name)
         letters, rest = super().take(text, is_last)
         return opening + letters, rest
+
+
+class Lines(PlainText):
+    """A record for each line that is not blank, named by its number."""
+
+    _is_open = False  # whether the last text ended inside a line
+
+    def take(self, text: bytes, is_last: bool) -> tuple[bytes, bytes]:
+        self.records = max(self.records, 1)  # nothing is a title
+        end = len(text) if is_last else self._end(text)
+        text, rest = text[:end], text[end:]
+        if (
+            self.names is None
+            and not self.keep_case
+            and not text.translate(None, _LETTERS_AND_ENDS)
+        ):
+            letters = (
+                b"\n" * (not self._is_open) + text.upper()
+            )  # a blank line adds an empty record
+        else:
+            pieces = []
+            for number, line in enumerate(decoded(text).split("\n")):
+                own = self._letters(number, line) if line.strip() else ""
+                if own and (number or not self._is_open):
+                    self.open_record(str(self.lines + number + 1))
+                    pieces.append("\n")
+                pieces.append(own)
+            letters = "".join(pieces).encode()
+        self._is_open = text[-1:] != b"\n" if text else self._is_open
+        self.lines += text.count(b"\n")
+        return letters, rest

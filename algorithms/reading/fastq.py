@@ -64,7 +64,7 @@ class Fastq(Parser):
             if header[0] != "@":
                 raise self.error(number, f"expected a header with '@', not {header[:20]!r}")
             try:
-                sequence, last = self._record(header[1:].strip(), lines)
+                sequence, last = self._record(lines)
             except StopIteration:
                 if is_last:
                     raise self.error(number, "the file ends inside this record") from None
@@ -75,7 +75,7 @@ class Fastq(Parser):
         self.lines += taken
         return "\n".join(letters).encode(), b"\n".join(every[taken:])
 
-    def _record(self, name: str, lines: Iterator[tuple[int, str]]) -> tuple[str, int]:
+    def _record(self, lines: Iterator[tuple[int, str]]) -> tuple[str, int]:
         """Its sequence, and the number of its last line."""
         parts = []
         number, line = next(lines)
@@ -85,8 +85,6 @@ class Fastq(Parser):
                 raise self.error(number, cause)
             parts.append(line)
             number, line = next(lines)
-        if line[1:].strip() not in ("", name):
-            raise self.error(number, "the name after '+' is not the header's")
         sequence = "".join(parts)
         missing, first = len(sequence), number + 1
         while missing > 0:

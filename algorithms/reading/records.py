@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import itertools
 import re
@@ -10,25 +11,17 @@ from typing import NamedTuple
 
 from portable import InputError
 
+from . import formats
 from .decoding import decoded, text_blocks
-from .fasta import Fasta, PlainText
+from .fasta import Fasta, Lines, PlainText
 from .fastq import Fastq
+from .lists import expanded
 from .parser import Parser
 from .sources import DamageError, Source, StrPath
 
 HEAD = 1 << 16  # the bytes that decide the format
 _FASTQ = re.compile(r"^@.*\n\s*(?:[A-Za-z.]+[^\S\n]*\n\s*)+\+", re.MULTILINE)
 _FASTA = re.compile(r"^[^\S\n]*>", re.MULTILINE)
-# Read as plain text, their annotations would become letters.
-_OTHER_FORMATS = {
-    "SAM": r"@(?:HD|SQ)\t",
-    "GenBank": r"LOCUS  ",
-    "EMBL or UniProt": r"ID   ",
-    "Clustal": r"CLUSTAL ",
-    "GFF or VCF": r"##(?:gff|fileformat)",
-    "rich text": r"\{\\rtf",
-    "HTML or XML": r"<(?:!DOCTYPE|!doctype|html|\?xml)",
-}
 
 
 class Record(NamedTuple):
@@ -48,7 +41,7 @@ class Record(NamedTuple):
     sequence: str
 
 
-def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
+def read_sequences(path: StrPath, *, keep_case: bool = False, lines: bool = False) -> list[Record]:
     r"""Read a FASTA or FASTQ file, or a plain text as one record.
 
     The format, any compression and the encoding are found by content.
@@ -57,12 +50,14 @@ def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
         path: The file, or "-" for standard input.
         keep_case: Keep all but the line ends. By default, letters are upper-cased, and spaces and
             digits are dropped.
+        lines: Take each line of plain text as a record, named by its number.
 
     Returns:
         A list of `Record`.
 
     Raises:
-        InputError: The file is missing or damaged. The message names it and the record.
+        InputError: The file is missing, damaged or in another format. The message names it and the
+            record.
 
     Example:
         >>> from pathlib import Path
@@ -71,19 +66,39 @@ def read_sequences(path: StrPath, *, keep_case: bool = False) -> list[Record]:
         >>> read_sequences("gene.fa")
         [Record(name='gene', sequence='ACGTAC')]
     """
+    return _read(path, keep_case=keep_case, lines=lines)
+
+
+def _read(path: StrPath, **options: bool) -> list[Record]:
     source = Source(path)
     with contextlib.closing(source.blocks()) as blocks:  # or an error would keep the file open
-        return parse_sequences(blocks, source.name, keep_case=keep_case)
+        return parse_sequences(blocks, source.name, **options)
 
 
-def parse_sequences(blocks: Iterable[bytes], name: str, *, keep_case: bool) -> list[Record]:
+def read_argument(
+    argument: str, options: argparse.Namespace, *, may_be_empty: bool = False
+) -> list[Record]:
+    """The records of a command's file, or of its list of files."""
+    chosen = {"keep_case": options.keep_case, "lines": options.lines, "may_be_empty": may_be_empty}
+    return [record for path in expanded([argument]) for record in _read(path, **chosen)]
+
+
+def parse_sequences(
+    blocks: Iterable[bytes], name: str, *, keep_case: bool, **options: bool
+) -> list[Record]:
     names: list[str] = []
-    letters = b"".join(stream_letters(blocks, name, keep_case, names)).decode()
+    letters = b"".join(stream_letters(blocks, name, keep_case, names, **options)).decode()
     return list(map(Record, names, letters.split("\n")[1:]))
 
 
 def stream_letters(
-    blocks: Iterable[bytes], name: str, keep_case: bool = False, names: list[str] | None = None
+    blocks: Iterable[bytes],
+    name: str,
+    keep_case: bool = False,
+    names: list[str] | None = None,
+    *,
+    lines: bool = False,
+    may_be_empty: bool = False,
 ) -> Iterator[bytes]:
     """Pieces of UTF-8, in which a `\\n` opens each record. Their names are added to `names`."""
     damage: list[DamageError] = []
@@ -93,8 +108,11 @@ def stream_letters(
         if sum(map(len, head)) >= HEAD and text.strip():
             break
     if not damage and not any(each.strip() for each in head):
+        if may_be_empty:
+            return
         raise InputError(f"{name}: the file is empty")
-    parser = parser_for(b"".join(head), name, keep_case)(name, keep_case, names)
+    form = parser_for(b"".join(head), name, keep_case)
+    parser = (Lines if lines and form is PlainText else form)(name, keep_case, names)
     yield from _parsed(parser, itertools.chain(head, texts), damage)
 
 
@@ -131,11 +149,16 @@ def _until_damage(blocks: Iterable[bytes], damage: list[DamageError]) -> Iterato
 
 def parser_for(start: bytes, name: str, keep_case: bool) -> type[Parser]:
     head = decoded(start.lstrip()[:HEAD])
-    for form, opening in () if keep_case else _OTHER_FORMATS.items():
-        if re.match(opening, head):
-            raise InputError(f"{name}: this is {form}, not FASTA, FASTQ or plain text")
+    if not keep_case and (cause := formats.named_format(head)):
+        raise InputError(f"{name}: {cause}")
     if head.startswith(">"):
         return Fasta
     if (head.startswith("@") and not keep_case) or _FASTQ.search(head):
         return Fastq
-    return Fasta if _FASTA.search(head) else PlainText
+    if _FASTA.search(head):
+        return Fasta
+    if not keep_case and (cause := formats.other_layout(head, name)):
+        raise InputError(f"{name}: {cause}")
+    if not keep_case and (cause := formats.annotation(head)):
+        formats.warn(f"{name}: {cause}")
+    return PlainText

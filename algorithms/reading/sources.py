@@ -25,6 +25,7 @@ _COMPRESSIONS: list[tuple[bytes, str, Any]] = [
 ]
 _MOST_LAYERS = 2  # a download is sometimes compressed once more
 _SIP = 1 << 15  # bytes that are unpacked at a time. ISA-L loses those before any damage.
+_read_pipes: set[tuple[int, int]] = set()
 
 
 class DamageError(Exception):
@@ -106,6 +107,8 @@ class Source:
             is_file = self.path != "-"
             file = opened.enter_context(open(self.path, "rb")) if is_file else sys.stdin.buffer
             stream = self._stored = _Replay(file, file.read(_SIP))
+            if self.size is None:
+                _require_unread(self, file, stream.head)
             if stream.head.startswith(b"PK\x03\x04"):
                 raise InputError(f"{self.name}: this is a zip file: unpack it first")
             kind, block, filled = "", memoryview(bytearray(BLOCK)), 0
@@ -126,6 +129,16 @@ class Source:
                 yield bytes(block[:filled])
                 raise DamageError(f"this {kind} file is cut short or damaged") from None
             yield bytes(block[:filled])
+
+
+def _require_unread(source: Source, file: Any, head: bytes) -> None:
+    """A pipe that has been read would seem empty."""
+    with contextlib.suppress(OSError):
+        facts = os.fstat(file.fileno())
+        if not head and (facts.st_dev, facts.st_ino) in _read_pipes:
+            raise InputError(f"{source.name} can be read only once")
+        if head:
+            _read_pipes.add((facts.st_dev, facts.st_ino))
 
 
 def _compression(head: bytes) -> tuple[str, Any] | None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from portable import algorithms
 from portable.algorithms.multiple_lcs.search import OPTIONS
+from portable.algorithms.pairwise.gaps import BASE_SIZE
 from portable.perf.inputs.problems import Input
 from portable.perf.oracles import bit_vectors
 
@@ -61,7 +62,9 @@ def _are_distances(data: Input, _: Options, result: Any) -> bool:
 
 def _gap(method: str, *options: str) -> Algorithm:
     def cost(a: str, b: str, **own: Any) -> float:
-        return algorithms.gap_alignment(a, b, lambda length: 2 + length, **own).cost
+        # Without a base size, affine costs would skip the method.
+        sized: Options = {"base_size": BASE_SIZE} | own
+        return algorithms.gap_alignment(a, b, lambda length: 2 + length, **sized).cost
 
     def is_right(data: Input, _: Options, result: Any) -> bool:
         other = partial(cost, *data.arguments, method="dp" if options else "cache-oblivious")

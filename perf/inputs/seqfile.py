@@ -26,10 +26,10 @@ def _lines(path: Path) -> list[tuple[int, str]]:
 
 def _pair(line: str) -> list[str] | None:
     if '""' in line:  # a spreadsheet has quoted the quotes
-        line = ",".join(
-            f'"{each.strip(_DOUBLE + " ")}"' for each in next(csv.reader([line[:2000]]))
-        )
-    is_short = len(line) < 2000 and line[0] not in ">@"
+        readings = (next(csv.reader([line[:2000]], delimiter=each)) for each in "\t;,")
+        fields = next((each for each in readings if len(each) > 1), [line])
+        line = ",".join(f'"{path}"' for each in fields if (path := each.strip(_DOUBLE + " ")))
+    is_short = len(line) < 2000 and line[:1] not in ">@"
     found = next(filter(None, (each.fullmatch(line) for each in _LINES if is_short)), None)
     if found is None:
         return None

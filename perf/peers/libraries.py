@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import timeit
 from functools import partial
 from importlib import import_module, metadata, util
 from typing import Any
 
 from portable.perf.harness.contest import Entrants
 
-LIBRARIES = ("edlib", "rapidfuzz", "pywfa")
+LIBRARIES = ("edlib", "rapidfuzz", "pywfa", "parasail")
 
 
 def versions() -> dict[str, str | None]:
@@ -51,3 +52,43 @@ def edit_distances(firsts: list[str], seconds: list[str], workers: int) -> Entra
         return {}
     scorer = _module("rapidfuzz.distance.Levenshtein").distance
     return {"RapidFuzz": partial(process.cpdist, firsts, seconds, scorer=scorer, workers=workers)}
+
+
+def distance_matrix(rows: list[str], columns: list[str], workers: int) -> Entrants:
+    if not (process := _module("rapidfuzz.process")):
+        return {}
+    scorer = _module("rapidfuzz.distance.Levenshtein").distance
+    return {"RapidFuzz": partial(process.cdist, rows, columns, scorer=scorer, workers=workers)}
+
+
+def least_distance(pattern: str, text: str, limit: int) -> Entrants:
+    """It finds only the best places, and the path of one."""
+    edlib = _module("edlib")
+    return (
+        {"edlib": lambda: edlib.align(pattern, text, "HW", "path", limit)["editDistance"]}
+        if edlib
+        else {}
+    )
+
+
+def affine(a: str, b: str, mode: str, is_protein: bool, *, traces: bool) -> Entrants:
+    """The fastest of parasail's vectorised functions that does not overflow on this pair."""
+    if not (parasail := _module("parasail")):
+        return {}
+    scores = (
+        (11, 1, parasail.blosum62) if is_protein else (6, 2, parasail.matrix_create("ACGT", 2, -4))
+    )
+
+    def run(name: str) -> int | None:
+        result = getattr(parasail, name)(a, b, *scores)
+        if result.saturated or (traces and not result.cigar.decode):
+            return None
+        return int(result.score)
+
+    family = {"global": "nw", "local": "sw"}[mode] + "_trace" * traces
+    names = (
+        f"{family}_{form}_{bits}" for form in ("striped", "scan", "diag") for bits in (8, 16, 32)
+    )
+    expected = getattr(parasail, f"{family.removesuffix('_trace')}_scan_32")(a, b, *scores).score
+    right = [partial(run, each) for each in names if run(each) == expected]
+    return {"parasail": min(right, key=lambda each: min(timeit.repeat(each, number=1, repeat=2)))}

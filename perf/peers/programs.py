@@ -86,3 +86,16 @@ def peers(path: Path, threads: int, distinct: int) -> dict[str, Program]:
         dumping: list[Words] = [[*words, *files], ["kmc_dump", "db", "dump"]]
         found[name] = Program([*words, "-w", *files], dumping)
     return {name: each for name, each in found.items() if is_installed(name.partition(",")[0])}
+
+
+def saving(path: Path, backends: list[str], threads: int) -> dict[str, Program]:
+    """Each one writes its own kind of table, and its dump is made from that file."""
+    found, counts = (
+        {},
+        [sys.executable, "-m", "portable", "counts", "dump", "saved", "--dump", "dump"],
+    )
+    for name in backends:
+        words = [*ours(path, name, threads).timed[:-2], "--save", "saved"]
+        found[name] = Program(words, [words, [*counts]])
+    kmc = {name: each for name, each in peers(path, threads, 0).items() if name.startswith("KMC")}
+    return found | {name: each._replace(timed=each.dumping[0]) for name, each in kmc.items()}

@@ -21,6 +21,8 @@ _FIRST_ONLY = (
     "distance a b --cigar",
     "lcs a b",
     "gap a b",
+    "align a b",
+    "search ACGTACGTAC a -k 2",
     "kmers a -k 21 --dump counts",
     "mlcs set",
     "mlcs set --method aco --local-search",

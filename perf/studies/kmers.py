@@ -52,17 +52,28 @@ class Counting:
         distinct = digests[self._backends[0]][0]
         peers = programs.peers(path, self._threads, distinct)
         digests |= {name: programs.digest(each, folder) for name, each in peers.items()}
-        expected = digests[next(iter(peers or every))]
+        return self._timed(title, size, folder, every | peers, list(peers), digests)
+
+    def _timed(
+        self,
+        title: str,
+        size: int,
+        folder: Path,
+        every: dict[str, programs.Program],
+        peers: list[str],
+        digests: dict[str, tuple[int, int]],
+    ) -> Section:
+        distinct, _ = expected = digests[next(iter(peers or every))]
 
         def run(name: str) -> Any:
-            programs.run((every | peers)[name].timed, folder)
+            programs.run(every[name].timed, folder)
             return digests[name]
 
         outcome = hold(title, size, {name: partial(run, name) for name in digests}, expected, 0)
         return Section(
             f"canonical {programs.K}-mers, {self._threads} threads: {distinct:,} distinct",
             [outcome],
-            {f"{each} vs best peer": (each, list(peers)) for each in self._backends},
+            {f"{each} vs best peer": (each, peers) for each in self._backends},
         )
 
     def genome(self) -> Section:
@@ -76,6 +87,16 @@ class Counting:
         with _folder() as folder:
             path = genomes.write_reads(folder / "reads.fq", self._genome, self._bases)
             return self._contest(f"{self._bases:,} bases of reads", self._bases, path)
+
+    def saving(self) -> Section:
+        with _folder() as folder:
+            path = genomes.write_reads(folder / "reads.fq", self._genome, self._bases)
+            every = programs.saving(path, self._backends, self._threads)
+            digests = {name: programs.digest(each, folder) for name, each in every.items()}
+            peers = [name for name in every if name not in self._backends]
+            return self._timed(
+                f"{self._bases:,} bases of reads, saved", self._bases, folder, every, peers, digests
+            )
 
     def _compare(self, title: str, runs: dict[str, tuple[Path, list[str]]]) -> Section:
         """Files and flags, on the first backend. A file's counts must not depend on them."""
@@ -137,6 +158,7 @@ class Counting:
 CASES: dict[str, Callable[[Counting], Section]] = {
     "kmer-genome": Counting.genome,
     "kmer-reads": Counting.reads,
+    "kmer-saving": Counting.saving,
     "kmer-repeats": Counting.repeats,
     "kmer-scaling": Counting.scaling,
 }

@@ -4,52 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import portable as pt
 from portable import algorithms
 from portable.perf.harness.contest import Entrants, Outcome, hold
-from portable.perf.harness.sections import Comparison, Section
+from portable.perf.harness.sections import Section
 from portable.perf.inputs import pairs
 from portable.perf.inputs.pairs import Pair, dotted, similar, unrelated
 from portable.perf.peers import libraries
 
 from .cache_oblivious import BASES, study_entrants
 from .processes import cache_misses, peak_memory
+from .racing import PEERS
+from .tools import Tools, aligned_distance
 
-_PEERS = ["edlib", "RapidFuzz", "WFA2"]
 _MOST_DP_CELLS = 4 * 10**9  # a larger table would take minutes to time
 
 
-class Suite:
-    """`scale` multiplies the synthetic sequences' lengths."""
-
+class Suite(Tools):
     def __init__(self, backends: list[str], listed: str | None, scale: float, seconds: float):
-        self._backends, self._scale, self._seconds = backends, scale, seconds
+        super().__init__(backends, scale, seconds)
         self._listed = None if listed is None else pairs.read_pairs(listed)
-
-    def _sized(self, length: int) -> int:
-        return max(int(length * self._scale), 16)
 
     @cached_property
     def _pairs(self) -> list[Pair]:
         shapes = [(30_000, 0.005), (30_000, 0.05), (100_000, 0.1), (100_000, 0.4), (10**6, 0.01)]
         return self._listed or [similar(self._sized(n), rate) for n, rate in shapes]
-
-    def _on_each(self, function: Callable[..., Any], *args: Any) -> Entrants:
-        return {name: partial(function, *args, backend=name) for name in self._backends}
-
-    def _against_peers(self) -> dict[str, Comparison]:
-        first, *others = self._backends
-        columns = {f"{first} vs best peer": (first, _PEERS)}
-        return columns | {f"{name} vs {first}": (name, [first]) for name in others}
-
-    def _contest(
-        self, name: str, size: int, ours: Entrants, theirs: Entrants, otherwise: Callable[[], Any]
-    ) -> Outcome:
-        return hold(
-            name, size, ours | theirs, next(iter(theirs.values()), otherwise)(), self._seconds
-        )
 
     def _distance_of(self, pair: Pair) -> int:
         if pair.distance is not None:
@@ -79,7 +59,7 @@ class Suite:
 
     def similar(self) -> Section:
         first = self._backends[0]
-        columns = self._against_peers() | {f"vs {peer}": (first, [peer]) for peer in _PEERS[:2]}
+        columns = self._against_peers() | {f"vs {peer}": (first, [peer]) for peer in PEERS[:2]}
         section = Section("edit distance of related sequences", speedups=columns)
         for pair in self._pairs:
             entrants = self._on_each(algorithms.edit_distance, pair.a, pair.b)
@@ -96,7 +76,7 @@ class Suite:
         for pair in dict.fromkeys(
             [self._pairs[0], self._pairs[len(self._pairs) * 2 // 3], longest]
         ):
-            entrants = self._on_each(_aligned_distance, pair.a, pair.b) | libraries.alignment(
+            entrants = self._on_each(aligned_distance, pair.a, pair.b) | libraries.alignment(
                 *pair[1:3]
             )
             section.outcomes.append(
@@ -190,10 +170,6 @@ class Suite:
         return section
 
 
-def _aligned_distance(a: str, b: str, backend: str) -> int:
-    return algorithms.align(a, b, backend=backend).distance
-
-
 def _block_dp(pair: Pair, backend: str, threads: int) -> int:
     with pt.use(backend, threads):
         return algorithms.edit_distance(pair.a, pair.b, "dp")
@@ -204,6 +180,10 @@ CASES: dict[str, Callable[[Suite], Section]] = {
     "similar": Suite.similar,
     "align": Suite.align,
     "many-pairs": Suite.many_pairs,
+    "one-pair": Suite.one_pair,
+    "distance-matrix": Suite.matrix,
+    "affine": Suite.affine,
+    "search": Suite.search,
     "block-dp": Suite.block_dp,
     "auto": Suite.auto,
     "cache-oblivious": Suite.cache_oblivious,

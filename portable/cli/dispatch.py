@@ -12,11 +12,12 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from portable import __version__
-from portable.errors import PortableError
+from portable.errors import InputWarning, PortableError
 from portable.support.console import Command, at_least, say_compiling
 from portable.support.plugins import entry_points, load
 
@@ -118,7 +119,47 @@ def _print_in_any_locale() -> None:
         sys.stdout.reconfigure(errors="portable")
 
 
+@contextlib.contextmanager
+def _interruptible(at_rest: Any) -> Iterator[None]:
+    """Ctrl-C unwinds the command, whatever a library that is being imported makes of it."""
+    if at_rest is None or signal.getsignal(signal.SIGINT) is not at_rest:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    except Exception as error:
+        causes: BaseException | None = error
+        while causes is not None and not isinstance(causes, KeyboardInterrupt):
+            causes = causes.__cause__ or causes.__context__
+        if causes is None:
+            raise
+        raise causes from None
+    finally:
+        signal.signal(signal.SIGINT, at_rest)
+
+
+@contextlib.contextmanager
+def _warnings_as_lines(name: str) -> Iterator[None]:
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is InputWarning:
+            print(f"portable {name}: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *rest, **more)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("default", category=InputWarning)
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    return _main(arguments, None)
+
+
+def _main(arguments: Sequence[str] | None, at_rest: object) -> int:
     _print_in_any_locale()
     arguments = sys.argv[1:] if arguments is None else arguments
     if "--mpi" in arguments:
@@ -127,7 +168,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser(wanted).parse_args(arguments)
     options.command_line = list(arguments)  # for a command that has to start afresh
     try:
-        with _tidy_termination():
+        with _interruptible(at_rest), _tidy_termination(), _warnings_as_lines(options.name):
             status = _run(options)
         sys.stdout.flush()
     except PortableError as error:
@@ -147,10 +188,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status or 0
 
 
-def run_process() -> NoReturn:
-    """`main` as a whole process, which spends no time on collecting its own modules."""
+def run_process(at_rest: object = None) -> NoReturn:
+    """It spends no time on collecting modules.
+
+    `at_rest` handles Ctrl-C before and after the work.
+    """
     gc.freeze()
     gc.set_threshold(100_000)
-    status = main()
+    status = _main(None, at_rest)
     gc.freeze()
     sys.exit(status)

@@ -41,6 +41,19 @@ def host_memory() -> int:
     return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *sizes])
 
 
+def address_room() -> int:
+    """The bytes that this process may still map, under `ulimit -v` and `ulimit -d`."""
+    import resource
+
+    try:
+        pages = Path("/proc/self/statm").read_text().split()
+    except OSError:
+        pages = ["0"] * 6
+    limits = (resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    used = (int(pages[each]) * resource.getpagesize() for each in (0, 5))
+    return min((a - b for a, b in zip(limits, used, strict=True) if a >= 0), default=1 << 62)
+
+
 def usable_cores() -> int:
     """Those that this process may run on, or fewer if its container has a quota of their time."""
     old = zip(

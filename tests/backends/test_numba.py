@@ -73,6 +73,7 @@ def ticks():
     stats = {{task: open(f"/proc/self/task/{{task}}/stat").read() for task in tasks}}
     return {{task: int(stat.rpartition(")")[2].split()[11]) for task, stat in stats.items()}}
 
+pt.parallel_reduce(1, costly, 1, backend="numba")  # LLVM has a thread too
 old = ticks()
 with pt.use("numba", threads={threads}):
     pt.parallel_reduce(24, costly, 4 * 10**7)

@@ -45,14 +45,15 @@ def run(request, tmp_path):
     return run
 
 
-def test_across_processes(run, tmp_path):
+def test_across_processes(run, tmp_path, request):
     with ThreadPoolExecutor() as pool:
         assert [each[0] for each in pool.map(lambda _: run(), range(2))] == ["90", "90"]
     assert run() == ["90", "0", "False", "0"]
 
     for entry in (tmp_path / "cache").glob("*/*"):
         entry.write_bytes(entry.read_bytes()[:-100])
-    assert run()[:2] == ["90", "1"]
+    builds = "2" if "numba" in request.node.name else "1"  # its pool of threads is one
+    assert run()[:2] == ["90", builds]
     assert run(SCALE=3)[:2] == ["135", "1"]
 
 

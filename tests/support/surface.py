@@ -52,7 +52,7 @@ def _parameters(function):
         return None
     try:
         parameters = inspect.signature(function).parameters.values()
-    except ValueError:
+    except (TypeError, ValueError):  # the first for a cached property
         return None
     return [
         [each.name, each.kind.name, None if each.default is each.empty else _default(each.default)]

@@ -1,5 +1,5 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""Choosing rows of a table of keys and counts, and writing them as text."""
+"""Choosing rows of a table of keys and counts, and writing them as text or as bytes."""
 
 from typing import NamedTuple
 
@@ -72,3 +72,31 @@ def write_line(row, text, ends, keys, counts, k):
         for place in range(32 * j, min(32 * j + 32, k)):
             letters[place] = pt.uint32(_ACGT) >> (word >> 59 & 24)
             word <<= 2
+
+
+@pt.kernel
+def count_of(row, counts):
+    return counts[row]
+
+
+@pt.kernel
+def pack_row(row, packed, keys, counts, first, count_bytes, key_bytes: pt.Const[int]):
+    """The key from its highest byte, so that rows sort as bytes, and the count from its lowest."""
+    own, words = packed[row * (key_bytes + count_bytes) :], (key_bytes + 7) // 8
+    for place in range(key_bytes):
+        own[place] = keys[(first + row) * words + place // 8] >> 56 - 8 * (place & 7)
+    for place in pt.scalar_range(count_bytes):
+        own[key_bytes + place] = counts[first + row] >> 8 * place
+
+
+@pt.kernel
+def unpack_row(row, table, packed, count_bytes, key_bytes: pt.Const[int]):
+    own, words = packed[row * (key_bytes + count_bytes) :], (key_bytes + 7) // 8
+    for word in range(words):
+        key = pt.uint64(0)
+        for place in range(min(8, key_bytes - 8 * word)):
+            key |= pt.uint64(own[8 * word + place]) << 56 - 8 * place
+        table.keys[row * words + word] = key
+    table.counts[row] = sum(
+        pt.int64(own[key_bytes + place]) << 8 * place for place in pt.scalar_range(count_bytes)
+    )

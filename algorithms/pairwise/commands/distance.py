@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from portable.algorithms.pairwise import distance as distances
-from portable.algorithms.pairwise.batches import distance_matrix
+from portable.algorithms.pairwise.many.alignments import alignments
+from portable.algorithms.pairwise.many.matrix import distance_matrix
 from portable.algorithms.pairwise.throttle import Progress
 from portable.support.console import at_least, progress_bar
 
@@ -42,5 +43,15 @@ def run(options: argparse.Namespace) -> None:
                 pairs.firsts, pairs.seconds, limit, progress=progress, comm=options.comm
             )
         pairs.print([{"distance": each} for each in matrix.ravel().tolist()])
+    elif (
+        is_plain
+        and limit is None
+        and options.comm is None
+        and len(pairs.firsts) * len(pairs.seconds) > 1
+    ):
+        firsts = [a for a in pairs.firsts for _ in pairs.seconds]
+        with progress_bar("aligning") as progress:
+            found = alignments(firsts, pairs.seconds * len(pairs.firsts), progress=progress)
+        pairs.print([each._asdict() for each in found])
     else:
         pairs.print(pairs.each("comparing", compare, is_banded=method != "dp"))

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import portable as pt
+from portable.algorithms.pairwise.gap_costs import affine_start, gap_costs
 from portable.algorithms.pairwise.gaps import METHODS, check_size, gap_alignment
 from portable.algorithms.pairwise.throttle import Progress
 from portable.algorithms.reading import display_name
@@ -51,20 +52,30 @@ def _gap_cost(options: argparse.Namespace) -> Callable[[int], float]:
 
 def run(options: argparse.Namespace) -> None:
     gap_cost, pairs = _gap_cost(options), Pairs(options)
-    try:
-        check_size(*(max(map(len, file)) for file in (pairs.firsts, pairs.seconds)))
-    except pt.ArgumentError as error:
-        raise pt.InputError(
-            f"{display_name(options.a)}, {display_name(options.b)}: {error}"
-        ) from None
 
     def price(x: str, y: str) -> float:
         chosen: float = options.match if x == y else options.mismatch
         return chosen
 
     def compare(a: str, b: str, progress: Progress) -> Row:
-        return gap_alignment(
-            a, b, gap_cost, price, options.method, base_size=options.base_size, progress=progress
-        )._asdict()
+        try:
+            found = gap_alignment(
+                a,
+                b,
+                gap_cost,
+                price,
+                options.method,
+                base_size=options.base_size,
+                progress=progress,
+            )
+        except pt.ArgumentError as error:
+            raise pt.InputError(
+                f"{display_name(options.a)}, {display_name(options.b)}: {error}"
+            ) from None
+        return found._asdict()
 
+    if len(pairs.firsts) * len(pairs.seconds) > 1:  # so that it is refused before hours of others
+        longest = [max(map(len, file)) for file in (pairs.firsts, pairs.seconds)]
+        if not affine_start(gap_costs(gap_cost, max(longest)))[1]:
+            check_size(*longest)
     pairs.print(pairs.each("aligning", compare))

@@ -4,32 +4,36 @@ from __future__ import annotations
 
 import argparse
 import json
-import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from portable import InputError
+from portable.algorithms.outputs import as_cell, as_sequence_cell
 from portable.algorithms.pairwise.sharing import banded_costs, own_share, table_costs
 from portable.algorithms.pairwise.text import lengths_of
 from portable.algorithms.pairwise.throttle import Progress
-from portable.algorithms.reading import read_sequences
+from portable.algorithms.reading import LINES_HELP, read_argument
 from portable.mpi import Ranks
 from portable.support.console import at_least, progress_bar
 
 Row = dict[str, Any]
-_BREAKS_A_ROW = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _STEPS_A_PAIR = 1000
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "a", metavar="A", help="the query: FASTA, FASTQ or plain text; - for standard input"
+        "a",
+        metavar="A",
+        help="the query: FASTA, FASTQ or plain text; @FILE for a list of files; - for standard "
+        "input",
     )
     parser.add_argument("b", metavar="B", help="the reference. Several records give a row each")
     parser.add_argument(
         "--keep-case", action="store_true", help="compare case, spaces and digits too"
     )
+    parser.add_argument("--lines", action="store_true", help=LINES_HELP)
 
 
 def add_files_and_method(parser: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
@@ -43,12 +47,12 @@ class Pairs:
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._as_json, self._ranks = options.json, Ranks(options.comm)
-        self._records = self._ranks.from_first(
-            lambda: [
-                read_sequences(each, keep_case=options.keep_case) for each in (options.a, options.b)
-            ]
+        if options.a == options.b == "-":
+            raise InputError("standard input can be read only once")
+        self.records = self._ranks.from_first(
+            lambda: [read_argument(each, options) for each in (options.a, options.b)]
         )
-        self.firsts, self.seconds = ([each.sequence for each in file] for file in self._records)
+        self.firsts, self.seconds = ([each.sequence for each in file] for file in self.records)
 
     def _pair(self, number: int) -> tuple[str, str]:
         row, column = divmod(number, len(self.seconds))
@@ -87,13 +91,16 @@ class Pairs:
         """As text, a row starts with its record's name, from each file that has several."""
         if self._ranks.rank:
             return
-        queries, references = self._records
+        queries, references = self.records
         names = [{"a": a.name, "b": b.name} for a in queries for b in references]
         if self._as_json:
             named = [{**name, **row} for name, row in zip(names, rows, strict=True)]
             print(json.dumps(named if len(rows) > 1 else rows[0]))
             return
-        shown = [key for key, file in zip("ab", self._records, strict=True) if len(file) > 1]
+        shown = [key for key, file in zip("ab", self.records, strict=True) if len(file) > 1]
         for name, row in zip(names, rows, strict=True):
-            labels = (_BREAKS_A_ROW.sub(" ", name[key]) for key in shown)
-            print(*labels, *("*" if each is None else each for each in row.values()), sep="\t")
+            cells = (
+                as_sequence_cell(each) if key == "sequence" else each for key, each in row.items()
+            )
+            labels = (as_cell(name[key]) for key in shown)
+            print(*labels, *("*" if each is None else each for each in cells), sep="\t")

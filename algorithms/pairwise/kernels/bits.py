@@ -33,22 +33,34 @@ def matches(planes, masks):
 
 
 @pt.func
-def myers_step(down, across, planes, masks, row=0, column=0, table=None):
+def myers_rows(down, across, eq):
     """Myers' step, with the names of his paper. A bit stands for a row.
 
     `pv` and `mv` have where the distance goes up by one and down by one on the way down a column,
     and `ph` and `mh` have the same along a row. `mh`, shifted by a row, is just the carries of one
-    sum, and keeping `ph` inverted spares two operations.
+    sum, and keeping `ph` inverted spares two operations. It gives the two states, and then
+    every row's `not_ph` and `mh`.
     """
     (pv, mv), (not_ph_in, mh_in) = down, across
-    eq = matches(planes, masks)
+    last = 31 if pv.dtype == pt.uint32 else 63
     starts = eq & pv
     mh_shifted = (starts + pv + mh_in) ^ starts ^ pv
     xv = eq | mv
     not_ph = ~mv & (mh_shifted | xv | pv)
     not_ph_shifted = not_ph << 1 | not_ph_in
-    carries = not_ph >> 63, (pv & (eq | mh_shifted)) >> 63
-    return (mh_shifted | (not_ph_shifted & ~xv), xv & ~not_ph_shifted), carries
+    mh = pv & (eq | mh_shifted)
+    after = mh_shifted | (not_ph_shifted & ~xv), xv & ~not_ph_shifted
+    return after, (not_ph >> last, mh >> last), (not_ph, mh)
+
+
+@pt.func
+def myers_update(down, across, eq):
+    return myers_rows(down, across, eq)[:2]
+
+
+@pt.func
+def myers_step(down, across, planes, masks, row=0, column=0, table=None):
+    return myers_update(down, across, matches(planes, masks))
 
 
 @pt.func

@@ -53,3 +53,8 @@ def survey(part, text, chunk, seen):
     for place, bits in ((0, values), (1, varying)):
         if bits & ~pt.atomic_load(seen, place):
             pt.atomic_or(seen, place, bits)
+
+
+@pt.kernel
+def mark_present(position, text, present):
+    pt.atomic_or(present, text[PADDING + position], 1)

@@ -58,12 +58,9 @@ class Blocks:
     """
 
     def __init__(self, subject: Subject, names: Names, lanes: int, *, is_masked: bool) -> None:
-        self.subject, self.loop, self.lanes, self._is_masked = (
-            subject,
-            subject.loop,
-            lanes,
-            is_masked,
-        )
+        is_masked = is_masked and (subject.length is None or subject.length % lanes > 0)
+        self.subject, self.loop, self.lanes = subject, subject.loop, lanes
+        self._is_masked = is_masked
         self.emit = emit = Emitter(names, lanes, subject.processor.vector_bytes)
         self.arithmetic = Arithmetic(emit, subject.lanewise, may_split=subject.length is None)
         self.memory = Memory(self.arithmetic, subject.is_stable, subject.copied)

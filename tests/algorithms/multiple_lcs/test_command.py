@@ -29,6 +29,7 @@ def saved(tmp_path):
     return save
 
 
+@pytest.mark.filterwarnings("ignore:.*upper and lower case")
 @pytest.mark.parametrize("content", [LINES, BENCHMARK], ids=["lines", "benchmark"])
 def test_files_as_people_save_them(saved, content):
     forms = [

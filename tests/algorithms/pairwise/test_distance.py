@@ -22,7 +22,9 @@ def test_small_pairs_by_the_textbook(backend, monkeypatch):
         distance = pairs.edit_table(a, b)[-1][-1]
         for method in METHODS:
             assert edit_distance(a, b, method, block_size=40) == distance, (method, a, b)
-        assert align(a, b) == (distance, pairs.textbook_cigar(a, b))
+        for progress in (None, lambda *_: None):  # which keeps a short pair from the direct path
+            assert edit_distance(a, b, progress=progress) == distance
+            assert align(a, b, progress=progress) == (distance, pairs.textbook_cigar(a, b))
     a = text(1030, 4)
     b = a[:300] + a[320:] + "ACGTTGCA"  # the band crosses two groups of words, in four blocks
     assert edit_distance(a, b, "bitparallel", 40, block_size=512) == Levenshtein.distance(a, b)
@@ -153,7 +155,7 @@ def test_letters_are_taken_as_given(method):
         (("A", "C"), {"max_distance": -1}, "max_distance must be an integer from 0 up"),
         (("A", "C"), {"max_distance": 1.5}, "max_distance must be an integer"),
         (("A", "C", "dp"), {"block_size": 0}, "block_size must be an integer from 1 up"),
-        ((None, "C"), {}, "a sequence is a str, bytes or .* NoneType"),
+        ((None, "C"), {}, "a sequence is a str, bytes, .* NoneType"),
         (([0.5], "C"), {}, "array of integers, not this list of 1-D float64"),
         ((np.zeros((2, 2), int), "C"), {}, "2-D"),
         ((np.broadcast_to(np.uint8(0), 10**9 + 1), "C"), {}, "at most 1,000,000,000 letters"),

@@ -90,8 +90,11 @@ def test_forms_of_costs():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("A" * 10_001, "A" * 10_000, abs), r"10,001 and 10,000 letters are too long .* <= 2e\+12"),
-        (("A" * 2_000_000, "", abs), "too long"),
+        (
+            ("A" * 10_001, "A" * 10_000, math.sqrt),
+            r"10,001 and 10,000 letters are too long .* <= 2e\+12",
+        ),
+        (("A" * 2_000_000, "", math.sqrt), "too long"),
         (("ACG", "A", [0, 1, 2]), r"gap_cost\[3\] is missing"),
         (("A", "C", 3), "gap_cost is a function of a gap's length, or a table"),
         (("A", "C", lambda length: math.nan), "the cost of a gap of 1 must be a number"),

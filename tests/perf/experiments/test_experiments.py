@@ -44,6 +44,11 @@ def files(tmp_path):
         "\u201cdata/a.fa\u201d \u201cdata/it's b.fa\u201d  # a remark",
         'data/a.fa ," ""data/it\'s b.fa"""',
         "data\\a.fa\tdata\\it's b.fa",
+        '"""data/a.fa"""\t"""data/it\'s b.fa"""',
+        '"""data/a.fa""";"""data/it\'s b.fa""";',
+        '"data/a.fa"\t"data/it\'s b.fa"',
+        '"data/a.fa";"data/it\'s b.fa"',
+        '"data/a.fa"\t"data/it\'s b.fa"\t""',
         "\u2018data/a.fa\u2019;data/it's b.fa;",
     ],
 )

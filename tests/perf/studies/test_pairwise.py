@@ -51,6 +51,7 @@ def test_listed_pairs_and_a_wrong_distance(tmp_path, capsys):
 @pytest.mark.full
 def test_every_case_runs(capsys):
     cases = ["unrelated", "similar", "align", "many-pairs", "block-dp", "auto", "cache-oblivious"]
+    cases += ["one-pair", "distance-matrix", "affine", "search"]
     assert main([*SMALL, *(flag for case in cases for flag in ("--case", case))]) == 0
     sections = json.loads(capsys.readouterr().out)["pairwise"]
     assert list(sections) == cases

@@ -86,7 +86,7 @@ def test_gap(run, flags, gap):
 
 def test_bad_input(run, tmp_path):
     (tmp_path / "long.txt").write_text("ACGT" * 4000)
-    assert "long.txt: sequences of 16,000 and 16,000" in run("gap long.txt long.txt", 2)
+    assert "long.txt: sequences of 16,000 and 16,000" in run("gap long.txt long.txt --log 2 1", 2)
     assert "missing.fa: no such file" in run("lcs a.fa missing.fa", 2)
     assert "a.fa, line 1: expected a length and a cost" in run("gap a.fa b.txt --table a.fa", 2)
 

@@ -192,7 +192,6 @@ def test_real_dna(capsys):
         (["-", "-k", "3"], "standard input: this is not DNA"),
         (["-", "-k", "0"], "k must be"),
         (["-", "-", "-k", "3"], "only once"),
-        (["empty", "-k", "3"], "empty: the file is empty"),
         (["binary", "-k", "3"], "binary.*this is a binary file"),
         (["empty", "-k", "3", "--dump", "./empty"], "this is an input"),
         (["-k", "3", "--dump", "x", "--histo", "x"], "another output"),
@@ -211,3 +210,11 @@ def test_bad_input_gives_one_line_and_status_2(flags, cause, tmp_path):
     done = run_python("-m", "portable", "kmers", *flags, input="MKVLEEFPQISHW")
     assert (done.returncode, done.stdout) == (2, "")
     assert re.fullmatch(f"portable kmers: .*{cause}.*\n", done.stderr)
+
+
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_it_keeps_within_a_limit_on_addresses(flag):
+    """From a pipe it cannot know that the input is small, and so plans for all its memory."""
+    line = f"ulimit {flag} 1000000; exec {' '.join(COMMAND)} -k 21 --json --backend numba"
+    done = subprocess.run(["bash", "-c", line], input=dna(5000), capture_output=True, text=True)
+    assert (done.stderr, json.loads(done.stdout)["total"]) == ("", 4980)

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Iterator
 
 from portable import InputError
-from portable.algorithms.reading import Source, stream_letters
+from portable.algorithms.reading import Source, stream_letters, warn
 from portable.mpi import Ranks
 
 _SAMPLE = 1 << 16  # the first letters of a file, by which it is told from protein
@@ -16,13 +16,15 @@ _LETTERS_A_PACKED_BYTE, _LETTERS_IN_A_PIPE = 2, 1 << 30  # guesses, which only t
 class Inputs:
     """If it `divides`, ranks may share one file. Errors then name no sure place."""
 
-    def __init__(self, paths: list[str], ranks: Ranks, *, divides: bool = False) -> None:
+    def __init__(
+        self, paths: list[str], lines: bool, ranks: Ranks, *, divides: bool = False
+    ) -> None:
         if paths.count("-") > 1:
             raise InputError("standard input can be read only once")
-        self._paths, self._ranks = paths, ranks
+        self._paths, self._lines, self._ranks = paths, lines, ranks
         stored, sizes = ranks.from_first(self._sizes)
         self._stored: list[int | None] = stored
-        self.divides = divides and ranks.size > 1 and None not in stored
+        self.divides = divides and not lines and ranks.size > 1 and None not in stored
         self.most_letters = None if None in sizes else sum(filter(None, sizes)) + len(sizes)
         self._weights = [
             size or (_LETTERS_IN_A_PIPE if own is None else _LETTERS_A_PACKED_BYTE * own + 1)
@@ -68,7 +70,10 @@ class Inputs:
                         )
                     continue
             if is_mine:
-                yield source, stored or 0, stream_letters(source.blocks(), source.name), True
+                letters = stream_letters(
+                    source.blocks(), source.name, lines=self._lines, may_be_empty=True
+                )
+                yield source, stored or 0, letters, True
 
     def letters(self, draw: Callable[[int, int, str], None]) -> Iterator[bytes]:
         """A byte for each, and a `\\n` before each record."""
@@ -89,6 +94,8 @@ class Inputs:
                 draw(done, total or 1, f"{read / 1e6:,.0f} million letters")
                 yield piece
             _require_dna(sample[:_SAMPLE], source.name)
+            if is_first and not sample:
+                warn(f"{source.name}: the file is empty")
 
 
 def _require_dna(sample: bytes, name: str) -> None:

@@ -5,8 +5,8 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 import portable as pt
-from portable.algorithms import distance_matrix, edit_distances
-from portable.algorithms.pairwise import batches
+from portable.algorithms import align, alignments, distance_matrix, edit_distances
+from portable.algorithms.pairwise.many import distances
 from support import pairs
 
 
@@ -31,7 +31,7 @@ def test_short_and_long_pairs_mixed(backend, monkeypatch):
     expected = np.array([Levenshtein.distance(a, b) for a, b in cases])
     assert edit_distances(firsts, seconds).tolist() == expected.tolist()
     assert edit_distances(firsts, seconds, 700).tolist() == expected.clip(max=701).tolist()
-    monkeypatch.setattr(batches, "_BATCH_LETTERS", 9000)
+    monkeypatch.setattr(distances, "_BATCH_LETTERS", 9000)
     as_bytes = (each.encode() for each in firsts)
     assert edit_distances(as_bytes, seconds).tolist() == expected.tolist()
 
@@ -54,8 +54,8 @@ def test_alphabets(backend, size):
 def test_many_pairs_take_few_launches():
     reads = [pairs.text(150, seed) for seed in range(50)] * 200
     with pt.profile() as profile:
-        distances = edit_distances(reads, reads[::-1])
-    assert distances[:50].tolist() == list(map(Levenshtein.distance, reads[:50], reads[::-1]))
+        found = edit_distances(reads, reads[::-1])
+    assert found[:50].tolist() == list(map(Levenshtein.distance, reads[:50], reads[::-1]))
     assert sum(each.count for each in profile.totals().values()) <= 4
 
 
@@ -71,3 +71,36 @@ def test_empty_and_bad_lists():
         distance_matrix("ACGT")
     with pytest.raises(pt.ArgumentError, match="a sequence is a str"):
         edit_distances(["A", None], ["A", "C"])
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("longest", [20, 32, 33, 150])
+def test_a_matrix_of_many_short_strings(backend, longest):
+    chance = random.Random(longest)
+    rows = [pairs.text(chance.randint(0, longest), seed) for seed in range(150)]
+    alike = [pairs.text(longest, seed, "ACGT\0\xff") for seed in range(131)]
+    assert distance_matrix(rows).tolist() == matrix_of(rows, rows)
+    for a, b in ((rows, alike), (alike, rows), (rows[:3], alike), (alike, rows[:1])):
+        assert distance_matrix(a, b).tolist() == matrix_of(a, b)
+    wide = [each + chr(0x400 + n) + chr(0x800 + n) for n, each in enumerate(rows)]
+    assert distance_matrix(wide).tolist() == matrix_of(wide, wide)
+
+
+def test_alignments_by_the_textbook(backend):
+    cases = pairs.tiny_pairs()
+    expected = [(pairs.edit_table(a, b)[-1][-1], pairs.textbook_cigar(a, b)) for a, b in cases]
+    assert alignments(*zip(*cases, strict=True)) == expected
+
+
+@pytest.mark.large
+def test_alignments_are_those_of_align(backend):
+    cases = [
+        *pairs.pairs_around([8, 64, 150, 1024, 3000], seed=6),
+        ("", "A" * 1100),
+        ("C" * 1100, ""),
+    ]
+    by_halving = [align(a, b, progress=lambda *_: None) for a, b in cases]
+    assert [each.distance for each in by_halving] == [Levenshtein.distance(*each) for each in cases]
+    assert [align(a, b) for a, b in cases] == by_halving
+    assert alignments(*zip(*cases, strict=True)) == by_halving
+    assert alignments([], []) == []

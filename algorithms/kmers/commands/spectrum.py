@@ -10,13 +10,13 @@ from portable.algorithms.outputs import new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LAST_LINE = 10_001  # Jellyfish's, which stands for all higher counts too
+HIGHEST = 10_000  # Jellyfish's. One more line stands for all higher counts.
 
 
-def as_text(histogram: dict[int, int]) -> bytes:
+def as_text(histogram: dict[int, int], highest: int) -> bytes:
     lines: collections.Counter[int] = collections.Counter()
     for count, kmers in histogram.items():
-        lines[min(count, _LAST_LINE)] += kmers
+        lines[min(count, highest + 1)] += kmers
     return b"".join(b"%d %d\n" % line for line in lines.items())
 
 

@@ -1,0 +1,1 @@
+"""The file of saved counts: its layout, its writer and its reader."""

@@ -1,0 +1,1 @@
+"""Alignment with affine gaps: Gotoh's recurrence, in linear memory."""
