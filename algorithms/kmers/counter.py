@@ -113,12 +113,22 @@ class Counter:
         self._folded, self._spans = folded[:filled], spans
         self._partitions.clear()
 
-    def tables(self, progress: Callable[[int, int], None] | None = None) -> Iterator[Table]:
-        """Each one's k-mers come before the next one's, and it lasts until that is asked for."""
+    def tables(
+        self, progress: Callable[[int, int], None] | None = None, *, sorts: bool = False
+    ) -> Iterator[Table]:
+        """Each one's k-mers come before the next one's, and it lasts until that is asked for.
+
+        If it `sorts`, it does so wherever that is quicker than `Table.sort` would be.
+        """
         self._partitions.flush()
         done = self._partitions.sizes.cumsum() + 1
-        for table, buckets, _ in self._parts():
-            yield table
+        spare = Table.empty(0, self._kind.words)
+        for table, buckets, spans in self._parts():
+            if sorts and len(buckets) > 1 and self._kind.words == 1:
+                spare = spare if len(spare) >= len(table) else Table.empty(len(table) * 9 // 8, 1)
+                yield table.sort_into(spare, spans, self._budget.bits)
+            else:
+                yield table
             if progress:
                 progress(int(done[buckets[-1]]), int(done[-1]))
 

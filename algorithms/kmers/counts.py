@@ -129,7 +129,7 @@ class KmerCounts:
             yield (
                 table
                 if table.keys.owner is pt.get_backend()
-                else Table(*(each.to(pt.get_backend()) for each in (table.keys, table.counts)))
+                else Table(table.keys.to(pt.get_backend()), table.counts.to(pt.get_backend()))
             )
 
     def _backend(self) -> pt.Backend | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _TEXT_BYTES = 1 << 22  # that are made at a time
+_MOST_A_BIN = 16  # rows, on average
 
 
 @dataclass(frozen=True)
 class Table:
     keys: pt.View  # a row of words for each
     counts: pt.View
+    is_sorted: bool = False  # for certain
 
     @classmethod
     def empty(cls, rows: int, words: int) -> Table:
@@ -60,8 +62,26 @@ class Table:
 
     def sort(self) -> None:
         """Alphabetically."""
-        if len(self) > 1:
+        if len(self) > 1 and not self.is_sorted:
             pt.sort(self.flat()[0] if self.keys.shape[1] == 1 else self.keys, self.counts)
+
+    def sort_into(self, out: Table, spans: NDArray[np.int64], shared_bits: int) -> Table:
+        """Each bucket on its own, while it is in cache. Gives the rows of `out`, or else these.
+
+        `spans` has each bucket's first row and its rows, whose one-word keys share their first
+        bits.
+        """
+        room = 1 << (pt.get_backend().scratch_bytes // 5).bit_length() - 1
+        rows, bits = (
+            spans[:, 1],
+            min(int(spans[:, 1].max()).bit_length() + 1, room.bit_length() - 1),
+        )
+        if rows.max() > _MOST_A_BIN << bits or not len(self):
+            return self
+        failed, places = np.zeros(len(spans), bool), pt.View(rows.cumsum() - rows)
+        arguments = out.flat(), self.flat(), pt.View(spans), places, failed, shared_bits, bits, room
+        pt.parallel_for(pt.TeamPolicy(len(spans)), kernels.sort_bucket, *arguments)
+        return self if failed.any() else replace(out[: len(self)], is_sorted=True)
 
     def sort_by_count(self) -> None:
         """The most frequent first, and ties alphabetically."""

@@ -35,6 +35,10 @@ def _least_distance(pattern: str, text: str, limit: int, backend: str) -> int:
     return min((each.distance for each in found), default=-1)
 
 
+def _pair_by_pair(rows: list[str], columns: list[str]) -> list[list[int]]:
+    return [[algorithms.edit_distance(a, b) for b in columns] for a in rows]
+
+
 def aligned_distance(a: str, b: str, backend: str) -> int:
     return algorithms.align(a, b, backend=backend).distance
 
@@ -75,7 +79,7 @@ class Tools(Race):
                     f"{count:,} by {count:,}, of {length:,} bases", count,
                     self._on_each(algorithms.distance_matrix, rows, columns),
                     libraries.distance_matrix(rows, columns, pt.concurrency("numba")),
-                    lambda a=rows, b=columns: [[algorithms.edit_distance(x, y) for y in b] for x in a],  # type: ignore[misc]
+                    partial(_pair_by_pair, rows, columns),
                 )
             )  # fmt: skip
         return section
@@ -89,7 +93,7 @@ class Tools(Race):
             length, is_protein = self._sized(full), kind == "protein"
             a = _protein(length, 1) if is_protein else random_dna(length, 1)
             b = _protein(length, 2) if is_protein else mutated(a, 0.1, 2)
-            options = {"mode": mode, **(_PROTEIN if is_protein else {})}
+            options: dict[str, Any] = {"mode": mode, **(_PROTEIN if is_protein else {})}
             for (name, ours), other in zip(forms.items(), reversed(forms.values()), strict=True):
                 section.outcomes.append(
                     self._contest(

@@ -51,7 +51,8 @@ def _hashed(
         # Whole files give a fault's true place, or show that only a cut was wrong.
         counter = _filled(options, kind, ranks, Inputs(options.files, options.lines, ranks))
     with counter, progress_bar("counting") as draw:
-        for table in counter.tables(ranks.polling(draw)):
+        sorts = bool(options.dump or options.save) and options.min_count <= 1
+        for table in counter.tables(ranks.polling(draw), sorts=sorts):
             report(table)
     return counter.skipped
 

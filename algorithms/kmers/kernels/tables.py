@@ -7,6 +7,7 @@ import portable as pt
 
 _ACGT = int.from_bytes(b"ACGT", "little")
 TILE = 4096
+_CROWDED = 256
 
 
 class Rows(NamedTuple):
@@ -100,3 +101,33 @@ def unpack_row(row, table, packed, count_bytes, key_bytes: pt.Const[int]):
     table.counts[row] = sum(
         pt.int64(own[key_bytes + place]) << 8 * place for place in pt.scalar_range(count_bytes)
     )
+
+
+@pt.kernel
+def sort_bucket(team, out, table, spans, places, failed, shared_bits, bits, room):
+    """Keys of one word go into bins by their next `bits`, and each bin is sorted by insertion.
+
+    It gives up on a crowded bin, which only repeats make.
+    """
+    (first, rows), place, bins = spans[team.league_rank], places[team.league_rank], 1 << bits
+    ends = team.scratch(room, pt.int32)
+    keys, counts = out.keys[place:], out.counts[place:]
+    for each in team.range(bins):
+        ends[each] = 0
+    for row in team.range(first, first + rows):
+        pt.atomic_add(ends, table.keys[row] << shared_bits >> 64 - bits, 1)
+    if max(ends[each] for each in team.range(bins)) > _CROWDED:
+        failed[team.league_rank] = True
+        return
+    team.scan(ends[:bins])
+    for row in team.range(first, first + rows):
+        to = pt.atomic_add(ends, table.keys[row] << shared_bits >> 64 - bits, 1)
+        keys[to], counts[to] = table.keys[row], table.counts[row]
+    for member in team.range(min(team.team_size, bins)):
+        low, high = tuple(bins * each // min(team.team_size, bins) for each in (member, member + 1))
+        start = ends[low - 1] if low else 0
+        for row in pt.scalar_range(start + 1, ends[high - 1]):
+            key, count, to = keys[row], counts[row], row
+            while to > start and keys[to - 1] > key:
+                keys[to], counts[to], to = keys[to - 1], counts[to - 1], to - 1
+            keys[to], counts[to] = key, count

@@ -29,7 +29,8 @@ NEVER = 1 << 40  # the spacing of kept lines, where only the first is kept
 _SHORTEST_SIDE = 256  # of a tile. Wider lanes are quicker than shorter tiles.
 _BROADEST_TILE = 1024
 _TRACED_BREADTH = 128
-_LAUNCH_COST, _COLUMN_COST = 10_000, 20  # nanoseconds
+_LAUNCH_COST, _COLUMN_COST = 20_000, 30  # nanoseconds
+_WORTH_SHARING = 50 * _LAUNCH_COST  # of a whole table, since threads may have to be woken
 
 
 def _rounded_up(size: float, unit: int) -> int:
@@ -93,7 +94,7 @@ class Sweeper:
         bands = math.ceil(shape[0] / max(tallest // LANES * LANES, LANES))
         if (
             not backend.gpu_shaped
-            and shape[0] * shape[1] * self.throttle.cell_time > 30 * _LAUNCH_COST
+            and math.prod(shape) * self.throttle.cell_time / 2 > _WORTH_SHARING
         ):
             bands = max(bands, min(_rounded_up(bands, workers), shape[0] // _SHORTEST_SIDE))
         return _rounded_up(shape[0] / max(bands, 1), LANES), breadth
@@ -134,7 +135,7 @@ class Sweeper:
         """More blocks fill the first and the last waves sooner, but each wave is a launch."""
         workers, bands = -(-self.throttle.workers // count), -(-rows // self.height)
         down, across = bands, 1.0
-        if workers > 1 and bands > 1:
+        if workers > 1 and bands > 1 and rows * columns * self.cell_time > _WORTH_SHARING:
             down = -(-bands // (8 * workers))
             across = math.sqrt(rows * columns * self.cell_time / (2 * _LAUNCH_COST))
             across = min(across, 8 * workers)

@@ -1,8 +1,13 @@
-# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs,
+# disable-error-code=operator
 """Myers' step for a matrix of short pairs, in words of 32 rows.
 
 Each lane holds one sequence, as a table of where it has each letter. Other sequences then pass
 through all lanes at once, so a letter's matches are one plain load.
+
+A team keeps to Ukkonen's band for a bound that it guesses from its last distances. A result is
+never below the distance, and is the distance if it is within the bound. If not, it is the next
+bound.
 """
 
 from typing import NamedTuple
@@ -16,6 +21,7 @@ class TableSizes(NamedTuple):
     letters: int
     words: int  # of the longest held sequence
     share: int  # of the passing sequences, for each team
+    limit: int  # a distance over it need not be exact
     mirrors: bool  # whether both lists are one, and only half of the pairs are computed
 
 
@@ -28,7 +34,7 @@ def net_rise(down, rows):
 
 @pt.func
 def lane_distance(
-    lane, rows, letters, codes, places, states, words, lanes, is_one_word: pt.Const[bool]
+    lane, rows, letters, band, codes, places, states, words, lanes, is_one_word: pt.Const[bool]
 ):
     zero = pt.uint32(0)
     down, distance = (~zero, zero), pt.int32(len(letters))
@@ -38,9 +44,9 @@ def lane_distance(
         return distance + net_rise(down, rows)
     for word in range(words):
         pt.scatter(states, word * lanes + lane, down)
-    for letter in letters:
+    for column, letter in enumerate(letters):
         across, own = (zero, zero), places[codes[letter] * words * lanes :]
-        for word in range(words):
+        for word in range(max(column + band[0] >> 5, 0), min((column + band[1] >> 5) + 1, words)):
             at = word * lanes + lane
             down, across = myers_update(pt.gather(states, at), across, own[at])
             pt.scatter(states, at, down)
@@ -68,11 +74,9 @@ def against_tables(
         item = held.order[group * lanes + min(lane, count - 1)]
         items[lane], starts[lane] = item, offsets[held.first + item]
         lengths[lane] = offsets[held.first + item + 1] - offsets[held.first + item]
-    words = (
-        1
-        if is_one_word
-        else (max(lengths[lane] for lane in team.range(lanes)) + 31) // pt.int64(32)
-    )
+    shortest = pt.int64(min(lengths[lane] for lane in team.range(lanes)))
+    longest = pt.int64(max(lengths[lane] for lane in team.range(lanes)))
+    words, guess = 1 if is_one_word else longest + 31 >> 5, sizes.limit
     are_neighbours = (
         all(items[lane] == items[0] + lane for lane in team.range(count)) and held.stride == 1
     )
@@ -86,10 +90,27 @@ def against_tables(
     for number in range(begin, end):
         other = passing.order[number]
         letters = text[offsets[passing.first + other] : offsets[passing.first + other + 1]]
-        for lane in team.range(lanes, simd=True):
-            found[lane] = lane_distance(
-                lane, lengths[lane], letters, codes, places, states, words, lanes, is_one_word
-            )
+        bound = min(guess, max(longest, len(letters)))
+        while True:
+            band = shortest - len(letters) - bound >> 1, longest - len(letters) + bound + 1 >> 1
+            for lane in team.range(lanes, simd=True):
+                found[lane] = lane_distance(
+                    lane,
+                    lengths[lane],
+                    letters,
+                    band,
+                    codes,
+                    places,
+                    states,
+                    words,
+                    lanes,
+                    is_one_word,
+                )
+            worst = 0 if is_one_word else pt.int64(max(found[lane] for lane in team.range(count)))
+            if worst <= bound or bound == sizes.limit:
+                break
+            bound = min(worst, sizes.limit)
+        guess = min(max(worst + worst // 32 + 4, bound - bound // 4), sizes.limit)
         own = distances[other * passing.stride :]
         for lane in team.range(count if are_neighbours else 0):
             own[items[0] + lane] = found[lane]

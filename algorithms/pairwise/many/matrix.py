@@ -77,7 +77,15 @@ def distance_matrix(
         text, throttle = Text(every), Throttle(ranks.polling(progress))
         down, across = text.lengths[: len(rows)], text.lengths[first_column:]
         require_same(ranks, text.lengths, limit, first_column)
-        matrix = _short_matrix(text, down, across, is_square, throttle, ranks)
+        matrix = _short_matrix(
+            text,
+            down,
+            across,
+            is_square,
+            SHORT if limit is None else min(limit, SHORT),
+            throttle,
+            ranks,
+        )
         if max(down.max(initial=0), across.max(initial=0)) > SHORT:
             is_long = (down > SHORT)[:, None] | (across > SHORT)
             i, j = (np.triu(is_long) if is_square else is_long).nonzero()
@@ -98,12 +106,22 @@ def distance_matrix(
 
 
 def _by_tables(
-    text: Text, lists: list[Sequences], is_square: bool, out: Any, throttle: Throttle, ranks: Ranks
+    text: Text,
+    lists: list[Sequences],
+    is_square: bool,
+    limit: int,
+    out: Any,
+    throttle: Throttle,
+    ranks: Ranks,
 ) -> None:
     """For a text of bytes. The first list passes through lanes that each hold one of the second."""
     backend, (passing, held) = throttle.backend, lists
     rows, columns = (text.lengths[each.first :][each.order] for each in (held, passing))
     words, lanes = -(-int(rows.max()) // 32), max(backend.vector_bytes or 0, LANES)
+    if (
+        words > 1 and 0 < (backend.vector_bytes or 0) < 64
+    ):  # four vectors would not fit 16 registers
+        lanes //= 2
     lanes = min(lanes, max(power_of_two(2 * len(rows) - 1), LANES // 2))
     groups, pair_time = (
         -(-len(rows) // lanes),
@@ -120,7 +138,7 @@ def _by_tables(
     throttle.expect(groups * shares * time / ranks.size)
     codes, alphabet = text.codes
     on_device = (each._replace(order=pt.View(each.order)) for each in lists)
-    sizes = TableSizes(alphabet, max(words, 1), share, mirrors)
+    sizes = TableSizes(alphabet, max(words, 1), share, limit, mirrors)
     arguments = (
         text.letters,
         codes,
@@ -136,7 +154,13 @@ def _by_tables(
 
 
 def _short_matrix(
-    text: Text, down: Table, across: Table, is_square: bool, throttle: Throttle, ranks: Ranks
+    text: Text,
+    down: Table,
+    across: Table,
+    is_square: bool,
+    limit: int,
+    throttle: Throttle,
+    ranks: Ranks,
 ) -> NDArray[np.int32]:
     """This rank's short pairs. With other ranks, the rest is 0."""
     matrix = (np.zeros if ranks.size > 1 else np.empty)((len(down), len(across)), np.int32)
@@ -152,7 +176,7 @@ def _short_matrix(
     if len(columns) < min(len(rows), 4 * LANES):  # too few to fill the lanes
         lists.reverse()
     if text.letters.dtype == np.uint8:
-        _by_tables(text, lists, is_square, out, throttle, ranks)
+        _by_tables(text, lists, is_square, limit, out, throttle, ranks)
     else:
         in_lanes(text, lists, SYMMETRIC if is_square else CROSSED, out, throttle, ranks)
     if not in_place:

@@ -82,6 +82,11 @@ def test_a_matrix_of_many_short_strings(backend, longest):
     assert distance_matrix(rows).tolist() == matrix_of(rows, rows)
     for a, b in ((rows, alike), (alike, rows), (rows[:3], alike), (alike, rows[:1])):
         assert distance_matrix(a, b).tolist() == matrix_of(a, b)
+    near = [pairs.edited(alike[n // 40], n % 7 * (n % 11), n) for n in range(130)]
+    assert distance_matrix(near).tolist() == matrix_of(near, near)
+    assert (
+        distance_matrix(near, rows, 30).tolist() == np.clip(matrix_of(near, rows), 0, 31).tolist()
+    )
     wide = [each + chr(0x400 + n) + chr(0x800 + n) for n, each in enumerate(rows)]
     assert distance_matrix(wide).tolist() == matrix_of(wide, wide)
 
