@@ -20,3 +20,6 @@ tune = Command.of(
 check = Command.of(
     "portable.perf.check.command", "test and benchmark a device, into a folder to share"
 )
+fuzz = Command.of(
+    "portable.perf.check.fuzzing.command", "test the compiler on random kernels, against Python"
+)

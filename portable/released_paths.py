@@ -46,7 +46,9 @@ perf.baselines.numba_enumeration=perf.baselines.numba.enumeration
 perf.baselines.numba_intrinsics=perf.baselines.numba.intrinsics
 perf.baselines.numba_kernels=perf.baselines.numba.kernels
 perf.baselines.numba_table=perf.baselines.numba.table perf.bench_command=perf.bench.command
-perf.benchmark=perf.bench.benchmark perf.cases.user=perf.harness.user_cases
+perf.benchmark=perf.bench.benchmark perf.check.interpreter=perf.check.fuzzing.interpreter
+perf.check.programs=perf.check.fuzzing.programs
+perf.cases.user=perf.harness.user_cases
 perf.command_times=perf.studies.command_times perf.contest=perf.harness.contest
 perf.experiments.inputs=perf.inputs.problems perf.experiments.seqfile=perf.inputs.seqfile
 perf.kmers=perf.studies perf.kmers.inputs=perf.inputs.genomes

@@ -15,6 +15,10 @@ def lesser_twin(backend: OpenCLBackend) -> pt.Backend:
     )
 
 
+def gpu_shaped_twin(backend: OpenCLBackend) -> pt.Backend:
+    return OpenCLBackend(f"{backend.name} with a GPU's schedules", backend.cl_device, "gpu")
+
+
 def executors() -> list[pt.Backend]:
     """The CUDA backend on NVRTC's oldest and newest targets, or nothing without NVRTC."""
     try:

@@ -2,64 +2,31 @@
 
 from __future__ import annotations
 
-import linecache
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import portable as pt
 from portable.backends.opencl import OpenCLBackend, drivers
-from portable.language.functions import Kernel
 
 from . import gpu_trials
 from .builtin_calls import builtins_are_inline
-from .composite_writer import ATOM
 from .devices import lesser_twin
 from .errors import WrongError
-from .interpreter import interpret
-from .programs import program
-from .writer import WIDTH
-
-_ITEMS = 9
-
-
-class _Settings(NamedTuple):
-    offset: np.int64
-
-
-def _compiled(source: str, name: str, **captures: Any) -> Kernel:
-    linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
-    scope: dict[str, Any] = {
-        "pt": pt,
-        "NamedTuple": NamedTuple,
-        "__name__": "generated",
-        **captures,
-    }
-    exec(compile(source, name, "exec"), scope)
-    kernel: Kernel = scope["generated"]
-    return kernel
+from .fuzzing.batches import Setting
+from .fuzzing.hunting import LARGE, Case, check
 
 
 def generated_program(seed: int, length: int = 6) -> None:
-    """On the backend in use. An odd seed gives a kernel for teams."""
-    teams, random = bool(seed % 2), np.random.default_rng(seed)
-    source = program(seed, teams=teams, length=length)
-    given = random.integers(-(2**63), 2**63, (_ITEMS, WIDTH)) >> random.integers(0, 64, WIDTH)
-    expected = [random.integers(-99, 99, (_ITEMS, 2, WIDTH)), np.zeros(WIDTH, np.int64), given]
-    views = [pt.View(each) for each in expected]
-    atoms = np.rec.fromarrays(random.integers(0, 99, (len(ATOM), _ITEMS, WIDTH)), [*ATOM.items()])
-    held = pt.View(np.asarray(atoms), layout=("right", "fields")[seed // 4 % 2])
-    captured, settings = random.integers(-99, 99, WIDTH), _Settings(np.int64(seed))
-    interpret(source, _ITEMS, *expected, atoms, teams=teams, captured=captured, settings=settings)
-    items = (_ITEMS, range(_ITEMS - 1, -1, -1))[seed // 2 % 2]
-    policy = pt.TeamPolicy(_ITEMS, (8, 32, 5, 64)[seed // 2 % 4]) if teams else items
-    kernel = _compiled(source, f"<program {seed}>", captured=pt.View(captured), settings=settings)
-    pt.parallel_for(policy, pt.kernel(kernel.function, emulate=True), *views, held)
-    pairs = [*zip(views, expected, strict=True), *((held[name], atoms[name]) for name in ATOM)]
-    if not all(np.array_equal(found, wanted, equal_nan=True) for found, wanted in pairs):
-        raise WrongError(f"this program does not give what Python gives:\n{source}")
+    """One long program, on the backend in use. An odd seed gives a kernel for teams."""
+    setting = Setting(
+        indices="team" if seed % 2 else "i",
+        team_size=(8, 32, 5, 64)[seed // 2 % 4],
+        layout=("right", "fields")[seed // 4 % 2],
+    )
+    check(Case((seed,), setting, LARGE._replace(statements=length)))
 
 
 @pt.kernel

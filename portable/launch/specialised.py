@@ -115,7 +115,9 @@ class Specialised:
             self.backend.has_lanes,
             self.backend.warp_size,
         )
-        is_kept = free_variables.is_kept and not (self.checks_bounds or arguments.captured)
+        is_kept = free_variables.is_kept and not (
+            self.checks_bounds or arguments.captured or pipeline.skipped()
+        )
         kept = subject if is_kept else None
         self._kept = Translations(kept, self.session.free_variables, kernel.name, backend)
         body = self._kept.get(("facts",), self._facts)

@@ -90,7 +90,7 @@ def against_tables(
     for number in range(begin, end):
         other = passing.order[number]
         letters = text[offsets[passing.first + other] : offsets[passing.first + other + 1]]
-        bound = min(guess, max(longest, len(letters)))
+        bound = int(min(guess, max(int(longest), len(letters))))
         while True:
             band = shortest - len(letters) - bound >> 1, longest - len(letters) + bound + 1 >> 1
             for lane in team.range(lanes, simd=True):
@@ -109,7 +109,7 @@ def against_tables(
             worst = 0 if is_one_word else pt.int64(max(found[lane] for lane in team.range(count)))
             if worst <= bound or bound == sizes.limit:
                 break
-            bound = min(worst, sizes.limit)
+            bound = int(min(worst, sizes.limit))
         guess = min(max(worst + worst // 32 + 4, bound - bound // 4), sizes.limit)
         own = distances[other * passing.stride :]
         for lane in team.range(count if are_neighbours else 0):

@@ -2,6 +2,7 @@
 
 `PORTABLE_VERIFY_IR=1` checks the IR before the first pass and after each, as the tests do.
 `PORTABLE_DUMP_IR=1` prints it to standard error whenever a pass has changed it.
+`PORTABLE_SKIP_PASSES` names optional passes to leave out, with commas between.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from portable.compiler.dead_code import (
 from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import Bounds
 from portable.compiler.target import Lacks, Processor, Target, Version
+from portable.errors import ArgumentError
 
 from .first_version import in_first_version
 from .packing import with_packed_parameters
@@ -37,6 +39,7 @@ class Pass(Generic[Subject, Facts]):
     name: str
     rewrite: Callable[[Subject, Facts], Subject]
     applies: Callable[[Subject, Facts], object] = lambda subject, facts: True
+    is_optional: bool = False  # whether it only makes code faster
 
 
 def _emulation() -> Any:
@@ -109,8 +112,9 @@ TUNING: Sequence[Pass[Program, Processor]] = (
         "iterations in vector lanes",
         _in_lanes,
         lambda program, _: program.aliasing is not Aliasing.MIXED,
+        is_optional=True,
     ),
-    Pass("remove dead code", lambda program, _: _pruned(program)),
+    Pass("remove what lanes left unused", lambda program, _: _pruned(program), is_optional=True),
 )
 # On one that runs a range's items: on a CPU, or on a GPU if each group takes many.
 ATOMICS: Sequence[Pass[Program, Sizes]] = (
@@ -118,6 +122,7 @@ ATOMICS: Sequence[Pass[Program, Sizes]] = (
         "atomics into private copies",
         with_private_copies,
         lambda program, _: only_updated(program),
+        is_optional=True,
     ),
 )
 # On a program for a GPU.
@@ -132,17 +137,21 @@ THREADS: Sequence[Pass[Program, None]] = (
         "share loops' loads",
         lambda program, _: _simt("common_loops").with_shared_loops(program),
         lambda program, _: not program.range.is_league,
+        is_optional=True,
     ),
     Pass(
         "keep the needed barriers",
         lambda program, _: _simt("barriers").with_needed_barriers(program),
         lambda program, _: program.range.is_league,
+        is_optional=True,
     ),
 )
 # Then, unless its bounds are checked or its backend knows only the first version.
 NARROWING: Sequence[Pass[Program, Bounds]] = (
     Pass(
-        "indices in 32 bits", lambda program, bounds: _simt("narrowing").narrowed(program, bounds)
+        "indices in 32 bits",
+        lambda program, bounds: _simt("narrowing").narrowed(program, bounds),
+        is_optional=True,
     ),
 )
 # On every program, for the version of the IR that its backend knows.
@@ -153,10 +162,24 @@ VERSIONING: Sequence[Pass[Program, Version]] = (
 PACKING: Sequence[Pass[Program, Sequence[int]]] = (Pass("pack parameters", with_packed_parameters),)
 
 
+SKIP_VARIABLE = "PORTABLE_SKIP_PASSES"
+_LATE: Sequence[Pass[Program, Any]] = (*TUNING, *ATOMICS, *THREADS, *NARROWING)
+OPTIONAL = tuple(each.name for each in _LATE if each.is_optional)
+
+
+def skipped() -> set[str]:
+    names = {each.strip() for each in os.environ.get(SKIP_VARIABLE, "").split(",")} - {""}
+    if unknown := names.difference(OPTIONAL):
+        raise ArgumentError(
+            f"{SKIP_VARIABLE} has {min(unknown)!r}, and may have only: {', '.join(OPTIONAL)}"
+        )
+    return names
+
+
 def run(passes: Sequence[Pass[Subject, Facts]], subject: Subject, facts: Facts) -> Subject:
     _inspect(subject, f"before '{passes[0].name}'", None)
     for each in passes:
-        if each.applies(subject, facts):
+        if not (each.is_optional and each.name in skipped()) and each.applies(subject, facts):
             before, subject = subject, each.rewrite(subject, facts)
             _inspect(subject, f"after '{each.name}'", before)
     return subject

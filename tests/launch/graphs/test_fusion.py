@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.perf.check.graphs import check_graph
+from portable.perf.check.fuzzing.graphs import check_graph
 
 
 @pt.kernel

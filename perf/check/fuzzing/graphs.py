@@ -12,7 +12,7 @@ import numpy as np
 
 import portable as pt
 
-from .errors import WrongError
+from ..errors import WrongError
 
 _ITEMS, _ROOM = 40, 128
 

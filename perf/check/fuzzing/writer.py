@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 WIDTH = 16  # of every array that a program sees
-INTEGERS = ("int64", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint8")
+INTEGERS = ("int64", "int64", "int32", "int16", "int8", "uint64", "uint32", "uint16", "uint8")
 TYPES = (*INTEGERS, "float32", "float64")
 Lines = list[str]
+# Each kind of atomic has an array of its own, so that their order does not matter.
+TALLIES = {
+    "add": "int32",
+    "min": "int32",
+    "max": "uint32",
+    "and": "uint32",
+    "or": "int32",
+    "xor": "uint32",
+}
 
 
 class Helper(NamedTuple):
@@ -31,7 +41,8 @@ class Scope:
     in_loop: bool = False
     has_team: bool = False
     has_lanes: bool = False  # in an iteration of a `team.range`
-    has_atoms: bool = False  # whether it may use its own row of the View of records
+    has_item: bool = False  # whether it may use the arrays of which item `i` has its own part
+    uses_old_values: bool = False  # of atomics, which keeps a whole kernel out of vector lanes
     tally: str = "totals"  # takes atomics
     helpers: list[Helper] = field(default_factory=list)
 
@@ -41,8 +52,28 @@ def indented(lines: Lines) -> Lines:
 
 
 class Writer:
-    def __init__(self, seed: int) -> None:
-        self._random, self._names = random.Random(seed), 0
+    """It numbers its statements and values, and leaves out those that are `pruned`.
+
+    Any such program is still valid, so a failing one can be shrunk. An expression has operators up
+    to `deepest` levels deep.
+    """
+
+    def __init__(self, seed: int | str, deepest: int = 2, pruned: Set[int] = frozenset()) -> None:
+        self._random, self._names, self._deepest, self._pruned = (
+            random.Random(seed),
+            0,
+            deepest,
+            pruned,
+        )
+        self.parts: list[range] = []  # for each one, its number and those of the parts inside it
+
+    def _part(self, write: Callable[[], T], simplest: T) -> T:
+        """It is written in any case, so that every later choice stays the same."""
+        number = len(self.parts)
+        self.parts.append(range(0))
+        text = write()
+        self.parts[number] = range(number, len(self.parts))
+        return simplest if number in self._pruned else text
 
     def pick(self, options: Sequence[T]) -> T:
         return self._random.choice(options)
@@ -58,14 +89,42 @@ class Writer:
         return f"{self.value(scope, 'int64', depth)} & {WIDTH - 1}"
 
     def value(self, scope: Scope, kind: str, depth: int = 2) -> str:
-        if depth == 0 or self.often(0.15):
-            name = self.pick([*scope.readable])
-            return name if scope.readable[name] == kind else f"pt.{kind}({name})"
+        name = self.pick([*scope.readable])
+        variable = name if scope.readable[name] == kind else f"pt.{kind}({name})"
+        if min(depth, self._deepest) <= 0 or self.often(0.15):
+            return variable
+        return self._part(
+            partial(self.expression, scope, kind, min(depth, self._deepest)), variable
+        )
 
+    def built_in(self, kind: str, operand: Callable[[], str]) -> str:
+        forms = [lambda: f"(-{operand()})", lambda: f"abs({operand()})"]
+        forms += [lambda: f"{self.pick(['min', 'max'])}({operand()}, {operand()})"] * 2
+        if kind in INTEGERS:
+            forms += [
+                lambda: f"(~{operand()})",
+                lambda: f"({operand()} {self.pick(['<<', '>>'])} {operand()})",
+            ]
+            forms += [lambda: f"pt.{kind}(pt.{self.pick(['popcount', 'clz', 'ctz'])}({operand()}))"]
+        else:
+            forms += [lambda: f"np.{self.pick(['sqrt', 'floor', 'rint'])}({operand()})"] * 2
+        return self.pick(forms)()
+
+    def expression(self, scope: Scope, kind: str, depth: int) -> str:
         def operand(of: str = kind) -> str:
             return self.value(scope, of, depth - 1)
 
-        form = self.pick(["operator"] * 4 + ["load"] * 2 + ["call"] * 2 + ["cast", "choice", "sum"])
+        form = self.pick(
+            ["operator"] * 4
+            + ["load"] * 2
+            + ["call"] * 2
+            + ["cast", "choice", "sum", "truth"]
+            + ["built-in"] * 2
+        )
+        if form == "built-in":
+            return self.built_in(kind, operand)
+        if form == "truth":
+            return f"pt.{kind}({self.condition(scope, depth - 1)})"
         callable_ = [each for each in scope.helpers if scope.targets or not each.writes]
         if form == "call" and callable_:
             helper = self.pick(callable_)
@@ -79,7 +138,9 @@ class Writer:
             return f"({operand()} if {self.condition(scope, depth - 1)} else {operand()})"
         if form == "sum":
             return f"pt.{kind}(sum({self.generator(scope, 'range', depth - 1)}))"
-        symbol = self.pick(["+", "-", "*", *["//", "%", "&", "|", "^", ">>"] * (kind in INTEGERS)])
+        symbol = self.pick(
+            ["+", "-", "*", "//", "%", *(["&", "|", "^", ">>"] if kind in INTEGERS else "+*//")]
+        )
         second = str(self.pick([1, 2, 3, 7, 100])) if self.often(0.3) else operand()
         return f"({operand()} {symbol} {f'({second} & 7)' if symbol == '>>' else second})"
 
@@ -88,7 +149,7 @@ class Writer:
         inner = replace(
             scope, readable=scope.readable | {counter: "counter"}, targets=(), has_lanes=False
         )
-        count = self.pick([3, 37, 300] if over == "team.range" else [2, 5])
+        count = self.pick([3, 37, 37, 300] if over == "team.range" else [2, 5])
         return f"{self.value(inner, 'int64', depth)} for {counter} in {over}({count})"
 
     def call(self, scope: Scope, helper: Helper, depth: int) -> str:
@@ -123,8 +184,15 @@ class Writer:
         return simple + nested * (depth > 0) + shared * scope.has_team
 
     def block(self, scope: Scope, depth: int, length: int = 0) -> Lines:
-        forms, count = self.statements(scope, depth), length or self.pick([1, 2, 3])
-        return [line for _ in range(count) for line in self.pick(forms)(scope, depth - 1)]
+        forms, count = (
+            self.statements(scope, depth),
+            length or self.pick([1, 2, 3][: self._deepest + 1]),
+        )
+        return [
+            line
+            for _ in range(count)
+            for line in self._part(partial(self.pick(forms), scope, depth - 1), ["pass"])
+        ]
 
     def assignment(self, scope: Scope, _: int) -> Lines:
         (name, kind), (other, other_kind) = (self.pick([*scope.writable.items()]) for _ in "ab")
@@ -137,6 +205,11 @@ class Writer:
         return [f"{target} {self.pick(['=', '+=', '^='])} {self.value(scope, 'int64')}"]
 
     def atomic(self, scope: Scope, _: int) -> Lines:
+        if self.often(0.6):
+            name, kind = self.pick([*TALLIES.items()])
+            return [
+                f"pt.atomic_{name}(tally_{name}, {self.index(scope)}, {self.value(scope, kind)})"
+            ]
         return [f"pt.atomic_add({scope.tally}, {self.index(scope)}, {self.value(scope, 'int64')})"]
 
     def jump(self, scope: Scope, _: int) -> Lines:
@@ -196,16 +269,16 @@ class Writer:
         ])  # fmt: skip
         return [f"{name} = pt.{kind}({result})"]
 
-    def helper(self, earlier: list[Helper]) -> tuple[Lines, Helper]:
+    def helper(self, earlier: list[Helper], stem: str) -> tuple[Lines, Helper]:
         parameters = {self.name("p"): self.pick(TYPES) for _ in range(self.pick([1, 2]))}
         results = [self.pick(TYPES) for _ in range(self.pick([1, 1, 2]))]
-        made = Helper(self.name("helper"), [*parameters.values()], results, self.often(0.5))
+        made = Helper(self.name(stem), [*parameters.values()], results, self.often(0.5))
 
         def leave(scope: Scope) -> str:
             return f"return {', '.join(self.value(scope, each, 1) for each in results)}"
 
         arrays = ("array",), ("array",) * made.writes
         scope = Scope(parameters, parameters, *arrays, leave, tally="", helpers=earlier[-1:])
-        body = [*self.block(scope, 1, 2), leave(scope)]
+        body = [*self.block(scope, 1, self._deepest), leave(scope)]
         opening = f"def {made.name}(array, {', '.join(parameters)}):"
         return ["@pt.func", opening, *indented(body), ""], made

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from .writer import TYPES, WIDTH, Lines, Scope, Writer, indented
+from .writer import TALLIES, TYPES, WIDTH, Lines, Scope, Writer, indented
 
 ATOM = {"charge": "int16", "mass": "float64", "kind": "uint8", "x": "float32"}
 # A program starts with these. `captured` and `settings` are given to it as globals.
@@ -18,15 +18,16 @@ class Pair(NamedTuple):
     def swapped(self):
         return Pair(self.second, self.first)
 """
+CELLS = (*dict.fromkeys(TYPES), "bool_", "float16")  # each has an array, with an element an item
 _WIDE = ("int64", "float32", "float64")
 
 
 class CompositeWriter(Writer):
-    def value(self, scope: Scope, kind: str, depth: int = 2) -> str:
-        if depth == 0 or not self.often(0.2):
-            return super().value(scope, kind, depth)
+    def expression(self, scope: Scope, kind: str, depth: int) -> str:
+        if not self.often(0.2):
+            return super().expression(scope, kind, depth)
         forms = [self.field, self.vector, self.complex, self.half, self.capture, self.row]
-        forms += [self.lanes] * 3 * scope.has_lanes + [self.atom] * 2 * scope.has_atoms
+        forms += [self.lanes] * 3 * scope.has_lanes + [self.atom, self.cell] * 2 * scope.has_item
         return f"pt.{kind}({self.pick(forms)(scope, depth - 1)})"
 
     def several(self, scope: Scope, kind: str, depth: int, count: int) -> str:
@@ -47,7 +48,14 @@ class CompositeWriter(Writer):
         ])  # fmt: skip
 
     def complex(self, scope: Scope, depth: int) -> str:
-        z, w = (f"complex({self.several(scope, 'float64', each, 2)})" for each in (depth, 0))
+        kind = self.pick(["complex64", "complex128"])
+        z, w = (
+            f"pt.{kind}(complex({self.several(scope, 'int16', each, 2)}))" for each in (depth, 0)
+        )
+        if self.often(0.5):  # NumPy may fuse a product of floats, so these have none
+            z, w = (f"pt.{kind}(complex({self.several(scope, 'float32', 0, 2)}))" for _ in "zw")
+            return f"({z} {self.pick('+-')} {w}.conjugate()).{self.pick(['real', 'imag'])}"
+        z = z.replace(kind, "complex128", 1)
         return f"({z} {self.pick('+-*')} {w}.conjugate()).{self.pick(['real', 'imag'])}"
 
     def half(self, scope: Scope, depth: int) -> str:
@@ -67,10 +75,26 @@ class CompositeWriter(Writer):
     def atom(self, scope: Scope, depth: int) -> str:
         return f"atoms[i, {self.index(scope, depth)}].{self.pick([*ATOM])}"
 
+    def cell(self, scope: Scope, depth: int) -> str:
+        return f"cells_{self.pick(CELLS)}[i]"
+
+    def store_cell(self, scope: Scope, _: int) -> Lines:
+        kind = self.pick(CELLS)
+        return [f"cells_{kind}[i] = pt.{kind}({self.value(scope, self.pick(TYPES))})"]
+
+    def exchange(self, scope: Scope, _: int) -> Lines:
+        """An atomic whose old value is used, on an element that no other item touches."""
+        (name, kind), cell = self.pick([*scope.writable.items()]), self.pick(["int32", "uint32"])
+        operation = self.pick([*TALLIES, "exchange", "compare_exchange"])
+        values = self.several(scope, cell, 1, 1 + (operation == "compare_exchange"))
+        return [f"{name} = pt.{kind}(pt.atomic_{operation}(cells_{cell}, i, {values}))"]
+
     def statements(self, scope: Scope, depth: int) -> list[Callable[[Scope, int], Lines]]:
         forms = super().statements(scope, depth)
         forms += [self.record, self.named_condition, self.row_loop] * (depth > 0)
-        forms += [self.store_atom] * 2 * (scope.has_atoms and bool(scope.targets))
+        forms += ([self.store_atom, self.store_cell] + [self.exchange] * scope.uses_old_values) * (
+            scope.has_item and bool(scope.targets)
+        )
         return forms + [self.shared_box] * 2 * scope.has_team
 
     def record(self, scope: Scope, depth: int) -> Lines:

@@ -1,0 +1,259 @@
+"""Many programs in one build: how they are launched, and comparing each with Python."""
+
+from __future__ import annotations
+
+import contextlib
+import linecache
+import os
+import random
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import portable as pt
+from portable.compiler.passes import pipeline
+
+from . import programs
+from .composite_writer import ATOM, CELLS
+from .interpreter import REDUCTIONS, interpreted, team_of
+from .programs import Program
+from .writer import TALLIES, WIDTH
+
+_ITEMS, _WIDE, _TEAMS = 75, 25, 3  # more than the widest block of lanes, and no multiple of any
+_OVERLAP = 5
+State = dict[str, Any]
+
+
+class Setting(NamedTuple):
+    """How a batch is launched, and with which passes."""
+
+    launch: str = "loop"  # or "reduction", "scan" or "graph"
+    indices: str = "i"  # as `programs.kernel` takes them
+    reducers: tuple[str, ...] = ()
+    team_size: int = 8
+    variant: int = 0  # of its policy
+    overlaps: bool = False
+    layout: str = "right"  # of its View of records
+    lanes: str = ""  # `PORTABLE_LANES`
+    skipped: tuple[str, ...] = ()  # passes
+    uses_old_values: bool = False  # of atomics
+
+    @property
+    def teams(self) -> bool:
+        return self.indices == "team"
+
+
+def setting_of(seed: int) -> Setting:
+    chance = random.Random(f"setting {seed}")
+    launch = chance.choices(["loop", "reduction", "scan", "graph"], [9, 7, 1, 1])[0]
+    indices = (
+        "i"
+        if launch in ("scan", "graph")
+        else chance.choice(["i", "i", "i", "team", "team", "a, b"])
+    )
+    names = [each for each in programs.CONTRIBUTIONS if indices != "a, b" or "Loc" not in each]
+    reducers = {
+        "reduction": tuple(chance.sample(names, chance.randint(1, 3))),
+        "scan": ("Sum",),
+    }.get(launch, ())
+    # A kernel that is forced into lanes takes six times as long to build, so few are.
+    skipped = tuple(each for each in pipeline.OPTIONAL if chance.random() < 0.15)
+    return Setting(
+        launch, indices, reducers, chance.choice([8, 32, 5, 64]), chance.randrange(3),
+        indices != "team" and chance.random() < 0.2, chance.choice(["right", "fields"]),
+        "always" * (chance.random() < 0.2), skipped, chance.random() < 0.25,
+    )  # fmt: skip
+
+
+@contextlib.contextmanager
+def _passes_of(setting: Setting) -> Iterator[None]:
+    wanted = {"PORTABLE_LANES": setting.lanes, pipeline.SKIP_VARIABLE: ",".join(setting.skipped)}
+    before = {name: os.environ.get(name) for name in wanted}
+    os.environ.update(wanted)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
+
+
+def _inputs(seed: int, count: int, names: Sequence[str]) -> State:
+    """Each array is the same whatever others there are. Its numbers are of every magnitude."""
+
+    def make(name: str) -> Any:
+        numbers = np.random.default_rng([seed, *name.encode()])
+        if name in ("m", "n"):
+            return np.int64(numbers.choice([7, 0, -5, 12] if name == "m" else [3, 1, 4, 0]))
+        if name == "atoms":
+            return np.rec.fromarrays(
+                numbers.integers(0, 99, (len(ATOM), count, WIDTH)), [*ATOM.items()]
+            )
+        kind, _, own = name.partition("_")
+        shapes = {
+            "rows": (count, WIDTH + _OVERLAP),
+            "window": (count, WIDTH),
+            "given": (count, WIDTH),
+            "columns": (WIDTH, count),
+            "line": 50,
+        }
+        shape: Any = shapes.get(name, count if kind in ("cells", "results") else WIDTH)
+        values = numbers.integers(-(2**63), 2**63, shape) >> numbers.integers(0, 64, shape)
+        dtype = np.dtype(
+            getattr(np, TALLIES[own] if kind == "tally" else own if own in CELLS else "int64")
+        )
+        return ((values >> 40) / 7 if dtype.kind == "f" else values).astype(dtype)
+
+    return {name: make(name) for name in {"results", *names, *["rows"] * ("window" in names)}}
+
+
+def _same(found: Any, wanted: Any) -> bool:
+    """In every bit, but that all NaNs count as one."""
+    if isinstance(wanted, tuple):
+        return all(map(_same, found, wanted))
+    found, wanted = np.asarray(found), np.asarray(wanted)
+    if wanted.dtype.names:
+        return all(_same(found[each], wanted[each]) for each in wanted.dtype.names)
+    if wanted.dtype.kind == "f":
+        found, wanted = (
+            np.where(each == each, each, np.nan).astype(each.dtype) for each in (found, wanted)
+        )
+        return bool(found.tobytes() == wanted.tobytes())
+    return np.array_equal(found, wanted)
+
+
+class _Settings(NamedTuple):
+    offset: np.int64
+
+
+_CAPTURED, _SETTINGS = np.arange(WIDTH) ** 3 - 99, _Settings(np.int64(41))
+
+
+class Batch:
+    """A graph runs all its programs in turn on the same arrays.
+
+    Otherwise each has its own launch.
+    """
+
+    def __init__(self, seeds: Sequence[int], written: Sequence[Program], setting: Setting) -> None:
+        self._setting, self._count = setting, _TEAMS if setting.teams else _ITEMS
+        self.seeds = seeds[:1] if setting.launch == "graph" else seeds  # of its runs
+        self._groups = (
+            [[each] for each in written] if setting.launch == "graph" else [list(written)]
+        )
+        self._names = [programs.arguments_of(each) for each in self._groups]
+        kernels = [
+            programs.kernel(each, setting.indices, setting.reducers, f"generated{n}")
+            for n, each in enumerate(self._groups)
+        ]
+        self.source = programs.module(written, kernels)
+
+    def _state(self, seed: int) -> State:
+        with np.errstate(all="ignore"):
+            return _inputs(seed, self._count, [name for each in self._names for name in each])
+
+    def _arguments(self, which: int, state: State, names: Sequence[str]) -> list[Any]:
+        own = dict(state)
+        if "rows" in state:
+            own["rows"] = state["rows"][:, :WIDTH]
+            own["window"] = (
+                state["rows"][:, _OVERLAP:] if self._setting.overlaps else state.get("window")
+            )
+        return [which, _WIDE, state["results"], *map(own.__getitem__, names)]
+
+    @cached_property
+    def expected(self) -> list[State]:
+        scope, setting, found = (
+            interpreted(self.source, captured=_CAPTURED, settings=_SETTINGS),
+            self._setting,
+            [],
+        )
+        for which, seed in enumerate(self.seeds):
+            state, items = self._state(seed), range(self._count)
+            indices = [
+                (team_of(i),)
+                if setting.teams
+                else divmod(np.int64(i), _WIDE)
+                if setting.indices == "a, b"
+                else (np.int64(i),)
+                for i in items
+            ]
+            with np.errstate(all="ignore"):
+                for number, names in enumerate(self._names):
+                    arguments = self._arguments(which, state, names)
+                    given = [scope[f"generated{number}"](*each, *arguments) for each in indices]
+                if setting.launch == "scan":
+                    state["outcome"] = np.cumsum(given)
+                elif setting.reducers:
+                    columns = zip(*given, strict=True) if len(setting.reducers) > 1 else [given]
+                    state["outcome"] = tuple(
+                        REDUCTIONS[name](np.array(each))
+                        for name, each in zip(setting.reducers, columns, strict=True)
+                    )
+            found.append(state)
+        return found
+
+    def _policy(self) -> Any:
+        setting, count = self._setting, self._count
+        if setting.teams:
+            return pt.TeamPolicy(count, setting.team_size)
+        if setting.indices == "a, b":
+            return pt.MDRangePolicy(
+                (0, 0), (count // _WIDE, _WIDE), tile=(None, (2, 16), None)[setting.variant]
+            )
+        backwards = count if setting.reducers else range(count - 1, -1, -1)
+        return (count, pt.RangePolicy(0, count, chunk=45), backwards)[setting.variant]
+
+    def _launch(self, kernels: Sequence[Any], which: int, state: State) -> Any:
+        setting, policy = self._setting, self._policy()
+        arguments = [self._arguments(which, state, each) for each in self._names]
+        if setting.launch == "scan":
+            out = pt.View.empty(self._count, pt.int64)
+            pt.parallel_scan(policy, kernels[0], *arguments[0], out=out, inclusive=True)
+            return out.numpy()
+        if setting.reducers:
+            reducers = tuple(getattr(pt, each, pt.Sum) for each in setting.reducers)
+            found = pt.parallel_reduce(
+                policy, kernels[0], *arguments[0], reducer=reducers if reducers[1:] else reducers[0]
+            )
+            return found if reducers[1:] else (found,)
+        with (
+            pt.graph(fuse=setting.variant > 0)
+            if setting.launch == "graph"
+            else contextlib.nullcontext() as graph
+        ):
+            for each, own in zip(kernels, arguments, strict=True):
+                pt.parallel_for(policy, each, *own)
+        return graph and graph()
+
+    def differences(self) -> dict[int, str]:
+        """On the backend in use: the seed of each run that differs from Python's, and in what."""
+        name = f"<programs from {self.seeds[0]}, {hash(self.source):x}>"
+        linecache.cache[name] = len(self.source), None, self.source.splitlines(keepends=True), name
+        scope: dict[str, Any] = {
+            "pt": pt,
+            "np": np,
+            "NamedTuple": NamedTuple,
+            "__name__": "generated",
+        }
+        scope |= {"captured": pt.View(_CAPTURED), "settings": _SETTINGS}
+        exec(compile(self.source, name, "exec"), scope)
+        kernels, found = [scope[f"generated{n}"] for n in range(len(self._groups))], {}
+        with _passes_of(self._setting):
+            for which, (seed, expected) in enumerate(zip(self.seeds, self.expected, strict=True)):
+                state = self._state(seed)
+                views = {
+                    key: pt.View(
+                        np.asarray(each), layout=self._setting.layout if key == "atoms" else "right"
+                    )
+                    for key, each in state.items()
+                    if key not in ("m", "n")
+                }
+                state["outcome"] = self._launch(kernels, which, state | views)
+                state |= {key: each.numpy() for key, each in views.items()}
+                if wrong := sorted(
+                    key for key, each in expected.items() if not _same(state[key], each)
+                ):
+                    found[seed] = f"{', '.join(wrong)} differ from Python's"
+        return found

@@ -1,0 +1,118 @@
+"""One random program, and the kernel that holds many of them. Both are valid Python too.
+
+Every variable keeps one type, every index is kept in range, every loop ends, and nothing races. So
+a program has one right result, which `interpreter.py` gives.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence, Set
+from typing import NamedTuple
+
+from .composite_writer import CELLS, PRELUDE, CompositeWriter
+from .lane_writer import LaneWriter
+from .writer import TALLIES, WIDTH, Helper, Scope, indented
+
+# What a program may name. `window` may overlap `rows`.
+ARGUMENTS = (
+    "rows", "window", "given", "totals", "atoms", "columns", "line", "m", "n",
+    *(f"cells_{each}" for each in CELLS), *(f"tally_{each}" for each in TALLIES),
+)  # fmt: skip
+_OWN_ROWS = {"row": "row = rows[i]", "near": "near = window[i]", "data": "data = given[i]"}
+_BITS = """\
+@pt.func
+def bits(x):
+    return pt.bitcast(pt.float64(x), pt.int64) if x == x else pt.int64(1)
+"""
+# What a reduction takes from each item's result, `h`.
+CONTRIBUTIONS = {
+    "Sum": "h", "Prod": "h | 1", "Min": "pt.int32(h)", "Max": "pt.uint64(h)", "MinLoc": "h & 7",
+    "MaxLoc": "pt.float32(pt.int8(h))", "Any": "h & 63 == 9", "All": "h & 63 != 9",
+    "float sum": "pt.float32(pt.int32(h ^ h >> 32)) / 7",
+}  # fmt: skip
+
+
+class Size(NamedTuple):
+    statements: int  # at its top level
+    nesting: int  # of statements
+    depth: int  # of expressions
+
+
+class Program(NamedTuple):
+    """A helper that gives a hash of its variables, with the helpers that it calls."""
+
+    name: str
+    text: str
+    arguments: tuple[str, ...]
+    parts: list[range]  # that can be pruned
+
+
+def _hashed(scope: Scope) -> str:
+    parts = (
+        f"{'bits' if 'float' in kind else 'pt.int64'}({name})"
+        for name, kind in scope.writable.items()
+    )
+    return f"return {' ^ '.join(f'{each} * {2 * place + 1}' for place, each in enumerate(parts))}"
+
+
+def program(
+    seed: int, size: Size, *, teams: bool, in_order: bool = False, pruned: Set[int] = frozenset()
+) -> Program:
+    """One whose items may run `in_order` has what the vectoriser would refuse."""
+    writer = (CompositeWriter if teams or seed % 2 else LaneWriter)(seed, size.depth, pruned)
+    name, helpers, texts = f"program{seed}", list[Helper](), list[list[str]]()
+    while len(helpers) < size.depth and writer.often(0.2 * size.statements):
+        text, helper = writer.helper(helpers, f"helper{seed}_")
+        texts.append(text)
+        helpers.append(helper)
+    targets = ("row", "shared") if teams else ("row", "near")
+    scope = Scope(
+        {"first": "int64", "i": "counter"}, {}, (*targets, "data"), targets,
+        lambda _: "return first", has_team=teams, has_item=True,
+        uses_old_values=in_order, helpers=helpers,
+    )  # fmt: skip
+    body, scope = writer.declared(scope, size.depth + 1)
+    body += writer.block(scope, size.nesting, size.statements)
+    if teams and "shared" in "".join(body):
+        loop = f"for j in team.range({WIDTH}):"
+        opening = [f"shared = team.scratch({WIDTH}, pt.int64)", loop, "    shared[j] = data[j]"]
+        body = [*opening, *body, loop, "    row[j] ^= shared[j]"]
+    body.append(_hashed(scope))
+    words = set(re.findall(r"\w+", "\n".join(body)))
+    body = [line for word, line in _OWN_ROWS.items() if word in words] + body
+    lines = [*(line for each in texts for line in each), *body]
+    words = set(re.findall(r"\w+", "\n".join(lines)))
+    arguments = ("team",) * teams + ("i", "first", *(each for each in ARGUMENTS if each in words))
+    own = ["@pt.func", f"def {name}({', '.join(arguments)}):", *indented(body), ""]
+    return Program(
+        name, "\n".join([*(line for each in texts for line in each), *own]), arguments, writer.parts
+    )
+
+
+def arguments_of(programs: Sequence[Program]) -> list[str]:
+    return [name for name in ARGUMENTS if any(name in each.arguments for each in programs)]
+
+
+def kernel(
+    programs: Sequence[Program], indices: str, reducers: Sequence[str], name: str = "generated"
+) -> str:
+    """Its argument `which` chooses a program.
+
+    `indices` is "i", "team", or "a, b" for rows of `wide`.
+    """
+    body = {"i": [], "team": ["i = team.league_rank"], "a, b": ["i = a * wide + b"]}[indices]
+    body.append("first = h = results[i]")
+    for number, each in enumerate(programs):
+        call = f"h = {each.name}({', '.join(each.arguments)})"
+        body += [call] if len(programs) == 1 else [f"if which == {number}:", f"    {call}"]
+    body.append("results[i] = h")
+    body += [f"return {', '.join(CONTRIBUTIONS[each] for each in reducers)}"] * bool(reducers)
+    parameters = ", ".join([indices, "which", "wide", "results", *arguments_of(programs)])
+    return "\n".join(
+        ["@pt.kernel(emulate=True)", f"def {name}({parameters}):", *indented(body), ""]
+    )
+
+
+def module(programs: Sequence[Program], kernels: Sequence[str]) -> str:
+    return "\n".join([PRELUDE, _BITS, *(each.text for each in programs), *kernels])
