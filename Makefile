@@ -9,7 +9,7 @@ export PORTABLE_DATA ?= $(abspath ../shared/data)
 # The algorithms, on devices from which float64 and 64-bit atomics are withheld.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
 
-.PHONY: bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
+.PHONY: docs fuzz layout bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick --out results $(ARGS)
@@ -31,7 +31,7 @@ test-platforms: .venv/installed
 	$(DEV)/pytest -q -n auto --full tests/perf/ptx/test_main_job.py $(ARGS)
 	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 
-test-full: lint
+test-full: lint docs
 	$(DEV)/pytest -q -n auto --full $(ARGS)
 	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 
@@ -41,12 +41,21 @@ conformance: .venv/installed
 check-install:
 	scripts/check-install $(PYTHONS)
 
-# mypy and import-linter do not follow the folders' mapping, so they get the installed layout.
-lint: .venv/installed
-	$(DEV)/ruff check .
-	$(DEV)/ruff format --check .
+fuzz: .venv/installed
+	$(DEV)/portable fuzz --programs 20000 $(ARGS)
+	$(DEV)/portable fuzz --programs 2000 --gpu-schedules $(ARGS)
+
+docs: layout .venv/installed
+	$(DEV)/mkdocs build
+
+# Tools that read the source do not follow the folders' mapping, so they get the installed layout.
+layout:
 	rm -rf build/layout && mkdir -p build/layout
 	cp -R portable build/layout && cp -R backends algorithms perf build/layout/portable
+
+lint: layout .venv/installed
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
 	cd build/layout && ../../$(DEV)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p portable
 	cd build/layout && ../../$(DEV)/lint-imports ../../pyproject.toml --no-cache
 

@@ -25,10 +25,18 @@ DOCS = ROOT / "docs"
 SHRINKING = {  # a later flag wins
     "bench": "--size 3000 --seconds 0 --time-limit 0.1",
     "check": "--size 3000 --seconds 0 --programs 1 --case dot",
+    "fuzz": "--programs 2",
     "tune": "--size 20000 --seconds 0",
     "experiment": "--scale 0.02 --repeats 1",
 }
-QUICK = "portable info", "portable distance", "portable lcs", "portable kmers"
+QUICK = (
+    "portable info",
+    "portable distance",
+    "portable lcs",
+    "portable kmers",
+    "portable counts",
+    "portable search",
+)
 RESULTS = "laptop", "gpu-node", "results", "old", "new", "results-dp-ukkonen"
 
 
@@ -82,6 +90,11 @@ def results(tmp_path_factory):
 
 
 def run_portable(words, request):
+    if words[0] == "cache":  # the other tests still need theirs
+        request.getfixturevalue("monkeypatch").setenv("PORTABLE_CACHE_DIR", "cache")
+    if words[0] == "counts":
+        for name in "ab":
+            assert main(f"kmers {name}.fa -k 21 -C --save {name}.kmers".split()) == 0
     if words[0] in ("report", "predict"):
         for name in RESULTS:
             shutil.copytree(request.getfixturevalue("results"), name)

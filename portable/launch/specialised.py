@@ -430,7 +430,8 @@ class Specialised:
 
     def bounds(self, numbers: Numbers, stage: Stage, sample: Sequence[Any]) -> Bounds | None:
         """What a GPU's build may rely on, if it is to be narrowed."""
-        if self.checks_bounds or self.backend.ir_version < 2:
+        is_skipped = pipeline.NARROWING[0].name in pipeline.skipped()
+        if is_skipped or self.checks_bounds or self.backend.ir_version < 2:
             return None
         grain = RUN if isinstance(stage, ForRuns | ForTeams) else LANES
         hoped = numbers.bounds(self.backend, self.threads_of(stage) or LANES, grain)

@@ -1,12 +1,8 @@
-import os
-
 import pytest
 
 from portable.perf.check import trials
 
 SEEDS = [4, 9, *(pytest.param(seed, marks=pytest.mark.full) for seed in range(10, 30))]
-if "PORTABLE_FUZZ_PROGRAMS" in os.environ:
-    SEEDS = range(int(os.environ["PORTABLE_FUZZ_PROGRAMS"]))
 
 
 @pytest.mark.not_on("opencl-gpu")  # PoCL cannot build barriers in nested branches

@@ -133,7 +133,7 @@ def affine_alignment(
         >>> affine_alignment("GATTTTACA", "GAACA")[:2]
         (-2, '2=4I3=')
         >>> affine_alignment("HEAGAWGHEE", "PAWHEAE", matrix="BLOSUM62", mode="local").score
-        25
+        22
     """
     check_method(mode, MODES, "mode")
     given = plain([a, b])

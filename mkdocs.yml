@@ -1,0 +1,86 @@
+site_name: portable
+site_dir: build/site
+use_directory_urls: false
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy, search.highlight]
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets: { base_path: docs, check_paths: true }
+  - toc: { permalink: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [build/layout]
+          options:
+            extensions: [scripts/docstring_examples.py]
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            members_order: alphabetical
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_toc_entry: false
+            show_source: false
+
+nav:
+  - index.md
+  - Learn:
+      - tutorial.md
+      - examples/index.md
+      - guide-compare.md
+      - guide-port.md
+      - guide-study.md
+      - speed.md
+      - kokkos.md
+  - The layer:
+      - launches.md
+      - language.md
+      - records.md
+      - teams.md
+      - graphs.md
+      - debugging.md
+      - backends.md
+      - gpu.md
+      - tuning.md
+      - mpi.md
+      - limits.md
+  - Sequences:
+      - input.md
+      - pairwise.md
+      - alignment.md
+      - search.md
+      - kmers.md
+      - multiple-lcs.md
+  - Measurements:
+      - benchmarks.md
+      - pairwise-benchmarks.md
+      - kmers-benchmarks.md
+      - multiple-lcs-benchmarks.md
+      - targets.md
+      - experiments.md
+      - reports.md
+      - studies.md
+  - API:
+      - api/portable.md
+      - api/std.md
+      - api/mpi.md
+      - api/algorithms.md
+      - api/perf.md
+  - Contribute:
+      - contributing.md
+      - architecture.md
+      - fuzzing.md

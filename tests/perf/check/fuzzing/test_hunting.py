@@ -1,0 +1,130 @@
+"""A short run of the generator. Faults are then planted in the compiler, and it must find each."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+
+import portable as pt
+from portable.cli import main
+from portable.compiler import ir
+from portable.compiler.library import arithmetic
+from portable.compiler.library.intrinsics import quotient
+from portable.compiler.simt import barriers
+from portable.compiler.vectoriser.memory import Memory
+from portable.language.functions import library
+from portable.launch.graphs import fusion
+from portable.perf.check.errors import WrongError
+from portable.perf.check.fuzzing import hunting
+from portable.perf.check.fuzzing.batches import Setting, setting_of
+from portable.perf.check.fuzzing.graphs import check_graph
+from portable.perf.check.fuzzing.hunting import LARGE, Case, cases_of, check, failure
+from support.targets import open_target
+
+SETTINGS = {
+    "lanes": Setting("reduction", reducers=("float sum", "MinLoc"), lanes="always"),
+    "overlaps": Setting(indices="a, b", overlaps=True, layout="fields", uses_old_values=True),
+    "teams": Setting("reduction", "team", ("Max",), skipped=("keep the needed barriers",)),
+    "graph": Setting("graph", variant=1, skipped=("indices in 32 bits",)),
+}
+
+
+@pytest.mark.not_on("opencl-gpu")  # PoCL cannot build barriers in nested branches
+@pytest.mark.full_on("oclgrind", "ptx-oldest")
+@pytest.mark.parametrize("name", SETTINGS)
+def test_programs_give_what_python_gives(backend, name):
+    first = 10 * [*SETTINGS].index(name)
+    check(Case(tuple(range(first, first + 4)), SETTINGS[name]))
+
+
+@pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu", "cuda")
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.full) for n in range(2, 20))]
+)
+def test_long_programs_in_vector_lanes(backend, seed):
+    check(Case((100 + seed,), Setting(lanes="always", variant=seed % 3), LARGE))
+
+
+def test_the_batches_cover_every_launch_and_pass():
+    settings = [*map(setting_of, range(100))]
+    assert {each.launch for each in settings} == {"loop", "reduction", "scan", "graph"}
+    assert len({name for each in settings for name in each.skipped}) == 6
+    assert len({name for each in settings for name in each.reducers}) == 9
+
+
+@pytest.fixture
+def plant(monkeypatch, tmp_path):
+    """What a faulty compiler makes must not reach the other tests' cache."""
+    monkeypatch.setenv("PORTABLE_CACHE_DIR", str(tmp_path))
+    return monkeypatch.setattr
+
+
+def first_report(suits, *, shrinks=False):
+    """From the first few of the generator's own batches that use the faulty part."""
+    numbers = (each for each in itertools.count() if suits(setting_of(each)))
+    cases = (case for number in itertools.islice(numbers, 4) for case in cases_of(number))
+    return next(filter(None, (failure(each, each.batch(), shrinks=shrinks) for each in cases)))
+
+
+def is_plain(setting):
+    is_tuned = not (setting.skipped or setting.overlaps or setting.uses_old_values)
+    return is_tuned and setting.indices == "i"
+
+
+@library
+def divide_signed(a, b):
+    return 0 if b == 0 else -a if b == -1 else quotient(a, b)
+
+
+@pytest.mark.full
+def test_a_division_that_rounds_toward_zero_is_found_and_shrunk(plant):
+    plant(arithmetic, "divide_signed", divide_signed)
+    with pt.use("numba"):
+        report = first_report(lambda each: is_plain(each) and not each.lanes, shrinks=True)
+    body = report.partition("def program")[2].partition("@pt.kernel")[0]
+    assert (report.count("def program"), "//" in report) == (1, True)
+    assert len(body.splitlines()) < 15
+
+
+def test_private_copies_that_start_at_zero_are_found(plant):
+    plant(ir, "identity", lambda _, of: ir.Const(of, 0))
+    with pt.use("numba"):
+        assert (
+            "tally_" in first_report(lambda each: is_plain(each) and not each.lanes).split("\n")[0]
+        )
+
+
+@pytest.mark.full
+def test_an_atomic_of_a_lane_that_is_off_is_found(plant):
+    effect = Memory.effect
+    plant(Memory, "effect", lambda *given: effect(*given[:-1], None))
+    with pt.use("numba"):
+        assert "differ from Python's" in first_report(lambda each: is_plain(each) and each.lanes)
+
+
+@pytest.mark.full
+def test_missing_barriers_are_found(plant):
+    plant(barriers, "_conflict", lambda *_: False)
+    with pt.use(open_target("ptx")):
+        assert first_report(lambda each: each.teams and each.team_size > 32 and not each.skipped)
+
+
+def test_fusing_across_a_dependence_is_found(plant):
+    plant(fusion, "obstacle", lambda *_: None)
+    with pt.use("numba"), pytest.raises(WrongError, match="differs from NumPy"):
+        [*map(check_graph, range(30))]
+
+
+def test_the_command(command, monkeypatch):
+    line = "fuzz --programs 3 --first 3 --backend numba"
+    assert "3 programs on numba: each gave" in command(line).out
+    assert not Path("portable-fuzz").exists()
+    monkeypatch.setattr(hunting.Batch, "differences", lambda own: {own.seeds[0]: "all differ"})
+    assert main([*line.split(), "--here"]) == 1
+    assert Path("portable-fuzz/batch-3.txt").read_text().count("def program") == 1
+
+
+def test_only_optional_passes_can_be_skipped(monkeypatch):
+    monkeypatch.setenv("PORTABLE_SKIP_PASSES", "inline helpers")
+    with pytest.raises(pt.ArgumentError, match="may have only: iterations in vector lanes"):
+        pt.parallel_reduce(3, pt.kernel(lambda i: 7 * i))

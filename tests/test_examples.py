@@ -1,0 +1,36 @@
+"""Each program in `docs/examples` runs as it stands, and checks its own result."""
+
+import runpy
+import shutil
+import sys
+
+import pytest
+
+from support import ROOT, run_python
+
+EXAMPLES = sorted((ROOT / "docs/examples").glob("*.py"))
+each_example = pytest.mark.parametrize("example", EXAMPLES, ids=lambda each: each.stem)
+
+
+@each_example
+@pytest.mark.not_on("oclgrind", "opencl-gpu")
+@pytest.mark.full_on("debug", "ptx", "intel-gpu")
+def test_on_every_backend(backend, example, monkeypatch, capfd):
+    monkeypatch.setattr(sys, "argv", [example.name])
+    runpy.run_path(str(example), run_name="__main__")
+    assert capfd.readouterr().out
+
+
+@each_example
+@pytest.mark.full
+def test_outside_the_checkout_with_its_picture(example, tmp_path):
+    shutil.copy(example, tmp_path)
+    done = run_python(example.name, "picture.png", cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (tmp_path / "picture.png").exists() == example.with_suffix(".png").exists()
+
+
+def test_the_index_lists_them_all():
+    index = (ROOT / "docs/examples/index.md").read_text()
+    assert len(EXAMPLES) >= 12
+    assert [each.name for each in EXAMPLES if f"examples/{each.name}" not in index] == []
