@@ -53,11 +53,14 @@ def gap_costs(gap_cost: Any, longest: int) -> Iterator[Any]:
 
 
 def affine_start(costs: Iterator[Any]) -> tuple[list[Any], bool]:
-    """The costs for as long as they rise by equal steps, and whether all do."""
+    """The costs for as long as they rise by equal steps, but for rounding, and whether all do."""
     taken = list(itertools.islice(costs, 2))
     for cost in costs:
         taken.append(cost)
-        if not all(map(math.isfinite, taken[-3:])) or cost - taken[-2] != taken[1] - taken[0]:
+        on_line = taken[0] + (taken[1] - taken[0]) * (len(taken) - 1)
+        if cost != on_line and not (
+            isinstance(cost, float) and math.isclose(cost, on_line, rel_tol=1e-10)
+        ):
             return taken, False
     return taken, True
 

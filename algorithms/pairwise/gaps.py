@@ -27,6 +27,7 @@ BASE_SIZE = 256
 _STEP_TIME = 0.02  # nanoseconds, for each byte of a cost
 _CLASSIC_PIECE = 512  # columns
 _SMALLEST_BLOCK = 64
+_FEW_STEPS = 10**9
 _FINEST_EXACT = 256  # parts of 1
 
 
@@ -90,12 +91,17 @@ def _recursive(
 
 
 def _by_affine_path(letters: Any, costs: Costs, progress: Progress | None) -> GapAlignment | None:
-    """For gaps that rise by equal steps. None if it might not give the very same result."""
+    """For gaps that rise by equal steps. None if the general method should take them.
+
+    That one rounds its sums of floats, and so may break ties otherwise. It keeps the short pairs.
+    """
     first, second = np.resize(costs.gaps, 2).tolist()
-    opening, extension = 2 * first - second, second - first
+    opening, extension = round(2 * first - second, 12), round(second - first, 12)
     if not all(
         0 <= each < 2**31 for each in (opening, extension, abs(costs.prices).max(initial=0))
     ):
+        return None
+    if not np.allclose(np.diff(costs.gaps), extension, rtol=0, atol=1e-6):  # as with infinity
         return None
     codes, alphabet = dense_codes(np.concatenate(letters))
     if alphabet > MOST_LETTERS:
@@ -109,9 +115,8 @@ def _by_affine_path(letters: Any, costs: Costs, progress: Progress | None) -> Ga
     matrix = np.zeros((alphabet, alphabet))
     matrix[np.ix_(*places)] = -costs.prices
     scoring = whole_scoring(0, 0, opening, extension, matrix)
-    if (
-        scoring.scale.bit_count() > 1 or scoring.scale > _FINEST_EXACT
-    ):  # floats would round such sums
+    is_exact = scoring.scale.bit_count() == 1 and scoring.scale <= _FINEST_EXACT
+    if not is_exact and math.prod(map(len, letters)) * len(codes) < _FEW_STEPS:
         return None
     score, cigar, *_ = affine.aligned(codes, len(letters[0]), scoring, "global", progress)
     return GapAlignment(-int(score) if costs.is_whole else 0.0 - score, cigar)

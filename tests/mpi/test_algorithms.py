@@ -90,10 +90,12 @@ def test_kmers(tmp_path, reads, capfd, ranks):
     (tmp_path / "genome.fa").write_text(f">g\n{random_dna(400_000, 3)}N{random_dna(99, 4)}")
     files = [tmp_path / "genome.fa", tmp_path / "more.gz", reads]
     flags = ["kmers", *files, "-k", 21, "-C", "--dump", tmp_path / "dump", "--histo", "-"]
+    flags += ["--save", tmp_path / "saved"]
     expected, dump = alone(capfd, *flags), (tmp_path / "dump").read_bytes()
     (tmp_path / "dump").unlink()
     assert outcome(portable(ranks, *flags)) == expected
     assert (tmp_path / "dump").read_bytes() == dump
+    assert alone(capfd, "counts", "dump", tmp_path / "saved")[1].encode() == dump
 
 
 @FULL

@@ -185,3 +185,14 @@ def test_lengths_that_cannot_fit_are_refused_at_once():
     ):
         with pytest.raises(pt.ArgumentError, match="1,000,000,000 letters are too long"):
             call(huge, huge)
+
+
+def test_affine_costs_that_floats_round():
+    a = pairs.text(12_000, 1)
+    assert gap_alignment(a, a[:5000] + a[5030:], lambda length: 2.3 + 0.1 * length, 0.7).cost == 5.3
+
+
+def test_no_pairs_and_empty_sequences():
+    assert affine_scores([], []).shape == affine_scores([], [], matrix="BLOSUM62").shape == (0,)
+    assert affine_alignment("", "", matrix="BLOSUM62") == (0, "", 0, 0, 0, 0)
+    assert affine_alignment("", "AC", gap_extend=0.5) == (-5, "2D", 0, 0, 0, 2)
