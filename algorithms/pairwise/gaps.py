@@ -27,6 +27,7 @@ BASE_SIZE = 256
 _STEP_TIME = 0.02  # nanoseconds, for each byte of a cost
 _CLASSIC_PIECE = 512  # columns
 _SMALLEST_BLOCK = 64
+_LONGEST_NOTICED = 2 * 10**6  # letters. The cost of every length must be asked for.
 _FEW_STEPS = 10**9
 _FINEST_EXACT = 256  # parts of 1
 
@@ -55,7 +56,7 @@ def check_size(first: int, second: int) -> None:
         raise pt.ArgumentError(
             f"sequences of {first:,} and {second:,} letters are too long for general gap costs, "
             f"which take cubic time: the limit is n * m * (n + m) <= {MOST_STEPS:.0e}, "
-            "or 10,000 letters each"
+            "or 10,000 letters each. Affine alignment takes longer ones"
         )
 
 
@@ -166,11 +167,9 @@ def gap_alignment(
     base = size_option("base_size", base_size) or BASE_SIZE
     given = plain([a, b])
     rows, columns = lengths_of(given.sequences).tolist()
-    affine.check_size(rows, columns)
+    may_be_affine = method != "dp" and base_size is None and max(rows, columns) <= _LONGEST_NOTICED
     by_length = gap_costs(gap_cost, max(rows, columns))
-    gap_table, is_affine = (
-        affine_start(by_length) if method != "dp" and base_size is None else ([], False)
-    )
+    gap_table, is_affine = affine_start(by_length) if may_be_affine else ([], False)
     if not is_affine:
         check_size(rows, columns)
     letters, costs = (

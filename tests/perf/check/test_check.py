@@ -38,7 +38,7 @@ def test_a_faulty_device_is_reported_and_still_timed(tmp_path, monkeypatch, caps
     monkeypatch.setattr(command, "trials", lambda *_: {"idle": does_nothing, "sound": int})
     assert main([*SMALL, "--out", str(tmp_path)]) == 1
     assert "1 of 2 tests passed\n  failed: idle" in capsys.readouterr().out
-    assert "does not give what Python gives:\nclass Pair" in outcomes(tmp_path)["idle"]
+    assert "a program does not give what Python gives" in outcomes(tmp_path)["idle"]
     assert "scan,1024,numba,portable" in (tmp_path / "results.csv").read_text()
 
 

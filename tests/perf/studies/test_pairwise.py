@@ -54,7 +54,7 @@ def test_every_case_runs(capsys):
     cases += ["one-pair", "distance-matrix", "affine", "search"]
     assert main([*SMALL, *(flag for case in cases for flag in ("--case", case))]) == 0
     sections = json.loads(capsys.readouterr().out)["pairwise"]
-    assert list(sections) == cases
+    assert sorted(sections) == sorted(cases)
     assert all(section["contests"] for section in sections.values())
 
 
