@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.extending import register_model
 
-from portable.compiler.ir import VECTOR_MATH
+from portable.compiler.ir import VECTOR_MATH, lanes_of_runs
 
 from .context import Intrinsic, value_type
 
@@ -109,9 +109,9 @@ def _cast(builder: Any, call: Any, value: Any, _: Any) -> Any:
     return getattr(builder, name)(value, _result(call))
 
 
-def _shuffled(builder: Any, value: Any, places: Any) -> Any:
+def _shuffled(builder: Any, value: Any, places: Any, second: Any = None) -> Any:
     chosen = llvm.Constant(llvm.VectorType(_INDEX, len(places)), list(places))
-    return builder.shuffle_vector(value, value, chosen)
+    return builder.shuffle_vector(value, second or value, chosen)
 
 
 def _splat(builder: Any, call: Any, value: Any, _: Any) -> Any:
@@ -126,6 +126,14 @@ def _half(which: int) -> Intrinsic:
         return _shuffled(builder, value, range(which * lanes, (which + 1) * lanes))
 
     return _operation(lambda whole: Vector(whole.element, whole.lanes // 2), generate)
+
+
+def _runs(name: str) -> Intrinsic:
+    def generate(builder: Any, call: Any, first: Any, second: Any, length: Any) -> Any:
+        taken = lanes_of_runs(name, call.return_type.lanes, length.constant)
+        return _shuffled(builder, first, taken, second)
+
+    return _closed(generate)
 
 
 def _of_mask(symbol: str, against: int) -> Intrinsic:
@@ -227,6 +235,7 @@ _OPERATIONS = {
     "all": _of_mask("==", -1),
     "load": _operation(_loaded, _load),
     "reload": _operation(_loaded, _reload),
+    **{name: _runs(name) for name in ("even_runs", "odd_runs")},
     "load_every": _operation(_loaded, _load_each),
     "gather": _operation(lambda pointer, places: Vector(pointer.dtype, places.lanes), _load_each),
     "store": _operation(lambda *_: types.void, _store),

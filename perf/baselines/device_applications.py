@@ -28,9 +28,11 @@ class DeviceApplications(DeviceBaseline):
 
     def n_body(self, out: pt.View, bodies: pt.View) -> Candidates:
         groups = -(-len(out) // (256 if self.backend.gpu_shaped else 32))
-        return {
-            "blocks": self._launch("n_body", groups, out, bodies, len(out), *body_steps(bodies))
-        }
+        arguments = groups, out, bodies, len(out), *body_steps(bodies)
+        candidates = {"blocks": self._launch("n_body", *arguments)}
+        if not self.backend.gpu_shaped:
+            candidates["vectors"] = self._launch("n_body_vectors", *arguments)
+        return candidates
 
     def transpose(self, out: pt.View, x: pt.View) -> Candidates:
         n = len(x)

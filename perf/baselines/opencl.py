@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import portable as pt
+from portable.perf.results.platforms import vector_bits
 
 from . import Candidates, read_source
 from .device import exact
@@ -25,6 +26,7 @@ class HandWritten(DeviceAlgorithms):
     def build(self, source: str) -> Any:
         backend, text = self.backend, read_source("opencl.h")
         options = ["-w", *["-DGPU_SHAPED"] * backend.gpu_shaped]
+        options += [f"-DVECTOR_BITS={vector_bits()}"]  # Intel's compiler names no instruction set
         options += ["-DHAS_FLOAT64"] * backend.has_float64
         options += ["-DHAS_ATOMICS64"] * backend.has_64_bit_atomics
         if source.endswith(".h"):

@@ -145,6 +145,8 @@ class Op:
     lane_numbers            0, 1, 2 and so on
     lane                    a vector and a lane's number, giving what it holds
     low_half high_half      half of a vector's lanes
+    even_runs odd_runs      two vectors and a constant length, which cuts them into runs. It gives
+                            the even runs or the odd ones, from each vector in turn
     blend                   a mask, then, otherwise; both are evaluated
     any all                 a mask, giving a bool
     gather                  a pointer and a vector of indices
@@ -156,6 +158,12 @@ class Op:
     type: Type
     name: str
     operands: tuple[Expr, ...] = ()
+
+
+def lanes_of_runs(name: str, lanes: int, length: int) -> list[int]:
+    """The lanes that `even_runs` or `odd_runs` takes. The second vector's follow the first's."""
+    moved = length * (name == "odd_runs")
+    return [lane + moved + (lanes - length) * bool(lane & length) for lane in range(lanes)]
 
 
 MATH_FUNCTIONS = frozenset({

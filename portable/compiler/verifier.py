@@ -65,6 +65,7 @@ def _is_valid_on_vectors(name: str, result: ir.Type, given: Sequence[ir.Type]) -
     signatures: dict[str, list[ir.Type]] = {
         "splat": [whole, own], "lane_numbers": [whole], "lane": [own, whole, ir.INT64],
         "blend": [whole, mask, whole, whole], "any": [ir.BOOL, mask], "all": [ir.BOOL, mask],
+        **{each: [whole, whole, whole, ir.INT64] for each in ("even_runs", "odd_runs")},
     }  # fmt: skip
     if name in ("low_half", "high_half"):
         return [result, *given] == [whole, ir.Vector(own, 2 * lanes)]

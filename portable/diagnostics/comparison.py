@@ -14,7 +14,7 @@ from portable.language.records import leaves_of, with_leaves
 from portable.language.reducers import Reducers
 from portable.launch.abi import Values
 from portable.launch.arguments import Arguments, arrays_in, pack_arguments
-from portable.launch.calls import run_plan
+from portable.launch.general import run_plan
 from portable.launch.plan import Plan
 from portable.launch.planning import describe_launch
 from portable.launch.reductions.reduce import ReducePlan

@@ -11,7 +11,7 @@ from portable.runtime.backend import Backend
 from portable.runtime.selection import choice, choosing
 
 from .callables import resolve, with_defaults
-from .calls import run_plan
+from .general import run_plan
 from .plan import Plan
 from .planning import find_plan
 

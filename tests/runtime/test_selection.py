@@ -82,7 +82,8 @@ def test_the_simulator_is_never_the_default(opencl):
 
 def test_importing_loads_no_backend():
     heavy = "{'numba', 'llvmlite', 'pyopencl', 'cupy', 'portable.compiler'}"
-    done = run_python("-c", f"import sys, portable; print({heavy} & set(sys.modules))")
+    names = "from portable import View, kernel, parallel_for, parallel_reduce"
+    done = run_python("-c", f"import sys; {names}; print({heavy} & set(sys.modules))")
     assert done.stdout == "set()\n"
 
 

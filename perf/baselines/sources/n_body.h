@@ -51,6 +51,29 @@ FUNCTION void attract_block(i64 first, N_BODY)
 }
 
 #ifdef KERNEL
+// PoCL gives the loop above only half of a wide register, so this one names its vectors.
+KERNEL n_body_vectors(N_BODY)
+{
+    ENTER_TEAM;
+    typedef float block __attribute__((ext_vector_type(BODIES)));
+    const i64 first = GROUP * BODIES;
+    block own[3], total[3] = {0, 0, 0};
+    UNROLL for (int axis = 0; axis < 3; ++axis)
+        UNROLL for (int lane = 0; lane < BODIES; ++lane)
+            own[axis][lane] = bodies[(first + lane) * item + axis * field];
+    for (i64 j = 0; j < n; ++j) {
+        GLOBAL const float* other = bodies + j * item;
+        const block dx = other[0] - own[0], dy = other[field] - own[1], dz = other[2 * field] - own[2];
+        const block square = dx * dx + dy * dy + dz * dz + SOFTENING;
+        block root;
+        UNROLL for (int lane = 0; lane < BODIES; ++lane) root[lane] = SQRT(square[lane]);
+        const block pull = other[3 * field] / (square * root);
+        total[0] += dx * pull, total[1] += dy * pull, total[2] += dz * pull;
+    }
+    for (int lane = 0; lane < BODIES; ++lane)
+        UNROLL for (int axis = 0; axis < 3; ++axis) out[3 * (first + lane) + axis] = total[axis][lane];
+}
+
 KERNEL n_body(N_BODY)
 {
     ENTER_TEAM;

@@ -4,7 +4,7 @@
 
 #define EACH(i, count) _Pragma("unroll") for (int i = 0; i < count; ++i)
 
-#ifdef __AVX512F__
+#if VECTOR_BITS == 512
 #define HELD 4  // vectors of 16 in each of four rows: as many as the registers hold
 #else
 #define HELD 1

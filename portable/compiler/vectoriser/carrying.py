@@ -109,9 +109,9 @@ class Attempt:
     def _waits_for_memory(self) -> bool:
         return any(getattr(each, "name", "") == "gather" for each in ir.walk(self.scope.block))
 
-    def finish(self, loop: ir.Statement, waiting: float) -> None:
+    def finish(self, loops: ir.Block, waiting: float) -> None:
         emit, work = self._emit, self.scope.work
-        emit.scope.block += (*self._opening, loop)
+        emit.scope.block += (*self._opening, *loops)
         emit.scope.is_safe = False
         emit.adopt(*map(merging.held_in, self._after.values()))
         self._outer.update(self._after)

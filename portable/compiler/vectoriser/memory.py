@@ -40,6 +40,7 @@ class Memory:
         self.emit, self.arithmetic, self._is_stable = arithmetic.emit, arithmetic, is_stable
         self.accesses: list[Access] = []
         self.need_margins: set[str] = set()  # origins
+        self.unchanged: set[ir.Var] = set()  # strided loads from arrays that no iteration writes
         self.usually_full: set[Mask] = set()
         self.has_atomics = self.has_masked_globals = False
         self.taken: dict[ir.Scalar, int] = {}  # of the lanes' own arrays, which share a pool a type
@@ -201,7 +202,9 @@ class Memory:
                 return emit.here(ir.Load(whole, base, first), is_stable=False)
             if pointer.space == "global" and self._is_repeated and isinstance(at.stride, ir.Var):
                 self._prefetch_rows(base, first, at.stride)
-            return emit.here(ir.Op(whole, "load_every", (base, first, at.stride)), is_stable=False)
+            made = emit.here(ir.Op(whole, "load_every", (base, first, at.stride)), is_stable=False)
+            self.unchanged.update([made] * is_stable)
+            return made
 
         def full() -> ir.Var | None:
             if isinstance(place, Linear):

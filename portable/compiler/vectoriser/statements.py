@@ -17,6 +17,7 @@ from .costs import Work
 from .liveness import Live, Liveness
 from .memory import Memory
 from .merging import Shape, number_in
+from .row_walks import by_squares
 from .values import (
     Address,
     Linear,
@@ -245,7 +246,7 @@ class Statements:
                 attempt.carry_on(None)
             if attempt.is_right:
                 loop = ir.For(own, start[0], stop[0], node.step, tuple(attempt.scope.block))
-                attempt.finish(loop, 1)
+                attempt.finish(by_squares(self.emit, loop, attempt.scope, self.memory.unchanged), 1)
                 return
 
     def _is_worth_unrolling(self, loop: ir.For, count: int) -> bool:
@@ -299,5 +300,5 @@ class Statements:
             if attempt.is_right:
                 self.diverges |= attempt.diverges
                 loop = ir.While(ir.TRUE, tuple(attempt.scope.block))
-                attempt.finish(loop, waiting if attempt.diverges else 1)
+                attempt.finish((loop,), waiting if attempt.diverges else 1)
                 return

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Self
 
 from portable.errors import ArgumentError
-from portable.launch.calls import run_plan
+from portable.launch.general import run_plan
 from portable.launch.tracing import tracing
 from portable.runtime import profiling
 from portable.runtime.backend import Flag, Replay

@@ -1,6 +1,5 @@
 """Which loops go into lanes, and what a lane that is masked off must not do."""
 
-import ctypes
 import math
 import mmap
 
@@ -12,6 +11,7 @@ from portable.backends.numba import NumbaBackend
 from portable.perf.cases import gathers, n_body
 from portable.perf.cases import obvious_kernels as obvious
 from support.explained import explained
+from support.guard_pages import between_guard_pages
 
 on_cpus = pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu", "cuda")
 SHARE = "Items share vector lanes"
@@ -56,16 +56,6 @@ def test_other_widths_give_the_same_bits(vector_bytes):
     assert outs[0].tobytes() == outs[1].tobytes() != bytes(outs[0].nbytes)
 
 
-def _between_guard_pages(count):
-    """Its last element is the last before memory that faults. With 512, so is its first."""
-    pages = mmap.mmap(-1, 3 * mmap.PAGESIZE)
-    whole = np.frombuffer(pages, np.int64)
-    for page in (0, 2):
-        address = ctypes.c_void_p(whole.ctypes.data + page * mmap.PAGESIZE)
-        assert ctypes.CDLL(None).mprotect(address, mmap.PAGESIZE, 0) == 0
-    return whole[mmap.PAGESIZE // 4 - count : mmap.PAGESIZE // 4]
-
-
 def _near_the_edges(i, out, x, shifts, divisors):
     for k in range(len(shifts)):
         at = i + shifts[k]
@@ -76,7 +66,7 @@ def _near_the_edges(i, out, x, shifts, divisors):
 @pytest.mark.parametrize("count", [mmap.PAGESIZE // 8, 37])
 def test_no_lane_touches_what_lies_past_an_array(count, monkeypatch):
     monkeypatch.setenv("PORTABLE_LANES", "always")
-    kernel, (out, x, divisors) = pt.kernel(_near_the_edges), map(_between_guard_pages, [count] * 3)
+    kernel, (out, x, divisors) = pt.kernel(_near_the_edges), map(between_guard_pages, [count] * 3)
     x[:], divisors[:] = np.arange(count) + 1, np.arange(count) % 3 - 1
     arguments = count, kernel, out, x, np.array([-5, 3, 1 << 20]), divisors
     assert SHARE in explained(*arguments)
