@@ -14,6 +14,7 @@ from portable.errors import BackendError, BackendUnavailableError
 _BOUNDS = re.compile(r"(?<=__global__ void __launch_bounds__\()(\d+)\)")
 # Asking for only this many threads on a multiprocessor lets each have 128 registers, then 255.
 _RESIDENT_THREADS = (512, 256)
+_MOST_REGISTERS = 255  # of a thread, however few threads there are
 
 
 class Compiled(NamedTuple):
@@ -66,7 +67,7 @@ def compile_kernel(nvrtc: Any, source: str, options: Sequence[str], target: str)
     options = [*options, "--ptxas-options=-v"]
     tries = [compile_source(nvrtc, source, options, target)]
     for resident in _RESIDENT_THREADS:
-        if tries[-1].spilled:
+        if tries[-1].spilled and tries[-1].registers < _MOST_REGISTERS:
             tries.append(compile_source(nvrtc, _with_room(source, resident), options, target))
     return min(tries, key=lambda each: each.spilled)
 

@@ -168,7 +168,8 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
 
     One puts work-items in vector lanes, which a group of one cannot gain from. The other moves up
     the values that all work-items share across a barrier, and knows nothing of a volatile copy.
-    A third vectorises few loops, but reorders the float sums and products of those.
+    A third vectorises few loops, but reorders the float sums and products of those, and gives a
+    wrong last value to a variable that lags a round behind another.
     """
     numbers = [each for each in program.entry.parameters if isinstance(each.type, ir.Scalar)]
     types = {name_of(each): dialect.types[ir.scalar_type(each).name] for each in numbers}
@@ -179,7 +180,7 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     return replace(
         dialect,
         vectorises_loops=False,
-        reorders_floats=True,
+        has_unsafe_vectoriser=True,
         entry="__attribute__((intel_vec_len_hint(1))) " * (not sub_groups.are_used(program))
         + dialect.entry,
         entry_opening=" ".join(copies) if program.uses("barrier") else dialect.entry_opening,

@@ -117,7 +117,8 @@ def test_the_benchmark_leaves_out_what_cannot_run():
     flags = "--backend", "opencl", "--case", "triad,launch,histogram,stencil", "--seconds", 0
     lacking = {"PORTABLE_OPENCL_WITHOUT": "float64,atomics64"}
     done = run_python("-m", "portable", "bench", *flags, "--size", 4096, env=lacking)
-    assert (done.returncode, "has no float64 for triad" in done.stdout) == (0, True), done.stdout
+    reason = "triad on opencl is unavailable: the device has no float64"
+    assert (done.returncode, reason in done.stdout) == (0, True), done.stdout
     assert "histogram" in done.stdout
 
 

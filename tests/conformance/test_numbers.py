@@ -163,6 +163,30 @@ def running_floats(_, out, x, count):
     out[0], out[1], out[2], out[3] = steady, varied, skipping, product
 
 
+@pt.kernel
+def lagging(i, out, x, count):
+    before, now, narrow, wide = -1, -2, pt.uint8(3), pt.int32(4)
+    for k in range(count):
+        before, now = now, k
+    for k in range(count):
+        narrow, wide = pt.uint8(wide), pt.int32(x[k] + k)
+    out[0], out[1], out[2], out[3] = before, now, narrow, wide
+    k = 0
+    while k < count:
+        before, now, k = now, x[k] * 3, k + 1
+    out[4] = before
+
+
+def test_a_variable_may_lag_a_round_behind(backend):
+    """Intel's compiler would vectorise these, and take the last value from the wrong lane."""
+    x = np.random.default_rng(0).integers(0, 100, 70)
+    for count in (0, 1, 4, 7, 16, 33, 70):
+        found, expected = np.zeros((2, 5), int)
+        pt.parallel_for(1, lagging, found, x, count)
+        lagging.function(0, expected, x, count)
+        assert found.tolist() == expected.tolist()
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_loop_keeps_the_order_of_its_floats(backend, dtype):
     """Intel's compiler would vectorise each of these as if order did not matter."""

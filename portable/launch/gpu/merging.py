@@ -9,10 +9,9 @@ from portable.compiler.library.warps import RAKE
 
 _BANKS_BYTES = 128
 _SCAN_ITEMS, _SCAN_BYTES = 8, 64  # the most of each thread
-_MOST_BLOCKS, _NARROW_VALUE = (
-    4,
-    16,
-)  # of a group, and the bytes of a value that lets it have so many
+_MOST_BLOCKS = 4  # of a group
+_NARROW_VALUE = 16  # bytes, of a value that lets it have so many
+_WIDEST_SHUFFLED = 512  # bytes. Shuffles of more would spill, and take minutes to compile.
 
 
 class Merging(NamedTuple):
@@ -42,6 +41,8 @@ class Merging(NamedTuple):
     def for_scan(self) -> tuple[int, int, int, int, int]:
         """The options of `scan_shares`: its threads, warp, run, items and row."""
         threads, items = self.threads, _SCAN_ITEMS
+        if sum(self.sizes) > _WIDEST_SHUFFLED:
+            threads = items = 1
         row = _BANKS_BYTES // max(*self.sizes, 4)
         while threads > 1:
             sums = threads // min(self.warp, threads)
