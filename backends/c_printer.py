@@ -12,12 +12,10 @@ from portable.compiler.program import Aliasing, Program
 
 from .loop_hints import (
     fills_small_table,
-    has_floats,
     is_independent,
     is_mostly_scalar,
     is_small,
     updates_a_table,
-    uses_earlier_round,
     walks_a_tile,
     whole_vectors,
     worth_unrolling,
@@ -49,7 +47,7 @@ class Dialect:
     private_array: str = ""
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
     vectorises_loops: bool = True  # if not, unrolling one cannot get in the way of that
-    has_unsafe_vectoriser: bool = False  # it reorders floats, and mistakes values that lag
+    has_unsafe_vectoriser: bool = False  # if so, it is given no loop
     hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
     entry_opening: str = ""  # a statement for the start of the entry
 
@@ -187,9 +185,7 @@ class CPrinter(Printer):
     def _hint(self, loop: ir.For | ir.While) -> None:
         is_unrolled = isinstance(loop, ir.For) and (worth_unrolling(loop) or walks_a_tile(loop))
         options = ["unroll(full)"] if is_unrolled else self._options(loop)
-        if self.dialect.has_unsafe_vectoriser and (
-            uses_earlier_round(loop) or (not self.program.fastmath and has_floats(loop))
-        ):
+        if self.dialect.has_unsafe_vectoriser:
             kept = (each for each in options if each.startswith("unroll"))
             options = ["vectorize(disable)", "interleave(disable)", *kept]
         elif is_unrolled:

@@ -10,29 +10,6 @@ _BYTE_LANES = 64
 _TILE_SIDE, _MOST_UNROLLED = 32, 2000
 
 
-def has_floats(loop: ir.For | ir.While) -> bool:
-    """Whether it computes with them."""
-    results = (node for node in ir.reachable(loop.body) if isinstance(node, ir.Op))
-    return any(
-        not isinstance(each.type, ir.Pointer) and ir.element_type(each).is_float for each in results
-    )
-
-
-def _earlier_reads(block: ir.Block, known: set[ir.Var]) -> Iterator[ir.Var]:
-    """What it may read before assigning, except to update that same variable."""
-    for node in block:
-        read = (each for each in ir.walk(ir.operands(node)) if isinstance(each, ir.Var))
-        yield from (each for each in read if each not in known and each not in ir.targets(node))
-        for inner in ir.blocks(node):
-            yield from _earlier_reads(inner, {*known, *ir.targets(node)})
-        known.update(ir.targets(node))
-
-
-def uses_earlier_round(loop: ir.For | ir.While) -> bool:
-    """Whether a round hands the next a value that is more than a running total."""
-    return not set(ir.assigned(loop.body)).isdisjoint(_earlier_reads(loop.body, set()))
-
-
 def has_vectors(block: ir.Block) -> bool:
     return any(isinstance(getattr(node, "type", None), ir.Vector) for node in ir.walk(block))
 

@@ -168,8 +168,8 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
 
     One puts work-items in vector lanes, which a group of one cannot gain from. The other moves up
     the values that all work-items share across a barrier, and knows nothing of a volatile copy.
-    A third vectorises few loops, but reorders the float sums and products of those, and gives a
-    wrong last value to a variable that lags a round behind another.
+    A third vectorises few loops, but reorders their float sums, gives a wrong last value to a
+    variable that lags behind another, and mistakes a counter whose range is small.
     """
     numbers = [each for each in program.entry.parameters if isinstance(each.type, ir.Scalar)]
     types = {name_of(each): dialect.types[ir.scalar_type(each).name] for each in numbers}

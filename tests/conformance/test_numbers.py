@@ -187,6 +187,30 @@ def test_a_variable_may_lag_a_round_behind(backend):
         assert found.tolist() == expected.tolist()
 
 
+@pt.kernel
+def short_count(team, sums, last, x):
+    i, own = team.league_rank, team.scratch(16, pt.int64)
+    for j in team.range(16):
+        own[j] = sums[i, j]
+    for k in range(2, pt.int64(x[i]) & 7):
+        own[pt.int64(k & 3 != 0) & 15] += i
+        last[i] = pt.uint64(pt.uint16(i) <= pt.uint16(k))
+    for j in team.range(16):
+        sums[i, j] = own[j]
+
+
+def test_a_counter_with_a_small_range(backend, monkeypatch):
+    """Intel's loop vectoriser would get its last rounds wrong."""
+    monkeypatch.setenv("PORTABLE_LANES", "never")
+    x = np.array([0, 3, 4, 5, 6, 7, 7, 7], np.uint8)
+    sums, last = np.zeros((8, 16), int), np.zeros(8, np.uint64)
+    pt.parallel_for(pt.TeamPolicy(8, 8), short_count, sums, last, x)
+    for i, rounds in enumerate(range(2, each) for each in x.tolist()):
+        fourths = sum(k % 4 == 0 for k in rounds)
+        assert sums[i, :2].tolist() == [i * fourths, i * (len(rounds) - fourths)]
+        assert last[i] == (bool(rounds) and i <= rounds[-1])
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_loop_keeps_the_order_of_its_floats(backend, dtype):
     """Intel's compiler would vectorise each of these as if order did not matter."""
