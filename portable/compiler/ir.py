@@ -411,6 +411,9 @@ _EXPRESSION_FIELDS: dict[type, tuple[str, ...]] = {
 _BLOCK_FIELDS: dict[type, tuple[str, ...]] = {
     If: ("then", "otherwise"), While: ("body",), For: ("body",),
 }  # fmt: skip
+_CHILDREN_LAST_FIRST = {
+    kind: (*names, *_BLOCK_FIELDS.get(kind, ()))[::-1] for kind, names in _EXPRESSION_FIELDS.items()
+}
 
 
 def operands(node: Node) -> Iterator[Expr]:
@@ -439,9 +442,9 @@ def walk(nodes: Iterable[Node]) -> Iterator[Node]:
     while pending:
         node = pending.pop()
         yield node
-        for block in reversed(list(blocks(node))):
-            pending += block[::-1]
-        pending += reversed(list(operands(node)))
+        for name in _CHILDREN_LAST_FIRST.get(type(node), ()):
+            child = getattr(node, name)
+            pending += child[::-1] if isinstance(child, tuple) else (child,)
 
 
 def assigned(block: Block) -> list[Var]:

@@ -169,7 +169,7 @@ class Plan(Specialised):
         stage, count = self.item_stage(extent, origin, values), policy.count
         sample = [*values, *range_values(count, 1, origin, extent)] if self.gpu_shaped else ()
         executable, size = self.executable(stage, aliasing, sample), 1
-        if executable.largest_group < (self.threads_of(stage) or 1) and self.gpu_shaped:
+        if self.gpu_shaped and executable.largest_group < (self.scheduling.threads_of(stage) or 1):
             stage = FOR_ITEMS  # the kernel needs too many registers
             executable = self.executable(stage, aliasing, sample)
         if aliasing is _DISJOINT:

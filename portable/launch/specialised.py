@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from types import EllipsisType
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, cast
 
 from portable.compiler import ir
 from portable.compiler.cost import cost
@@ -25,9 +24,8 @@ from portable.compiler.passes.private_copies import updated_by
 from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import VECTOR_BYTES, Bounds
 from portable.compiler.strides import Layout, accesses, widest_element
-from portable.compiler.target import SCRATCH, TEAM, Processor, Site, Target, Version
-from portable.compiler.types.composites import Composite, Half, Table
-from portable.compiler.types.values import NONE, Static, Value, ValueType, array_type, describe
+from portable.compiler.target import TEAM, Processor, Site, Target, Version
+from portable.compiler.types.values import NONE, ValueType, describe
 from portable.errors import ArgumentError, KernelError
 from portable.language.functions import Kernel
 from portable.language.policies import Form
@@ -36,36 +34,27 @@ from portable.runtime import features
 from portable.runtime.backend import Backend, Executable
 from portable.runtime.selection import checks_bounds
 from portable.runtime.translations import Translations
-from portable.schedules import cpu, gpu, gpu_reductions, gpu_scans, teams
-from portable.support.nesting import nest, rebuilt
+from portable.schedules import gpu
 
 from .abi import ArraySlots, leaf_slots, size_slots
 from .arguments import Arguments
-from .entry import ScheduleCall, build_program
+from .entry import build_program
 from .gpu.assuming import Assuming, Numbers
-from .gpu.grids import RUN, Items, square_tile
+from .gpu.grids import RUN, Items
 from .gpu.merging import Merging
 from .host_expressions import HostExpression, Precondition
 from .order import Order
+from .scheduling import Scheduling
 from .signature import Signature
 from .stages import (
-    ForItems,
     ForRuns,
     ForShares,
-    ForSquares,
     ForTeams,
     ForTiles,
-    ReduceAtOnce,
-    ReduceBlocks,
-    ReduceSingly,
-    ScanBlocks,
-    ScanInput,
     Stage,
 )
 
 _GPU_TEAM = 256  # threads
-_LIGHT_TERM, _ROWS = 32, 8  # simple operations, and how many such terms a lane adds at a time
-_Input: TypeAlias = tuple[Kernel | None, ValueType, int]  # a kernel, its arguments and its rank
 
 
 class _Facts(NamedTuple):
@@ -259,16 +248,16 @@ class Specialised:
             raise KernelError(error.cause, *error.locations, self.signature.location()) from None
         return None
 
-    def _columns(self, name: str) -> ValueType:
-        """The type of arrays that can hold many of the reduction's values."""
-        if self.reduction is None:
-            return ()
-        columns = enumerate(self.reduction.columns())
-        arrays = (array_type(each.type, f"<{name} {number}>", 1, 0) for number, each in columns)
-        return cast("ValueType", nest(self.reduction.start, arrays))
+    @property
+    def scheduling(self) -> Scheduling:
+        """Made anew each time, since a plan shrinks groups that a device cannot hold."""
+        return Scheduling(
+            self.kernel, self.signature, self.form, self.reduction, self.cost, self.order,
+            self.gpu_shaped, self.merging, self.members,
+        )  # fmt: skip
 
     def program(self, stage: Stage, aliasing: Aliasing) -> Program:
-        call = self._schedule_call(stage)
+        call = self.scheduling.call(stage)
         if isinstance(stage, ForTeams):
             fast_space = "shared" if self.members else "private"
             session = self.session_for(fast_space if stage.fast_words else "global", aliasing)
@@ -285,104 +274,8 @@ class Specialised:
             else self.form,
         )
         if self.gpu_shaped:
-            return replace(program, group_size=self.threads_of(stage))
+            return replace(program, group_size=self.scheduling.threads_of(stage))
         return replace(program, item_cost=None if isinstance(stage, ForTiles) else self.cost)
-
-    def threads_of(self, stage: Stage) -> int | None:
-        """Of a GPU's group, unless its code takes any number."""
-        match stage:
-            case ForTeams():
-                return self.members
-            case ForRuns():
-                return stage.threads
-            case ScanBlocks():
-                return self.merging.for_scan()[0]
-            case ReduceBlocks():
-                return self.merging.threads
-        return None if isinstance(stage, ForItems | ForTiles | ReduceSingly) else LANES
-
-    def _schedule_call(self, stage: Stage) -> ScheduleCall:
-        results, source = self._columns("result"), self._source(stage)
-        if isinstance(stage, ForTeams):
-            outputs = results, array_type(ir.UINT64, SCRATCH, 2, 1)
-            has_one_team = bool(stage.fast_words and self.gpu_shaped)
-            option = _statics(stage.fast_words, self.form.has_tuple_rank, has_one_team)
-            return ScheduleCall(teams.for_each, *source, outputs, option)
-        if isinstance(stage, ScanBlocks):
-            out = results if stage.input is ScanInput.BLOCK_SUMS else self.scan_outputs()
-            results = out, self._columns("partial before"), self._columns("result of all")
-        elif isinstance(stage, ReduceAtOnce | ReduceSingly):
-            results = results, self._columns("handed"), array_type(ir.UINT32, "<tickets>", 1, 0)
-        schedule, *options = self._on_gpu(stage) if self.gpu_shaped else self._on_cpu(stage)
-        option = _statics(*options)
-        return ScheduleCall(schedule, *source, results, option if len(option) > 1 else option[0])
-
-    def _source(self, stage: Stage) -> _Input:
-        is_scanned = isinstance(stage, ScanBlocks) and stage.input is not ScanInput.KERNEL
-        if is_scanned or getattr(stage, "of_partials", False):
-            return None, self._columns("partial"), 1
-        return self.kernel, self.signature.types, self.rank
-
-    def _on_cpu(self, stage: Stage) -> tuple[Any, ...]:
-        """The schedule, and its options."""
-        match stage:
-            case ForItems(by_columns):
-                return cpu.for_columns if by_columns else cpu.for_each, self.transposed
-            case ReduceBlocks() | ReduceAtOnce():
-                schedule = cpu.reduce_columns if stage.by_columns else cpu.reduce_blocks
-                return schedule, self._rows(stage.of_partials), type(stage) is ReduceAtOnce
-            case ScanBlocks(scanned, inclusive):
-                is_exact = self.reduction is not None and self.reduction.is_exact()
-                return cpu.scan_blocks, inclusive, is_exact and scanned is not ScanInput.BLOCK_SUMS
-        return cpu.for_tiles, self.transposed, self.tile
-
-    def _on_gpu(self, stage: Stage) -> tuple[Any, ...]:
-        merging, is_light = self.merging, self.cost is not None and self.cost <= _LIGHT_TERM
-        rows = _ROWS if is_light and self.rank == 1 and not getattr(stage, "of_partials", 0) else 1
-        match stage:
-            case ForItems() | ForShares():
-                return gpu.for_each if type(stage) is ForItems else gpu.for_shares, self.transposed
-            case ForRuns():
-                return gpu.for_runs, self.transposed, *stage
-            case ForSquares(axis):
-                return gpu.for_squares, self.transposed, square_tile(self.rank, axis), axis
-            case ReduceBlocks() if merging.slots < LANES:
-                return gpu_reductions.reduce_wide_blocks, merging.threads, merging.slots
-            case ReduceBlocks():
-                return gpu_reductions.reduce_blocks, merging.threads, merging.own_warp, rows
-            case ReduceAtOnce(_, has_blocks):
-                blocks = merging.most_blocks * has_blocks
-                return gpu_reductions.reduce_at_once, blocks, merging.warp, rows
-            case ReduceSingly():
-                return gpu_reductions.reduce_singly, merging.warp
-            case ScanBlocks():
-                return gpu_scans.scan_shares, stage.inclusive, *merging.for_scan()
-        return gpu.for_tiles, self.transposed, self.tile
-
-    def scan_outputs(self) -> ValueType:
-        """The types of a scan's `out`, arranged as its value is."""
-        assert self.reduction is not None
-        assert isinstance(self.signature.out, tuple)
-        left = list(self.signature.out)
-
-        def arranged(like: Value) -> ValueType:
-            if not left:
-                raise IndexError
-            takes_whole = isinstance(left[0], Table) and (
-                isinstance(like, Composite) or len(left) == 1
-            )
-            if isinstance(like, tuple) and not takes_whole and not isinstance(like, Half):
-                return rebuilt(like, list(map(arranged, like)))
-            return left.pop(0)
-
-        with contextlib.suppress(IndexError):
-            found = arranged(self.reduction.start)
-            if not left:
-                return found
-        raise ArgumentError(
-            f"out needs {len(self.reduction.columns())} arrays for this reducer, not "
-            f"{len(self.signature.out)}"
-        )
 
     def scratch_size(self, aliasing: Aliasing) -> HostExpression:
         key = self.members, aliasing
@@ -395,20 +288,6 @@ class Specialised:
         body = self._specialise(self.session_for("shared" if self.members else "private", aliasing))
         slots = dict(zip(body.leaves, leaf_slots(self.signature.types), strict=False))
         return HostExpression(body.scratch_words, slots)
-
-    def _rows(self, folds: bool) -> int:
-        """How many rows of a block a CPU adds at a time. Each is a copy of the kernel's code."""
-        assert self.reduction is not None
-        if self.reduction.vectorises_in_order(self.kernel.fastmath and not folds):
-            return 0
-        if self.reduction.locates and self.cost and self.cost <= 8 and not folds:
-            return 0  # a new best is so rare that a branch beats vectors
-        small = (
-            self.cost is not None
-            and self.cost <= _LIGHT_TERM
-            and len(self.reduction.columns()) == 1
-        )
-        return _ROWS if small and self.rank == 1 and not folds else 1
 
     def executable(
         self, stage: Stage, aliasing: Aliasing, sample: Sequence[Any] = ()
@@ -434,7 +313,7 @@ class Specialised:
         if is_skipped or self.checks_bounds or self.backend.ir_version < 2:
             return None
         grain = RUN if isinstance(stage, ForRuns | ForTeams) else LANES
-        hoped = numbers.bounds(self.backend, self.threads_of(stage) or LANES, grain)
+        hoped = numbers.bounds(self.backend, self.scheduling.threads_of(stage) or LANES, grain)
         return numbers.fitted(hoped, dict(enumerate(sample)))
 
     def as_understood(self, program: Program) -> Program:
@@ -488,10 +367,6 @@ def _processor_of(backend: Backend | type[Backend]) -> Processor | None:
 
 def _power_of_two(limit: int) -> int:
     return 1 << (limit.bit_length() - 1)
-
-
-def _statics(*options: Any) -> tuple[ValueType, ...]:
-    return tuple(_statics(*each) if type(each) is tuple else Static(each) for each in options)
 
 
 def _sums(result: ValueType) -> Reducers:

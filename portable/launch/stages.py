@@ -79,3 +79,10 @@ class ScanBlocks(NamedTuple):
 ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
 Stage: TypeAlias = ItemStage | ForTeams | ReduceBlocks | ReduceAtOnce | ReduceSingly | ScanBlocks
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)
+
+
+def reads_kernel(stage: Stage) -> bool:
+    """Whether its values come from running the kernel, and not from an earlier round."""
+    if isinstance(stage, ScanBlocks):
+        return stage.input is ScanInput.KERNEL
+    return not getattr(stage, "of_partials", False)

@@ -25,6 +25,7 @@ from portable.launch.stages import (
     ReduceBlocks,
     ReduceSingly,
     Stage,
+    reads_kernel,
 )
 from portable.launch.tracing import current_trace
 from portable.runtime.selection import choice
@@ -251,11 +252,11 @@ class ReducePlan(Plan):
         values += outputs
         executable, size = self.executable(stage, aliasing, values), 1
         if self.gpu_shaped:
-            while (size := self.threads_of(stage) or grain) > executable.largest_group:
+            while (size := self.scheduling.threads_of(stage) or grain) > executable.largest_group:
                 self.merging = self.merging._replace(threads=size // 2)  # it has too many registers
                 self._executables.clear()
                 executable = self.executable(stage, aliasing, values)
-        runs_kernel, groups = self._source(stage)[0] is not None, -(-policy.count // grain)
+        runs_kernel, groups = reads_kernel(stage), -(-policy.count // grain)
         self.start(
             executable, groups, size, values, threads, runs_kernel, len(values) - len(outputs)
         )

@@ -23,7 +23,7 @@ class ScanPlan(ReducePlan):
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        self.scan_outputs()  # so that a wrong number of them fails now
+        self.scheduling.scan_outputs()  # so that a wrong number of them fails now
         self._out_slot = width(self.signature.types)
 
     def scan(
