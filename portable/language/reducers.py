@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,8 +44,36 @@ class Reducer:
     def __repr__(self) -> str:
         return f"pt.Reducer({self.combine.name}, {self.identity!r})"
 
+    def _meaning(self) -> tuple[Any, ...]:
+        """It is the same for a reducer that a loop makes again, which then needs no new plan."""
+        function = self.combine.function
+        own = function.__closure__, function.__defaults__, function.__kwdefaults__
+        text = id(function.__code__), id(function.__globals__)
+        has_state = any(own) or function.__annotations__
+        return type(self.combine), function if has_state else text, self._exact_identity
+
+    @cached_property
+    def _exact_identity(self) -> tuple[Any, ...]:
+        return _exactly(self.identity)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Reducer) or type(other) is not type(self):
+            return NotImplemented
+        return self._meaning() == other._meaning()
+
+    def __hash__(self) -> int:
+        return hash(self._meaning())
+
 
 Reducers: TypeAlias = "Reducer | tuple[Reducers, ...]"
+
+
+def _exactly(identity: Any) -> tuple[Any, ...]:
+    """Python finds 0, 0.0 and -0.0 equal, and each gives a reduction other bits."""
+    if items := fields_of(identity):
+        return type(identity), *map(_exactly, items)
+    numbers = np.asarray(identity)
+    return type(identity), numbers.dtype, repr(numbers.tolist())
 
 
 def _check_identity(identity: Any) -> None:
@@ -78,6 +107,9 @@ class BuiltinReducer(Reducer):
 
     def __repr__(self) -> str:
         return f"pt.{self.name}"
+
+    __eq__ = object.__eq__  # there is only one of each
+    __hash__ = object.__hash__
 
     def __reduce__(self) -> tuple[Any, ...]:
         return exported, (self.name,)

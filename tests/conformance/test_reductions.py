@@ -165,3 +165,26 @@ def test_more_sums_than_shared_memory_holds(backend, count):
     x = wide_ranging(items * count, np.float64).reshape(items, count)
     found = pt.parallel_reduce(items, columns, x, count, reducer=(pt.Sum,) * count)
     assert_same_bits(found, [*map(tree_sum, x.T)])
+
+
+@pytest.mark.full_on("debug", "oclgrind", "ptx")
+def test_a_reducer_that_is_made_again_is_not_compiled_again(backend):
+    x = pt.View(np.array([-0.0, -0.0]))
+    kernel = pt.kernel(lambda i: x[i])
+
+    def total(identity):
+        return pt.parallel_reduce(2, kernel, reducer=pt.Reducer(lambda a, b: a + b, identity))
+
+    assert np.signbit(total(-0.0))
+    with pt.profile() as profile:
+        assert np.signbit(total(-0.0))
+    assert not [each for each in profile.events if each.kind in ("translate", "compile")]
+    assert not np.signbit(total(0.0))
+
+
+def test_reducers_that_capture_different_numbers_differ():
+    def capped(limit):
+        return pt.Reducer(lambda a, b: min(a + b, limit), 0)
+
+    kernel = pt.kernel(lambda i: i)
+    assert [pt.parallel_reduce(9, kernel, reducer=capped(n)) for n in (5, 7, 99)] == [5, 7, 36]
