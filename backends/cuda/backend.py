@@ -229,19 +229,30 @@ class CudaBackend(DriverBackend):
         self._local_bytes = size
 
     def build_source(self, source: str, options: Sequence[str]) -> Any:
-        """A CuPy RawModule, from the disk cache if it is there."""
+        """A CuPy RawModule, from the disk cache if it is there and the device takes it."""
         nvrtc = self.cupy.cuda.nvrtc
         key = [source, *options, self.target, str(nvrtc.getVersion()), "whole ELF"]
-        code = cache.cached(
-            "cuda", key, lambda: compile_kernel(nvrtc, source, options, self.target).code
-        )
+
+        def build() -> bytes:
+            return compile_kernel(nvrtc, source, options, self.target).code
+
+        if stored := cache.read("cuda", key):
+            with suppress(BackendError):
+                return self._load(stored)
+            cache.forget("cuda", key)
+        return self._load(cache.cached("cuda", key, build))
+
+    def _load(self, code: bytes) -> Any:
         # CuPy loads machine code only from a file, and remembers it by its path.
         suffix = ".cubin" if self.target.startswith("sm_") else ".ptx"
         path = Path(self._modules, hashlib.sha256(code).hexdigest() + suffix)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(code)
         Path(file.name).replace(path)
-        return self.cupy.RawModule(path=str(path))
+        module = self.cupy.RawModule(path=str(path))
+        with self.current():
+            module.compile()  # or else the device would refuse it only at its first use
+        return module
 
     def reserve(self, size: int) -> Buffer:
         with self.in_order():

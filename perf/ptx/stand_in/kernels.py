@@ -18,7 +18,7 @@ _LARGEST_GRID = (2**31 - 1, 65_535, 65_535)
 
 
 class RawModule:
-    """As CuPy's, it is loaded on the current device when a kernel is first asked for."""
+    """As CuPy's, it is loaded on the current device when that is first needed."""
 
     def __init__(self, driver: Driver, nvrtc: Nvrtc, path: str) -> None:
         self._driver, self._nvrtc, self._path = driver, nvrtc, Path(path)
@@ -35,6 +35,10 @@ class RawModule:
                 raise CUDADriverError("CUDA_ERROR_INVALID_IMAGE: device kernel image is invalid")
             self.build, self._loaded[device] = build, Module(build.ptx, self._driver.memory, device)
         return self._loaded[device]
+
+    def compile(self, log_stream: object = None) -> None:
+        with self._driver.lock:
+            self._module()
 
     def get_function(self, name: str) -> RawKernel:
         with self._driver.lock:

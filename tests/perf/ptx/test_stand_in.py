@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,10 +42,11 @@ def test_signatures(cupy):
         (real.cuda.Event.record, driver.Event.record),
         (real.cuda.Event.synchronize, driver.Event.synchronize),
         (real.cuda.alloc_pinned_memory, cupy.cuda.alloc_pinned_memory),
+        (real.RawModule.compile, kernels.RawModule.compile),
         (real.RawModule.get_function, kernels.RawModule.get_function),
         (real.RawKernel.__call__, kernels.RawKernel.__call__),
     ]
-    assert len(pairs) == 21
+    assert len(pairs) == 22
     for theirs, ours in pairs:
         assert [p for p in inspect.signature(ours).parameters if p != "self"] == parameters(theirs)
     assert parameters(real.RawModule)[:2] == ["code", "path"]
@@ -90,3 +92,19 @@ def test_a_wrong_argument_and_a_wrong_device(cupy):
         kernel((2,), (64,), (np.int64(64),))
     with cupy.cuda.Device(1), pytest.raises(driver.CUDADriverError, match="another device"):
         kernel((2,), (64,), (np.int32(64),))
+
+
+@pytest.mark.parametrize("evicted", ["ptx-of-cubin", "cuda"])
+def test_a_kernel_is_built_again_if_half_of_it_left_the_cache(cupy, evicted, tmp_path, monkeypatch):
+    monkeypatch.setenv("PORTABLE_CACHE_DIR", str(tmp_path))
+    source = 'extern "C" __global__ void f(int* x) { *x = 7; }'
+    open_backend("cuda", cupy).build_source(source, [])
+    shutil.rmtree(tmp_path / evicted)
+    later = StandIn()
+    memory, found = later.cuda.alloc(4), np.zeros(1, np.int32)
+    kernel = open_backend("cuda", later).build_source(source, []).get_function("f")
+    kernel((1,), (1,), (np.uint64(memory.ptr),))
+    runtime, stream = later.cuda.runtime, later.cuda.get_current_stream()
+    runtime.memcpyAsync(found.ctypes.data, memory.ptr, 4, runtime.memcpyDefault, stream.ptr)
+    stream.synchronize()
+    assert found[0] == 7
