@@ -48,6 +48,7 @@ class Dialect:
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
     vectorises_loops: bool = True  # if not, unrolling one cannot get in the way of that
     has_unsafe_vectoriser: bool = False  # if so, it is given no loop
+    hides_blends: bool = False  # from the compiler, so that it joins none to another operation
     hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
     entry_opening: str = ""  # a statement for the start of the entry
 
@@ -115,8 +116,11 @@ class CPrinter(Printer):
             self._declarations(function)
             if is_entry and self.dialect.entry_opening:
                 self.line(self.dialect.entry_opening)
-            self.block(function.body)
+            self._body(function)
         self.line("}")
+
+    def _body(self, function: ir.Function) -> None:
+        self.block(function.body)
 
     def _declarations(self, function: ir.Function) -> None:
         for storage in function.storage:
@@ -134,11 +138,14 @@ class CPrinter(Printer):
             if variable in counters or variable not in self._read:
                 continue
             if isinstance(variable.type, ir.Pointer):
-                self.line(f"{self.type(variable.type)} {name_of(variable)};")
+                self.line(f"{self._declared_type(variable)} {name_of(variable)};")
             else:
-                numbers.setdefault(self.type(variable.type), []).append(name_of(variable))
+                numbers.setdefault(self._declared_type(variable), []).append(name_of(variable))
         for type_name, names in numbers.items():
             self.line(f"{type_name} {', '.join(names)};")
+
+    def _declared_type(self, variable: ir.Var) -> str:
+        return self.type(variable.type)
 
     def _braced(self, opening: str, body: ir.Block) -> None:
         self.line(f"{opening} {{")
@@ -213,13 +220,14 @@ class CPrinter(Printer):
         self._hint(node)
         self._braced(f"while ({self.text(node.condition)})", node.body)
 
+    def _test_and_advance(self, loop: ir.For) -> tuple[str, str]:
+        counter, step = name_of(loop.counter), loop.step
+        test = f"{counter} {'<' if step > 0 else '>'} {self.text(loop.stop)}"
+        return test, {1: f"++{counter}", -1: f"--{counter}"}.get(step, f"{counter} += {step}")
+
     def _for(self, node: ir.For) -> None:
-        counter = name_of(node.counter)
-        test = f"{counter} {'<' if node.step > 0 else '>'} {self.text(node.stop)}"
-        advance = {1: f"++{counter}", -1: f"--{counter}"}.get(
-            node.step, f"{counter} += {node.step}"
-        )
-        start = f"{self.type(node.counter.type)} {counter} = {self.text(node.start)}"
+        test, advance = self._test_and_advance(node)
+        start = f"{self.type(node.counter.type)} {name_of(node.counter)} = {self.text(node.start)}"
         self._hint(node)
         self._braced(f"for ({start}; {test}; {advance})", node.body)
 

@@ -11,6 +11,7 @@ from typing import Any
 import llvmlite
 from llvmlite import binding
 
+from portable.backends.masked_selects import has_masked_select
 from portable.errors import BackendError
 
 # For a processor that is named with no features.
@@ -41,11 +42,13 @@ def identity() -> list[str]:
     return [llvmlite.__version__, binding.get_process_triple(), *_processor()]
 
 
-def _target_machine(*, wide: bool = False) -> Any:
+def _target_machine(*, wide: bool = False, without: str = "") -> Any:
     name, features = _processor()
     target = binding.Target.from_triple(binding.get_process_triple())
     if wide and "+avx512f" in features:
         features += ",-prefer-256-bit"
+    if without:
+        features += f",-{without}"
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(
         name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
@@ -82,7 +85,11 @@ def object_code(texts: Sequence[str], exported: Sequence[str], *, wide: bool = F
         outside = function.is_declaration and not function.name.startswith("llvm.")
         if outside and not hasattr(ctypes.CDLL(None), function.name):
             raise BackendError(f"Numba's code needs '{function.name}', which this process lacks")
-    return bytes(machine.emit_object(module))
+    code = bytes(machine.emit_object(module))
+    if machine.triple.startswith("x86") and has_masked_select(code):
+        optimise(module := linked(texts), exported, wide=wide)  # emitting has changed the first
+        return bytes(_target_machine(without="avx512f").emit_object(module))
+    return code
 
 
 def load(code: bytes, symbols: Sequence[str]) -> list[int]:

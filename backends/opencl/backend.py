@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import atexit
+import functools
 import os
 import re
 import threading
 import warnings
 import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,6 +18,7 @@ import numpy as np
 
 from portable.backends.device import DriverBackend
 from portable.backends.host import STACK_SCRATCH_BYTES
+from portable.backends.masked_selects import has_masked_select
 from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
@@ -27,6 +30,7 @@ from portable.support.signals import handlers_kept
 from . import discovery, drivers, sub_groups
 from .dialect import EXTENSIONS, features_needed, heeds_gate, print_program
 from .link import OpenCLLink
+from .one_barrier import has_nested_barriers
 from .replays import Enqueues
 
 if TYPE_CHECKING:
@@ -38,6 +42,7 @@ if TYPE_CHECKING:
 LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
 _BUILDING = threading.Lock()  # the filters of warnings are shared by all threads
 _LARGEST_POOLED, _SMALLEST_MAPPED = 128 << 20, 128 << 10  # bytes
+_POCL_RETRIES, _LAUNCHES_A_WAIT = 2, 256
 _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
@@ -70,10 +75,11 @@ class OpenCLBackend(DriverBackend):
         self.device = discovery.describe(device)
         self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
         self._is_intel_cpu = self.is_cpu and device.platform.name == drivers.INTEL_PLATFORM
+        self._is_pocl_cpu = self.is_cpu and drivers.is_pocl(device)
         self.gpu_shaped = schedule == "gpu" if schedule else not self.is_cpu
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
-        if self.is_cpu and not self.gpu_shaped and (self._is_intel_cpu or drivers.is_pocl(device)):
+        if not self.gpu_shaped and (self._is_intel_cpu or self._is_pocl_cpu):
             self.vector_bytes = drivers.vector_bytes(device)
             self.cache_bytes, self.second_cache_bytes = cache_sizes()
             self.orders_groups = True
@@ -86,6 +92,8 @@ class OpenCLBackend(DriverBackend):
         self.largest_buffer, self.memory = device.max_mem_alloc_size, device.global_mem_size
         if self.gpu_shaped or not drivers.is_pocl(device):  # PoCL's CPU takes more than it says
             self.most_parameter_bytes = device.max_parameter_size - 16  # two are the backend's own
+        if self._is_intel_cpu and self.gpu_shaped:
+            drivers.expect_many_barriers()
         try:
             # A queue's device must be in the context, though PoCL takes any part of one that is.
             counts = range(1, self.workers) if self._is_intel_cpu else ()
@@ -108,6 +116,8 @@ class OpenCLBackend(DriverBackend):
         self.lock = threading.RLock()
         # Setting arguments is a third of a launch's cost, and a loop often repeats them.
         self.last_arguments: dict[Executable, tuple[Any, ...]] = {}
+        self._launches = 0
+        self._earlier_launch: Any = None
         self.sub_groups = sub_groups.SubGroups()
         if self.gpu_shaped:
             self.sub_groups = sub_groups.SubGroups.of(self, sub_group)
@@ -173,15 +183,26 @@ class OpenCLBackend(DriverBackend):
             if not self._has(feature):
                 raise BackendError(f"{self.device} has no {EXTENSIONS[feature][0]}")
         has_runs = sub_groups.are_used(program)
-        if self._is_intel_cpu or has_runs:
-            source = print_program(
-                program, for_intel_cpu=self._is_intel_cpu, sub_group=self.sub_groups.required
-            )
+        one_barrier = self._is_pocl_cpu and has_nested_barriers(program)
+        printed = functools.partial(
+            print_program,
+            program,
+            for_intel_cpu=self._is_intel_cpu,
+            one_barrier=one_barrier,
+            sub_group=self.sub_groups.required,
+        )
+        if self._is_intel_cpu or has_runs or one_barrier:
+            source = printed()
         options = [self.sub_groups.standard if has_runs else "-cl-std=CL1.2", "-w"]
         if program.fastmath:
             options.append("-cl-unsafe-math-optimizations")
+        options += self.exact_options(program.fastmath)
         try:
-            built = self.build_source(source, options + self.exact_options(program.fastmath))
+            built, binary = self._build(source, options)
+            if self.is_cpu and has_masked_select(binary):
+                built, binary = self._build(printed(plain_blends=True), options)
+                if has_masked_select(binary):
+                    built, _ = self._build(source, [*options, "-cl-opt-disable"])
             return _Kernel(self, program, built)
         except self.cl.Error as error:
             raise self.failure(error) from None
@@ -198,6 +219,10 @@ class OpenCLBackend(DriverBackend):
 
     def build_source(self, source: str, options: list[str]) -> Any:
         """A built PyOpenCL program, from the disk cache if it is there."""
+        return self._build(source, options)[0]
+
+    def _build(self, source: str, options: list[str]) -> tuple[Any, bytes]:
+        """The program, and its binary."""
         cl, device = self.cl, self.cl_device
         if processor := drivers.processor_name(device):  # PoCL's own cache does not know of it
             options = [*options, f"-DPORTABLE_PROCESSOR={processor}"]
@@ -206,9 +231,16 @@ class OpenCLBackend(DriverBackend):
         key += filter(None, map(os.environ.get, drivers.TARGET_VARIABLES))
         fresh: list[Any] = []
 
-        def build() -> bytes:
-            fresh.append(cl.Program(self.context, source).build(options, [device], False))
+        def build_once() -> bytes:
+            fresh[:] = [cl.Program(self.context, source).build(options, [device], False)]
             return bytes(fresh[0].binaries[0])
+
+        def build() -> bytes:
+            # PoCL may fail while another process, such as a rank, puts the same file in its cache.
+            for _ in range(_POCL_RETRIES * drivers.is_pocl(device)):
+                with suppress(cl.Error):
+                    return build_once()
+            return build_once()
 
         with self.lock, _BUILDING, handlers_kept(), warnings.catch_warnings():
             warnings.simplefilter("ignore", cl.CompilerWarning)
@@ -216,11 +248,11 @@ class OpenCLBackend(DriverBackend):
                 binary = cache.cached("opencl", key, build)
                 if not fresh:
                     try:
-                        return cl.Program(self.context, [device], [binary]).build(options)
+                        return cl.Program(self.context, [device], [binary]).build(options), binary
                     except cl.Error:
                         cache.forget("opencl", key)
-                        cache.cached("opencl", key, build)
-                return fresh[0]
+                        binary = cache.cached("opencl", key, build)
+                return fresh[0], binary
             except cl.Error as error:
                 raise BackendError(f"{self.device} could not build a kernel: {error}") from None
 
@@ -243,6 +275,17 @@ class OpenCLBackend(DriverBackend):
         if self._queues[count] is not self.queue:
             self.queue.finish()  # queues do not wait for each other
         self.queue, self.threads = self._queues[count], threads
+
+    def keep_pace(self, launch: Any) -> None:
+        """Take each launch's event, and stay a few hundred ahead at most. Hold the lock.
+
+        A driver takes any number, and each holds memory until it has run.
+        """
+        self._launches += 1
+        if self._launches % _LAUNCHES_A_WAIT == 0:
+            earlier, self._earlier_launch = self._earlier_launch, launch
+            if earlier is not None:
+                earlier.wait()
 
     def reserve(self, size: int) -> Buffer:
         return self._buffer(size, 0, None)
@@ -383,7 +426,9 @@ class _Kernel(Executable):
                 if not self._is_repeat(arguments, backend.last_arguments.get(self)):
                     self._kernel.set_args(*arguments, 0, None)
                     backend.last_arguments[self] = arguments
-                self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
+                backend.keep_pace(
+                    self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
+                )
         except backend.cl.Error as error:
             raise backend.failure(error) from None
 

@@ -11,6 +11,7 @@ from portable.compiler import ir
 from portable.compiler.program import Program
 
 from . import cpu_builtins, sub_groups
+from .one_barrier import OneBarrierPrinter
 from .vectors import VectorPrinter
 
 _WIDE_VECTORS = """\
@@ -192,8 +193,18 @@ def heeds_gate(program: Program) -> bool:
     return not program.uses("member_index", "barrier")
 
 
-def print_program(program: Program, *, for_intel_cpu: bool = False, sub_group: int = 0) -> str:
-    """`sub_group` is the size to require, on a device that offers several."""
+def print_program(
+    program: Program,
+    *,
+    for_intel_cpu: bool = False,
+    one_barrier: bool = False,
+    sub_group: int = 0,
+    plain_blends: bool = False,
+) -> str:
+    """`sub_group` is the size to require, on a device that offers several.
+
+    `plain_blends` gives LLVM no blend to make a masked select of, and lets it make none itself.
+    """
     heading = [f"#pragma OPENCL FP_CONTRACT {'ON' if program.fastmath else 'OFF'}"]
     for feature in features_needed(program):
         heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in EXTENSIONS[feature]]
@@ -209,4 +220,6 @@ def print_program(program: Program, *, for_intel_cpu: bool = False, sub_group: i
     if for_intel_cpu:
         dialect = _round_intel_faults(dialect, program)
         heading.append("#define INTEL_CPU")
-    return VectorPrinter(program, dialect).print(heading)
+    if plain_blends:
+        dialect = replace(dialect, hides_blends=True, has_unsafe_vectoriser=True)
+    return (OneBarrierPrinter if one_barrier else VectorPrinter)(program, dialect).print(heading)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+import functools
+import mmap
 import os
 import site
 import struct
@@ -15,6 +17,7 @@ from typing import Any
 INTEL_PLATFORM = "Intel(R) OpenCL"
 TARGET_VARIABLES = ("CL_CONFIG_CPU_TARGET_ARCH", "POCL_LLVM_CPU_NAME")  # they choose a processor
 _EXTRA_DRIVERS, _CHOSEN_DRIVERS = "OCL_ICD_FILENAMES", "OCL_ICD_VENDORS"
+_INTEL_OPTIONS, _COPY_LIMIT = "CL_CONFIG_LLVM_OPTIONS", "sycl-barrier-copy-instruction-threshold"
 _DEVICE_WORDS = 128  # PoCL 3.0's record of a device is longer than this
 # LLVM's name for each of PoCL's libraries of built-ins, with the features that it takes.
 _PROCESSORS = {
@@ -48,6 +51,23 @@ def installed_drivers() -> Iterator[None]:
         yield
     finally:
         del os.environ[_EXTRA_DRIVERS]
+
+
+@functools.cache
+def expect_many_barriers() -> None:
+    """Ready Intel's runtime for a GPU's schedules. It reads its options at its first context.
+
+    Its pass that recomputes values after barriers uses freed memory in a kernel with dozens of
+    them. The option leaves that pass nothing to copy, in every kernel of the process, so it is set
+    only where it is needed.
+    """
+    library, options = intel_runtime(), os.environ.get(_INTEL_OPTIONS, "")
+    is_chosen = os.environ.get(_CHOSEN_DRIVERS) or _EXTRA_DRIVERS in os.environ
+    if library is None or is_chosen or _COPY_LIMIT in options:
+        return
+    with library.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as code:
+        if code.find(_COPY_LIMIT.encode()) >= 0:  # an option that it lacks would end the process
+            os.environ[_INTEL_OPTIONS] = f"{options} -{_COPY_LIMIT}=0".strip()
 
 
 def is_pocl(device: Any) -> bool:

@@ -44,7 +44,7 @@ class Enqueues:
             for kernel, items, size, threads in self._steps:
                 if threads != backend.threads:
                     backend.limit_threads(threads)
-                enqueue(backend.queue, kernel, items, size)
+                backend.keep_pace(enqueue(backend.queue, kernel, items, size))
             if look:
                 enqueue(backend.queue, look, (1,), (1,))
 

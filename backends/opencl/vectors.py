@@ -68,6 +68,10 @@ class VectorPrinter(CPrinter):
             body = f"#if __has_builtin({builtin})\n{whole}\n#else\n{body}\n#endif"
         return self._helper(name, result, operands, body)
 
+    def _hidden(self, value: ir.Expr) -> str:
+        body = f"    volatile {self.type(value.type)} copy = a;\n    return copy;"
+        return self._helper("hidden", value.type, (value,), body).text
+
     def _converted(self, code: Code, to: ir.Vector) -> Code:
         return Code(f"__builtin_convertvector({code.text}, {self.type(to)})")
 
@@ -161,6 +165,8 @@ class VectorPrinter(CPrinter):
                 return Code(f"__builtin_shufflevector({', '.join((*given[:2], *taken))})")
             case "blend":
                 mask = self._converted(Code(given[0]), _integers(result)).text
+                if self.dialect.hides_blends:
+                    given[1:] = map(self._hidden, node.operands[1:])
                 return Code(f"{mask} ? {given[1]} : {given[2]}", 0)
             case "min" | "max":
                 test = f" {'<' if name == 'min' else '>'} ".join(given)

@@ -13,7 +13,7 @@ from portable.backends.opencl import backend as opencl
 from portable.perf.baselines import hand_written
 from portable.perf.check.builtin_calls import builtins_are_inline, library_calls
 from support import assert_same_bits, run_python
-from support.targets import open_target
+from support.targets import name_in_a_new_process, open_target
 
 
 @pt.kernel
@@ -89,6 +89,16 @@ def test_intels_runtime_is_listed_beside_pocl_with_no_variable_set(monkeypatch):
     assert re.search(r"Portable Computing Language\)\n.*\(CPU, Intel\(R\) OpenCL\)", listed)
 
 
+@pytest.mark.full
+def test_intel_builds_a_kernel_with_a_hundred_barriers(tmp_path):
+    """Its compiler used freed memory on this batch. That crashes if the memory is overwritten."""
+    settings = {"PORTABLE_OPENCL_SHAPE": "gpu", "MALLOC_PERTURB_": 165}
+    settings |= {"CL_CONFIG_LLVM_OPTIONS": "", "PORTABLE_CACHE_DIR": tmp_path}
+    flags = ["--first=2", "--programs=20", "--backend", name_in_a_new_process(open_target("intel"))]
+    done = run_python("-m", "portable", "fuzz", "--here", *flags, env=settings, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, "done 2 20 0\n"), done.stderr
+
+
 def test_no_builtin_stays_a_call(monkeypatch):
     backend = open_target("opencl")
     builtins_are_inline(backend)
@@ -138,3 +148,75 @@ def test_oclgrind_catches_a_race_and_an_overrun(capfd):
         pt.parallel_for(count, collide, x, at)
         pt.fence("oclgrind")
         assert complaint in capfd.readouterr().err
+
+
+@pt.kernel
+def skipping(team, out, x):
+    row, shared = team.league_rank, team.scratch(40, pt.int64)
+    for j in team.range(40):
+        shared[j] = x[row, j]
+    for step in range(row % 7):
+        lowest = 0
+        while min(shared[j] for j in team.range(40)) < lowest:
+            lowest -= 30
+            if max(shared[j] for j in team.range(40)) > 95:
+                break
+        if sum(shared[j] for j in team.range(40)) % 3 == 0:
+            continue
+        for j in team.range(40):
+            shared[j] += lowest // 30 + step * j
+        if shared[39] % 5 == 0:
+            return
+    for j in team.range(40):
+        out[row, j] = shared[39 - j]
+
+
+def test_pocl_gets_barriers_under_conditions_as_one(fresh, monkeypatch):
+    sources, build = [], fresh._build
+    monkeypatch.setattr(
+        fresh, "_build", lambda text, flags: sources.append(text) or build(text, flags)
+    )
+    x = np.random.default_rng(0).integers(-99, 99, (60, 40))
+    found, expected = np.zeros_like(x), np.zeros_like(x)
+    pt.parallel_for(pt.TeamPolicy(len(x), 16), skipping, found, x, backend=fresh)
+    for row in range(len(x)):
+        team = SimpleNamespace(league_rank=row, range=range, scratch=np.zeros)
+        skipping.function(team, expected, x)
+    np.testing.assert_array_equal(found, expected)
+    assert [each.count("barrier(") for each in sources] == [1]
+
+
+@pytest.mark.parametrize("replays", [False, True])
+def test_the_host_stays_a_few_hundred_launches_ahead(replays, monkeypatch):
+    backend, launches = OpenCLBackend("fresh", open_target("opencl").cl_device), []
+    enqueue = backend.cl.enqueue_nd_range_kernel
+
+    def watched(*given):
+        launches.append(enqueue(*given))
+        complete = backend.cl.command_execution_status.COMPLETE
+        assert len(launches) <= 512 or launches[-513].command_execution_status == complete
+        return launches[-1]
+
+    monkeypatch.setattr(backend.cl, "enqueue_nd_range_kernel", watched)
+    x = pt.View(np.ones(10**6), backend)
+    if replays:
+        with pt.graph() as graph:
+            pt.parallel_for(len(x), scale, x, -1.0)
+        graph(1025)
+    else:
+        for _ in range(1025):
+            pt.parallel_for(len(x), scale, x, -1.0)
+    assert (len(launches), x[0]) == (1025, -1)
+
+
+def test_pocl_may_fail_a_build_once(fresh, monkeypatch):
+    """As it does when another process is writing the same file of its cache."""
+    build, sources = fresh.cl.Program, ["no program"]
+    monkeypatch.setattr(
+        fresh.cl,
+        "Program",
+        lambda context, text: build(context, sources.pop() if sources else text),
+    )
+    monkeypatch.setattr(opencl.cache, "cached", lambda _, __, make: make())
+    assert fresh.build_source("__kernel void f() {}", ["-w"]).kernel_names == "f"
+    assert not sources

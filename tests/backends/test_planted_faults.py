@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.backends import c_printer
+from portable.compiler.simt import barriers
 from support.targets import open_target
 
 
@@ -44,6 +44,6 @@ def test_a_race_in_a_kernel(name, capfd):
 def test_a_barrier_that_the_compiler_forgot(name, capfd, monkeypatch):
     expected = [299, *range(299)]
     assert not is_caught(name, capfd, True, expected)
-    monkeypatch.setattr(c_printer.CPrinter, "_effect", lambda self, node: None)
+    monkeypatch.setattr(barriers, "_conflict", lambda *_: False)
     # Other values, since scratch may still hold the right answer from the run above.
     assert is_caught(name, capfd, True, expected, first=1000)

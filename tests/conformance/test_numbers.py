@@ -211,6 +211,36 @@ def test_a_counter_with_a_small_range(backend, monkeypatch):
         assert last[i] == (bool(rounds) and i <= rounds[-1])
 
 
+@pt.kernel
+def insert_field(i, out, x, y, exponents):
+    """The power is enough work for a block of lanes to have one register."""
+    a = x[i] + 1
+    b = a - y[i] * 3
+    out[i] = b & 1023 | a & ~1023 if pt.pow(1.5, exponents[i]) > 2 else b
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+def test_a_field_of_bits_that_is_set_under_a_test(backend, dtype):
+    """With AVX-512, LLVM would take the wrong operand for the mask."""
+    x, y = np.random.default_rng(0).integers(-(10**6), 10**6, (2, 100), dtype)
+    exponents, out = np.arange(100.0) % 4, np.zeros_like(x)
+    pt.parallel_for(len(x), insert_field, out, x, y, exponents)
+    a, b = x + 1, x + 1 - y * 3
+    assert out.tolist() == np.where(exponents > 1, b & 1023 | a & ~1023, b).tolist()
+
+
+def test_odd_powers_keep_their_size_and_sign(backend):
+    """The sign is chosen in the same way as that field."""
+
+    def power(i, out, x, y):
+        out[i] = pt.pow(x[i], y[i])
+
+    x, y = np.arange(100.0) % 13 - 6.5, np.arange(100.0) % 7 - 3
+    out = np.zeros_like(x)
+    pt.parallel_for(len(x), pt.kernel(power), out, x, y)
+    np.testing.assert_allclose(out, x**y, rtol=1e-15)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_loop_keeps_the_order_of_its_floats(backend, dtype):
     """Intel's compiler would vectorise each of these as if order did not matter."""

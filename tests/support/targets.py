@@ -9,7 +9,7 @@ import pytest
 import portable as pt
 from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, discovery
-from portable.backends.opencl.drivers import INTEL_PLATFORM
+from portable.backends.opencl.drivers import INTEL_PLATFORM, expect_many_barriers
 from portable.perf.ptx.stand_in import open_backend
 from portable.runtime import selection
 
@@ -37,6 +37,7 @@ def _lesser(name, base, schedule):
 def _intel(name, schedule):
     if platform.machine() != "x86_64":
         pytest.skip("Intel's OpenCL runtime is only for x86-64")
+    expect_many_barriers()  # one runtime serves both of its targets
     OpenCLBackend.devices()
     found = [each for each in discovery.find_devices() if each.platform.name == INTEL_PLATFORM]
     if not found:

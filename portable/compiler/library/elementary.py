@@ -139,4 +139,5 @@ def power(x, y):
         logarithm, low = _log_as_pair(abs(x))
         product, error = _exact_product(logarithm, times)
         size = _exp_of_pair(product, error + low * times)
-    return math.copysign(size, x) if is_whole and raw_floor(y / 2) * 2 != y else size
+    # The choice comes first, since a `copysign` under a test may need a second build for AVX-512.
+    return math.copysign(size, x if is_whole and raw_floor(y / 2) * 2 != y else x.dtype(1))

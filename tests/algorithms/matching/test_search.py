@@ -10,8 +10,6 @@ from portable.algorithms.matching import search
 from support import pairs
 from support.kmers import reverse_complement
 
-pytestmark = pytest.mark.not_on("opencl-gpu")  # PoCL mistakes its barriers, or crashes on them
-
 
 def last_row(pattern, text, fits=str.__eq__):
     """Sellers' recurrence, a row at a time."""

@@ -56,7 +56,7 @@ def test_c_kernels():
             check(case, case.sizes[0], baseline, layer=False)
 
 
-# PoCL takes minutes over barriers in loops. Oclgrind and the executor run the GPU's schedules.
+# PoCL runs barriers in loops slowly. Oclgrind and the executor run the GPU's schedules.
 @pytest.mark.not_on("debug", "opencl-gpu")
 @pytest.mark.full_on("numba", "opencl", "oclgrind")
 @pytest.mark.parametrize(

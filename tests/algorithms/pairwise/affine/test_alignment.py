@@ -81,7 +81,6 @@ def test_many_tiles_agree_with_biopython_however_they_are_cut(backend, mode, mon
 
 
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")  # PoCL takes a quarter of an hour to build its barriers
 @pytest.mark.full_on("opencl", "intel-gpu", "lesser", "lesser-cpu")
 def test_protein_agrees_with_biopython_and_parasail(backend):
     cases, gaps = long_cases(PROTEIN), {"gap_open": 10, "gap_extend": 1}

@@ -44,7 +44,6 @@ def test_short_and_long_pairs_mixed(backend, monkeypatch):
 
 @pytest.mark.full
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")  # PoCL mistakes barriers in loops that might be skipped
 @pytest.mark.parametrize("size", [20, 400])
 def test_alphabets(backend, size):
     alphabet = [chr(0x41 + letter) for letter in range(size)]
@@ -75,7 +74,6 @@ def test_empty_and_bad_lists():
 
 
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")  # PoCL mistakes barriers in loops that might be skipped
 @pytest.mark.parametrize("longest", [20, 32, 33, 150])
 def test_a_matrix_of_many_short_strings(backend, longest):
     chance = random.Random(longest)
