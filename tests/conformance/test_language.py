@@ -125,7 +125,8 @@ def side_effects(row):
     row[6], row[7] = row[7], row[6]
     row[7] += row[0] < bump(row) < bump(row)
     twice = row[5]
-    twice, twice = twice + 1, twice
+    # With nothing between the two names, Debian 12's Python would assign them in the wrong order.
+    twice, row[5], twice = twice + 1, 0, twice
     row[5] = twice
 
 

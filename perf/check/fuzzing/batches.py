@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import linecache
+import math
 import os
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,14 +17,23 @@ import portable as pt
 from portable.compiler.passes import pipeline
 
 from . import programs
-from .composite_writer import ATOM, CELLS
+from .composite_writer import ATOM
 from .interpreter import REDUCTIONS, interpreted, team_of
+from .library_writer import GRID_WIDTH, WIDE_TALLIES
 from .programs import Program
 from .writer import TALLIES, WIDTH
 
 _ITEMS, _WIDE, _TEAMS = 75, 25, 3  # more than the widest block of lanes, and no multiple of any
 _OVERLAP = 5
+_TALLY_TYPES = TALLIES | WIDE_TALLIES
 State = dict[str, Any]
+# What the kernel of each item is given first.
+_INDICES: dict[str, Callable[[Any], tuple[Any, ...]]] = {
+    "i": lambda i: (i,),
+    "odd": lambda i: (2 * i + 1,),
+    "a, b": lambda i: divmod(i, _WIDE),
+    "team": lambda i: (team_of(i),),
+}
 
 
 class Setting(NamedTuple):
@@ -35,7 +45,7 @@ class Setting(NamedTuple):
     team_size: int = 8
     variant: int = 0  # of its policy
     overlaps: bool = False
-    layout: str = "right"  # of its View of records
+    layout: str = "right"  # "fields" is for its View of records, and "left" for all of its Views
     lanes: str = ""  # `PORTABLE_LANES`
     skipped: tuple[str, ...] = ()  # passes
     uses_old_values: bool = False  # of atomics
@@ -44,6 +54,9 @@ class Setting(NamedTuple):
     def teams(self) -> bool:
         return self.indices == "team"
 
+    def layout_of(self, name: str) -> Any:
+        return "right" if self.layout == "fields" and name != "atoms" else self.layout
+
 
 def setting_of(seed: int) -> Setting:
     chance = random.Random(f"setting {seed}")
@@ -51,18 +64,19 @@ def setting_of(seed: int) -> Setting:
     indices = (
         "i"
         if launch in ("scan", "graph")
-        else chance.choice(["i", "i", "i", "team", "team", "a, b"])
+        else chance.choice(["i"] * 5 + ["team"] * 4 + ["a, b"] * 2 + ["odd"])
     )
-    names = [each for each in programs.CONTRIBUTIONS if indices != "a, b" or "Loc" not in each]
+    has_plain_places = indices in ("i", "team")
+    names = [each for each in programs.CONTRIBUTIONS if has_plain_places or "Loc" not in each]
     reducers = {
         "reduction": tuple(chance.sample(names, chance.randint(1, 3))),
         "scan": ("Sum",),
     }.get(launch, ())
-    # A kernel that is forced into lanes takes six times as long to build, so few are.
     skipped = tuple(each for each in pipeline.OPTIONAL if chance.random() < 0.15)
+    # A kernel that is forced into lanes takes several times as long to build, so few are.
     return Setting(
         launch, indices, reducers, chance.choice([8, 32, 5, 64]), chance.randrange(3),
-        indices != "team" and chance.random() < 0.2, chance.choice(["right", "fields"]),
+        indices != "team" and chance.random() < 0.2, chance.choice(["right", "fields", "left"]),
         "always" * (chance.random() < 0.2), skipped, chance.random() < 0.25,
     )  # fmt: skip
 
@@ -98,12 +112,13 @@ def _inputs(seed: int, count: int, names: Sequence[str]) -> State:
             "columns": (WIDTH, count),
             "line": 50,
         }
-        shape: Any = shapes.get(name, count if kind in ("cells", "results") else WIDTH)
+        shapes |= {"grid": (count, GRID_WIDTH), "cells": count, "results": count}
+        shape: Any = shapes.get(kind, WIDTH)
         values = numbers.integers(-(2**63), 2**63, shape) >> numbers.integers(0, 64, shape)
-        dtype = np.dtype(
-            getattr(np, TALLIES[own] if kind == "tally" else own if own in CELLS else "int64")
-        )
-        return ((values >> 40) / 7 if dtype.kind == "f" else values).astype(dtype)
+        dtype = np.dtype(getattr(np, _TALLY_TYPES[own] if kind == "tally" else own or "int64"))
+        if dtype.kind == "f":  # a tally's sums must stay exact
+            values = values >> 56 if kind == "tally" else (values >> 40) / 7
+        return values.astype(dtype)
 
     return {name: make(name) for name in {"results", *names, *["rows"] * ("window" in names)}}
 
@@ -171,14 +186,7 @@ class Batch:
         )
         for which, seed in enumerate(self.seeds):
             state, items = self._state(seed), range(self._count)
-            indices = [
-                (team_of(i),)
-                if setting.teams
-                else divmod(np.int64(i), _WIDE)
-                if setting.indices == "a, b"
-                else (np.int64(i),)
-                for i in items
-            ]
+            indices = [_INDICES[setting.indices](np.int64(i)) for i in items]
             with np.errstate(all="ignore"):
                 for number, names in enumerate(self._names):
                     arguments = self._arguments(which, state, names)
@@ -202,18 +210,22 @@ class Batch:
             return pt.MDRangePolicy(
                 (0, 0), (count // _WIDE, _WIDE), tile=(None, (2, 16), None)[setting.variant]
             )
+        if setting.indices == "odd":
+            return range(1, 2 * count, 2)
         backwards = count if setting.reducers else range(count - 1, -1, -1)
         return (count, pt.RangePolicy(0, count, chunk=45), backwards)[setting.variant]
 
-    def _launch(self, kernels: Sequence[Any], which: int, state: State) -> Any:
+    def _launch(self, scope: dict[str, Any], which: int, state: State) -> Any:
         setting, policy = self._setting, self._policy()
+        kernels = [scope[f"generated{n}"] for n in range(len(self._groups))]
         arguments = [self._arguments(which, state, each) for each in self._names]
         if setting.launch == "scan":
             out = pt.View.empty(self._count, pt.int64)
             pt.parallel_scan(policy, kernels[0], *arguments[0], out=out, inclusive=True)
             return out.numpy()
         if setting.reducers:
-            reducers = tuple(getattr(pt, each, pt.Sum) for each in setting.reducers)
+            others = {"float sum": pt.Sum, "own": pt.Reducer(scope["exclusive_or"], 0)}
+            reducers = tuple(others.get(each) or getattr(pt, each) for each in setting.reducers)
             found = pt.parallel_reduce(
                 policy, kernels[0], *arguments[0], reducer=reducers if reducers[1:] else reducers[0]
             )
@@ -234,23 +246,22 @@ class Batch:
         scope: dict[str, Any] = {
             "pt": pt,
             "np": np,
+            "math": math,
             "NamedTuple": NamedTuple,
             "__name__": "generated",
         }
         scope |= {"captured": pt.View(_CAPTURED), "settings": _SETTINGS}
         exec(compile(self.source, name, "exec"), scope)
-        kernels, found = [scope[f"generated{n}"] for n in range(len(self._groups))], {}
+        found = {}
         with _passes_of(self._setting):
             for which, (seed, expected) in enumerate(zip(self.seeds, self.expected, strict=True)):
                 state = self._state(seed)
                 views = {
-                    key: pt.View(
-                        np.asarray(each), layout=self._setting.layout if key == "atoms" else "right"
-                    )
+                    key: pt.View(np.asarray(each), layout=self._setting.layout_of(key))
                     for key, each in state.items()
                     if key not in ("m", "n")
                 }
-                state["outcome"] = self._launch(kernels, which, state | views)
+                state["outcome"] = self._launch(scope, which, state | views)
                 state |= {key: each.numpy() for key, each in views.items()}
                 if wrong := sorted(
                     key for key, each in expected.items() if not _same(state[key], each)

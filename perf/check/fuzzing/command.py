@@ -26,6 +26,7 @@ from .graphs import check_graph
 from .hunting import BATCH, cases_of, failure
 
 _BATCHES_A_PROCESS = 25  # since a build stays loaded until its process ends
+_BATCHES_A_GRAPH = 4  # a graph takes several builds, and a batch often just one
 _QUICK = {"POCL_WORK_GROUP_SPECIALIZATION": "0"}  # or PoCL would compile each kernel twice
 _DONE = "done "
 
@@ -64,15 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _backends(options: argparse.Namespace) -> list[pt.Backend]:
-    backends = chosen_backends(options.backend, {})
     if not options.gpu_schedules:
-        return backends
-    # PoCL cannot build barriers in nested branches.
-    twins = [
-        gpu_shaped_twin(each)
-        for each in backends
-        if isinstance(each, OpenCLBackend) and not drivers.is_pocl(each.cl_device)
-    ]
+        return chosen_backends(options.backend, {})
+    drivers.expect_many_barriers()
+    backends = chosen_backends(options.backend, {})
+    twins = [gpu_shaped_twin(each) for each in backends if isinstance(each, OpenCLBackend)]
     return [*executors()[-1:], *twins]
 
 
@@ -92,7 +89,8 @@ def _run_here(options: argparse.Namespace) -> int:
             with pt.use(backend, threads=1):
                 reports += filter(None, (failure(*each, shrinks=not reports) for each in cases))
                 try:
-                    check_graph(number)
+                    if number % _BATCHES_A_GRAPH == 0:
+                        check_graph(number // _BATCHES_A_GRAPH)
                 except WrongError as error:
                     reports.append(f"On {backend.name}, {error}")
         if reports:
@@ -133,9 +131,7 @@ def run(options: argparse.Namespace) -> int:
     if options.here:
         return _run_here(options)
     if not (names := [each.name for each in _backends(options)]):
-        raise pt.BackendUnavailableError(
-            "GPU schedules need NVRTC, or an OpenCL driver other than PoCL"
-        )
+        raise pt.BackendUnavailableError("GPU schedules need NVRTC, or an OpenCL driver")
     share = BATCH * min(-(-options.programs // (BATCH * options.jobs)), _BATCHES_A_PROCESS)
     tally: collections.Counter[str] = collections.Counter()
     pool, run_apart = ThreadPoolExecutor(options.jobs), functools.partial(_run_apart, options)

@@ -45,6 +45,7 @@ class CompositeWriter(Writer):
         return self.pick([
             f"pt.dot({u}, {v})", f"pt.cross({u}, {v}){place}", f"({u} * 3 - {v}){place}",
             f"pt.matrix({u}, {v}).T[2, 1]", f"(-{u} * {v})[1]",
+            f"pt.norm({u})", f"max(abs({u}))",
         ])  # fmt: skip
 
     def complex(self, scope: Scope, depth: int) -> str:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import operator
+import re
 from collections.abc import Callable, Iterable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import elementary
 from .composite_writer import CELLS
 
 
@@ -18,6 +21,7 @@ def _cast(dtype: np.dtype[Any], value: Any) -> Any:
     """As NumPy's, but a float saturates as an integer."""
     if type(value) is dtype.type:
         return value
+    value = value[()] if isinstance(value, np.ndarray) else value
     if dtype.kind not in "iu" or not isinstance(value, np.floating):
         return np.asarray(value).astype(dtype)[()]
     limits = np.iinfo(dtype)
@@ -63,6 +67,46 @@ def _range(*bounds: Any, simd: bool | None = None) -> Iterable[Any]:
     return itertools.product(*map(range, bounds[0])) if is_box else range(*bounds)
 
 
+def _philox(seed: Any, stream: Any, counter: Any) -> Any:
+    """Philox4x32-10, on Python's integers."""
+    (key_1, key_0), (d, c), (b, a) = (
+        divmod(int(x) % 2**64, 2**32) for x in (seed, stream, counter)
+    )
+    for _ in range(10):
+        (high_a, low_a), (high_c, low_c) = (
+            divmod(x, 2**32) for x in (a * 0xD2511F53, c * 0xCD9E8D57)
+        )
+        a, b, c, d = high_c ^ b ^ key_0, low_c, high_a ^ d ^ key_1, low_a
+        key_0, key_1 = (key_0 + 0x9E3779B9) % 2**32, (key_1 + 0xBB67AE85) % 2**32
+    return np.uint64(b << 32 | a)
+
+
+def _uniform(*place: Any, dtype: Callable[[Any], Any]) -> Any:
+    digits = np.finfo(dtype(0)).nmant + 1
+    return dtype((int(_philox(*place)) >> 64 - digits) / 2**digits)
+
+
+def _scatter(arrays: Iterable[Any], index: Any, values: Iterable[Any]) -> None:
+    for array, value in zip(arrays, values, strict=True):
+        array[index] = value
+
+
+def _dot(u: Any, v: Any) -> Any:
+    return functools.reduce(np.add, u * v)
+
+
+def _to_integer(rounded: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda x: _cast(np.dtype(np.int64), rounded(x))
+
+
+# Floats keep their width in a kernel, and nothing raises.
+_MATH = SimpleNamespace(
+    **{name: getattr(np, name) for name in ("isnan", "isinf", "isfinite", "copysign", "fmod")},
+    **{name: getattr(np, name) for name in ("ldexp", "frexp", "modf", "gcd")},
+    **{name: _to_integer(getattr(np, name)) for name in ("floor", "ceil", "trunc")},
+    isqrt=lambda n: type(n)(math.isqrt(n)),
+    prod=math.prod,
+)
 _ATOMICS: dict[str, Callable[..., Any]] = {
     "add": operator.add, "min": min, "max": max, "and": operator.and_, "or": operator.or_,
     "xor": operator.xor, "exchange": lambda _, new: new,
@@ -77,14 +121,26 @@ _LANGUAGE = SimpleNamespace(
     popcount=lambda x: np.int64(_digits(x).count("1")),
     clz=lambda x: np.int64((_digits(x) + "1").index("1")),
     ctz=lambda x: np.int64((_digits(x)[::-1] + "1").index("1")),
-    bitcast=lambda x, _: x.view(np.int64),
+    bitcast=lambda x, cast: x.view(type(cast(0))),
+    load_word=lambda text, index: text[index : index + 8].copy().view("<u8")[0],
+    gather=lambda arrays, index: tuple(each[index] for each in arrays),
+    scatter=_scatter,
+    exp=elementary.exp,
+    log=elementary.log,
+    pow=elementary.power,
+    random_bits=_philox,
+    random_uniform=_uniform,
+    unlikely=bool,
+    prefetch=lambda *_: None,
+    scalar_range=range,
     vector=lambda *numbers: np.array(numbers),
     matrix=lambda *rows: np.array(rows),
-    dot=lambda u, v: functools.reduce(np.add, u * v),
+    dot=_dot,
+    norm=lambda u: np.sqrt(_dot(1.0 * u, 1.0 * u)),
     cross=np.cross,
     kernel=lambda **_: lambda function: function,
     func=lambda function: function,
-    local=lambda size, _: np.zeros(size, np.int64),
+    local=lambda size, cast: np.zeros(size, type(cast(0))),
     MinLoc=None,
 )
 
@@ -100,13 +156,18 @@ def team_of(rank: int) -> SimpleNamespace:
     )
 
 
+# Some builds of CPython 3.11, such as Debian 12's, leave `x` in `a` after `a, a = x, y`. They are
+# right if they have to unpack a real tuple.
+_ONE_NAME_TWICE = re.compile(r"^( *(\w+), \2 = )(.+)$", re.MULTILINE)
+
+
 def interpreted(source: str, **captures: Any) -> dict[str, Any]:
     """The names that it defines. They take an array of records as a `np.recarray`."""
     scope: dict[str, Any] = {
         "pt": _LANGUAGE, "np": np, "NamedTuple": NamedTuple, "min": _extreme(min),
-        "max": _extreme(max), **captures,
+        "max": _extreme(max), "math": _MATH, "round": _to_integer(np.rint), **captures,
     }  # fmt: skip
-    exec(source, scope)
+    exec(_ONE_NAME_TWICE.sub(r"\1tuple((\3))", source), scope)
     return scope
 
 
@@ -121,5 +182,5 @@ def _by_halving(values: Any) -> Any:
 REDUCTIONS: dict[str, Callable[[Any], Any]] = {
     "Sum": np.sum, "Prod": np.prod, "Min": np.min, "Max": np.max, "Any": np.any, "All": np.all,
     "MinLoc": lambda x: (x.min(), x.argmin()), "MaxLoc": lambda x: (x.max(), x.argmax()),
-    "float sum": _by_halving,
+    "float sum": _by_halving, "own": np.bitwise_xor.reduce,
 }  # fmt: skip

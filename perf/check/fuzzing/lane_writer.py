@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .composite_writer import CompositeWriter
+from .library_writer import LibraryWriter
 from .writer import Lines, Scope, indented
 
 
-class LaneWriter(CompositeWriter):
+class LaneWriter(LibraryWriter):
     """`line` is only read, and `m` and `n` are the same for all.
 
     An item owns a column of `columns`.

@@ -10,26 +10,41 @@ import re
 from collections.abc import Sequence, Set
 from typing import NamedTuple
 
-from .composite_writer import CELLS, PRELUDE, CompositeWriter
+from .composite_writer import CELLS, PRELUDE
 from .lane_writer import LaneWriter
+from .library_writer import GRIDS, WIDE_TALLIES, LibraryWriter
 from .writer import TALLIES, WIDTH, Helper, Scope, indented
 
 # What a program may name. `window` may overlap `rows`.
 ARGUMENTS = (
     "rows", "window", "given", "totals", "atoms", "columns", "line", "m", "n",
-    *(f"cells_{each}" for each in CELLS), *(f"tally_{each}" for each in TALLIES),
+    *(f"cells_{each}" for each in CELLS), *(f"table_{each}" for each in CELLS),
+    *(f"grid_{each}" for each in GRIDS), *(f"tally_{each}" for each in TALLIES | WIDE_TALLIES),
 )  # fmt: skip
 _OWN_ROWS = {"row": "row = rows[i]", "near": "near = window[i]", "data": "data = given[i]"}
+# A kernel's first parameters, and the number of the item that they stand for.
+_ITEM_NUMBERS = {
+    "i": [], "team": ["i = team.league_rank"], "a, b": ["i = a * wide + b"],
+    "odd": ["i = odd // 2"],
+}  # fmt: skip
 _BITS = """\
 @pt.func
 def bits(x):
     return pt.bitcast(pt.float64(x), pt.int64) if x == x else pt.int64(1)
+
+@pt.func
+def folded(x):
+    return bits(x) ^ bits(x) >> 29
+
+@pt.func
+def exclusive_or(a, b):
+    return a ^ b
 """
 # What a reduction takes from each item's result, `h`.
 CONTRIBUTIONS = {
     "Sum": "h", "Prod": "h | 1", "Min": "pt.int32(h)", "Max": "pt.uint64(h)", "MinLoc": "h & 7",
     "MaxLoc": "pt.float32(pt.int8(h))", "Any": "h & 63 == 9", "All": "h & 63 != 9",
-    "float sum": "pt.float32(pt.int32(h ^ h >> 32)) / 7",
+    "float sum": "pt.float32(pt.int32(h ^ h >> 32)) / 7", "own": "h",
 }  # fmt: skip
 
 
@@ -60,7 +75,7 @@ def program(
     seed: int, size: Size, *, teams: bool, in_order: bool = False, pruned: Set[int] = frozenset()
 ) -> Program:
     """One whose items may run `in_order` has what the vectoriser would refuse."""
-    writer = (CompositeWriter if teams or seed % 2 else LaneWriter)(seed, size.depth, pruned)
+    writer = (LibraryWriter if teams or seed % 2 else LaneWriter)(seed, size.depth, pruned)
     name, helpers, texts = f"program{seed}", list[Helper](), list[list[str]]()
     while len(helpers) < size.depth and writer.often(0.2 * size.statements):
         text, helper = writer.helper(helpers, f"helper{seed}_")
@@ -99,10 +114,9 @@ def kernel(
 ) -> str:
     """Its argument `which` chooses a program.
 
-    `indices` is "i", "team", or "a, b" for rows of `wide`.
+    `indices` is one of `_ITEM_NUMBERS`.
     """
-    body = {"i": [], "team": ["i = team.league_rank"], "a, b": ["i = a * wide + b"]}[indices]
-    body.append("first = h = results[i]")
+    body = [*_ITEM_NUMBERS[indices], "first = h = results[i]"]
     for number, each in enumerate(programs):
         call = f"h = {each.name}({', '.join(each.arguments)})"
         body += [call] if len(programs) == 1 else [f"if which == {number}:", f"    {call}"]

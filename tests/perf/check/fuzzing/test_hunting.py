@@ -19,6 +19,7 @@ from portable.perf.check.fuzzing import hunting
 from portable.perf.check.fuzzing.batches import Setting, setting_of
 from portable.perf.check.fuzzing.graphs import check_graph
 from portable.perf.check.fuzzing.hunting import LARGE, Case, cases_of, check, failure
+from portable.perf.check.fuzzing.interpreter import interpreted
 from support.targets import open_target
 
 SETTINGS = {
@@ -29,7 +30,6 @@ SETTINGS = {
 }
 
 
-@pytest.mark.not_on("opencl-gpu")  # PoCL cannot build barriers in nested branches
 @pytest.mark.full_on("oclgrind", "ptx-oldest")
 @pytest.mark.parametrize("name", SETTINGS)
 def test_programs_give_what_python_gives(backend, name):
@@ -45,11 +45,15 @@ def test_long_programs_in_vector_lanes(backend, seed):
     check(Case((100 + seed,), Setting(lanes="always", variant=seed % 3), LARGE))
 
 
+def test_a_name_assigned_twice_keeps_the_last_value_on_every_python():
+    assert interpreted("def last(x, y):\n    a, a = x, y\n    return a")["last"](1, 2) == 2
+
+
 def test_the_batches_cover_every_launch_and_pass():
     settings = [*map(setting_of, range(100))]
     assert {each.launch for each in settings} == {"loop", "reduction", "scan", "graph"}
     assert len({name for each in settings for name in each.skipped}) == 6
-    assert len({name for each in settings for name in each.reducers}) == 9
+    assert len({name for each in settings for name in each.reducers}) == 10
 
 
 @pytest.fixture
