@@ -9,7 +9,7 @@ export PORTABLE_DATA ?= $(abspath ../shared/data)
 # The algorithms, on devices from which float64 and 64-bit atomics are withheld.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
 
-.PHONY: docs fuzz layout bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
+.PHONY: docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick --out results $(ARGS)
@@ -47,6 +47,10 @@ fuzz: .venv/installed
 
 docs: layout .venv/installed
 	$(DEV)/mkdocs build
+
+# The site's search needs a server.
+serve-docs: docs
+	$(DEV)/python -m http.server --bind 127.0.0.1 --directory build/site $(ARGS)
 
 # Tools that read the source do not follow the folders' mapping, so they get the installed layout.
 layout:

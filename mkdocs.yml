@@ -30,14 +30,19 @@ plugins:
             extensions: [scripts/docstring_examples.py]
             docstring_options: { warnings: false }
             docstring_section_style: list
-            members_order: alphabetical
+            filters: ["!^_", "^__(call|getitem)__$"]
+            heading_level: 3
+            members_order: source
             merge_init_into_class: true
             separate_signature: true
-            show_root_toc_entry: false
+            show_attribute_values: false
+            show_overloads: false
+            show_root_full_path: false
+            show_root_heading: true
             show_source: false
 
 nav:
-  - index.md
+  - Start here: index.md
   - Learn:
       - tutorial.md
       - examples/index.md

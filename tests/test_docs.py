@@ -1,11 +1,12 @@
 """The manual's Python examples run, and it names all that is exported."""
 
 import importlib
+import inspect
 import re
 
 import pytest
 
-from support import define
+from support import ROOT, define
 from support.manual import PAGES, blocks
 
 
@@ -47,6 +48,19 @@ def test_what_is_exported_is_documented(part):
     assert set(package.__all__) - set(re.findall(r"\w+", " ".join(code))) == set()
     for name in package.__all__:
         getattr(package, name)
+
+
+@pytest.mark.parametrize("part", ["", ".std", ".mpi", ".algorithms", ".perf"])
+def test_the_api_reference_has_every_name(part):
+    package = importlib.import_module("portable" + part)
+    page = ROOT / "docs" / "api" / f"{part[1:] or 'portable'}.md"
+    listed = set(re.findall(r"^::: .*\.(\w+)$", page.read_text(), re.M))
+    left = {name: getattr(package, name) for name in set(package.__all__) - listed}
+    assert [name for name, each in left.items() if not is_module_or_numpys(each)] == []
+
+
+def is_module_or_numpys(value):
+    return inspect.ismodule(value) or value.__module__ == "numpy"
 
 
 def test_what_is_documented_is_exported():

@@ -40,11 +40,15 @@ QUICK = (
 RESULTS = "laptop", "gpu-node", "results", "old", "new", "results-dp-ukkonen"
 
 
+def sets_up_the_shell(words):
+    return words[0] in ("module", "export", "source") or words[1:3] == ["-m", "venv"]
+
+
 def lines():
     scripts = "".join(block for page in PAGES for block in blocks(page, "sh"))
     for line in dict.fromkeys(each.partition("  #")[0].strip() for each in scripts.splitlines()):
         for words in (shlex.split(part, comments=True) for part in line.split("&&")):
-            if words and words[0] not in ("module", "export"):  # those are the cluster's
+            if words and not sets_up_the_shell(words):
                 is_quick = "portable" not in words or " ".join(words[:2]) in QUICK
                 yield pytest.param(words, marks=[pytest.mark.full][is_quick:], id=" ".join(words))
 

@@ -1,9 +1,11 @@
 """Each program in `docs/examples` runs as it stands, and checks its own result."""
 
+import html
 import runpy
 import shutil
 import sys
 
+import markdown
 import pytest
 
 from support import ROOT, run_python
@@ -30,7 +32,12 @@ def test_outside_the_checkout_with_its_picture(example, tmp_path):
     assert (tmp_path / "picture.png").exists() == example.with_suffix(".png").exists()
 
 
-def test_the_index_lists_them_all():
+def test_the_page_of_examples_shows_each_program():
     index = (ROOT / "docs/examples/index.md").read_text()
+    page = markdown.markdown(
+        index,
+        extensions=["fenced_code", "pymdownx.snippets"],
+        extension_configs={"pymdownx.snippets": {"base_path": [str(ROOT / "docs")]}},
+    )
     assert len(EXAMPLES) >= 12
-    assert [each.name for each in EXAMPLES if f"examples/{each.name}" not in index] == []
+    assert [each.name for each in EXAMPLES if each.read_text() not in html.unescape(page)] == []
