@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 
 import pytest
@@ -12,6 +13,9 @@ os.environ["PORTABLE_TUNING"] = os.path.join(os.environ["PORTABLE_TEST_CACHE"], 
 os.environ["OCLGRIND_DATA_RACES"] = os.environ["OCLGRIND_UNIFORM_WRITES"] = "1"
 os.environ["PORTABLE_VERIFY_IR"] = "1"
 os.environ.pop("PORTABLE_BACKEND", None)
+# A shell's background job ignores Ctrl-C, and so would the programs that the tests interrupt.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("support")
 
 import portable as pt  # noqa: E402

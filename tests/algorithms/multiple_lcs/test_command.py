@@ -138,7 +138,6 @@ def test_progress_shows_the_best_and_ctrl_c_prints_it(saved):
         [sys.executable, *command],
         stdout=subprocess.PIPE,
         stderr=its_end,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell may ignore it
     ) as child:
         os.close(its_end)
         shown = b""

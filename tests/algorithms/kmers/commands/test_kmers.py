@@ -135,9 +135,8 @@ def test_pipes_at_both_ends():
     ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
 def test_a_signal_leaves_no_file(stop, status):
-    default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     flags = [*COMMAND, "-k", "3", "--dump", "dump"]
-    with subprocess.Popen(flags, stdin=-1, stderr=-1, preexec_fn=default) as process:
+    with subprocess.Popen(flags, stdin=-1, stderr=-1) as process:
         process.stdin.write(b"ACGT\n" * 100_000)  # which returns once it is reading
         process.stdin.flush()
         time.sleep(0.1)
