@@ -1,36 +1,31 @@
-"""Memory, queues and launches on one OpenCL device."""
+"""One OpenCL device: what it can do, its queues, and the copies that go through them."""
 
 from __future__ import annotations
 
 import atexit
-import functools
 import os
 import re
 import threading
-import warnings
 import weakref
 from collections.abc import Sequence
-from contextlib import suppress
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from portable.backends.device import DriverBackend
 from portable.backends.host import STACK_SCRATCH_BYTES
-from portable.backends.masked_selects import has_masked_select
 from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
-from portable.runtime import cache
-from portable.runtime.backend import Buffer, Executable, Launch, Replay, repeat_test
+from portable.runtime.backend import Buffer, Executable, Launch, Replay
 from portable.support.host import cache_sizes
 from portable.support.signals import handlers_kept
 
-from . import discovery, drivers, sub_groups
-from .dialect import EXTENSIONS, features_needed, heeds_gate, print_program
+from . import building, discovery, drivers, sub_groups
+from .allocator import Allocator
+from .dialect import EXTENSIONS, features_needed, print_program
+from .launching import OpenCLKernel, is_one_enqueue
 from .link import OpenCLLink
-from .one_barrier import has_nested_barriers
 from .replays import Enqueues
 
 if TYPE_CHECKING:
@@ -38,11 +33,8 @@ if TYPE_CHECKING:
 
     from portable.compiler.program import Program
 
-# One fill of 2 GiB has hung NVIDIA's driver, and AMD's refuses 2^32 work-items in a launch.
-LARGEST_FILL, MOST_WORK_ITEMS = 1 << 30, 1 << 30
-_BUILDING = threading.Lock()  # the filters of warnings are shared by all threads
-_LARGEST_POOLED, _SMALLEST_MAPPED = 128 << 20, 128 << 10  # bytes
-_POCL_RETRIES, _LAUNCHES_A_WAIT = 2, 256
+LARGEST_FILL = 1 << 30  # one of 2 GiB has hung NVIDIA's driver
+_LAUNCHES_A_WAIT = 256
 _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
@@ -74,16 +66,16 @@ class OpenCLBackend(DriverBackend):
         self.name, self.cl_device = name, device
         self.device = discovery.describe(device)
         self.is_cpu = not discovery.is_gpu(device) and not discovery.is_simulator(device)
-        self._is_intel_cpu = self.is_cpu and device.platform.name == drivers.INTEL_PLATFORM
-        self._is_pocl_cpu = self.is_cpu and drivers.is_pocl(device)
+        self.is_intel_cpu = self.is_cpu and device.platform.name == drivers.INTEL_PLATFORM
+        self.is_pocl_cpu = self.is_cpu and drivers.is_pocl(device)
         self.gpu_shaped = schedule == "gpu" if schedule else not self.is_cpu
         self.identity = discovery.identity(device) if self.gpu_shaped else None
         self.workers = device.max_compute_units
-        if not self.gpu_shaped and (self._is_intel_cpu or self._is_pocl_cpu):
+        if not self.gpu_shaped and (self.is_intel_cpu or self.is_pocl_cpu):
             self.vector_bytes = drivers.vector_bytes(device)
             self.cache_bytes, self.second_cache_bytes = cache_sizes()
             self.orders_groups = True
-            self.vectorises_loops = not self._is_intel_cpu  # it takes too few
+            self.vectorises_loops = not self.is_intel_cpu  # it takes too few
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.
         self.scratch_bytes = (
@@ -92,11 +84,11 @@ class OpenCLBackend(DriverBackend):
         self.largest_buffer, self.memory = device.max_mem_alloc_size, device.global_mem_size
         if self.gpu_shaped or not drivers.is_pocl(device):  # PoCL's CPU takes more than it says
             self.most_parameter_bytes = device.max_parameter_size - 16  # two are the backend's own
-        if self._is_intel_cpu and self.gpu_shaped:
+        if self.is_intel_cpu and self.gpu_shaped:
             drivers.expect_many_barriers()
         try:
             # A queue's device must be in the context, though PoCL takes any part of one that is.
-            counts = range(1, self.workers) if self._is_intel_cpu else ()
+            counts = range(1, self.workers) if self.is_intel_cpu else ()
             self._parts = {count: self._part(count) for count in counts}
             with handlers_kept():
                 self.context = cl.Context([device, *self._parts.values()])
@@ -104,10 +96,8 @@ class OpenCLBackend(DriverBackend):
         except cl.Error as error:
             raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
         self.threads: int | None = None
-        self._pool: Any = None
         is_gpu = self.gpu_shaped and not discovery.is_simulator(device)
-        smallest = 0 if is_gpu else _SMALLEST_MAPPED if self._is_intel_cpu else _LARGEST_POOLED
-        self._pooled_sizes = range(smallest, _LARGEST_POOLED)
+        self._allocator = Allocator(self, is_gpu)
         # A CPU that stands for a GPU takes the path of one with memory of its own.
         is_apart = is_gpu and (self.is_cpu or not device.host_unified_memory)
         self._transfers = Transfers(self, OpenCLLink(self)) if is_apart else None
@@ -182,79 +172,18 @@ class OpenCLBackend(DriverBackend):
         for feature in features_needed(program):
             if not self._has(feature):
                 raise BackendError(f"{self.device} has no {EXTENSIONS[feature][0]}")
-        has_runs = sub_groups.are_used(program)
-        one_barrier = self._is_pocl_cpu and has_nested_barriers(program)
-        printed = functools.partial(
-            print_program,
-            program,
-            for_intel_cpu=self._is_intel_cpu,
-            one_barrier=one_barrier,
-            sub_group=self.sub_groups.required,
-        )
-        if self._is_intel_cpu or has_runs or one_barrier:
-            source = printed()
-        options = [self.sub_groups.standard if has_runs else "-cl-std=CL1.2", "-w"]
-        if program.fastmath:
-            options.append("-cl-unsafe-math-optimizations")
-        options += self.exact_options(program.fastmath)
         try:
-            built, binary = self._build(source, options)
-            if self.is_cpu and has_masked_select(binary):
-                built, binary = self._build(printed(plain_blends=True), options)
-                if has_masked_select(binary):
-                    built, _ = self._build(source, [*options, "-cl-opt-disable"])
-            return _Kernel(self, program, built)
+            return OpenCLKernel(self, program, building.build_program(self, program, source))
         except self.cl.Error as error:
             raise self.failure(error) from None
 
     def exact_options(self, fastmath: bool = False) -> list[str]:
         """Those with which this device gives the right bits."""
-        device, options = self.cl_device, []
-        rounding = self.cl.device_fp_config.CORRECTLY_ROUNDED_DIVIDE_SQRT
-        if not fastmath and device.single_fp_config & rounding:
-            options.append("-cl-fp32-correctly-rounded-divide-sqrt")
-        if discovery.is_simulator(device):  # it lacks intrinsics that its own optimiser emits
-            options += ["-cl-opt-disable", "-Dalways_inline=noinline"]
-        return options
+        return building.exact_options(self, fastmath)
 
     def build_source(self, source: str, options: list[str]) -> Any:
         """A built PyOpenCL program, from the disk cache if it is there."""
-        return self._build(source, options)[0]
-
-    def _build(self, source: str, options: list[str]) -> tuple[Any, bytes]:
-        """The program, and its binary."""
-        cl, device = self.cl, self.cl_device
-        if processor := drivers.processor_name(device):  # PoCL's own cache does not know of it
-            options = [*options, f"-DPORTABLE_PROCESSOR={processor}"]
-        compiler = device.version, device.driver_version, device.platform.version
-        key = [source, *options, device.name, *compiler]
-        key += filter(None, map(os.environ.get, drivers.TARGET_VARIABLES))
-        fresh: list[Any] = []
-
-        def build_once() -> bytes:
-            fresh[:] = [cl.Program(self.context, source).build(options, [device], False)]
-            return bytes(fresh[0].binaries[0])
-
-        def build() -> bytes:
-            # PoCL may fail while another process, such as a rank, puts the same file in its cache.
-            for _ in range(_POCL_RETRIES * drivers.is_pocl(device)):
-                with suppress(cl.Error):
-                    return build_once()
-            return build_once()
-
-        with self.lock, _BUILDING, handlers_kept(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", cl.CompilerWarning)
-            try:
-                binary = cache.cached("opencl", key, build)
-                if not fresh:
-                    try:
-                        return cl.Program(self.context, [device], [binary]).build(options), binary
-                    except cl.Error:
-                        cache.forget("opencl", key)
-                        binary = cache.cached("opencl", key, build)
-                return fresh[0], binary
-            except cl.Error as error:
-                raise BackendError(f"{self.device} could not build a kernel: {error}") from None
+        return building.build_source(self, source, options)[0]
 
     def _part(self, cores: int) -> Any:
         equally = self.cl.device_partition_property.EQUALLY
@@ -288,49 +217,27 @@ class OpenCLBackend(DriverBackend):
                 earlier.wait()
 
     def reserve(self, size: int) -> Buffer:
-        return self._buffer(size, 0, None)
+        return self._buffer(size, None)
 
     def reserve_copy(self, data: NDArray[Any]) -> Buffer:
         if self._transfers:
             return super().reserve_copy(data)
         if data.nbytes < 8:
             data = np.resize(data, 8)
-        return self._buffer(data.nbytes, self.cl.mem_flags.COPY_HOST_PTR, data)
+        return self._buffer(data.nbytes, data)
 
     def buffer_behind(self, handle: Any) -> Buffer:
         return Buffer(handle, handle.size)
 
-    def _buffer(self, size: int, flags: int, data: NDArray[Any] | None) -> Buffer:
+    def _buffer(self, size: int, data: NDArray[Any] | None) -> Buffer:
         self.refuse_after_fork()
-        cl = self.cl
         try:
             with self.lock:
-                if size in self._pooled_sizes:
-                    handle = self._pooled(size, data)
-                else:
-                    if self._pool is not None and size >= _LARGEST_POOLED:
-                        self._pool.free_held()
-                    handle = cl.Buffer(self.context, cl.mem_flags.READ_WRITE | flags, size, data)
-            buffer = Buffer(handle, size)
-        except cl.Error as error:
+                buffer = Buffer(self._allocator.allocate(size, data), size)
+        except self.cl.Error as error:
             raise MemoryError from error
         weakref.finalize(buffer, self.last_arguments.clear)  # or they would keep its memory
         return buffer
-
-    def _pooled(self, size: int, data: NDArray[Any] | None) -> Any:
-        """A new buffer costs a GPU's driver a wait, and Intel's for CPUs a fault for each page.
-
-        A freed one can serve again at once, since all that used it is ahead in the queue.
-        """
-        if self._pool is None:
-            tools = import_module("pyopencl.tools")
-            self._pool = tools.MemoryPool(tools.ImmediateAllocator(self._queues[self.workers]), 6)
-        if self._pool.managed_bytes - self._pool.active_bytes > _LARGEST_POOLED:
-            self._pool.free_held()
-        handle = self._pool.allocate(size)
-        if data is not None:
-            self.cl.enqueue_copy(self.queue, handle, data)
-        return handle
 
     def enqueue(self, command: Any, *args: Any, **options: Any) -> Any:
         self.refuse_after_fork()
@@ -371,10 +278,7 @@ class OpenCLBackend(DriverBackend):
             self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, start, length)
 
     def replay(self, launches: Sequence[Launch]) -> Replay:
-        is_plain = all(
-            isinstance(each.executable, _Kernel) and each.groups * each.size <= MOST_WORK_ITEMS
-            for each in launches
-        )
+        is_plain = all(map(is_one_enqueue, launches))
         return Enqueues(self, launches) if is_plain else super().replay(launches)
 
     def fence(self) -> None:
@@ -384,68 +288,3 @@ class OpenCLBackend(DriverBackend):
                 self.queue.finish()
         except self.cl.Error as error:
             raise self.failure(error) from None
-
-
-class _Kernel(Executable):
-    def __init__(self, backend: OpenCLBackend, program: Program, built: Any) -> None:
-        super().__init__(program)
-        cl = backend.cl
-        self._backend = backend
-        self._built, self._name, self.heeds_gate = built, program.name, heeds_gate(program)
-        self._dtypes = [
-            *(getattr(x.type, "dtype", None) for x in program.entry.parameters),
-            np.int64,
-            None,
-        ]
-        self._kernel = self._new_kernel()
-        self._is_repeat = repeat_test(program)
-        self._enqueue = cl.enqueue_nd_range_kernel
-        limit = self._kernel.get_work_group_info(
-            cl.kernel_work_group_info.WORK_GROUP_SIZE, backend.cl_device
-        )
-        self.largest_group = min(limit, backend.cl_device.max_work_item_sizes[0])
-        if (
-            sub_groups.are_used(program)
-            and (threads := program.group_size or 1) <= self.largest_group
-        ):
-            backend.sub_groups.check(backend, self._kernel, threads)
-
-    def launch(
-        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
-    ) -> None:
-        backend = self._backend
-        if backend.lost_in_fork:
-            backend.refuse_after_fork()
-        try:
-            with backend.lock:
-                if threads != backend.threads:
-                    backend.limit_threads(threads)
-                if groups * size > MOST_WORK_ITEMS:
-                    self._launch_in_pieces(groups, size, arguments)
-                    return
-                if not self._is_repeat(arguments, backend.last_arguments.get(self)):
-                    self._kernel.set_args(*arguments, 0, None)
-                    backend.last_arguments[self] = arguments
-                backend.keep_pace(
-                    self._enqueue(backend.queue, self._kernel, (groups * size,), (size,))
-                )
-        except backend.cl.Error as error:
-            raise backend.failure(error) from None
-
-    def _new_kernel(self) -> Any:
-        kernel = self._backend.cl.Kernel(self._built, self._name)
-        kernel.set_scalar_arg_dtypes(self._dtypes)
-        return kernel
-
-    def bound(self, arguments: tuple[Any, ...], gate: Any) -> Any:
-        kernel = self._new_kernel()
-        kernel.set_args(*arguments, 0, gate)
-        return kernel
-
-    def _launch_in_pieces(self, groups: int, size: int, arguments: tuple[Any, ...]) -> None:
-        self._backend.last_arguments.pop(self, None)
-        step = max(MOST_WORK_ITEMS // size, 1)
-        for first in range(0, groups, step):
-            self._kernel.set_args(*arguments, first, None)
-            items = min(step, groups - first) * size
-            self._enqueue(self._backend.queue, self._kernel, (items,), (size,))

@@ -6,8 +6,7 @@ from llvmlite import binding
 
 import portable as pt
 from portable.backends.masked_selects import has_masked_select
-from portable.backends.opencl import OpenCLBackend
-from portable.backends.opencl import backend as opencl
+from portable.backends.opencl import OpenCLBackend, building
 from support.targets import open_target
 
 OPERANDS = [
@@ -53,10 +52,12 @@ def test_others_are_left(instruction):
 @pytest.mark.parametrize("suspects", [0, 1, 2])
 def test_opencl_builds_more_carefully_until_none_is_left(suspects, monkeypatch):
     backend = OpenCLBackend("fresh", open_target("opencl").cl_device)
-    builds, build = [], backend._build
+    builds, build = [], building.build_source
     monkeypatch.setenv("PORTABLE_LANES", "always")
-    monkeypatch.setattr(backend, "_build", lambda *given: builds.append(given) or build(*given))
-    monkeypatch.setattr(opencl, "has_masked_select", lambda _: len(builds) <= suspects)
+    monkeypatch.setattr(
+        building, "build_source", lambda *given: builds.append(given[1:]) or build(*given)
+    )
+    monkeypatch.setattr(building, "has_masked_select", lambda _: len(builds) <= suspects)
 
     @pt.kernel
     def collatz(i, x):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.backends.opencl import OpenCLBackend, cpu_builtins, discovery
+from portable.backends.opencl import OpenCLBackend, building, cpu_builtins, discovery, launching
 from portable.backends.opencl import backend as opencl
 from portable.perf.baselines import hand_written
 from portable.perf.check.builtin_calls import builtins_are_inline, library_calls
@@ -51,7 +51,7 @@ def test_float32_code_has_no_double(fresh):
 
 def test_fills_and_launches_go_in_pieces(fresh, monkeypatch):
     monkeypatch.setattr(opencl, "LARGEST_FILL", 4096)
-    monkeypatch.setattr(opencl, "MOST_WORK_ITEMS", 1024)
+    monkeypatch.setattr(launching, "MOST_WORK_ITEMS", 1024)
     sizes, fill, launch = [], fresh.cl.enqueue_fill_buffer, fresh.cl.enqueue_nd_range_kernel
     monkeypatch.setattr(fresh.cl, "enqueue_fill_buffer", lambda *a: (sizes.append(a[4]), fill(*a)))
     monkeypatch.setattr(
@@ -172,9 +172,9 @@ def skipping(team, out, x):
 
 
 def test_pocl_gets_barriers_under_conditions_as_one(fresh, monkeypatch):
-    sources, build = [], fresh._build
+    sources, build = [], building.build_source
     monkeypatch.setattr(
-        fresh, "_build", lambda text, flags: sources.append(text) or build(text, flags)
+        building, "build_source", lambda *given: sources.append(given[1]) or build(*given)
     )
     x = np.random.default_rng(0).integers(-99, 99, (60, 40))
     found, expected = np.zeros_like(x), np.zeros_like(x)
@@ -217,6 +217,6 @@ def test_pocl_may_fail_a_build_once(fresh, monkeypatch):
         "Program",
         lambda context, text: build(context, sources.pop() if sources else text),
     )
-    monkeypatch.setattr(opencl.cache, "cached", lambda _, __, make: make())
+    monkeypatch.setattr(building.cache, "cached", lambda _, __, make: make())
     assert fresh.build_source("__kernel void f() {}", ["-w"]).kernel_names == "f"
     assert not sources

@@ -80,9 +80,9 @@ def test_an_upload_does_not_wait_for_the_kernels_before_it(cupy):
 def test_an_opencl_gpu_uses_freed_buffers_again():
     backend = open_target("opencl-gpu")
     view = pt.View.zeros(1000, backend=backend)
-    first, before = view.buffer.handle.int_ptr, backend._pool.held_blocks
+    first, before = view.buffer.handle.int_ptr, backend._allocator.pool.held_blocks
     del view
-    assert backend._pool.held_blocks == before + 1
+    assert backend._allocator.pool.held_blocks == before + 1
     assert pt.View.zeros(1000, backend=backend).buffer.handle.int_ptr == first
 
 
