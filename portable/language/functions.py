@@ -7,6 +7,7 @@ import linecache
 import re
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from types import CellType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar, overload
@@ -146,6 +147,8 @@ class Kernel(Func):
         self.repeat: FastPath = no_fast_path
         self.repeat_reduce: FastPath = no_fast_path
         self.repeat_scan: FastPath = no_fast_path
+        # For each of those three, the recent generated paths, and the quickest form of each.
+        self.recent: dict[str, dict[FastPath, FastPath]] = defaultdict(dict)
         self.templates: dict[bool, Kernel] = {}  # see launch/callables.py
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A launch that has no fast path yet: from its call to its plan, and to that path."""
+"""A launch that the first fast path has declined: from its call to its plan, and to a path."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from .plan import Plan
 from .planning import checked_reducer, find_plan, staged_plan
 from .reductions.reduce import ReducePlan
 from .reductions.scan import ScanPlan
-from .repeats import loops, traces
+from .repeats import loops, recent, traces
 
 T = TypeVar("T")
 _ALONE = contextlib.nullcontext()
@@ -49,7 +49,8 @@ def loop(
     template, function, receiver = given
     full, given_args = as_policy(policy), args
     args = with_defaults(given, full, args, keywords)
-    if args is not given_args and template.repeat(policy, args, backend, function, receiver):
+    call = policy, args, backend, function, receiver
+    if recent.retry(template, "repeat", call, args is given_args):
         return
     plan, values, captured = find_plan(Plan, given, full.form, args, None, backend, label)
     if full.count == 0:
@@ -58,7 +59,7 @@ def loop(
     if not _can_repeat(plan, values, full):
         return
     if type(policy) is int or (plan.is_team and plan.rank == 1 and not full.hinted):
-        template.repeat = loops.for_any_length(plan, args, captured)
+        recent.install(template, "repeat", loops.for_any_length(plan, args, captured))
     else:
         traces.remember(plan, traces.LOOP, policy, values, (args, captured))
 
@@ -89,7 +90,12 @@ def reduce(
         raise ArgumentError("a graph cannot record a reduction over ranks: make it between replays")
     with hooks.spanning_ranks(comm) if comm is not None else _ALONE as reduce_across:
         full, merging, given = as_policy(policy), checked_reducer(reducer), resolve(kernel)
-        args = with_defaults(given, full, args, keywords)
+        given_args, args = args, with_defaults(given, full, args, keywords)
+        if comm is None:
+            call = policy, args, backend, *given[1:], reducer, out
+            result = recent.retry(given[0], "repeat_reduce", call, args is given_args)
+            if result is not None:
+                return result if out is None else out
         if backend is None and out is not None:
             backend = choice().backend or own_backend((args, out))
         plan, values, captured = find_plan(
@@ -122,7 +128,11 @@ def scan(
         tuple([_scan_output(each, full) for each in leaves_of(out)]),
         checked_reducer(reducer),
     )
-    args = with_defaults(given, full, args, keywords)
+    given_args, args = args, with_defaults(given, full, args, keywords)
+    if total_out is None:
+        again = policy, args, backend, *given[1:], reducer, out, inclusive
+        if (total := recent.retry(given[0], "repeat_scan", again, args is given_args)) is not None:
+            return total
     plan, values, captured = find_plan(
         ScanPlan, given, full.form, args, merging, backend, label, outputs
     )

@@ -86,6 +86,8 @@ def find_plan(
     maker = _Maker(kind, given, form, Arguments(args, (), out), reducer, chosen)
     plan, arguments = maker.finished(maker.plan_after(plans[0]) if plans else maker.plan())
     _refuse_strays(plan, arguments, label)
+    if plans:  # the new plan overrules them, and so their fast paths
+        kernel.recent.clear()
     kernel.plans[tuple(key)] = [plan, *plans[: _MOST_PLANS - 1]]
     pack_arguments((*arguments.captured, *out), [], values)
     return plan, values, arguments.captured

@@ -17,7 +17,9 @@ from portable.launch.tracing import Trace
 from portable.runtime.backend import Backend, Launch
 from portable.runtime.selection import choice, default_backend
 
-_MOST_SHORTCUTS = 6  # of one kernel, which are tried in turn
+from . import recent
+
+_MOST_SHORTCUTS = 6  # of one generated path, which are tried in turn
 _LONGEST_WAIT = 512  # launches
 
 
@@ -68,6 +70,7 @@ class Promoter:
         sized = [plan.scratch_size(Aliasing.NONE)] if plan.is_team else []
         checked = [*sized, *(each.applies for each in plan.preconditions)]
         self._made += 1
+        quickest = recent.quickest(plan.kernel, self._attribute, self.plain)
         call = Repeated(
             given,
             frozenset(each - plan.form.leading for each in plan.kernel.constant_positions),
@@ -75,7 +78,7 @@ class Promoter:
             captured,
             frozenset(slot for each in checked for slot in each.slots),
             self._trace(values, full, choice().threads, *options),
-            getattr(plan.kernel, self._attribute) if self._made % _MOST_SHORTCUTS else self.plain,
+            quickest if self._made % _MOST_SHORTCUTS else self.plain,
         )
         if shortcut := plan.backend.shortcut(call):
-            setattr(plan.kernel, self._attribute, shortcut)
+            recent.install(plan.kernel, self._attribute, self.plain, shortcut)

@@ -14,6 +14,7 @@ from portable.launch.tracing import Trace, Traced, tracing
 from portable.runtime.selection import choice
 from portable.views.view import View
 
+from . import recent
 from .promotion import Promoter
 from .writer import Writer
 
@@ -154,4 +155,4 @@ def remember(plan: Plan, kind: Kind, given: Any, values: Values, call: Sequence[
     for traced, own in zip(trace.launches, slots, strict=True):
         kept += traced.launch.groups, traced.launch.size, *map(traced.values.__getitem__, own)
     remembered[key] = tuple(kept)
-    setattr(plan.kernel, kind.attribute, repeat)
+    recent.install(plan.kernel, kind.attribute, repeat)

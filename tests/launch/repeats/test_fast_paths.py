@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import portable as pt
+from portable.launch import general
+from portable.launch.repeats import recent
 
 pytestmark = pytest.mark.not_on("debug", "oclgrind")
 OFTEN = range(12)  # enough for a backend's shortcut
@@ -89,3 +91,47 @@ def test_profiles_graphs_and_checks_still_see_it(monkeypatch):
     monkeypatch.setenv("PORTABLE_CHECK_BOUNDS", "1")
     with pytest.raises(pt.BoundsError):
         pt.parallel_for((2, 2), fill, short, 0)
+
+
+@pytest.fixture
+def plannings(monkeypatch):
+    """The launches that took no fast path."""
+    found, find_plan = [], general.find_plan
+    monkeypatch.setattr(general, "find_plan", lambda *call: found.append(call) or find_plan(*call))
+    return found
+
+
+def test_launches_that_take_turns_all_keep_their_fast_paths(backend, plannings):
+    @pt.kernel
+    def add(i, x, step=1):
+        x[i] += step
+
+    @pt.kernel
+    def scaled(i, x, by=2):
+        return x[i] * by
+
+    views = [pt.View.zeros(20_000, each) for each in (np.int64, np.float64)]
+    views.append(pt.View.zeros(20_000, np.int64, backend="numba"))
+    total, sums = pt.View.zeros(1), pt.View.zeros(3)
+    for turn in OFTEN:
+        plannings.clear()
+        for x in views:
+            with pt.use(x.backend):
+                pt.parallel_for(len(x), add, x)
+                for count in 5, len(x):
+                    assert pt.parallel_reduce(count, scaled, x) == 2 * count * (turn + 1)
+        assert pt.parallel_reduce(5, scaled, views[1], by=turn, out=total) is total
+        assert total[0] == 5 * turn * (turn + 1)
+        for inclusive in False, True:
+            last = pt.parallel_scan(3, scaled, views[1], out=sums, inclusive=inclusive)
+            assert (last, sums[2]) == (6 * (turn + 1), 2 * (2 + inclusive) * (turn + 1))
+    assert not plannings
+
+
+def test_more_kinds_of_call_than_are_kept_still_run(monkeypatch, plannings):
+    monkeypatch.setattr(recent, "_MOST_KEPT", 2)
+    add = pt.kernel(lambda i, x: pt.atomic_add(x, i, 1))
+    views = [pt.View.zeros(1, each) for each in (np.int32, np.int64, np.float64)]
+    for x in views * 4:
+        pt.parallel_for(1, add, x)
+    assert ([x[0] for x in views], len(add.recent["repeat"]), len(plannings)) == ([4] * 3, 2, 12)
