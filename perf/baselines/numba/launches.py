@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from functools import partial
 from typing import Any
 
@@ -38,6 +39,9 @@ class HandWritten:
     label = "hand-written"
 
     def __init__(self, backend: pt.Backend) -> None:
+        # Numba prefers TBB, which comes with Intel's OpenCL and takes longer to start a loop.
+        if "NUMBA_THREADING_LAYER_PRIORITY" not in os.environ:
+            numba.config.THREADING_LAYER_PRIORITY = ["omp", "tbb", "workqueue"]
         numba.set_num_threads(min(pt.concurrency(backend), numba.config.NUMBA_NUM_THREADS))
 
     @property

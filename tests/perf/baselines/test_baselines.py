@@ -1,5 +1,6 @@
 """That every hand-written kernel passes its case's check, and that doing nothing does not."""
 
+import json
 from importlib import util
 
 import pytest
@@ -15,7 +16,7 @@ from portable.perf.cases.stream import launch_case, stream_cases
 from portable.perf.cases.table import table_case
 from portable.perf.harness.runner import Variant
 from support import run_python
-from support.targets import open_target
+from support.targets import name_in_a_new_process, open_target
 
 TINY = [1e-4]
 MANY_STRINGS = zip(multiple_lcs_cases(TINY), (4, 4, 9), strict=False)
@@ -113,3 +114,20 @@ def test_other_frameworks_join():
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("{")
     assert done.stdout.count('"Taichi": {') == done.stdout.count('"Warp": {') == 9
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(("priority", "layer"), [(None, "omp"), ("tbb omp workqueue", "tbb")])
+def test_intels_runtime_does_not_choose_the_baselines_threads(
+    priority, layer, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("NUMBA_THREADING_LAYER", raising=False)
+    monkeypatch.delenv("NUMBA_THREADING_LAYER_PRIORITY", raising=False)
+    if priority:
+        monkeypatch.setenv("NUMBA_THREADING_LAYER_PRIORITY", priority)
+    intel = name_in_a_new_process(open_target("intel"))
+    flags = f"--case stencil --size 2048 --seconds 0 --backend {intel} --backend numba"
+    done = run_python("-m", "portable", "bench", *flags.split(), "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    [session] = json.loads((tmp_path / "manifest.json").read_text())["sessions"]
+    assert session["tools"]["Numba's threading layer"] == layer
