@@ -96,6 +96,7 @@ class OpenCLBackend(DriverBackend):
         except cl.Error as error:
             raise BackendUnavailableError(f"{self.device} did not start: {error}") from None
         self.threads: int | None = None
+        self.waits_idly = False  # for each launch, so that the limit on threads holds
         is_gpu = self.gpu_shaped and not discovery.is_simulator(device)
         self._allocator = Allocator(self, is_gpu)
         # A CPU that stands for a GPU takes the path of one with memory of its own.
@@ -204,12 +205,16 @@ class OpenCLBackend(DriverBackend):
         if self._queues[count] is not self.queue:
             self.queue.finish()  # queues do not wait for each other
         self.queue, self.threads = self._queues[count], threads
+        self.waits_idly = self.is_intel_cpu and count < self.workers
 
     def keep_pace(self, launch: Any) -> None:
         """Take each launch's event, and stay a few hundred ahead at most. Hold the lock.
 
         A driver takes any number, and each holds memory until it has run.
         """
+        if self.waits_idly:
+            drivers.wait_without_helping(launch)
+            return
         self._launches += 1
         if self._launches % _LAUNCHES_A_WAIT == 0:
             earlier, self._earlier_launch = self._earlier_launch, launch

@@ -9,6 +9,7 @@ import os
 import site
 import struct
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ INTEL_PLATFORM = "Intel(R) OpenCL"
 TARGET_VARIABLES = ("CL_CONFIG_CPU_TARGET_ARCH", "POCL_LLVM_CPU_NAME")  # they choose a processor
 _EXTRA_DRIVERS, _CHOSEN_DRIVERS = "OCL_ICD_FILENAMES", "OCL_ICD_VENDORS"
 _INTEL_OPTIONS, _COPY_LIMIT = "CL_CONFIG_LLVM_OPTIONS", "sycl-barrier-copy-instruction-threshold"
+_SHORTER_THAN_A_SLEEP = 200e-6  # seconds
 _DEVICE_WORDS = 128  # PoCL 3.0's record of a device is longer than this
 # LLVM's name for each of PoCL's libraries of built-ins, with the features that it takes.
 _PROCESSORS = {
@@ -68,6 +70,15 @@ def expect_many_barriers() -> None:
     with library.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as code:
         if code.find(_COPY_LIMIT.encode()) >= 0:  # an option that it lacks would end the process
             os.environ[_INTEL_OPTIONS] = f"{options} -{_COPY_LIMIT}=0".strip()
+
+
+def wait_without_helping(launch: Any) -> None:
+    """Intel's runtime puts a thread that waits to work, beside all of a sub-device's cores."""
+    started = time.perf_counter()
+    while launch.command_execution_status > 0:  # 0 is complete, and an error is negative
+        waited = time.perf_counter() - started
+        if waited > _SHORTER_THAN_A_SLEEP:
+            time.sleep(min(waited / 64, 0.001))
 
 
 def is_pocl(device: Any) -> bool:

@@ -84,4 +84,5 @@ class OpenCLKernel(Executable):
         for first in range(0, groups, step):
             self._kernel.set_args(*arguments, first, None)
             items = min(step, groups - first) * size
-            self._enqueue(self._backend.queue, self._kernel, (items,), (size,))
+            launch = self._enqueue(self._backend.queue, self._kernel, (items,), (size,))
+            self._backend.keep_pace(launch)

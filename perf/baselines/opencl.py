@@ -49,7 +49,9 @@ class HandWritten(DeviceAlgorithms):
         def run(kept: Any = arguments) -> None:  # a kernel does not keep its buffers alive
             if backend.queue is not queue:  # another variant had fewer threads
                 backend.limit_threads(threads)
-            enqueue(queue, kernel, size, (group,))
+            launch = enqueue(queue, kernel, size, (group,))
+            if backend.waits_idly:
+                backend.keep_pace(launch)
 
         return run
 

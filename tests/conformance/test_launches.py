@@ -40,6 +40,30 @@ def test_long_ranges(backend, threads):
     assert_same_bits(y.numpy(), x + 0.1 * x)
 
 
+@pt.kernel
+def count_company(i, x, running):
+    pt.atomic_max(running, 1, pt.atomic_add(running, 0, 1) + 1)
+    for _ in pt.scalar_range(50_000):
+        pt.atomic_add(x, i, 1)
+    pt.atomic_add(running, 0, -1)
+
+
+@pytest.mark.not_on(*SIMULATED, "opencl-gpu", "intel-gpu", "cuda")
+@pytest.mark.parametrize("way", ["launch", "prepared", "graph"])
+def test_one_thread_runs_one_item_at_a_time(backend, way):
+    x, running = pt.View.zeros(128, pt.int32), pt.View.zeros(2, pt.int32)
+    arguments = pt.RangePolicy(0, len(x), chunk=1), count_company, x, running
+    with pt.use(threads=1):
+        with pt.graph() as graph:
+            pt.parallel_for(*arguments)
+        ways = {"prepared": pt.prepare(*arguments), "graph": graph}
+        for _ in range(3):  # the later ones take the fast path
+            ways.get(way, lambda: pt.parallel_for(*arguments))()
+            pt.fence()
+    assert running.numpy().tolist() == [0, 1]
+    assert (x.numpy() == 150_000).all()
+
+
 def test_python_float_takes_the_kernels_width(backend):
     x = np.random.default_rng(0).random(50, np.float32)
     y = x.copy()
