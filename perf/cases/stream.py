@@ -64,6 +64,7 @@ def _elementwise(kernel: Any, expected: Any, arrays: int, size: int) -> Problem:
         work=8 * arrays * size,
         nbytes=8 * arrays * size,
         flops=_FLOPS[kernel.name] * size,
+        keeps_threads=False,
     )
 
 
@@ -78,6 +79,7 @@ def _dot(size: int) -> Problem:
         work=16 * size,
         nbytes=16 * size,
         flops=2 * size,
+        keeps_threads=False,
     )
 
 

@@ -38,6 +38,8 @@ class Problem:
         work: How much one run does, in the case's unit. By default, the size.
         nbytes: The least that a run must read and write.
         flops: The floating-point operations of a run, for the roofline.
+        keeps_threads: Whether the set-up may fix the threads, as a graph or a prepared launch does.
+            If so, the case is set up again to be timed on fewer. False saves that time and memory.
         by_hand: For the built-in cases, it asks one of our own baselines.
         with_cub: The same, for those that have kernels built from CUB.
 
@@ -59,6 +61,7 @@ class Problem:
     work: float | None = None
     nbytes: float = 0
     flops: float = 0
+    keeps_threads: bool = True
     by_hand: Callable[[Baseline], Candidates] | None = None  # asks one of our own baselines
     with_cub: Callable[[Any], Candidates] | None = None
 

@@ -135,9 +135,16 @@ class Measurement:
         entry, most = Entry(backend, PORTABLE, threads), pt.concurrency(backend)
         usual = self._variants.get(entry._replace(threads=most))
         if usual and threads < most and entry not in self._variants:
-            self._enter(
-                entry, lambda: [Variant(usual.run, usual.problem, backend, threads=threads)]
-            )
+            self._enter(entry, partial(self._limited, usual, threads))
+
+    def _limited(self, usual: Variant, threads: int) -> list[Variant]:
+        problem, run = usual.problem, usual.run
+        if problem.keeps_threads:
+            with pt.use(usual.backend, threads):
+                problem = self._case.prepare(self._size)
+            tunings = _variants(problem.run, problem, usual.backend)
+            run = next((each for each in tunings if each.tuning == usual.tuning), tunings[0]).run
+        return [Variant(run, problem, usual.backend, threads=threads)]
 
     def _set_up(self, backend: pt.Backend, profile: pt.profile) -> list[Variant]:
         with profile:

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import portable as pt
 from portable.cli import main
 from portable.perf.analysis.steadiness import is_unsteady
 from portable.perf.harness import load, rounds, variants
@@ -84,6 +85,19 @@ def test_a_disturbed_round_is_taken_again(clock, bench):
     assert {(row["uncertain"], float(row["load"]) < 0.1) for row in found.rows} == {("", True)}
     assert "DISTURBED" not in found.out
     assert "1.00 (1.00-1.00)" in found.out
+
+
+def test_a_case_is_set_up_again_for_fewer_threads(clock, bench):
+    found = bench("return perf.Problem(costing(0.012 / pt.concurrency()), right)", "--scaling")
+    times = {int(row["threads"]): float(row["seconds"]) for row in found.rows}
+    assert {1, pt.concurrency("numba")} <= times.keys()
+    assert times == pytest.approx({threads: 0.012 / threads for threads in times}, rel=0.01)
+
+
+def test_a_case_that_keeps_no_threads_is_set_up_once(clock, bench):
+    cost = "costing(0.01 * next(calls))"
+    found = bench(f"return perf.Problem({cost}, right, keeps_threads=False)", "--scaling")
+    assert {round(float(row["seconds"]), 4) for row in found.rows} == {0.01}
 
 
 def test_a_run_that_stays_disturbed_says_so_everywhere(clock, bench):
