@@ -1,21 +1,16 @@
-"""Memory and launches on one CUDA device.
-
-All work goes to CuPy's current stream. If that is another than the last, the device first finishes
-the earlier work, so work runs in the order in which it was given.
-"""
+"""Memory and launches on one CUDA device."""
 
 from __future__ import annotations
 
 import ctypes
 import hashlib
-import operator
 import os
 import shutil
 import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -28,9 +23,10 @@ from portable.backends.transfers import Transfers
 from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
-from portable.runtime.backend import Borrowed, Buffer, Executable, Launch, Replay, repeat_test
+from portable.runtime.backend import Borrowed, Buffer, Executable, Launch, Replay
 
-from . import dialect, sharing
+from . import dialect, sharing, streams
+from .launching import CudaGraph, CudaKernel
 from .link import CudaLink
 from .nvrtc import compile_kernel, target_for
 
@@ -40,7 +36,6 @@ if TYPE_CHECKING:
     from portable.compiler.program import Program
 
 _INSTALL = "install the extra 'cuda12' or 'cuda13', whichever the driver supports"
-_PER_THREAD_STREAM = 2  # one handle, and another stream in each thread
 _COMMON_CAPABILITY = 80  # for figures that are wanted with no device
 _MOST_LOCAL_BYTES = 512 << 10  # of one thread
 
@@ -65,10 +60,11 @@ class CudaBackend(DriverBackend):
         self.workers = properties["multiProcessorCount"]
         self.largest_buffer = self.memory = properties["totalGlobalMem"]
         self.identity = cupy.cuda.runtime.deviceGetPCIBusId(index)
-        self._resident_threads = self.workers * properties["maxThreadsPerMultiProcessor"]
+        self.resident_threads = properties["maxThreadsPerMultiProcessor"]
+        self.second_cache_bytes = properties["l2CacheSize"]
         self._local_bytes = 0  # the most that any kernel has had for a thread
         self._lock, self._is_used = threading.RLock(), False
-        self.busy_stream: object = None  # the only one that may have unfinished work of ours
+        self.streams = streams.Streams(cupy.cuda)
         try:
             self.target = target_for(
                 cupy.cuda.nvrtc, 10 * properties["major"] + properties["minor"]
@@ -157,13 +153,12 @@ class CudaBackend(DriverBackend):
     def in_order(self) -> Iterator[Any]:
         """Gives the current stream, on which new work will follow all of our earlier work."""
         with self.current(), self._lock:
-            stream = self.cupy.cuda.get_current_stream()
-            is_per_thread = stream.ptr == _PER_THREAD_STREAM
-            key = (stream.ptr, threading.get_ident()) if is_per_thread else stream.ptr
-            if self.busy_stream not in (None, key):
-                self.cupy.cuda.runtime.deviceSynchronize()  # the earlier stream may be gone by now
-            self.busy_stream, self._is_used = key, True
-            yield stream
+            self._is_used = True
+            yield self.streams.current()
+
+    def refuse_in_capture(self, what: str) -> None:
+        with self.current():
+            streams.refuse_in_capture(self.cupy.cuda.get_current_stream(), what)
 
     def start(
         self, kernel: Any, grid: tuple[int], block: tuple[int], values: tuple[Any, ...]
@@ -173,43 +168,33 @@ class CudaBackend(DriverBackend):
         try:
             if not self.lost_in_fork and cuda.runtime.getDevice() == self.index:
                 with self._lock:
-                    if cuda.get_current_stream().ptr == self.busy_stream:
+                    stream = cuda.get_current_stream()
+                    if stream.ptr == self.streams.busy and not streams.is_capturing(stream):
                         kernel(grid, block, values)
                         return
         except self._errors as error:
             raise BackendError(f"{self.device} failed: {error}") from None
-        with self.in_order():
+        with self.in_order() as stream:
+            if streams.is_capturing(stream):
+                self.streams.keep_workspaces(values)
             kernel(grid, block, values)
 
     def replay(self, launches: Sequence[Launch]) -> Replay:
-        """A CUDA graph. The null stream cannot be captured, so it takes a stream of its own."""
-        kernels = [each.executable for each in launches if isinstance(each.executable, _Kernel)]
-        if len(kernels) < len(launches):
-            return super().replay(launches)
-        with self.current(), self._lock, self.cupy.cuda.Stream(non_blocking=True) as stream:
-            stream.begin_capture()
-            try:
-                for kernel, launch in zip(kernels, launches, strict=True):
-                    kernel.raw((launch.groups,), (launch.size,), kernel.exact(launch.arguments))
-            finally:
-                captured = stream.end_capture()
-
-        def start_all() -> None:
-            with self.in_order() as current:
-                captured.launch(current)
-
-        return self.repeating(start_all)
+        if all(isinstance(launch.executable, CudaKernel) for launch in launches):
+            return CudaGraph(self, launches)
+        return super().replay(launches)
 
     def compile(self, program: Program, source: str) -> Executable:
         module = self.build_source(source, dialect.options(program))
         with self.current():
             kernel = module.get_function(program.name)
             self._require_local_memory(program.entry.name, kernel.local_size_bytes)
-            return _Kernel(self, program, kernel)
+            return CudaKernel(self, program, kernel)
 
     def _require_local_memory(self, name: str, size: int) -> None:
         """The driver reserves a kernel's local arrays for every thread that could be resident."""
-        needed = (size - self._local_bytes) * self._resident_threads
+        threads = self.workers * self.resident_threads
+        needed = (size - self._local_bytes) * threads
         if needed <= 0:
             return
         advice = "make its pt.local arrays smaller, or use a team's scratch or a View"
@@ -223,7 +208,7 @@ class CudaBackend(DriverBackend):
         if needed > (free := self.cupy.cuda.runtime.memGetInfo()[0]):
             raise DeviceMemoryError(
                 f"'{name}' needs {size:,} bytes of local memory in each thread. CUDA reserves that "
-                f"for all {self._resident_threads:,} threads that {self.device} can hold, which "
+                f"for all {threads:,} threads that {self.device} can hold, which "
                 f"takes {needed:,} more bytes where {free:,} are free: {advice}"
             )
         self._local_bytes = size
@@ -255,10 +240,22 @@ class CudaBackend(DriverBackend):
         return module
 
     def reserve(self, size: int) -> Buffer:
-        with self.in_order():
-            memory = self.cupy.cuda.alloc(size)
-            lease = _Lease(self, memory, self.busy_stream)
+        cuda = self.cupy.cuda
+        with self.current():
+            memory = cuda.alloc(size)
+            lease = streams.Lease(self, memory, streams.name_of(cuda.get_current_stream()))
         return Buffer(self.handle_for(memory.ptr), size, memory.ptr, lease)
+
+    def allocate_workspace(self, size: int, what: str) -> Buffer:
+        with self.in_order() as stream:
+            if streams.is_capturing(stream):
+                # The pool's free memory of that stream may be in use until the graph is launched.
+                with self.cupy.cuda.Stream(non_blocking=True):
+                    buffer = self.allocate(size, what)
+            else:
+                buffer = self.allocate(size, what)
+            self.streams.workspaces.add(buffer)
+        return buffer
 
     def handle_for(self, address: int) -> Any:
         return np.uint64(address)  # a kernel's pointer parameter is eight plain bytes
@@ -273,21 +270,26 @@ class CudaBackend(DriverBackend):
             return self.cupy.from_dlpack(array) if is_dlpack else self.cupy.asarray(array)
 
     def borrow_array(self, array: Any) -> Borrowed:
+        if isinstance(array, self.cupy.ndarray):
+            # As for CuPy's own kernels, the current stream orders the work, and nothing waits.
+            return Borrowed(array, array, is_read_only=False)
         export = sharing.WatchedExport(array) if hasattr(array, "__dlpack__") else None
         shared = self.import_array(export or array)
         interface = getattr(array, "__cuda_array_interface__", {})
         is_read_only = interface.get("data", (0, False))[1] or (export and export.is_read_only)
-        return Borrowed(shared, _Lease(self, shared, None), bool(is_read_only))
+        return Borrowed(shared, streams.Lease(self, shared, None), bool(is_read_only))
 
     def upload(self, buffer: Buffer, offset: int, data: NDArray[Any]) -> None:
-        with self.in_order():
+        with self.in_order() as stream:
+            streams.refuse_in_capture(stream, "copying from the host")
             self._transfers.upload(buffer, offset, data)
 
     def download(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
-        with self.in_order():
+        with self.in_order() as stream:
+            streams.refuse_in_capture(stream, "reading a result")
             self._transfers.download(data, buffer, offset)
             if data.nbytes:
-                self.busy_stream = None
+                self.streams.note_idle()
 
     def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
         runtime, places = self.cupy.cuda.runtime, (to.address + to_offset, source.address + offset)
@@ -295,60 +297,30 @@ class CudaBackend(DriverBackend):
             runtime.memcpyAsync(*places, size, runtime.memcpyDefault, stream.ptr)
 
     def zero(self, buffer: Buffer, offset: int, size: int) -> None:
+        cuda, address = self.cupy.cuda, buffer.address + offset
         with self.in_order() as stream:
-            self.cupy.cuda.runtime.memsetAsync(buffer.address + offset, 0, size, stream.ptr)
+            if not (streams.is_capturing(stream) and buffer in self.streams.workspaces):
+                cuda.runtime.memsetAsync(address, 0, size, stream.ptr)
+                return
+            # Launches outside the graph may use this workspace before the graph is ever launched.
+            aside = cuda.Stream(non_blocking=True)
+            cuda.runtime.memsetAsync(address, 0, size, aside.ptr)
+            aside.synchronize()
 
     def fence(self) -> None:
         if not self._is_used:
             return  # waiting would make a context on a GPU that was only listed
+        self.refuse_in_capture("waiting for the device")
         with self.current(), self._lock:
             self.cupy.cuda.runtime.deviceSynchronize()
-            self.busy_stream = None
+            self.streams.note_idle()
 
-
-class _Lease:
-    """Keeps memory until our work is done with it.
-
-    CuPy's pool gives freed memory to the next work of the stream on which it was allocated, which
-    does not wait for other streams. `stream` is None for another library's memory.
-    """
-
-    def __init__(self, backend: CudaBackend, memory: Any, stream: object) -> None:
-        self._backend, self._memory, self._stream = backend, memory, stream
-
-    def __del__(self) -> None:
-        if self._backend.busy_stream not in (None, self._stream):
-            with suppress(Exception):  # the driver may be gone, after a fork or at exit
-                self._backend.fence()
-
-
-def _as_float32(value: float) -> np.float32:
-    return np.float32(ctypes.c_float(value).value)  # too large a value is infinity, silently
-
-
-class _Kernel(Executable):
-    def __init__(self, backend: CudaBackend, program: Program, kernel: Any) -> None:
-        super().__init__(program)
-        self._backend, self.raw = backend, kernel
-        # CuPy checks no argument, so each must have exactly its parameter's type.
-        self._exact = [
-            _as_float32
-            if each.type is ir.FLOAT32
-            else getattr(each.type, "dtype", np.dtype("u8")).type
-            for each in program.entry.parameters
-        ]
-        self.largest_group = kernel.max_threads_per_block
-        self._is_repeat = repeat_test(program)
-        self._last: tuple[Any, tuple[Any, ...]] = None, ()  # as they were given, and exact
-
-    def launch(
-        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
-    ) -> None:
-        given, exact = self._last
-        if not self._is_repeat(arguments, given):
-            exact = self.exact(arguments)
-            self._last = arguments, exact
-        self._backend.start(self.raw, (groups,), (size,), exact)
-
-    def exact(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(map(operator.call, self._exact, arguments))
+    def device_seconds(self, run: Callable[[], object]) -> float | None:
+        cuda = self.cupy.cuda
+        with self.in_order() as stream:
+            start, end = cuda.Event(), cuda.Event()
+            start.record(stream)
+            run()
+            end.record(stream)
+            end.synchronize()
+            return float(cuda.get_elapsed_time(start, end)) / 1e3

@@ -108,10 +108,14 @@ CUDA = Dialect(
 )  # fmt: skip
 
 
-def print_program(program: Program) -> str:
+def print_program(program: Program, *, with_gate: bool = False) -> str:
+    """`with_gate` adds a last parameter, as `backends.gates` describes."""
     dialect = replace(CUDA, entry=CUDA.entry.format(program.group_size or LARGEST_BLOCK))
     if (program.group_size or LARGEST_BLOCK) <= WARP:
         dialect = replace(dialect, primitives={**CUDA.primitives, "barrier": "__syncwarp()"})
+    if with_gate:
+        gate = ("const uint64* gate",)
+        dialect = replace(dialect, hidden_parameters=gate, entry_opening="if (*gate) return;")
     return CPrinter(program, dialect).print([f"// {' '.join(options(program))}", _TYPEDEFS])
 
 

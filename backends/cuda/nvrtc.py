@@ -15,6 +15,8 @@ _BOUNDS = re.compile(r"(?<=__global__ void __launch_bounds__\()(\d+)\)")
 # Asking for only this many threads on a multiprocessor lets each have 128 registers, then 255.
 _RESIDENT_THREADS = (512, 256)
 _MOST_REGISTERS = 255  # of a thread, however few threads there are
+# From this release on NVRTC has a cache of its own, and a hit there logs no registers or spills.
+_FIRST_WITH_CACHE = (12, 9)
 
 
 class Compiled(NamedTuple):
@@ -46,6 +48,8 @@ def target_for(nvrtc: Any, capability: int) -> str:
 
 
 def compile_source(nvrtc: Any, source: str, options: Sequence[str], target: str) -> Compiled:
+    if nvrtc.getVersion()[:2] >= _FIRST_WITH_CACHE:
+        options = [*options, "--no-cache"]
     program = nvrtc.createProgram(source, "kernel.cu", (), ())
     try:
         nvrtc.compileProgram(program, (*options, f"-arch={target}"))

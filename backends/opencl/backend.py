@@ -7,7 +7,7 @@ import os
 import re
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -76,6 +76,8 @@ class OpenCLBackend(DriverBackend):
             self.cache_bytes, self.second_cache_bytes = cache_sizes()
             self.orders_groups = True
             self.vectorises_loops = not self.is_intel_cpu  # it takes too few
+        if self.gpu_shaped:
+            self.second_cache_bytes = device.global_mem_cache_size
         self.largest_team = min(device.max_work_group_size, device.max_work_item_sizes[0], 1024)
         # A driver keeps a little local memory for itself.
         self.scratch_bytes = (
@@ -285,6 +287,30 @@ class OpenCLBackend(DriverBackend):
     def replay(self, launches: Sequence[Launch]) -> Replay:
         is_plain = all(map(is_one_enqueue, launches))
         return Enqueues(self, launches) if is_plain else super().replay(launches)
+
+    def device_seconds(self, run: Callable[[], object]) -> float | None:
+        """A second queue notes when this one passes a marker, since profiling slows each launch."""
+        if not self.gpu_shaped:
+            return None
+        cl = self.cl
+        clock = cl.CommandQueue(
+            self.context, self.cl_device, cl.command_queue_properties.PROFILING_ENABLE
+        )
+        cell = cl.Buffer(self.context, cl.mem_flags.READ_WRITE, 8)
+
+        def mark(queue: Any) -> Any:
+            passed = cl.enqueue_marker(queue)
+            # Some drivers give a marker no time, so a tiny fill stands for one.
+            noted = cl.enqueue_fill_buffer(clock, cell, np.uint64(0), 0, 8, wait_for=[passed])
+            queue.flush()
+            clock.flush()
+            return noted
+
+        start = self.enqueue(mark)
+        run()
+        end = self.enqueue(mark)
+        self.enqueue(lambda _: end.wait())
+        return float(end.profile.end - start.profile.end) / 1e9
 
     def fence(self) -> None:
         self.refuse_after_fork()

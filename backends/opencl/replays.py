@@ -1,8 +1,4 @@
-"""A graph as a run of enqueues. Each launch has a kernel object whose arguments are set once.
-
-Waiting to look at a flag after every repeat would leave the device idle. So the device looks, and
-closes a *gate* at which the launches that were enqueued ahead return at once.
-"""
+"""A graph as a run of enqueues. Each launch has a kernel object whose arguments are set once."""
 
 from __future__ import annotations
 
@@ -12,25 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from portable.backends import gates
 from portable.runtime.backend import Flag, Launch
 
-_MOST_AHEAD = 32  # repeats
-_LOOKING = """\
-// The gate's second word counts the repeats.
-__kernel void look(__global ulong* gate, __global const uchar* flag, long at, long size, ulong bits)
-{
-    if (gate[0]) return;
-    gate[1] += 1;
-    for (long byte = 0; byte < size; ++byte) gate[0] |= flag[at + byte] & bits >> 8 * byte;
-}"""
+_LOOKING = (
+    "__kernel void look(__global ulong* gate, __global const uchar* flag, long at, long size, "
+    "ulong bits)" + gates.LOOK
+)
 
 
 class Enqueues:
     """It is a `Replay`."""
 
     def __init__(self, backend: Any, launches: Sequence[Launch]) -> None:
-        self._backend, self._gate, self._look = backend, backend.allocate(16), None
-        backend.zero(self._gate, 0, 16)
+        self._backend, self._gate, self._look = backend, gates.open_gate(backend), None
         kernels: list[Any] = [each.executable for each in launches]
         self._can_run_ahead = all(each.heeds_gate for each in kernels)
         self._steps = [
@@ -62,11 +53,7 @@ class Enqueues:
         if until is None or not self._can_run_ahead:
             once = partial(self._backend.enqueue, self._start, 1, None)
             return int(self._backend.repeating(once)(repeats, until))
-        backend, look, seen = self._backend, self._looking_at(until), np.zeros(2, np.uint64)
-        try:
-            while (done := int(seen[1])) < repeats and not seen[0]:
-                backend.enqueue(self._start, min(done // 4 + 1, _MOST_AHEAD, repeats - done), look)
-                backend.download(seen.view(np.uint8), self._gate, 0)
-        finally:
-            backend.zero(self._gate, 0, 16)
-        return done
+        backend, look = self._backend, self._looking_at(until)
+        return gates.run_ahead(
+            backend, self._gate, lambda count: backend.enqueue(self._start, count, look), repeats
+        )

@@ -30,7 +30,9 @@ class Cub(HandWritten):
 
     def __init__(self, backend: Any) -> None:
         super().__init__(backend)
-        self._options = ["--std=c++17", *(f"-I{each}" for each in _header_folders())]
+        # NVRTC 13.0 takes a generic lambda for a host function, unless it is told otherwise.
+        self._options = ["--std=c++17", "-default-device"]
+        self._options += [f"-I{folder}" for folder in _header_folders()]
 
     def build(self, source: str) -> Any:
         return self.backend.build_source(read_source("cub.cu"), self._options)

@@ -38,7 +38,11 @@ def _counted(run: Run, problem: Problem, cupy: StandIn) -> dict[str, Any]:
     finally:
         cupy.driver.memory.counter = None
     counts = counter.counts()
-    derived = {"sectors": counts.sectors, "busy_warps": counts.busy_warps}
+    derived = {
+        "sectors": counts.sectors,
+        "busy_warps": counts.busy_warps,
+        "loads_in_flight": counts.loads_in_flight,
+    }
     return {**counts._asdict(), **derived, "correct": bool(problem.check(result))}
 
 

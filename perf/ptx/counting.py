@@ -19,6 +19,8 @@ class Counts(NamedTuple):
     instructions: int = 0  # of PTX. One that a warp issues counts once, for any number of threads.
     wide_instructions: int = 0  # those on integers of 64 bits, which a GPU does in halves
     divisions: int = 0  # those that divide integers, which a GPU does in software
+    loads: int = 0  # those that read global memory
+    round_trips: int = 0  # the times that a warp waits for some of them: see `latency`
     sectors_read: int = 0  # of global memory: the aligned 32 bytes that each request touches
     sectors_written: int = 0  # by atomics too
     shared_requests: int = 0
@@ -38,15 +40,20 @@ class Counts(NamedTuple):
         return self.sectors_read + self.sectors_written
 
     @property
+    def loads_in_flight(self) -> float:
+        """How many a warp has on their way when it waits, on average."""
+        return self.loads / max(self.round_trips, 1)
+
+    @property
     def busy_warps(self) -> int:
         """How many the work could keep busy, on average."""
         return round(self.instructions / max(self.longest_chain, 1))
 
 
 (
-    INSTRUCTIONS, WIDE_INSTRUCTIONS, DIVISIONS, SECTORS_READ, SECTORS_WRITTEN, SHARED_REQUESTS,
-    BANK_CONFLICTS, LOCAL_REQUESTS, GLOBAL_ATOMICS, SHARED_ATOMICS, BARRIERS, SHUFFLES,
-    LONGEST_CHAIN, LAUNCHES, WAITS, BYTES_TRANSFERRED,
+    INSTRUCTIONS, WIDE_INSTRUCTIONS, DIVISIONS, LOADS, ROUND_TRIPS, SECTORS_READ, SECTORS_WRITTEN,
+    SHARED_REQUESTS, BANK_CONFLICTS, LOCAL_REQUESTS, GLOBAL_ATOMICS, SHARED_ATOMICS, BARRIERS,
+    SHUFFLES, LONGEST_CHAIN, LAUNCHES, WAITS, BYTES_TRANSFERRED,
 ) = range(len(Counts._fields))  # fmt: skip
 # The columns of a step's trace, which has a row for each access, and of the table by lines of PTX.
 SPACE, ADDRESS, WIDTH, ACCESS, LINE, THREAD = range(6)

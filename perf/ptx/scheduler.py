@@ -19,7 +19,7 @@ from .machine import ANSWER, CTAID, MEMBERS, OFFER, SOURCE, TRACE_COLUMNS, Fault
 
 WARP = 32
 # The columns of the table that describes a kernel's basic blocks.
-MEETING, FORM, LINE, POLLS, ISSUED, WIDE, DIVIDING, RANK, RETURN_RANK = range(9)
+MEETING, FORM, LINE, POLLS, ISSUED, WIDE, DIVIDING, LOADS, TRIPS, RANK, RETURN_RANK = range(11)
 TRAPPED = -1  # in place of the next basic block
 _LONGEST_TURN = 16  # basic blocks
 _PATIENCE = 64  # polls of memory, before a warp's later threads get a step
@@ -86,7 +86,7 @@ def _meet_in_block(machine: Any, places: Any, waiting: Any, blocks: Any) -> bool
 @_compiled
 def _count_step(tally: Any, machine: Any, block: Any, threads: int) -> None:
     totals, by_line, trace = tally
-    for kind in range(3):
+    for kind in range(RANK - ISSUED):  # the totals have them in the same order
         totals[INSTRUCTIONS + kind] += block[ISSUED + kind]
     totals[BARRIERS] += block[MEETING] == Meeting.BARRIER
     totals[SHUFFLES] += block[MEETING] == Meeting.SHUFFLE or block[MEETING] == Meeting.BALLOT

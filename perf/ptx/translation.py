@@ -23,6 +23,7 @@ from .errors import UnsupportedPtxError
 from .flow import Block, Flow
 from .instructions import translate
 from .instructions.meetings import Arrival
+from .latency import loads_and_trips
 from .layout import Layout
 from .machine import Meeting, locate
 from .scheduler import TRAPPED
@@ -85,6 +86,7 @@ def _to_llvm(flow: Flow) -> tuple[str, Outline]:
     layout = Layout(flow)
     code, arrival = Emitter(flow, layout), None
     bodies, table, forms = [], [], dict[str, int]()
+    loading = loads_and_trips(flow.blocks)
     for number, block in enumerate(flow.blocks):
         meeting, form, line = Meeting.NONE, 0, 0
         if arrival and block.meeting:
@@ -93,7 +95,8 @@ def _to_llvm(flow: Flow) -> tuple[str, Outline]:
             form = forms.setdefault(block.meeting.opcode, len(forms) + 1)
         following, arrival = _body(code, block, number)
         polls = any(_POLLING.match(each.opcode) for each in block.instructions)
-        table.append((int(meeting), form, line or code.line, int(polls), *_issued(block)))
+        counts = *_issued(block), *loading[number]
+        table.append((int(meeting), form, line or code.line, int(polls), *counts))
         bodies.append((*code.leave(), following))
     cases = " ".join(f"i64 {number}, label %b{number}" for number in range(len(bodies)))
     lines = [*code.declarations.values(), _OPENING.format(cases=cases)]

@@ -19,30 +19,50 @@ _COLUMNS = {
     "shared_atomics": "shared atomics", "busy_warps": "busy warps", "launches": "launches",
     "waits": "waits",
 }  # fmt: skip
-_COMPARED = {BY_HAND: ("sectors", "instructions"), CUB: ("sectors", "instructions", "barriers")}
+_COMPARED = {
+    BY_HAND: ("sectors", "instructions", "round_trips"),
+    CUB: ("sectors", "instructions", "barriers", "round_trips"),
+}
 _MOST = 1.5  # times a rival's count
 
 
-def _ratios(cases: Sequence[Any], rival: str) -> Iterator[tuple[str, list[float]]]:
+def _ratios(cases: Sequence[Any], rival: str) -> Iterator[tuple[str, dict[str, float]]]:
+    """Counts that were stored before round trips were counted have no ratio of those."""
     for case in cases:
         own, other = (case["variants"].get(name) for name in (LAYER, rival))
         if own and other and own["correct"] and other["correct"]:
-            ratios = [max(own[key], 1) / max(other[key], 1) for key in _COMPARED[rival]]
+            shared = (key for key in _COMPARED[rival] if key in own and key in other)
+            ratios = {key: max(own[key], 1) / max(other[key], 1) for key in shared}
             yield plain_text(case["case"]), ratios
+
+
+def _ratio_cell(ratio: float | None) -> Cell:
+    return fixed(ratio)._replace(colour=BAD if ratio and ratio > _MOST else None)
 
 
 def _add_comparison(part: Part, cases: Sequence[Any], rival: str) -> None:
     found, name = list(_ratios(cases, rival)), f"{rival} CUDA" if rival == BY_HAND else rival
+    headings = {key: key.replace("_", " ") for key in _COMPARED[rival]}
     rows: list[list[str | Cell]] = [
-        [case, *(fixed(each)._replace(colour=BAD if each > _MOST else None) for each in ratios)]
-        for case, ratios in found
+        [case, *(_ratio_cell(ratios.get(key)) for key in headings)] for case, ratios in found
     ]
-    part.add(Table(f"Counts: the layer over {name}", ("case", *_COMPARED[rival]), rows))
+    part.add(Table(f"Counts: the layer over {name}", ("case", *headings.values()), rows))
     if found:
-        means = map(statistics.geometric_mean, zip(*(own for _, own in found), strict=True))
-        listed = ", ".join(f"{key} {x:.2f}" for key, x in zip(_COMPARED[rival], means, strict=True))
-        over = ", ".join(case for case, own in found if max(own) > _MOST) or "none"
-        part.answers.append(f"Over {name}, by geometric mean: {listed}. Above {_MOST}: {over}.")
+        means = [
+            f"{heading} {statistics.geometric_mean(column):.2f}"
+            for key, heading in headings.items()
+            if (column := [ratios[key] for _, ratios in found if key in ratios])
+        ]
+        over = [case for case, ratios in found if max(ratios.values()) > _MOST]
+        part.answers.append(
+            f"Over {name}, by geometric mean: {', '.join(means)}. "
+            f"Above {_MOST}: {', '.join(over) or 'none'}."
+        )
+
+
+def _loads_in_flight(counts: Any) -> Cell:
+    trips = counts.get("round_trips")
+    return fixed(counts["loads"] / trips if trips else None, ".1f")
 
 
 def counts_part(runs: Sequence[Any]) -> Part:
@@ -57,12 +77,14 @@ def counts_part(runs: Sequence[Any]) -> Part:
             if own["correct"]
             else Cell(f"{plain_text(name)}: WRONG", None, BAD),
             *(count(own[key]) for key in _COLUMNS),
+            _loads_in_flight(own),
         ]
         for case in cases
         for name, own in case["variants"].items()
     ]
     title = "Counts from the PTX executor"
-    part.add(Table(title, ("case", "size", "variant", *_COLUMNS.values()), rows))
+    heading = "case", "size", "variant", *_COLUMNS.values(), "loads in flight"
+    part.add(Table(title, heading, rows))
     builds = dict.fromkeys(plain_text(f"{x['target']} by NVRTC {x['nvrtc']}") for x in runs)
     if builds:
         part.answers.append(

@@ -146,6 +146,9 @@ def _check_counts(counts: Any) -> None:
     for case in counts["cases"]:
         texts.append(case["case"])
         numbers += [own[key] for own in case["variants"].values() for key in COUNTS]
+        for own in case["variants"].values():
+            if "round_trips" in own:  # which the first releases did not count
+                numbers += own["loads"], own["round_trips"]
         numbers.append(case["size"])
     is_text = all(isinstance(each, str) for each in texts)
     if not (is_text and all(isinstance(each, int) and 0 <= each < 2**63 for each in numbers)):

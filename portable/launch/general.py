@@ -23,6 +23,7 @@ from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice
 from portable.support import hooks
+from portable.views.importing import with_gpu_arrays_as_views
 from portable.views.view import View
 
 from .abi import Values
@@ -48,7 +49,7 @@ def loop(
 ) -> None:
     template, function, receiver = given
     full, given_args = as_policy(policy), args
-    args = with_defaults(given, full, args, keywords)
+    args = with_gpu_arrays_as_views(with_defaults(given, full, args, keywords), backend)
     call = policy, args, backend, function, receiver
     if recent.retry(template, "repeat", call, args is given_args):
         return
@@ -91,6 +92,7 @@ def reduce(
     with hooks.spanning_ranks(comm) if comm is not None else _ALONE as reduce_across:
         full, merging, given = as_policy(policy), checked_reducer(reducer), resolve(kernel)
         given_args, args = args, with_defaults(given, full, args, keywords)
+        args, out = with_gpu_arrays_as_views((args, out), backend)
         if comm is None:
             call = policy, args, backend, *given[1:], reducer, out
             result = recent.retry(given[0], "repeat_reduce", call, args is given_args)
@@ -124,11 +126,10 @@ def scan(
     full = as_policy(policy)
     if full.form.rank != 1 or full.form.is_league:
         raise ArgumentError(f"parallel_scan runs over a 1-D range, not {full}")
-    outputs, merging = (
-        tuple([_scan_output(each, full) for each in leaves_of(out)]),
-        checked_reducer(reducer),
-    )
     given_args, args = args, with_defaults(given, full, args, keywords)
+    args, out, total_out = with_gpu_arrays_as_views((args, out, total_out), backend)
+    outputs = tuple([_scan_output(array, full) for array in leaves_of(out)])
+    merging = checked_reducer(reducer)
     if total_out is None:
         again = policy, args, backend, *given[1:], reducer, out, inclusive
         if (total := recent.retry(given[0], "repeat_scan", again, args is given_args)) is not None:

@@ -15,6 +15,7 @@ from portable.language.policies import Form, Policy, as_policy
 from portable.language.reducers import Reducer, Reducers
 from portable.runtime.backend import Backend
 from portable.runtime.selection import checks_bounds, choice, default_backend, get_backend
+from portable.views.importing import with_gpu_arrays_as_views
 from portable.views.staging import staged
 from portable.views.view import View
 
@@ -39,7 +40,8 @@ def describe_launch(
 ) -> tuple[Plan, Arguments]:
     """A plan that is only looked at. With no reducer, it is a reduction if the kernel returns."""
     given, form = resolve(kernel), as_policy(policy).form
-    arguments = Arguments(completed(*given[:2], form.leading, args, keywords))
+    args = completed(*given[:2], form.leading, args, keywords)
+    arguments = Arguments(with_gpu_arrays_as_views(args, None))
     maker = _Maker(
         Plan, given, form, arguments, ... if reducer is None else checked_reducer(reducer), backend
     )

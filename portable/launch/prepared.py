@@ -9,6 +9,7 @@ from portable.language.policies import Policy, as_policy
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice, choosing
+from portable.views.importing import with_gpu_arrays_as_views
 
 from .callables import resolve, with_defaults
 from .general import run_plan
@@ -57,7 +58,7 @@ def prepare(
         [1024 3072]
     """
     given, full, threads = resolve(kernel), as_policy(policy), choice().threads
-    args = with_defaults(given, full, args, keywords)
+    args = with_gpu_arrays_as_views(with_defaults(given, full, args, keywords), backend)
     plan, values, captured = find_plan(Plan, given, full.form, args, None, backend, label)
     if fault := plan.certain_fault(values, full):
         raise fault

@@ -23,6 +23,7 @@ from .gpu.merging import Merging
 from .order import Order
 from .signature import Signature
 from .stages import (
+    FoldBlocks,
     ForItems,
     ForRuns,
     ForShares,
@@ -32,6 +33,7 @@ from .stages import (
     ReduceAtOnce,
     ReduceBlocks,
     ReduceSingly,
+    ReduceStrips,
     ScanBlocks,
     ScanInput,
     Stage,
@@ -39,6 +41,7 @@ from .stages import (
 )
 
 _LIGHT_TERM, _ROWS = 32, 8  # simple operations, and how many such terms a lane adds at a time
+_TICKETS = array_type(ir.UINT32, "<tickets>", 1, 0)
 _Input: TypeAlias = tuple[Kernel | None, ValueType, int]  # a kernel, its arguments and its rank
 
 
@@ -64,7 +67,7 @@ class Scheduling(NamedTuple):
                 return stage.threads
             case ScanBlocks():
                 return self.merging.for_scan()[0]
-            case ReduceBlocks():
+            case ReduceBlocks() | ReduceStrips() | FoldBlocks():
                 return self.merging.threads
         return None if isinstance(stage, ForItems | ForTiles | ReduceSingly) else LANES
 
@@ -80,7 +83,9 @@ class Scheduling(NamedTuple):
             out = results if stage.input is ScanInput.BLOCK_SUMS else self.scan_outputs()
             results = out, self._columns("partial before"), self._columns("result of all")
         elif isinstance(stage, ReduceAtOnce | ReduceSingly):
-            results = results, self._columns("handed"), array_type(ir.UINT32, "<tickets>", 1, 0)
+            results = results, self._columns("handed"), _TICKETS
+        elif isinstance(stage, ReduceStrips) and stage.at_once:
+            results = results, self._columns("handed"), _TICKETS, self._columns("lanes")
         schedule, *options = self._on_gpu(stage) if self.gpu_shaped else self._on_cpu(stage)
         option = _statics(*options)
         return ScheduleCall(schedule, *source, results, option if len(option) > 1 else option[0])
@@ -111,10 +116,10 @@ class Scheduling(NamedTuple):
             else 1
         )
         match stage:
-            case ForItems() | ForShares():
-                return gpu.for_each if type(
-                    stage
-                ) is ForItems else gpu.for_shares, self.order.transposed
+            case ForItems():
+                return gpu.for_each, self.order.transposed
+            case ForShares():
+                return gpu.for_shares, self.order.transposed, stage.is_light
             case ForRuns():
                 return gpu.for_runs, self.order.transposed, *stage
             case ForSquares(axis):
@@ -133,6 +138,12 @@ class Scheduling(NamedTuple):
                 return gpu_reductions.reduce_at_once, blocks, merging.warp, rows
             case ReduceSingly():
                 return gpu_reductions.reduce_singly, merging.warp
+            case ReduceStrips(at_once=True):
+                return gpu_reductions.reduce_strips_at_once, merging.threads, merging.own_warp
+            case ReduceStrips():
+                return gpu_reductions.reduce_strips, merging.threads
+            case FoldBlocks():
+                return gpu_reductions.fold_blocks, merging.threads, merging.own_warp
             case ScanBlocks():
                 return gpu_scans.scan_shares, stage.inclusive, *merging.for_scan()
         return gpu.for_tiles, self.order.transposed, self.order.tile

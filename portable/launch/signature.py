@@ -142,7 +142,7 @@ def _leaf_type(name: str, argument: Any, rules: _Rules) -> ValueType:
         return Static(argument)  # its attributes are constants too
     advice = _ADVICE.get(
         type(argument).__name__,
-        "it takes numbers, Views, NumPy arrays, tuples, records and @pt.func helpers",
+        "it takes numbers, Views, NumPy and CuPy arrays, tuples, records and @pt.func helpers",
     )
     if dataclasses.is_dataclass(argument):
         advice = "only a frozen dataclass is a record, so write @dataclass(frozen=True)"

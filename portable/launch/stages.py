@@ -37,6 +37,8 @@ class ForSquares(NamedTuple):
 class ForShares(NamedTuple):
     """The same on a GPU, in a few groups, whose atomics go through shared memory."""
 
+    is_light: bool  # whether a thread takes several items at a time
+
 
 class ForTeams(NamedTuple):
     """The same for each team of a league."""
@@ -63,6 +65,18 @@ class ReduceSingly(NamedTuple):
     """The same, where the first round only stores each item's contribution."""
 
 
+class ReduceStrips(NamedTuple):
+    """A GPU's first round where the blocks are few: several groups share each one's lanes."""
+
+    at_once: bool  # whether it does the later rounds too, or only stores each lane's total
+
+
+class FoldBlocks(NamedTuple):
+    """The result of each block, from the totals that `ReduceStrips` stored."""
+
+    of_partials: bool = True
+
+
 class ScanInput(IntEnum):
     KERNEL = auto()
     CONTRIBUTIONS = auto()  # that `ForItems` stored
@@ -77,7 +91,8 @@ class ScanBlocks(NamedTuple):
 
 
 ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
-Stage: TypeAlias = ItemStage | ForTeams | ReduceBlocks | ReduceAtOnce | ReduceSingly | ScanBlocks
+ReduceStage: TypeAlias = ReduceBlocks | ReduceAtOnce | ReduceSingly | ReduceStrips | FoldBlocks
+Stage: TypeAlias = ItemStage | ForTeams | ReduceStage | ScanBlocks
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)
 
 

@@ -38,5 +38,5 @@ class Spill(NamedTuple):
 def spill(backend: Backend, words: int, league: int, workers: int) -> Spill:
     row = -(-words // 16) * 16
     groups = max(min(league, 4 * workers, _SPILL_BYTES // (8 * row)), 1)
-    buffer = backend.allocate(8 * row * groups, "a team's scratch")
+    buffer = backend.allocate_workspace(8 * row * groups, "a team's scratch")
     return Spill(-(-league // groups), own_array(buffer.handle, 0, (groups, row), (row, 1)), buffer)

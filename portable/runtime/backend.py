@@ -128,7 +128,8 @@ class Backend(ABC):
         warp_size: The threads of a GPU that can hand each other values in registers, or 1.
         vector_bytes: The width of a CPU's vector registers, or 0.
         cache_bytes: The size of a CPU core's first data cache.
-        second_cache_bytes: That of its second.
+        second_cache_bytes: That of its second, or of the one that a GPU's multiprocessors share.
+        resident_threads: How many threads one of a GPU's multiprocessors holds at once.
         gpu_shaped: Whether it takes the schedules for GPUs.
 
     Example:
@@ -161,6 +162,7 @@ class Backend(ABC):
     # With this, the width of a CPU's vector registers, it gets programs that have `ir.Vector`s.
     vector_bytes = 0
     cache_bytes, second_cache_bytes = 32 << 10, 1 << 20
+    resident_threads = 2048  # which is usual, where a GPU's driver does not say
     vectorises_loops = True  # whether its compiler vectorises a plain innermost loop by itself
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
@@ -235,6 +237,10 @@ class Backend(ABC):
     @abstractmethod
     def fence(self) -> None:
         """Wait for all earlier work."""
+
+    def device_seconds(self, run: Callable[[], object]) -> float | None:
+        """Call `run`, and time its work by the device's own clock. None if it has no such clock."""
+        return None
 
     def handle_for(self, address: int) -> Any:
         """What a launch passes for memory that another library owns."""
@@ -317,6 +323,10 @@ class Backend(ABC):
             + ", and too little is free now"
             * (size <= self.largest_buffer)
         )
+
+    def allocate_workspace(self, size: int, what: str) -> Buffer:
+        """As `allocate`, for memory that launches need and that no View shows."""
+        return self.allocate(size, what)
 
     def __repr__(self) -> str:
         return f"<backend {self.name}: {self.device}>"

@@ -4,12 +4,19 @@
 import math
 
 from portable.compiler.library import LANES, SQUARE
-from portable.compiler.library.intrinsics import group_index, group_size, member_index, mirrored
+from portable.compiler.library.intrinsics import (
+    group_index,
+    group_size,
+    item_range,
+    member_index,
+    mirrored,
+)
 from portable.language.functions import inline, library
 
 from .items import in_tile, shifted, tile_at, unravel, visit
 
 RUN_ITEMS = 4  # of each thread, whose loads are then on their way together
+SHARE_ITEMS = 8  # the same where there are few groups, and so few threads to load
 
 
 @inline
@@ -39,7 +46,7 @@ def for_runs(arguments, count, grain, begin, extent, outputs, kernel, reduction,
     first = group_index() * (RUN_ITEMS * threads)
     if is_whole or first + RUN_ITEMS * threads <= count:
         own = first + member_index() * together
-        for part in range(RUN_ITEMS):
+        for part in item_range(RUN_ITEMS):
             position = own + (part // together * together * threads + part % together)
             visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
     else:
@@ -48,10 +55,18 @@ def for_runs(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 
 @library
-def for_shares(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
+def for_shares(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
     """A group takes many items, since it has its own copy of a histogram to clear and to merge."""
-    first = group_index() * grain
-    for position in range(first + member_index(), min(first + grain, count), LANES):
+    transposed, is_light = option
+    rest = first = group_index() * grain
+    last = min(first + grain, count)
+    if is_light:
+        rest = last - (last - first) % (SHARE_ITEMS * LANES)
+        for start in range(first + member_index(), rest, SHARE_ITEMS * LANES):
+            for part in item_range(SHARE_ITEMS):
+                position = start + part * LANES
+                visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
+    for position in range(rest + member_index(), last, LANES):
         visit_at(position, begin, extent, outputs, kernel, arguments, reduction, transposed)
 
 
@@ -73,7 +88,7 @@ def for_squares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     corner, shape = tile_at(group_index(), extent, tile)
     top, column = member_index() // SQUARE * RUN_ITEMS, member_index() % SQUARE
     if shape[axis] == SQUARE and shape[-1] == SQUARE:
-        for part in range(RUN_ITEMS):
+        for part in item_range(RUN_ITEMS):
             down = mirrored(top + part, column)
             across = mirrored(column, top + part)
             index = in_square(down, across, axis, corner, begin)

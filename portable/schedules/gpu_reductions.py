@@ -10,6 +10,7 @@ from portable.compiler.library.intrinsics import (
     group_index,
     group_size,
     identity,
+    item_range,
     member_index,
     private_arrays,
     quotient,
@@ -21,6 +22,9 @@ from portable.language.builtins import atomic_add, gather, scatter
 from portable.language.functions import Const, inline, library
 
 from .items import contribution, shifted, unravel
+
+STRIP = 16  # neighbouring lanes of a block, which one group takes where the blocks are few
+_ROWS = BLOCK // LANES
 
 
 @inline
@@ -64,14 +68,28 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
 
 
 @library
+def is_last_to_come(tickets, counter, warps, warp: Const[int]):
+    """Whether this is the last of the `warps` that share a counter. If so, it sees their stores.
+
+    It leaves the counter at 0 for the next launch.
+    """
+    is_first_lane = member_index() % warp == 0
+    device_fence()
+    warp_barrier(warp)
+    ticket = atomic_add(tickets, counter, 1) if is_first_lane else tickets.dtype(0)
+    is_last = from_lane(ticket, 0, warp) == warps - 1
+    if is_last:
+        device_fence()
+        if is_first_lane:
+            tickets[counter] = 0
+    return is_last
+
+
+@library
 def finish_if_last(outputs, count, warps, reduction, warp: Const[int]):
     """Each of the `warps` has stored its part of `count` results. The last to come folds them."""
     (result, partials, tickets), lane = outputs, member_index() % warp
-    device_fence()
-    warp_barrier(warp)
-    ticket = atomic_add(tickets, 0, 1) if lane == 0 else tickets.dtype(0)
-    if from_lane(ticket, 0, warp) == warps - 1:
-        device_fence()
+    if is_last_to_come(tickets, 0, warps, warp):
         lanes = private_arrays(identity(reduction), LANES // warp)
         for own in range(LANES // warp):
             scatter(lanes, own, identity(reduction))
@@ -84,7 +102,6 @@ def finish_if_last(outputs, count, warps, reduction, warp: Const[int]):
         total = fold_run(column(lanes, 0, 1, LANES // warp, reduction), reduction, warp)
         if lane == 0:
             scatter(result, 0, total)
-            tickets[0] = 0
 
 
 @library
@@ -110,6 +127,75 @@ def reduce_at_once(arguments, count, grain, begin, extent, outputs, kernel, redu
             finish_if_last(outputs, results, results, reduction, warp)
         elif lane == 0:
             scatter(outputs[0], 0, total)
+
+
+@library
+def store_strip(lanes, count, source, reduction, threads: Const[int]):
+    """Put the totals of the group's strip into `lanes`, which has `LANES` for each block.
+
+    A lane must merge its items in order, but any thread may work them out. So all threads fill a
+    table of the strip's items, and one for each lane then merges its column.
+    """
+    block, strip = divmod(group_index(), LANES // STRIP)
+    first, member = block * BLOCK + strip * STRIP, member_index()
+    table = shared_arrays(identity(reduction), _ROWS * STRIP)
+    if block * BLOCK + BLOCK <= count:
+        for part in item_range(_ROWS * STRIP // threads):
+            cell = member + part * threads
+            position = first + cell // STRIP * LANES + cell % STRIP
+            scatter(table, cell, value_at(position, source, reduction))
+    else:
+        for cell in range(member, _ROWS * STRIP, threads):
+            if (position := first + cell // STRIP * LANES + cell % STRIP) < count:
+                scatter(table, cell, value_at(position, source, reduction))
+    barrier()
+    for lane in range(member, STRIP, threads):
+        total = identity(reduction)
+        if block * BLOCK + BLOCK <= count:
+            for row in range(_ROWS):
+                total = combine(reduction, total, gather(table, row * STRIP + lane))
+        else:
+            for row in range((count - first - lane + LANES - 1) // LANES):
+                total = combine(reduction, total, gather(table, row * STRIP + lane))
+        scatter(lanes, group_index() * STRIP + lane, total)
+
+
+@library
+def reduce_strips(arguments, count, grain, begin, extent, outputs, kernel, reduction, threads):
+    """The total of each lane of each block, for `fold_blocks`."""
+    store_strip(outputs, count, (kernel, arguments, begin, extent), reduction, threads)
+
+
+@library
+def fold_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """The result of each block, from the totals of its lanes."""
+    threads, warp = option
+    lanes = shared_arrays(identity(reduction), LANES)
+    for lane in range(member_index(), LANES, threads):
+        scatter(lanes, lane, gather(arguments, group_index() * LANES + lane))
+    barrier()
+    total = fold_lanes(lanes, reduction, threads, warp, False)
+    if member_index() == 0:
+        scatter(outputs, group_index(), total)
+
+
+@library
+def reduce_strips_at_once(
+    arguments, count, grain, begin, extent, outputs, kernel, reduction, option
+):
+    """Every round in one launch. The last of a block's groups to end folds that block's lanes."""
+    (result, partials, tickets, lanes), (threads, warp) = outputs, option
+    store_strip(lanes, count, (kernel, arguments, begin, extent), reduction, threads)
+    block, lane = group_index() // (LANES // STRIP), member_index()
+    if lane < warp and is_last_to_come(tickets, 1 + block, LANES // STRIP, warp):
+        own = column(lanes, block * LANES + lane, warp, LANES, reduction)
+        total, blocks = fold_run(own, reduction, warp), quotient(count + BLOCK - 1, BLOCK)
+        if blocks > 1:
+            if lane == 0:
+                scatter(partials, block, total)
+            finish_if_last((result, partials, tickets), blocks, blocks, reduction, warp)
+        elif lane == 0:
+            scatter(result, 0, total)
 
 
 @library

@@ -6,7 +6,7 @@ from typing import Any
 
 from . import layout as layouts
 from .strided import Strided
-from .transfer import host_alias, host_copy
+from .transfer import deep_copy, host_alias, host_copy
 
 CPU, CUDA, CUDA_HOST, CUDA_MANAGED = 1, 2, 3, 13  # DLPack's device types
 
@@ -23,6 +23,11 @@ def to_dlpack(view: Strided, **options: Any) -> Any:
             "DLPack has no records, nor the layout 'fields': export one field, or .numpy()"
         )
     if view.owner.cuda_device is not None:
+        if options.get("copy") and options.get("dl_device") in (None, dlpack_device(view)):
+            own = view.empty_like()  # CuPy copies only to the host
+            deep_copy(own, view)
+            view, options = own, options | {"copy": None}
+        # CuPy makes the consumer's stream wait for the current one, at whose end our work is done.
         with view.owner.current():
             return view.owner.import_array(_CudaArray(view)).__dlpack__(**options)
     if view.owner.uses_host_memory:
@@ -37,7 +42,11 @@ def cuda_array_interface(view: Strided) -> dict[str, Any]:
         raise AttributeError(f"a View on {view.backend} has no __cuda_array_interface__")
     if view.dtype.names or view.planes:
         raise AttributeError("the CUDA array interface has no records: export one field")
-    view.owner.fence()  # so the consumer has no stream to wait for
+    view.owner.fence()  # since some consumers, PyTorch among them, take no notice of "stream"
+    return _described(view)
+
+
+def _described(view: Strided) -> dict[str, Any]:
     size, items = (
         view.word_size,
         layouts.dense_strides(view.item_shape, "right")[: len(view.item_shape)],
@@ -57,4 +66,4 @@ class _CudaArray:
     """A View with only the one protocol, so that CuPy does not ask it for DLPack in iteration."""
 
     def __init__(self, view: Strided) -> None:
-        self.view, self.__cuda_array_interface__ = view, cuda_array_interface(view)
+        self.view, self.__cuda_array_interface__ = view, _described(view)

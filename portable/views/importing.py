@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from portable.errors import ArgumentError
 from portable.language.dtypes import element_type
+from portable.language.records import leaves_of, with_leaves
 from portable.runtime.backend import Backend, Buffer
 from portable.runtime.selection import choice, get_backend
 from portable.support.host import address_of
@@ -75,12 +77,59 @@ def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | N
     if kind not in (CUDA, CUDA_MANAGED):
         raise ArgumentError(f"memory on DLPack's device type {int(kind)} cannot be shared")
 
+    view, is_read_only = _in_cuda_memory(array, wanted, label)
+    is_shared = wanted in (None, view.owner) and not is_read_only
+    return view if is_shared else View(view, wanted or view.owner, label=label)
+
+
+def _in_cuda_memory(array: Any, wanted: Backend | None, label: str | None) -> tuple[View, bool]:
+    """A View of the same memory, on the GPU that holds it, and whether that is read-only."""
     owner = wanted if wanted and wanted.cuda_device is not None else get_backend("cuda")
     if (device := owner.cuda_device_of(array)) not in (None, owner.cuda_device):
         owner = get_backend(f"cuda:{device}")
     foreign, keep, is_read_only = owner.borrow_array(array)
-    view = _adopt(
-        owner, foreign.data.ptr, keep, foreign.dtype, foreign.shape, foreign.strides, label
+    layout = foreign.dtype, foreign.shape, foreign.strides
+    return _adopt(owner, foreign.data.ptr, keep, *layout, label), is_read_only
+
+
+@functools.lru_cache(maxsize=256)
+def _may_be_on_gpu(kind: type) -> bool:
+    """A launch asks this of every argument, so the answer is kept."""
+    protocols = "__dlpack_device__", "__cuda_array_interface__"
+    return not issubclass(kind, View | np.ndarray) and any(
+        hasattr(kind, name) for name in protocols
     )
-    is_shared = wanted in (None, owner) and not is_read_only
-    return view if is_shared else View(view, wanted or owner, label=label)
+
+
+def _is_foreign_on_gpu(value: Any) -> bool:
+    kind: Any = type(value)
+    if not _may_be_on_gpu(kind):
+        return False
+    if hasattr(value, "__dlpack_device__"):
+        return value.__dlpack_device__()[0] in (CUDA, CUDA_MANAGED)
+    return hasattr(value, "__cuda_array_interface__")
+
+
+def _as_argument(array: Any, wanted: Backend | None) -> View:
+    view, is_read_only = _in_cuda_memory(array, wanted, None)
+    if is_read_only:
+        raise ArgumentError(
+            f"this {type(array).__name__} is read-only, and a kernel may write to its arguments: "
+            "pass pt.from_dlpack(...) of it, which is a copy"
+        )
+    return view
+
+
+def with_gpu_arrays_as_views(value: Any, backend: str | Backend | None) -> Any:
+    """A launch's arguments, with a View in place of each array of CuPy's or its like.
+
+    If they hold none, the very same object comes back.
+    """
+    if not any(map(_is_foreign_on_gpu, leaves_of(value))):
+        return value
+    wanted = get_backend(backend) if backend else choice().backend
+    leaves = (
+        _as_argument(leaf, wanted) if _is_foreign_on_gpu(leaf) else leaf
+        for leaf in leaves_of(value)
+    )
+    return with_leaves(value, leaves)

@@ -9,6 +9,7 @@ import pytest
 import portable as pt
 from portable.perf.ptx.stand_in import StandIn, arrays, open_backend
 from portable.runtime import selection
+from support.counts import counted
 from support.targets import open_target
 
 CAPACITY = 64 << 20
@@ -17,6 +18,11 @@ CAPACITY = 64 << 20
 @pt.kernel
 def add(i, out, x):
     out[i] += x[i]
+
+
+@pt.kernel
+def add_pair(i, pair):
+    pair[0][i] += pair[1][i]
 
 
 element = pt.kernel(lambda i, x: x[i])
@@ -31,6 +37,19 @@ def cupy(monkeypatch):
     opened = {"cuda": first, "cuda:0": first, "cuda:1": second}
     monkeypatch.setattr(selection, "_opened", opened)
     return cupy
+
+
+class Tensor:
+    """An array of another library than CuPy."""
+
+    def __init__(self, array):
+        self._array = array
+
+    def __dlpack__(self, **options):
+        return self._array.__dlpack__(**options)
+
+    def __dlpack_device__(self):
+        return self._array.__dlpack_device__()
 
 
 def only_interface(array):
@@ -84,11 +103,14 @@ def test_a_rank_touches_only_its_own_gpu(cupy):
 def test_a_read_only_array_is_never_written(cupy):
     view = pt.View(np.arange(4), "cuda")
     interface = view.__cuda_array_interface__ | {"data": (view.buffer.address, True)}
-    by_dlpack = arrays.Array(arrays.describe(interface, view), 0)
+    array = arrays.Array(cupy.driver, arrays.describe(interface, view), 0)
+    by_dlpack = Tensor(array)
     for foreign in (by_dlpack, SimpleNamespace(__cuda_array_interface__=interface)):
         own = pt.from_dlpack(foreign)
         pt.parallel_for(4, add, own, view)
         assert (own.numpy().tolist(), view.numpy().tolist()) == ([0, 2, 4, 6], [0, 1, 2, 3])
+    with pytest.raises(pt.ArgumentError, match="Tensor is read-only"):
+        pt.parallel_for(4, add, by_dlpack, view)
 
 
 def test_work_keeps_its_order_across_streams(cupy):
@@ -123,3 +145,91 @@ def test_local_arrays_that_the_gpu_cannot_reserve(cupy):
         pt.parallel_for(1, recall, x, 8192)
     pt.parallel_for(1, recall, x, 512)
     assert x[0] == 7
+
+
+@pytest.mark.parametrize("name", ["cuda", "cuda:1"])
+@pytest.mark.parametrize("library", [lambda array: array, Tensor])
+def test_another_librarys_array_is_an_argument(cupy, name, library):
+    view, sums, total = pt.View(np.arange(6), name), pt.View.zeros(3, int, name), pt.View([0], name)
+    evens, odds, out, cell = (
+        library(cupy.from_dlpack(own)) for own in (view[::2], view[1::2], sums, total)
+    )
+    for _ in range(4):  # so that the fast path takes some
+        pt.parallel_for(3, add, evens, x=odds)
+    pt.prepare(3, add_pair, (evens, odds))()
+    assert view.numpy().tolist() == [5, 1, 17, 3, 29, 5]
+    assert pt.parallel_scan(3, element, odds, out=out) == 9
+    pt.parallel_reduce(3, element, evens, out=cell)
+    assert (sums.numpy().tolist(), total[0]) == ([0, 1, 4], 51)
+    with pytest.raises(pt.ArgumentError, match=f"'x' is on {name}"):
+        pt.parallel_reduce(3, element, evens, backend="numba")
+
+
+def test_neither_an_export_nor_a_change_of_stream_waits(cupy):
+    x, ones = pt.View(np.arange(300), "cuda"), pt.View(np.ones(300, int), "cuda")
+    ours, theirs = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+    memory = cupy.driver.memory.bytes(x.buffer.address, x.nbytes).view(int)
+
+    def add_and_export():
+        with ours:
+            pt.parallel_for(300, add, cupy.from_dlpack(x), ones)
+            x.__dlpack__(stream=theirs.ptr)
+
+    assert counted(x.owner, add_and_export).waits == 0
+    assert memory[0] == 1
+    theirs.synchronize()
+    assert memory[0] == 2
+
+
+def test_an_export_can_be_a_copy(cupy):
+    view = pt.View(np.arange(6).reshape(2, 3), "cuda")
+    copy = pt.from_dlpack(cupy.from_dlpack(view.T, copy=True))
+    view.fill(9)
+    assert copy.numpy().tolist() == [[0, 3], [1, 4], [2, 5]]
+
+
+def test_launches_join_the_users_capture(cupy):
+    count = 5000
+    x, ones = pt.View(np.zeros(count), "cuda"), pt.View(np.ones(count), "cuda")
+    total, sums = pt.View([0.0], "cuda"), pt.View(np.zeros(count), "cuda")
+    with pt.graph() as own_graph:
+        pt.parallel_for(count, add, x, ones)
+    with cupy.cuda.Stream(non_blocking=True) as stream:
+        stream.begin_capture()
+        pt.parallel_for(count, add, x, ones)
+        own_graph()
+        pt.parallel_reduce(count, element, x, out=total)
+        scanned = pt.View(x)  # it is dropped before the graph is launched
+        pt.parallel_scan(count, element, scanned, out=sums, total_out=total.empty_like())
+        del scanned
+        for waits in (pt.fence, x.numpy, lambda: pt.View([1.0], "cuda")):
+            with pytest.raises(pt.ArgumentError, match="being captured"):
+                waits()
+        graph = stream.end_capture()
+    # These use the captured reduction's workspace, and then outgrow it.
+    assert pt.parallel_reduce(count, element, ones) == count
+    assert (
+        pt.parallel_reduce(20 * count, element, pt.View(np.ones(20 * count), "cuda")) == 20 * count
+    )
+    assert total[0] == 0
+    for launches in (1, 2):
+        graph.launch(stream)
+        stream.synchronize()
+        assert (total[0], sums[7]) == (2 * launches * count, 14 * launches)
+
+
+def test_a_graph_runs_ahead_of_its_flag(cupy):
+    count, is_done = pt.View.zeros(1, int, "cuda"), pt.View.zeros(1, pt.uint8, "cuda")
+    one = pt.View([1], "cuda")
+
+    @pt.kernel
+    def raise_flag(_, count, is_done):
+        is_done[0] = count[0] % 200 == 199
+
+    with pt.graph() as step:
+        pt.parallel_for(1, raise_flag, count, is_done)
+        pt.parallel_for(1, add, count, one)
+    done = []
+    waits = counted(count.owner, lambda: done.append(step(until=is_done))).waits
+    assert (done, count[0], step(repeat=50, until=is_done), count[0]) == ([200, 200], 400, 50, 450)
+    assert waits < 25

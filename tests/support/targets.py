@@ -15,8 +15,9 @@ from portable.runtime import selection
 
 from .nvrtc import StrictStandIn
 
-SIMULATED = ("debug", "oclgrind", "lesser-oclgrind", "ptx", "ptx-oldest")
+SIMULATED = ("debug", "oclgrind", "lesser-oclgrind", "ptx", "ptx-oldest", "ptx-newest")
 _KINDS = {
+    "ptx-newest": "ptx",
     "ptx-oldest": "ptx",
     "intel": "opencl",
     "lesser": "intel-gpu",
@@ -65,7 +66,8 @@ _SPECIAL = {
     "lesser-cpu": lambda: _lesser("lesser-cpu", "opencl", "cpu"),
     "lesser-oclgrind": lambda: _lesser("lesser-oclgrind", "oclgrind", "gpu"),
     "oclgrind": _oclgrind,
-    "ptx": lambda: _ptx("ptx", "newest"),
+    "ptx": lambda: _ptx("ptx", 90),
+    "ptx-newest": lambda: _ptx("ptx-newest", "newest"),
     "ptx-oldest": lambda: _ptx("ptx-oldest", "oldest"),
 }
 
@@ -82,7 +84,7 @@ def open_target(name):
 
 def default_targets(full):
     names = ["numba", "opencl", "debug", "oclgrind", "ptx"]
-    names += ["opencl-gpu", "ptx-oldest", "intel", "intel-gpu"] * full
+    names += ["opencl-gpu", "ptx-oldest", "ptx-newest", "intel", "intel-gpu"] * full
     return names + ["cuda"] * CudaBackend.has_gpu()
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .driver import Device, Driver, MemoryPointer
+from .driver import Device, Driver, Event, MemoryPointer
 
 _CPU, _CUDA = 1, 2
 # Where a capsule of each name has its tensor's device: a type, then a number.
@@ -31,8 +31,8 @@ def _relabelled(capsule: Any, kind: int, device: int) -> Any:
 class Array:
     """NumPy describes the memory and makes the capsules. It never follows the address."""
 
-    def __init__(self, described: Any, device: int) -> None:
-        self._described, self.device = described, SimpleNamespace(id=device)
+    def __init__(self, driver: Driver, described: Any, device: int) -> None:
+        self._driver, self._described, self.device = driver, described, SimpleNamespace(id=device)
         self.shape, self.dtype, self.strides = described.shape, described.dtype, described.strides
         self.data = SimpleNamespace(ptr=described.ctypes.data)
 
@@ -44,6 +44,13 @@ class Array:
         dl_device: Any = None,
         copy: Any = None,
     ) -> Any:
+        if copy:
+            raise BufferError("CuPy copies an export only to the host")
+        own = self._driver.current_stream()
+        if stream != -1 and (theirs := self._driver.current_stream(stream or 0)) is not own:
+            done = Event(self._driver, disable_timing=True)
+            done.record(own)
+            theirs.wait_event(done)
         capsule = self._described.__dlpack__(max_version=max_version)
         return _relabelled(capsule, _CUDA, self.device.id)
 
@@ -72,21 +79,21 @@ def asarray(driver: Driver, source: Any) -> Array:
     described = describe(source.__cuda_array_interface__, source)
     device, address = driver.enter_context(), described.ctypes.data
     if driver.memory.device_of(address) in (device, None):
-        return Array(_writable(described), device)
+        return Array(driver, _writable(described), device)
     low, high = np.lib.array_utils.byte_bounds(described)
     copy = MemoryPointer(driver, high - low)
     driver.memory.bytes(copy.ptr, high - low)[:] = driver.memory.bytes(low, high - low)
     moved = described.__array_interface__ | {"data": (copy.ptr + address - low, False)}
-    return Array(describe(moved, copy), device)
+    return Array(driver, describe(moved, copy), device)
 
 
-def from_dlpack(driver: Driver, source: Any) -> Array:
+def from_dlpack(driver: Driver, source: Any, *, copy: bool | None = None) -> Array:
     _, device = source.__dlpack_device__()
     with Device(driver, device):
         stream = driver.current_stream().ptr or 1
         try:
-            capsule = source.__dlpack__(stream=stream, max_version=(1, 0), copy=None)
+            capsule = source.__dlpack__(stream=stream, max_version=(1, 0), copy=copy)
         except TypeError:
             capsule = source.__dlpack__(stream=stream)
     on_host = SimpleNamespace(__dlpack__=lambda **_: _relabelled(capsule, _CPU, 0))
-    return Array(_writable(np.from_dlpack(on_host)), device)
+    return Array(driver, _writable(np.from_dlpack(on_host)), device)

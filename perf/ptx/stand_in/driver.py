@@ -6,11 +6,12 @@ import ctypes
 import itertools
 import sys
 import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,8 +19,18 @@ from portable.perf.ptx.counting import BYTES_TRANSFERRED, WAITS
 from portable.perf.ptx.errors import KernelFaultError
 from portable.perf.ptx.memory import Memory
 
-RESIDENT_THREADS = 2048
 _HANDLES = itertools.count(16)
+_LEGACY_STREAM = 1  # the null stream's other handle
+
+
+class Gpu(NamedTuple):
+    """What the driver says of each device. No cache is modelled, whatever its size."""
+
+    architecture: int
+    capacity: int  # bytes
+    multiprocessors: int
+    resident_threads: int  # of each
+    cache_bytes: int
 
 
 class CUDARuntimeError(RuntimeError):
@@ -41,11 +52,11 @@ class Driver:
 
     CUDARuntimeError, memcpyDefault = CUDARuntimeError, 4
 
-    def __init__(
-        self, architecture: int, devices: int, capacity: int, multiprocessors: int
-    ) -> None:
-        self._architecture, self._capacity = architecture, capacity
-        self.multiprocessors = multiprocessors
+    def __init__(self, gpu: Gpu, devices: int, *, faults_stick: bool) -> None:
+        """If `faults_stick`, a kernel's fault fails every later call, as on a real device."""
+        self.gpu, self.faults_stick = gpu, faults_stick
+        self.fault: str | None = None  # that has stuck
+        self.captures: list[Stream] = []  # the streams that are being captured
         self.pinned: list[range] = []  # of addresses on the host
         self.given = self._awaited = 0  # pieces of work, and how many there were at the last wait
         self.handles: weakref.WeakValueDictionary[int, Stream] = weakref.WeakValueDictionary()
@@ -57,6 +68,8 @@ class Driver:
 
     def enter_context(self) -> int:
         """The current device, which has a context from here on."""
+        if self.fault:
+            raise CUDARuntimeError(self.fault)
         self.thread.has_context = True
         self.contexts.add(self.thread.device)
         return self.thread.device
@@ -64,7 +77,9 @@ class Driver:
     def current_stream(self, handle: int | None = None) -> Stream:
         device = self.enter_context()
         stream = (self.thread.streams.get(device) or [self._null[device]])[-1]
-        return stream if handle in (None, stream.ptr) else self.handles[handle or 0]
+        if handle in (0, _LEGACY_STREAM):
+            return self._null[device]
+        return stream if handle is None else self.handles[handle]
 
     def note_wait(self, given: int) -> None:
         """The host waits until so many pieces of work are done."""
@@ -93,12 +108,13 @@ class Driver:
 
     def getDeviceProperties(self, device: int) -> dict[str, Any]:
         return {
-            "name": f"PTX executor, sm_{self._architecture}".encode(),
-            "major": self._architecture // 10,
-            "minor": self._architecture % 10,
-            "multiProcessorCount": self.multiprocessors,
-            "maxThreadsPerMultiProcessor": RESIDENT_THREADS,
-            "totalGlobalMem": self._capacity,
+            "name": f"PTX executor, sm_{self.gpu.architecture}".encode(),
+            "major": self.gpu.architecture // 10,
+            "minor": self.gpu.architecture % 10,
+            "multiProcessorCount": self.gpu.multiprocessors,
+            "maxThreadsPerMultiProcessor": self.gpu.resident_threads,
+            "l2CacheSize": self.gpu.cache_bytes,
+            "totalGlobalMem": self.gpu.capacity,
         }
 
     def deviceGetPCIBusId(self, device: int) -> str:
@@ -106,7 +122,9 @@ class Driver:
 
     def memGetInfo(self) -> tuple[int, int]:
         device = self.enter_context()
-        return self._capacity - self.used[device] - self.local_reserved[device], self._capacity
+        return self.gpu.capacity - self.used[device] - self.local_reserved[
+            device
+        ], self.gpu.capacity
 
     def pointerGetAttributes(self, ptr: int) -> SimpleNamespace:
         device = self.memory.device_of(ptr)
@@ -148,6 +166,8 @@ class Driver:
 
     def deviceSynchronize(self) -> None:
         device = self.enter_context()
+        if self.captures:
+            raise CUDARuntimeError("cudaErrorStreamCaptureUnsupported: a stream is being captured")
         with self.lock:
             self.note_wait(self.given)
             for stream in [each for each in reversed(self.streams) if each.device == device]:
@@ -183,20 +203,36 @@ class Stream:
         if not self.ptr:
             raise RuntimeError("cannot capture on the default (null) stream")
         self._captured = []
+        self._driver.captures.append(self)
+
+    def is_capturing(self) -> bool:
+        return self._captured is not None
 
     def end_capture(self) -> SimpleNamespace:
         """Gives a graph."""
         works, self._captured = self._captured or [], None
-        return SimpleNamespace(launch=lambda stream: [*map(stream.submit, works)])
+        self._driver.captures.remove(self)
+
+        def launch(stream: Stream) -> None:
+            if stream.is_capturing():
+                raise CUDARuntimeError("cudaErrorStreamCaptureUnsupported: a graph's launch")
+            for work in works:
+                stream.submit(work)
+
+        return SimpleNamespace(launch=launch)
 
     def wait_event(self, event: Event) -> None:
         stream, given = event.stream, event.given
+        if self.is_capturing():
+            raise CUDARuntimeError("cudaErrorStreamCaptureIsolation: an event from outside")
         self.submit(lambda: stream.run_until(given), takes_time=False)
 
     def _run(self, work: Callable[[], None]) -> None:
         try:
             work()
         except KernelFaultError as fault:
+            if self._driver.faults_stick:
+                self._driver.fault = f"cudaErrorIllegalAddress: {fault}"
             raise CUDARuntimeError(str(fault)) from None
 
     def run_until(self, given: int) -> None:
@@ -222,17 +258,26 @@ class Stream:
 
 
 class Event:
-    """The end of the work that a stream had been given."""
+    """The end of the work that a stream had been given. Its clock is the host's."""
 
-    def __init__(self, driver: Driver, *, disable_timing: bool) -> None:
-        self._driver = driver
+    def __init__(self, driver: Driver, *, disable_timing: bool = False) -> None:
+        self._driver, self._is_timed = driver, not disable_timing
 
     def record(self, stream: Stream) -> None:
+        if self._is_timed:
+            stream.submit(self._note_time, takes_time=False)
         self.stream, self.given, self._of_all = stream, stream.given, self._driver.given
+
+    def _note_time(self) -> None:
+        self.milliseconds = 1e3 * time.perf_counter()
 
     def synchronize(self) -> None:
         self._driver.note_wait(self._of_all)
         self.stream.run_until(self.given)
+
+
+def get_elapsed_time(start_event: Event, end_event: Event) -> float:
+    return end_event.milliseconds - start_event.milliseconds
 
 
 class Device:
@@ -270,4 +315,7 @@ class MemoryPointer:
         memory, address = self._driver.memory, self.ptr
         if address:
             self._driver.used[self._stream.device] -= self._size
-            self._stream.submit(lambda: memory.release(address), takes_time=False)
+            if self._stream.is_capturing():  # the pool knows nothing of captures
+                memory.release(address)
+            else:
+                self._stream.submit(lambda: memory.release(address), takes_time=False)

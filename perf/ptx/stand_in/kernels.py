@@ -12,7 +12,7 @@ import numpy as np
 from portable.perf.ptx.executor import Kernel, Module
 
 from .compiler import Build, Nvrtc
-from .driver import RESIDENT_THREADS, CUDADriverError, Driver
+from .driver import CUDADriverError, Driver
 
 _LARGEST_GRID = (2**31 - 1, 65_535, 65_535)
 
@@ -70,7 +70,7 @@ class RawKernel:
         if refusal := self._refusal(grid, block, args) or ", ".join(kwargs):
             raise CUDADriverError(f"CUDA_ERROR_INVALID_VALUE: {refusal}")
         # The driver keeps local memory for every thread that could be resident.
-        more = self.local_size_bytes * driver.multiprocessors * RESIDENT_THREADS
+        more = self.local_size_bytes * driver.gpu.multiprocessors * driver.gpu.resident_threads
         more -= driver.local_reserved[device]
         if more > driver.memGetInfo()[0]:
             raise CUDADriverError("CUDA_ERROR_OUT_OF_MEMORY: out of memory")

@@ -11,7 +11,16 @@ from portable.errors import BackendUnavailableError
 
 from . import arrays
 from .compiler import Nvrtc
-from .driver import CUDADriverError, Device, Driver, Event, MemoryPointer, Stream
+from .driver import (
+    CUDADriverError,
+    Device,
+    Driver,
+    Event,
+    Gpu,
+    MemoryPointer,
+    Stream,
+    get_elapsed_time,
+)
 from .kernels import RawModule
 
 
@@ -40,13 +49,23 @@ class StandIn:
         devices: int = 1,
         capacity: int = 1 << 30,
         multiprocessors: int = 4,
+        *,
+        resident_threads: int = 2048,
+        cache_bytes: int = 1 << 20,
+        faults_stick: bool = False,
     ) -> None:
         nvrtc = Nvrtc(real_nvrtc())
         if isinstance(architecture, str):
             architecture = int(
                 {"oldest": min, "newest": max}[architecture](nvrtc.getSupportedArchs())
             )
-        self.driver = driver = Driver(architecture, devices, capacity, multiprocessors)
+        gpu = Gpu(architecture, capacity, multiprocessors, resident_threads, cache_bytes)
+        self.driver = driver = Driver(gpu, devices, faults_stick=faults_stick)
+
+        class NewStream(Stream):
+            def __init__(self, *, non_blocking: bool) -> None:
+                super().__init__(driver, driver.enter_context())
+
         self.cuda = SimpleNamespace(
             runtime=driver,
             nvrtc=nvrtc,
@@ -55,12 +74,14 @@ class StandIn:
                 ctxGetCurrent=lambda: int(driver.thread.has_context),
             ),
             Device=partial(Device, driver),
-            Stream=lambda non_blocking: Stream(driver, driver.enter_context()),
+            Stream=NewStream,
+            get_elapsed_time=get_elapsed_time,
             Event=partial(Event, driver),
             alloc_pinned_memory=driver.pin,
             alloc=lambda size: MemoryPointer(driver, size),
             get_current_stream=lambda: driver.current_stream(),
         )
+        self.ndarray = arrays.Array
         self.asarray = partial(arrays.asarray, driver)
         self.from_dlpack = partial(arrays.from_dlpack, driver)
 

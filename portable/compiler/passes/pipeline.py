@@ -140,6 +140,12 @@ THREADS: Sequence[Pass[Program, None]] = (
         is_optional=True,
     ),
     Pass(
+        "run items in step",
+        lambda program, _: _simt("interleaving").with_items_in_step(program),
+        lambda program, _: not program.range.is_league,
+        is_optional=True,
+    ),
+    Pass(
         "keep the needed barriers",
         lambda program, _: _simt("barriers").with_needed_barriers(program),
         lambda program, _: program.range.is_league,

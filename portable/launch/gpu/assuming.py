@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,15 +34,56 @@ def reciprocal(divisor: int, bits: int) -> tuple[int, int]:
     return (-(-(1 << bits - 1 + shift) // divisor), shift) if divisor > 0 else (0, 0)
 
 
-def _accessed(block: ir.Block) -> Iterator[str]:
-    """The array of each access. One in a loop of a known length comes twice."""
-    for statement in block:
-        for node in (statement, *ir.walk(ir.operands(statement))):
-            if isinstance(node, ir.Load | ir.Store):
-                yield from ir.pointer_type(node.pointer).origins
-        is_known = isinstance(statement, ir.For) and isinstance(statement.stop, ir.Const)
-        for inner in ir.blocks(statement):
-            yield from [*_accessed(inner)] * (1 + is_known)
+class _Accesses:
+    """Counts each array's loads and stores. One in a loop of a known length counts twice."""
+
+    def __init__(self, program: Program) -> None:
+        self._all, self._behind_a_store = Counter[str](), Counter[str]()
+        self._written = program.entry.writes
+        if program.aliasing is not Aliasing.MIXED:
+            self._count(program.entry.body, 1, has_stored=False)
+
+    def _count(self, block: ir.Block, times: int, *, has_stored: bool) -> None:
+        for statement in block:
+            for node in (statement, *ir.walk(ir.operands(statement))):
+                if isinstance(node, ir.Load | ir.Store):
+                    counts = dict.fromkeys(ir.pointer_type(node.pointer).origins, times)
+                    self._all.update(counts)
+                    self._behind_a_store.update(counts if has_stored else {})
+            stores = _stores_globally(statement)
+            for inner in ir.blocks(statement):
+                if isinstance(statement, ir.If):
+                    self._count(inner, times, has_stored=has_stored)
+                elif _is_unrolled(statement):
+                    self._count(inner, 2 * times, has_stored=has_stored or stores)
+                else:  # a compiler overlaps the iterations of an innermost loop, and no others
+                    self._count(inner, times, has_stored=stores and _is_innermost(statement))
+            has_stored = has_stored or stores
+
+    def gain_from_alignment(self, array: str) -> bool:
+        """Whether to promise that it is aligned, so that one access might serve for several.
+
+        Before sm_100, NVRTC forgets that such an array is only read, and keeps each of its loads
+        behind every earlier store. That costs more than wide loads save.
+        """
+        held_back = 0 if array in self._written else self._behind_a_store[array]
+        return self._all[array] - held_back > max(held_back, 1)
+
+
+def _is_unrolled(loop: ir.Node) -> bool:
+    return isinstance(loop, ir.For) and isinstance(loop.stop, ir.Const)
+
+
+def _is_innermost(loop: ir.Statement) -> bool:
+    inside = (node for block in ir.blocks(loop) for node in ir.walk(block))
+    return all(_is_unrolled(node) for node in inside if isinstance(node, ir.For | ir.While))
+
+
+def _stores_globally(statement: ir.Statement) -> bool:
+    return any(
+        isinstance(node, ir.Store) and ir.pointer_type(node.pointer).space == "global"
+        for node in ir.walk([statement])
+    )
 
 
 class Numbers:
@@ -62,13 +103,7 @@ class Numbers:
         self.limits = dict[tuple[int, int], int]()  # in bytes, by the slots of each array's bounds
         self.sizes: dict[int, int] = {}  # of the elements of the user's arrays, by their handles
         given = dict(zip(program.slots, program.entry.parameters, strict=True))
-        # NVRTC takes an array that is promised to be aligned past its read-only cache, so the
-        # promise is made only where one load or store might serve for several.
-        uses = (
-            Counter(_accessed(program.entry.body))
-            if program.aliasing is not Aliasing.MIXED
-            else Counter()
-        )
+        accesses = _Accesses(program)
         for array, slots in zip(program.arrays, self._arrays, strict=True):
             if sizes := [each.element.bits // 8 for each in pointers if array.name in each.origins]:
                 self.limits[slots.low, slots.high] = SMALL * min(sizes)
@@ -76,7 +111,7 @@ class Numbers:
                 slots.handle in given
                 and slots.offset in given
                 and array.name[0] != "<"
-                and uses[array.name] > 1
+                and accesses.gain_from_alignment(array.name)
             ):
                 self.sizes[slots.handle] = ir.element_type(given[slots.handle]).bits // 8
 

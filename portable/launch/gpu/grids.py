@@ -57,7 +57,7 @@ class Items(NamedTuple):
             return FOR_ITEMS
         if self.tallies and is_many:
             spans = [values[each.high] - values[each.low] for each in self.tallies]
-            return ForShares() if max(spans) * len(spans) < SHARED_ROOM else FOR_ITEMS
+            return ForShares(is_light) if max(spans) * len(spans) < SHARED_ROOM else FOR_ITEMS
         if is_light and len(extent) > 1 and (is_many or self.across is not None):
             axis = len(extent) - 2 if self.across is None else self.across
             if min(extent[axis], extent[-1]) >= 2 * SQUARE:
@@ -87,6 +87,11 @@ class Items(NamedTuple):
 def share_of(backend: Backend, count: int) -> int:
     """The items of each group, where a few groups take all."""
     return -(-count // (GROUPS_A_WORKER * backend.workers * _SHARE_UNIT)) * _SHARE_UNIT
+
+
+def few_blocks(backend: Backend) -> int:
+    """With no more than these, a group for each would leave multiprocessors short of work."""
+    return GROUPS_A_WORKER * backend.workers
 
 
 def blocks_a_group(backend: Backend, count: int, most: int) -> int:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from portable.compiler.library import LANES
+from portable.compiler.library import BLOCK, LANES
 from portable.compiler.library.warps import RAKE
+from portable.schedules.gpu_reductions import STRIP
 
 _BANKS_BYTES = 128
 _SCAN_ITEMS, _SCAN_BYTES = 8, 64  # the most of each thread
@@ -29,6 +30,11 @@ class Merging(NamedTuple):
     def slots(self) -> int:
         """How many of a block's lanes shared memory holds, or 0 if it holds no value."""
         return next((n for n in (LANES >> level for level in range(9)) if self._holds(n)), 0)
+
+    @property
+    def takes_strips(self) -> bool:
+        """Whether a group can hold a strip's items, and work them out a few to a thread."""
+        return self.threads >= LANES // 2 and self._holds(BLOCK // LANES * STRIP)
 
     @property
     def own_warp(self) -> int:

@@ -16,25 +16,29 @@ from portable.language.policies import MDRangePolicy, as_policy
 from portable.language.records import leaves_of
 from portable.language.reducers import NO_POSITION
 from portable.launch.abi import Values, own_array, range_values
-from portable.launch.gpu.grids import blocks_a_group, share_of
+from portable.launch.gpu.grids import blocks_a_group, few_blocks, share_of
 from portable.launch.plan import Plan
 from portable.launch.stages import (
     REDUCE_ITEMS,
     REDUCE_PARTIALS,
+    FoldBlocks,
     ReduceAtOnce,
     ReduceBlocks,
     ReduceSingly,
+    ReduceStrips,
     Stage,
     reads_kernel,
 )
 from portable.launch.tracing import current_trace
 from portable.runtime.selection import choice
+from portable.schedules.gpu_reductions import STRIP
 from portable.support import hooks
 from portable.views.view import View
 
 from .rooms import CELL, MOST_KEPT_BYTES, Room, Rounds
 
 _MOST_SINGLY = 2048  # items, which one warp then folds in about the time of a launch
+_FEWEST_IN_STRIPS = 8 * LANES  # items. One group takes fewer in the time that groups take to meet.
 
 
 def _as_columns(views: list[View]) -> Values:
@@ -148,17 +152,49 @@ class ReducePlan(Plan):
         targets: list[View],
     ) -> None:
         """Launch every round. The last stores to the targets, if there are any."""
-        count, run_all = (
+        count, spreads, aliasing = (
             policy.count,
-            self._run_at_once if self._ends_at_once else self._run_in_turn,
+            self._spreads(policy, threads),
+            self.aliasing(values),
         )
         is_free = self.gpu_shaped and self._is_exact and not self.is_costly(policy)
         is_free = is_free and (count > BLOCK or self._ends_at_once)  # or else it is one launch
+        if not (spreads or is_free) and self._goes_in_strips(count):
+            lanes = -(-count // BLOCK) * LANES
+            rounds = self._ending_in(targets, room.lay_out(lanes, True, LANES))
+            self._run_in_strips(rounds, values, policy, threads, aliasing)
+            return
         block = share_of(self.backend, count) if is_free else BLOCK
-        rounds = self._ending_in(
-            targets, room.lay_out(count, self._spreads(policy, threads), block)
+        rounds = self._ending_in(targets, room.lay_out(count, spreads, block))
+        run_all = self._run_at_once if self._ends_at_once else self._run_in_turn
+        run_all(rounds, values, policy, threads, aliasing)
+
+    def _goes_in_strips(self, count: int) -> bool:
+        if not (self.gpu_shaped and self.merging.takes_strips):
+            return False
+        return _FEWEST_IN_STRIPS < count <= few_blocks(self.backend) * BLOCK
+
+    def _run_in_strips(
+        self,
+        rounds: Rounds,
+        values: Values,
+        policy: MDRangePolicy,
+        threads: int | None,
+        aliasing: Aliasing,
+    ) -> None:
+        """The first round has a result for each lane of each block, and the second each block's."""
+        lanes, blocks, *later = rounds.columns
+        stage, groups = ReduceStrips(self._ends_at_once), rounds.lengths[0] // STRIP
+        outputs = (
+            [*rounds.columns[-1], *blocks, *rounds.tickets, *lanes] if stage.at_once else lanes
         )
-        run_all(rounds, values, policy, threads, self.aliasing(values))
+        self._blocks(stage, aliasing, values, policy, outputs, threads, groups=groups)
+        if stage.at_once:
+            return
+        each_lane = as_policy(rounds.lengths[0])
+        self._blocks(FoldBlocks(), Aliasing.NONE, list(lanes), each_lane, blocks, threads, LANES)
+        for place, outputs in enumerate(later, 2):
+            self._round(rounds, place, REDUCE_PARTIALS, values, policy, aliasing, outputs, threads)
 
     def _ending_in(self, targets: list[View], rounds: Rounds) -> Rounds:
         cells = (own_array(each.buffer.handle, each.offset, (1,)) for each in targets)
@@ -246,7 +282,9 @@ class ReducePlan(Plan):
         outputs: Values,
         threads: int | None,
         grain: int = BLOCK,
+        groups: int | None = None,
     ) -> None:
+        """Launch a round. Unless `groups` says otherwise, each group takes `grain` items."""
         stage = self.block_stage(policy.extent) if stage is REDUCE_ITEMS else stage
         values += range_values(policy.count, grain, policy.origin + policy.step, policy.extent)
         values += outputs
@@ -256,7 +294,7 @@ class ReducePlan(Plan):
                 self.merging = self.merging._replace(threads=size // 2)  # it has too many registers
                 self._executables.clear()
                 executable = self.executable(stage, aliasing, values)
-        runs_kernel, groups = reads_kernel(stage), -(-policy.count // grain)
+        runs_kernel, groups = reads_kernel(stage), groups or -(-policy.count // grain)
         self.start(
             executable, groups, size, values, threads, runs_kernel, len(values) - len(outputs)
         )

@@ -13,10 +13,12 @@ import numpy as np
 
 from portable.compiler.library import BLOCK
 from portable.launch.abi import Values, own_array
+from portable.launch.gpu.grids import few_blocks
 from portable.runtime.backend import Backend, Buffer
 
 CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
-_FEWEST_BYTES, MOST_KEPT_BYTES = 1 << 10, 1 << 18
+_FEWEST_BYTES, MOST_KEPT_BYTES = 1 << 10, 1 << 21
+_WHAT = "a reduction's partial results"
 
 
 class Rounds(NamedTuple):
@@ -24,11 +26,11 @@ class Rounds(NamedTuple):
 
     lengths: list[int]
     columns: list[Values]
-    spreads: bool  # whether the first only stores each item's contribution
+    spreads: bool  # whether the first only stores values for a later one to merge in blocks
     block: int  # the items of each of the first blocks that are merged
-    tickets: tuple[
-        Any, ...
-    ]  # the counter by which the last group knows itself, which it leaves at 0
+    # The counters by which the last group knows itself, which it leaves at 0. The first is the
+    # launch's, and on a GPU there is one more for each of a few blocks.
+    tickets: tuple[Any, ...]
 
 
 class Room:
@@ -40,12 +42,14 @@ class Room:
         cells = (f"{each.dtype.char}{CELL - each.itemsize}x" for each in identity)
         self._unpack = struct.Struct("".join(cells)).unpack
         self._cells = np.empty(len(identity) * CELL, np.uint8)
-        self._tickets, self.buffer = backend.allocate(CELL), Buffer(None, 0)
+        self._counters = 1 + few_blocks(backend) if backend.gpu_shaped else 1
+        self._tickets = backend.allocate_workspace(CELL * self._counters, _WHAT)
+        self.buffer = Buffer(None, 0)
         self._latest: tuple[object, Any] = None, None
         self.repair()
 
     def repair(self) -> None:
-        self._backend.zero(self._tickets, 0, CELL)
+        self._backend.zero(self._tickets, 0, self._tickets.size)
 
     def lay_out(self, count: int, spreads: bool, block: int) -> Rounds:
         if self._latest[0] == (count, spreads, block):
@@ -55,13 +59,9 @@ class Room:
             lengths.append(-(-lengths[-1] // BLOCK))
         cells = [[-(-length * size // CELL) for size in self._sizes] for length in lengths]
         if (needed := CELL * sum(map(sum, cells))) > self.buffer.size:
-            self.buffer = self._backend.allocate(
-                max(needed, _FEWEST_BYTES), "a reduction's partial results"
-            )
-        rounds, start = (
-            Rounds(lengths, [], spreads, block, own_array(self._tickets.handle, 0, (1,))),
-            0,
-        )
+            self.buffer = self._backend.allocate_workspace(max(needed, _FEWEST_BYTES), _WHAT)
+        tickets = own_array(self._tickets.handle, 0, (self._counters,))
+        rounds, start = Rounds(lengths, [], spreads, block, tickets), 0
         for length, counts in zip(reversed(lengths), reversed(cells), strict=True):
             rounds.columns.insert(0, [])
             for size, taken in zip(self._sizes, counts, strict=True):

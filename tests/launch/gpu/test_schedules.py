@@ -1,6 +1,7 @@
 """Each of a GPU's schedules, at its edges, against NumPy. The counts show that it was taken."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -137,11 +138,79 @@ def test_a_reduction_keeps_pythons_numbers_and_constants(backend):
     assert_same_bits(pt.parallel_reduce(len(x), scaled, x, 0.1, 2), wanted)
 
 
-def test_a_reduction_is_one_launch_with_a_barrier_for_each_warp(executor):
-    x, total = pt.View(np.ones(2 * MANY)), pt.View.zeros(1)
+@pytest.mark.parametrize("blocks", [2, 17])
+def test_a_reduction_is_one_launch_that_keeps_many_warps_busy(executor, blocks):
+    """Up to 16 blocks go in strips here, with 16 groups for each."""
+    x, total = pt.View(np.ones(blocks * MANY)), pt.View.zeros(1)
     counts = counted(executor, lambda: pt.parallel_reduce(len(x), scaled, x, 2.0, 1, out=total))
-    assert (counts.launches, counts.barriers, counts.waits) == (1, 16, 0)
-    assert total[0] == 4 * MANY
+    groups = 16 * blocks if blocks <= 16 else blocks
+    assert (counts.launches, counts.barriers, counts.waits) == (1, 8 * groups, 0)
+    assert counts.sectors_read < 1.02 * x.nbytes / 32
+    assert total[0] == 2 * blocks * MANY
+
+
+@pt.func
+def damped_sum(a, b):
+    """So far from associative that any other tree would show."""
+    return a + b - a * b / 1024
+
+
+@pytest.mark.parametrize("count", [2049, MANY - 1, MANY, MANY + 1, 3 * MANY + 300])
+def test_strips_keep_the_fixed_tree(backend, count):
+    x = RANDOM.normal(size=count).astype(np.float32)
+    for reducer in pt.Sum, pt.Reducer(damped_sum, pt.float32(0)):
+        reduce = partial(pt.parallel_reduce, count, scaled, x, 1, 1, reducer=reducer)
+        wanted = reduce(backend="numba")
+        for _ in range(2):  # the second finds the counters as the first left them
+            assert_same_bits(reduce(), wanted)
+
+
+@pt.kernel
+def blur(i, j, out, x):
+    out[i, j] += x[i - 1, j] + x[i + 1, j] + x[i, j - 1] + x[i, j + 1]
+
+
+@pt.kernel
+def tally_some(i, counts, values):
+    if values[i] > 3:
+        pt.atomic_add(counts, values[i], 1)
+
+
+def _streaming():
+    out, x, y = (pt.View.zeros(4 * MANY) for _ in range(3))
+    return partial(pt.parallel_for, 4 * MANY, triad, out, x, y)
+
+
+def _blurring():
+    out, x = (pt.View.zeros((130, 130), pt.float32) for _ in range(2))
+    return partial(pt.parallel_for, pt.MDRangePolicy((1, 1), (129, 129)), blur, out, x)
+
+
+def _tallying():
+    counts, values = pt.View.zeros(50, pt.int32), pt.View(RANDOM.integers(0, 50, 4 * MANY))
+    return partial(pt.parallel_for, 4 * MANY, tally_some, counts, values)
+
+
+@pytest.mark.parametrize("target", ["ptx-oldest", "ptx", "ptx-newest"])
+@pytest.mark.parametrize(("launch", "loads"), [(_streaming, 4), (_blurring, 18), (_tallying, 7)])
+def test_a_threads_items_load_together(target, launch, loads):
+    with pt.use(targets.open_target(target)) as backend:
+        assert counted(backend, launch()).loads_in_flight >= loads
+
+
+@pt.kernel
+def in_own_table(i, out, x):
+    table = pt.local(2, x.dtype)
+    table[i % 2] = x[i]
+    out[i] = table[i % 2]
+    x[i] = out[i] + 1
+    out[i] += x[i]
+
+
+def test_items_in_step_keep_their_own_order_and_arrays(backend):
+    out, x = np.zeros(MANY * 3), np.arange(MANY * 3.0)
+    pt.parallel_for(len(x), in_own_table, out, x)
+    assert_same_bits(out, 2 * np.arange(len(x)) + 1.0)
 
 
 def test_a_scan_reads_twice_and_need_not_wait(executor):

@@ -119,3 +119,27 @@ def test_barriers_shuffles_and_atomics():
     counts = counted(body, threads=96, blocks=2, declarations=SHARED)
     assert (counts.barriers, counts.shuffles, counts.sectors_written) == (12, 6, 6)
     assert (counts.shared_atomics, counts.global_atomics) == (192, 192)
+
+
+_TWO_LOADS = "ld.global{nc}.u32 %r0, [%a0]; {between} ld.global{nc}.u32 %r1, [{second}];"
+
+
+@pytest.mark.parametrize(
+    ("nc", "between", "second", "trips"),
+    [
+        ("", "", "%a0+4", 1),
+        ("", "st.global.u32 [%x0], %r0;", "%a0+4", 2),  # it may be the same element
+        (".nc", "st.global.u32 [%x0], %r0;", "%a0+4", 1),
+        ("", "st.global.u32 [%a0+8], %r0;", "%a0+4", 1),  # it is plainly another
+        ("", "st.global.u32 [%x0], %t0;", "%a0+4", 1),  # the store waits for no load
+        (".nc", "mad.wide.u32 %rd0, %r0, 0, %a0;", "%rd0", 2),
+        (".nc", "setp.eq.u32 %p0, %t0, 1; @%p0 add.u32 %r2, %t0, 1;", "%a0+4", 1),
+        (".nc", "bar.sync 0;", "%a0+4", 2),
+    ],
+)
+def test_loads_in_flight(nc, between, second, trips):
+    body = _TWO_LOADS.format(nc=nc, between=between, second=second)
+    counter, memory = Counter(), np.zeros(64, np.uint32)
+    run(body, memory, counter=counter)
+    counts = counter.counts()
+    assert (counts.loads, counts.round_trips, counts.loads_in_flight) == (4, 2 * trips, 2 / trips)

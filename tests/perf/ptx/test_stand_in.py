@@ -39,6 +39,7 @@ def test_signatures(cupy):
         (real.cuda.nvrtc.getCUBIN, cupy.cuda.nvrtc.getCUBIN),
         (real.cuda.Stream.synchronize, driver.Stream.synchronize),
         (real.cuda.Stream.wait_event, driver.Stream.wait_event),
+        (real.cuda.Stream.is_capturing, driver.Stream.is_capturing),
         (real.cuda.Event.record, driver.Event.record),
         (real.cuda.Event.synchronize, driver.Event.synchronize),
         (real.cuda.alloc_pinned_memory, cupy.cuda.alloc_pinned_memory),
@@ -46,7 +47,7 @@ def test_signatures(cupy):
         (real.RawModule.get_function, kernels.RawModule.get_function),
         (real.RawKernel.__call__, kernels.RawKernel.__call__),
     ]
-    assert len(pairs) == 22
+    assert len(pairs) == 23
     for theirs, ours in pairs:
         assert [p for p in inspect.signature(ours).parameters if p != "self"] == parameters(theirs)
     assert parameters(real.RawModule)[:2] == ["code", "path"]
