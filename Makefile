@@ -9,7 +9,10 @@ export PORTABLE_DATA ?= $(abspath ../shared/data)
 # The algorithms, on devices from which float64 and 64-bit atomics are withheld.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
 
-.PHONY: docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
+# CUDA 13's first NVRTC, which many machines with a GPU have.
+OLD_NVRTC := $(abspath .venv/nvrtc-13.0/nvidia/cu13/lib)
+
+.PHONY: rehearse docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick --out results $(ARGS)
@@ -25,10 +28,16 @@ bench-pairwise: .venv-bench/installed
 test: lint
 	$(DEV)/pytest -q -n auto $(ARGS)
 
-test-platforms: .venv/installed
+test-platforms: .venv/installed $(OLD_NVRTC)
 	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
 		-k "intel or ptx-oldest" $(ARGS)
 	$(DEV)/pytest -q -n auto --full tests/perf/ptx/test_main_job.py $(ARGS)
+	$(DEV)/pytest -q -n auto --full -m full -k "not every_trial" \
+		tests/perf/check/test_check.py tests/test_device_runs.py $(ARGS)
+	$(DEV)/pytest -q -n auto --device ptx-newest tests/conformance tests/launch $(ARGS)
+	LD_PRELOAD=$(OLD_NVRTC)/libnvrtc.so.13 LD_LIBRARY_PATH=$(OLD_NVRTC) PORTABLE_TEST_NVRTC=13.0 \
+		$(DEV)/pytest -q -n auto --backend ptx tests/backends/test_cuda.py tests/launch/gpu \
+		tests/perf/bench/test_counts.py $(ARGS)
 	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 
 test-full: lint docs
@@ -37,6 +46,12 @@ test-full: lint docs
 
 conformance: .venv/installed
 	$(DEV)/pytest -q -n auto tests/conformance --backend $(BACKEND) $(ARGS)
+
+# The two commands for a GPU, with the PTX executor in its place. Their times mean nothing.
+rehearse: export PYTHONPATH = $(abspath scripts/rehearsal)
+rehearse: .venv/installed
+	$(DEV)/portable check --backend cuda --backend numba --seconds 0 --out build/rehearsal
+	$(DEV)/pytest -q --device cuda $(ARGS)
 
 check-install:
 	scripts/check-install $(PYTHONS)
@@ -73,6 +88,9 @@ lint: layout .venv/installed
 	$*/bin/pip install --quiet $(PIP_FLAGS) --editable ".[$(EXTRAS)]"
 	$*/bin/python -m compileall -q -j 0 -x '/tests?/' $(SOURCE) $(OFTEN)
 	touch $@
+
+$(OLD_NVRTC): | .venv/installed
+	$(DEV)/pip install --quiet --no-deps --target .venv/nvrtc-13.0 "nvidia-cuda-nvrtc==13.0.*"
 
 clean:
 	rm -rf .venv .venv-bench build

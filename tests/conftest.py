@@ -1,5 +1,7 @@
+import faulthandler
 import os
 import signal
+import sys
 import tempfile
 
 import pytest
@@ -19,6 +21,7 @@ if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
 pytest.register_assert_rewrite("support")
 
 import portable as pt  # noqa: E402
+from portable.perf.harness.runner import still_works  # noqa: E402
 from support import nvrtc, targets  # noqa: E402
 from support.commands import command  # noqa: E402, F401 - a fixture
 
@@ -26,6 +29,22 @@ from support.commands import command  # noqa: E402, F401 - a fixture
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="add huge sizes and long random runs")
     parser.addoption("--backend", action="append", help="test only this backend; may be repeated")
+    parser.addoption("--device", help="run just the tests that use this backend, on every core")
+    parser.addoption("--hang-seconds", type=float, help="end a test on a GPU after so long")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """A GPU's tests run in workers: xdist names a test that ends one, and starts another."""
+    option = config.option
+    if option.device:
+        option.backend = [option.device]
+    names = option.backend or ["cuda"] * targets.has_cuda()
+    if not hasattr(config, "workerinput") and (option.device or any(map(targets.is_cuda, names))):
+        if option.numprocesses is None and not option.usepdb:
+            option.numprocesses = "auto" if option.device else 1
+        option.maxworkerrestart = option.maxworkerrestart or "1000"
+    return (yield)
 
 
 def pytest_configure(config):
@@ -53,6 +72,26 @@ def pytest_generate_tests(metafunc):
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--full"):
         items[:] = [item for item in items if not item.get_closest_marker("full")]
+    if device := config.getoption("--device"):
+        items[:] = [item for item in items if _backend_of(item) == device]
+
+
+def _backend_of(item):
+    return item.callspec.params.get("backend") if hasattr(item, "callspec") else None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A hung kernel blocks inside the driver, so only the end of its process stops it."""
+    name = _backend_of(item)
+    if not (isinstance(name, str) and targets.is_cuda(name)):
+        return (yield)
+    seconds = item.config.option.hang_seconds or (900 if item.config.option.full else 120)
+    faulthandler.dump_traceback_later(seconds, exit=True, file=sys.__stderr__)
+    try:
+        return (yield)
+    finally:
+        faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture
@@ -61,6 +100,12 @@ def backend(request, capfd):
     chosen = targets.open_target(request.param)
     with pt.use(chosen):
         yield chosen
+    if (
+        hasattr(request.config, "workerinput")
+        and targets.is_cuda(chosen.name)
+        and not still_works(chosen)
+    ):
+        os._exit(1)  # a CUDA error lasts as long as its process, and would fail every later test
     chosen.fence()
     if request.param in targets.SIMULATED:
         assert capfd.readouterr().err == ""

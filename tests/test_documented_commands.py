@@ -15,7 +15,7 @@ import pytest
 from portable.cli import main
 from portable.perf.baselines import frameworks
 from portable.runtime import tuning
-from support import ROOT
+from support import ROOT, run_python
 from support.kmers import dna
 from support.manual import PAGES, blocks
 from support.mpi import mpiexec
@@ -49,7 +49,7 @@ def lines():
     for line in dict.fromkeys(each.partition("  #")[0].strip() for each in scripts.splitlines()):
         for words in (shlex.split(part, comments=True) for part in line.split("&&")):
             if words and not sets_up_the_shell(words):
-                is_quick = "portable" not in words or " ".join(words[:2]) in QUICK
+                is_quick = {"portable", "pytest"}.isdisjoint(words) or " ".join(words[:2]) in QUICK
                 yield pytest.param(words, marks=[pytest.mark.full][is_quick:], id=" ".join(words))
 
 
@@ -109,6 +109,9 @@ def run_portable(words, request):
 def test_it_works(words, samples, request):
     if words[0] == "make":
         assert subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT).returncode == 0
+    elif "pytest" in words:
+        listing = run_python(*words[1:], "--collect-only", "-q", cwd=ROOT)
+        assert re.search(r"^\d{3} tests collected", listing.stdout, re.M), listing.stdout
     elif words[0].endswith("pip"):  # `make check-install` installs
         extras = re.findall(r"\w+", words[-1].partition("[")[2])
         assert set(extras) <= set(metadata.metadata("portable-kernels").get_all("Provides-Extra"))

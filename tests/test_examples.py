@@ -5,10 +5,11 @@ import runpy
 import shutil
 import sys
 
-import markdown
 import pytest
 
-from support import ROOT, run_python
+from support import ROOT, optional, run_python
+
+markdown = optional("markdown")
 
 EXAMPLES = sorted((ROOT / "docs/examples").glob("*.py"))
 each_example = pytest.mark.parametrize("example", EXAMPLES, ids=lambda each: each.stem)

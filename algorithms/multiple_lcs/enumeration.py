@@ -40,7 +40,7 @@ class Sweep:
         self.found = pt.View.zeros(kernels.WINDOW + 1, pt.int32, label="found")
         state = kernels.State(done=0, pending=self.first, gaps=0, stale=len(sequence))
         bounds = kernels.Bounds(self.earliest, self.latest)
-        self._state = pt.View([state], dtype=kernels.State, label="state")
+        self.state = pt.View([state], dtype=kernels.State, label="state")
 
         teams, team_size = pt.concurrency(instance.backend), ENUMERATION_TEAM.chosen()
         sharing = teams, teams
@@ -48,11 +48,11 @@ class Sweep:
             teams, sharing = teams * _TEAMS_A_MULTIPROCESSOR, (1, _PREFIXES // team_size)
         self.try_gaps = partial(
             pt.parallel_for, pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found,
-            self._state, bounds, kernels.Strings(instance.text, instance.flat_following), removal,
+            self.state, bounds, kernels.Strings(instance.text, instance.flat_following), removal,
             sharing, instance.lanes,
         )  # fmt: skip
         move_on = partial(
-            pt.parallel_for, pt.TeamPolicy(1, team_size), kernels.move_on, self.found, self._state,
+            pt.parallel_for, pt.TeamPolicy(1, team_size), kernels.move_on, self.found, self.state,
             self._letters, bounds,
             kernels.Strings(instance.text, instance.following, instance.preceding), removal,
         )  # fmt: skip
@@ -64,10 +64,10 @@ class Sweep:
     def advance(self) -> bool:
         """A few rounds, with no word from the device between them. False at the end."""
         self._round(repeat=_ROUNDS)
-        return bool(self._state[0].gaps)
+        return bool(self.state[0].gaps)
 
     def sequence(self) -> Codes:
-        letters, state = self._letters.numpy(), self._state[0]
+        letters, state = self._letters.numpy(), self.state[0]
         return np.concatenate([letters[: state.done], letters[state.pending :]])
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import portable as pt
 
-# Of one launch: the table reads that a thread makes one after another, and those of all threads.
+# Of one launch: the table reads that a thread makes one after another, and those of all threads
+# of a small GPU. A larger one does more in the same time.
 LONGEST_CHAIN, MOST_READS = 1 << 19, 1 << 30
+_SMALL_GPU = 16  # multiprocessors
 
 
 def _pieces(backend: pt.Backend, count: int, most: int) -> list[range]:
@@ -21,4 +23,5 @@ def legs(backend: pt.Backend, steps: int, reads_a_step: int, multiple: int = 1) 
 
 def batches(backend: pt.Backend, items: int, reads_an_item: int) -> list[range]:
     """Independent items, cut into those of each launch."""
-    return _pieces(backend, items, max(MOST_READS // max(reads_an_item, 1), 1))
+    reads = MOST_READS * -(-backend.workers // _SMALL_GPU)
+    return _pieces(backend, items, max(reads // max(reads_an_item, 1), 1))

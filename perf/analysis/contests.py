@@ -29,6 +29,11 @@ class Platform(NamedTuple):
         return " ".join(_DECORATION.sub("", self.processor or self.device).split())
 
     @property
+    def is_gpu(self) -> bool:
+        """A host's rows name its processor, or in format 1 nothing, and a GPU's name the device."""
+        return bool(self.processor) and self.processor == self.device and not self.vector_bits
+
+    @property
     def hardware(self) -> tuple[str, int, int | None]:
         """The same for all backends that had the same means."""
         return self.model, self.threads, self.vector_bits
@@ -102,6 +107,12 @@ class Contest:
             self._seconds[variant] = estimate(row.seconds or 0 for row in self.rows[variant])
         return self._seconds[variant]
 
+    def device_seconds(self, variant: str) -> Estimate | None:
+        """By a GPU's own clock."""
+        rows = self.rows[variant] if variant in self.timed else ()
+        times = [row.device_seconds for row in rows if row.device_seconds]
+        return estimate(times) if times else None
+
     def doubt(self, variant: str) -> str:
         """What the runner found wrong with its samples."""
         found = {row.uncertain for row in self.rows.get(variant, ())}
@@ -130,8 +141,13 @@ class Contest:
         return min(times, key=times.__getitem__, default=None)
 
     def rate(self, variant: str, column: str) -> float | None:
-        """Its "work", "bytes" or "flops" a second, where the case says how many a run has."""
+        """Its "work", "bytes" or "flops" a second, where the case says how many a run has.
+
+        On a GPU, bytes and flops go by its own clock, so that the roofs are the device's.
+        """
         seconds, amount = self.seconds(variant), getattr(self.first, column)
+        if column != "work":
+            seconds = self.device_seconds(variant) or seconds
         return amount / seconds.median if seconds and amount else None
 
     def bandwidth(self, variant: str) -> float | None:

@@ -97,7 +97,10 @@ class Portability:
 
     def metric(self, problem: str, variant: str = PORTABLE) -> Ratio | None:
         """Pennycook's, unless one of the problem's platforms has no efficiency."""
-        own = [self.efficiency(each, variant) for each in self.largest[problem].values()]
+        return self.metric_of(self.largest[problem].values(), variant)
+
+    def metric_of(self, contests: Iterable[Contest], variant: str = PORTABLE) -> Ratio | None:
+        own = [self.efficiency(contest, variant) for contest in contests]
         known = [each for each in own if each]
         return harmonic_mean(known) if len(known) == len(own) else None
 

@@ -26,7 +26,8 @@ def _header_folders() -> list[str]:
 
 
 class Cub(HandWritten):
-    label = "CUB"
+    name = label = compiler = "CUB"
+    cases = ("dot", "histogram", "scan", "sort")
 
     def __init__(self, backend: Any) -> None:
         super().__init__(backend)

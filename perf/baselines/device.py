@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -112,6 +113,8 @@ class DeviceBaseline(ABC):
 
     def scan(self, out: pt.View, x: pt.View) -> Candidates:
         parts = 256 if len(x) >= 2**16 else 4  # each divides every length
+        if self.backend.gpu_shaped and len(x) >= 2**22:
+            parts = math.gcd(len(x), 1024)
         sums, length = pt.View.empty(parts, pt.int64, self.backend), len(x) // parts
         first = self.bind_groups("scan_sums", parts, sums, x, length)
         second = self.bind_groups("scan_rest", parts, out, x, sums, length)

@@ -46,32 +46,40 @@ class DeviceAlgorithms(DeviceApplications):
         return {"a team an ant": self._teams("ants.h:construct", ants, _WARP, *arguments)}
 
     def update(self, colonies: Colonies) -> Candidates:
-        instance, (_, ants, longest) = colonies.instance, colonies.trails.shape
+        instance, (count, ants, longest) = colonies.instance, colonies.trails.shape
+        parts = colonies.best_lengths.shape[1]
         arguments = (
             colonies.pheromones, colonies.best, colonies.best_lengths, colonies.trails,
             colonies.lengths, colonies.skips, colonies.text, instance.starts, instance.count,
-            longest, ants, *colonies.rates,
+            longest, ants, parts, instance.rows, *colonies.rates,
         )  # fmt: skip
-        parts = colonies.best_lengths.shape[1]
-        return {"16 strings a team": self._teams("ants.h:update", parts, _WARP, *arguments)}
+        return {
+            f"16 strings a team of {size}": self._teams(
+                "ants.h:update", count * parts, size, *arguments
+            )
+            for size in ((_WARP, 256) if self.backend.gpu_shaped else (1,))
+        }
 
-    def fill_gap(self, sweep: Sweep) -> Candidates:
-        instance, found = sweep.instance, pt.View.zeros(1, pt.uint32, self.backend)
+    def fill_gaps(self, sweep: Sweep, gaps: int, removal: int) -> Candidates:
+        instance, found = sweep.instance, pt.View.zeros(gaps, pt.uint32, self.backend)
         tables = sweep.earliest, sweep.latest, instance.text, instance.following
+        on_host = np.empty(gaps, np.uint32)
 
-        def candidate(teams: int) -> Callable[[], Any]:
-            arguments = found, *tables, instance.count, sweep.first
-            launch = self._teams("enumeration.h:fill_gap", teams, 128, *arguments)
+        def candidate(shares: int) -> Callable[[], Any]:
+            arguments = found, *tables, instance.count, shares, removal
+            launch = self._teams("enumeration.h:fill_gaps", gaps * shares, 128, *arguments)
 
-            def run() -> int:
+            def run() -> Any:
                 launch()
-                return self._taken(found)
+                self.backend.download(on_host, found.buffer, 0)
+                self.backend.zero(found.buffer, 0, found.nbytes)
+                return on_host
 
             return run
 
         workers = pt.concurrency(self.backend)
         counts = (8, 32) if self.backend.gpu_shaped else (workers, 4 * workers)
-        return {f"{teams} teams": candidate(teams) for teams in counts}
+        return {f"{shares} teams a gap": candidate(shares) for shares in counts}
 
     def count_kmers(self, batch: Any, distinct: int, take: layouts.Taker) -> Candidates:
         workers = pt.concurrency(self.backend)

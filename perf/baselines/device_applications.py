@@ -21,6 +21,13 @@ class DeviceApplications(DeviceBaseline):
     def _launch(self, name: str, groups: int, *arguments: Any) -> Callable[[], Any]:
         return self.bind_groups(f"{_SOURCE}:{name}", groups, *arguments)
 
+    def arithmetic(self, out: pt.View, steps: int, factor: float, term: float) -> Candidates:
+        """For a GPU's roof. A CPU has OpenMP's."""
+        if not self.backend.gpu_shaped:
+            return {}
+        arguments = out, len(out), steps, np.float32(factor), np.float32(term)
+        return {"chains": self._launch("arithmetic", -(-len(out) // (16 * 256)), *arguments)}
+
     def docking(self, energies: pt.View, deck: Deck) -> Candidates:
         group, poses = (64, 256) if self.backend.gpu_shaped else (1, 64)
         items = -(-len(energies) // poses) * group
@@ -70,7 +77,8 @@ class DeviceApplications(DeviceBaseline):
     def heat_step(self, grid: HeatGrid) -> Candidates:
         workers = pt.concurrency(self.backend)
         if self.backend.gpu_shaped:
-            counts = {min(each * workers, -(-grid.side // 8)) for each in (1, 4)}
+            pieces = grid.side * -(-grid.side // 256)  # a warp takes each
+            counts = {min(share * workers, -(-pieces // 8)) for share in (1, 4, 8)}
             return {f"{n} groups": self._heat_in_parts(grid, n) for n in sorted(counts)}
         alone = self._launch("heat_alone", 1, *grid, grid.side)
         return {"one thread": alone, "rows": self._heat_in_parts(grid, workers)}

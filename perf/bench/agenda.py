@@ -16,6 +16,7 @@ from portable.algorithms import read_sequences
 from portable.algorithms.kmers.keys import checked_k
 from portable.perf.analysis.portability import HEADLINE, STREAMS
 from portable.perf.cases import FULL_LENGTH, obvious, suite
+from portable.perf.cases.gpu import Gpu
 from portable.perf.harness.case import Case
 from portable.perf.harness.sections import Section
 from portable.perf.harness.user_cases import load_cases
@@ -60,17 +61,31 @@ def _deck(folder: Path | None) -> HostDeck | None:
 
 
 class Agenda:
-    def __init__(self, options: argparse.Namespace) -> None:
+    """With a `gpu` and no --size, the cases have the sizes that fill it.
+
+    If it `is_thorough`, it takes by default those that otherwise run only if they are named.
+    """
+
+    def __init__(
+        self, options: argparse.Namespace, gpu: Gpu | None = None, *, is_thorough: bool = False
+    ) -> None:
+        self._only_if_named = set() if is_thorough else set(suite.ONLY_IF_NAMED)
+        gpu = None if options.size else gpu
         self._counts = getattr(options, "counts", False)
         length = options.size or (_COUNTED_LENGTH if self._counts else FULL_LENGTH)
         self._options, self._scale = options, length / FULL_LENGTH
         self.seconds: float = (
             (0.08 if options.quick else 1) if options.seconds is None else options.seconds
         )
-        text, described = _text(options.input, _COUNTED_TEXT if self._counts else _SYNTHETIC_LENGTH)
+        letters = _COUNTED_TEXT if self._counts else _SYNTHETIC_LENGTH
+        if gpu:  # a thread seeks each of its windows
+            letters = max(gpu.threads // 2, 4 * options.k)
+        text, described = _text(options.input, letters)
         self.inputs = f"patterns of {options.k} in {described}"
         scales = [self._scale] if options.size or self._counts else suite.SCALES
-        built_in = suite.built_in(scales, text, checked_k(options.k), _deck(options.deck))
+        inputs = text, checked_k(options.k), _deck(options.deck)
+        built_in = suite.filling(gpu, *inputs) if gpu else suite.built_in(scales, *inputs)
+        self._not_quick = suite.not_quick() - ({"sort"} if gpu else set())  # it has peers there
         self._known = {each.name: each for each in built_in}
         self.sources: dict[str, str] = {}  # the file of each of the user's cases
         for path in options.file:
@@ -108,7 +123,7 @@ class Agenda:
             *["beam"] * bool(options.instances),
         ]
         implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
-        left_out = {STARTUP, *suite.not_quick()} if options.quick else set(suite.ONLY_IF_NAMED)
+        left_out = {STARTUP, *self._not_quick} if options.quick else self._only_if_named
         if self._counts:
             left_out = {STARTUP, *suite.not_quick(), *suite.CALIBRATION} - {"sort"}
         return implied or [name for name in (*self._known, STARTUP) if name not in left_out]
@@ -116,6 +131,9 @@ class Agenda:
     def cases(self) -> list[tuple[Case, int]]:
         chosen = (each for name, each in self._known.items() if name in self.wanted)
         return [(each, size) for each in chosen for size in self._sizes(each)]
+
+    def case(self, name: str) -> Case:
+        return self._known[name]
 
     def _sizes(self, case: Case) -> tuple[int, ...]:
         return (case.quick_sizes or case.sizes[:1]) if self._options.quick else case.sizes
@@ -145,7 +163,7 @@ class Agenda:
         ]
 
     def listing(self) -> str:
-        slow = suite.not_quick() - set(self.sources)
+        slow = self._not_quick - set(self.sources)
         rows = [
             (
                 name,

@@ -15,12 +15,14 @@ _PHASES = tuple(f"{name}_seconds" for name in ("compile", "launch", "transfer", 
 def _variant(contest: Contest, name: str) -> dict[str, Any]:
     rows, seconds = contest.rows[name], contest.seconds(name)
     assert seconds is not None
+    on_device = contest.device_seconds(name)
     cold = [row.cold_seconds for row in rows if row.cold_seconds]
     return {
         "seconds": seconds.median,
         "interval": seconds[1:],
         **{phase: getattr(rows[0], phase) for phase in _PHASES},
         "cold_seconds": statistics.median(cold) if cold else None,
+        "device_seconds": on_device and on_device.median,
         "tuning": rows[0].note,
         "threads": rows[0].threads,
         "uncertain": rows[0].uncertain,

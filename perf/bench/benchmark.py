@@ -9,12 +9,8 @@ from typing import Any
 
 import portable as pt
 from portable.perf.analysis.contests import contests_of
-from portable.perf.baselines import frameworks, hand_written
-from portable.perf.harness.load import Meter
-from portable.perf.harness.runner import Measurement
-from portable.perf.harness.steal import watch_steal
+from portable.perf.cases.gpu import Gpu
 from portable.perf.peers import libraries, programs
-from portable.perf.reports.building import STUDY
 from portable.perf.reports.document import as_text
 from portable.perf.reports.questions import kernel_parts
 from portable.perf.reports.writing import report_on
@@ -22,15 +18,13 @@ from portable.perf.results import platforms
 from portable.perf.results.environment import file_checksum, new_session
 from portable.perf.results.recording import Recorder
 from portable.perf.results.rows import BENCH, THREADS, Row
-from portable.perf.studies.startup import measure_startup
-from portable.support.console import duration, table
+from portable.support.console import table
 
 from . import as_json, output
 from .agenda import STARTUP, Agenda
 from .backends import chosen_backends, pinned_threads
 from .building import build_ahead
-
-_STARTUP_STEPS = ("import", "first kernel", "next kernel", "first kernel from the cache")
+from .measuring import Measured, Measurer, start_up, study
 
 
 class _Benchmark:
@@ -38,7 +32,6 @@ class _Benchmark:
         self._agenda, self._recorder, self._quiet = agenda, recorder, quiet
         self.rows: list[Row] = []
         self.unavailable: dict[str, str] = {}
-        self.session: dict[str, Any] = recorder.session if recorder else {"tools": {}, "absent": {}}
         self.json: dict[str, Any] = {"format": as_json.FORMAT, "version": pt.__version__}
         self.json |= {
             "inputs": agenda.inputs,
@@ -54,47 +47,23 @@ class _Benchmark:
         if text and not self._quiet:
             print(text, end="\n\n", flush=True)
 
-    def _record(self, rows: list[Row], *tables: list[Any]) -> None:
-        self.rows += rows
+    def _record(self, measured: Measured) -> None:
+        self.rows += measured.rows
+        self.unavailable |= measured.absent
         if self._recorder:
-            self._recorder.expect(rows)
-            self._recorder.session["tables"] += tables
-            self._recorder.save_session()
-            self._recorder.append(rows)
+            measured.record(self._recorder)
 
     def cases(self, backends: list[pt.Backend]) -> None:
         agenda, cases = self._agenda, self._agenda.cases()
-        rivals = {name for case, _ in cases for name in case.written_in}
         built_in = dict.fromkeys(case for case, _ in cases if case.name not in agenda.sources)
         built = build_ahead(list(built_in), backends, quiet=self._quiet)
-        is_on_host = not all(each.gpu_shaped for each in backends)
-        on_host = frameworks.on_host(rivals if is_on_host else (), self.unavailable)
-        own = {each: found for each in backends if (found := hand_written(each))}
-        self.session["tools"] |= {each.name: each.compiler for each in on_host.values()}
-        self.session["absent"] |= self.unavailable
+        measurer = Measurer(agenda, backends)
         with output.progress("timing", quiet=self._quiet) as progress:
             for done, (case, size) in enumerate(cases):
                 progress(done, len(cases), f"{case.name} at {size:,}")
-                able = [each for each in backends if each.has_float64 or not case.needs_float64]
-                for each in set(backends) - set(able):
-                    self.unavailable[f"{case.name} on {each.name}"] = "the device has no float64"
-                measurement = Measurement(case, size, able, agenda.sources.get(case.name))
-                measurement.enter_backends(own)
-                measurement.enter_peers(on_host)
-                if agenda.wants_scaling(case, size):
-                    measurement.enter_fewer_threads()
-                rows = measurement.rows(agenda.seconds * len(able))
-                for row in rows:
-                    if row.compile_seconds is not None:
-                        ahead = built.get((row.problem, row.backend, row.variant), 0)
-                        row.compile_seconds = float(f"{row.compile_seconds + ahead:.5g}")
-                self.unavailable |= measurement.skipped
-                self.session["retaken"] = self.session.get("retaken", 0) + measurement.retaken
-                self._record(rows)
-        for layer in filter(
-            None, (getattr(each, "threading_layer", None) for each in own.values())
-        ):
-            self.session["tools"]["Numba's threading layer"] = layer
+                measured = measurer.case(case, size)
+                measured.add_builds(built)
+                self._record(measured)
 
     def platforms(self, backends: list[pt.Backend]) -> None:
         usual, fewer = (
@@ -120,19 +89,17 @@ class _Benchmark:
             self.say(as_text(kernel_parts(self.rows)))
 
     def _startup(self, backend: str) -> dict[str, float]:
-        times, title = measure_startup(backend), f"{backend}: start-up"
-        cells = [_STARTUP_STEPS, [*map(duration, times)]]
+        times, measured = start_up(backend)
+        [[title, *cells]] = measured.tables
         self.say(f"{title}\n{table(cells, '>>>>')}")
-        self._record([], [title, *cells])
+        self._record(measured)
         return times._asdict()
 
     def study(self, group: str, name: str, run: Any, backends: list[str]) -> None:
-        stolen, meter, section = watch_steal(), Meter(), run()
-        section.stolen, section.load = stolen(), meter.load(pt.concurrency("numba"))
+        section, measured = study(name, run, backends)
         self.say(section.text())
         self.json.setdefault(group, {})[name] = section.as_json()
-        tables = ([section.title, *each] for each in section.tables())
-        self._record(section.rows(STUDY + name, name, backends), *tables)
+        self._record(measured)
 
 
 def _absent_peers(found: dict[str, Any], agenda: Agenda) -> dict[str, str]:
@@ -160,10 +127,10 @@ def _recorder(options: argparse.Namespace, backends: list[pt.Backend]) -> Record
 
 def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
     """With the lines that end the output."""
-    agenda, unavailable = Agenda(options), dict[str, str]()
+    unavailable: dict[str, str] = {}
     with pinned_threads() as is_pinned:
         backends = chosen_backends(options.backend, unavailable)
-    names = [each.name for each in backends]
+    agenda, names = Agenda(options, Gpu.among(backends)), [each.name for each in backends]
     with pt.use(backends[0], options.threads), contextlib.ExitStack() as stack:
         studies, recorder = agenda.studies(names), None
         if options.out:
@@ -176,8 +143,8 @@ def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
         if agenda.cases() or STARTUP in agenda.wanted:
             benchmark.cases(backends)
             benchmark.platforms(backends)
-        for study in studies:
-            benchmark.study(*study, names)
+        for group, name, run in studies:
+            benchmark.study(group, name, run, names)
         benchmark.unavailable |= _absent_peers(benchmark.json, agenda)
         notes = [f"{name} is unavailable: {why}" for name, why in benchmark.unavailable.items()]
         if recorder:

@@ -20,13 +20,14 @@ from portable.perf.inputs.pairs import random_dna
 from portable.perf.results import platforms
 from portable.perf.results.rows import NATIVE, PORTABLE
 from portable.runtime import cache
-from portable.support.host import usable_cores
+from portable.support.host import host_memory, usable_cores
 
 from . import output
 
 Task = tuple[str, str]  # a case and a backend, or a peer and nothing
 Times = dict[tuple[str, str, str], float]  # by case, backend and variant
-_FEWEST_TASKS, _MOST_WORKERS, _SCALE = 12, 8, 1e-3
+_FEWEST_TASKS, _SCALE = 12, 1e-3
+_BYTES_A_WORKER = 1 << 30  # its compilers on the host, or its context and arrays on a GPU
 _COMPILED_PEERS = (*frameworks.C, "Kokkos")
 _own_baseline = functools.cache(hand_written)
 
@@ -36,43 +37,63 @@ def _small_cases() -> dict[str, Case]:
     return {each.name: each for each in suite.built_in([_SCALE], random_dna(1000, 0), 64)}
 
 
-def _build(task: Task) -> Times:
+def build_or_raise(task: Task) -> Times:
+    """By running the case once, at a small size."""
     (name, backend), times = task, Times()
-    with contextlib.suppress(Exception):  # the measurement will meet it too, and report it
-        if not backend:
-            frameworks.on_host([name], {})
+    if not backend:
+        frameworks.on_host([name], {})
+        return times
+    case = _small_cases()[name]
+    with pt.use(backend) as chosen:
+        if case.needs_float64 and not chosen.has_float64:
             return times
-        case = _small_cases()[name]
-        with pt.use(backend) as chosen:
-            with pt.profile() as profile:
-                problem = case.prepare(case.sizes[0])
-                assert callable(problem.run)
-                problem.run()
-            times[name, backend, PORTABLE] = compile_seconds(profile)
-            if problem.by_hand and (baseline := _own_baseline(chosen)):
-                started = time.perf_counter()
-                for run in problem.by_hand(baseline).values():
-                    run()
-                chosen.fence()
-                times[name, backend, NATIVE] = time.perf_counter() - started
+        with pt.profile() as profile:
+            problem = case.prepare(case.sizes[0])
+            assert callable(problem.run)
+            problem.run()
+        times[name, backend, PORTABLE] = compile_seconds(profile)
+        if problem.by_hand and (baseline := _own_baseline(chosen)):
+            started = time.perf_counter()
+            for run in problem.by_hand(baseline).values():
+                run()
+            chosen.fence()
+            times[name, backend, NATIVE] = time.perf_counter() - started
     return times
 
 
+def _build(task: Task) -> Times:
+    with contextlib.suppress(Exception):  # the measurement will meet it too, and report it
+        return build_or_raise(task)
+    return {}
+
+
+def tasks_for(cases: Sequence[Case], backends: Sequence[pt.Backend]) -> list[Task]:
+    """For built-in cases. The last of those take longest, and so go first."""
+    tasks = [(case.name, backend.name) for case in cases[::-1] for backend in backends]
+    if all(backend.gpu_shaped for backend in backends):
+        return tasks
+    peers = (name for name in _COMPILED_PEERS if any(name in case.written_in for case in cases))
+    return [*((name, "") for name in peers), *tasks]
+
+
+def most_workers(backends: Sequence[pt.Backend]) -> int:
+    """One for each core, if there is memory for so many."""
+    memory = min(host_memory(), *(backend.memory for backend in backends))
+    return max(min(usable_cores(), memory // _BYTES_A_WORKER), 1)
+
+
 def build_ahead(cases: Sequence[Case], backends: Sequence[pt.Backend], *, quiet: bool) -> Times:
-    """For built-in cases. Gives the seconds that each took to compile, if this did the work."""
-    peers = [name for name in _COMPILED_PEERS if any(name in each.written_in for each in cases)]
-    # The last cases take longest, and so go first.
-    tasks: list[Task] = [(each.name, where.name) for each in cases[::-1] for where in backends]
+    """Gives the seconds that each case took to compile, if this did the work."""
+    tasks = tasks_for(cases, backends)
     key = [
         pt.__version__,
         repr(tasks),
         str(platforms.vector_bits()),
         *map(platforms.compiler_of, backends),
     ]
-    workers, times = min(usable_cores(), _MOST_WORKERS), Times()
+    workers, times = most_workers(backends), Times()
     if len(tasks) < _FEWEST_TASKS or workers == 1 or cache.read("benchmark", key):
         return times
-    tasks = [*((name, "") for name in peers), *tasks]
     spawning: Any = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(workers, spawning, signal.signal, (signal.SIGINT, signal.SIG_DFL))
     try:

@@ -60,10 +60,11 @@ def count_case(
 ) -> dict[str, Any]:
     """On the backend in use, which `cupy` stands behind."""
     problem, (by_hand, cub) = case.prepare(size), rivals
+    cub = cub if case.name in Cub.cases else None
     variants = {
         report.LAYER: problem.run,
         report.BY_HAND: problem.by_hand(by_hand) if problem.by_hand else {},
-        report.CUB: problem.with_cub(cub) if problem.with_cub and cub else {},
+        report.CUB: problem.by_hand(cub) if problem.by_hand and cub else {},
     }
     found = {name: own for name, runs in variants.items() if (own := _best(runs, problem, cupy))}
     return {"case": case.name, "size": size, "variants": found}

@@ -124,7 +124,6 @@ def _histogram(size: int) -> Problem:
         np.bincount(data, None, BINS),
         run,
         by_hand=by_hand,
-        with_cub=by_hand,
         nbytes=4 * size,
     )
 
@@ -132,11 +131,11 @@ def _histogram(size: int) -> Problem:
 def _scan(size: int) -> Problem:
     data = _whole_numbers(size, np.int64)
     x, out = pt.View(data), pt.View.zeros(size, pt.int64)
-    run = functools.partial(pt.parallel_scan, size, element, x, out=out)
+    # The total stays on the device, since the baselines do not wait for theirs either.
+    total = pt.View.zeros(1, pt.int64)
+    run = functools.partial(pt.parallel_scan, size, element, x, out=out, total_out=total)
     by_hand = methodcaller("scan", out, x)
-    return filling(
-        out, data.cumsum() - data, run, by_hand=by_hand, with_cub=by_hand, nbytes=16 * size
-    )
+    return filling(out, data.cumsum() - data, run, by_hand=by_hand, nbytes=16 * size)
 
 
 def _sort(size: int) -> Problem:
@@ -154,7 +153,7 @@ def _sort(size: int) -> Problem:
         run,
         lambda out: np.array_equal(out, expected),
         peers=peers if is_on_host else {},
-        with_cub=methodcaller("sort", keys, unsorted),
+        by_hand=lambda peer: peer.sort(keys, unsorted) if hasattr(peer, "sort") else {},
     )
 
 

@@ -17,24 +17,24 @@ from portable.perf.harness.case import Case, Problem
 from . import filling, scaled
 from .stream import prepared_triad
 
-_CHAINS, _STEPS = 96, 1001
+CHAINS, _STEPS = 96, 1001
 
 
 @pt.kernel(fastmath=True)
 def multiply_and_add(i, out, steps, factor, term):
-    held = pt.local(_CHAINS, pt.float32)
-    for j in range(_CHAINS):
-        held[j] = (i * _CHAINS + j) // 16 % 12
+    held = pt.local(CHAINS, pt.float32)
+    for j in range(CHAINS):
+        held[j] = (i * CHAINS + j) // 16 % 12
     for _ in range(steps):
-        for j in range(_CHAINS):
+        for j in range(CHAINS):
             held[j] = held[j] * factor + term
-    for j in range(_CHAINS):
-        out[i * _CHAINS + j] = held[j]
+    for j in range(CHAINS):
+        out[i * CHAINS + j] = held[j]
 
 
 def _arithmetic(size: int) -> Problem:
     out, numbers = pt.View.empty(size, pt.float32), (_STEPS, 1.0, 2.0)
-    run = functools.partial(pt.parallel_for, size // _CHAINS, multiply_and_add, out, *numbers)
+    run = functools.partial(pt.parallel_for, size // CHAINS, multiply_and_add, out, *numbers)
     in_c, flops = methodcaller("arithmetic", out, *numbers), 2 * _STEPS * size
     return filling(
         out, np.arange(size) // 16 % 12 + 2 * _STEPS, run, work=flops, flops=flops,

@@ -26,15 +26,19 @@ def _reads_and_counts(size: int) -> tuple[bytes, Any, Any]:
     """A read a line, and NumPy's keys and counts."""
     genome = genomes.random_genome(size // _COVERAGE + genomes.READ)
     reads = np.concatenate([*genomes.sample_reads(genome, size)])
-    codes = np.searchsorted(np.frombuffer(b"ACGT", np.uint8), reads).astype(np.uint64)
-    windows = genomes.READ - _KIND.k + 1
-    forward, backward = np.zeros((2, len(reads), windows), np.uint64)
-    for place in range(_KIND.k):
-        letters = codes[:, place : place + windows]
-        forward |= letters << 62 - 2 * place
-        backward |= 3 - letters << 64 - 2 * (_KIND.k - place)
+    codes = np.searchsorted(np.frombuffer(b"ACGT", np.uint8), reads.T).astype(np.uint8)
+    keys = np.empty((genomes.READ - _KIND.k + 1, len(reads)), np.uint64)
+    # A key's letters are in its highest bits. All reads move on by one letter at a time.
+    spare = 64 - 2 * _KIND.k
+    forward, backward = np.zeros((2, len(reads)), np.uint64)
+    for place, column in enumerate(codes):
+        letters = column.astype(np.uint64)
+        forward = forward << 2 | letters << spare
+        backward = backward >> spare + 2 << spare | 3 - letters << 62
+        if place >= _KIND.k - 1:
+            np.minimum(forward, backward, out=keys[place - _KIND.k + 1])
     text = b"\n".join(map(bytes, reads))
-    return text, *np.unique(np.minimum(forward, backward), return_counts=True)
+    return text, *np.unique(keys, return_counts=True)
 
 
 def _prepare(size: int) -> Problem:

@@ -88,7 +88,9 @@ def _cross_sections(count: int) -> tuple[Any, ...]:
     random = np.random.default_rng(0)
     grid, table = (random.random(count) + 0.01).cumsum(), random.random((count, CHANNELS))
     energies = random.uniform(grid[0], grid[-1], count)
-    return energies, grid, table, np.interp(energies, grid, table.sum(axis=1))
+    order, expected = energies.argsort(), np.empty(count)  # NumPy is far quicker in order
+    expected[order] = np.interp(energies[order], grid, table.sum(axis=1))
+    return energies, grid, table, expected
 
 
 def _look_up(count: int) -> Problem:

@@ -6,6 +6,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,9 +118,10 @@ def _problem(
     steps: int,
     check: Callable[[oracle.Plate, Any], bool],
     as_graph: bool = True,
+    duration: float = oracle.STEP,
     **facts: Any,
 ) -> Problem:
-    plate = oracle.plate(n)
+    plate = oracle.plate(n, duration)
     start, spare = pt.View(plate.u), (pt.View.zeros(plate.u.shape) for _ in "prw")
     grid = HeatGrid(pt.View(start), pt.View(plate.kx), pt.View(plate.ky), *spare)
 
@@ -144,20 +146,19 @@ def _is_published(plate: oracle.Plate, u: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=1)
-def _solved(n: int) -> tuple[Any, int]:
-    return oracle.solved(oracle.plate(n))
+def _solved(n: int, duration: float) -> tuple[Any, int]:
+    return oracle.solved(oracle.plate(n, duration))
 
 
-def _one_step(as_graph: bool, n: int) -> Problem:
-    expected, iterations = _solved(n)
+def _one_step(as_graph: bool, n: int, duration: float = oracle.STEP) -> Problem:
+    expected, iterations = _solved(n, duration)
+    has_answer = duration == oracle.STEP and n in oracle.PUBLISHED and oracle.PUBLISHED[n][0] == 1
 
     def check(plate: oracle.Plate, u: Any) -> bool:
-        has_answer = n in oracle.PUBLISHED and oracle.PUBLISHED[n][0] == 1
         return np.allclose(u, expected, 1e-9, 1e-12) and (not has_answer or _is_published(plate, u))
 
-    return _problem(
-        n, 1, check, as_graph, nbytes=_BYTES * n * n * iterations, flops=_FLOPS * n * n * iterations
-    )
+    visits = n * n * iterations
+    return _problem(n, 1, check, as_graph, duration, nbytes=_BYTES * visits, flops=_FLOPS * visits)
 
 
 def _as_published(n: int) -> Problem:
@@ -190,4 +191,22 @@ def heat_cases(scales: Sequence[float]) -> list[Case]:
         Case(
             "heat-published", _as_published, published, "cells", "TeaLeaf's own problems", **shared
         ),
+    ]
+
+
+def brief_heat_cases(side: int) -> list[Case]:
+    """A step so short that a large grid takes no more iterations than one of 32 by 32 cells.
+
+    The published step takes thousands there, and so minutes on a CPU and in the check.
+    """
+    duration = oracle.STEP * min(32 / side, 1) ** 2
+    return [
+        replace(
+            case,
+            prepare=functools.partial(_one_step, as_graph, duration=duration),
+            sizes=(side,),
+            quick_sizes=(),
+            options=f"step={duration:.3g}",
+        )
+        for case, as_graph in zip(heat_cases([1]), (True, False), strict=False)
     ]

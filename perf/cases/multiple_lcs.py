@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +19,29 @@ from portable.algorithms.multiple_lcs.genetic import GeneticOptions, Population
 from portable.algorithms.multiple_lcs.guidance import Suffix
 from portable.algorithms.multiple_lcs.incumbent import Incumbent
 from portable.algorithms.multiple_lcs.instance import Instance
+from portable.algorithms.multiple_lcs.kernels.enumeration import WINDOW, State
 from portable.perf.harness.case import Case, Problem
 from portable.perf.oracles import many_strings
+from portable.perf.oracles.many_strings import Places
 
 from . import scaled
 
 _ANTS = AntOptions(candidates=10)
 _GAP = 25
+_USUAL_ANTS = _ANTS.sizes()[0]
 
 
-def random_strings(count: int, length: int) -> list[bytes]:
+class Crowd(NamedTuple):
+    """How much independent work each case has. The defaults are one iteration of a search."""
+
+    ants: int = _USUAL_ANTS
+    colonies: int = 1
+    gaps: int = 1
+
+
+def random_strings(count: int, length: int, seed: int = 0) -> list[bytes]:
     """Of the codes 0 to 3."""
-    return list(map(bytes, np.random.default_rng(0).integers(0, 4, (count, length), np.uint8)))
+    return list(map(bytes, np.random.default_rng(seed).integers(0, 4, (count, length), np.uint8)))
 
 
 def _instance(strings: list[bytes]) -> Instance:
@@ -40,76 +53,110 @@ def _ant_strings(count: int) -> list[bytes]:
 
 
 @functools.lru_cache(maxsize=2)
-def _plain_walks(count: int) -> tuple[Any, list[tuple[int, list[many_strings.Places]]]]:
+def _plain_walks(count: int, ants: range) -> tuple[Any, list[tuple[int, list[Places]]]]:
     strings = _ant_strings(count)
     fresh = np.full((count, len(strings[0])), _ANTS.tau0, np.float32)
-    return fresh, [
-        many_strings.walk(strings, fresh, _ANTS, (0, n, 0)) for n in range(_ANTS.sizes()[0])
-    ]
+    return fresh, [many_strings.walk(strings, fresh, _ANTS, (0, ant, 0)) for ant in ants]
 
 
-def _construction(count: int) -> Problem:
-    colonies, walks = Colonies(_instance(_ant_strings(count)), _ANTS, 0), _plain_walks(count)[1]
-    starts = colonies.instance.first_rows
+def _construction(ants: int, count: int) -> Problem:
+    """Of very many ants, Python walks an even sample."""
+    colonies = Colonies(_instance(_ant_strings(count)), replace(_ANTS, ants=ants), 0)
+    checked = range(0, ants, ants // _USUAL_ANTS | 1)
+    walks, starts = _plain_walks(count, checked)[1], colonies.instance.first_rows
 
     def check(_: Any) -> bool:
-        ants = zip(colonies.trails.numpy()[0], colonies.lengths.numpy()[0], walks, strict=True)
-        return all(
-            (trail[:length] - starts[own]).tolist() == [places[own] for places in path]
-            for trail, length, (own, path) in ants
+        trails, lengths = colonies.trails.numpy()[0], colonies.lengths.numpy()[0]
+        return lengths.all() and all(
+            (trails[ant, : lengths[ant]] - starts[own]).tolist() == [places[own] for places in path]
+            for ant, (own, path) in zip(checked, walks, strict=True)
         )
 
     def wipe() -> None:
         colonies.lengths.fill(0)
         colonies.trails.fill(0)
 
-    by_hand, steps = methodcaller("construct", colonies), sum(len(path) for _, path in walks)
+    steps = sum(len(path) for _, path in walks) * ants // len(checked)
+    by_hand = methodcaller("construct", colonies)
     return Problem(colonies.construct, check, wipe=wipe, by_hand=by_hand, work=steps)
 
 
-def _update(count: int) -> Problem:
-    """The run that is checked has a shorter best solution to deposit, and then to replace."""
-    colonies = Colonies(_instance(_ant_strings(count)), _ANTS, 0)
-    colonies.construct()
-    fresh, walks = _plain_walks(count)
+def _update(copies: int, count: int) -> Problem:
+    """The run that is checked has a shorter best solution to deposit, and then to replace.
+
+    Every colony has the first one's ants.
+    """
+    instance = _instance(_ant_strings(count))
+    first, colonies = (Colonies(instance, _ANTS, 0, count=number) for number in (1, copies))
+    first.construct()
+    colonies.trails[...] = np.repeat(first.trails.numpy(), copies, axis=0)
+    colonies.lengths[...] = np.repeat(first.lengths.numpy(), copies, axis=0)
+    fresh, walks = _plain_walks(count, range(_USUAL_ANTS))
     expected, longest = fresh.copy(), max((path for _, path in walks), key=len)
     many_strings.lay(expected, _ANTS, colonies.bound, longest[:-1], longest)
-    rows = np.array(longest) + colonies.instance.first_rows[:-1]
+    rows = np.array(longest) + instance.first_rows[:-1]
 
     def wipe() -> None:
         colonies.pheromones.fill(_ANTS.tau0)
         colonies.best.fill(0)
-        colonies.best[0, : len(rows) - 1] = rows[:-1]
+        colonies.best[:, : len(rows) - 1] = np.repeat(rows[None, :-1], copies, axis=0)
         colonies.best_lengths.fill(len(rows) - 1)
 
     def check(_: Any) -> bool:
-        is_kept = np.array_equal(colonies.best.numpy()[0, : len(rows)], rows)
-        is_kept &= bool((colonies.best_lengths.numpy() == len(rows)).all())
-        return is_kept and np.array_equal(colonies.matrix(), expected)
+        pheromones = colonies.pheromones.numpy()
+        return bool(
+            (colonies.best.numpy()[:, : len(rows)] == rows).all()
+            and (colonies.best_lengths.numpy() == len(rows)).all()
+            and (pheromones == pheromones[0]).all()
+            and np.array_equal(colonies.matrix(), expected)
+        )
 
     by_hand = methodcaller("update", colonies)
-    return Problem(colonies.update, check, wipe=wipe, by_hand=by_hand, work=fresh.size)
+    return Problem(colonies.update, check, wipe=wipe, by_hand=by_hand, work=copies * fresh.size)
 
 
-def _enumeration(count: int) -> Problem:
-    """One gap of the greatest width, with room for about half of its letters in the others."""
-    first, *others = random_strings(count, 2 * _GAP)
-    strings = [first[:_GAP], *others]
-    sweep = Sweep(_instance(strings), np.empty(0, np.uint16), 0)
-    longest = many_strings.longest_length(strings)
+def _gap(count: int, seed: int) -> list[bytes]:
+    """One of the greatest width, with room for about half of its letters in the other strings."""
+    first, *others = random_strings(count, 2 * _GAP, seed)
+    return [first[:_GAP], *others]
+
+
+def _gaps_in_a_row(gaps: int, count: int) -> tuple[list[list[bytes]], int]:
+    """As in a search, all but the last are tried in vain. Gives the length that they lack too."""
+    if gaps == 1:
+        return [_gap(count, 0)], 0
+    by_length: dict[int, list[bytes]] = {}
+    for seed in itertools.count():
+        by_length.setdefault(many_strings.longest_length(gap := _gap(count, seed)), gap)
+        if len(by_length) == 2:
+            break
+    shorter, longer = sorted(by_length)
+    return [*[by_length[shorter]] * (gaps - 1), by_length[longer]], shorter
+
+
+def _enumeration(gaps: int, count: int) -> Problem:
+    row, removal = _gaps_in_a_row(gaps, count)
+    instance = _instance([b"".join(parts) for parts in zip(*row, strict=True)])
+    sweep = Sweep(instance, np.empty(0, np.uint16), removal)
+    edges = instance.first_rows[:-1] + np.outer(range(gaps + 1), [*map(len, row[0])])
+    sweep.earliest[:gaps], sweep.latest[removal : removal + gaps] = edges[:-1], edges[1:]
+    sweep.state[0] = State(done=0, pending=0, gaps=gaps, stale=-1)
+    last, longest = row[-1], many_strings.longest_length(row[-1])
 
     def run() -> Any:
-        sweep.instance.backend.zero(sweep.found.buffer, 0, sweep.found.nbytes)
+        instance.backend.zero(sweep.found.buffer, 0, sweep.found.nbytes)
         sweep.try_gaps()
-        return sweep.found.numpy()[0]
+        return sweep.found.numpy()[:gaps]
 
-    def check(found: int | None) -> bool:
-        mask = f"{int(found or 0) % 2**_GAP:0{_GAP}b}"
-        letters = bytes(letter for letter, bit in zip(first, mask, strict=False) if bit == "1")
-        return many_strings.fitness(strings, letters) == count**2 * longest
+    def check(found: Any) -> bool:
+        if found is None or found[:-1].any():
+            return False
+        mask = f"{int(found[-1]) % 2**_GAP:0{_GAP}b}"
+        letters = bytes(letter for letter, bit in zip(last[0], mask, strict=False) if bit == "1")
+        return many_strings.fitness(last, letters) == count**2 * longest
 
-    by_hand = methodcaller("fill_gap", sweep)
-    return Problem(run, check, by_hand=by_hand, work=2**_GAP)
+    by_hand = methodcaller("fill_gaps", sweep, gaps, removal)
+    return Problem(run, check, by_hand=by_hand, work=gaps * 2**_GAP)
 
 
 def _fitness(individuals: int) -> Problem:
@@ -157,15 +204,26 @@ def _expansion(width: int) -> Problem:
     return Problem(lambda: (tabulate(), expand()), check, wipe=lambda: beam.costs.fill(-1))
 
 
-def multiple_lcs_cases(scales: Sequence[float]) -> list[Case]:
+def multiple_lcs_cases(scales: Sequence[float], crowd: Crowd | None = None) -> list[Case]:
+    """Beyond the full size, it is the crowd that grows."""
+    times = math.ceil(max(scales))
+    crowd = crowd or Crowd(times * _USUAL_ANTS, times, min(times, WINDOW))
+
     def sizes(full: int) -> tuple[int, ...]:
         return scaled(lambda scale: max(full * min(scale, 1) ** 0.5, 4), scales)
 
-    colony = "32 ants on SIZE strings of 600 bases"
+    def case(name: str, prepare: Any, many: str, full: int, unit: str, summary: str) -> Case:
+        number = getattr(crowd, many)
+        options = "" if number == Crowd._field_defaults[many] else f"{many}={number}"
+        return Case(
+            name, functools.partial(prepare, number), sizes(full), unit, summary, options=options
+        )
+
+    colony = "ants on SIZE strings of 600 bases"
     return [
-        Case("ant-construction", _construction, sizes(100), "steps", colony),
-        Case("pheromone-update", _update, sizes(100), "cells", colony),
-        Case("enumeration", _enumeration, sizes(10), "masks", "a gap of 25 in SIZE strings"),
+        case("ant-construction", _construction, "ants", 100, "steps", colony),
+        case("pheromone-update", _update, "colonies", 100, "cells", colony),
+        case("enumeration", _enumeration, "gaps", 10, "masks", "gaps of 25 in SIZE strings"),
         Case("genetic-fitness", _fitness, sizes(4000), "masks", "SIZE masks over 6 strings"),
         Case("beam-expansion", _expansion, sizes(50_000), "nodes", "a beam of width SIZE"),
     ]

@@ -18,6 +18,7 @@ from portable.perf.harness.case import Case, Problem
 from . import scaled
 
 SOFTENING, _FLOPS = 0.01, 18
+_MOST_PAIRS = 2**26  # that NumPy works out, which takes it about a second
 
 
 class Body(NamedTuple):
@@ -43,23 +44,29 @@ def accelerate(i, accelerations, bodies):
 
 
 @functools.lru_cache(maxsize=1)
-def _bodies_and_pulls(size: int) -> tuple[Any, Any]:
+def _bodies_and_pulls(size: int) -> tuple[Any, slice, Any]:
+    """With the bodies whose pulls are worked out: all, or of very many an even sample."""
     bodies = np.random.default_rng(0).random((size, 4), np.float32)
     places, masses, pulls = bodies[:, :3].astype(float), bodies[:, 3], []
-    lengths = (places * places).sum(axis=1)
-    for own in np.array_split(places, -(-size // 64)):
+    lengths, checked = (places * places).sum(axis=1), slice(None, None, size**2 // _MOST_PAIRS | 1)
+    for own in np.array_split(places[checked], -(-len(places[checked]) // 64)):
         squares = (own * own).sum(axis=1)[:, None] - 2 * own @ places.T + lengths + SOFTENING
         weights = masses / (squares * np.sqrt(squares))
         pulls.append(weights @ places - weights.sum(axis=1)[:, None] * own)
-    return bodies.view(pt.dtype_of(Body))[:, 0], np.concatenate(pulls)
+    return bodies.view(pt.dtype_of(Body))[:, 0], checked, np.concatenate(pulls)
 
 
 def _prepare(layout: str, size: int) -> Problem:
-    given, expected = _bodies_and_pulls(size)
+    given, checked, expected = _bodies_and_pulls(size)
     bodies, out = pt.View(given, dtype=Body, layout=layout), pt.View.empty((size, 3), pt.float32)
+
+    def check(_: Any) -> bool:
+        pulls, tolerance = out.numpy(), 1e-4 * abs(expected).max()
+        return np.isfinite(pulls).all() and np.allclose(pulls[checked], expected, 0, tolerance)
+
     return Problem(
         functools.partial(pt.parallel_for, size, accelerate, out, bodies),
-        lambda _: np.allclose(out.numpy(), expected, 0, 1e-4 * abs(expected).max()),
+        check,
         wipe=lambda: out.fill(np.nan),
         by_hand=methodcaller("n_body", out, bodies),
         work=size * size,

@@ -75,7 +75,6 @@ def _dot(size: int) -> Problem:
         functools.partial(pt.parallel_reduce, size, dot, x, y),
         lambda result: result == expected,
         by_hand=lambda baseline: baseline.dot(x, y),
-        with_cub=lambda baseline: baseline.dot(x, y),
         work=16 * size,
         nbytes=16 * size,
         flops=2 * size,

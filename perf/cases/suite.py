@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from portable.algorithms.multiple_lcs.kernels.enumeration import WINDOW
 from portable.perf.harness.case import Case
 from portable.perf.inputs.decks import HostDeck, seeded_deck
+from portable.perf.inputs.genomes import READ
 
 from .algorithms import algorithm_cases
 from .blocks import block_cases
-from .calibration import calibration_cases
+from .calibration import CHAINS, calibration_cases
 from .counting import counting_case
 from .docking import docking_case
 from .fusion import graph_case
 from .gathers import gather_cases
-from .heat import heat_cases
-from .multiple_lcs import multiple_lcs_cases
+from .gpu import Gpu, rounded_up
+from .heat import brief_heat_cases, heat_cases
+from .multiple_lcs import Crowd, multiple_lcs_cases
 from .n_body import n_body_cases
 from .obvious import NAMES as OBVIOUS
 from .obvious import obvious_cases
-from .patterns import pattern_cases
+from .patterns import METHODS, pattern_cases
 from .stream import launch_case, stream_cases
 from .table import table_case
 
@@ -38,6 +43,11 @@ ONLY_IF_NAMED = "heat-published", "heat-launches", "graph", *OBVIOUS
 CALIBRATION = "control", "arithmetic"  # of the machine that takes the times
 ON_FEWER_THREADS = ("triad", "n-body", "sparse-product", "antidiagonal-dp")  # at their largest size
 _SLOW_TO_BUILD = ("genetic-fitness", "beam-expansion", "sort")
+_SHORT_STREAMS = (2**10, 2**16, 2**22)  # which show what a call costs beside its kernel
+_USUAL_THREADS = 2**17
+# For 100 strings: 7 teams of 256 threads, and the pheromones and the best places of each letter.
+_THREADS_A_COLONY, _BYTES_A_COLONY = 7 * 256, 2 * 4 * 100 * 600
+_THREADS_A_GAP = 4096
 
 
 def built_in(
@@ -60,6 +70,49 @@ def built_in(
         table_case(scales),
         *algorithm_cases(scales),
     ]
+
+
+def _filling_sizes(gpu: Gpu, windows: int) -> dict[str, tuple[int, ...]]:
+    """Memory-bound cases outgrow the cache. The others have work for every multiprocessor."""
+    stream = gpu.length(8)
+    sweep = (*(size for size in _SHORT_STREAMS if size < stream), stream)
+    tiles = 16 * gpu.multiprocessors  # of 64 by 64
+    single = {
+        "arithmetic": CHAINS * gpu.threads,
+        **dict.fromkeys(("copy", "mul", "add", "graph"), stream),
+        **dict.fromkeys(METHODS, min(gpu.threads, windows)),
+        "matmul": rounded_up(64 * math.sqrt(tiles), 128),
+        "stencil": gpu.side(4) + 2,
+        "histogram": gpu.length(4),
+        "scan": stream,
+        "sort": gpu.length(16),  # a pass reads the keys and writes a copy
+        "docking": gpu.threads,
+        **dict.fromkeys(("n-body", "n-body-fields"), rounded_up(gpu.threads / 4, 32)),
+        "transpose": gpu.side(4),
+        "sparse-product": gpu.length(200),  # the bytes of a row, on average
+        "lookup": gpu.length(64),
+        "kmer-counting": rounded_up(gpu.array_bytes / 8, READ),
+        "heat-published": 64,  # the others take minutes on a CPU, and `heat` is as large
+        "antidiagonal-dp": gpu.threads,  # a thread has 8 rows, so an eighth of the warps have work
+    }
+    return {"triad": sweep, "dot": sweep} | {name: (size,) for name, size in single.items()}
+
+
+def filling(gpu: Gpu, text: str, k: int, deck: HostDeck | None = None) -> list[Case]:
+    """The same cases, at the sizes that fill a GPU. Every backend then runs them at these."""
+    # The whole algorithms and the obvious kernels have their usual sizes where this is 1.
+    scale = gpu.threads / _USUAL_THREADS
+    crowd = Crowd(
+        ants=gpu.warps,
+        colonies=max(gpu.threads // _THREADS_A_COLONY, gpu.array_bytes // _BYTES_A_COLONY, 1),
+        gaps=min(max(gpu.threads // _THREADS_A_GAP, 1), WINDOW),
+    )
+    side = gpu.side(8 * 6 * 2)  # so the six arrays together have half of those bytes
+    refitted = [*multiple_lcs_cases([min(scale, 1)], crowd), *brief_heat_cases(side)]
+    cases = {case.name: case for case in (*built_in([scale], text, k, deck), *refitted)}
+    for name, sizes in _filling_sizes(gpu, len(text) - k + 1).items():
+        cases[name] = replace(cases[name], sizes=sizes, quick_sizes=sizes)
+    return list(cases.values())
 
 
 def not_quick() -> set[str]:

@@ -16,7 +16,10 @@ from . import scaled
 def table_case(scales: Sequence[float]) -> Case:
     def prepare(size: int) -> Problem:
         a, b = pairs.random_dna(size, 1), pairs.random_dna(size + size // 64, 2)
-        expected = bit_vectors.edit_distance(a, b)
+        if len(a) * len(b) <= bit_vectors.MOST_CELLS:
+            expected = bit_vectors.edit_distance(a, b)
+        else:  # by another method, which the tests hold to that oracle
+            expected = edit_distance(a, b, "bitparallel", backend="numba")
         return Problem(
             functools.partial(edit_distance, a, b, "dp"),
             lambda distance: distance == expected,

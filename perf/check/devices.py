@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+
 import portable as pt
 from portable.backends.opencl import OpenCLBackend
 from portable.perf.ptx.stand_in import StandIn, open_backend
+
+_TARGETS = {f"PTX of the {age} target": age for age in ("oldest", "newest")}
 
 
 def lesser_twin(backend: OpenCLBackend) -> pt.Backend:
@@ -19,10 +23,15 @@ def gpu_shaped_twin(backend: OpenCLBackend) -> pt.Backend:
     return OpenCLBackend(f"{backend.name} with a GPU's schedules", backend.cl_device, "gpu")
 
 
+@functools.cache
+def open_device(name: str) -> pt.Backend:
+    """A backend, or one of the `executors`, by its name."""
+    return open_backend(name, StandIn(_TARGETS[name])) if name in _TARGETS else pt.get_backend(name)
+
+
 def executors() -> list[pt.Backend]:
     """The CUDA backend on NVRTC's oldest and newest targets, or nothing without NVRTC."""
     try:
-        stand_ins = {age: StandIn(age) for age in ("oldest", "newest")}
+        return list(map(open_device, _TARGETS))
     except pt.BackendUnavailableError:
         return []
-    return [open_backend(f"PTX of the {age} target", each) for age, each in stand_ins.items()]

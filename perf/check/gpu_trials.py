@@ -48,6 +48,28 @@ def many_sums(count: int = 64) -> None:
         raise WrongError("the sums do not have the bits of numba's")
 
 
+@pt.kernel
+def _halve(i, x):
+    x[i] /= 2
+    return x[i]
+
+
+@pt.kernel
+def _compare(_, is_small, total):
+    is_small[0] = total[0] < 1
+
+
+def a_graph_stops_at_its_flag() -> None:
+    """Launches that were started ahead of the flag must do nothing."""
+    x = pt.View.full(2**15, 2.0**30, pt.float32)
+    total, is_small = pt.View.zeros(1, pt.float32), pt.View.zeros(1, pt.uint8)
+    with pt.graph() as step:
+        pt.parallel_reduce(len(x), _halve, x, out=total)
+        pt.parallel_for(1, _compare, is_small, total)
+    if (found := (step(repeat=100, until=is_small), total[0], x[-1])) != (46, 0.5, 2.0**-16):
+        raise WrongError(f"its repeats, total and last element are {found}")
+
+
 def _answers() -> dict[str, object]:
     text = random_dna(3000, 0)
     other, strings = mutated(text, 0.05, 1), [random_dna(60, seed) for seed in range(4)]

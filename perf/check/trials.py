@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import portable as pt
+from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, drivers
+from portable.perf.inputs.pairs import Pair
 
-from . import gpu_trials
+from . import cupy_trials, gpu_trials, real_dna
 from .builtin_calls import builtins_are_inline
 from .devices import lesser_twin
 from .errors import WrongError
@@ -69,19 +71,40 @@ def _scan_and_sort() -> None:
         raise WrongError("a sort is not NumPy's")
 
 
-def trials(programs: int, backend: pt.Backend) -> dict[str, Callable[[], None]]:
-    """The tests that apply to a backend, by name. They are to run while it is in use."""
+def _algorithms_on_a_lesser_device() -> None:
+    backend = pt.get_backend()
+    assert isinstance(backend, OpenCLBackend)
+    gpu_trials.algorithms_agree(lesser_twin(backend))
+
+
+def _builtins_are_inline() -> None:
+    builtins_are_inline(pt.get_backend())
+
+
+def trials(
+    programs: int, backend: pt.Backend, pairs: Sequence[Pair] = ()
+) -> dict[str, Callable[[], None]]:
+    """The tests that apply to a backend, by name, with the most telling first.
+
+    They are to run while it is in use, and can be sent to another process.
+    """
     found: dict[str, Callable[[], None]] = {"float32 bits": partial(_same_bits, np.float32)}
-    if backend.has_float64:
-        found["float64 bits"] = partial(_same_bits, np.float64)
+    if not backend.uses_host_memory:  # Numba is the reference of this one, and of the many sums
+        found["algorithms"] = gpu_trials.algorithms_agree
     found["scan and sort"] = _scan_and_sort
     found["a write across a barrier"] = gpu_trials.a_write_crosses_a_barrier
-    if not backend.uses_host_memory:  # Numba is the reference of these
-        found |= {"many sums": gpu_trials.many_sums, "algorithms": gpu_trials.algorithms_agree}
+    if backend.has_float64:
+        found["float64 bits"] = partial(_same_bits, np.float64)
+    if not backend.uses_host_memory:
+        found["many sums"] = gpu_trials.many_sums
+        found["a graph with a flag"] = gpu_trials.a_graph_stops_at_its_flag
+    if isinstance(backend, CudaBackend):
+        found["CuPy's arrays"] = cupy_trials.shared_arrays
+        found["a captured stream"] = cupy_trials.captured_launches
     if isinstance(backend, OpenCLBackend):
         if backend.has_float64 or backend.has_64_bit_atomics:
-            name = "algorithms without float64 and 64-bit atomics"
-            found[name] = lambda: gpu_trials.algorithms_agree(lesser_twin(backend))
+            found["algorithms without float64 and 64-bit atomics"] = _algorithms_on_a_lesser_device
         if backend.is_cpu and backend.has_float64 and drivers.is_pocl(backend.cl_device):
-            found["built-ins are inline"] = partial(builtins_are_inline, backend)
+            found["built-ins are inline"] = _builtins_are_inline
+    found |= real_dna.trials(pairs)
     return found | {f"program {n}": partial(generated_program, n) for n in range(programs)}

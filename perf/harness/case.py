@@ -41,7 +41,6 @@ class Problem:
         keeps_threads: Whether the set-up may fix the threads, as a graph or a prepared launch does.
             If so, the case is set up again to be timed on fewer. False saves that time and memory.
         by_hand: For the built-in cases, it asks one of our own baselines.
-        with_cub: The same, for those that have kernels built from CUB.
 
     Example:
         >>> from portable import perf
@@ -63,7 +62,6 @@ class Problem:
     flops: float = 0
     keeps_threads: bool = True
     by_hand: Callable[[Baseline], Candidates] | None = None  # asks one of our own baselines
-    with_cub: Callable[[Any], Candidates] | None = None
 
 
 @dataclass(frozen=True)

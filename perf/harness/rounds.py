@@ -21,6 +21,7 @@ _PATIENCE = 3  # times the planned seconds, for disturbed or uncertain samples
 class Sample(NamedTuple):
     seconds: float
     cold_seconds: float | None
+    device_seconds: float | None
 
 
 class Round(NamedTuple):
@@ -29,7 +30,10 @@ class Round(NamedTuple):
 
 
 class Rounds:
-    """`pairs` are the ratios that are worth more rounds. `fail` hears of a variant that raises."""
+    """`pairs` are the ratios that are worth more rounds.
+
+    `announce` hears of each variant before it runs, and `fail` of one that raises.
+    """
 
     def __init__(
         self,
@@ -37,8 +41,10 @@ class Rounds:
         pairs: Sequence[tuple[Variant, Variant]],
         threads: int,
         fail: Callable[[Variant, Exception], None],
+        announce: Callable[[Variant], None] = lambda _: None,
     ) -> None:
         self.variants, self._pairs, self._threads, self._fail = list(variants), pairs, threads, fail
+        self._announce = announce
         self.kept: list[Round] = []
         self._taken: list[Round] = []
 
@@ -61,8 +67,10 @@ class Rounds:
         order, samples = self.variants.copy(), {}
         random.Random(number // 2).shuffle(order)
         for variant in order[:: -1 if number % 2 else 1]:
+            self._announce(variant)
             try:
-                samples[variant] = Sample(variant.sample(), variant.cold_seconds)
+                seconds = variant.sample(on_device=True)
+                samples[variant] = Sample(seconds, variant.cold_seconds, variant.device_seconds)
             except Exception as error:  # one variant's failure must not cost the others' results
                 self.variants.remove(variant)
                 self._fail(variant, error)

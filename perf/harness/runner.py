@@ -29,7 +29,7 @@ from .rounds import Rounds
 from .user_cases import describe_failure
 from .variants import Variant, wait_until_idle
 
-__all__ = ["Measurement", "Variant", "wait_until_idle"]
+__all__ = ["DeviceLostError", "Measurement", "Variant", "wait_until_idle"]
 
 _TUNING_ROUNDS, _HOPELESS = 3, 1.5
 _QUICK = 0.002  # seconds of a run that is cheap to try more often
@@ -39,6 +39,24 @@ class Entry(NamedTuple):
     backend: pt.Backend | None  # None for a peer on the host, which stands beside every CPU backend
     name: str
     threads: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} on {self.backend.name}" if self.backend else self.name
+
+
+class DeviceLostError(pt.BackendError):
+    """A variant left its device unable to work, as a stray access does on CUDA."""
+
+
+def still_works(backend: pt.Backend) -> bool:
+    try:
+        backend.fence()
+        return bool(pt.View([7], backend)[0] == 7)
+    except pt.DeviceMemoryError:
+        return True
+    except pt.PortableError:
+        return False
 
 
 def _variants(runs: Runs, problem: Problem, backend: pt.Backend) -> list[Variant]:
@@ -73,13 +91,21 @@ def _fastest(candidates: list[Variant]) -> Variant:
 class Measurement:
     """A variant that is wrong or fails gets no time. One that is not implemented is `skipped`.
 
-    `source` is the user's file that the case is from, if any.
+    `source` is the user's file that the case is from, if any. `announce` gets the label of each
+    variant as it starts to work. `left_out` has the labels of those that must not run, with why.
     """
 
     def __init__(
-        self, case: Case, size: int, backends: Sequence[pt.Backend], source: str | None = None
+        self,
+        case: Case,
+        size: int,
+        backends: Sequence[pt.Backend],
+        source: str | None = None,
+        announce: Callable[[str], None] = lambda _: None,
+        left_out: Mapping[str, str] | None = None,
     ) -> None:
         self._case, self._size, self._backends, self._source = case, size, backends, source
+        self._announce, self._left_out = announce, left_out or {}
         self._problems: dict[pt.Backend, Problem] = {}
         self._profiles: dict[pt.Backend, tuple[pt.profile, pt.profile]] = {}
         self._variants: dict[Entry, Variant] = {}
@@ -96,6 +122,9 @@ class Measurement:
             )
             with pt.profile() as first_run:
                 self._enter(entry(PORTABLE), partial(self._set_up, backend, setting_up))
+            if entry(PORTABLE).label in self._left_out:  # the others need its arrays all the same
+                with self._alone(entry(PORTABLE)):
+                    self._set_up(backend, setting_up)
             self._profiles[backend] = setting_up, first_run
             if not (problem := self._problems.get(backend)):
                 continue
@@ -122,6 +151,15 @@ class Measurement:
             self._enter(entry, partial(_by_hand, peer, problem, host))
             if entry in self._variants:
                 self._enter_with_threads(homes[0], peer.threads)
+
+    def enter_gpu_peers(self, backend: pt.Backend, peers: Sequence[Any]) -> None:
+        """They work on the Views of that backend."""
+        problem = self._problems.get(backend)
+        for peer in peers:
+            if problem and self._case.name in peer.cases:
+                entry = Entry(backend, peer.name, pt.concurrency(backend))
+                self._compilers[peer.name] = peer.compiler
+                self._enter(entry, partial(_by_hand, peer, problem, backend))
 
     def enter_fewer_threads(self) -> None:
         for backend in self._on_host():
@@ -159,6 +197,7 @@ class Measurement:
     @contextmanager
     def _alone(self, entry: Entry) -> Iterator[None]:
         """One variant's failure must not cost the others' results."""
+        self._announce(entry.label)
         try:
             with pt.use(entry.backend or "numba"):
                 yield
@@ -167,6 +206,11 @@ class Measurement:
 
     def _fail(self, entry: Entry, error: Exception | str) -> None:
         self._variants.pop(entry, None)
+        if isinstance(error, Exception) and entry.backend and not still_works(entry.backend):
+            raise DeviceLostError(
+                f"{entry.label}, for {self._case.name} at size {self._size:,}, left the device "
+                f"unusable: {describe_failure(error, self._source)}"
+            ) from error
         if isinstance(error, NotImplementedError):
             place = f" on {entry.backend.name}" if entry.backend else ""
             self.skipped[f"{entry.name}{place}, for {self._case.name}"] = (
@@ -178,9 +222,13 @@ class Measurement:
             )
 
     def _enter(self, entry: Entry, offer: Callable[[], list[Variant]]) -> None:
+        if entry.label in self._left_out:
+            self._fail(entry, self._left_out[entry.label])
+            return
         with self._alone(entry):
             candidates = offer()
             for each in candidates if len(candidates) > 1 else ():
+                self._announce(entry.label)
                 each.warm_up()
                 each.calibrate(self._case.repeats)
             if not candidates:
@@ -225,6 +273,7 @@ class Measurement:
             [(own, rival) for own, rival in pairs if rival],
             threads,
             lambda variant, error: self._fail(entries[variant], error),
+            lambda variant: self._announce(entries[variant].label),
         )
         rounds.take(seconds)
         self.retaken, phases = rounds.retaken, {}
@@ -263,9 +312,9 @@ class Measurement:
                 )  # fmt: skip
 
     def _compiler(self, entry: Entry) -> str:
-        if entry.backend is None:
-            return self._compilers[entry.name]
-        return platforms.compiler_of(entry.backend) if entry.name in (PORTABLE, NATIVE) else ""
+        if entry.backend and entry.name in (PORTABLE, NATIVE):
+            return platforms.compiler_of(entry.backend)
+        return self._compilers.get(entry.name, "")
 
     def _timed(self, entry: Entry, rounds: Rounds, phases: dict[str, float]) -> Iterator[Row]:
         variant, rival = self._variants[entry], self._rival(entry)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import portable as pt
 
 from .case import Problem, Run, nothing
+from .device_clock import device_seconds
 
 _SAMPLE_SECONDS = 0.003  # a quicker run is repeated
 _LONGEST_SAMPLE = 0.03  # with its untimed set-up
@@ -37,6 +38,7 @@ class Variant:
     trials: list[float] = field(default_factory=list)  # of the single runs that chose `repeats`
     repeats: int = 1
     cold_seconds: float | None = None  # of the latest run after a pause
+    device_seconds: float | None = None  # of a run in the latest sample, on a GPU
 
     def is_right(self) -> bool:
         with pt.use(self.backend, self.threads):
@@ -86,7 +88,7 @@ class Variant:
         wanted = min(_SAMPLE_SECONDS / max(each, 1e-8), _LONGEST_SAMPLE / with_set_up)
         self.repeats = max(math.ceil(wanted), fewest)
 
-    def sample(self, repeats: int | None = None) -> float:
+    def sample(self, repeats: int | None = None, *, on_device: bool = False) -> float:
         """The seconds of a warm run. The run that wakes the threads is timed apart."""
         repeats = repeats or self.repeats
         wait_until_idle()
@@ -95,4 +97,9 @@ class Variant:
                 self.cold_seconds = self._timed(1)
                 if repeats >= 2:
                     self._timed(repeats // 2)
-            return self._timed(repeats)
+            seconds = self._timed(repeats)
+            if on_device and self.backend.gpu_shaped:
+                self.problem.reset()
+                most = repeats if self.problem.reset is nothing else 1
+                self.device_seconds = device_seconds(self.backend, self.run, most, seconds)
+            return seconds

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+STEP = 0.004  # the published duration of one
 # By the cells on a side: the steps, and the published sum of h^2 times density times u.
 PUBLISHED = {
     64: (1, 108.4697720003111),
@@ -28,7 +29,7 @@ class Plate(NamedTuple):
         return float((10 / (len(u) - 2)) ** 2 * (self.density * u).sum())
 
 
-def plate(n: int) -> Plate:
+def plate(n: int, duration: float = STEP) -> Plate:
     h, starts = 10 / n, np.arange(n) * 10 / n
     density, energy = np.full((n, n), 100.0), np.full((n, n), 1e-4)
 
@@ -40,7 +41,7 @@ def plate(n: int) -> Plate:
         density[inside], energy[inside] = 0.1, own
 
     def conduction(one: Any, other: Any) -> Any:
-        return 0.004 / h**2 * (one + other) / (2 * one * other)
+        return duration / h**2 * (one + other) / (2 * one * other)
 
     kx = np.pad(conduction(density[:, :-1], density[:, 1:]), ((1, 1), (2, 1)))
     ky = np.pad(conduction(density[:-1], density[1:]), ((2, 1), (1, 1)))

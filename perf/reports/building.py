@@ -88,6 +88,14 @@ def _studies_part(sessions: list[Session]) -> Part:
     return part
 
 
+def _is_of_an_experiment(row: Row) -> bool:
+    return row.experiment != BENCH and not row.experiment.startswith(STUDY)
+
+
+def needs_models(results: Results) -> bool:
+    return any(map(_is_of_an_experiment, results.rows))
+
+
 def _experiment_parts(results: Results) -> list[Part]:
     titles = {
         name: own.get("title")
@@ -96,7 +104,7 @@ def _experiment_parts(results: Results) -> list[Part]:
     }
     by_name: dict[str, list[Row]] = {}
     for row in results.rows:
-        if row.experiment != BENCH and not row.experiment.startswith(STUDY):
+        if _is_of_an_experiment(row):
             by_name.setdefault(row.experiment, []).append(row)
     if not by_name:
         return []

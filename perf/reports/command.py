@@ -53,12 +53,13 @@ def run(options: argparse.Namespace) -> int:
     from portable.perf.analysis.selection import check_columns, select
     from portable.perf.results.reading import RESULTS, load
 
-    from .building import build
+    from .building import build, needs_models
     from .document import as_text
     from .writing import check_libraries, write_report
 
-    check_libraries()
     results, changes, left_out = load(options.folders), [], []
+    if options.group or needs_models(results):
+        check_libraries()
     results.rows = select(results.rows, options.where)
     group = list(dict.fromkeys(filter(None, map(str.strip, options.group.split(",")))))
     check_columns(group, results.rows)
@@ -84,6 +85,6 @@ def run(options: argparse.Namespace) -> int:
     out = options.out or (homes[0] if len(homes) == len(options.folders) == 1 else Path("report"))
     if out.resolve() not in map(Path.resolve, homes):
         _copy_rows(results, out)
-    write_report(out, parts, results.rows)
-    print(f"{as_text(parts)}\n\nwrote {display_name(out / 'report.html')} and the exports")
+    written = write_report(out, parts, results.rows)
+    print(f"{as_text(parts)}\n\n{written}")
     return int(any(each.is_regression for each in changes))

@@ -15,6 +15,7 @@ from portable.support.console import duration
 from . import figures, plots, tables
 from .alarms import alarms
 from .document import Cell, Part, Plot, Table, count, counted, interval, rate, stated
+from .gpus import gpu_part
 
 _LEVEL = 1.1  # a time within so much of the best is level with it
 _PANELS = 2
@@ -61,7 +62,9 @@ def _overhead(study: Portability) -> Part:
     for platform, name in study.names.items():
         contests = _on(study, platform)
         part.add(
-            tables.times_table(name, contests), tables.peers_table(f"{name}: every peer", contests)
+            tables.times_table(name, contests),
+            tables.device_table(name, contests),
+            tables.peers_table(f"{name}: every peer", contests),
         )
     if not own:
         part.title = "How fast is each backend?"
@@ -376,6 +379,7 @@ def kernel_parts(rows: list[Row]) -> list[Part]:
     )
     study = Portability(usual)
     questions = (
+        gpu_part(study),
         _overhead(study),
         _sizes(study),
         _threads(study, on_fewer),

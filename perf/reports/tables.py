@@ -78,9 +78,8 @@ def times_table(name: str, contests: list[Contest]) -> Table:
 
     where = contests[0].platform
     width = f", {where.vector_bits}-bit vectors" * bool(where.vector_bits)
-    title = (
-        f"{name}: {where.device or 'an unnamed device'}, {counted(where.threads, 'thread')}{width}"
-    )
+    workers = counted(where.threads, "multiprocessor" if where.is_gpu else "thread")
+    title = f"{name}: {where.device or 'an unnamed device'}, {workers}{width}"
     heading = (
         "case",
         "size",
@@ -93,6 +92,32 @@ def times_table(name: str, contests: list[Contest]) -> Table:
     )
     has_rivals = any(len(each.rows) > 1 for each in contests)
     return Table(title, heading, [row(each) for each in contests], ROUNDS, is_detail=not has_rivals)
+
+
+def device_table(name: str, contests: list[Contest]) -> Table:
+    """Empty unless the platform has a clock of its own."""
+    variants = dict.fromkeys(
+        variant
+        for contest in contests
+        for variant in contest.timed
+        if contest.device_seconds(variant)
+    )
+    rows: Rows = [
+        [
+            contest.problem,
+            count(contest.size),
+            timing(contest.seconds(PORTABLE)),
+            *(timing(contest.device_seconds(variant)) for variant in variants),
+        ]
+        for contest in contests
+        if variants
+    ]
+    names = (native_name(contests[0].platform) if x == NATIVE else x for x in variants)
+    note = (
+        "Events time each run on the device, which the host has been let ahead of. So only a run "
+        "that waits for a result, or that has very many launches, includes any of Python's time."
+    )
+    return Table(f"{name}: time on the device", ("case", "size", "our call", *names), rows, note)
 
 
 def across_table(study: Portability) -> Table:
@@ -163,7 +188,7 @@ def peers_table(title: str, contests: list[Contest], *, is_detail: bool = True) 
     return Table(title, heading, rows, ROUNDS, is_detail)
 
 
-def _graded(share: Ratio | None) -> Cell:
+def graded(share: Ratio | None) -> Cell:
     colour = share and (GOOD if share.median >= 0.9 else FAIR if share.median >= 0.7 else BAD)
     return interval(share)._replace(colour=colour)
 
@@ -176,7 +201,7 @@ def efficiency_table(study: Portability) -> Table:
         is_written = all(NATIVE in each.rows for each in own.values())
         by_hand = interval(study.metric(problem, NATIVE) if is_written else None)
         if any(shares):
-            rows.append([problem, *map(_graded, shares), _graded(study.metric(problem)), by_hand])
+            rows.append([problem, *map(graded, shares), graded(study.metric(problem)), by_hand])
     note = (
         "Efficiency is the time of the best code on that hardware, whichever backend ran it, over "
         "the layer's, at the largest size. Pennycook's metric is the harmonic mean over the "

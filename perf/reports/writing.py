@@ -19,14 +19,18 @@ from portable.support.files import write_atomically
 from .document import Part, Plot, as_text
 from .plots import rendered
 
-_LIBRARIES = ("pandas", "statsmodels", "scipy", "matplotlib", "openpyxl")
+_FOR_MODELS = ("pandas", "statsmodels", "scipy")
+_ADVICE = "install the extra 'perf'"
+
+
+def _is_installed(package: str) -> bool:
+    return util.find_spec(package) is not None
 
 
 def check_libraries() -> None:
-    if lacking := [name for name in _LIBRARIES if util.find_spec(name) is None]:
-        raise pt.BackendUnavailableError(
-            f"reports and models need {', '.join(lacking)}: install the extra 'perf'"
-        )
+    """Those that experiments, groups and predictions need. The benchmark's report needs none."""
+    if lacking := [name for name in _FOR_MODELS if not _is_installed(name)]:
+        raise pt.BackendUnavailableError(f"models need {', '.join(lacking)}: {_ADVICE}")
 
 
 def p3_table(rows: list[Row]) -> str:
@@ -62,38 +66,49 @@ def _name_plots(parts: list[Part]) -> list[Plot]:
     return list(plots.values())
 
 
-def write_report(folder: Path, parts: list[Part], rows: list[Row]) -> None:
+def write_report(folder: Path, parts: list[Part], rows: list[Row]) -> str:
+    """Gives a line on what it wrote, and on what it left out for want of a package."""
     from .latex import as_latex
     from .page import as_html
-    from .workbook import as_workbook
 
-    drawn = {each.name: rendered(each.draw) for each in _name_plots(parts)}
+    left_out = []
+    if not _is_installed("matplotlib"):
+        left_out.append("the figures need matplotlib")
+        for part in parts:
+            part.blocks = list(part.tables)
+    drawn = {plot.name: rendered(plot.draw) for plot in _name_plots(parts)}
     if drawn:
         make_folder(folder / "figures")
     files = {
         **{f"figures/{name}.{kind}": own[kind] for name, own in drawn.items() for kind in own},
         "report.html": as_html(parts, {name: own["svg"] for name, own in drawn.items()}).encode(),
         "report.tex": as_latex(parts).encode(),
-        "report.xlsx": as_workbook(parts, rows),
         "p3.csv": p3_table(rows).encode(),
     }
+    if _is_installed("openpyxl"):
+        from .workbook import as_workbook
+
+        files["report.xlsx"] = as_workbook(parts, rows)
+    else:
+        left_out.append("report.xlsx needs openpyxl")
     for name, content in files.items():
         with writing(folder / name):
             write_atomically(folder / name, content)
+    written = f"wrote {display_name(folder / 'report.html')} and the exports"
+    return f"{written}; {' and '.join(left_out)}: {_ADVICE}" if left_out else written
 
 
 def report_on(folder: Path, *, tables: bool = True) -> str:
     """Write the report of all that the folder holds, if the libraries are there. Gives its text."""
-    try:
-        check_libraries()
-    except pt.BackendUnavailableError as error:
-        return f"wrote {display_name(folder / RESULTS)}; {error}, then run portable report"
-    from .building import build
+    from .building import build, needs_models
 
     results = load([folder])
+    try:
+        if needs_models(results):
+            check_libraries()
+    except pt.BackendUnavailableError as error:
+        return f"wrote {display_name(folder / RESULTS)}; {error}, then run portable report"
     parts = build(results)
-    write_report(folder, parts, results.rows)
-    written = (
-        f"wrote {RESULTS}, the exports, the figures and {display_name(folder / 'report.html')}"
-    )
-    return f"{as_text(parts)}\n\n{written}" if tables else written
+    text = as_text(parts)
+    written = write_report(folder, parts, results.rows)
+    return f"{text}\n\n{written}" if tables else written

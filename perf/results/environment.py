@@ -23,6 +23,7 @@ from .reading import Session
 _PACKAGES = (
     "numpy", "numba", "llvmlite", "pyopencl", "pocl-binary-distribution", "cupy-cuda12x",
     "cupy-cuda13x", "taichi", "warp-lang", "edlib", "rapidfuzz", "pywfa", "scipy",
+    "nvidia-cuda-nvrtc",
 )  # fmt: skip
 
 

@@ -42,8 +42,10 @@ def _version(*packages: str) -> str:
 def compiler_of(backend: pt.Backend) -> str:
     if device := getattr(backend, "cl_device", None):
         return f"{implementation(backend.name, backend.device)} {device.driver_version}"
-    if backend.name.startswith("cuda"):
-        return f"NVRTC {_version('nvidia-cuda-nvrtc', 'nvidia-cuda-nvrtc-cu12')}".strip()
+    if cupy := getattr(backend, "cupy", None):
+        major, minor, *_ = cupy.cuda.nvrtc.getVersion()
+        driver = cupy.cuda.runtime.driverGetVersion()
+        return f"NVRTC {major}.{minor}, driver for CUDA {driver // 1000}.{driver % 1000 // 10}"
     if backend.name == "numba":
         return f"Numba {_version('numba')}, llvmlite {_version('llvmlite')}"
     return ""

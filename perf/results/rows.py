@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 PORTABLE, NATIVE, BENCH = "portable", "native", "bench"
 THREADS = f"{BENCH}: threads"  # the experiment of what ran on fewer threads than its benchmark had
 DISTURBED, UNSTEADY, WIDE = "disturbed", "unsteady", "wide"  # why a figure may be uncertain
@@ -57,6 +57,8 @@ class Row:
     processor: str = ""
     compiler: str = ""
     vector_bits: int | None = None
+    # From format 3 on:
+    device_seconds: float | None = None  # of the same run, by a GPU's own clock
     format: int = FORMAT
     check: str = ""
 
@@ -76,7 +78,7 @@ class Row:
 
     def checksum(self) -> str:
         """Of the columns that its own format has."""
-        cells = self._cells(_FIRST_COLUMNS if self.format == 1 else COLUMNS[:-1])
+        cells = self._cells(_EARLIER_COLUMNS.get(self.format, COLUMNS[:-1]))
         return f"c{zlib.crc32(chr(0).join(cells).encode()):08x}"
 
     def _cells(self, columns: Iterable[str]) -> list[str]:
@@ -92,7 +94,10 @@ class Row:
 
 COLUMNS = tuple(each.name for each in dataclasses.fields(Row))
 REQUIRED = COLUMNS[:7]
-_FIRST_COLUMNS = (*COLUMNS[: COLUMNS.index("flops")], "format")
+_EARLIER_COLUMNS = {
+    1: (*COLUMNS[: COLUMNS.index("flops")], "format"),
+    2: (*COLUMNS[: COLUMNS.index("device_seconds")], "format"),
+}
 SETTING = (
     "experiment", "problem", "options", "input", "size", "dissimilarity", "backend", "threads",
     "variant",

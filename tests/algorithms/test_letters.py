@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from Bio.Seq import MutableSeq, Seq
-from Bio.SeqRecord import SeqRecord
 
 import portable as pt
 from portable import algorithms as al
+from support import optional
+
+MutableSeq = optional("Bio.Seq", "MutableSeq")
+Seq = optional("Bio.Seq", "Seq")
+SeqRecord = optional("Bio.SeqRecord", "SeqRecord")
 
 A, B = "GATTACAGG", "GCATACG"
 CALLS = {

@@ -5,13 +5,14 @@ import re
 import subprocess
 from importlib import metadata
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import portable as pt
 from portable.backends import c_printer
-from portable.backends.cuda.nvrtc import compile_source, target_for
+from portable.backends.cuda.nvrtc import compile_kernel, compile_source, target_for
 from portable.perf.check.gpu_trials import a_write_crosses_a_barrier
 from portable.perf.ptx.stand_in import StandIn, open_backend
 from portable.perf.ptx.stand_in.library import real_nvrtc
@@ -87,13 +88,17 @@ def test_with_barriers_only_what_is_read_is_restrict(name):
     assert re.findall(r"restrict_* (\w+)", source) == ["x_buffer_"]
 
 
+def nvdisasm():
+    files = metadata.files("nvidia-cuda-nvdisasm")
+    return next(file for file in files if file.name == "nvdisasm").locate()
+
+
 def test_nvdisasm_accepts_the_cubin(gpu, tmp_path):
-    tool = next(each for each in metadata.files("nvidia-cuda-nvdisasm") if each.name == "nvdisasm")
     gpu.build_source('extern "C" __global__ void f(int* x) { *x = 7; }', [])
     written = max(Path(gpu._modules).iterdir(), key=os.path.getmtime)
     (tmp_path / "short").write_bytes(written.read_bytes()[:-1])
     whole, short = (
-        subprocess.run([tool.locate(), each], capture_output=True, text=True)
+        subprocess.run([nvdisasm(), each], capture_output=True, text=True)
         for each in (written, tmp_path / "short")
     )
     assert (whole.returncode, "STG" in whole.stdout, bool(short.returncode)) == (0, True, True)
@@ -108,3 +113,41 @@ def test_a_float32_atomic_add_flushes_as_the_manual_says(gpu):
         total = np.zeros(1, "f")
         pt.parallel_for(1, add, total, np.array([2.0**-140], "f"), backend=backend)
         assert total[0] == expected
+
+
+def test_the_nvrtc_that_is_asked_for_is_in_use():
+    """`make test-platforms` runs some tests again with the oldest of CUDA 13."""
+    version = ".".join(map(str, real_nvrtc().getVersion()))
+    wanted = os.environ.get("PORTABLE_TEST_NVRTC") or metadata.version("nvidia-cuda-nvrtc")
+    assert wanted.split(".")[:2] == version.split(".")
+
+
+@pytest.mark.parametrize(
+    ("version", "has_cache"), [((12, 8), False), ((12, 9), True), ((13, 0), True)]
+)
+def test_nvrtcs_own_cache_is_off(version, has_cache):
+    """A hit there logs no registers. It is used only where there is a driver."""
+    nvrtc = mock.Mock(wraps=real_nvrtc(), getVersion=lambda: version)
+    built = compile_kernel(nvrtc, 'extern "C" __global__ void f(int* x) { *x = 7; }', [], "sm_90")
+    assert built.registers > 0
+    assert ("--no-cache" in nvrtc.compileProgram.call_args.args[1]) == has_cache
+
+
+@pt.kernel
+def stencil(i, j, out, x):
+    out[i, j] = x[i - 1, j] + x[i + 1, j] + x[i, j - 1] + x[i, j + 1]
+
+
+@pytest.mark.parametrize("target", ["sm_75", "sm_90", "sm_120"])
+def test_the_machine_code_loads_before_it_stores(gpu, target, tmp_path):
+    def accesses(policy, kernel, *arguments):
+        source = pt.source(policy, kernel, *arguments, backend=gpu)
+        built = compile_source(real_nvrtc(), source, source.splitlines()[0].split()[1:], target)
+        (tmp_path / "cubin").write_bytes(built.code)
+        listing = subprocess.run([nvdisasm(), tmp_path / "cubin"], capture_output=True, text=True)
+        return "".join(re.findall(r"\b([LS])[DT]G\b", listing.stdout))
+
+    out, x, y = (pt.View.empty(2**16, backend=gpu) for _ in range(3))
+    assert accesses(len(x), triad, out, x, y, 0.5) == "LLLLSS"
+    inside = pt.MDRangePolicy((1, 1), (255, 255))
+    assert "L" * 14 + "SSSS" in accesses(inside, stencil, out.reshape(256, -1), x.reshape(256, -1))

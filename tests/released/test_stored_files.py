@@ -31,15 +31,17 @@ def csv_rows(folder):
     return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
 
 
-@pytest.mark.parametrize("name", ["experiment", "first-experiment", "check"])
+@pytest.mark.parametrize("name", ["experiment", "first-experiment", "check", "bench-format-2"])
 def test_a_folder_of_results(name, copies):
     results, written = load([copies / name]), csv_rows(copies / name)
     assert not results.faults
     assert [(row.problem, row.variant, row.size, row.seconds) for row in results.rows] == [
         (row["problem"], row["variant"], int(row["size"]), float(row["seconds"])) for row in written
     ]
-    [session] = json.loads((copies / name / "manifest.json").read_text())["sessions"]
-    assert session.items() <= results.sessions[0].items()
+    sessions = json.loads((copies / name / "manifest.json").read_text())["sessions"]
+    assert all(
+        old.items() <= new.items() for old, new in zip(sessions, results.sessions, strict=True)
+    )
     assert main(["report", name, "--out", "merged"]) == 0
     merged = csv_rows(copies / "merged")
     assert all(old.items() <= new.items() for old, new in zip(written, merged, strict=True))

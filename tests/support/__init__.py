@@ -14,6 +14,8 @@ import pytest
 
 import portable as pt
 
+from .packages import optional as optional
+
 ROOT = Path(__file__).parents[2]
 _serial = itertools.count()
 

@@ -3,9 +3,11 @@
 import itertools
 import math
 
-from Bio import Align
+from support import optional
 
 from . import pairs
+
+Align = optional("Bio.Align")
 
 MODES = ("global", "local", "infix", "overlap")
 

@@ -5,16 +5,15 @@ import subprocess
 import sys
 import textwrap
 
-import pytest
-
 from portable.perf.studies.mpi import launcher
 
 from . import ROOT
+from .packages import leave_out
 
 
 def command(ranks, *arguments):
     if launcher() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("mpi4py or mpiexec is missing")
+        leave_out("mpi4py or mpiexec is missing")
     return [launcher(), "-n", str(ranks), sys.executable, *map(str, arguments)]
 
 

@@ -1,7 +1,6 @@
 """The backends that the tests run on, with the stand-ins for a GPU."""
 
 import functools
-import os
 import platform
 
 import pytest
@@ -14,6 +13,7 @@ from portable.perf.ptx.stand_in import open_backend
 from portable.runtime import selection
 
 from .nvrtc import StrictStandIn
+from .packages import leave_out
 
 SIMULATED = ("debug", "oclgrind", "lesser-oclgrind", "ptx", "ptx-oldest", "ptx-newest")
 _KINDS = {
@@ -79,13 +79,20 @@ def open_target(name):
             selection._opened[name] = _SPECIAL[name]()
         return pt.get_backend(name)
     except pt.BackendUnavailableError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name}: {error}")
+        leave_out(f"{name}: {error}")
+
+
+has_cuda = functools.cache(CudaBackend.has_gpu)
+
+
+def is_cuda(name):
+    return name.partition(":")[0] == "cuda"
 
 
 def default_targets(full):
     names = ["numba", "opencl", "debug", "oclgrind", "ptx"]
     names += ["opencl-gpu", "ptx-oldest", "ptx-newest", "intel", "intel-gpu"] * full
-    return names + ["cuda"] * CudaBackend.has_gpu()
+    return names + ["cuda"] * has_cuda()
 
 
 def names_of(name):

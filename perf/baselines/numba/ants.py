@@ -198,6 +198,23 @@ def update(tau, best, records, trails, lengths, skips, text, starts, rates):
         records[part] = max(length, records[part])
 
 
+@exact
+def update_colonies(taus, bests, records, trails, lengths, skips, text, starts, rates):
+    strings, parts = len(starts) - 1, records.shape[1]
+    share, (kept, iteration_share, best_share, lowest, highest) = -(-strings // parts), rates
+    for colony in prange(len(taus)):
+        ant = lengths[colony].argmax()
+        trail, length = trails[colony, ant], lengths[colony, ant]
+        own_rates = kept, iteration_share, best_share, lowest, highest
+        for part in range(parts):
+            first, end = min(part * share, strings), min((part + 1) * share, strings)
+            update_part(
+                taus[colony], bests[colony], records[colony, part], trail, length, skips, text,
+                starts, own_rates, first, end,
+            )  # fmt: skip
+            records[colony, part] = max(length, records[colony, part])
+
+
 @njit
 def evolve(building, updating, iterations, chunk):
     """The whole loop, without returning to Python."""

@@ -1,5 +1,5 @@
 # mypy: ignore-errors
-"""The longest filling of one gap in hand-written Numba, as in `enumeration.h`."""
+"""The longest filling of each gap in hand-written Numba, as in `enumeration.h`."""
 
 from numba import int64, prange, types, uint32, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -29,8 +29,8 @@ def misfit(places, more, string, gap, earliest, latest, following):
 
 
 @inlined
-def search(found, prefix, fixed, width, gap, twins, earliest, latest, following):
-    mask, places, place, culprit, needed, steps = 0, 0, 0, 0, 1, 0
+def search(found, prefix, fixed, needed, width, gap, twins, earliest, latest, following):
+    mask, places, place, culprit, steps = 0, 0, 0, 0, 0
     while True:
         if steps & 63 == 0:
             known = int64(atomic_load(found))
@@ -61,7 +61,7 @@ def search(found, prefix, fixed, width, gap, twins, earliest, latest, following)
 
 
 @serial
-def search_share(found, earliest, latest, text, following, share, shares):
+def search_share(found, earliest, latest, text, following, removal, share, shares):
     gap, twins, narrowest = on_stack(types.uint32, WIDEST), on_stack(types.int64, WIDEST), 0
     for string in range(len(latest)):
         if latest[string] - earliest[string] < latest[narrowest] - earliest[narrowest]:
@@ -75,12 +75,14 @@ def search_share(found, earliest, latest, text, following, share, shares):
     fixed = min(max(width - 10, 0), 12)
     for iteration in range(share, 1 << fixed, shares):
         prefix = (1 << fixed) - 1 - iteration << WIDEST - fixed
-        search(found, prefix, fixed, width, gap, twins, earliest, latest, following)
+        search(found, prefix, fixed, removal + 1, width, gap, twins, earliest, latest, following)
 
 
 @parallel
-def fill_gap(found, earliest, latest, text, following, shares):
-    found[0] = 0
-    for share in prange(shares):
-        search_share(found, earliest, latest, text, following, int64(share), shares)
-    return found[0]
+def fill_gaps(found, earliest, latest, text, following, removal, shares):
+    for slot in range(len(found)):
+        found[slot] = 0
+    for task in prange(len(found) * shares):
+        slot, share = divmod(int64(task), shares)
+        own, first, last = found[slot:], earliest[slot], latest[slot + removal]
+        search_share(own, first, last, text, following, removal, share, shares)

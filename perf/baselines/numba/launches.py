@@ -127,15 +127,18 @@ class HandWritten:
         return _schedules(ants.construct, *_building(colonies), 0)
 
     def update(self, colonies: Colonies) -> Candidates:
-        return _schedules(ants.update, *_updating(colonies))
+        if len(colonies.best) == 1:
+            return _schedules(ants.update, *_updating(colonies))
+        return _schedules(ants.update_colonies, *_updating(colonies, slice(None)))
 
-    def fill_gap(self, sweep: Sweep) -> Candidates:
-        instance, found = sweep.instance, np.zeros(1, np.uint32)
-        bounds = as_array(sweep.earliest)[0], as_array(sweep.latest)[sweep.first]
-        tables = as_array(instance.text), as_array(instance.flat_following)
+    def fill_gaps(self, sweep: Sweep, gaps: int, removal: int) -> Candidates:
+        instance, found = sweep.instance, np.zeros(gaps, np.uint32)
+        views = sweep.earliest, sweep.latest, instance.text, instance.flat_following
+        arrays = list(map(as_array, views))
 
         def run(shares: int) -> Any:
-            return enumeration.fill_gap(found, *bounds, *tables, shares)
+            enumeration.fill_gaps(found, *arrays, removal, shares)
+            return found
 
         return {f"{n} shares": partial(run, n) for n in {1, numba.get_num_threads()}}
 
@@ -180,8 +183,8 @@ def _building(colonies: Colonies) -> tuple[Any, ...]:
     return *own, *shared, (window, *thresholds), np.uint64(colonies.seed)
 
 
-def _updating(colonies: Colonies) -> tuple[Any, ...]:
+def _updating(colonies: Colonies, which: int | slice = 0) -> tuple[Any, ...]:
     state = colonies.pheromones, colonies.best, colonies.best_lengths
-    own = (as_array(each)[0] for each in (*state, colonies.trails, colonies.lengths))
+    own = (as_array(each)[which] for each in (*state, colonies.trails, colonies.lengths))
     shared = map(as_array, (colonies.tables.skips, colonies.text, colonies.instance.starts))
     return *own, *shared, tuple(colonies.rates)

@@ -1,4 +1,5 @@
-// One ant colony for four letters. It gives the layer's bits. A group is an ant, or 16 strings.
+// Ant colonies for four letters. They give the layer's bits. A group is an ant of the first colony,
+// or one of the `parts` of a colony's strings.
 #define MOST_STRINGS 1024
 #define DRAWS 64
 #define NO_PRICE 0x7FFFFFFFu
@@ -136,13 +137,15 @@ KERNEL construct(GLOBAL u32* TEAM_RESTRICT trails, GLOBAL int* TEAM_RESTRICT len
 KERNEL update(GLOBAL float* TEAM_RESTRICT tau, GLOBAL u32* TEAM_RESTRICT best, GLOBAL int* TEAM_RESTRICT records,
               GLOBAL const u32* RESTRICT trails, GLOBAL const int* RESTRICT lengths,
               GLOBAL const u16* RESTRICT skips, GLOBAL const u16* RESTRICT text,
-              GLOBAL const i64* RESTRICT starts, i64 strings, i64 longest, i64 ants,
+              GLOBAL const i64* RESTRICT starts, i64 strings, i64 longest, i64 ants, i64 parts, i64 cells,
               float kept, float iteration_share, float best_share, float lowest, float highest)
 {
     ENTER_TEAM;
     SHARED u32 rows[16];
-    const i64 share = (strings + GROUPS - 1) / GROUPS;
-    const i64 first = min(GROUP * share, strings), end = min(first + share, strings);
+    const i64 colony = (u32)GROUP / (u32)parts, share = (u32)(strings + parts - 1) / (u32)parts;
+    tau += colony * cells, best += colony * longest * strings;
+    trails += colony * ants * longest, lengths += colony * ants;
+    const i64 first = min((GROUP - colony * parts) * share, strings), end = min(first + share, strings);
     int ant = 0, own = -1;
     for (int other = 1; other < ants; ++other) ant = lengths[other] > lengths[ant] ? other : ant;
     GLOBAL const u32* trail = trails + ant * longest;

@@ -1,4 +1,5 @@
-// The longest filling of one gap, for four letters. `found` keeps its length above its mask.
+// The longest filling of each gap, for four letters, if it has more than `removal` of them.
+// `found` keeps each one's length above its mask. The groups are divided evenly among the gaps.
 #define WIDEST 25
 #define BIT(place) (1u << WIDEST >> 1 >> (place))
 
@@ -15,12 +16,12 @@ FUNCTION int misfit(u32 places, u32 more, int string, int strings, LOCAL const u
 }
 
 // Depth first through the masks whose first `fixed` bits are `prefix`.
-FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int width, int strings, LOCAL const u32* gap,
+FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int needed, int width, int strings, LOCAL const u32* gap,
                      LOCAL const u32* twins, GLOBAL const u32* earliest, GLOBAL const u32* latest,
                      GLOBAL const u32* following)
 {
     u32 mask = 0, places = 0;  // the same letters, from the highest bit and from the lowest
-    for (int steps = 0, place = 0, culprit = 0, needed = 1;; ++steps) {
+    for (int steps = 0, place = 0, culprit = 0;; ++steps) {
         if (steps % 64 == 0) {
             const u32 known = LOAD32(found);
             const int is_ahead = known % (1u << WIDEST) >= (prefix | (2 * BIT(fixed) - 1));
@@ -52,12 +53,14 @@ FUNCTION void search(GLOBAL u32* found, u32 prefix, int fixed, int width, int st
     }
 }
 
-KERNEL fill_gap(GLOBAL u32* found, GLOBAL const u32* RESTRICT earliest, GLOBAL const u32* RESTRICT bounds,
-                GLOBAL const u16* RESTRICT text, GLOBAL const u32* RESTRICT following, i64 strings, i64 pending)
+KERNEL fill_gaps(GLOBAL u32* found, GLOBAL const u32* RESTRICT earliest, GLOBAL const u32* RESTRICT bounds,
+                GLOBAL const u16* RESTRICT text, GLOBAL const u32* RESTRICT following, i64 strings, i64 shares, i64 removal)
 {
     ENTER_TEAM;
     SHARED u32 gap[WIDEST], twins[WIDEST];
-    GLOBAL const u32* latest = bounds + pending * strings;
+    const int slot = (u32)GROUP / (u32)shares, share = (u32)GROUP % (u32)shares;
+    GLOBAL const u32* latest = bounds + (slot + removal) * strings;
+    earliest += slot * strings;
     int narrowest = 0;
     for (int string = 1; string < strings; ++string)
         if (latest[string] - earliest[string] < latest[narrowest] - earliest[narrowest]) narrowest = string;
@@ -71,8 +74,8 @@ KERNEL fill_gap(GLOBAL u32* found, GLOBAL const u32* RESTRICT earliest, GLOBAL c
     }
     BARRIER;
     const int fixed = min(max(width - 10, 0), 12);
-    for (i64 iteration = GROUP + MEMBER * GROUPS; iteration < 1 << fixed; iteration += MEMBERS * GROUPS) {
+    for (i64 iteration = share + MEMBER * shares; iteration < 1 << fixed; iteration += MEMBERS * shares) {
         const u32 prefix = ((1 << fixed) - 1 - iteration) << (WIDEST - fixed);
-        search(found, prefix, fixed, width, strings, gap, twins, earliest, latest, following);
+        search(found + slot, prefix, fixed, removal + 1, width, strings, gap, twins, earliest, latest, following);
     }
 }

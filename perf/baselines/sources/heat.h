@@ -4,10 +4,12 @@
 #define FIELD GLOBAL double* TEAM_RESTRICT
 #define HEAT FIELD u, FIELD kx, FIELD ky, FIELD p, FIELD r, FIELD w, i64 n
 #define FIELDS u, kx, ky, p, r, w, n
-#ifdef GPU_SHAPED  // a warp takes a row, so that short ones keep a group busy
-#define CELLS(loop)                                                                            \
-    for (int row = 1 + 8 * (int)part + MEMBER / 32; row <= (int)n; row += 8 * (int)parts)      \
-        for (int at = row * ((int)n + 2) + 1 + MEMBER % 32; at < (row + 1) * ((int)n + 2) - 1; at += 32)
+#ifdef GPU_SHAPED  // a warp takes up to 256 cells of a row, so that short ones keep a group busy
+#define PIECES (((u32)n + 255) / 256)
+#define CELLS(loop)                                                                                \
+    for (u32 piece = 8 * (int)part + MEMBER / 32; piece < (u32)n * PIECES; piece += 8 * (int)parts) \
+        for (int left = piece % PIECES * 256, first = (piece / PIECES + 1) * ((int)n + 2) + 1 + left, \
+                 at = first + MEMBER % 32; at < first + min((int)n - left, 256); at += 32)
 #else
 #define CELLS(loop)                                                        \
     for (i64 row = 1 + n * part / parts; row <= n * (part + 1) / parts; ++row) \

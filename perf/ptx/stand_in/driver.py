@@ -97,6 +97,9 @@ class Driver:
     def getDeviceCount(self) -> int:
         return len(self.used)
 
+    def driverGetVersion(self) -> int:
+        return 0  # as CUDA says where there is no driver
+
     def getDevice(self) -> int:
         return self.thread.device
 

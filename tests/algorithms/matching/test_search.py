@@ -1,14 +1,15 @@
 import random
 
-import edlib
 import numpy as np
 import pytest
 
 import portable as pt
 from portable.algorithms import find_matches
 from portable.algorithms.matching import search
-from support import pairs
+from support import optional, pairs
 from support.kmers import reverse_complement
+
+edlib = optional("edlib")
 
 
 def last_row(pattern, text, fits=str.__eq__):

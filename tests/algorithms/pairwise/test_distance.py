@@ -2,14 +2,15 @@ import random
 
 import numpy as np
 import pytest
-from rapidfuzz.distance import Levenshtein
 
 import portable as pt
 from portable.algorithms import align, edit_distance
 from portable.algorithms.pairwise import paths, schedule, search, throttle, ukkonen
 from portable.algorithms.pairwise.distance import METHODS
-from support import pairs
+from support import optional, pairs
 from support.pairs import edited, replay, text
+
+Levenshtein = optional("rapidfuzz.distance", "Levenshtein")
 
 
 @pytest.mark.full_on("oclgrind")

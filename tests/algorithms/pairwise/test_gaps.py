@@ -3,13 +3,15 @@ import random
 
 import numpy as np
 import pytest
-from Bio.Align import PairwiseAligner, substitution_matrices
 
 import portable as pt
 from portable.algorithms import gap_alignment
 from portable.algorithms.pairwise import gaps
-from support import pairs
+from support import optional, pairs
 from support.pairs import edited, replay, text
+
+PairwiseAligner = optional("Bio.Align", "PairwiseAligner")
+substitution_matrices = optional("Bio.Align.substitution_matrices")
 
 _ERRATIC = [None, *random.Random(0).choices(range(-1, 12), k=2000)]
 WHOLE_COSTS = [lambda n: 2 + n, lambda n: n * n, _ERRATIC.__getitem__]

@@ -2,13 +2,14 @@ import random
 
 import numpy as np
 import pytest
-from rapidfuzz.distance import LCSseq
 
 import portable as pt
 from portable.algorithms import lcs, lcs_length
 from portable.algorithms.pairwise import paths, quadrants
 from portable.algorithms.pairwise.subsequence import METHODS
-from support import pairs
+from support import optional, pairs
+
+LCSseq = optional("rapidfuzz.distance", "LCSseq")
 
 
 def check(a, b, length, methods, **sizes):

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from Bio.Align import PairwiseAligner
 
 import portable as pt
 from portable.algorithms import wavefront
+from support import optional
 from support.pairs import edited, text
+
+PairwiseAligner = optional("Bio.Align", "PairwiseAligner")
 
 
 @pt.func

@@ -7,14 +7,16 @@ import lzma
 
 import numpy as np
 import pytest
-from Bio import SeqIO, bgzf
 from xopen import xopen
 
 import portable as pt
 from portable.algorithms import read_sequences
 from portable.algorithms.reading import parse_sequences, records, sources, stream_letters
-from support import real_data
+from support import optional, real_data
 from support.kmers import dna
+
+SeqIO = optional("Bio.SeqIO")
+bgzf = optional("Bio.bgzf")
 
 FASTA = ">first récord\nACGTAC\nGT\n>empty\n>last\nNNAC\n"
 FASTQ = "@first récord\nACGTACGT\n+\n@+>IIIII\n@empty\n\n+empty\n\n@last\nNNAC\n+\n#;!I\n"
@@ -60,7 +62,6 @@ def forms_of(clean):
         **{name: text.encode() for name, text in texts.items()},
         **{name: clean.encode(name) for name in encodings},
         **{name: pack(data[:9]) + pack(data[9:]) for name, pack in PACKERS.items()},
-        "bgzip": bgzip(data),
         "twice packed": gzip.compress(zstd(clean.encode("utf-16"))),
     }
 
@@ -88,6 +89,11 @@ def test_files_as_people_save_them(saved, form, monkeypatch):
     for size in (4, 5, 7, 33):
         monkeypatch.setattr(sources, "BLOCK", size)
         assert read_sequences(saved(FORMS[form])) == RECORDS, size
+
+
+@pytest.mark.parametrize("clean", [FASTA, FASTQ])
+def test_bgzip(saved, clean):
+    assert read_sequences(saved(bgzip(clean.encode()))) == RECORDS
 
 
 @pytest.mark.parametrize("form", ["fasta", "fastq"])

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import portable as pt
 from portable.perf.analysis import changes, portability, ranks
@@ -14,7 +13,10 @@ from portable.perf.analysis.estimates import Ratio, estimate, geometric_mean
 from portable.perf.analysis.frames import frame_of
 from portable.perf.analysis.models import series_of
 from portable.perf.analysis.selection import select
+from support import optional
 from support.results import sweep, timed
+
+stats = optional("scipy.stats")
 
 
 @pytest.mark.parametrize("count", [6, 7, 9, 20, 101, 2000])

@@ -77,7 +77,7 @@ def test_the_headline_kernels(backend, case, size):
 
 def test_the_other_cuda_baselines_compile():
     baseline = hand_written(open_target("ptx"))
-    for source, name in {"ants.h": "construct", "enumeration.h": "fill_gap"}.items():
+    for source, name in {"ants.h": "construct", "enumeration.h": "fill_gaps"}.items():
         assert baseline.program(source).get_function(name)
 
 

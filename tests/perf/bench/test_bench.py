@@ -72,11 +72,12 @@ def test_the_list_has_every_algorithm(capsys):
 def test_the_manuals_own_case_needs_only_the_core(tmp_path, capsys, monkeypatch):
     page = (ROOT / "docs" / "benchmarks.md").read_text()
     (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
-    find = util.find_spec
-    monkeypatch.setattr(util, "find_spec", lambda name: None if name == "pandas" else find(name))
+    find, lacking = util.find_spec, ("pandas", "scipy", "statsmodels", "matplotlib", "openpyxl")
+    monkeypatch.setattr(util, "find_spec", lambda name: None if name in lacking else find(name))
     flags = [*SMALL, "--file", str(tmp_path / "mine.py"), "--quick", "--out", str(tmp_path / "out")]
     assert main(flags) == main(flags) == 0
-    assert "install the extra 'perf'" in capsys.readouterr().out
+    assert "report.xlsx needs openpyxl: install the extra 'perf'" in capsys.readouterr().out
+    assert "<table" in (tmp_path / "out/report.html").read_text()
     rows = rows_in(tmp_path / "out")
     assert {(row["variant"], row["correct"]) for row in rows} == {
         ("portable", "True"),

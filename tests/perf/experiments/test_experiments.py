@@ -7,7 +7,6 @@ import sys
 import time
 
 import pytest
-from rapidfuzz.distance import Levenshtein
 
 from portable.cli import main
 from portable.perf.experiments import catalogue, running
@@ -16,6 +15,9 @@ from portable.perf.inputs.problems import Synthetic
 from portable.perf.inputs.seqfile import read_seqfile
 from portable.perf.reports import writing
 from portable.perf.results.reading import load
+from support import optional
+
+Levenshtein = optional("rapidfuzz.distance", "Levenshtein")
 
 SYNTHETIC = ["--size", "40,60", "--dissimilarity", "10,100", "--repeats", "2", "--threads", "1-2"]
 

@@ -9,13 +9,14 @@ import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
-import openpyxl
 import pytest
 
 from portable.cli import main
 from portable.perf.results.reading import load
-from support import run_python
+from support import optional, run_python
 from support.results import record, sweep, timed
+
+openpyxl = optional("openpyxl")
 
 LABELS = ["<b>", "=1+1", "a_b%", "_$x^2$ & \\input{a} [1] 名"]
 

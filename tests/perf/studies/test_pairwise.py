@@ -4,7 +4,6 @@ import json
 import shutil
 
 import pytest
-from rapidfuzz.distance import LCSseq, Levenshtein
 
 import portable as pt
 from portable.cli import main
@@ -14,6 +13,10 @@ from portable.perf.harness.sections import Section
 from portable.perf.inputs import pairs
 from portable.perf.oracles import bit_vectors
 from portable.perf.studies.processes import cache_misses
+from support import optional
+
+LCSseq = optional("rapidfuzz.distance", "LCSseq")
+Levenshtein = optional("rapidfuzz.distance", "Levenshtein")
 
 SMALL = ["bench", "--size", "20000", "--seconds", "0", "--backend", "numba", "--json"]
 

@@ -1,17 +1,16 @@
 import random
 
 import numpy as np
-import parasail
 import pytest
-from Bio.Align import substitution_matrices
 
 import portable as pt
 from portable.algorithms import affine_alignment, affine_scores, gap_alignment
 from portable.algorithms.pairwise.affine import sweeps, tracing
-from support import pairs
+from support import optional, pairs
 from support.affine import MODES, by_biopython, by_gotoh, replayed
 
-BLOSUM62 = substitution_matrices.load("BLOSUM62")
+parasail = optional("parasail")
+substitution_matrices = optional("Bio.Align.substitution_matrices")
 PROTEIN = "ARNDCQEGHILKMFPSTWYV"
 
 
@@ -89,7 +88,7 @@ def test_protein_agrees_with_biopython_and_parasail(backend):
         ("local", parasail.sw_striped_32),
         ("infix", parasail.sg_dx),
     ):
-        found = check_long(cases, mode, matrix=BLOSUM62, **gaps)
+        found = check_long(cases, mode, matrix=substitution_matrices.load("BLOSUM62"), **gaps)
         assert [each.score for each in found] == [
             peer(a, b, 11, 1, parasail.blosum62).score for a, b in cases
         ]
@@ -152,10 +151,11 @@ def test_matrices_of_several_kinds(tmp_path):
         assert affine_alignment(a, b, matrix=matrix).score == expected
     assert affine_alignment(a.lower().encode(), b.encode(), matrix=table).score == expected
     assert affine_alignment([0, 1], [0, 0], matrix=np.array([[2, -1], [-3, 4]])).score == -1
-    every = [*BLOSUM62.alphabet]
+    blosum62 = substitution_matrices.load("BLOSUM62")
+    every = [*blosum62.alphabet]
     firsts, seconds = [x for x in every for _ in every], every * len(every)
     scores = affine_scores(firsts, seconds, matrix="BLOSUM62")
-    assert scores.tolist() == [BLOSUM62[pair] for pair in zip(firsts, seconds, strict=True)]
+    assert scores.tolist() == [blosum62[pair] for pair in zip(firsts, seconds, strict=True)]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
-import pysam
 import pytest
 
-from support import pairs
+from support import optional, pairs
 from support.affine import by_gotoh
 from support.kmers import reverse_complement
+
+pysam = optional("pysam")
 
 REFERENCE, OTHER = pairs.text(300, 1), pairs.text(80, 2)
 READ = "TTTTTTTT" + REFERENCE[100:130] + REFERENCE[134:170]

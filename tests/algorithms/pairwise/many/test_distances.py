@@ -2,12 +2,13 @@ import random
 
 import numpy as np
 import pytest
-from rapidfuzz.distance import Levenshtein
 
 import portable as pt
 from portable.algorithms import align, alignments, distance_matrix, edit_distances
 from portable.algorithms.pairwise.many import distances
-from support import pairs
+from support import optional, pairs
+
+Levenshtein = optional("rapidfuzz.distance", "Levenshtein")
 
 
 def matrix_of(rows, columns):
