@@ -66,7 +66,7 @@ class Log:
 
     def outcomes(self, kind: Kind) -> dict[str, dict[str, str]]:
         """By backend, and then by name."""
-        return self._content[kind.value] if kind in _LOGGED else {}  # type: ignore[no-any-return]
+        return self._content[kind.value] if kind in _LOGGED else {}
 
     def outcome(self, step: Step) -> str | None:
         return self.outcomes(step.kind).get(step.place, {}).get(step.name)
