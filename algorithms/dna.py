@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +19,27 @@ _BASES = {
 }  # fmt: skip
 _CODES, _OPPOSITES = "ACGTURYSWKMBDHVN", "TGCAAYRSWMKVHDBN"
 _COMPLEMENTS = str.maketrans(_CODES + _CODES.lower(), _OPPOSITES + _OPPOSITES.lower())
+_SAMPLE = 1000  # sequences, and letters of each
 AS_SETS = np.zeros(256, np.uint8)  # a bit for each base
 for _code, _bases in _BASES.items():
     AS_SETS[[ord(_code), ord(_code.lower())]] = sum(1 << "ACGT".index(each) for each in _bases)
+
+
+def are_nucleotides(sequences: Iterable[str]) -> bool:
+    """By their first letters. Under a third of a protein's are A, C, G, T, U or N."""
+    starts = (sequence[:_SAMPLE] for sequence in itertools.islice(sequences, _SAMPLE))
+    letters = "".join(starts).upper().replace("-", "")
+    bases = sum(map(letters.count, "ACGTUN"))
+    share = 0.5 if is_iupac(letters) else 0.9
+    return bases > share * len(letters)
+
+
+def is_iupac(letters: str) -> bool:
+    return not letters.upper().strip(_CODES)
+
+
+def as_dna(letters: str) -> str:
+    return letters.replace("U", "T").replace("u", "t")
 
 
 def require_dna(pattern: NDArray[Any], option: str) -> None:

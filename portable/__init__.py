@@ -86,7 +86,7 @@ if _typing.TYPE_CHECKING:
     from .views.transfer import deep_copy
     from .views.view import View
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "All", "Any", "ArgumentError", "Backend", "BackendError", "BackendUnavailableError",
     "BoundsError", "CapacityError", "Const", "DeviceMemoryError", "InputError",

@@ -13,6 +13,7 @@ from .table import Table
 OPERATIONS = {
     "sum": merging.SUM,
     "difference": merging.DIFFERENCE,
+    "without": merging.WITHOUT,
     "intersection": merging.INTERSECTION,
     "union": merging.UNION,
 }

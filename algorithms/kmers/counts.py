@@ -172,6 +172,12 @@ class KmerCounts:
     def __or__(self, other: KmerCounts) -> KmerCounts:
         return self._combined(other, "union")
 
+    def without(self, other: KmerCounts) -> KmerCounts:
+        """The k-mers that the other lacks, with their counts. In contrast, `-` subtracts counts."""
+        if not isinstance(other, KmerCounts):
+            raise pt.ArgumentError(f"without takes a KmerCounts, not {type(other).__name__}")
+        return self._combined(other, "without")
+
     def __getitem__(self, kmer: Letters) -> int:
         """0 if it is absent. If counts are canonical, either strand finds it."""
         letters = _as_bytes(kmer)

@@ -35,6 +35,11 @@ class Chunk(NamedTuple):
     high: int
 
 
+@pt.kernel
+def reverse(at, text, out):
+    out[at] = text[len(text) - 1 - at]
+
+
 @pt.func
 def net_rise(down):
     return pt.int32(pt.popcount(down[0])) - pt.int32(pt.popcount(down[1]))
@@ -151,13 +156,28 @@ def count_matches(number, chunks, flags, merits, limit):
     )
 
 
+@pt.func
+def ties(merits, position, chunk, distance):
+    """How many ends just before a match's are as good. One site has at most 2 for each edit."""
+    most, count = min(2 * distance, position - chunk.low), 0
+    while count < most and merits[position - count - 1] == merits[position]:
+        count += 1
+    return count
+
+
 @pt.kernel
 def list_matches(number, chunks, flags, merits, limit, places, found):
-    """A row of `found` gets the start of a match's record, its end and its distance."""
+    """A row of `found` gets the start of a match's record, its end, its distance and its ties."""
     chunk, place = chunks[number], places[number]
     for position in pt.scalar_range(chunk.first, chunk.end if flags[number] else chunk.first):
         if is_locally_best(merits, position, chunk, limit):
-            found[place] = chunk.low, position + 1, limit + 1 - pt.int64(merits[position])
+            distance = limit + 1 - pt.int64(merits[position])
+            found[place] = (
+                chunk.low,
+                position + 1,
+                distance,
+                ties(merits, position, chunk, distance),
+            )
             place += 1
 
 
@@ -173,18 +193,14 @@ def best_step(fronts, cost, diagonal, room):
     return row, kind
 
 
-@pt.kernel
-def trace_matches(number, text, pattern, matches, slots, all_fronts, edits, starts):
-    """Ukkonen's fronts, backwards from a match's end. Each of `slots` has its first cell and edit.
+@pt.func
+def fill_fronts(fronts, text, pattern, low, end, distance):
+    """Ukkonen's fronts, backwards from an end.
 
-    Of the starts that are as good, it takes the one that gives a length nearest the pattern's.
+    Of the diagonals that finish the pattern it gives the one nearest 0. The match that starts there
+    has so many letters more than the pattern.
     """
-    (low, end, distance), (first_cell, place), length = (
-        matches[number],
-        slots[number],
-        pattern.length,
-    )
-    fronts, room = all_fronts[first_cell:], end - low
+    length, room = pattern.length, end - low
     for cost in range(distance + 1):
         for diagonal in range(-cost, cost + 1):
             row = best_step(fronts, cost, diagonal, room)[0] if cost else 0
@@ -193,12 +209,32 @@ def trace_matches(number, text, pattern, matches, slots, all_fronts, edits, star
             ):
                 row += 1
             fronts[cost * (cost + 1) + diagonal] = row if row >= 0 else UNREACHED
-    chosen = distance + 1
+    nearest = distance + 1
     for diagonal in range(-distance, distance + 1):
-        if fronts[distance * (distance + 1) + diagonal] >= length and abs(diagonal) <= abs(chosen):
-            chosen = diagonal
-    starts[number] = end - length - chosen
+        if fronts[distance * (distance + 1) + diagonal] >= length and abs(diagonal) <= abs(nearest):
+            nearest = diagonal
+    return nearest
+
+
+@pt.kernel
+def trace_matches(number, text, pattern, matches, slots, all_fronts, edits, spans):
+    """Of equally good ends and starts, it takes those that give a length nearest the pattern's.
+
+    Each of `slots` has a match's first cell and edit. Each of `spans` gets its start and end.
+    """
+    low, last_end, distance, earlier_ends = matches[number]
+    first_cell, place = slots[number]
+    fronts, end, diagonal = all_fronts[first_cell:], last_end, distance + 1
+    for candidate in range(last_end, last_end - earlier_ends - 1, -1):
+        own = fill_fronts(fronts, text, pattern, low, candidate, distance)
+        if abs(own) < abs(diagonal):
+            end, diagonal = candidate, own
+        if diagonal == 0:
+            break
+    if diagonal != 0 and earlier_ends:  # the fronts may be another end's
+        fill_fronts(fronts, text, pattern, low, end, distance)
+    spans[number] = end - pattern.length - diagonal, end
     for cost in range(distance, 0, -1):
-        row, kind = best_step(fronts, cost, chosen, room)
-        edits[place + distance - cost] = 4 * (length - row) + kind
-        chosen += (kind == INSERTION) - (kind == DELETION)
+        row, kind = best_step(fronts, cost, diagonal, end - low)
+        edits[place + distance - cost] = 4 * (pattern.length - row) + kind
+        diagonal += (kind == INSERTION) - (kind == DELETION)

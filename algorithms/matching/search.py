@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -71,22 +74,18 @@ def _match_bits(pattern: NDArray[Any], alphabet: int, iupac: bool) -> NDArray[np
     return bits
 
 
-class Searcher:
-    """Texts side by side on the backend in use.
+class Strand:
+    """Texts side by side on the backend in use, to be searched from left to right."""
 
-    `letters` has them all, and none over `alphabet`.
-    """
-
-    def __init__(
-        self, letters: NDArray[Any], lengths: Table, alphabet: int, throttle: Throttle
-    ) -> None:
-        self._text, self._lengths, self._alphabet, self._throttle = (
-            padded(letters),
-            lengths,
-            alphabet,
-            throttle,
-        )
+    def __init__(self, text: pt.View, lengths: Table, alphabet: int, throttle: Throttle) -> None:
+        self._text, self._lengths = text, lengths
+        self._alphabet, self._throttle = alphabet, throttle
         self._starts = lengths.cumsum() - lengths + PADDING
+
+    def reversed(self) -> Strand:
+        text = pt.View.empty(len(self._text), self._text.dtype, label="reversed text")
+        pt.parallel_for(len(text), kernels.reverse, self._text, text)
+        return Strand(text, self._lengths[::-1], self._alphabet, self._throttle)
 
     def _chunks(self, reach: int) -> Table:
         """Each starts so many letters early, so it should be several times as long as that."""
@@ -102,10 +101,10 @@ class Searcher:
         )
 
     def _ends(self, pattern: kernels.Pattern) -> Table:
-        """For each match: its record's start, its end and its distance."""
+        """For each match: its record's start, its end, its distance and its ties."""
         table, throttle = self._chunks(pattern.length + pattern.limit), self._throttle
         if not len(table):
-            return np.empty((0, 3), np.int64)
+            return np.empty((0, 4), np.int64)
         chunks, flags = (
             as_records(table, kernels.Chunk, "chunks"),
             pt.View.zeros(len(table), pt.bool_),
@@ -127,7 +126,7 @@ class Searcher:
             pt.View.empty(len(table), pt.int64),
         )
         count = int(pt.parallel_scan(len(table), kernels.count_matches, *arguments, out=places))
-        found = pt.View.empty((count, 3), pt.int64, label="matches")
+        found = pt.View.empty((count, 4), pt.int64, label="matches")
         if count:
             pt.parallel_for(len(table), kernels.list_matches, *arguments, places, found)
         ends: Table = found.numpy()
@@ -148,7 +147,7 @@ class Searcher:
             pt.View.empty(int(cells.sum()), pt.int32),
             pt.View.empty(int(distances.sum()), pt.int64),
         )
-        starts = np.empty(len(ends), np.int64)
+        spans = np.empty((len(ends), 2), np.int64)
         pt.parallel_for(
             len(ends),
             kernels.trace_matches,
@@ -158,37 +157,55 @@ class Searcher:
             slots,
             fronts,
             edits,
-            starts,
+            spans,
         )
         self._throttle.spend(float(cells.sum()) * _CELL_TIME)
-        return starts, as_cigars(edits, distances, np.tile([0, pattern.length], (len(ends), 1)))
+        return spans, as_cigars(edits, distances, np.tile([0, pattern.length], (len(ends), 1)))
 
-    def _on_strand(
-        self, letters: NDArray[Any], limit: int, iupac: bool, strand: str
-    ) -> Iterator[tuple[int, Match]]:
+    def find(self, letters: NDArray[Any], limit: int, iupac: bool) -> Iterator[tuple[int, Match]]:
+        """Each match with the number of its text."""
         bits = pt.View(_match_bits(letters, self._alphabet, iupac), label="pattern")
         pattern = kernels.Pattern(bits, len(letters), min(limit, len(letters) - 1))
         ends = self._ends(pattern)
         for part in batches((ends[:, 2] + 1) ** 2, _FRONT_CELLS):
-            (low, end, distance), (start, cigars) = ends[part].T, self._traced(pattern, ends[part])
-            numbers = self._starts.searchsorted(low, "right") - 1
-            fields = (
-                (start - low).tolist(),
-                (end - low).tolist(),
-                distance.tolist(),
-                strand * len(cigars),
-                cigars,
-            )
-            yield from zip(numbers.tolist(), map(Match, *fields), strict=True)
+            lows, distances = ends[part, 0], ends[part, 2].tolist()
+            spans, cigars = self._traced(pattern, ends[part])
+            numbers = self._starts.searchsorted(lows, "right") - 1
+            places = (spans - lows[:, None]).T.tolist()
+            matches = map(Match, *places, distances, itertools.repeat("+"), cigars)
+            yield from zip(numbers.tolist(), matches, strict=True)
+
+
+class Searcher:
+    """Both strands of some texts. `letters` has them all, and none over `alphabet`."""
+
+    def __init__(
+        self, letters: NDArray[Any], lengths: Table, alphabet: int, throttle: Throttle
+    ) -> None:
+        self._forward, self._lengths = Strand(padded(letters), lengths, alphabet, throttle), lengths
+
+    @functools.cached_property
+    def _backward(self) -> Strand:
+        return self._forward.reversed()
+
+    def _on_other_strand(
+        self, letters: NDArray[Any], limit: int, iupac: bool
+    ) -> Iterator[tuple[int, Match]]:
+        """It is searched in its own direction, so that ties fall the same way on either strand."""
+        complement = reverse_complement(letters.astype(np.uint8).tobytes().decode())[::-1]
+        for from_the_last, match in self._backward.find(as_integers(complement), limit, iupac):
+            number = len(self._lengths) - 1 - from_the_last
+            size = int(self._lengths[number])
+            cigar = "".join(re.findall(r"\d+\D", match.cigar)[::-1])
+            yield number, Match(size - match.end, size - match.start, match.distance, "-", cigar)
 
     def find(
         self, letters: NDArray[Any], limit: int, both_strands: bool, iupac: bool
     ) -> list[tuple[int, Match]]:
         """Each match with the number of its text, in their order."""
-        found = list(self._on_strand(letters, limit, iupac, "+"))
+        found = list(self._forward.find(letters, limit, iupac))
         if both_strands:
-            opposite = as_integers(reverse_complement(letters.astype(np.uint8).tobytes().decode()))
-            found += self._on_strand(opposite, limit, iupac, "-")
+            found += self._on_other_strand(letters, limit, iupac)
         return sorted(found)
 
 
@@ -224,7 +241,8 @@ def find_matches(
     """Find each locally best place where a text is within some edits of a pattern.
 
     A place is locally best if ending earlier or later would first take more edits. Of neighbouring
-    ends that are equally good it gives the last, but it gives every exact occurrence.
+    ends that are equally good it gives the one whose match is nearest the pattern in length, but it
+    gives every exact occurrence.
 
     Args:
         pattern: A str, bytes, a record, a list of words or a 1-D array of integers.

@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-from portable.algorithms.outputs import as_sequence_cell, check_plot
+from portable.algorithms.outputs import as_sequence_cell, check_outputs, plot_kind
 from portable.algorithms.reading import display_name, expanded
 from portable.mpi import Ranks
 from portable.support.console import progress_bar
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="format",
         help="the same as --format lines",
     )
-    add("--keep-case", action="store_true", help="in FASTA, compare case, spaces and digits too")
+    add("--keep-case", action="store_true", help="compare case, spaces and numbering too")
     for method, title in _GROUPS.items():
         group = parser.add_argument_group(title)
         for field in dataclasses.fields(OPTIONS[method]):
@@ -75,7 +75,9 @@ def _print(result: CommonSubsequence, as_json: bool) -> None:
 def run(options: argparse.Namespace) -> None:
     ranks = Ranks(options.comm)
     if options.plot and not ranks.rank:
-        check_plot(options.plot, [options.file])
+        check_outputs(
+            [(options.plot, plot_kind(options.plot))], [options.file], force=options.force
+        )
     strings = ranks.from_first(
         lambda: [
             each
@@ -88,10 +90,8 @@ def run(options: argparse.Namespace) -> None:
             "portable mlcs: some ranks are idle: only --method aco shares its --colonies",
             file=sys.stderr,
         )
-    if all(isinstance(each, bytes) and each.endswith((b" ", b"\t")) for each in strings):
-        print(
-            "portable mlcs: every line ends in a space, which counts as a letter", file=sys.stderr
-        )
+    if len(set(map(type, strings))) > 1:  # from a list of files, in several formats
+        strings = [one.decode("latin-1") if isinstance(one, bytes) else one for one in strings]
     chosen = {name: value for name in _NAMES if (value := getattr(options, name)) is not None}
     with progress_bar(options.method) as draw:
         result = multiple_lcs(

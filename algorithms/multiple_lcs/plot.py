@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from portable.algorithms.outputs import new_figure, rendered, writing
-from portable.support.files import write_atomically
+from portable.algorithms.outputs import new_figure, rendered, write_file
 
 from .search import CommonSubsequence
 
@@ -34,5 +33,4 @@ def draw(path: Path, result: CommonSubsequence, method: str, source: str) -> Non
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         figure.colorbar(image, label="pheromone")
 
-    with writing(path):
-        write_atomically(path, rendered(figure, path))
+    write_file(path, rendered(figure, path))

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 
 from portable import InputError
-from portable.algorithms.reading import (
-    StrPath,
-    decode_text,
-    display_name,
-    formats,
-    parse_sequences,
-    read_bytes,
-    warn,
-)
+from portable.algorithms.reading import StrPath, display_name, formats, parse_contents, read_bytes
+from portable.algorithms.reading.decoding import encoding_of
+from portable.algorithms.reading.plain import is_numbered
 
 FORMATS = ("auto", "fasta", "lines", "benchmark")
-_COUNTS = re.compile(rb"\s*(\d{1,9})[ \t]+\d+\s*")
-_SIZED_STRING = re.compile(rb"\s*(\d{1,12})(?:[ \t](.*))?", re.DOTALL)
+_COUNTS = re.compile(rb"\s*(\d{1,9})[ \t,;]+\d+[\s,;]*")
+_SIZED_STRING = re.compile(rb"\s*(\d{1,12})(?:[ \t,;](.*))?", re.DOTALL)
 _FASTA_BODY = re.compile(rb"\s*[>;#!].*|[A-Za-z0-9*.\s-]*", re.DOTALL)
 _FASTQ = re.compile(rb"\s*@.*\n(?:[A-Za-z.]+[ \t]*\n)+\+")
 _LETTERS = re.compile(rb"[A-Za-z*.\s-]*")
@@ -30,29 +23,38 @@ Lines = list[tuple[int, bytes]]
 def read_strings(
     path: StrPath, form: str = "auto", *, keep_case: bool = False
 ) -> list[str] | list[bytes]:
-    """FASTA and FASTQ give str, as `read_sequences` does. The others give their own bytes."""
+    """FASTA, FASTQ and Unicode beyond ASCII give str. Any other letter is a byte."""
     name, data = display_name(path), read_bytes(path)
-    plain = decode_text(data, name).encode() if b"\0" in data else data  # UTF-16, or binary
-    plain = plain.removeprefix(codecs.BOM_UTF8)
-    lines = [(number, line) for number, line in enumerate(plain.splitlines(), 1) if line.strip()]
-    if not lines:
+    encoding = encoding_of(data)
+    is_unicode = encoding.startswith("utf")
+    try:
+        plain = data.decode(encoding).replace("\ufeff", "").encode() if is_unicode else data
+    except UnicodeError:
+        raise InputError(f"{name}: this {encoding.upper()} text is cut short or damaged") from None
+    if b"\0" in plain:
+        raise InputError(f"{name}: this is a binary file, not text")
+    numbered = enumerate(plain.removesuffix(b"\x1a").splitlines(), 1)
+    if not (lines := [(number, line) for number, line in numbered if line.strip()]):
         raise InputError(f"{name}: the file is empty")
     is_guessed = form == "auto"
     if is_guessed:
         lines = _without_comments(lines)
         form = _detected(lines)
     if form == "fasta":
-        records = parse_sequences([data], name, keep_case=keep_case)
+        records = parse_contents([data], name, keep_case=keep_case).records
         return [record.sequence for record in records]
+    spelling = "utf-8" if is_unicode else "latin-1"
+    strings = [line for _, line in lines]
     if form == "benchmark":
-        return _benchmark(_without_comments(lines), name)
-    if is_guessed and all(map(_is_sized, (line for _, line in lines))):
-        return _benchmark([(0, b"%d 0" % len(lines)), *lines], name)
-    if is_guessed:
-        _check_lines(plain[:_HEAD].decode("latin-1").replace("\r\n", "\n").lstrip(), name)
-    if cause := _mixed_case([line for _, line in lines]):
-        warn(f"{name}: {cause}")
-    return [line for _, line in lines]
+        strings = _benchmark(_without_comments(lines), name, spelling)
+    elif is_guessed and 2 * sum(map(_is_sized, strings)) > len(strings):  # it lacks its first line
+        strings = _benchmark([(0, b"%d 0" % len(lines)), *lines], name, spelling)
+    elif is_guessed:
+        _check_lines([line[:_HEAD].decode(spelling, "ignore") for line in strings[:200]], name)
+        strings = strings if keep_case else _tidied(strings)
+    if is_unicode and not all(map(bytes.isascii, strings)):
+        return [string.decode() for string in strings]
+    return strings
 
 
 def _without_comments(lines: Lines) -> Lines:
@@ -74,21 +76,26 @@ def _is_sized(line: bytes) -> bool:
     )
 
 
-def _check_lines(head: str, name: str) -> None:
-    if cause := formats.named_format(head):
-        raise InputError(f"{name}: {cause}. With --lines, each line is taken as it stands")
-    if cause := formats.other_layout(head, name) or formats.annotation(head):
-        warn(f"{name}: each line is taken as it stands, but {cause}")
+def _check_lines(lines: list[str], name: str) -> None:
+    head = "\n".join(lines).lstrip() + "\n"
+    cause = formats.named_format(head)
+    if not cause and any(line[0] not in ";#!" for line in lines):
+        cause = formats.other_layout(head, name)
+    if not cause and any(map(str.isdigit, head)) and is_numbered(lines):
+        cause = "the numbers on its lines would become letters"
+    if cause:
+        raise InputError(f"{name}: {cause}. With --format lines, each line is taken as it stands")
 
 
-def _mixed_case(strings: list[bytes]) -> str | None:
-    """In a large alphabet both cases are meant, and then every string has both."""
+def _tidied(strings: list[bytes]) -> list[bytes]:
+    """Case is folded unless both are meant, as in a large alphabet, where each string has both."""
+    strings = [string.strip(b" \t") for string in strings]
     every = b"".join(strings)
-    is_dna = not every.upper().translate(None, b"ACGTUN")
     has_both = every != every.upper() and every != every.lower()
-    if has_both and (is_dna or all(each.isupper() or each.islower() for each in strings)):
-        return "upper and lower case count as different letters here, though not in FASTA"
-    return None
+    is_dna = not every.upper().translate(None, b"ACGTUN")
+    if has_both and (is_dna or all(string.isupper() or string.islower() for string in strings)):
+        return [string.upper() for string in strings]
+    return strings
 
 
 def _detected(lines: Lines) -> str:
@@ -103,7 +110,7 @@ def _detected(lines: Lines) -> str:
     return "fasta" if is_fasta else "lines"
 
 
-def _benchmark(lines: Lines, name: str) -> list[bytes]:
+def _benchmark(lines: Lines, name: str, spelling: str) -> list[bytes]:
     """A line of `count TAB alphabet size`, and then one of `length TAB string` for each."""
     counts, strings = _COUNTS.fullmatch(lines[0][1]), []
     if not counts:
@@ -113,10 +120,11 @@ def _benchmark(lines: Lines, name: str) -> list[bytes]:
         if not fields:
             raise InputError(f"{name}, line {number}: expected a length, a tab and a string")
         length, letters = int(fields[1]), fields[2] or b""
-        letters = letters if len(letters) == length else letters.strip(b" \t")
-        if len(letters) != length:
+        if len(letters.decode(spelling)) != length:
+            letters = letters.strip(b" \t")
+        if (found := len(letters.decode(spelling))) != length:
             raise InputError(
-                f"{name}, line {number}: the string has {len(letters):,} letters, but its line "
+                f"{name}, line {number}: the string has {found:,} letters, but its line "
                 f"says {length:,}"
             )
         strings.append(letters)

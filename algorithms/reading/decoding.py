@@ -1,73 +1,75 @@
-"""Text from bytes, however it was encoded and line-ended."""
+"""Text from bytes. chardet names the encoding, and nothing else here knows of any."""
 
 from __future__ import annotations
 
 import codecs
 import itertools
-import re
 from collections.abc import Iterable, Iterator
 
 from portable import InputError
 
 from .sources import DamageError, StrPath, display_name, read_bytes
 
-_WIDE_ENCODINGS = [
-    (rb"\xff\xfe\0\0|\0\0\xfe\xff", "utf-32"),
-    (rb"\xff\xfe|\xfe\xff", "utf-16"),
-    (rb"([\t-~]\0){2}", "utf-16-le"),
-    (rb"(\0[\t-~]){2}", "utf-16-be"),
-]
-# What the next block may change the meaning of. Ctrl-Z ends an old DOS file.
-_UNFINISHED = re.compile(rb"(?:\r|\x1a|[\xc0-\xff][\x80-\xbf]{0,2})?\Z")
-_AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
+# UTF-16 needs its byte-order mark, or a damaged file could pass for Chinese.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252")
+_END_OF_DOS_FILE = b"\x1a"
+
+
+def _is_ascii(data: bytes) -> bool:
+    return data.isascii() and b"\0" not in data
+
+
+def encoding_of(data: bytes) -> str:
+    if _is_ascii(data):  # chardet takes as long to start as a short command takes in all
+        return "ascii"
+    import chardet
+
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data))
+    return codecs.lookup(found["encoding"] or "cp1252").name  # it names none for binary data
+
+
+def as_utf8(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Whole characters. A byte that the encoding has no letter for becomes "?"."""
+    # With the next block too, since a block may end inside a character.
+    pairs = itertools.pairwise(itertools.chain(blocks, [b""]))
+    for block, following in pairs:
+        if _is_ascii(block):
+            yield block
+            continue
+        encoding = encoding_of(block + following)
+        rest = itertools.chain([block], (later for later, _ in pairs))
+        try:
+            for text in codecs.iterdecode(rest, encoding, "surrogateescape"):
+                yield text.encode(errors="replace")
+        except UnicodeError:
+            raise DamageError(f"this {encoding.upper()} text is cut short or damaged") from None
+
+
+def _with_newlines(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """And with no mark of a file's start or end, which stand in the middle where files joined."""
+    follows_return = False
+    for block in blocks:
+        text = block.removeprefix(b"\n") if follows_return else block
+        follows_return = block.endswith(b"\r") if block else follows_return
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\xef" in text:
+            text = text.replace(codecs.BOM_UTF8, b"")
+        yield text.replace(_END_OF_DOS_FILE, b"")
 
 
 def text_blocks(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """Whole characters for `decoded`, with `\\n` ending the lines and no byte-order marks."""
-    held = b""
-    for block in _narrowed(iter(blocks)):
-        block = held + block
-        unfinished = _UNFINISHED.search(block, max(len(block) - 3, 0))
-        held = unfinished[0] if unfinished else b""
-        yield _cleaned(block[: len(block) - len(held)])
-    yield _cleaned(held.removesuffix(b"\x1a"))
+    """UTF-8 in whole characters, with `\\n` ending the lines."""
+    for text in _with_newlines(as_utf8(blocks)):
+        if b"\0" in text:
+            raise DamageError("this is a binary file, not text", text.partition(b"\0")[0])
+        yield text
 
 
-def _cleaned(text: bytes) -> bytes:
-    if b"\xef" in text:  # a mark may stand in the middle, where files were joined
-        text = text.replace(codecs.BOM_UTF8, b"")
-    if b"\r" in text:
-        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if b"\0" in text:
-        raise DamageError("this is a binary file, not text", text.partition(b"\0")[0])
-    return text
-
-
-def _narrowed(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """UTF-16 and UTF-32 become UTF-8."""
-    first = next(blocks, b"")
-    blocks = itertools.chain([first], blocks)
-    encoding = next((name for start, name in _WIDE_ENCODINGS if re.match(start, first)), None)
+def read_text(path: StrPath, *, may_have_zeros: bool = False) -> str:
+    blocks = [read_bytes(path)]
     try:
-        yield from map(str.encode, codecs.iterdecode(blocks, encoding)) if encoding else blocks
-    except UnicodeError:
-        raise DamageError(f"this {str(encoding).upper()} text is cut short or damaged") from None
-
-
-def decoded(text: bytes) -> str:
-    """A byte that is not UTF-8 is from some code page, and is taken for Latin-1."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode(errors="surrogateescape").translate(_AS_LATIN_1)
-
-
-def decode_text(data: bytes, name: str) -> str:
-    try:
-        return decoded(b"".join(text_blocks([data])))
+        texts = _with_newlines(as_utf8(blocks)) if may_have_zeros else text_blocks(blocks)
+        return b"".join(texts).decode()
     except DamageError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def read_text(path: StrPath) -> str:
-    return decode_text(read_bytes(path), display_name(path))
+        raise InputError(f"{display_name(path)}: {error}") from None

@@ -9,7 +9,6 @@ from operator import attrgetter
 
 import numpy as np
 
-from .decoding import decoded
 from .parser import COMMENT_MARKS, Parser
 
 # A quality line may start with "@" too, but no "+" comes two lines after it.
@@ -47,14 +46,16 @@ class Fastq(Parser):
             letters = letters if self.keep_case else letters.upper()
         self.lines += 4 * len(records)
         self.records += len(records)
-        if self.names is not None:
-            self.names += (each.name.strip() for each in records)
+        if self.notes:
+            self.notes.names += (each.name.strip() for each in records)
+        if self.notes and self.notes.wants_qualities:
+            self.notes.qualities += map(_QUALITIES, records)
         return letters
 
     def _by_lines(self, text: bytes, is_last: bool) -> tuple[bytes, bytes]:
         every, letters, taken = text.split(b"\n"), [""], 0
         numbered = enumerate(every if is_last else every[:-1])
-        lines = ((number, line) for number, raw in numbered if (line := decoded(raw).strip()))
+        lines = ((number, line) for number, raw in numbered if (line := raw.decode().strip()))
         for number, header in lines:
             # One without a space may be a quality line too many.
             if header[0] in COMMENT_MARKS and (" " in header or not self.records):
@@ -64,19 +65,21 @@ class Fastq(Parser):
             if header[0] != "@":
                 raise self.error(number, f"expected a header with '@', not {header[:20]!r}")
             try:
-                sequence, last = self._record(lines)
+                sequence, qualities, last = self._record(lines)
             except StopIteration:
                 if is_last:
                     raise self.error(number, "the file ends inside this record") from None
                 break
             self.open_record(header[1:])
             letters.append(sequence if self.keep_case else sequence.upper())
+            if self.notes and self.notes.wants_qualities:
+                self.notes.qualities.append(qualities)
             taken = last + 1
         self.lines += taken
         return "\n".join(letters).encode(), b"\n".join(every[taken:])
 
-    def _record(self, lines: Iterator[tuple[int, str]]) -> tuple[str, int]:
-        """Its sequence, and the number of its last line."""
+    def _record(self, lines: Iterator[tuple[int, str]]) -> tuple[str, str, int]:
+        """Its sequence, its qualities, and the number of its last line."""
         parts = []
         number, line = next(lines)
         while line[0] != "+":
@@ -86,16 +89,17 @@ class Fastq(Parser):
             parts.append(line)
             number, line = next(lines)
         sequence = "".join(parts)
-        missing, first = len(sequence), number + 1
+        missing, first, qualities = len(sequence), number + 1, []
         while missing > 0:
             number, line = next(lines)
             missing -= len(line)
+            qualities.append(line)
             if missing < 0 or ((stray := _NO_QUALITY.search(line)) and line[0] == "@"):
                 cause = f"the sequence has {len(sequence):,} letters, but not as many qualities"
                 raise self.error(first, cause)
             if stray:
                 raise self.error(number, f"{stray[0]!r} is no quality character")
-        return sequence, number
+        return sequence, "".join(qualities), number
 
 
 def _last_record(text: bytes) -> int:

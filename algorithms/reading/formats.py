@@ -7,6 +7,9 @@ import warnings
 
 from portable.errors import InputWarning
 
+from .parser import COMMENT_MARKS
+from .plain import are_blocks, is_dna, is_numbered, is_sequence
+
 _BY_OPENING = {
     "SAM": r"@(?:HD|SQ|RG|PG|CO)\t"
     r"|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t(?:\*|\d+[MIDNSHP=X])[^\t\n]*\t",
@@ -21,6 +24,7 @@ _BY_OPENING = {
     "MSF": r"PileUp|!![AN]A_|.*MSF: +\d+ +Type:",
     "MAF": r"##maf",
     "MEGA": r"(?i:#mega\b)",
+    "PAF": r"[^\t\n]+(?:\t\d+){3}\t[+-]\t[^\t\n]+(?:\t\d+){6}",
     "GFA": r"H\tVN:Z:",
     "PIR": r">(?:P1|F1|DL|DC|RL|RC|N3|N1);.*\n(?![A-Za-z*-]*[ \t]*(?:\n|\Z))",
     "PDB or mmCIF": r"HEADER {4}|ATOM +\d+ |data_\w+\n#",
@@ -34,6 +38,7 @@ _PATH = re.compile(
 )
 _NUMBER = re.compile(r"[\d\s]*")
 _WORD = re.compile(r"[^\W\d_]+")
+_IUPAC = "ACGTURYSWKMBDHVNX"
 _SAMPLE = 200  # lines
 
 
@@ -45,11 +50,7 @@ def named_format(head: str) -> str | None:
 
 def _lines(head: str) -> list[str]:
     lines = (each.strip() for each in head.split("\n", _SAMPLE)[:_SAMPLE])
-    return [each for each in lines if each and each[0] not in ";#!"]
-
-
-def _is_dna(word: str) -> bool:
-    return 10 * len(word.upper().translate(dict.fromkeys(b"ACGTUN"))) <= 3 * len(word)
+    return [each for each in lines if each and each[0] not in COMMENT_MARKS]
 
 
 def _is_row(line: str) -> bool:
@@ -57,39 +58,64 @@ def _is_row(line: str) -> bool:
     fields = [
         each.strip('" ') for each in re.split(r"\t|[,;](?! )", line) if not _NUMBER.fullmatch(each)
     ]
-    are_blocks = (
-        all(each.isalpha() for each in fields)
-        and len(set(map(len, fields[:-1]))) == 1
-        and len(fields[0]) == 10 >= len(fields[-1])
-    )
-    return len(fields) > 1 and not are_blocks
+    return len(fields) > 1 and not (all(map(str.isalpha, fields)) and are_blocks(fields))
 
 
-def other_layout(head: str, name: str) -> str | None:
-    """What to say of plain text that is plainly no sequence."""
-    lines = _lines(head)
-    if lines and all(len(each) < 4096 and _PATH.fullmatch(each) for each in lines):
+def _is_table(lines: list[str]) -> bool:
+    has_fields = all(map(_is_row, lines[:-1] or lines))
+    if has_fields and any("\t" in line or " " not in line for line in lines):
+        return True
+    is_quoted = all(re.fullmatch(r'"[^"\s]+"[,;]*', line) for line in lines)
+    return is_quoted or (all("\t" in line for line in lines) and _has_stray_numbers(lines))
+
+
+def _has_stray_numbers(lines: list[str]) -> bool:
+    return all(re.search(r"\t\d|\d\t", line) for line in lines) and not is_numbered(lines)
+
+
+def _is_dump(lines: list[str]) -> bool:
+    """K-mers with their counts. A wrapped sequence has rising positions in their place."""
+    rows = [row for line in lines if (row := re.fullmatch(r"([ACGT]+)[\t ,](\d{1,19})", line))]
+    if len(rows) < max(len(lines) - 1, 2):  # the sample may end inside a line
+        return False
+    return int(rows[1][2]) - int(rows[0][2]) != len(rows[1][1]) == len(rows[0][1])
+
+
+def _name_beside_dna(lines: list[str]) -> str | None:
+    words = _WORD.findall(" ".join(lines))
+    others = [word for word in words if word.upper().strip(_IUPAC)]
+    names = [word for word in others if not is_dna(word)]
+    bases = sum(len(word) for word in words if len(word) >= 6 and is_dna(word))
+    return names[0] if names and 4 * bases >= sum(map(len, words)) else None
+
+
+def other_layout(head: str, name: str, *, by_lines: bool = False) -> str | None:
+    """What to say of plain text that is plainly no sequence, or `by_lines` no list of them."""
+    if not (lines := _lines(head)):
+        return "every line starts as a comment does: --keep-case takes them as text"
+    if all(len(line) < 4096 and _PATH.fullmatch(line) for line in lines):
         return f"this is a list of files, not a sequence: write @{name} to read them"
-    if (
-        lines
-        and all(map(_is_row, lines[:-1] or lines))
-        and any("\t" in each or " " not in each for each in lines)
-    ):
+    if _is_dump(lines):
+        return None if by_lines else "these are k-mers and their counts: --lines reads the k-mers"
+    if _is_table(lines):
         return (
-            "this is a table, whose names would become letters: convert it to FASTA, or "
+            "this is a table, whose other fields would become letters: convert it to FASTA, or "
             "cut out one column and use --lines"
+        )
+    if word := _name_beside_dna(lines):
+        return (
+            f"{word[:20]!r} stands beside DNA, and would become letters: if it is a name, use FASTA"
         )
     return None
 
 
-def annotation(head: str) -> str | None:
-    """What to say of plain text that has words beside its DNA."""
-    words = _WORD.findall(" ".join(_lines(head)))
-    others = [each for each in words if not _is_dna(each)]
-    bases = sum(len(each) for each in words if len(each) >= 6 and _is_dna(each))
-    if others and 4 * bases >= sum(map(len, words)):
-        return f"{others[0][:20]!r} is no DNA, but is taken for letters: if it is a name, use FASTA"
-    return None
+def lost_text(head: str) -> str | None:
+    """What to say of text that would lose a line to the rule for a sequence's comments."""
+    every = (line.strip() for line in head.split("\n", _SAMPLE)[:_SAMPLE])
+    comment = next((line for line in every if line and line[0] in COMMENT_MARKS), None)
+    if comment is None or is_sequence(_lines(head)):
+        return None
+    return f"{comment[:20]!r} may be a comment or a part of the text: --keep-case takes it as text"
 
 
 def warn(message: str) -> None:

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 from portable import InputError
 
 COMMENT_MARKS = ";#!"
 
 
+@dataclass
+class Notes:
+    """What a parser finds beside the letters."""
+
+    wants_qualities: bool = False
+    names: list[str] = field(default_factory=list)
+    qualities: list[str] = field(default_factory=list)
+    are_lines: bool = False
+
+
 class Parser(ABC):
-    """Turns text into letters: UTF-8, in which a `\\n` opens each record.
+    """Turns text into letters: UTF-8, in which a `\\n` opens each record."""
 
-    The records' names are added to `names`, if that is a list.
-    """
-
-    def __init__(self, name: str, keep_case: bool, names: list[str] | None) -> None:
-        self.name, self.keep_case, self.names = name, keep_case, names
+    def __init__(self, name: str, keep_case: bool, notes: Notes | None) -> None:
+        self.name, self.keep_case, self.notes = name, keep_case, notes
         self.lines = self.records = 0  # that have been taken
 
     @abstractmethod
@@ -35,5 +43,5 @@ class Parser(ABC):
 
     def open_record(self, name: str) -> None:
         self.records += 1
-        if self.names is not None:
-            self.names.append(name.strip())
+        if self.notes:
+            self.notes.names.append(name.strip())

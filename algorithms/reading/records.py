@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import contextlib
 import itertools
 import re
@@ -12,11 +11,10 @@ from typing import NamedTuple
 from portable import InputError
 
 from . import formats
-from .decoding import decoded, text_blocks
+from .decoding import text_blocks
 from .fasta import Fasta, Lines, PlainText
 from .fastq import Fastq
-from .lists import expanded
-from .parser import Parser
+from .parser import Notes, Parser
 from .sources import DamageError, Source, StrPath
 
 HEAD = 1 << 16  # the bytes that decide the format
@@ -49,7 +47,7 @@ def read_sequences(path: StrPath, *, keep_case: bool = False, lines: bool = Fals
     Args:
         path: The file, or "-" for standard input.
         keep_case: Keep all but the line ends. By default, letters are upper-cased, and spaces and
-            digits are dropped.
+            the numbers of a numbered sequence are dropped.
         lines: Take each line of plain text as a record, named by its number.
 
     Returns:
@@ -66,41 +64,41 @@ def read_sequences(path: StrPath, *, keep_case: bool = False, lines: bool = Fals
         >>> read_sequences("gene.fa")
         [Record(name='gene', sequence='ACGTAC')]
     """
-    return _read(path, keep_case=keep_case, lines=lines)
+    return read_contents(path, keep_case=keep_case, lines=lines).records
 
 
-def _read(path: StrPath, **options: bool) -> list[Record]:
+class Contents(NamedTuple):
+    records: list[Record]
+    qualities: list[str]  # of each record, if they are FASTQ
+    are_lines: bool  # of plain text
+
+
+def read_contents(path: StrPath, **options: bool) -> Contents:
+    """With the options of `stream_letters`."""
     source = Source(path)
     with contextlib.closing(source.blocks()) as blocks:  # or an error would keep the file open
-        return parse_sequences(blocks, source.name, **options)
+        return parse_contents(blocks, source.name, **options)
 
 
-def read_argument(
-    argument: str, options: argparse.Namespace, *, may_be_empty: bool = False
-) -> list[Record]:
-    """The records of a command's file, or of its list of files."""
-    chosen = {"keep_case": options.keep_case, "lines": options.lines, "may_be_empty": may_be_empty}
-    return [record for path in expanded([argument]) for record in _read(path, **chosen)]
-
-
-def parse_sequences(
+def parse_contents(
     blocks: Iterable[bytes], name: str, *, keep_case: bool, **options: bool
-) -> list[Record]:
-    names: list[str] = []
-    letters = b"".join(stream_letters(blocks, name, keep_case, names, **options)).decode()
-    return list(map(Record, names, letters.split("\n")[1:]))
+) -> Contents:
+    notes = Notes(wants_qualities=options.pop("qualities", False))
+    letters = b"".join(stream_letters(blocks, name, keep_case, notes, **options)).decode()
+    records = list(map(Record, notes.names, letters.split("\n")[1:]))
+    return Contents(records, notes.qualities, notes.are_lines)
 
 
 def stream_letters(
     blocks: Iterable[bytes],
     name: str,
     keep_case: bool = False,
-    names: list[str] | None = None,
+    notes: Notes | None = None,
     *,
     lines: bool = False,
     may_be_empty: bool = False,
 ) -> Iterator[bytes]:
-    """Pieces of UTF-8, in which a `\\n` opens each record. Their names are added to `names`."""
+    """Pieces of UTF-8, in which a `\\n` opens each record. All else about them goes to `notes`."""
     damage: list[DamageError] = []
     texts, head = _until_damage(blocks, damage), []
     for text in texts:
@@ -111,9 +109,9 @@ def stream_letters(
         if may_be_empty:
             return
         raise InputError(f"{name}: the file is empty")
-    form = parser_for(b"".join(head), name, keep_case)
-    parser = (Lines if lines and form is PlainText else form)(name, keep_case, names)
-    yield from _parsed(parser, itertools.chain(head, texts), damage)
+    form = parser_for(b"".join(head), name, keep_case, by_lines=lines)
+    parser = form(name, keep_case, notes)
+    yield from _parsed(parser, itertools.chain([b"".join(head)], texts), damage)
 
 
 def parsed_letters(parser: Parser, blocks: Iterable[bytes]) -> Iterator[bytes]:
@@ -141,14 +139,19 @@ def _parsed(parser: Parser, texts: Iterable[bytes], damage: list[DamageError]) -
 
 
 def _until_damage(blocks: Iterable[bytes], damage: list[DamageError]) -> Iterator[bytes]:
-    try:
-        yield from text_blocks(blocks)
-    except DamageError as error:
-        damage.append(error)
+    """Their text. Decoding reads ahead, so the source's damage is caught before it gets there."""
+
+    def undamaged(stream: Iterable[bytes]) -> Iterator[bytes]:
+        try:
+            yield from stream
+        except DamageError as error:
+            damage.append(error)
+
+    return undamaged(text_blocks(undamaged(blocks)))
 
 
-def parser_for(start: bytes, name: str, keep_case: bool) -> type[Parser]:
-    head = decoded(start.lstrip()[:HEAD])
+def parser_for(start: bytes, name: str, keep_case: bool, *, by_lines: bool = False) -> type[Parser]:
+    head = start.lstrip()[:HEAD].decode(errors="ignore")
     if not keep_case and (cause := formats.named_format(head)):
         raise InputError(f"{name}: {cause}")
     if head.startswith(">"):
@@ -157,8 +160,8 @@ def parser_for(start: bytes, name: str, keep_case: bool) -> type[Parser]:
         return Fastq
     if _FASTA.search(head):
         return Fasta
-    if not keep_case and (cause := formats.other_layout(head, name)):
-        raise InputError(f"{name}: {cause}")
-    if not keep_case and (cause := formats.annotation(head)):
-        formats.warn(f"{name}: {cause}")
-    return PlainText
+    if head and not keep_case:
+        cause = formats.other_layout(head, name, by_lines=by_lines) or formats.lost_text(head)
+        if cause:
+            raise InputError(f"{name}: {cause}")
+    return Lines if by_lines else PlainText

@@ -166,3 +166,13 @@ def read_bytes(path: StrPath) -> bytes:
         return b"".join(Source(path).blocks())
     except DamageError as error:
         raise InputError(f"{display_name(path)}: {error}") from None
+
+
+def first_bytes(path: StrPath) -> bytes:
+    """A block of them, unpacked."""
+    try:
+        with contextlib.closing(Source(path).blocks()) as blocks:
+            first = next(blocks)
+            return first if len(first) == BLOCK else first + b"".join(blocks)
+    except DamageError as error:
+        raise InputError(f"{display_name(path)}: {error}") from None

@@ -12,6 +12,7 @@ from portable.perf.analysis.contests import contests_of
 from portable.perf.cases.gpu import Gpu
 from portable.perf.peers import libraries, programs
 from portable.perf.reports.document import as_text
+from portable.perf.reports.kinds import check_report
 from portable.perf.reports.questions import kernel_parts
 from portable.perf.reports.writing import report_on
 from portable.perf.results import platforms
@@ -122,7 +123,8 @@ def _recorder(options: argparse.Namespace, backends: list[pt.Backend]) -> Record
     session = new_session(backends)
     files = options.input, options.pairs, options.instances, options.genome, *options.file
     session["inputs"] = {path: file_checksum(path) for path in files if path and path != "-"}
-    return Recorder(options.out, session)
+    check_report(options.out, force=options.force)
+    return Recorder(options.out, session, force=options.force)
 
 
 def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
@@ -151,7 +153,7 @@ def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
             recorder.session["absent"] |= benchmark.unavailable
             recorder.save_session()
             if benchmark.rows or recorder.earlier.rows:
-                notes.append(report_on(options.out, tables=False))
+                notes.append(report_on(options.out, force=options.force, tables=False))
     return benchmark, notes
 
 

@@ -16,6 +16,7 @@ from portable.perf.ptx.counting import Counter
 from portable.perf.ptx.stand_in import StandIn, open_backend
 from portable.perf.reports import counts as report
 from portable.perf.reports.document import as_text
+from portable.perf.reports.kinds import check_report
 from portable.perf.reports.writing import report_on
 from portable.perf.results.environment import new_session
 from portable.perf.results.recording import Recorder
@@ -103,12 +104,16 @@ def run(options: argparse.Namespace) -> int:
     with contextlib.ExitStack() as stack:
         if options.json:
             stack.enter_context(output.prints_to_standard_error())
-        recorder = options.out and stack.enter_context(Recorder(options.out, new_session([])))
+        recorder = None
+        if options.out:
+            check_report(options.out, force=options.force)
+            recorder = Recorder(options.out, new_session([]), force=options.force)
+            stack.enter_context(recorder)
         counts = _count(agenda, unavailable, quiet=options.json)
         if recorder:
             recorder.session |= {"counts": counts, "absent": unavailable}
             recorder.start()
-            notes.append(report_on(options.out, tables=False))
+            notes.append(report_on(options.out, force=options.force, tables=False))
     whole = {"format": as_json.FORMAT, "version": pt.__version__, "counts": counts}
     notes += [f"{name} is unavailable: {why}" for name, why in unavailable.items()]
     text = "\n".join([as_text([report.counts_part([counts])]), *notes])

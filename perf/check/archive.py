@@ -7,13 +7,27 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from portable.algorithms.outputs import writing
+from portable.algorithms.outputs import OutputKind, check_outputs, write_file
+from portable.algorithms.reading import StrPath
 from portable.perf.results.reading import MANIFEST, RESULTS
-from portable.support.files import write_atomically
 
 NAME = "portable-check.zip"
 MOST_BYTES = 16_000_000
+_FILES = (MANIFEST, RESULTS, "report.html", "report.xlsx", "p3.csv")
 _ENTRY_BYTES = 500  # more than a file's headers take
+
+
+def _is_ours(path: StrPath) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return all(name in _FILES or name.startswith("tests-") for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return False
+
+
+def check(folder: Path, *, force: bool) -> None:
+    if (folder / NAME).exists():
+        check_outputs([(folder / NAME, OutputKind("an earlier check's", _is_ours))], force=force)
 
 
 def write_archive(folder: Path, log: Path) -> list[str]:
@@ -21,7 +35,7 @@ def write_archive(folder: Path, log: Path) -> list[str]:
 
     Gives the names of the files for which there was no room.
     """
-    names = log.name, MANIFEST, RESULTS, "report.html", "report.xlsx", "p3.csv"
+    names = log.name, *_FILES
     content, left_out = io.BytesIO(), []
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for path in filter(Path.is_file, (folder / name for name in names)):
@@ -30,6 +44,5 @@ def write_archive(folder: Path, log: Path) -> list[str]:
                 archive.writestr(path.name, data)
             else:
                 left_out.append(path.name)
-    with writing(folder / NAME):
-        write_atomically(folder / NAME, content.getvalue())
+    write_file(folder / NAME, content.getvalue())
     return left_out

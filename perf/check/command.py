@@ -13,6 +13,7 @@ from portable.algorithms.reading import display_name
 from portable.perf.bench import command
 from portable.perf.bench.backends import chosen_backends
 from portable.perf.reports.document import counted
+from portable.perf.reports.kinds import check_report
 from portable.perf.results.environment import new_session
 from portable.perf.results.recording import Recorder
 from portable.support.console import at_least
@@ -63,9 +64,11 @@ def _command_line(options: argparse.Namespace) -> str:
     return shlex.join(words)
 
 
-def _report(folder: Path, deadline: float) -> str:
+def _report(folder: Path, force: bool, deadline: float) -> str:
     """In a process of its own, so that it too keeps to the time."""
-    step = Step(Kind.REPORT, "the host", "the report", partial(work.report, folder), math.inf)
+    step = Step(
+        Kind.REPORT, "the host", "the report", partial(work.report, folder, force), math.inf
+    )
     with Pool(Stage([step], 1)) as pool:
         for ending in pool.endings(deadline, lambda _: None):
             return str(ending.result or f"the report failed: {ending.cause}")
@@ -105,14 +108,16 @@ def run(options: argparse.Namespace) -> int:
     session["command"] = _command_line(options)
     session["absent"] = {name: hide(why) for name, why in unavailable.items()}
 
-    with Recorder(options.out, session) as recorder:
+    check_report(options.out, force=options.force)
+    archive.check(options.out, force=options.force)
+    with Recorder(options.out, session, force=options.force) as recorder:
         recorder.start()
         log = Log(options.out, session)
         visit = Visit(schedule.stages, log, recorder, hide)
         try:
             visit.run(deadline - min(_REPORT_SECONDS, _REPORT_SHARE * seconds))
             if recorder.earlier.rows or session["expected"]:
-                print(_report(options.out, deadline), end="\n\n")
+                print(_report(options.out, options.force, deadline), end="\n\n")
         finally:
             too_large = archive.write_archive(options.out, log.path)
 

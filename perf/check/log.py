@@ -10,10 +10,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from portable.algorithms.outputs import writing
+from portable.algorithms.outputs import write_file
 from portable.perf.results.reading import Session
 from portable.runtime import tuning
-from portable.support.files import write_atomically
 
 from .steps import Kind, Step
 
@@ -95,8 +94,7 @@ class Log:
         self.save()
 
     def save(self) -> None:
-        with writing(self.path):
-            write_atomically(self.path, json.dumps(self._content, indent=1).encode())
+        write_file(self.path, json.dumps(self._content, indent=1).encode())
 
 
 def _identity(content: dict[str, Any]) -> tuple[Any, ...]:

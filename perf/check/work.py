@@ -67,5 +67,5 @@ def run_study(setting: Setting, name: str, _: Progress) -> Measured:
         return measuring.study(name, run, backends)[1]
 
 
-def report(folder: Path, _: Progress) -> str:
-    return report_on(folder)
+def report(folder: Path, force: bool, _: Progress) -> str:
+    return report_on(folder, force=force)

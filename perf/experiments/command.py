@@ -93,6 +93,7 @@ def _plans(options: argparse.Namespace) -> list[Experiment]:
 def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) -> set[Any]:
     """Gives the settings that were planned."""
     from portable.mpi import Ranks
+    from portable.perf.reports.kinds import check_report
     from portable.perf.results.environment import new_session
     from portable.perf.results.recording import Recorder
 
@@ -104,7 +105,8 @@ def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) ->
     runs = [run for plan in own_plans for run in running.runs_of(plan)]
     session = new_session(each for plan in own_plans for each, _ in running.platforms(plan))
     nodes.require_one_plan(ranks, timers, runs, session)
-    recorder = Recorder(folder, session)
+    ranks.from_first(lambda: check_report(folder, force=options.force))
+    recorder = Recorder(folder, session, force=options.force)
     with contextlib.nullcontext() if ranks.rank else recorder:
         left = ranks.from_first(lambda: running.start(recorder, plans, runs))
         notes = [f"{len(runs) - len(left):,} of {len(runs):,} runs are done"]
@@ -136,6 +138,6 @@ def run(options: argparse.Namespace) -> int:
     planned = _make(options, plans, folder)
     if options.comm and options.comm.rank:
         return 0
-    summary, recorded = report_on(folder), read_folder(folder).rows
+    summary, recorded = report_on(folder, force=options.force), read_folder(folder).rows
     print(json.dumps([*map(dataclasses.asdict, recorded)]) if options.json else summary)
     return int(any(not row.correct and row.setting in planned for row in recorded))

@@ -24,27 +24,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--group", default="", metavar="A,B", help="add a table of medians by these columns")
 
 
-def _copy_rows(results: Results, out: Path) -> None:
+def _copy_rows(results: Results, out: Path, *, force: bool) -> None:
     """Only an earlier copy may be written over."""
-    from portable.algorithms.outputs import writing
+    from portable.algorithms.outputs import write_file
     from portable.algorithms.reading import display_name
     from portable.perf.results.reading import RESULTS, read_folder, table_text
-    from portable.perf.results.recording import make_folder, write_manifest
-    from portable.support.files import write_atomically
+    from portable.perf.results.recording import check_manifest, make_folder, write_manifest
 
     if (out / RESULTS).exists() and not read_folder(out).is_merged:
         raise pt.ArgumentError(
             f"{display_name(out)}: its own results would be lost: choose another --out"
         )
+    check_manifest(out, force=force)
     make_folder(out)
     kept = {row.setting for row in results.rows}
     sessions = [
         each | {"expected": [own for own in each["expected"] if tuple(own[:-1]) in kept]}
         for each in results.sessions
     ]
-    with writing(out):
-        write_manifest(out, sessions, merged=True)
-        write_atomically(out / RESULTS, table_text(results.rows).encode())
+    write_manifest(out, sessions, merged=True)
+    write_file(out / RESULTS, table_text(results.rows).encode())
 
 
 def run(options: argparse.Namespace) -> int:
@@ -55,6 +54,7 @@ def run(options: argparse.Namespace) -> int:
 
     from .building import build, needs_models
     from .document import as_text
+    from .kinds import check_report
     from .writing import check_libraries, write_report
 
     results, changes, left_out = load(options.folders), [], []
@@ -83,8 +83,9 @@ def run(options: argparse.Namespace) -> int:
         if each.is_dir() or each.name == RESULTS
     ]
     out = options.out or (homes[0] if len(homes) == len(options.folders) == 1 else Path("report"))
+    check_report(out, force=options.force)
     if out.resolve() not in map(Path.resolve, homes):
-        _copy_rows(results, out)
-    written = write_report(out, parts, results.rows)
+        _copy_rows(results, out, force=options.force)
+    written = write_report(out, parts, results.rows, force=options.force)
     print(f"{as_text(parts)}\n\n{written}")
     return int(any(each.is_regression for each in changes))

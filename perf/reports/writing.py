@@ -8,15 +8,15 @@ from importlib import util
 from pathlib import Path
 
 import portable as pt
-from portable.algorithms.outputs import writing
+from portable.algorithms.outputs import write_file
 from portable.algorithms.reading import display_name
 from portable.perf.analysis.contests import contests_of, platform_names
 from portable.perf.results.reading import RESULTS, load
 from portable.perf.results.recording import make_folder
 from portable.perf.results.rows import BENCH, Row, csv_line
-from portable.support.files import write_atomically
 
 from .document import Part, Plot, as_text
+from .kinds import check_report
 from .plots import rendered
 
 _FOR_MODELS = ("pandas", "statsmodels", "scipy")
@@ -66,7 +66,7 @@ def _name_plots(parts: list[Part]) -> list[Plot]:
     return list(plots.values())
 
 
-def write_report(folder: Path, parts: list[Part], rows: list[Row]) -> str:
+def write_report(folder: Path, parts: list[Part], rows: list[Row], *, force: bool) -> str:
     """Gives a line on what it wrote, and on what it left out for want of a package."""
     from .latex import as_latex
     from .page import as_html
@@ -77,10 +77,12 @@ def write_report(folder: Path, parts: list[Part], rows: list[Row]) -> str:
         for part in parts:
             part.blocks = list(part.tables)
     drawn = {plot.name: rendered(plot.draw) for plot in _name_plots(parts)}
+    figures = {f"figures/{name}.{kind}": own[kind] for name, own in drawn.items() for kind in own}
+    check_report(folder, list(figures), force=force)
     if drawn:
         make_folder(folder / "figures")
     files = {
-        **{f"figures/{name}.{kind}": own[kind] for name, own in drawn.items() for kind in own},
+        **figures,
         "report.html": as_html(parts, {name: own["svg"] for name, own in drawn.items()}).encode(),
         "report.tex": as_latex(parts).encode(),
         "p3.csv": p3_table(rows).encode(),
@@ -92,13 +94,12 @@ def write_report(folder: Path, parts: list[Part], rows: list[Row]) -> str:
     else:
         left_out.append("report.xlsx needs openpyxl")
     for name, content in files.items():
-        with writing(folder / name):
-            write_atomically(folder / name, content)
+        write_file(folder / name, content)
     written = f"wrote {display_name(folder / 'report.html')} and the exports"
     return f"{written}; {' and '.join(left_out)}: {_ADVICE}" if left_out else written
 
 
-def report_on(folder: Path, *, tables: bool = True) -> str:
+def report_on(folder: Path, *, force: bool, tables: bool = True) -> str:
     """Write the report of all that the folder holds, if the libraries are there. Gives its text."""
     from .building import build, needs_models
 
@@ -110,5 +111,5 @@ def report_on(folder: Path, *, tables: bool = True) -> str:
         return f"wrote {display_name(folder / RESULTS)}; {error}, then run portable report"
     parts = build(results)
     text = as_text(parts)
-    written = write_report(folder, parts, results.rows)
+    written = write_report(folder, parts, results.rows, force=force)
     return f"{text}\n\n{written}" if tables else written

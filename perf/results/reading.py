@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import portable as pt
-from portable.algorithms.reading import decode_text, display_name, read_bytes, read_text
+from portable.algorithms.reading import display_name, read_text
 
 from .rows import COLUMNS, FORMAT, REQUIRED, SETTING, Row, parse_row
 
@@ -65,15 +65,6 @@ def _refuse_newer(path: Path, version: int) -> None:
         )
 
 
-def _lines(path: Path) -> list[str]:
-    data = read_bytes(path)
-    try:
-        text = decode_text(data, display_name(path))
-    except pt.InputError:  # a crash can leave zeros in a file
-        text = data.decode(errors="replace")
-    return text.split("\n")
-
-
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -104,7 +95,8 @@ def _decimal_mark(lines: list[str], delimiter: str, names: list[str]) -> str:
 
 
 def _read_rows(path: Path, faults: list[str]) -> Iterator[Row]:
-    lines, seen = _lines(path), set[str]()
+    # A crash can leave zeros in a file, and they should cost only their own rows.
+    lines, seen = read_text(path, may_have_zeros=True).split("\n"), set[str]()
     first, delimiter, names = _heading(path, lines)
     decimal_mark = _decimal_mark(lines[first:], delimiter, names)
     repeats: collections.Counter[Any] = collections.Counter()

@@ -11,12 +11,21 @@ from pathlib import Path
 from typing import Self
 
 import portable as pt
-from portable.algorithms.outputs import writing
+from portable.algorithms.outputs import (
+    OutputKind,
+    check_outputs,
+    starting_with,
+    write_file,
+    writing,
+)
 from portable.algorithms.reading import display_name
-from portable.support.files import write_atomically
 
 from .reading import MANIFEST, RESULTS, Results, Session, read_folder, table_text
 from .rows import FORMAT, Row
+
+_MANIFEST = OutputKind(
+    "a manifest of results", starting_with(rb'\s*\{\s*"format":\s*\d+,\s*"(?:merged|sessions)"')
+)
 
 
 def make_folder(folder: Path) -> None:
@@ -26,16 +35,23 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
 
 
+def check_manifest(folder: Path, *, force: bool) -> None:
+    """Beside results it is theirs, however damaged. Elsewhere it may be another program's."""
+    if (folder / MANIFEST).exists() and not (folder / RESULTS).exists():
+        check_outputs([(folder / MANIFEST, _MANIFEST)], force=force)
+
+
 def write_manifest(folder: Path, sessions: list[Session], *, merged: bool = False) -> None:
     lines = ",\n".join(map(json.dumps, sessions))
     text = f'{{"format": {FORMAT}, "merged": {json.dumps(merged)}, "sessions": [\n{lines}\n]}}\n'
-    write_atomically(folder / MANIFEST, text.encode())
+    write_file(folder / MANIFEST, text.encode())
 
 
 class Recorder:
     """For a `with` block, in which no other process may write to the folder."""
 
-    def __init__(self, folder: Path, session: Session) -> None:
+    def __init__(self, folder: Path, session: Session, *, force: bool = False) -> None:
+        check_manifest(folder, force=force)
         self.folder, self.session, self.earlier = folder, session, Results()
 
     def __enter__(self) -> Self:
@@ -74,14 +90,13 @@ class Recorder:
             for path, is_lost in ((table, is_changed), (manifest, not self.earlier.sessions)):
                 if is_lost and path.exists() and path.stat().st_size:
                     backup = path.with_stem(f"{path.stem}-before-{self.session['id']}")
-                    write_atomically(backup, path.read_bytes())
+                    write_file(backup, path.read_bytes())
             if is_changed:
-                write_atomically(table, text)
+                write_file(table, text)
         self.save_session()
 
     def save_session(self) -> None:
-        with writing(self.folder / MANIFEST):
-            write_manifest(self.folder, [*self.earlier.sessions, self.session])
+        write_manifest(self.folder, [*self.earlier.sessions, self.session])
 
     def expect(self, rows: Iterable[Row]) -> None:
         counts = collections.Counter(row.setting for row in rows)

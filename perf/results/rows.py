@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import dataclasses
 import io
-import itertools
 import math
 import re
 import zlib
@@ -19,7 +18,11 @@ DISTURBED, UNSTEADY, WIDE = "disturbed", "unsteady", "wide"  # why a figure may 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _NUMBER = re.compile(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
-_OWN_WORDS = {"variant": (PORTABLE, NATIVE), "backend": ("numba", "opencl", "cuda")}
+_OWN_WORDS = {  # in any case
+    "variant": (PORTABLE, NATIVE),
+    "backend": ("numba", "opencl", "cuda"),
+    "experiment": (BENCH,),
+}
 
 
 @dataclasses.dataclass
@@ -147,20 +150,6 @@ def _parsed(name: str, cell: str, decimal_mark: str) -> Any:
     raise ValueError(f"{name} is {cell[:40]!r}, not {wanted}")
 
 
-def _without_capitals(row: Row) -> Row:
-    """A spreadsheet may start text with a capital. The checksum tells which ones it added."""
-    texts = {name: getattr(row, name) for name, kind in _KINDS.items() if kind == "str"}
-    lowered = {
-        name: text[0].lower() + text[1:] for name, text in texts.items() if text[:1].isupper()
-    }
-    for count in range(len(lowered), 0, -1):
-        for changes in itertools.combinations(lowered.items(), count):
-            mended = dataclasses.replace(row, **dict(changes))
-            if mended.check == mended.checksum():
-                return mended
-    return row
-
-
 def parse_row(cells: Mapping[str, str], decimal_mark: str = ".") -> Row:
     """Raises `ValueError` with the cause."""
     values = {name: _parsed(name, cells[name], decimal_mark) for name in COLUMNS if cells.get(name)}
@@ -171,5 +160,4 @@ def parse_row(cells: Mapping[str, str], decimal_mark: str = ".") -> Row:
     for name in ("threads", *["seconds"] * (not is_wrong)):
         if not values[name]:
             raise ValueError(f"{name} is 0")
-    row = Row(**values)
-    return row if row.check in ("", row.checksum()) else _without_capitals(row)
+    return Row(**values)

@@ -47,6 +47,10 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
             own.add_argument("--json", action="store_true", help="print the result as JSON")
         if command.parallel:
             own.add_argument("--mpi", action="store_true", help="share the work among MPI ranks")
+        if command.writes:
+            own.add_argument(
+                "--force", action="store_true", help="replace files that are no earlier output"
+            )
         own.set_defaults(command=command, mpi=False, comm=None)
     return parser
 
@@ -173,6 +177,9 @@ def _main(arguments: Sequence[str] | None, at_rest: object) -> int:
         sys.stdout.flush()
     except PortableError as error:
         print(f"portable {options.name}: {error}", file=sys.stderr)
+        return 2
+    except MemoryError as error:
+        print(f"portable {options.name}: out of memory. {error}".strip(), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -17,8 +17,8 @@ class Command(NamedTuple):
     """What an entry point in the group `portable.commands` names.
 
     One that `computes` gets `--backend`, `--threads` and `--json`, and runs inside `pt.use`.
-    One that is `parallel` gets `--mpi`, and `comm` among its options. `run` may return an exit
-    status.
+    One that is `parallel` gets `--mpi`, and `comm` among its options. One that `writes` files
+    gets `--force`. `run` may return an exit status.
     """
 
     help: str
@@ -26,18 +26,16 @@ class Command(NamedTuple):
     run: Callable[[argparse.Namespace], int | None]
     computes: bool = False
     parallel: bool = False
+    writes: bool = False
 
     @classmethod
-    def of(
-        cls, module: str, help: str, *, computes: bool = False, parallel: bool = False
-    ) -> Command:
+    def of(cls, module: str, help: str, **traits: bool) -> Command:
         """The `add_arguments` and `run` of a module, which `portable --help` does not import."""
         return cls(
             help,
             lambda parser: import_module(module).add_arguments(parser),
             lambda options: import_module(module).run(options),
-            computes,
-            parallel,
+            **traits,
         )
 
 

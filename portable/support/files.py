@@ -9,9 +9,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+_DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")
+_MOST_LINKS = 40  # as many as Linux follows
+
 
 def cause_of(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
+
+
+def descriptor_named(path: str | os.PathLike[str]) -> int | None:
+    """This process's open file that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    place = Path(path)
+    for _ in range(_MOST_LINKS):
+        folder = os.path.realpath(place.parent)
+        if place.name.isdecimal() and folder in map(os.path.realpath, _DESCRIPTOR_FOLDERS):
+            return int(place.name)
+        if not os.path.islink(place):
+            break
+        place = Path(folder, os.readlink(place))
+    return None
 
 
 @contextlib.contextmanager
@@ -43,6 +59,11 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
     A link is followed, and permissions are kept. A pipe or a device is written to directly.
     """
+    if (descriptor := descriptor_named(path)) is not None:
+        # To open it again would lose its place, and so the rows that `>>` means to keep.
+        with open(descriptor, "wb", closefd=False) as stream:
+            yield stream
+        return
     mode = os.stat(path).st_mode if os.path.exists(path) else None
     if mode is not None and not stat.S_ISREG(mode):
         with open(path, "wb") as stream:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 import functools
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import portable as pt
 from portable.algorithms.outputs import as_cell
-from portable.algorithms.reading import display_name, expanded, read_sequences
+from portable.algorithms.reading import LINES_HELP, display_name, expanded, read_kmers
 from portable.mpi import Ranks
 
 from ..combining import OPERATIONS, combined, require_alike
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "action", choices=("show", "dump", "query", *OPERATIONS),
         help="check and summarise a file; print all of it; look k-mers up; or combine files, "
-        "from the first on",
+        "from the first on. difference subtracts counts, and without drops whole k-mers",
     )  # fmt: skip
     add(
         "files",
@@ -33,13 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="saved counts. For query, one file and then the k-mers",
     )
     add("--sequences", metavar="FILE", help="for query: look up each k-mer of these sequences")
+    add("--lines", action="store_true", help=f"for --sequences: {LINES_HELP}")
     reports.add_arguments(parser)
-
-
-def _asked(options: argparse.Namespace, k: int) -> Iterator[str]:
-    yield from options.files[1:]
-    for _, letters in read_sequences(options.sequences, lines=True) if options.sequences else ():
-        yield from (letters[at : at + k] for at in range(len(letters) - k + 1))
 
 
 def _query(options: argparse.Namespace) -> None:
@@ -48,7 +43,10 @@ def _query(options: argparse.Namespace) -> None:
     if options.save or options.dump or options.histo or options.plot:
         raise pt.ArgumentError("query only prints: it has no --save, --dump, --histo or --plot")
     with load_kmers(options.files[0]) as counts:
-        found = [(each, counts[each]) for each in _asked(options, counts.k)]
+        asked = options.files[1:]
+        if options.sequences:
+            asked += read_kmers(options.sequences, counts.k, lines=options.lines)
+        found = [(kmer, counts[kmer]) for kmer in asked]
     if options.json:
         print(json.dumps([{"kmer": kmer, "count": count} for kmer, count in found]))
         return
@@ -63,13 +61,13 @@ def run(options: argparse.Namespace) -> None:
         return
     if options.sequences:
         raise pt.ArgumentError("--sequences is for query")
-    options.files = expanded(options.files)
+    given, options.files = options.files, expanded(options.files)
     if (len(options.files) > 1) != (action in OPERATIONS):
         raise pt.ArgumentError(
             f"{action} takes {'two files or more' if action in OPERATIONS else 'one file'}"
         )
     options.dump = options.dump or ("-" if action == "dump" else None)
-    reports.check_outputs(options, options.files)
+    reports.check(options, [*options.files, *given])
     readers = list(map(Reader, options.files))
     kind = readers[0].kind
     for path, reader in zip(options.files, readers, strict=True):

@@ -39,7 +39,7 @@ def _checked(options: argparse.Namespace) -> tuple[list[str], str | None, str | 
     if not options.files and sys.stdin and sys.stdin.isatty():
         raise pt.ArgumentError("name a file, or pipe one in")
     files = expanded(options.files or ["-"])
-    reports.check_outputs(options, [*files, *(each.removeprefix("@") for each in options.files)])
+    reports.check(options, [*files, *options.files])
     folder = options.temp_dir
     if folder is not None and not (os.path.isdir(folder) and os.access(folder, os.W_OK | os.X_OK)):
         raise pt.ArgumentError(f"{display_name(folder)}: this folder is missing or read-only")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import io
 import json
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,20 +13,34 @@ from pathlib import Path
 from typing import IO, Any
 
 import portable as pt
-from portable.algorithms.outputs import check_output, check_plot, rendered, writing
+from portable.algorithms.outputs import (
+    OutputKind,
+    Outputs,
+    check_outputs,
+    is_printed,
+    plot_kind,
+    rendered,
+    starting_with,
+    writing,
+)
 from portable.algorithms.reading import display_name
 from portable.mpi import Ranks
 from portable.support.console import at_least
-from portable.support.files import atomic_output
 
 from ..keys import Kind
+from ..saved.layout import MAGIC
 from ..saved.writer import Writer
 from ..summary import Summary
 from ..table import Table
 from . import spectrum
 
 Report = Callable[[Table], None]
-_COMPRESSED = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
+# The start of a long file may end inside a row.
+_DUMP = OutputKind(
+    "a dump of k-mers", starting_with(rb"(?:[ACGT]+\t\d+\n)+[ACGT]*\t?\d*\Z"), is_text=True
+)
+_SPECTRUM = OutputKind("a histogram", starting_with(rb"(?:\d+ \d+\n)+\d* ?\d*\Z"), is_text=True)
+_SAVED = OutputKind("a file of saved counts", starting_with(re.escape(MAGIC)))
 _PIECE = 1 << 24
 
 
@@ -50,48 +64,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="draw that spectrum: PNG, SVG or PDF")
 
 
-def check_outputs(options: argparse.Namespace, inputs: Sequence[str]) -> None:
+def check(options: argparse.Namespace, inputs: Sequence[str]) -> None:
+    """Afterwards, "-" is the only name that an option has for standard output."""
     options.dump, options.histo = (
-        "-" if each == "/dev/stdout" else each for each in (options.dump, options.histo)
+        "-" if path and is_printed(path) else path for path in (options.dump, options.histo)
     )
     if [options.dump, options.histo].count("-") + options.json > 1:
         raise pt.ArgumentError("only one of --dump, --histo and --json can have standard output")
-    if options.save in ("-", "/dev/stdout"):
+    if options.save and is_printed(options.save):
         raise pt.ArgumentError("--save needs a file: use --dump - to print the counts")
-    used = list(inputs)
-    for path in (options.dump, options.histo, options.save):
-        if path not in (None, "-"):
-            check_output(Path(path), used)
-            used.append(path)
+    outputs = [(options.dump, _DUMP), (options.histo, _SPECTRUM), (options.save, _SAVED)]
     if options.plot:
-        check_plot(options.plot, used)
-
-
-class _Outputs(contextlib.ExitStack):
-    """Files that take their names only once all are written."""
-
-    def open(self, path: str | Path) -> Any:
-        if path == "-":
-            printed: Any = sys.stdout.buffer
-            if isinstance(printed, io.FileIO):  # under `python -u`, which may write only a part
-                return self.enter_context(open(printed.fileno(), "wb", closefd=False))
-            return printed
-        self.enter_context(writing(path))
-        return self.enter_context(atomic_output(path))
-
-    @contextlib.contextmanager
-    def text(self, path: str) -> Iterator[Any]:
-        """It is compressed if its name says so."""
-        file, form = self.open(path), _COMPRESSED.get(Path(path).suffix.lower())
-        with writing("standard output" if path == "-" else path):
-            if form:
-                from xopen import xopen
-
-                with xopen(file, "wb", threads=0, format=form) as packed:
-                    yield packed
-            else:
-                yield file
-            file.flush()
+        outputs.append((options.plot, plot_kind(options.plot)))
+    check_outputs(outputs, inputs, force=options.force)
 
 
 @contextlib.contextmanager
@@ -118,20 +103,21 @@ def _gathered(
     options: argparse.Namespace,
     kind: Kind,
     ranks: Ranks,
-    outputs: _Outputs,
+    outputs: Outputs,
     produce: Callable[[Report], int],
 ) -> tuple[Summary, int]:
     lowest, folder = min(options.min_count, 2**62), getattr(options, "temp_dir", None)
     summary, dump, writer = Summary(kind, min(options.top, 2**62), lowest), None, None
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as files, contextlib.ExitStack() as turns:
+
+        def shared(path: str) -> IO[bytes]:
+            file = None if ranks.rank else files.enter_context(outputs.open(path))
+            return turns.enter_context(_in_turn(ranks, file, folder))
+
         if options.dump:
-            file = None if ranks.rank else stack.enter_context(outputs.text(options.dump))
-            dump = stack.enter_context(_in_turn(ranks, file, folder))
+            dump = shared(options.dump)
         if options.save:
-            file = None if ranks.rank else outputs.open(options.save)
-            writer = Writer(
-                stack.enter_context(_in_turn(ranks, file, folder)), kind, is_first=not ranks.rank
-            )
+            writer = Writer(shared(options.save), kind, is_first=not ranks.rank)
 
         def report(table: Table) -> None:
             summary.add(table)
@@ -139,20 +125,20 @@ def _gathered(
                 return
             chosen = table.at_least(lowest) if lowest > 1 else table
             chosen.sort()
-            for text in chosen.lines(kind.k) if dump else ():
-                dump.write(text.data)  # type: ignore[union-attr]
+            if dump:
+                with writing(options.dump):
+                    dump.writelines(text.data for text in chosen.lines(kind.k))
             if writer:
-                with writing(options.save):
-                    writer.add(chosen)
+                writer.add(chosen)
 
         skipped = sum(ranks.allgather(produce(report)))
-    summary.join(ranks)
-    if writer:
-        writer.join(ranks)
-        if not ranks.rank:
-            writer.finish(
-                {count: n for count, n in summary.histogram().items() if count >= lowest}, skipped
-            )
+        turns.close()
+        summary.join(ranks)
+        if writer:
+            writer.join(ranks)
+            if not ranks.rank:
+                kept = {count: n for count, n in summary.histogram().items() if count >= lowest}
+                writer.finish(kept, skipped)
     return summary, skipped
 
 
@@ -160,12 +146,12 @@ def report_on(
     options: argparse.Namespace, kind: Kind, ranks: Ranks, produce: Callable[[Report], int]
 ) -> None:
     """`produce` passes on this rank's tables in order, and gives the windows that were skipped."""
-    with _Outputs() as outputs:
+    with Outputs() as outputs:
         summary, skipped = _gathered(options, kind, ranks, outputs, produce)
         if ranks.rank:
             return
         if options.histo:
-            with outputs.text(options.histo) as file:
+            with outputs.open(options.histo) as file:
                 file.write(spectrum.as_text(summary.histogram(), options.histo_max))
         if options.plot:
             first, *more = (Path(display_name(each)).name for each in options.files)
@@ -174,7 +160,8 @@ def report_on(
                 f"{kind.name}"
             )
             figure = spectrum.as_figure(summary.histogram(), title)
-            outputs.open(options.plot).write(rendered(figure, options.plot))
+            with outputs.open(options.plot) as file:
+                file.write(rendered(figure, options.plot))
     if options.json:
         top = [{"kmer": kmer, "count": times} for kmer, times in summary.most_common()]
         totals = {"distinct": summary.distinct, "total": summary.total, "skipped": skipped}

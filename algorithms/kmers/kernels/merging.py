@@ -7,7 +7,7 @@ Each item takes a run of the merged order, which it finds by bisection.
 import portable as pt
 
 RUN = 64
-SUM, DIFFERENCE, INTERSECTION, UNION = range(4)
+SUM, DIFFERENCE, WITHOUT, INTERSECTION, UNION = range(5)
 
 
 @pt.func
@@ -26,6 +26,8 @@ def combined(x, y, operation):
         return x + y
     if operation == DIFFERENCE:
         return max(x - y, 0)
+    if operation == WITHOUT:
+        return 0 if y else x
     return min(x, y) if operation == INTERSECTION else max(x, y)
 
 

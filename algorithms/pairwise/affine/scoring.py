@@ -110,6 +110,11 @@ def scored(
     scoring = (_checked if is_hashable else _checked.__wrapped__)(*scores)
     if matrix is not None:
         return _by_matrix(given, matrices.as_table(matrix), scores[2:])
+    if scoring.mismatch >= scoring.match:
+        raise pt.ArgumentError(
+            f"a mismatch scores {scores[1]:g} and a match {scores[0]:g}, so matches gain nothing: "
+            "mismatch is a score, and is usually negative"
+        )
     if scoring.mismatch > min(scoring.match, 0):  # rows that only fill a lane must not gain
         return _by_matrix(given, lambda x, y: scores[x != y], scores[2:])
     return scoring, joined(given.sequences)

@@ -37,21 +37,17 @@ def run(options: argparse.Namespace) -> None:
         cigar = None if is_over else distances.align(a, b, progress=progress).cigar
         return {"distance": found, "cigar": cigar}
 
-    if is_plain and not options.cigar and len(pairs.firsts) * len(pairs.seconds) > 1:
+    if is_plain and not options.cigar and pairs.count > 1:
         with progress_bar("comparing") as progress:
             matrix = distance_matrix(
                 pairs.firsts, pairs.seconds, limit, progress=progress, comm=options.comm
             )
-        pairs.print([{"distance": each} for each in matrix.ravel().tolist()])
-    elif (
-        is_plain
-        and limit is None
-        and options.comm is None
-        and len(pairs.firsts) * len(pairs.seconds) > 1
-    ):
+        pairs.print({"distance": distance} for row in matrix for distance in row.tolist())
+    elif is_plain and limit is None and options.comm is None and pairs.count > 1:
+        pairs.require_room_for_rows()
         firsts = [a for a in pairs.firsts for _ in pairs.seconds]
         with progress_bar("aligning") as progress:
             found = alignments(firsts, pairs.seconds * len(pairs.firsts), progress=progress)
-        pairs.print([each._asdict() for each in found])
+        pairs.print(alignment._asdict() for alignment in found)
     else:
         pairs.print(pairs.each("comparing", compare, is_banded=method != "dp"))

@@ -51,6 +51,11 @@ def _gap_cost(options: argparse.Namespace) -> Callable[[int], float]:
 
 
 def run(options: argparse.Namespace) -> None:
+    if options.mismatch <= options.match:
+        raise pt.ArgumentError(
+            f"a mismatch costs {options.mismatch:g} and a match {options.match:g}, so matches gain "
+            "nothing: these are costs, not scores"
+        )
     gap_cost, pairs = _gap_cost(options), Pairs(options)
 
     def price(x: str, y: str) -> float:
@@ -74,7 +79,7 @@ def run(options: argparse.Namespace) -> None:
             ) from None
         return found._asdict()
 
-    if len(pairs.firsts) * len(pairs.seconds) > 1:  # so that it is refused before hours of others
+    if pairs.count > 1:  # so that it is refused before hours of others
         longest = [max(map(len, file)) for file in (pairs.firsts, pairs.seconds)]
         if not affine_start(gap_costs(gap_cost, max(longest)))[1]:
             check_size(*longest)

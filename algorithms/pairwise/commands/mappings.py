@@ -10,8 +10,12 @@ from typing import NamedTuple
 import portable as pt
 from portable.algorithms.dna import reverse_complement
 from portable.algorithms.pairwise.affine.alignment import AffineAlignment
-from portable.algorithms.reading import Record
+from portable.algorithms.reading import Read, Record
 
+from .placement import Placement, placed
+
+SAM_HEADER = "@HD\tVN:1.6\tSO:unsorted\tGO:query"
+SAM_PROGRAM = "@PG\tID:portable\tPN:portable"
 _UNMAPPED, _REVERSE, _SECONDARY = 4, 16, 256  # SAM's flags
 _NO_QUALITY = 255
 # SAM forbids these in a query's name and in a reference's. Some also open a spreadsheet's formula.
@@ -27,12 +31,21 @@ class Mapping(NamedTuple):
     alignment: AffineAlignment
 
 
-def _name(record: Record, number: int, forbidden: re.Pattern[str]) -> str:
-    return forbidden.sub("_", (record.name.split() or [str(number + 1)])[0])[:254]
+class Mapped(NamedTuple):
+    """All that a command has found: for each query, its mappings."""
+
+    queries: Sequence[Read]
+    references: Sequence[Record]
+    mappings: Sequence[list[Mapping]]
+    are_nucleotides: bool
+
+
+def _name(header: str, number: int, forbidden: re.Pattern[str]) -> str:
+    return forbidden.sub("_", (header.split() or [str(number + 1)])[0])[:254]
 
 
 def reference_names(references: Sequence[Record]) -> list[str]:
-    names = [_name(each, number, _NOT_IN_REFERENCE) for number, each in enumerate(references)]
+    names = [_name(header, n, _NOT_IN_REFERENCE) for n, (header, _) in enumerate(references)]
     name, times = collections.Counter(names).most_common(1)[0]
     if times > 1:
         raise pt.InputError(
@@ -41,82 +54,77 @@ def reference_names(references: Sequence[Record]) -> list[str]:
     return names
 
 
-def _lengths(cigar: str) -> collections.Counter[str]:
-    lengths: collections.Counter[str] = collections.Counter()
-    for length, kind in re.findall(r"(\d+)(.)", cigar):
-        lengths[kind] += int(length)
-    return lengths
+def _on_strand(read: Read, strand: str) -> Read:
+    if strand == "+":
+        return read
+    qualities = read.qualities and read.qualities[::-1]
+    return Read(read.name, reverse_complement(read.sequence), qualities)
 
 
-def _tags(alignment: AffineAlignment) -> list[str]:
+def _placements(found: Mapped, number: int) -> Iterator[tuple[Mapping, Placement]]:
+    """Of those of a query's mappings that align some letters."""
+    for mapping in found.mappings[number]:
+        letters = _on_strand(found.queries[number], mapping.strand).sequence
+        reference = found.references[mapping.reference].sequence
+        if placement := placed(mapping.alignment, letters, reference, found.are_nucleotides):
+            yield mapping, placement
+
+
+def _tags(mapping: Mapping, placement: Placement) -> list[str]:
     """SAM's score must be a 32-bit integer, so any other gets a tag of ours."""
-    lengths, score = _lengths(alignment.cigar), alignment.score
+    score = mapping.alignment.score
     fits = score == int(score) and abs(score) < 2**31
     return [
-        f"NM:i:{lengths.total() - lengths['=']}",
+        f"NM:i:{placement.columns - placement.matches}",
         f"AS:i:{int(score)}" if fits else f"as:f:{score}",
     ]
 
 
-def _is_mapped(mapping: Mapping) -> bool:
-    found = mapping.alignment
-    return found.a_start < found.a_end and found.b_start < found.b_end
-
-
-def paf_lines(
-    queries: Sequence[Record], references: Sequence[Record], found: Sequence[list[Mapping]]
-) -> Iterator[str]:
-    names = reference_names(references)
-    for number, (query, mappings) in enumerate(zip(queries, found, strict=True)):
-        for reference, strand, alignment in filter(_is_mapped, mappings):
-            size, lengths = len(query.sequence), _lengths(alignment.cigar)
-            span = (
-                alignment[2:4]
-                if strand == "+"
-                else (size - alignment.a_end, size - alignment.a_start)
-            )
+def paf_lines(found: Mapped) -> Iterator[str]:
+    names = reference_names(found.references)
+    for number, query in enumerate(found.queries):
+        name, size = _name(query.name, number, _NOT_IN_QUERY), len(query.sequence)
+        for mapping, place in _placements(found, number):
+            start, end = place.query_start, place.query_end
+            span = (start, end) if mapping.strand == "+" else (size - end, size - start)
             fields = (
-                _name(query, number, _NOT_IN_QUERY), size, *span, strand, names[reference],
-                len(references[reference].sequence), alignment.b_start, alignment.b_end,
-                lengths["="], lengths.total(), _NO_QUALITY, *_tags(alignment),
-                f"cg:Z:{alignment.cigar}",
+                name, size, *span, mapping.strand, names[mapping.reference],
+                len(found.references[mapping.reference].sequence), place.start, place.end,
+                place.matches, place.columns, _NO_QUALITY, *_tags(mapping, place),
+                f"cg:Z:{place.cigar}",
             )  # fmt: skip
             yield "\t".join(map(str, fields))
 
 
 def _sam_line(
-    name: str, flag: int, place: tuple[object, ...], letters: str, tags: Sequence[str] = ()
+    name: str, flag: int, place: tuple[object, ...], read: Read, tags: Sequence[str] = ()
 ) -> str:
-    letters = letters if letters.isascii() and letters.isalpha() else "*"
-    return "\t".join(map(str, (name, flag, *place, "*", 0, 0, letters, "*", *tags)))
+    is_storable = read.sequence.isascii() and read.sequence.isalpha()
+    bases = (read.sequence, read.qualities or "*") if is_storable else ("*", "*")
+    return "\t".join(map(str, (name, flag, *place, "*", 0, 0, *bases, *tags)))
 
 
-def sam_lines(
-    queries: Sequence[Record], references: Sequence[Record], found: Sequence[list[Mapping]]
-) -> Iterator[str]:
+def _soft_clip(letters: int) -> str:
+    return f"{letters}S" if letters else ""
+
+
+def sam_lines(found: Mapped) -> Iterator[str]:
     """A query's best alignment is its primary one."""
-    names = reference_names(references)
-    yield "@HD\tVN:1.6\tSO:unsorted\tGO:query"
-    for name, (_, letters) in zip(names, references, strict=True):
+    names = reference_names(found.references)
+    yield SAM_HEADER
+    for name, (_, letters) in zip(names, found.references, strict=True):
         if letters:
             yield f"@SQ\tSN:{name}\tLN:{len(letters)}"
-    yield f"@PG\tID:portable\tPN:portable\tVN:{pt.__version__}"
-    for number, (query, mappings) in enumerate(zip(queries, found, strict=True)):
-        name = _name(query, number, _NOT_IN_QUERY)
-        mapped = sorted(filter(_is_mapped, mappings), key=lambda each: -each.alignment.score)
-        if not mapped:
-            yield _sam_line(name, _UNMAPPED, ("*", 0, 0, "*"), query.sequence)
-        for rank, (reference, strand, alignment) in enumerate(mapped):
-            before, after = (
-                f"{size}S" * (size > 0)
-                for size in (alignment.a_start, len(query.sequence) - alignment.a_end)
-            )
-            place = (
-                names[reference],
-                alignment.b_start + 1,
-                _NO_QUALITY,
-                before + alignment.cigar + after,
-            )
-            letters = query.sequence if strand == "+" else reverse_complement(query.sequence)
-            flag = _REVERSE * (strand == "-") + _SECONDARY * (rank > 0)
-            yield _sam_line(name, flag, place, letters, _tags(alignment))
+    yield f"{SAM_PROGRAM}\tVN:{pt.__version__}"
+    for number, query in enumerate(found.queries):
+        name = _name(query.name, number, _NOT_IN_QUERY)
+        rows = sorted(_placements(found, number), key=lambda row: -row[0].alignment.score)
+        if not rows:
+            yield _sam_line(name, _UNMAPPED, ("*", 0, 0, "*"), query)
+        for rank, (mapping, place) in enumerate(rows):
+            after = len(query.sequence) - place.query_end
+            cigar = _soft_clip(place.query_start) + place.cigar + _soft_clip(after)
+            flag = (_REVERSE if mapping.strand == "-" else 0) | (_SECONDARY if rank else 0)
+            fields = names[mapping.reference], place.start + 1, _NO_QUALITY, cigar
+            read = _on_strand(query, mapping.strand)
+            yield _sam_line(name, flag, fields, read, _tags(mapping, place))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from portable.algorithms.pairwise.throttle import Progress
 from portable.algorithms.reading import LINES_HELP, read_argument
 from portable.mpi import Ranks
 from portable.support.console import at_least, progress_bar
+from portable.support.host import address_room, host_memory
 
 Row = dict[str, Any]
 _STEPS_A_PAIR = 1000
+_BYTES_A_ROW = 250  # the least that Python takes for one
 
 
 def add_files(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +34,7 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("b", metavar="B", help="the reference. Several records give a row each")
     parser.add_argument(
-        "--keep-case", action="store_true", help="compare case, spaces and digits too"
+        "--keep-case", action="store_true", help="compare case, spaces and numbering too"
     )
     parser.add_argument("--lines", action="store_true", help=LINES_HELP)
 
@@ -53,6 +56,15 @@ class Pairs:
             lambda: [read_argument(each, options) for each in (options.a, options.b)]
         )
         self.firsts, self.seconds = ([each.sequence for each in file] for file in self.records)
+        self.count = len(self.firsts) * len(self.seconds)
+
+    def require_room_for_rows(self) -> None:
+        room = min(host_memory(), address_room())
+        if self.count * _BYTES_A_ROW > room:
+            raise InputError(
+                f"the results of {len(self.firsts):,} by {len(self.seconds):,} sequences would not "
+                f"fit {room / 2**30:,.1f} GiB of memory: give some of them at a time"
+            )
 
     def _pair(self, number: int) -> tuple[str, str]:
         row, column = divmod(number, len(self.seconds))
@@ -71,8 +83,9 @@ class Pairs:
         self, label: str, compare: Callable[[str, str, Progress], Row], *, is_banded: bool = False
     ) -> list[Row]:
         """The rows, on rank 0. A method `is_banded` if similar sequences take it less time."""
+        self.require_room_for_rows()
         ranks, rows = self._ranks, dict[int, Row]()
-        own = own_share(ranks, lambda: self._costs(is_banded), len(self.firsts) * len(self.seconds))
+        own = own_share(ranks, lambda: self._costs(is_banded), self.count)
         with progress_bar(label) as draw:
 
             def progress(done: int, total: int) -> None:
@@ -87,20 +100,25 @@ class Pairs:
         every = {number: row for each in ranks.gather(rows) for number, row in each.items()}
         return [every[number] for number in range(len(every))]
 
-    def print(self, rows: list[Row]) -> None:
+    def print(self, rows: Iterable[Row]) -> None:
         """As text, a row starts with its record's name, from each file that has several."""
         if self._ranks.rank:
             return
-        queries, references = self.records
-        names = [{"a": a.name, "b": b.name} for a in queries for b in references]
-        if self._as_json:
-            named = [{**name, **row} for name, row in zip(names, rows, strict=True)]
-            print(json.dumps(named if len(rows) > 1 else rows[0]))
-            return
-        shown = [key for key, file in zip("ab", self.records, strict=True) if len(file) > 1]
-        for name, row in zip(names, rows, strict=True):
-            cells = (
-                as_sequence_cell(each) if key == "sequence" else each for key, each in row.items()
-            )
-            labels = (as_cell(name[key]) for key in shown)
-            print(*labels, *("*" if each is None else each for each in cells), sep="\t")
+        names = ({"a": a.name, "b": b.name} for a, b in itertools.product(*self.records))
+        if self._as_json and self.count == 1:
+            print(json.dumps(*rows))
+        elif self._as_json:
+            for number, (name, row) in enumerate(zip(names, rows, strict=True)):
+                print(", " if number else "[", json.dumps(name | row), sep="", end="")
+            print("]")
+        else:
+            shown = [key for key, file in zip("ab", self.records, strict=True) if len(file) > 1]
+            for name, row in zip(names, rows, strict=True):
+                labels = [as_cell(name[key]) for key in shown]
+                print(*labels, *itertools.starmap(_cell, row.items()), sep="\t")
+
+
+def _cell(column: str, value: Any) -> Any:
+    if value is None:
+        return "*"
+    return as_sequence_cell(value) if column == "sequence" else value

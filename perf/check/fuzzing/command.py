@@ -13,11 +13,16 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 import portable as pt
-from portable.algorithms.outputs import writing
+from portable.algorithms.outputs import (
+    OutputKind,
+    check_outputs,
+    starting_with,
+    write_file,
+    writing,
+)
 from portable.backends.opencl import OpenCLBackend, drivers
 from portable.perf.bench.backends import chosen_backends
 from portable.support.console import at_least, progress_bar
-from portable.support.files import write_atomically
 from portable.support.host import usable_cores
 
 from ..devices import executors, gpu_shaped_twin
@@ -28,6 +33,7 @@ from .hunting import BATCH, cases_of, failure
 _BATCHES_A_PROCESS = 25  # since a build stays loaded until its process ends
 _BATCHES_A_GRAPH = 4  # a graph takes several builds, and a batch often just one
 _QUICK = {"POCL_WORK_GROUP_SPECIALIZATION": "0"}  # or PoCL would compile each kernel twice
+_FAILURE = OutputKind("a report of a failure", starting_with(rb"On \S+, |The process ended with "))
 _DONE = "done "
 
 
@@ -76,7 +82,9 @@ def _backends(options: argparse.Namespace) -> list[pt.Backend]:
 def _keep(options: argparse.Namespace, name: str, report: str) -> None:
     with writing(options.out):
         options.out.mkdir(parents=True, exist_ok=True)
-        write_atomically(options.out / f"{name}.txt", report.encode())
+    path = options.out / f"{name}.txt"
+    check_outputs([(path, _FAILURE)], force=options.force)
+    write_file(path, report.encode())
 
 
 def _run_here(options: argparse.Namespace) -> int:

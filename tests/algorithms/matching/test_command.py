@@ -28,3 +28,14 @@ def test_a_file_of_patterns(command):
     )
     assert Path("out").read_text().splitlines()[1:] == ["2\t'=two\t5\t25\t0\t+\t20="]
     assert "primers.fa: no such file" in command("search primers.fa texts", 2).err
+
+
+def test_codes_stand_for_their_bases_in_dna(command):
+    text = f">t\n{TEXTS['one'][:50]}GTGCCAGCAGCCGCGGTAANNNN\n"
+    for pattern in ("GTGYCAGCMGCCGCGGTAA", "GUGCCAGCAGCCGCGGUAA", "GTGCCAGCNGCCGCGGTAA"):
+        assert command(f"search {pattern} text", text=text).rows[1][2:5] == ["50", "69", "0"]
+    assert [row[2] for row in command("search NNNN text").rows[1:]] == ["69"]
+    assert "--iupac" in command("search GTGYCAGC text --keep-case", 2).err
+    assert "neither a file nor DNA" in command("search primers text", 2).err
+    assert len(command("search CCAGCAGCCGCGGT rna", rna=text.replace("T", "U")).rows) == 2
+    assert len(command("search KRY protein", protein="MKVLEGACQKRYPF").rows) == 2

@@ -24,20 +24,27 @@ def last_row(pattern, text, fits=str.__eq__):
 
 
 def by_definition(pattern, text, limit, **options):
-    row, found, has_fallen = [*last_row(pattern, text, **options), len(pattern)], [], False
+    """For each local minimum, the ends that share it, and its distance."""
+    row, found, fell_at = [*last_row(pattern, text, **options), len(pattern)], [], None
     for end in range(1, len(text) + 1):
-        has_fallen = row[end] < row[end - 1] or (has_fallen and row[end] == row[end - 1])
-        if row[end] <= limit and (row[end] == 0 or (has_fallen and row[end + 1] > row[end])):
-            found.append((end, row[end]))
+        if row[end] != row[end - 1]:
+            fell_at = end if row[end] < row[end - 1] else None
+        if row[end] == 0:
+            found.append(([end], 0))
+        elif row[end] <= limit and fell_at and row[end + 1] > row[end]:
+            found.append((range(fell_at, end + 1), row[end]))
     return found
+
+
+def assert_ends(found, expected):
+    for (end, distance), (ends, least) in zip(sorted(found), expected, strict=True):
+        assert (end in ends, distance) == (True, least)
 
 
 def check(pattern, text, limit):
     found = find_matches(pattern, text, limit)
     assert found == sorted(found)
-    assert sorted((each.end, each.distance) for each in found) == by_definition(
-        pattern, text, limit
-    )
+    assert_ends([match[1:3] for match in found], by_definition(pattern, text, limit))
     for start, end, distance, _, cigar in found:
         assert start >= 0
         assert pairs.replay(pattern, text[start:end], cigar) == distance
@@ -77,12 +84,45 @@ def test_both_strands_and_iupac():
     pattern, text = "ACRYNGGT", pairs.text(3000, 1) + "N" * 20
     sets = {"R": "AG", "Y": "CT", "N": "ACGTN"}
     found = find_matches(pattern.lower(), text.replace("T", "u"), 1, both_strands=True, iupac=True)
-    for strand, letters in (("+", pattern), ("-", "ACCNRYGT")):
-        expected = by_definition(letters, text, 1, fits=lambda x, y: y in sets.get(x, x))
-        assert sorted(each[1:3] for each in found if each.strand == strand) == expected != []
+    forward = [(end, distance) for _, end, distance, strand, _ in found if strand == "+"]
+    back = [(len(text) - at, distance) for at, _, distance, strand, _ in found if strand == "-"]
+    for ends, letters in ((forward, text), (back, "N" * 20 + reverse_complement(text[:-20]))):
+        assert ends
+        assert_ends(ends, by_definition(pattern, letters, 1, fits=lambda x, y: y in sets.get(x, x)))
     piece = text[100:130]
     assert find_matches(reverse_complement(piece), text, 2, True) == [(100, 130, 0, "-", "30=")]
     assert find_matches(piece.lower(), text, 2) == []
+
+
+def test_of_equal_ends_the_one_nearest_in_length_is_given(backend):
+    assert find_matches("ACCGTTGACA", "GGGACCGTTGACTAGG", 1) == [(3, 13, 1, "+", "9=1X")]
+    for seed in range(20):
+        pattern, text = pairs.text(6, seed), pairs.text(40, 100 + seed)
+        found = sorted(find_matches(pattern, text, 2), key=lambda match: match.end)
+        for match, (ends, least) in zip(found, by_definition(pattern, text, 2), strict=True):
+            lengths = [
+                end - start
+                for end in ends[-2 * least - 1 :]
+                for start in range(end)
+                if edlib.align(pattern, text[start:end])["editDistance"] == least
+            ]
+            assert abs(match.end - match.start - 6) == min(abs(n - 6) for n in lengths)
+
+
+def test_either_strand_has_the_same_sites(backend):
+    cases = [("TCGATGTGGGACCTTCCGGG", "CCTGTCATGATGTGGGACCTTCCGGGTTT")]
+    cases += [(pairs.text(7, seed), pairs.text(200, 50 + seed)) for seed in range(5)]
+    for pattern, text in cases:
+        found, size = find_matches(pattern, text, 2, True), len(text)
+        mirrored = find_matches(pattern, reverse_complement(text), 2, True)
+        assert found
+        assert [match[:4] for match in found] == sorted(
+            (size - end, size - start, distance, "+-"[strand == "+"])
+            for start, end, distance, strand, _ in mirrored
+        )
+        for start, end, distance, strand, cigar in found:
+            letters = pattern if strand == "+" else reverse_complement(pattern)
+            assert pairs.replay(letters, text[start:end], cigar) == distance
 
 
 def test_any_alphabet():

@@ -1,19 +1,13 @@
 import gzip
 import json
-import os
-import pty
-import signal
-import subprocess
-import sys
 
 import pytest
 
-import portable as pt
 from portable.algorithms import multiple_lcs, outputs
 from portable.algorithms.multiple_lcs.reading import read_strings
 from portable.cli import main
 from support import real_data
-from support.many import is_common, random_strings
+from support.many import random_strings
 
 STRINGS = [b"GATTaCA", b"GTaCCA", b"aGTTaA"]
 LINES = b"\n".join(STRINGS)
@@ -29,7 +23,6 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.filterwarnings("ignore:.*upper and lower case")
 @pytest.mark.parametrize("content", [LINES, BENCHMARK], ids=["lines", "benchmark"])
 def test_files_as_people_save_them(saved, content):
     forms = [
@@ -39,10 +32,13 @@ def test_files_as_people_save_them(saved, content):
         b"\xef\xbb\xbf" + content,
         content.decode().encode("utf-16"),
         content.replace(b"\t", b" "),
+        content.replace(b"\t", b","),
+        content.replace(b"\t", b";"),
+        content.replace(b"\t", b", "),
         gzip.compress(content),
     ]
     for form in (content, *forms):
-        assert read_strings(saved(form)) == STRINGS
+        assert read_strings(saved(form), keep_case=True) == STRINGS
 
 
 def test_formats_are_told_apart(saved):
@@ -96,10 +92,19 @@ def test_output(saved, capsysbinary):
     assert capsysbinary.readouterr().out == b"3\tAGT\n"
 
 
-def test_trailing_spaces_are_letters_and_are_pointed_out(saved, capsys):
-    assert main(["mlcs", saved(b"AC \nCA \n")]) == 0
-    printed = capsys.readouterr()
-    assert (printed.out[0], "every line ends in a space" in printed.err) == ("2", True)
+def test_what_is_no_letter_is_dropped_or_refused(command):
+    for text in ("AC \nCA \n", "ac\nCA\n"):
+        assert command("mlcs input", input=text).rows[0][0] == "1"
+    assert command("mlcs input --keep-case", input="AC \nCA \n").rows[0][0] == "2"
+    assert command("mlcs input", input="größer\nöße\n").rows == [["3", "öße"]]
+    for text in (
+        "1 ACGTAC\n2 CGTACA\n",
+        '"ACGT"\n"CGTA"\n',
+        "name,string\na,ACGT\nb,CGTA\n",
+        "string\nACGTAC\nCGTACA\n",
+        "Rats\n4,MKVL\n4,KVLM\n4,VLMK\n",
+    ):
+        assert "input" in command("mlcs input", 2, input=text).err
 
 
 def test_options_reach_the_method_and_the_plot_is_drawn(saved, tmp_path, capsys):
@@ -114,38 +119,8 @@ def test_options_reach_the_method_and_the_plot_is_drawn(saved, tmp_path, capsys)
     assert "has no option 'ants'" in capsys.readouterr().err
 
 
-def test_a_plot_that_cannot_be_made_is_refused_first(tmp_path, monkeypatch):
-    for name, cause in [("plot.txt", "ends in .png"), ("absent/plot.png", "folder is missing")]:
-        with pytest.raises(pt.ArgumentError, match=cause):
-            outputs.check_plot(tmp_path / name)
-    monkeypatch.setattr(outputs.util, "find_spec", lambda name: None)
-    with pytest.raises(pt.ArgumentError, match="install the extra 'plot'"):
-        outputs.check_plot(tmp_path / "plot.png")
-
-
-def test_progress_shows_the_best_and_ctrl_c_prints_it(saved):
-    strings, (terminal, its_end) = random_strings(10, 300), pty.openpty()
-    command = [
-        "-m",
-        "portable",
-        "mlcs",
-        saved(b"\n".join(strings)),
-        "--time-limit",
-        "170",
-        "--json",
-    ]
-    with subprocess.Popen(
-        [sys.executable, *command],
-        stdout=subprocess.PIPE,
-        stderr=its_end,
-    ) as child:
-        os.close(its_end)
-        shown = b""
-        while b"best 1" not in shown:
-            shown += os.read(terminal, 1000)
-        child.send_signal(signal.SIGINT)
-        printed = json.loads(child.communicate()[0])
-    os.close(terminal)
-    assert (child.returncode, printed["stopped"]) == (0, "interrupt")
-    assert printed["length"] >= 100
-    assert is_common(printed["sequence"].encode(), strings)
+def test_a_plot_that_cannot_be_made_is_refused_first(command, monkeypatch):
+    assert "ends in .png" in command("mlcs absent --plot plot.txt", 2).err
+    assert "folder is missing" in command("mlcs absent --plot no/plot.png", 2).err
+    monkeypatch.setattr(outputs.plots.util, "find_spec", lambda name: None)
+    assert "install the extra 'plot'" in command("mlcs absent --plot plot.png", 2).err

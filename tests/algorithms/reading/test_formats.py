@@ -8,6 +8,7 @@ import pytest
 
 from portable.algorithms import read_sequences
 from portable.algorithms.reading import stream_letters
+from portable.algorithms.reading.parser import Notes
 from support import pairs
 
 DNA, PROTEIN = "ACGTACGTTG", "MKVLEAGIFQ"
@@ -31,6 +32,14 @@ SAM = f"r1\t0\tchr1\t5\t60\t10M\t*\t0\t0\t{DNA}\tAAAACCCCGG\n"
         (f">P1;CRAB\nan alpha chain\n{PROTEIN}*\n", "this is PIR"),
         (f'{{"gene": "{DNA}"}}', "this is JSON"),
         ("data/cat_a.fa\ndata/cat_t.fa\n", "write @input to read them"),
+        (f"my gene\n{DNA * 3}\n", "'gene' stands beside DNA"),
+        (f"geneA {DNA}\n", "'geneA' stands beside DNA"),
+        (f'"{DNA}"\n', "this is a table"),
+        ("a\t5\nb\t7\n", "this is a table"),
+        ("AAC\t1\nAAG\t2\nACT\t3\n", "k-mers and their counts"),
+        ("r\t9\t0\t9\t+\tc\t90\t0\t9\t9\t9\t255\n", "this is PAF"),
+        ("#1 hit\n", "starts as a comment does"),
+        ("# A title\nand some prose\n", "'# A title' may be a comment"),
         ("cat.fq.gz\n", "this is a list of files"),
     ],
 )
@@ -38,14 +47,6 @@ def test_other_formats_are_refused(command, text, cause):
     for line in ("kmers input -k 3", "distance input dna", "search ACGT input"):
         assert cause in command(line, 2, input=text, dna=DNA).err
     assert read_sequences("input", keep_case=True)
-
-
-def test_a_name_beside_dna_gets_a_warning(command):
-    for text in (f"my gene\n{DNA * 3}\n", f"geneA {DNA}\n"):
-        assert (
-            "is no DNA, but is taken for letters"
-            in command("distance input dna", input=text, dna=DNA).err
-        )
 
 
 @pytest.mark.parametrize(
@@ -86,13 +87,13 @@ def test_lines(command):
     assert command("mlcs reads --lines", reads="1 2\n2 1 2\n").rows == [["3", "1 2"]]
 
 
-@pytest.mark.parametrize("names", [None, []])
-def test_lines_across_blocks(names):
+@pytest.mark.parametrize("notes", [None, Notes()])
+def test_lines_across_blocks(notes):
     lines = [pairs.text(size, size) for size in (70_000, 3, 20_000, 9, 9000)]
     content = io.BytesIO("\n".join([*lines[:2], "# a note", *lines[2:]]).encode())
-    letters = stream_letters(iter(lambda: content.read(4999), b""), "f", False, names, lines=True)
+    letters = stream_letters(iter(lambda: content.read(4999), b""), "f", False, notes, lines=True)
     assert b"".join(letters).decode().split() == lines
-    assert names in (None, ["1", "2", "4", "5", "6"])
+    assert notes is None or notes.names == ["1", "2", "4", "5", "6"]
 
 
 def test_files_of_many_strings(command):
@@ -104,9 +105,8 @@ def test_files_of_many_strings(command):
         "# rats\nACGTA\nCGTA\n",
     ):
         assert command("mlcs input", input=text) == ("4\tCGTA\n", "")
-    printed = command("mlcs input", input="ACGT\nacgt\nACGT\n")
-    assert (printed.rows, "upper and lower case" in printed.err) == ([["0", ""]], True)
-    assert "is a table" in command("mlcs input", input="a\tACGT\nb\tACGT\n").err
+    assert command("mlcs input", input="ACGT\nacgt\nACGT\n") == ("4\tACGT\n", "")
+    assert "is a table" in command("mlcs input", 2, input="a\tACGT\nb\tACGT\n").err
     assert "PHYLIP" in command("mlcs input", 2, input="2 4\nrat ACGT\ncat ACGT\n").err
 
 

@@ -11,7 +11,7 @@ from xopen import xopen
 
 import portable as pt
 from portable.algorithms import read_sequences
-from portable.algorithms.reading import parse_sequences, records, sources, stream_letters
+from portable.algorithms.reading import parse_contents, records, sources, stream_letters
 from support import optional, real_data
 from support.kmers import dna
 
@@ -57,11 +57,12 @@ def forms_of(clean):
         texts["title"] = "Exported sequences\n" + clean.replace(">e", " >e")
     else:
         texts["wrapped"] = clean.replace("ACGTACGT\n+\n@+", "ACG\nTACGT\n+\n@\n+")
-    data, encodings = clean.encode(), ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    data, encodings = clean.encode(), ("utf-8-sig", "utf-16", "cp1252")
     return {
         **{name: text.encode() for name, text in texts.items()},
         **{name: clean.encode(name) for name in encodings},
         **{name: pack(data[:9]) + pack(data[9:]) for name, pack in PACKERS.items()},
+        "big-endian": ("\ufeff" + clean).encode("utf-16-be"),
         "twice packed": gzip.compress(zstd(clean.encode("utf-16"))),
     }
 
@@ -89,6 +90,20 @@ def test_files_as_people_save_them(saved, form, monkeypatch):
     for size in (4, 5, 7, 33):
         monkeypatch.setattr(sources, "BLOCK", size)
         assert read_sequences(saved(FORMS[form])) == RECORDS, size
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32"])
+def test_a_first_accent_far_into_a_file(saved, encoding):
+    for letters in (sources.BLOCK - 8, sources.BLOCK - 7, 3 * sources.BLOCK):
+        text = f">a\n{'A' * letters}\n>M\u00fcller \u2013 b\nAC\n"
+        assert read_sequences(saved(text.encode(encoding)))[1] == ("M\u00fcller \u2013 b", "AC")
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "cp1251", "cp932", "cp437"])
+def test_names_in_other_code_pages_cost_no_letters(saved, encoding):
+    name = bytes(range(128, 256)).decode(encoding, "ignore").encode(encoding)
+    found = read_sequences(saved(b">" + name + b"\nACGT\n>b\nGG\n"))
+    assert [record.sequence for record in found] == ["ACGT", "GG"]
 
 
 @pytest.mark.parametrize("clean", [FASTA, FASTQ])
@@ -148,7 +163,7 @@ def test_damaged_files_give_records_or_an_input_error():
             [bytes(data[at : at + 16]) for at in range(0, len(data), 16)],
         ):
             try:
-                found.append(parse_sequences(blocks, "fuzz", keep_case=False))
+                found.append(parse_contents(blocks, "fuzz", keep_case=False).records)
             except pt.InputError:
                 found.append(None)
         assert found[0] == found[1], data
@@ -169,6 +184,7 @@ def test_plain_text_is_one_sequence(saved):
         (b"\x7fELF\x02\x01\x00\x00", "binary"),
         (FORMS["FASTA, gzip"][:-9], "gzip file is cut short"),
         (FORMS["FASTA, utf-16"][:-1], "UTF-16 text is cut short"),
+        (FASTA.encode("utf-16-le"), "binary"),
         (b"PK\x03\x04", "zip file"),
         (b"LOCUS       X 4 bp\nORIGIN\n1 acgt\n//", "this is GenBank"),
         (b"@read\nACGT\n", "record 1, line 1: the file ends inside"),

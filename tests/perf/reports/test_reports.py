@@ -65,6 +65,24 @@ def test_no_folders_own_results_are_written_over(merged, capsys):
     assert "its own results would be lost" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["report.tex", "report.html", "report.xlsx", "p3.csv", "manifest.json", "figures/overhead.svg"],
+)
+def test_a_users_own_files_are_not_replaced(merged, command, name):
+    own = Path("paper", name)
+    own.parent.mkdir(parents=True)
+    own.write_text("\\documentclass{article}\nMy own work\n")
+    lines = [f"report {merged} --out paper"]
+    if own.parent.name == "paper":  # which is known before anything is measured
+        lines += ["experiment --size 9 --out paper", "bench --out paper", "check --out paper"]
+    for line in lines:
+        assert f"{own}: this file is not" in command(line, 2).err
+        assert own.read_text().endswith("My own work\n")
+    command(f"{lines[0]} --force")
+    command(lines[0])
+
+
 def test_labels_stay_text_on_the_page(merged):
     page = (merged / "report.html").read_text()
     assert not re.search(r"<(b|i|script)>|https?:", page)

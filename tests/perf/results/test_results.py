@@ -84,8 +84,8 @@ def test_seven_columns_are_enough(tmp_path):
 def test_a_damaged_or_later_manifest(folder):
     manifest = folder / "manifest.json"
     content = json.loads(manifest.read_text())
-    manifest.write_text(json.dumps(content | {"format": 3}))
-    with pytest.raises(pt.InputError, match="format 3, from a later release"):
+    manifest.write_text(json.dumps(content | {"format": 4}))
+    with pytest.raises(pt.InputError, match="format 4, from a later release"):
         load([folder])
     manifest.write_text("{")
     assert "unreadable" in load([folder]).faults[0]
@@ -113,9 +113,7 @@ def test_a_spreadsheet_may_add_capitals_and_group_thousands(tmp_path, delimiter,
         if name in ("size", "work", "seconds"):
             return f"{float(cell):,.10g}".translate({ord(","): group, ord("."): mark})
         return (
-            cell.capitalize()
-            if name in ("problem", "variant", "backend", "experiment", "unit")
-            else cell
+            cell.capitalize() if name in ("variant", "backend", "experiment", "correct") else cell
         )
 
     with table.open("w", encoding="utf-8", newline="") as file:
@@ -123,6 +121,10 @@ def test_a_spreadsheet_may_add_capitals_and_group_thousands(tmp_path, delimiter,
             [heading, *([*map(saved, heading, row)] for row in rows)]
         )
     assert (load([tmp_path]).rows, load([tmp_path]).faults) == (before, [])
+    table.write_text(table.read_text().replace("triad", "Triad"))
+    edited = load([tmp_path])
+    assert [row.seconds for row in edited.rows] == [0.5, 1234.5]
+    assert "changed since it was written" in edited.faults[0]
 
 
 def test_a_row_of_totals_is_not_taken_for_a_later_format(folder):
@@ -137,5 +139,5 @@ def test_a_row_of_totals_is_not_taken_for_a_later_format(folder):
     found = with_row(problem="Total", format="48")
     assert len(found.rows) == count
     assert any("left out" in each for each in found.faults)
-    with pytest.raises(pt.InputError, match="format 3, from a later release"):
-        with_row(problem="dot", format="3", check="c0123abcd")
+    with pytest.raises(pt.InputError, match="format 4, from a later release"):
+        with_row(problem="dot", format="4", check="c0123abcd")

@@ -40,6 +40,7 @@ def test_combining(command):
     names = {
         "sum": operator.add,
         "difference": operator.sub,
+        "without": lambda a, b: {kmer: count for kmer, count in a.items() if kmer not in b},
         "intersection": operator.and_,
         "union": operator.or_,
     }

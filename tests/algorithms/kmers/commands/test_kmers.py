@@ -78,7 +78,7 @@ def test_files_outputs_and_the_least_count(kmers, tmp_path):
     reads = [dna(60, seed % 7) for seed in range(10)] + ["A" * 10_020, "C" * 12_000]
     fastq = "".join(f"@r\n{each}\n+\n{'I' * len(each)}\n" for each in reads)
     (tmp_path / "reads").write_bytes(gzip.compress(fastq.encode()))
-    (tmp_path / "histo").write_text("old")
+    (tmp_path / "histo").write_text("1 5\n")
     (tmp_path / "histo").chmod(0o640)
     (tmp_path / "link").symlink_to("histo")
     flags = ["--dump", "dump.gz", "--histo", "link", "--plot", "plot.svg", "--min-count", 3]
@@ -93,14 +93,14 @@ def test_files_outputs_and_the_least_count(kmers, tmp_path):
 
 def test_a_failure_leaves_every_file_as_it_was(tmp_path, capsys):
     (tmp_path / "cut.fq").write_text("@a\nACGT\n+\nIIII\n@b\nAC")
-    (tmp_path / "dump").write_text("old")
+    (tmp_path / "dump").write_text("AAA\t1\n")
     assert main(["kmers", "cut.fq", "-k", "3", "--dump", "dump", "--histo", "histo"]) == 2
     assert "cut.fq, record 2" in capsys.readouterr().err
     (tmp_path / "cut.fq").write_text("ACGT")
     assert main(["kmers", "cut.fq", "-k", "3", "--dump", "dump", "--histo", "/dev/full"]) == 2
     assert capsys.readouterr() == ("", "portable kmers: /dev/full: no space left on device\n")
     assert sorted(os.listdir()) == ["cut.fq", "dump"]
-    assert (tmp_path / "dump").read_text() == "old"
+    assert (tmp_path / "dump").read_text() == "AAA\t1\n"
 
 
 def test_spilling_leaves_nothing(kmers, tmp_path, monkeypatch):

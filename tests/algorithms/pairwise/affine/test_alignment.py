@@ -166,14 +166,15 @@ def test_matrices_of_several_kinds(tmp_path):
         ({"match": float("nan")}, "match must be a finite number"),
         ({"match": [2]}, "match must be a finite number"),
         ({"match": 2**60}, "too large"),
-        ({"matrix": "BLOSUM62"}, "no score for the letter 'J'"),
+        ({"matrix": "BLOSUM62"}, "no score for the letter '?'"),
+        ({"mismatch": 2}, "matches gain nothing"),
         ({"matrix": "BLOSUM26"}, "BLOSUM26: no such file"),
         ({"matrix": 62}, "matrix is 'BLOSUM62', a file or a table"),
     ],
 )
 def test_bad_arguments(options, cause):
     with pytest.raises(pt.PortableError, match=cause):
-        affine_alignment("ACJ", "AC", **options)
+        affine_alignment("AC?", "AC", **options)
 
 
 def test_lengths_that_cannot_fit_are_refused_at_once():

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from support import optional, pairs
@@ -73,3 +75,71 @@ def test_paf(command):
 )
 def test_bad_input(command, flags, files, cause):
     assert cause in command(f"align reads refs {flags}", 2, **(FILES | files)).err
+
+
+def sam_rows(command, flags="", **files):
+    """As samtools reads them, having found nothing to correct in their NM."""
+    command(f"align reads ref.fa -o out.sam.gz {flags}", **files)
+    pysam.faidx("ref.fa")
+    Path("again.sam").write_text(pysam.calmd("out.sam.gz", "ref.fa"))
+    with pysam.AlignmentFile("out.sam.gz") as ours, pysam.AlignmentFile("again.sam") as theirs:
+        rows = list(ours)
+        assert [row.get_tag("NM") for row in rows if row.is_mapped] == [
+            row.get_tag("NM") for row in theirs if row.is_mapped
+        ]
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("read", "reference", "flags", "expected"),
+    [
+        ("ACGUACCUUUGACC", "GGACGTACCTTTGACCGG", "", (2, "14=", 0, "ACGTACCTTTGACC")),
+        ("GGUCAAAGGUACGU", "GGACGTACCTTTGACCGG", "--both-strands", (2, "14=", 0, "ACGTACCTTTGACC")),
+        ("NNNNN", "NNNNN", "", (0, "5=", 5, "NNNNN")),
+        ("ACGtACGA", "ACGTACGA", "--keep-case", (0, "3=1X4=", 0, "ACGTACGA")),
+        ("TTTTTGACCAGTCAT", "GACCAGTCAT", "", (0, "5S10=", 0, "TTTTTGACCAGTCAT")),
+        ("GACCAGTCAGGGGGA", "GACCAGTCA", "", (0, "9=6S", 0, "GACCAGTCAGGGGGA")),
+    ],
+)
+def test_rows_follow_the_specification(command, read, reference, flags, expected):
+    [row] = sam_rows(command, flags, **{"reads": read, "ref.fa": f">ref\n{reference}\n"})
+    assert (row.reference_start, row.cigarstring, row.get_tag("NM"), row.query_sequence) == expected
+
+
+@pytest.mark.parametrize("flags", ["", "--mode global"])
+def test_gaps_at_the_ends_are_no_part_of_a_row(command, flags):
+    starts = range(0, 240, 7)
+    reads = "".join(f">{start}\n{REFERENCE[start : start + 60]}\n" for start in starts)
+    rows = sam_rows(command, flags, **{"reads": reads, "ref.fa": f">ref\n{REFERENCE}\n"})
+    assert [(row.reference_start, row.cigarstring) for row in rows] == [(n, "60=") for n in starts]
+    paf = command(f"align reads ref.fa --format paf {flags}").rows
+    assert [row[7:11] for row in paf] == [[str(n), str(n + 60), "60", "60"] for n in starts]
+
+
+def test_qualities_are_kept_and_poor_reads_are_unmapped(command):
+    qualities = "".join(map(chr, range(40, 80)))
+    reads = REFERENCE[:40], reverse_complement(REFERENCE[:40]), OTHER[:40]
+    fastq = "".join(f"@r\n{read}\n+\n{qualities}\n" for read in reads)
+    files = {"reads": fastq, "ref.fa": f">ref\n{REFERENCE}\n"}
+    rows = sam_rows(command, "--both-strands --min-score 60", **files)
+    assert [row.flag for row in rows] == [0, 16, 4]
+    assert all(list(row.get_forward_qualities()) == list(range(7, 47)) for row in rows)
+    assert len(command("align reads ref.fa --mode infix --min-score 60").rows) == 2
+
+
+def test_rare_amino_acids(command):
+    matrix = optional("Bio.Align.substitution_matrices").load("BLASTP")
+    letters = "ARNDCQEGHILKMFPSTWYVJ"
+    line = "align a b --lines --matrix BLOSUM62 --gap-open 50 --json"
+    found = command(line, a="J", b="\n".join(letters)).json
+    assert [row["score"] for row in found] == [matrix["J"][letter] for letter in letters]
+    rare, known = (command(line, a=a, b="WXCW").json[0] for a in ("WUOW", "WXXW"))
+    assert (rare["score"], rare["cigar"]) == (known["score"], "1=2X1=")
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["align a a --mismatch 4", "align a a --match -4", "gap a a --match 2 --mismatch -4"],
+)
+def test_a_match_must_be_better_than_a_mismatch(command, line):
+    assert "matches gain nothing" in command(line, 2, a="ACGT").err
