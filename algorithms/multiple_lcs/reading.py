@@ -47,7 +47,7 @@ def read_strings(
     strings = [line for _, line in lines]
     if form == "benchmark":
         strings = _benchmark(_without_comments(lines), name, spelling)
-    elif is_guessed and 2 * sum(map(_is_sized, strings)) > len(strings):  # it lacks its first line
+    elif is_guessed and 3 * sum(map(_is_sized, strings)) > len(strings):  # it lacks its first line
         strings = _benchmark([(0, b"%d 0" % len(lines)), *lines], name, spelling)
     elif is_guessed:
         _check_lines([line[:_HEAD].decode(spelling, "ignore") for line in strings[:200]], name)

@@ -40,21 +40,19 @@ def as_utf8(blocks: Iterable[bytes]) -> Iterator[bytes]:
         rest = itertools.chain([block], (later for later, _ in pairs))
         try:
             for text in codecs.iterdecode(rest, encoding, "surrogateescape"):
-                yield text.encode(errors="replace")
+                # A mark stands in the middle where files were joined.
+                yield text.replace("\ufeff", "").encode(errors="replace")
         except UnicodeError:
             raise DamageError(f"this {encoding.upper()} text is cut short or damaged") from None
 
 
 def _with_newlines(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """And with no mark of a file's start or end, which stand in the middle where files joined."""
     follows_return = False
     for block in blocks:
         text = block.removeprefix(b"\n") if follows_return else block
         follows_return = block.endswith(b"\r") if block else follows_return
         if b"\r" in text:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if b"\xef" in text:
-            text = text.replace(codecs.BOM_UTF8, b"")
         yield text.replace(_END_OF_DOS_FILE, b"")
 
 
