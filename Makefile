@@ -31,12 +31,12 @@ test: lint
 test-platforms: .venv/installed $(OLD_NVRTC)
 	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
 		-k "intel or ptx-oldest" $(ARGS)
-	$(DEV)/pytest -q -n auto --full tests/perf/ptx/test_main_job.py $(ARGS)
+	$(DEV)/pytest -q -n auto --full tests/perf/bench/test_main_job.py $(ARGS)
 	$(DEV)/pytest -q -n auto --full -m full -k "not every_trial" \
 		tests/perf/check/test_check.py tests/test_device_runs.py $(ARGS)
-	$(DEV)/pytest -q -n auto --device ptx-newest tests/conformance tests/launch $(ARGS)
+	$(DEV)/pytest -q -n auto --device ptx-newest tests/conformance tests/launch tests/calls $(ARGS)
 	LD_PRELOAD=$(OLD_NVRTC)/libnvrtc.so.13 LD_LIBRARY_PATH=$(OLD_NVRTC) PORTABLE_TEST_NVRTC=13.0 \
-		$(DEV)/pytest -q -n auto --backend ptx tests/backends/test_cuda.py tests/launch/gpu \
+		$(DEV)/pytest -q -n auto --backend ptx tests/backends/test_cuda.py tests/launch/grids \
 		tests/perf/bench/test_counts.py $(ARGS)
 	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 

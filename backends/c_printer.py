@@ -88,9 +88,13 @@ class CPrinter(Printer):
             return ""
         # The items of a range share no element that one of them writes, whatever their schedule
         # does.
-        is_shared = self.program.range.is_league or any(each[0] == "<" for each in of.origins)
+        is_shared = self.program.range.is_league or any(origin.is_supplied for origin in of.origins)
         is_alone = self.program.is_read_only(of) or not (self._has_barriers and is_shared)
-        return f" {self.dialect.restrict}" * is_alone
+        return f" {self.dialect.restrict}" if is_alone else ""
+
+    def _parameter(self, parameter: ir.Var, is_of_entry: bool) -> str:
+        restrict = self._restrict(parameter.type) if is_of_entry else ""
+        return f"{self.type(parameter.type)}{restrict} {name_of(parameter)}"
 
     def _function(self, function: ir.Function) -> None:
         name = self.program.functions[function]
@@ -99,15 +103,10 @@ class CPrinter(Printer):
         result = self.type(function.results[0]) if function.results else "void"
         if len(function.results) > 1:
             result = f"results_of_{name}"
-            members = (
-                f"{self.type(each)} _{place};" for place, each in enumerate(function.results)
-            )
+            members = (f"{self.type(of)} _{place};" for place, of in enumerate(function.results))
             self.line(f"typedef struct {{ {' '.join(members)} }} {result};")
         self._result_type = result
-        parameters = [
-            f"{self.type(each.type)}{self._restrict(each.type) * is_entry} {name_of(each)}"
-            for each in function.parameters
-        ]
+        parameters = [self._parameter(parameter, is_entry) for parameter in function.parameters]
         parameters += self.dialect.hidden_parameters if is_entry else ()
         self.line(self.dialect.entry if is_entry else f"{self.dialect.helper} {result}")
         self.listing(f"{name}(", parameters or ["void"], ")")
@@ -128,8 +127,10 @@ class CPrinter(Printer):
             is_shared = pointer.space == "shared"
             space = self.dialect.shared_array if is_shared else self.dialect.private_array
             element = self.type(pointer.element)
-            alignment = 16 * (storage.size >= 16) if is_shared else 64 * (storage.size >= 4096)
-            aligned = f" __attribute__((aligned({alignment})))" * bool(alignment)
+            alignment, least_size = (16, 16) if is_shared else (64, 4096)
+            aligned = (
+                f" __attribute__((aligned({alignment})))" if storage.size >= least_size else ""
+            )
             self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}]{aligned};")
         counters = {node.counter for node in function.nodes if isinstance(node, ir.For)}
         self._read = {node for node in function.nodes if isinstance(node, ir.Var)}
@@ -165,12 +166,14 @@ class CPrinter(Printer):
         self.line(f"{self._load(node).text} = {self.text(node.value)};")
 
     def _invoke(self, node: ir.Invoke) -> None:
-        wanted = [(place, each) for place, each in enumerate(node.targets) if each in self._read]
+        wanted = [
+            (place, target) for place, target in enumerate(node.targets) if target in self._read
+        ]
         if len(node.targets) < 2 or not wanted:
             self._set(wanted[0][1] if wanted else None, self._call(node).text)
             return
         results = f"results_of_{self.program.functions[node.function]} results"
-        copies = " ".join(f"{name_of(each)} = results._{place};" for place, each in wanted)
+        copies = " ".join(f"{name_of(target)} = results._{place};" for place, target in wanted)
         self.line(f"{{ {results} = {self._call(node).text}; {copies} }}")
 
     def _effect(self, node: ir.Effect) -> None:
@@ -193,7 +196,7 @@ class CPrinter(Printer):
         is_unrolled = isinstance(loop, ir.For) and (worth_unrolling(loop) or walks_a_tile(loop))
         options = ["unroll(full)"] if is_unrolled else self._options(loop)
         if self.dialect.has_unsafe_vectoriser:
-            kept = (each for each in options if each.startswith("unroll"))
+            kept = (option for option in options if option.startswith("unroll"))
             options = ["vectorize(disable)", "interleave(disable)", *kept]
         elif is_unrolled:
             self.line("#pragma unroll")
@@ -214,7 +217,7 @@ class CPrinter(Printer):
             return ["vectorize(disable)"]
         if vectors := whole_vectors(loop):
             return [f"vectorize_width({vectors[0]})", f"interleave_count({vectors[1]})"]
-        return ["unroll_count(4)"] * updates_a_table(loop)
+        return ["unroll_count(4)"] if updates_a_table(loop) else []
 
     def _while(self, node: ir.While) -> None:
         self._hint(node)
@@ -257,7 +260,9 @@ class CPrinter(Printer):
             return Code(digits, UNARY if digits[0] == "-" else ATOM)
         if scalar.bits < 32:
             return Code(f"({self.type(scalar)}){value}", UNARY)
-        suffix = "U" * (scalar.kind == "u") + self.dialect.long_suffix * (scalar.bits == 64)
+        suffix = "U" if scalar.kind == "u" else ""
+        if scalar.bits == 64:
+            suffix += self.dialect.long_suffix
         if value == scalar.lowest != 0:  # C negates a literal only after it has read it
             return Code(f"({value + 1}{suffix} - 1)")
         return Code(f"{value}{suffix}", UNARY if value < 0 else ATOM)

@@ -31,7 +31,7 @@ def worth_unrolling(loop: ir.For) -> bool:
 
 
 def _statements_run(block: ir.Block) -> int:
-    """With its loops of a known length unrolled."""
+    """How many statements it is, once its loops of a known length are unrolled."""
     return sum(
         1
         + ((isinstance(node, ir.For) and _iterations(node)) or 1)
@@ -44,7 +44,7 @@ def walks_a_tile(loop: ir.For) -> bool:
     """Unrolled, such a loop has fixed addresses in shared memory, and can load several at once."""
     pointers = filter(None, map(ir.pointer_read, ir.walk(loop.body)))
     is_short = (_iterations(loop) or _TILE_SIDE + 1) <= _TILE_SIDE
-    reads_shared = any(ir.pointer_type(each).space == "shared" for each in pointers)
+    reads_shared = any(ir.pointer_type(pointer).space == "shared" for pointer in pointers)
     return is_short and reads_shared and _statements_run((loop,)) <= _MOST_UNROLLED
 
 
@@ -106,18 +106,18 @@ def is_independent(loop: ir.For) -> bool:
         return False
     nodes = ir.reachable(loop.body)
     stores = [node for node in nodes if isinstance(node, ir.Store)]
-    written = {origin for each in stores for origin in ir.pointer_type(each.pointer).origins}
+    written = {origin for store in stores for origin in ir.pointer_type(store.pointer).origins}
     return not (
         any(isinstance(node, ir.Effect) for node in nodes)
-        or any(each.for_atomic for each in stores)
-        or any(origin.startswith("<local") for origin in written)
+        or any(store.for_atomic for store in stores)
+        or any(origin.role is ir.Role.LOCAL for origin in written)
     )
 
 
 def fills_small_table(loop: ir.For) -> bool:
     """Whether all that the loop does is to store to a private array."""
-    stores = (each for each in loop.body if isinstance(each, ir.Store))
-    private = [each for each in stores if ir.pointer_type(each.pointer).space == "private"]
+    stores = (statement for statement in loop.body if isinstance(statement, ir.Store))
+    private = [store for store in stores if ir.pointer_type(store.pointer).space == "private"]
     return len(private) == len(loop.body)
 
 
@@ -132,7 +132,7 @@ def _loops(block: ir.Block, depth: int) -> Iterator[tuple[int, bool]]:
         is_loop = isinstance(statement, ir.For | ir.While)
         if isinstance(statement, ir.For) and worth_unrolling(statement):
             is_loop = False
-        inner = [loop for each in ir.blocks(statement) for loop in _loops(each, depth + is_loop)]
+        inner = [loop for block in ir.blocks(statement) for loop in _loops(block, depth + is_loop)]
         yield from inner
         if is_loop and not inner:
             leaves = any(isinstance(n, ir.Break | ir.Return) for n in ir.walk([statement]))
@@ -146,7 +146,7 @@ def is_mostly_scalar(entry: ir.Function) -> bool:
     On some Intel processors any use of 512-bit vectors lowers the clock, so such a kernel is
     faster without them.
     """
-    if any(has_vectors(each.body) for each in (entry, *entry.callees)):
+    if any(has_vectors(function.body) for function in (entry, *entry.callees)):
         return False
     loops = set(_loops(entry.body, 0))
     scalar = [depth for depth, vectorises in loops if not vectorises]
@@ -165,9 +165,9 @@ def updates_a_table(loop: ir.For) -> bool:
     ):
         return False
     stores = (node for node in nodes if isinstance(node, ir.Store))
-    private = (each for each in stores if ir.pointer_type(each.pointer).space == "private")
+    private = (store for store in stores if ir.pointer_type(store.pointer).space == "private")
     looked_up = {node.target for node in nodes if isinstance(node, ir.Assign)}
-    return any(each.pointer in looked_up or each.index in looked_up for each in private)
+    return any(array.pointer in looked_up or array.index in looked_up for array in private)
 
 
 def is_small(loop: ir.For) -> bool:

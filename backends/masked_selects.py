@@ -15,12 +15,12 @@ from collections.abc import Callable
 
 
 def _byte(test: Callable[[int], bool]) -> bytes:
-    return b"[%s]" % re.escape(bytes(each for each in range(256) if test(each)))
+    return b"[%s]" % re.escape(bytes(byte for byte in range(256) if test(byte)))
 
 
 def _operand(mode: int, registers: tuple[int, ...]) -> bytes:
     """A ModR/M byte."""
-    return _byte(lambda each: each >> 6 == mode and each & 7 in registers)
+    return _byte(lambda byte: byte >> 6 == mode and byte & 7 in registers)
 
 
 _PLAIN, _INDEXED, _ABSOLUTE = (0, 1, 2, 3, 6, 7), (4,), (5,)
@@ -32,14 +32,14 @@ _LAST_OPERANDS = (
     _operand(1, _INDEXED) + b".{2}",
     _operand(2, _PLAIN + _ABSOLUTE) + b".{4}",
     _operand(2, _INDEXED) + b".{5}",
-    _byte(lambda each: each >> 6 == 3),  # its load may have been hoisted since
+    _byte(lambda byte: byte >> 6 == 3),  # its load may have been hoisted since
 )
 _MASKED_SELECT = b"".join(
     (
         b"\x62",  # EVEX
-        _byte(lambda each: each & 7 == 3),  # the opcodes of 0F3A
-        _byte(lambda each: each & 7 == 5),  # the prefix 66
-        _byte(lambda each: each < 0x80 and each & 7 != 0),  # a mask that keeps the other lanes
+        _byte(lambda byte: byte & 7 == 3),  # the opcodes of 0F3A
+        _byte(lambda byte: byte & 7 == 5),  # the prefix 66
+        _byte(lambda byte: byte < 0x80 and byte & 7 != 0),  # a mask that keeps the other lanes
         b"\x25",
         b"(?:%s)" % b"|".join(_LAST_OPERANDS),
         b"[\xb8\xd8\xe2\xe4]",  # the second or third operand selects between the others

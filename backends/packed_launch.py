@@ -38,9 +38,9 @@ class PackedLaunch(Executable):
         super().__init__(program)
         self._backend, self._program = backend, program
         self._room, self._buffer_behind = most_bytes // 8 - 1, buffer_behind
-        self._types = [each.type for each in program.entry.parameters]
+        self._types = [parameter.type for parameter in program.entry.parameters]
         self._pointers = {
-            place: each for place, each in enumerate(self._types) if isinstance(each, ir.Pointer)
+            place: of for place, of in enumerate(self._types) if isinstance(of, ir.Pointer)
         }
         self._built: dict[tuple[int, ...], Executable] = {}
         self.largest_group = self._executable((0,) * len(self._pointers)).largest_group
@@ -56,7 +56,7 @@ class PackedLaunch(Executable):
         backend, room = self._backend, self._room
         if len(handles) <= room:
             return None, {}
-        buffers = sorted(map(self._buffer_behind, handles), key=lambda each: -each.size)
+        buffers = sorted(map(self._buffer_behind, handles), key=lambda field: -field.size)
         moved, end = {}, 0
         for buffer in buffers[room - 1 :]:
             moved[buffer.handle] = buffer, end
@@ -86,6 +86,6 @@ class PackedLaunch(Executable):
         self._executable(tuple(buffer_of)).launch(groups, size, (held.handle, *passed), threads)
         writes = self._program.entry.writes
         written = {handles[place] for place, of in self._pointers.items() if of.origins & writes}
-        for buffer, start in (moved[each] for each in written if each in moved):
+        for buffer, start in (moved[field] for field in written if field in moved):
             assert joined is not None
             backend.copy(buffer, 0, joined, start, buffer.size)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import NamedTuple
 
 from portable.compiler import ir
@@ -19,7 +18,6 @@ INFIX = {
     "lt": ("<", COMPARISON), "le": ("<=", COMPARISON), "gt": (">", COMPARISON),
     "ge": (">=", COMPARISON), "eq": ("==", COMPARISON), "ne": ("!=", COMPARISON),
 }  # fmt: skip
-_CURRENT_NAMES = {first: name for name, first in ir.FIRST_NAMES.items()}
 
 
 class Code(NamedTuple):
@@ -79,8 +77,6 @@ class Printer:
             getattr(self, f"_{type(statement).__name__.lower()}")(statement)
 
     def code(self, expr: ir.Expr) -> Code:
-        if isinstance(expr, ir.Op) and expr.name in _CURRENT_NAMES:  # for a backend of version 1
-            expr = replace(expr, name=_CURRENT_NAMES[expr.name])
         printed: Code = getattr(self, f"_{type(expr).__name__.lower()}")(expr)
         return printed
 

@@ -60,7 +60,7 @@ class PythonPrinter(Printer):
     def _logical(self, name: str, operands: list[Code]) -> Code | None:
         """The operations that Python's own syntax does lazily."""
         if name == "select":
-            condition, then, otherwise = (each.at_least(LOOSE + 1) for each in operands)
+            condition, then, otherwise = (operand.at_least(LOOSE + 1) for operand in operands)
             return Code(f"{then} if {condition} else {otherwise}", LOOSE)
         if name in ("logical_and", "logical_or"):
             return infix(operands[0], "and" if name == "logical_and" else "or", LOOSE, operands[1])

@@ -23,9 +23,6 @@ class SourceLocation(NamedTuple):
         return f"{heading}\n    {shown}\n    {caret}" if shown else heading
 
 
-Place = SourceLocation  # its released name
-
-
 class PortableError(Exception):
     """The base of all of the library's errors. Its message names the cause.
 
@@ -55,11 +52,6 @@ class KernelError(PortableError):
         super().__init__(cause, *locations)
         self.cause = cause
         self.locations = locations
-
-    @property
-    def places(self) -> tuple[SourceLocation, ...]:
-        """The released name of `locations`."""
-        return self.locations
 
     def __str__(self) -> str:
         fault = [self.cause, *map(str, self.locations[:1])]

@@ -57,9 +57,10 @@ def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
         option = metafunc.config.getoption
         names = option("--backend") or targets.default_targets(option("--full"))
-        excluded = [
-            name for mark in metafunc.definition.iter_markers("not_on") for name in mark.args
-        ]
+        excluded = []
+        for mark in metafunc.definition.iter_markers("not_on"):
+            assert mark.kwargs.get("reason"), "a test that is left out must say why"
+            excluded += mark.args
         if not option("--full"):
             marks = metafunc.definition.iter_markers("full_on")
             excluded += [name for mark in marks for name in mark.args]

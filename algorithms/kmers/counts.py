@@ -19,6 +19,7 @@ from portable.algorithms.reading import Record, StrPath
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
 from portable.support.files import atomic_output
+from portable.support.lazy import public
 
 from .batches import BREAK
 from .budget import Budget, default_memory
@@ -36,6 +37,7 @@ _PIECE = 1 << 19  # letters. Short sequences are joined up to so many.
 _KNOWN_TO_ALL = 1000  # of the most common
 
 
+@public("portable.algorithms")
 class KmerCounts:
     """What `count_kmers` gives. It reads like a `collections.Counter` whose keys are sorted.
 
@@ -66,6 +68,15 @@ class KmerCounts:
         self._spectrum = self._summary(self._known)
         histogram = self.histogram()
         self.distinct, self.total = sum(histogram.values()), sum(map(math.prod, histogram.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """In public types alone. The copy has all the rows, and belongs to one process."""
+        tables = [(table.keys, table.counts) for table in self._in_order()]
+        return KmerCounts._restored, (self.k, self.canonical, tables, self.skipped)
+
+    @classmethod
+    def _restored(cls, k: int, canonical: bool, tables: list[Any], skipped: int) -> KmerCounts:
+        return cls(Kind(k, canonical), [Table(*columns) for columns in tables], skipped, Ranks())
 
     def _own_tables(self) -> Iterable[Table]:
         return self._tables

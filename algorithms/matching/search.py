@@ -21,6 +21,7 @@ from portable.algorithms.pairwise.text import joined, lengths_of, padded
 from portable.algorithms.pairwise.throttle import Progress, Throttle
 from portable.algorithms.records import as_records
 from portable.runtime.memory import require_room
+from portable.support.lazy import public
 
 from . import kernels
 
@@ -34,6 +35,7 @@ _FRONT_CELLS = 1 << 24  # of the matches that are traced together
 _CELL_TIME = 4  # nanoseconds
 
 
+@public("portable.algorithms")
 class Match(NamedTuple):
     """One of what `find_matches` gives: the pattern is near `text[start:end]`.
 

@@ -18,6 +18,7 @@ from portable.algorithms.options import check_integer, check_method, check_numbe
 from portable.algorithms.pairwise.subsequence import lcs
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
+from portable.support.lazy import public
 
 from .ants import AntOptions
 from .enumeration import REMOVALS, LocalSearch
@@ -39,6 +40,7 @@ OPTIONS: dict[str, Any] = {
 }
 
 
+@public("portable.algorithms")
 @dataclass(frozen=True)
 class CommonSubsequence:
     """What `multiple_lcs` and `improve` give.

@@ -9,6 +9,7 @@ import numpy as np
 import portable as pt
 from portable.algorithms.letters import Letters, plain
 from portable.algorithms.options import check_method, size_option, whole_number
+from portable.support.lazy import public
 
 from . import direct, paths
 from .cigar import as_cigar
@@ -22,6 +23,7 @@ from .throttle import Progress, Throttle
 METHODS = ("auto", "bitparallel", "ukkonen", "dp")
 
 
+@public("portable.algorithms")
 class Alignment(NamedTuple):
     """What `align` gives.
 

@@ -11,6 +11,7 @@ import numpy as np
 import portable as pt
 from portable.algorithms.letters import Letters, dense_codes, plain
 from portable.algorithms.options import check_method, size_option
+from portable.support.lazy import public
 
 from . import schedule
 from .affine import alignment as affine
@@ -32,6 +33,7 @@ _FEW_STEPS = 10**9
 _FINEST_EXACT = 256  # parts of 1
 
 
+@public("portable.algorithms")
 class GapAlignment(NamedTuple):
     """What `gap_alignment` gives.
 

@@ -10,6 +10,7 @@ import portable as pt
 from portable.algorithms.letters import as_integers, plain
 from portable.algorithms.options import size_option
 from portable.language.functions import Func
+from portable.support.lazy import public
 
 from . import schedule
 from .halves import CELL_BLOCK
@@ -28,6 +29,7 @@ class Best(NamedTuple):
     column: int
 
 
+@public("portable.algorithms")
 class Wavefront(NamedTuple):
     """The edges of the table that `wavefront` filled. If a cell is a tuple, so is each edge.
 

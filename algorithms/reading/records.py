@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from portable import InputError
+from portable.support.lazy import public
 
 from . import formats
 from .decoding import text_blocks
@@ -22,6 +23,7 @@ _FASTQ = re.compile(r"^@.*\n\s*(?:[A-Za-z.]+[^\S\n]*\n\s*)+\+", re.MULTILINE)
 _FASTA = re.compile(r"^[^\S\n]*>", re.MULTILINE)
 
 
+@public("portable.algorithms")
 class Record(NamedTuple):
     """One sequence of a file, as `read_sequences` gives it.
 

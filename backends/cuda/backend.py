@@ -20,10 +20,9 @@ import numpy as np
 
 from portable.backends.device import DriverBackend
 from portable.backends.transfers import Transfers
-from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime import cache
-from portable.runtime.backend import Borrowed, Buffer, Executable, Launch, Replay
+from portable.runtime.backend import Borrowed, Buffer, Executable, Launch, Replay, Traffic
 
 from . import dialect, sharing, streams
 from .launching import CudaGraph, CudaKernel
@@ -46,7 +45,6 @@ def _remove_own(folder: str, process: int) -> None:
 
 
 class CudaBackend(DriverBackend):
-    ir_version = ir.VERSION
     runtime = "CUDA"
     gpu_shaped = has_lanes = orders_groups = takes_inner_pointers = True
     warp_size = dialect.WARP
@@ -113,6 +111,17 @@ class CudaBackend(DriverBackend):
             return bool(cls.devices() and cls.open("cuda", None))
         except (OSError, BackendUnavailableError):
             return False
+
+    @classmethod
+    def simulator(cls) -> Self:
+        from .ptx import sampling  # only `pt.explain` needs it
+
+        return cls("cuda", 0, sampling.sampling_gpu())
+
+    def traffic(self, run: Callable[[], None]) -> list[Traffic]:
+        from .ptx import sampling
+
+        return sampling.traffic(self.cupy, run)
 
     @classmethod
     def source(cls, program: Program) -> str:

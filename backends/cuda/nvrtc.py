@@ -38,7 +38,7 @@ def target_for(nvrtc: Any, capability: int) -> str:
     supported = nvrtc.getSupportedArchs()
     if capability in supported:
         return f"sm_{capability}"
-    older = [each for each in supported if each < capability]
+    older = [architecture for architecture in supported if architecture < capability]
     if not older:
         raise BackendUnavailableError(
             f"this NVRTC does not support compute capability {capability / 10}: "
@@ -73,7 +73,7 @@ def compile_kernel(nvrtc: Any, source: str, options: Sequence[str], target: str)
     for resident in _RESIDENT_THREADS:
         if tries[-1].spilled and tries[-1].registers < _MOST_REGISTERS:
             tries.append(compile_source(nvrtc, _with_room(source, resident), options, target))
-    return min(tries, key=lambda each: each.spilled)
+    return min(tries, key=lambda usage: usage.spilled)
 
 
 def _with_room(source: str, resident: int) -> str:

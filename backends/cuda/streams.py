@@ -71,7 +71,7 @@ class Streams:
         self.busy = self._busy_stream = None
 
     def keep_workspaces(self, arguments: Iterable[Any]) -> None:
-        """Those into which a captured launch points."""
+        """Keep alive the workspaces into which a captured launch points."""
         addresses = [int(value) for value in arguments if value.dtype == "u8"]
         self.kept_for_graphs.update(
             buffer

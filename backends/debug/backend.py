@@ -13,7 +13,7 @@ from portable.backends.host import HostBackend
 from portable.compiler import evaluate, ir
 from portable.compiler.program import Program
 from portable.errors import ArgumentError
-from portable.launch.abi import ArraySlots, RangeSlots
+from portable.programs.abi import ArraySlots, RangeSlots
 from portable.runtime.backend import Executable
 
 from .memory import Pointer
@@ -22,7 +22,6 @@ from .runtime import Argument, Run
 
 
 class DebugBackend(HostBackend):
-    ir_version = ir.VERSION
     interprets = True
     workers = 1
 
@@ -69,13 +68,13 @@ class _Interpreted(Executable):
         program, values = self._program, arguments
         run = Run(_seed(), partial(_name_iteration, program, values))
         pointers = {}
-        for name, slot, array in program.arrays:
+        for origin, slot, array in program.arrays:
             slots, element = ArraySlots(slot, len(array.shape)), array.pointer.element
             if (address := values[slots.handle]) is not None:
                 first = address + values[slots.offset] * element.bits // 8
                 region = Argument(
                     run,
-                    name,
+                    origin.name,
                     first,
                     values[slots.shape],
                     [
@@ -92,9 +91,9 @@ class _Interpreted(Executable):
         with np.errstate(all="ignore"):
             given = [
                 pointers[slot]
-                if isinstance(each.type, ir.Pointer)
-                else evaluate.as_value(ir.scalar_type(each), values[slot])
-                for each, slot in zip(program.entry.parameters, program.slots, strict=True)
+                if isinstance(parameter.type, ir.Pointer)
+                else evaluate.as_value(ir.scalar_type(parameter), values[slot])
+                for parameter, slot in zip(program.entry.parameters, program.slots, strict=True)
             ]
             for run.group in order:
                 entry(run.group, *given)

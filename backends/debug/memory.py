@@ -13,7 +13,7 @@ from portable.compiler import ir
 
 from .races import ATOMIC, ATOMIC_READ, READ, WRITE
 
-_C_TYPES = {name: np.ctypeslib.as_ctypes_type(each.dtype) for name, each in ir.SCALARS.items()}
+_C_TYPES = {name: np.ctypeslib.as_ctypes_type(of.dtype) for name, of in ir.SCALARS.items()}
 _UPDATES: dict[str, Callable[..., Any]] = {
     "add": operator.add, "min": min, "max": max, "and": operator.and_, "or": operator.or_,
     "xor": operator.xor, "exchange": lambda old, new: new, "load": lambda old: old,

@@ -13,7 +13,6 @@ from portable.backends.printer import Code, call
 from portable.backends.python_printer import PythonPrinter
 from portable.compiler import evaluate, ir
 from portable.compiler.program import Program
-from portable.compiler.target import SCRATCH
 from portable.errors import SourceLocation
 
 
@@ -50,7 +49,7 @@ class DebugPrinter(PythonPrinter):
                         (location.start, location.end) if location else (0, 0)
                     )
             module = compile(tree, known.file if known else "<kernel>", "exec")
-            [code] = (each for each in module.co_consts if isinstance(each, CodeType))
+            [code] = (constant for constant in module.co_consts if isinstance(constant, CodeType))
             compiled.append((code.co_name, code.replace(co_name=name)))
 
         def define(scope: dict[str, Any]) -> Any:
@@ -81,13 +80,13 @@ class DebugPrinter(PythonPrinter):
         return name
 
     def _function(self, function: ir.Function) -> None:
-        parameters = ["_group"] * (function is self.program.entry)
+        parameters = ["_group"] if function is self.program.entry else []
         parameters += map(self.name, function.parameters)
         self.line(f"def {self.program.functions[function]}({', '.join(parameters)}):")
         with self.indented():
             for storage in function.storage:
                 pointer = ir.pointer_type(storage.pointer)
-                maker = "_scratch" if SCRATCH in pointer.origins else "_private"
+                maker = "_scratch" if ir.SCRATCH in pointer.origins else "_private"
                 self.line(
                     f"{self.name(storage.pointer)} = {maker}('{pointer.element}', {storage.size})"
                 )
@@ -97,7 +96,7 @@ class DebugPrinter(PythonPrinter):
         return "_team_range" if loop.shared else "_range"
 
     def _effect(self, node: ir.Effect) -> None:
-        operands = [self.code(each) for each in node.operands]
+        operands = [self.code(operand) for operand in node.operands]
         if node.name.startswith("atomic"):
             method = f"{operands[0].text}.atomic"
             self._set(ir.targets(node), call(method, Code(repr(node.name[7:])), *operands[1:]))
@@ -118,7 +117,7 @@ class DebugPrinter(PythonPrinter):
         )
 
     def _op(self, node: ir.Op) -> Code:
-        operands = [self.code(each) for each in node.operands]
+        operands = [self.code(operand) for operand in node.operands]
         if node.name == "group_index":
             return Code("_group")
         if node.operands and isinstance(node.operands[0].type, ir.Pointer):

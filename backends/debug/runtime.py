@@ -57,7 +57,7 @@ class Run:
         """`element` is a function that names what is at the address."""
         trackers = [
             (self.among_groups if is_global else None, self.group),
-            *((each.tracker, each.iteration) for each in self.shared_loops),
+            *((loop.tracker, loop.iteration) for loop in self.shared_loops),
         ]
         for tracker, actor in trackers:
             if tracker is None:
@@ -66,9 +66,9 @@ class Run:
             if earlier := tracker.clash(address, access):
                 inside = tracker is not self.among_groups
                 both = [
-                    f"{f'iteration {each.actor}' if inside else self.name_group(each.actor)}"
-                    f" {each.kind} it:\n{_source(each)}"
-                    for each in (earlier, access)
+                    f"{f'iteration {party.actor}' if inside else self.name_group(party.actor)}"
+                    f" {party.kind} it:\n{_source(party)}"
+                    for party in (earlier, access)
                 ]
                 where = (
                     f" in a team.{'range' if tracker is trackers[1][0] else 'lanes'} of team "
@@ -175,7 +175,8 @@ def _print(pieces: list[Any], operands: Iterator[Any]) -> None:
             pointer, *sizes = (next(operands) for _ in range(1 + 2 * detail))
             return str(pointer.as_array(tuple(sizes[:detail]), tuple(sizes[detail:])))
         if kind == "tuple":
-            return f"({', '.join(map(text, detail))}{',' * (len(detail) == 1)})"
+            items = ", ".join(map(text, detail))
+            return f"({items},)" if len(detail) == 1 else f"({items})"
         return "".join(map(text, detail)) if kind == "joined" else str(detail)
 
     print(*map(text, pieces))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from importlib import util
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from portable.backends.host import STACK_SCRATCH_BYTES, HostBackend
 from portable.backends.loop_hints import is_mostly_scalar
-from portable.compiler import ir
 from portable.errors import BackendUnavailableError
 from portable.runtime import profiling
 from portable.runtime.backend import Executable, Launch, Replay
@@ -20,7 +19,6 @@ from . import machine, runtime
 from .kernels import Kernel, Script, with_stack
 from .objects import Object
 from .printer import NumbaPrinter
-from .shortcuts import shortcut
 
 if TYPE_CHECKING:
     from portable.compiler.program import Program
@@ -34,7 +32,6 @@ def _cores() -> int:
 
 
 class NumbaBackend(HostBackend):
-    ir_version = ir.VERSION
     scratch_bytes = STACK_SCRATCH_BYTES
     orders_groups = True
     worth_sharing = 1 << 15  # its pool decides the rest by the clock
@@ -65,12 +62,8 @@ class NumbaBackend(HostBackend):
         return kernel
 
     def replay(self, launches: Sequence[Launch]) -> Replay:
-        if not all(isinstance(each.executable, Kernel) for each in launches):
+        if not all(isinstance(launch.executable, Kernel) for launch in launches):
             return super().replay(launches)
         script = Script(launches)
         native: Replay = script.memory.function("replay")
         return partial(with_stack, script.stack, native) if script.stack else native
-
-    def shortcut(self, call: Any) -> Callable[..., Any] | None:
-        is_native = all(isinstance(each.executable, Kernel) for each in call.launches)
-        return shortcut(call) if is_native else None

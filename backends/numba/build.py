@@ -24,7 +24,9 @@ def _unpacking(entry: lowering.Lowered) -> str:
             return builder.fptrunc(builder.bitcast(word, llvm.DoubleType()), wanted)
         return builder.inttoptr(word, wanted) if wanted.is_pointer else builder.trunc(word, wanted)
 
-    entry.call(builder, [group, *(argument(*each) for each in enumerate(entry.type.args[1:]))])
+    entry.call(
+        builder, [group, *(argument(*numbered) for numbered in enumerate(entry.type.args[1:]))]
+    )
     builder.ret_void()
     return str(function.module)
 
@@ -36,10 +38,12 @@ def kernel(source: str, name: str) -> list[str]:
 
 
 def runtime() -> list[str]:
-    """Those of the thread pool and of the calls from Python."""
+    """Compile the functions of the thread pool and of the calls from Python."""
     from .native import calls, names, pool
 
     source = "\n".join(map(inspect.getsource, (pool, calls)))
     functions = lowering.lower(source, {**vars(pool), **vars(calls)})
-    texts = {symbol: text for each in functions.values() for symbol, text in each.texts.items()}
+    texts = {
+        symbol: text for function in functions.values() for symbol, text in function.texts.items()
+    }
     return [names.GLOBALS, *texts.values()]

@@ -40,9 +40,9 @@ def outside(node: ast.expr, scope: Mapping[str, Any]) -> Any:
         case ast.Attribute():
             return getattr(outside(node.value, scope), node.attr)
         case ast.Call():
-            return outside(node.func, scope)(*(outside(each, scope) for each in node.args))
+            return outside(node.func, scope)(*(outside(argument, scope) for argument in node.args))
         case ast.Tuple():
-            return tuple(outside(each, scope) for each in node.elts)
+            return tuple(outside(item, scope) for item in node.elts)
     return ast.literal_eval(node)
 
 
@@ -101,13 +101,13 @@ class Expressions:
         raise SyntaxError(f"generated code cannot have {ast.unparse(node)}")
 
     def applied(self, symbol: ast.AST, *given: Typed) -> Typed:
-        kinds = (types.unliteral(each.type) for each in given)
+        kinds = (types.unliteral(operand.type) for operand in given)
         signature, emit = operator_for(OPERATORS[type(symbol)], *kinds)
         values = [*map(self.as_type, given, signature.args)]
         return Typed(signature.return_type, emit(self._builder, values))
 
     def _call(self, called: Intrinsic, given: list[Typed]) -> Typed:
-        signature = called.signature(*(each.type for each in given))
+        signature = called.signature(*(operand.type for operand in given))
         values = [*map(self.as_type, given, signature.args)]
         return Typed(signature.return_type, called.lower(CONTEXT, self._builder, signature, values))
 
@@ -120,7 +120,7 @@ class Expressions:
             builder.position_at_end(block)
             ends.append((self.value(way), builder.block))
         self.is_conditional -= 1
-        kind, other = (types.unliteral(each.type) for each, _ in ends)
+        kind, other = (types.unliteral(outcome.type) for outcome, _ in ends)
         kind = kind if kind is other else CONTEXT.typing_context.unify_pairs(kind, other)
         builder.position_at_end(after)
         chosen = builder.phi(value_type(kind))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from portable.launch.abi import size_slots
+from portable.programs.abi import size_slots
 from portable.runtime.backend import Executable, Launch
 
 from . import stacks
@@ -26,7 +26,9 @@ class Kernel(Executable):
     def __init__(self, program: Program, code: Object, workers: int) -> None:
         super().__init__(program)
         self._code, self._workers = code, workers
-        self.floats = [getattr(each.type, "is_float", False) for each in program.entry.parameters]
+        self.floats = [
+            getattr(parameter.type, "is_float", False) for parameter in program.entry.parameters
+        ]
         count = size_slots(program).items
         self._count_word = self.slots.index(count) if count in self.slots else -1
         self._brief = _BRIEF // program.item_cost if program.item_cost else 0
@@ -68,26 +70,19 @@ def _word(value: Any, is_float: bool) -> int:
 
 
 class Script:
-    """Launches as the native code reads them. `arguments` has the address of each one's words."""
+    """Launches as the native code reads them: a step for each, and then their arguments."""
 
-    def __init__(self, launches: Sequence[Launch], spare_words: int = 0) -> None:
+    def __init__(self, launches: Sequence[Launch]) -> None:
         free = at.HEADING + at.STEP_WORDS * len(launches)
-        self.spare = free + sum(len(each.arguments) for each in launches)
-        self.memory = memory = Memory(self.spare + spare_words)
-        self.arguments: list[int] = []
+        self.memory = memory = Memory(free + sum(len(launch.arguments) for launch in launches))
         self.stack = 0
         memory.put(at.STEPS, [len(launches)])
         for place, (kernel, groups, _, arguments, threads) in enumerate(launches):
             assert isinstance(kernel, Kernel)
-            memory.keep(kernel.memory)
-            self.arguments.append(memory.address + 8 * free)
+            memory.kept.append(kernel.memory)
             self.stack = max(self.stack, kernel.stack)
-            step = kernel.memory.address, self.arguments[-1], groups, kernel.most_threads(threads)
+            words = memory.address + 8 * free
+            step = kernel.memory.address, words, groups, kernel.most_threads(threads)
             memory.put(at.HEADING + at.STEP_WORDS * place, step)
             memory.put(free, [*map(_word, arguments, kernel.floats)])
             free += len(arguments)
-
-    @property
-    def has_room(self) -> bool:
-        """On this thread's stack."""
-        return self.stack <= stacks.own.size

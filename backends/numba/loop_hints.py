@@ -48,7 +48,7 @@ def give_hints(marker: str, body: Sequence[Any], *, has_inner_loops: bool) -> No
 
 
 def _independent(module: Any, body: Sequence[Any]) -> list[list[Any]]:
-    """As Clang's `assume_safety`."""
+    """Mark a loop's iterations as independent, as Clang's `assume_safety` does."""
     accesses = _Distinct(module)
     for block in body:
         for instruction in block.instructions:

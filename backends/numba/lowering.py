@@ -33,8 +33,8 @@ class Lowered(Intrinsic):
     def __init__(self, function: Any, signature: Any, callees: Sequence[Lowered]) -> None:
         self.symbol, self.type = function.name, function.function_type
         self.texts: dict[str, str] = {self.symbol: str(function.module)}
-        for each in callees:
-            self.texts |= each.texts
+        for callee in callees:
+            self.texts |= callee.texts
         super().__init__(lambda *_: signature, lambda _, builder, __, x: self.call(builder, x))
 
     def declared_in(self, module: Any) -> Any:
@@ -53,7 +53,7 @@ def _assigned(body: Sequence[ast.stmt]) -> Iterator[str]:
     for node in body:
         for target in getattr(node, "targets", None) or [getattr(node, "target", None)]:
             names = target.elts if isinstance(target, ast.Tuple) else [target]
-            yield from (each.id for each in names if isinstance(each, ast.Name))
+            yield from (name.id for name in names if isinstance(name, ast.Name))
         yield from _assigned([*getattr(node, "body", ()), *getattr(node, "orelse", ())])
 
 
@@ -109,9 +109,9 @@ class _Body:
 
     def _store(self, target: ast.expr, given: Typed) -> None:
         if isinstance(target, ast.Tuple):
-            for place, each in enumerate(target.elts):
+            for place, item in enumerate(target.elts):
                 part = self._builder.extract_value(given.value, place)
-                self._store(each, Typed(given.type[place], part))
+                self._store(item, Typed(given.type[place], part))
         elif isinstance(target, ast.Subscript):
             cell = self._expressions.cell(target)
             self._builder.store(self._expressions.as_type(given, cell.type), cell.value)
@@ -147,7 +147,8 @@ class _Body:
     def _leave(self, node: ast.Break | ast.Continue | ast.Return) -> None:
         builder, expressions, kind = self._builder, self._expressions, self._kinds["return"]
         if not isinstance(node, ast.Return):
-            builder.branch(self._loops[-1][isinstance(node, ast.Break)])
+            latch, after = self._loops[-1]
+            builder.branch(after if isinstance(node, ast.Break) else latch)
         elif node.value is None:
             builder.ret_void()
         elif isinstance(node.value, ast.Tuple):
@@ -159,7 +160,7 @@ class _Body:
     def _forget(self, node: ast.stmt) -> dict[str, Typed]:
         """Gives the values that hold wherever the statement has got to."""
         changed = set(_assigned([node]))
-        return {name: each for name, each in self._known.items() if name not in changed}
+        return {name: value for name, value in self._known.items() if name not in changed}
 
     def _if(self, node: ast.If) -> None:
         builder, test = self._builder, self._expressions.truth(node.test)
@@ -185,7 +186,7 @@ class _Body:
             builder.cbranch(goes_on, inside := builder.append_basic_block(), after)
             builder.position_at_end(inside)
             self._loops.append(_Loop(latch, after))
-            self._block(body[is_marked:])
+            self._block(body[1:] if is_marked else body)
             self._loops.pop()
             builder.branch(latch)
             blocks.append(latch)
@@ -197,7 +198,7 @@ class _Body:
         self._known = kept
 
     def _open_loop(self, kept: dict[str, Typed]) -> tuple[int, Any]:
-        """Gives its head, with that block's number."""
+        """Start a loop. Gives its head, with that block's number."""
         self._builder.branch(head := self._builder.append_basic_block())
         self._builder.position_at_end(head)
         self._known = dict(kept)
@@ -230,9 +231,13 @@ def _lowered(
 ) -> Lowered:
     """Its decorator is `helper` or `entry`. The keywords are settings, and its variables' types."""
     decorator: Any = definition.decorator_list[0]
-    kinds = {each.arg: numba_type(outside(each.value, scope)) for each in decorator.keywords}
+    kinds = {
+        keyword.arg: numba_type(outside(keyword.value, scope)) for keyword in decorator.keywords
+    }
     fastmath, restricted = kinds.pop("fastmath", False), kinds.pop("restrict", "").split()
-    notes: dict[str, Any] = {each.arg: each.annotation for each in definition.args.args}
+    notes: dict[str, Any] = {
+        parameter.arg: parameter.annotation for parameter in definition.args.args
+    }
     notes["return"] = definition.returns
     kinds |= {name: numba_type(outside(note, scope)) for name, note in notes.items()}
     *parameters, result = map(kinds.get, notes)
@@ -260,7 +265,7 @@ def lower(source: str, names: Mapping[str, Any]) -> dict[str, Lowered]:
     for node in ast.parse(source).body:
         if isinstance(node, ast.FunctionDef) and node.decorator_list:
             text = "\n".join(lines[node.decorator_list[0].lineno - 1 : node.end_lineno])
-            callees = [each for name, each in found.items() if name in text]
+            callees = [value for name, value in found.items() if name in text]
             lowered = _helpers.get(key := (text, *callees)) or _lowered(node, scope, callees)
             scope[node.name] = found[node.name] = lowered
             if text.startswith("@helper"):

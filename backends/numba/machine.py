@@ -31,9 +31,9 @@ def _processor() -> tuple[str, str]:
 
 
 def features() -> set[str]:
-    """Those of the processor that code is compiled for."""
+    """The features, such as avx2, of the processor that code is compiled for."""
     name, listed = _processor()
-    found = {each[1:] for each in listed.split(",") if each.startswith("+")}
+    found = {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
     return found or {_IMPLIED.get(name, "")}
 
 

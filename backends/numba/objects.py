@@ -65,7 +65,7 @@ class Object:
             self.addresses()
 
     def addresses(self) -> list[int]:
-        """Of the symbols, once they are there."""
+        """Wait for the build, and give the address of each symbol."""
         if self._addresses:
             return self._addresses
         with _optimising:

@@ -70,7 +70,7 @@ def _math(name: str) -> Any:
     def generate(builder: Any, kind: Any, *values: Any) -> Any:
         if name in _LLVM_MATH:
             return _call(builder, f"llvm.{name}.f{kind.bitwidth}", *values)
-        return _call(builder, name + "f" * (kind.bitwidth == 32), *values)
+        return _call(builder, f"{name}f" if kind.bitwidth == 32 else name, *values)
 
     return primitive(generate)
 

@@ -33,18 +33,21 @@ class NumbaPrinter(PythonPrinter):
         """Groups that hand each other results do so through the library's own arrays."""
         if not isinstance(parameter.type, ir.Pointer) or self.program.aliasing != Aliasing.NONE:
             return False
-        return not (min(parameter.type.origins)[0] == "<" and self.program.uses("device_fence"))
+        return not (min(parameter.type.origins).is_supplied and self.program.uses("device_fence"))
 
     def _function(self, function: ir.Function) -> None:
         is_entry = function is self.program.entry
-        settings = ["fastmath=True"] * self.program.fastmath
+        settings = ["fastmath=True"] if self.program.fastmath else []
         if is_entry:
             alone = filter(self._is_restricted, function.parameters)
             settings.append(f'restrict="{" ".join(map(name_of, alone))}"')
-        variables = (*(each.pointer for each in function.storage), *function.variables)
-        settings += [f"{name_of(each)}={self._type(each.type)}" for each in variables]
-        parameters = ["group: int64"] * is_entry
-        parameters += [f"{name_of(each)}: {self._type(each.type)}" for each in function.parameters]
+        variables = (*(array.pointer for array in function.storage), *function.variables)
+        settings += [f"{name_of(variable)}={self._type(variable.type)}" for variable in variables]
+        parameters = ["group: int64"] if is_entry else []
+        parameters += [
+            f"{name_of(parameter)}: {self._type(parameter.type)}"
+            for parameter in function.parameters
+        ]
         results = ", ".join(map(self._type, function.results)) or "void"
         results = f"({results})" if len(function.results) > 1 else results
 
@@ -102,12 +105,12 @@ class NumbaPrinter(PythonPrinter):
             super()._store(node)
 
     def _effect(self, node: ir.Effect) -> None:
-        is_of_vectors = any(isinstance(each.type, ir.Vector) for each in node.operands)
+        is_of_vectors = any(isinstance(operand.type, ir.Vector) for operand in node.operands)
         super()._effect(replace(node, name=f"vector_{node.name}") if is_of_vectors else node)
 
     def _op(self, node: ir.Op) -> Code:
         name, result = node.name, node.type
-        if any(isinstance(each.type, ir.Vector) for each in (node, *node.operands)):
+        if any(isinstance(expr.type, ir.Vector) for expr in (node, *node.operands)):
             return self._on_vectors(name, result, node.operands)
         operands = [self.code(operand) for operand in node.operands]
         is_integer = isinstance(result, ir.Scalar) and result.is_integer

@@ -14,7 +14,7 @@ from .native import layout as at
 from .objects import Object
 
 _METH_FASTCALL = 0x80
-_FUNCTIONS = ("launch", "replay", "shortcut")
+_FUNCTIONS = ("launch", "replay")
 _loading = threading.RLock()
 
 
@@ -34,7 +34,7 @@ def code() -> Object:
 
 
 def _new_pool(adopt: Any) -> None:
-    """It starts its threads when they are first wanted."""
+    """A pool that starts its threads when they are first wanted."""
     state = _lasting(at.SLOTS + at.MOST_THREADS * at.SLOT_WORDS)
     state[at.SIZE], state[at.SLOTS + at.THREAD] = 1, threading.main_thread().ident
     adopt(ctypes.addressof(state))
@@ -73,10 +73,6 @@ class Memory(bytearray):
 
     def put(self, place: int, words: Sequence[int]) -> None:
         (ctypes.c_uint64 * len(words)).from_buffer(self, 8 * place)[:] = list(words)
-
-    def keep(self, item: object) -> int:
-        self.kept.append(item)
-        return id(item)
 
     def function(self, name: str) -> Any:
         """A built-in that works on this memory. Calling it costs a tenth of a call by ctypes."""

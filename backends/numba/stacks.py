@@ -48,14 +48,14 @@ own = _OwnStack()
 def bytes_needed(function: ir.Function) -> int:
     """Its helpers are inlined, so each call may have arrays of its own."""
     arrays = (
-        each.size * ir.pointer_type(each.pointer).element.bits // 8 + 64
-        for each in function.storage
+        array.size * ir.pointer_type(array.pointer).element.bits // 8 + 64
+        for array in function.storage
     )
     calls = (node.function for node in function.nodes if isinstance(node, ir.Call | ir.Invoke))
     return sum(arrays) + sum(
-        bytes_needed(each)
-        for each in calls
-        if any(inner.storage for inner in (each, *each.callees))
+        bytes_needed(call)
+        for call in calls
+        if any(inner.storage for inner in (call, *call.callees))
     )
 
 

@@ -99,7 +99,7 @@ def _negate(builder: Any, call: Any, value: Any) -> Any:
 
 def _cast(builder: Any, call: Any, value: Any, _: Any) -> Any:
     source, result = call.args[0], call.return_type
-    widths = [getattr(each.element, "bitwidth", 1) for each in (source, result)]
+    widths = [getattr(of.element, "bitwidth", 1) for of in (source, result)]
     if 2 in (source.kind, result.kind):
         of_floats = "fpext" if widths[0] < widths[1] else "fptrunc"
         names = ("fptoui", "fptosi", of_floats) if source.kind == 2 else ("uitofp", "sitofp")
@@ -242,6 +242,6 @@ _OPERATIONS = {
     **dict.fromkeys(("scatter", "store_every"), _operation(lambda *_: types.void, _store_each)),
 }
 NAMES = {
-    **{f"vector_{name}": each for name, each in _OPERATIONS.items()},
+    **{f"vector_{name}": operation for name, operation in _OPERATIONS.items()},
     "vector": lambda element, lanes: Vector(element.type, lanes),
 }

@@ -15,7 +15,6 @@ import numpy as np
 from portable.backends.device import DriverBackend
 from portable.backends.host import STACK_SCRATCH_BYTES
 from portable.backends.transfers import Transfers
-from portable.compiler import ir
 from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
 from portable.runtime.backend import Buffer, Executable, Launch, Replay
 from portable.support.host import cache_sizes
@@ -39,7 +38,6 @@ _WITHOUT = "PORTABLE_OPENCL_WITHOUT"
 
 
 class OpenCLBackend(DriverBackend):
-    ir_version = ir.VERSION
     runtime = "OpenCL"
     gpu_shaped = True
     groups_per_worker = 1024  # PoCL's threads take dozens of groups at a time
@@ -181,7 +179,7 @@ class OpenCLBackend(DriverBackend):
             raise self.failure(error) from None
 
     def exact_options(self, fastmath: bool = False) -> list[str]:
-        """Those with which this device gives the right bits."""
+        """The compiler's options with which this device gives the right bits."""
         return building.exact_options(self, fastmath)
 
     def build_source(self, source: str, options: list[str]) -> Any:

@@ -76,7 +76,7 @@ def build_source(backend: Any, source: str, options: list[str]) -> tuple[Any, by
 
     def build() -> bytes:
         # PoCL may fail while another process, such as a rank, puts the same file in its cache.
-        for _ in range(_POCL_RETRIES * drivers.is_pocl(device)):
+        for _ in range(_POCL_RETRIES if drivers.is_pocl(device) else 0):
             with suppress(cl.Error):
                 return build_once()
         return build_once()

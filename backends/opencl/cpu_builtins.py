@@ -27,7 +27,7 @@ def _redefined(name: str, definition: str, helpers: Iterable[str] = ()) -> str:
 def _overloaded(name: str, parameters: str, results: dict[str, str]) -> str:
     """Functions, since a macro would repeat its operands. `results` has one for each type."""
     functions = (
-        f"{_QUALIFIERS} {kind} own_{name}({', '.join(f'{kind} {each}' for each in parameters)}) "
+        f"{_QUALIFIERS} {kind} own_{name}({', '.join(f'{kind} {x}' for x in parameters)}) "
         f"{{ return {result}; }}"
         for kind, result in results.items()
     )

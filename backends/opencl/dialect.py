@@ -155,13 +155,17 @@ EXTENSIONS = {
 def features_needed(program: Program) -> list[str]:
     """Keys of `EXTENSIONS`."""
     effects = (
-        node for each in program.functions for node in each.nodes if isinstance(node, ir.Effect)
+        node
+        for function in program.functions
+        for node in function.nodes
+        if isinstance(node, ir.Effect)
     )
     is_wide = any(
         node.name.startswith("atomic") and ir.element_type(node.operands[0]).bits == 64
         for node in effects
     )
-    return ["float64"] * (ir.FLOAT64 in program.scalar_types) + ["atomics64"] * is_wide
+    is_needed = {"float64": ir.FLOAT64 in program.scalar_types, "atomics64": is_wide}
+    return [feature for feature in is_needed if is_needed[feature]]
 
 
 def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
@@ -172,8 +176,10 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     A third vectorises few loops, but reorders their float sums, gives a wrong last value to a
     variable that lags behind another, and mistakes a counter whose range is small.
     """
-    numbers = [each for each in program.entry.parameters if isinstance(each.type, ir.Scalar)]
-    types = {name_of(each): dialect.types[ir.scalar_type(each).name] for each in numbers}
+    numbers = [
+        parameter for parameter in program.entry.parameters if isinstance(parameter.type, ir.Scalar)
+    ]
+    types = {name_of(of): dialect.types[ir.scalar_type(of).name] for of in numbers}
     copies = (
         f"{{ volatile {kind} copy = {name}; {name} = copy; }}"
         for name, kind in (types | {"first_group": "long"}).items()
@@ -182,7 +188,9 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
         dialect,
         vectorises_loops=False,
         has_unsafe_vectoriser=True,
-        entry="__attribute__((intel_vec_len_hint(1))) " * (not sub_groups.are_used(program))
+        entry=(
+            "__attribute__((intel_vec_len_hint(1))) " if not sub_groups.are_used(program) else ""
+        )
         + dialect.entry,
         entry_opening=" ".join(copies) if program.uses("barrier") else dialect.entry_opening,
     )
@@ -210,7 +218,7 @@ def print_program(
         heading += [f"#pragma OPENCL EXTENSION {name} : enable" for name in EXTENSIONS[feature]]
     dialect = _NARROW if is_mostly_scalar(program.entry) else OPENCL
     builtins = cpu_builtins.definitions(ir.FLOAT64 in program.scalar_types)
-    opening = "ONE_WORK_ITEM; if (gate && *gate) return;" * heeds_gate(program)
+    opening = "ONE_WORK_ITEM; if (gate && *gate) return;" if heeds_gate(program) else ""
     dialect = replace(
         dialect, definitions={**builtins, **dialect.definitions}, entry_opening=opening
     )

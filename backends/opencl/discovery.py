@@ -78,7 +78,7 @@ def find_devices() -> list[Any]:
             devices += platform.get_devices()
         except cl.Error:
             continue  # a driver without its hardware
-    usable = [each for each in devices if each.available and each.compiler_available]
+    usable = [device for device in devices if device.available and device.compiler_available]
     if not usable:
         raise BackendUnavailableError(f"opencl found no device: {_INSTALL}")
     if not (working := list(filter(drivers.name_processor, usable))):
@@ -100,13 +100,13 @@ def like_gpus(devices: list[Any]) -> list[int]:
 
     Another platform may show the same card again, and a slower GPU would hold all ranks back.
     """
-    models = [(each.platform, each.name) if is_gpu(each) else None for each in devices]
+    models = [(device.platform, device.name) if is_gpu(device) else None for device in devices]
     return [place for place, model in enumerate(models) if model and model == models[0]]
 
 
 def identity(device: Any) -> str:
     """The same in the processes of a node that use this device, if a launcher hides others too."""
-    place = [each == device for each in device.platform.get_devices()]
+    place = [sibling == device for sibling in device.platform.get_devices()]
     shown = [os.environ.get(name) for name in _HIDING_VARIABLES]
     return f"{describe(device)} {place} {shown}"
 

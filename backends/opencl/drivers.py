@@ -87,8 +87,8 @@ def is_pocl(device: Any) -> bool:
 
 def vector_bytes(device: Any) -> int:
     """Of a CPU's registers. PoCL gives the hardware's even when it compiles for a lesser one."""
-    named = (os.environ.get(each, "") for each in TARGET_VARIABLES)
-    limits = (_NARROWER.get(each, 64) for each in named)
+    named = (os.environ.get(variable, "") for variable in TARGET_VARIABLES)
+    limits = (_NARROWER.get(name, 64) for name in named)
     return max(min(4 * int(device.native_vector_width_int), *limits), 16)
 
 

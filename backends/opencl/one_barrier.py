@@ -61,15 +61,15 @@ class OneBarrierPrinter(VectorPrinter):
 
     def _declared_type(self, variable: ir.Var) -> str:
         """Kept in memory, or PoCL would copy every variable at every barrier."""
-        return self.type(variable.type) + " volatile" * self._in_entry
+        return self.type(variable.type) + (" volatile" if self._in_entry else "")
 
     def _body(self, function: ir.Function) -> None:
         if not self._in_entry:
             super()._body(function)
             return
         # A counter that its loop declared would not outlive a jump out of that loop.
-        loops = (each for each in function.nodes if isinstance(each, ir.For))
-        for counter in dict.fromkeys(each.counter for each in loops if _count_barriers(each.body)):
+        loops = (node for node in function.nodes if isinstance(node, ir.For))
+        for counter in dict.fromkeys(loop.counter for loop in loops if _count_barriers(loop.body)):
             self.line(f"{self._declared_type(counter)} {name_of(counter)};")
         self.line(f"volatile int resume = {_RUNNING};")  # or an optimiser would shorten the jumps
         self.line("do {")
@@ -84,7 +84,7 @@ class OneBarrierPrinter(VectorPrinter):
         self.line("switch (resume) {")
         first = self._next_barrier
         for stem, count in _ways_back(block, self._loop_depth):
-            cases = " ".join(f"case {each}:" for each in range(first, first + count))
+            cases = " ".join(f"case {number}:" for number in range(first, first + count))
             self.line(f"    {cases} goto {stem}{first};")
             first += count
         self.line("}")

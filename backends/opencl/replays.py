@@ -18,12 +18,12 @@ _LOOKING = (
 
 
 class Enqueues:
-    """It is a `Replay`."""
+    """A graph's `Replay`, which enqueues kernels whose arguments are set already."""
 
     def __init__(self, backend: Any, launches: Sequence[Launch]) -> None:
         self._backend, self._gate, self._look = backend, gates.open_gate(backend), None
-        kernels: list[Any] = [each.executable for each in launches]
-        self._can_run_ahead = all(each.heeds_gate for each in kernels)
+        kernels: list[Any] = [launch.executable for launch in launches]
+        self._can_run_ahead = all(kernel.heeds_gate for kernel in kernels)
         self._steps = [
             (kernel.bound(arguments, self._gate.handle), (groups * size,), (size,), threads)
             for kernel, (_, groups, size, arguments, threads) in zip(kernels, launches, strict=True)

@@ -55,7 +55,7 @@ def are_used(program: Program) -> bool:
 
 
 def _requiring(size: int) -> str:
-    return f"__attribute__((intel_reqd_sub_group_size({size}))) " * bool(size)
+    return f"__attribute__((intel_reqd_sub_group_size({size}))) " if size else ""
 
 
 def with_sub_groups(dialect: Dialect, required: int) -> Dialect:
@@ -93,7 +93,7 @@ class SubGroups(NamedTuple):
         found, can_choose = cls(), _CHOOSING in offered
         if wanted != 1 and offered.issuperset(_EXTENSIONS):
             standard = "-cl-std=CL2.0" if device.version.split()[1] < "3" else "-cl-std=CL3.0"
-            found = cls(1, (wanted or VECTOR_LANES) * can_choose, standard)
+            found = cls(1, wanted or VECTOR_LANES if can_choose else 0, standard)
             source = "\n".join([*PRAGMAS, _PROBE.format(opening=_requiring(found.required))])
             try:
                 kernel = backend.cl.Kernel(backend.build_source(source, [standard, "-w"]), "probe")

@@ -42,9 +42,9 @@ class VectorPrinter(CPrinter):
         self, name: str, result: ir.Type | None, operands: tuple[ir.Expr, ...], body: str
     ) -> Code:
         """A call of a function with that body, whose parameters are `a`, `b` and so on."""
-        parameters = [self.type(each.type) for each in operands]
+        parameters = [self.type(operand.type) for operand in operands]
         returned = self.type(result) if result else "void"
-        words = (word.strip("_*") for each in (*parameters, returned) for word in each.split())
+        words = (word.strip("_*") for of in (*parameters, returned) for word in of.split())
         name = "_".join([name, *words])
         listed = ", ".join(f"{of} {letter}" for of, letter in zip(parameters, "abcd", strict=False))
         self._define(name, f"{self.dialect.helper} {returned} {name}({listed})\n{{\n{body}\n}}")
@@ -84,7 +84,7 @@ class VectorPrinter(CPrinter):
         self._define(loose, f"typedef {whole} {loose} __attribute__((aligned({size})));")
         place = list(ir.operands(node))[:2]
         space = qualifier + self.dialect.spaces[ir.pointer_type(place[0]).space]
-        pointer, index = (self.code(each).at_least(UNARY) for each in place)
+        pointer, index = (self.code(part).at_least(UNARY) for part in place)
         return Code(f"*({space}{loose}*)({pointer} + {index})", UNARY)
 
     def _load(self, node: ir.Load | ir.Store) -> Code:
@@ -120,14 +120,14 @@ class VectorPrinter(CPrinter):
 
     def _vector(self, node: ir.Op, result: ir.Vector) -> Code:
         name, element = node.name, result.element
-        given = [self.code(each).at_least(UNARY) for each in node.operands]
+        given = [self.code(operand).at_least(UNARY) for operand in node.operands]
         last = node.operands[-1].type if node.operands else result
         source = last if isinstance(last, ir.Vector) else result
         if element.is_integer and name in (*_WRAPPING, "neg"):  # signed overflow is undefined
             plain = _integers(result, "uint")
             bits = [
-                self._retyped(Code(each), plain).text if element.kind == "i" else each
-                for each in given
+                self._retyped(Code(operand), plain).text if element.kind == "i" else operand
+                for operand in given
             ]
             made = Code(
                 f"({self.type(plain)})0 - {bits[0]}"

@@ -9,11 +9,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import portable as pt
+from portable.backends.cuda import CudaBackend
+from portable.backends.cuda.ptx.counting import Counter
+from portable.backends.cuda.ptx.stand_in import StandIn
 from portable.perf.baselines.cub import Cub
 from portable.perf.baselines.cuda import HandWritten
 from portable.perf.harness.case import Case, Problem, Run, Runs
-from portable.perf.ptx.counting import Counter
-from portable.perf.ptx.stand_in import StandIn, open_backend
 from portable.perf.reports import counts as report
 from portable.perf.reports.document import as_text
 from portable.perf.reports.kinds import check_report
@@ -73,7 +74,7 @@ def count_case(
 
 def _count(agenda: Agenda, unavailable: dict[str, str], *, quiet: bool) -> dict[str, Any]:
     cupy, cases = StandIn(_ARCHITECTURE, capacity=1 << 34), agenda.cases()
-    backend, found, cub = open_backend("cuda", cupy), [], None
+    backend, found, cub = CudaBackend("cuda", 0, cupy), [], None
     try:
         cub = Cub(backend)
     except pt.BackendUnavailableError as error:

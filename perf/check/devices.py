@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 
 import portable as pt
+from portable.backends.cuda import CudaBackend
+from portable.backends.cuda.ptx.stand_in import StandIn
 from portable.backends.opencl import OpenCLBackend
-from portable.perf.ptx.stand_in import StandIn, open_backend
 
 _TARGETS = {f"PTX of the {age} target": age for age in ("oldest", "newest")}
 
@@ -26,7 +27,9 @@ def gpu_shaped_twin(backend: OpenCLBackend) -> pt.Backend:
 @functools.cache
 def open_device(name: str) -> pt.Backend:
     """A backend, or one of the `executors`, by its name."""
-    return open_backend(name, StandIn(_TARGETS[name])) if name in _TARGETS else pt.get_backend(name)
+    return (
+        CudaBackend(name, 0, StandIn(_TARGETS[name])) if name in _TARGETS else pt.get_backend(name)
+    )
 
 
 def executors() -> list[pt.Backend]:

@@ -53,7 +53,7 @@ def hold(name: str, size: int, entrants: Entrants, expected: Any, seconds: float
             outcome.wrong.append(entrant)
             continue
         fitting = seconds and min(_SAMPLE_SECONDS, seconds) / _timed(run, 1)
-        if fitting > 1:  # a launch's first few calls still prepare its fast path
+        if fitting > 1:  # a launch's first few calls still prepare its guard
             fitting = min(_SAMPLE_SECONDS, seconds) / min(_timed(run, 1) for _ in range(3))
         repeats[entrant] = max(int(fitting), 1)
         outcome.samples[entrant] = []

@@ -25,11 +25,11 @@ def run(options: argparse.Namespace) -> None:
     clears, limit = options.clear or options.action == "clear", cache.limit()
     removed = cache.evict(-1) if clears else []
     left = cache.entries()
-    if clears and (stuck := [each.path for each in left if cache.is_own(each)]):
+    if clears and (stuck := [entry.path for entry in left if cache.is_own(entry)]):
         raise ArgumentError(f"{len(stuck):,} entries could not be removed, such as {stuck[0]}")
-    counts, sizes = Counter(each.path.parent.name for each in left), Counter[str]()
-    for each in left:
-        sizes[each.path.parent.name] += each.size
+    counts, sizes = Counter(entry.path.parent.name for entry in left), Counter[str]()
+    for entry in left:
+        sizes[entry.path.parent.name] += entry.size
     if options.json:
         kinds = {kind: {"entries": counts[kind], "bytes": sizes[kind]} for kind in sorted(counts)}
         whole = {
@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
         print(json.dumps({"folder": str(cache.folder()), **whole, "kinds": kinds}))
         return
     if clears:
-        print(f"removed {len(removed):,} entries, {_size(sum(each.size for each in removed))}")
+        print(f"removed {len(removed):,} entries, {_size(sum(entry.size for entry in removed))}")
     rows = [(kind, f"{counts[kind]:,}", _size(sizes[kind])) for kind in sorted(counts)]
     if rows:
         print(table([("kind", "entries", "size"), *rows], "<>>"), end="\n\n")

@@ -28,13 +28,13 @@ def _devices(family: str) -> list[dict[str, Any]]:
     return [
         {
             "name": name,
-            "device": each.device,
-            "workers": each.workers,
-            "largest_view": each.largest_buffer,
+            "device": opened.device,
+            "workers": opened.workers,
+            "largest_view": opened.largest_buffer,
         }
         for name in names
         if why_unavailable(name) is None
-        for each in [get_backend(name)]
+        for opened in [get_backend(name)]
     ]
 
 
@@ -54,13 +54,13 @@ def run(options: argparse.Namespace) -> None:
         return
     rows = [("backend", "workers", "largest View", "device")] + [
         (
-            each["name"],
-            str(each["workers"]),
-            f"{each['largest_view'] / 2**30:.1f} GiB",
-            each["device"],
+            device["name"],
+            str(device["workers"]),
+            f"{device['largest_view'] / 2**30:.1f} GiB",
+            device["device"],
         )
         for backend in backends.values()
-        for each in backend["devices"]
+        for device in backend["devices"]
     ]
     print(f"portable {__version__}\n\n{table(rows, '<>><')}\n")
     for name, backend in backends.items():

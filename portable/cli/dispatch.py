@@ -168,7 +168,7 @@ def _main(arguments: Sequence[str] | None, at_rest: object) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if "--mpi" in arguments:
         _silence_later_ranks()
-    wanted = next((each for each in arguments if each[:1] != "-"), None)
+    wanted = next((argument for argument in arguments if argument[:1] != "-"), None)
     options = _parser(wanted).parse_args(arguments)
     options.command_line = list(arguments)  # for a command that has to start afresh
     try:

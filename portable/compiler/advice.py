@@ -10,12 +10,13 @@ from portable.compiler import LIBRARY_FOLDERS
 from portable.errors import SourceLocation
 
 from . import ir
+from .analysis.accesses import Axis, accesses_of
+from .analysis.strides import Step, strides
 from .program import Remark
-from .strides import Step, accesses
 
-# By each array's name, and whether it is stored to: the sectors that its worst access moves for
+# By each array, and whether it is stored to: the sectors that its worst access moves for
 # a warp, and the fewest that would hold the same bytes.
-Traffic: TypeAlias = dict[tuple[str, bool], tuple[float, float]]
+Sectors: TypeAlias = dict[tuple[ir.Origin, bool], tuple[float, float]]
 _WASTEFUL = 1.5
 _CAUSES = {
     Step.FAR: "neighbouring threads are a row or more apart. Swap its axes, or its layout",
@@ -54,24 +55,22 @@ def needless_float64(kernel: ir.Function, elements: Sequence[object]) -> Iterato
 
 
 def uncoalesced(
-    kernel: ir.Function, fastest: Sequence[ir.Var], counted: Traffic
+    kernel: ir.Function, fastest: Sequence[ir.Var], counted: Sectors
 ) -> Iterator[Remark]:
     """`fastest` has the index that neighbouring threads count up. A team's is in its loops.
 
     What was counted overrules what the code suggests, since the data and the schedule have a say.
     """
-    for each in accesses(kernel, fastest):
-        cause, action = (
-            _CAUSES.get(each.steps.get(0, Step.NEAR)),
-            "store to" if each.is_store else "load from",
-        )
-        sectors, fewest = counted.get((each.array, each.is_store), (0, 0))
-        if cause and (not sectors or sectors > _WASTEFUL * fewest):
-            figures = (
-                f". In a sample, a warp moves {sectors:.0f} sectors where {fewest:.0f} would do"
-            )
-            text = f"A GPU will not coalesce this {action} '{each.array}': {cause}"
-            yield Remark(text + figures * bool(sectors), each.location)
+    for access, steps in strides(accesses_of(kernel, [Axis(index) for index in fastest])):
+        array, cause = min(access.pointer.origins), _CAUSES.get(steps.get(0, Step.NEAR))
+        sectors, fewest = counted.get((array, access.is_write), (0, 0))
+        if cause is None or 0 < sectors <= _WASTEFUL * fewest:
+            continue
+        action = "store to" if access.is_write else "load from"
+        text = f"A GPU will not coalesce this {action} '{array}': {cause}"
+        if sectors:
+            text += f". In a sample, a warp moves {sectors:.0f} sectors where {fewest:.0f} would do"
+        yield Remark(text, access.place.location)
 
 
 def barriers(entry: ir.Function) -> Iterator[Remark]:
@@ -81,4 +80,5 @@ def barriers(entry: ir.Function) -> Iterator[Remark]:
         if isinstance(node, ir.Effect) and node.name == "barrier"
     )
     for place, count in found.items():
-        yield Remark(f"The team waits at {count} barrier{'s' * (count > 1)} here", place)
+        counted = "1 barrier" if count == 1 else f"{count} barriers"
+        yield Remark(f"The team waits at {counted} here", place)

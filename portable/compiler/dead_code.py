@@ -43,8 +43,8 @@ def without_dead_code(function: ir.Function) -> ir.Function:
 
     pruned = replace(
         function,
-        parameters=tuple(each for each in function.parameters if each.name in live),
-        storage=tuple(each for each in function.storage if each.pointer.name in live),
+        parameters=tuple(parameter for parameter in function.parameters if parameter.name in live),
+        storage=tuple(array for array in function.storage if array.pointer.name in live),
         body=rewrite(function.body),
     )
     # An emptied branch no longer needs its condition.
@@ -57,7 +57,7 @@ def without_unused_parameters(function: ir.Function) -> ir.Function:
         return function
     used = {node.name for node in function.nodes if isinstance(node, ir.Var)}
     used |= {node.target.name for node in function.nodes if isinstance(node, ir.Assign)}
-    kept = tuple(each for each in function.parameters if each.name in used)
+    kept = tuple(parameter for parameter in function.parameters if parameter.name in used)
     return replace(function, parameters=kept)
 
 

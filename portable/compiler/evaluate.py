@@ -113,7 +113,7 @@ def evaluate(expr: ir.Expr, values: Mapping[ir.Var, Any]) -> Any:
         if expr.name == "select":
             return evaluate(rest[0] if first else rest[1], values)
         return first if first == (expr.name == "logical_or") else evaluate(rest[0], values)
-    operands = [evaluate(each, values) for each in expr.operands]
+    operands = [evaluate(operand, values) for operand in expr.operands]
     if isinstance(expr, ir.Op):
         return operation(expr)(*operands)
     return _call(expr.function, operands)[0]
@@ -130,7 +130,7 @@ def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
         if isinstance(node, ir.Assign):
             values[node.target] = evaluate(node.value, values)
         elif isinstance(node, ir.Invoke):
-            results = _call(node.function, [evaluate(each, values) for each in node.operands])
+            results = _call(node.function, [evaluate(operand, values) for operand in node.operands])
             values.update(zip(node.targets, results or (), strict=True))
         elif isinstance(node, ir.If):
             outcome = _run(
@@ -139,7 +139,7 @@ def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
         elif isinstance(node, ir.For | ir.While):
             outcome = _run_loop(node, values)
         elif isinstance(node, ir.Return):
-            outcome = [evaluate(each, values) for each in node.values]
+            outcome = [evaluate(value, values) for value in node.values]
         elif not isinstance(node, ir.Effect):  # a pure function has only requirements
             outcome = node
         if outcome is not None:

@@ -8,18 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from enum import IntEnum, auto
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from portable.errors import SourceLocation
 from portable.language.dtypes import ELEMENT_TYPES
 
-VERSION = 2  # a backend gets the version that its `ir_version` names
 IMPLIED = "implied"
 WARP_EFFECTS = ("warp_barrier", "shuffle", "shuffle_xor", "shuffle_up", "ballot")
-FIRST_NAMES = {"logical_and": "both", "logical_or": "either"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +69,45 @@ def scalar(dtype: Any) -> Scalar:
     return SCALARS[np.dtype(dtype).name]
 
 
+class Role(IntEnum):
+    """Whose an array is."""
+
+    ARGUMENT = auto()  # the user passes it, or the kernel captures it
+    OUTPUT = auto()  # a scan's `out`, which only the schedule sees
+    SCRATCH = auto()  # a team's
+    LOCAL = auto()  # `pt.local`
+    WORKSPACE = auto()  # the library's own, such as partial results
+
+
+class Origin(NamedTuple):
+    """An array, as far as the compiler tells one from another."""
+
+    name: str
+    role: Role = Role.ARGUMENT
+
+    @property
+    def is_supplied(self) -> bool:
+        """Whether it comes from the library, and not from the kernel's arguments."""
+        return self.role is not Role.ARGUMENT
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def workspace(name: str) -> Origin:
+    return Origin(name, Role.WORKSPACE)
+
+
+SCRATCH = Origin("scratch", Role.SCRATCH)
+
+
 @dataclass(frozen=True)
 class Pointer:
     """`space` is global, shared or private. `origins` names the arrays it may point into."""
 
     element: Scalar
     space: str
-    origins: frozenset[str]
+    origins: frozenset[Origin]
 
 
 @dataclass(frozen=True)
@@ -120,7 +151,7 @@ class Op:
     min max                 integers
     lt le gt ge eq ne       numbers, giving bool
     not                     a bool
-    logical_and logical_or  bools; they short-circuit. `both` and `either` in version 1
+    logical_and logical_or  bools; they short-circuit
     unlikely                a bool, unchanged, with the hint that it is seldom true
     select                  condition, then, otherwise; only the chosen one is evaluated
     cast                    never to bool; from float to integer only within range; or of a pointer
@@ -132,11 +163,11 @@ class Op:
     group_index             which group of the launch this is (the entry function only)
     member_index group_size the thread's place in its group (GPU schedules only)
     MATH_FUNCTIONS          as in C, on floats
-    fma                     a * b + c, rounded once. Not in version 1
+    fma                     a * b + c, rounded once
     distance                how many elements one pointer lies after another, of the same array
     mul_high                the upper half of a product of uint32 or uint64. Only on a GPU
     aligned                 a pointer, unchanged, with the promise that it is a multiple of 16
-    mirrored                the first of two indices. It is for `simt.turning`, which removes it
+    mirrored                the first of two indices. It is for a pass, which removes it
 
     Those on numbers work on vectors too, lane by lane, but for the three that short-circuit and
     the math functions outside `VECTOR_MATH`. These are for vectors alone:
@@ -162,8 +193,8 @@ class Op:
 
 def lanes_of_runs(name: str, lanes: int, length: int) -> list[int]:
     """The lanes that `even_runs` or `odd_runs` takes. The second vector's follow the first's."""
-    moved = length * (name == "odd_runs")
-    return [lane + moved + (lanes - length) * bool(lane & length) for lane in range(lanes)]
+    moved = length if name == "odd_runs" else 0
+    return [lane + moved + (lanes - length if lane & length else 0) for lane in range(lanes)]
 
 
 MATH_FUNCTIONS = frozenset({
@@ -201,11 +232,6 @@ Expr: TypeAlias = Const | Var | Op | Load | Call
 @dataclass(frozen=True)
 class Located:
     location: SourceLocation | None = field(default=None, kw_only=True, compare=False, repr=False)
-
-    @property
-    def place(self) -> SourceLocation | None:
-        """The released name of `location`."""
-        return self.location
 
 
 @dataclass(frozen=True)
@@ -352,8 +378,8 @@ class Function:
 
     @property
     def names(self) -> list[str]:
-        own = (each.pointer for each in self.storage)
-        return [each.name for each in (*self.parameters, *own, *self.variables)]
+        own = (array.pointer for array in self.storage)
+        return [variable.name for variable in (*self.parameters, *own, *self.variables)]
 
     @cached_property
     def callees(self) -> tuple[Function, ...]:
@@ -365,9 +391,9 @@ class Function:
         return tuple(found)
 
     @cached_property
-    def writes(self) -> frozenset[str]:
+    def writes(self) -> frozenset[Origin]:
         """The origins of the callers' arrays that a call may change."""
-        written: set[str] = set()
+        written: set[Origin] = set()
         for node in self.nodes:
             if isinstance(node, Invoke):
                 written |= node.function.writes
@@ -382,8 +408,8 @@ class Function:
     def is_pure(self) -> bool:
         return not self.writes and not any(
             isinstance(node, Effect) and node.name != "require"
-            for each in (self, *self.callees)
-            for node in each.nodes
+            for function in (self, *self.callees)
+            for node in function.nodes
         )
 
 
@@ -393,7 +419,7 @@ def scalar_type(expr: Expr) -> Scalar:
 
 
 def element_type(expr: Expr) -> Scalar:
-    """Of a number, or of each lane of a vector."""
+    """The type of a number, of a vector's lanes, or of what a pointer points to."""
     return expr.type if isinstance(expr.type, Scalar) else expr.type.element
 
 
@@ -462,8 +488,10 @@ def pointer_read(node: Node) -> Expr | None:
 def reachable(block: Block) -> list[Node]:
     """As `walk`, and then the nodes of every function that the block calls."""
     nodes = list(walk(block))
-    calls = [each.function for each in nodes if isinstance(each, Call | Invoke)]
-    return nodes + [node for call in calls for each in (call, *call.callees) for node in each.nodes]
+    calls = [node.function for node in nodes if isinstance(node, Call | Invoke)]
+    return nodes + [
+        node for call in calls for function in (call, *call.callees) for node in function.nodes
+    ]
 
 
 def map_blocks(statement: Statement, rewrite: Callable[[Block], Block]) -> Statement:
@@ -502,8 +530,8 @@ def map_nodes(block: Block, rewrite: Callable[[Any], Any]) -> Block:
     def expression(node: Expr) -> Expr:
         return rewrite(map_operands(node, expression))  # type: ignore[no-any-return]
 
-    inner = (map_blocks(each, lambda body: map_nodes(body, rewrite)) for each in block)
-    return tuple(rewrite(map_operands(each, expression)) for each in inner)
+    inner = (map_blocks(statement, lambda body: map_nodes(body, rewrite)) for statement in block)
+    return tuple(rewrite(map_operands(part, expression)) for part in inner)
 
 
 def index(value: int) -> Const:
@@ -512,6 +540,10 @@ def index(value: int) -> Const:
 
 def on_indices(name: str, *operands: Expr) -> Op:
     return Op(INT64, name, operands)
+
+
+def negated(condition: Expr) -> Op:
+    return Op(BOOL, "not", (condition,))
 
 
 TRUE, FALSE = Const(BOOL, True), Const(BOOL, False)

@@ -8,7 +8,7 @@ from . import ir
 
 
 def listing(functions: Iterable[ir.Function]) -> str:
-    return "\n".join("".join(f"{line}\n" for line in _function(each)) for each in functions)
+    return "\n".join("".join(f"{line}\n" for line in _function(function)) for function in functions)
 
 
 def type_text(of: ir.Type) -> str:
@@ -27,7 +27,7 @@ def expression_text(node: ir.Expr) -> str:
         case ir.Call():
             return f"@{node.function.name}({_listed(node.operands)})"
         case ir.Op():
-            result = f"<{type_text(node.type)}>" * node.name.endswith("cast")
+            result = f"<{type_text(node.type)}>" if node.name.endswith("cast") else ""
             return f"{node.name}{result}({_listed(node.operands)})"
 
 
@@ -36,12 +36,12 @@ def _listed(nodes: Iterable[ir.Expr]) -> str:
 
 
 def _declared(variables: Iterable[ir.Var]) -> str:
-    return ", ".join(f"{each.name}: {type_text(each.type)}" for each in variables)
+    return ", ".join(f"{variable.name}: {type_text(variable.type)}" for variable in variables)
 
 
 def statement_text(node: ir.Statement) -> str:
     """Its first line, without the blocks inside it."""
-    sets = f"{_declared(ir.targets(node))} = " * bool(ir.targets(node))
+    sets = f"{_declared(ir.targets(node))} = " if ir.targets(node) else ""
     match node:
         case ir.Assign():
             return sets + expression_text(node.value)
@@ -53,25 +53,30 @@ def statement_text(node: ir.Statement) -> str:
         case ir.Effect():
             return f"{sets}{node.name}({_listed(node.operands)})"
         case ir.For():
-            marks = " shared" * node.shared + {True: " simd", False: " scalar", None: ""}[node.simd]
-            marks += " items" * node.of_items
+            marks = (" shared" if node.shared else "") + {
+                True: " simd",
+                False: " scalar",
+                None: "",
+            }[node.simd]
+            marks += " items" if node.of_items else ""
             bounds = _listed((node.start, node.stop))
             return f"for {node.counter.name} in range({bounds}, {node.step}){marks}:"
     text = f"{type(node).__name__.lower()} {_listed(ir.operands(node))}".strip()
-    return text + ":" * isinstance(node, ir.If | ir.While)
+    return text + (":" if isinstance(node, ir.If | ir.While) else "")
 
 
 def _block(block: ir.Block) -> Iterator[str]:
     for node in block:
         yield f"    {statement_text(node)}"
         for number, inner in enumerate(ir.blocks(node)):
-            yield from ["    else:"] * bool(number and inner)
+            if number and inner:
+                yield "    else:"
             yield from (f"    {line}" for line in _block(inner))
 
 
 def _function(function: ir.Function) -> Iterator[str]:
-    results = f" -> {', '.join(map(type_text, function.results))}" * bool(function.results)
+    results = f" -> {', '.join(map(type_text, function.results))}" if function.results else ""
     yield f"def {function.name}({_declared(function.parameters)}){results}:"
-    for each in function.storage:
-        yield f"    {_declared([each.pointer])} = storage({each.size})"
+    for array in function.storage:
+        yield f"    {_declared([array.pointer])} = storage({array.size})"
     yield from _block(function.body)

@@ -23,9 +23,13 @@ class Aliasing(StrEnum):
 
 
 class ArrayParameter(NamedTuple):
-    name: str
+    origin: ir.Origin
     slot: int  # the first of its values
     type: ArrayType
+
+    @property
+    def name(self) -> str:
+        return self.origin.name
 
 
 class IterationSpace(NamedTuple):
@@ -50,7 +54,7 @@ class Remark(NamedTuple):
 class Program:
     """`slots` gives, for each parameter of `entry`, its position among a launch's values.
 
-    `launch/abi.py` describes those values.
+    `programs/abi.py` describes those values.
     """
 
     entry: ir.Function
@@ -67,6 +71,8 @@ class Program:
     # If the host works out the arguments: each parameter's expression in the values, whose
     # variables are named by their slots.
     sources: tuple[ir.Expr, ...] = ()
+    # Where float64 is emulated: whether each of the first parameters takes one as its bits.
+    floats_as_bits: tuple[bool, ...] = ()
     remarks: tuple[Remark, ...] = ()
 
     @cached_property
@@ -83,13 +89,15 @@ class Program:
     @cached_property
     def scalar_types(self) -> frozenset[ir.Scalar]:
         """Every number type that the code mentions."""
-        nodes = [node for each in self.functions for node in (*each.parameters, *each.nodes)]
+        nodes = [
+            node for function in self.functions for node in (*function.parameters, *function.nodes)
+        ]
         types = {node.type for node in nodes if isinstance(node, ir.Expr)}
-        return frozenset(each if isinstance(each, ir.Scalar) else each.element for each in types)
+        return frozenset(of if isinstance(of, ir.Scalar) else of.element for of in types)
 
     def uses(self, *primitives: str) -> bool:
         """Whether the code has an `Op` or an `Effect` of one of those names."""
-        nodes = (node for each in self.functions for node in each.nodes)
+        nodes = (node for function in self.functions for node in function.nodes)
         return any(isinstance(n, ir.Op | ir.Effect) and n.name in primitives for n in nodes)
 
     def is_read_only(self, pointer: ir.Pointer) -> bool:

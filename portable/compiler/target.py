@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from portable.errors import SourceLocation
 from portable.language.functions import Func
@@ -12,14 +12,14 @@ from portable.language.functions import Func
 from . import ir
 from .types.values import ArrayType, Static, ValueType
 
-SCRATCH, FAULTS = "<scratch>", "<faults>"  # origins
+FAULTS = ir.workspace("faults")
 
 
 @dataclass(frozen=True)
 class Target:
     members: int | None = None  # a GPU team's threads; None where a team is one thread
     scratch_space: str = "private"
-    written: frozenset[str] = frozenset()  # the Views that the kernel changes
+    written: frozenset[ir.Origin] = frozenset()  # the Views that the kernel changes
     checks_bounds: bool = False
     interpreted: bool = False
     has_lanes: bool = False  # whether neighbouring threads can share `team.lanes`
@@ -53,21 +53,20 @@ class Team:
 TEAM = Static(Team())
 
 
-def words_type(origin: str, space: str, element: ir.Scalar) -> ArrayType:
+def words_type(origin: ir.Origin, space: str, element: ir.Scalar) -> ArrayType:
     """An array of 64-bit words that the library passes behind the user's back."""
     return ArrayType(element, ir.Pointer(element, space, frozenset({origin})), (2**62,), (1,))
 
 
-class Lacks(NamedTuple):
-    """What a device lacks, and how to compile the helpers that stand in for that."""
+class Device(NamedTuple):
+    """What the passes over a whole program know of where it will run."""
 
-    float64: bool
-    atomics64: bool
-    specialise: Callable[[Func, Sequence[ValueType]], ir.Function]
+    name: str  # for the error that says what it lacks
+    lacks_float64: bool
+    lacks_64_bit_atomics: bool
+    processor: Processor | None  # if it is a CPU that is to get vectors
+    is_gpu: bool
 
 
-class Version(NamedTuple):
-    """That of the IR which a backend knows, and how to compile helpers for what it lacks."""
-
-    number: int
-    specialise: Callable[[Func, Sequence[ValueType]], ir.Function]
+# Translates a helper of the library's for arguments of some types.
+Specialiser: TypeAlias = Callable[[Func, Sequence[ValueType]], ir.Function]

@@ -19,7 +19,7 @@ _CLOSED = {  # the result has that type too
     **dict.fromkeys(("and", "or"), (2, "biu")),
     **dict.fromkeys(("index_add", "index_sub", "index_mul", "mirrored"), (2, "i")),
     "mul_high": (2, "u"),
-    **dict.fromkeys((*ir.FIRST_NAMES, *ir.FIRST_NAMES.values()), (2, "b")),
+    **dict.fromkeys(("logical_and", "logical_or"), (2, "b")),
     **dict.fromkeys(("not", "unlikely"), (1, "b")),
     **dict.fromkeys(("popcount", "clz", "ctz"), (1, "u")),
     **dict.fromkeys(ir.THREAD_FACTS, (0, "i")),
@@ -50,11 +50,11 @@ def _alike(given: Iterable[ir.Type], wanted: Iterable[ir.Type]) -> bool:
 
 
 def _types(nodes: Iterable[ir.Expr]) -> list[ir.Type]:
-    return [each.type for each in nodes]
+    return [node.type for node in nodes]
 
 
 def _is_valid_on_vectors(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
-    vectors = [each for each in (result, *given) if isinstance(each, ir.Vector)]
+    vectors = [of for of in (result, *given) if isinstance(of, ir.Vector)]
     own, lanes = vectors[0].element, vectors[0].lanes
     whole, mask = ir.Vector(own, lanes), ir.Vector(ir.BOOL, lanes)
     places: dict[str, list[ir.Type]] = {
@@ -65,15 +65,15 @@ def _is_valid_on_vectors(name: str, result: ir.Type, given: Sequence[ir.Type]) -
     signatures: dict[str, list[ir.Type]] = {
         "splat": [whole, own], "lane_numbers": [whole], "lane": [own, whole, ir.INT64],
         "blend": [whole, mask, whole, whole], "any": [ir.BOOL, mask], "all": [ir.BOOL, mask],
-        **{each: [whole, whole, whole, ir.INT64] for each in ("even_runs", "odd_runs")},
+        **{runs: [whole, whole, whole, ir.INT64] for runs in ("even_runs", "odd_runs")},
     }  # fmt: skip
     if name in ("low_half", "high_half"):
         return [result, *given] == [whole, ir.Vector(own, 2 * lanes)]
     if name in signatures:
         return [result, *given] == signatures[name]
     is_scalar = name in ("select", "logical_and", "logical_or", *ir.MATH_FUNCTIONS - ir.VECTOR_MATH)
-    is_even = len(vectors) == len(given) + 1 and all(each.lanes == lanes for each in vectors)
-    elements = [each.element for each in vectors[1:]]
+    is_even = len(vectors) == len(given) + 1 and all(vector.lanes == lanes for vector in vectors)
+    elements = [vector.element for vector in vectors[1:]]
     return is_even and not is_scalar and _is_valid_op(name, own, elements)
 
 
@@ -83,7 +83,7 @@ def _points_to(pointer: ir.Type, value: ir.Type) -> bool:
 
 
 def _is_valid_op(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
-    if any(isinstance(each, ir.Vector) for each in (result, *given)):
+    if any(isinstance(of, ir.Vector) for of in (result, *given)):
         return _is_valid_on_vectors(name, result, given)
     match name, result, given:
         case "distance", ir.INT64, [ir.Pointer() as first, second]:
@@ -132,7 +132,7 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
             return _is_call_of(node.function, given, targets or list(node.function.results))
         case ir.Effect(name=name) if name.startswith("atomic_"):
             count = _ATOMIC_VALUES.get(name.removeprefix("atomic_"))
-            is_alike = all(each is element for each in given[1:] + targets)
+            is_alike = all(of is element for of in given[1:] + targets)
             return element is not None and len(given) - 1 == count and is_alike
         case ir.Effect(name="scatter" | "store_every" as name):
             return _is_valid_op("gather" if name == "scatter" else "load_every", given.pop(), given)
@@ -158,7 +158,7 @@ def _control_faults(block: ir.Block, *, in_loop: bool) -> Iterator[tuple[ir.Node
         if isinstance(node, ir.Break | ir.Continue) and not in_loop:
             yield node, "is outside any loop"
         if isinstance(node, ir.For):
-            changed = {target for each in ir.walk(node.body) for target in ir.targets(each)}
+            changed = {target for inner in ir.walk(node.body) for target in ir.targets(inner)}
             if changed & {node.counter, *ir.walk([node.stop])}:
                 yield node, "changes its counter or its stop"
         for inner in ir.blocks(node):
@@ -167,7 +167,7 @@ def _control_faults(block: ir.Block, *, in_loop: bool) -> Iterator[tuple[ir.Node
 
 def _faults(function: ir.Function) -> Iterator[tuple[ir.Node, str]]:
     declared: dict[str, ir.Var] = {}
-    pointers = (each.pointer for each in function.storage)
+    pointers = (array.pointer for array in function.storage)
     for variable in (*function.parameters, *pointers, *function.variables):
         if declared.setdefault(variable.name, variable) != variable:
             yield variable, "has two types"

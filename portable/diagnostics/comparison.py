@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from portable.calls.general import run as run_call
 from portable.errors import BackendError
-from portable.language.policies import Policy, as_policy
+from portable.language.policies import Policy
 from portable.language.records import leaves_of, with_leaves
 from portable.language.reducers import Reducers
-from portable.launch.abi import Values
-from portable.launch.arguments import Arguments, arrays_in, pack_arguments
-from portable.launch.general import run_plan
+from portable.launch.arguments import Arguments, arrays_in
 from portable.launch.plan import Plan
-from portable.launch.planning import describe_launch
-from portable.launch.reductions.reduce import ReducePlan
+from portable.launch.planning import call_of, plan_like
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_names, get_backend, use, why_unavailable
 from portable.views.staging import copies_on
+
+from .described import Described
 
 _RUNS, _PATIENCE = 5, 1.0  # warm runs, unless they take more seconds than this
 
@@ -66,11 +66,11 @@ def _difference(name: str, ours: Any, theirs: Any) -> str:
     a, b = np.atleast_1d(ours), np.atleast_1d(theirs)
     if a.dtype.names or a.dtype.kind == "c":
         parts = (
-            [(f"{name}.{each}", a[each], b[each]) for each in a.dtype.names]
+            [(f"{name}.{field}", a[field], b[field]) for field in a.dtype.names]
             if a.dtype.names
             else [(name, a.real, b.real), (name, a.imag, b.imag)]
         )
-        return next(filter(None, (_difference(*each) for each in parts)), "")
+        return next(filter(None, (_difference(*part) for part in parts)), "")
     differs = a != b
     if a.dtype.kind == "f":
         differs = (differs | (np.signbit(a) != np.signbit(b))) & ~(np.isnan(a) & np.isnan(b))
@@ -112,10 +112,10 @@ def compare(
         >>> pt.compare(100, pt.kernel(lambda i: 1 / (i + 1)), backends=["numba", "debug"]).agree
         True
     """
-
-    plan, arguments = describe_launch(policy, kernel, args, keywords, reducer, get_backend("numba"))
-    items, full = list(leaves_of(arguments)), as_policy(policy)
-    named = zip(plan.signature.arrays, arrays_in(arguments), plan.written, strict=True)
+    call = Described(policy, kernel, args, keywords, reducer).on(get_backend("numba"))
+    plan, arguments, full = call.plan, call.arguments, call.policy
+    items = list(leaves_of(arguments))
+    named = zip(plan.code.signature.arrays, arrays_in(arguments), plan.code.written, strict=True)
     names = {
         id(array): declared.name.partition(".")[0]
         if getattr(array, "planes", ())
@@ -129,23 +129,16 @@ def compare(
         if id(item) in names
     }
     written = dict(reversed(written.items()))
-    is_reduction = plan.reducer is not None
+    is_reduction = plan.code.reducer is not None
     plans: dict[Backend, Plan] = {}
 
     def launch(backend: Backend, copies: Arguments) -> Any:
         """The plan is made here, so that it runs on the copies of what the kernel captures too."""
         if backend not in plans:
-            kind = ReducePlan if is_reduction else Plan
-            plans[backend] = kind(
-                plan.kernel, full.form, copies, plan.reducer, backend, plan.free_variables
-            )
-        values: Values = []
-        pack_arguments(copies, [], values)
-        if is_reduction:
-            return run_plan(plans[backend], values, copies, full, None, ReducePlan.reduce, None)
-        return (
-            run_plan(plans[backend], values, copies, full, None, Plan.run) if full.count else None
-        )
+            plans[backend] = plan_like(plan, copies, backend)
+        if full.count:
+            return run_call(call_of(plans[backend], full, copies))
+        return plan.result(plan.identity, full) if is_reduction else None
 
     def on_one(name: str, reference: Run | None) -> Run:
         with use(name) as backend:
@@ -164,7 +157,7 @@ def compare(
             started = time.perf_counter()
             arrays = {array: copies[place].numpy() for array, place in written.items()}
             copying_out = time.perf_counter() - started
-        copying_in, call, whole = np.median(times[1:], axis=0).tolist()
+        copying_in, calling, whole = np.median(times[1:], axis=0).tolist()
         pairs = []
         if reference:
             pairs = [(f"'{array}'", arrays[array], reference.arrays[array]) for array in arrays]
@@ -177,7 +170,7 @@ def compare(
             arrays,
             difference,
             max(times[0][2] - whole, 0),
-            call,
+            calling,
             copying_in + copying_out,
             whole,
         )

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from portable.compiler import LIBRARY_FOLDERS, advice
-from portable.compiler.passes import pipeline
 from portable.compiler.program import Program, Remark
 from portable.errors import BackendUnavailableError
 from portable.language.policies import Policy, as_policy
 from portable.language.reducers import Reducers
-from portable.launch.abi import Values, range_values
-from portable.launch.arguments import pack_arguments
-from portable.launch.gpu.assuming import Numbers
-from portable.launch.plan import Plan
-from portable.launch.planning import describe_launch
-from portable.launch.stages import (
+from portable.programs.abi import range_values
+from portable.programs.building import final_program
+from portable.programs.specialised import Specialised, Variant
+from portable.programs.stages import (
     ForItems,
     ForRuns,
     ForShares,
@@ -27,27 +23,23 @@ from portable.launch.stages import (
     ReduceBlocks,
     Stage,
 )
-from portable.launch.team_scratch import fast_words
 from portable.runtime.backend import Backend
 from portable.runtime.selection import backend_class, choice, get_backend
 from portable.schedules.gpu import RUN_ITEMS
-from portable.support import plugins
+
+from .described import Described
+from .sectors import count_sectors
 
 
 class _Launch(NamedTuple):
-    plan: Plan
+    """The first step of a call."""
+
+    code: Specialised
     stage: Stage
     program: Program
 
 
-def _look_at(
-    policy: Policy,
-    kernel: Callable[..., Any],
-    args: tuple[Any, ...],
-    keywords: Mapping[str, Any],
-    backend: str | Backend | None,
-    reducer: Reducers | None,
-) -> _Launch:
+def _look_at(described: Described, backend: str | Backend | None) -> _Launch:
     chosen: Backend | type[Backend] | None
     try:
         chosen = get_backend(backend) if backend else choice().backend
@@ -55,23 +47,16 @@ def _look_at(
         if not isinstance(backend, str):
             raise
         chosen = backend_class(backend)
-    plan, arguments = describe_launch(policy, kernel, args, keywords, reducer, chosen)
-    values: Values = []
-    pack_arguments(arguments, [], values)
-    full, order, aliasing = as_policy(policy), -1 if plan.transposed else 1, plan.aliasing(values)
-    origin, extent = full.origin[::order] + full.step[::order], full.extent[::order]
+    call = described.on(chosen)
+    code, grid, job = call.plan.code, call.plan.grid, call.job
     stage: Stage
-    if plan.is_team:
-        stage = ForTeams(fast_words(plan.backend, plan.scratch_size(aliasing)(values)))
-    elif plan.reduction is None:
-        stage = plan.item_stage(extent, origin, values)
+    if code.form.is_league:
+        stage, threads = grid.team_stage(job, code.team_threads)[0], code.team_threads
     else:
-        stage = plan.block_stage(extent)
-    program = plan.tuned(plan.program(stage, aliasing), stage)
-    sample = [*values, *range_values(full.count, 1, origin, extent)]
-    if plan.gpu_shaped and (bounds := plan.bounds(Numbers(program), stage, sample)):
-        program = pipeline.run(pipeline.NARROWING, program, bounds)
-    return _Launch(plan, stage, plan.as_understood(program))
+        stage = grid.block_stage(job) if code.reduction else grid.item_stage(job)
+        threads = code.merging_threads
+    sample = [*call.values, *range_values(call.policy.count, 1, *grid.box(call.policy))]
+    return _Launch(code, stage, final_program(code, Variant(stage, job.aliasing, threads), sample))
 
 
 def source(
@@ -102,8 +87,8 @@ def source(
         >>> "__global__" in pt.source(10, pt.kernel(lambda i: i), backend="cuda")
         True
     """
-    plan, _, program = _look_at(policy, kernel, args, keywords, backend, reducer)
-    return plan.backend.source(program)
+    code, _, program = _look_at(Described(policy, kernel, args, keywords, reducer), backend)
+    return code.backend.source(program)
 
 
 def explain(
@@ -141,16 +126,11 @@ def explain(
         column_sums on numba
         - Items share vector lanes, ... at a time.
     """
-    launch = _look_at(policy, kernel, args, keywords, backend, reducer)
-    plan = launch.plan
-    name = backend if isinstance(backend, str) else plan.backend.name
-    lines = [f"{plan.kernel.name} on {name}"]
-    counted: advice.Traffic = {}
-    if (
-        counter := plugins.entry_points("portable.counters").get(name.partition(":")[0])
-    ) and as_policy(policy).count:
-        describe = partial(describe_launch, policy, kernel, args, keywords, reducer)
-        counted = plugins.load(counter)(describe, as_policy(policy))
+    described = Described(policy, kernel, args, keywords, reducer)
+    launch = _look_at(described, backend)
+    code = launch.code
+    lines = [f"{code.kernel.name} on {backend if isinstance(backend, str) else code.backend.name}"]
+    counted = count_sectors(described, code.backend) if as_policy(policy).count else {}
     for remark in dict.fromkeys(_remarks(launch, counted)):
         place = remark.location
         lines.append(f"- {remark.text}.")
@@ -159,31 +139,32 @@ def explain(
     print("\n".join(lines))
 
 
-def _remarks(launch: _Launch, counted: advice.Traffic) -> Iterator[Remark]:
-    plan, stage, program = launch
-    if plan.gpu_shaped:
-        yield Remark(_threads(plan, stage))
-    elif not plan.processor:
-        is_checked = plan.checks_bounds
-        cause = "every access is being checked" if is_checked else "this backend takes no vectors"
-        yield Remark(f"Nothing shares vector lanes, since {cause}")
-    yield from (each for each in program.remarks if not _is_the_librarys(each))
-    if plan.rank > 1 and not plan.is_team:
-        yield Remark(_order(plan, stage))
-    body, indices = plan.body()
-    fastest = () if plan.is_team else indices[:1] if plan.transposed else indices[-1:]
-    yield from advice.needless_float64(body, [each.type.element for each in plan.signature.arrays])
-    yield from advice.uncoalesced(body, fastest, counted)
-    if plan.members:
+def _remarks(launch: _Launch, counted: advice.Sectors) -> Iterator[Remark]:
+    code, stage, program = launch
+    is_gpu, is_league = code.device.is_gpu, code.form.is_league
+    if is_gpu:
+        yield Remark(_threads(code, stage))
+    elif code.checks_bounds:
+        yield Remark("Nothing shares vector lanes, since every access is being checked")
+    elif not code.device.processor:
+        yield Remark("Nothing shares vector lanes, since this backend takes no vectors")
+    yield from (remark for remark in program.remarks if not _is_the_librarys(remark))
+    if code.form.rank > 1 and not is_league:
+        yield Remark(_order(code, stage))
+    body, elements = code.body(), [array.type.element for array in code.signature.arrays]
+    fastest = () if is_league else body.indices[:1] if code.order.transposed else body.indices[-1:]
+    yield from advice.needless_float64(body.function, elements)
+    yield from advice.uncoalesced(body.function, fastest, counted)
+    if is_gpu and is_league:
         yield from advice.barriers(program.entry)
-    if plan.gpu_shaped and (used := plan.backend.resources(program)):
+    if is_gpu and (used := code.backend.resources(program)):
         yield Remark(used)
 
 
-def _threads(plan: Plan, stage: Stage) -> str:
+def _threads(code: Specialised, stage: Stage) -> str:
     match stage:
         case ForTeams():
-            return f"Each team has {plan.members} threads"
+            return f"Each team has {code.team_threads} threads"
         case ForRuns() | ForSquares():
             return f"Each thread takes {RUN_ITEMS} items, since they are many and light"
         case ForShares() | ReduceBlocks():
@@ -198,10 +179,10 @@ def _is_the_librarys(remark: Remark) -> bool:
     )
 
 
-def _order(plan: Plan, stage: Stage) -> str:
+def _order(code: Specialised, stage: Stage) -> str:
     if isinstance(stage, ForItems | ReduceBlocks) and stage.by_columns:
         return "The range is walked column by column, since its rows are short"
-    fastest = f"The {'first' if plan.transposed else 'last'} index runs fastest"
+    fastest = f"The {'first' if code.order.transposed else 'last'} index runs fastest"
     if isinstance(stage, ForTiles):
-        return f"{fastest}, in tiles of {plan.tile[:: -1 if plan.transposed else 1]}"
+        return f"{fastest}, in tiles of {code.order.walked(code.order.tile)}"
     return fastest

@@ -18,7 +18,7 @@ UNKNOWN = object()
 def _names_around(code: CodeType) -> Mapping[str, Any]:
     """Those of the function or class body in which `code` is being defined, if it is running."""
     frame: Any = sys._getframe()
-    while frame and not any(each is code for each in frame.f_code.co_consts):
+    while frame and not any(constant is code for constant in frame.f_code.co_consts):
         frame = frame.f_back
     return frame.f_locals if frame and frame.f_locals is not frame.f_globals else {}
 
@@ -38,7 +38,7 @@ def evaluated(note: object, scope: dict[str, Any], inner: Mapping[str, Any]) -> 
 def annotations_of(function: FunctionType) -> dict[str, Any]:
     """Text is evaluated only where it has no meaning later: among the locals of a function."""
     notes = dict(function.__annotations__)
-    if "<locals>" in function.__qualname__ and any(type(each) is str for each in notes.values()):
+    if "<locals>" in function.__qualname__ and any(type(note) is str for note in notes.values()):
         inner = _names_around(function.__code__)
         for name, note in notes.items():
             if isinstance(note, str) and not inner.keys().isdisjoint(re.findall(r"\w+", note)):
@@ -54,7 +54,7 @@ def number_type_in(note: Any) -> Any:
     """
     if isinstance(note, np.dtype):
         note = note.type
-    if any(note is each for each in (*ELEMENT_TYPES, *COMPOSITE_NUMBERS)):
+    if any(note is of for of in (*ELEMENT_TYPES, *COMPOSITE_NUMBERS)):
         return note
     origin, inner = get_origin(note), get_args(note)
     if origin is tuple and ... not in inner:

@@ -63,7 +63,9 @@ def _parts(element: Element) -> tuple[tuple[Element, int], ...]:
     dtype, cls = element
     if dtype.shape:
         row = np.dtype((dtype.base, dtype.shape[1:]))
-        return tuple((Element(row, cls), row.itemsize * each) for each in range(dtype.shape[0]))
+        return tuple(
+            (Element(row, cls), row.itemsize * position) for position in range(dtype.shape[0])
+        )
     if dtype.names and dtype.fields:
         notes = field_annotations(cls) if cls else {}
         classes = {name: note for name, note in notes.items() if is_record_class(note)}
@@ -90,7 +92,7 @@ def _leaves(element: Element) -> tuple[tuple[np.dtype[Any], int], ...]:
 @functools.lru_cache(maxsize=1024)
 def _word(element: Element) -> np.dtype[Any]:
     types = {dtype for dtype, _ in element.leaves}
-    size = max(each.itemsize for each in types)
+    size = max(of.itemsize for of in types)
     return types.pop() if len(types) == 1 else np.dtype(f"u{size}")
 
 
@@ -114,7 +116,7 @@ def _dtype_of_class(cls: type) -> np.dtype[Any]:
         if is_record_class(note):
             dtype = _dtype_of_class(note)
         elif isinstance(note, np.dtype) or any(
-            note is each for each in (int, float, bool, complex)
+            note is kind for kind in (int, float, bool, complex)
         ):
             dtype = np.dtype(note)
         elif isinstance(number_type_in(note), type):

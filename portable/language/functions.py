@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import functools
 import linecache
+import pkgutil
 import re
 import sys
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from types import CellType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar, overload
 
 from portable.errors import ArgumentError, KernelError
 from portable.support.host import changed_since_start
+from portable.support.lazy import public
 
 from .annotations import UNKNOWN, annotations_of, evaluated
 
@@ -45,7 +46,7 @@ def _is_constant(note: object, scope: dict[str, Any]) -> bool:
     found = evaluated(note, scope, {})
     if found is UNKNOWN:
         return re.match(r"""['"]?(\w+\.)*Const\b""", str(note)) is not None
-    return found is Const or any(each is Const for each in getattr(found, "__metadata__", ()))
+    return found is Const or any(note is Const for note in getattr(found, "__metadata__", ()))
 
 
 def _found_at(module: str, path: str) -> object:
@@ -105,7 +106,11 @@ class Func:
                 function.__qualname__ = f"{name}.function"  # where plain pickle will look for it
         kept = ("lines", "annotations", "fastmath", "emulate", "internal")
         state = {name: value for name, value in vars(self).items() if name in kept}
-        return type(self), (function,), state | {"may_be_edited": False}
+        return (
+            kernel if isinstance(self, Kernel) else func,
+            (function,),
+            state | {"may_be_edited": False},
+        )
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Outside a kernel, a helper is the plain Python function."""
@@ -119,12 +124,12 @@ class Inline(Func):
     """A library helper of one `return` statement, which is written out where it is called."""
 
 
-# Repeats a launch and gives its result or True, or else gives None. `launch/repeats/` makes them.
+# Repeats a call and gives its result or True, or else gives None. See `launch/guards.py`.
 # It takes the policy, the arguments, the backend, the function, its receiver, and any options.
-FastPath: TypeAlias = Callable[..., Any]
+Guard: TypeAlias = Callable[..., Any]
 
 
-def no_fast_path(*call: object) -> None:
+def _no_guard(*call: object) -> None:
     return None
 
 
@@ -144,12 +149,12 @@ class Kernel(Func):
             position for position, name in enumerate(self.parameters) if name in self.constants
         )
         self.plans: dict[tuple[Any, ...], list[Any]] = {}
-        self.repeat: FastPath = no_fast_path
-        self.repeat_reduce: FastPath = no_fast_path
-        self.repeat_scan: FastPath = no_fast_path
-        # For each of those three, the recent generated paths, and the quickest form of each.
-        self.recent: dict[str, dict[FastPath, FastPath]] = defaultdict(dict)
         self.templates: dict[bool, Kernel] = {}  # see launch/callables.py
+        self.forget_guards()
+
+    def forget_guards(self) -> None:
+        self.guard: Guard = _no_guard  # the one that took the last call
+        self.guards: tuple[Guard, ...] = ()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         raise KernelError(f"a kernel is launched, not called: pt.parallel_for(n, {self.name}, ...)")
@@ -163,6 +168,7 @@ def kernel(
 def kernel(
     *, fastmath: bool = False, emulate: bool = False
 ) -> Callable[[Callable[..., Any]], Kernel]: ...
+@public("portable")
 def kernel(
     function: Callable[..., Any] | None = None, /, *, fastmath: bool = False, emulate: bool = False
 ) -> Kernel | Callable[[Callable[..., Any]], Kernel]:
@@ -196,6 +202,7 @@ def kernel(
     return Kernel(function, fastmath=fastmath, emulate=emulate)
 
 
+@public("portable")
 def func(function: Callable[..., Any]) -> Func:
     """Mark a function as a helper that kernels may call, or take as an argument.
 
@@ -242,12 +249,7 @@ class Builtin:
         return self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return exported, (self.name.removeprefix("pt."),)
-
-
-def exported(name: str) -> Any:
-    """`pt.name`, so that a pickle of one of the library's own objects gives that very object."""
-    return getattr(sys.modules["portable"], name)
+        return pkgutil.resolve_name, (f"portable:{self.name.removeprefix('pt.')}",)
 
 
 def builtin(stub: Callable[..., Any]) -> Builtin:

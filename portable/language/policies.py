@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from portable.errors import ArgumentError
+from portable.support.lazy import public
 
 Schedule: TypeAlias = Literal["static", "dynamic"]
 HIGHEST_RANK = 6
@@ -39,7 +40,7 @@ def _for_each_axis(given: Any, rank: int, role: str) -> tuple[int, ...]:
         raise ArgumentError(
             f"{role} needs one integer for each of the {rank} dimensions: {given!r}"
         )
-    return tuple(_whole(each, role) for each in given)
+    return tuple(_whole(number, role) for number in given)
 
 
 def _whole(value: Any, role: str) -> int:
@@ -52,6 +53,7 @@ def _whole(value: Any, role: str) -> int:
     return whole
 
 
+@public("portable")
 class MDRangePolicy:
     """Every index of a box, in one to six dimensions. The kernel takes one index for each.
 
@@ -76,6 +78,7 @@ class MDRangePolicy:
     """
 
     step: tuple[int, ...] = ()  # empty if every step is 1
+    key: tuple[Any, ...]  # equal for policies that give the same launch
 
     def __init__(
         self,
@@ -87,7 +90,7 @@ class MDRangePolicy:
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
-        if not all(hasattr(each, "__len__") for each in (begin, end)) or len(begin) != len(end):
+        if not all(hasattr(bounds, "__len__") for bounds in (begin, end)) or len(begin) != len(end):
             raise ArgumentError(f"begin and end need one integer a dimension: {begin!r}, {end!r}")
         if not 1 <= len(begin) <= HIGHEST_RANK:
             raise ArgumentError(f"a range has one to six dimensions, not {len(begin)}")
@@ -95,8 +98,8 @@ class MDRangePolicy:
             raise ArgumentError(f"schedule is 'static' or 'dynamic', not {schedule!r}")
         if chunk is not None and _whole(chunk, "chunk") < 1:
             raise ArgumentError(f"chunk must be at least 1, not {chunk}")
-        self.origin = tuple([_whole(each, "a range's start") for each in begin])
-        stops = [_whole(each, "a range's end") for each in end]
+        self.origin = tuple([_whole(first, "a range's start") for first in begin])
+        stops = [_whole(last, "a range's end") for last in end]
         self.extent = tuple([max(b - a, 0) for a, b in zip(self.origin, stops, strict=True)])
         rank = len(begin)
         if step is not None and (steps := _for_each_axis(step, rank, "step")) != (1,) * rank:
@@ -110,8 +113,8 @@ class MDRangePolicy:
         self.count = _whole(math.prod(self.extent), "a range's length")
         self.chunk = chunk and int(chunk)
         self.schedule = schedule
-        self.form = _form(rank, False, None, bool(self.step), tiles if rank > 1 else None)
         self.hinted = chunk is not None or schedule == "dynamic"
+        self._set_form(rank, False, None, bool(self.step), tiles if rank > 1 else None)
 
     @property
     def begin(self) -> Any:
@@ -123,20 +126,22 @@ class MDRangePolicy:
         """One past the last index of each dimension."""
         return self.index_at(self.extent)
 
-    @functools.cached_property
-    def key(self) -> tuple[Any, ...]:
-        """Equal for policies that give the same launch."""
-        return self.form, self.origin, self.extent, self.step, self.chunk, self.hinted
+    def _set_form(self, *traits: Any) -> None:
+        self.form = form = _form(*traits)
+        self.key = form, self.origin, self.extent, self.step, self.chunk, self.hinted
 
     def index_at(self, offsets: Sequence[int]) -> tuple[int, ...]:
         """The index that is so many steps from the first in each dimension."""
         axes = zip(self.origin, offsets, self.step or (1,) * len(self.origin), strict=True)
         return tuple(int(first + offset * by) for first, offset, by in axes)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """In plain types, so that a pickle names nothing private."""
+        return vars(self) | {"form": tuple(self.form), "key": None}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle may be older than `Form`."""
-        form = _form(len(state["extent"]), "team_size" in state, state.get("team_size"))
-        vars(self).update(state, form=state["form"] if isinstance(state["form"], Form) else form)
+        vars(self).update(state)
+        self._set_form(*state["form"])
 
     def __repr__(self) -> str:
         step = (
@@ -148,6 +153,7 @@ class MDRangePolicy:
         return f"pt.{type(self).__name__}({self.begin}, {self.end}{step}{tile})"
 
 
+@public("portable")
 class RangePolicy(MDRangePolicy):
     """Every index from `begin` up to `end`. An integer `n` is short for `RangePolicy(0, n)`.
 
@@ -175,13 +181,14 @@ class RangePolicy(MDRangePolicy):
         chunk: int | None = None,
         schedule: Schedule = "static",
     ) -> None:
-        super().__init__(
-            (begin,),
-            (end,),
-            step=None if type(step) is int and step == 1 else (step,),
-            chunk=chunk,
-            schedule=schedule,
-        )
+        is_whole = type(begin) is type(end) is type(step) is int and 0 <= begin <= end <= _LIMIT
+        if is_whole and (step, chunk, schedule) == (1, None, "static"):
+            # The general checks would take longer than a launch.
+            self.origin, self.extent, self.count = (begin,), (end - begin,), end - begin
+            self.chunk, self.schedule, self.hinted = None, schedule, False
+            self._set_form(1, False, None, False, None)
+        else:
+            super().__init__((begin,), (end,), step=(step,), chunk=chunk, schedule=schedule)
 
     @property
     def begin(self) -> int:
@@ -192,6 +199,7 @@ class RangePolicy(MDRangePolicy):
         return self.index_at(self.extent)[0]
 
 
+@public("portable")
 class TeamPolicy(RangePolicy):
     """A league of teams. The kernel takes its team in place of an index.
 
@@ -233,7 +241,6 @@ class TeamPolicy(RangePolicy):
             and 0 <= league_size <= _LIMIT
             and (chunk, schedule) == (None, "static")
         ):
-            # The general checks would take longer than a launch.
             self.origin, self.extent, self.count = (0,), (league_size,), league_size
             self.chunk, self.schedule, self.hinted = None, schedule, False
         elif isinstance(league_size, Sequence):
@@ -249,7 +256,7 @@ class TeamPolicy(RangePolicy):
             self.extent if is_shape else self.count,
             team_size and int(team_size),
         )
-        self.form = _form(len(self.extent), True, self.team_size, False, None, is_shape)
+        self._set_form(len(self.extent), True, self.team_size, False, None, is_shape)
 
     def __repr__(self) -> str:
         return f"pt.TeamPolicy({self.league_size}, {self.team_size})"
@@ -277,8 +284,8 @@ def as_policy(policy: Any) -> MDRangePolicy:
         if set(map(type, policy)) <= {int}:
             return _box(*policy)
         axes = [
-            (each.start, each.stop, each.step) if type(each) is range else (0, each, 1)
-            for each in policy
+            (axis.start, axis.stop, axis.step) if type(axis) is range else (0, axis, 1)
+            for axis in policy
         ]
         begin, end, step = zip(*axes, strict=True)
         return MDRangePolicy(begin, end, step=step)

@@ -22,7 +22,7 @@ def _field_names(cls: Any) -> tuple[str, ...] | None:
     if issubclass(cls, tuple):
         return getattr(cls, "_fields", None)
     if getattr(getattr(cls, "__dataclass_params__", None), "frozen", False):
-        return tuple(each.name for each in dataclasses.fields(cls))
+        return tuple(field.name for field in dataclasses.fields(cls))
     return None
 
 
@@ -41,7 +41,7 @@ def fields_of(value: Any) -> tuple[Any, ...] | None:
 
 
 def make_record(cls: type, items: Iterable[Any]) -> Any:
-    """It has just these fields: no constructor of the user's runs."""
+    """A record with just these fields: no constructor of the user's runs."""
     if issubclass(cls, tuple):
         return tuple.__new__(cls if is_record_class(cls) else tuple, items)
     record: Any = object.__new__(cls)
@@ -97,7 +97,7 @@ def field_defaults(cls: Any) -> dict[str, Any]:
         return dict(cls._field_defaults)
     missing = dataclasses.MISSING
     return {
-        each.name: each.default if each.default_factory is missing else each.default_factory()
-        for each in dataclasses.fields(cls)
-        if each.default is not missing or each.default_factory is not missing
+        field.name: field.default if field.default_factory is missing else field.default_factory()
+        for field in dataclasses.fields(cls)
+        if field.default is not missing or field.default_factory is not missing
     }

@@ -3,22 +3,26 @@
 
 from __future__ import annotations
 
+import pkgutil
+import typing
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from portable.errors import ArgumentError
+from portable.support.lazy import public
 
 from .builtins import unlikely
-from .functions import Func, exported, inline
+from .functions import Func, inline
 from .records import fields_of
 from .vectors import HostVector
 
 NO_POSITION = 2**63 - 1
 
 
+@public("portable")
 class Reducer:
     """Your own way to merge the contributions of `parallel_reduce` or `parallel_scan`.
 
@@ -36,7 +40,7 @@ class Reducer:
         7
     """
 
-    def __init__(self, combine: Callable[..., Any], identity: Any) -> None:
+    def __init__(self, combine: Callable[..., typing.Any], identity: typing.Any) -> None:
         self.combine = combine if isinstance(combine, Func) else Func(combine)
         self.identity = identity
         _check_identity(identity)
@@ -44,7 +48,7 @@ class Reducer:
     def __repr__(self) -> str:
         return f"pt.Reducer({self.combine.name}, {self.identity!r})"
 
-    def _meaning(self) -> tuple[Any, ...]:
+    def _meaning(self) -> tuple[typing.Any, ...]:
         """It is the same for a reducer that a loop makes again, which then needs no new plan."""
         function = self.combine.function
         own = function.__closure__, function.__defaults__, function.__kwdefaults__
@@ -53,7 +57,7 @@ class Reducer:
         return type(self.combine), function if has_state else text, self._exact_identity
 
     @cached_property
-    def _exact_identity(self) -> tuple[Any, ...]:
+    def _exact_identity(self) -> tuple[typing.Any, ...]:
         return _exactly(self.identity)
 
     def __eq__(self, other: object) -> bool:
@@ -68,7 +72,7 @@ class Reducer:
 Reducers: TypeAlias = "Reducer | tuple[Reducers, ...]"
 
 
-def _exactly(identity: Any) -> tuple[Any, ...]:
+def _exactly(identity: typing.Any) -> tuple[typing.Any, ...]:
     """Python finds 0, 0.0 and -0.0 equal, and each gives a reduction other bits."""
     if items := fields_of(identity):
         return type(identity), *map(_exactly, items)
@@ -76,7 +80,7 @@ def _exactly(identity: Any) -> tuple[Any, ...]:
     return type(identity), numbers.dtype, repr(numbers.tolist())
 
 
-def _check_identity(identity: Any) -> None:
+def _check_identity(identity: typing.Any) -> None:
     if items := fields_of(identity):
         for item in items:
             _check_identity(item)
@@ -94,7 +98,7 @@ class BuiltinReducer(Reducer):
         self,
         name: str,
         combine: Func,
-        identity_for: Callable[[np.dtype[Any]], Any],
+        identity_for: Callable[[np.dtype[typing.Any]], typing.Any],
         doc: str,
         *,
         locates: bool = False,
@@ -111,20 +115,20 @@ class BuiltinReducer(Reducer):
     __eq__ = object.__eq__  # there is only one of each
     __hash__ = object.__hash__
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return exported, (self.name,)
+    def __reduce__(self) -> tuple[typing.Any, ...]:
+        return pkgutil.resolve_name, (f"portable:{self.name}",)
 
 
-def _widened(value: int, dtype: np.dtype[Any]) -> Any:
+def _widened(value: int, dtype: np.dtype[typing.Any]) -> typing.Any:
     wide = {"b": "int64", "i": "int64", "u": "uint64"}.get(dtype.kind, dtype.name)
     return np.dtype(wide).type(value)
 
 
-def _highest(dtype: np.dtype[Any]) -> Any:
+def _highest(dtype: np.dtype[typing.Any]) -> typing.Any:
     return dtype.type(np.iinfo(dtype).max if dtype.kind in "iu" else np.inf)
 
 
-def _lowest(dtype: np.dtype[Any]) -> Any:
+def _lowest(dtype: np.dtype[typing.Any]) -> typing.Any:
     if dtype.kind == "b":
         return np.False_
     return dtype.type(np.iinfo(dtype).min if dtype.kind in "iu" else -np.inf)
@@ -243,7 +247,7 @@ MaxLoc = BuiltinReducer(
     """,
     locates=True,
 )
-AnyOf = BuiltinReducer(
+Any = BuiltinReducer(
     "Any",
     _larger,
     lambda _: np.False_,
@@ -254,7 +258,7 @@ AnyOf = BuiltinReducer(
         True
     """,
 )
-AllOf = BuiltinReducer(
+All = BuiltinReducer(
     "All",
     _smaller,
     lambda _: np.True_,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from portable.errors import ArgumentError
+from portable.support.lazy import public
 
 
 class HostVector(np.ndarray[Any, np.dtype[Any]]):
@@ -16,6 +17,9 @@ class HostVector(np.ndarray[Any, np.dtype[Any]]):
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if array.ndim == 0 else array.view(HostVector)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return vector if self.ndim == 1 else matrix, tuple(np.asarray(self))
 
 
 def _of_rank(items: Any, rank: int, name: str) -> Any:
@@ -29,6 +33,7 @@ def _of_rank(items: Any, rank: int, name: str) -> Any:
     return array.view(HostVector)
 
 
+@public("portable")
 def vector(*items: Any) -> Any:
     """Make a small vector, inside a kernel or as an argument for one.
 
@@ -51,6 +56,7 @@ def vector(*items: Any) -> Any:
     return _of_rank(items, 1, "vector")
 
 
+@public("portable")
 def matrix(*rows: Any) -> Any:
     """Make a small matrix, inside a kernel or as an argument for one.
 

@@ -1,5 +1,6 @@
-"""From a call of `parallel_for` or its kind to groups of threads on a device."""
+"""Launching: from a call's arguments to groups of threads on a device.
 
-from portable.support.moved import forwarding
-
-__getattr__ = forwarding(__name__, "portable.launch.calls")
+`planning.py` gives a `Call`, and `call.steps_of` gives its list of device launches. `running.py`
+starts them, `guards.py` remembers them for a call that recurs, and `recording.py` keeps the call
+for a graph.
+"""

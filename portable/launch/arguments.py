@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from portable.arrays import layout as layouts
+from portable.arrays.host_arrays import is_addressable, is_host_array, steps_of
+from portable.arrays.strided import Strided
 from portable.compiler.types.values import host_fields
 from portable.language.records import fields_of, leaves_of
 from portable.language.vectors import HostVector
+from portable.programs.abi import Values, array_values
 from portable.runtime.backend import Backend
 from portable.support.host import DATA_FIELD, read_pointer
-from portable.views import layout as layouts
-from portable.views.host_arrays import is_addressable, is_host_array, steps_of
-from portable.views.view import View
-
-from .abi import Values, array_values
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -37,7 +36,7 @@ def pack_arguments(arguments: Sequence[Any], key: list[Any], values: Values) -> 
     """Add to both lists. This runs at every launch, so it leaves all checks to the first."""
     for argument in arguments:
         kind = type(argument)
-        if kind is View:
+        if isinstance(argument, Strided):
             key.append(argument.kind)
             values += argument.fields
         elif kind is float or (kind is int and _LOWEST <= argument <= _HIGHEST):
@@ -92,20 +91,12 @@ def parts_of(argument: Any) -> Sequence[Any] | None:
 
 def _pack_other(argument: Any, key: list[Any], values: Values) -> None:
     if (parts := parts_of(argument)) is not None:
-        key.append(
-            (
-                type(argument),
-                len(parts),
-                getattr(argument, "dtype", None) if isinstance(argument, np.void) else None,
-            )
-        )
+        dtype = argument.dtype if isinstance(argument, np.void) else None
+        key.append((type(argument), len(parts), dtype))
         pack_arguments(parts, key, values)
     elif isinstance(argument, np.ndarray):
         key.append(type(argument))
         _pack_array(argument, key, values)
-    elif isinstance(argument, View):
-        key.append(argument.kind)
-        values += argument.fields
     elif type(argument) is int:  # only a pt.Const can take it
         key.append("too large")
         values.append(None)
@@ -129,18 +120,20 @@ def constant_key(constant: Any) -> Any:
     if isinstance(constant, MethodType):
         return "method", id(constant.__func__), constant_key(constant.__self__)
     # An array is never a constant. A plan holds on to the others, so their ids stay their own.
-    return "array" if isinstance(constant, View | np.ndarray) else ("object", id(constant))
+    return "array" if isinstance(constant, Strided | np.ndarray) else ("object", id(constant))
 
 
-def arrays_in(arguments: tuple[Any, ...]) -> list[View | NDArray[Any]]:
+def arrays_in(arguments: tuple[Any, ...]) -> list[Strided | NDArray[Any]]:
     """One for each array of the signature, so a View in the layout "fields" comes several times."""
-    found: list[View | NDArray[Any]] = []
-    for each in leaves_of(arguments):
-        if isinstance(each, View) or is_host_array(each):
-            found += [each] * (len(getattr(each, "planes", ())) or 1)
+    found: list[Strided | NDArray[Any]] = []
+    for leaf in leaves_of(arguments):
+        if isinstance(leaf, Strided):
+            found += [leaf] * max(len(leaf.planes), 1)
+        elif is_host_array(leaf):
+            found.append(leaf)
     return found
 
 
 def own_backend(arguments: tuple[Any, ...]) -> Backend | None:
-    """That of the first View."""
-    return next((each.owner for each in leaves_of(arguments) if isinstance(each, View)), None)
+    """The backend of the first View among the arguments."""
+    return next((leaf.owner for leaf in leaves_of(arguments) if isinstance(leaf, Strided)), None)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Mapping
 from types import FunctionType, MethodType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 from portable.errors import KernelError
 from portable.language.annotations import annotations_of
@@ -20,10 +20,19 @@ _MOST_TEMPLATES = 1024
 _templates: dict[object, Kernel] = {}
 
 
+class Given(NamedTuple):
+    """What a call was given as its kernel."""
+
+    template: Kernel
+    function: Any
+    receiver: Any  # of a method
+
+
 def _shared(kernel: Kernel, key: object, *, is_method: bool) -> Kernel:
     template = kernel.without_closure()
     template.function.__defaults__ = template.function.__kwdefaults__ = None  # they may be arrays
-    template.is_method, template.parameters = is_method, kernel.parameters[is_method:]
+    template.is_method = is_method
+    template.parameters = kernel.parameters[1:] if is_method else kernel.parameters
     template.start_afresh()
     while len(_templates) >= _MOST_TEMPLATES:
         _templates.pop(next(iter(_templates)), None)
@@ -47,7 +56,7 @@ def _of_marked(kernel: Kernel, *, is_method: bool) -> Kernel:
 
 
 def resolve(given: Any) -> tuple[Kernel, Any, Any]:
-    """The template, the function, and the receiver of a method."""
+    """The fields of a `Given`. Every call of a lambda comes here, and a tuple is quicker."""
     receiver = None
     if type(given) is MethodType:
         given, receiver = given.__func__, given.__self__
@@ -91,7 +100,7 @@ def _of_plain(function: FunctionType) -> Kernel:
     return Kernel(function)
 
 
-def completed(
+def _completed(
     kernel: Kernel, function: Any, leading: int, args: tuple[Any, ...], keywords: Mapping[str, Any]
 ) -> tuple[Any, ...]:
     """An argument for each parameter, from the keywords and the function's defaults too.
@@ -130,8 +139,5 @@ def with_defaults(
         or len(args) + policy.form.leading != len(kernel.parameters)
         or function.__code__.co_kwonlyargcount
     ):
-        return completed(kernel, function, policy.form.leading, args, keywords)
+        return _completed(kernel, function, policy.form.leading, args, keywords)
     return args
-
-
-Given: TypeAlias = tuple[Kernel, Any, Any]  # what `callables.resolve` gives

@@ -5,11 +5,14 @@ from __future__ import annotations
 
 from typing import Any
 
+from portable.arrays.strided import Strided
 from portable.language.functions import kernel
+from portable.language.policies import as_policy
 from portable.schedules.items import unravel
-from portable.views.view import View
 
-from .calls import parallel_for
+from . import guards, running
+from .callables import Given
+from .planning import plan_call
 
 
 @kernel(emulate=True)
@@ -57,9 +60,15 @@ _FILL_KERNELS = {1: _fill_1, 2: _fill_2}
 _COPY_KERNELS = {1: _copy_1, 2: _copy_2, 3: _copy_3, 4: _copy_4}
 
 
-def copy_elements(to: View, source: Any) -> None:
-    """From a View of the same shape, or from one number."""
-    is_view = isinstance(source, View)
-    kernels, general = (_COPY_KERNELS, _copy_any) if is_view else (_FILL_KERNELS, _fill_any)
-    policy, label = to.shape if to.ndim in kernels else to.size, "copy" if is_view else "fill"
-    parallel_for(policy, kernels.get(to.ndim, general), to, source, backend=to.owner, label=label)
+def copy_elements(to: Strided, source: Any) -> None:
+    """From an array of the same shape, or from one number."""
+    if isinstance(source, Strided):
+        label, by_rank, any_rank = "copy", _COPY_KERNELS, _copy_any
+    else:
+        label, by_rank, any_rank = "fill", _FILL_KERNELS, _fill_any
+    chosen, arguments = by_rank.get(to.ndim, any_rank), (to, source)
+    policy = as_policy(to.shape if to.ndim in by_rank else to.size)
+    if policy.count and not guards.retry(chosen, policy, arguments, to.owner, None, None):
+        call = plan_call(Given(chosen, chosen.function, None), policy, arguments, to.owner, label)
+        running.submit(call)
+        guards.install(call)

@@ -1,210 +1,197 @@
-"""Finding the plan of a launch among its kernel's, or making it."""
+"""Finding the plan of a call among its kernel's, or making it."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection
+from dataclasses import dataclass
 from types import EllipsisType
-from typing import Any, Generic, TypeVar
+from typing import Any
 
+import numpy as np
+
+from portable.arrays.host_arrays import is_addressable
+from portable.arrays.strided import Strided
+from portable.compiler import ir
 from portable.compiler.frontend.free_variables import FreeVariables, NewCapture
 from portable.compiler.frontend.paths import FUNCTION, RECEIVER, Path
+from portable.compiler.program import Program
 from portable.errors import ArgumentError, KernelError
-from portable.language.policies import Form, Policy, as_policy
+from portable.language.functions import Kernel
+from portable.language.policies import Form, MDRangePolicy
 from portable.language.reducers import Reducer, Reducers
+from portable.programs.abi import Values
+from portable.programs.signature import declared_at
+from portable.programs.specialised import Specialised
 from portable.runtime.backend import Backend
 from portable.runtime.selection import checks_bounds, choice, default_backend, get_backend
-from portable.views.importing import with_gpu_arrays_as_views
-from portable.views.staging import staged
-from portable.views.view import View
 
-from .abi import Values
+from .argument_types import signature_of
 from .arguments import Arguments, arrays_in, constant_key, own_backend, pack_arguments
-from .callables import Given, completed, resolve
+from .call import Call
+from .callables import Given
 from .plan import Plan
-
-P = TypeVar("P", bound=Plan)
-
 
 _MOST_PLANS = 8  # for one kernel and one set of argument types
 
 
-def describe_launch(
-    policy: Policy,
-    kernel: Any,
-    args: tuple[Any, ...],
-    keywords: Mapping[str, Any],
-    reducer: Reducers | None,
-    backend: Backend | type[Backend] | None,
-) -> tuple[Plan, Arguments]:
-    """A plan that is only looked at. With no reducer, it is a reduction if the kernel returns."""
-    given, form = resolve(kernel), as_policy(policy).form
-    args = completed(*given[:2], form.leading, args, keywords)
-    arguments = Arguments(with_gpu_arrays_as_views(args, None))
-    maker = _Maker(
-        Plan, given, form, arguments, ... if reducer is None else checked_reducer(reducer), backend
-    )
-    return maker.finished(maker.plan())
-
-
-def find_plan(
-    kind: type[P],
+def plan_call(
     given: Given,
-    form: Form,
+    policy: MDRangePolicy,
     args: tuple[Any, ...],
-    reducer: Reducers | None,
     backend: str | Backend | None,
     label: str | None,
+    reducer: Reducers | None = None,
     out: tuple[Any, ...] = (),
-) -> tuple[P, Values, tuple[Any, ...]]:
-    """With the launch's values, and what the kernel captures."""
-    kernel, function, receiver = given
-    chosen = choice().backend if backend is None else get_backend(backend)
-    key: list[Any] = [kind, chosen, form, reducer, checks_bounds()]
+) -> Call:
+    """`out` has the arrays that a scan fills."""
+    (kernel, function, receiver), form, now = given, policy.form, choice()
+    chosen = now.backend if backend is None else get_backend(backend)
+    key: list[Any] = [chosen, form, reducer, checks_bounds(), len(out)]
     values: Values = []
-    pack_arguments(args, key, values)
-    for position in kernel.constant_positions:  # a loop is quicker here than `extend`
-        key.append(  # noqa: PERF401
-            constant_key(args[position - form.leading])
-            if 0 <= position - form.leading < len(args)
-            else None
-        )
     out_values: Values = []
-    if out:
-        pack_arguments(out, key, out_values)
-    plans = kernel.plans.get(tuple(key), ())
+    pack_arguments(args, key, values)
+    pack_arguments(out, key, out_values)
+    for position in kernel.constant_positions:
+        if 0 <= position - form.leading < len(args):
+            key.append(constant_key(args[position - form.leading]))  # noqa: PERF401 - it is quicker
+    plans = kernel.plans.get(tuple(key), [])
     for plan in plans:
-        captured = plan.free_variables.fetch(function, receiver)
+        captured = plan.code.free_variables.fetch(function, receiver)
         if captured is None or (plan.is_on_default and default_backend() is not plan.backend):
             continue
-        if not captured:
-            return plan, values + out_values if out else values, captured
         captured_key: list[Any] = []
         captured_values: Values = []
         pack_arguments(captured, captured_key, captured_values)
         if captured_key == plan.captured_key:
-            return plan, values + captured_values + out_values, captured
-    maker = _Maker(kind, given, form, Arguments(args, (), out), reducer, chosen)
-    plan, arguments = maker.finished(maker.plan_after(plans[0]) if plans else maker.plan())
-    _refuse_strays(plan, arguments, label)
-    if plans:  # the new plan overrules them, and so their fast paths
-        kernel.recent.clear()
+            arguments = Arguments(args, captured, out)
+            every = *values, *captured_values, *out_values
+            return Call(plan, every, policy, now.threads, False, arguments, (), label)
+    planner = Planner(given, form, Arguments(args, (), out), reducer, chosen)
+    plan = planner.plan_after(plans[0]) if plans else planner.plan()
+    call = call_of(plan, policy, planner.finish(plan))._replace(label=label)
+    _refuse_strays(call)
+    if plans:  # the new plan overrules them, and so their guards
+        kernel.forget_guards()
     kernel.plans[tuple(key)] = [plan, *plans[: _MOST_PLANS - 1]]
-    pack_arguments((*arguments.captured, *out), [], values)
-    return plan, values, arguments.captured
+    return call
 
 
-@contextmanager
-def staged_plan(plan: P, arguments: Arguments) -> Iterator[tuple[P, Values, Arguments]]:
-    """The same launch on copies of its NumPy arrays, which get the results afterwards."""
-    written = {
-        id(each) for each, writes in zip(arrays_in(arguments), plan.written, strict=True) if writes
-    }
-    with staged(plan.backend, arguments, written) as copies:
-        key: list[Any] = []
-        values: Values = []
-        pack_arguments(copies, key, values)
-        if tuple(key) not in plan.staged:
-            details = plan.reducer, plan.backend, plan.free_variables
-            plan.staged[tuple(key)] = type(plan)(plan.kernel, plan.form, copies, *details)
-        yield plan.staged[tuple(key)], values, copies
+def call_of(plan: Plan, policy: MDRangePolicy, arguments: Arguments) -> Call:
+    values: Values = []
+    pack_arguments(arguments, [], values)
+    return Call(plan, tuple(values), policy, choice().threads, arguments=arguments)
 
 
-class _Maker(Generic[P]):
-    """Makes the plan of one launch, finding out on the way what the kernel captures."""
+def new_plan(
+    kernel: Kernel,
+    form: Form,
+    arguments: Arguments,
+    reducer: Reducers | EllipsisType | None,
+    backend: Backend | type[Backend],
+    free_variables: FreeVariables,
+) -> Plan:
+    signature = signature_of(kernel, form.leading, arguments, free_variables)
+    plan = Plan(Specialised(kernel, form, signature, reducer, backend, free_variables))
+    pack_arguments(arguments.captured, plan.captured_key, [])
+    arrays = zip(arrays_in(arguments), signature.arrays, plan.code.written, strict=True)
+    for array, parameter, is_written in arrays:
+        if isinstance(array, np.ndarray):
+            if is_written and not array.flags.writeable:
+                raise KernelError(
+                    f"the launch writes to '{parameter.name}', but that array is read-only",
+                    declared_at(kernel, "" if parameter.origin.is_supplied else parameter.name),
+                )
+            plan.needs_staging |= not (backend.uses_host_memory and is_addressable(array))
+    return plan
 
-    def __init__(
-        self,
-        kind: type[P],
-        given: Given,
-        form: Form,
-        arguments: Arguments,
-        reducer: Reducers | EllipsisType | None,
-        backend: Backend | type[Backend] | None,
-    ) -> None:
-        self._kind, self._form, self._arguments, self._reducer, self._backend = (
-            kind,
-            form,
-            arguments,
-            reducer,
-            backend,
-        )
-        self._kernel, self._launched = given[0], {FUNCTION: given[1], RECEIVER: given[2]}
+
+def plan_like(plan: Plan, arguments: Arguments, backend: Backend) -> Plan:
+    """The same kernel's plan for other arrays, such as copies of its own on a device."""
+    code = plan.code
+    return new_plan(code.kernel, code.form, arguments, code.reducer, backend, code.free_variables)
+
+
+@dataclass
+class Planner:
+    """Makes the plan of one call, finding out on the way what the kernel captures."""
+
+    given: Given
+    form: Form
+    arguments: Arguments
+    reducer: Reducers | EllipsisType | None
+    backend: Backend | type[Backend] | None
+
+    @property
+    def _launched(self) -> dict[str, Any]:
+        return {FUNCTION: self.given.function, RECEIVER: self.given.receiver}
 
     def _with_captures(self, free_variables: FreeVariables) -> Arguments:
-        return self._arguments._replace(
-            captured=tuple(each.follow(self._launched) for each in free_variables.captured)
-        )
+        captured = tuple(path.follow(self._launched) for path in free_variables.captured)
+        return self.arguments._replace(captured=captured)
 
     def plan(
-        self, varying: Collection[Path] = (), constant: P | None = None, *, is_kept: bool = True
-    ) -> P:
+        self, varying: Collection[Path] = (), constant: Plan | None = None, *, is_kept: bool = True
+    ) -> Plan:
         """`constant` is the plan in which the numbers that are now `varying` were constants."""
+        kernel = self.given.template
         free_variables = FreeVariables(self._launched, varying, is_kept=is_kept and not varying)
-        free_variables.launch_with(self._kernel)
+        free_variables.launch_with(kernel)
         if constant:
-            free_variables.constant_powers |= constant.free_variables.constant_powers
+            free_variables.constant_powers |= constant.code.free_variables.constant_powers
         while True:
             arguments = self._with_captures(free_variables)
-            backend = self._backend or own_backend(arguments)
+            chosen = self.backend or own_backend(arguments)
+            backend = chosen or default_backend()
             try:
-                plan = self._kind(
-                    self._kernel,
-                    self._form,
-                    arguments,
-                    self._reducer,
-                    backend or default_backend(),
-                    free_variables,
-                )
+                plan = new_plan(kernel, self.form, arguments, self.reducer, backend, free_variables)
             except NewCapture:
                 continue
             except KernelError as error:  # the compiler's frames only hide the cause
                 raise error.with_traceback(None) from None
-            plan.is_on_default = backend is None
+            plan.is_on_default = chosen is None
             return plan
 
-    def plan_after(self, earlier: P) -> P:
+    def plan_after(self, earlier: Plan) -> Plan:
         """Numbers that have changed since `earlier` become arguments, unless a result could tell.
 
         A constant may size an array, or rule out a branch that would give a variable another type.
         """
-        changed = earlier.free_variables.changed_numbers(self._launched) - earlier.kept_constant
-        wanted = earlier.free_variables.varying | changed
+        before = earlier.code.free_variables
+        wanted = before.varying | (before.changed_numbers(self._launched) - earlier.kept_constant)
         best = constant = self.plan(is_kept=not wanted)
-        for paths in [wanted, *({each} for each in wanted)] if wanted else ():
-            if not paths <= best.free_variables.varying:
+        for paths in [wanted, *({path} for path in wanted)]:  # all at once, or else one by one
+            if not paths <= best.code.free_variables.varying:
                 with contextlib.suppress(KernelError):
-                    trial = self.plan(best.free_variables.varying | paths, constant)
-                    best = (
-                        trial if _is_alike(trial, constant) and _is_alike(trial, earlier) else best
-                    )
-        best.kept_constant = earlier.kept_constant | (wanted - best.free_variables.varying)
+                    trial = self.plan(best.code.free_variables.varying | paths, constant)
+                    if _is_alike(trial.code, constant.code) and _is_alike(trial.code, earlier.code):
+                        best = trial
+        best.kept_constant = earlier.kept_constant | (wanted - best.code.free_variables.varying)
         return best
 
-    def finished(self, plan: P) -> tuple[P, Arguments]:
-        plan.free_variables.launched = {}  # or the plan would keep the first launch's arrays
-        return plan, self._with_captures(plan.free_variables)
+    def finish(self, plan: Plan) -> Arguments:
+        """Gives the call's arguments with its captures, which the plan must then not keep."""
+        plan.code.free_variables.launched = {}
+        return self._with_captures(plan.code.free_variables)
 
 
-def _is_alike(trial: Plan, other: Plan) -> bool:
-    ours, theirs = trial.free_variables.types, other.free_variables.types
-    if not (trial.backend.has_float64 or trial.kernel.emulate) and trial.uses_float64():
+def _is_alike(trial: Specialised, other: Specialised) -> bool:
+    lacks_float64 = trial.device.lacks_float64 and not trial.kernel.emulate
+    if lacks_float64 and ir.FLOAT64 in Program(trial.body().function, ()).scalar_types:
         return False
-    return trial.result_type == other.result_type and all(
-        ours[each] == theirs[each] for each in ours.keys() & theirs
-    )
+    ours, theirs = trial.free_variables.types, other.free_variables.types
+    has_same_types = all(ours[place] == theirs[place] for place in ours.keys() & theirs)
+    return has_same_types and trial.facts.result == other.facts.result
 
 
-def _refuse_strays(plan: Plan, arguments: Arguments, label: str | None) -> None:
-    arrays = arrays_in(arguments)
-    for view, declared in zip(arrays, plan.signature.arrays, strict=True):
-        if isinstance(view, View) and view.owner is not plan.backend:
-            name = "out" if declared.name[0] == "<" else declared.name
-            named = f"'{name}' (View '{view.label}')" if view.label else f"'{name}'"
+def _refuse_strays(call: Call) -> None:
+    backend, declared = call.plan.backend, call.plan.code.signature.arrays
+    for view, parameter in zip(arrays_in(call.arguments), declared, strict=True):
+        if isinstance(view, Strided) and view.owner is not backend:
+            label = f" (View '{view.label}')" if view.label else ""
             raise ArgumentError(
-                f"the launch of '{label or plan.kernel.name}' is on {plan.backend.name}, but "
-                f"{named} is on {view.backend}: copy it over with .to('{plan.backend.name}')"
+                f"the launch of '{call.name}' is on {backend.name}, but '{parameter.name}'{label} "
+                f"is on {view.backend}: copy it over with .to('{backend.name}')"
             )
 
 

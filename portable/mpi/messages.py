@@ -88,7 +88,10 @@ def _receive(view: View, source: int, tag: int, comm: Any) -> None:
     header = np.empty(_HEADER.itemsize, np.uint8)
     comm.Recv(header, source, tag)
     name, size, extents = header.view(_HEADER)[0].tolist()
-    shape, dtype = tuple(int(each) for each in extents if each >= 0), name.decode(errors="replace")
+    shape, dtype = (
+        tuple(int(extent) for extent in extents if extent >= 0),
+        name.decode(errors="replace"),
+    )
     fits = header.tobytes() == _header(view).tobytes()
     # What does not fit is taken all the same, or its sender would wait.
     memory = Memory(view if fits else View.empty(size, np.uint8, "numba"), is_read=False)
@@ -128,8 +131,9 @@ def sendrecv(
     comm = communicators.checked(comm)
     sends, receives = _checked(sent, dest, comm), _checked(received, source, comm)
     with contextlib.ExitStack() as devices:
-        for view in (*[sent] * sends, *[received] * receives):
-            devices.enter_context(view.owner.current())  # a CUDA-aware MPI uses the current one
+        for view, is_used in (sent, sends), (received, receives):
+            if is_used:  # a CUDA-aware MPI uses the current device
+                devices.enter_context(view.owner.current())
         _exchange(sent, dest if sends else None, received, source if receives else None, tag, comm)
 
 

@@ -18,7 +18,7 @@ from .ranks import Ranks, is_agreed
 
 def share_of_cores(cores: list[set[int]], place: int) -> int:
     """`cores` are those that each rank of a node may run on. Ranks that overlap divide theirs."""
-    rivals = [other for other, each in enumerate(cores) if each & cores[place]]
+    rivals = [other for other, owned in enumerate(cores) if owned & cores[place]]
     whole, spare = divmod(len(cores[place]), len(rivals))
     return max(whole + (rivals.index(place) < spare), 1)
 
@@ -54,7 +54,7 @@ def placed(
 
 @functools.cache
 def _abort_on_uncaught_errors() -> None:
-    """Or the other ranks would wait for ever for this one's next message."""
+    """End the whole job, or the other ranks would wait for ever for this one's next message."""
     usual = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, traceback: Any) -> None:

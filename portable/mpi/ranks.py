@@ -34,17 +34,17 @@ def _undisturbed(*, is_deaf: bool = False) -> Iterator[None]:
     """Ctrl-C waits for the end of the block, since half a collective call would hang the rest."""
     is_main, caught = threading.current_thread() is threading.main_thread(), list[int]()
     numbers = [
-        each for each in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(each)
+        number for number in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(number)
     ]
     handlers = {
-        each: signal.signal(each, lambda number, _: caught.append(number)) for each in numbers
+        kind: signal.signal(kind, lambda number, _: caught.append(number)) for kind in numbers
     }
     try:
         yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-    if heard := [each for each in caught if not (is_deaf and each == signal.SIGINT)]:
+    if heard := [number for number in caught if not (is_deaf and number == signal.SIGINT)]:
         signal.raise_signal(heard[0])
 
 
@@ -188,11 +188,11 @@ def _meet(comm: Any, step: str, value: Any, error: BaseException | None) -> list
     )
     for rank in (rank for rank, has_sent in enumerate(alarmed) if has_sent):
         comm.Recv(bytearray(), rank, _ALARM)
-    for each in alarms:
-        each.Wait()
+    for alarm in alarms:
+        alarm.Wait()
     if step == _LEAVING:
         return list(steps)
-    if failed := [rank for rank, each in enumerate(errors) if each is not None]:
+    if failed := [rank for rank, error in enumerate(errors) if error is not None]:
         first = min(failed, key=lambda rank: not isinstance(errors[rank], Exception))
         agreed = error if error is not None and first == comm.rank else errors[first]
         if (

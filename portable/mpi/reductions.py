@@ -7,20 +7,22 @@ contributions which complete it. The blocks' results are then reduced in the sam
 from __future__ import annotations
 
 import bisect
-import contextlib
-import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from portable.compiler.library import BLOCK
+from portable.compiler.program import Aliasing
 from portable.errors import ArgumentError
-from portable.language.policies import MDRangePolicy, RangePolicy
+from portable.language.policies import MDRangePolicy, RangePolicy, as_policy
 from portable.language.reducers import NO_POSITION
-from portable.launch.abi import Values
-from portable.launch.reductions.reduce import ReducePlan
+from portable.launch.call import Call, steps_of
+from portable.launch.running import start
+from portable.launch.steps import Job
+from portable.programs.abi import Values, own_array
+from portable.programs.stages import REDUCE_PARTIALS
 from portable.views.view import View
 
 from .ranks import Ranks
@@ -29,104 +31,135 @@ Columns = list[Any]  # an array on the host for each number of the value
 Chunk = Callable[[int, int], Columns]  # for this rank's items from one place to another
 
 
-def _one_level(
-    ranks: Ranks, plan: ReducePlan, counts: list[int], items: Chunk, blocks: Chunk
-) -> Columns:
+def _values_of(columns: list[View]) -> Values:
+    arrays = (own_array(view.buffer.handle, view.offset, view.shape) for view in columns)
+    return list(itertools.chain.from_iterable(arrays))
+
+
+def _new_columns(call: Call, length: int) -> list[View]:
+    return [View.empty(length, number.dtype, call.plan.backend) for number in call.plan.identity]
+
+
+def _own_result(call: Call) -> list[Any]:
+    """The numbers of this rank's own reduction."""
+    plan = call.plan
+    if call.policy.count == 0:
+        return plan.identity
+    workspace = plan.workspaces.take()
+    start(steps_of(call, workspace), call)
+    numbers = workspace.numbers()
+    plan.workspaces.give_back(workspace, call.policy.count)
+    return numbers
+
+
+def _contributions(call: Call) -> list[View]:
+    columns = _new_columns(call, call.policy.count)
+    if call.policy.count:
+        start([call.plan.grid.loop(call.job, _values_of(columns))], call)
+    return columns
+
+
+def _block_results(call: Call) -> list[View]:
+    columns, grid = _new_columns(call, -(-call.policy.count // BLOCK)), call.plan.grid
+    if call.policy.count:
+        start([grid.blocks(grid.block_stage(call.job), call.job, _values_of(columns))], call)
+    return columns
+
+
+def _folded(call: Call, stored: list[View]) -> list[View]:
+    """A result for each block of these."""
+    length = len(stored[0])
+    columns = _new_columns(call, -(-length // BLOCK))
+    if length:
+        job = Job(_values_of(stored), as_policy(length), Aliasing.NONE, call.threads, ())
+        start([call.plan.grid.blocks(REDUCE_PARTIALS, job, _values_of(columns))], call)
+    return columns
+
+
+def _one_level(ranks: Ranks, call: Call, counts: list[int], items: Chunk, blocks: Chunk) -> Columns:
     """The results of this rank's blocks."""
     starts, count = [0, *itertools.accumulate(counts)], counts[ranks.rank]
     head = min(-starts[ranks.rank] % BLOCK, count)
     tail = count - (count - head) % BLOCK
     outgoing: list[Any] = [None] * ranks.size
     if head:
-        outgoing[bisect.bisect_right(starts, starts[ranks.rank] // BLOCK * BLOCK) - 1] = items(
-            0, head
-        )
+        owner = bisect.bisect_right(starts, starts[ranks.rank] // BLOCK * BLOCK) - 1
+        outgoing[owner] = items(0, head)
     last = _joined([items(tail, count), *filter(None, ranks.alltoall(outgoing))])
-    return _joined([blocks(head, tail), _on_host(plan.folded(_on_device(plan, last)))])
+    return _joined([blocks(head, tail), _on_host(_folded(call, _on_device(call, last)))])
 
 
 def _joined(parts: list[Columns]) -> Columns:
-    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+    return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
 
 
 def _on_host(views: list[View]) -> Columns:
-    return [each.numpy() for each in views]
+    return [view.numpy() for view in views]
 
 
-def _on_device(plan: ReducePlan, columns: Columns) -> list[View]:
-    return [View(each, plan.backend) for each in columns]
+def _on_device(call: Call, columns: Columns) -> list[View]:
+    return [View(column, call.plan.backend) for column in columns]
 
 
-def _stored(plan: ReducePlan, views: list[View]) -> tuple[Chunk, Chunk]:
+def _stored(call: Call, views: list[View]) -> tuple[Chunk, Chunk]:
     return (
-        lambda first, end: _on_host([each[first:end] for each in views]),
-        lambda first, end: _on_host(plan.folded([each[first:end] for each in views])),
+        lambda first, end: _on_host([view[first:end] for view in views]),
+        lambda first, end: _on_host(_folded(call, [view[first:end] for view in views])),
     )
 
 
 def _whole_range(policies: list[MDRangePolicy]) -> MDRangePolicy:
-    filled = [each for each in policies if each.count] or policies[:1]
-    if len({each.extent[1:] for each in filled}) > 1:
+    filled = [policy for policy in policies if policy.count] or policies[:1]
+    if len({policy.extent[1:] for policy in filled}) > 1:
         raise ArgumentError(
             "the ranks' ranges are joined along the first axis, so the others must match"
         )
-    if len({(each.step, each.form.is_league) for each in policies}) > 1:
+    if len({(policy.step, policy.form.is_league) for policy in policies}) > 1:
         raise ArgumentError("the ranks' ranges are joined, so they must have the same step")
-    first, rows = policies[0], sum(each.extent[0] for each in filled)
+    first, rows = policies[0], sum(policy.extent[0] for policy in filled)
     end = first.index_at((rows, *filled[0].extent[1:]))
     return MDRangePolicy(first.origin, end, step=first.step or None)
 
 
-@contextlib.contextmanager
-def spanning_ranks(comm: Any) -> Iterator[Callable[..., Any] | None]:
-    """Gives what runs a reduction over the ranks of `comm`, or None if there is only one."""
-    with Ranks(comm) as ranks:
-        yield functools.partial(_reduce_across, ranks) if ranks.size > 1 else None
-
-
-def _reduce_across(
-    ranks: Ranks,
-    plan: ReducePlan,
-    values: Values,
-    policy: MDRangePolicy,
-    threads: int | None,
-    out: Any,
-) -> Any:
-    ranks.require_same("a reduction's types", lambda: [each.dtype for each in plan.identity])
+def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
+    """The numbers of the result, and the ranks' ranges as one."""
+    plan, policy, reduction = call.plan, call.policy, call.plan.code.reduction
+    assert reduction is not None
+    ranks.require_same("a reduction's types", lambda: [number.dtype for number in plan.identity])
     policies = ranks.allgather(policy)
-    whole, counts = _whole_range(policies), [each.count for each in policies]
+    whole, counts = _whole_range(policies), [own.count for own in policies]
     shift = sum(counts[: ranks.rank])
-    if plan.rank == 1:  # a location is then an index, and not a position
+    if policy.form.rank == 1:  # a location is then an index, and not a position
         shift = whole.index_at([shift])[0] - policy.origin[0]
 
     def located(chunk: Chunk) -> Chunk:
         def shifted(first: int, end: int) -> Columns:
             columns = chunk(first, end)
-            for each in (columns[place] for place in plan.position_columns()):
-                each[each != NO_POSITION] += shift
+            for positions in (columns[place] for place in reduction.position_columns()):
+                positions[positions != NO_POSITION] += shift
             return columns
 
         return shifted
 
-    def part(first: int, end: int) -> RangePolicy:
-        begin, hints = policy.origin[0], {"chunk": policy.chunk, "schedule": policy.schedule}
-        return RangePolicy(begin + first, begin + end, **hints)  # type: ignore[arg-type]
+    def part(first: int, end: int) -> Call:
+        return call._replace(policy=RangePolicy(policy.origin[0] + first, policy.origin[0] + end))
 
-    if not any(each.dtype.kind == "f" for each in plan.identity):  # any order gives the same
-        counts, numbers = [1] * ranks.size, plan.numbers(values, policy, threads)
-        items, blocks = _stored(plan, _on_device(plan, [np.array([each]) for each in numbers]))
-    elif plan.rank > 1 or plan.is_team or policy.step or plan.is_costly(policy):
-        items, blocks = _stored(plan, plan.contributions(values, policy, threads))
+    is_row = policy.form.rank == 1 and not (policy.form.is_league or policy.step)
+    if not any(number.dtype.kind == "f" for number in plan.identity):  # any order gives the same
+        counts, numbers = [1] * ranks.size, [np.array([number]) for number in _own_result(call)]
+        items, blocks = _stored(call, _on_device(call, numbers))
+    elif not is_row or plan.grid.is_costly(policy):
+        items, blocks = _stored(call, _contributions(call))
     else:
 
         def items(first: int, end: int) -> Columns:
-            return _on_host(plan.contributions(values, part(first, end), threads))
+            return _on_host(_contributions(part(first, end)))
 
         def blocks(first: int, end: int) -> Columns:
-            return _on_host(plan.block_results(values, part(first, end), threads))
+            return _on_host(_block_results(part(first, end)))
 
-    columns = _one_level(ranks, plan, counts, located(items), located(blocks))
+    columns = _one_level(ranks, call, counts, located(items), located(blocks))
     while sum(counts := ranks.allgather(len(columns[0]))) > 1:
-        columns = _one_level(ranks, plan, counts, *_stored(plan, _on_device(plan, columns)))
-    found = filter(None, ranks.allgather([each[0] for each in columns if len(each)]))
-    return plan.deliver(next(found, plan.identity), whole, out)
+        columns = _one_level(ranks, call, counts, *_stored(call, _on_device(call, columns)))
+    found = filter(None, ranks.allgather([column[0] for column in columns if len(column)]))
+    return next(found, plan.identity), whole

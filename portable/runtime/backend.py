@@ -20,9 +20,8 @@ if TYPE_CHECKING:
 
     from portable.compiler.program import Program
 
-_REPEATS_AHEAD = (
-    256  # of the device, so that a long replay neither fills its queue nor defies Ctrl-C
-)
+# Of the device, so that a long replay neither fills its queue nor defies Ctrl-C.
+_REPEATS_AHEAD = 256
 _UNREAL_ADDRESSES = itertools.count(1 << 64, 1 << 64)
 
 
@@ -49,6 +48,13 @@ class Borrowed(NamedTuple):
     is_read_only: bool
 
 
+def _picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
+    """As `itemgetter`, but it gives a tuple for one place or none too."""
+    if len(places) > 1:
+        return itemgetter(*places)
+    return lambda values: tuple([values[place] for place in places])
+
+
 class Executable(ABC):
     """A built program."""
 
@@ -58,9 +64,7 @@ class Executable(ABC):
         self.slots = slots = program.slots
         self.item_lanes, self.has_private_copies = program.item_lanes, program.has_private_copies
         self.shares_loads = program.shares_loads
-        self.pick: Callable[[list[Any]], tuple[Any, ...]] = (
-            itemgetter(*slots) if len(slots) > 1 else lambda values: tuple(values[s] for s in slots)
-        )
+        self.pick = _picker(slots)  # from a launch's values, its arguments
 
     @abstractmethod
     def launch(
@@ -99,13 +103,22 @@ class Flag(NamedTuple):
     bits: int
 
 
+class Traffic(NamedTuple):
+    """What one instruction of a GPU moves to or from memory, on average for a warp."""
+
+    address: int  # one that it has used
+    is_store: bool
+    sectors: float
+    fewest_sectors: float  # that would hold the same bytes
+
+
 # Runs some launches up to so many times, until a flag is set after them. Gives the times.
 Replay: TypeAlias = Callable[[int, Flag | None], int]
 
 
 def repeat_test(program: Program) -> Callable[[tuple[Any, ...], Any], bool]:
     """Whether a launch's arguments are an earlier one's. 0.0 equals -0.0, so a zero never is."""
-    floats = [getattr(each.type, "is_float", False) for each in program.entry.parameters]
+    floats = [getattr(parameter.type, "is_float", False) for parameter in program.entry.parameters]
     if not any(floats):
         return eq
     return lambda given, earlier: given == earlier and all(itertools.compress(given, floats))
@@ -153,8 +166,6 @@ class Backend(ABC):
     cuda_device: int | None = None  # if its memory is CUDA's
     identity: str | None = None  # of a GPU: the same in every process of a node that uses it
     sharers = 1  # the ranks that are known to use this GPU, and that divide its memory
-    # Version 1 has only the primitives of the first release, under the names that they had there.
-    ir_version: ClassVar[int] = 1
     warp_size = 1  # the threads that can use `ir.WARP_EFFECTS` together: a power of two, up to 32
     has_lanes = False  # whether runs of 16 can, while others do not. They then share `team.lanes`.
     orders_groups = False  # whether it has `device_fence`
@@ -177,7 +188,7 @@ class Backend(ABC):
 
     @property
     def has_64_bit_atomics(self) -> bool:
-        """Those of 32 bits are on every device."""
+        """Whether the device has them. Atomics of 32 bits are on every device."""
         return True
 
     @classmethod
@@ -209,6 +220,15 @@ class Backend(ABC):
     def resources(cls, program: Program) -> str:
         """A sentence on the registers that a program takes, if that can be told with no GPU."""
         return ""
+
+    @classmethod
+    def simulator(cls) -> Self | None:
+        """A new, simulated device of this kind that can count `traffic`, if there is any."""
+        return None
+
+    def traffic(self, run: Callable[[], None]) -> list[Traffic]:
+        """Call `run`, and count for a sample of its groups. Only a `simulator` is asked."""
+        raise NotImplementedError
 
     @abstractmethod
     def compile(self, program: Program, source: str) -> Executable:
@@ -278,8 +298,8 @@ class Backend(ABC):
         """What runs a graph's launches. A backend may have a quicker way than starting each."""
 
         def start_all() -> None:
-            for executable, *given in launches:
-                executable.launch(*given)  # type: ignore[arg-type]
+            for executable, groups, size, arguments, threads in launches:
+                executable.launch(groups, size, arguments, threads)
 
         return self.repeating(start_all)
 
@@ -300,10 +320,6 @@ class Backend(ABC):
 
         return run
 
-    def shortcut(self, call: Any) -> Callable[..., Any] | None:
-        """A quicker fast path for a `launch.repeats.promotion.Repeated`, if it can make one."""
-        return None
-
     def reserve_copy(self, data: NDArray[Any]) -> Buffer:
         """As `reserve`, holding these contiguous bytes. A driver may do both without waiting."""
         buffer = self.reserve(max(data.nbytes, 8))
@@ -317,12 +333,10 @@ class Backend(ABC):
                 return self.reserve(max(size, 8)) if data is None else self.reserve_copy(data)
             except MemoryError:
                 pass
-        raise DeviceMemoryError(
-            f"{what} of {size:,} bytes does not fit on {self.name}: one buffer can have at most "
-            f"{self.largest_buffer:,} bytes there"
-            + ", and too little is free now"
-            * (size <= self.largest_buffer)
-        )
+        limit = f"one buffer can have at most {self.largest_buffer:,} bytes there"
+        if size <= self.largest_buffer:
+            limit += ", and too little is free now"
+        raise DeviceMemoryError(f"{what} of {size:,} bytes does not fit on {self.name}: {limit}")
 
     def allocate_workspace(self, size: int, what: str) -> Buffer:
         """As `allocate`, for memory that launches need and that no View shows."""

@@ -122,13 +122,13 @@ def is_own(entry: Entry) -> bool:
 def evict(most: int) -> list[Entry]:
     """If it has more than so many bytes, remove the least recently used. Gives those."""
     found, removed = sorted(entries()), []
-    size = sum(each.size for each in found)
-    for each in found if size > most else ():
+    size = sum(entry.size for entry in found)
+    for entry in found if size > most else ():
         with contextlib.suppress(OSError):
-            if is_own(each):
-                each.path.unlink()
-                removed.append(each)
-        size -= each.size
+            if is_own(entry):
+                entry.path.unlink()
+                removed.append(entry)
+        size -= entry.size
         if size <= most * (1 - _SLACK):
             break
     return removed

@@ -29,8 +29,10 @@ def own_share(backend: Backend) -> int:
 def require_room(backend: Backend, size: int, what: str, advice: str) -> None:
     """A CPU grants any View that it could hold alone, and ends the process once they are filled."""
     if size > own_share(backend):
-        each = f" for each of the {backend.sharers} ranks that share it" * (backend.sharers > 1)
+        whose = (
+            f" for each of the {backend.sharers} ranks that share it" if backend.sharers > 1 else ""
+        )
         raise DeviceMemoryError(
             f"{what} would take {size / 2**30:,.1f} GiB, and {backend.name} has "
-            f"{own_share(backend) / 2**30:,.1f}{each}: {advice}"
+            f"{own_share(backend) / 2**30:,.1f}{whose}: {advice}"
         )

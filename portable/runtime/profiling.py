@@ -59,8 +59,8 @@ def timed(kind: str, label: str, backend: Device, nbytes: int = 0) -> Iterator[N
         duration = time.perf_counter() - start
         own, _nesting.inner_seconds = duration - _nesting.inner_seconds, outer + duration
     event = Event(kind, label, backend.name, start, duration, own, nbytes, threading.get_ident())
-    for each in tuple(active):
-        each.events.append(event)
+    for recorder in tuple(active):
+        recorder.events.append(event)
 
 
 class profile:  # noqa: N801 - it reads as a function
@@ -90,7 +90,7 @@ class profile:  # noqa: N801 - it reads as a function
         active.remove(self)
 
     def totals(self, kind: str = "launch") -> dict[str, Total]:
-        """For each label of that kind of event, the slowest first."""
+        """The count, time and bytes for each label of that kind of event, the slowest first."""
         found: dict[str, Total] = {}
         for event in self.events:
             if event.kind == kind:
@@ -110,7 +110,7 @@ class profile:  # noqa: N801 - it reads as a function
                 str(count),
                 duration(seconds),
                 duration(seconds / count),
-                f"{size:,}" * bool(size),
+                (f"{size:,}" if size else ""),
             )
             for kind in ("launch", "transfer", "translate", "compile")
             for label, (count, seconds, size) in self.totals(kind).items()

@@ -6,9 +6,10 @@ import contextvars
 import functools
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 from portable.errors import ArgumentError, BackendUnavailableError
 from portable.support.plugins import entry_points, load
@@ -19,7 +20,8 @@ _GPUS_BY_PREFERENCE = ("cuda", "opencl")
 _FALLBACK = "numba"
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True, slots=True)  # a slot is quicker to read than a tuple's field
+class Choice:
     """What the innermost `pt.use` of this thread or task has chosen."""
 
     backend: Backend | None = None
@@ -28,7 +30,7 @@ class Choice(NamedTuple):
     recording: Any = None  # of the graph that takes the launches, inside `with pt.graph()`
 
 
-CHOICE = contextvars.ContextVar("portable.use", default=Choice())  # noqa: B039 - it is a tuple
+CHOICE = contextvars.ContextVar("portable.use", default=Choice())  # noqa: B039 - it is frozen
 choice = CHOICE.get
 _opened: dict[str, Backend] = {}
 
@@ -85,7 +87,7 @@ def _open(name: str) -> Backend:
     index = int(number) if colon else None
     devices = implementation.devices()
     if index is not None and index >= len(devices):
-        listed = "; ".join(f"{family}:{place} is {each}" for place, each in enumerate(devices))
+        listed = "; ".join(f"{family}:{place} is {device}" for place, device in enumerate(devices))
         raise BackendUnavailableError(f"there is no device '{name}' ({listed})")
     usual_name = f"{family}:{index}" if index else family
     # "opencl" and "opencl:0" are one device, and must share their Views.
@@ -95,14 +97,17 @@ def _open(name: str) -> Backend:
     return _opened[first]
 
 
+# Asking `os.environ` for a name that it lacks takes longer than a launch, so its own dict is asked.
+ENVIRONMENT: Container[bytes] = vars(os.environ)["_data"]
+CHECK_BOUNDS = b"PORTABLE_CHECK_BOUNDS"
+
+
 def _variable(name: bytes) -> str | None:
-    # Asking `os.environ` for a name that it lacks takes longer than a launch.
-    known = getattr(os.environ, "_data", None)
-    return os.environ.get(name.decode()) if known is None or name in known else None
+    return os.environ.get(name.decode()) if name in ENVIRONMENT else None
 
 
 def checks_bounds() -> bool:
-    return _variable(b"PORTABLE_CHECK_BOUNDS") not in (None, "", "0")
+    return _variable(CHECK_BOUNDS) not in (None, "", "0")
 
 
 def default_name() -> str:
@@ -186,7 +191,7 @@ class use:  # noqa: N801 - it reads as a function
 
 @contextmanager
 def choosing(**changes: Any) -> Iterator[None]:
-    token = CHOICE.set(choice()._replace(**changes))
+    token = CHOICE.set(replace(choice(), **changes))
     try:
         yield
     finally:
@@ -230,6 +235,6 @@ def fence(backend: str | Backend | None = None) -> None:
     if backend is not None:
         get_backend(backend).fence()
         return
-    for each in {*_opened.values(), choice().backend}:
-        if each is not None and not each.lost_in_fork:
-            each.fence()
+    for opened in {*_opened.values(), choice().backend}:
+        if opened is not None and not opened.lost_in_fork:
+            opened.fence()

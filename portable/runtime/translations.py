@@ -44,8 +44,7 @@ def _compiler() -> str | None:
         "compiler/lowering/composites",
         "schedules",
         "runtime",
-        "launch",
-        "launch/[!_]*",
+        "programs",
         "std",
     )
     paths = [root / "errors.py", *(path for part in parts for path in root.glob(f"{part}/*.py"))]
@@ -54,7 +53,7 @@ def _compiler() -> str | None:
             digest.update(path.read_bytes())
         return (
             digest.hexdigest()
-            if max(each.stat().st_mtime for each in paths) < IMPORTED_AT
+            if max(path.stat().st_mtime for path in paths) < IMPORTED_AT
             else None
         )
     except (OSError, ValueError):
@@ -62,7 +61,7 @@ def _compiler() -> str | None:
 
 
 class Translations:
-    """Those of one plan, which `subject` describes. With None, nothing is kept."""
+    """What is kept for one plan, which `subject` describes. With None, nothing is kept."""
 
     def __init__(
         self,

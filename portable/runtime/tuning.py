@@ -100,7 +100,7 @@ def keep(backend: Backend, sizes: dict[Size, int]) -> None:
         own[size.name] = value
         if value == size.candidates(backend)[0]:
             del own[size.name]
-    devices = {key: each for key, each in devices.items() if each}
+    devices = {key: sizes for key, sizes in devices.items() if sizes}
     text = json.dumps({"format": FORMAT, "devices": devices}, indent=2) + "\n"
     try:
         path().parent.mkdir(parents=True, exist_ok=True)

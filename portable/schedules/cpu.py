@@ -69,7 +69,7 @@ def _by_columns(
 
 @library
 def for_columns(arguments, count, grain, begin, extent, outputs, kernel, reduction, transposed):
-    """For rows that are too short to fill vectors."""
+    """Run a group's items column by column, for rows that are too short to fill vectors."""
     first = group_index() * grain
     last = min(first + grain, count)
     _by_columns(first, last, begin, extent, kernel, arguments, reduction, outputs, 0, transposed)

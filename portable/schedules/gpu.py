@@ -15,6 +15,7 @@ from portable.language.functions import inline, library
 
 from .items import in_tile, shifted, tile_at, unravel, visit
 
+GROUPS_A_WORKER = 4  # of `LANES` threads, which keep a multiprocessor's loads in flight
 RUN_ITEMS = 4  # of each thread, whose loads are then on their way together
 SHARE_ITEMS = 8  # the same where there are few groups, and so few threads to load
 

@@ -35,7 +35,7 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     (out, sums_of_groups, result), (inclusive, threads, warp, run, items, row) = outputs, option
     nothing, member = identity(reduction), member_index()
     sums = shared_arrays(nothing, room_for(threads, warp))
-    turned = shared_arrays(nothing, threads * items + threads * items // row)
+    transposed = shared_arrays(nothing, threads * items + threads * items // row)
     carry = nothing
     for group in range(member, group_index(), threads):
         carry = combine(reduction, carry, gather(sums_of_groups, group))
@@ -49,20 +49,22 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
             value = nothing
             if (position := tile + own + item * run) < last:
                 value = value_at(position, (kernel, arguments, begin, extent), reduction)
-            scatter(turned, striped + (item * run + item * run // row), value)
+            scatter(transposed, striped + (item * run + item * run // row), value)
         barrier()  # the sums of the tile before have been read, too
-        values, total = tuple(gather(turned, blocked + item) for item in range(items)), nothing
+        values, total = tuple(gather(transposed, blocked + item) for item in range(items)), nothing
         for value in values:
             total = combine(reduction, total, value)
         before, whole = scan_of(total, sums, reduction, threads, warp)
         running, carry = combine(reduction, carry, before), combine(reduction, carry, whole)
         for item, value in enumerate(values):
             after = combine(reduction, running, value)
-            scatter(turned, blocked + item, after if inclusive else running)
+            scatter(transposed, blocked + item, after if inclusive else running)
             running = after
         meet(run, warp)
         for item in range(items):
             if (position := tile + own + item * run) < last:
-                scatter(out, position, gather(turned, striped + (item * run + item * run // row)))
+                scatter(
+                    out, position, gather(transposed, striped + (item * run + item * run // row))
+                )
     if member == 0 and last == count:
         scatter(result, 0, carry)

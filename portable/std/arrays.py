@@ -14,7 +14,7 @@ from portable.views.view import View
 
 def backend_of(backend: str | Backend | None, *arrays: Any) -> Backend:
     """The backend that a launch with these arguments would use."""
-    own = next((each.owner for each in arrays if isinstance(each, View)), None)
+    own = next((array.owner for array in arrays if isinstance(array, View)), None)
     return get_backend(backend or choice().backend or own)
 
 

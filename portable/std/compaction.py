@@ -5,11 +5,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from portable.calls.parallel import parallel_for, parallel_scan
 from portable.errors import ArgumentError
 from portable.language.dtypes import int32, int64
 from portable.language.functions import Func, func, kernel
 from portable.language.policies import TeamPolicy
-from portable.launch.calls import parallel_for, parallel_scan
 from portable.runtime.backend import Backend
 from portable.runtime.selection import use
 from portable.views.view import View
@@ -129,7 +129,7 @@ def run_length_encode(values: Any, *, backend: str | Backend | None = None) -> t
         ArgumentError: The array is not 1-D.
 
     Example:
-        >>> print(*(each.numpy() for each in pt.std.run_length_encode([7, 7, 1, 7])))
+        >>> print(*(view.numpy() for view in pt.std.run_length_encode([7, 7, 1, 7])))
         [7 1 7] [2 1 1]
     """
     with use(backend_of(backend, values)):

@@ -7,15 +7,15 @@ import math
 import operator
 from typing import Any
 
+from portable.calls.parallel import parallel_for
 from portable.errors import ArgumentError
 from portable.language.builtins import atomic_add, unlikely
 from portable.language.dtypes import float64, int64, uint32, uint64
 from portable.language.functions import Func, func, kernel
 from portable.language.policies import TeamPolicy
-from portable.launch.calls import parallel_for
-from portable.launch.gpu.grids import GROUPS_A_WORKER
 from portable.runtime.backend import Backend
 from portable.runtime.selection import concurrency, use
+from portable.schedules.gpu import GROUPS_A_WORKER
 from portable.views.view import View
 
 from .arrays import as_view, backend_of, require_real

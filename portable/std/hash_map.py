@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from portable.calls.parallel import parallel_for
 from portable.errors import ArgumentError, CapacityError
 from portable.language.builtins import (
     atomic_add,
@@ -19,9 +20,9 @@ from portable.language.builtins import (
 from portable.language.dtypes import element_type, int64, uint32, uint64
 from portable.language.elements import element_of
 from portable.language.functions import func, kernel
-from portable.launch.calls import parallel_for
 from portable.runtime.backend import Backend
 from portable.runtime.selection import use
+from portable.support.lazy import public
 from portable.views.view import View
 
 from .compaction import at, kept
@@ -30,6 +31,7 @@ from .sorting import sort
 _SPREAD = uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
+@public("portable.std")
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class HashMap:
     """A map of fixed capacity from integers to values, as Kokkos's `UnorderedMap`.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from portable.calls.parallel import parallel_for
 from portable.errors import ArgumentError
 from portable.language.dtypes import int64, uint64
 from portable.language.functions import func, kernel
-from portable.launch.calls import parallel_for
 from portable.runtime.backend import Backend
 from portable.runtime.selection import use
 from portable.views.view import View
@@ -77,7 +77,7 @@ def top_k(
         ArgumentError: The array is not 1-D, or `k` is negative.
 
     Example:
-        >>> print(*(each.numpy() for each in pt.std.top_k([4, 9, 1, 9], 3)))
+        >>> print(*(view.numpy() for view in pt.std.top_k([4, 9, 1, 9], 3)))
         [9 9 4] [1 3 0]
     """
     if not hasattr(k, "__index__") or k < 0:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from portable.calls.parallel import parallel_for, parallel_reduce, parallel_scan
 from portable.errors import ArgumentError
+from portable.language import reducers
 from portable.language.dtypes import int64
 from portable.language.policies import TeamPolicy
-from portable.language.reducers import AnyOf
-from portable.launch.calls import parallel_for, parallel_reduce, parallel_scan
 from portable.runtime.backend import Backend
 from portable.runtime.selection import use
 from portable.runtime.tuning import Size
@@ -48,7 +48,7 @@ class _Sorter:
     """Keys and values, each in one of two dense buffers."""
 
     def __init__(self, keys: View, values: View | None) -> None:
-        item_bytes = sum(each.dtype.itemsize for each in (keys, values) if each is not None)
+        item_bytes = sum(array.dtype.itemsize for array in (keys, values) if array is not None)
         self.count, self.tiling = len(keys), _tiling(keys.owner, item_bytes)
         threads = 128 if self.tiling.lanes else _WARPS_TEAM
         self.teams = TeamPolicy(-(-self.count // self.tiling.tile), threads)
@@ -57,9 +57,10 @@ class _Sorter:
             View.empty(self.teams.count << self.tiling.bits, int64) for _ in "ab"
         )
         self.now = [
-            each if each is None or each.steps == (1,) else View(each) for each in (keys, values)
+            array if array is None or array.steps == (1,) else View(array)
+            for array in (keys, values)
         ]
-        self.spare = [None if each is None else each.empty_like() for each in self.now]
+        self.spare = [None if array is None else array.empty_like() for array in self.now]
 
     def by_bits(self, bits: int) -> None:
         """One pass for each digit that holds some of the bits that are set in `bits`."""
@@ -93,7 +94,7 @@ class _Sorter:
             # The leading digits nearly always decide. If they do not, no order has been lost.
             self.by_bits(bits >> low << low)
             mending = *self.spare, *self.now, low
-            if not parallel_reduce(self.count, kernels.mend_ties, *mending, reducer=AnyOf):
+            if not parallel_reduce(self.count, kernels.mend_ties, *mending, reducer=reducers.Any):
                 self.now, self.spare = self.spare, self.now
                 return
         self.by_bits(bits)

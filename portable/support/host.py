@@ -25,10 +25,10 @@ def _control_files(controller: str, name: str) -> Iterator[list[str]]:
     """The words of one file of this process's control group, and of each group above it."""
     groups = [""]
     with contextlib.suppress(OSError):
-        lines = (each.split(":", 2) for each in OWN_CONTROL_GROUPS.read_text().splitlines())
+        lines = (line.split(":", 2) for line in OWN_CONTROL_GROUPS.read_text().splitlines())
         groups += (path for _, names, path in lines if controller in names.split(","))
-    own = (Path("/", each) for each in groups)
-    for group in {each for path in own for each in (path, *path.parents)}:
+    own = (Path("/", group) for group in groups)
+    for group in {folder for path in own for folder in (path, *path.parents)}:
         with contextlib.suppress(OSError, ValueError):
             yield Path(CONTROL_GROUPS, controller, group.relative_to("/"), name).read_text().split()
 
@@ -37,7 +37,7 @@ def _control_files(controller: str, name: str) -> Iterator[list[str]]:
 def host_memory() -> int:
     """The machine's bytes, or its container's."""
     limits = (*_control_files("", "memory.max"), *_control_files("memory", "memory.limit_in_bytes"))
-    sizes = (int(each) for words in limits for each in words if each.isdecimal())
+    sizes = (int(word) for words in limits for word in words if word.isdecimal())
     return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *sizes])
 
 
@@ -49,8 +49,8 @@ def address_room() -> int:
         pages = Path("/proc/self/statm").read_text().split()
     except OSError:
         pages = ["0"] * 6
-    limits = (resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    used = (int(pages[each]) * resource.getpagesize() for each in (0, 5))
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    used = (int(pages[column]) * resource.getpagesize() for column in (0, 5))
     return min((a - b for a, b in zip(limits, used, strict=True) if a >= 0), default=1 << 62)
 
 
@@ -63,9 +63,9 @@ def usable_cores() -> int:
     )
     limits = (*_control_files("", "cpu.max"), *(quota + period for quota, period in old))
     shares = (
-        -(-int(each[0]) // int(each[1]))
-        for each in limits
-        if len(each) == 2 and "".join(each).isdecimal()
+        -(-int(limit[0]) // int(limit[1]))
+        for limit in limits
+        if len(limit) == 2 and "".join(limit).isdecimal()
     )
     return max(min([len(allowed_cores()), *shares]), 1)
 
@@ -91,7 +91,7 @@ def cache_sizes() -> tuple[int, int]:
 
 
 def allowed_cores() -> set[int]:
-    """Those that this process may run on."""
+    """The cores that this process may run on."""
     return (
         os.sched_getaffinity(0)
         if hasattr(os, "sched_getaffinity")

@@ -36,8 +36,8 @@ def _entries() -> list[_Entry]:
     if not found:  # a zipped or frozen program
         from importlib import metadata
 
-        every = (each for package in metadata.distributions() for each in package.entry_points)
-        found = [(each.group, each.name, each.value) for each in every]
+        every = (point for package in metadata.distributions() for point in package.entry_points)
+        found = [(point.group, point.name, point.value) for point in every]
     return found
 
 

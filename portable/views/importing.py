@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from portable.arrays import layout as layouts
+from portable.arrays.host_arrays import refuse_masked, word_size
 from portable.errors import ArgumentError
 from portable.language.dtypes import element_type
 from portable.language.records import leaves_of, with_leaves
@@ -14,9 +16,7 @@ from portable.runtime.backend import Backend, Buffer
 from portable.runtime.selection import choice, get_backend
 from portable.support.host import address_of
 
-from . import layout as layouts
 from .exporting import CPU, CUDA, CUDA_HOST, CUDA_MANAGED
-from .host_arrays import refuse_masked, word_size
 from .view import View
 
 
@@ -26,10 +26,10 @@ def _adopt(
     """A View of memory that `keep` keeps alive. `strides` are in bytes, or None for row-major."""
     element, shape = element_type(dtype), layouts.as_shape(shape)
     size, words = word_size(element), element.itemsize // word_size(element)
-    if element != np.dtype(dtype) or any(each % size for each in (address, *(strides or ()))):
+    if element != np.dtype(dtype) or any(number % size for number in (address, *(strides or ()))):
         raise ArgumentError("only aligned memory in this machine's byte order can be shared")
-    steps = tuple(each // size for each in strides or ()) or tuple(
-        each * words for each in layouts.dense_strides(shape, "right")
+    steps = tuple(stride // size for stride in strides or ()) or tuple(
+        stride * words for stride in layouts.dense_strides(shape, "right")
     )
     low, high = layouts.span(shape, steps)
     start = address + low * size

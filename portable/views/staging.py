@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
+from portable.arrays.host_arrays import is_addressable, is_host_array, steps_of, word_size
 from portable.errors import ArgumentError
 from portable.language.records import leaves_of, with_leaves
 from portable.runtime.backend import Backend
 from portable.support.host import address_of
 
-from .host_arrays import is_addressable, is_host_array, steps_of, word_size
 from .transfer import deep_copy, elements_in, host_alias
 from .view import View
 
@@ -103,11 +103,11 @@ def _upload(backend: Backend, group: Sequence[NDArray[Any]], written: bool) -> l
             "arrays that overlap must be aligned and in this machine's byte order: pass a copy"
         )
     if not shared and not (addressable and any(repeats)):
-        return [View(each, backend, "left" if np.isfortran(each) else "right") for each in group]
+        return [View(array, backend, "left" if np.isfortran(array) else "right") for array in group]
 
     # One image of the memory that they cover, so that they alias on the device as they do here.
-    low = min(byte_bounds(each)[0] for each in group)
-    size = max(byte_bounds(each)[1] for each in group) - low
+    low = min(byte_bounds(array)[0] for array in group)
+    size = max(byte_bounds(array)[1] for array in group) - low
     start = low - low % 8
     buffer = backend.allocate(low - start + size, "an array")
     image = np.ctypeslib.as_array((ctypes.c_uint8 * size).from_address(low))

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from portable.arrays import layout as layouts
+from portable.arrays.host_arrays import as_array, refuse_masked
+from portable.arrays.strided import Strided
 from portable.errors import ArgumentError
 from portable.runtime import profiling
 from portable.runtime.selection import choice, choosing
-from portable.support import hooks
-
-from . import layout as layouts
-from .host_arrays import as_array, refuse_masked
-from .strided import Strided
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -59,12 +57,12 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
         raise ArgumentError(
             f"deep_copy needs equal shapes, not {_whole_shape(dst)} and {_whole_shape(src)}"
         )
-    views = [each for each in (dst, src) if isinstance(each, Strided)]
+    views = [end for end in (dst, src) if isinstance(end, Strided)]
     if not (profiling.active and views):
         _copy(dst, src)
         return
-    ends = (each.backend if isinstance(each, Strided) else "host" for each in (src, dst))
-    label = next((each.label for each in views if each.label), None)
+    ends = (end.backend if isinstance(end, Strided) else "host" for end in (src, dst))
+    label = next((view.label for view in views if view.label), None)
     name = " to ".join(ends)
     with profiling.timed(
         "transfer", f"{label}: {name}" if label else name, views[0].owner, dst.nbytes
@@ -130,7 +128,9 @@ def _host_parts(view: Strided, image: NDArray[Any]) -> list[tuple[Strided, NDArr
     memory = image.reshape(-1).view(np.uint8)
     if not view.planes:
         return [(view.words(), memory.view(element.word).reshape(*view.shape, -1))]
-    strides = [each * element.dtype.itemsize for each in layouts.dense_strides(view.shape, "right")]
+    strides = [
+        stride * element.dtype.itemsize for stride in layouts.dense_strides(view.shape, "right")
+    ]
     numbers = (
         np.ndarray(view.shape, dtype, memory, start, strides) for dtype, start in element.leaves
     )
@@ -138,7 +138,7 @@ def _host_parts(view: Strided, image: NDArray[Any]) -> list[tuple[Strided, NDArr
 
 
 def _copy_composite(dst: Strided | NDArray[Any], src: Strided | NDArray[Any]) -> None:
-    """It stays on the device unless the elements must be converted."""
+    """Copy records or vectors. They stay on the device unless they must be converted."""
     if (
         isinstance(dst, Strided)
         and isinstance(src, Strided)
@@ -183,7 +183,7 @@ def fill(dst: Strided | NDArray[Any], value: Any) -> None:
     given = as_array(value, dst.dtype if type(value) is int else None)
     element = _converted(given.reshape(1), dst.dtype)
     if isinstance(dst, Strided) and choice().recording:
-        hooks.copy_elements(dst, element[0])
+        copy_by_kernel(dst, element[0])
     elif isinstance(dst, np.ndarray) or dst.owner.uses_host_memory:
         (dst if isinstance(dst, np.ndarray) else host_alias(dst))[...] = element
     elif dst.layout != "strided" and dst.size and not element.tobytes().strip(b"\0"):
@@ -274,7 +274,14 @@ def _copy_on_device(dst: Strided, src: Strided) -> None:
         size = dst.dtype.itemsize
         dst.owner.copy(dst.buffer, dst.offset * size, src.buffer, src.offset * size, dst.nbytes)
     else:
-        hooks.copy_elements(dst, src)
+        copy_by_kernel(dst, src)
+
+
+def copy_by_kernel(dst: Strided, src: Any) -> None:
+    """From a View on the same device, or from one number."""
+    from portable.launch.copying import copy_elements  # it loads the compiler
+
+    copy_elements(dst, src)
 
 
 def _dense_copy(source: Strided | NDArray[Any], beside: Strided) -> Strided:

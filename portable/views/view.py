@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from portable.arrays import layout as layouts
+from portable.arrays.host_arrays import as_array
+from portable.arrays.layout import Shape
+from portable.arrays.strided import BackendLike, Strided
 from portable.errors import ArgumentError
 from portable.language.dtypes import float64
 from portable.language.elements import Element, element_of
@@ -17,17 +21,15 @@ from portable.language.vectors import HostVector
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice
+from portable.support.lazy import public
 
 from . import exporting, transfer
-from . import layout as layouts
-from .host_arrays import as_array
-from .layout import Shape
-from .strided import BackendLike, Strided
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
 
+@public("portable")
 class View(Strided):
     """An array of one to eight dimensions in the memory of one backend.
 
@@ -116,8 +118,8 @@ class View(Strided):
         """A View of that `shape`, filled with zeros. The rest is as for `View(...)`."""
         view = cls.empty(shape, dtype, backend, layout, label, item_shape=item_shape)
         if choice().recording:
-            for each in view.numbers() if view.element else [view]:
-                each.fill(0)
+            for numbers in view.numbers() if view.element else [view]:
+                numbers.fill(0)
         elif size := view.nbytes:
             view.owner.zero(view.buffer, 0, view.buffer.size if view.planes else size)
         return view
@@ -153,13 +155,13 @@ class View(Strided):
         unit = self.element.words if self.element and not self.planes else 1
         dense = layouts.dense_strides(self._shape, "right")
         if any(
-            size > 1 and own != each * unit
-            for size, own, each in zip(self._shape, self._strides, dense, strict=True)
+            size > 1 and own != step * unit
+            for size, own, step in zip(self._shape, self._strides, dense, strict=True)
         ):
             raise ArgumentError("only a row-major View without gaps can be reshaped: copy it first")
         extents = layouts.shape_of_size(shape[0] if len(shape) == 1 else shape, self.size)
         return self._like(
-            0, extents, tuple(each * unit for each in layouts.dense_strides(extents, "right"))
+            0, extents, tuple(stride * unit for stride in layouts.dense_strides(extents, "right"))
         )
 
     def numpy(self) -> NDArray[Any]:
@@ -198,7 +200,7 @@ class View(Strided):
 
     def __iter__(self) -> Iterator[Any]:
         return (
-            (_as_element(each, self.element) for each in self.numpy())
+            (_as_element(element, self.element) for element in self.numpy())
             if self.ndim == 1
             else map(self.__getitem__, range(len(self)))
         )

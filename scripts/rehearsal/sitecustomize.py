@@ -10,7 +10,7 @@ from portable.backends.cuda import CudaBackend
 
 @functools.cache
 def stand_in():
-    from portable.perf.ptx.stand_in import StandIn
+    from portable.backends.cuda.ptx.stand_in import StandIn
 
     small = {"multiprocessors": 2, "resident_threads": 128, "cache_bytes": 32 << 10}
     return StandIn(90, capacity=8 << 30, faults_stick=True, **small)

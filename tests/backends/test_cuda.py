@@ -12,10 +12,11 @@ import pytest
 
 import portable as pt
 from portable.backends import c_printer
+from portable.backends.cuda import CudaBackend
 from portable.backends.cuda.nvrtc import compile_kernel, compile_source, target_for
+from portable.backends.cuda.ptx.stand_in import StandIn
+from portable.backends.cuda.ptx.stand_in.library import real_nvrtc
 from portable.perf.check.gpu_trials import a_write_crosses_a_barrier
-from portable.perf.ptx.stand_in import StandIn, open_backend
-from portable.perf.ptx.stand_in.library import real_nvrtc
 from support.targets import open_target
 
 
@@ -68,9 +69,9 @@ def test_the_executor_shows_what_restrict_would_do(monkeypatch):
     """Only the optimiser of the newer targets keeps the value across the barriers."""
     everywhere = lambda _, of: " __restrict__" * hasattr(of, "space")  # noqa: E731
     monkeypatch.setattr(c_printer.CPrinter, "_restrict", everywhere)
-    with pt.use(open_backend("old", StandIn("oldest"))):
+    with pt.use(CudaBackend("old", 0, StandIn("oldest"))):
         a_write_crosses_a_barrier()
-    with pt.use(open_backend("new", StandIn(100))), pytest.raises(pt.PortableError) as caught:
+    with pt.use(CudaBackend("new", 0, StandIn(100))), pytest.raises(pt.PortableError) as caught:
         a_write_crosses_a_barrier()
     assert "3069 of 3072 threads missed" in str(caught.value)
 

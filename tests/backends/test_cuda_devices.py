@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.perf.ptx.stand_in import StandIn, arrays, open_backend
+from portable.backends.cuda import CudaBackend
+from portable.backends.cuda.ptx.stand_in import StandIn, arrays
 from portable.runtime import selection
 from support.counts import counted
 from support.targets import open_target
@@ -33,7 +34,7 @@ def cupy(monkeypatch):
     """A host with two GPUs, as `cuda` and `cuda:1`."""
     open_target("ptx")
     cupy = StandIn(devices=2, capacity=CAPACITY)
-    first, second = open_backend("cuda", cupy), open_backend("cuda:1", cupy, 1)
+    first, second = CudaBackend("cuda", 0, cupy), CudaBackend("cuda:1", 1, cupy)
     opened = {"cuda": first, "cuda:0": first, "cuda:1": second}
     monkeypatch.setattr(selection, "_opened", opened)
     return cupy
@@ -154,7 +155,7 @@ def test_another_librarys_array_is_an_argument(cupy, name, library):
     evens, odds, out, cell = (
         library(cupy.from_dlpack(own)) for own in (view[::2], view[1::2], sums, total)
     )
-    for _ in range(4):  # so that the fast path takes some
+    for _ in range(4):  # so that a guard takes some
         pt.parallel_for(3, add, evens, x=odds)
     pt.prepare(3, add_pair, (evens, odds))()
     assert view.numpy().tolist() == [5, 1, 17, 3, 29, 5]

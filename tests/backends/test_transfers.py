@@ -7,8 +7,9 @@ import pytest
 
 import portable as pt
 from portable.backends import transfers
-from portable.perf.ptx.counting import Counter
-from portable.perf.ptx.stand_in import StandIn, open_backend
+from portable.backends.cuda import CudaBackend
+from portable.backends.cuda.ptx.counting import Counter
+from portable.backends.cuda.ptx.stand_in import StandIn
 from support.targets import open_target
 
 
@@ -27,7 +28,7 @@ def small_ring(monkeypatch):
 def cupy(small_ring):
     open_target("ptx")
     cupy = StandIn()
-    with pt.use(open_backend("cuda", cupy)):
+    with pt.use(CudaBackend("cuda", 0, cupy)):
         yield cupy
 
 

@@ -6,7 +6,7 @@ import pytest
 import portable as pt
 from support.explained import explained
 
-pytestmark = pytest.mark.not_on("debug", "oclgrind", "ptx")
+pytestmark = pytest.mark.full_on("debug", "oclgrind", "ptx")
 
 
 @pt.func

@@ -9,8 +9,8 @@ import pytest
 
 import portable as pt
 from portable.backends.cuda.nvrtc import compile_source
+from portable.backends.cuda.ptx.stand_in import StandIn
 from portable.backends.numba import build, machine
-from portable.perf.ptx.stand_in import StandIn
 from support.targets import open_target
 
 BODY = np.dtype([("at", "f4", 3), ("mass", "f4")])

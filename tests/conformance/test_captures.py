@@ -77,7 +77,6 @@ def test_arrays_are_read_at_each_launch(backend):
     assert (other.tolist(), out.tolist()) == ([2, 4], [1, 3])
 
 
-@pytest.mark.not_on("debug")
 def test_a_number_that_keeps_changing(backend):
     def scaled(x, step, rate):
         @pt.func

@@ -69,7 +69,7 @@ def test_profile(backend, tmp_path):
     ]
 
 
-@pytest.mark.not_on("cuda", "ptx")
+@pytest.mark.not_on("cuda", "ptx", reason="NumPy cannot take CUDA's memory")
 def test_dlpack_with_numpy(backend):
     array = np.arange(12.0).reshape(3, 4)
     view = pt.from_dlpack(array[:, ::-2])

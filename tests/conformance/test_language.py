@@ -215,7 +215,7 @@ def test_changed_constants_are_seen(backend):
     out = pt.View.zeros(1, int)
 
     def result(extra=0):
-        for _ in range(2):  # the second launch takes the shortcut
+        for _ in range(2):  # the second launch finds a plan
             pt.parallel_for(1, compute, out, extra)
         return out[0]
 

@@ -48,7 +48,9 @@ def count_company(i, x, running):
     pt.atomic_add(running, 0, -1)
 
 
-@pytest.mark.not_on(*SIMULATED, "opencl-gpu", "intel-gpu", "cuda")
+@pytest.mark.not_on(
+    *SIMULATED, "opencl-gpu", "intel-gpu", "cuda", reason="`threads` limits only a CPU's pool"
+)
 @pytest.mark.parametrize("way", ["launch", "prepared", "graph"])
 def test_one_thread_runs_one_item_at_a_time(backend, way):
     x, running = pt.View.zeros(128, pt.int32), pt.View.zeros(2, pt.int32)
@@ -57,7 +59,7 @@ def test_one_thread_runs_one_item_at_a_time(backend, way):
         with pt.graph() as graph:
             pt.parallel_for(*arguments)
         ways = {"prepared": pt.prepare(*arguments), "graph": graph}
-        for _ in range(3):  # the later ones take the fast path
+        for _ in range(3):  # the later ones are taken by a guard
             ways.get(way, lambda: pt.parallel_for(*arguments))()
             pt.fence()
     assert running.numpy().tolist() == [0, 1]
@@ -184,7 +186,7 @@ def test_more_indices_than_an_int32_holds(backend):
     assert pt.parallel_reduce(count, pt.kernel(lambda i: i)) == count * (count - 1) // 2
 
 
-@pytest.mark.not_on("oclgrind")  # it is not thread-safe itself
+@pytest.mark.not_on("oclgrind", reason="it is not thread-safe itself")
 def test_launches_from_several_threads(backend):
     count = 100 if backend.name in SIMULATED else 150_000
     total = pt.kernel(lambda i, y: y[i])

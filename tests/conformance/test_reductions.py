@@ -157,7 +157,7 @@ def columns(i, x, count: pt.Const[int]):
     return tuple(x[i, column] for column in range(count))
 
 
-@pytest.mark.not_on("debug")
+@pytest.mark.not_on("debug", reason="it has no shared memory to exceed")
 @pytest.mark.full_on("numba", "opencl", "oclgrind")
 @pytest.mark.parametrize("count", [32, pytest.param(256, marks=pytest.mark.full)])
 def test_more_sums_than_shared_memory_holds(backend, count):

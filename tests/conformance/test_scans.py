@@ -60,7 +60,9 @@ def test_other_reducers(backend):
         pt.parallel_scan(2100, element, x, out=parity[1:])
 
 
-@pytest.mark.not_on("debug", "opencl-gpu")
+@pytest.mark.not_on(
+    "debug", "opencl-gpu", reason="it has no shared memory, or takes minutes to build"
+)
 @pytest.mark.full_on("numba", "opencl", "oclgrind")
 @pytest.mark.parametrize("count", [32, pytest.param(256, marks=[pytest.mark.full])])
 def test_more_scans_than_shared_memory_holds(backend, count):

@@ -54,7 +54,6 @@ def test_sort_of_wide_keys_and_of_rows(backend):
         check_sort(keys[:short])
 
 
-@pytest.mark.not_on("oclgrind")
 def test_sort_in_place_without_values(backend):
     table = np.random.default_rng(2).integers(0, 200, (90, 2), np.uint8)
     view, expected = pt.View(table), np.stack([table[:, 0], np.sort(table[:, 1])], axis=1)

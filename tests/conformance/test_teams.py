@@ -35,7 +35,7 @@ def test_a_teams_sum_follows_the_fixed_tree(backend, team_size):
     check_normalised((2, 600), team_size)
 
 
-@pytest.mark.not_on("debug")
+@pytest.mark.not_on("debug", reason="all of its scratch is alike")
 def test_scratch_beyond_the_fast_memory(backend):
     width = max(backend.scratch_bytes // 8, 16384) + 77
     check_normalised((1 if backend.name == "oclgrind" else 19, width))

@@ -109,7 +109,7 @@ def test_moving_between_backends(backend):
     np.testing.assert_array_equal(there.numpy(), data)
 
 
-@pytest.mark.not_on("numba")
+@pytest.mark.not_on("numba", reason="the stray View is on it")
 def test_a_view_of_another_backend_is_refused(backend):
     touch = pt.kernel(lambda i, x: x[i])
     with pytest.raises(pt.ArgumentError, match=rf"on {backend.name}, but 'x' .* is on numba"):

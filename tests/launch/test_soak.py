@@ -51,7 +51,14 @@ print(after[0] - before[0], after[1] - before[1])
 """
 
 
-@pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu")
+@pytest.mark.not_on(
+    "debug",
+    "oclgrind",
+    "ptx",
+    "opencl-gpu",
+    "intel-gpu",
+    reason="thousands of launches, in a process that cannot open the tests' devices",
+)
 @pytest.mark.parametrize("views", [500, pytest.param(10**4, marks=pytest.mark.full)])
 @pytest.mark.full_on("opencl")
 def test_memory_does_not_grow(backend, views):

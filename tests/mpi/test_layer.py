@@ -53,7 +53,7 @@ def test_views_are_sent(tmp_path, name):
 TWO_GPUS = """
         from types import SimpleNamespace
         from portable.backends.cuda import CudaBackend
-        from portable.perf.ptx.stand_in import StandIn
+        from portable.backends.cuda.ptx.stand_in import StandIn
         cupy = StandIn(devices=2, capacity=1 << 30)
         CudaBackend.import_cupy = classmethod(lambda _: cupy)"""
 

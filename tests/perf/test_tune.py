@@ -27,7 +27,13 @@ def test_every_size_has_a_case():
 
 
 @pytest.mark.full
-@pytest.mark.not_on("debug", "oclgrind", "opencl", "opencl-gpu")
+@pytest.mark.not_on(
+    "debug",
+    "oclgrind",
+    "opencl",
+    "opencl-gpu",
+    reason="it builds every candidate, which takes minutes",
+)
 @pytest.mark.parametrize("size", tune.JUDGES, ids=lambda size: size.name)
 def test_every_candidate_gives_the_right_result(backend, size):
     case = tune.judges(0.002 if backend.gpu_shaped else 0.1)[size]

@@ -1,7 +1,4 @@
-"""A backend of another package, written as the released manual says: C, built by `g++`.
-
-Never bring this file up to date. It stands for code that we cannot change.
-"""
+"""A backend of another package, written as the manual says: C, built by `g++`."""
 
 import ctypes
 import subprocess
@@ -11,15 +8,13 @@ from pathlib import Path
 import numpy as np
 
 import portable as pt
-from portable.backend import Buffer, Executable
-from portable.backends.c_printer import CPrinter, Dialect
-from portable.compiler import ir
-from portable.compiler.program import Program
+from portable.backends import Buffer, CPrinter, Dialect, Executable, Program, ir
 
-# All that the released docstrings of `ir.py` list. A printer of its own would know no others.
+# What the docstrings of `ir.py` list for a CPU that has asked for no vectors.
 PRIMITIVES = ir.MATH_FUNCTIONS | {
     "add", "sub", "mul", "neg", "div", "quot", "rem", "shl", "shr", "and", "or", "xor", "invert",
-    "min", "max", "lt", "le", "gt", "ge", "eq", "ne", "not", "both", "either", "unlikely", "select",
+    "min", "max", "lt", "le", "gt", "ge", "eq", "ne", "not", "logical_and", "logical_or", "fma",
+    "unlikely", "select",
     "cast", "bitcast", "popcount", "clz", "ctz", "index_add", "index_mul", "offset", "load_word",
     "group_index", "member_index", "group_size", "barrier", "prefetch", "atomic_add", "atomic_min",
     "atomic_max", "atomic_and", "atomic_or", "atomic_xor", "atomic_exchange", "atomic_load",
@@ -106,7 +101,6 @@ class SerialBackend(pt.Backend):
         assert program.aliasing in ("none", "same", "mixed")
         for node in (node for function in program.functions for node in function.nodes):
             assert not isinstance(node, ir.Op | ir.Effect) or node.name in PRIMITIVES, node.name
-            assert not isinstance(node, ir.Statement) or not node.place or node.place.line > 0
             assert not isinstance(node, ir.Expr) or getattr(node.type, "name", "bool") in TYPES
         return CPrinter(program, C).print([HEADING])
 

@@ -2,15 +2,18 @@
 
 import base64
 import csv
+import io
 import json
 import pickle
 import shutil
 import zlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import portable as pt
+from portable.algorithms import load_kmers
 from portable.cli import main
 from portable.perf.results.reading import load
 from portable.runtime import tuning
@@ -90,19 +93,42 @@ def test_dumps_and_histograms(copies):
         assert Path(name).read_bytes() == Path(f"kmers.{name}").read_bytes()
 
 
-def test_pickles():
-    stored = json.loads((STORED / "pickles.json").read_text())
-    got = {
-        key: pickle.loads(zlib.decompress(base64.b64decode(each))) for key, each in stored.items()
-    }
+def test_saved_counts():
+    counts = load_kmers(STORED / "gattaca.counts")
+    assert dict(counts.most_common(99)) == Counter("GATTACAGATTACA"[n : n + 3] for n in range(12))
+
+
+def unpickled(name):
+    stored = json.loads((STORED / name).read_text())
+    return {key: pickle.loads(zlib.decompress(base64.b64decode(x))) for key, x in stored.items()}
+
+
+@pytest.mark.parametrize("name", ["first-pickles.json", "pickles.json"])
+def test_pickled_views_and_results(name):
+    got = unpickled(name)
     view, counts = got["view"], got["counts"]
-    assert (view.numpy().tolist(), view.layout, view.label) == (
-        [[0, 1, 2], [3, 4, 5]],
-        "left",
-        "grid",
-    )
-    assert pt.parallel_reduce(got["range"], pt.kernel(lambda i, j: 10 * i + j)) == 108
-    assert pt.parallel_reduce(got["teams"], pt.kernel(lambda team: team.league_rank + 1)) == 6
-    assert (got["alignment"], got["gaps"]) == ((2, "1=1X4=1I"), (4, "1=1X4=1I"))
+    assert view.numpy().tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert (view.layout, view.label) == ("left", "grid")
+    assert (got["alignment"][:2], got["gaps"]) == ((2, "1=1X4=1I"), (4, "1=1X4=1I"))
     assert (got["subsequence"].sequence, got["record"]) == ("GTTAC", ("a", b"ACGT"))
     assert (counts["ATT"], len(counts), counts.most_common(1)) == (2, 7, [("ACA", 2)])
+
+
+def test_pickled_policies_and_vectors():
+    got = unpickled("pickles.json")
+    assert pt.parallel_reduce(got["range"], lambda i, j: 10 * i + j) == 108
+    assert pt.parallel_reduce(got["teams"], lambda team: team.league_rank + 1) == 6
+    assert (got["points"].item_shape, got["points"][1].tolist()) == ((3,), [3.0, 4.0, 5.0])
+
+
+def test_new_pickles_name_only_public_paths():
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    modules = set()
+    Noting(
+        io.BytesIO(pickle.dumps([*unpickled("pickles.json").values(), pt.vector(1, 2), pt.Max]))
+    ).load()
+    assert {name for name in modules if "portable" in name} == {"portable", "portable.algorithms"}

@@ -11,14 +11,14 @@ from support.targets import open_target
 PROGRAM = """
 import os, sys
 import portable as pt
-from portable.launch import plan
+from portable.programs.facts import Facts
 from portable.runtime import cache
 
 SCALE = int(os.environ.get("SCALE", 2))
 built, translated = [], []
-write, translate = cache.write, plan.Plan._facts
+write, translate = cache.write, Facts.of
 cache.write = lambda kind, *rest: built.append(kind) or write(kind, *rest)
-plan.Plan._facts = lambda own: translated.append(own) or translate(own)
+Facts.of = lambda *given: translated.append(given) or translate(*given)
 
 @pt.kernel
 def scaled(i):

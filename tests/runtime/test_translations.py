@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import portable as pt
-from portable.launch import plan
+from portable.programs.facts import Facts
 from portable.runtime import translations
 
 HELPERS = """
@@ -40,8 +40,8 @@ def load(tmp_path, monkeypatch):
     """As a new process would: it gives the module, and a list that grows with each translation."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    translated, translate = [], plan.Plan._facts
-    monkeypatch.setattr(plan.Plan, "_facts", lambda own: translated.append(1) or translate(own))
+    translated, translate = [], Facts.of
+    monkeypatch.setattr(Facts, "of", lambda *given: translated.append(1) or translate(*given))
 
     def load(old="", new=""):
         for name, text in {"helpers": HELPERS, "stored": MAIN}.items():

@@ -1,6 +1,6 @@
 """What a launch does on the PTX executor, by its counts."""
 
-from portable.perf.ptx.counting import Counter
+from portable.backends.cuda.ptx.counting import Counter
 
 
 def counted(backend, run):

@@ -2,7 +2,7 @@
 
 import re
 
-from portable.perf.ptx.stand_in import StandIn
+from portable.backends.cuda.ptx.stand_in import StandIn
 
 HEADLINE = "construct update try_gaps move_on pack tally partition count antidiagonal".split()  # noqa: SIM905
 spills = {}  # kernel name -> the most bytes of registers spilled

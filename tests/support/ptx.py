@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from portable.perf.ptx.executor import Module
-from portable.perf.ptx.memory import Memory
+from portable.backends.cuda.ptx.executor import Module
+from portable.backends.cuda.ptx.memory import Memory
 
 _KERNEL = """\
 .version 8.0

@@ -1,7 +1,7 @@
 """What a release shows to programs: its names, signatures, flags, JSON keys and bits.
 
 `tests/released/` holds what these functions gave for the released commit, and compares. To pin a
-new release, run `python -m support.surface FOLDER` from `tests/`, with that release installed.
+new release, install it, and run `python -m support.surface FOLDER ITS_DOCS` from `tests/`.
 """
 
 import argparse
@@ -11,6 +11,8 @@ import inspect
 import io
 import json
 import os
+import pkgutil
+import re
 import shlex
 import sys
 import tempfile
@@ -23,7 +25,10 @@ import portable as pt
 from portable.cli import main
 
 PACKAGES = ("portable", "portable.std", "portable.mpi", "portable.algorithms", "portable.perf")
-COMMANDS = "info kmers distance lcs gap mlcs bench experiment report predict tune check".split()  # noqa: SIM905
+COMMANDS = (
+    "info", "cache", "kmers", "counts", "align", "search", "distance", "lcs", "gap", "mlcs",
+    "bench", "experiment", "report", "predict", "tune", "check", "fuzz",
+)  # fmt: skip
 _GRID = "--size 300,600,1200,2400 --dissimilarity 5,10,20 --threads 1-2 --repeats 1"
 JSON_COMMANDS = (
     "info",
@@ -31,6 +36,10 @@ JSON_COMMANDS = (
     "distance a.fa b.fa --cigar",
     "distance a.fa b.fa --max-distance 3",
     "lcs a.fa b.fa",
+    "align a.fa b.fa",
+    "search a.fa all.fa",
+    "kmers all.fa -k 3 --save saved.counts",
+    "counts show saved.counts",
     "gap a.fa b.fa",
     "mlcs all.fa",
     "mlcs all.fa --method aco --iterations 2",
@@ -69,7 +78,8 @@ def signatures():
             is_ours = getattr(value, "__module__", "").startswith("portable")
             found[path] = _parameters(value) if is_ours else None
             if is_ours and inspect.isclass(value) and not issubclass(value, Exception):
-                members = {*dir(value), *inspect.get_annotations(value)} - {*dir(tuple)}
+                annotated = (name for cls in value.__mro__ for name in inspect.get_annotations(cls))
+                members = {*dir(value), *annotated} - {*dir(tuple)}
                 for member in sorted(each for each in members if each[0] != "_"):
                     found[f"{path}.{member}"] = _parameters(getattr(value, member, None))
     return found
@@ -176,8 +186,19 @@ def _write(path, entries):
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def pin(folder):
-    _write(folder / "signatures.json", signatures())
+def _is_shown(path, words):
+    """Whether the manual has it, on a page or in the reference, which is made of docstrings."""
+    home, _, name = path.rpartition(".")
+    owner = pkgutil.resolve_name(home)
+    member = inspect.getattr_static(owner, name, None)
+    has_docstring = (inspect.isroutine(member) or isinstance(member, property)) and member.__doc__
+    return home in PACKAGES or name in words or f" {name}:" in owner.__doc__ or has_docstring
+
+
+def pin(folder, docs):
+    words = {word for page in docs.rglob("*.md") for word in re.findall(r"\w+", page.read_text())}
+    shown = {path: found for path, found in signatures().items() if _is_shown(path, words)}
+    _write(folder / "signatures.json", shown)
     every = {f"{each} {name}": flag for each in COMMANDS for name, flag in flags(each).items()}
     _write(folder / "flags.json", every)
     _write(folder / "bits.json", bits())
@@ -186,4 +207,4 @@ def pin(folder):
 
 
 if __name__ == "__main__":
-    pin(Path(os.path.abspath(sys.argv[1])))
+    pin(Path(os.path.abspath(sys.argv[1])), Path(sys.argv[2]))

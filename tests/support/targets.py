@@ -9,7 +9,6 @@ import portable as pt
 from portable.backends.cuda import CudaBackend
 from portable.backends.opencl import OpenCLBackend, discovery
 from portable.backends.opencl.drivers import INTEL_PLATFORM, expect_many_barriers
-from portable.perf.ptx.stand_in import open_backend
 from portable.runtime import selection
 
 from .nvrtc import StrictStandIn
@@ -55,7 +54,7 @@ def _oclgrind():
 
 
 def _ptx(name, architecture):
-    return open_backend(name, StrictStandIn(architecture))
+    return CudaBackend(name, 0, StrictStandIn(architecture))
 
 
 _SPECIAL = {

@@ -10,6 +10,7 @@ import numpy as np
 import portable as pt
 from portable.algorithms.letters import Letters, paired, plain
 from portable.algorithms.options import check_method
+from portable.support.lazy import public
 
 from ..cigar import as_cigar
 from ..kernels.blocks import Problem
@@ -31,6 +32,7 @@ MOST_CELLS = 10**15  # about a day's work for a core
 _BATCH_LETTERS = 1 << 20
 
 
+@public("portable.algorithms")
 class AffineAlignment(NamedTuple):
     """What `affine_alignment` gives. It aligns `a[a_start:a_end]` to `b[b_start:b_end]`.
 

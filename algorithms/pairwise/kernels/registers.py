@@ -4,7 +4,7 @@
 from typing import Any, NamedTuple
 
 import portable as pt
-from portable.std.systolic import SystolicArray, sweep_in_warp
+from portable.algorithms.pairwise.kernels.systolic import SystolicArray, sweep_in_warp
 
 from .blocks import GROUP, Box, Problem, Systolic
 

@@ -37,10 +37,8 @@ as_double, as_word = (
     external("PyFloat_AsDouble", float64),
     external("PyLong_AsUnsignedLongLongMask"),
 )
-as_integer, new_integer = external("PyLong_AsLongLongAndOverflow"), external("PyLong_FromLongLong")
-new_bool, is_true = external("PyBool_FromLong"), external("PyObject_IsTrue", int32)
-call_object, let_go = external("PyObject_Vectorcall"), external("Py_DecRef")
-look_up, read_context = external("PyDict_GetItem"), external("PyContextVar_Get", int32)
+new_integer, new_bool = external("PyLong_FromLongLong"), external("PyBool_FromLong")
+is_true = external("PyObject_IsTrue", int32)
 release_gil, regain_gil = external("PyEval_SaveThread"), external("PyEval_RestoreThread")
 allocate, free = external("PyMem_RawMalloc"), external("PyMem_RawFree")
 no_memory = external("PyErr_NoMemory")
@@ -103,7 +101,7 @@ def perform_once(steps: words, count: int64) -> int64:
 
 @entry()
 def launch(self: int64, given: words, count: int64) -> int64:
-    """As `Executable.launch`."""
+    """What Python calls for `Executable.launch`."""
     kernel = words_at(content_of(self))
     held = stack_array(int64(0), FEW_WORDS)
     if kernel[at.WORD_COUNT] > FEW_WORDS:
@@ -130,7 +128,7 @@ def launch(self: int64, given: words, count: int64) -> int64:
 
 @entry()
 def replay(self: int64, given: words, count: int64) -> int64:
-    """As a `Replay`."""
+    """What Python calls for a graph's `Replay`."""
     script = words_at(content_of(self))
     ending = stack_array(int64(0), 4)
     ending[0] = as_word(given[0])
@@ -138,75 +136,3 @@ def replay(self: int64, given: words, count: int64) -> int64:
         ending[place] = as_word(item_of(given[1], place + 1)) if is_true(given[1]) else 0
     done = perform(offset(script, at.HEADING), script[at.STEPS], ending)
     return new_integer(done) if done >= 0 else 0
-
-
-@helper()
-def passes(test: words, registers: words) -> int64:
-    kind = test[at.KIND]
-    source = registers[test[at.SOURCE]]
-    operand = test[at.OPERAND]
-    if kind == at.SAME:
-        return int64(words_at(source + test[at.OFFSET])[0] == operand)
-    if kind == at.LOAD:
-        registers[operand] = words_at(source + test[at.OFFSET])[0]
-    elif kind == at.IS:
-        return int64(source == operand)
-    elif kind == at.SAME_HALF:
-        return int64(int64(retype(words_at(source + test[at.OFFSET]), int32(0))[0]) == operand)
-    elif kind == at.PUT_FLOAT:
-        words_at(operand)[0] = int64(bitcast(as_double(source)))
-    elif kind == at.PUT_UNSIGNED:
-        words_at(operand)[0] = as_word(source)
-    else:
-        overflow = stack_array(int32(0), 1)
-        value = as_integer(source, overflow)
-        if kind == at.PUT_INTEGER:
-            words_at(operand)[0] = value
-        return int64(overflow[0] == 0 and (kind == at.PUT_INTEGER or value == operand))
-    return 1
-
-
-@helper()
-def applies(script: words, registers: words) -> int64:
-    if script[at.ONLY_THREAD] and script[at.ONLY_THREAD] != own_thread():
-        return 0
-    if look_up(script[at.ENVIRONMENT], script[at.VARIABLE]):
-        return 0
-    read_context(script[at.CHOICE], 0, offset(registers, at.CHOICE_REGISTER))
-    let_go(registers[at.CHOICE_REGISTER])  # the context keeps it
-    for place in range(script[at.TEST_COUNT]):
-        if passes(offset(words_at(script[at.TESTS]), place * at.TEST_WORDS), registers) == 0:
-            return 0
-    return 1
-
-
-@helper()
-def outcome(script: words) -> int64:
-    script[at.IS_TAKEN] = 1
-    if perform_once(offset(script, at.HEADING), script[at.STEPS]) < 0:
-        return 0  # and it stays taken, since it may have stopped half way through a reduction
-    result = call_object(script[at.RESULT], 0, 0, 0) if script[at.RESULT] else new_bool(1)
-    script[at.IS_TAKEN] = 0
-    return result
-
-
-@entry()
-def shortcut(self: int64, given: words, count: int64) -> int64:
-    """A fast path. It repeats its steps if the call passes its tests, and else tries another."""
-    script = words_at(content_of(self))
-    registers = stack_array(int64(0), at.REGISTERS)
-    for place in range(count):
-        registers[place] = given[place]
-    captured = 0
-    if script[at.FETCH]:
-        captured = call_object(script[at.FETCH], offset(given, at.FUNCTION_REGISTER), 2, 0)
-        if captured == 0:
-            return 0
-    registers[at.CAPTURED_REGISTER] = captured
-    registers[at.NULL_REGISTER] = 0
-    if script[at.IS_TAKEN] == 0 and applies(script, registers):
-        result = outcome(script)
-    else:
-        result = call_object(script[at.OTHERWISE], given, count, 0)
-    let_go(captured)
-    return result

@@ -28,15 +28,5 @@ WORD_COUNT, IS_FLOAT = 6, 7  # its arguments, and then a word for each
 # A step, which is one launch.
 KERNEL, WORDS, GROUPS, THREADS, STEP_WORDS = range(5)
 
-# A script: its steps, which follow its heading. A shortcut's heading has the rest too.
-STEPS, TESTS, TEST_COUNT, IS_TAKEN, OTHERWISE, RESULT, CHOICE, ONLY_THREAD, FETCH = range(9)
-ENVIRONMENT, VARIABLE, HEADING = 9, 10, 11
-
-# A test of a shortcut. It works on registers, of which the first few have the call's arguments.
-KIND, SOURCE, OFFSET, OPERAND, TEST_WORDS = range(5)
-LOAD = 0  # the word at an offset from the source goes to the register `OPERAND`
-SAME, SAME_HALF = 1, 2  # that word, or its first four bytes, must be `OPERAND`
-IS, EQUALS = 3, 4  # the source must be that object, or be an integer of that value
-PUT_FLOAT, PUT_INTEGER, PUT_UNSIGNED = 5, 6, 7  # its value goes to the address `OPERAND`
-FUNCTION_REGISTER, REGISTERS = 3, 256
-CHOICE_REGISTER, CAPTURED_REGISTER, NULL_REGISTER, FREE_REGISTER = range(12, 16)
+# A script: the number of its steps, and then those.
+STEPS, HEADING = 0, 1

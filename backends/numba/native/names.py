@@ -55,15 +55,15 @@ def external(name, result=int64, *attributes):
             return value_type(result.type)(-1)
         signature = llvm.FunctionType(value_type(result.type), [_WORD] * len(values))
         function = cgutils.get_or_insert_function(builder.module, signature, name)
-        for each in attributes:
-            function.attributes.add(each)
+        for attribute in attributes:
+            function.attributes.add(attribute)
         return builder.call(function, values)
 
     return _taking_words(result, emit)
 
 
 def address_of_entry(name, parameters):
-    """Of a `void` one that takes so many pointers."""
+    """The address of a `void` function that takes so many pointers."""
 
     def emit(builder, _):
         signature = llvm.FunctionType(llvm.VoidType(), [_WORD.as_pointer()] * parameters)

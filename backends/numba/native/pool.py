@@ -177,7 +177,7 @@ def wake_below(state: words, own: int64, team: int64) -> void:
 
 @helper()
 def work(state: words, own: int64) -> int64:
-    """Gives the groups that it has run."""
+    """Run groups until none is left to take. Gives how many this thread has run."""
     team = state[at.TEAM]
     done = 0
     for iteration in range(team):

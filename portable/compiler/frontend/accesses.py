@@ -128,7 +128,7 @@ class Accesses(Evaluator):
                 return Method([Static(CONJUGATE), owner])
             if name == "value" and isinstance(owner, Number) and not is_float(owner):
                 return owner  # a member of an IntEnum is its number here
-        advice = ": unpack it, or index it" * (isinstance(owner, Vector) and name in "xyzw")
+        advice = ": unpack it, or index it" if isinstance(owner, Vector) and name in "xyzw" else ""
         raise KernelError(
             f"{describe(type_of(owner))} has no attribute '{name}' in a kernel{advice}"
         )
@@ -173,7 +173,7 @@ class Accesses(Evaluator):
             builder.subscript = self.source.location(node)
             return tables.locate(builder, target, subscript)
         if method := self.special_method(target, "getitem"):
-            if any(isinstance(each, arrays.Slice) for each in subscript):
+            if any(isinstance(part, arrays.Slice) for part in subscript):
                 raise KernelError("a record's __getitem__ cannot take a slice in a kernel")
             given: Any = subscript
             return builder.call(method, target, tuple(given) if len(given) > 1 else given[0])
@@ -193,12 +193,12 @@ class Accesses(Evaluator):
         if not isinstance(first, arrays.Slice):
             return self._items_of(self.item(items, first), rest)
         limits = (
-            None if each is None else as_constant_int(each, "a tuple's slice")
-            for each in (first.start, first.stop, first.step)
+            None if bound is None else as_constant_int(bound, "a tuple's slice")
+            for bound in (first.start, first.stop, first.step)
         )
         if known(first.step or NONE) == 0:
             raise KernelError("a slice's step cannot be zero")
-        chosen = [self._items_of(each, rest) for each in items[slice(*limits)]]
+        chosen = [self._items_of(item, rest) for item in items[slice(*limits)]]
         if isinstance(items, Vector) and not chosen:
             raise KernelError("a vector cannot be empty")
         return Vector(chosen) if isinstance(items, Vector) else tuple(chosen)
@@ -210,7 +210,7 @@ class Accesses(Evaluator):
                 "variable to slice it"
             )
         if isinstance(owner, Choice):
-            return Choice(tuple(self._part_of(each, index) for each in owner.cells), owner.position)
+            return Choice(tuple(self._part_of(cell, index) for cell in owner.cells), owner.position)
         position, count = as_index(self.builder, index, "an index"), len(owner.element.parts)
         if isinstance(position, ir.Const):
             if not -count <= position.value < count:

@@ -53,9 +53,9 @@ class Loop:
 
 
 def points_into(value_type: ValueType, storage: Sequence[ir.Storage]) -> bool:
-    own = {origin for each in storage for origin in ir.pointer_type(each.pointer).origins}
+    own = {origin for array in storage for origin in ir.pointer_type(array.pointer).origins}
     return any(
-        isinstance(each, ArrayType) and each.pointer.origins & own for each in flatten(value_type)
+        isinstance(leaf, ArrayType) and leaf.pointer.origins & own for leaf in flatten(value_type)
     )
 
 
@@ -80,7 +80,7 @@ class Assignments:
         """The `:=` may be in a part of an expression that is skipped."""
         self.variables.assignments[name] += 1
         self._assign_to(ast.Name(name, ast.Store()), value)
-        numbers = (each for each in self.variables.leaves(name) if isinstance(each.type, ir.Scalar))
+        numbers = (leaf for leaf in self.variables.leaves(name) if isinstance(leaf.type, ir.Scalar))
         if name not in self.source.function.parameters:
             self._perhaps_unset.update(dict.fromkeys(numbers))
 
@@ -130,10 +130,10 @@ class Assignments:
             )
             results = [
                 (
-                    each,
-                    self.builder.pin(expressions.operate(node.op, each.load(self.builder), item)),
+                    place,
+                    self.builder.pin(expressions.operate(node.op, place.load(self.builder), item)),
                 )
-                for each, item in items
+                for place, item in items
             ]
             for cell, result in results:
                 cell.store(self.builder, result)
@@ -158,7 +158,9 @@ class Assignments:
             length,
             "{0} values cannot be stored in a row of {1}",
         )
-        parts = (tables.locate(self.builder, row, [ir.index(each)]) for each in range(len(value)))
+        parts = (
+            tables.locate(self.builder, row, [ir.index(position)]) for position in range(len(value))
+        )
         return [
             pair
             for part, item in zip(parts, value, strict=True)
@@ -167,13 +169,13 @@ class Assignments:
 
     def _assign_to(self, target: ast.expr, value: Value, *, fresh: bool = False) -> None:
         pairs = list(iteration.unpacked_into(self.expressions, target, value))
-        names = [(each.id, item) for each, item in pairs if isinstance(each, ast.Name)]
+        names = [(place.id, item) for place, item in pairs if isinstance(place, ast.Name)]
         if len(names) == len(pairs):
             self.variables.assign(*((n, self._for_variable(n, item, fresh)) for n, item in names))
         elif len(pairs) > 1:
             items = self.builder.pin(tuple(item for _, item in pairs), variables_too=True)
-            for (each, _), item in zip(pairs, unpacked(items), strict=True):
-                self._assign_to(each, item)
+            for (place, _), item in zip(pairs, unpacked(items), strict=True):
+                self._assign_to(place, item)
         else:
             self._store(*pairs[0])
 
@@ -188,7 +190,7 @@ class Assignments:
         with self.builder.capture():  # only to learn what it is
             whole = self.expressions.place(owner) if isinstance(target, ast.Attribute) else None
         if whole is not None and not isinstance(whole, Cell | Choice | Record):
-            advice = ": keep what changes in a View" * isinstance(whole, Static)
+            advice = ": keep what changes in a View" if isinstance(whole, Static) else ""
             raise KernelError(f"only variables and elements can be assigned to in a kernel{advice}")
         value, _ = self.expressions.in_order([lambda: value, locate])
         place = found[0]
@@ -218,7 +220,7 @@ class Assignments:
         expressions, root = self.expressions, root_of(target)
         whole = expressions.value(target.value)
         if not isinstance(whole, Vector) and not (isinstance(whole, Record) and whole.cls is None):
-            advice = ": make a new one with _replace" * isinstance(whole, Record)
+            advice = ": make a new one with _replace" if isinstance(whole, Record) else ""
             with expressions.at(target):
                 raise KernelError(
                     f"{describe(type_of(whole))} has no elements to assign to{advice}"
@@ -263,8 +265,8 @@ class Assignments:
             else ir.index(int(fixed) % len(whole))
         )
         tests = (
-            operators.compare(self.builder, "==", position, ir.index(each))
-            for each in range(len(whole))
+            operators.compare(self.builder, "==", position, ir.index(number))
+            for number in range(len(whole))
         )
         items = [
             expressions.choose(

@@ -25,7 +25,7 @@ def call(expressions: Evaluator, node: ast.Call, callee: Any) -> Value:
             value = value[0]
         if isinstance(value, Record):
             fields = [
-                ("joined", [("text", f"{', ' * bool(n)}{name}="), shown(item)])
+                ("joined", [("text", f", {name}=" if n else f"{name}="), shown(item)])
                 for n, (name, item) in enumerate(zip(value.names, value, strict=True))
             ]
             return "joined", [
@@ -50,7 +50,7 @@ def call(expressions: Evaluator, node: ast.Call, callee: Any) -> Value:
         if isinstance(argument, ast.Constant):
             return "text", str(argument.value)
         if isinstance(argument, ast.JoinedStr):
-            return "joined", [piece(each) for each in argument.values]
+            return "joined", [piece(part) for part in argument.values]
         if not isinstance(argument, ast.FormattedValue):
             return shown(expressions.value(argument))
         kind, detail = shown(expressions.value(argument.value))

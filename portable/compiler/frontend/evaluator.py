@@ -109,7 +109,7 @@ class Evaluator:
 
     def condition(self, node: ast.expr) -> ir.Expr:
         if isinstance(node, ast.BoolOp):
-            parts = [partial(self.condition, each) for each in node.values]
+            parts = [partial(self.condition, operand) for operand in node.values]
             return self.short_circuit(parts, stop_on=isinstance(node.op, ast.Or))
         with self.at(node):
             return self._truth(self.value(node))
@@ -143,7 +143,7 @@ class Evaluator:
         """The owner as it was before the subscript was evaluated, and the indices and slices."""
         items = node.elts if isinstance(node, ast.Tuple) else [node]
         owner, *parts = self.in_order(
-            [lambda: owner, *(partial(self._part, each) for each in items)]
+            [lambda: owner, *(partial(self._part, item) for item in items)]
         )
         subscript: list[Value | arrays.Slice] = []
         for item, part in zip(items, parts, strict=True):
@@ -155,7 +155,7 @@ class Evaluator:
         return owner, subscript
 
     def item(self, items: tuple[Value, ...], index: Value) -> Value:
-        """Of a tuple or a vector. An index that varies chooses by halving."""
+        """An item of a tuple or a vector. An index that varies chooses by halving."""
         position = as_index(self.builder, index, "a tuple's index")
         fixed = int(known(position) or 0)
         if not -len(items) <= fixed < len(items):
@@ -216,8 +216,8 @@ class Evaluator:
             return tuple(unpacked(self.builder.pin(items))) * _repeats(times)
         if shape_of(left) or shape_of(right):
             left, right = (
-                vectors.as_vector(self.builder, each, symbol) if is_tuple(each) else each
-                for each in (left, right)
+                vectors.as_vector(self.builder, side, symbol) if is_tuple(side) else side
+                for side in (left, right)
             )
         return algebra.binary(self.builder, symbol, left, right)
 
@@ -293,5 +293,6 @@ def unpacked(value: Value) -> tuple[Value, ...]:
         return value
     advice = " here, since its length is not known: name its items, as in x, y, z = row"
     raise KernelError(
-        f"{describe(type_of(value))} cannot be unpacked" + advice * isinstance(value, Array | Table)
+        f"{describe(type_of(value))} cannot be unpacked"
+        + (advice if isinstance(value, Array | Table) else "")
     )

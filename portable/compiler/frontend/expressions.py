@@ -102,8 +102,8 @@ class Expressions(Accesses):
         if len(node.ops) == 1 and type(node.ops[0]) in SYMBOLS and any(map(shape_of, operands)):
             symbol = SYMBOLS[type(node.ops[0])]
             pair = (
-                vectors.as_vector(self.builder, each, symbol) if is_tuple(each) else each
-                for each in operands
+                vectors.as_vector(self.builder, operand, symbol) if is_tuple(operand) else operand
+                for operand in operands
             )
             return algebra.compare(self.builder, symbol, *pair)
 
@@ -226,11 +226,11 @@ def _runs_over_one(node: ast.Call, callee: Any) -> bool:
     is_of_several = (callee is min or callee is max) and (
         len(node.args) > 1 or isinstance(node.args[0], ast.Starred)
     )
-    return any(callee is each for each in generators.CONSUMERS) and not is_of_several
+    return any(callee is consumer for consumer in generators.CONSUMERS) and not is_of_several
 
 
 def _parsed_number(node: ast.Call, callee: Any) -> Value | None:
-    """As in `float("inf")`."""
+    """The number that a call such as `float("inf")` spells."""
     match node.args:
         case [ast.Constant(str() as text)] if (
             isinstance(callee, type)
@@ -255,7 +255,7 @@ def _are_comparable(symbol: str, left: Any, right: Any) -> bool:
         return False
     cls: Any = left.cls
     options = cls.__dataclass_params__
-    has_all = all(each.compare for each in dataclasses.fields(cls))
+    has_all = all(field.compare for field in dataclasses.fields(cls))
     return has_all and bool(options.eq if symbol in ("==", "!=") else options.order)
 
 

@@ -110,10 +110,10 @@ def can_vary(content: Any) -> bool:
     """Whether it could be an argument in place of a constant."""
     numbers = int | float | complex | np.number | HostVector
     leaves = [
-        each for each in leaves_of(content) if not isinstance(each, bool | np.bool_ | enum.Enum)
+        leaf for leaf in leaves_of(content) if not isinstance(leaf, bool | np.bool_ | enum.Enum)
     ]
-    is_small = all(-(2**63) <= each < 2**63 for each in leaves if isinstance(each, int))
-    return is_small and any(isinstance(each, numbers) for each in leaves)
+    is_small = all(-(2**63) <= leaf < 2**63 for leaf in leaves if isinstance(leaf, int))
+    return is_small and any(isinstance(leaf, numbers) for leaf in leaves)
 
 
 class FreeVariables:
@@ -287,15 +287,13 @@ class FreeVariables:
                     f"((found := {found}) is {wanted} or {name_of(test)}(found, {wanted}))"
                 )
         tests += [f"{a.text(name_of)} is {b.text(name_of)}" for a, b in self._aliases.items()]
-        return tests, f"({''.join(f'{each.text(name_of)}, ' for each in self.captured)})"
+        return tests, f"({''.join(f'{capture.text(name_of)}, ' for capture in self.captured)})"
 
-    def fetcher(self, condition: Callable[[], bool] | None = None) -> Fetch | None:
-        """`fetch` as a plain function, with a further condition. None if it has nothing to do."""
+    def _fetcher(self) -> Fetch:
         scope = Scope()
         tests, captures = self.checks(scope.name)
-        tests += [f"{scope.name(condition)}()"] * bool(condition)
         if not (tests or self.captured):
-            return None
+            return lambda function, receiver: ()
         exec(
             f"def fetch({FUNCTION}, {RECEIVER}):\n"
             f"    try: return {captures} if {' and '.join(tests) or True} else None\n"
@@ -308,7 +306,7 @@ class FreeVariables:
         """The captures of a launch, or None if a constant has changed."""
         fetch = self._fetch
         if fetch is None:
-            fetch = self._fetch = self.fetcher() or (lambda function, receiver: ())
+            fetch = self._fetch = self._fetcher()
         return fetch(function, receiver)
 
     def fingerprints(self) -> list[Read]:

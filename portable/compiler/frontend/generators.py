@@ -19,7 +19,8 @@ from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.types.composites import Record, Vector
 from portable.compiler.types.values import Literal, Static, Value, describe, type_of
 from portable.errors import KernelError
-from portable.language.reducers import AllOf, AnyOf, Max, Min, Prod, Sum
+from portable.language import reducers
+from portable.language.reducers import Max, Min, Prod, Sum
 from portable.support.nesting import mapped
 
 from . import iteration
@@ -29,8 +30,8 @@ CONSUMERS = (tuple, math.prod, teams.REDUCE, *teams.SHORTHANDS)
 
 
 def generator_variables(node: ast.GeneratorExp) -> set[str]:
-    targets = (each for loop in node.generators for each in ast.walk(loop.target))
-    return {each.id for each in targets if isinstance(each, ast.Name)}
+    targets = (part for loop in node.generators for part in ast.walk(loop.target))
+    return {target.id for target in targets if isinstance(target, ast.Name)}
 
 
 class _Loop(NamedTuple):
@@ -73,9 +74,12 @@ def _loop_of(evaluator: Evaluator, node: ast.expr, callee: Any) -> _Loop:
 
 def consume(evaluator: Evaluator, call: ast.Call, callee: Any) -> Value:
     """The call's first argument is what it runs over."""
-    builder, options = evaluator.builder, [*call.args[1:], *(each.value for each in call.keywords)]
-    names = {each.arg for each in call.keywords}
-    if not any(callee is each for each in CONSUMERS):
+    builder, options = (
+        evaluator.builder,
+        [*call.args[1:], *(keyword.value for keyword in call.keywords)],
+    )
+    names = {keyword.arg for keyword in call.keywords}
+    if not any(callee is consumer for consumer in CONSUMERS):
         raise KernelError("a generator is only given, alone, to tuple, sum, min, max, any or all")
     allowed = (
         {"reducer"}
@@ -107,12 +111,11 @@ def _as_tuple(evaluator: Evaluator, loop: _Loop) -> Value:
     if loop.tests:
         raise KernelError("a tuple's generator has one 'for', and no 'if'")
     items = iteration.written_out(evaluator, loop.items)
-    thunks = [
-        partial(
-            lambda item: loop.value(loop.scope(evaluator, item, evaluator.variable), item), each
-        )
-        for each in items
-    ]
+
+    def value_of(item: Value) -> Value:
+        return loop.value(loop.scope(evaluator, item, evaluator.variable), item)
+
+    thunks = [partial(value_of, item) for item in items]
     return tuple(evaluator.in_order(thunks))
 
 
@@ -126,23 +129,23 @@ def _checked(value: Value, reducer: Any) -> Value:
 def _folded(evaluator: Evaluator, loop: _Loop, reducer: Any, start: Value | None) -> Value:
     """Over a tuple, written out item by item."""
     builder, items = evaluator.builder, iteration.written_out(evaluator, loop.items)
-    if reducer in (AnyOf, AllOf):
-        stop_on = reducer is AnyOf
+    if reducer in (reducers.Any, reducers.All):
+        stop_on = reducer is reducers.Any
 
         def decides(item: Value) -> ir.Expr:
             scope = loop.scope(evaluator, item, evaluator.variable)
-            passes = [partial(scope.condition, each) for each in loop.tests]
+            passes = [partial(scope.condition, test) for test in loop.tests]
             tests = (
                 passes
                 if stop_on
-                else [partial(lambda test: operators.negate(test()), each) for each in passes]
+                else [partial(lambda test: operators.negate(test()), holds) for holds in passes]
             )
             last = partial(
                 lambda: algebra.truth(builder, _checked(loop.value(scope, item), reducer))
             )
             return evaluator.short_circuit([*tests, last], stop_on=not stop_on)
 
-        parts = [partial(decides, each) for each in items]
+        parts = [partial(decides, item) for item in items]
         return (
             evaluator.short_circuit(parts, stop_on=stop_on)
             if parts
@@ -172,7 +175,7 @@ def _folded(evaluator: Evaluator, loop: _Loop, reducer: Any, start: Value | None
             is_whole = total is None or (is_first and not loop.tests and isinstance(value, Vector))
             return value if is_whole else algebra.binary(builder, symbol, total, value)
 
-        tests = [partial(scope.condition, each) for each in loop.tests]
+        tests = [partial(scope.condition, test) for test in loop.tests]
         passes = evaluator.short_circuit(tests, stop_on=False) if tests else ir.TRUE
         total = builder.pin(evaluator.choose(passes, merged, partial(lambda kept: kept, total)))
     assert total is not None
@@ -182,14 +185,15 @@ def _folded(evaluator: Evaluator, loop: _Loop, reducer: Any, start: Value | None
 def _variables_read(evaluator: Evaluator, loop: _Loop) -> dict[str, Value]:
     """Library code evaluates the generator, so the variables that it reads travel with it."""
     inner = [
-        each for part in (loop.target, loop.element, *loop.tests) if part for each in ast.walk(part)
+        node for part in (loop.target, loop.element, *loop.tests) if part for node in ast.walk(part)
     ]
     own = {
-        each.id for each in inner if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)
+        node.id for node in inner if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
     }
     outer: dict[str, Value] = {}
-    for name in (each for each in inner if isinstance(each, ast.Name)):
-        with evaluator.at(name), contextlib.suppress(*[KernelError] * (name.id in own)):
+    for name in (node for node in inner if isinstance(node, ast.Name)):
+        harmless = [KernelError] if name.id in own else []
+        with evaluator.at(name), contextlib.suppress(*harmless):
             if (value := evaluator.variable(name.id)) is not None:
                 outer[name.id] = value
     return outer
@@ -229,7 +233,7 @@ def _reduced(
         for condition in loop.tests:
             trial.condition(condition)
         sample = loop.value(trial, item)
-        if is_pythons and reducer in (AnyOf, AllOf):
+        if is_pythons and reducer in (reducers.Any, reducers.All):
             sample = algebra.truth(builder, sample)
         reduction = Reduction.bind(
             builder, reducer, type_of(_checked(sample, reducer) if is_pythons else sample)
@@ -244,7 +248,7 @@ def _reduced(
                     scope.condition(rest[0]), partial(passing, rest[1:]), reduction.identity
                 )
             value = loop.value(scope, item)
-            is_test = is_pythons and reducer in (AnyOf, AllOf)
+            is_test = is_pythons and reducer in (reducers.Any, reducers.All)
             return reduction.lift(within, algebra.truth(within, value) if is_test else value, index)
 
         return passing(loop.tests)

@@ -57,7 +57,7 @@ def is_iterator(evaluator: Evaluator, node: ast.expr) -> bool:
         return False
     with evaluator.builder.capture():
         callee = evaluator.value(node.func)
-    return callee in [Static(each) for each in (*_RANGES, *_ADAPTORS)]
+    return callee in [Static(function) for function in (*_RANGES, *_ADAPTORS)]
 
 
 def items_of(evaluator: Evaluator, node: ast.expr) -> Items:
@@ -67,7 +67,7 @@ def items_of(evaluator: Evaluator, node: ast.expr) -> Items:
         callee: Any = evaluator.value(node.func)
         if callee.content not in _ADAPTORS:
             return _range(evaluator, node, callee.content)
-        options = {each.arg: evaluator.value(each.value) for each in node.keywords}
+        options = {keyword.arg: evaluator.value(keyword.value) for keyword in node.keywords}
         if callee.content is enumerate and 1 <= len(node.args) <= 2 and options.keys() <= {"start"}:
             inner = items_of(evaluator, node.args[0])
             start = (
@@ -82,7 +82,7 @@ def items_of(evaluator: Evaluator, node: ast.expr) -> Items:
             is_strict = as_constant_int(options.get("strict", ir.FALSE), "strict")
             return _zipped(
                 evaluator.builder,
-                [items_of(evaluator, each) for each in node.args],
+                [items_of(evaluator, argument) for argument in node.args],
                 is_strict=bool(is_strict),
             )
         if callee.content is itertools.product:
@@ -114,7 +114,7 @@ def _range(evaluator: Evaluator, node: ast.Call, callee: Any) -> Range:
         teams.require_team_range(builder)
     given = evaluator.values(node.args)
     if not 1 <= len(given) <= 3 or any(
-        each.arg != "simd" or over is not teams.RANGE for each in node.keywords
+        keyword.arg != "simd" or over is not teams.RANGE for keyword in node.keywords
     ):
         raise KernelError("range takes one to three integers")
     simd = False if callee is scalar_range else None
@@ -123,11 +123,11 @@ def _range(evaluator: Evaluator, node: ast.Call, callee: Any) -> Range:
     zero, one = ir.index(0), ir.index(1)
     if over and len(given) == 1 and is_sequence(given[0]) and given[0]:
         sizes = (
-            _apply(builder, "max", as_index(builder, each, "an extent"), zero) for each in given[0]
+            _apply(builder, "max", as_index(builder, item, "an extent"), zero) for item in given[0]
         )
         box: Any = builder.pin(tuple(sizes), variables_too=True)
         return Range(zero, reduce(partial(_apply, builder, "*"), box), one, over, simd, box)
-    limits = [as_index(builder, each, "an argument of range") for each in given]
+    limits = [as_index(builder, argument, "an argument of range") for argument in given]
     start, stop = (zero, limits[0]) if len(limits) == 1 else limits[:2]
     step = limits[2] if len(limits) == 3 else one
     if known(step) == 0:
@@ -145,7 +145,7 @@ def _apply(builder: Builder, symbol: str, left: Value, right: Value) -> ir.Expr:
 
 
 def length(builder: Builder, span: Range) -> ir.Expr:
-    fixed = [known(each) for each in span[:3]]
+    fixed = [known(bound) for bound in span[:3]]
     if None not in fixed:
         return ir.index(min(max(-((fixed[0] - fixed[1]) // fixed[2]), 0), ir.INT64.highest))  # type: ignore[operator, arg-type]
     if known(span.step) == 1:
@@ -189,10 +189,10 @@ def written_out(evaluator: Evaluator, items: Items) -> list[Value]:
     if found.over:
         raise KernelError(f"a tuple cannot be made over {found.over}")
     if isinstance(items, Range):
-        first, step = (known(each) for each in (items.start, items.step))
+        first, step = (known(bound) for bound in (items.start, items.step))
         if isinstance(first, int) and isinstance(step, int):
-            return [Literal(int, first + step * each) for each in range(count)]
-    return [found.at(evaluator, found.source, ir.index(each)) for each in range(count)]
+            return [Literal(int, first + step * position) for position in range(count)]
+    return [found.at(evaluator, found.source, ir.index(position)) for position in range(count)]
 
 
 def _enumerated(builder: Builder, items: Items, start: Value) -> Items:
@@ -227,23 +227,24 @@ def _reversed(builder: Builder, items: Items) -> Items:
 
 
 def _zipped(builder: Builder, parts: list[Items], *, is_strict: bool) -> Items:
-    inners = [counted(builder, each) for each in parts]
+    inners = [counted(builder, part) for part in parts]
     for other in inners[1:] if is_strict else ():
         bounds.require_equal(
             builder, inners[0].count, other.count, "zip was given {0} items and {1}"
         )
-    listed = [each for each in parts if isinstance(each, list)]
+    listed = [part for part in parts if isinstance(part, list)]
     if len(listed) == len(parts):
         return list(zip(*listed, strict=False))
 
     def at(within: Evaluator, sources: Any, position: ir.Expr) -> Value:
         return tuple(
-            each.at(within, source, position) for each, source in zip(inners, sources, strict=True)
+            inner.at(within, source, position)
+            for inner, source in zip(inners, sources, strict=True)
         )
 
-    count = reduce(partial(_apply, builder, "min"), (each.count for each in inners))
-    over = next((each.over for each in inners if each.over), None)
-    return Counted(builder.hold(count, "count"), tuple(each.source for each in inners), at, over)
+    count = reduce(partial(_apply, builder, "min"), (inner.count for inner in inners))
+    over = next((inner.over for inner in inners if inner.over), None)
+    return Counted(builder.hold(count, "count"), tuple(inner.source for inner in inners), at, over)
 
 
 def unpacked_into(
@@ -254,14 +255,16 @@ def unpacked_into(
         yield target, value
         return
     builder, targets = evaluator.builder, list(target.elts)
-    stars = [position for position, each in enumerate(targets) if isinstance(each, ast.Starred)]
+    stars = [position for position, target in enumerate(targets) if isinstance(target, ast.Starred)]
     if stars:
         raise KernelError("* makes a list, which a kernel cannot have: slice the tuple or the row")
     if isinstance(value, tables.AnyArray):
         row: Any = builder.pin(value)
         found, wanted = tables.first_array(row).shape[0], ir.index(len(targets))
         bounds.require_equal(builder, found, wanted, "{0} values cannot be unpacked into {1}")
-        value = tuple(tables.read(builder, row, [ir.index(each)]) for each in range(len(targets)))
+        value = tuple(
+            tables.read(builder, row, [ir.index(position)]) for position in range(len(targets))
+        )
     items = unpacked(value)
     if len(items) != len(targets):
         raise KernelError(f"{len(items)} values cannot be unpacked into {len(targets)}")

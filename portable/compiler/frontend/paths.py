@@ -45,8 +45,8 @@ class Path(NamedTuple):
         else:
             text = name_of(self.root.content)
         return text + "".join(
-            f".{each}" if isinstance(each, str) else f".__closure__[{each}].cell_contents"
-            for each in steps
+            f".{step}" if isinstance(step, str) else f".__closure__[{step}].cell_contents"
+            for step in steps
         )
 
     def follow(self, launched: Mapping[str, Any]) -> Any:
@@ -96,12 +96,12 @@ def is_same_code(now: Any, before: Func) -> bool:
     if type(now) is not type(before) or now.annotations != before.annotations:
         return False
     a, b = now.function, before.function
-    defaults = [(each.__defaults__, *(each.__kwdefaults__ or {}).values()) for each in (a, b)]
+    defaults = [(number.__defaults__, *(number.__kwdefaults__ or {}).values()) for number in (a, b)]
     return a.__code__ is b.__code__ and a.__globals__ is b.__globals__ and is_same(*defaults)
 
 
 _WIDTHS = [np.iinfo(f"{kind}{size}") for kind in "iu" for size in (1, 2, 4)]
-_LIMITS = sorted({each.min for each in _WIDTHS} | {each.max + 1 for each in _WIDTHS})
+_LIMITS = sorted({width.min for width in _WIDTHS} | {width.max + 1 for width in _WIDTHS})
 
 
 def narrowest_types(value: Any) -> tuple[int, ...]:
@@ -109,5 +109,5 @@ def narrowest_types(value: Any) -> tuple[int, ...]:
     if type(value) is int:
         return (bisect.bisect_right(_LIMITS, value),)
     return tuple(
-        bisect.bisect_right(_LIMITS, each) for each in leaves_of(value) if type(each) is int
+        bisect.bisect_right(_LIMITS, leaf) for leaf in leaves_of(value) if type(leaf) is int
     )

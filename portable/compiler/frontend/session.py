@@ -110,9 +110,9 @@ class Session:
             and location in self.free_variables.constant_powers
         )
 
-    def new_origin(self, builder: Builder) -> str:
-        """A name for the builder's next array, the same in every attempt at its function."""
-        return f"<local {len(self._active)}.{len(builder.storage)}>"
+    def new_origin(self, builder: Builder) -> ir.Origin:
+        """One for the builder's next array, the same in every attempt at its function."""
+        return ir.Origin(f"local {len(self._active)}.{len(builder.storage)}", ir.Role.LOCAL)
 
     def specialise(
         self,
@@ -147,7 +147,7 @@ class Session:
             }
             literals_settled |= found.items() <= used.items()
             if literals_settled:
-                found = {name: without_literals(each) for name, each in found.items()}
+                found = {name: without_literals(of) for name, of in found.items()}
             if found.items() <= used.items():
                 break
             if resolved and not literals_settled:
@@ -195,10 +195,12 @@ class Session:
         with statements.expressions.at(source.definition):
             if function is self.kernel:  # the host has not converted them
                 parameters = {
-                    name: records.conformed(builder, each) for name, each in parameters.items()
+                    name: records.conformed(builder, value) for name, value in parameters.items()
                 }
                 builder.captured = unpacked(records.conformed(builder, captured))
-            for name in (each for each in function.annotations if each in parameters):
+            for name in (
+                annotated for annotated in function.annotations if annotated in parameters
+            ):
                 number_type = self._annotation(builder, source, name)
                 converted = records.annotated(builder, parameters[name], number_type, f"'{name}'")
                 parameters[name] = builder.pin(converted, name=name) if number_type else converted
@@ -273,7 +275,7 @@ class Session:
 
 
 def _numbers_in(of: ValueType) -> ValueType:
-    return tuple(without_literals(each) for each in flatten(of) if isinstance(each, NumberType))
+    return tuple(without_literals(leaf) for leaf in flatten(of) if isinstance(leaf, NumberType))
 
 
 def _bind(

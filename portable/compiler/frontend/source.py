@@ -60,8 +60,8 @@ def _definitions(text: str) -> dict[tuple[str, int], list[Definition]]:
 
 
 def _contains(outer: CodeType, code: CodeType) -> bool:
-    inner = (each for each in outer.co_consts if isinstance(each, CodeType))
-    return outer == code or any(_contains(each, code) for each in inner)
+    inner = (constant for constant in outer.co_consts if isinstance(constant, CodeType))
+    return outer == code or any(_contains(nested, code) for nested in inner)
 
 
 def _command_line_source(code: CodeType) -> list[str]:
@@ -86,11 +86,11 @@ def is_local_around(source: Source, name: str) -> bool:
             inside = list(ast.walk(outer))
             if outer is not source.definition and source.definition in inside:
                 stored = (
-                    each.id
-                    for each in inside
-                    if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)
+                    span.id
+                    for span in inside
+                    if isinstance(span, ast.Name) and isinstance(span.ctx, ast.Store)
                 )
-                if name in (*stored, *(each.arg for each in inside if isinstance(each, ast.arg))):
+                if name in (*stored, *(span.arg for span in inside if isinstance(span, ast.arg))):
                     return True
     return False
 
@@ -104,7 +104,8 @@ def _is_at(definition: Definition, code: CodeType) -> bool:
 
 def _meaning(code: CodeType) -> tuple[object, ...]:
     constants = [
-        _meaning(each) if isinstance(each, CodeType) else repr(each) for each in code.co_consts
+        _meaning(constant) if isinstance(constant, CodeType) else repr(constant)
+        for constant in code.co_consts
     ]
     return (
         code.co_name,
@@ -124,7 +125,7 @@ def _meanings(text: str, flags: int) -> set[tuple[object, ...]]:
     except (SyntaxError, ValueError):
         return set()
     for code in pending:
-        pending += (each for each in code.co_consts if isinstance(each, CodeType))
+        pending += (constant for constant in code.co_consts if isinstance(constant, CodeType))
     return set(map(_meaning, pending))
 
 
@@ -146,7 +147,7 @@ def find_source(function: Func) -> Source:
         )
     candidates = _definitions("".join(lines)).get((code.co_name, code.co_firstlineno), [])
     if len(candidates) > 1:
-        candidates = [each for each in candidates if _is_at(each, code)]
+        candidates = [candidate for candidate in candidates if _is_at(candidate, code)]
     if len(candidates) != 1:
         raise KernelError(
             f"Python kept no source for '{function.name}', which came from {code.co_filename}: "

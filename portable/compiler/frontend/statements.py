@@ -212,7 +212,7 @@ class Statements(Assignments):
         own = bool(name) and name not in self._declared and _only_counts(name, self.source)
         span, found = self._span(items)
         start, stop = builder.hold(span.start, "start") if span.over else span.start, span.stop
-        assigned = {leaf for each in _stored_names(node) for leaf in self.variables.leaves(each)}
+        assigned = {leaf for name in _stored_names(node) for leaf in self.variables.leaves(name)}
         if not isinstance(stop, ir.Const | ir.Var) or stop in assigned:
             limit = builder.variable(ir.INT64, "stop")
             builder.emit(ir.Assign(limit, stop))
@@ -287,7 +287,7 @@ class Statements(Assignments):
         if step is None or abs(step) == 1 or self.source.function.internal:
             return step is not None
         return abs(step) < 2**31 and all(
-            _is_modest(self.builder, each) for each in (span.start, span.stop)
+            _is_modest(self.builder, bound) for bound in (span.start, span.stop)
         )
 
     def _unrolled(self, node: ast.For, items: list[Value]) -> None:
@@ -328,11 +328,15 @@ class Statements(Assignments):
 
     def _may_use_lanes(self, node: ast.For) -> bool:
         """Either answer gives the same results: without lanes, one thread runs all of theirs."""
-        inside = [each for statement in node.body for each in ast.walk(statement)]
-        if any(isinstance(each, ast.Attribute) and each.attr == "lanes" for each in inside):
+        inside = [inner for statement in node.body for inner in ast.walk(statement)]
+        if any(isinstance(node, ast.Attribute) and node.attr == "lanes" for node in inside):
             return True
-        given = (each for call in inside if isinstance(call, ast.Call) for each in call.args)
-        names = {each.id for each in given if isinstance(each, ast.Name)} & self.variables.defined
+        given = (
+            argument for call in inside if isinstance(call, ast.Call) for argument in call.args
+        )
+        names = {
+            argument.id for argument in given if isinstance(argument, ast.Name)
+        } & self.variables.defined
         return any(self.variables.read(name) == TEAM for name in names)
 
     def _loop(
@@ -387,7 +391,9 @@ def _is_modest(builder: Builder, expr: ir.Expr) -> bool:
 
 
 def _stored_names(node: ast.AST) -> set[str]:
-    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_store(each)}
+    return {
+        inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name) and _is_store(inner)
+    }
 
 
 def _is_store(node: ast.Name) -> bool:
@@ -406,8 +412,10 @@ def _only_counts(name: str, source: Source) -> bool:
 
     def check(node: ast.AST, counting: bool) -> bool:
         if isinstance(node, ast.For) and getattr(node.target, "id", None) == name:
-            outside = all(check(each, False) for each in (node.iter, *node.orelse))
-            return not counting and outside and all(check(each, True) for each in node.body)
+            outside = all(check(part, False) for part in (node.iter, *node.orelse))
+            return (
+                not counting and outside and all(check(statement, True) for statement in node.body)
+            )
         if isinstance(node, ast.GeneratorExp) and name in generator_variables(node):
             return check(node.generators[0].iter, counting)
         if isinstance(node, ast.Name) and node.id == name:

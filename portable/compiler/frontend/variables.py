@@ -30,15 +30,17 @@ class Variables:
         self.builder = builder
         self.assumed = dict(assumed)
         self.defined: set[str] = set()
-        names = [n for each in source.body for n in ast.walk(each) if isinstance(n, ast.Name)]
+        names = [
+            n for statement in source.body for n in ast.walk(statement) if isinstance(n, ast.Name)
+        ]
         self.assignments = Counter(n.id for n in names if isinstance(n.ctx, ast.Store))
         stored = (
             n
-            for each in source.body
-            for n in ast.walk(each)
+            for statement in source.body
+            for n in ast.walk(statement)
             if isinstance(n, ast.Attribute | ast.Subscript) and isinstance(n.ctx, ast.Store)
         )
-        self._assigned_in_parts = {getattr(root_of(each), "id", None) for each in stored}
+        self._assigned_in_parts = {getattr(root_of(name), "id", None) for name in stored}
         # `_` may take values of any types, as long as nothing reads it.
         self._discarded = {"_"} - {n.id for n in names if isinstance(n.ctx, ast.Load)}
         self.private: set[str] = set()  # assigned in a `team.range`

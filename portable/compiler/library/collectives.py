@@ -117,7 +117,7 @@ def block_alone(team, start, step, count, item, captured, reduction):
 
 @library
 def _few_alone(team, start, step, count, item, captured, reduction):
-    """The same for so few items that loops of a fixed length are quicker."""
+    """One thread's tree of so few items that loops of a fixed length are quicker."""
     lanes = team.scratch_like(identity(reduction), _FEW)
     for lane in team.range(_FEW, simd=True):
         scatter(lanes, lane, identity(reduction))
@@ -157,7 +157,7 @@ def reduce_by_tree(team, span, item, captured, reduction):
 
 @library
 def reduce_one_block(team, span, item, captured, reduction):
-    """For an interpreter, and a reducer whose order does not matter."""
+    """Merge items in turn. It is for an interpreter, and a reducer whose order does not matter."""
     return block_alone(team, *span, item, captured, reduction)
 
 

@@ -125,7 +125,7 @@ def log(x):
 
 @library
 def power(x, y):
-    """With the special cases of C's pow."""
+    """One float to the power of another, with the special cases of C's pow."""
     if y == 0 or x == 1:
         return 1.0
     is_whole = raw_floor(y) == y

@@ -85,7 +85,7 @@ def _of_inverse(x, halves, raised):
 
 @inline
 def _inverse(x, of_root):
-    """With its relative error."""
+    """The reciprocal, and its relative error."""
     return _inverse_root(_for_root(x)) if of_root else (1 / x, fma(-(1 / x), x, x.dtype(1)))
 
 

@@ -151,8 +151,8 @@ def _moved(high, low, places):
 
 
 @library
-def fused(a, b, c, precision=53, bias=1023):
-    """The sign, and the other bits of a * b + c in that format, if all are finite and none is 0."""
+def _fused(a, b, c):
+    """The sign, and the other bits of a * b + c, if all are finite and none is 0."""
     (x, first), (y, second), (z, third) = _parts(a), _parts(b), _parts(c)
     bottom = (x & _HALF_WORD) * (y & _HALF_WORD)
     middle = (x >> 32) * (y & _HALF_WORD) + (x & _HALF_WORD) * (y >> 32) + (bottom >> 32)
@@ -170,7 +170,7 @@ def fused(a, b, c, precision=53, bias=1023):
         )
     excess = max(66 - clz(high), 0) if high else int64(2 * (low >> 62 != 0))
     sign = (a ^ b if is_larger else c) & SIGN if high | low else uint64(0)
-    return sign, _rounded(_moved(high, low, -excess)[1], exponent + excess, precision, bias)
+    return sign, _rounded(_moved(high, low, -excess)[1], exponent + excess)
 
 
 @library
@@ -184,7 +184,7 @@ def multiply_add(a, b, c):
         return add(multiply(a, b), c)
     if not _is_ordinary(c):
         return c if absolute(c) else multiply(a, b)
-    sign, size = fused(a, b, c)
+    sign, size = _fused(a, b, c)
     return sign | size
 
 
@@ -290,17 +290,3 @@ def to_float32(x):
     if 0 < absolute(x) <= _INFINITY:
         bits = _rounded(*_parts(x), 24, 127)
     return bitcast(uint32(x >> 63 << 31 | bits), float32)
-
-
-@library
-def multiply_add_floats(a, b, c):
-    """For a backend that has these floats, but no `fma`."""
-    if a.dtype != float32:
-        return bitcast(
-            multiply_add(bitcast(a, uint64), bitcast(b, uint64), bitcast(c, uint64)), a.dtype
-        )
-    x, y, z = from_float32(a), from_float32(b), from_float32(c)
-    if not (_is_ordinary(x) and _is_ordinary(y) and _is_ordinary(z)):
-        return to_float32(multiply_add(x, y, z))
-    sign, size = fused(x, y, z, 24, 127)
-    return bitcast(uint32(sign >> 32 | size), float32)

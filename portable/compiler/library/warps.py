@@ -105,7 +105,7 @@ def _among_warps(own, sums, reduction, threads: Const[int], warp: Const[int]):
 
 @library
 def total_of(own, sums, reduction, threads: Const[int], warp: Const[int]):
-    """Of all threads' values, in an order that must not matter."""
+    """Merge all threads' values, in an order that must not matter."""
     total = fold_run(own, reduction, warp)
     return total if threads == warp else _among_warps(total, sums, reduction, threads, warp)[1]
 

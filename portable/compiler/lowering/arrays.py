@@ -141,11 +141,15 @@ def store(builder: Builder, array: Array, offset: ir.Expr, value: Value) -> None
 
 
 def allocate(
-    builder: Builder, shape: Sequence[int], element: ir.Scalar, space: str, name: str = ""
+    builder: Builder,
+    shape: Sequence[int],
+    element: ir.Scalar,
+    space: str,
+    origin: ir.Origin | None = None,
 ) -> Array:
     """A new, uninitialised array in row-major order."""
-    origin = frozenset({name or builder.session.new_origin(builder)})
-    pointer = builder.variable(ir.Pointer(stored_as(element), space, origin), f"{space}_array")
+    origins = frozenset({origin or builder.session.new_origin(builder)})
+    pointer = builder.variable(ir.Pointer(stored_as(element), space, origins), f"{space}_array")
     builder.storage.append(ir.Storage(pointer, math.prod(shape)))
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     return Array(element, pointer, tuple(map(ir.index, shape)), tuple(map(ir.index, strides)))

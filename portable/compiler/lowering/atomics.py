@@ -15,7 +15,6 @@ from portable.compiler.library.float_atomics import (
     float_extreme,
     float_load,
 )
-from portable.compiler.target import SCRATCH
 from portable.compiler.types.composites import Table, is_sequence
 from portable.compiler.types.values import Array, Static, Value, describe, number, type_of
 from portable.errors import KernelError
@@ -32,7 +31,7 @@ _SYMBOLS = {"add": "+", "min": "min", "max": "max", "and": "&", "or": "|", "xor"
 
 
 def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
-    """The same operation on memory that only this thread can reach."""
+    """What an atomic does, as plain code, for memory that only this thread can reach."""
     zero, first = ir.index(0), len(builder.block)
     old = builder.hold(arrays.load(builder, cell, zero), "old")
     if name in _SYMBOLS:
@@ -42,8 +41,8 @@ def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> i
     elif name == "compare_exchange":
         arrays.store(builder, cell, zero, builder.compute(exchanged, old, *values))
     builder.block[first:] = (
-        replace(each, for_atomic=True) if isinstance(each, ir.Store) else each
-        for each in builder.block[first:]
+        replace(statement, for_atomic=True) if isinstance(statement, ir.Store) else statement
+        for statement in builder.block[first:]
     )
     return old
 
@@ -67,11 +66,11 @@ def _atomic(name: str, builder: Builder, array: Value, index: Value, *given: Val
         if isinstance(array, Array)
         else []
     )
-    if not isinstance(array, tables.AnyArray) or min(each.itemsize for each in types) < 4:
+    if not isinstance(array, tables.AnyArray) or min(of.itemsize for of in types) < 4:
         raise KernelError(
             f"atomics work on arrays of 32- or 64-bit numbers, not {describe(type_of(array))}"
         )
-    if any(each.kind == "f" for each in types) and name in ("and", "or", "xor"):
+    if any(of.kind == "f" for of in types) and name in ("and", "or", "xor"):
         raise KernelError(f"pt.atomic_{name} needs an array of integers")
     is_complex = isinstance(array, Table) and array.element.dtype.base.kind == "c"
     if isinstance(array, Table) and (
@@ -84,13 +83,13 @@ def _atomic(name: str, builder: Builder, array: Value, index: Value, *given: Val
     cell = tables.cell_at(builder, array, index if is_sequence(index) else [index])
     values = [
         cell.converted(
-            builder, each if isinstance(array, Table) else number(each, "an atomic's value")
+            builder, operand if isinstance(array, Table) else number(operand, "an atomic's value")
         )
-        for each in given
+        for operand in given
     ]
     numbers = zip(
         cell.slots,
-        *(flatten(builder.pin(each) if len(types) > 1 else each) for each in values),
+        *(flatten(builder.pin(value) if len(types) > 1 else value) for value in values),
         strict=True,
     )
     olds = [
@@ -108,7 +107,7 @@ def _on_number(
     pointer, target = ir.pointer_type(address), builder.session.target
     is_own = (
         not (target.members or target.interpreted)
-        if SCRATCH in pointer.origins
+        if ir.SCRATCH in pointer.origins
         else pointer.space == "private"
     )
     operate = _plain if is_own else _contended

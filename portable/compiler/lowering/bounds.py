@@ -33,9 +33,9 @@ def checked(
     is_fixed = known(index) is not None and known(extent) is not None and axis is not None
     if is_fixed or not is_checking(builder):
         return index
-    if any(name.startswith(("<faults", "<result", "<partial", "<out")) for name in origins):
+    if any(origin.role in (ir.Role.WORKSPACE, ir.Role.OUTPUT) for origin in origins):
         return index
-    names = sorted(f"'{name}'" for name in origins if not name.startswith("<"))
+    names = sorted(f"'{origin}'" for origin in origins if not origin.is_supplied)
     subject = f"View {' or '.join(names)}" if names else describe(type_of(array))
     site = Site(subject, axis, builder.subscript)
     index = builder.hold(index, "index")

@@ -38,7 +38,7 @@ class Compilation(Protocol):
 
     def was_constant_power(self, location: SourceLocation | None, is_constant: bool) -> bool: ...
 
-    def new_origin(self, builder: Builder) -> str: ...
+    def new_origin(self, builder: Builder) -> ir.Origin: ...
 
     def call(
         self,
@@ -95,8 +95,10 @@ class Builder:
             written = ir.pointer_type(statement.pointer).origins
         else:
             written = statement.function.writes
-        own = (ir.pointer_type(each.pointer).origins for each in self.storage[self._outer_arrays :])
-        if any(origin.startswith("<local") for origin in written.difference(*own)):
+        own = (
+            ir.pointer_type(array.pointer).origins for array in self.storage[self._outer_arrays :]
+        )
+        if any(origin.role is ir.Role.LOCAL for origin in written.difference(*own)):
             raise KernelError(
                 f"a team.{'lanes' if self.in_lanes else 'range'} cannot assign to a pt.local from "
                 "outside it, since each member has its own copy: use team.scratch"
@@ -147,7 +149,7 @@ class Builder:
         def make(of: ValueType, stem: str) -> Value:
             if isinstance(of, tuple):
                 labels = getattr(of, "names", range(len(of)))
-                return rebuilt(of, map(make, of, (f"{stem}_{each}" for each in labels)))
+                return rebuilt(of, map(make, of, (f"{stem}_{label}" for label in labels)))
             if isinstance(of, Static):
                 return constant(of.content)
             if isinstance(of, ArrayType):

@@ -228,7 +228,10 @@ def call_builtin(
 
 
 def _why_not(callee: Any, name: str) -> str:
-    if any(callee is each for each in (range, enumerate, zip, reversed, teams.RANGE, teams.LANES)):
+    if any(
+        callee is function
+        for function in (range, enumerate, zip, reversed, teams.RANGE, teams.LANES)
+    ):
         return f"{name} can be used only as what a for loop or a generator runs over"
     if callee is teams.REDUCE:
         return f"{name} takes a generator, such as (x[j] for j in team.range(n))"

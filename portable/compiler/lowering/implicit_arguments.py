@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from portable.compiler import ir
-from portable.compiler.target import FAULTS, SCRATCH, TEAM, Target, words_type
+from portable.compiler.target import FAULTS, TEAM, Target, words_type
 from portable.compiler.types.values import (
     NONE,
     Array,
@@ -30,7 +30,7 @@ NOTHING = ((), NONE, NONE)
 
 def for_kernel(target: Target, league: ValueType | None, captured: ValueType = ()) -> ValueType:
     """Their type, as a schedule calls its kernel. `league` is the type of a team's rank."""
-    words = words_type(SCRATCH, target.scratch_space, ir.UINT64)
+    words = words_type(ir.SCRATCH, target.scratch_space, ir.UINT64)
     records = target.checks_bounds and not target.interpreted
     faults = words_type(FAULTS, "global", ir.INT64) if records else NONE
     return captured, faults, NONE if league is None else (league, league, words, _WHOLE_TEAM)
@@ -41,15 +41,15 @@ def for_call(
 ) -> tuple[Value, Value, Value]:
     leaves = list(flatten(tuple(types)))
     # The library's helpers reach the user's code only through a helper or a reducer that they take.
-    contents = (each.content for each in leaves if isinstance(each, Static))
+    contents = (leaf.content for leaf in leaves if isinstance(leaf, Static))
     runs_users_code = not helper.internal or any(
-        hasattr(each, "reduction") or hasattr(each, "reducer") or isinstance(each, Func)
-        for each in contents
+        hasattr(content, "reduction") or hasattr(content, "reducer") or isinstance(content, Func)
+        for content in contents
     )
     captured = captured if runs_users_code else ()
     reaches_memory = any(
-        isinstance(each, ArrayType) or each == TEAM
-        for each in (*leaves, *flatten(type_of(captured)))
+        isinstance(leaf, ArrayType) or leaf == TEAM
+        for leaf in (*leaves, *flatten(type_of(captured)))
     )
     faults = builder.faults if reaches_memory or runs_users_code else NONE
     if builder.team is None or not reaches_memory:

@@ -31,9 +31,9 @@ from .conversion import cast, convert, typed
 
 def _floats(builder: Builder, *values: Value) -> list[ir.Expr]:
     numbers = [number(value, "an argument of a math function") for value in values]
-    types = [number_type(each) for each in numbers]
+    types = [number_type(number) for number in numbers]
     common = concrete(reduce(promote, types)) if any(map(is_float, numbers)) else ir.FLOAT64
-    return [convert(builder, each, common) for each in numbers]
+    return [convert(builder, number, common) for number in numbers]
 
 
 def _apply(name: str, builder: Builder, *values: Value) -> Number:
@@ -125,7 +125,7 @@ def _on_integers(helper: Func, builder: Builder, *values: Value) -> Value:
     if any(map(is_float, numbers)):
         raise KernelError(f"math.{helper.name} needs integers")
     common = concrete(reduce(promote, [LiteralType(int), *map(number_type, numbers)]))
-    return builder.call(helper, *(convert(builder, each, common) for each in numbers))
+    return builder.call(helper, *(convert(builder, number, common) for number in numbers))
 
 
 _TWO_OPERANDS = ("atan2", "copysign", "fmod", "nextafter", "remainder")

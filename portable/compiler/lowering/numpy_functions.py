@@ -49,25 +49,24 @@ _ON_COMPLEX = {
 
 
 def _in_own_types(builder: Builder, function: np.ufunc, values: Sequence[Value]) -> list[Value]:
-    """In the types of the loop that NumPy would choose."""
+    """Convert a ufunc's arguments to the types of the loop that NumPy would choose."""
     given: list[Any] = []
-    for each in (
-        algebra.any_number(each, f"an argument of np.{function.__name__}") for each in values
-    ):
-        first = next(flatten(each))
+    for value in values:
+        operand = algebra.any_number(value, f"an argument of np.{function.__name__}")
+        first = next(flatten(operand))
         is_weak = isinstance(first, Literal)
         given.append(
-            (complex if isinstance(each, Complex) else first.kind)
+            (complex if isinstance(operand, Complex) else first.kind)
             if is_weak
-            else algebra.dtype_of(each)
+            else algebra.dtype_of(operand)
         )
     try:
         types = function.resolve_dtypes((*given, None))
     except TypeError:
         raise KernelError(f"np.{function.__name__} does not take these types") from None
     return [
-        algebra.converted(builder, each, of, "this")
-        for each, of in zip(values, types, strict=False)
+        algebra.converted(builder, value, of, "this")
+        for value, of in zip(values, types, strict=False)
     ]
 
 
@@ -100,14 +99,14 @@ def _as_in_math(function: np.ufunc, builder: Builder, *values: Value) -> Value:
 
 def _test(function: Any, builder: Builder, value: Value, /) -> Value:
     parts = value if isinstance(value, Complex) else [value]
-    found = [mathematics.BUILTINS[function](builder, each) for each in parts]
+    found = [mathematics.BUILTINS[function](builder, part) for part in parts]
     return reduce(
         partial(algebra.binary, builder, "&" if function is math.isfinite else "|"), found
     )
 
 
 def _rounded(name: str, builder: Builder, value: Value) -> Value:
-    """As a float, where `math` gives an integer."""
+    """NumPy's rounding, which gives a float where `math` gives an integer."""
     expr = typed(builder, number(value, "what is rounded"))
     whole = ir.Op(expr.type, name, (expr,)) if is_float(expr) else expr
     return Half([whole]) if isinstance(value, Half) else whole
@@ -119,7 +118,7 @@ def _sign(builder: Builder, value: Value) -> Value:
 
 
 def _logical(symbol: str, builder: Builder, *values: Value) -> Value:
-    truths = [algebra.truth(builder, each) for each in values]
+    truths = [algebra.truth(builder, value) for value in values]
     return algebra.binary(builder, symbol, *truths) if symbol else operators.negate(*truths)
 
 
@@ -133,8 +132,8 @@ def _where(builder: Builder, condition: Value, x: Value, y: Value, /) -> Value:
     def of_numbers(test: Value, *options: Value) -> Value:
         truth = builder.hold(algebra.truth(builder, test))
         a, b = (
-            mapped(partial(typed, builder), each)
-            for each in algebra.promoted(builder, options, "a choice of np.where")
+            mapped(partial(typed, builder), option)
+            for option in algebra.promoted(builder, options, "a choice of np.where")
         )
         pairs = zip(flatten(a), flatten(b), strict=True)
         chosen: Value = nest(
@@ -151,7 +150,7 @@ def _on_complex(helper: Func, builder: Builder, z: Value, /) -> Value:
 
 def _rect(builder: Builder, size: Value, angle: Value, /) -> Value:
     parts: Any = algebra.make_complex(builder, size, angle)
-    return builder.call(complex_numbers.rect, *(typed(builder, each) for each in parts))
+    return builder.call(complex_numbers.rect, *(typed(builder, part) for part in parts))
 
 
 _UFUNCS: dict[Any, Callable[..., Value]] = {
@@ -183,7 +182,7 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
         getattr(cmath, name): partial(_on_complex, getattr(complex_numbers, name))
         for name in ("exp", "log", "sqrt", "phase", "polar")
     },
-    **{getattr(cmath, each.__name__): partial(_test, each) for each in _TESTS.values()},
+    **{getattr(cmath, test.__name__): partial(_test, test) for test in _TESTS.values()},
     cmath.rect: _rect,
     np.angle: partial(_on_complex, complex_numbers.phase),
     np.real: lambda builder, z, /: algebra.component(builder, 0, z),

@@ -286,7 +286,7 @@ def compare(builder: Builder, symbol: str, left: Number, right: Number) -> ir.Ex
     common = concrete(promote(*types))
     if common is ir.BOOL:
         common = ir.UINT8
-    elif integers and common.bits < 64 and any(isinstance(each, LiteralType) for each in types):
+    elif integers and common.bits < 64 and any(isinstance(of, LiteralType) for of in types):
         common = ir.INT64
     left, right = convert(builder, left, common), convert(builder, right, common)
     if isinstance(left, ir.Const) and isinstance(right, ir.Const):

@@ -9,7 +9,6 @@ from typing import Any
 
 from portable.compiler import ir
 from portable.compiler.library import intrinsics
-from portable.compiler.target import SCRATCH
 from portable.compiler.types.values import NONE, Array, Literal, Number, Static, Value, known
 from portable.support.nesting import rebuilt
 
@@ -23,7 +22,9 @@ def _primitive(name: str, builder: Builder, first: Number, *rest: Number) -> Val
     common = ir.scalar_type(operand)
     if name in ("quot", "rem") and known(rest[0]) == 1:
         return operand if name == "quot" else ir.Const(common, 0)
-    return ir.Op(common, name, (operand, *(convert(builder, each, common) for each in rest)))
+    return ir.Op(
+        common, name, (operand, *(convert(builder, argument, common) for argument in rest))
+    )
 
 
 def _effect(name: str, builder: Builder) -> Value:
@@ -47,7 +48,7 @@ def _ballot(builder: Builder, truth: ir.Expr, width: Value) -> Value:
 
 def _each_member(builder: Builder, helper: Static, *arguments: Value) -> Value:
     teams.require_whole_team(builder, f"'{helper.content.name}'")
-    pinned = [builder.pin(each) for each in arguments]
+    pinned = [builder.pin(argument) for argument in arguments]
     with teams.team_range(builder, has_lanes=False):
         return builder.pin(builder.call(helper.content, *pinned))
 
@@ -61,7 +62,7 @@ def _arrays_like(space: str, builder: Builder, like: Value, size: Value) -> Valu
 
 def _fast_scratch(builder: Builder, words: Value) -> Value:
     space = builder.session.target.scratch_space
-    return arrays.allocate(builder, [as_constant_int(words, "size")], ir.UINT64, space, SCRATCH)
+    return arrays.allocate(builder, [as_constant_int(words, "size")], ir.UINT64, space, ir.SCRATCH)
 
 
 def _as_bits(builder: Builder, array: Array, dtype: Value | None = None) -> Value:

@@ -23,16 +23,8 @@ from portable.compiler.types.values import (
     type_of,
 )
 from portable.errors import KernelError
-from portable.language.reducers import (
-    NO_POSITION,
-    AllOf,
-    AnyOf,
-    BuiltinReducer,
-    Prod,
-    Reducer,
-    Reducers,
-    Sum,
-)
+from portable.language import reducers
+from portable.language.reducers import NO_POSITION, BuiltinReducer, Prod, Reducer, Reducers, Sum
 from portable.support.nesting import flatten, rebuilt
 
 from .builder import Builder
@@ -87,7 +79,7 @@ class Reduction:
     def _of_composite(cls, builder: Builder, reducer: BuiltinReducer, of: Composite) -> Reduction:
         if isinstance(of, Half):  # a float16 sum would stop growing at 2,048
             wide = cls.bind(builder, reducer, ir.FLOAT32)
-            if reducer in (Sum, Prod, AnyOf, AllOf):
+            if reducer in (Sum, Prod, reducers.Any, reducers.All):
                 return wide
             start: Any = wide.start
             return cls(reducer, (Half(start[:1]), start[1]) if reducer.locates else Half([start]))
@@ -112,13 +104,13 @@ class Reduction:
         return [leaf for leaf in flatten(self.start) if isinstance(leaf, ir.Const)]
 
     def position_columns(self) -> list[int]:
-        """Those that hold the location of a `MinLoc` or a `MaxLoc`."""
+        """The columns that hold the location of a `MinLoc` or a `MaxLoc`."""
         starts = itertools.accumulate((len(part.columns()) for part in self.parts), initial=0)
         inner = zip(starts, self.parts, strict=False)
         return (
             [1]
             if self.locates
-            else [start + each for start, part in inner for each in part.position_columns()]
+            else [start + column for start, part in inner for column in part.position_columns()]
         )
 
     def vectorises_in_order(self, fastmath: bool) -> bool:

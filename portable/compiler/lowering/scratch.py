@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial, reduce
 
 from portable.compiler import ir
-from portable.compiler.target import SCRATCH
 from portable.compiler.types.values import Array, known, stored_as
 from portable.errors import KernelError
 
@@ -22,7 +21,7 @@ def _apply(builder: Builder, symbol: str, left: ir.Expr, right: ir.Expr) -> ir.E
 
 def _uses_memory(expr: ir.Op | ir.Call) -> bool:
     called = (expr.function, *expr.function.callees) if isinstance(expr, ir.Call) else ()
-    pointers = (each for each in expr.operands if isinstance(each.type, ir.Pointer))
+    pointers = (operand for operand in expr.operands if isinstance(operand.type, ir.Pointer))
     return any(pointers) or any(function.storage for function in called)
 
 
@@ -50,10 +49,14 @@ def unused(builder: Builder) -> ir.Expr:
 
 def allocate(builder: Builder, shape: Sequence[ir.Expr], element: ir.Scalar) -> Array:
     times = partial(_apply, builder, "*")
-    extents = [_apply(builder, "max", in_parameters(builder, each), ir.index(0)) for each in shape]
+    extents = [
+        _apply(builder, "max", in_parameters(builder, extent), ir.index(0)) for extent in shape
+    ]
     start = unused(builder)
     space = ir.pointer_type(start).space
-    pointer = ir.Op(ir.Pointer(stored_as(element), space, frozenset({SCRATCH})), "cast", (start,))
+    pointer = ir.Op(
+        ir.Pointer(stored_as(element), space, frozenset({ir.SCRATCH})), "cast", (start,)
+    )
 
     line = 16 if builder.session.target.members else 64  # bytes: a vector load, or a cache line
     size = reduce(times, [ir.index(element.bits // 8), *extents])

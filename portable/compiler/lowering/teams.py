@@ -14,9 +14,10 @@ from portable.compiler.target import TEAM
 from portable.compiler.types.composites import Table, is_sequence
 from portable.compiler.types.values import Array, Static, Value, describe, number, type_of
 from portable.errors import KernelError
+from portable.language import reducers
 from portable.language.dtypes import HIGHEST_RANK
 from portable.language.functions import Builtin
-from portable.language.reducers import AllOf, AnyOf, Max, Min, Reducer, Sum
+from portable.language.reducers import Max, Min, Reducer, Sum
 from portable.support.nesting import rebuilt
 
 from . import scratch, sharing
@@ -32,7 +33,7 @@ SCRATCH = Builtin("team.scratch", "scratch(shape, dtype): an uninitialised array
 SCRATCH_LIKE = Builtin("team.scratch_like", "scratch_like(values, shape): scratch for each number.")
 REDUCE = Builtin("team.reduce", "reduce(generator, reducer=pt.Sum)")
 SCAN = Builtin("team.scan", "scan(array): an exclusive prefix sum in place. Gives the total.")
-SHORTHANDS = {sum: Sum, min: Min, max: Max, any: AnyOf, all: AllOf}
+SHORTHANDS = {sum: Sum, min: Min, max: Max, any: reducers.Any, all: reducers.All}
 _FLOAT64 = Static(ir.FLOAT64.dtype.type)
 
 
@@ -175,7 +176,7 @@ def reduce_generator(
     arguments = span, Static(item), captured, Static(item.reduction)
     plain = item.reduction.is_exact()
     if over is None:
-        stops_early = item.reduction.reducer in (AnyOf, AllOf)
+        stops_early = item.reduction.reducer in (reducers.Any, reducers.All)
         return builder.call(
             collectives.find_in_order if stops_early else collectives.reduce_in_order, *arguments
         )

@@ -13,7 +13,7 @@ from portable.compiler.library import soft_float
 from portable.compiler.library.wide_atomics import add_in_halves, add_soft_float, update_halves
 from portable.compiler.lowering.conversion import cast
 from portable.compiler.program import Program
-from portable.compiler.target import Lacks
+from portable.compiler.target import Specialiser
 from portable.compiler.types.values import ArrayType, Static
 from portable.language.builtins import atomic_and, atomic_or, atomic_xor
 from portable.language.functions import Func
@@ -33,8 +33,8 @@ _BITWISE = {"atomic_and": atomic_and, "atomic_or": atomic_or, "atomic_xor": atom
 class _Pass:
     """Rewrites each function of a program once."""
 
-    def __init__(self, lacks: Lacks) -> None:
-        self._specialise = lacks.specialise
+    def __init__(self, specialise: Specialiser) -> None:
+        self._specialise = specialise
         self._done: dict[ir.Function, ir.Function] = {}
 
     def function(self, old: ir.Function) -> ir.Function:
@@ -48,8 +48,8 @@ class _Pass:
     def helper(self, helper: Func, operands: tuple[ir.Expr, ...], *fixed: Any) -> ir.Function:
         """A pointer becomes an array of two elements, which is all that the helpers reach."""
         types: list[Any] = [
-            ArrayType(each.element, each, (2,), (1,)) if isinstance(each, ir.Pointer) else each
-            for each in (operand.type for operand in operands)
+            ArrayType(of.element, of, (2,), (1,)) if isinstance(of, ir.Pointer) else of
+            for of in (operand.type for operand in operands)
         ]
         return self._specialise(helper, [*types, *map(Static, fixed)])
 
@@ -62,7 +62,7 @@ def _as_integer(of: Any) -> Any:
 
 class _SoftFloat(_Pass):
     def rewrite(self, old: ir.Function) -> ir.Function:
-        storage = (replace(each, pointer=self._variable(each.pointer)) for each in old.storage)
+        storage = (replace(array, pointer=self._variable(array.pointer)) for array in old.storage)
         return ir.Function(
             old.name,
             tuple(map(self._variable, old.parameters)),
@@ -99,7 +99,7 @@ class _SoftFloat(_Pass):
             return replace(new, function=self.function(new.function))
         if not isinstance(old, ir.Op) or old.name == "select":
             return new
-        if ir.FLOAT64 not in (old.type, *(each.type for each in old.operands)):
+        if ir.FLOAT64 not in (old.type, *(operand.type for operand in old.operands)):
             return new
         operands = tuple(ir.operands(new))
         if old.name == "bitcast":
@@ -108,7 +108,7 @@ class _SoftFloat(_Pass):
             return self._cast(operands[0], ir.scalar_type(old.operands[0]), ir.scalar_type(old))
         if old.name in _SOFT_OPERATIONS:
             return self._call(_SOFT_OPERATIONS[old.name], *operands)
-        floats = tuple(ir.Op(ir.FLOAT64, "bitcast", (each,)) for each in operands)
+        floats = tuple(ir.Op(ir.FLOAT64, "bitcast", (operand,)) for operand in operands)
         return ir.Op(ir.UINT64, "bitcast", (replace(old, operands=floats),))
 
     def _cast(self, value: ir.Expr, source: ir.Scalar, wanted: ir.Scalar) -> ir.Expr:
@@ -138,8 +138,11 @@ class _SplitAtomics(_Pass):
             return node
 
         def block(statements: ir.Block) -> ir.Block:
-            new = (ir.map_blocks(ir.map_operands(each, expression), block) for each in statements)
-            return tuple(self._statement(each, read) for each in new)
+            new = (
+                ir.map_blocks(ir.map_operands(statement, expression), block)
+                for statement in statements
+            )
+            return tuple(self._statement(statement, read) for statement in new)
 
         return replace(old, body=block(old.body))
 
@@ -159,11 +162,14 @@ class _SplitAtomics(_Pass):
         return ir.Invoke((), function, old.operands, location=old.location)
 
 
-def with_soft_float64(program: Program, lacks: Lacks) -> Program:
+def with_soft_float64(program: Program, specialise: Specialiser) -> Program:
     """Each float64 becomes the uint64 of its bits, among the entry's parameters too."""
-    return replace(program, entry=_SoftFloat(lacks).function(program.entry))
+    floats = tuple(parameter.type is ir.FLOAT64 for parameter in program.entry.parameters)
+    return replace(
+        program, entry=_SoftFloat(specialise).function(program.entry), floats_as_bits=floats
+    )
 
 
-def with_split_atomics(program: Program, lacks: Lacks) -> Program:
+def with_split_atomics(program: Program, specialise: Specialiser) -> Program:
     """A 64-bit add, and, or or xor becomes two of 32 bits, if nothing reads the old value."""
-    return replace(program, entry=_SplitAtomics(lacks).function(program.entry))
+    return replace(program, entry=_SplitAtomics(specialise).function(program.entry))

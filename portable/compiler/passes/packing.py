@@ -9,14 +9,14 @@ from portable.compiler import ir
 from portable.compiler.names import Names
 from portable.compiler.program import Program
 
-_TABLE = ir.Pointer(ir.UINT64, "global", frozenset({"<arguments>"}))
+_TABLE = ir.Pointer(ir.UINT64, "global", frozenset({ir.workspace("arguments")}))
 
 
 def parameter_bytes(program: Program) -> int:
-    """With each parameter at a multiple of its size."""
+    """The bytes of the entry's parameters, with each at a multiple of its size."""
     end = 0
-    for each in program.entry.parameters:
-        size = 8 if isinstance(each.type, ir.Pointer) else ir.scalar_type(each).bits // 8
+    for parameter in program.entry.parameters:
+        size = 8 if isinstance(parameter.type, ir.Pointer) else ir.scalar_type(parameter).bits // 8
         end += -end % size + size
     return end
 
@@ -36,13 +36,15 @@ def with_packed_parameters(program: Program, buffer_of: Sequence[int]) -> Progra
     entry, names = program.entry, Names()
     for variable in (*entry.parameters, *entry.variables):
         names.fresh(variable.name)
-    pointers = [each for each in entry.parameters if isinstance(each.type, ir.Pointer)]
-    origins: list[frozenset[str]] = [frozenset()] * (max(buffer_of, default=-1) + 1)
+    pointers = [
+        parameter for parameter in entry.parameters if isinstance(parameter.type, ir.Pointer)
+    ]
+    origins: list[frozenset[ir.Origin]] = [frozenset()] * (max(buffer_of, default=-1) + 1)
     for pointer, number in zip(pointers, buffer_of, strict=True):
         origins[number] |= ir.pointer_type(pointer).origins
     table = ir.Var(_TABLE, names.fresh("arguments"))
     buffers = [
-        ir.Var(ir.Pointer(ir.UINT8, "global", each), names.fresh("buffer")) for each in origins
+        ir.Var(ir.Pointer(ir.UINT8, "global", origin), names.fresh("buffer")) for origin in origins
     ]
 
     opening, numbers = [], iter(buffer_of)

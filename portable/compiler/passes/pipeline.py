@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from portable.compiler import ir
 from portable.compiler.dead_code import (
@@ -22,10 +22,10 @@ from portable.compiler.dead_code import (
 )
 from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import Bounds
-from portable.compiler.target import Lacks, Processor, Target, Version
-from portable.errors import ArgumentError
+from portable.compiler.target import Device, Specialiser, Target
+from portable.errors import ArgumentError, SourceLocation
 
-from .first_version import in_first_version
+from .features import lacking, refuse_uses
 from .packing import with_packed_parameters
 from .private_copies import Sizes, only_updated, with_private_copies
 from .requirements import has_requirements, without_requirements
@@ -42,30 +42,42 @@ class Pass(Generic[Subject, Facts]):
     is_optional: bool = False  # whether it only makes code faster
 
 
+class Setting(NamedTuple):
+    """All that the passes over a whole program are told."""
+
+    device: Device
+    emulates: bool  # whether the kernel lets software stand in for what the device lacks
+    groups_take_many: bool  # whether a group has enough items for a private copy to pay
+    sizes: Sizes
+    specialise: Specialiser
+    kernel_location: Callable[[], SourceLocation]
+
+
 def _emulation() -> Any:
     from . import emulation  # few devices need it, and its helpers take a while to load
 
     return emulation
 
 
-def _in_lanes(program: Program, processor: Processor) -> Program:
+def _in_lanes(program: Program, setting: Setting) -> Program:
     from portable.compiler.vectoriser.loops import in_lanes  # a cached kernel need not load it
 
-    return in_lanes(program, processor, only_updated(program).keys())
+    assert setting.device.processor
+    return in_lanes(program, setting.device.processor, only_updated(program).keys())
 
 
 def _simt(module: str) -> Any:
     return import_module(f"portable.compiler.simt.{module}")  # a CPU need not load them
 
 
-def _inlined(program: Program, _: None) -> Program:
+def _inlined(program: Program, _: Setting) -> Program:
     inlined = _simt("inlining").inlined(program.entry)
     return replace(
         program, entry=replace(without_dead_code(inlined), parameters=inlined.parameters)
     )
 
 
-def _pruned(program: Program) -> Program:
+def _pruned(program: Program, _: Setting) -> Program:
     slots = dict(zip(program.entry.parameters, program.slots, strict=True))
     entry = replace(without_dead_code_in_callees(program.entry), parameters=tuple(slots))
     return replace(program, entry=entry)
@@ -93,66 +105,69 @@ ENTRY: Sequence[Pass[ir.Function, Target]] = (
     ),
     Pass("remove dead code", lambda function, _: without_dead_code(function)),
 )
-# On the program of a kernel with `emulate=True`, for a device that lacks something.
-EMULATION: Sequence[Pass[Program, Lacks]] = (
+# On the whole program, for its device.
+PROGRAM: Sequence[Pass[Program, Setting]] = (
     Pass(
         "float64 in integers",
-        lambda program, lacks: _emulation().with_soft_float64(program, lacks),
-        lambda program, lacks: lacks.float64 and ir.FLOAT64 in program.scalar_types,
+        lambda program, on: _emulation().with_soft_float64(program, on.specialise),
+        lambda program, on: (
+            on.emulates and on.device.lacks_float64 and ir.FLOAT64 in program.scalar_types
+        ),
     ),
     Pass(
         "64-bit atomics in halves",
-        lambda program, lacks: _emulation().with_split_atomics(program, lacks),
-        lambda _, lacks: lacks.atomics64,
+        lambda program, on: _emulation().with_split_atomics(program, on.specialise),
+        lambda _, on: on.emulates and on.device.lacks_64_bit_atomics,
     ),
-)
-# On a program for a CPU whose backend takes vectors.
-TUNING: Sequence[Pass[Program, Processor]] = (
+    Pass(
+        "refuse what the device lacks",
+        lambda program, on: refuse_uses(program, on.device, on.kernel_location, on.emulates),
+        lambda _, on: lacking(on.device),
+    ),
     Pass(
         "iterations in vector lanes",
         _in_lanes,
-        lambda program, _: program.aliasing is not Aliasing.MIXED,
+        lambda program, on: on.device.processor and program.aliasing is not Aliasing.MIXED,
         is_optional=True,
     ),
-    Pass("remove what lanes left unused", lambda program, _: _pruned(program), is_optional=True),
-)
-# On one that runs a range's items: on a CPU, or on a GPU if each group takes many.
-ATOMICS: Sequence[Pass[Program, Sizes]] = (
+    Pass(
+        "remove what lanes left unused",
+        _pruned,
+        lambda _, on: on.device.processor,
+        is_optional=True,
+    ),
     Pass(
         "atomics into private copies",
-        with_private_copies,
-        lambda program, _: only_updated(program),
+        lambda program, on: with_private_copies(program, on.sizes),
+        lambda program, on: on.groups_take_many and only_updated(program),
         is_optional=True,
     ),
-)
-# On a program for a GPU.
-THREADS: Sequence[Pass[Program, None]] = (
-    Pass("inline helpers", _inlined),
+    Pass("inline helpers", _inlined, lambda _, on: on.device.is_gpu),
     Pass(
-        "turn loads through shared memory",
-        lambda program, _: _simt("turning").with_turned_loads(program),
-        lambda program, _: program.uses("mirrored"),
+        "transpose loads in shared memory",
+        lambda program, _: _simt("shared_transpose").with_transposed_loads(program),
+        lambda program, on: on.device.is_gpu and program.uses("mirrored"),
     ),
     Pass(
         "share loops' loads",
         lambda program, _: _simt("common_loops").with_shared_loops(program),
-        lambda program, _: not program.range.is_league,
+        lambda program, on: on.device.is_gpu and not program.range.is_league,
         is_optional=True,
     ),
     Pass(
         "run items in step",
         lambda program, _: _simt("interleaving").with_items_in_step(program),
-        lambda program, _: not program.range.is_league,
+        lambda program, on: on.device.is_gpu and not program.range.is_league,
         is_optional=True,
     ),
     Pass(
         "keep the needed barriers",
         lambda program, _: _simt("barriers").with_needed_barriers(program),
-        lambda program, _: program.range.is_league,
+        lambda program, on: on.device.is_gpu and program.range.is_league,
         is_optional=True,
     ),
 )
-# Then, unless its bounds are checked or its backend knows only the first version.
+# Then for a GPU, once the sizes of a launch's numbers are known.
 NARROWING: Sequence[Pass[Program, Bounds]] = (
     Pass(
         "indices in 32 bits",
@@ -160,21 +175,17 @@ NARROWING: Sequence[Pass[Program, Bounds]] = (
         is_optional=True,
     ),
 )
-# On every program, for the version of the IR that its backend knows.
-VERSIONING: Sequence[Pass[Program, Version]] = (
-    Pass("first version", in_first_version, lambda _, version: version.number == 1),
-)
 # On a program with more bytes of arguments than its device takes.
 PACKING: Sequence[Pass[Program, Sequence[int]]] = (Pass("pack parameters", with_packed_parameters),)
 
 
 SKIP_VARIABLE = "PORTABLE_SKIP_PASSES"
-_LATE: Sequence[Pass[Program, Any]] = (*TUNING, *ATOMICS, *THREADS, *NARROWING)
-OPTIONAL = tuple(each.name for each in _LATE if each.is_optional)
+_LATE: Sequence[Pass[Program, Any]] = (*PROGRAM, *NARROWING)
+OPTIONAL = tuple(step.name for step in _LATE if step.is_optional)
 
 
 def skipped() -> set[str]:
-    names = {each.strip() for each in os.environ.get(SKIP_VARIABLE, "").split(",")} - {""}
+    names = {name.strip() for name in os.environ.get(SKIP_VARIABLE, "").split(",")} - {""}
     if unknown := names.difference(OPTIONAL):
         raise ArgumentError(
             f"{SKIP_VARIABLE} has {min(unknown)!r}, and may have only: {', '.join(OPTIONAL)}"
@@ -184,10 +195,10 @@ def skipped() -> set[str]:
 
 def run(passes: Sequence[Pass[Subject, Facts]], subject: Subject, facts: Facts) -> Subject:
     _inspect(subject, f"before '{passes[0].name}'", None)
-    for each in passes:
-        if not (each.is_optional and each.name in skipped()) and each.applies(subject, facts):
-            before, subject = subject, each.rewrite(subject, facts)
-            _inspect(subject, f"after '{each.name}'", before)
+    for step in passes:
+        if step.applies(subject, facts) and not (step.is_optional and step.name in skipped()):
+            before, subject = subject, step.rewrite(subject, facts)
+            _inspect(subject, f"after '{step.name}'", before)
     return subject
 
 

@@ -28,11 +28,11 @@ class Sizes(NamedTuple):
     """The slots of a launch's count of items, and of each array's extents and strides."""
 
     items: int
-    axes: Mapping[str, Sequence[tuple[int, int]]]
+    axes: Mapping[ir.Origin, Sequence[tuple[int, int]]]
 
 
 class _Copy(NamedTuple):
-    """It stands for `length` cells from `original` on."""
+    """A group's own copy of `length` cells, from `original` on."""
 
     original: ir.Var
     own: ir.Var
@@ -57,20 +57,22 @@ def _is_same_element(cast: ir.Node) -> bool:
     return ir.element_type(cast) is ir.element_type(cast.operands[0])
 
 
-def only_updated(program: Program) -> dict[str, str]:
+def only_updated(program: Program) -> dict[ir.Origin, str]:
     """The arrays that can have copies, with their kinds of atomic."""
     if program.aliasing is not Aliasing.NONE or program.range.is_league:
         return {}
-    return updated_by(program.entry, [each.name for each in program.arrays])
+    return updated_by(program.entry, [array.origin for array in program.arrays])
 
 
-def updated_by(function: ir.Function, arrays: Sequence[str]) -> dict[str, str]:
-    kinds: dict[str, set[str | None]] = {each: set() for each in arrays}
-    for pointer, kind in (use for each in (function, *function.callees) for use in _uses(each)):
+def updated_by(function: ir.Function, arrays: Sequence[ir.Origin]) -> dict[ir.Origin, str]:
+    kinds: dict[ir.Origin, set[str | None]] = {array: set() for array in arrays}
+    for pointer, kind in (
+        use for reached in (function, *function.callees) for use in _uses(reached)
+    ):
         for origin in pointer.origins & kinds.keys():
             kinds[origin].add(kind if len(pointer.origins) == 1 else None)
     single = {name: own.pop() for name, own in kinds.items() if len(own) == 1}
-    return {name: kind for name, kind in single.items() if kind and name[0] != "<"}
+    return {name: kind for name, kind in single.items() if kind and not name.is_supplied}
 
 
 def with_private_copies(program: Program, sizes: Sizes) -> Program:
@@ -81,23 +83,27 @@ def with_private_copies(program: Program, sizes: Sizes) -> Program:
 
 
 def _is_below(value: ir.Expr, limit: ir.Expr) -> ir.Op:
-    """And not negative."""
-    return ir.Op(ir.BOOL, "lt", tuple(ir.Op(ir.UINT64, "cast", (each,)) for each in (value, limit)))
+    """Whether a value is below a limit, and not negative."""
+    return ir.Op(
+        ir.BOOL, "lt", tuple(ir.Op(ir.UINT64, "cast", (operand,)) for operand in (value, limit))
+    )
 
 
 class _Copying:
-    def __init__(self, program: Program, origin: str, kind: str, room: int) -> None:
+    def __init__(self, program: Program, origin: ir.Origin, kind: str, room: int) -> None:
         self._program, self._origin, self._kind = program, origin, kind
-        openings = (each.target for each in program.entry.body if isinstance(each, ir.Assign))
-        self._array = next(each for each in openings if self._is_ours(each))
+        openings = (
+            statement.target for statement in program.entry.body if isinstance(statement, ir.Assign)
+        )
+        self._array = next(opening for opening in openings if self._is_ours(opening))
         self._element = ir.element_type(self._array)
         self._capacity = room * 8 // self._element.bits
-        self._names = Names.after(name for each in program.functions for name in each.names)
+        self._names = Names.after(name for function in program.functions for name in function.names)
         self._threads = program.group_size
         own = ir.Pointer(
             self._element,
             "shared" if self._threads else "private",
-            frozenset({f"<copy of {origin}>"}),
+            frozenset({ir.workspace(f"copy of {origin}")}),
         )
         types = {"original": self._array.type, "copy": own, "copied": ir.INT64}
         self._barrier = (ir.Effect(None, "barrier"),) if self._threads else ()
@@ -122,7 +128,7 @@ class _Copying:
             ir.on_indices("mul", ir.on_indices("sub", value(extent), _ONE), value(stride))
             for extent, stride in sizes.axes[self._origin]
         )
-        last: ir.Expr = reduce(lambda total, each: ir.on_indices("add", total, each), reaches)
+        last: ir.Expr = reduce(lambda total, term: ir.on_indices("add", total, term), reaches)
         worth = ir.on_indices("max", value(sizes.items), ir.index(_ALWAYS_WORTH))
         fits = _is_below(copy.length, ir.on_indices("min", worth, ir.index(self._capacity)))
         cell, start = self._variable(ir.INT64, "cell"), ir.identity(self._kind, self._element)
@@ -136,7 +142,9 @@ class _Copying:
             self._for_cells(cell, ir.Store(copy.own, cell, start)),
             *self._barrier,
         )
-        place = next(n for n, each in enumerate(entry.body, 1) if self._array in ir.targets(each))
+        place = next(
+            n for n, statement in enumerate(entry.body, 1) if self._array in ir.targets(statement)
+        )
         ending = () if isinstance(entry.body[-1], ir.Return) else (ir.Return(()),)
         body = *entry.body[:place], *opening, *self._merging((*entry.body[place:], *ending), start)
         entry = replace(
@@ -147,7 +155,7 @@ class _Copying:
         )
         text = (
             f"Atomics on '{self._origin}' go to private copies"
-            + " in shared memory" * bool(self._threads)
+            + (" in shared memory" if self._threads else "")
             + f", if it has at most {self._capacity:,} cells"
         )
         return replace(

@@ -13,14 +13,20 @@ def _is_requirement(node: ir.Node) -> bool:
 
 
 def has_requirements(entry: ir.Function) -> bool:
-    return any(_is_requirement(node) for each in (entry, *entry.callees) for node in each.nodes)
+    return any(
+        _is_requirement(node) for function in (entry, *entry.callees) for node in function.nodes
+    )
 
 
 def without_requirements(entry: ir.Function, *, prune: bool) -> ir.Function:
     """To `prune` is to drop the lengths that only they read."""
 
     def block(statements: ir.Block) -> ir.Block:
-        return tuple(ir.map_blocks(each, block) for each in statements if not _is_requirement(each))
+        return tuple(
+            ir.map_blocks(statement, block)
+            for statement in statements
+            if not _is_requirement(statement)
+        )
 
     entry = ir.map_functions(entry, lambda function: replace(function, body=block(function.body)))
     return without_dead_code_in_callees(entry) if prune else entry

@@ -15,22 +15,22 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from portable.compiler import ir
+from portable.compiler.analysis.affine import Affine, Cause, Unknown
+from portable.compiler.analysis.uniformity import Uniformity
+from portable.compiler.analysis.values import MEMBER, Values, element_bytes
 from portable.compiler.program import Aliasing, Program
-from portable.compiler.target import SCRATCH
 
-from .forms import MEMBER, ONE, Form, Forms, sum_of
-from .uniformity import Uniformity
-
-_ANY_VIEW, _FIRST_MEMBER = "<any View>", "the first member"
+_ANY_VIEW, _FIRST_MEMBER = ir.Origin("any View"), "the first member"
 _IS_FIRST = ir.Op(ir.BOOL, "eq", (ir.Op(ir.INT64, "member_index"), ir.index(0)))
 _COMMUTING = {f"atomic_{name}" for name in ("add", "min", "max", "and", "or", "xor")}
 
 
 class _Access(NamedTuple):
-    array: str
+    array: ir.Origin
     kind: str  # read, write, or an atomic that commutes with its like
     owner: Hashable = None  # if two have the same, only one thread makes them to any one element
-    born: int = 0  # as the latest atom of the owner
+    born: int = 0  # the number of the owner's latest unknown
+    is_view: bool = False
 
 
 class _Barrier(NamedTuple):
@@ -43,20 +43,25 @@ class _Branch(NamedTuple):
 
 class _Loop(NamedTuple):
     body: list[_Event]
-    first_atom: int
+    first_unknown: int
     may_end: bool  # but by a `break`
 
 
 _Event: TypeAlias = _Access | _Barrier | _Branch | _Loop | ir.Break | ir.Continue | ir.Return
 _Accesses: TypeAlias = frozenset[_Access]
+_BREAK, _CONTINUE = range(2)
 _NONE: _Accesses = frozenset()
 
 
-def _arrays(entry: ir.Function) -> dict[ir.Var, set[str]]:
+def _arrays(entry: ir.Function) -> dict[ir.Var, set[ir.Origin]]:
     """Where each pointer may lead. Each cast of a team's whole scratch is an array of its own."""
-    given = (*entry.parameters, *(each.pointer for each in entry.storage))
-    found = defaultdict[ir.Var, set[str]](set)
-    found |= {each: set(each.type.origins) for each in given if isinstance(each.type, ir.Pointer)}
+    given = (*entry.parameters, *(array.pointer for array in entry.storage))
+    found = defaultdict[ir.Var, set[ir.Origin]](set)
+    found |= {
+        operand: set(operand.type.origins)
+        for operand in given
+        if isinstance(operand.type, ir.Pointer)
+    }
     moves = [
         node
         for node in entry.nodes
@@ -66,17 +71,17 @@ def _arrays(entry: ir.Function) -> dict[ir.Var, set[str]]:
     while size != (size := sum(map(len, found.values()))):
         for move in moves:
             sources = _reached(move.value, found)
-            if SCRATCH in sources and getattr(move.value, "name", "") == "cast":
-                sources = sources - {SCRATCH} | {f"{SCRATCH} {move.target.name}"}
+            if ir.SCRATCH in sources and getattr(move.value, "name", "") == "cast":
+                sources = sources - {ir.SCRATCH} | {ir.Origin(move.target.name, ir.Role.SCRATCH)}
             found[move.target] |= sources
     return found
 
 
-def _reached(pointer: ir.Expr, arrays: dict[ir.Var, set[str]]) -> set[str]:
+def _reached(pointer: ir.Expr, arrays: dict[ir.Var, set[ir.Origin]]) -> set[ir.Origin]:
     if isinstance(pointer, ir.Var):
         return arrays[pointer]
-    sources = (each for each in ir.operands(pointer) if isinstance(each.type, ir.Pointer))
-    return set[str]().union(*(_reached(each, arrays) for each in sources))
+    sources = (operand for operand in ir.operands(pointer) if isinstance(operand.type, ir.Pointer))
+    return set[ir.Origin]().union(*(_reached(source, arrays) for source in sources))
 
 
 class _Reader:
@@ -84,7 +89,7 @@ class _Reader:
 
     def __init__(self, program: Program) -> None:
         entry, self._members = program.entry, program.group_size or 1
-        self._forms, self._arrays = Forms(Uniformity(entry.body)), _arrays(entry)
+        self._values, self._arrays = Values(Uniformity(entry.body)), _arrays(entry)
         self._overlap = program.aliasing is not Aliasing.NONE
         self._read = {node for node in entry.nodes if isinstance(node, ir.Var)}
         self.barriers: list[ir.Effect] = []
@@ -92,25 +97,28 @@ class _Reader:
     def events(self, block: ir.Block, *, is_first: bool = False) -> list[_Event]:
         found: list[_Event] = []
         for node in block:
-            first_atom = self._forms.count + 1
+            first_unknown = self._values.unknowns_made + 1
             operands = list(self._reads(node, is_first)) if isinstance(node, ir.For) else None
             if isinstance(node, ir.For | ir.While):
-                self._forms.enter_loop(node)
+                if isinstance(node, ir.For):
+                    self._values.enter_loop(node, *map(self._values.of, (node.start, node.stop)))
+                else:
+                    self._values.follow(node)
                 test = list(self._reads(node, is_first)) if operands is None else []
                 body = [*test, *self.events(node.body, is_first=is_first)]
                 may_end = not isinstance(node, ir.While) or node.condition != ir.TRUE
-                found += *(operands or ()), _Loop(body, first_atom, may_end)
-                found += (each._replace(owner=None) for each in test)
+                found += *(operands or ()), _Loop(body, first_unknown, may_end)
+                found += (term._replace(owner=None) for term in test)
             else:
                 found += *self._reads(node, is_first), *self._own_events(node, is_first)
-            self._forms.follow(node)
+            self._values.follow(node)
         return found
 
     def _own_events(self, node: ir.Statement, is_first: bool) -> Iterator[_Event]:
         if isinstance(node, ir.If):
-            before = dict(self._forms.values)
+            before = dict(self._values.known)
             then = self.events(node.then, is_first=is_first or node.condition == _IS_FIRST)
-            self._forms.values = before
+            self._values.known = before
             yield _Branch((then, self.events(node.otherwise, is_first=is_first)))
         elif isinstance(node, ir.Break | ir.Continue | ir.Return):
             yield node
@@ -124,8 +132,9 @@ class _Reader:
             commutes = node.name in _COMMUTING and node.target not in self._read
             kind = node.name if commutes and cell.element.is_integer else "write"
             yield from self._access(node.operands[0], ir.index(0), kind, is_first)
-            if is_first and cell.space == "global" and SCRATCH not in cell.origins:
-                yield _Access(_ANY_VIEW, "write", _FIRST_MEMBER)  # it may tell other teams of any
+            if is_first and cell.space == "global" and ir.SCRATCH not in cell.origins:
+                # It may tell other teams of a write to any View.
+                yield _Access(_ANY_VIEW, "write", _FIRST_MEMBER, is_view=True)
 
     def _reads(self, statement: ir.Statement, is_first: bool) -> Iterator[_Access]:
         for node in ir.walk(ir.operands(statement)):
@@ -136,39 +145,44 @@ class _Reader:
     def _access(
         self, pointer: ir.Expr, index: ir.Expr | None, kind: str, is_first: bool
     ) -> Iterator[_Access]:
-        space, forms = ir.pointer_type(pointer).space, self._forms
+        space = ir.pointer_type(pointer).space
         owner: tuple[Hashable, int] = (_FIRST_MEMBER if is_first else None), 0
         if index is not None and not is_first:
-            owner = self._owner(sum_of((forms.of(pointer), 1), (forms.of(index), 1)))
+            owner = self._owner(self._values.address(pointer, index), element_bytes(pointer))
         for array in _reached(pointer, self._arrays) if space != "private" else ():
-            is_view = space == "global" and not array.startswith(SCRATCH)
-            name = _ANY_VIEW if is_view and self._overlap else f"View {array}" if is_view else array
-            yield _Access(name, kind, *owner)
+            is_view = space == "global" and array.role is not ir.Role.SCRATCH
+            yield _Access(_ANY_VIEW if is_view and self._overlap else array, kind, *owner, is_view)
 
-    def _owner(self, address: Form) -> tuple[Hashable, int]:
+    def _owner(self, address: Affine, size: int) -> tuple[Hashable, int]:
         """With the address a multiple of the member plus what all share, each has its elements."""
-        terms = dict(address)
-        period = abs(terms.get(MEMBER, 0)) * self._members
-        if not period:
+        stride = abs(dict(address.terms).get(MEMBER, 0))
+        if stride < size:
             return None, 0
-        start = terms.pop(ONE, 0) % period
-        rest = {atom: n for atom, n in terms.items() if not (atom.counts and n % period == 0)}
-        if any(atom.varies for atom in rest if atom != MEMBER):
+        # A loop that moves on by the whole team's elements leaves each with the same member.
+        period = stride * self._members
+        rest = frozenset(
+            (atom, factor)
+            for atom, factor in address.terms
+            if not (isinstance(atom, Unknown) and atom.cause is Cause.COUNTER) or factor % period
+        )
+        unknowns = {unknown for atom, _ in rest if atom is not MEMBER for unknown in atom.unknowns}
+        if any(unknown.varies for unknown in unknowns):
             return None, 0
-        return (start, frozenset(rest.items())), max(atom.born for atom in rest)
+        born = max((unknown.number for unknown in unknowns), default=0)
+        return Affine(address.constant % period, rest), born
 
 
 def _conflict(one: _Access, other: _Access) -> bool:
-    views = [each.array == _ANY_VIEW or each.array.startswith("View ") for each in (one, other)]
-    meet = one.array == other.array or (all(views) and _ANY_VIEW in (one.array, other.array))
+    may_be_any = one.is_view and other.is_view and _ANY_VIEW in (one.array, other.array)
+    meet = one.array == other.array or may_be_any
     is_ordered = one.kind != other.kind or one.kind == "write"
     return meet and is_ordered and (one.owner is None or one.owner != other.owner)
 
 
 def _come_round(accesses: _Accesses, loop: _Loop) -> _Accesses:
     return frozenset(
-        each._replace(owner=None, born=0) if each.born >= loop.first_atom else each
-        for each in accesses
+        access._replace(owner=None, born=0) if access.born >= loop.first_unknown else access
+        for access in accesses
     )
 
 
@@ -204,10 +218,11 @@ class _Chooser:
                 again = _come_round(self._heads[id(event), False], event) | leaving
                 self._heads[id(event), False] |= self._backward(event.body, again, (after, again))
                 after = self._heads[id(event), False] | leaving
+            elif isinstance(event, ir.Return):
+                after = _NONE
             else:
-                after = (
-                    _NONE if isinstance(event, ir.Return) else jumps[isinstance(event, ir.Continue)]
-                )
+                at_break, at_continue = jumps
+                after = at_continue if isinstance(event, ir.Continue) else at_break
         return after
 
     def _forward(
@@ -226,12 +241,12 @@ class _Chooser:
                 pending = _NONE.union(*(self._forward(way, pending, jumps) for way in event.ways))
             elif isinstance(event, _Loop):
                 own, head = [_NONE, _NONE], pending | self._heads[id(event), True]
-                ending = self._forward(event.body, head, own) | own[1]
+                ending = self._forward(event.body, head, own) | own[_CONTINUE]
                 self._heads[id(event), True] = _come_round(ending, event)
-                pending = own[0] | (pending | ending if event.may_end else _NONE)
+                pending = own[_BREAK] | (pending | ending if event.may_end else _NONE)
             else:
                 if not isinstance(event, ir.Return):
-                    jumps[isinstance(event, ir.Continue)] |= pending
+                    jumps[_CONTINUE if isinstance(event, ir.Continue) else _BREAK] |= pending
                 pending = _NONE
         return pending
 
@@ -239,7 +254,7 @@ class _Chooser:
 def with_needed_barriers(program: Program) -> Program:
     reader = _Reader(program)
     events = reader.events(program.entry.body)
-    fixed = {place for place, each in enumerate(reader.barriers) if each.detail != ir.IMPLIED}
+    fixed = {place for place, barrier in enumerate(reader.barriers) if barrier.detail != ir.IMPLIED}
     kept, numbers = _Chooser(fixed).choose(events), itertools.count()
 
     def rewrite(block: ir.Block) -> ir.Block:

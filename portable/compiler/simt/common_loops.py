@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from portable.compiler import ir
+from portable.compiler.analysis.uniformity import Uniformity
 from portable.compiler.library import LANES
 from portable.compiler.program import Program, Remark
 
 from .inlining import renamed
 from .staging import BARRIER, Stager, variables_read
-from .uniformity import Uniformity
 
 _SHORT_LOOP = 32  # iterations
 _MEMBER, _SIZE = (ir.Op(ir.INT64, name) for name in ("member_index", "group_size"))
@@ -35,7 +35,7 @@ class _Sharer(Stager):
 
     def __init__(self, program: Program, whole: ir.Block) -> None:
         super().__init__(program)
-        self._uniformity = Uniformity(whole, is_own=lambda each: not self._is_alike(each))
+        self._uniformity = Uniformity(whole, is_own=lambda read: not self._is_alike(read))
         self._all_reads = Counter(variables_read(whole))
         self._fetches: list[ir.Statement] = []
 
@@ -49,7 +49,7 @@ class _Sharer(Stager):
             is_own = self._uniformity.parts(node) or not self._uniformity.varying.isdisjoint(
                 ir.targets(node)
             )
-            if node == BARRIER or any(node is each for each in self._fetches):
+            if node == BARRIER or any(node is fetch for fetch in self._fetches):
                 done.append(node)
             elif not (is_own or isinstance(node, ir.Store | ir.Effect | ir.Invoke)):
                 done.append(ir.map_blocks(node, lambda inner: self.only_if(has_item, inner)))
@@ -76,22 +76,25 @@ class _Sharer(Stager):
     def _is_common(self, statement: ir.Statement) -> bool:
         nodes = list(ir.walk([statement]))
         return (
-            all(isinstance(each, ir.Expr | ir.Assign | ir.If) for each in nodes)
+            all(isinstance(node, ir.Expr | ir.Assign | ir.If) for node in nodes)
             and all(map(self.is_fixed, filter(None, map(ir.pointer_read, nodes))))
-            and not any(self._uniformity.varies(each) for each in ir.operands(statement))
+            and not any(self._uniformity.varies(operand) for operand in ir.operands(statement))
             and self._uniformity.varying.isdisjoint(ir.assigned((statement,)))
         )
 
     def _common_part(self, loop: ir.For, body: ir.Block) -> set[int]:
         """The places of the statements that need nothing of the others, or of another iteration."""
         inside = Counter(variables_read(loop.body))
-        outlive = {each for each in self._all_reads if self._all_reads[each] > inside[each]}
+        outlive = {read for read in self._all_reads if self._all_reads[read] > inside[read]}
         outlive |= set(_exposed(body, set()))
         sets, reads = (
-            [set(find((each,))) for each in body] for find in (ir.assigned, variables_read)
+            [set(find((statement,))) for statement in body]
+            for find in (ir.assigned, variables_read)
         )
         common = {
-            n for n, each in enumerate(body) if self._is_common(each) and not sets[n] & outlive
+            n
+            for n, statement in enumerate(body)
+            if self._is_common(statement) and not sets[n] & outlive
         }
         while True:
             others = [n for n in range(len(body)) if n not in common]
@@ -106,9 +109,9 @@ class _Sharer(Stager):
             common -= lost
 
     def _loop(self, loop: ir.For) -> ir.Block | None:
-        bounds = [each.value for each in (loop.start, loop.stop) if isinstance(each, ir.Const)]
+        bounds = [bound.value for bound in (loop.start, loop.stop) if isinstance(bound, ir.Const)]
         is_short = len(bounds) == 2 and bounds[1] - bounds[0] <= _SHORT_LOOP
-        jumps = any(isinstance(each, ir.Break | ir.Return) for each in ir.walk(loop.body))
+        jumps = any(isinstance(node, ir.Break | ir.Return) for node in ir.walk(loop.body))
         if loop.step != 1 or is_short or jumps:
             return None
         body: ir.Block = ()
@@ -118,32 +121,38 @@ class _Sharer(Stager):
         common, fetched, rest = self._common_part(loop, body), list[ir.Var](), []
         cheap: list[ir.Statement] = []  # they need no load, so each thread does them too
         for place, node in enumerate(body):
-            loads = any(ir.pointer_read(each) or each in fetched for each in ir.walk([node]))
+            loads = any(ir.pointer_read(inner) or inner in fetched for inner in ir.walk([node]))
             own = ir.assigned((node,))
             if place in common and (loads or set(own) & set(fetched)):
                 fetched += own
             else:
                 rest.append(node)
-                cheap += [node] * (place in common)
-        passed = [each for each in dict.fromkeys(fetched) if each in variables_read(rest)]
+                if place in common:
+                    cheap.append(node)
+        passed = [load for load in dict.fromkeys(fetched) if load in variables_read(rest)]
         # The cache serves one load to a whole warp as quickly as shared memory would.
-        fetches = sum(bool(ir.pointer_read(each)) for each in ir.walk(body[n] for n in common))
+        fetches = sum(bool(ir.pointer_read(node)) for node in ir.walk(body[n] for n in common))
         if (
             fetches < 2
             or not passed
-            or not all(isinstance(each.type, ir.Scalar) for each in passed)
+            or not all(isinstance(variable.type, ir.Scalar) for variable in passed)
         ):
             return None
         # What a cheap statement sets, and a later one sets again, must come whole from the latter.
         rest = [
-            each
-            for each in rest
-            if not (each in cheap and set(ir.assigned((each,))) <= set(fetched))
+            statement
+            for statement in rest
+            if not (statement in cheap and set(ir.assigned((statement,))) <= set(fetched))
         ]
         is_mixed = set(ir.assigned(tuple(rest))) & set(fetched) or any(
-            set(variables_read([each])) & set(fetched) for each in cheap if each in rest
+            set(variables_read([statement])) & set(fetched)
+            for statement in cheap
+            if statement in rest
         )
-        if is_mixed or sum(ir.scalar_type(each).bits for each in passed) * LANES // 8 > self.room:
+        if (
+            is_mixed
+            or sum(ir.scalar_type(variable).bits for variable in passed) * LANES // 8 > self.room
+        ):
             return None
         self.remarks.append(
             Remark(
@@ -152,7 +161,7 @@ class _Sharer(Stager):
             )
         )
         return self._in_chunks(
-            loop, tuple(body[each] for each in sorted(common)), passed, tuple(rest)
+            loop, tuple(body[position] for position in sorted(common)), passed, tuple(rest)
         )
 
     def _in_chunks(
@@ -160,20 +169,22 @@ class _Sharer(Stager):
     ) -> ir.Block:
         first, count, slot = (self.new(ir.INT64, name) for name in ("first", "count", "slot"))
         stores, loads = [], []
-        for each in passed:
-            array = self.shared(of := ir.scalar_type(each), LANES)
+        for variable in passed:
+            array = self.shared(of := ir.scalar_type(variable), LANES)
             kept = ir.element_type(array)
             stores.append(
-                ir.Store(array, _MEMBER, ir.Op(kept, "cast", (each,)) if of is ir.BOOL else each)
+                ir.Store(
+                    array, _MEMBER, ir.Op(kept, "cast", (variable,)) if of is ir.BOOL else variable
+                )
             )
             load = ir.Load(kept, array, slot)
             loads.append(
                 ir.Assign(
-                    each, ir.Op(of, "ne", (load, ir.Const(kept, 0))) if of is ir.BOOL else load
+                    variable, ir.Op(of, "ne", (load, ir.Const(kept, 0))) if of is ir.BOOL else load
                 )
             )
         own, each_slot = (
-            ir.Assign(loop.counter, ir.on_indices("add", first, each)) for each in (_MEMBER, slot)
+            ir.Assign(loop.counter, ir.on_indices("add", first, index)) for index in (_MEMBER, slot)
         )
         self._fetches.append(ir.If(ir.Op(ir.BOOL, "lt", (_MEMBER, count)), (own, *common, *stores)))
         chunk = (
@@ -191,14 +202,18 @@ class _Sharer(Stager):
 def with_shared_loops(program: Program) -> Program:
     """The last group may lack some items, and has a copy of the code that allows for it."""
     body = program.entry.body
-    guards = (n for n, each in enumerate(body) if isinstance(each, ir.If) and _is_guard(each))
+    guards = (
+        n
+        for n, statement in enumerate(body)
+        if isinstance(statement, ir.If) and _is_guard(statement)
+    )
     if (place := next(guards, None)) is None:
         return program
     guard = body[place]
     assert isinstance(guard, ir.If)
     sharer = _Sharer(program, (*body[:place], *guard.then, *body[place + 1 :]))
     staged = sharer.block(guard.then)
-    own = {each: sharer.new(each.type, each.name) for each in ir.assigned(staged)}
+    own = {variable: sharer.new(variable.type, variable.name) for variable in ir.assigned(staged)}
     if len(sharer.storage) == len(program.entry.storage):
         return program
     last = ir.on_indices("sub", _SIZE, ir.index(1))

@@ -7,9 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from portable.compiler import ir
+from portable.compiler.analysis.intervals import Intervals, name_of
 from portable.compiler.names import Names
-
-from .intervals import Intervals, name_of
 
 _MOST_UNROLLED, _LARGEST_DIVISOR = 8, 40  # iterations, and nodes
 _DIVIDING = {"quot": False, "divide_signed": False, "rem": True, "modulo_signed": True}
@@ -54,7 +53,8 @@ class Folder:
         if name in ("min", "max"):
             first, second = map(self._intervals.of, given)
             if first.high <= second.low or second.high <= first.low:
-                return given[(first.high <= second.low) == (name == "max")]
+                smaller, larger = given if first.high <= second.low else given[::-1]
+                return larger if name == "max" else smaller
         return expr
 
     def _loop(self, loop: ir.For) -> ir.Block:
@@ -72,7 +72,7 @@ class Folder:
             return ir.Assign(counter, loop.start, location=place), *body
         if not 0 < fewest == most <= _MOST_UNROLLED:
             return (loop,)
-        first, turn = (ir.Var(ir.INT64, self._names.fresh(each)) for each in ("first", "turn"))
+        first, turn = (ir.Var(ir.INT64, self._names.fresh(name)) for name in ("first", "turn"))
         advance = ir.Assign(
             counter, ir.on_indices("add", first, ir.on_indices("mul", turn, ir.index(step)))
         )
@@ -94,7 +94,9 @@ class Reciprocals:
         self.parameters: dict[ir.Expr, ir.Var] = {}  # by what the host is to pass
         times = Counter(target for node in function.nodes for target in ir.targets(node))
         self._on_host: dict[ir.Var, ir.Expr] = {
-            each: each for each in function.parameters if each.type is ir.INT64 and not times[each]
+            parameter: parameter
+            for parameter in function.parameters
+            if parameter.type is ir.INT64 and not times[parameter]
         }
         for node in function.nodes:
             if isinstance(node, ir.Assign) and times[node.target] == 1:
@@ -103,7 +105,7 @@ class Reciprocals:
                     self._on_host[node.target] = known
 
     def _for_host(self, expr: ir.Expr) -> ir.Expr | None:
-        """In the parameters alone."""
+        """The expression in the parameters alone, so that the host can work it out."""
         if expr.type not in (ir.INT64, ir.BOOL) or name_of(expr) in ir.THREAD_FACTS:
             return None
         if isinstance(expr, ir.Var | ir.Const):

@@ -7,86 +7,31 @@ floats or words gain nothing from that, and stay.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from portable.compiler import LIBRARY_FOLDERS, ir
+from portable.compiler.analysis.intervals import is_division
 from portable.compiler.names import Names
+from portable.compiler.returns import without_returns
 from portable.errors import SourceLocation
-
-from .intervals import is_division
 
 _LARGEST_OF_LIBRARY = 150  # nodes, of a helper that uses no memory
 
 
 @functools.lru_cache(maxsize=1024)
 def _is_wanted(function: ir.Function) -> bool:
-    types = [*(each.type for each in function.parameters), *function.results]
+    types = [*(parameter.type for parameter in function.parameters), *function.results]
     nodes = ir.reachable(function.body)
-    is_of_thread = any(getattr(each, "name", "") in ir.THREAD_FACTS for each in nodes)
-    if is_of_thread or not function.is_pure or any(isinstance(each, ir.Pointer) for each in types):
+    is_of_thread = any(getattr(node, "name", "") in ir.THREAD_FACTS for node in nodes)
+    if is_of_thread or not function.is_pure or any(isinstance(of, ir.Pointer) for of in types):
         return True
     is_slight = not function.is_library or len(nodes) <= _LARGEST_OF_LIBRARY
     return ir.INT64 in types and is_slight and not is_division(function)
 
 
 def _has_call(expr: ir.Expr) -> bool:
-    return any(isinstance(each, ir.Call) and _is_wanted(each.function) for each in ir.walk([expr]))
-
-
-def _may_return(block: ir.Block) -> bool:
-    return any(isinstance(each, ir.Return) for each in ir.walk(block))
-
-
-def _always_returns(block: ir.Block) -> bool:
-    last = block[-1] if block else None
-    if isinstance(last, ir.If):
-        return _always_returns(last.then) and _always_returns(last.otherwise)
-    return isinstance(last, ir.Return)
-
-
-def _not(condition: ir.Expr) -> ir.Expr:
-    return ir.Op(ir.BOOL, "not", (condition,))
-
-
-class _Returns:
-    """Turns returns into assignments. What follows moves to the other branch, or under a flag."""
-
-    def __init__(self, results: tuple[ir.Var, ...], flag: ir.Var) -> None:
-        self._results, self._flag, self.reads_flag = results, flag, False
-
-    def block(self, block: ir.Block, *, in_loop: bool = False) -> Iterator[ir.Statement]:
-        for place, node in enumerate(block):
-            rest = block[place + 1 :]
-            if isinstance(node, ir.Return):
-                for target, value in zip(self._results, node.values, strict=False):
-                    yield ir.Assign(target, value, location=node.location)
-                yield ir.Assign(self._flag, ir.TRUE)
-                yield from [ir.Break()] * in_loop
-                return
-            if not _may_return((node,)):
-                yield node
-                continue
-            if isinstance(node, ir.If) and not in_loop:
-                if _always_returns(node.then):
-                    node, rest = replace(node, otherwise=node.otherwise + rest), ()
-                elif _always_returns(node.otherwise):
-                    node, rest = replace(node, then=node.then + rest), ()
-            is_loop = not isinstance(node, ir.If)
-            inner = functools.partial(self._whole, in_loop=in_loop or is_loop)
-            yield ir.map_blocks(node, inner)
-            if not in_loop:
-                if rest:
-                    self.reads_flag = True
-                    yield ir.If(_not(self._flag), self._whole(rest, in_loop=False))
-                return
-            if is_loop:
-                self.reads_flag = True
-                yield ir.If(self._flag, (ir.Break(),))
-
-    def _whole(self, block: ir.Block, *, in_loop: bool) -> ir.Block:
-        return tuple(self.block(block, in_loop=in_loop))
+    return any(isinstance(node, ir.Call) and _is_wanted(node.function) for node in ir.walk([expr]))
 
 
 class _Inliner:
@@ -103,7 +48,7 @@ class _Inliner:
             is_users = node.location and not node.location.file.startswith(LIBRARY_FOLDERS)
             here = node.location if is_users else place or node.location
             if isinstance(node, ir.While) and _has_call(node.condition):
-                test = ir.If(_not(node.condition), (ir.Break(),), location=here)
+                test = ir.If(ir.negated(node.condition), (ir.Break(),), location=here)
                 node = ir.While(ir.TRUE, (test, *node.body))
             node = ir.map_operands(node, functools.partial(self._value, before=done, place=here))
             if isinstance(node, ir.Invoke) and _is_wanted(node.function):
@@ -126,10 +71,10 @@ class _Inliner:
             if expr.name != "select":
                 chosen = [*chosen, ir.FALSE] if expr.name == "logical_and" else [ir.TRUE, *chosen]
             result = self._fresh(expr.type, "chosen")
-            then, otherwise = ((ir.Assign(result, each),) for each in chosen)
+            then, otherwise = ((ir.Assign(result, way),) for way in chosen)
             before += self.block((ir.If(test, then, otherwise),), place)
             return result
-        expr = ir.map_operands(expr, lambda each: self._value(each, before, place))
+        expr = ir.map_operands(expr, lambda operand: self._value(operand, before, place))
         if isinstance(expr, ir.Call) and _is_wanted(expr.function):
             return self._call(expr, before, place)[0]
         return expr
@@ -150,16 +95,11 @@ class _Inliner:
             else:
                 own[parameter] = self._fresh(parameter.type, parameter.name)
                 before.append(ir.Assign(own[parameter], given, location=place))
-        for each in (*(array.pointer for array in function.storage), *function.variables):
-            own[each] = self._fresh(each.type, each.name)
-        self.storage += (replace(each, pointer=own[each.pointer]) for each in function.storage)
+        for variable in (*(array.pointer for array in function.storage), *function.variables):
+            own[variable] = self._fresh(variable.type, variable.name)
+        self.storage += (replace(array, pointer=own[array.pointer]) for array in function.storage)
 
-        results = tuple(self._fresh(each, function.name) for each in function.results)
-        returns = _Returns(results, flag := self._fresh(ir.BOOL, "returned"))
-        body = tuple(returns.block(renamed(function.body, own)))
-        if returns.reads_flag:
-            numbers = (each for each in (flag, *results) if isinstance(each.type, ir.Scalar))
-            before += (ir.Assign(each, ir.Const(ir.scalar_type(each), 0)) for each in numbers)
+        body, results = without_returns(function, renamed(function.body, own), self._fresh)
         before += self.block(body, place)
         return results
 
@@ -168,7 +108,7 @@ def renamed(block: ir.Block, names: dict[ir.Var, ir.Var]) -> ir.Block:
     def rename(node: Any) -> Any:
         if isinstance(node, ir.Var):
             return names.get(node, node)
-        targets = tuple(names.get(each, each) for each in ir.targets(node))
+        targets = tuple(names.get(target, target) for target in ir.targets(node))
         if not targets:
             return node
         if isinstance(node, ir.Invoke):

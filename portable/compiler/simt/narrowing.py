@@ -9,12 +9,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from portable.compiler import ir
+from portable.compiler.analysis.intervals import NARROW, Interval, Intervals, name_of
 from portable.compiler.dead_code import without_dead_code
 from portable.compiler.program import Program
 
 from .assumptions import SMALL, Bounds
 from .folding import Folder, Reciprocals
-from .intervals import NARROW, Interval, Intervals, name_of
 
 _SMALL = Interval(-SMALL, SMALL)
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
@@ -31,11 +31,13 @@ class _Narrower:
     def __init__(self, function: ir.Function, intervals: Intervals, has_small_arrays: bool) -> None:
         self._intervals, self._has_small_arrays = intervals, has_small_arrays
         numbers = {
-            each for each in (*function.parameters, *function.variables) if each.type is ir.INT64
+            variable
+            for variable in (*function.parameters, *function.variables)
+            if variable.type is ir.INT64
         }
         loops = [node for node in function.nodes if isinstance(node, ir.For)]
-        whole = {each for each in function.parameters if not intervals.fits(each)}
-        whole |= {each.counter for each in loops if not self._counts_narrowly(each)}
+        whole = {parameter for parameter in function.parameters if not intervals.fits(parameter)}
+        whole |= {loop.counter for loop in loops if not self._counts_narrowly(loop)}
         whole |= {
             target
             for node in function.nodes
@@ -57,7 +59,7 @@ class _Narrower:
             if isinstance(node, ir.Assign):
                 setters.setdefault(node.target, []).append(node.value)
         while pending := self._wanted & setters.keys():
-            for value in (each for variable in pending for each in setters.pop(variable)):
+            for value in (setter for variable in pending for setter in setters.pop(variable)):
                 self.exact(value)
         return self._wanted
 
@@ -75,7 +77,7 @@ class _Narrower:
             # A bound that may not fit is beyond the other, so it can be moved to that one's edge.
             low, high = self._intervals.of(node.counter)
             edges = (low, high + 1) if node.step > 0 else (low - 1, high)
-            start, stop = (self._clipped(each, *edges) for each in (node.start, node.stop))
+            start, stop = (self._clipped(bound, *edges) for bound in (node.start, node.stop))
             return replace(node, counter=self.variable(node.counter), start=start, stop=stop)
         if isinstance(node, ir.Store):
             pointer, index = self._address(node.pointer, node.index)
@@ -96,7 +98,7 @@ class _Narrower:
         return self.exact(pointer), self.exact(index)
 
     def exact(self, expr: ir.Expr) -> ir.Expr:
-        """With the same type and value."""
+        """The narrowed expression, with the type and the value that it had."""
         name, given, fits = name_of(expr), tuple(ir.operands(expr)), self._intervals.fits
         if isinstance(expr, ir.Var):
             if expr in self._narrow and not fits(expr):
@@ -153,9 +155,9 @@ class _Narrower:
             return None
         is_whole = name in ("shr", "min", "max", "quot", "rem") and known.fits(expr, *given)
         if is_whole and name in ("quot", "rem"):
-            if min(known.of(each).low for each in given) < 0:
+            if min(known.of(operand).low for operand in given) < 0:
                 return None
-            words = tuple(_cast(self.low(each), ir.UINT32) for each in given)
+            words = tuple(_cast(self.low(operand), ir.UINT32) for operand in given)
             return _cast(ir.Op(ir.UINT32, name, words), ir.INT32)
         is_narrow = is_whole or name in (*_BITWISE, "shl")
         return ir.Op(ir.INT32, name, tuple(map(self.low, given))) if is_narrow else None
@@ -166,18 +168,18 @@ class _Narrower:
         is_of_array = is_small and name != expr.name
         # A small sum with a small term has no large one, and a small product no large factor but by
         # 0.
-        has_small = any(known.of(each).within(_SMALL) for each in expr.operands)
+        has_small = any(known.of(operand).within(_SMALL) for operand in expr.operands)
         is_exact = is_of_array or (is_small and (name == "mul" or has_small))
         is_exact = is_exact or known.fits(expr, *expr.operands)
         are_small = is_of_array and name == "add"
         if name == "mul" and is_small:  # unless a factor may be 0, the other is small too
-            lows = [known.of(each).low for each in reversed(expr.operands)]
+            lows = [known.of(operand).low for operand in reversed(expr.operands)]
             operands = tuple(
-                self.low(each, is_small=low > 0)
-                for each, low in zip(expr.operands, lows, strict=True)
+                self.low(operand, is_small=low > 0)
+                for operand, low in zip(expr.operands, lows, strict=True)
             )
         else:
-            operands = tuple(self.low(each, is_small=are_small) for each in expr.operands)
+            operands = tuple(self.low(operand, is_small=are_small) for operand in expr.operands)
         return ir.Op(ir.INT32, f"index_{name}" if is_exact else name, operands)
 
 
@@ -203,7 +205,9 @@ def _with_known_parameters(program: Program, bounds: Bounds) -> ir.Function:
     aligned = {at[slot] for slot in assumed.aligned if slot in at}
     changed = known.keys() & set(ir.assigned(entry.body))
     opening = tuple(
-        ir.Assign(each, known.pop(each)) for each in entry.parameters if each in changed
+        ir.Assign(parameter, known.pop(parameter))
+        for parameter in entry.parameters
+        if parameter in changed
     )
 
     def rewrite(node: ir.Node) -> ir.Node:
@@ -212,7 +216,7 @@ def _with_known_parameters(program: Program, bounds: Bounds) -> ir.Function:
             and node.name in ("add", "offset")
             and ir.index(0) in node.operands
         ):
-            rest = node.operands[node.operands[0] == ir.index(0)]
+            rest = node.operands[1] if node.operands[0] == ir.index(0) else node.operands[0]
             return ir.Op(rest.type, "aligned", (rest,)) if rest in aligned else rest
         return known.get(node, node) if isinstance(node, ir.Var) else node
 
@@ -239,20 +243,20 @@ def narrowed(program: Program, bounds: Bounds) -> Program:
     def in_values(expr: ir.Expr) -> ir.Expr:
         return values[expr] if isinstance(expr, ir.Var) else ir.map_operands(expr, in_values)
 
-    values |= {variable: in_values(each) for each, variable in reciprocals.parameters.items()}
+    values |= {variable: in_values(source) for source, variable in reciprocals.parameters.items()}
     narrow = tuple(map(narrower.variable, entry.parameters))
     slots, divisors = (
         dict(zip(program.entry.parameters, program.slots, strict=True)),
         dict(bounds.assumed.even),
     )
     promises = tuple(
-        ir.Effect(None, "assume_multiple", (narrower.variable(each), ir.index(divisor)))
-        for each in entry.parameters
-        if (divisor := divisors.get(slots.get(each, -1)))
+        ir.Effect(None, "assume_multiple", (narrower.variable(parameter), ir.index(divisor)))
+        for parameter in entry.parameters
+        if (divisor := divisors.get(slots.get(parameter, -1)))
     )
     return replace(
         program,
         entry=replace(entry, parameters=narrow, body=promises + narrower.block(entry.body)),
         slots=tuple(range(len(narrow))),
-        sources=tuple(values[each] for each in entry.parameters),
+        sources=tuple(values[parameter] for parameter in entry.parameters),
     )

@@ -20,7 +20,7 @@ BARRIER = ir.Effect(None, "barrier")
 
 
 def variables_read(nodes: Any) -> list[ir.Var]:
-    return [each for each in ir.walk(nodes) if isinstance(each, ir.Var)]
+    return [node for node in ir.walk(nodes) if isinstance(node, ir.Var)]
 
 
 class Stager:
@@ -34,7 +34,7 @@ class Stager:
 
     def shared(self, of: ir.Scalar, size: int) -> ir.Var:
         self.room -= size * stored_as(of).bits // 8
-        origin = frozenset({f"<staged {len(self.storage)}>"})
+        origin = frozenset({ir.workspace(f"staged {len(self.storage)}")})
         self.storage.append(
             ir.Storage(self.new(ir.Pointer(stored_as(of), "shared", origin), "staged"), size)
         )

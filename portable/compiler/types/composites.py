@@ -96,7 +96,7 @@ def is_sequence(value: object) -> TypeGuard[tuple[Any, ...]]:
     """Whether Python could index it and loop over it, with a length that is known now."""
     if isinstance(value, Record) and value.cls:
         special = ("__iter__", "__len__", "__getitem__", "__contains__")
-        return all(getattr(value.cls, each, None) is getattr(tuple, each) for each in special)
+        return all(getattr(value.cls, names, None) is getattr(tuple, names) for names in special)
     return isinstance(value, tuple) and not isinstance(value, Complex | Half | Method | Table)
 
 

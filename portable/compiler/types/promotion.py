@@ -18,7 +18,7 @@ from .values import HALF, ArrayType, LiteralType, NumberType, Static, ValueType,
 
 def mixes_signs(left: NumberType, right: NumberType) -> bool:
     """Whether one is uint64 and the other signed, so that no integer type holds both."""
-    kinds = {each.kind for each in (left, right) if isinstance(each, ir.Scalar)}
+    kinds = {side.kind for side in (left, right) if isinstance(side, ir.Scalar)}
     return ir.UINT64 in (left, right) and "i" in kinds
 
 
@@ -46,7 +46,7 @@ AnyNumberType: TypeAlias = NumberType | Complex | Half
 def promote_any(left: AnyNumberType, right: AnyNumberType) -> AnyNumberType:
     """As `promote`, with complex numbers and float16."""
     if isinstance(left, Complex) or isinstance(right, Complex):
-        a, b = (each[0] if isinstance(each, tuple) else each for each in (left, right))
+        a, b = (side[0] if isinstance(side, tuple) else side for side in (left, right))
         return Complex([promote(a, b)] * 2)
     if isinstance(left, Half) or isinstance(right, Half):
         other = right if isinstance(left, Half) else left
@@ -86,7 +86,7 @@ def join(first: ValueType, second: ValueType, subject: str) -> ValueType:
     is_enum = isinstance(first, Static) and isinstance(first.content, enum.Enum)
     raise KernelError(
         f"{subject} has one type, and cannot be both {describe(first)} and {describe(second)}"
-        + ": make the class an IntEnum, whose members can vary at run time" * is_enum
+        + (": make the class an IntEnum, whose members can vary at run time" if is_enum else "")
     )
 
 

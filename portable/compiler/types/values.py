@@ -132,7 +132,7 @@ def constant(content: Any) -> Value:
 
 def host_fields(element: Any) -> list[Any]:
     return [
-        each.view(HostVector) if isinstance(each, np.ndarray) else each for each in tuple(element)
+        item.view(HostVector) if isinstance(item, np.ndarray) else item for item in tuple(element)
     ]
 
 
@@ -164,8 +164,8 @@ def assembled(like: tuple[Any, ...], items: list[Any]) -> Any:
             return np.float16(items[0])
         case Record(cls=None):
             types = [
-                (name, each.dtype, each.shape)
-                for name, each in zip(like.names, map(np.asarray, items), strict=True)
+                (name, array.dtype, array.shape)
+                for name, array in zip(like.names, map(np.asarray, items), strict=True)
             ]
             return np.array(tuple(items), types)[()]
         case Record(cls=type() as cls):
@@ -243,7 +243,7 @@ def describe(value_type: ValueType) -> str:
         return f"a tuple of {len(value_type)}"
     if isinstance(value_type, ArrayType):
         noun = {"global": "View", "private": "local array", "shared": "scratch array"}
-        space = "shared" if "<scratch>" in value_type.pointer.origins else value_type.pointer.space
+        space = "shared" if ir.SCRATCH in value_type.pointer.origins else value_type.pointer.space
         return f"a {len(value_type.shape)}-D {value_type.element} {noun[space]}"
     if isinstance(value_type, LiteralType):
         return "an int" if value_type.kind is int else "a float"
@@ -264,7 +264,7 @@ def describe(value_type: ValueType) -> str:
 
 
 def array_type(
-    element: ir.Scalar, origin: str, rank: int, unit_axis: int | None, unit: int = 1
+    element: ir.Scalar, origin: ir.Origin, rank: int, unit_axis: int | None, unit: int = 1
 ) -> ArrayType:
     """The type of an array argument. `unit_axis` is an axis whose stride is known to be `unit`."""
     pointer = ir.Pointer(stored_as(element), "global", frozenset({origin}))

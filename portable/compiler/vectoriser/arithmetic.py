@@ -43,13 +43,13 @@ class Arithmetic:
         if name == "unlikely":
             return given[0]
         divides = name in ("quot", "rem") and constant(given[1]) in (None, 0, -1)
-        if all(isinstance(each, Uniform) for each in given):
-            atoms = [each[0] for each in given]
+        if all(isinstance(operand, Uniform) for operand in given):
+            atoms = [operand[0] for operand in given]
             if divides or (name == "cast" and of.is_integer and type_of(given[0]).is_float):
                 work = Work(*[costs.INTEGER_DIVISION if divides else 1] * 2)
                 return Uniform(emit.here(ir.Op(of, name, tuple(atoms)), work))
             return Uniform(emit.scalar(of, name, *atoms))
-        is_regular = not any(isinstance(each, Varying) for each in given)
+        is_regular = not any(isinstance(operand, Varying) for operand in given)
         if is_regular and (found := self._linear(of, name, given) or self._split(of, name, given)):
             return found
         if (
@@ -162,8 +162,10 @@ class Arithmetic:
         scalar, source = self.emit.scalar, type_of(given[0])
         if not (of.is_integer and source.is_integer):
             return None
-        bases = [each[0] for each in given]
-        strides = [each.stride if isinstance(each, Linear) else zero(source) for each in given]
+        bases = [operand[0] for operand in given]
+        strides = [
+            operand.stride if isinstance(operand, Linear) else zero(source) for operand in given
+        ]
         if name in ("add", "sub", "neg") or (name == "cast" and of.bits <= source.bits):
             stride = scalar(of, name, *strides)
         elif name in ("mul", "shl") and isinstance(given[1], Uniform):
@@ -181,8 +183,8 @@ class Arithmetic:
             self._may_split
             and isinstance(value, Linear)
             and self._is_one_or_zero(value.stride)
-            and all(isinstance(each, Uniform) for each in others)
-            and self.emit.level(*value, *(each[0] for each in others)) == 0
+            and all(isinstance(other, Uniform) for other in others)
+            and self.emit.level(*value, *(other[0] for other in others)) == 0
         )
 
     def _is_one_or_zero(self, stride: Atom) -> bool:

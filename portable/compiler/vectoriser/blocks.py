@@ -30,7 +30,7 @@ class Subject:
     loop: ir.For
     reductions: dict[ir.Var, str]
     is_stable: Callable[[ir.Pointer], bool]
-    copied: Set[str]
+    copied: Set[ir.Origin]
     processor: Processor
     source: Source
     lanewise: Lanewise
@@ -85,10 +85,10 @@ class Blocks:
         emit, loop = self.emit, self.loop
         outer = self.subject.source.liveness.of(loop).reads
         values: dict[ir.Var, Value] = {
-            each: Address(each, Uniform(_ZERO))
-            if isinstance(each.type, ir.Pointer)
-            else Uniform(each)
-            for each in outer
+            variable: Address(variable, Uniform(_ZERO))
+            if isinstance(variable.type, ir.Pointer)
+            else Uniform(variable)
+            for variable in outer
         }
         is_fixed = self.subject.length is not None
         start: Atom = loop.start if is_fixed else self._position  # type: ignore[assignment]
@@ -149,7 +149,7 @@ class Blocks:
             )
             for name, own in self._sums.items()
         ]
-        closing = [each for name in self._sums for each in self._fold(name)]
+        closing = [statement for name in self._sums for statement in self._fold(name)]
         if length is not None and length % self.lanes == 0 and not self._is_masked:
             blocks = replace(self._main, stop=ir.index(length))
             return (*opening, *emit.scope.block, blocks, *closing)
@@ -185,8 +185,8 @@ class Blocks:
         return (
             ir.Assign(more, ir.Op(ir.UINT64, "cast", (_index("sub", self._run, ir.index(1)),))),
             *(
-                ir.Assign(more, ir.Op(ir.UINT64, "min", (more, each)))
-                for each in self.arithmetic.limits
+                ir.Assign(more, ir.Op(ir.UINT64, "min", (more, limit)))
+                for limit in self.arithmetic.limits
             ),
             ir.Assign(self._run, _index("add", _index("cast", more), ir.index(1))),
         )
@@ -225,5 +225,5 @@ class Blocks:
             halves = tuple(ir.Op(half, side, (held,)) for side in ("low_half", "high_half"))
             held = self.emit.variable(half, name.name)
             steps.append(ir.Assign(held, ir.Op(half, operation, halves)))
-        pair = tuple(ir.Op(of, "lane", (held, ir.index(each))) for each in (0, 1))
+        pair = tuple(ir.Op(of, "lane", (held, ir.index(offset))) for offset in (0, 1))
         return *steps, ir.Assign(name, ir.Op(of, operation, (name, ir.Op(of, operation, pair))))

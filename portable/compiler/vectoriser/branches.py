@@ -41,13 +41,13 @@ def _together(emit: Emitter, condition: Uniform, mask: Mask, *paths: Path) -> Va
     merged, is_empty = {}, not any(scope.block for scope in scopes)
     for name, value in (ends[0] | ends[1]).items():
         pair = [end.get(name) for end in ends]
-        first, second = (each or merging.nothing_like(value) for each in pair)
+        first, second = (way or merging.nothing_like(value) for way in pair)
         shape = Shape.of(first)
-        numbers = [merging.number_in(each) for each in (first, second)]
-        is_early = not any(emit.level(*each) >= len(emit.scopes) for each in numbers)
+        numbers = [merging.number_in(way) for way in (first, second)]
+        is_early = not any(emit.level(*way) >= len(emit.scopes) for way in numbers)
         if first == second and is_early:
             merged[name] = first
-        elif is_early and not any(isinstance(each, Varying) for each in numbers):
+        elif is_early and not any(isinstance(way, Varying) for way in numbers):
             merged[name] = merging.selected(emit, condition, first, second)
         else:
             is_local = shape.stride and emit.level(shape.stride) >= len(emit.scopes)  # type: ignore[arg-type]

@@ -107,7 +107,7 @@ class Attempt:
         ).values()
 
     def _waits_for_memory(self) -> bool:
-        return any(getattr(each, "name", "") == "gather" for each in ir.walk(self.scope.block))
+        return any(getattr(node, "name", "") == "gather" for node in ir.walk(self.scope.block))
 
     def finish(self, loops: ir.Block, waiting: float) -> None:
         emit, work = self._emit, self.scope.work

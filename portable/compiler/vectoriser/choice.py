@@ -25,7 +25,7 @@ def is_plain(loop: ir.For) -> bool:
     """Whether a compiler's own vectoriser takes it in its stride, which shows without a trial."""
     nodes = ir.reachable(loop.body)
     if not (loop.of_items or loop.shared):
-        return not any(isinstance(each, ir.For | ir.While) for each in nodes)
+        return not any(isinstance(node, ir.For | ir.While) for node in nodes)
     return not any(map(_needs_a_trial, nodes))
 
 
@@ -47,7 +47,7 @@ def proved_plain(trial: Blocks) -> bool:
 
 def check_gain(trial: Blocks, *, fastmath: bool) -> None:
     nodes = ir.reachable(trial.loop.body)
-    inner = (each for each in nodes if _could_take_lanes(each, trial, fastmath=fastmath))
+    inner = (node for node in nodes if _could_take_lanes(node, trial, fastmath=fastmath))
     if any(map(_is_far_apart, _repeated(trial))) and any(inner):
         raise ScalarLoopError("a loop inside them reads neighbouring elements, and takes the lanes")
     if trial.gain < (1 if trial.loop.simd else _LEAST_GAIN):
@@ -58,8 +58,8 @@ def _could_take_lanes(node: ir.Node, trial: Blocks, *, fastmath: bool) -> bool:
     """Whether it is an innermost loop of some length, whose iterations need no order."""
     if not isinstance(node, ir.For) or node.simd is False or jumps.leaves(node) or _is_short(node):
         return False
-    inner = (each for each in ir.reachable(node.body) if not _is_short(each))
-    if any(isinstance(each, ir.For | ir.While | ir.Effect) for each in inner):
+    inner = (reached for reached in ir.reachable(node.body) if not _is_short(reached))
+    if any(isinstance(reached, ir.For | ir.While | ir.Effect) for reached in inner):
         return False
     usage = trial.subject.source.liveness.of(node)
     try:
@@ -77,7 +77,7 @@ def _is_short(node: ir.Node) -> bool:
 
 def _repeated(trial: Blocks) -> list[Number]:
     """The places that the loops inside an iteration reach."""
-    return [each.place for each in trial.memory.accesses if each.is_repeated]
+    return [access.place for access in trial.memory.accesses if access.is_repeated]
 
 
 def _is_far_apart(place: Number) -> bool:
@@ -85,13 +85,13 @@ def _is_far_apart(place: Number) -> bool:
 
 
 def _chief_cost(trial: Blocks, nodes: list[ir.Node]) -> str:
-    calls = {each.name for each in nodes if isinstance(each, ir.Op)}
-    places = [each.place for each in trial.memory.accesses]
+    calls = {node.name for node in nodes if isinstance(node, ir.Op)}
+    places = [access.place for access in trial.memory.accesses]
     if named := sorted(calls & (ir.MATH_FUNCTIONS - ir.VECTOR_MATH)):
         return f"math.{named[0]} is a call for each lane"
     if trial.memory.has_atomics:
         return "atomics go one lane at a time"
-    if any(isinstance(each, Varying) for each in places):
+    if any(isinstance(place, Varying) for place in places):
         return "the data decides where each lane reads or writes"
     if any(map(_is_far_apart, places)):
         return "neighbours use elements that are far apart"
@@ -102,7 +102,7 @@ def lanes_for(trial: Blocks, gain_with: Callable[[int], float], longest: int | N
     """Several vectors at once hide the latency of each, and share what is uniform."""
     widths, repeated = trial.emit.widths, _repeated(trial)
     size = max(widths, key=lambda bits: (widths[bits], -bits), default=32) // 8
-    walks = [each for each in repeated if isinstance(each, Linear)]
+    walks = [access for access in repeated if isinstance(access, Linear)]
     lanes = trial.emit.vector_bytes // size
     if not trial.statements.has_loops:
         lanes *= 1 if _SMALL_BODY < trial.work.scalar < _LONG_BODY else 2
@@ -110,10 +110,10 @@ def lanes_for(trial: Blocks, gain_with: Callable[[int], float], longest: int | N
         lanes = _CACHE_WAYS
     elif walks and not trial.statements.has_branches:
         lanes = max(4 * lanes, _LINES_BYTES // size)
-    elif any(isinstance(each, Varying) for each in repeated):
+    elif any(isinstance(access, Varying) for access in repeated):
         lanes *= 4  # so that many misses of the cache overlap
     else:
-        gains = {n: gain_with(n) for n in (min(lanes * each, MOST_LANES) for each in (1, 2, 4))}
+        gains = {n: gain_with(n) for n in (min(lanes * times, MOST_LANES) for times in (1, 2, 4))}
         lanes = min(n for n, gain in gains.items() if gain * _AS_GOOD >= max(gains.values()))
     if longest:
         lanes = min(lanes, 1 << (longest - 1).bit_length())

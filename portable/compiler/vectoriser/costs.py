@@ -26,7 +26,7 @@ _WIDE_INTEGERS = {"mul": 6, "min": 2, "max": 2, "shr": 2}
 
 
 class Work(NamedTuple):
-    """Of one iteration as it was written, and of a block of iterations in lanes."""
+    """The cost of one iteration as it was written, and of a block of iterations in lanes."""
 
     scalar: float = 0
     vector: float = 0
@@ -53,21 +53,21 @@ def registers(of: ir.Vector, vector_bytes: int) -> float:
 
 
 def work_of(node: ir.Expr | ir.Store | ir.Effect, vector_bytes: int) -> Work:
-    """For one operation whose operands are variables or constants."""
+    """The cost of one operation whose operands are variables or constants."""
     given = list(ir.operands(node))
     typed = [node, *given] if isinstance(node, ir.Expr) else given
-    vectors = [each.type for each in typed if isinstance(each.type, ir.Vector)]
+    vectors = [node.type for node in typed if isinstance(node.type, ir.Vector)]
     name = getattr(node, "name", "")
     result, source = ir.element_type(typed[0]), ir.element_type(typed[-1])
     own = _of_number(name, result, source)
     if not vectors:
         return Work(own, own)
-    lanes, count = vectors[0].lanes, max(registers(each, vector_bytes) for each in vectors)
+    lanes, count = vectors[0].lanes, max(registers(vector, vector_bytes) for vector in vectors)
     if name in _BY_LANE:
         return Work(1, _BY_LANE[name] * lanes)
     if name in ("splat", "lane", "any", "all"):
         return Work(0, 1 if name == "splat" else count + 1)
-    wide = [each for each in (result, source) if each.is_integer and each.bits == 64]
+    wide = [of for of in (result, source) if of.is_integer and of.bits == 64]
     if name in ("quot", "rem"):
         return Work(own, (own + 2) * lanes if wide else 2 * own * count)
     if name in ("popcount", "clz", "ctz"):
@@ -76,18 +76,18 @@ def work_of(node: ir.Expr | ir.Store | ir.Effect, vector_bytes: int) -> Work:
         if name == "cast" and (result.is_float or source.is_float):
             return Work(own, 3 * lanes)
         count *= _WIDE_INTEGERS.get(name, 1)
-    return Work(own, count * (own or (name == "cast" and result.bits != source.bits)))
+    return Work(own, count if own or (name == "cast" and result.bits != source.bits) else 0)
 
 
 def latency(body: Iterable[ir.Statement], carried: Iterable[ir.Var]) -> float:
     """The least that a round of a loop takes, since a variable needs its own earlier value."""
-    steps = [each for each in ir.walk(body) if isinstance(each, ir.Assign)]
+    steps = [node for node in ir.walk(body) if isinstance(node, ir.Assign)]
     longest = 0
     for name in carried:
         ready: dict[ir.Expr, int] = {name: 0}
         for step in steps:
             sources = [step.value] if isinstance(step.value, ir.Var) else ir.operands(step.value)
-            if waits := [ready[each] for each in sources if each in ready]:
+            if waits := [ready[source] for source in sources if source in ready]:
                 ready[step.target] = max(waits) + _latency_of(step.value)
         longest = max(longest, ready[name])
     return longest

@@ -18,9 +18,9 @@ _ANY_ORDER = "add", "min", "max", "and", "or", "xor"
 def reductions(body: ir.Block, carried: Live, *, fastmath: bool) -> dict[ir.Var, str]:
     """For each carried variable, the operation with which the iterations add to it."""
     found: dict[ir.Var, str] = {}
-    loops = (each for each in ir.walk(body) if isinstance(each, ir.For | ir.While))
-    repeated = {id(node) for each in loops for node in ir.walk(each.body)}
-    for node in (each for each in ir.walk(body) if isinstance(each, ir.Statement)):
+    loops = (node for node in ir.walk(body) if isinstance(node, ir.For | ir.While))
+    repeated = {id(node) for loop in loops for node in ir.walk(loop.body)}
+    for node in (node for node in ir.walk(body) if isinstance(node, ir.Statement)):
         for name in sorted(carried & {*variables_in(node), *ir.targets(node)}, key=repr):
             update = _update(node, name, fastmath=fastmath)
             # Each iteration must give a sum that keeps its order one term at most.
@@ -38,7 +38,7 @@ def _update(node: ir.Statement, name: ir.Var, *, fastmath: bool) -> str | None:
     value, of = node.value, name.type
     is_subtraction = value.name == "sub" and value.operands[0] == name
     operation = "add" if is_subtraction else value.name
-    is_alone = name in value.operands and sum(each == name for each in ir.walk([value])) == 1
+    is_alone = name in value.operands and sum(node == name for node in ir.walk([value])) == 1
     if not (is_alone and isinstance(of, ir.Scalar) and operation in _ANY_ORDER):
         return None
     return IN_ORDER if of.is_float and not fastmath else operation
@@ -54,20 +54,20 @@ def check_memory(accesses: Sequence[Access], may_overlap: Overlap, *, is_promise
     Even with one, updates at places that the data chooses keep their order, as they always have on
     one thread.
     """
-    for store in {each: None for each in accesses if each.is_store}:
+    for store in {access: None for access in accesses if access.is_store}:
         pointer = ir.pointer_type(store.base)
-        near = [each for each in accesses if may_overlap(pointer, ir.pointer_type(each.base))]
+        near = [access for access in accesses if may_overlap(pointer, ir.pointer_type(access.base))]
         if is_promised:
-            loads = (each for each in near if each.base == store.base and not each.is_store)
+            loads = (access for access in near if access.base == store.base and not access.is_store)
             is_safe = _is_regular(store) or all(map(_is_regular, loads))
         else:
             stride = getattr(store.place, "stride", None)
             is_own = isinstance(stride, ir.Const) and 0 < abs(stride.value) < 2**32
-            is_safe = is_own and store.is_fixed and all(each[:2] == store[:2] for each in near)
+            is_safe = is_own and store.is_fixed and all(access[:2] == store[:2] for access in near)
         if not is_safe:
             raise ScalarLoopError(f"several may use one element of {_named(pointer)}")
 
 
 def _named(pointer: ir.Pointer) -> str:
-    name = min(pointer.origins)
-    return "scratch or a local array" if name.startswith("<") else f"'{name}'"
+    origin = min(pointer.origins)
+    return "scratch or a local array" if origin.is_supplied else f"'{origin}'"

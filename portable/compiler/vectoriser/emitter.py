@@ -57,7 +57,7 @@ class Emitter:
         return self.scopes[-1]
 
     def level(self, *atoms: Atom) -> int:
-        return max((self._levels.get(each, 0) for each in atoms), default=0)
+        return max((self._levels.get(atom, 0) for atom in atoms), default=0)
 
     def vector_of(self, element: ir.Scalar) -> ir.Vector:
         return ir.Vector(element, self.lanes)
@@ -101,7 +101,7 @@ class Emitter:
         self.charge(work or Work())
 
     def find(self, expr: ir.Expr) -> ir.Var | None:
-        return next((each.known[expr] for each in self.scopes if expr in each.known), None)
+        return next((scope.known[expr] for scope in self.scopes if expr in scope.known), None)
 
     def _place(self, expr: ir.Expr, level: int, work: Work | None) -> ir.Var:
         scope, made = self.scopes[level], self.variable(expr.type, level=level)
@@ -128,7 +128,7 @@ class Emitter:
         return level
 
     def anywhere(self, expr: ir.Op | ir.Call, work: Work | None = None) -> ir.Var:
-        """For what has a value whatever its operands are."""
+        """Emit what has a value whatever its operands are, and so may be moved."""
         if found := self.find(expr):
             return found
         operands: list[Atom] = list(expr.operands)  # type: ignore[arg-type]
@@ -153,7 +153,7 @@ class Emitter:
         if name in _COMMUTATIVE and not of.is_float and isinstance(operands[0], ir.Const):
             operands = operands[::-1]
         node = ir.Op(of, name, operands)
-        fixed = [each.value for each in operands if isinstance(each, ir.Const)]
+        fixed = [operand.value for operand in operands if isinstance(operand, ir.Const)]
         if name == "cast" and operands[0].type is of:
             return operands[0]
         if name == "select":
@@ -162,7 +162,7 @@ class Emitter:
                 return otherwise if condition == ir.FALSE else then
             if (then, otherwise) == (ir.TRUE, ir.FALSE):
                 return condition
-        elif operands and not any(ir.element_type(each).is_float for each in (node, *operands)):
+        elif operands and not any(ir.element_type(expr).is_float for expr in (node, *operands)):
             if len(fixed) == len(operands):
                 return ir.Const(of, operation(node)(*fixed))
             if len(operands) == 2 and isinstance(operands[1], ir.Const):

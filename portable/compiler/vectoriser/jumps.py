@@ -10,28 +10,27 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from portable.compiler import ir
+from portable.compiler.returns import without_returns
 
 from .values import zero
 
 NewVariable: TypeAlias = Callable[[ir.Type, str], ir.Var]
-_JUMPS = ir.Break, ir.Continue, ir.Return
+_JUMPS = ir.Break, ir.Continue
 
 
 def _has(block: ir.Block, kinds: type | tuple[type, ...]) -> bool:
-    """Whether such a jump leaves the block."""
-    for node in block:
-        if isinstance(node, kinds):
-            return True
-        if isinstance(node, ir.If):
-            if _has(node.then + node.otherwise, kinds):
-                return True
-        elif issubclass(ir.Return, kinds) and any(_has(x, ir.Return) for x in ir.blocks(node)):
-            return True
-    return False
+    """Whether such a jump leaves the block. One inside a loop stays in that loop."""
+    return any(
+        _has(node.then + node.otherwise, kinds)
+        if isinstance(node, ir.If)
+        else isinstance(node, kinds)
+        for node in block
+    )
 
 
 def leaves(loop: ir.For) -> bool:
-    return _has(loop.body, (ir.Break, ir.Return))
+    """Whether it may end before its last iteration."""
+    return _has(loop.body, ir.Break) or any(type(node) is ir.Return for node in ir.walk(loop.body))
 
 
 def _always_jumps(block: ir.Block) -> bool:
@@ -42,7 +41,7 @@ def _always_jumps(block: ir.Block) -> bool:
 
 
 def as_while(loop: ir.For) -> ir.Block:
-    """For a body that has no `continue`."""
+    """A counted loop as a `while`. Its body must have no `continue`."""
     counter, place = loop.counter, loop.location
     test = ir.Op(ir.BOOL, "lt" if loop.step > 0 else "gt", (counter, loop.stop))
     advance = ir.Assign(counter, ir.Op(ir.INT64, "add", (counter, ir.index(loop.step))))
@@ -52,22 +51,19 @@ def as_while(loop: ir.For) -> ir.Block:
 class _Remover:
     """Each flag is true until a jump clears it. Those that nothing reads cost nothing."""
 
-    def __init__(self, new: NewVariable, results: tuple[ir.Var, ...]) -> None:
-        self._new, self._results = new, results
-        self.staying = new(ir.BOOL, "staying")  # in the function
-        self._loops: list[tuple[ir.Var, ir.Var]] = []  # whether it goes on, and its iteration
+    def __init__(self, new: NewVariable) -> None:
+        self._new = new
+        self._loops: list[tuple[ir.Var, ir.Var]] = []  # whether each goes on, and its iteration
 
-    def _cleared(self, jump: ir.Statement) -> list[ir.Var]:
-        if isinstance(jump, ir.Return):
-            return [self.staying, *(flag for flags in self._loops for flag in flags)]
-        return list(self._loops[-1][isinstance(jump, ir.Continue) :])
+    def _cleared(self, jump: ir.Statement) -> tuple[ir.Var, ...]:
+        looping, going = self._loops[-1]
+        return (going,) if isinstance(jump, ir.Continue) else (looping, going)
 
     def block(self, block: ir.Block) -> ir.Block:
         done: list[ir.Statement] = []
         for place, node in enumerate(block):
             rest = block[place + 1 :]
             if isinstance(node, _JUMPS):
-                done += map(ir.Assign, self._results, getattr(node, "values", ()))
                 return (*done, *(ir.Assign(flag, ir.FALSE) for flag in self._cleared(node)))
             if isinstance(node, ir.If) and _always_jumps(node.then):
                 node, rest = replace(node, otherwise=node.otherwise + rest), ()
@@ -80,8 +76,8 @@ class _Remover:
             if not rest:
                 break
             if _has((node,), _JUMPS):
-                flag = self._loops[-1][1] if self._loops else self.staying
-                return (*done, ir.If(flag, self.block(rest), location=node.location))
+                _, going = self._loops[-1]
+                return (*done, ir.If(going, self.block(rest), location=node.location))
         return tuple(done)
 
     def iteration(self, body: ir.Block, looping: ir.Var) -> ir.Block:
@@ -94,7 +90,7 @@ class _Remover:
     def _loop(self, loop: ir.For | ir.While) -> ir.Block:
         looping = self._new(ir.BOOL, "looping")
         plain = replace(loop, body=self.iteration(loop.body, looping))
-        if not _has(loop.body, (ir.Break, ir.Return)):
+        if not _has(loop.body, ir.Break):
             return (plain,)
         *opening, last = as_while(plain) if isinstance(plain, ir.For) else (plain,)
         assert isinstance(last, ir.While)
@@ -102,15 +98,15 @@ class _Remover:
         return *opening, ir.Assign(looping, ir.TRUE), replace(last, condition=condition)
 
 
-def without_returns(function: ir.Function, new: NewVariable) -> tuple[ir.Block, tuple[ir.Var, ...]]:
+def without_jumps(function: ir.Function, new: NewVariable) -> tuple[ir.Block, tuple[ir.Var, ...]]:
     """Its body, and the variables in which that leaves its results."""
-    results = tuple(new(each, function.name) for each in function.results)
-    remover = _Remover(new, results)
-    numbers = (each for each in results if isinstance(each.type, ir.Scalar))
-    opening = [ir.Assign(each, zero(ir.scalar_type(each))) for each in numbers]
-    return (*opening, ir.Assign(remover.staying, ir.TRUE), *remover.block(function.body)), results
+    body, results = without_returns(function, function.body, new)
+    # A lane that a mask keeps from setting a result must still have some value in it.
+    numbers = (result for result in results if isinstance(result.type, ir.Scalar))
+    opening = [ir.Assign(number, zero(ir.scalar_type(number))) for number in numbers]
+    return (*opening, *_Remover(new).block(body)), results
 
 
 def without_continues(loop: ir.For, new: NewVariable) -> ir.Block:
     """The body of a loop that nothing leaves."""
-    return _Remover(new, ()).iteration(loop.body, new(ir.BOOL, "looping"))
+    return _Remover(new).iteration(loop.body, new(ir.BOOL, "looping"))

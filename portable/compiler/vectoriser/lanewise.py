@@ -29,7 +29,7 @@ class Lanewise:
     ) -> ir.Call | ir.Invoke:
         """`name` and the types must decide the action. A lane that is masked off gives 0."""
         given = (*operands, mask) if mask else tuple(operands)
-        key = name, lanes, result, mask is None, *(each.type for each in given)
+        key = name, lanes, result, mask is None, *(operand.type for operand in given)
         if key not in self._made:
             self._made[key] = _helper(name, lanes, result, action, given, is_masked=bool(mask))
         function = self._made[key]
@@ -48,12 +48,12 @@ def _helper(
     is_masked: bool,
 ) -> ir.Function:
     """Vectors pass through arrays, since a register's lanes cannot be indexed."""
-    parameters = tuple(ir.Var(each.type, f"given{place}") for place, each in enumerate(given))
+    parameters = tuple(ir.Var(operand.type, f"given{place}") for place, operand in enumerate(given))
     storage: list[ir.Storage] = []
     opening: list[ir.Statement] = []
 
     def array_of(vector: ir.Expr) -> ir.Var:
-        of = ir.Pointer(ir.element_type(vector), "private", frozenset({"<lanes>"}))
+        of = ir.Pointer(ir.element_type(vector), "private", frozenset({ir.workspace("lanes")}))
         storage.append(ir.Storage(ir.Var(of, f"lanes{len(storage)}"), lanes))
         opening.append(ir.Store(storage[-1].pointer, ir.index(0), vector))
         return storage[-1].pointer

@@ -19,8 +19,8 @@ class Usage(NamedTuple):
 
 
 def variables_in(node: ir.Node) -> Live:
-    """Those that a node's own expressions read."""
-    return frozenset(each for each in ir.walk(ir.operands(node)) if isinstance(each, ir.Var))
+    """The variables that a node's own expressions read."""
+    return frozenset(read for read in ir.walk(ir.operands(node)) if isinstance(read, ir.Var))
 
 
 class Liveness:

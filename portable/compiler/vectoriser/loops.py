@@ -20,7 +20,7 @@ from .values import ScalarLoopError
 _MARGIN_BYTES = 8 * choice.MOST_LANES
 
 
-def in_lanes(program: Program, processor: Processor, copied: Set[str]) -> Program:
+def in_lanes(program: Program, processor: Processor, copied: Set[ir.Origin]) -> Program:
     """`copied` names the arrays whose atomics a later pass makes cheap."""
     return _Pass(program, processor, copied).run()
 
@@ -31,12 +31,12 @@ def _is_promised(loop: ir.For) -> bool:
 
 
 class _Pass:
-    def __init__(self, program: Program, processor: Processor, copied: Set[str]) -> None:
+    def __init__(self, program: Program, processor: Processor, copied: Set[ir.Origin]) -> None:
         self._program, self._processor, self._copied = program, processor, copied
         self._source, self._lanewise = Source(), Lanewise()
         self._done: dict[ir.Function, ir.Function] = {}
         self._remarks: dict[Remark, None] = {}
-        self._need_margins: set[str] = set()
+        self._need_margins: set[ir.Origin] = set()
         self._item_lanes = 1
         self._function, self._names = program.entry, Names()
         self._storage: list[ir.Storage] = []
@@ -56,16 +56,16 @@ class _Pass:
 
     def _with_margins(self, function: ir.Function) -> ir.Function:
         names, storage, opening = Names.after(function.names), [], []
-        for each in function.storage:
-            pointer = ir.pointer_type(each.pointer)
+        for array in function.storage:
+            pointer = ir.pointer_type(array.pointer)
             if not pointer.origins & self._need_margins:
-                storage.append(each)
+                storage.append(array)
                 continue
             margin = _MARGIN_BYTES * 8 // pointer.element.bits
             whole = ir.Var(pointer, names.fresh("room"))
-            storage.append(ir.Storage(whole, each.size + 2 * margin))
+            storage.append(ir.Storage(whole, array.size + 2 * margin))
             opening.append(
-                ir.Assign(each.pointer, ir.Op(pointer, "offset", (whole, ir.index(margin))))
+                ir.Assign(array.pointer, ir.Op(pointer, "offset", (whole, ir.index(margin))))
             )
         return replace(function, storage=tuple(storage), body=(*opening, *function.body))
 
@@ -85,7 +85,7 @@ class _Pass:
                 done += vectors
                 continue
             [bare] = ir.map_nodes((ir.map_blocks(node, lambda _: ()),), self._relinked)
-            inner = iter([self._block(each, after, jump) for each in ir.blocks(node)])
+            inner = iter([self._block(block, after, jump) for block in ir.blocks(node)])
             done.append(ir.map_blocks(bare, lambda _: next(inner)))  # noqa: B023
         return tuple(done)
 
@@ -112,8 +112,8 @@ class _Pass:
 
     def _remark(self, loop: ir.For, text: str, error: ScalarLoopError | None = None) -> None:
         if loop.of_items and not any(
-            isinstance(each, ir.Call | ir.Invoke) and not each.function.is_library
-            for each in ir.reachable(loop.body)
+            isinstance(node, ir.Call | ir.Invoke) and not node.function.is_library
+            for node in ir.reachable(loop.body)
         ):
             return  # it only merges results
         if loop.of_items:
@@ -132,7 +132,7 @@ class _Pass:
             raise ScalarLoopError("one of them may end the loop")
         reductions = dependences.reductions(loop.body, carried, fastmath=self._program.fastmath)
         written = ir.Function("", (), (), (), loop.body).writes
-        if loop.shared and any(each.startswith("<local") for each in written):
+        if loop.shared and any(origin.role is ir.Role.LOCAL for origin in written):
             raise ScalarLoopError("each has a local array of its own")
         is_alone = self._program.aliasing is Aliasing.NONE or not written
 
@@ -147,7 +147,7 @@ class _Pass:
         """None if it is left to the backend's compiler, which takes no float sum in order."""
         processor, fastmath = self._processor, self._program.fastmath
         carried = self._source.liveness.of(loop).assigns & live
-        has_floats = any(getattr(each.type, "is_float", False) for each in carried)
+        has_floats = any(getattr(variable.type, "is_float", False) for variable in carried)
         can_leave = processor.vectorises_loops and (fastmath or not has_floats)
         can_leave &= not (loop.simd or processor.is_eager)
         if can_leave and choice.is_plain(loop):
@@ -186,10 +186,10 @@ class _Pass:
 
     def _longest(self, loop: ir.For) -> int | None:
         """The most iterations, if its stop is `min(..., a constant)`."""
-        ends = [each for each in self._function.nodes if loop.stop in ir.targets(each)]
+        ends = [node for node in self._function.nodes if loop.stop in ir.targets(node)]
         if loop.start != ir.index(0) or len(ends) != 1 or not isinstance(ends[0], ir.Assign):
             return None
         limits = ir.operands(ends[0].value) if getattr(ends[0].value, "name", "") == "min" else ()
         return next(
-            (max(int(each.value), 1) for each in limits if isinstance(each, ir.Const)), None
+            (max(int(limit.value), 1) for limit in limits if isinstance(limit, ir.Const)), None
         )

@@ -33,13 +33,16 @@ class Access(NamedTuple):
 
 class Memory:
     def __init__(
-        self, arithmetic: Arithmetic, is_stable: Callable[[ir.Pointer], bool], copied: Set[str]
+        self,
+        arithmetic: Arithmetic,
+        is_stable: Callable[[ir.Pointer], bool],
+        copied: Set[ir.Origin],
     ) -> None:
         """`is_stable` says whether nothing in the loop changes an array. See `in_lanes`."""
         self._copied = copied
         self.emit, self.arithmetic, self._is_stable = arithmetic.emit, arithmetic, is_stable
         self.accesses: list[Access] = []
-        self.need_margins: set[str] = set()  # origins
+        self.need_margins: set[ir.Origin] = set()
         self.unchanged: set[ir.Var] = set()  # strided loads from arrays that no iteration writes
         self.usually_full: set[Mask] = set()
         self.has_atomics = self.has_masked_globals = False
@@ -52,18 +55,18 @@ class Memory:
 
     @property
     def _is_repeated(self) -> bool:
-        return any(each.is_loop for each in self.emit.scopes[2:])
+        return any(scope.is_loop for scope in self.emit.scopes[2:])
 
     def allocate(self, wanted: ir.Storage) -> Address:
         element = ir.pointer_type(wanted.pointer).element
         if element not in self._pools:
-            pointer = ir.Pointer(element, "private", frozenset({"<local lanes>"}))
+            pointer = ir.Pointer(element, "private", frozenset({ir.Origin("lanes", ir.Role.LOCAL)}))
             self._pools[element] = ir.Storage(self.emit.variable(pointer, "locals", level=0), 0)
         pool, start = self._pools[element], self.taken.get(element, 0)
         self.taken[element] = start + wanted.size
         size = max(pool.size, self.taken[element] * self.emit.lanes)
         self._pools[element] = replace(pool, size=size)
-        if sum(each.size * of.bits // 8 for of, each in self._pools.items()) > _MOST_LOCAL_BYTES:
+        if sum(pool.size * of.bits // 8 for of, pool in self._pools.items()) > _MOST_LOCAL_BYTES:
             raise ScalarLoopError(
                 "a copy of its local arrays for each lane would not fit the cache"
             )
@@ -108,7 +111,7 @@ class Memory:
                 if value := action():
                     result = result or emit.variable(value.type, level=-2)
                     emit.assign(result, value)
-        emit.scope.block.append(ir.If(condition, *(tuple(each.block) for each in scopes)))
+        emit.scope.block.append(ir.If(condition, *(tuple(scope.block) for scope in scopes)))
         emit.scope.is_safe = False
         return result, scopes[0].work, scopes[1].work
 
@@ -167,7 +170,7 @@ class Memory:
     ) -> ir.Var | None:
         """`action` gets the pointer, the index and any further operands of one lane."""
         emit, (base, place, *rest) = self.emit, operands
-        own = [each.value if isinstance(each, Uniform) else emit.vector(each) for each in rest]
+        own = [term.value if isinstance(term, Uniform) else emit.vector(term) for term in rest]
         lanewise, work = self.arithmetic.lanewise, Work(cost, (cost + 5) * emit.lanes)
         if isinstance(place, Linear):
 
@@ -203,7 +206,8 @@ class Memory:
             if pointer.space == "global" and self._is_repeated and isinstance(at.stride, ir.Var):
                 self._prefetch_rows(base, first, at.stride)
             made = emit.here(ir.Op(whole, "load_every", (base, first, at.stride)), is_stable=False)
-            self.unchanged.update([made] * is_stable)
+            if is_stable:
+                self.unchanged.add(made)
             return made
 
         def full() -> ir.Var | None:

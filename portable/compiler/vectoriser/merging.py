@@ -69,18 +69,18 @@ def blended(emit: Emitter, mask: ir.Var, then: Value, otherwise: Value) -> Value
     check_bases(then, otherwise)
     if _is_same(then, otherwise):
         return then
-    vectors = (emit.vector(number_in(each)) for each in (then, otherwise))
+    vectors = (emit.vector(number_in(way)) for way in (then, otherwise))
     return with_number(then, Varying(emit.blend(mask, *vectors)))
 
 
 def selected(emit: Emitter, condition: Uniform, then: Value, otherwise: Value) -> Value:
-    """For two values that have both been worked out already."""
+    """Choose lane by lane between two values that have both been worked out already."""
     check_bases(then, otherwise)
     pair = number_in(then), number_in(otherwise)
     of = type_of(pair[0])
-    if any(isinstance(each, Varying) for each in pair):
+    if any(isinstance(way, Varying) for way in pair):
         return blended(emit, emit.vector(condition), then, otherwise)
-    strides = (each.stride if isinstance(each, Linear) else zero(of) for each in pair)
+    strides = (way.stride if isinstance(way, Linear) else zero(of) for way in pair)
     base = emit.scalar(of, "select", condition.value, pair[0][0], pair[1][0])
     stride = emit.scalar(of, "select", condition.value, *strides)
     return with_number(then, Uniform(base) if stride == zero(of) else Linear(base, stride))
@@ -91,5 +91,5 @@ def _is_same(first: Value, second: Value) -> bool:
 
 
 def nothing_like(value: Value) -> Value:
-    """For a path on which a variable has no value, and so is never read."""
+    """A stand-in for a path on which a variable has no value, and so is never read."""
     return with_number(value, Uniform(zero(type_of(number_in(value)))))

@@ -28,20 +28,20 @@ def by_squares(emit: Emitter, loop: ir.For, scope: Scope, unchanged: Set[ir.Var]
     guards: dict[Atom, None] = {}
     assigned = {loop.counter, *ir.assigned(loop.body)}
     body = tuple(_with_every_lane(emit, loop.body, assigned, guards))
-    walks = [each for each in _row_walks(body, loop.counter) if each.target in unchanged]
+    walks = [walk for walk in _row_walks(body, loop.counter) if walk.target in unchanged]
     nodes = list(ir.walk(body))
     if (
         not 0 < len(walks) <= _MOST_SQUARES
         or loop.step != 1
         or emit.lanes > _MOST_LANES
-        or sum(isinstance(each, ir.Statement) for each in nodes) > _LONGEST_BODY
-        or any(isinstance(each, ir.For | ir.While) for each in nodes)
+        or sum(isinstance(node, ir.Statement) for node in nodes) > _LONGEST_BODY
+        or any(isinstance(node, ir.For | ir.While) for node in nodes)
     ):
         return (loop,)
-    for each in walks:
-        vector = cast("ir.Vector", each.target.type)
+    for walk in walks:
+        vector = cast("ir.Vector", walk.target.type)
         quick = costs.registers(vector, emit.vector_bytes) * emit.lanes.bit_length()
-        slow = costs.work_of(each.value, emit.vector_bytes).vector
+        slow = costs.work_of(walk.value, emit.vector_bytes).vector
         scope.work = scope.work.plus(Work(0, min(quick - slow, 0)))
 
     start, stop = cast("tuple[Atom, Atom]", (loop.start, loop.stop))
@@ -82,11 +82,11 @@ def _row_walks(body: ir.Block, counter: ir.Var) -> Iterator[ir.Assign]:
     slopes[counter] = 1
     for node in body:
         value = node.value if isinstance(node, ir.Assign) else None
-        given = [slopes.get(each, 0) for each in ir.operands(value)] if value else []
+        given = [slopes.get(operand, 0) for operand in ir.operands(value)] if value else []
         slopes.update(dict.fromkeys(ir.assigned((node,))))
         if not (isinstance(node, ir.Assign) and isinstance(value, ir.Op)) or None in given:
             continue
-        if not all(isinstance(each, ir.Var | ir.Const) for each in value.operands):
+        if not all(isinstance(operand, ir.Var | ir.Const) for operand in value.operands):
             continue
         if value.name == "load_every" and given == [0, 1, 0]:
             if ir.element_type(value) is not ir.BOOL:
@@ -102,7 +102,7 @@ def _rounds(
     emit: Emitter, body: ir.Block, walks: list[ir.Assign], counter: ir.Var, corner: ir.Var
 ) -> Iterator[ir.Statement]:
     own, columns = _fresh(emit, ir.INT64, counter.name), dict[ir.Var, list[ir.Var]]()
-    walked = {each.target for each in walks}
+    walked = {walk.target for walk in walks}
     body = ir.map_nodes(body, lambda node: own if node == counter else node)
     for step in range(emit.lanes):
         yield ir.Assign(own, ir.Op(ir.INT64, "add", (corner, ir.index(step))))
@@ -130,7 +130,7 @@ def _square(emit: Emitter, load: ir.Op) -> tuple[list[ir.Statement], list[ir.Var
         vectors.append(kept(ir.Load(row, base, kept(ir.Op(ir.INT64, "add", (first, down))))))
     size = emit.lanes
     while size := size // 2:
-        for upper in (each for each in range(emit.lanes) if not each & size):
+        for upper in (lane for lane in range(emit.lanes) if not lane & size):
             given = vectors[upper], vectors[upper + size], ir.index(size)
             vectors[upper] = kept(ir.Op(load.type, "even_runs", given))
             vectors[upper + size] = kept(ir.Op(load.type, "odd_runs", given))

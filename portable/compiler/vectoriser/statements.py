@@ -50,13 +50,13 @@ class Source:
 
     def body(self, function: ir.Function) -> tuple[ir.Block, tuple[ir.Var, ...]]:
         if function not in self._bodies:
-            self._bodies[function] = jumps.without_returns(function, self.variable)
+            self._bodies[function] = jumps.without_jumps(function, self.variable)
         return self._bodies[function]
 
 
 def _in_order(variables: Live) -> list[ir.Var]:
     """So that every process makes the same code."""
-    return sorted(variables, key=lambda each: each.name)
+    return sorted(variables, key=lambda variable: variable.name)
 
 
 class Statements:
@@ -98,7 +98,7 @@ class Statements:
         if expr.name == "select" or expr.name in _LAZY:
             return self._choice(expr, values, mask)
         if not (expr.operands and isinstance(expr.operands[0].type, ir.Pointer)):
-            given = [self.number(each, values, mask) for each in expr.operands]
+            given = [self.number(operand, values, mask) for operand in expr.operands]
             return self.arithmetic.apply(ir.scalar_type(expr), expr.name, given, mask)
         address = self.address(expr.operands[0], values, mask)
         if expr.name == "cast":
@@ -113,15 +113,20 @@ class Statements:
             return lambda own: {_RESULT: self.value(chosen, values, own)}
 
         first, *rest = expr.operands
-        sides = [each or rest[0] for each in _LAZY[expr.name]] if expr.name in _LAZY else rest
+        sides = (
+            [position or rest[0] for position in _LAZY[expr.name]] if expr.name in _LAZY else rest
+        )
         condition = self.number(first, values, mask)
         self.has_branches |= isinstance(condition, Varying) and any(
-            isinstance(each, ir.Load | ir.Call) for each in ir.walk(rest)
+            isinstance(node, ir.Load | ir.Call) for node in ir.walk(rest)
         )
         return choose(self.emit, condition, mask, *map(path, sides))[_RESULT]
 
     def _call(self, call: ir.Call | ir.Invoke, values: Values, mask: Mask) -> list[Value]:
-        function, given = call.function, [self.value(each, values, mask) for each in call.operands]
+        function, given = (
+            call.function,
+            [self.value(operand, values, mask) for operand in call.operands],
+        )
         if function.is_library and function.name in DIVISIONS and len(given) == 2:
             return [self._division(call, given, mask)]
         return self._follow(call, given, mask)
@@ -150,13 +155,13 @@ class Statements:
         function = call.function
         (body, results), taken = self.source.body(function), dict(self.memory.taken)
         own = dict(zip(function.parameters, given, strict=True))
-        own.update((each.pointer, self.memory.allocate(each)) for each in function.storage)
+        own.update((array.pointer, self.memory.allocate(array)) for array in function.storage)
         place, name = self.emit.location, self.emit.name
         self._trail.append(id(call))
         self.block(body, own, mask, frozenset(results))
         self._trail.pop()
         self.memory.taken, self.emit.location, self.emit.name = taken, place, name
-        return [self.value(each, own, mask) for each in results]
+        return [self.value(result, own, mask) for result in results]
 
     def block(self, block: ir.Block, values: Values, mask: Mask, live: Live) -> None:
         """`values` is brought up to date for the variables that are `live` at its end."""
@@ -184,7 +189,7 @@ class Statements:
         address = self.address(node.pointer, values, mask)
         if node.for_atomic and not address.interleaved:
             raise ScalarLoopError("several may update one element of scratch", self.emit.location)
-        index, value = (self.number(each, values, mask) for each in (node.index, node.value))
+        index, value = (self.number(operand, values, mask) for operand in (node.index, node.value))
         self.memory.store(address, index, value, mask)
 
     def _effect(self, node: ir.Effect, values: Values, mask: Mask, live: Live) -> None:
@@ -192,7 +197,7 @@ class Statements:
         if node.target in live or not node.name.startswith(("atomic", "prefetch")):
             raise ScalarLoopError("it uses the old value of an atomic", self.emit.location)
         address = self.address(node.operands[0], values, mask)
-        given = [self.number(each, values, mask) for each in node.operands[1:]]
+        given = [self.number(operand, values, mask) for operand in node.operands[1:]]
         self.memory.effect(node.name, address, given, mask)
 
     def _if(self, node: ir.If, values: Values, mask: Mask, live: Live) -> None:
@@ -202,7 +207,7 @@ class Statements:
             def follow(own: Mask) -> Values:
                 inner = dict(values)
                 self.block(block, inner, own, live)
-                return {each: inner[each] for each in wanted if each in inner}
+                return {variable: inner[variable] for variable in wanted if variable in inner}
 
             return follow
 
@@ -211,7 +216,7 @@ class Statements:
         values.update(choose(self.emit, condition, mask, path(node.then), path(node.otherwise)))
 
     def _for(self, node: ir.For, values: Values, mask: Mask, live: Live) -> None:
-        start, stop = (self.number(each, values, mask) for each in (node.start, node.stop))
+        start, stop = (self.number(bound, values, mask) for bound in (node.start, node.stop))
         first, last, counter = constant(start), constant(stop), node.counter
         around = live | self.liveness.of(node).reads
         if first is not None and last is not None:
@@ -219,8 +224,8 @@ class Statements:
             if count <= 1 or (count <= _MOST_UNROLLED and self._is_worth_unrolling(node, count)):
                 copies, self._copies = self._copies, self._copies * count
                 self.most_unrolled = max(self.most_unrolled, self._copies)
-                for each in range(first, last, node.step):
-                    values[counter] = Uniform(ir.index(each))
+                for number in range(first, last, node.step):
+                    values[counter] = Uniform(ir.index(number))
                     self.block(node.body, values, mask, around)
                 self._copies = copies
                 return
@@ -230,7 +235,7 @@ class Statements:
             values[counter], values[fixed] = start, stop
             loop = jumps.as_while(ir.For(counter, counter, fixed, node.step, node.body))[1]
             assert isinstance(loop, ir.While)
-            is_data = any(isinstance(each, Varying) for each in (start, stop))
+            is_data = any(isinstance(bound, Varying) for bound in (start, stop))
             waiting = costs.UNEVEN_BOUNDS if is_data else costs.DIVERGENCE
             self._while(loop, values, mask, live, waiting, id(node))
             return
@@ -252,11 +257,11 @@ class Statements:
     def _is_worth_unrolling(self, loop: ir.For, count: int) -> bool:
         """A long body gains only if its counter picks among a tuple's items or an array's."""
         nodes = ir.reachable(loop.body)
-        inner = [each for each in nodes if isinstance(each, ir.For | ir.While)]
-        is_fixed = all(isinstance(getattr(each, "stop", None), ir.Const) for each in inner)
+        inner = [node for node in nodes if isinstance(node, ir.For | ir.While)]
+        is_fixed = all(isinstance(getattr(nested, "stop", None), ir.Const) for nested in inner)
         picks = any(
-            isinstance(each, ir.Load | ir.Store) or getattr(each, "name", "") == "select"
-            for each in ir.walk(loop.body)
+            isinstance(node, ir.Load | ir.Store) or getattr(node, "name", "") == "select"
+            for node in ir.walk(loop.body)
         )
         most = _MOST_NODES if picks else 0 if inner else _MOST_NODES // 4
         return is_fixed and self._copies * count * len(nodes) <= most

@@ -110,7 +110,7 @@ def test_bad_arguments(arguments, cause):
 
 
 @pytest.mark.parametrize("k", [21, 34])
-@pytest.mark.not_on("debug", "oclgrind")
+@pytest.mark.not_on("debug", "oclgrind", reason="takes a simulator minutes")
 @pytest.mark.full_on("ptx")
 def test_batches_and_memory_change_nothing(backend, k, tmp_path):
     sequences = [*awkward(k, 300), "AC" * 400, *[dna(100, 5)] * 12]

@@ -35,7 +35,7 @@ def test_small_texts(backend, method):
 
 
 @methods
-@pytest.mark.not_on("oclgrind", "debug")
+@pytest.mark.not_on("oclgrind", "debug", reason="takes a simulator minutes")
 @pytest.mark.full_on("ptx")
 def test_lengths_around_every_edge(backend, method):
     rng = np.random.default_rng(1)
@@ -55,8 +55,7 @@ def test_hash_collisions_are_not_counted(backend, method):
 
 
 @methods
-@pytest.mark.not_on("oclgrind", "debug")
-@pytest.mark.full_on("ptx")
+@pytest.mark.full_on("oclgrind", "debug", "ptx")
 def test_large_alphabets(backend, method):
     text = np.tile(np.random.default_rng(3).permutation(300) * 2**40 - 7, 2)[:-9]
     for k in (1, 12):

@@ -57,13 +57,12 @@ def test_colonies_follow_the_recurrence(backend):
     check_against_the_recurrence(strings, 3, 7, ants=2, colonies=2, exchange_every=1, **settings)
 
 
-@pytest.mark.not_on("debug")
+@pytest.mark.full_on("debug")
 def test_more_strings_than_a_team_has_members(backend):
     check_against_the_recurrence(random_strings(35, 30), 2, ants=2, candidates=10, heuristic="eta1")
 
 
 @pytest.mark.full
-@pytest.mark.not_on("debug")
 def test_other_exponents_and_alphabets(backend):
     strings = random_strings(4, 70, b"ACDEFGHIKL")
     check_against_the_recurrence(strings, 3, ants=3, candidates=12, alpha=2.0, beta=3.5, q0=0.4)
@@ -112,7 +111,7 @@ def test_3000_ants_on_200_strings_fit_in_100_megabytes(monkeypatch):
     assert 3000 * 100 < sum(sizes) < 100e6
 
 
-@pytest.mark.not_on("numba", "opencl", "debug")
+@pytest.mark.not_on("numba", "opencl", "debug", reason="only a GPU has a watchdog")
 @pytest.mark.full_on("oclgrind")
 def test_a_gpu_walks_in_short_launches(backend, monkeypatch):
     monkeypatch.setattr(watchdog, "LONGEST_CHAIN", 50)

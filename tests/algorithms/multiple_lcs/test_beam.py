@@ -68,8 +68,7 @@ def test_levels_keep_the_best_and_drop_the_redundant(backend):
     assert check_levels(random_strings(3, 12, seed=1), 9, 8) == {"duplicate", "dominated"}
 
 
-@pytest.mark.not_on("debug")
-@pytest.mark.full_on("opencl", "oclgrind")
+@pytest.mark.full_on("debug", "opencl", "oclgrind")
 def test_a_beam_wider_than_a_team(backend):
     assert "dominated" in check_levels(random_strings(6, 30), 300, 6)
 
@@ -120,8 +119,7 @@ def fitting(string, word):
     return sum(letter in remaining for letter in word)
 
 
-@pytest.mark.full_on("oclgrind")
-@pytest.mark.full_on("opencl")
+@pytest.mark.full_on("oclgrind", "opencl")
 def test_the_probability_and_expected_length_guides(backend):
     strings = random_strings(3, 50)
     instance, _, rests, costs = first_costs(strings, "probability")
@@ -191,8 +189,7 @@ def test_the_guides_for_related_strings(backend, monkeypatch):
         focus = columns[range(3), many_strings.step(coded, places, int(letter))].max()
 
 
-@pytest.mark.full_on("debug", "oclgrind", "ptx")
-@pytest.mark.full_on("opencl")
+@pytest.mark.full_on("debug", "oclgrind", "ptx", "opencl")
 def test_related_strings_get_guides_of_their_own(backend):
     strings = [b"GATTACAGCGTC", b"GATTAAGCGTCA", b"ATTACAGGTC"]
     result = multiple_lcs(strings, width=2)

@@ -61,7 +61,6 @@ def test_longer_sweeps_against_brute_force(backend, count, length, removal):
     )
 
 
-@pytest.mark.not_on("debug")
 @pytest.mark.full_on("oclgrind", "ptx")
 def test_a_gap_of_the_full_width_is_solved_exactly(backend):
     first, *others = random_strings(3, 25, seed=2)

@@ -47,7 +47,6 @@ def test_word_block_and_band_edges(backend):
 
 
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
 def test_whole_pieces_of_cells(backend):
     a, b = text(2100, 1), text(8300, 2)
     assert edit_distance(a, b, "dp", block_size=8192) == Levenshtein.distance(a, b)
@@ -64,7 +63,7 @@ def test_the_alignment_does_not_depend_on_cuts_or_threads(backend, monkeypatch):
 
 
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 def test_long_sequences_across_pieces_and_launches(backend, monkeypatch):
     for module in (throttle, schedule, ukkonen):
         monkeypatch.setattr(module, "LAUNCH_TIME", 1e5)
@@ -103,13 +102,13 @@ def test_more_letters_than_a_byte_holds():
 @pytest.mark.full
 @pytest.mark.large
 @pytest.mark.parametrize("size", [5, 20, 200, 400, 5000])
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 def test_alphabets(backend, size):
     check_alphabet(size)
 
 
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 @pytest.mark.full_on("opencl")
 def test_real_pairs(backend):
     for a, b, distance, _ in pairs.real_pairs():
@@ -123,7 +122,7 @@ def test_real_pairs(backend):
 
 @pytest.mark.full
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 def test_real_pairs_by_the_slow_methods(backend):
     for a, b, distance, _ in pairs.real_pairs():
         assert edit_distance(a, b, "ukkonen") == distance

@@ -52,7 +52,7 @@ def test_word_block_and_band_edges(backend):
 
 
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 @pytest.mark.full_on("opencl")
 def test_real_pairs(backend):
     for a, b, _, length in pairs.real_pairs():
@@ -61,7 +61,7 @@ def test_real_pairs(backend):
 
 @pytest.mark.full
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 def test_real_pairs_by_every_method(backend):
     for a, b, _, length in pairs.real_pairs():
         check(a, b, length, METHODS if len(a) < 80_000 else METHODS[:2])
@@ -69,7 +69,7 @@ def test_real_pairs_by_every_method(backend):
 
 @pytest.mark.full
 @pytest.mark.large
-@pytest.mark.not_on("opencl-gpu")
+@pytest.mark.not_on("opencl-gpu", reason="PoCL takes minutes over a GPU's barriers at this size")
 def test_blocks_beyond_fast_scratch_and_a_wide_alphabet(backend):
     alphabet = [chr(0x400 + letter) for letter in range(300)]
     a, b = pairs.text(20_000, 1, alphabet), pairs.text(3000, 2, alphabet)

@@ -136,7 +136,7 @@ def check_fault(prelude, marked, cause, policy, *arrays):
         with pytest.raises(pt.KernelError, match=cause) as caught:
             pt.source(policy, kernel, *arrays, backend=backend)
         messages.add(str(caught.value))
-    place = caught.value.places[-1]
+    place = caught.value.locations[-1]
     assert place.line == before.count("\n") + 1
     assert place.text[place.start : place.end] == rest.partition("»")[0]
     assert len(messages) == 1
@@ -187,7 +187,7 @@ def fill(i, x, value):
     ],
 )
 def test_wrong_arguments(arguments, cause):
-    for _ in range(2):  # so that there is a plan and a shortcut to fall for
+    for _ in range(2):  # so that there is a plan and a guard to fall for
         pt.parallel_for(1, fill, np.zeros(1), 1)
     with pytest.raises(pt.KernelError, match=cause) as caught:
         pt.parallel_for(1, fill, *arguments)

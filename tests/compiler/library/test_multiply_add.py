@@ -8,12 +8,12 @@ import pytest
 
 import portable as pt
 from portable.compiler import evaluate, ir
-from portable.compiler.library.soft_float import multiply_add_floats
+from portable.compiler.library.soft_float import multiply_add
 
 
 @pt.kernel
 def in_integers(i, out, x):
-    out[i] = multiply_add_floats(x[0, i], x[1, i], x[2, i])
+    out[i] = multiply_add(x[0, i], x[1, i], x[2, i])
 
 
 def _triples(dtype, count=4000):
@@ -44,8 +44,11 @@ def test_it_rounds_once(dtype, name):
     with np.errstate(all="ignore"):
         x = _triples(dtype)
         expected = np.array([theirs(*each) for each in x.T], dtype)
-        found = np.array([np.empty_like(expected), [interpreted(*each) for each in x.T]], dtype)
-    pt.parallel_for(len(expected), in_integers, found[0], x, backend="numba")
+        found = np.array([[interpreted(*each) for each in x.T]] * 2, dtype)
+    if dtype is np.float64:  # no device lacks float32
+        bits = found[0].view(np.uint64)
+        bits[:] = 0
+        pt.parallel_for(len(expected), in_integers, bits, x.view(np.uint64), backend="numba")
     is_number = ~np.isnan(expected)
     for each in found:
         assert np.isnan(each[~is_number]).all()

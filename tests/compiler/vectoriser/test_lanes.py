@@ -13,7 +13,15 @@ from portable.perf.cases import obvious_kernels as obvious
 from support.explained import explained
 from support.guard_pages import between_guard_pages
 
-on_cpus = pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu", "cuda")
+on_cpus = pytest.mark.not_on(
+    "debug",
+    "oclgrind",
+    "ptx",
+    "opencl-gpu",
+    "intel-gpu",
+    "cuda",
+    reason="only a CPU's compiler has vector lanes",
+)
 SHARE = "Items share vector lanes"
 
 

@@ -9,7 +9,15 @@ import portable as pt
 from portable.backends.numba import NumbaBackend
 from support.guard_pages import between_guard_pages
 
-on_cpus = pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu", "cuda")
+on_cpus = pytest.mark.not_on(
+    "debug",
+    "oclgrind",
+    "ptx",
+    "opencl-gpu",
+    "intel-gpu",
+    "cuda",
+    reason="only a CPU's compiler has vector lanes",
+)
 
 
 @pt.kernel

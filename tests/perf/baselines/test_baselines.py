@@ -40,7 +40,7 @@ def streams_and_searches():
     return [*stream_cases(TINY), *searches]
 
 
-@pytest.mark.not_on("oclgrind", "debug")
+@pytest.mark.not_on("oclgrind", "debug", reason="takes a simulator minutes")
 @pytest.mark.full
 def test_the_layers_cases(backend):
     baseline = hand_written(backend)
@@ -58,7 +58,9 @@ def test_c_kernels():
 
 
 # PoCL runs barriers in loops slowly. Oclgrind and the executor run the GPU's schedules.
-@pytest.mark.not_on("debug", "opencl-gpu")
+@pytest.mark.not_on(
+    "debug", "opencl-gpu", reason="it has no baselines, or takes minutes to build them"
+)
 @pytest.mark.full_on("numba", "opencl", "oclgrind")
 @pytest.mark.parametrize(
     ("case", "size"),

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import portable as pt
+from portable.backends.cuda.ptx.stand_in import StandIn
 from portable.perf.baselines import gpu_peers
 from portable.perf.cases.suite import built_in
 from portable.perf.harness.runner import Variant
-from portable.perf.ptx.stand_in import StandIn
 from support import optional, run_python
 from support.kmers import dna
 from support.packages import leave_out
@@ -66,7 +66,15 @@ def test_on_the_host(module, arguments):
 
 
 @pytest.mark.full_on("ptx")
-@pytest.mark.not_on("numba", "opencl", "debug", "oclgrind", "opencl-gpu", "intel-gpu")
+@pytest.mark.not_on(
+    "numba",
+    "opencl",
+    "debug",
+    "oclgrind",
+    "opencl-gpu",
+    "intel-gpu",
+    reason="the peers are for CUDA",
+)
 @pytest.mark.parametrize("name", gpu_peers.NAMES)
 def test_on_a_cuda_device(backend, name):
     if name != "CUB" and isinstance(backend.cupy, StandIn) and HAS_NO_DRIVER:

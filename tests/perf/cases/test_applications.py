@@ -29,14 +29,18 @@ def assert_right(case, size, baseline=None):
     assert not Variant(lambda: None, problem, backend).is_right()
 
 
-@pytest.mark.not_on("opencl-gpu")
-@pytest.mark.full_on("debug", "oclgrind", "opencl")
+@pytest.mark.full_on("opencl-gpu", "debug", "oclgrind", "opencl")
 @pytest.mark.parametrize("name", suite.APPLICATIONS)
 def test_the_layer(backend, name):
     assert_right(CASES[name], CASES[name].sizes[0])
 
 
-@pytest.mark.not_on("debug", "opencl-gpu", "intel-gpu")
+@pytest.mark.not_on(
+    "debug",
+    "opencl-gpu",
+    "intel-gpu",
+    reason="it has no baselines, or they need a real GPU's warps",
+)
 @pytest.mark.full_on("numba", "oclgrind")
 def test_the_baselines(backend):
     baseline = hand_written(backend)

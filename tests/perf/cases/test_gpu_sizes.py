@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import portable as pt
+from portable.backends.cuda import CudaBackend
+from portable.backends.cuda.ptx.stand_in import StandIn, kernels
 from portable.perf.baselines import hand_written
 from portable.perf.cases import suite
 from portable.perf.cases.gpu import Gpu
 from portable.perf.cases.multiple_lcs import Crowd, multiple_lcs_cases
 from portable.perf.harness.device_clock import device_seconds
 from portable.perf.harness.runner import Variant
-from portable.perf.ptx.stand_in import StandIn, kernels, open_backend
 from support.kmers import dna
 from support.targets import open_target
 
@@ -48,7 +49,7 @@ def test_a_larger_size_enlarges_the_ants_and_the_enumeration():
 
 
 @pytest.mark.full_on("numba", "opencl", "intel-gpu", "ptx-oldest", "ptx-newest")
-@pytest.mark.not_on("debug", "oclgrind", "opencl-gpu")
+@pytest.mark.not_on("debug", "oclgrind", "opencl-gpu", reason="takes a simulator minutes")
 @pytest.mark.parametrize("place", range(3))
 def test_crowds(backend, place):
     case = multiple_lcs_cases([1e-4], Crowd(ants=70, colonies=3, gaps=3))[place]
@@ -66,7 +67,7 @@ def test_crowds(backend, place):
 def test_the_layer_and_its_baseline_fill_an_h100(name, monkeypatch):
     """No kernel runs. Each side's largest launch has at least 8 warps for each multiprocessor."""
     open_target("ptx")
-    backend, threads = open_backend("h100", StandIn(90, 1, 80 << 30, 132)), []
+    backend, threads = CudaBackend("h100", 0, StandIn(90, 1, 80 << 30, 132)), []
     case = cases_for(H100)[name]
     with pt.use(backend):
         problem = case.prepare(case.sizes[-1])
@@ -81,7 +82,7 @@ def test_the_layer_and_its_baseline_fill_an_h100(name, monkeypatch):
             assert max(threads) >= 8 * 32 * 132
 
 
-@pytest.mark.not_on("numba", "opencl", "debug", "oclgrind")
+@pytest.mark.not_on("numba", "opencl", "debug", "oclgrind", reason="only a GPU is timed by events")
 def test_the_device_times_only_what_is_between_its_events(backend):
     """The events lie within the call, and round the work."""
     x, calls = pt.View(np.zeros(1000)), []

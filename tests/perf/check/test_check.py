@@ -202,7 +202,7 @@ def test_the_trials_can_fail(monkeypatch):
 
 
 @pytest.mark.full
-@pytest.mark.not_on("debug", "oclgrind", "opencl-gpu")
+@pytest.mark.not_on("debug", "oclgrind", "opencl-gpu", reason="takes a simulator minutes")
 def test_every_trial_passes(backend):
     for trial in trials.trials(2, backend).values():
         trial()

@@ -61,24 +61,24 @@ def any_number(value: Value, role: str) -> Value:
 
 def promoted(builder: Builder, values: Sequence[Value], role: str) -> list[Value]:
     """The numbers, in the one type in which they meet."""
-    types: list[Any] = [type_of(any_number(each, role)) for each in values]
+    types: list[Any] = [type_of(any_number(value, role)) for value in values]
     common = reduce(promote_any, types)
-    return [coerce(builder, each, common) for each in values]
+    return [coerce(builder, value, common) for value in values]
 
 
 def by_element(builder: Builder, operation: Callable[..., Value], *values: Value) -> Value:
     """With NumPy's broadcasting: a number meets each element, and a vector each row."""
-    rank = max(len(shape_of(each)) for each in values)
+    rank = max(len(shape_of(value)) for value in values)
     if rank == 0:
         return operation(*values)
-    pinned: list[Any] = [builder.pin(each) for each in values]  # some are used several times
-    lengths = {len(each) for each in pinned if len(shape_of(each)) == rank}
+    pinned: list[Any] = [builder.pin(value) for value in values]  # some are used several times
+    lengths = {len(value) for value in pinned if len(shape_of(value)) == rank}
     if len(lengths - {1}) > 1:
         raise KernelError(
-            " and ".join(describe(type_of(each)) for each in values) + " do not match"
+            " and ".join(describe(type_of(value)) for value in values) + " do not match"
         )
     rows = (
-        [each[row % len(each)] if len(shape_of(each)) == rank else each for each in pinned]
+        [value[row % len(value)] if len(shape_of(value)) == rank else value for value in pinned]
         for row in range(max(lengths))
     )
     return Vector([by_element(builder, operation, *row) for row in rows])
@@ -142,7 +142,9 @@ def on_complex(builder: Builder, helper: Func, *values: Value) -> Value:
     """Call one of the library's helpers. Literals give a literal, which keeps float32 narrow."""
     operands = promoted(builder, [Complex([Literal(float, 0.0)] * 2), *values], "this")[1:]
     are_literals = isinstance(type_of(next(flatten(operands[0]))), LiteralType)
-    result = builder.call(helper, *(mapped(partial(typed, builder), each) for each in operands))
+    result = builder.call(
+        helper, *(mapped(partial(typed, builder), operand) for operand in operands)
+    )
     if are_literals:
         return mapped(lambda part: Literal(float, build=partial(cast, part)), builder.pin(result))  # type: ignore[no-any-return]
     return result
@@ -177,7 +179,7 @@ def make_complex(builder: Builder, real: Value = _ZERO, imag: Value = _ZERO) -> 
     """`complex(...)`. Floats keep their width, as they do in the `math` module."""
     if isinstance(real, Complex) and known(imag) == 0:
         return real
-    parts = [number(each, "a part of a complex number") for each in (real, imag)]
+    parts = [number(part, "a part of a complex number") for part in (real, imag)]
     return Complex(promoted(builder, [Literal(float, 0.0), *parts], "this")[1:])
 
 

@@ -43,7 +43,7 @@ def annotated(builder: Builder, value: Value, number_type: Any, role: str) -> Va
 
 
 def conformed(builder: Builder, value: Value) -> Value:
-    """With each field of each record in the type that its class declares."""
+    """Convert each field of each record to the type that its class declares."""
     if not isinstance(value, tuple) or isinstance(value, Table | Vector | Complex | Half):
         return value
     items = [conformed(builder, item) for item in value]

@@ -69,7 +69,7 @@ def new_array(element: Element, allocate: Callable[[ir.Scalar], Array]) -> AnyAr
 
 
 def first_array(array: AnyArray) -> Array:
-    """It has the shape of the whole."""
+    """The first of a table's arrays, which has the shape of the whole."""
     return array[0] if isinstance(array, Table) else array
 
 
@@ -87,7 +87,9 @@ class Cell:
 
     def load(self, builder: Builder) -> Value:
         if self.element.parts:
-            items = [self.part(each).load(builder) for each in range(len(self.element.parts))]
+            items = [
+                self.part(position).load(builder) for position in range(len(self.element.parts))
+            ]
             return rebuilt(type_of_element(self.element), items)  # type: ignore[arg-type]
         loaded = arrays.load(builder, *self.slots[0])
         return loaded if self.element.is_plain else Half([builder.compute(half.from_bits, loaded)])
@@ -100,7 +102,8 @@ class Cell:
         is_whole = is_tuple(value) or len(shape_of(value)) >= len(shape_of(wanted))
         items = parts_as(builder, value, wanted) if is_whole else [builder.pin(value)] * len(wanted)
         return rebuilt(
-            wanted, [self.part(each).converted(builder, item) for each, item in enumerate(items)]
+            wanted,
+            [self.part(position).converted(builder, item) for position, item in enumerate(items)],
         )
 
     def store(self, builder: Builder, value: Value) -> None:
@@ -117,7 +120,7 @@ class Cell:
         sharing.write(builder, self.slots[0][0].pointer, store_all)
 
     def held(self, builder: Builder) -> Cell:
-        """The same element, whatever is stored from here on."""
+        """Pin an element's place, so that later stores cannot change which it is."""
         return Cell(
             self.element,
             tuple((array, builder.hold(offset, "offset")) for array, offset in self.slots),
@@ -128,7 +131,7 @@ def _stored(builder: Builder, value: Value) -> list[Value]:
     if isinstance(value, Half):
         return [builder.compute(half.to_bits, value[0])]
     return (
-        [each for item in value for each in _stored(builder, item)]
+        [number for item in value for number in _stored(builder, item)]
         if isinstance(value, tuple)
         else [value]
     )
@@ -143,7 +146,7 @@ def _in_words(words: Array, element: Element, offset: ir.Expr) -> list[tuple[Arr
             retyped = replace(ir.pointer_type(pointer), element=stored_as(own))
             pointer = ir.Op(retyped, "cast", (pointer,))
         ratio = ir.index(words.element.bits // own.bits)
-        strides = tuple(arrays.scaled(each, ratio) for each in words.strides)
+        strides = tuple(arrays.scaled(stride, ratio) for stride in words.strides)
         position = arrays.added(arrays.scaled(offset, ratio), ir.index(start // dtype.itemsize))
         slots.append((Array(own, pointer, words.shape, strides), position))
     return slots
@@ -166,13 +169,13 @@ def locate(builder: Builder, array: AnyArray, subscript: arrays.Subscript) -> Ce
             else Cell(Element(array.element.dtype), ((part, offset),))
         )
     offset = builder.hold(offset, "offset")
-    parts = [replace(each, shape=part.shape, strides=part.strides) for each in array]
+    parts = [replace(column, shape=part.shape, strides=part.strides) for column in array]
     if part.shape:
-        return type(array)([arrays.moved(each, offset) for each in parts])
+        return type(array)([arrays.moved(part, offset) for part in parts])
     slots = (
         _in_words(part, array.element, offset)
         if array.is_packed
-        else [(each, offset) for each in parts]
+        else [(part, offset) for part in parts]
     )
     return Cell(array.element, tuple(slots))
 
@@ -197,7 +200,7 @@ def column(array: Table, position: int) -> AnyArray:
     slots = (
         _in_words(array[0], array.element, ir.index(0))
         if array.is_packed
-        else [(each, ir.index(0)) for each in array]
+        else [(column, ir.index(0)) for column in array]
     )
     part = Cell(array.element, tuple(slots)).part(position)
     columns = iter([arrays.moved(*slot) for slot in part.slots])
@@ -216,5 +219,5 @@ def attribute(array: AnyArray, name: str) -> Value:
     if name == "item_shape":
         return constant(dtype.shape)
     if name == "T":
-        return type(array)([arrays.attribute(each, name) for each in array])
+        return type(array)([arrays.attribute(column, name) for column in array])
     return arrays.attribute(array[0], name)

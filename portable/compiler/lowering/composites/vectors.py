@@ -38,7 +38,11 @@ def as_vector(builder: Builder, value: Value, name: str) -> Any:
     if isinstance(value, Vector):
         return builder.pin(value)
     if not is_tuple(value):
-        advice = ": use item_shape= for its View, or a generator in sum" * isinstance(value, Array)
+        advice = (
+            ": use item_shape= for its View, or a generator in sum"
+            if isinstance(value, Array)
+            else ""
+        )
         raise KernelError(f"{name} takes vectors, not {describe(type_of(value))}{advice}")
     make = make_matrix if value and is_sequence(value[0]) else make_vector
     return builder.pin(make(builder, *value))
@@ -50,7 +54,7 @@ def transposed(value: Vector) -> Vector:
 
 def numbers_of(value: Value) -> list[Value]:
     return (
-        [each for row in value for each in numbers_of(row)]
+        [number for row in value for number in numbers_of(row)]
         if isinstance(value, Vector)
         else [value]
     )
@@ -86,10 +90,10 @@ def norm(builder: Builder, value: Value, /) -> Value:
         whole = algebra.converted(builder, whole, np.float64, "this")
     parts = [
         part
-        for each in numbers_of(whole)
-        for part in (each if isinstance(each, Complex) else [each])
+        for number in numbers_of(whole)
+        for part in (number if isinstance(number, Complex) else [number])
     ]
-    squares = _total(builder, (algebra.binary(builder, "*", each, each) for each in parts))
+    squares = _total(builder, (algebra.binary(builder, "*", part, part) for part in parts))
     total = typed(builder, number(squares))
     root = ir.Op(total.type, "sqrt", (total,))
     if isinstance(squares, Literal):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import portable as pt
+from portable.calls.graphs import fusion
 from portable.cli import main
 from portable.compiler import ir
 from portable.compiler.library import arithmetic
@@ -13,7 +14,6 @@ from portable.compiler.library.intrinsics import quotient
 from portable.compiler.simt import barriers
 from portable.compiler.vectoriser.memory import Memory
 from portable.language.functions import library
-from portable.launch.graphs import fusion
 from portable.perf.check.errors import WrongError
 from portable.perf.check.fuzzing import hunting
 from portable.perf.check.fuzzing.batches import Setting, setting_of
@@ -37,7 +37,15 @@ def test_programs_give_what_python_gives(backend, name):
     check(Case(tuple(range(first, first + 4)), SETTINGS[name]))
 
 
-@pytest.mark.not_on("debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu", "cuda")
+@pytest.mark.not_on(
+    "debug",
+    "oclgrind",
+    "ptx",
+    "opencl-gpu",
+    "intel-gpu",
+    "cuda",
+    reason="only a CPU's compiler has vector lanes",
+)
 @pytest.mark.parametrize(
     "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.full) for n in range(2, 20))]
 )

@@ -1,0 +1,1 @@
+"""Where the elements of an array lie, on a device or on the host. Nothing here moves any."""

@@ -1,0 +1,202 @@
+"""What the grids of all devices share: teams, tiles, and the rounds of a reduction."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from portable.compiler.library import BLOCK
+from portable.compiler.lowering.bounds import FAULT_WORDS
+from portable.compiler.program import Aliasing
+from portable.errors import ArgumentError
+from portable.language.policies import MDRangePolicy, as_policy
+from portable.launch.steps import Job, Slot, Step
+from portable.launch.workspace import Rounds, Workspace
+from portable.programs.abi import own_array, range_values
+from portable.programs.building import build
+from portable.programs.specialised import Specialised, Variant
+from portable.programs.stages import (
+    REDUCE_ITEMS,
+    REDUCE_PARTIALS,
+    ForTeams,
+    ItemStage,
+    ReduceAtOnce,
+    ReduceBlocks,
+    ScanBlocks,
+    ScanInput,
+    Stage,
+)
+from portable.runtime.backend import Executable
+
+Outputs = Sequence[Any]  # the values of the arrays that a schedule writes
+SMALLEST_SCRATCH = 128  # words
+_SPILL_BYTES = 1 << 28  # fewer groups run, rather than all of them taking more than this
+_NO_SPILL = own_array(None, 0, (0, 0), (0, 0))
+_COSTLY = 200  # simple operations
+
+
+class Grid(ABC):
+    """Gives the steps of a kernel's jobs. It keeps nothing from one to the next but its builds."""
+
+    # From a call's values, all that the steps depend on but its aliasing and its teams' scratch.
+    placement: Callable[[Sequence[Any]], Hashable] | None = None
+
+    def __init__(self, code: Specialised) -> None:
+        self.code, self.backend = code, code.backend
+        self.ends_at_once = self.backend.orders_groups  # the last two rounds of a reduction
+        self._built: dict[tuple[type, Variant], Executable] = {}
+
+    @abstractmethod
+    def item_stage(self, job: Job) -> ItemStage:
+        """The schedule that suits a range of this shape."""
+
+    @abstractmethod
+    def range(self, job: Job, outputs: Outputs) -> Step:
+        """Runs the kernel for each index. A reduction's contributions go to the outputs."""
+
+    @abstractmethod
+    def fast_words(self, words: int) -> int:
+        """The size of on-chip scratch to build for, or 0 if that many words do not fit."""
+
+    @abstractmethod
+    def teams_a_group(self, executable: Executable, job: Job) -> int:
+        """How many teams a group runs, one after another."""
+
+    @abstractmethod
+    def blocks(self, stage: Stage, job: Job, outputs: Outputs, grain: int = BLOCK) -> Step:
+        """A round of a reduction or a scan, in which each group takes `grain` items."""
+
+    @abstractmethod
+    def reduction(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
+        """The result goes to the targets or, if there are none, to the workspace."""
+
+    @abstractmethod
+    def scan(
+        self, job: Job, workspace: Workspace, targets: Outputs, out: Outputs, inclusive: bool
+    ) -> list[Step]:
+        """The rounds of a reduction on the way up, and a scan of each on the way down."""
+
+    def block_stage(self, job: Job) -> ReduceBlocks:
+        """The schedule of a reduction's first round."""
+        return REDUCE_ITEMS
+
+    def loop(self, job: Job, outputs: Outputs = ()) -> Step:
+        return self.league(job, outputs) if self.code.form.is_league else self.range(job, outputs)
+
+    def executable(
+        self, stage: Stage, job: Job, values: Sequence[Any], threads: int | None = None
+    ) -> Executable:
+        """`values` are the first of the step's."""
+        variant = Variant(stage, job.aliasing, threads or self.code.merging_threads)
+        key = type(stage), variant
+        if key not in self._built:
+            sample = [job.values[value] if type(value) is Slot else value for value in values]
+            self._built[key] = build(self.code, variant, sample)
+        return self._built[key]
+
+    def step(self, executable: Executable, groups: int, size: int, values: Sequence[Any]) -> Step:
+        if groups > self.backend.most_groups:
+            raise ArgumentError(
+                f"this range needs {groups:,} groups of threads, and {self.backend.name} can start "
+                f"{self.backend.most_groups:,} at once: split it into several launches"
+            )
+        if not self.code.checks_bounds or self.backend.interprets:
+            return Step(executable, groups, size, executable.pick(values))
+        faults = self.backend.allocate(8 * FAULT_WORDS, data=np.zeros(8 * FAULT_WORDS, np.uint8))
+        values = [*values, *own_array(faults.handle, 0, (FAULT_WORDS,))]
+        return Step(executable, groups, size, executable.pick(values), faults=faults)
+
+    def workers(self, job: Job) -> int:
+        return min(job.threads or self.backend.workers, self.backend.workers)
+
+    def box(self, policy: MDRangePolicy) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """A range's origin with its steps, and its extent, in the order of the walk."""
+        walked = self.code.order.walked
+        return walked(policy.origin) + walked(policy.step), walked(policy.extent)
+
+    def team_stage(self, job: Job, threads: int) -> tuple[ForTeams, int]:
+        """The schedule of a league, and the words of scratch that each team takes."""
+        words = self.code.scratch_size(job.aliasing, threads)(job.values)
+        return ForTeams(self.fast_words(words)), words
+
+    def league(self, job: Job, outputs: Outputs) -> Step:
+        threads, policy = self.code.team_threads, job.policy
+        while True:
+            stage, words = self.team_stage(job, threads)
+            executable = self.executable(stage, job, job.inputs, threads)
+            if threads <= executable.largest_group:
+                break
+            threads = executable.largest_group  # the kernel needs too many registers
+        grain, spill, scratch = self.teams_a_group(executable, job), _NO_SPILL, None
+        if not stage.fast_words:  # so each group has a row of global memory
+            row = -(-words // 16) * 16
+            rows = max(min(policy.count, 4 * self.workers(job), _SPILL_BYTES // (8 * row)), 1)
+            scratch = self.backend.allocate_workspace(8 * row * rows, "a team's scratch")
+            grain = -(-policy.count // rows)
+            spill = own_array(scratch.handle, 0, (rows, row), (row, 1))
+        league = range_values(policy.count, grain, policy.origin, policy.extent)
+        values = [*job.inputs, *league, *outputs, *spill]
+        step = self.step(executable, -(-policy.count // grain), threads, values)
+        return step._replace(scratch=scratch) if scratch else step
+
+    def is_costly(self, policy: MDRangePolicy) -> bool:
+        cost = self.code.facts.cost
+        return policy.hinted or cost is None or cost > _COSTLY
+
+    def round_values(self, job: Job, outputs: Outputs, grain: int) -> list[Any]:
+        policy = job.policy
+        items = range_values(policy.count, grain, policy.origin + policy.step, policy.extent)
+        return [*job.inputs, *items, *outputs]
+
+    def in_turn(self, job: Job, rounds: Rounds, stop: int | None = None) -> list[Step]:
+        """A step for each round, or for those before `stop`."""
+        steps = []
+        for number, outputs in enumerate(rounds.columns[:stop]):
+            if number == 0 and rounds.stores_items:
+                steps.append(self.loop(job, outputs))
+            else:
+                stage = REDUCE_PARTIALS if number else self.block_stage(job)
+                source = input_of(job, rounds, number)
+                steps.append(self.blocks(stage, source, outputs, rounds.block_of(number)))
+        return steps
+
+    def merged(self, job: Job, rounds: Rounds) -> list[Step]:
+        """Where it can, the last group to end the last round but one does the last round too."""
+        if not self.ends_at_once:
+            return self.in_turn(job, rounds)
+        number = max(len(rounds.columns) - 2, rounds.first_merged)
+        block, source = rounds.block_of(number), input_of(job, rounds, number)
+        by_columns = number == 0 and self.block_stage(job).by_columns
+        stage = ReduceAtOnce(number > 0, block == BLOCK, by_columns)
+        outputs = [*rounds.columns[-1], *rounds.columns[number], *rounds.tickets]
+        return [*self.in_turn(job, rounds, number), self.blocks(stage, source, outputs, block)]
+
+    def scan_stores_items(self, job: Job) -> bool:
+        """Evaluating a kernel twice is cheaper than storing its values, if nobody can tell."""
+        can_tell = job.aliasing is not Aliasing.NONE or not self.code.facts.is_pure
+        return can_tell or self.is_costly(job.policy)
+
+    def scan_items(self, job: Job, rounds: Rounds, out: Outputs, inclusive: bool) -> Step:
+        """A scan's last step."""
+        outputs = [*out, *rounds.columns[rounds.first_merged], *rounds.columns[-1]]
+        if not rounds.stores_items:
+            return self.blocks(ScanBlocks(ScanInput.KERNEL, inclusive), job, outputs, rounds.block)
+        stored = input_of(job, rounds, 1)._replace(aliasing=job.aliasing)
+        stage = ScanBlocks(ScanInput.CONTRIBUTIONS, inclusive)
+        return self.blocks(stage, stored, outputs, rounds.block)
+
+
+def input_of(job: Job, rounds: Rounds, number: int) -> Job:
+    """What a round reads: the call's items, or else the results of the round before."""
+    if number == 0:
+        return job
+    results, length = rounds.columns[number - 1], rounds.lengths[number - 1]
+    return Job(results, as_policy(length), Aliasing.NONE, job.threads, job.values)
+
+
+def count_tiles(extent: Sequence[int], tile: Sequence[int]) -> int:
+    return math.prod(-(-whole // side) for whole, side in zip(extent, tile, strict=True))

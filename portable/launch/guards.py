@@ -1,0 +1,75 @@
+"""Guards, with which a call that recurs skips finding its plan and working out its steps.
+
+A guard is a generated function for one plan and one list of executables. It compares a call with
+the plan, in straight-line code, and starts the steps that it remembers for the call's range. On any
+difference it does nothing, and gives None. A kernel keeps its last few.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from portable.language.functions import Kernel
+from portable.language.policies import as_policy
+from portable.runtime import profiling
+from portable.runtime.selection import choice
+
+from .call import Call, steps_of
+from .guard_code import Options, own_values, range_key, write_guard
+from .workspace import Workspace
+
+_MOST_GUARDS = 8  # of a kernel. Each that declines costs a call a few tenths of a microsecond.
+_MOST_RANGES = 1024  # whose steps are remembered
+
+
+def retry(kernel: Kernel, *call: Any) -> Any:
+    """Offer a call to each of a kernel's guards. Gives its result, or None if all decline."""
+    for guard in kernel.guards:
+        if (result := guard(*call)) is not None:
+            kernel.guard = guard
+            return result
+    return None
+
+
+def install(call: Call, options: Options | None = None) -> None:
+    """After a call that no guard took. A plan's first gets none, since it may be the only one."""
+    plan, kernel = call.plan, call.plan.kernel
+    if plan.needs_staging or plan.code.checks_bounds or profiling.active or choice().recording:
+        return
+    if not plan.has_run:
+        plan.has_run = True
+        return
+    workspace = plan.workspaces.take() if options else None
+    steps = steps_of(call, workspace)
+    if workspace:
+        plan.workspaces.give_back(workspace, call.policy.count)
+    executables = [step.executable for step in steps]
+    inclusive, key = call.inclusive, (options and options.form, *executables)
+
+    def work_out(
+        given: Any,
+        values: tuple[Any, ...],
+        decisive: tuple[Any, ...],
+        workspace: Workspace | None,
+        remembered: dict[Hashable, Any],
+    ) -> tuple[Any, ...] | None:
+        """What the guard is to remember for a range, or None if the call is not for that guard."""
+        policy = as_policy(given)
+        if policy.form != plan.code.form or not policy.count or plan.certain_fault(values, policy):
+            return None
+        steps = steps_of(Call(plan, values, policy, choice().threads, inclusive), workspace)
+        if [step.executable for step in steps] != executables:
+            return None
+        entry = *decisive, *own_values(steps)
+        if len(remembered) >= _MOST_RANGES:
+            remembered.clear()
+        if not steps[0].scratch:  # which is large, and for one thread at a time
+            remembered[range_key(given)] = entry
+        return entry
+
+    if key not in plan.guards:
+        plan.guards[key] = write_guard(plan, call.arguments, options, steps, work_out)
+    guard = kernel.guard = plan.guards[key]
+    others = [other for other in kernel.guards if other is not guard]
+    kernel.guards = (guard, *others[: _MOST_GUARDS - 1])

@@ -1,1 +1,0 @@
-"""The plans of reductions and scans, which take several rounds."""

@@ -1,0 +1,39 @@
+"""One launch on a device, of the one or few that a call takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from portable.compiler.program import Aliasing
+from portable.language.policies import MDRangePolicy
+from portable.runtime.backend import Buffer, Executable, Launch
+
+
+class Slot(int):
+    """Stands for the call's value at this position, so that a step serves later calls too."""
+
+    __slots__ = ()
+
+
+class Job(NamedTuple):
+    """What steps are wanted for: a call's items, or the results of an earlier round."""
+
+    inputs: Sequence[Any]  # the values of what a step reads, in which a `Slot` is the call's
+    policy: MDRangePolicy
+    aliasing: Aliasing
+    threads: int | None
+    values: tuple[Any, ...]  # the call's own
+
+
+class Step(NamedTuple):
+    executable: Executable
+    groups: int
+    size: int
+    arguments: tuple[Any, ...]  # in which a `Slot` stands for one of the call's values
+    scratch: Buffer | None = None  # in global memory, which must outlive the launch
+    faults: Buffer | None = None  # where its checks record a failure
+
+    def bound(self, values: Sequence[Any], threads: int | None) -> Launch:
+        arguments = [values[value] if type(value) is Slot else value for value in self.arguments]
+        return Launch(self.executable, self.groups, self.size, tuple(arguments), threads)

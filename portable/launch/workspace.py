@@ -1,0 +1,114 @@
+"""Memory for a reduction's partial results, which is kept so that the next need not allocate."""
+
+from __future__ import annotations
+
+import ctypes
+import operator
+import struct
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from portable.compiler.library import BLOCK
+from portable.programs.abi import own_array
+from portable.runtime.backend import Backend, Buffer
+from portable.schedules.gpu import GROUPS_A_WORKER
+
+_CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
+_FEWEST_BYTES = 1 << 10
+_MOST_KEPT_BYTES = 1 << 21  # unless the same range recurs
+_WHAT = "a reduction's partial results"
+
+
+class Rounds(NamedTuple):
+    """Where each round leaves its results: an array for each number of the reduction's value."""
+
+    lengths: list[int]
+    columns: list[Sequence[Any]]
+    stores_items: bool  # whether the first only stores values, for the second to merge
+    block: int  # how many values each result stands for, in the first round that merges
+    # The counters by which the last group knows itself, which it leaves at 0. The first is the
+    # launch's, and on a GPU there is one more for each of a few blocks.
+    tickets: tuple[Any, ...]
+
+    @property
+    def first_merged(self) -> int:
+        return 1 if self.stores_items else 0
+
+    def block_of(self, number: int) -> int:
+        return self.block if number == self.first_merged else BLOCK
+
+
+class Workspace:
+    """One reduction uses it at a time. `identity` gives the type of each number of a value."""
+
+    def __init__(self, backend: Backend, identity: Sequence[Any]) -> None:
+        self._backend, self._sizes = backend, [number.itemsize for number in identity]
+        self._types = [type(number) for number in identity]
+        cells = (f"{number.dtype.char}{_CELL - number.itemsize}x" for number in identity)
+        self._unpack = struct.Struct("".join(cells)).unpack
+        self._cells = np.empty(len(identity) * _CELL, np.uint8)
+        self._counters = 1 + GROUPS_A_WORKER * backend.workers
+        self._tickets = backend.allocate_workspace(_CELL * self._counters, _WHAT)
+        self.buffer = Buffer(None, 0)
+        self.remembered: dict[Hashable, Any] = {}  # by a guard, of steps that use this buffer
+        self.first_number: Callable[[], Any] | None = None  # a quicker way to `numbers()[0]`
+        self.repair()
+
+    def repair(self) -> None:
+        """Set the tickets to 0, as steps that were cut short may not have done."""
+        self._backend.zero(self._tickets, 0, self._tickets.size)
+
+    def _grow(self, size: int) -> None:
+        self.buffer = self._backend.allocate_workspace(max(size, _FEWEST_BYTES), _WHAT)
+        self.remembered.clear()
+        if self._backend.uses_host_memory:
+            memory: Any = (ctypes.c_char * _CELL).from_address(self.buffer.address)
+            self.first_number = partial(operator.getitem, np.frombuffer(memory, self._types[0]), 0)
+
+    def lay_out(self, count: int, stores_items: bool, block: int, targets: Sequence[Any]) -> Rounds:
+        """The last round's results go to the targets or, with none, to the buffer's start."""
+        lengths = [count, -(-count // block)] if stores_items else [-(-count // block)]
+        while lengths[-1] > 1:
+            lengths.append(-(-lengths[-1] // BLOCK))
+        cells = [[-(-length * size // _CELL) for size in self._sizes] for length in lengths]
+        if (needed := _CELL * sum(map(sum, cells))) > self.buffer.size:
+            self._grow(needed)
+        columns: list[Sequence[Any]] = []
+        start = 0
+        for length, counts in zip(reversed(lengths), reversed(cells), strict=True):
+            arrays: list[Any] = []
+            for size, taken in zip(self._sizes, counts, strict=True):
+                arrays += own_array(self.buffer.handle, start // size, (length,))
+                start += taken * _CELL
+            columns.insert(0, arrays)
+        columns[-1] = targets or columns[-1]
+        tickets = own_array(self._tickets.handle, 0, (self._counters,))
+        return Rounds(lengths, columns, stores_items, block, tickets)
+
+    def numbers(self) -> list[Any]:
+        """Wait for the last round, and give the numbers of its result."""
+        self._backend.download(self._cells, self.buffer, 0)
+        return list(map(operator.call, self._types, self._unpack(self._cells.data)))
+
+
+class Workspaces:
+    """Those that are free. A thread or a signal handler takes one that no other is using."""
+
+    def __init__(self, backend: Backend, identity: Sequence[Any]) -> None:
+        self._backend, self._identity, self._last_range = backend, identity, object()
+        self._free: list[Workspace] = []
+
+    def take(self) -> Workspace:
+        try:
+            return self._free.pop()
+        except IndexError:
+            return Workspace(self._backend, self._identity)
+
+    def give_back(self, workspace: Workspace, used_for: object) -> None:
+        """Not after an error, which may have left its tickets astray."""
+        if workspace.buffer.size <= _MOST_KEPT_BYTES or used_for == self._last_range:
+            self._free.append(workspace)
+        self._last_range = used_for

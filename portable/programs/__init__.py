@@ -1,0 +1,1 @@
+"""Compiling: a kernel, its arguments' types and a backend give the programs that launch it."""

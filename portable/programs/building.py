@@ -1,0 +1,80 @@
+"""From a kernel's programs to what a device can start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from portable.compiler.library import LANES
+from portable.compiler.passes import pipeline
+from portable.compiler.program import Program
+from portable.compiler.simt.assumptions import Bounds
+from portable.runtime.backend import Executable, Launch
+from portable.schedules.gpu import RUN_ITEMS
+
+from .assuming import Assuming, Numbers
+from .specialised import Specialised, Variant
+from .stages import ForRuns, ForTeams
+
+
+def build(code: Specialised, variant: Variant, sample: Sequence[Any]) -> Executable:
+    """A GPU's first build is fitted to `sample`, which has the first of a launch's values."""
+    program = code.program(variant)
+
+    def build_within(bounds: Bounds) -> tuple[Program, Executable]:
+        narrow = code.narrowed(variant, program, bounds)
+        return narrow, code.backend.build(narrow)
+
+    built: Executable
+    if _is_narrowed(code):
+        numbers = Numbers(program)
+        built = Assuming(program, numbers, _bounds(code, variant, numbers, sample), build_within)
+    else:
+        built = code.backend.build(program)
+    return FloatsAsBits(program, built) if any(program.floats_as_bits) else built
+
+
+def final_program(code: Specialised, variant: Variant, sample: Sequence[Any]) -> Program:
+    """The program that `build` would hand to the backend."""
+    program = code.program(variant)
+    if not _is_narrowed(code):
+        return program
+    return code.narrowed(variant, program, _bounds(code, variant, Numbers(program), sample))
+
+
+def _is_narrowed(code: Specialised) -> bool:
+    is_skipped = pipeline.NARROWING[0].name in pipeline.skipped()
+    return code.device.is_gpu and not (is_skipped or code.checks_bounds)
+
+
+def _bounds(code: Specialised, variant: Variant, numbers: Numbers, sample: Sequence[Any]) -> Bounds:
+    stage = variant.stage
+    threads = code.scheduling(variant.threads).threads_of(stage) or LANES
+    grain = RUN_ITEMS * LANES if isinstance(stage, ForRuns | ForTeams) else LANES
+    return numbers.fitted(numbers.bounds(code.backend, threads, grain), dict(enumerate(sample)))
+
+
+class FloatsAsBits(Executable):
+    """Launches a program whose float64 is emulated, and which takes each as its bits."""
+
+    def __init__(self, program: Program, built: Executable) -> None:
+        super().__init__(replace(program, slots=built.slots))  # narrowing may have added some
+        self._built, self.largest_group = built, built.largest_group
+        added = len(built.slots) - len(program.floats_as_bits)
+        self._is_float = program.floats_as_bits + (False,) * added
+
+    def launch(
+        self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None
+    ) -> None:
+        self._built.launch(groups, size, self._as_bits(arguments), threads)
+
+    def resolved(self, launch: Launch) -> Launch:
+        own = launch._replace(executable=self._built, arguments=self._as_bits(launch.arguments))
+        return self._built.resolved(own)
+
+    def _as_bits(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+        pairs = zip(arguments, self._is_float, strict=True)
+        return tuple(int(np.float64(x).view("u8")) if is_float else x for x, is_float in pairs)

@@ -1,0 +1,251 @@
+"""A kernel, specialised on its arguments' types, and the program of each stage of its launches."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import replace
+from types import EllipsisType
+from typing import NamedTuple, cast
+
+from portable.compiler import ir
+from portable.compiler.frontend.free_variables import FreeVariables
+from portable.compiler.frontend.session import Session
+from portable.compiler.library import LANES, VECTOR_LANES
+from portable.compiler.lowering.builder import Builder
+from portable.compiler.lowering.reductions import Reduction
+from portable.compiler.passes import pipeline
+from portable.compiler.program import Aliasing, Program
+from portable.compiler.simt.assumptions import Bounds
+from portable.compiler.target import Device, Processor, Site, Target
+from portable.compiler.types.values import NONE, ValueType, describe
+from portable.errors import ArgumentError, KernelError
+from portable.language.functions import Kernel
+from portable.language.policies import Form
+from portable.language.reducers import Reducers, Sum
+from portable.runtime.backend import Backend
+from portable.runtime.selection import checks_bounds
+from portable.runtime.translations import Translations
+
+from .abi import size_slots
+from .entry import build_program
+from .facts import Body, Facts
+from .host_expressions import HostExpression
+from .merging import Merging
+from .order import Order
+from .scheduling import Scheduling
+from .signature import Signature, declared_at
+from .stages import ForShares, ForTeams, ForTiles, Stage
+
+_GPU_TEAM = 256  # threads
+
+
+class Variant(NamedTuple):
+    """Which of a kernel's programs is wanted."""
+
+    stage: Stage
+    aliasing: Aliasing
+    threads: int  # the most that a GPU's team, or a group that merges values, may have
+
+
+class Specialised:
+    """Gives a kernel's programs. It builds none, so it needs only a backend's class."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        form: Form,
+        signature: Signature,
+        reducer: Reducers | EllipsisType | None,
+        backend: Backend | type[Backend],
+        free_variables: FreeVariables,
+    ) -> None:
+        """With `...` for a reducer, a kernel that returns a value gets sums."""
+        self.kernel, self.form, self.signature = kernel, form, signature
+        self.backend, self.free_variables = cast(Backend, backend), free_variables
+        self.checks_bounds = self.backend.interprets or checks_bounds()
+        self.device = _device_of(self.backend, takes_lanes=not self.checks_bounds)
+        self.sites: dict[Site, int] = {}  # the number by which a kernel reports each of its checks
+
+        # Every backend gets the same errors, because this first session knows nothing of any.
+        self._session = Session(free_variables=free_variables)
+        self._session.kernel = kernel
+        self._sessions = {self._session.target: self._session}
+        self._kept = Translations(self._subject(reducer), free_variables, kernel.name, backend)
+        self.facts = self._kept.get(("facts",), lambda: Facts.of(self.body(), form, signature))
+        if reducer is ...:
+            reducer = None if self.facts.result == NONE else _sums(self.facts.result)
+        self.reducer, self.reduction = reducer, self._bind(reducer)
+        self.order = Order.of(
+            form, self.facts.layout, self.facts.cost, backend, reduces=reducer is not None
+        )
+        self.written = [
+            array.origin in self.facts.writes or array.origin.role is ir.Role.OUTPUT
+            for array in signature.arrays
+        ]
+        self._scratch_sizes: dict[tuple[Aliasing, int], HostExpression] = {}
+        # What a variant's `threads` are, unless the kernel turns out to need too many registers.
+        self.team_threads = 1
+        self.merging_threads = _power_of_two(min(LANES, self.backend.largest_team))
+        if self.device.is_gpu:
+            self._refuse_wide_values()
+            self.team_threads = min(form.team_size or _GPU_TEAM, self.backend.largest_team)
+            if form.is_league:  # code for a larger team may capture more
+                self.scratch_size(Aliasing.NONE, self.team_threads)
+        if signature.out:  # so that a wrong number of them fails now
+            self.scheduling(self.merging_threads).scan_outputs()
+
+    def _subject(self, reducer: object) -> object:
+        """All that its translations depend on, or None if they cannot be kept on disk."""
+        variables, backend = self.free_variables, self.backend
+        if not variables.is_kept or variables.captured or self.checks_bounds or pipeline.skipped():
+            return None
+        types = self.signature.types, self.signature.out
+        threads = backend.gpu_shaped, backend.has_lanes, backend.warp_size
+        return self.kernel, tuple(self.form), types, reducer, *threads
+
+    def body(self) -> Body:
+        return Body.of(self._session, self.kernel, self.form, self.signature)
+
+    def _bind(self, reducer: Reducers | None) -> Reduction | None:
+        result = self.facts.result
+        try:
+            if reducer is not None:
+                builder = Builder(self._session)
+                reduction = Reduction.bind(builder, reducer, result)
+                sample = builder.declare(reduction.type, "sample")[0]
+                reduction.combine(builder, sample, sample)  # so that a faulty one fails now
+                return reduction
+            # A lambda has no way not to return, so one that changes something may.
+            if result != NONE and (self.facts.is_pure or self.kernel.name != "anonymous"):
+                raise KernelError(
+                    f"this kernel returns {describe(result)}, which parallel_for would throw away: "
+                    "use parallel_reduce, or store it"
+                )
+        except KernelError as error:
+            raise KernelError(error.cause, *error.locations, declared_at(self.kernel)) from None
+        return None
+
+    def merging(self, threads: int) -> Merging:
+        columns = self.reduction.columns() if self.reduction else ()
+        sizes = tuple(max(column.type.bits // 8, 1) for column in columns)
+        return Merging(sizes, self.backend.scratch_bytes, threads, self.backend.warp_size)
+
+    def _refuse_wide_values(self) -> None:
+        merging = self.merging(self.merging_threads)
+        if not merging.slots:
+            raise KernelError(
+                f"this reduction's value has {len(merging.sizes):,} numbers, and a group's shared "
+                f"memory holds {merging.room // 8:,} here: reduce some of them in another launch",
+                declared_at(self.kernel),
+            )
+
+    def scheduling(self, threads: int) -> Scheduling:
+        return Scheduling(
+            self.kernel, self.signature, self.form, self.reduction, self.facts.cost, self.order,
+            self.device.is_gpu, self.merging(threads),
+        )  # fmt: skip
+
+    def session_for(self, variant: Variant | None = None) -> Session:
+        """Where the kernel is translated for a variant. By default, for any range's."""
+        members, space, written = None, "private", frozenset[ir.Origin]()
+        if variant and isinstance(variant.stage, ForTeams):
+            if self.device.is_gpu:
+                members, space = variant.threads, "shared"
+                written = frozenset(array.origin for array in self.signature.arrays)
+                if variant.aliasing is Aliasing.NONE:  # through an alias, it may write any
+                    written &= self.facts.writes
+            if not variant.stage.fast_words:
+                space = "global"
+        elif self.form.is_league:  # a round over the teams' stored results, which runs no kernel
+            return self._session
+        target = Target(
+            members,
+            space,
+            written,
+            self.checks_bounds,
+            self.backend.interprets,
+            self.backend.has_lanes and (members or 1) % VECTOR_LANES == 0,
+            math.gcd(self.backend.warp_size, members or 1),
+        )
+        if target not in self._sessions:
+            session = Session(target, self._session)
+            session.sites = self.sites
+            self._sessions.setdefault(target, session)
+        return self._sessions[target]
+
+    def scratch_size(self, aliasing: Aliasing, threads: int) -> HostExpression:
+        """The words of scratch that a team of so many threads takes."""
+
+        def derive() -> HostExpression:
+            session = self.session_for(Variant(ForTeams(fast_words=1), aliasing, threads))
+            body = Body.of(session, self.kernel, self.form, self.signature)
+            return HostExpression(body.scratch_words, body.slots)
+
+        key = aliasing, threads
+        if key not in self._scratch_sizes:
+            self._scratch_sizes[key] = self._kept.get(("scratch", *key), derive)
+        return self._scratch_sizes[key]
+
+    def program(self, variant: Variant) -> Program:
+        """After every pass that does not depend on a launch's numbers."""
+        return self._kept.get(self._part(variant), lambda: self._after_passes(variant))
+
+    def narrowed(self, variant: Variant, program: Program, bounds: Bounds) -> Program:
+        """A variant's program, for a GPU's launches whose numbers are within the bounds."""
+        part = *self._part(variant), bounds
+        return self._kept.get(part, lambda: pipeline.run(pipeline.NARROWING, program, bounds))
+
+    def _part(self, variant: Variant) -> tuple[object, ...]:
+        merging = self.merging(variant.threads) if self.device.is_gpu else None
+        return "program", variant, merging, self.device
+
+    def _after_passes(self, variant: Variant) -> Program:
+        program = self._kept.get(self._part(variant)[:-1], lambda: self._scheduled(variant))
+        helpers = Session(Target(members=2))  # only contended atomics are left in the IR
+        setting = pipeline.Setting(
+            self.device,
+            self.kernel.emulate,
+            bool(self.device.processor) or isinstance(variant.stage, ForShares),
+            size_slots(program),
+            lambda helper, types: helpers.specialise(helper, types).function,
+            lambda: declared_at(self.kernel),
+        )
+        return pipeline.run(pipeline.PROGRAM, program, setting)
+
+    def _scheduled(self, variant: Variant) -> Program:
+        """The kernel inside its schedule. Devices of one kind share this."""
+        stage, scheduling, form = variant.stage, self.scheduling(variant.threads), self.form
+        if self.device.is_gpu:
+            form = form._replace(is_league=isinstance(stage, ForTeams))
+        program = build_program(
+            self.session_for(variant),
+            scheduling.call(stage),
+            self.reduction,
+            variant.aliasing,
+            transposed=self.order.transposed,
+            form=form,
+        )
+        if self.device.is_gpu:
+            return replace(program, group_size=scheduling.threads_of(stage))
+        return replace(program, item_cost=None if isinstance(stage, ForTiles) else self.facts.cost)
+
+
+def _device_of(backend: Backend, *, takes_lanes: bool) -> Device:
+    choice = os.environ.get("PORTABLE_LANES", "")
+    if choice not in ("", "always", "never"):
+        raise ArgumentError(f"PORTABLE_LANES is always or never, not {choice!r}")
+    processor = None
+    if takes_lanes and backend.vector_bytes and not backend.gpu_shaped and choice != "never":
+        processor = Processor(backend.vector_bytes, backend.vectorises_loops, choice == "always")
+    # A backend's class has properties in place of these facts, and so lacks nothing.
+    lacks = not backend.has_float64, not backend.has_64_bit_atomics
+    return Device(backend.device if any(lacks) else "", *lacks, processor, backend.gpu_shaped)
+
+
+def _power_of_two(limit: int) -> int:
+    return 1 << (limit.bit_length() - 1)
+
+
+def _sums(result: ValueType) -> Reducers:
+    return tuple(map(_sums, result)) if type(result) is tuple else Sum
