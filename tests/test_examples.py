@@ -16,9 +16,7 @@ each_example = pytest.mark.parametrize("example", EXAMPLES, ids=lambda each: eac
 
 
 @each_example
-@pytest.mark.not_on(
-    "oclgrind", "opencl-gpu", reason="a new process cannot open the tests' own devices"
-)
+@pytest.mark.not_on("oclgrind", "opencl-gpu", reason="the examples' sizes take these minutes")
 @pytest.mark.full_on("debug", "ptx", "intel-gpu")
 def test_on_every_backend(backend, example, monkeypatch, capfd):
     monkeypatch.setattr(sys, "argv", [example.name])

@@ -47,7 +47,7 @@ def read_strings(
     strings = [line for _, line in lines]
     if form == "benchmark":
         strings = _benchmark(_without_comments(lines), name, spelling)
-    elif is_guessed and 3 * sum(map(_is_sized, strings)) > len(strings):  # it lacks its first line
+    elif is_guessed and _are_sized(strings):  # it lacks its first line
         strings = _benchmark([(0, b"%d 0" % len(lines)), *lines], name, spelling)
     elif is_guessed:
         _check_lines([line[:_HEAD].decode(spelling, "ignore") for line in strings[:200]], name)
@@ -74,6 +74,12 @@ def _is_sized(line: bytes) -> bool:
         and bool(fields[2])
         and int(fields[1]) in (len(fields[2]), len(fields[2].strip(b" \t")))
     )
+
+
+def _are_sized(lines: list[bytes]) -> bool:
+    """Whether too many start with their length for that to be chance."""
+    sized = sum(map(_is_sized, lines))
+    return sized == len(lines) or (sized > 1 and 3 * sized > len(lines))
 
 
 def _check_lines(lines: list[str], name: str) -> None:

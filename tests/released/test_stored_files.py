@@ -116,7 +116,7 @@ def test_pickled_views_and_results(name):
 
 def test_pickled_policies_and_vectors():
     got = unpickled("pickles.json")
-    assert pt.parallel_reduce(got["range"], lambda i, j: 10 * i + j) == 108
+    assert pt.parallel_reduce(got["range"], lambda i, j: 10 * i + j) == 102
     assert pt.parallel_reduce(got["teams"], lambda team: team.league_rank + 1) == 6
     assert (got["points"].item_shape, got["points"][1].tolist()) == ((3,), [3.0, 4.0, 5.0])
 

@@ -72,7 +72,8 @@ def _arrays(entry: ir.Function) -> dict[ir.Var, set[ir.Origin]]:
         for move in moves:
             sources = _reached(move.value, found)
             if ir.SCRATCH in sources and getattr(move.value, "name", "") == "cast":
-                sources = sources - {ir.SCRATCH} | {ir.Origin(move.target.name, ir.Role.SCRATCH)}
+                own = ir.Origin(f"{ir.SCRATCH} {move.target.name}", ir.Role.SCRATCH)
+                sources = sources - {ir.SCRATCH} | {own}
             found[move.target] |= sources
     return found
 
@@ -108,7 +109,7 @@ class _Reader:
                 body = [*test, *self.events(node.body, is_first=is_first)]
                 may_end = not isinstance(node, ir.While) or node.condition != ir.TRUE
                 found += *(operands or ()), _Loop(body, first_unknown, may_end)
-                found += (term._replace(owner=None) for term in test)
+                found += (read._replace(owner=None) for read in test)
             else:
                 found += *self._reads(node, is_first), *self._own_events(node, is_first)
             self._values.follow(node)

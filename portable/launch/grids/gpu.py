@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from portable.compiler.library import BLOCK, LANES, SQUARE
 from portable.compiler.passes.private_copies import SHARED_ROOM
@@ -44,13 +44,6 @@ _MOST_SINGLY = 2048  # items, which one warp then folds in about the time of a l
 _FEWEST_IN_STRIPS = 8 * LANES  # items. One group takes fewer in the time that groups take to meet.
 
 
-class Placement(NamedTuple):
-    """What matters to a schedule about where the arrays lie."""
-
-    is_aligned: bool  # all of them, so that one load may serve neighbouring items
-    tallies_fit: bool  # in shared memory
-
-
 class GpuGrid(Grid):
     def __init__(self, code: Specialised) -> None:
         super().__init__(code)
@@ -70,12 +63,14 @@ class GpuGrid(Grid):
         # With fewer groups than this, multiprocessors are short of work.
         self._few_groups = GROUPS_A_WORKER * getattr(backend, "workers", _USUAL_WORKERS)
 
-    def _placement(self, values: Sequence[Any]) -> Placement:
-        spans = [values[high] - values[low] for low, high in self._tallies]
-        return Placement(
-            not any(values[low] % VECTOR_BYTES for low in self._starts),
-            max(spans, default=0) * len(spans) < SHARED_ROOM,
-        )
+    def _placement(self, values: Sequence[Any]) -> tuple[bool, bool]:
+        """Whether all arrays are aligned for wide loads, and the tallies fit in shared memory."""
+        addresses = widest = 0
+        for low in self._starts:
+            addresses |= values[low]
+        for low, high in self._tallies:
+            widest = max(widest, values[high] - values[low])
+        return addresses % VECTOR_BYTES == 0, widest * len(self._tallies) < SHARED_ROOM
 
     @property
     def _threads(self) -> int:
@@ -96,17 +91,18 @@ class GpuGrid(Grid):
             return ForTiles()
         if self.backend.largest_team < LANES:
             return FOR_ITEMS
+        is_aligned, tallies_fit = self._placement(job.values)
         if self._tallies and is_many:
-            return ForShares(is_light) if self._placement(job.values).tallies_fit else FOR_ITEMS
+            return ForShares(is_light) if tallies_fit else FOR_ITEMS
         if is_light and len(extent) > 1 and (is_many or across is not None):
             axis = len(extent) - 2 if across is None else across
             if min(extent[axis], extent[-1]) >= 2 * SQUARE:
                 return ForSquares(axis)
         if not (is_light and is_many):
             return FOR_ITEMS
-        is_aligned = self._placement(job.values).is_aligned and not any(origin)
+        together = self._together if is_aligned and not any(origin) else 1
         is_whole = count % (RUN_ITEMS * self._threads) == 0
-        return ForRuns(self._together if is_aligned else 1, self._threads, is_whole)
+        return ForRuns(together, self._threads, is_whole)
 
     def range(self, job: Job, outputs: Outputs) -> Step:
         (origin, extent), count = self.box(job.policy), job.policy.count

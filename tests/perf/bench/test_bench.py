@@ -92,7 +92,7 @@ def test_the_manuals_own_case_needs_only_the_core(tmp_path, capsys, monkeypatch)
     assert all(
         float(own[f"{name}_seconds"]) >= 0 for name in ("compile", "launch", "transfer", "run")
     )
-    assert main(["report", str(tmp_path / "out")]) == 2
+    assert main(["report", str(tmp_path / "out")]) == 0  # only models and plots need the others
 
 
 def test_what_is_wrong_or_fails_is_named_and_not_timed(tmp_path, capsys):

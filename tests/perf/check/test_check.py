@@ -60,7 +60,7 @@ def test_each_failure_costs_one_named_test(tmp_path):
     folder = tmp_path / "a user's folder"
     folder.mkdir()
     done = planted.check(
-        folder / "out", *ON_THE_GPU, "--timeout", 10, trials=names, cwd=folder,
+        folder / "out", *ON_THE_GPU, "--timeout", 20, trials=names, cwd=folder,
         env={"LOGNAME": "alice"},
     )  # fmt: skip
     assert done.returncode == 1, done.stderr

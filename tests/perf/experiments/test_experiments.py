@@ -25,7 +25,7 @@ SYNTHETIC = ["--size", "40,60", "--dissimilarity", "10,100", "--repeats", "2", "
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "_SHORTEST_RUN", 1e-9)
-    monkeypatch.setattr(writing, "report_on", lambda folder: "")
+    monkeypatch.setattr(writing, "report_on", lambda folder, force: "")
     out = ["--out", str(tmp_path / "out"), "--backend", "numba"]
     return lambda *flags: main(["experiment", *map(str, flags), *out])
 

@@ -11,6 +11,7 @@ from portable.cli import main
 from portable.compiler import ir
 from portable.compiler.library import arithmetic
 from portable.compiler.library.intrinsics import quotient
+from portable.compiler.passes import pipeline
 from portable.compiler.simt import barriers
 from portable.compiler.vectoriser.memory import Memory
 from portable.language.functions import library
@@ -60,7 +61,7 @@ def test_a_name_assigned_twice_keeps_the_last_value_on_every_python():
 def test_the_batches_cover_every_launch_and_pass():
     settings = [*map(setting_of, range(100))]
     assert {each.launch for each in settings} == {"loop", "reduction", "scan", "graph"}
-    assert len({name for each in settings for name in each.skipped}) == 6
+    assert len({name for each in settings for name in each.skipped}) == len(pipeline.OPTIONAL)
     assert len({name for each in settings for name in each.reducers}) == 10
 
 
