@@ -59,6 +59,8 @@ check-install:
 fuzz: .venv/installed
 	$(DEV)/portable fuzz --programs 20000 $(ARGS)
 	$(DEV)/portable fuzz --programs 2000 --gpu-schedules $(ARGS)
+	$(DEV)/portable fuzz --programs 5000 --faulty $(ARGS)
+	$(DEV)/portable fuzz --programs 1000 --faulty --gpu-schedules $(ARGS)
 
 docs: layout .venv/installed
 	$(DEV)/mkdocs build

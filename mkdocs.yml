@@ -54,6 +54,7 @@ nav:
   - The layer:
       - launches.md
       - language.md
+      - safety.md
       - records.md
       - teams.md
       - graphs.md

@@ -177,7 +177,9 @@ class CPrinter(Printer):
         self.line(f"{{ {results} = {self._call(node).text}; {copies} }}")
 
     def _effect(self, node: ir.Effect) -> None:
-        text = self._primitive(node.name, node.operands).text
+        is_plain = node.detail == ir.MAY_BE_STALE and "stale_load" in self.dialect.primitives
+        name = "stale_load" if is_plain else node.name
+        text = self._primitive(name, node.operands).text
         if (
             node.name.startswith(("atomic", "prefetch")) and self.program.aliasing == Aliasing.MIXED
         ):  # CUDA's atomics take no `volatile`
@@ -277,7 +279,7 @@ class CPrinter(Printer):
             unsigned = ir.UINT64 if ir.scalar_type(node).bits == 64 else ir.UINT32
             code = self._unsigned(node, unsigned)
             return code if result is unsigned else self._cast(code, result)
-        if name == "cast":
+        if name in ("cast", "address"):
             return self._cast(self.code(node.operands[0]), result)
         if name in ir.MATH_FUNCTIONS or name == "fma":
             suffix = self.dialect.float32_suffix if result is ir.FLOAT32 else ""

@@ -18,7 +18,7 @@ _ALIGNMENT = 64
 
 
 class HostBackend(Backend):
-    uses_host_memory = True
+    uses_host_memory, runs_behind = True, False
 
     def __init__(self, name: str) -> None:
         super().__init__()

@@ -17,6 +17,10 @@ from .errors import DeviceMemoryError as DeviceMemoryError
 from .errors import InputError as InputError
 from .errors import KernelAssertionError as KernelAssertionError
 from .errors import KernelError as KernelError
+from .errors import KernelOverflowError as KernelOverflowError
+from .errors import KernelUnboundError as KernelUnboundError
+from .errors import KernelValueError as KernelValueError
+from .errors import KernelZeroDivisionError as KernelZeroDivisionError
 from .errors import PortableError as PortableError
 from .errors import RaceError as RaceError
 from .errors import RankError as RankError

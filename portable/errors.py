@@ -115,9 +115,7 @@ class InputWarning(UserWarning):
 
 
 class BoundsError(PortableError, IndexError):
-    """An index lies outside a View.
-
-    Kernels raise it on the debug backend, and on all with `PORTABLE_CHECK_BOUNDS=1`.
+    """An index lies outside a View or, in a kernel, outside any array, tuple or vector.
 
     Example:
         >>> pt.View.zeros(3)[5]
@@ -127,17 +125,60 @@ class BoundsError(PortableError, IndexError):
 
 
 class KernelAssertionError(PortableError, AssertionError):
-    """An `assert` in a kernel failed, or a row had the wrong length to be unpacked.
-
-    Kernels raise it on the debug backend, and on all with `PORTABLE_CHECK_BOUNDS=1`.
+    """An `assert` in a kernel failed.
 
     Example:
         >>> @pt.kernel
         ... def small(i):
         ...     assert i < 2, "too large"
-        >>> pt.parallel_for(3, small, backend="debug")
+        >>> pt.parallel_for(3, small)
         Traceback (most recent call last):
         portable.errors.KernelAssertionError: an assertion failed: too large...
+    """
+
+
+class KernelValueError(KernelError, KernelAssertionError, ValueError):
+    """A kernel met a value that Python would refuse, such as a row of the wrong length.
+
+    Example:
+        >>> pt.parallel_reduce(3, pt.kernel(lambda i: 2 ** (1 - i)))
+        Traceback (most recent call last):
+        portable.errors.KernelValueError: an integer has no negative power...
+    """
+
+
+class KernelZeroDivisionError(PortableError, ZeroDivisionError):
+    """A kernel divided an integer by 0.
+
+    Example:
+        >>> pt.parallel_reduce(3, pt.kernel(lambda i: 7 // i))
+        Traceback (most recent call last):
+        portable.errors.KernelZeroDivisionError: an integer is divided by 0...
+    """
+
+
+class KernelOverflowError(PortableError, OverflowError):
+    """A number does not fit where it is to be kept, such as a scan's `out`.
+
+    Example:
+        >>> pt.parallel_scan(4, pt.kernel(lambda i: 100), out=np.zeros(4, np.int8))
+        Traceback (most recent call last):
+        portable.errors.KernelOverflowError: the scan reaches a value...
+    """
+
+
+class KernelUnboundError(PortableError, UnboundLocalError):
+    """A kernel read a variable that had no value yet.
+
+    Example:
+        >>> @pt.kernel
+        ... def last_below(i):
+        ...     for j in range(i):
+        ...         last = j
+        ...     return last
+        >>> pt.parallel_reduce(3, last_below)
+        Traceback (most recent call last):
+        portable.errors.KernelUnboundError: 'last' has no value here...
     """
 
 
@@ -156,15 +197,16 @@ class CapacityError(PortableError):
 class RaceError(PortableError):
     """Two iterations touch one element, and at least one of them writes it.
 
-    Only the debug backend looks for this.
+    Every backend refuses a race that the range and the shapes make certain. Only the debug backend
+    finds one that the data decides.
 
     Example:
         >>> @pt.kernel
         ... def clash(i, x):
         ...     x[i // 2] = i
-        >>> pt.parallel_for(2, clash, np.zeros(1), backend="debug")
+        >>> pt.parallel_for(2, clash, np.zeros(1))
         Traceback (most recent call last):
-        portable.errors.RaceError: a race on element [0] ...
+        portable.errors.CertainRaceError: items 0 and 1 ...
     """
 
 

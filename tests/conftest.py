@@ -107,7 +107,7 @@ def backend(request, capfd):
         and not still_works(chosen)
     ):
         os._exit(1)  # a CUDA error lasts as long as its process, and would fail every later test
-    chosen.fence()
+    chosen.wait()
     if request.param in targets.SIMULATED:
         assert capfd.readouterr().err == ""
 

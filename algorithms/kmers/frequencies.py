@@ -76,7 +76,7 @@ class PatternSearch:
         for first in range(0, total, batch):
             end = min(first + batch, total)
             pt.parallel_for(pt.RangePolicy(first, end), *launch, label=self.method)
-            backend.fence()
+            backend.wait()
             if progress:
                 progress(end, total)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import portable as pt
 from portable.mpi import Ranks
+from portable.std.counting import count_into, itself
 
 from .keys import Kind
 from .table import Table
@@ -28,7 +29,9 @@ class Summary:
 
     def add(self, table: Table) -> None:
         """Its k-mers must come after those of the tables before."""
-        bins = pt.std.histogram(table.counts, _BINS).numpy()
+        small = pt.View.zeros(_BINS, pt.int64, table.counts.owner)
+        count_into(small, table.counts, itself)  # which leaves out the large ones
+        bins = small.numpy()
         self._small += bins
         reaching = len(table) - np.pad(bins, (1, 0)).cumsum()  # rows with at least that count
         filling = int(np.count_nonzero(reaching >= self._top)) - 1  # the highest that fills the top

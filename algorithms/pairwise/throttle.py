@@ -39,7 +39,7 @@ class Throttle:
     def spend(self, time: float) -> None:
         self._done += time
         if self._done - self._reported >= LAUNCH_TIME:
-            self.backend.fence()
+            self.backend.wait()
             self._reported = self._done
             if self._progress:
                 self._progress(int(self._done), int(max(self._total, self._done)))

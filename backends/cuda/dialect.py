@@ -53,6 +53,7 @@ _ATOMICS = {
     "atomic_compare_exchange": "atomicCAS({0}, {1}, {2})",
     "atomic_compare_exchange int64": "(int64)atomicCAS((uint64*){0}, (uint64){1}, (uint64){2})",
     "atomic_load": "load_now({0})",
+    "stale_load": "*{0}",
 }
 _LOAD_NOW = (
     "template <class T> static __device__ T load_now(const volatile T* cell) { return *cell; }"

@@ -69,10 +69,6 @@ class Pointer:
         self._cell(self.address).value = _UPDATES[name](old, *values)
         return old
 
-    def as_array(self, shape: tuple[int, ...], strides: tuple[int, ...]) -> Any:
-        items = [self.peek(sum(map(operator.mul, index, strides))) for index in np.ndindex(shape)]
-        return np.array(items, self.element).reshape(shape)
-
     def __repr__(self) -> str:
         return f"<{self.element} elements of {self.region}>"
 

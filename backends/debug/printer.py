@@ -104,7 +104,7 @@ class DebugPrinter(PythonPrinter):
             self.line("_breakpoint()")
         else:
             detail = Code(self._refer("detail", node.detail, unique=True))
-            self._set((), call(f"_{node.name}", detail, *operands))
+            self._set(ir.targets(node), call(f"_{node.name}", detail, *operands))
 
     def _const(self, node: ir.Const) -> Code:
         value = evaluate.as_value(node.type, node.value)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import LIBRARY_FOLDERS, ir
-from portable.compiler.lowering.bounds import fault_at
+from portable.compiler.sites import Check, Line
 from portable.errors import RaceError
 
 from .memory import Pointer, new_memory
@@ -19,7 +19,7 @@ from .races import WRITE, Access, Tracker
 
 
 class UnwrittenError(RaceError):
-    """Scratch is read before it is written, so it holds whatever another team left there."""
+    """Scratch is read before it is written, though the compiler left it uncleared."""
 
 
 class _SharedLoop:
@@ -40,10 +40,24 @@ class Run:
             "_team_range": self._team_range,
             "_private": lambda element, size: _Own(self, element, size).start,
             "_scratch": lambda element, size: _Scratch(self, element, size).start,
-            "_fault": _raise_fault,
-            "_print": lambda pieces, *operands: _print(pieces, iter(operands)),
+            "_check": _check,
+            "_print": self._begin_line,
+            "_print_word": self._add_word,
             "_breakpoint": breakpoint,
         }
+
+    def _begin_line(self, line: Line, count: int) -> int:
+        self._line, self._words, self._count = line, list[int](), count
+        self._print_if_whole()
+        return 0
+
+    def _add_word(self, detail: None, place: int, word: int) -> None:
+        self._words.append(word)
+        self._print_if_whole()
+
+    def _print_if_whole(self) -> None:
+        if len(self._words) == self._count:
+            print(self._line.text(iter(self._words)))
 
     def _team_range(self, *bounds: int) -> Iterator[int]:
         iterations = list(range(*bounds))
@@ -161,22 +175,6 @@ class _Scratch(_Own):
         return "scratch"
 
 
-def _raise_fault(site: Any, index: int, extent: int) -> None:
-    raise fault_at(site, index, extent)
-
-
-def _print(pieces: list[Any], operands: Iterator[Any]) -> None:
-    def text(piece: Any) -> str:
-        kind, detail = piece
-        if kind == "number":
-            value = next(operands)
-            return format(value, detail) if detail else str(value)
-        if kind == "array":
-            pointer, *sizes = (next(operands) for _ in range(1 + 2 * detail))
-            return str(pointer.as_array(tuple(sizes[:detail]), tuple(sizes[detail:])))
-        if kind == "tuple":
-            items = ", ".join(map(text, detail))
-            return f"({items},)" if len(detail) == 1 else f"({items})"
-        return "".join(map(text, detail)) if kind == "joined" else str(detail)
-
-    print(*map(text, pieces))
+def _check(check: Check, holds: bool, *numbers: int) -> None:
+    if not holds:
+        raise check.failure(numbers)

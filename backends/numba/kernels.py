@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from portable.programs.abi import size_slots
 from portable.runtime.backend import Executable, Launch
+from portable.support.forks import cached_property
 
 from . import stacks
 from .native import layout as at

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -17,16 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from portable.runtime import cache
+from portable.support import forks
 from portable.support.collector import without_collections
 
 from . import machine, stacks
-
-# A fork waits for a build, so that the child finds no lock of Numba's or LLVM's taken.
-_lowering, _optimising = threading.RLock(), threading.RLock()
-for _lock in (_optimising, _lowering):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
 
 
 @functools.cache
@@ -42,7 +35,7 @@ def _toolchain() -> str:
 def _modules(make: Callable[[Any], list[str]]) -> list[str]:
     for notify in cache.before_building:
         notify()
-    with _lowering, without_collections():
+    with forks.compiling, without_collections():
         return make(import_module(".build", __package__))
 
 
@@ -68,7 +61,7 @@ class Object:
         """Wait for the build, and give the address of each symbol."""
         if self._addresses:
             return self._addresses
-        with _optimising:
+        with forks.optimising:
             if self._code is None:
                 self._code = machine.object_code(self._texts, self._symbols, wide=self._wide)
                 cache.write("numba", self._key, self._code)

@@ -97,6 +97,10 @@ def _distance(builder: Any, kind: Any, cell: Any, base: Any) -> Any:
     return builder.sdiv(apart, word(kind.dtype.bitwidth // 8), flags=["exact"])
 
 
+def _address(builder: Any, kind: Any, cell: Any) -> Any:
+    return builder.ptrtoint(cell, llvm.IntType(64))
+
+
 def _prefetch(builder: Any, kind: Any, cell: Any) -> Any:
     read, nearest_cache, data = map(llvm.IntType(32), (0, 3, 1))
     values = builder.bitcast(cell, _BYTE.as_pointer()), read, nearest_cache, data
@@ -174,6 +178,7 @@ NAMES: dict[str, Any] = {
         lambda cell, base: types.int64(cell, base),
         lambda _, builder, call, args: _distance(builder, call.args[0], *args),
     ),
+    "address": primitive(_address, lambda _: types.uint64),
     "prefetch": primitive(_prefetch),
     "load_word": primitive(_load_word, lambda _: types.uint64, types.int64),
     "stack_array": Intrinsic(lambda of, size: Pointer(of)(of, size), _stack_array),

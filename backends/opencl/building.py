@@ -56,7 +56,7 @@ def exact_options(backend: Any, fastmath: bool) -> list[str]:
     if not fastmath and device.single_fp_config & rounding:
         options.append("-cl-fp32-correctly-rounded-divide-sqrt")
     if discovery.is_simulator(device):  # it lacks intrinsics that its own optimiser emits
-        options += ["-cl-opt-disable", "-Dalways_inline=noinline"]
+        options += ["-cl-opt-disable", "-Dalways_inline=noinline", "-DFINDS_RACES"]
     return options
 
 

@@ -43,6 +43,14 @@ _ATOMIC_LOAD = """\
 #define ATOMIC_LOAD(cell, update) update(cell, 0)
 #endif"""
 
+# Oclgrind would take a plain one for a race.
+_STALE_LOAD = """\
+#ifdef FINDS_RACES
+#define STALE_LOAD(cell) atomic_or(cell, 0)
+#else
+#define STALE_LOAD(cell) (*cell)
+#endif"""
+
 # PoCL 7 adds barriers of its own to each loop that all work-items run alike, and has then given
 # wrong results. It leaves alone the loops that follow a test of the work-item.
 _ONE_WORK_ITEM = """\
@@ -115,6 +123,7 @@ OPENCL = Dialect(
         "bitcast uint32": "as_float({0})",
         "bitcast uint64": "as_double({0})",
         **_ATOMICS,
+        "stale_load": "STALE_LOAD({0})",
         "unlikely": "(bool)__builtin_expect({0}, 0)",
         "prefetch": "PREFETCH({0})",
         "mul_high": "mul_hi({0}, {1})",
@@ -132,6 +141,7 @@ OPENCL = Dialect(
         "PREFETCH": _PREFETCH,
         "ONE_WORK_ITEM": _ONE_WORK_ITEM,
         "ATOMIC_LOAD": _ATOMIC_LOAD,
+        "STALE_LOAD": _STALE_LOAD,
         **_FLOAT_ADDS,
         "unaligned_word": "typedef struct __attribute__((packed)) { ulong bits; } unaligned_word;",
         "trailing_zeros32": _TRAILING_ZEROS.format("uint", 32),

@@ -22,7 +22,7 @@ from portable.perf.harness.sections import Section
 from portable.perf.harness.user_cases import load_cases
 from portable.perf.inputs.decks import HostDeck, read_deck
 from portable.perf.inputs.pairs import random_dna
-from portable.perf.studies import command_times, kmers, mpi, multiple_lcs, pairwise, pauses
+from portable.perf.studies import checks, command_times, kmers, mpi, multiple_lcs, pairwise, pauses
 from portable.support.console import table
 
 STARTUP = "startup"
@@ -35,6 +35,7 @@ _STUDIES: dict[str, Any] = {
     "mpi": mpi.CASES,
     "commands": command_times.CASES,
     "pauses": pauses.CASES,
+    "checks": checks.CASES,
 }
 _GROUPS = {
     "headline": HEADLINE,
@@ -154,6 +155,10 @@ class Agenda:
             "mpi": mpi.Scaling(backends, scale),
             "commands": backends,
             "pauses": backends,
+            "checks": checks.Suite(
+                backends,
+                [case for name, case in self._known.items() if name not in suite.CALIBRATION],
+            ),
         }
         return [
             (_JSON_NAMES.get(group, group), name, partial(study, inputs[group]))
@@ -180,6 +185,6 @@ class Agenda:
             [("group", ""), *((name, " ".join(own)) for name, own in _GROUPS.items())], "<<"
         )
         note = (
-            f"{STARTUP} times new processes. The studies of the last six groups run only if named."
+            f"{STARTUP} times new processes. The last seven groups are studies, run only if named."
         )
         return cases if self.sources else f"{cases}\n\n{groups}\n\n{note}"

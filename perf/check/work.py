@@ -43,7 +43,7 @@ def _agenda_and_measurer(setting: Setting) -> tuple[Agenda, Measurer]:
 def test(device: str, trial: Callable[[], None], _: Progress) -> None:
     with pt.use(open_device(device)) as backend:
         trial()
-        backend.fence()  # so that its fault is not laid on the next test
+        backend.wait()  # so that its fault is not laid on the next test
 
 
 def build(task: building.Task, _: Progress) -> building.Times:

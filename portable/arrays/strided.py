@@ -114,8 +114,17 @@ class Strided:
         low, high = layouts.span(shape, strides)
         start = buffer.address + offset * size
         low, high = start + low * size, start + (high and high + words - 1) * size
-        self.kind = _kind(owner, element or dtype, len(shape), layouts.unit_axis(strides, words))
+        unit_axis = layouts.unit_axis(strides, words)
+        self.kind = _kind(owner, element or dtype, len(shape), unit_axis, buffer.stands_in)
         self.fields = (buffer.handle, offset, *shape, *strides, low, high)
+
+    def require_own_memory(self) -> None:
+        """Before a write."""
+        if self.buffer.stands_in:
+            raise ArgumentError(
+                f"from_dlpack had to copy this array to {self.owner.name}, so a write would not "
+                "reach the original: pass the array itself, or write to a pt.View(...) of it"
+            )
 
     def _like(self, offset: int, shape: Shape, strides: Shape) -> Self:
         """Other elements of the same buffer. The offset is from this one's first."""

@@ -87,7 +87,11 @@ def reduce(
     comm: Any,
 ) -> Any:
     with _ranks_of(comm) as ranks:  # so that every rank hears of an error on any
-        full, merging, given = as_policy(policy), checked_reducer(reducer), Given(*resolve(kernel))
+        full, merging, given = (
+            as_policy(policy),
+            checked_reducer(reducer),
+            Given(*resolve(kernel, policy)),
+        )
         args = with_defaults(given, full, args, keywords)
         args, out = with_gpu_arrays_as_views((args, out), backend)
         options = Options(merging, out, None)

@@ -11,13 +11,15 @@ from portable.language.policies import Policy
 from portable.language.reducers import Reducers, Sum
 from portable.launch.callables import resolve
 from portable.runtime.backend import Backend
+from portable.support import forks
 from portable.views.view import View
 
 
 @functools.cache
 def _general() -> Any:
     """It brings the compiler with it, which a program should not load until it launches."""
-    from . import general
+    with forks.compiling:
+        from . import general
 
     return general
 
@@ -62,7 +64,7 @@ def parallel_for(
     """
     if type(kernel) is Kernel and not keywords and kernel.guard(policy, args, backend, None, None):
         return
-    given = template, function, receiver = resolve(kernel)
+    given = template, function, receiver = resolve(kernel, policy)
     is_new = template is not kernel and not keywords
     if not (is_new and template.guard(policy, args, backend, function, receiver)):
         _general().loop(policy, given, args, keywords, backend, label)
@@ -118,7 +120,7 @@ def parallel_reduce(
         if type(kernel) is Kernel:
             result = kernel.guard(policy, args, backend, None, None, options)
         if result is None:
-            template, function, receiver = resolve(kernel)
+            template, function, receiver = resolve(kernel, policy)
             result = template.guard(policy, args, backend, function, receiver, options)
         if result is not None:
             return result if out is None else out
@@ -167,7 +169,7 @@ def parallel_scan(
         >>> print(starts, total)
         [0 1 3 6] 10
     """
-    given = template, function, receiver = resolve(kernel)
+    given = template, function, receiver = resolve(kernel, policy)
     inclusive = bool(inclusive)
     if total_out is None and not keywords:
         total = template.guard(policy, args, backend, function, receiver, (reducer, out, inclusive))

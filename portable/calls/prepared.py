@@ -6,15 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 from portable.language.policies import Policy, as_policy
-from portable.launch.call import steps_of
+from portable.launch.call import Call, steps_of
 from portable.launch.callables import Given, resolve, with_defaults
 from portable.launch.planning import plan_call
+from portable.launch.watching import Watch, reads_of
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
-from portable.runtime.selection import choice
+from portable.runtime.selection import choice, choosing
 from portable.views.importing import with_gpu_arrays_as_views
 
-from .general import run
+from .general import loop
 
 
 def prepare(
@@ -25,11 +26,11 @@ def prepare(
     label: str | None = None,
     **keywords: Any,
 ) -> Callable[[], None]:
-    """Check and compile a `parallel_for` now, so that it can be repeated with no further checks.
+    """Check and compile a `parallel_for` now, so that it can be repeated at the least cost.
 
-    The launch keeps its Views alive, and sees their contents as they are each time. Number
-    arguments, captures, the backend and the threads are fixed here. To change a number between
-    launches, keep it in a View of one element.
+    Each repeat does what `parallel_for` would do with these arguments, on this backend and with
+    these threads. It keeps its arrays alive. It is quickest while nothing that the kernel captures
+    has changed, so keep a number that changes in a View of one element.
 
     Args:
         policy: As for `parallel_for`.
@@ -57,25 +58,53 @@ def prepare(
         >>> print(x.numpy())
         [1024 3072]
     """
-    given, full = Given(*resolve(kernel)), as_policy(policy)
-    args = with_gpu_arrays_as_views(with_defaults(given, full, args, keywords), backend)
-    call = plan_call(given, full, args, backend, label)
+    given, full = Given(*resolve(kernel, policy)), as_policy(policy)
+    whole = with_gpu_arrays_as_views(with_defaults(given, full, args, keywords), backend)
+    call = plan_call(given, full, whole, backend, label)
+    chosen, threads = call.plan.backend, call.threads
+
+    def afresh() -> None:
+        """For when what it captures is not what it was."""
+        with choosing(threads=threads):
+            loop(full, given, args, keywords, chosen, label)
+
     if fault := call.plan.certain_fault(call.values, full):
         raise fault
     if full.count == 0:
         return lambda: None
-    if call.plan.needs_staging or call.plan.code.checks_bounds:
-        return lambda: run(call)
-    [step] = steps_of(call)
+    if call.plan.needs_staging or call.plan.code.checks_everything:
+        return afresh
+    watch = Watch(reads_of(call))
+    watch.watch_arguments(call)
+    return _quick(call, watch.test(), afresh)
+
+
+def _quick(
+    call: Call, is_unchanged: Callable[[], bool] | None, afresh: Callable[[], None]
+) -> Callable[[], None]:
+    [step], own = steps_of(call), call.plan.backend.own
     step.executable.finish_building()
-    executable, groups, size, arguments, threads = step.bound(call.values, call.threads)
-    start = executable.launch
+    executable, groups, size, arguments, threads = step.bound(call.values, call.threads, own)
+    start, report = executable.launch, own.report if step.takes_report else None
+    # A GPU's launch has no gate unless a fault may be on its way.
+    pending = () if report else call.plan.backend.pending_reports
 
     def launch() -> None:
-        if profiling.active or choice().recording:
-            run(call)
-        else:
+        if (
+            profiling.active
+            or pending
+            or choice().recording
+            or (is_unchanged and not is_unchanged())
+        ):
+            afresh()
+        elif report is None:
             start(groups, size, arguments, threads)
+        elif own.report is report:
+            start(groups, size, arguments, threads)
+            if executable.details:
+                report.note_launch()
+        else:  # another thread has a report of its own
+            afresh()
 
-    vars(launch)["scratch"] = step.scratch  # which must live as long
+    vars(launch)["kept_alive"] = call, step.scratch
     return launch

@@ -34,6 +34,7 @@ def targets_of(plan: Plan, out: Any, name: str) -> list[View]:
             + ", ".join(map(str, wanted))
         )
     for target in targets:
+        target.require_own_memory()
         if target.owner is not plan.backend:
             raise ArgumentError(
                 f"{name} is on {target.backend}, but the launch is on {plan.backend.name}"

@@ -35,7 +35,8 @@ def without_dead_code(function: ir.Function) -> ir.Function:
         if isinstance(statement, ir.Assign):
             return statement.target.name in live
         if isinstance(statement, ir.Invoke) and statement.function.is_pure:
-            return any(target.name in live for target in statement.targets)
+            is_used = any(target.name in live for target in statement.targets)
+            return is_used or statement.function.has_checks
         return not isinstance(statement, ir.If | ir.For) or any(ir.blocks(statement))
 
     def rewrite(block: ir.Block) -> ir.Block:

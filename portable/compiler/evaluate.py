@@ -6,12 +6,13 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from . import ir
+from .names import Scope
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "invert", "xor")},
@@ -119,6 +120,44 @@ def evaluate(expr: ir.Expr, values: Mapping[ir.Var, Any]) -> Any:
     return _call(expr.function, operands)[0]
 
 
+_INFIX = {
+    "index_add": " + ", "index_mul": " * ", "logical_and": " and ", "logical_or": " or ",
+    "lt": " < ", "le": " <= ", "gt": " > ", "ge": " >= ", "eq": " == ", "ne": " != ",
+}  # fmt: skip
+_FLOORED = {
+    "floor_quot": lambda a, b: a // b if b else 0, "floor_rem": lambda a, b: a % b if b else 0,
+}  # fmt: skip
+
+
+def as_python(expr: ir.Expr, names: Mapping[ir.Var, str], scope: Scope) -> str:
+    """An expression of whole numbers, for the host to work out many times.
+
+    Here `index_add` and `index_mul` never overflow, `logical_and` and `logical_or` take any number
+    of operands, and `floor_quot` and `floor_rem` are a kernel's `//` and `%`.
+    """
+    if isinstance(expr, ir.Const):
+        return f"({int(expr.value)})"
+    if isinstance(expr, ir.Var):
+        return names[expr]
+    assert isinstance(expr, ir.Op | ir.Call)
+    given = [as_python(operand, names, scope) for operand in expr.operands]
+    function: Callable[..., Any]
+    if isinstance(expr, ir.Call):
+        function = lru_cache(256)(lambda *operands: _call(expr.function, list(operands))[0])
+    elif expr.name in _INFIX:
+        return f"({_INFIX[expr.name].join(given)})"
+    elif expr.name == "select":
+        return f"({given[1]} if {given[0]} else {given[2]})"
+    elif expr.name == "cast" and expr.type is not ir.BOOL:
+        of = ir.scalar_type(expr)
+        return f"((({given[0]} - {of.lowest}) & {(1 << of.bits) - 1}) + {of.lowest})"
+    else:
+        function = (
+            _FLOORED.get(expr.name) or {"min": min, "max": max}.get(expr.name) or operation(expr)
+        )
+    return f"{scope.name(function)}({', '.join(given)})"
+
+
 def _call(function: ir.Function, operands: list[Any]) -> Any:
     return _run(function.body, dict(zip(function.parameters, operands, strict=True)))
 
@@ -140,7 +179,7 @@ def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
             outcome = _run_loop(node, values)
         elif isinstance(node, ir.Return):
             outcome = [evaluate(value, values) for value in node.values]
-        elif not isinstance(node, ir.Effect):  # a pure function has only requirements
+        elif not isinstance(node, ir.Effect):  # a pure function has only checks
             outcome = node
         if outcome is not None:
             return outcome

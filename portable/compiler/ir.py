@@ -9,15 +9,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from portable.errors import SourceLocation
 from portable.language.dtypes import ELEMENT_TYPES
+from portable.support.forks import cached_property
 
-IMPLIED = "implied"
+IMPLIED, MAY_BE_STALE = "implied", "may be stale"
 WARP_EFFECTS = ("warp_barrier", "shuffle", "shuffle_xor", "shuffle_up", "ballot")
 
 
@@ -84,6 +84,7 @@ class Origin(NamedTuple):
 
     name: str
     role: Role = Role.ARGUMENT
+    number: int = 0  # tells apart arrays of one name, in launches that have been fused
 
     @property
     def is_supplied(self) -> bool:
@@ -165,6 +166,7 @@ class Op:
     MATH_FUNCTIONS          as in C, on floats
     fma                     a * b + c, rounded once
     distance                how many elements one pointer lies after another, of the same array
+    address                 a pointer, giving uint64. Only its lowest two bits are used
     mul_high                the upper half of a product of uint32 or uint64. Only on a GPU
     aligned                 a pointer, unchanged, with the promise that it is a multiple of 16
     mirrored                the first of two indices. It is for a pass, which removes it
@@ -270,21 +272,30 @@ class Effect(Located):
     device_fence            other groups see this thread's earlier stores before its later ones.
                             Only for a backend that `orders_groups`
     assume_multiple         an integer and a power of two that divides it. A hint, as `aligned` is
-    require                 a bool that the program promises, with a message in `detail`. It is
-                            for the checks of a launch, and no backend sees it
     scatter store_every     as `gather` and `load_every`, and then a vector. Lanes store in order
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
-    print breakpoint fault  only for an interpreter, which finds the rest in `detail`
 
-    A barrier whose `detail` is `IMPLIED` may go if it orders nothing. The rest are for a backend
-    that has a `warp_size`. Their last operand is a constant power of two, at most that size. Each
-    run of so many neighbouring threads works on its own, and all of it must take part.
+    An `atomic_load` whose `detail` is `MAY_BE_STALE` need not see what other groups write in this
+    launch. A barrier whose `detail` is `IMPLIED` may go if it orders nothing. The rest are for a
+    backend that has a `warp_size`. Their last operand is a constant power of two, at most that
+    size. Each run of so many neighbouring threads works on its own, and all of it must take part.
 
     warp_barrier            the run meets, and sees each other's stores
     shuffle                 a uint32 or uint64 and a lane; gives what that lane of the run passed
     shuffle_xor shuffle_up  the same, for the thread's own lane xor a number, or less one. If there
                             is no such lane, the thread's own
     ballot                  a bool; gives a uint32 with a bit for each lane that passed true
+
+    Passes replace the following, so only an interpreter sees any. `sites.py` has their details.
+
+    check                   a bool that must hold, and then int64s for the message
+    fail                    those int64s, for a check that has failed
+    has_failed              gives whether any check of the launch has
+    print                   a count of words; gives the place of the first, or -1 if none is free
+    print_word              a place and a uint64
+    breakpoint
+    update                  in a survey: a pointer, and what changes its element; gives the old one
+    scratch                 in a survey: a count of elements; gives a pointer to a new array
     """
 
     target: Var | None
@@ -298,6 +309,8 @@ class If(Located):
     condition: Expr
     then: Block
     otherwise: Block = ()
+    # Whether an item that fails a check inside goes on after it, to meet any barriers.
+    contains_faults: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -354,7 +367,7 @@ class Storage:
     size: int
 
 
-_WRITING = "atomic", "scatter", "store_every"
+_WRITING = "atomic", "scatter", "store_every", "update"
 
 
 @dataclass(frozen=True, eq=False)
@@ -407,10 +420,30 @@ class Function:
     @cached_property
     def is_pure(self) -> bool:
         return not self.writes and not any(
-            isinstance(node, Effect) and node.name != "require"
+            isinstance(node, Effect) and node.name != "check"
             for function in (self, *self.callees)
             for node in function.nodes
         )
+
+    @cached_property
+    def has_checks(self) -> bool:
+        return has_effect(self.body, "check")
+
+
+def has_effect(block: Block, *names: str) -> bool:
+    """Whether it has an `Effect` of one of those names, or calls a function that does."""
+    return any(isinstance(node, Effect) and node.name in names for node in reachable(block))
+
+
+def has_jump(block: Block, kinds: Any) -> bool:
+    """Whether a `return`, or one of those kinds of jump, may leave the block."""
+    for statement in block:
+        if isinstance(statement, Return | kinds):
+            return True
+        inner_kinds = kinds if isinstance(statement, If) else Return
+        if any(has_jump(inner, inner_kinds) for inner in blocks(statement)):
+            return True
+    return False
 
 
 def scalar_type(expr: Expr) -> Scalar:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
 from typing import NamedTuple
 
 from portable.errors import SourceLocation
+from portable.support.forks import cached_property
 
 from . import ir
 from .names import Names
+from .sites import Check, Line
 from .types.values import ArrayType
 
 
@@ -74,6 +75,9 @@ class Program:
     # Where float64 is emulated: whether each of the first parameters takes one as its bits.
     floats_as_bits: tuple[bool, ...] = ()
     remarks: tuple[Remark, ...] = ()
+    details: tuple[
+        Check | Line, ...
+    ] = ()  # all that it may put in a report, in the order of their numbers
 
     @cached_property
     def functions(self) -> dict[ir.Function, str]:

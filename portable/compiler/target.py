@@ -6,13 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from portable.errors import SourceLocation
 from portable.language.functions import Func
 
 from . import ir
+from .sites import Site
 from .types.values import ArrayType, Static, ValueType
-
-FAULTS = ir.workspace("faults")
 
 
 @dataclass(frozen=True)
@@ -20,10 +18,18 @@ class Target:
     members: int | None = None  # a GPU team's threads; None where a team is one thread
     scratch_space: str = "private"
     written: frozenset[ir.Origin] = frozenset()  # the Views that the kernel changes
-    checks_bounds: bool = False
     interpreted: bool = False
     has_lanes: bool = False  # whether neighbouring threads can share `team.lanes`
     warp: int = 1  # the threads that can shuffle together. It divides `members`.
+    team_size: int = 1  # as the kernel sees it
+    kept: frozenset[Site] = frozenset()
+    unchanging: frozenset[ir.Origin] = frozenset()  # Views that nothing writes, if checks are kept
+    keeps_all_checks: bool = False
+    surveys: bool = False  # if so, updates and scratch are only marked, and the code is never run
+
+    @property
+    def hoists_checks(self) -> bool:
+        return bool(self.kept or self.keeps_all_checks) and not (self.surveys or self.interpreted)
 
 
 class Processor(NamedTuple):
@@ -32,15 +38,6 @@ class Processor(NamedTuple):
     vector_bytes: int
     vectorises_loops: bool = True  # whether its compiler does the innermost ones well enough
     is_eager: bool = False  # for tests: whatever can go into lanes does, at any cost
-
-
-class Site(NamedTuple):
-    """An index or a condition that is checked at run time."""
-
-    array: str
-    axis: int | None  # None for the last byte of a `pt.load_word`
-    location: SourceLocation | None
-    failure: str = ""  # what it means if a condition is false, with {0} and {1} for two numbers
 
 
 class Team:
@@ -66,6 +63,7 @@ class Device(NamedTuple):
     lacks_64_bit_atomics: bool
     processor: Processor | None  # if it is a CPU that is to get vectors
     is_gpu: bool
+    interprets: bool
 
 
 # Translates a helper of the library's for arguments of some types.

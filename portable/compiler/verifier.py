@@ -36,7 +36,14 @@ _ATOMIC_VALUES = {
     "load": 0,
     "compare_exchange": 2,
 }
-_PLAIN_EFFECTS: tuple[str, ...] = ("barrier", "prefetch", "print", "breakpoint", "fault", "require")
+_PLAIN_EFFECTS: tuple[str, ...] = (
+    "barrier",
+    "prefetch",
+    "breakpoint",
+    "check",
+    "fail",
+    "print_word",
+)
 _PLAIN_EFFECTS += ("warp_barrier", "device_fence", "assume_multiple")
 
 
@@ -88,6 +95,8 @@ def _is_valid_op(name: str, result: ir.Type, given: Sequence[ir.Type]) -> bool:
     match name, result, given:
         case "distance", ir.INT64, [ir.Pointer() as first, second]:
             return _alike([first], [second])
+        case "address", ir.UINT64, [ir.Pointer()]:
+            return True
         case "select", _, _:
             return _alike(given, [ir.BOOL, result, result])
         case "aligned", ir.Pointer(), _:
@@ -140,6 +149,8 @@ def _is_well_typed(node: ir.Node, function: ir.Function) -> bool:
             return given == [*targets, ir.INT64, ir.INT64] and given[0] in (ir.UINT32, ir.UINT64)
         case ir.Effect(name="ballot"):
             return given + targets == [ir.BOOL, ir.INT64, ir.UINT32]
+        case ir.Effect(name="print" | "has_failed" | "update" | "scratch"):
+            return len(targets) == 1
         case ir.Effect():
             return node.name in _PLAIN_EFFECTS and not targets
         case ir.Assign():

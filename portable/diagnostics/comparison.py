@@ -146,11 +146,11 @@ def compare(
             while len(times) < 2 or (len(times) <= _RUNS and np.sum(times[1:]) < _PATIENCE):
                 marks = [time.perf_counter()]
                 copies = copies_on(backend, items)
-                backend.fence()
+                backend.wait()
                 marks.append(time.perf_counter())
                 value = launch(backend, with_leaves(arguments, iter(copies)))
                 marks.append(time.perf_counter())
-                backend.fence()
+                backend.wait()
                 times.append(
                     (marks[1] - marks[0], marks[2] - marks[1], time.perf_counter() - marks[1])
                 )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from portable.compiler import LIBRARY_FOLDERS, advice
 from portable.compiler.program import Program, Remark
+from portable.compiler.sites import SCRATCH, UPDATE, Kept
 from portable.errors import BackendUnavailableError
 from portable.language.policies import Policy, as_policy
 from portable.language.reducers import Reducers
@@ -37,6 +38,7 @@ class _Launch(NamedTuple):
     code: Specialised
     stage: Stage
     program: Program
+    kept: Kept
 
 
 def _look_at(described: Described, backend: str | Backend | None) -> _Launch:
@@ -56,7 +58,12 @@ def _look_at(described: Described, backend: str | Backend | None) -> _Launch:
         stage = grid.block_stage(job) if code.reduction else grid.item_stage(job)
         threads = code.merging_threads
     sample = [*call.values, *range_values(call.policy.count, 1, *grid.box(call.policy))]
-    return _Launch(code, stage, final_program(code, Variant(stage, job.aliasing, threads), sample))
+    return _Launch(
+        code,
+        stage,
+        final_program(code, Variant(stage, job.aliasing, threads, job.kept), sample),
+        job.kept,
+    )
 
 
 def source(
@@ -72,7 +79,8 @@ def source(
     Args:
         policy: As for `parallel_for`.
         kernel: A `@pt.kernel`. One that returns a value is shown as a reduction.
-        args: As for `parallel_for`. Only their types and constants matter.
+        args: As for `parallel_for`. Their types and constants matter, and the numbers and shapes
+            that decide which checks it needs.
         backend: The backend whose code is wanted, which need not work here.
         reducer: That of a reduction. By default, `pt.Sum`.
         keywords: Arguments for the kernel, by the names of its parameters.
@@ -87,7 +95,7 @@ def source(
         >>> "__global__" in pt.source(10, pt.kernel(lambda i: i), backend="cuda")
         True
     """
-    code, _, program = _look_at(Described(policy, kernel, args, keywords, reducer), backend)
+    code, _, program, _ = _look_at(Described(policy, kernel, args, keywords, reducer), backend)
     return code.backend.source(program)
 
 
@@ -102,8 +110,9 @@ def explain(
     """Print what the compiler does with a launch, and which of its lines cost time.
 
     For a CPU it says whether items share vector lanes, and else why not. For a GPU it shows the
-    barriers and the registers. For both it names float64 arithmetic among float32 arrays, and
-    accesses that a GPU will not coalesce. For CUDA it counts what those cost, by simulating a few
+    barriers and the registers. For both it lists the checks that are left in the kernel and the
+    updates that are atomic, and names float64 arithmetic among float32 arrays, and accesses that a
+    GPU will not coalesce. For CUDA it counts what those cost, by simulating a few
     groups on copies of the arrays. No array is changed, and it needs no device.
 
     Args:
@@ -125,6 +134,7 @@ def explain(
         >>> pt.explain(64, column_sums, np.zeros(64), np.ones((9, 64)), backend="numba")
         column_sums on numba
         - Items share vector lanes, ... at a time.
+        - No check is left in the kernel.
     """
     described = Described(policy, kernel, args, keywords, reducer)
     launch = _look_at(described, backend)
@@ -140,15 +150,14 @@ def explain(
 
 
 def _remarks(launch: _Launch, counted: advice.Sectors) -> Iterator[Remark]:
-    code, stage, program = launch
+    code, stage, program, kept = launch
     is_gpu, is_league = code.device.is_gpu, code.form.is_league
     if is_gpu:
         yield Remark(_threads(code, stage))
-    elif code.checks_bounds:
-        yield Remark("Nothing shares vector lanes, since every access is being checked")
     elif not code.device.processor:
         yield Remark("Nothing shares vector lanes, since this backend takes no vectors")
     yield from (remark for remark in program.remarks if not _is_the_librarys(remark))
+    yield from _safeguards(code, kept)
     if code.form.rank > 1 and not is_league:
         yield Remark(_order(code, stage))
     body, elements = code.body(), [array.type.element for array in code.signature.arrays]
@@ -159,6 +168,20 @@ def _remarks(launch: _Launch, counted: advice.Sectors) -> Iterator[Remark]:
         yield from advice.barriers(program.entry)
     if is_gpu and (used := code.backend.resources(program)):
         yield Remark(used)
+
+
+def _safeguards(code: Specialised, kept: Kept) -> Iterator[Remark]:
+    if code.checks_everything:
+        yield Remark("Every access is checked as the kernel runs")
+    elif not any(site.is_check for site in kept):
+        yield Remark("No check is left in the kernel" if code.is_checked else "Nothing is checked")
+    for site in sorted(kept, key=lambda site: site.location[:3] if site.location else ("",)):
+        if site.kind == UPDATE:
+            yield Remark("This update is atomic, since others may share its element", site.location)
+        elif site.kind == SCRATCH:
+            yield Remark("This scratch is cleared, since it may be read first", site.location)
+        elif site.is_check and not code.checks_everything:
+            yield Remark(f"The kernel checks {site.subject} as it runs", site.location)
 
 
 def _threads(code: Specialised, stage: Stage) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from portable.compiler.advice import Sectors
-from portable.errors import BackendError, BackendUnavailableError, DeviceMemoryError
+from portable.errors import BackendError, BackendUnavailableError
 from portable.launch.arguments import arrays_in
 from portable.launch.call import Call
 from portable.launch.running import start
@@ -28,7 +28,7 @@ def _copied(array: Any, slots: ArraySlots, values: Values, backend: Backend) -> 
     copy: View = View.empty(low % _ALIGNMENT + size + 8, np.uint8, backend)[low % _ALIGNMENT :]
     content = np.empty(size, np.uint8)
     if isinstance(array, View):
-        array.owner.download(content, array.buffer, low - base)
+        array.owner.read(content, array.buffer, low - base)
     else:
         ctypes.memmove(content.ctypes.data, low, size)
     copy[:size] = content
@@ -47,7 +47,9 @@ def _count(call: Call) -> Sectors:
     outputs = [value for view in results for value in own_array(view.buffer.handle, 0, view.shape)]
     call = call._replace(values=tuple(values))
     found: Sectors = {}
-    for line in backend.traffic(lambda: start([plan.grid.loop(call.job, outputs)], call)):
+    traffic = backend.traffic(lambda: start([plan.grid.loop(call.job, outputs)], call))
+    backend.pending_reports.clear()  # it is only a trial, on copies
+    for line in traffic:
         for origin, copy in copies.items():
             if 0 <= line.address - copy.address < copy.size:
                 key, own = (origin, line.is_store), (line.sectors, line.fewest_sectors)
@@ -60,5 +62,5 @@ def count_sectors(described: Described, like: Backend) -> Sectors:
     try:
         simulator = like.simulator()
         return _count(described.on(simulator)) if simulator else {}
-    except (BackendError, BackendUnavailableError, DeviceMemoryError):
+    except (BackendError, BackendUnavailableError):
         return {}

@@ -104,7 +104,7 @@ class Func:
                 return name
             if _found_at("__main__", function.__qualname__) is not function:
                 function.__qualname__ = f"{name}.function"  # where plain pickle will look for it
-        kept = ("lines", "annotations", "fastmath", "emulate", "internal")
+        kept = ("lines", "annotations", "fastmath", "emulate", "checked", "internal")
         state = {name: value for name, value in vars(self).items() if name in kept}
         return (
             kernel if isinstance(self, Kernel) else func,
@@ -137,12 +137,21 @@ class Kernel(Func):
     """The body of a launch: it takes the index, or one per dimension, and then the arguments."""
 
     def __init__(
-        self, function: Callable[..., Any], *, fastmath: bool = False, emulate: bool = False
+        self,
+        function: Callable[..., Any],
+        *,
+        fastmath: bool = False,
+        emulate: bool = False,
+        checked: bool = True,
     ) -> None:
         super().__init__(function)
-        self.fastmath, self.emulate = fastmath, emulate
+        self.fastmath, self.emulate, self.checked = fastmath, emulate, checked
         self.is_method = False  # if so, `self` is captured and is not among the parameters
         self.start_afresh()
+
+    @property
+    def options(self) -> tuple[bool, ...]:
+        return self.fastmath, self.emulate, self.checked
 
     def start_afresh(self) -> None:
         self.constant_positions = tuple(
@@ -162,15 +171,25 @@ class Kernel(Func):
 
 @overload
 def kernel(
-    function: Callable[..., Any], /, *, fastmath: bool = False, emulate: bool = False
+    function: Callable[..., Any],
+    /,
+    *,
+    fastmath: bool = False,
+    emulate: bool = False,
+    checked: bool = True,
 ) -> Kernel: ...
 @overload
 def kernel(
-    *, fastmath: bool = False, emulate: bool = False
+    *, fastmath: bool = False, emulate: bool = False, checked: bool = True
 ) -> Callable[[Callable[..., Any]], Kernel]: ...
 @public("portable")
 def kernel(
-    function: Callable[..., Any] | None = None, /, *, fastmath: bool = False, emulate: bool = False
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    fastmath: bool = False,
+    emulate: bool = False,
+    checked: bool = True,
 ) -> Kernel | Callable[[Callable[..., Any]], Kernel]:
     """Mark a function as a kernel, which `parallel_for` and its kind can launch.
 
@@ -181,6 +200,8 @@ def kernel(
         fastmath: Let floats be fused and reordered. Backends may then give different bits.
         emulate: On a device that lacks float64 or 64-bit atomics, do them in software, slowly and
             with the same bits. Without it, such a launch raises `KernelError`.
+        checked: With False, nothing is checked and no update is made atomic. It is for a kernel
+            that its author has proved right. `PORTABLE_CHECK_BOUNDS=1` checks it all the same.
 
     Returns:
         The kernel or, if no function is given, a decorator with these options.
@@ -198,8 +219,8 @@ def kernel(
         [0 2 4]
     """
     if function is None:
-        return functools.partial(Kernel, fastmath=fastmath, emulate=emulate)
-    return Kernel(function, fastmath=fastmath, emulate=emulate)
+        return functools.partial(Kernel, fastmath=fastmath, emulate=emulate, checked=checked)
+    return Kernel(function, fastmath=fastmath, emulate=emulate, checked=checked)
 
 
 @public("portable")

@@ -6,12 +6,12 @@ from __future__ import annotations
 import pkgutil
 import typing
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from portable.errors import ArgumentError
+from portable.support.forks import cached_property
 from portable.support.lazy import public
 
 from .builtins import unlikely

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from portable.arrays.strided import Strided
+from portable.compiler.sites import Kept
 from portable.language.policies import MDRangePolicy
 from portable.programs.abi import ArraySlots, own_array
 
@@ -26,6 +27,8 @@ class Call(NamedTuple):
     arguments: Arguments = Arguments(())  # which keep the memory alive
     targets: tuple[Strided, ...] = ()  # a cell for each number of a result that stays on the device
     label: str | None = None
+    launched: tuple[Any, Any] = (None, None)  # the function, and the receiver of a method
+    kept: Kept | None = None  # if its sites have been settled already, as in a graph
 
     @property
     def name(self) -> str:
@@ -34,7 +37,8 @@ class Call(NamedTuple):
     @property
     def job(self) -> Job:
         aliasing = self.plan.aliasing(self.values)
-        return Job(self.plan.inputs, self.policy, aliasing, self.threads, self.values)
+        kept = self.plan.kept(self.values, self.policy) if self.kept is None else self.kept
+        return Job(self.plan.inputs, self.policy, aliasing, self.threads, self.values, kept)
 
     def into(self, targets: Sequence[Strided]) -> Call:
         """The same reduction or scan, with its result going to these 1-D arrays."""

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
-from portable.errors import KernelError
+from portable.errors import ArgumentError, KernelError
 from portable.language.annotations import annotations_of
 from portable.language.functions import Builtin, Func, Kernel
 from portable.language.policies import MDRangePolicy
@@ -44,7 +44,7 @@ def _of_marked(kernel: Kernel, *, is_method: bool) -> Kernel:
     function = kernel.function
     if not (is_method or function.__closure__):
         return kernel
-    key = id(function.__code__), is_method, kernel.fastmath, kernel.emulate
+    key = id(function.__code__), is_method, kernel.options
     found = _templates.get(key)
     if (
         found
@@ -55,7 +55,7 @@ def _of_marked(kernel: Kernel, *, is_method: bool) -> Kernel:
     return _shared(kernel, key, is_method=is_method)
 
 
-def resolve(given: Any) -> tuple[Kernel, Any, Any]:
+def resolve(given: Any, policy: object = None) -> tuple[Kernel, Any, Any]:
     """The fields of a `Given`. Every call of a lambda comes here, and a tuple is quicker."""
     receiver = None
     if type(given) is MethodType:
@@ -84,6 +84,10 @@ def resolve(given: Any) -> tuple[Kernel, Any, Any]:
         and not isinstance(given, Builtin)
     ):
         return resolve(MethodType(call, given))
+    if isinstance(policy, str):  # as Kokkos has it
+        raise ArgumentError(
+            f"the range comes first and then the kernel: pass label={policy!r} last"
+        )
     name = getattr(given, "__name__", type(given).__name__)
     raise KernelError(
         f"a launch needs a @pt.kernel, a function, a lambda or a method, and '{name}' is none of "

@@ -11,10 +11,12 @@ from portable.arrays.strided import Strided
 from portable.compiler.frontend.paths import FUNCTION, RECEIVER
 from portable.compiler.names import Scope
 from portable.compiler.program import Aliasing
+from portable.compiler.sites import ENTRY_GATE
 from portable.language.functions import Guard
 from portable.language.policies import as_policy
 from portable.language.records import field_names, fields_of, leaves_of
-from portable.programs.abi import Values, array_values
+from portable.programs.abi import ArraySlots, Values, array_values
+from portable.programs.safety.verdicts import Verdicts
 from portable.runtime import profiling
 from portable.runtime.selection import (
     CHECK_BOUNDS,
@@ -26,8 +28,9 @@ from portable.runtime.selection import (
 from portable.support.host import DATA_FIELD, read_pointer
 
 from .arguments import Arguments, constant_key, own_backend, pack_arguments, parts_of
+from .call import Call
 from .plan import Plan
-from .steps import Slot, Step
+from .steps import REPORT, Job, Slot, Step
 from .workspace import Workspaces
 
 _GUARD = """
@@ -37,7 +40,9 @@ def guard(policy, arguments, backend, {function}, {receiver}, options=None):
     except (AttributeError, ValueError, TypeError, IndexError):
         return None
     now = choice()
-    if now.recording or profiles or (CHECK_BOUNDS in ENVIRONMENT and checks_bounds()):
+    if now.recording or profiles or {has_other_checks}:
+        return None
+    if CHECK_BOUNDS in ENVIRONMENT and checks_bounds():
         return None
     chosen = backend or now.backend
     if not ({unchosen} if chosen is None else chosen is own or chosen == own.name):
@@ -46,7 +51,7 @@ def guard(policy, arguments, backend, {function}, {receiver}, options=None):
     key = policy if type(policy) is int else range_key(policy)
     {opening}
     [{entry}] = remembered.get(key, nothing)
-    if {has_changed}:
+    if {has_changed} or (({has_other_numbers}) and settled(({values}), box) is not kept):
         entry = work_out(policy, ({values}), ({decisive}), workspace, remembered)
         if entry is None:
             {closing}
@@ -103,7 +108,11 @@ def own_values(steps: Sequence[Step]) -> Iterator[Any]:
     yield steps[0].scratch  # which must outlive them
     for step in steps:
         yield from (step.groups, step.size)
-        yield from (argument for argument in step.arguments if type(argument) is not Slot)
+        yield from (
+            argument
+            for argument in step.arguments
+            if type(argument) is not Slot and argument is not REPORT
+        )
 
 
 def _values_if(key: list[Any], argument: Any) -> Values | None:
@@ -208,16 +217,24 @@ class _Writer(Scope):
         else:
             self.require(f"len({out}) == {length}")
 
-    def decisive(self, plan: Plan) -> dict[str, str]:
-        """Expressions for all that a call's steps and its certain faults depend on.
+    def surveyed(self, plan: Plan, verdicts: Verdicts | None, *, is_aliased: bool) -> list[str]:
+        """Expressions for all that a call's kept sites and its certain faults depend on."""
+        if verdicts is None:
+            return []
+        slots = verdicts.slots
+        if is_aliased:
+            slots = [*slots, *(ArraySlots.of(array).low for array in plan.code.signature.arrays)]
+        return [self.values[slot] for slot in slots]
+
+    def decisive(self, plan: Plan, job: Job) -> dict[str, str]:
+        """Expressions for all else that a call's steps depend on.
 
         Each has the comparison that finds a change. `is not` is quicker, where it will do.
         """
-        code, values = plan.code, self.values
-        slots = [slot for fault in code.facts.preconditions for slot in fault.applies.slots]
+        code, values, found = plan.code, self.values, {"threads": "is not"}
         if code.form.is_league:
-            slots += code.scratch_size(Aliasing.NONE, code.team_threads).slots
-        found = {"threads": "is not"} | {values[slot]: "!=" for slot in slots}
+            slots = code.scratch_size(job.aliasing, code.team_threads, job.kept).slots
+            found |= {values[slot]: "!=" for slot in slots}
         if overlaps := " or ".join(
             f"{values[low]} < {values[other_high]} and {values[other_low]} < {values[high]}"
             for low, high, other_low, other_high, _ in plan.alias_pairs
@@ -227,21 +244,28 @@ class _Writer(Scope):
             found[f"{self.name(plan.grid.placement)}(({_listed(values)}))"] = "!="
         return found
 
-    def launches(self, steps: Sequence[Step]) -> tuple[list[str], list[str]]:
+    def launches(self, steps: Sequence[Step], *, runs_behind: bool) -> tuple[list[str], list[str]]:
         """A line for each step, and the names by which those take its `own_values`."""
         lines, names = [], ["scratch"]
+        if any(step.takes_report for step in steps):
+            lines.append("report = reports.report")
         for number, step in enumerate(steps):
             names += f"groups{number}", f"size{number}"
             arguments = []
             for place, argument in enumerate(step.arguments):
                 if type(argument) is Slot:
                     arguments.append(self.values[argument])
+                elif argument is REPORT:
+                    arguments.append("report.handle")
                 else:
                     names.append(f"own{number}_{place}")
                     arguments.append(names[-1])
             step.executable.finish_building()
             launch = self.name(step.executable.launch)
             lines.append(f"{launch}(groups{number}, size{number}, ({_listed(arguments)}), threads)")
+            if step.executable.details:
+                is_news = "not report.is_pending" if runs_behind else "report.head[0]"
+                lines.append(f"if {is_news}: report.note_launch()")
         return lines, names
 
 
@@ -250,21 +274,26 @@ def _listed(items: Iterable[str]) -> str:
 
 
 def write_guard(
-    plan: Plan,
-    arguments: Arguments,
+    call: Call,
     options: Options | None,
     steps: Sequence[Step],
     work_out: Callable[..., Any],
 ) -> Guard:
     """For calls like this one. `work_out` is asked about each range that it does not remember."""
-    writer = _Writer()
+    writer, plan, arguments, job = _Writer(), call.plan, call.arguments, call.job
     writer.call(plan, arguments)
     writer.options(options)
-    decisive, (launches, own) = writer.decisive(plan), writer.launches(steps)
+    if plan.code.device.is_gpu and not any(site.is_check for site in job.kept):
+        writer.require(f"{writer.name(plan.grid.is_gated)}() is {ENTRY_GATE in job.kept}")
+    launches, own = writer.launches(steps, runs_behind=plan.backend.runs_behind)
+    decisive, verdicts = writer.decisive(plan, job), plan.code.verdicts(job.aliasing)
+    numbers = writer.surveyed(plan, verdicts, is_aliased=job.aliasing is not Aliasing.NONE)
     earlier = [f"earlier{number}" for number in range(len(decisive))]
+    earlier_numbers = [f"number{number}" for number in range(len(numbers))]
+    entry = [*earlier, *earlier_numbers, "box", "kept", *own]
     scope: dict[str, Any] = writer.objects | _HELPERS
-    scope.update(plan=plan, own=plan.backend, work_out=work_out)
-    scope["nothing"] = (_NEVER,) * (len(earlier) + len(own))
+    scope.update(plan=plan, own=plan.backend, reports=plan.backend.own, work_out=work_out)
+    scope.update(nothing=(_NEVER,) * len(entry), settled=verdicts and verdicts.settled)
     if options:  # its steps use a workspace, and are remembered there
         scope["workspaces"] = Workspaces(plan.backend, plan.identity)
         opening = "workspace = workspaces.take(); remembered = workspace.remembered"
@@ -280,10 +309,12 @@ def write_guard(
         tests="\n        ".join(writer.tests),
         unchosen="True" if has_views else "default_backend() is own",
         opening=opening,
-        entry=_listed([*earlier, *own]),
+        entry=_listed(entry),
+        has_other_checks="not now.is_unchecked" if choice().is_unchecked else "now.is_unchecked",
+        has_other_numbers=" or ".join(map("{} != {}".format, earlier_numbers, numbers)) or False,
         has_changed=" or ".join(map("{} {} {}".format, earlier, decisive.values(), decisive)),
         values=_listed(writer.values),
-        decisive=_listed(decisive),
+        decisive=_listed([*decisive, *numbers]),
         launches="\n    ".join(launches),
         result="plan.result_in(workspace, policy)" if has_result else "True",
         closing=closing,

@@ -7,16 +7,18 @@ difference it does nothing, and gives None. A kernel keeps its last few.
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Hashable
 from typing import Any
 
-from portable.language.functions import Kernel
+from portable.language.functions import Guard, Kernel
 from portable.language.policies import as_policy
 from portable.runtime import profiling
 from portable.runtime.selection import choice
 
 from .call import Call, steps_of
 from .guard_code import Options, own_values, range_key, write_guard
+from .plan import Plan
 from .workspace import Workspace
 
 _MOST_GUARDS = 8  # of a kernel. Each that declines costs a call a few tenths of a microsecond.
@@ -32,10 +34,16 @@ def retry(kernel: Kernel, *call: Any) -> Any:
     return None
 
 
+def _weakly(guard: Guard, plan: Plan) -> Guard:
+    """One with which a kernel does not keep the plan alive."""
+    plan.guards[guard], reference = guard, weakref.ref(guard)
+    return lambda *call: (alive := reference()) and alive(*call)
+
+
 def install(call: Call, options: Options | None = None) -> None:
     """After a call that no guard took. A plan's first gets none, since it may be the only one."""
     plan, kernel = call.plan, call.plan.kernel
-    if plan.needs_staging or plan.code.checks_bounds or profiling.active or choice().recording:
+    if plan.needs_staging or plan.code.checks_everything or profiling.active or choice().recording:
         return
     if not plan.has_run:
         plan.has_run = True
@@ -45,7 +53,8 @@ def install(call: Call, options: Options | None = None) -> None:
     if workspace:
         plan.workspaces.give_back(workspace, call.policy.count)
     executables = [step.executable for step in steps]
-    inclusive, key = call.inclusive, (options and options.form, *executables)
+    inclusive, aliasing = call.inclusive, plan.aliasing(call.values)
+    key, verdicts = (options and options.form, aliasing, *executables), plan.code.verdicts(aliasing)
 
     def work_out(
         given: Any,
@@ -56,12 +65,14 @@ def install(call: Call, options: Options | None = None) -> None:
     ) -> tuple[Any, ...] | None:
         """What the guard is to remember for a range, or None if the call is not for that guard."""
         policy = as_policy(given)
-        if policy.form != plan.code.form or not policy.count or plan.certain_fault(values, policy):
+        if policy.form != plan.code.form or plan.aliasing(values) is not aliasing:
+            return None
+        if not policy.count or plan.certain_fault(values, policy):
             return None
         steps = steps_of(Call(plan, values, policy, choice().threads, inclusive), workspace)
         if [step.executable for step in steps] != executables:
             return None
-        entry = *decisive, *own_values(steps)
+        entry = *decisive, policy, verdicts and verdicts.kept(values, policy), *own_values(steps)
         if len(remembered) >= _MOST_RANGES:
             remembered.clear()
         if not steps[0].scratch:  # which is large, and for one thread at a time
@@ -69,7 +80,8 @@ def install(call: Call, options: Options | None = None) -> None:
         return entry
 
     if key not in plan.guards:
-        plan.guards[key] = write_guard(plan, call.arguments, options, steps, work_out)
+        guard = write_guard(call, options, steps, work_out)
+        plan.guards[key] = _weakly(guard, plan) if plan.is_borrowed else guard
     guard = kernel.guard = plan.guards[key]
     others = [other for other in kernel.guards if other is not guard]
     kernel.guards = (guard, *others[: _MOST_GUARDS - 1])

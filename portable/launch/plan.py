@@ -11,7 +11,8 @@ import numpy as np
 from portable.compiler import ir
 from portable.compiler.frontend.paths import Path
 from portable.compiler.program import Aliasing, ArrayParameter
-from portable.errors import KernelError
+from portable.compiler.sites import ENTRY_GATE, Kept
+from portable.errors import PortableError
 from portable.language.functions import Guard
 from portable.language.policies import MDRangePolicy, Policy, as_policy
 from portable.language.reducers import NO_POSITION
@@ -62,17 +63,25 @@ class Plan:
         self.captured_key: list[Any] = []
         self.is_on_default = False  # whether nothing chose its backend
         self.kept_constant: frozenset[Path] = frozenset()  # numbers that change, but cannot vary
+        self.is_borrowed = (
+            False  # whether a helper among its arguments keeps it, and not its kernel
+        )
         self.needs_staging = False  # whether its NumPy arrays must be copied to the device
 
         self.derived: dict[Hashable, Plan] = {}  # for its arrays' copies, and for fused launches
         self.guards: dict[Hashable, Guard] = {}
         self.has_run = False
 
-    def certain_fault(self, values: Sequence[Any], policy: MDRangePolicy) -> KernelError | None:
-        for precondition in self.code.facts.preconditions if policy.count else ():
-            if error := precondition.error(values, policy.extent):
-                return error
-        return None
+    def certain_fault(self, values: Sequence[Any], policy: MDRangePolicy) -> PortableError | None:
+        verdicts = self.code.verdicts(self.aliasing(values)) if policy.count else None
+        return verdicts.certain_fault(values, policy) if verdicts else None
+
+    def kept(self, values: Sequence[Any], policy: MDRangePolicy) -> Kept:
+        """The sites that a launch needs, if this thread is to make it now."""
+        verdicts = self.code.verdicts(self.aliasing(values))
+        kept = verdicts.kept(values, policy) if verdicts else ()
+        may_fail = self.backend.runs_behind and any(site.is_check for site in kept)
+        return (*kept, ENTRY_GATE) if may_fail or self.grid.is_gated() else kept
 
     def aliasing(self, values: Sequence[Any]) -> Aliasing:
         found = Aliasing.NONE

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Collection
 from dataclasses import dataclass
-from types import EllipsisType
+from types import EllipsisType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from portable.compiler.frontend.free_variables import FreeVariables, NewCapture
 from portable.compiler.frontend.paths import FUNCTION, RECEIVER, Path
 from portable.compiler.program import Program
 from portable.errors import ArgumentError, KernelError
-from portable.language.functions import Kernel
+from portable.language.functions import Func, Kernel
 from portable.language.policies import Form, MDRangePolicy
+from portable.language.records import leaves_of
 from portable.language.reducers import Reducer, Reducers
 from portable.programs.abi import Values
 from portable.programs.signature import declared_at
@@ -33,6 +34,7 @@ from .callables import Given
 from .plan import Plan
 
 _MOST_PLANS = 8  # for one kernel and one set of argument types
+_MOST_ELSEWHERE = 16  # sets of argument types, among which each object of a method counts
 
 
 def plan_call(
@@ -47,7 +49,7 @@ def plan_call(
     """`out` has the arrays that a scan fills."""
     (kernel, function, receiver), form, now = given, policy.form, choice()
     chosen = now.backend if backend is None else get_backend(backend)
-    key: list[Any] = [chosen, form, reducer, checks_bounds(), len(out)]
+    key: list[Any] = [chosen, form, reducer, checks_bounds(), now.is_unchecked, len(out)]
     values: Values = []
     out_values: Values = []
     pack_arguments(args, key, values)
@@ -55,7 +57,7 @@ def plan_call(
     for position in kernel.constant_positions:
         if 0 <= position - form.leading < len(args):
             key.append(constant_key(args[position - form.leading]))  # noqa: PERF401 - it is quicker
-    plans = kernel.plans.get(tuple(key), [])
+    plans = kernel.plans.get(tuple(key)) or _plans_elsewhere(kernel, args).get(tuple(key), [])
     for plan in plans:
         captured = plan.code.free_variables.fetch(function, receiver)
         if captured is None or (plan.is_on_default and default_backend() is not plan.backend):
@@ -66,15 +68,41 @@ def plan_call(
         if captured_key == plan.captured_key:
             arguments = Arguments(args, captured, out)
             every = *values, *captured_values, *out_values
-            return Call(plan, every, policy, now.threads, False, arguments, (), label)
+            return Call(
+                plan, every, policy, now.threads, False, arguments, (), label, (function, receiver)
+            )
     planner = Planner(given, form, Arguments(args, (), out), reducer, chosen)
     plan = planner.plan_after(plans[0]) if plans else planner.plan()
-    call = call_of(plan, policy, planner.finish(plan))._replace(label=label)
+    call = call_of(plan, policy, planner.finish(plan))._replace(
+        label=label, launched=(function, receiver)
+    )
     _refuse_strays(call)
     if plans:  # the new plan overrules them, and so their guards
         kernel.forget_guards()
-    kernel.plans[tuple(key)] = [plan, *plans[: _MOST_PLANS - 1]]
+    table = _plans_elsewhere(kernel, args)
+    plan.is_borrowed = table is not kernel.plans
+    table[tuple(key)] = [plan, *plans[: _MOST_PLANS - 1]]
+    while plan.is_borrowed and len(table) > _MOST_ELSEWHERE:
+        del table[next(iter(table))]
     return call
+
+
+class _PlansByKernel(dict[Kernel, Any]):
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A function may be pickled with its attributes."""
+        return dict, ()
+
+
+def _plans_elsewhere(kernel: Kernel, args: tuple[Any, ...]) -> dict[tuple[Any, ...], list[Any]]:
+    """A plan keeps its helpers, and so their arrays. If one is a closure, that keeps the plan."""
+    for leaf in leaves_of(args):
+        helper = leaf.__func__ if isinstance(leaf, MethodType) else leaf
+        if isinstance(helper, Func | FunctionType):
+            function = helper.function if isinstance(helper, Func) else helper
+            if helper is not leaf or function.__closure__ or function.__defaults__:
+                tables = vars(helper).setdefault("_portable_plans", _PlansByKernel())
+                return tables.setdefault(kernel, {})  # type: ignore[no-any-return]
+    return kernel.plans
 
 
 def call_of(plan: Plan, policy: MDRangePolicy, arguments: Arguments) -> Call:
@@ -96,6 +124,8 @@ def new_plan(
     pack_arguments(arguments.captured, plan.captured_key, [])
     arrays = zip(arrays_in(arguments), signature.arrays, plan.code.written, strict=True)
     for array, parameter, is_written in arrays:
+        if isinstance(array, Strided) and is_written:
+            array.require_own_memory()
         if isinstance(array, np.ndarray):
             if is_written and not array.flags.writeable:
                 raise KernelError(
@@ -181,7 +211,9 @@ def _is_alike(trial: Specialised, other: Specialised) -> bool:
         return False
     ours, theirs = trial.free_variables.types, other.free_variables.types
     has_same_types = all(ours[place] == theirs[place] for place in ours.keys() & theirs)
-    return has_same_types and trial.facts.result == other.facts.result
+    # Only a constant counts from the end of an array.
+    counts_alike = other.free_variables.negative_indices <= trial.free_variables.negative_indices
+    return has_same_types and counts_alike and trial.facts.result == other.facts.result
 
 
 def _refuse_strays(call: Call) -> None:

@@ -8,11 +8,13 @@ from portable.runtime.backend import Backend
 
 from .arguments import arrays_in
 from .call import Call
+from .watching import Read, reads_of
 
 
 class Recording:
     def __init__(self) -> None:
         self.calls: list[Call] = []
+        self.reads: list[Read] = []
         self.backend: Backend | None = None
 
     def add(self, call: Call) -> None:
@@ -30,3 +32,5 @@ class Recording:
             )
         self.backend = backend
         self.calls.append(call)
+        if call.kept is None:  # or else it is another graph's
+            self.reads += reads_of(call)

@@ -5,13 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
-
 from portable.arrays.strided import Strided
-from portable.compiler.lowering.bounds import FAULT_WORDS, fault_at
 from portable.errors import BoundsError, KernelAssertionError, RaceError
 from portable.runtime import profiling
-from portable.runtime.backend import Buffer
 from portable.runtime.selection import choice
 
 from .arguments import arrays_in
@@ -20,19 +16,12 @@ from .steps import Step
 
 
 def start(steps: Iterable[Step], call: Call) -> None:
+    own = call.plan.backend.own
     for step in steps:
-        executable, groups, size, arguments, threads = step.bound(call.values, call.threads)
+        executable, groups, size, arguments, threads = step.bound(call.values, call.threads, own)
         executable.launch(groups, size, arguments, threads)
-        if step.faults:
-            _raise_fault(call, step.faults)
-
-
-def _raise_fault(call: Call, faults: Buffer) -> None:
-    record = np.empty(FAULT_WORDS, np.int64)
-    call.plan.backend.download(record.view(np.uint8), faults, 0)
-    failed, site, index, extent = record.tolist()
-    if failed:
-        raise fault_at(list(call.plan.code.sites)[site], index, extent)
+        if executable.details:
+            own.report.note_launch()
 
 
 def perform(call: Call) -> Any:
@@ -51,19 +40,23 @@ def perform(call: Call) -> Any:
 def submit(call: Call, perform: Callable[[Call], Any] = perform) -> Any:
     """Refuse it if it is sure to fail. Otherwise perform it, or give it to the graph in hand."""
     plan = call.plan
-    fault: Any = plan.certain_fault(call.values, call.policy)
-    if fault and not (plan.backend.interprets and isinstance(fault, RaceError)):
-        raise fault
-    if recording := choice().recording:
+    fault: Any = plan.certain_fault(call.values, call.policy) if call.kept is None else None
+    # The interpreter can say more of a race.
+    is_sure = fault and not (plan.backend.interprets and isinstance(fault, RaceError))
+    if (recording := choice().recording) and not is_sure:
         return recording.add(call)
-    if not (profiling.active or plan.code.checks_bounds):
-        return perform(call)
     try:
+        if is_sure:
+            raise fault
         with profiling.timed("launch", call.name, plan.backend):
             result = perform(call)
+        if plan.code.checks_everything:
+            plan.backend.wait()
     except (BoundsError, RaceError, KernelAssertionError) as error:
-        error.args = (_with_labels(str(error), call),)
-        if fault and isinstance(error, RaceError):  # the interpreter has named the element
+        # Where launches run behind, an error that comes now may be that of an earlier one.
+        if is_sure or plan.code.checks_everything or not plan.backend.runs_behind:
+            error.args = (_with_labels(str(error), call),)
+        if fault and not is_sure and isinstance(error, RaceError):
             raise type(fault)(f"{error}\n{fault.cause}", *fault.locations) from None
         raise
     if fault:

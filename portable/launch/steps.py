@@ -6,14 +6,19 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from portable.compiler.program import Aliasing
+from portable.compiler.sites import Kept
 from portable.language.policies import MDRangePolicy
 from portable.runtime.backend import Buffer, Executable, Launch
+from portable.runtime.reports import OwnReport
 
 
 class Slot(int):
     """Stands for the call's value at this position, so that a step serves later calls too."""
 
     __slots__ = ()
+
+
+REPORT = object()  # stands for the handle of the launching thread's report
 
 
 class Job(NamedTuple):
@@ -24,6 +29,7 @@ class Job(NamedTuple):
     aliasing: Aliasing
     threads: int | None
     values: tuple[Any, ...]  # the call's own
+    kept: Kept = ()
 
 
 class Step(NamedTuple):
@@ -32,8 +38,18 @@ class Step(NamedTuple):
     size: int
     arguments: tuple[Any, ...]  # in which a `Slot` stands for one of the call's values
     scratch: Buffer | None = None  # in global memory, which must outlive the launch
-    faults: Buffer | None = None  # where its checks record a failure
 
-    def bound(self, values: Sequence[Any], threads: int | None) -> Launch:
-        arguments = [values[value] if type(value) is Slot else value for value in self.arguments]
+    @property
+    def takes_report(self) -> bool:
+        return any(argument is REPORT for argument in self.arguments)
+
+    def bound(self, values: Sequence[Any], threads: int | None, own: OwnReport) -> Launch:
+        arguments = [
+            values[value]
+            if type(value) is Slot
+            else own.report.handle
+            if value is REPORT
+            else value
+            for value in self.arguments
+        ]
         return Launch(self.executable, self.groups, self.size, tuple(arguments), threads)

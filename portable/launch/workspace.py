@@ -55,7 +55,14 @@ class Workspace:
         self.buffer = Buffer(None, 0)
         self.remembered: dict[Hashable, Any] = {}  # by a guard, of steps that use this buffer
         self.first_number: Callable[[], Any] | None = None  # a quicker way to `numbers()[0]`
+        self._era = backend.own.report.era if backend.runs_behind else None
         self.repair()
+
+    def repair_if_in_doubt(self) -> None:
+        """Where launches run behind, its last one may have failed, or may be about to."""
+        if (era := self._backend.own.report.era) is not self._era:
+            self._era = era
+            self.repair()
 
     def repair(self) -> None:
         """Set the tickets to 0, as steps that were cut short may not have done."""
@@ -90,7 +97,7 @@ class Workspace:
 
     def numbers(self) -> list[Any]:
         """Wait for the last round, and give the numbers of its result."""
-        self._backend.download(self._cells, self.buffer, 0)
+        self._backend.read(self._cells, self.buffer, 0)
         return list(map(operator.call, self._types, self._unpack(self._cells.data)))
 
 
@@ -100,12 +107,16 @@ class Workspaces:
     def __init__(self, backend: Backend, identity: Sequence[Any]) -> None:
         self._backend, self._identity, self._last_range = backend, identity, object()
         self._free: list[Workspace] = []
+        self._runs_behind = backend.runs_behind
 
     def take(self) -> Workspace:
         try:
-            return self._free.pop()
+            workspace = self._free.pop()
         except IndexError:
             return Workspace(self._backend, self._identity)
+        if self._runs_behind:
+            workspace.repair_if_in_doubt()
+        return workspace
 
     def give_back(self, workspace: Workspace, used_for: object) -> None:
         """Not after an error, which may have left its tickets astray."""

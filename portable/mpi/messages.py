@@ -42,7 +42,7 @@ class Memory:
         if is_direct and owner.uses_host_memory:
             self.bytes: Any = host_alias(view).reshape(-1).view(np.uint8)
         elif is_direct and owner.cuda_device is not None and handles_device_memory():
-            owner.fence()
+            owner.wait()
             address = view.buffer.address + view.offset * view.word_size
             self.bytes = communicators.library().buffer.fromaddress(address, view.nbytes)
         else:

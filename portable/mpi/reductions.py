@@ -71,7 +71,9 @@ def _folded(call: Call, stored: list[View]) -> list[View]:
     length = len(stored[0])
     columns = _new_columns(call, -(-length // BLOCK))
     if length:
-        job = Job(_values_of(stored), as_policy(length), Aliasing.NONE, call.threads, ())
+        job = Job(
+            _values_of(stored), as_policy(length), Aliasing.NONE, call.threads, (), call.job.kept
+        )
         start([call.plan.grid.blocks(REDUCE_PARTIALS, job, _values_of(columns))], call)
     return columns
 

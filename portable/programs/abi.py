@@ -7,7 +7,8 @@ A launch has one flat list of *values*, and a position in that list is a *slot*.
    A View in the layout "fields" is an array for each number of its element.
 2. The range, as `range_values` gives it.
 3. The arrays that the schedule itself uses, such as partial results or spilled scratch.
-4. If bounds are checked, the array in which a fault is recorded.
+4. Last of all, the handle of the thread's report and a number for it, as `passes/reporting.py`
+   says.
 
 An entry function takes only the values that its code reads. `Program.slots` names them.
 """
@@ -74,6 +75,12 @@ class ArraySlots(NamedTuple):
     @property
     def high(self) -> int:
         return self.low + 1
+
+    def start(self, values: Sequence[Any], word_bytes: int) -> int:
+        """The address of the array's first element. With a negative stride, others lie below."""
+        axes = zip(values[self.shape], values[self.strides], strict=True)
+        before = sum(min(max(size - 1, 0) * stride, 0) for size, stride in axes)
+        return int(values[self.low] - before * word_bytes)
 
 
 def range_values(count: T, grain: T, origin: Sequence[T], extent: Sequence[T]) -> tuple[T, ...]:

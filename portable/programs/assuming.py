@@ -199,7 +199,7 @@ def _passing(slots: Sequence[int], numbers: Numbers, bounds: Bounds, narrow: Pro
 
     def text(source: ir.Expr) -> str:
         if isinstance(source, ir.Var):
-            return f"v{source.name}"
+            return f"v{source.name}".replace("-", "_")
         assert isinstance(source, ir.Op)
         if source.name == "offset":
             pointer, offset = map(text, source.operands)
@@ -218,7 +218,10 @@ def _passing(slots: Sequence[int], numbers: Numbers, bounds: Bounds, narrow: Pro
         return f"{scope.name(functools.lru_cache(16)(part))}({', '.join(map(text, inputs))})"
 
     # A float may come twice, for its two widths.
-    names = (f"_{n}" if slot in slots[:n] else f"v{slot}" for n, slot in enumerate(slots))
+    names = (
+        f"_{n}" if slot in slots[:n] else f"v{slot}".replace("-", "_")
+        for n, slot in enumerate(slots)
+    )
     exec(
         f"def passing({', '.join(names)}):\n"
         f"    if {' and '.join(tests) or True}:\n"

@@ -10,8 +10,10 @@ import numpy as np
 
 from portable.compiler.library import LANES
 from portable.compiler.passes import pipeline
+from portable.compiler.passes.reporting import REPORT_SLOTS
 from portable.compiler.program import Program
 from portable.compiler.simt.assumptions import Bounds
+from portable.compiler.sites import ENTRY_GATE
 from portable.runtime.backend import Executable, Launch
 from portable.schedules.gpu import RUN_ITEMS
 
@@ -23,31 +25,44 @@ from .stages import ForRuns, ForTeams
 def build(code: Specialised, variant: Variant, sample: Sequence[Any]) -> Executable:
     """A GPU's first build is fitted to `sample`, which has the first of a launch's values."""
     program = code.program(variant)
+    reported = _with_any_report(program, program, variant)
 
     def build_within(bounds: Bounds) -> tuple[Program, Executable]:
-        narrow = code.narrowed(variant, program, bounds)
+        narrow = _with_any_report(code.narrowed(variant, program, bounds), program, variant)
         return narrow, code.backend.build(narrow)
 
     built: Executable
     if _is_narrowed(code):
         numbers = Numbers(program)
-        built = Assuming(program, numbers, _bounds(code, variant, numbers, sample), build_within)
+        built = Assuming(reported, numbers, _bounds(code, variant, numbers, sample), build_within)
     else:
-        built = code.backend.build(program)
+        built = code.backend.build(reported)
     return FloatsAsBits(program, built) if any(program.floats_as_bits) else built
 
 
 def final_program(code: Specialised, variant: Variant, sample: Sequence[Any]) -> Program:
     """The program that `build` would hand to the backend."""
-    program = code.program(variant)
-    if not _is_narrowed(code):
+    final = program = code.program(variant)
+    if _is_narrowed(code):
+        final = code.narrowed(variant, program, _bounds(code, variant, Numbers(program), sample))
+    return _with_any_report(final, program, variant)
+
+
+def _with_any_report(program: Program, wide: Program, variant: Variant) -> Program:
+    """`wide` is the same program, or the one that it is narrowed from."""
+    if not (program.details or ENTRY_GATE in variant.kept):
         return program
-    return code.narrowed(variant, program, _bounds(code, variant, Numbers(program), sample))
+    reported = pipeline.run(pipeline.REPORTING, program, None)
+    if program is wide:
+        return reported
+    own = zip(reported.entry.parameters[-2:], REPORT_SLOTS, strict=True)
+    sources = (replace(parameter, name=str(slot)) for parameter, slot in own)
+    slots = tuple(range(len(reported.slots)))
+    return replace(reported, slots=slots, sources=(*program.sources, *sources))
 
 
 def _is_narrowed(code: Specialised) -> bool:
-    is_skipped = pipeline.NARROWING[0].name in pipeline.skipped()
-    return code.device.is_gpu and not (is_skipped or code.checks_bounds)
+    return code.device.is_gpu and pipeline.NARROWING[0].name not in pipeline.skipped()
 
 
 def _bounds(code: Specialised, variant: Variant, numbers: Numbers, sample: Sequence[Any]) -> Bounds:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from portable.compiler import ir
 from portable.compiler.analysis.accesses import Axis, accesses_of
-from portable.compiler.analysis.hazards import hazards
 from portable.compiler.analysis.strides import Layout, widest_element
 from portable.compiler.cost import cost
 from portable.compiler.frontend.session import Session
@@ -18,7 +17,6 @@ from portable.language.functions import Kernel
 from portable.language.policies import Form
 
 from .abi import leaf_slots
-from .host_expressions import Precondition
 from .signature import Signature
 
 
@@ -28,6 +26,7 @@ class Body(NamedTuple):
     function: ir.Function
     result: ValueType
     indices: tuple[ir.Var, ...]  # of a range, or a team's rank
+    league: tuple[ir.Var, ...]  # its extents, if it is one
     slots: dict[ir.Var, int]  # where each of its arguments' variables is among a launch's values
     scratch_words: ir.Expr
 
@@ -46,7 +45,10 @@ class Body(NamedTuple):
             made = session.specialise(kernel, [*indices, *own], implicit)
             arguments, counters = made.leaves[form.rank :], made.leaves
         slot_of = dict(zip(arguments, slots, strict=False))
-        return cls(made.function, made.result, counters[: form.rank], slot_of, made.scratch_words)
+        extents = counters[form.rank : 2 * form.rank] if form.is_league else ()
+        return cls(
+            made.function, made.result, counters[: form.rank], extents, slot_of, made.scratch_words
+        )
 
 
 class Facts(NamedTuple):
@@ -54,7 +56,6 @@ class Facts(NamedTuple):
     cost: int | None  # of an item, in simple operations, unless loops decide it
     is_pure: bool
     writes: frozenset[ir.Origin]
-    preconditions: tuple[Precondition, ...]
     layout: Layout
     widest_element: int | None
     tallies: tuple[ir.Origin, ...]  # the arrays that only atomics reach
@@ -62,14 +63,13 @@ class Facts(NamedTuple):
     @classmethod
     def of(cls, body: Body, form: Form, signature: Signature) -> Facts:
         function, is_range = body.function, not form.is_league
-        found = accesses_of(function, list(map(Axis, body.indices)), dict.fromkeys(body.slots))
+        found = accesses_of(function, list(map(Axis, body.indices))) if is_range else None
         return cls(
             body.result,
             cost(function) if is_range else None,
             function.is_pure,
             function.writes,
-            tuple(Precondition(hazard, body.slots) for hazard in hazards(found)),
-            Layout.of(found) if is_range and form.rank > 1 else Layout(),
-            widest_element(function, found) if is_range and form.rank == 1 else None,
+            Layout.of(found) if found and form.rank > 1 else Layout(),
+            widest_element(function, found) if found and form.rank == 1 else None,
             tuple(updated_by(function, [array.origin for array in signature.arrays])),
         )

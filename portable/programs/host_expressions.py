@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.analysis.hazards import Hazard
 from portable.compiler.evaluate import as_value, evaluate
-from portable.errors import CertainRaceError, KernelError
 
 
 class HostExpression:
@@ -33,23 +30,3 @@ class HostExpression:
                 result = evaluate(self._expr, known)
             self._last = given, result
         return result
-
-
-class Precondition:
-    """A hazard that a launch must be free of."""
-
-    def __init__(self, hazard: Hazard, slots: Mapping[ir.Var, int]) -> None:
-        def logical_and(first: ir.Expr, second: ir.Expr) -> ir.Expr:
-            return ir.Op(ir.BOOL, "logical_and", (first, second))
-
-        always: ir.Expr = ir.TRUE
-        self.axes, self.is_race = hazard.axes, hazard.is_race
-        self.applies = HostExpression(reduce(logical_and, hazard.conditions, always), slots)
-        self._numbers = [HostExpression(number, slots) for number in hazard.numbers]
-        self._message, self._locations = hazard.message, hazard.locations
-
-    def error(self, values: Sequence[Any], extent: Sequence[int]) -> KernelError | None:
-        if (self.axes and all(extent[axis] < 2 for axis in self.axes)) or not self.applies(values):
-            return None
-        message = self._message.format(*(number(values) for number in self._numbers))
-        return (CertainRaceError if self.is_race else KernelError)(message, *self._locations)

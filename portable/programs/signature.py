@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 
 from portable.compiler.frontend.source import find_source
 from portable.compiler.program import ArrayParameter
 from portable.compiler.types.values import ValueType
 from portable.errors import SourceLocation
 from portable.language.functions import Kernel
+from portable.support.forks import cached_property
 
 from .abi import arrays_among
 

@@ -14,6 +14,7 @@ import numpy as np
 from portable.errors import DeviceMemoryError
 
 from .profiling import timed
+from .reports import OwnReport, Report
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -31,13 +32,14 @@ class Buffer:
     `address` serves to find overlaps. Where a device has no addresses, one is made up.
     """
 
-    __slots__ = ("__weakref__", "address", "handle", "owner", "size")
+    __slots__ = ("__weakref__", "address", "handle", "owner", "size", "stands_in")
 
     def __init__(self, handle: Any, size: int, address: int | None = None, owner: Any = None):
         self.handle = handle
         self.size = size
         self.address = next(_UNREAL_ADDRESSES) if address is None else address
         self.owner = owner
+        self.stands_in = False  # for another library's memory, which a write here would not reach
 
 
 class Borrowed(NamedTuple):
@@ -63,7 +65,7 @@ class Executable(ABC):
     def __init__(self, program: Program) -> None:
         self.slots = slots = program.slots
         self.item_lanes, self.has_private_copies = program.item_lanes, program.has_private_copies
-        self.shares_loads = program.shares_loads
+        self.shares_loads, self.details = program.shares_loads, program.details
         self.pick = _picker(slots)  # from a launch's values, its arguments
 
     @abstractmethod
@@ -158,6 +160,7 @@ class Backend(ABC):
     memory = 2**63  # bytes in all, where that is known
     gpu_shaped: bool = False  # which schedules it takes
     uses_host_memory: ClassVar[bool] = False  # if so, a buffer's handle is its address
+    runs_behind: ClassVar[bool] = True  # whether a launch may return before its work is done
     groups_per_worker = 32  # how finely a CPU cuts a range of uneven items
     worth_sharing = 100_000  # simple operations, below which a CPU's launch is one group
     largest_team = 1024  # threads
@@ -179,7 +182,9 @@ class Backend(ABC):
     lost_in_fork = False  # a device's driver does not follow a process into its child
 
     def __init__(self) -> None:
-        self._built: dict[str, Executable] = {}
+        self._built: dict[object, Executable] = {}
+        self.own = OwnReport(self)
+        self.pending_reports: dict[Report, None] = {}
 
     @property
     def has_float64(self) -> bool:
@@ -258,6 +263,21 @@ class Backend(ABC):
     def fence(self) -> None:
         """Wait for all earlier work."""
 
+    def wait(self) -> None:
+        """As `fence`. It then prints what kernels have printed, and raises any fault of theirs."""
+        self.fence()
+        self._deliver()
+
+    def read(self, data: NDArray[Any], buffer: Buffer, offset: int) -> None:
+        """The same for `download`."""
+        self.download(data, buffer, offset)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        for report in list(self.pending_reports):
+            if report.is_for_this_thread:
+                report.deliver()
+
     def device_seconds(self, run: Callable[[], object]) -> float | None:
         """Call `run`, and time its work by the device's own clock. None if it has no such clock."""
         return None
@@ -288,7 +308,7 @@ class Backend(ABC):
         source = self.source(program)
         if self.interprets:  # its errors point at this very kernel's lines
             return self.compile(program, source)
-        key = f"{program.slots}{source}"
+        key = source, program.slots, program.details
         if key not in self._built:
             with timed("compile", program.entry.name, self):
                 self._built[key] = self.compile(program, source)

@@ -17,6 +17,8 @@ class Device(Protocol):
 
     def fence(self) -> None: ...
 
+    def wait(self) -> None: ...
+
 
 class Event(NamedTuple):
     kind: str  # "launch", "transfer", "translate" or "compile"
@@ -54,7 +56,7 @@ def timed(kind: str, label: str, backend: Device, nbytes: int = 0) -> Iterator[N
     start = time.perf_counter()
     try:
         yield
-        backend.fence()
+        backend.wait()
     finally:
         duration = time.perf_counter() - start
         own, _nesting.inner_seconds = duration - _nesting.inner_seconds, outer + duration

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from portable.errors import ArgumentError, BackendUnavailableError
+from portable.support import forks
 from portable.support.plugins import entry_points, load
 
 from .backend import Backend
@@ -28,6 +29,7 @@ class Choice:
     threads: int | None = None
     outer: Choice | None = None
     recording: Any = None  # of the graph that takes the launches, inside `with pt.graph()`
+    is_unchecked: bool = False  # for the benchmark of what checks cost
 
 
 CHOICE = contextvars.ContextVar("portable.use", default=Choice())  # noqa: B039 - it is frozen
@@ -47,7 +49,8 @@ def backend_class(name: str) -> type[Backend]:
     if family not in backend_names():
         known = ", ".join(backend_names()) or "none: install the package with pip"
         raise BackendUnavailableError(f"there is no backend '{family}' (installed: {known})")
-    found: type[Backend] = load(entry_points("portable.backends")[family])
+    with forks.compiling:
+        found: type[Backend] = load(entry_points("portable.backends")[family])
     return found
 
 
@@ -178,7 +181,7 @@ class use:  # noqa: N801 - it reads as a function
         backend = get_backend(self._backend)
         outer = choice()
         wanted = self._backend or outer.backend, self._threads or outer.threads
-        CHOICE.set(Choice(*wanted, outer, outer.recording))
+        CHOICE.set(Choice(*wanted, outer, outer.recording, outer.is_unchecked))
         return backend
 
     def __exit__(self, *exception: object) -> None:
@@ -227,14 +230,15 @@ def fence(backend: str | Backend | None = None) -> None:
 
     Raises:
         BackendError: A device failed during that work.
+        PortableError: One of this thread's launches failed a check, such as that of an index.
 
     Example:
         >>> pt.View.zeros(1000).fill(2.5)
         >>> pt.fence()
     """
     if backend is not None:
-        get_backend(backend).fence()
+        get_backend(backend).wait()
         return
     for opened in {*_opened.values(), choice().backend}:
         if opened is not None and not opened.lost_in_fork:
-            opened.fence()
+            opened.wait()

@@ -41,6 +41,7 @@ def _compiler() -> str | None:
         "language",
         "compiler",
         "compiler/[!_]*",
+        "compiler/analysis/safety",
         "compiler/lowering/composites",
         "schedules",
         "runtime",

@@ -13,6 +13,7 @@ from portable.compiler.library.intrinsics import (
     item_range,
     private_arrays,
     quotient,
+    require_fit,
 )
 from portable.language.builtins import atomic_add, gather, scalar_range, scatter
 from portable.language.functions import Const, library
@@ -212,6 +213,7 @@ def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reducti
     for position in scalar_range(first, min(first + BLOCK, count)):
         value = contribution(kernel, arguments, reduction, shifted((position,), begin), position)
         after = combine(reduction, running, value)
+        require_fit(out, after if inclusive else running)
         scatter(out, position, after if inclusive else running)
         running = after
     if gives_total and count <= BLOCK:

@@ -7,6 +7,7 @@ from portable.compiler.library.intrinsics import (
     group_index,
     identity,
     member_index,
+    require_fit,
     shared_arrays,
     warp_barrier,
 )
@@ -63,8 +64,8 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
         meet(run, warp)
         for item in range(items):
             if (position := tile + own + item * run) < last:
-                scatter(
-                    out, position, gather(transposed, striped + (item * run + item * run // row))
-                )
+                value = gather(transposed, striped + (item * run + item * run // row))
+                require_fit(out, value)
+                scatter(out, position, value)
     if member == 0 and last == count:
         scatter(result, 0, carry)

@@ -1,4 +1,4 @@
-# mypy: allow-untyped-defs, no-check-untyped-defs
+# mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """Histograms."""
 
 from __future__ import annotations
@@ -8,10 +8,11 @@ import operator
 from typing import Any
 
 from portable.calls.parallel import parallel_for
+from portable.compiler.library.intrinsics import Refusal
 from portable.errors import ArgumentError
 from portable.language.builtins import atomic_add, unlikely
 from portable.language.dtypes import float64, int64, uint32, uint64
-from portable.language.functions import Func, func, kernel
+from portable.language.functions import Const, Func, func, kernel
 from portable.language.policies import TeamPolicy
 from portable.runtime.backend import Backend
 from portable.runtime.selection import concurrency, use
@@ -19,6 +20,12 @@ from portable.schedules.gpu import GROUPS_A_WORKER
 from portable.views.view import View
 
 from .arrays import as_view, backend_of, require_real
+
+_has_a_bin = Refusal(
+    ArgumentError,
+    "a histogram with no range counts the integers from 0 to bins - 1, and was given another: pass "
+    "more bins, or range=(low, high) to leave out the rest",
+)
 
 
 @func
@@ -39,7 +46,7 @@ def evenly(value, bins, low, high, scale):
 
 
 @kernel(emulate=True)
-def count_in_scratch(team, counts, values, share, bin_of, options):
+def count_in_scratch(team, counts, values, share, bin_of, options, takes_all: Const[bool]):
     """Each team counts its share privately, so that atomics on the totals are few."""
     tally = team.scratch(len(counts), uint32)
     own = values[team.league_rank * share :][:share]
@@ -53,27 +60,39 @@ def count_in_scratch(team, counts, values, share, bin_of, options):
     for place in team.range(len(counts)):
         if tally[place]:
             atomic_add(counts, place, tally[place])
+    if takes_all:  # here it costs nothing, and the loop above can be unrolled
+        _has_a_bin(sum(tally[place] for place in team.range(len(counts))) == len(own))
 
 
 @kernel(emulate=True)
-def count_directly(i, counts, values, bin_of, options):
+def count_directly(i, counts, values, bin_of, options, takes_all: Const[bool]):
     place = int64(bin_of(values[i], len(counts), *options))
     if uint64(place) < uint64(len(counts)):
         atomic_add(counts, place, 1)
+    else:
+        _has_a_bin(not takes_all)
 
 
-def count_into(counts: View, values: View, bin_of: Func, options: tuple[Any, ...] = ()) -> None:
-    """Add one to `counts[bin_of(value, len(counts), *options)]` for each value that has a bin."""
-    bins, backend = len(counts), counts.owner
+def count_into(
+    counts: View,
+    values: View,
+    bin_of: Func,
+    options: tuple[Any, ...] = (),
+    *,
+    takes_all: bool = False,
+) -> None:
+    """Add one to `counts[bin_of(value, len(counts), *options)]` for each value that has a bin.
+
+    If it `takes_all`, a value that has none is an error.
+    """
+    bins, backend, how = len(counts), counts.owner, (bin_of, options, takes_all)
     if 4 * bins + 64 > backend.scratch_bytes or bins > len(values):
-        parallel_for(
-            len(values), count_directly, counts, values, bin_of, options, label="histogram"
-        )
+        parallel_for(len(values), count_directly, counts, values, *how, label="histogram")
         return
     shares = (GROUPS_A_WORKER if backend.gpu_shaped else 16) * concurrency(backend)
     share = min(max(-(-len(values) // (shares * 256)) * 256, 8 * bins, 4096), 2**31)
     teams = TeamPolicy(-(-len(values) // share))
-    parallel_for(teams, count_in_scratch, counts, values, share, bin_of, options, label="histogram")
+    parallel_for(teams, count_in_scratch, counts, values, share, *how, label="histogram")
 
 
 def histogram(
@@ -83,19 +102,21 @@ def histogram(
     *,
     backend: str | Backend | None = None,
 ) -> View:
-    """Count the values that fall in each bin. Those that fall in none are left out.
+    """Count the values that fall in each bin.
 
     Args:
         values: A 1-D View or host data.
         bins: How many there are. Without `range`, they are the integers from 0 to `bins` - 1.
-        range: The lowest and the highest edge of equal bins, as NumPy takes them.
+        range: The lowest and the highest edge of equal bins, as NumPy takes them. Values outside it
+            are left out.
         backend: A name such as "numba" or "opencl:1". By default, the one in use.
 
     Returns:
         A View of int64 counts.
 
     Raises:
-        ArgumentError: The values are floats and there is no range, or the bins are not valid.
+        ArgumentError: The bins are not valid. Or there is no range, and a value is a float or has
+            no bin. For a View on a device, that last comes when the host next waits.
 
     Example:
         >>> print(pt.std.histogram([0.1, 0.7, 1.0, 9.0], 2, range=(0, 1)).numpy())
@@ -111,7 +132,9 @@ def histogram(
         if range is None:
             if view.dtype.kind == "f":
                 raise ArgumentError("a histogram of floats needs range=(low, high)")
-            count_into(counts, view, itself)
+            count_into(counts, view, itself, takes_all=True)
+            if view is not values:
+                counts.owner.wait()
         else:
             low, high = map(float64, range)
             if not (low < high and math.isfinite(high - low)):

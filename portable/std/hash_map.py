@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from portable.calls.parallel import parallel_for
-from portable.errors import ArgumentError, CapacityError
+from portable.compiler.library.intrinsics import Refusal
+from portable.errors import ArgumentError, CapacityError, KernelOverflowError
 from portable.language.builtins import (
     atomic_add,
     atomic_compare_exchange,
@@ -29,6 +30,10 @@ from .compaction import at, kept
 from .sorting import sort
 
 _SPREAD = uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
+_is_a_key = Refusal(KernelOverflowError, "this HashMap's key type cannot hold the key")
+_has_room = Refusal(
+    CapacityError, "a HashMap was given more keys than its capacity: make a larger one"
+)
 
 
 @public("portable.std")
@@ -47,7 +52,9 @@ class HashMap:
 
     Raises:
         ArgumentError: The capacity or a type is not valid.
-        CapacityError: From `items`, `arrays` and `len`, if it was given too many keys.
+        CapacityError: From a launch that finds no room for a key, and from `items`, `arrays` and
+            `len` if it has more keys than its capacity.
+        KernelOverflowError: From a launch that adds a key which `key_type` cannot hold.
 
     Example:
         >>> lengths = pt.std.HashMap(100, pt.int64, pt.int32)
@@ -107,6 +114,7 @@ class HashMap:
         A slot changes only once, from free to a key. So two iterations with one key pass the same
         slots, and meet at the first free one, where just one of their exchanges succeeds.
         """
+        _is_a_key(self.key_type(key) == key)
         word, size = self._word(key), len(self.slots) - 1
         if word == 0:
             return size, atomic_exchange(self.slots, size, 1) == 0
@@ -121,6 +129,7 @@ class HashMap:
                 break
             slot = slot + 1 & size - 1
         atomic_exchange(self.is_full, 0, 1)
+        _has_room(False)
         return -1, False
 
     @func

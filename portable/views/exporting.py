@@ -28,6 +28,8 @@ def to_dlpack(view: Strided, **options: Any) -> Any:
             own = view.empty_like()  # CuPy copies only to the host
             deep_copy(own, view)
             view, options = own, options | {"copy": None}
+        if view.owner.pending_reports:  # another library must not be handed what a fault left
+            view.owner.wait()
         # CuPy makes the consumer's stream wait for the current one, at whose end our work is done.
         with view.owner.current():
             return view.owner.import_array(_CudaArray(view)).__dlpack__(**options)
@@ -43,7 +45,7 @@ def cuda_array_interface(view: Strided) -> dict[str, Any]:
         raise AttributeError(f"a View on {view.backend} has no __cuda_array_interface__")
     if view.dtype.names or view.planes:
         raise AttributeError("the CUDA array interface has no records: export one field")
-    view.owner.fence()  # since some consumers, PyTorch among them, take no notice of "stream"
+    view.owner.wait()  # since some consumers, PyTorch among them, take no notice of "stream"
     return _described(view)
 
 

@@ -37,6 +37,14 @@ def _adopt(
     return View.over(owner, buffer, element, -low, shape, steps, label)
 
 
+def _copied(
+    array: Any, owner: Backend | None, label: str | None, *, stands_in: bool = True
+) -> View:
+    copy = View(array, owner, label=label)
+    copy.buffer.stands_in = stands_in and copy.size > 0
+    return copy._like(0, copy.shape, copy.steps)
+
+
 def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | None = None) -> View:
     """Make a View of another library's array, without a copy where that is possible.
 
@@ -47,7 +55,8 @@ def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | N
         label: A name for errors and profiles.
 
     Returns:
-        A View. It shares the memory if the backend can reach that and it is writable.
+        A View. It shares the memory if the backend can reach that and it is writable. A copy that
+        stands for writable memory can only be read, since a write would not reach that.
 
     Raises:
         ArgumentError: The array has neither protocol, or its memory cannot be shared.
@@ -61,7 +70,7 @@ def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | N
     refuse_masked(array)
     wanted = get_backend(backend) if backend or choice().backend else None
     if isinstance(array, View):
-        return array[...] if wanted in (None, array.owner) else View(array, wanted, label=label)
+        return array[...] if wanted in (None, array.owner) else _copied(array, wanted, label)
     if not hasattr(array, "__dlpack__") and not hasattr(array, "__cuda_array_interface__"):
         raise ArgumentError(f"a {type(array).__name__} has no __dlpack__: use pt.View to copy it")
     kind, _ = array.__dlpack_device__() if hasattr(array, "__dlpack__") else (CUDA, None)
@@ -72,14 +81,18 @@ def from_dlpack(array: Any, backend: str | Backend | None = None, label: str | N
             raise ArgumentError(f"this {type(array).__name__} cannot be shared: {error}") from None
         owner = wanted or get_backend("numba")
         if not (owner.uses_host_memory and host.flags.writeable and host.size):
-            return View(host, owner, label=label)
+            return _copied(host, owner, label, stands_in=host.flags.writeable)
         return _adopt(owner, address_of(host), host, host.dtype, host.shape, host.strides, label)
     if kind not in (CUDA, CUDA_MANAGED):
         raise ArgumentError(f"memory on DLPack's device type {int(kind)} cannot be shared")
 
     view, is_read_only = _in_cuda_memory(array, wanted, label)
     is_shared = wanted in (None, view.owner) and not is_read_only
-    return view if is_shared else View(view, wanted or view.owner, label=label)
+    return (
+        view
+        if is_shared
+        else _copied(view, wanted or view.owner, label, stands_in=not is_read_only)
+    )
 
 
 def _in_cuda_memory(array: Any, wanted: Backend | None, label: str | None) -> tuple[View, bool]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import ctypes
+import os
+import threading
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +25,11 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+# Two threads' launches may update one element, and each must then start from the other's result.
+_writing = threading.RLock()
+os.register_at_fork(after_in_child=_writing._at_fork_reinit)  # type: ignore[attr-defined]
+
+
 @contextmanager
 def staged(backend: Backend, arguments: Any, written: Collection[int]) -> Iterator[Any]:
     """The arguments with Views in place of NumPy arrays, which get the results afterwards.
@@ -35,11 +42,34 @@ def staged(backend: Backend, arguments: Any, written: Collection[int]) -> Iterat
         for place, item in enumerate(items)
         if id(item) in written and is_host_array(item)
     }
-    _replace_arrays(backend, items, changes)
-    yield with_leaves(arguments, iter(items))
-    for place, array in changes.items():
-        deep_copy(array, items[place])
-    backend.fence()
+    with _writing if changes else nullcontext():
+        _replace_arrays(backend, items, changes)
+        watched = [place for place, array in changes.items() if _may_change_meanwhile(array)]
+        before = {place: items[place].numpy() for place in watched}
+        yield with_leaves(arguments, iter(items))
+        for place, array in changes.items():
+            if place in before:
+                _copy_changes(array, before[place], items[place].numpy())
+            else:
+                deep_copy(array, items[place])
+        backend.wait()
+
+
+def _may_change_meanwhile(array: NDArray[Any]) -> bool:
+    """Another thread may write other elements of it, and so may another process."""
+    owner: Any = array
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    return threading.active_count() > 1 or not owner.flags.owndata
+
+
+def _copy_changes(array: NDArray[Any], before: NDArray[Any], after: NDArray[Any]) -> None:
+    if array.dtype.names:
+        for name in array.dtype.names:
+            _copy_changes(array[name], before[name], after[name])
+    else:
+        bits = f"u{after.itemsize}" if after.itemsize <= 8 else f"V{after.itemsize}"
+        np.copyto(array, after, where=before.view(bits) != after.view(bits))
 
 
 def _replace_arrays(backend: Backend, items: list[Any], changes: Collection[int]) -> None:
@@ -67,7 +97,7 @@ def copies_on(backend: Backend, items: Sequence[Any]) -> list[Any]:
         elif sum(map(item.overlaps, views)) > 1:
             if id(item.buffer) not in images:
                 images[id(item.buffer)] = image = np.empty(item.buffer.size, np.uint8)
-                item.owner.download(image, item.buffer, 0)
+                item.owner.read(image, item.buffer, 0)
             copies[place] = elements_in(images[id(item.buffer)], item.offset, item)
         else:
             copies[place] = item.numpy()

@@ -45,6 +45,8 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
     if isinstance(dst, np.ndarray) and not dst.flags.writeable:
         raise ArgumentError("deep_copy cannot write to a read-only array")
     refuse_masked(dst)
+    if isinstance(dst, Strided):
+        dst.require_own_memory()
     if not isinstance(src, Strided):
         if np.isscalar(src) and not isinstance(src, bytes):
             fill(dst, src)
@@ -175,6 +177,8 @@ def _fill_composite(dst: Strided, value: Any) -> None:
 
 
 def fill(dst: Strided | NDArray[Any], value: Any) -> None:
+    if isinstance(dst, Strided):
+        dst.require_own_memory()
     if isinstance(dst, Strided) and dst.element:
         _fill_composite(dst, value)
         return
@@ -198,7 +202,7 @@ def fill(dst: Strided | NDArray[Any], value: Any) -> None:
 
 
 def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """`astype`, but floats saturate as integers and NaN gives 0."""
+    """`astype`, but floats saturate as integers and NaN is refused."""
     if array.dtype == dtype:
         return array
     if array.dtype.names != dtype.names or (array.dtype.kind == "c" and dtype.kind != "c"):
@@ -214,10 +218,11 @@ def _converted(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
         array = array.astype(np.float32) if array.dtype == np.float16 else array
         converted = array.astype(dtype, copy=False)
     if array.dtype.kind == "f" and dtype.kind in "iu":
+        if np.isnan(array).any():
+            raise ArgumentError("NaN cannot become an integer")
         limits = np.iinfo(dtype)
         converted[array >= float(limits.max + 1)] = limits.max
         converted[array <= float(limits.min)] = limits.min
-        converted[np.isnan(array)] = 0
     return converted
 
 
@@ -230,7 +235,7 @@ def elements_in(memory: Any, first: int, view: Strided) -> NDArray[Any]:
 def host_alias(view: Strided) -> NDArray[Any]:
     """The elements of a View in host memory, without a copy."""
     assert not view.planes
-    view.owner.fence()
+    view.owner.wait()
     memory = (ctypes.c_char * view.buffer.size).from_address(view.buffer.address)
     memory.buffer = view.buffer  # type: ignore[attr-defined]  # keeps it alive
     return elements_in(memory, view.offset, view)
@@ -241,7 +246,7 @@ def _download_directly(array: NDArray[Any], view: Strided) -> bool:
     if array.dtype != view.dtype or not order.get(view.layout):
         return False
     flat = array.reshape(-1, order="A").view(np.uint8)
-    view.owner.download(flat, view.buffer, view.offset * view.dtype.itemsize)
+    view.owner.read(flat, view.buffer, view.offset * view.dtype.itemsize)
     return True
 
 
@@ -253,7 +258,7 @@ def _on_host(view: Strided) -> NDArray[Any]:
     if (high - low) * size > max(2 * view.nbytes, _SMALL_BYTES):
         return host_copy(_dense_copy(view, view))
     memory = np.empty((high - low) * size, np.uint8)
-    view.owner.download(memory, view.buffer, (view.offset + low) * size)
+    view.owner.read(memory, view.buffer, (view.offset + low) * size)
     return elements_in(memory, -low, view)
 
 

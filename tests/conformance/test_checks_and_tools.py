@@ -73,8 +73,9 @@ def test_profile(backend, tmp_path):
 def test_dlpack_with_numpy(backend):
     array = np.arange(12.0).reshape(3, 4)
     view = pt.from_dlpack(array[:, ::-2])
-    view[0, 0] = -1.0
-    assert (array[0, 3] == -1) == backend.uses_host_memory
+    if backend.uses_host_memory:
+        view[0, 0] = -1.0
+        assert array[0, 3] == -1
     back = np.from_dlpack(view[1:])
     assert np.shares_memory(back, array) == backend.uses_host_memory
     del view

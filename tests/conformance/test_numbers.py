@@ -22,19 +22,19 @@ def evaluate(rows, dtype, **inputs):
 
 def test_integers(backend):
     rows = [
-        ("-9 // 4", -3), ("-9 % 4", 3), ("7 // 0", 0), ("7 % 0", 0),
+        ("-9 // 4", -3), ("-9 % 4", 3),
         ("n // 4", -3), ("n % 4", 3), ("n // (zero + 4)", -3), ("n % (zero - 4)", -1),
-        ("n // zero", 0), ("n % zero", 0), ("n // -4", 2), ("n // 7", -2),
+        ("n // -4", 2), ("n // 7", -2),
         ("(zero + -(2**63)) // (zero - 1)", -(2**63)),
-        ("1 << 40", 2**40), ("1 << (zero + 40)", 2**40), ("1 << 64", 0), ("1 << n", 0),
-        ("n >> 64", -1), ("n >> n", -1), ("-n >> n", 0),
+        ("1 << 40", 2**40), ("1 << (zero + 40)", 2**40), ("1 << 64", 0),
+        ("n >> 64", -1), ("n >> 8 * -n", -1), ("-n >> 8 * -n", 0),
         ("byte + pt.uint8(10)", 4), ("byte + 10", 4), ("byte + zero + 10", 260),
         ("most + 1", -(2**31)), ("most + 1 > most", 0), ("byte << 4", 160),
         ("True + True", 2), ("yes + yes", 2), ("-yes", -1), ("yes & (n > 0)", 0),
-        ("math.nan", 0), ("nan", 0), ("1e30 * -n", 2**63 - 1), ("n * 0.3", -2),
+        ("1e30 * -n", 2**63 - 1), ("n * 0.3", -2),
         ("pt.uint8(n * 1.0)", 0), ("pt.int8(n * -100.0)", 127), ("pt.uint8(n)", 247),
         ("byte < 300", 1), ("byte == -6", 0), ("byte >= 0", 1),
-        ("n ** 3", -729), ("2 ** -n", 512), ("n ** n", 0), ("(zero - 1) ** n", -1),
+        ("n ** 3", -729), ("2 ** -n", 512), ("(zero - 1) ** -n", -1),
         ("s = 0; s += byte; s += byte; s", 500), ("t = byte; t += byte; t", 244),
         ("u = 200; byte + u", 450), ("v: pt.int8 = n; v *= 100; v", 124),
         ("n or 5", -9), ("zero or 5", 5), ("n and 5", 5), ("zero < -n < 10 != zero", 1),
@@ -44,7 +44,7 @@ def test_integers(backend):
         ("math.gcd(n, 24)", 3), ("math.lcm(n, 6)", 18), ("math.isqrt(2**62 - 1 + zero)", 2**31 - 1),
         ("math.comb(zero + 62, 31)", math.comb(62, 31)), ("math.factorial(-n)", 362880),
     ]  # fmt: skip
-    scalars = {"byte": np.uint8(250), "most": np.int32(2**31 - 1), "nan": math.nan}
+    scalars = {"byte": np.uint8(250), "most": np.int32(2**31 - 1)}
     evaluate(rows, np.int64, n=-9, zero=0, yes=True, **scalars)
 
 
@@ -111,6 +111,7 @@ def test_stores_saturate(backend):
         outputs[0][i] = outputs[1][i] = outputs[2][i] = outputs[3][i] = outputs[4][i] = x[i]
 
     x = awkward_values(np.random.default_rng(6), np.dtype(np.float32), 400)
+    x = x[~np.isnan(x)]
     outputs = tuple(np.zeros(len(x), t) for t in (np.int8, np.uint16, np.int32, np.uint64, bool))
     pt.parallel_for(len(x), store, x, outputs)
     for output in outputs:

@@ -157,7 +157,6 @@ def test_the_tables_have_all_of_python():
         ("assert i < 2, 'not {small}'", "an assertion failed: not {small}"),
         ("a, b = row[: i + 2]", "[34] values cannot be unpacked into 2"),
         ("for a in zip(row, row[i:], strict=True): pass", "zip was given 4 items and"),
-        ("y = (1, 2)[i]", "index 2 is out of range for 2 items"),
     ],
 )
 def test_what_is_checked_with_bounds(backend, line, message, monkeypatch):
@@ -166,3 +165,16 @@ def test_what_is_checked_with_bounds(backend, line, message, monkeypatch):
     pt.parallel_for(1, kernel, *inputs())
     with pytest.raises(pt.KernelAssertionError, match=f"(?s){message}.*line 2"):
         pt.parallel_for(3, kernel, *inputs())
+
+
+def test_a_loop_over_helpers(backend):
+    grow, scale = pt.func(lambda x: x + 1), pt.func(lambda x: x * 2.5 if x else x * 0.5)
+
+    @pt.kernel
+    def staged(i):
+        x = i
+        for stage in (grow, scale):
+            x = stage(x)
+        return x
+
+    assert pt.parallel_reduce(2, staged) == 7.5

@@ -81,7 +81,7 @@ def test_records_are_reduced_and_scanned(backend):
 
 @pt.kernel
 def move(i, atoms, moved):
-    atom = atoms[i]
+    atom = atoms[i].copy()
     atoms[i].charge += atom.kind
     atoms[i].at[i % 3] = 7
     if atom.is_free:

@@ -69,8 +69,12 @@ def test_histogram(backend):
     rng, count = np.random.default_rng(3), size_for(backend, 500)
     whole = rng.integers(-3, 60, count)
     for bins in (50, 10**6 if count > 500 else 1000):
-        expected = np.bincount(whole[whole >= 0], minlength=bins)[:bins]
-        np.testing.assert_array_equal(pt.std.histogram(whole, bins).numpy(), expected)
+        inside = whole[(whole >= 0) & (whole < bins)]
+        expected = np.bincount(inside, minlength=bins)
+        np.testing.assert_array_equal(pt.std.histogram(inside, bins).numpy(), expected)
+        for outside in (-1, bins):
+            with pytest.raises(pt.ArgumentError, match="with no range"):
+                pt.std.histogram(np.append(inside, outside), bins)
     floats = np.concatenate([rng.normal(size=count), np.linspace(-0.7, 1.3, 31), [np.nan, np.inf]])
     actual = pt.std.histogram(floats, 30, (-0.7, 1.3)).numpy()
     np.testing.assert_array_equal(actual, np.histogram(floats, 30, (-0.7, 1.3))[0])

@@ -1,5 +1,7 @@
 """`pt.explain`."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -53,9 +55,17 @@ def test_barriers_and_registers_with_no_gpu():
     )
 
 
-def test_it_says_why_a_checked_launch_has_no_lanes():
-    text = explained(9, column_sums, np.zeros(9), np.zeros((9, 9)), backend="debug")
-    assert "every access is being checked" in text
+def test_it_lists_the_checks_and_the_atomics_by_line():
+    @pt.kernel
+    def count(i, counts, places, weights):
+        counts[places[i]] += weights[i]
+
+    text = explained(9, count, np.zeros(3), np.zeros(9, int), np.ones(9), backend="numba")
+    assert re.search(r"checks the index along axis 0 as it runs.\n.*line.*\n.*counts\[places", text)
+    assert re.search(r"This update is atomic.*\n.*line.*\n.*\+= weights", text)
+    assert text.count("checks the") == 1
+    text = explained(9, column_sums, np.zeros(9), np.zeros((9, 9)), backend="numba")
+    assert "No check is left" in text
 
 
 @pt.kernel

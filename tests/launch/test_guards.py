@@ -88,12 +88,12 @@ def test_profiles_graphs_and_checks_still_see_it(monkeypatch):
     with pt.profile() as recorded:
         pt.parallel_for((2, 2), fill, out, 0)
     assert recorded.totals()["fill"].count == 1
-    short = pt.View.zeros((2, 3))[:, :1]
+    short, trusted = pt.View.zeros((2, 3))[:, :1], pt.kernel(fill.function, checked=False)
     for k in OFTEN:
-        pt.parallel_for((2, 2), fill, short, k)
+        pt.parallel_for((2, 2), trusted, short, k)
     monkeypatch.setenv("PORTABLE_CHECK_BOUNDS", "1")
     with pytest.raises(pt.BoundsError):
-        pt.parallel_for((2, 2), fill, short, 0)
+        pt.parallel_for((2, 2), trusted, short, 0)
 
 
 @pytest.fixture

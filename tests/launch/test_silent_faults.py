@@ -12,18 +12,17 @@ from portable.algorithms import edit_distance
 from support import define
 
 RACES = [
-    ("total[0] += x[i]", 9),
-    ("total[0] = total[0] * 2", 9),
     ("total[0] = x[i]", 9),
-    ("total[0] = max(total[0], x[i])", 9),
-    ("cell = total[1:]\ncell[n - 2] -= 1", 9),
-    ("add_to(total, x[i])", 9),
-    ("for j in range(n): total[j] += x[i]", 9),
-    ("if n > 1: total[0] += 1", 9),
-    ("i, j = i\ntotal[i] += x[j]".partition("\n")[2], (2, 9)),
-    ("total[0] += x[i.league_rank]", pt.TeamPolicy(2)),
-    ("for j in i.range(9): total[0] += x[j]", pt.TeamPolicy(1)),
-    ("s = i.scratch(1)\ns[0] = 0\nfor j in i.range(9): s[0] += x[j]", pt.TeamPolicy(1)),
+    ("total[0] = x[i] - total[0]", 9),
+    ("old = total[0]\ntotal[0] = old + 1", 9),
+    ("cell = total[1:]\ncell[n - 2] = i", 9),
+    ("for j in range(n): total[j] = x[i]", 9),
+    ("if n > 1: total[i % 2] = i", 9),
+    ("if i > 6: total[0] = i", 9),
+    ("total[i] = x[j]", (2, 9)),
+    ("total[0] = x[i.league_rank]", pt.TeamPolicy(2)),
+    ("for j in i.range(9): total[0] = x[j]", pt.TeamPolicy(1)),
+    ("s = i.scratch(1)\nfor j in i.range(9): s[0] = x[j]", pt.TeamPolicy(1)),
 ]
 NO_RACES = [
     ("total[0] += x[i]", 1, 1),
@@ -32,6 +31,11 @@ NO_RACES = [
     ("if n > 2: total[0] += x[i]", 9, 0),
     ("for j in range(n - 2): total[j] += x[i]", 9, 0),
     ("total[0] = n", 9, 2),
+    ("total[i // 5] = i // 5 + 3", 9, 3),
+    ("if i == 4: total[0] = i", 9, 4),
+    ("total[0] = n\nx[i] = total[0]", 9, 2),
+    ("x[i] = min(x[i], x[0] + 1)", 9, 0),
+    ("add_to(total, x[i])", 9, 9),
     ("total[i] += x[j]", (2, 1), 1),
     ("for j in i.range(n - 1): total[0] += x[j]", pt.TeamPolicy(1), 1),
 ]
@@ -62,13 +66,14 @@ def test_what_only_looks_like_one(body, policy, expected):
 def test_a_repeated_launch_is_checked_too():
     @pt.kernel
     def bump(i, total):
-        total[0] += 1
+        old = total[0]
+        total[0] = old + 1
 
     total = pt.View.zeros(1, backend="numba")
     for _ in range(3):
         pt.parallel_for(1, bump, total)
     for call in (pt.parallel_for, pt.prepare):
-        with pytest.raises(pt.KernelError, match="several iterations"):
+        with pytest.raises(pt.KernelError, match="items 0 and 1"):
             call(2, bump, total)
     assert total[0] == 3
 

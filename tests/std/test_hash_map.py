@@ -40,12 +40,26 @@ def test_the_first_insert_wins(backend, dtype):
     assert table.items() == []
 
 
-@pytest.mark.parametrize("count", [11, 500])
-def test_a_full_map_is_reported(backend, count):
+def test_too_many_keys_are_reported(backend):
     table = pt.std.HashMap(10, pt.int32, pt.int32)
-    pt.parallel_for(count, lambda i: table.insert(i, i))
+    pt.parallel_for(11, lambda i: table.insert(i, i))
     with pytest.raises(pt.CapacityError, match="capacity of 10"):
         table.items()
+
+
+def test_no_key_is_dropped(backend):
+    table = pt.std.HashMap(10, pt.int32, pt.int32)
+    with pytest.raises(
+        pt.CapacityError, match=r"(?s)more keys.*called from.*table\.insert\(i, i\)"
+    ):
+        pt.parallel_reduce(500, lambda i: table.insert(i, i))
+
+
+@pytest.mark.parametrize("keys", [[5, 2**32 + 5], [1.2, 1.7]])
+def test_keys_that_would_merge_are_refused(backend, keys):
+    table = pt.std.HashMap(10, pt.int32, pt.int32)
+    with pytest.raises(OverflowError, match="cannot hold the key"):
+        pt.parallel_reduce(2, lambda i, keys: table.add(keys[i], 1), np.array(keys))
 
 
 @pytest.mark.parametrize(

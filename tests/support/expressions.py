@@ -49,8 +49,16 @@ def astype(values, dtype):
     if values.dtype.kind != "f" or dtype.kind not in "iu":
         return values.astype(dtype)
     info = np.iinfo(dtype)
-    clipped = [0 if x != x else int(max(info.min, min(info.max, x))) for x in values.tolist()]
+    clipped = [int(max(info.min, min(info.max, x))) for x in values.tolist()]
     return np.array(clipped, dtype)
+
+
+def _without_nan(term):
+    """No integer can be made of one."""
+    if _kind(term.value) != "f":
+        return term
+    value = np.where(np.isnan(term.value), 1, term.value)
+    return Term(f"np.where(math.isnan({term.text}), 1, {term.text})", value)
 
 
 def _kind(value):
@@ -109,6 +117,11 @@ class Generator:
         (a, b), symbol = self.pair(depth), self.pick(ARITHMETIC)
         if _mixes_signs(a.value, b.value):
             return None
+        if symbol in ("//", "%") and "f" not in (_kind(a.value), _kind(b.value)):
+            if _kind(b.value) == "b" or not np.any(b.value):
+                return None
+            if isinstance(b.value, np.ndarray):
+                b = Term(f"({b.text} or 1)", np.where(b.value == 0, 1, b.value))
         left, right = a.value, b.value
         if _kind(left) == _kind(right) == "b":
             left = left.astype(np.int64)
@@ -124,6 +137,8 @@ class Generator:
         (a, b), symbol = self.pair(depth), self.pick(["<<", ">>"])
         if "f" in (_kind(a.value), _kind(b.value)) or not isinstance(a.value, np.ndarray):
             return None
+        if np.any(np.less(b.value, 0)):
+            b = Term(f"max({b.text}, 0)", np.maximum(b.value, 0))
         return Term(f"({a.text} {symbol} {b.text})", _shift(symbol, a.value, b.value))
 
     def comparison(self, depth):
@@ -141,6 +156,7 @@ class Generator:
 
     def cast(self, depth):
         a, dtype = self.term(depth), self.pick(TYPES)
+        a = _without_nan(a) if dtype.kind in "iu" else a
         return Term(f"np.{dtype}({a.text})", astype(a.value, dtype))
 
     def extreme(self, depth):
@@ -163,8 +179,9 @@ class Generator:
         a = self.term(depth)
         if _kind(a.value) == "f":
             name = self.pick(["sqrt", "floor", "ceil", "trunc", "isnan", "isinf", "isfinite"])
-            value = getattr(np, name)(a.value)
             rounds = name in ("floor", "ceil", "trunc")
+            a = _without_nan(a) if rounds else a
+            value = getattr(np, name)(a.value)
             return Term(f"math.{name}({a.text})", astype(value, np.dtype(int)) if rounds else value)
         bits, name = 8 * a.value.itemsize, self.pick(["popcount", "clz", "ctz", "**"])
         if name == "**":

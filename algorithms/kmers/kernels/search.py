@@ -88,7 +88,10 @@ def probes_agree(position, text, offsets, letters):
     return difference == 0
 
 
-@pt.kernel
+# A check would keep the filter out of vectors. A tile starts at a window, so its last position is
+# less than TILE past the last one. A probe is inside its window, and a word ends at most 7 letters
+# after that. The text has PADDING letters to spare, and the hashes have TILE.
+@pt.kernel(checked=False)
 def naive(pattern, frequencies, text, k):
     """Compare letters with every window: first a few spread along it, then the rest."""
     offsets, letters = pt.local(PROBES, pt.int64), pt.local(PROBES, text.dtype)
@@ -120,7 +123,7 @@ def hashes_agree(position, hashes, wanted):
     return hashes[position] == wanted
 
 
-@pt.kernel
+@pt.kernel(checked=False)  # as `naive` is
 def rabin_karp(pattern, frequencies, text, k, hashes, conclusive):
     """Compare one 16-bit hash with every window's, and the letters where they agree."""
     clues = hashes, hashes[pattern]
@@ -153,7 +156,9 @@ def visit(window, count, text, pattern, k, endings, wanted, jumps):
     return window + jumps[code], count
 
 
-@pt.kernel
+# On a GPU, checks add 60% to its instructions. A gram's code is below GRAM_CODES, and there is one
+# for each letter. A cursor is visited only while it is at a window.
+@pt.kernel(checked=False)
 def hash3(pattern, frequencies, text, k, grams):
     """Lecroq's Hash3: a window's last three letters say how far the next possible match is.
 

@@ -160,7 +160,12 @@ def by_roulette(first, end, lure, appeal, text, draw):
     return chosen
 
 
-@pt.kernel
+# Checks take 40% longer. A string's row starts at the string's start, and moves only by the skip to
+# a letter that every string still has, or to at most its own end. So it stays inside its string,
+# which `skips`, `lures` and `text` cover, and `units` covers the longest. `text` has no letter
+# above `lanes`, and that one is never chosen. Each letter moves every row, so a trail is no longer
+# than the shortest string. Teams write only their own ant's elements.
+@pt.kernel(checked=False)
 def construct(
     team,
     ants,
@@ -228,7 +233,11 @@ def construct(
             leg.paused[team.league_rank, string] = rows[string]
 
 
-@pt.kernel
+# Atomics take nearly three times as long. Trails and solutions hold the rows that `construct` and
+# this kernel have reached, each just after a letter of its own string. So all are inside `tau`. The
+# teams of a colony have different strings, a team's iterations have different strings or steps, and
+# no two steps of a solution have one row. So no element is shared.
+@pt.kernel(checked=False)
 def update(
     team, pheromones, best, history, iterations, ants, skips, strings, rates, lanes: pt.Const[int]
 ):

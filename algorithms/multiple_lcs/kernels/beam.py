@@ -159,7 +159,11 @@ def add_outlooks(team, costs, rows, outlook, lanes: pt.Const[int], strings: pt.C
             costs[node * lanes + letter] = sums[letter]
 
 
-@pt.kernel
+# Checks here and in `advance` take a quarter longer. Every node is below the beam's size, which is
+# what `costs` and `suspects` have room for. Its rows come from `following`, and so are rows of
+# `outlook` and of the masks. `suspects` holds slots of `seen`, which holds nodes, and a mask has a
+# bit only for a rank that `elite.nodes` has filled.
+@pt.kernel(checked=False)
 def expand(team, candidates, beam, elite, duplicates, outlook, lanes: pt.Const[int]):
     """Cost every candidate: infinite if its parent is redundant or a string lacks its letter."""
     costs, rows = candidates.costs, beam.rows
@@ -294,7 +298,10 @@ def enter(duplicates, slots, fingerprint, node):
         slot = (slot + 1) & (slots - 1)
 
 
-@pt.kernel
+# A link is a candidate that `select` chose: a parent times `lanes`, plus a letter. `slots` is a
+# power of two that `seen` has room for, and more than the nodes, so a free one is always found.
+# `find_cut` puts no more candidates below `elite_bin` than `elite.nodes` holds.
+@pt.kernel(checked=False)
 def advance(
     team, children, beam, elite, duplicates, candidates, trail, following, lanes: pt.Const[int]
 ):

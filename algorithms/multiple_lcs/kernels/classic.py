@@ -163,4 +163,6 @@ def rescore(team, costs, leaders, rows, sizes, following, rate, guide, expected,
     """For a guide that is no sum over the strings: rate each candidate that `expand` left alive."""
     first, end = chunk(team.league_rank, team.league_size, sizes[0])
     arguments = costs, rows, following, rate, guide, expected - level[0]
-    leaders[team.league_rank] = min(rate_children(n, *arguments) for n in team.range(first, end))
+    leaders[team.league_rank] = team.reduce(
+        (rate_children(n, *arguments) for n in team.range(first, end)), reducer=pt.Min
+    )

@@ -98,9 +98,14 @@ def aim(team, focus, rows, leaders, following, reach, guide):
     """The greatest `reach` of the best candidate in any string. The next level's costs use it."""
     leader = leader_of(team, leaders)
     node, letter = divmod(leader & 0xFFFFFFFF, following.shape[1])
-    focus[0] = max(
-        reach(guide, string, pt.int64(following[rows[string, node], letter]))
-        for string in team.range(len(rows) if leader < leader_key(pt.float32(math.inf), 0) else 0)
+    focus[0] = team.reduce(
+        (
+            reach(guide, string, pt.int64(following[rows[string, node], letter]))
+            for string in team.range(
+                len(rows) if leader < leader_key(pt.float32(math.inf), 0) else 0
+            )
+        ),
+        reducer=pt.Max,
     )
 
 

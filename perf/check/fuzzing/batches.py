@@ -18,7 +18,7 @@ from portable.compiler.passes import pipeline
 
 from . import programs
 from .composite_writer import ATOM
-from .interpreter import REDUCTIONS, interpreted, team_of
+from .interpreter import REDUCTIONS, NotANumberError, interpreted, team_of
 from .library_writer import GRID_WIDTH, WIDE_TALLIES
 from .programs import Program
 from .writer import TALLIES, WIDTH
@@ -82,7 +82,7 @@ def setting_of(seed: int) -> Setting:
 
 
 @contextlib.contextmanager
-def _passes_of(setting: Setting) -> Iterator[None]:
+def passes_of(setting: Setting) -> Iterator[None]:
     wanted = {"PORTABLE_LANES": setting.lanes, pipeline.SKIP_VARIABLE: ",".join(setting.skipped)}
     before = {name: os.environ.get(name) for name in wanted}
     os.environ.update(wanted)
@@ -138,6 +138,16 @@ def _same(found: Any, wanted: Any) -> bool:
     return np.array_equal(found, wanted)
 
 
+def defined(source: str, **captures: Any) -> dict[str, Any]:
+    """The names that it defines, as kernels and helpers that can find their text."""
+    name = f"<generated programs {hash(source):x}>"
+    linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
+    scope = {"pt": pt, "np": np, "math": math, "NamedTuple": NamedTuple, "__name__": "generated"}
+    scope |= captures
+    exec(compile(source, name, "exec"), scope)
+    return scope
+
+
 class _Settings(NamedTuple):
     offset: np.int64
 
@@ -178,29 +188,31 @@ class Batch:
         return [which, _WIDE, state["results"], *map(own.__getitem__, names)]
 
     @cached_property
-    def expected(self) -> list[State]:
-        scope, setting, found = (
-            interpreted(self.source, captured=_CAPTURED, settings=_SETTINGS),
-            self._setting,
-            [],
-        )
+    def expected(self) -> list[State | None]:
+        """For each run, or None if it must fail."""
+        scope = interpreted(self.source, captured=_CAPTURED, settings=_SETTINGS)
+        found: list[State | None] = []
         for which, seed in enumerate(self.seeds):
-            state, items = self._state(seed), range(self._count)
-            indices = [_INDICES[setting.indices](np.int64(i)) for i in items]
-            with np.errstate(all="ignore"):
-                for number, names in enumerate(self._names):
-                    arguments = self._arguments(which, state, names)
-                    given = [scope[f"generated{number}"](*each, *arguments) for each in indices]
-                if setting.launch == "scan":
-                    state["outcome"] = np.cumsum(given)
-                elif setting.reducers:
-                    columns = zip(*given, strict=True) if len(setting.reducers) > 1 else [given]
-                    state["outcome"] = tuple(
-                        REDUCTIONS[name](np.array(each))
-                        for name, each in zip(setting.reducers, columns, strict=True)
-                    )
-            found.append(state)
+            try:
+                with np.errstate(all="ignore"):
+                    found.append(self._in_python(scope, which, self._state(seed)))
+            except NotANumberError:
+                found.append(None)
         return found
+
+    def _in_python(self, scope: dict[str, Any], which: int, state: State) -> State:
+        setting = self._setting
+        indices = [_INDICES[setting.indices](np.int64(i)) for i in range(self._count)]
+        for number, names in enumerate(self._names):
+            arguments = self._arguments(which, state, names)
+            given = [scope[f"generated{number}"](*index, *arguments) for index in indices]
+        if setting.launch == "scan":
+            state["outcome"] = np.cumsum(given)
+        elif setting.reducers:
+            columns = zip(*given, strict=True) if len(setting.reducers) > 1 else [given]
+            pairs = zip(setting.reducers, columns, strict=True)
+            state["outcome"] = tuple(REDUCTIONS[name](np.array(column)) for name, column in pairs)
+        return state
 
     def _policy(self) -> Any:
         setting, count = self._setting, self._count
@@ -241,19 +253,9 @@ class Batch:
 
     def differences(self) -> dict[int, str]:
         """On the backend in use: the seed of each run that differs from Python's, and in what."""
-        name = f"<programs from {self.seeds[0]}, {hash(self.source):x}>"
-        linecache.cache[name] = len(self.source), None, self.source.splitlines(keepends=True), name
-        scope: dict[str, Any] = {
-            "pt": pt,
-            "np": np,
-            "math": math,
-            "NamedTuple": NamedTuple,
-            "__name__": "generated",
-        }
-        scope |= {"captured": pt.View(_CAPTURED), "settings": _SETTINGS}
-        exec(compile(self.source, name, "exec"), scope)
+        scope = defined(self.source, captured=pt.View(_CAPTURED), settings=_SETTINGS)
         found = {}
-        with _passes_of(self._setting):
+        with passes_of(self._setting):
             for which, (seed, expected) in enumerate(zip(self.seeds, self.expected, strict=True)):
                 state = self._state(seed)
                 views = {
@@ -261,10 +263,17 @@ class Batch:
                     for key, each in state.items()
                     if key not in ("m", "n")
                 }
-                state["outcome"] = self._launch(scope, which, state | views)
-                state |= {key: each.numpy() for key, each in views.items()}
-                if wrong := sorted(
-                    key for key, each in expected.items() if not _same(state[key], each)
-                ):
+                try:
+                    state["outcome"] = self._launch(scope, which, state | views)
+                    state |= {key: view.numpy() for key, view in views.items()}
+                except pt.KernelValueError as error:
+                    if expected is not None:
+                        found[seed] = f"it fails where Python does not: {error}"
+                    continue
+                if expected is None:
+                    found[seed] = "it makes an integer of NaN, and does not fail"
+                elif wrong := [
+                    key for key in sorted(expected) if not _same(state[key], expected[key])
+                ]:
                     found[seed] = f"{', '.join(wrong)} differ from Python's"
         return found

@@ -27,6 +27,7 @@ from portable.support.host import usable_cores
 
 from ..devices import executors, gpu_shaped_twin
 from ..errors import WrongError
+from .faulty_batches import FaultyBatch
 from .graphs import check_graph
 from .hunting import BATCH, cases_of, failure
 
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BATCH",
         help=f"of {BATCH} programs each (default: 0)",
     )
+    add("--faulty", action="store_true", help="write programs that go wrong for some inputs")
     add("--backend", action="append", help="may be repeated (default: every device)")
     add(
         "--gpu-schedules",
@@ -87,20 +89,33 @@ def _keep(options: argparse.Namespace, name: str, report: str) -> None:
     write_file(path, report.encode())
 
 
+def _right(backends: list[pt.Backend], number: int, count: int) -> list[str]:
+    cases, reports = [(case, case.batch()) for case in cases_of(number, count)], list[str]()
+    for backend in backends:
+        with pt.use(backend, threads=1):
+            reports += filter(None, (failure(*pair, shrinks=not reports) for pair in cases))
+            try:
+                if number % _BATCHES_A_GRAPH == 0:
+                    check_graph(number // _BATCHES_A_GRAPH)
+            except WrongError as error:
+                reports.append(f"On {backend.name}, {error}")
+    return reports
+
+
+def _faulty(backends: list[pt.Backend], number: int, count: int) -> list[str]:
+    batch, reports = FaultyBatch(number, range(number * BATCH, number * BATCH + count)), list[str]()
+    for backend in backends:
+        with pt.use(backend):
+            reports += batch.faults()
+    return reports
+
+
 def _run_here(options: argparse.Namespace) -> int:
     """It prints a line for each batch: its number, its programs and its failures."""
     backends, total = _backends(options), 0
     for number, done in enumerate(range(0, options.programs, BATCH), options.first):
-        count, reports = min(BATCH, options.programs - done), list[str]()
-        cases = [(each, each.batch()) for each in cases_of(number, count)]
-        for backend in backends:
-            with pt.use(backend, threads=1):
-                reports += filter(None, (failure(*each, shrinks=not reports) for each in cases))
-                try:
-                    if number % _BATCHES_A_GRAPH == 0:
-                        check_graph(number // _BATCHES_A_GRAPH)
-                except WrongError as error:
-                    reports.append(f"On {backend.name}, {error}")
+        count, hunt = min(BATCH, options.programs - done), _faulty if options.faulty else _right
+        reports = hunt(backends, number, count)
         if reports:
             _keep(options, f"batch-{number}", "\n\n".join(reports))
         print(f"{_DONE}{number} {count} {len(reports)}", flush=True)

@@ -17,6 +17,10 @@ from . import elementary
 from .composite_writer import CELLS
 
 
+class NotANumberError(Exception):
+    """The program makes an integer of NaN, so its launch must fail."""
+
+
 def _cast(dtype: np.dtype[Any], value: Any) -> Any:
     """As NumPy's, but a float saturates as an integer."""
     if type(value) is dtype.type:
@@ -24,8 +28,10 @@ def _cast(dtype: np.dtype[Any], value: Any) -> Any:
     value = value[()] if isinstance(value, np.ndarray) else value
     if dtype.kind not in "iu" or not isinstance(value, np.floating):
         return np.asarray(value).astype(dtype)[()]
+    if value != value:
+        raise NotANumberError
     limits = np.iinfo(dtype)
-    return dtype.type(0 if value != value else int(max(limits.min, min(limits.max, float(value)))))
+    return dtype.type(int(max(limits.min, min(limits.max, float(value)))))
 
 
 def _atomic(combine: Callable[..., Any]) -> Callable[..., Any]:
@@ -99,7 +105,7 @@ def _to_integer(rounded: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: _cast(np.dtype(np.int64), rounded(x))
 
 
-# Floats keep their width in a kernel, and nothing raises.
+# Floats keep their width in a kernel, and give NaN where Python would raise.
 _MATH = SimpleNamespace(
     **{name: getattr(np, name) for name in ("isnan", "isinf", "isfinite", "copysign", "fmod")},
     **{name: getattr(np, name) for name in ("ldexp", "frexp", "modf", "gcd")},

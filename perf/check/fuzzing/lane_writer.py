@@ -27,7 +27,7 @@ class LaneWriter(LibraryWriter):
         )
         return self.pick([
             f"({inner} + {fixed})", f"({inner} - {fixed})", f"({fixed} - {inner})",
-            f"(2 * {inner})", f"({inner} // {fixed})", f"({inner} % {fixed})",
+            f"(2 * {inner})", f"({inner} // ({fixed} or 1))", f"({inner} % ({fixed} or 1))",
             f"min({inner}, pt.int64({fixed}))", f"max(pt.int64({fixed}), {inner})",
             f"pt.int64(pt.int8({inner}))", f"({inner} * m)",
             f"({inner} + {self.regular(scope, 0)})", f"({inner} if {inner} < {fixed} else n)",

@@ -62,7 +62,7 @@ class LibraryWriter(CompositeWriter):
         kind = self.pick(INTEGERS)
         x, y = self.value(scope, kind, depth), self.value(scope, kind, 0)
         return self.pick([
-            f"divmod({x}, {y})[{self.pick([0, 1])}]", f"{x} ** {self.pick([2, 3, 5])}",
+            f"divmod({x}, {y} or 1)[{self.pick([0, 1])}]", f"{x} ** {self.pick([2, 3, 5])}",
             f"{x} ** ({y} & 7)", f"{x} / {y}", f"{x} {self.pick(['in', 'not in'])} (0, 1, {y})",
             f"math.gcd(pt.uint16({x}), pt.uint16({y}))", f"math.isqrt(pt.uint64({x}))",
             f"pt.bitcast(pt.int32({x}), pt.float32)", f"pt.bitcast(pt.uint64({x}), pt.float64)",
@@ -72,7 +72,8 @@ class LibraryWriter(CompositeWriter):
         kind = self.pick(INTEGERS)
         x, y, z = (self.value(scope, kind, each) for each in (depth, 0, 0))
         return self.pick([
-            f"np.{self.pick(['minimum', 'maximum', 'logical_xor', 'floor_divide'])}({x}, {y})",
+            f"np.{self.pick(['minimum', 'maximum', 'logical_xor'])}({x}, {y})",
+            f"np.floor_divide({x}, {y} or 1)",
             f"np.clip({x}, {y}, {z})", f"np.where({self.condition(scope, 0)}, {x}, {y})",
             f"np.{self.pick(['sign', 'square', 'negative', 'logical_not'])}({x})",
         ])  # fmt: skip
@@ -84,7 +85,9 @@ class LibraryWriter(CompositeWriter):
         if not {np.dtype(each).kind for each in kinds} >= {"i", "u"} or "uint64" not in kinds:
             symbols += ["+", "-", "*", "/", "//", "%"]
         x, y = (self.value(scope, each, depth) for each in kinds)
-        return f"{x} {self.pick(symbols)} {y}"
+        if (symbol := self.pick(symbols)) in ("//", "%") and set(kinds) <= set(INTEGERS):
+            y = f"({y} or 1)"
+        return f"{x} {symbol} {y}"
 
     def filtered(self, scope: Scope, depth: int) -> str:
         counter = self.name("g")

@@ -1,7 +1,7 @@
 """One random program, and the kernel that holds many of them. Both are valid Python too.
 
 Every variable keeps one type, every index is kept in range, every loop ends, and nothing races. So
-a program has one right result, which `interpreter.py` gives.
+a program has one right result, which `interpreter.py` gives, unless it makes an integer of NaN.
 """
 
 from __future__ import annotations

@@ -103,7 +103,7 @@ class Writer:
         if kind in INTEGERS:
             forms += [
                 lambda: f"(~{operand()})",
-                lambda: f"({operand()} {self.pick(['<<', '>>'])} {operand()})",
+                lambda: f"({operand()} {self.pick(['<<', '>>'])} ({operand()} & 127))",
             ]
             forms += [lambda: f"pt.{kind}(pt.{self.pick(['popcount', 'clz', 'ctz'])}({operand()}))"]
         else:
@@ -142,7 +142,11 @@ class Writer:
             ["+", "-", "*", "//", "%", *(["&", "|", "^", ">>"] if kind in INTEGERS else "+*//")]
         )
         second = str(self.pick([1, 2, 3, 7, 100])) if self.often(0.3) else operand()
-        return f"({operand()} {symbol} {f'({second} & 7)' if symbol == '>>' else second})"
+        if symbol == ">>":
+            second = f"({second} & 7)"
+        elif symbol in ("//", "%") and kind in INTEGERS:
+            second = f"({second} or 1)"
+        return f"({operand()} {symbol} {second})"
 
     def generator(self, scope: Scope, over: str, depth: int) -> str:
         counter = self.name("g")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from functools import cached_property
 from typing import NamedTuple
 
 from portable.compiler import ir
-from portable.compiler.analysis.accesses import Access, Axis, accesses_of
+from portable.compiler.analysis.accesses import Axis, accesses_of
 from portable.compiler.analysis.footprints import Footprint, footprint, stay_in_their_item
+from portable.compiler.analysis.places import Access
+from portable.compiler.analysis.values import element_bytes
 from portable.compiler.passes.features import lacking
 from portable.launch.call import Call
 from portable.programs.abi import ArraySlots
+from portable.support.forks import cached_property
 
 
 class Touch(NamedTuple):
@@ -30,24 +32,20 @@ class Member:
         self.call = call
         self._slots = {x.origin: ArraySlots.of(x) for x in call.plan.code.signature.arrays}
 
-    def _start(self, pointer: ir.Pointer) -> int:
-        """The address of an array's first element. With a negative stride, others lie below."""
-        slots, values = self._slots[min(pointer.origins)], self.call.values
-        axes = zip(values[slots.shape], values[slots.strides], strict=True)
-        before = sum(min(max(size - 1, 0) * stride, 0) for size, stride in axes)
-        return int(values[slots.low] - before * (pointer.element.bits // 8))
-
     @cached_property
     def touches(self) -> list[Touch]:
         body, policy, values = self.call.plan.code.body(), self.call.policy, self.call.values
         steps = policy.step or itertools.repeat(1)
-        given: dict[ir.Var, int | None] = {}
+        given: dict[ir.Var, int] = {}
         for variable, slot in body.slots.items():
             if isinstance(variable.type, ir.Pointer):
-                given[variable] = self._start(variable.type)
+                given[variable] = self._slots[min(variable.type.origins)].start(
+                    values, element_bytes(variable)
+                )
             elif not ir.scalar_type(variable).is_float:
                 given[variable] = int(values[slot])
-        axes = list(map(Axis, body.indices, policy.origin, steps, policy.extent))
+        bounds = (map(ir.index, numbers) for numbers in (policy.origin, steps, policy.extent))
+        axes = list(map(Axis, body.indices, *bounds))
         found = accesses_of(body.function, axes, given)
         return [
             Touch(access, array, (values[slots.low], values[slots.high]), reach)
@@ -65,7 +63,7 @@ def _overlap(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
 def _unlike(earlier: Call, later: Call) -> str | None:
     one, other = earlier.plan.code, later.plan.code
     causes = {
-        "every access is being checked": one.checks_bounds or other.checks_bounds,
+        "every access is being checked": one.checks_everything or other.checks_everything,
         "a scan is not fused": one.signature.out or other.signature.out,
         "teams are not fused": one.form.is_league or other.form.is_league,
         "their ranges differ": earlier.policy.key != later.policy.key,

@@ -12,13 +12,16 @@ from portable.compiler.frontend.free_variables import FreeVariables
 from portable.compiler.frontend.session import Named
 from portable.compiler.library.intrinsics import call_parts
 from portable.compiler.lowering.builder import Builder
+from portable.compiler.program import Aliasing
+from portable.compiler.sites import Kept
 from portable.compiler.types.values import NONE, ArrayType, Static, Value, ValueType
 from portable.language.functions import Kernel
 from portable.launch.call import Call
 from portable.launch.plan import Plan
 from portable.programs.abi import Values, width
 from portable.programs.signature import Signature
-from portable.programs.specialised import Specialised
+from portable.programs.specialised import Specialised, Variant
+from portable.programs.stages import FOR_ITEMS
 from portable.support.nesting import flatten, nest
 
 from .dependences import Member, obstacle
@@ -56,14 +59,18 @@ _FUSED: tuple[Any, ...] = (_fused_1, _fused_2, _fused_3, _fused_4, _fused_5, _fu
 @dataclass(eq=False)  # a frozen one would be taken for a record
 class Parts:
     kernels: Sequence[Specialised]
+    kept: Sequence[Kept]
     places: Sequence[Sequence[int]]  # of each one's arguments, among the fused kernel's leaves
 
     def call(self, builder: Builder, index: Any, leaves: Any) -> Value:
         """Gives the contribution of the one reduction, or a tuple for several."""
         results = []
-        for code, places in zip(self.kernels, self.places, strict=True):
+        for code, kept, places in zip(self.kernels, self.kept, self.places, strict=True):
             arguments = nest(code.signature.types, (leaves[place] for place in places))
-            result = code.session_for().call(builder, code.kernel, (*index, *arguments), {})
+            session = code.session_for(
+                Variant(FOR_ITEMS, Aliasing.SAME, 1, kept)
+            )  # other parts write too
+            result = session.call(builder, code.kernel, (*index, *arguments), {})
             if code.reduction:
                 results.append(builder.pin(result))
         contribution: Value = _one_or_all(results, NONE)
@@ -91,12 +98,15 @@ class _Leaves:
             given, slot = call.values[slot : slot + width(leaf)], slot + width(leaf)
             place, name = len(self.types), "given"
             if isinstance(leaf, ArrayType):
-                name = f"{min(leaf.pointer.origins)} {place}"
+                name = min(leaf.pointer.origins).name
                 key = _from(leaf, frozenset()), *given[1:]
                 if key in self._known:
                     yield self._known[key]
                     continue
-                self._known[key], leaf = place, _from(leaf, frozenset({ir.Origin(name)}))
+                self._known[key], leaf = (
+                    place,
+                    _from(leaf, frozenset({ir.Origin(name, number=place)})),
+                )
             self.types.append((name, leaf))
             self.values += given
             yield place
@@ -106,13 +116,16 @@ def _from(array: ArrayType, origins: frozenset[ir.Origin]) -> ArrayType:
     return replace(array, pointer=replace(array.pointer, origins=origins))
 
 
-def _fused_plan(parts: Sequence[Specialised], leaves: _Leaves) -> Plan:
+def _fused_plan(parts: Sequence[Specialised], kept: Sequence[Kept], leaves: _Leaves) -> Plan:
+    """It needs no survey, since its parts have had theirs."""
     first, emulate = parts[0], any(part.kernel.emulate for part in parts)
-    kernel = Kernel(_FUSED[first.form.rank - 1], fastmath=first.kernel.fastmath, emulate=emulate)
+    kernel = Kernel(
+        _FUSED[first.form.rank - 1], fastmath=first.kernel.fastmath, emulate=emulate, checked=False
+    )
     kernel.name, kernel.internal = "_".join(part.kernel.name for part in parts), True
     types: list[tuple[str, ValueType]] = [
         ("leaves", Named.of(leaves.types)),
-        ("parts", Static(Parts(parts, leaves.places))),
+        ("parts", Static(Parts(parts, kept, leaves.places))),
         ("captured", Named.of([])),
     ]
     reducer = _one_or_all([part.reducer for part in parts if part.reduction], None)
@@ -124,15 +137,17 @@ def _as_one(calls: Sequence[Call]) -> Call:
     if len(calls) == 1:
         return calls[0]
     leaves, (first, *others) = _Leaves(calls), [call.plan for call in calls]
-    key = "fused", *others, *leaves.places
+    kept = [call.job.kept for call in calls]
+    key = "fused", *others, *leaves.places, *kept
     if key not in first.derived:
-        first.derived[key] = _fused_plan([call.plan.code for call in calls], leaves)
+        first.derived[key] = _fused_plan([call.plan.code for call in calls], kept, leaves)
     fused_call = Call(
         first.derived[key],
         (*leaves.values, None),
         calls[0].policy,
         calls[0].threads,
         label=" + ".join(call.name for call in calls),
+        kept=tuple(dict.fromkeys(site for own in kept for site in own)),  # for their reducers
     )
     return fused_call.into([target for call in calls for target in call.targets])
 

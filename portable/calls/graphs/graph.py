@@ -4,38 +4,51 @@ from __future__ import annotations
 
 import contextlib
 import operator
+from collections.abc import Callable, Sequence
 from typing import Self
 
+from portable.compiler.sites import ENTRY_GATE
 from portable.errors import ArgumentError
 from portable.launch import running
-from portable.launch.call import steps_of
+from portable.launch.call import Call
 from portable.launch.recording import Recording
-from portable.launch.steps import Step
-from portable.launch.workspace import Workspace
+from portable.launch.watching import Watch
 from portable.runtime import profiling
-from portable.runtime.backend import Flag, Replay
+from portable.runtime.backend import Flag
 from portable.runtime.selection import choice, choosing
 from portable.views.view import View
 
 from .fusion import Group, fused
+from .replaying import Replaying
 
 _FOR_EVER = 2**63 - 1
+
+
+def _settled(calls: Sequence[Call]) -> list[Call]:
+    """With the sites that each keeps. If any may fail, all get a gate, since none is looked at."""
+    needed = [call.job.kept for call in calls]
+    gate = (ENTRY_GATE,) if any(site.is_check for kept in needed for site in kept) else ()
+    if any(call.plan.backend.interprets for call in calls):
+        gate = ()
+    pairs = zip(calls, needed, strict=True)
+    return [call._replace(kept=tuple(dict.fromkeys((*kept, *gate)))) for call, kept in pairs]
 
 
 class graph:  # noqa: N801 - it reads as a function
     """Record the launches of a `with` block, to run them many times at little cost.
 
     The block runs nothing. It records `parallel_for`, reductions that have `out=`, scans, and fills
-    and copies between Views, all on one backend. Numbers are fixed as they are recorded, so keep
-    one that changes in a View of one element. Afterwards, calling the graph gives the same bits as
-    making those launches again.
+    and copies between Views, all on one backend. Afterwards, calling the graph gives the same bits
+    as making those launches again, with the arguments that they had. So keep a number that changes
+    in a View of one element.
 
     Args:
         fuse: Whether neighbouring launches over one range may become one, where each item touches
             only its own elements of what the others write.
 
     Raises:
-        ArgumentError: The block reads a result, or uses a NumPy array or a second backend.
+        ArgumentError: The block reads a result, or uses a NumPy array or a second backend. Or the
+            graph is called when something that a kernel captures has changed since the block ended.
 
     Example:
         >>> x, total = pt.View([1.0, 2.0]), pt.View.zeros(1)
@@ -53,9 +66,8 @@ class graph:  # noqa: N801 - it reads as a function
         self._fuses, self._recording = fuse, Recording()
         self._block: contextlib.AbstractContextManager[None] | None = None
         self._groups: list[Group] | None = None
-        self._replay: Replay | None = None
-        self._steps: list[Step] = []  # which keep their scratch alive
-        self._workspaces: list[Workspace] = []
+        self._replay: Replaying | None = None  # for the thread that called it last
+        self._is_unchanged: Callable[[], bool] | None = None
 
     def __enter__(self) -> Self:
         if self._block:
@@ -72,20 +84,13 @@ class graph:  # noqa: N801 - it reads as a function
                 self._build()
 
     def _build(self) -> None:
-        calls, backend = self._recording.calls, self._recording.backend
+        calls, backend = _settled(self._recording.calls), self._recording.backend
         plain = (Group(call, 1, "the graph has fuse=False") for call in calls)
         groups = list(fused(calls) if self._fuses else plain)
-        if backend and not any(call.plan.code.checks_bounds for call in calls):
-            launches = []
-            for call, _, _ in groups:
-                workspace = None
-                if call.plan.code.reduction:
-                    self._workspaces.append(workspace := Workspace(backend, call.plan.identity))
-                for step in steps_of(call, workspace):
-                    self._steps.append(step)
-                    launches.append(step.executable.resolved(step.bound(call.values, call.threads)))
-            self._replay = backend.replay(launches)
-        self._groups = groups
+        if backend and not any(call.plan.code.checks_everything for call in calls):
+            self._replay = Replaying(backend, [group.call for group in groups])
+        self._watch = Watch(self._recording.reads)
+        self._calls, self._groups, self._is_unchanged = calls, groups, self._watch.test()
 
     def _finished(self) -> list[Group]:
         if self._groups is None:
@@ -125,22 +130,19 @@ class graph:  # noqa: N801 - it reads as a function
             The repeats that were done.
         """
         replay, flag, repeats = self._replay, None, 1
-        if (
-            replay is None
-            or repeat is not None
-            or until is not None
-            or profiling.active
-            or choice().recording
-        ):
+        if self._is_unchanged and not self._is_unchanged():
+            raise ArgumentError(
+                f"'{self._watch.changed()}' has changed since this graph recorded a kernel that "
+                "reads it: record the graph again, or keep what changes in a View"
+            )
+        if repeat is not None or until is not None:
             flag, repeats = self._checked(repeat, until)
-            if replay is None or profiling.active or choice().recording:
-                return self._without_replay(repeats, flag, until)
-        try:
-            return replay(repeats, flag)
-        except BaseException:
-            for workspace in self._workspaces:
-                workspace.repair()
-            raise
+        if replay is None or profiling.active or choice().recording:
+            return self._without_replay(repeats, flag, until)
+        backend = self._recording.backend
+        if replay.report and backend and replay.report is not backend.own.report:
+            replay = self._replay = Replaying(backend, [group.call for group in self._finished()])
+        return replay(repeats, flag)
 
     def _checked(self, repeat: int | None, until: View | None) -> tuple[Flag | None, int]:
         self._finished()
@@ -152,11 +154,13 @@ class graph:  # noqa: N801 - it reads as a function
         return flag, repeats
 
     def _without_replay(self, repeats: int, flag: Flag | None, until: View | None) -> int:
+        self._finished()
         if outer := choice().recording:
             if until is not None:
                 raise ArgumentError("a graph that is called inside another cannot have until=")
-            for call in self._recording.calls * repeats:
+            for call in self._calls * repeats:
                 outer.add(call)
+            outer.reads += self._recording.reads
             return repeats
         backend = self._recording.backend or (None if until is None else until.owner)
         return backend.repeating(self._launch_each)(repeats, flag) if backend else repeats

@@ -1,108 +1,51 @@
-"""One walk of a kernel and its helpers, which lists each access to memory and each requirement."""
+"""One walk of a kernel and its helpers, which lists each access to memory and each check."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from enum import Enum, auto
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from portable.compiler import LIBRARY_FOLDERS, ir
-from portable.errors import SourceLocation
 
-from .affine import Affine, Cause, Unknown
+from .affine import Affine, Cause, Span
+from .places import Access, Accesses, Action, Checking, Loop, NewScratch, Place, Premise
 from .values import Values, element_bytes
 
 _LARGEST_FOLLOWED = 150  # nodes, of a helper that only computes
-
-
-class Action(Enum):
-    LOAD = auto()
-    STORE = auto()
-    ATOMIC_LOAD = auto()
-    ATOMIC_UPDATE = auto()
-
-
-class Loop(NamedTuple):
-    iteration: Unknown | None  # a `while` has none
-    runs_twice: ir.Expr | None  # if it is a `team.range`, whose bounds the host knows
-    is_of_neighbours: bool  # whether a team's neighbouring threads take neighbouring iterations
-
-
-class Place(NamedTuple):
-    """Where the walk is, and what is known of the way there."""
-
-    # Every item gets here if these hold, which the host can test. None if it may not get here.
-    conditions: tuple[ir.Expr, ...] | None = ()
-    loops: tuple[Loop, ...] = ()
-    callers: tuple[SourceLocation, ...] = ()  # the user's lines, innermost first
-    locations: tuple[SourceLocation, ...] = ()  # those, and the statement's own if it is the user's
-
-    def given(self, condition: ir.Expr | None) -> Place:
-        if self.conditions is None or condition is None:
-            return self._replace(conditions=None)
-        return self._replace(conditions=(*self.conditions, condition))
-
-    @property
-    def location(self) -> SourceLocation | None:
-        return self.locations[0] if self.locations else None
-
-
-class Access(NamedTuple):
-    action: Action
-    pointer: ir.Pointer
-    address: Affine
-    size: int  # in bytes
-    place: Place
-    stored: Affine | None = None
-
-    @property
-    def is_write(self) -> bool:
-        return self.action in (Action.STORE, Action.ATOMIC_UPDATE)
-
-
-class Requirement(NamedTuple):
-    """A `require` whose condition and numbers the host can work out."""
-
-    holds: ir.Expr
-    numbers: tuple[ir.Expr, ...]
-    message: str
-    place: Place
-
-
-class Accesses(NamedTuple):
-    axes: tuple[Unknown, ...]  # what counts along each axis of the launch
-    accesses: list[Access]
-    requirements: list[Requirement]
+_MOST_FOLLOWED = 200_000  # nodes of all such helpers, which may call each other many times over
+_LARGEST_STEP = 1024  # so small that no run lasts long enough for a sum of them to overflow
+_ANY_BOOL = ir.Var(ir.BOOL, "condition")
 
 
 class Axis(NamedTuple):
     """An index of a launch is `start + step * n`, where n runs from 0 up to `extent`."""
 
     variable: ir.Var
-    start: int = 0
-    step: int = 1
-    extent: int | None = None
+    start: ir.Expr = ir.index(0)
+    step: ir.Expr = ir.index(1)
+    extent: ir.Expr = ir.Var(ir.INT64, "any extent")
+
+
+class _Return(NamedTuple):
+    values: list[Affine]
+    place: Place
+
+
+def _takes_pointers(function: ir.Function) -> bool:
+    return any(isinstance(parameter.type, ir.Pointer) for parameter in function.parameters)
 
 
 @functools.lru_cache(maxsize=1024)
-def _is_worth_following(function: ir.Function) -> bool:
-    """Whether it uses memory, has a requirement, or is small and may give an index."""
-    if any(isinstance(parameter.type, ir.Pointer) for parameter in function.parameters):
-        return True
+def _may_give_an_index(function: ir.Function) -> bool:
+    """Or a test of one. The library's longer helpers say more by their names."""
     nodes = ir.reachable(function.body)
-    if any(isinstance(node, ir.Effect) and node.name == "require" for node in nodes):
-        return True
-    return ir.INT64 in function.results and len(nodes) <= _LARGEST_FOLLOWED
-
-
-def _may_jump(statement: ir.Statement) -> bool:
-    """Past the statements that follow it."""
-    is_loop = isinstance(statement, ir.For | ir.While)
-    jumps = ir.Return if is_loop else ir.Return | ir.Break | ir.Continue
-    inside = ir.walk([statement]) if any(ir.blocks(statement)) else [statement]
-    return any(isinstance(node, jumps) for node in inside)
+    if function.is_library and any(isinstance(node, ir.If | ir.For | ir.While) for node in nodes):
+        return False
+    is_small = len(nodes) <= _LARGEST_FOLLOWED
+    return is_small and any(
+        isinstance(of, ir.Scalar) and not of.is_float for of in function.results
+    )
 
 
 def _is_of_neighbours(loop: ir.For) -> bool:
@@ -110,75 +53,132 @@ def _is_of_neighbours(loop: ir.For) -> bool:
     return loop.shared and not any(node.shared for node in inner)
 
 
-class _Walker(Values):
-    def __init__(self, kernel: ir.Function) -> None:
-        super().__init__()
-        self.accesses: list[Access] = []
-        self.requirements: list[Requirement] = []
-        self._written, self._place = kernel.writes, Place()
+def _trends(body: ir.Block) -> dict[ir.Var, Cause]:
+    """The variables that a loop only ever counts up, or only down."""
+    causes: dict[ir.Var, set[Cause]] = {}
+    for node in ir.walk(body):
+        for target in ir.targets(node):
+            causes.setdefault(target, set()).add(_trend(node, target))
+    return {
+        variable: found.pop()
+        for variable, found in causes.items()
+        if found in ({Cause.RISING}, {Cause.FALLING})
+    }
 
-    @contextmanager
-    def _at(self, place: Place) -> Iterator[None]:
-        outer, self._place = self._place, place
-        yield
-        self._place = outer
+
+def _trend(node: ir.Node, target: ir.Var) -> Cause:
+    match node:
+        case ir.Assign(_, ir.Op(ir.INT64, "add" | "sub" as name, (old, ir.Const(_, step)))):
+            if old == target and abs(step) <= _LARGEST_STEP:
+                return Cause.RISING if (step > 0) == (name == "add") else Cause.FALLING
+    return Cause.CONTROL
+
+
+class _Walker(Values):
+    def __init__(self, written: frozenset[ir.Origin] | None) -> None:
+        """`written` are the arrays that may change. With None, all may."""
+        super().__init__()
+        self.found = Accesses((), [], [], [])
+        self._written, self._place = written, Place()
+        self._returns: list[_Return] = []
+        self._followed = 0
 
     def _note(self, action: Action, pointer: ir.Expr, address: Affine, **details: Any) -> None:
         details.setdefault("size", element_bytes(pointer))
         kind = ir.pointer_type(pointer)
-        self.accesses.append(Access(action, kind, address, place=self._place, **details))
+        self.found.accesses.append(Access(action, kind, address, place=self._place, **details))
 
     def _may_change(self, pointer: ir.Pointer) -> bool:
-        return pointer.space != "global" or bool(pointer.origins & self._written)
+        if self._written is None or pointer.space != "global":
+            return True
+        return bool(pointer.origins & self._written)
 
     def operands(self, expr: ir.Expr) -> list[Affine]:
         if not (isinstance(expr, ir.Op) and expr.name in ir.LAZY):
             return super().operands(expr)
-        first = self.of(expr.operands[0])
-        with self._at(self._place.given(None)):
-            return [first, *map(self.of, expr.operands[1:])]
+        outer, values = self._place, [self.of(expr.operands[0])]
+        cases = (False,) if expr.name == "logical_or" else (True, False)
+        for operand, holds in zip(expr.operands[1:], cases, strict=False):
+            self._place = outer.given(values[0], holds)
+            values.append(self.of(operand))
+        self._place = outer
+        return values
 
     def loaded(self, read: ir.Expr, address: Affine) -> Affine:
         pointer, _ = ir.operands(read)
         self._note(Action.LOAD, pointer, address, size=ir.element_type(read).bits // 8)
         if self._may_change(ir.pointer_type(pointer)):
             return super().loaded(read, address)
-        return self.derived(("load", read.type), "load", [address], None)
+        return self.derived(("load", read.type), "load", [address], read)
 
     def called(self, call: ir.Call, operands: Sequence[Affine]) -> Affine:
         if results := self._results(call.function, operands):
             return results[0]
         pointers = (x.type for x in call.operands if isinstance(x.type, ir.Pointer))
         if any(map(self._may_change, pointers)):
-            return self.unknown(Cause.CONTROL, *operands)
+            return self.unknown(Cause.CONTROL, *operands, type=call.type)
         return self.computed(call, operands)
 
     def _results(self, function: ir.Function, operands: Sequence[Affine]) -> list[Affine]:
-        """Walk a helper. It gives nothing unless that has just one `return`, at its end."""
-        if not _is_worth_following(function):
-            return []
-        outer, self.known = self.known, dict(zip(function.parameters, operands, strict=True))
+        """Walk a helper. It gives nothing if its results cannot be told."""
+        if not _takes_pointers(function):
+            if not (function.has_checks or _may_give_an_index(function)):
+                return []
+            self._followed += len(function.nodes)
+            if self._followed > _MOST_FOLLOWED:
+                self._give_up_on(function)
+                return []
+        outer = self.known, self._place, self._returns
+        entry = self._place._replace(callers=self._place.locations)
+        self.known = dict(zip(function.parameters, operands, strict=True))
+        self._place, self._returns = entry, []
         self.forget(array.pointer for array in function.storage)
-        with self._at(self._place._replace(callers=self._place.locations)):
-            results = self.block(function.body)
-        self.known = outer
-        return results if sum(isinstance(node, ir.Return) for node in function.nodes) == 1 else []
-
-    def block(self, block: ir.Block) -> list[Affine]:
-        """Walk some statements. Gives the values of a `return` that ends them."""
-        results: list[Affine] = []
-        with self._at(self._place):
-            for statement in block:
-                own, locations = statement.location, self._place.callers
-                if own and not own.file.startswith(LIBRARY_FOLDERS):
-                    locations = own, *locations
-                self._place = self._place._replace(locations=locations)
-                results = self._statement(statement)
-                if self._place.conditions is not None and _may_jump(statement):
-                    self._place = self._place.given(None)
+        self.block(function.body)
+        results = self._returned(function, entry)
+        self.known, self._place, self._returns = outer
         return results
 
-    def _statement(self, node: ir.Statement) -> list[Affine]:
+    def _give_up_on(self, function: ir.Function) -> None:
+        for reached in (function, *function.callees):
+            for node in reached.nodes:
+                if isinstance(node, ir.Effect) and node.name == "check":
+                    holds = self.unknown(Cause.CONTROL, type=ir.BOOL)
+                    self.found.checks.append(Checking(node.detail, holds, (), self._place))
+
+    def _returned(self, function: ir.Function, entry: Place) -> list[Affine]:
+        """The values of the first `return` whose premises hold."""
+        if not self._returns or any(way.place.loops != entry.loops for way in self._returns):
+            return []
+        results = self._returns[-1].values
+        for values, place in self._returns[-2::-1]:
+            premises = place.premises[len(entry.premises) :]
+            triples = zip(values, results, function.results, strict=True)
+            results = [self._chosen(premises, *triple) for triple in triples]
+        return results
+
+    def _chosen(
+        self, premises: Sequence[Premise], then: Affine, otherwise: Affine, of: ir.Type
+    ) -> Affine:
+        """`then` if all the premises hold."""
+        node = ir.Op(of, "select", (_ANY_BOOL, ir.Var(of, "then"), ir.Var(of, "otherwise")))
+        for condition, holds in reversed(premises):
+            if then != otherwise:
+                ways = (then, otherwise) if holds else (otherwise, then)
+                then = self.computed(node, (condition, *ways))
+        return then
+
+    def block(self, block: ir.Block) -> bool:
+        """Walk some statements. Says whether an item may get to their end."""
+        for statement in block:
+            own, locations = statement.location, self._place.callers
+            if own and not own.file.startswith(LIBRARY_FOLDERS):
+                locations = own, *locations
+            self._place = self._place._replace(locations=locations)
+            if not self._statement(statement):
+                return False
+        return True
+
+    def _statement(self, node: ir.Statement) -> bool:
         match node:
             case ir.Assign():
                 self.follow(node)
@@ -188,85 +188,114 @@ class _Walker(Values):
                 self._note(action, node.pointer, address, stored=value)
             case ir.Invoke():
                 operands = list(map(self.of, node.operands))
-                results = self._results(node.function, operands)
-                others = (self.unknown(Cause.CONTROL, *operands) for _ in node.targets)
-                self.known.update(zip(node.targets, results or others, strict=False))
+                results = self._results(node.function, operands) or [
+                    self.unknown(Cause.CONTROL, *operands, type=target.type)
+                    for target in node.targets
+                ]
+                self.known.update(zip(node.targets, results, strict=False))
             case ir.Effect():
                 self._effect(node)
             case ir.If():
-                self._branch(node)
-            case ir.For():
-                self._counted_loop(node)
-            case ir.While():
-                self.follow(node)
-                self.of(node.condition)
-                self._loop_body(node, self._place.given(None), Loop(None, None, False))
+                return self._branch(node)
+            case ir.For() | ir.While():
+                self._loop(node)
             case ir.Return():
-                return list(map(self.of, node.values))
-        return []
+                self._returns.append(_Return(list(map(self.of, node.values)), self._place))
+        return not isinstance(node, ir.Return | ir.Break | ir.Continue)
 
     def _effect(self, node: ir.Effect) -> None:
         operands = list(map(self.of, node.operands))
+        self.follow(node)
         if node.name.startswith("atomic"):
             action = Action.ATOMIC_LOAD if node.name == "atomic_load" else Action.ATOMIC_UPDATE
             self._note(action, node.operands[0], operands[0])
-        elif node.name == "require":
-            pairs = zip(operands, node.operands, strict=True)
-            parts = [value.on_host(operand.type) for value, operand in pairs]
-            if all(parts):
-                holds, *numbers = filter(None, parts)
-                requirement = Requirement(holds, tuple(numbers), node.detail, self._place)
-                self.requirements.append(requirement)
+        elif node.name == "update":
+            self._note(Action.UPDATE, node.operands[0], operands[0], update=node.detail)
+        elif node.name == "check":
+            holds, *numbers = operands
+            self.found.checks.append(Checking(node.detail, holds, tuple(numbers), self._place))
+            self._place = self._place._replace(passed=(*self._place.passed, holds))
+        elif node.name == "scratch" and node.target:
+            size = operands[0].times(element_bytes(node.target))
+            self.found.scratch.append(NewScratch(node.detail, self.of(node.target), size))
+
+    def _branch(self, node: ir.If) -> bool:
+        test, known, outer = self.of(node.condition), self.known, self._place
+        if test.is_constant:
+            return self.block(node.then if test.constant else node.otherwise)
+        ends: list[tuple[dict[ir.Var, Affine], Place]] = []
+        for block, holds in ((node.then, True), (node.otherwise, False)):
+            self.known, self._place = dict(known), outer.given(test, holds)
+            if self.block(block):
+                ends.append((self.known, self._place))
+        if len(ends) == 1:
+            self.known, self._place = ends[0]
+        elif ends:
+            self._merge(test, ends[0][0], ends[1][0])
+            may_jump = ir.has_jump((node,), ir.Break | ir.Continue)
+            self._place = outer._replace(is_certain=outer.is_certain and not may_jump)
+        return bool(ends)
+
+    def _merge(
+        self, test: Affine, then: dict[ir.Var, Affine], otherwise: dict[ir.Var, Affine]
+    ) -> None:
+        self.known = then | otherwise
+        for variable, value in self.known.items():
+            if variable not in then or variable not in otherwise:
+                self.known[variable] = self.unknown(Cause.CONTROL, value, type=variable.type)
+            elif then[variable] is not value:
+                premise = Premise(test, True)
+                self.known[variable] = self._chosen([premise], then[variable], value, variable.type)
+
+    def _loop(self, node: ir.For | ir.While) -> None:
+        outer, trends = self._place, _trends(node.body)
+        starts = {variable: self.of(variable) for variable in trends}
+
+        def note_trends() -> None:
+            for variable, cause in trends.items():
+                self.known[variable] = self.unknown(cause, starts[variable])
+
+        if isinstance(node, ir.For):
+            start, stop, before = self.of(node.start), self.of(node.stop), self.unknowns_made
+            iteration, may_leave = (
+                self.enter_loop(node, start, stop),
+                ir.has_jump(node.body, ir.Break),
+            )
+            loop = Loop(iteration, before, node.shared, _is_of_neighbours(node), may_leave)
+            note_trends()
+        else:
+            loop = Loop(None, self.unknowns_made)
+            self.follow(node)
+            note_trends()
+            self._place = outer.given(self.of(node.condition), True)._replace(is_certain=False)
+        self._place = self._place._replace(loops=(*outer.loops, loop))
+        known = dict(self.known)
+        self.block(node.body)
+        self.known = known
         self.follow(node)
-
-    def _branch(self, node: ir.If) -> None:
-        test, before = self.of(node.condition).on_host(ir.BOOL), dict(self.known)
-        with self._at(self._place.given(test)):
-            self.block(node.then)
-        then, self.known = self.known, before
-        with self._at(self._place.given(test and ir.Op(ir.BOOL, "not", (test,)))):
-            self.block(node.otherwise)
-        for variable in ir.assigned((node,)):
-            ways = [known[variable] for known in (then, self.known) if variable in known]
-            if len(ways) < 2 or ways[0] != ways[1]:
-                self.known[variable] = self.unknown(Cause.CONTROL, *ways)
-
-    def _counted_loop(self, node: ir.For) -> None:
-        start, stop = self.of(node.start), self.of(node.stop)
-
-        def reaches(counter: Affine) -> ir.Expr | None:
-            first, last = counter.on_host(ir.INT64), stop.on_host(ir.INT64)
-            return first and last and ir.Op(ir.BOOL, "lt" if node.step > 0 else "gt", (first, last))
-
-        runs_twice = reaches(start.plus(Affine(node.step))) if node.shared else None
-        loop = Loop(self.enter_loop(node, start, stop), runs_twice, _is_of_neighbours(node))
-        self._loop_body(node, self._place.given(reaches(start)), loop)
-
-    def _loop_body(self, node: ir.For | ir.While, place: Place, loop: Loop) -> None:
-        with self._at(place._replace(loops=(*place.loops, loop))):
-            self.block(node.body)
-        self.follow(node)
+        note_trends()
+        may_return = ir.has_jump(node.body, ir.Return)
+        self._place = outer._replace(is_certain=outer.is_certain and not may_return)
 
 
 def accesses_of(
     kernel: ir.Function,
     axes: Sequence[Axis],
-    arguments: Mapping[ir.Var, int | None] | None = None,
+    arguments: Mapping[ir.Var, int] | None = None,
+    *,
+    is_aliased: bool = False,
 ) -> Accesses:
-    """`arguments` are the parameters that the host passes, each with its value if that is known.
+    """`arguments` has the values of any parameters that are known. A pointer's is its address.
 
-    A pointer's value is its address.
+    If the launch `is_aliased`, a store to one array may change another.
     """
-    walker = _Walker(kernel)
-    for variable, value in (arguments or {}).items():
-        if value is None:
-            walker.known[variable] = walker.parameter(variable, is_on_host=True)
-        else:
-            walker.known[variable] = Affine(value)
-    counts: list[Unknown] = []
+    walker = _Walker(None if is_aliased else kernel.writes)
+    walker.known.update((variable, Affine(value)) for variable, value in (arguments or {}).items())
+    counts = []
     for axis in axes:
-        count = walker.unknown(Cause.INDEX, count=axis.extent)
-        walker.known[axis.variable] = Affine(axis.start).plus(count, axis.step)
-        counts += count.unknowns
+        counts.append(walker.counter(Cause.INDEX, Span(Affine(), walker.of(axis.extent), 1)))
+        walker.known[axis.variable] = Affine.of(counts[-1])
+        moved = ir.on_indices("mul", axis.variable, axis.step)
+        walker.known[axis.variable] = walker.of(ir.on_indices("add", axis.start, moved))
     walker.block(kernel.body)
-    return Accesses(tuple(counts), walker.accesses, walker.requirements)
+    return walker.found._replace(axes=tuple(counts))

@@ -19,6 +19,8 @@ class Cause(Enum):
     MEMBER = auto()  # it is a thread's place in its group
     MEMORY = auto()  # it is read from memory that may change
     CONTROL = auto()  # a branch, a loop or a side effect has decided it
+    RISING = auto()  # a loop has added small numbers to its operand
+    FALLING = auto()  # or has taken them away
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Unknown:
     count: int | None = None  # if it is known to run from 0 up to this
     varies: bool = False  # between the threads of a group
     operands: tuple[Affine, ...] = ()  # the address that was read, or what it probably resembles
+    type: ir.Type = ir.INT64
+    span: Span | None = None  # if it counts the items of that range
 
     @property
     def unknowns(self) -> frozenset[Unknown]:
@@ -40,11 +44,21 @@ class Unknown:
 class Derived:
     """An atom that its operands decide: a parameter, a float, a product of two atoms, and so on."""
 
-    name: str  # of the primitive, or "load"
+    name: str  # of the primitive or the function, or "load" or "parameter"
     operands: tuple[Affine, ...]
     unknowns: frozenset[Unknown]  # all that it is made from
-    on_host: ir.Expr | None  # in the kernel's parameters, if the host can work it out
-    size: int  # of that expression
+    node: ir.Expr  # the first expression that gave it
+    number: int
+
+    @property
+    def type(self) -> ir.Type:
+        return self.node.type
+
+
+class Span(NamedTuple):
+    start: Affine
+    stop: Affine
+    step: int
 
 
 Atom: TypeAlias = Unknown | Derived
@@ -100,26 +114,16 @@ class Affine(NamedTuple):
             low, high = low + min(reach, 0), high + max(reach, 0)
         return Interval(low, high)
 
-    def on_host(self, of: ir.Type) -> ir.Expr | None:
-        """This value as an expression in the kernel's parameters, if it is one."""
-        if not isinstance(of, ir.Scalar):
-            return None
-        if isinstance(self.atom, Derived):
-            return self.atom.on_host
-        total: ir.Expr = ir.Const(of, self.constant if of is not ir.INT64 else _wrap(self.constant))
-        for atom, factor in self.terms:
-            if not isinstance(atom, Derived) or atom.on_host is None:
-                return None
-            product = ir.on_indices("mul", atom.on_host, ir.index(_wrap(factor)))
-            total = ir.on_indices("add", total, product)
-        return total
+    @property
+    def ordered(self) -> list[tuple[Atom, int]]:
+        """Its terms, in an order that is the same in every process."""
+        return sorted(self.terms, key=lambda term: (isinstance(term[0], Unknown), term[0].number))
 
     @property
-    def size(self) -> int:
-        """Roughly the nodes of `on_host`."""
-        return 1 + sum(atom.size for atom, _ in self.terms if isinstance(atom, Derived))
+    def base(self) -> Atom | None:
+        """Of an address, the pointer from which it counts."""
+        return next((atom for atom, _ in self.terms if isinstance(atom.type, ir.Pointer)), None)
 
-
-def _wrap(number: int) -> int:
-    """The number as an int64 holds it."""
-    return (number + 2**63) % 2**64 - 2**63
+    @property
+    def past_base(self) -> Affine:
+        return self.plus(Affine.of(base), -1) if (base := self.base) else self

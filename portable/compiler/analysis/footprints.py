@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .accesses import Access
 from .affine import Cause, Unknown
 from .intervals import Interval
+from .places import Access
 
 
 class Footprint(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from portable.compiler import ir
@@ -103,11 +103,20 @@ _RULES: dict[str, Callable[..., Interval | None]] = {
     "quot": _quotient, "divide_signed": _quotient,
     "rem": lambda a, b: _remainder(a, b, is_floored=False),
     "modulo_signed": lambda a, b: _remainder(a, b, is_floored=True),
+    "divide_unsigned": _quotient,
+    "modulo_unsigned": lambda a, b: _remainder(a, b, is_floored=False),
     "scaled_quot": lambda a, *_: Interval(0, a.high),
     "scaled_rem": lambda a, b, _: _remainder(a, b, is_floored=True),
     "select": _chosen, "cast": lambda a: a, "unlikely": lambda a: a,
     **dict.fromkeys(("popcount", "clz", "ctz"), lambda a: Interval(0, 64)),
 }  # fmt: skip
+
+
+def result_interval(name: str, operands: Sequence[Interval], of: ir.Type) -> Interval:
+    """Of a primitive or a division, whose operands are whole numbers."""
+    whole = Interval.of_type(of)
+    found = _RULES[name](*operands) if name in _RULES else None
+    return found if found and found.within(whole) else whole
 
 
 def _is_whole_number(expr: ir.Expr) -> bool:
@@ -177,8 +186,10 @@ class Intervals:
             return self._known.get(name, whole)
         if id(expr) not in self._found:
             parts = [*map(self._of, ir.operands(expr))]
-            own = None if None in parts else _RULES[name](*parts) or whole
-            self._found[id(expr)] = expr, own if own is None or own.within(whole) else whole
+            found = (
+                None if None in parts else result_interval(name, [*filter(None, parts)], expr.type)
+            )
+            self._found[id(expr)] = expr, found
         return self._found[id(expr)][1]
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeAlias
 
 from portable.compiler import ir
 
-from .accesses import Access, Accesses, Action
 from .affine import Affine, Atom, Cause, Derived, Unknown
+from .places import Access, Accesses, Action
 
 _NEAR = 4  # elements
 
@@ -106,6 +106,6 @@ def widest_element(kernel: ir.Function, found: Accesses) -> int | None:
         stride = factors.pop(index, 0)
         is_at_index = stride == access.size and not access.address.constant
         is_plain = len(factors) == 1 and not any(atom.operands for atom in factors)
-        if access.place.conditions is None or not (is_plain and (is_at_index or not stride)):
+        if access.place.premises or not (is_plain and (is_at_index or not stride)):
             return None
     return max((access.size for access in found.accesses), default=None)

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
+from typing import Any
 
 from portable.compiler import ir
 from portable.compiler.evaluate import operation
 
-from .affine import Affine, Cause, Derived, Unknown
+from .affine import Affine, Cause, Derived, Span, Unknown
 from .uniformity import Uniformity
 
 MEMBER = Unknown(Cause.MEMBER, varies=True)
-_LARGEST_ON_HOST = 64  # nodes
 
 
-def _is_whole(expr: ir.Expr) -> bool:
+def is_whole(expr: ir.Expr) -> bool:
     return isinstance(expr.type, ir.Scalar) and not expr.type.is_float
 
 
@@ -46,7 +45,7 @@ def _linear(node: ir.Op, operands: Sequence[Affine]) -> Affine | None:
         return operands[0].plus(operands[1], element_bytes(node))
     if name == "cast" and isinstance(node.type, ir.Pointer):
         return operands[0]
-    if not (operands and all(map(_is_whole, (node, *node.operands)))):
+    if not (operands and all(map(is_whole, (node, *node.operands)))):
         return None
     if all(operand.is_constant for operand in operands):
         folded = _folded(node, [operand.constant for operand in operands])
@@ -73,32 +72,25 @@ class Values:
         self._uniformity = uniformity or Uniformity(())
         self._derived: dict[Hashable, Derived] = {}
 
-    def unknown(
-        self, cause: Cause, *operands: Affine, count: int | None = None, varies: bool = False
-    ) -> Affine:
+    def unknown(self, cause: Cause, *operands: Affine, **details: Any) -> Affine:
         self.unknowns_made += 1
-        return Affine.of(Unknown(cause, self.unknowns_made, count, varies, operands))
+        return Affine.of(Unknown(cause, self.unknowns_made, operands=operands, **details))
 
     def derived(
-        self, kind: Hashable, name: str, operands: Sequence[Affine], on_host: ir.Expr | None
+        self, kind: Hashable, name: str, operands: Sequence[Affine], node: ir.Expr
     ) -> Affine:
         """The same atom for the same kind of operation on the same operands."""
         key = kind, *operands
         if key not in self._derived:
             unknowns = frozenset[Unknown]().union(*(operand.unknowns for operand in operands))
-            size = 1 + sum(operand.size for operand in operands)
-            on_host = on_host if size <= _LARGEST_ON_HOST else None
-            self._derived[key] = Derived(name, tuple(operands), unknowns, on_host, size)
+            self._derived[key] = Derived(name, tuple(operands), unknowns, node, len(self._derived))
         return Affine.of(self._derived[key])
-
-    def parameter(self, variable: ir.Var, *, is_on_host: bool) -> Affine:
-        return self.derived(variable, "parameter", (), variable if is_on_host else None)
 
     def of(self, expr: ir.Expr) -> Affine:
         if isinstance(expr, ir.Var):
             if expr not in self.known and expr in self._uniformity.varying:
                 self.forget([expr])
-            return self.known.get(expr) or self.parameter(expr, is_on_host=False)
+            return self.known.get(expr) or self.derived(expr, "parameter", (), expr)
         if isinstance(expr, ir.Const):
             if expr.type.is_float:
                 return self.derived(repr(expr), "float", (), expr)  # 0.0 equals -0.0, so by text
@@ -119,40 +111,40 @@ class Values:
         return [self.of(operand) for operand in ir.operands(expr)]
 
     def loaded(self, read: ir.Expr, address: Affine) -> Affine:
-        return self.unknown(Cause.MEMORY, address, varies=self._uniformity.varies(read))
+        return self.unknown(
+            Cause.MEMORY, address, varies=self._uniformity.varies(read), type=read.type
+        )
 
     def called(self, call: ir.Call, operands: Sequence[Affine]) -> Affine:
         return self.computed(call, operands)
 
     def computed(self, expr: ir.Op | ir.Call, operands: Sequence[Affine]) -> Affine:
         """The atom of a primitive or of a pure function."""
-        pairs = zip(operands, expr.operands, strict=True)
-        parts = [value.on_host(operand.type) for value, operand in pairs]
-        is_on_host = bool(parts) and all(parts)
-        kind: Hashable
         if isinstance(expr, ir.Call):
-            kind, name = (expr.function, expr.type), expr.function.name
-            is_on_host &= not any(f.storage for f in (expr.function, *expr.function.callees))
-        else:
-            kind, name = (expr.name, expr.type, *(x.type for x in expr.operands)), expr.name
-        on_host = replace(expr, operands=tuple(filter(None, parts))) if is_on_host else None
-        return self.derived(kind, name, operands, on_host)
+            return self.derived((expr.function, expr.type), expr.function.name, operands, expr)
+        kind = expr.name, expr.type, *(operand.type for operand in expr.operands)
+        return self.derived(kind, expr.name, operands, expr)
 
     def forget(self, variables: Iterable[ir.Var]) -> None:
         for variable in variables:
             before = [self.known[variable]] if variable in self.known else []
             varies = variable in self._uniformity.varying
-            self.known[variable] = self.unknown(Cause.CONTROL, *before, varies=varies)
+            self.known[variable] = self.unknown(
+                Cause.CONTROL, *before, varies=varies, type=variable.type
+            )
 
     def enter_loop(self, loop: ir.For, start: Affine, stop: Affine) -> Unknown:
         """Forget what a loop changes. Gives the atom that counts its iterations."""
         self.forget(ir.assigned(loop.body))
-        length = stop.plus(start, -1)
-        count = max(-(-length.constant // loop.step), 1) if length.is_constant else None
         varies = loop.counter in self._uniformity.varying
-        iteration = self.unknown(Cause.COUNTER, count=count, varies=varies)
-        self.known[loop.counter] = start.plus(iteration, loop.step)
-        [counter] = iteration.unknowns
+        iteration = self.counter(Cause.COUNTER, Span(start, stop, loop.step), varies=varies)
+        self.known[loop.counter] = start.plus(Affine.of(iteration), loop.step)
+        return iteration
+
+    def counter(self, cause: Cause, span: Span, *, varies: bool = False) -> Unknown:
+        length = span.stop.plus(span.start, -1)
+        count = max(-(-length.constant // span.step), 1) if length.is_constant else None
+        [counter] = self.unknown(cause, count=count, varies=varies, span=span).unknowns
         return counter
 
     def follow(self, statement: ir.Statement) -> None:

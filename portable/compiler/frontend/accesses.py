@@ -7,7 +7,7 @@ import contextlib
 import dataclasses
 import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, TypeAlias
@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 from portable.compiler import ir
 from portable.compiler.lowering import arrays, teams
 from portable.compiler.lowering.builder import Builder
-from portable.compiler.lowering.builtins import CONJUGATE
+from portable.compiler.lowering.builtins import CONJUGATE, COPY
 from portable.compiler.lowering.composites import algebra, records, tables, vectors
 from portable.compiler.lowering.composites.tables import Cell
 from portable.compiler.lowering.conversion import as_constant_int, as_index
@@ -27,6 +27,7 @@ from portable.compiler.types.composites import (
     Record,
     Table,
     Vector,
+    is_mutable,
     is_sequence,
     shape_of,
 )
@@ -79,16 +80,20 @@ class Accesses(Evaluator):
         return place.load(self.builder) if isinstance(place, Cell) else place
 
     def store(self, place: Cell | Choice, value: Value) -> None:
+        if isinstance(place, Choice):
+            value = self.builder.pin(value)
+        self.at_cell(place, lambda cell: cell.store(self.builder, value))
+
+    def at_cell(self, place: Cell | Choice, action: Callable[[Cell], None]) -> None:
+        """Do it to the element that the place turns out to be."""
         if isinstance(place, Cell):
-            place.store(self.builder, value)
+            action(place)
             return
-        value = self.builder.pin(value)
         for position, cell in enumerate(place.cells):
-            with self.builder.capture() as storing:
-                self.store(cell, value)
-            self.builder.emit(
-                ir.If(ir.Op(ir.BOOL, "eq", (place.position, ir.index(position))), tuple(storing))
-            )
+            with self.builder.capture() as acting:
+                self.at_cell(cell, action)
+            is_chosen = ir.Op(ir.BOOL, "eq", (place.position, ir.index(position)))
+            self.builder.emit(ir.If(is_chosen, tuple(acting)))
 
     def _attribute(self, node: ast.Attribute) -> Value:
         return self.load(self.place(node))
@@ -114,6 +119,8 @@ class Accesses(Evaluator):
             )
         if isinstance(owner, tables.AnyArray):
             return tables.attribute(owner, name)
+        if name == "copy" and is_mutable(owner) and name not in getattr(owner, "names", ()):
+            return Method([Static(COPY), owner])
         if isinstance(owner, Record):
             return self._of_record(owner, name)
         if isinstance(owner, Vector) and name in ("T", "shape", "ndim", "size"):
@@ -170,7 +177,6 @@ class Accesses(Evaluator):
             return self._field(owner, ast.Attribute(node.value, name))
         target, subscript = self.subscript(self.load(owner), node.slice)
         if isinstance(target, tables.AnyArray):
-            builder.subscript = self.source.location(node)
             return tables.locate(builder, target, subscript)
         if method := self.special_method(target, "getitem"):
             if any(isinstance(part, arrays.Slice) for part in subscript):

@@ -6,18 +6,29 @@ import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.lowering import arrays, bounds, operators
+from portable.compiler.lowering import arrays, checks, operators, updates
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import records, tables, vectors
 from portable.compiler.lowering.composites.tables import Cell
 from portable.compiler.lowering.conversion import as_index, coerce
-from portable.compiler.types.composites import Record, Vector, is_sequence, is_tuple, shape_of
+from portable.compiler.sites import UPDATE
+from portable.compiler.types.composites import (
+    Record,
+    Vector,
+    is_mutable,
+    is_sequence,
+    is_tuple,
+    shape_of,
+)
 from portable.compiler.types.promotion import has_literal
 from portable.compiler.types.values import (
     NONE,
+    Array,
     ArrayType,
     Static,
     Value,
@@ -33,21 +44,32 @@ from portable.support.nesting import flatten, rebuilt
 
 from . import iteration
 from .accesses import Choice, Place
-from .evaluator import unpacked
+from .aliases import Aliases, pairs_of
+from .evaluator import SYMBOLS, Thunk, unpacked
 from .expressions import Expressions
 from .free_variables import FreeVariables
 from .source import Source
-from .variables import Variables, root_of
+from .variables import State, Variables, Version, root_of
+
+Operator: TypeAlias = ast.operator | str  # a string is "min" or "max"
+_EXTREMES: dict[Value, str] = {
+    Static(min): "min", Static(np.minimum): "min", Static(max): "max", Static(np.maximum): "max",
+}  # fmt: skip
+
+
+def _changes_memory(block: Sequence[ir.Statement]) -> bool:
+    """A team's own scratch is left out, since its threads share what they read through that."""
+    return bool(ir.Function("", (), (), (), tuple(block)).writes - {ir.SCRATCH})
 
 
 @dataclass
 class Loop:
     """One that is being translated."""
 
-    defined_before: set[str]
+    defined_before: State
     arrays_before: int
-    exits: list[set[str]] = field(default_factory=list)
-    repeats: list[set[str]] = field(default_factory=list)
+    exits: list[State] = field(default_factory=list)
+    repeats: list[State] = field(default_factory=list)
     on_break: ir.Block = ()
     over: Builtin | None = None  # `team.range` or `team.lanes`
 
@@ -65,7 +87,7 @@ class Assignments:
         builder: Builder,
         source: Source,
         free_variables: FreeVariables,
-        assumed: Mapping[str, ValueType],
+        assumed: Mapping[Version, ValueType],
     ) -> None:
         self.builder = builder
         self.source = source
@@ -74,23 +96,43 @@ class Assignments:
         self.expressions.rebind = self._rebind
         self._loops: list[Loop] = []
         self._declared: dict[str, Any] = {}
-        self._perhaps_unset: dict[ir.Var, None] = {}  # these start as 0
+        self.aliases = Aliases(self.variables, source)
 
     def _rebind(self, name: str, value: Value) -> None:
         """The `:=` may be in a part of an expression that is skipped."""
+        before = dict(self.variables.defined)
         self.variables.assignments[name] += 1
         self._assign_to(ast.Name(name, ast.Store()), value)
-        numbers = (leaf for leaf in self.variables.leaves(name) if isinstance(leaf.type, ir.Scalar))
-        if name not in self.source.function.parameters:
-            self._perhaps_unset.update(dict.fromkeys(numbers))
+        self.variables.may_keep(name, before)
 
     def _assign(self, node: ast.Assign) -> None:
+        if self._update_spelt_out(node):
+            return
         value = self.expressions.value(node.value)
         if len(node.targets) > 1:
             value = self.builder.pin(value, variables_too=True)
         fresh = isinstance(node.value, ast.Call)
         for target in node.targets:
-            self._assign_to(target, value, fresh=fresh)
+            self._assign_from(target, value, node.value, fresh=fresh)
+
+    def _assign_from(
+        self, target: ast.expr, value: Value, node: ast.expr, *, fresh: bool = False
+    ) -> None:
+        """`node` is the expression that gave the value, which a name may now share in Python."""
+        pairs = pairs_of(target, node) if isinstance(value, tuple | Array) else []
+        shared = {x.id: self.aliases.of(part) for x, part in pairs if isinstance(x, ast.Name)}
+        self._assign_to(target, value, fresh=fresh)
+        for name, objects in shared.items():
+            self.aliases.note(name, objects)
+
+    def _change_in_place(self, target: ast.expr, value: Value) -> None:
+        """Give a name, or a part of one, a changed copy of its vector or its record."""
+        root = root_of(target)
+        assert isinstance(root, ast.Name)
+        self.aliases.require_own(root.id, target)
+        objects = self.aliases.of_name(root.id)
+        self._assign_to(target, value)
+        self.aliases.note(root.id, objects)
 
     def _annassign(self, node: ast.AnnAssign) -> None:
         number_type = self._annotation(node.annotation)
@@ -100,7 +142,7 @@ class Assignments:
             value = records.annotated(
                 self.builder, self.expressions.value(node.value), number_type, "what is assigned"
             )
-            self._assign_to(node.target, value, fresh=True)
+            self._assign_from(node.target, value, node.value, fresh=True)
 
     def _annotation(self, node: ast.expr) -> Any:
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
@@ -115,31 +157,88 @@ class Assignments:
         return number_type_in(found.content) if isinstance(found, Static) else None
 
     def _augassign(self, node: ast.AugAssign) -> None:
-        expressions = self.expressions
+        builder, expressions = self.builder, self.expressions
         place = None if isinstance(node.target, ast.Name) else expressions.place(node.target)
         if isinstance(place, Cell | Choice):
-            held = place.held(self.builder)
-            operands = expressions.in_order(
-                [lambda: expressions.load(held), lambda: expressions.value(node.value)]
-            )
-            expressions.store(held, expressions.operate(node.op, *operands))
+            held = place.held(builder)
+            if not self._update(held, [(node.op, partial(expressions.value, node.value))]):
+                thunks = [lambda: expressions.load(held), lambda: expressions.value(node.value)]
+                expressions.store(held, expressions.operate(node.op, *expressions.in_order(thunks)))
         elif isinstance(place, tables.AnyArray):
-            row = self.builder.pin(place)
-            items = self._row_items(
-                node.target, row, self.builder.pin(expressions.value(node.value))
-            )
+            row, value = builder.pin(place), builder.pin(expressions.value(node.value))
             results = [
-                (
-                    place,
-                    self.builder.pin(expressions.operate(node.op, place.load(self.builder), item)),
-                )
-                for place, item in items
+                (cell, builder.pin(expressions.operate(node.op, cell.load(builder), item)))
+                for cell, item in self._row_items(node.target, row, value)
+                if not self._update(cell, [(node.op, partial(builder.pin, item))])
             ]
             for cell, result in results:
-                cell.store(self.builder, result)
+                cell.store(builder, result)
         else:
-            operands = expressions.values([node.target, node.value])
-            self._assign_to(node.target, expressions.operate(node.op, *operands))
+            old, operand = expressions.values([node.target, node.value])
+            assign = self._change_in_place if is_mutable(old) else self._assign_to
+            assign(node.target, expressions.operate(node.op, old, operand))
+
+    def _update(self, place: Cell | Choice, steps: Sequence[tuple[Operator, Thunk]]) -> bool:
+        """Make an update atomic if its site is kept. Says whether it has been seen to."""
+        builder, expressions, first = self.builder, self.expressions, place
+        symbols = [SYMBOLS.get(type(operator)) or str(operator) for operator, _ in steps]
+        while isinstance(first, Choice):
+            first = first.cells[0]
+        if not (site := updates.site_of(builder, first, symbols)):
+            return False
+        operands = list(map(builder.pin, expressions.in_order([operand for _, operand in steps])))
+        if all(map(updates.takes, operands)):
+            pairs = list(zip(symbols, operands, strict=True))
+            expressions.at_cell(place, lambda cell: updates.update(builder, site, cell, pairs))
+            return True
+        value = expressions.load(place)
+        for (operator, _), operand in zip(steps, operands, strict=True):
+            assert isinstance(operator, ast.operator)
+            value = expressions.operate(operator, value, operand)
+        expressions.store(place, value)
+        return True
+
+    def _update_spelt_out(self, node: ast.Assign) -> bool:
+        """As `_update`, for `a[j] = a[j] + v` and `a[j] = max(a[j], v)`."""
+        builder, expressions, [target, *others] = self.builder, self.expressions, node.targets
+        if others or not isinstance(target, ast.Subscript | ast.Attribute):
+            return False
+        if not (builder.site(UPDATE) and (steps := self._steps_from(target, node.value))):
+            return False
+        with builder.capture() as locating:
+            place = expressions.place(target)
+        # Python finds the place twice, which only a change on the way could show.
+        if not isinstance(place, Cell | Choice) or _changes_memory(locating):
+            return False
+        with builder.capture(locating):
+            thunks = [(operator, partial(expressions.value, part)) for operator, part in steps]
+            is_done = self._update(place.held(builder), thunks)
+        if is_done:
+            builder.block += locating
+        return is_done
+
+    def _steps_from(self, target: ast.expr, value: ast.expr) -> list[tuple[Operator, ast.expr]]:
+        """The operators and operands that lead from the target's old value to its new one."""
+        text, steps = ast.unparse(target), list[tuple[Operator, ast.expr]]()
+
+        def is_target(node: ast.expr) -> bool:
+            return type(node) is type(target) and ast.unparse(node) == text
+
+        match value:
+            case ast.Call(callee, [first, second], []) if is_target(first) or is_target(second):
+                with self.builder.capture():
+                    extreme = _EXTREMES.get(self.expressions.value(callee))
+                return [(extreme, second if is_target(first) else first)] if extreme else []
+            case ast.BinOp(
+                left, ast.Add() | ast.Mult() | ast.BitAnd() | ast.BitOr() | ast.BitXor(), right
+            ) if is_target(right):
+                return [(value.op, left)]
+        while isinstance(value, ast.BinOp) and isinstance(value.op, ast.Add | ast.Sub):
+            steps.insert(0, (value.op, value.right))
+            value = value.left
+        if not steps and isinstance(value, ast.BinOp):
+            steps, value = [(value.op, value.right)], value.left
+        return steps if is_target(value) else []
 
     def _row_items(self, target: ast.expr, row: Any, value: Value) -> list[tuple[Cell, Value]]:
         """Each element of a row or a matrix in memory, with its part of a tuple or a vector."""
@@ -152,7 +251,7 @@ class Assignments:
                     "axis, or assign a tuple or a vector"
                 )
         length = tables.first_array(row).shape[0]
-        bounds.require_equal(
+        checks.require_equal(
             self.builder,
             ir.index(len(value)),
             length,
@@ -225,14 +324,10 @@ class Assignments:
                 raise KernelError(
                     f"{describe(type_of(whole))} has no elements to assign to{advice}"
                 )
-        if (
-            not isinstance(root, ast.Name)
-            or not self.variables.leaves(root.id)
-            or root.id in self.source.function.parameters
-        ):
+        if not isinstance(root, ast.Name) or not self.variables.leaves(root.id):
             raise KernelError(
                 f"{describe(type_of(whole))} from outside this function cannot be changed in it: "
-                "assign it to a variable first"
+                "assign a .copy() of it to a variable first"
             )
         value = self.builder.pin(value)
         if isinstance(target, ast.Attribute) or isinstance(
@@ -242,7 +337,7 @@ class Assignments:
             changed = records.replaced(self.builder, whole, **{name: value})
         else:
             changed = self._with_item(whole, expressions.subscript(NONE, target.slice)[1], value)
-        self._assign_to(target.value, changed)
+        self._change_in_place(target.value, changed)
 
     def _with_item(self, whole: Any, subscript: Sequence[Any], value: Value) -> Value:
         if not subscript:

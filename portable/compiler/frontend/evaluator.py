@@ -10,10 +10,10 @@ from functools import partial
 from typing import Self
 
 from portable.compiler import ir
-from portable.compiler.lowering import arrays, bounds, operators
+from portable.compiler.lowering import arrays, checks, operators
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import algebra, vectors
-from portable.compiler.lowering.conversion import as_constant_int, as_index, cast, convert
+from portable.compiler.lowering.conversion import as_constant_int, as_index, convert
 from portable.compiler.types.composites import Record, Table, is_sequence, is_tuple, shape_of
 from portable.compiler.types.promotion import join
 from portable.compiler.types.values import (
@@ -27,7 +27,7 @@ from portable.compiler.types.values import (
     known,
     type_of,
 )
-from portable.errors import KernelError
+from portable.errors import BoundsError, KernelError
 from portable.language.elements import MOST_NUMBERS
 from portable.language.functions import Func
 
@@ -60,6 +60,7 @@ _METHODS = {
     "+": "add", "-": "sub", "*": "mul", "/": "truediv", "//": "floordiv", "%": "mod", "**": "pow",
     "<<": "lshift", ">>": "rshift", "&": "and", "|": "or", "^": "xor", "@": "matmul",
 }  # fmt: skip
+_LONGEST_CHAIN = 16
 Thunk = Callable[[], Value]
 
 
@@ -88,6 +89,10 @@ class Evaluator:
     @contextmanager
     def at(self, node: ast.expr | ast.stmt | ast.arg) -> Iterator[None]:
         """Point errors at this node, unless a node inside it already has."""
+        builder, outer = self.builder, self.builder.locate
+        builder.locate = (
+            None if self.source.function.internal else partial(self.source.location, node)
+        )
         try:
             yield
         except KernelError as error:
@@ -96,6 +101,8 @@ class Evaluator:
             located = KernelError(error.cause, *error.locations, self.source.location(node))
             located.located_in = self.source  # type: ignore[attr-defined]
             raise located from None
+        finally:
+            builder.locate = outer
 
     def value(self, node: ast.expr) -> Value:
         with self.at(node):
@@ -177,12 +184,11 @@ class Evaluator:
         """A negative one counts from the end, as in Python."""
         builder, size = self.builder, ir.index(length)
         given = builder.hold(position)
-        wrap = ir.Op(ir.INT64, "and", (ir.Op(ir.INT64, "shr", (given, ir.index(63))), size))
-        position = builder.hold(ir.Op(ir.INT64, "add", (given, wrap)))
-        inside = operators.compare(
-            builder, "<", cast(position, ir.UINT64), ir.Const(ir.UINT64, length)
-        )
-        bounds.check(builder, inside, "index {0} is out of range for {1} items", given, size)
+        sign = ir.on_indices("shr", given, ir.index(63))  # all ones if it is negative, and else 0
+        position = builder.hold(ir.on_indices("add", given, ir.on_indices("and", sign, size)))
+        if site := builder.site("item"):
+            cause = f"index {{0}} is out of range for {length} items"
+            builder.check(site, checks.is_inside(position, size), BoundsError, cause, given)
         return position
 
     def special_method(self, owner: Value, name: str) -> Func | None:
@@ -234,6 +240,9 @@ class Evaluator:
 
     def short_circuit(self, parts: Sequence[Callable[[], ir.Expr]], *, stop_on: bool) -> ir.Expr:
         """`or` if it stops on True, else `and`."""
+        if len(parts) > _LONGEST_CHAIN:  # in halves, so that the code is not nested as deeply
+            halves = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+            parts = [partial(self.short_circuit, half, stop_on=stop_on) for half in halves]
         first = parts[0]()
         if len(parts) == 1 or known(first) == stop_on:
             return first

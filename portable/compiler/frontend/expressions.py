@@ -27,10 +27,11 @@ from portable.compiler.types.values import (
 )
 from portable.errors import KernelError
 
-from . import debugging, generators
+from . import generators, printing
 from .accesses import Accesses
 from .evaluator import NO_STRINGS, SYMBOLS, Thunk, unpacked
 
+_DEEPEST = 32  # operators in one expression of the IR
 _RELATIONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 
 
@@ -59,7 +60,18 @@ class Expressions(Accesses):
         return self._name(node.target)
 
     def _binop(self, node: ast.BinOp) -> Value:
-        return self.operate(node.op, *self.values([node.left, node.right]))
+        """A long sum is a chain down the left. It is taken in a loop, and held now and then."""
+        chain = [node]
+        while isinstance(chain[-1].left, ast.BinOp):
+            chain.append(chain[-1].left)
+        value = self.value(chain[-1].left)
+        for depth, link in enumerate(reversed(chain), 1):
+            with self.at(link):
+                thunks = [partial(lambda left: left, value), partial(self.value, link.right)]
+                value = self.operate(link.op, *self.in_order(thunks))
+            if depth % _DEEPEST == 0:
+                value = self.builder.pin(value)
+        return value
 
     def _unaryop(self, node: ast.UnaryOp) -> Value:
         if isinstance(node.op, ast.Not):
@@ -187,7 +199,7 @@ class Expressions(Accesses):
         if content is ord:
             return self._letter_code(node)
         if content is print or content is breakpoint:
-            return debugging.call(self, node, content)
+            return printing.call(self, node, content)
         if (parsed := _parsed_number(node, content)) is not None:
             return parsed
         if node.args and (
@@ -209,7 +221,6 @@ class Expressions(Accesses):
         split = len(given) - len(names)
         if (content is len or content is abs) and len(given) == 1:
             content = self.special_method(given[0], content.__name__) or content
-        self.builder.subscript = self.source.location(node)
         return call_builtin(
             self.builder, content, given[:split], dict(zip(names, given[split:], strict=True))
         )

@@ -57,8 +57,8 @@ def _of_function(helper: Func) -> str:
     )
     return fingerprint((
         type(helper), module_of(function.__globals__), _digest("".join(helper.lines)),
-        code.co_name, location, function.__defaults__, annotations,
-        getattr(helper, "fastmath", None), helper.parameters,
+        code.co_name, code.co_filename, location, function.__defaults__, annotations,
+        getattr(helper, "options", None), helper.parameters,
         tuple((function.__kwdefaults__ or {}).items()),
     ))  # fmt: skip
 

@@ -32,7 +32,16 @@ from portable.language.reducers import Reducer
 from portable.language.vectors import HostVector
 
 from .fingerprints import NoFingerprintError, fingerprint, module_of
-from .paths import FUNCTION, MISSING, RECEIVER, Path, is_same, is_same_code, narrowest_types
+from .paths import (
+    FUNCTION,
+    MISSING,
+    RECEIVER,
+    Path,
+    is_same,
+    is_same_code,
+    narrowest_types,
+    snapshot,
+)
 
 Read = tuple[
     str, str | None, tuple[Any, ...], str
@@ -130,6 +139,7 @@ class FreeVariables:
         self.is_kept = is_kept  # whether its translations may come from the disk
         self.captured: dict[Path, str] = {}  # each one's name in messages
         self.constant_powers: set[SourceLocation | None] = set()
+        self.negative_indices: set[SourceLocation | None] = set()  # which only a constant may be
         self.types: dict[object, set[ValueType]] = {}  # of variables and choices, by their place
         self._guards: dict[Path, _Guard] = {}
         self._aliases: dict[Path, Path] = {}  # other ways to a captured array
@@ -254,8 +264,14 @@ class FreeVariables:
         if _is_object(content):
             self._guard(path, _Guard(type(content), _has_type))
             return Static(Reference(path, type(content)))
-        self._guard(path, _Guard(content))
+        self._guard(path, _Guard(content := snapshot(content)))
         return constant(content)
+
+    @property
+    def paths(self) -> list[Path]:
+        """To all that the kernel reads, but for objects of which it reads only attributes."""
+        constants = (path for path, guard in self._guards.items() if guard.test is not _has_type)
+        return list(dict.fromkeys((*constants, *self.captured, *self._aliases)))
 
     def changed_numbers(self, launched: Mapping[str, Any]) -> set[Path]:
         """The constants that are other numbers now."""
@@ -341,7 +357,7 @@ class FreeVariables:
             try:
                 root = vars(module) if name is None else getattr(module, name) if name else module
                 path = Path(Static(root), steps)
-                guards[path] = _Guard(path.follow({}))
+                guards[path] = _Guard(snapshot(path.follow({})))
                 if path in self.varying or _fingerprint(guards[path].expected) != expected:
                     return False
             except (NoFingerprintError, AttributeError, TypeError):

@@ -18,7 +18,7 @@ from portable.compiler.lowering.conversion import cast, typed
 from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.types.composites import Record, Vector
 from portable.compiler.types.values import Literal, Static, Value, describe, type_of
-from portable.errors import KernelError
+from portable.errors import KernelError, KernelValueError
 from portable.language import reducers
 from portable.language.reducers import Max, Min, Prod, Sum
 from portable.support.nesting import mapped
@@ -27,6 +27,10 @@ from . import iteration
 from .evaluator import Evaluator
 
 CONSUMERS = (tuple, math.prod, teams.REDUCE, *teams.SHORTHANDS)
+_OPTIONS: dict[Any, set[str]] = {
+    teams.REDUCE: {"reducer"}, sum: {"start"}, math.prod: {"start"},
+    min: {"default"}, max: {"default"},
+}  # fmt: skip
 
 
 def generator_variables(node: ast.GeneratorExp) -> set[str]:
@@ -81,13 +85,7 @@ def consume(evaluator: Evaluator, call: ast.Call, callee: Any) -> Value:
     names = {keyword.arg for keyword in call.keywords}
     if not any(callee is consumer for consumer in CONSUMERS):
         raise KernelError("a generator is only given, alone, to tuple, sum, min, max, any or all")
-    allowed = (
-        {"reducer"}
-        if callee is teams.REDUCE
-        else {"start"}
-        if callee in (sum, math.prod)
-        else set()
-    )
+    allowed = _OPTIONS.get(callee, set())
     if len(options) > len(allowed) or names - allowed:
         if callee is teams.REDUCE:
             raise KernelError("team.reduce takes a generator and reducer=")
@@ -102,6 +100,8 @@ def consume(evaluator: Evaluator, call: ast.Call, callee: Any) -> Value:
     if callee is teams.REDUCE:
         return _reduced(evaluator, loop, Sum if option is None else teams.as_reducer(option), None)
     reducer = Prod if callee is math.prod else teams.SHORTHANDS[callee]
+    if reducer in (Min, Max) and option is not None:
+        return _reduced(evaluator, loop, reducer, None, is_pythons=True, default=option)
     if isinstance(loop.items, list):
         return _folded(evaluator, loop, reducer, option)
     return _reduced(evaluator, loop, reducer, option, is_pythons=True)
@@ -199,6 +199,39 @@ def _variables_read(evaluator: Evaluator, loop: _Loop) -> dict[str, Value]:
     return outer
 
 
+def _of_some(
+    evaluator: Evaluator,
+    loop: _Loop,
+    count: ir.Expr,
+    result: Value,
+    reduction: Reduction,
+    default: Value | None,
+) -> Value:
+    """The result of Python's `min` or `max`, which needs a default if there were no items."""
+    builder = evaluator.builder
+    site = builder.site("number of items")
+    if default is None and site is None:
+        return result
+    result = builder.pin(result)
+
+    def is_new() -> ir.Expr:
+        return algebra.truth(builder, algebra.compare(builder, "!=", result, reduction.identity()))
+
+    def any_passes() -> ir.Expr:
+        tests = loop._replace(element=ast.Constant(True))
+        return algebra.truth(builder, _reduced(evaluator, tests, reducers.Any, None))
+
+    if loop.tests:  # only a result that is still the identity needs a second look
+        holds = evaluator.short_circuit([is_new, any_passes], stop_on=True)
+    else:
+        holds = operators.compare(builder, ">", count, ir.index(0))
+    if default is not None:
+        return evaluator.choose(holds, lambda: result, lambda: default)
+    assert site is not None
+    builder.check(site, holds, KernelValueError, "min and max need at least one item, or default=")
+    return result
+
+
 def _reduced(
     evaluator: Evaluator,
     loop: _Loop,
@@ -206,15 +239,18 @@ def _reduced(
     start: Value | None,
     *,
     is_pythons: bool = False,
+    default: Value | None = None,
 ) -> Value:
     builder, items = evaluator.builder, loop.items
     if isinstance(items, iteration.Range) and not items.box:  # its items are the indices themselves
         first, step = builder.hold(items.start), builder.hold(items.step)
-        span = first, step, iteration.length(builder, items._replace(start=first, step=step))
-        found = iteration.Counted(span[2], (), lambda _, __, index: index, items.over)
+        count = iteration.length(builder, items._replace(start=first, step=step))
+        found = iteration.Counted(count, (), lambda _, __, index: index, items.over)
     else:
         found = iteration.counted(builder, items)
-        span = ir.index(0), ir.index(1), found.count
+        first, step = ir.index(0), ir.index(1)
+    # A helper is specialised on a literal, and can then check its indices before its loop.
+    span = first, Literal(int, step.value) if isinstance(step, ir.Const) else step, found.count
     outer = _variables_read(evaluator, loop)
     captured = found.source, tuple(outer.values())
 
@@ -255,7 +291,10 @@ def _reduced(
 
     generator = teams.Generator(evaluate, reduction)
     if start is None:
-        return teams.reduce_generator(builder, generator, captured, span, found.over)
+        result = teams.reduce_generator(builder, generator, captured, span, found.over)
+        if is_pythons and reducer in (Min, Max):
+            return _of_some(evaluator, loop, found.count, result, reduction, default)
+        return result
     symbol = "+" if reducer is Sum else "*"
     if found.over:
         return algebra.binary(
@@ -271,5 +310,5 @@ def _reduced(
     reduction = Reduction.bind(builder, reducer, type_of(opening))
     arguments = span, Static(teams.Generator(evaluate, reduction)), captured, Static(reduction)
     return builder.call(
-        collectives.reduce_in_order, *arguments, reduction.lift(builder, opening, span[0])
+        collectives.reduce_in_order, *arguments, reduction.lift(builder, opening, first)
     )

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from portable.compiler import ir
 from portable.compiler.library import arithmetic
 from portable.compiler.library.intrinsics import item_range
-from portable.compiler.lowering import bounds, operators, teams
+from portable.compiler.lowering import checks, operators, teams
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import tables
 from portable.compiler.lowering.conversion import as_constant_int, as_index
@@ -130,13 +130,7 @@ def _range(evaluator: Evaluator, node: ast.Call, callee: Any) -> Range:
     limits = [as_index(builder, argument, "an argument of range") for argument in given]
     start, stop = (zero, limits[0]) if len(limits) == 1 else limits[:2]
     step = limits[2] if len(limits) == 3 else one
-    if known(step) == 0:
-        raise KernelError("a range's step cannot be zero")
-    if known(step) is None:
-        step = builder.hold(step)
-        bounds.check(
-            builder, operators.compare(builder, "!=", step, zero), "a range's step cannot be zero"
-        )
+    step = checks.checked_step(builder, step, "range")
     return Range(start, stop, step, over, simd, of_items=callee is item_range)
 
 
@@ -229,7 +223,7 @@ def _reversed(builder: Builder, items: Items) -> Items:
 def _zipped(builder: Builder, parts: list[Items], *, is_strict: bool) -> Items:
     inners = [counted(builder, part) for part in parts]
     for other in inners[1:] if is_strict else ():
-        bounds.require_equal(
+        checks.require_equal(
             builder, inners[0].count, other.count, "zip was given {0} items and {1}"
         )
     listed = [part for part in parts if isinstance(part, list)]
@@ -261,7 +255,7 @@ def unpacked_into(
     if isinstance(value, tables.AnyArray):
         row: Any = builder.pin(value)
         found, wanted = tables.first_array(row).shape[0], ir.index(len(targets))
-        bounds.require_equal(builder, found, wanted, "{0} values cannot be unpacked into {1}")
+        checks.require_equal(builder, found, wanted, "{0} values cannot be unpacked into {1}")
         value = tuple(
             tables.read(builder, row, [ir.index(position)]) for position in range(len(targets))
         )

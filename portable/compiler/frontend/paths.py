@@ -11,7 +11,7 @@ import numpy as np
 
 from portable.compiler.types.values import Static
 from portable.language.functions import Func
-from portable.language.records import fields_of, leaves_of
+from portable.language.records import fields_of, leaves_of, with_leaves
 from portable.language.vectors import HostVector
 
 MISSING = object()
@@ -64,6 +64,15 @@ class Path(NamedTuple):
                 else found.__closure__[step].cell_contents
             )
         return found
+
+
+def snapshot(content: Any) -> Any:
+    """It as it is now. A vector, or an element of a structured array, may change in place."""
+    leaves = list(leaves_of(content))
+    if not any(isinstance(leaf, HostVector | np.void) for leaf in leaves):
+        return content
+    copies = (leaf.copy() if isinstance(leaf, HostVector | np.void) else leaf for leaf in leaves)
+    return with_leaves(content, copies)
 
 
 def is_same(now: Any, before: Any) -> bool:

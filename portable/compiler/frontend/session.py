@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import ast
 import inspect
-import os
 import re
-import threading
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,8 @@ from portable.compiler.lowering import implicit_arguments, scratch
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import records
 from portable.compiler.passes import pipeline
-from portable.compiler.target import Site, Target
+from portable.compiler.passes.hoisting import without_checks
+from portable.compiler.target import Target
 from portable.compiler.types.promotion import has_literal, without_literals
 from portable.compiler.types.values import (
     NONE,
@@ -34,6 +35,7 @@ from portable.compiler.types.values import (
 from portable.errors import KernelError, SourceLocation
 from portable.language.annotations import UNKNOWN, evaluated, number_type_in
 from portable.language.functions import Func, Inline, Kernel
+from portable.support import forks
 from portable.support.nesting import flatten, rebuilt
 
 from .evaluator import unpacked
@@ -41,18 +43,28 @@ from .expressions import Expressions
 from .free_variables import FreeVariables
 from .source import Source, find_source, is_local_around
 from .statements import Statements
-from .variables import RESULT
+from .variables import RESULT, Version
 
 _MOST_ATTEMPTS = 64
+_MOST_NESTED = 16  # helpers from one `def`, such as `compose(f, g)` makes, that call each other
+_MOST_FRAMES = 8000  # which a thread's usual stack of 8 MB holds
 _PLAIN = Target()
 
-# Threads that share a plan share its sessions. A fork waits, so that the child finds this free.
-_translating = threading.RLock()
-os.register_at_fork(
-    before=_translating.acquire,
-    after_in_parent=_translating.release,
-    after_in_child=_translating.release,
-)
+
+@contextmanager
+def translating() -> Iterator[None]:
+    """Within it, code may follow the nesting of a user's source, however deep that usually is."""
+    with forks.compiling:  # threads that share a plan share its sessions
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(max(limit, _MOST_FRAMES))
+        try:
+            yield
+        except RecursionError:
+            raise KernelError(
+                "this kernel is nested too deeply: move some of it into helpers"
+            ) from None
+        finally:
+            sys.setrecursionlimit(limit)
 
 
 class Named(tuple["ValueType", ...]):
@@ -90,7 +102,6 @@ class Session:
         self.free_variables: FreeVariables = (
             parent.free_variables if parent else free_variables or FreeVariables()
         )
-        self.sites: dict[Site, int] = {}
         self._sources: dict[Func, Source] = parent._sources if parent else {}
         self._done: dict[tuple[Func, tuple[ValueType, ...]], Specialisation] = {}
         self._active: list[Func] = []
@@ -110,6 +121,9 @@ class Session:
             and location in self.free_variables.constant_powers
         )
 
+    def note_negative_index(self, location: SourceLocation | None) -> None:
+        self.free_variables.negative_indices.add(location)
+
     def new_origin(self, builder: Builder) -> ir.Origin:
         """One for the builder's next array, the same in every attempt at its function."""
         return ir.Origin(f"local {len(self._active)}.{len(builder.storage)}", ir.Role.LOCAL)
@@ -123,9 +137,15 @@ class Session:
         """`implicit` is the type of the implicit arguments, which follow the others."""
         types = [*types, implicit]
         key = function, tuple(types)
-        with _translating:
+        with translating():
             if key not in self._done:
-                if function in self._active and not function.internal:
+                # A nested helper is a new copy each time that it is named, so look at the code.
+                calls = [active.function.__code__ for active in self._active]
+                is_again = (
+                    function in self._active
+                    or calls.count(function.function.__code__) > _MOST_NESTED
+                )
+                if is_again and not function.internal:
                     raise KernelError(f"'{function.name}' calls itself, and kernels cannot recurse")
                 self._active.append(function)
                 try:
@@ -136,14 +156,16 @@ class Session:
 
     def _infer(self, source: Source, types: Sequence[ValueType]) -> Specialisation:
         """Translate the body again and again, until its variables' types stop changing."""
-        assumed: dict[str, ValueType] = {}
-        from_literals: set[str] = set()
+        assumed: dict[Version, ValueType] = {}
+        from_literals: set[Version] = set()
         literals_settled = False
         for _ in range(_MOST_ATTEMPTS):
             statements, leaves, body = self._attempt(source, types, assumed)
             used, found = statements.variables.assumed, statements.variables.found()
             resolved = {
-                name for name in found if has_literal(used[name]) and found[name] != used[name]
+                name
+                for name in found.keys() & used
+                if has_literal(used[name]) and found[name] != used[name]
             }
             literals_settled |= found.items() <= used.items()
             if literals_settled:
@@ -171,7 +193,7 @@ class Session:
         return Specialisation(function, result, leaves, statements.builder.scratch_words)
 
     def _attempt(
-        self, source: Source, types: Sequence[ValueType], assumed: Mapping[str, ValueType]
+        self, source: Source, types: Sequence[ValueType], assumed: Mapping[Version, ValueType]
     ) -> tuple[Statements, tuple[ir.Var, ...], ir.Block]:
         builder = Builder(self)
         statements = Statements(builder, source, self.free_variables, assumed)
@@ -223,11 +245,19 @@ class Session:
                     f"the annotation of '{name}' names the variable '{root}', which was gone "
                     "before it was read: mark the function where it is made"
                 )
-            if number_type_in(function.function.__globals__.get(root)):
-                self.free_variables.name(builder, function, root)  # so that a change is noticed
+        for chain in re.findall(r"(?<![\w.])[^\W\d][\w.]*", note):
+            if number_type_in(evaluated(chain, function.function.__globals__, {})):
+                self._notice(builder, function, chain.split("."))
         if found is UNKNOWN:  # as in `pt.float32`, where only a type checker imports `pt`
             found = getattr(np, note.rpartition(".")[2], None) if "." in note else None
         return number_type_in(found)
+
+    def _notice(self, builder: Builder, reader: Func, names: Sequence[str]) -> None:
+        """Read a name such as `config.Real`, so that a change to it is noticed."""
+        value = self.free_variables.name(builder, reader, names[0])
+        for name in names[1:]:
+            if isinstance(value, Static):
+                value = self.free_variables.attribute(builder, reader, value.content, name)
 
     def call(
         self,
@@ -265,12 +295,15 @@ class Session:
         operands = tuple(
             operand for operand, leaf in zip(given, callee.leaves, strict=True) if leaf in taken
         )
-        result: Value
-        if function.is_pure and isinstance(callee.result, ir.Scalar):
-            result = ir.Call(callee.result, function, operands)
-        else:
-            result, variables = builder.declare(callee.result, "result")
-            builder.emit(ir.Invoke(tuple(variables), function, operands))
+        is_formula = function.is_pure and isinstance(callee.result, ir.Scalar)
+        if is_formula and not function.has_checks:
+            return ir.Call(function.results[0], function, operands)
+        result, variables = builder.declare(callee.result, "result")
+        builder.emit(ir.Invoke(tuple(variables), function, operands))
+        if is_formula:  # so that it can size scratch
+            builder.definitions[variables[0]] = ir.Call(
+                function.results[0], without_checks(function), operands
+            )
         return result
 
 

@@ -96,10 +96,15 @@ def is_local_around(source: Source, name: str) -> bool:
 
 
 def _is_at(definition: Definition, code: CodeType) -> bool:
-    """Tells apart lambdas that share a line."""
-    body = definition.body if isinstance(definition, ast.Lambda) else definition
-    span = (body.lineno, body.end_lineno, body.col_offset, body.end_col_offset)
-    return span in code.co_positions()
+    """Whether all that the code does lies inside it. It tells apart lambdas that share a line."""
+    start = definition.lineno, definition.col_offset
+    end = definition.end_lineno or 0, definition.end_col_offset or 0
+    spans = [
+        ((line, column or 0), (end_line, end_column))
+        for line, end_line, column, end_column in code.co_positions()
+        if line and end_line and end_column
+    ]
+    return bool(spans) and all(start <= first and last <= end for first, last in spans)
 
 
 def _meaning(code: CodeType) -> tuple[object, ...]:
@@ -147,7 +152,10 @@ def find_source(function: Func) -> Source:
         )
     candidates = _definitions("".join(lines)).get((code.co_name, code.co_firstlineno), [])
     if len(candidates) > 1:
-        candidates = [candidate for candidate in candidates if _is_at(candidate, code)]
+        around = [candidate for candidate in candidates if _is_at(candidate, code)]
+        candidates = sorted(around, key=lambda candidate: candidate.col_offset)[
+            -1:
+        ]  # the innermost
     if len(candidates) != 1:
         raise KernelError(
             f"Python kept no source for '{function.name}', which came from {code.co_filename}: "

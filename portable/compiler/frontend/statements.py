@@ -9,22 +9,24 @@ from dataclasses import replace
 from typing import Any
 
 from portable.compiler import ir
-from portable.compiler.lowering import bounds, teams
+from portable.compiler.lowering import sharing, teams
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import records
-from portable.compiler.lowering.conversion import convert
+from portable.compiler.lowering.conversion import wrapped
 from portable.compiler.lowering.operators import negate
 from portable.compiler.target import TEAM
-from portable.compiler.types.values import NONE, Value, ValueType, known, type_of
-from portable.errors import KernelError
-from portable.language.functions import Builtin
+from portable.compiler.types.values import NONE, Array, Value, ValueType, known, type_of
+from portable.errors import KernelAssertionError, KernelError
+from portable.language.functions import Builtin, Kernel
+from portable.support.nesting import flatten
 
 from . import iteration
+from .aliases import item_of
 from .assignments import Assignments, Loop, points_into
 from .free_variables import FreeVariables
 from .generators import generator_variables
 from .source import Source
-from .variables import RESULT
+from .variables import RESULT, State, Version, merged, root_of, stored_names
 
 _KEYWORDS = {
     "FunctionDef": "def", "AsyncFunctionDef": "async def", "ClassDef": "class", "Delete": "del",
@@ -37,14 +39,15 @@ _ADVICE = {
     "class": "define the record outside it",
     "import": "import outside it",
     "match": "write if and elif",
-    "raise": "write an assert, or set a flag in a View",
-    "try": "nothing in a kernel raises",
+    "raise": "write an assert",
+    "try": "an error ends its item, and reaches the host",
     "global": "keep what changes in a View",
     "nonlocal": "keep what changes in a View",
     "del": "a variable needs no freeing",
     "with": "a kernel has no context managers",
 }
 _SAFE_BOUND = 2**62
+_LONGEST_CHAIN = 16  # of `elif`s, beyond which a backend's compiler may not follow their nesting
 
 
 class Statements(Assignments):
@@ -58,7 +61,7 @@ class Statements(Assignments):
         builder: Builder,
         source: Source,
         free_variables: FreeVariables,
-        assumed: Mapping[str, ValueType],
+        assumed: Mapping[Version, ValueType],
     ) -> None:
         super().__init__(builder, source, free_variables, assumed)
         self.errors: list[KernelError] = []
@@ -72,15 +75,28 @@ class Statements(Assignments):
                 self._attempt(self.source.definition, self.variables.assign, (name, value))
             else:
                 self.variables.bind(name, value)
+            self.aliases.note_parameter(name)
+        given = dict(self.variables.defined)
         self._statements(self.source.body)
         if self._reachable:
             self._attempt(self.source.body[-1], self._fall_off_the_end)
-        # A loop may not run at all. What it would have set is then 0, on every backend.
-        zeros = (
-            ir.Assign(leaf, convert(self.builder, ir.index(0), ir.scalar_type(leaf)))
-            for leaf in self._perhaps_unset
-        )
+        if isinstance(self.source.function, Kernel):
+            self._refuse_lost_totals(given)
+        unset = self.variables.perhaps_unset
+        zeros = (ir.Assign(leaf, wrapped(0, ir.scalar_type(leaf))) for leaf in unset)
         return (*zeros, *self.builder.block)
+
+    def _refuse_lost_totals(self, given: State) -> None:
+        """As in `total += x[i]`, where `total` is a number that was passed in."""
+        used = {version.name for version in self.variables.used()}
+        for node in ast.walk(self.source.definition):
+            if isinstance(node, ast.AugAssign | ast.Assign):
+                for name in stored_names(node) & self.variables.updated(given) - used:
+                    cause = (
+                        f"each item changes its own copy of '{name}', and nothing reads that: "
+                        "return the value and use pt.parallel_reduce, or keep the total in a View"
+                    )
+                    self.errors.append(KernelError(cause, self.source.location(node)))
 
     def _attempt(self, node: ast.stmt | ast.expr, step: Callable[..., None], *args: object) -> None:
         try:
@@ -93,6 +109,8 @@ class Statements(Assignments):
         for node in nodes:
             if self._reachable:
                 self.builder.location = self.source.location(node)
+                is_assignment = isinstance(node, ast.Assign | ast.AugAssign | ast.AnnAssign)
+                self.variables.targets = stored_names(node) if is_assignment else set()
                 step = getattr(self, f"_{type(node).__name__.lower()}", self._refuse)
                 self._attempt(node, step, node)
 
@@ -116,22 +134,14 @@ class Statements(Assignments):
             self.expressions.value(node.value)
 
     def _assert(self, node: ast.Assert) -> None:
-        builder, effects = self.builder, (self.builder.effects, self.builder.rebindings)
-        if node.msg is not None and not isinstance(getattr(node.msg, "value", None), str):
+        message = getattr(node.msg, "value", None)
+        if node.msg is not None and not isinstance(message, str):
             raise KernelError("the message of a kernel's assert is a plain string")
-        with builder.capture() as testing:
-            holds = self.expressions.condition(node.test)
-        is_quiet = builder.session.target.checks_bounds or builder.session.target.members
-        if builder.rebindings != effects[1] or (builder.effects != effects[0] and not is_quiet):
-            raise KernelError(
-                "an assert runs only where bounds are checked, so it cannot change anything"
-            )
-        if bounds.is_checking(builder):
-            builder.block += testing
-            text = f": {node.msg.value}" if isinstance(node.msg, ast.Constant) else ""  # type: ignore[str-bytes-safe]
-            bounds.check(
-                builder, holds, f"an assertion failed{text}".replace("{", "{{").replace("}", "}}")
-            )
+        holds = self.expressions.condition(node.test)
+        if site := self.builder.site("assertion"):
+            cause = f"an assertion failed: {message}" if message else "an assertion failed"
+            as_text = cause.replace("{", "{{").replace("}", "}}")
+            self.builder.check(site, holds, KernelAssertionError, as_text)
 
     # Control flow
 
@@ -156,24 +166,58 @@ class Statements(Assignments):
             raise KernelError("the function can end here without returning a value")
 
     def _if(self, node: ast.If) -> None:
+        chain = [node]
+        while len(chain[-1].orelse) == 1 and isinstance(chain[-1].orelse[0], ast.If):
+            chain.append(chain[-1].orelse[0])
+        if len(chain) > _LONGEST_CHAIN:
+            self._long_if(chain)
+            return
         condition = self.expressions.condition(node.test)
         if isinstance(condition, ir.Const):
             self._statements(node.body if condition.value else node.orelse)
             return
-        before = self.variables.defined
-        blocks, ends = [], []
-        for branch in (node.body, node.orelse):
-            self.variables.defined, self._reachable = set(before), True
-            blocks.append(self._block(branch))
-            ends += [self.variables.defined] if self._reachable else []
+        ends: list[State] = []
+        then, otherwise = self._branch(node.body, ends), self._branch(node.orelse, ends)
         self._merge(ends)
-        self.builder.emit(ir.If(condition, *blocks))
+        self.builder.emit(ir.If(condition, then, otherwise))
 
-    def _merge(self, paths: Sequence[set[str]]) -> None:
+    def _branch(self, nodes: Sequence[ast.stmt], ends: list[State]) -> ir.Block:
+        """One way on from here. If it gets to its end, the state there is added to `ends`."""
+        before, self.variables.defined = self.variables.defined, dict(self.variables.defined)
+        block = self._block(nodes)
+        if self._reachable:
+            ends.append(self.variables.defined)
+        self.variables.defined, self._reachable = before, True
+        return block
+
+    def _long_if(self, chain: Sequence[ast.If]) -> None:
+        """Its branches stand one after another, each under a flag, and not one inside another."""
+        builder, ends = self.builder, list[State]()
+        undecided = builder.variable(ir.BOOL, "undecided")
+        builder.emit(ir.Assign(undecided, ir.TRUE))
+        for link in chain:
+            with builder.capture() as trying, self.expressions.at(link):
+                condition = self.expressions.condition(link.test)
+                if condition == ir.TRUE:
+                    builder.block += self._branch(link.body, ends)
+                elif condition != ir.FALSE:
+                    body = ir.Assign(undecided, ir.FALSE), *self._branch(link.body, ends)
+                    builder.emit(ir.If(condition, body))
+            if condition == ir.TRUE:
+                last = tuple(trying)
+                break
+            builder.emit(ir.If(undecided, tuple(trying)))
+        else:
+            last = self._branch(chain[-1].orelse, ends)
+        self._merge(ends)
+        # If every branch leaves, then only the last can be left. A compiler must see that.
+        builder.block += (ir.If(undecided, last),) if ends else last
+
+    def _merge(self, paths: Sequence[State]) -> None:
         """Go on from the point where these paths meet."""
         self._reachable = bool(paths)
         if paths:
-            self.variables.defined = set.intersection(*paths)
+            self.variables.defined = merged(paths)
 
     def _break(self, node: ast.Break) -> None:
         if over := self._loops[-1].over:
@@ -184,21 +228,28 @@ class Statements(Assignments):
     def _continue(self, node: ast.Continue) -> None:
         self._leave(self._loops[-1].repeats, ir.Continue())
 
-    def _leave(self, paths: list[set[str]], jump: ir.Statement) -> None:
-        paths.append(set(self.variables.defined))
+    def _leave(self, paths: list[State], jump: ir.Statement) -> None:
+        paths.append(dict(self.variables.defined))
         self.builder.emit(jump)
         self._reachable = False
 
     def _while(self, node: ast.While) -> None:
+        heads = self.variables.enter_loop(_changed_names(node))
         with self.builder.capture() as testing:
+            sharing.end_if_failed(self.builder)
             condition = self.expressions.condition(node.test)
-        if known(condition) == 0 and not testing:
+        if known(condition) == 0:
+            self.builder.block += testing
             self._statements(node.orelse)
-        elif testing:
-            test = (*testing, ir.If(negate(condition), (ir.Break(),)))
-            self._loop(node, lambda body: ir.While(ir.TRUE, test + body))
-        else:
-            self._loop(node, lambda body: ir.While(condition, body), endless=condition == ir.TRUE)
+            return
+
+        def make(body: ir.Block) -> ir.While:
+            if not testing:
+                return ir.While(condition, body)
+            leaving = () if condition == ir.TRUE else (ir.If(negate(condition), (ir.Break(),)),)
+            return ir.While(ir.TRUE, (*testing, *leaving, *body))
+
+        self._loop(node, heads, make, is_endless=condition == ir.TRUE)
 
     def _for(self, node: ast.For) -> None:
         builder, items = self.builder, iteration.items_of(self.expressions, node.iter)
@@ -212,7 +263,7 @@ class Statements(Assignments):
         own = bool(name) and name not in self._declared and _only_counts(name, self.source)
         span, found = self._span(items)
         start, stop = builder.hold(span.start, "start") if span.over else span.start, span.stop
-        assigned = {leaf for name in _stored_names(node) for leaf in self.variables.leaves(name)}
+        assigned = {leaf for name in _changed_names(node) for leaf in self.variables.leaves(name)}
         if not isinstance(stop, ir.Const | ir.Var) or stop in assigned:
             limit = builder.variable(ir.INT64, "stop")
             builder.emit(ir.Assign(limit, stop))
@@ -234,7 +285,7 @@ class Statements(Assignments):
             if own and is_plain:
                 self.variables.bind(name, builder.pin(value, name=name))
             else:
-                self._assign_to(node.target, value)
+                self._assign_from(node.target, value, item_of(node.iter))
 
         def make(body: ir.Block) -> ir.For:
             loop = ir.For(
@@ -267,9 +318,12 @@ class Statements(Assignments):
         if span.over:
             self._team_loop(node, span.over, make, begin)
         else:
-            self._loop(node, make, begin=begin)
+            first, last, step = known(start), known(stop), known(span.step) or 1
+            runs = first is not None and last is not None and (last - first) * step > 0
+            heads = self.variables.enter_loop(_changed_names(node))
+            self._loop(node, heads, make, begin=begin, surely_runs=runs)
         if own and is_plain:
-            self.variables.defined.discard(name)
+            self.variables.defined.pop(name, None)
 
     def _span(
         self, items: iteration.Range | iteration.Counted
@@ -294,10 +348,11 @@ class Statements(Assignments):
         """A loop over a tuple, whose body is written out once for each item."""
         if node.orelse or any(map(_jumps, node.body)):
             raise KernelError("a loop over a tuple has no 'break', 'continue' or 'else'")
-        self.variables.assignments.update(_stored_names(node))
+        self.variables.assignments.update(stored_names(node))
         for item in items:
             if self._reachable:
-                self._assign_to(node.target, item)
+                self.builder.location = self.source.location(node)
+                self._assign_from(node.target, item, item_of(node.iter))
                 self._statements(node.body)
 
     def _team_loop(
@@ -310,7 +365,7 @@ class Statements(Assignments):
         if node.orelse:
             raise KernelError(f"a {over} has no 'else'")
         builder, variables = self.builder, self.variables
-        outer, frozen = set(variables.defined), variables.frozen
+        outer, frozen = dict(variables.defined), variables.frozen
         variables.frozen = set(outer)
         self._loops.append(Loop(outer, len(builder.storage), over=over))
         level = (
@@ -323,7 +378,7 @@ class Statements(Assignments):
                 self._attempt(node.target, begin)
             builder.emit(make((*opening, *self._block(node.body))))
         self._loops.pop()
-        variables.private |= _stored_names(node)
+        variables.private |= stored_names(node)
         variables.defined, variables.frozen, self._reachable = outer, frozen, True
 
     def _may_use_lanes(self, node: ast.For) -> bool:
@@ -336,19 +391,21 @@ class Statements(Assignments):
         )
         names = {
             argument.id for argument in given if isinstance(argument, ast.Name)
-        } & self.variables.defined
-        return any(self.variables.read(name) == TEAM for name in names)
+        } & self.variables.defined.keys()
+        return any(self.variables.value(name) == TEAM for name in names)
 
     def _loop(
         self,
         node: ast.For | ast.While,
+        heads: Mapping[str, Version],
         make: Callable[[ir.Block], ir.Statement],
         *,
         begin: Callable[[], None] = lambda: None,
-        endless: bool = False,
+        is_endless: bool = False,
+        surely_runs: bool = False,
     ) -> None:
         builder, variables = self.builder, self.variables
-        loop = Loop(set(variables.defined), len(builder.storage))
+        loop = Loop(dict(variables.defined), len(builder.storage))
         if node.orelse:
             finished = builder.variable(ir.BOOL, "finished")
             builder.emit(ir.Assign(finished, ir.TRUE))
@@ -359,24 +416,29 @@ class Statements(Assignments):
         builder.emit(make((*opening, *self._block(node.body))))
         self._loops.pop()
 
-        iterations = loop.repeats + ([variables.defined] if self._reachable else [])
-        self._merge([] if endless else iterations or [loop.defined_before])
+        iterations = [*loop.repeats, variables.defined] if self._reachable else loop.repeats
+        variables.come_round(heads, iterations)
+        self._merge([] if is_endless else iterations or [loop.defined_before])
         if self._reachable:
-            for name in variables.defined - loop.defined_before:
-                leaves = variables.leaves(name)
-                if any(isinstance(leaf.type, ir.Pointer) for leaf in leaves):
-                    variables.defined.discard(name)
+            for name in list(variables.defined):
+                if name not in loop.defined_before and _has_arrays(variables.value(name)):
+                    del variables.defined[name]
+                elif not surely_runs:
+                    variables.may_keep(name, loop.defined_before)
             if node.orelse:
-                self._note_unset(loop)
                 builder.emit(ir.If(finished, self._block(node.orelse)))
-        self._merge(loop.exits + ([variables.defined] if self._reachable else []))
-        if not endless:
-            self._note_unset(loop)
+        self._merge([*loop.exits, variables.defined] if self._reachable else loop.exits)
 
-    def _note_unset(self, loop: Loop) -> None:
-        for name in sorted(self.variables.defined - loop.defined_before):
-            numbers = (v for v in self.variables.leaves(name) if isinstance(v.type, ir.Scalar))
-            self._perhaps_unset.update(dict.fromkeys(numbers))
+
+def _has_arrays(value: Value) -> bool:
+    return any(isinstance(leaf, Array) for leaf in flatten(value))
+
+
+def _changed_names(loop: ast.For | ast.While) -> list[str]:
+    """The names that it assigns, whole or in part."""
+    stored = (x for x in ast.walk(loop) if isinstance(getattr(x, "ctx", None), ast.Store))
+    roots = (root_of(node) for node in stored if isinstance(node, ast.expr))
+    return sorted({root.id for root in roots if isinstance(root, ast.Name)})
 
 
 def _is_modest(builder: Builder, expr: ir.Expr) -> bool:
@@ -388,12 +450,6 @@ def _is_modest(builder: Builder, expr: ir.Expr) -> bool:
     if isinstance(expr, ir.Op) and expr.name == "cast":
         return ir.scalar_type(expr.operands[0]).bits < 64
     return expr in builder.extents
-
-
-def _stored_names(node: ast.AST) -> set[str]:
-    return {
-        inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name) and _is_store(inner)
-    }
 
 
 def _is_store(node: ast.Name) -> bool:

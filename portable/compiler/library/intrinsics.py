@@ -1,5 +1,6 @@
 """Built-ins for the library's own kernel-language code. They check nothing."""
 
+from portable.errors import PortableError
 from portable.language.functions import Builtin
 
 quotient = Builtin("quotient", "Integer division toward zero. The divisor is not 0 or -1.")
@@ -51,3 +52,14 @@ each_member = Builtin(
 call_parts = Builtin(
     "call_parts", "call_parts(parts, index, leaves): the kernels of a fused launch."
 )
+require_fit = Builtin(
+    "require_fit", "require_fit(arrays, value): a scan's `out` can hold the value."
+)
+
+
+class Refusal(Builtin):
+    """Called with a condition, it is an `assert` that raises an error of its own."""
+
+    def __init__(self, error: type[PortableError], cause: str) -> None:
+        super().__init__(cause, "refusal(condition): the item ends unless the condition holds.")
+        self.error, self.cause = error, cause

@@ -24,7 +24,7 @@ from portable.compiler.types.values import (
 from portable.errors import KernelError
 from portable.language.dtypes import HIGHEST_RANK
 
-from . import bounds, sharing
+from . import checks, sharing
 from .builder import Builder
 from .conversion import as_index, cast, convert
 from .operators import binary, compare
@@ -56,22 +56,16 @@ def scaled(position: ir.Expr, stride: ir.Expr) -> ir.Expr:
     return stride if known(position) == 1 else ir.Op(ir.INT64, "index_mul", (position, stride))
 
 
-def _position(builder: Builder, value: Value, role: str = "an index") -> ir.Expr:
-    position = as_index(builder, value, role)
-    if (known(position) or 0) < 0:
-        raise KernelError(
-            f"{role} cannot be negative, because indices do not wrap: "
-            f"count from the end with len(...) - {-(known(position) or 0)}"
-        )
-    return position
-
-
 def _index(builder: Builder, value: Value, extent: ir.Expr) -> ir.Expr:
-    position = _position(builder, value)
+    """A negative constant counts from the end."""
+    position = as_index(builder, value, "an index")
     fixed, size = known(position), known(extent)
-    if fixed is not None and size is not None and fixed >= size:
+    if fixed is not None and size is not None and not -size <= fixed < size:
         raise KernelError(f"index {fixed} is out of range for {size} elements")
-    return position
+    if fixed is None or fixed >= 0:
+        return position
+    builder.session.note_negative_index(builder.location)
+    return convert(builder, binary(builder, "+", extent, position), ir.INT64)
 
 
 def _window(builder: Builder, cut: Slice, extent: ir.Expr) -> tuple[ir.Expr, ir.Expr, ir.Expr]:
@@ -81,16 +75,23 @@ def _window(builder: Builder, cut: Slice, extent: ir.Expr) -> tuple[ir.Expr, ir.
         return convert(builder, binary(builder, symbol, left, right), ir.INT64)
 
     step = ir.index(1) if cut.step is None else as_index(builder, cut.step, "a slice's step")
-    if known(step) == 0:
-        raise KernelError("a slice's step cannot be zero")
-    step = builder.hold(step)
+    step = checks.checked_step(builder, step, "slice")
     backwards = cast(compare(builder, "<", step, ir.index(0)), ir.INT64)
     lowest, highest = apply("-", ir.index(0), backwards), apply("-", extent, backwards)
 
+    def clipped(position: ir.Expr) -> ir.Expr:
+        from_end = apply("max", apply("+", position, extent), lowest)
+        from_start, is_negative = (
+            apply("min", position, highest),
+            compare(builder, "<", position, ir.index(0)),
+        )
+        if isinstance(is_negative, ir.Const):
+            return from_end if is_negative.value else from_start
+        return ir.Op(ir.INT64, "select", (is_negative, from_end, from_start))
+
     def bound(given: Value | None, forward: ir.Expr, backward: ir.Expr) -> ir.Expr:
         if given is not None:
-            position = _position(builder, given, "a slice's bound")
-            return builder.hold(apply("min", apply("max", position, lowest), highest))
+            return builder.hold(clipped(builder.hold(as_index(builder, given, "a slice's bound"))))
         if isinstance(backwards, ir.Const):
             return backward if backwards.value else forward
         return builder.hold(
@@ -118,7 +119,7 @@ def select(builder: Builder, array: Array, subscript: Subscript) -> tuple[Array,
             shape.append(count)
             strides.append(scaled(step, stride))
         else:
-            position = bounds.checked(builder, array, axis, _index(builder, item, extent), extent)
+            position = checks.checked_index(builder, array, axis, _index(builder, item, extent))
         offset = added(offset, scaled(position, stride))
     return Array(array.element, array.pointer, tuple(shape), tuple(strides)), offset
 
@@ -170,10 +171,9 @@ def zeroed_local(builder: Builder, shape: Sequence[int], element: ir.Scalar) -> 
 def load_word(builder: Builder, array: Value, position: Value) -> ir.Expr:
     if not (isinstance(array, Array) and len(array.shape) == 1 and array.element.bits == 8):
         raise KernelError(f"pt.load_word reads a 1-D View of bytes, not {describe(type_of(array))}")
-    start = _position(builder, position)
+    start = checks.checked_word(builder, array, _index(builder, position, array.shape[0]))
     if known(array.strides[0]) != 1:
         return builder.compute(arithmetic.gather_word, array, start)
-    start = bounds.checked_word(builder, array, start)
     return sharing.read(
         builder, array.pointer, ir.Op(ir.UINT64, "load_word", (array.pointer, start))
     )

@@ -30,6 +30,14 @@ from .operators import binary
 _SYMBOLS = {"add": "+", "min": "min", "max": "max", "and": "&", "or": "|", "xor": "^"}
 
 
+def mark_stores(builder: Builder, first: int) -> None:
+    """Those from that statement on stand for atomics, so their loops must not go into lanes."""
+    builder.block[first:] = (
+        replace(statement, for_atomic=True) if isinstance(statement, ir.Store) else statement
+        for statement in builder.block[first:]
+    )
+
+
 def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
     """What an atomic does, as plain code, for memory that only this thread can reach."""
     zero, first = ir.index(0), len(builder.block)
@@ -40,10 +48,7 @@ def _plain(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> i
         arrays.store(builder, cell, zero, values[0])
     elif name == "compare_exchange":
         arrays.store(builder, cell, zero, builder.compute(exchanged, old, *values))
-    builder.block[first:] = (
-        replace(statement, for_atomic=True) if isinstance(statement, ir.Store) else statement
-        for statement in builder.block[first:]
-    )
+    mark_stores(builder, first)
     return old
 
 
@@ -92,28 +97,32 @@ def _atomic(name: str, builder: Builder, array: Value, index: Value, *given: Val
         *(flatten(builder.pin(value) if len(types) > 1 else value) for value in values),
         strict=True,
     )
-    olds = [
-        _on_number(name, builder, slot[0], slot[1], list(operands)) for slot, *operands in numbers
-    ]
+    olds = []
+    for (column, offset), *operands in numbers:
+        own = cell_of(builder, column, offset)
+        olds.append(
+            sharing.write(builder, own.pointer, partial(on_cell, builder, name, own, operands))
+        )
     return nest(tables.type_of_element(cell.element), iter(olds))  # type: ignore[no-any-return]
 
 
-def _on_number(
-    name: str, builder: Builder, array: Array, offset: ir.Expr, values: list[ir.Expr]
-) -> ir.Expr:
+def cell_of(builder: Builder, array: Array, offset: ir.Expr) -> Array:
+    """One element, as an array of its own."""
     address = builder.hold(ir.Op(array.pointer.type, "offset", (array.pointer, offset)), "cell")
-    cell = Array(array.element, address, (ir.index(1),), (ir.index(1),))
+    return Array(array.element, address, (ir.index(1),), (ir.index(1),))
 
-    pointer, target = ir.pointer_type(address), builder.session.target
-    is_own = (
-        not (target.members or target.interpreted)
-        if ir.SCRATCH in pointer.origins
-        else pointer.space == "private"
-    )
-    operate = _plain if is_own else _contended
-    old = sharing.write(builder, address, lambda: operate(builder, name, cell, values))
-    assert old is not None
-    return old
+
+def is_own(builder: Builder, cell: Array) -> bool:
+    """Whether only this thread can reach it."""
+    pointer, target = ir.pointer_type(cell.pointer), builder.session.target
+    if ir.SCRATCH in pointer.origins:
+        return not (target.members or target.interpreted or target.surveys)
+    return pointer.space == "private"
+
+
+def on_cell(builder: Builder, name: str, cell: Array, values: list[ir.Expr]) -> ir.Expr:
+    """Gives the old value."""
+    return (_plain if is_own(builder, cell) else _contended)(builder, name, cell, values)
 
 
 def _with_value(name: str, builder: Builder, view: Value, index: Value, value: Value) -> Value:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from portable.compiler import ir
 from portable.compiler.names import Names
-from portable.compiler.target import Site, Target
+from portable.compiler.sites import Check, Site
+from portable.compiler.target import Target
 from portable.compiler.types.values import (
-    NONE,
     Array,
     ArrayType,
     Literal,
@@ -23,7 +23,7 @@ from portable.compiler.types.values import (
     number,
     type_of,
 )
-from portable.errors import KernelError, SourceLocation
+from portable.errors import KernelError, KernelValueError, PortableError, SourceLocation
 from portable.language.functions import Func
 from portable.support.nesting import rebuilt
 
@@ -34,9 +34,10 @@ class Compilation(Protocol):
     """What lowering needs of the front end's `Session`."""
 
     target: Target
-    sites: dict[Site, int]
 
     def was_constant_power(self, location: SourceLocation | None, is_constant: bool) -> bool: ...
+
+    def note_negative_index(self, location: SourceLocation | None) -> None: ...
 
     def new_origin(self, builder: Builder) -> ir.Origin: ...
 
@@ -62,11 +63,11 @@ class Builder:
         self.block: list[ir.Statement] = []
         self.storage: list[ir.Storage] = []
         self.location: SourceLocation | None = None
-        self.subscript: SourceLocation | None = None  # the last one met, for a bounds check
+        # Gives the place of the expression in hand. None in the library's own code.
+        self.locate: Callable[[], SourceLocation] | None = None
         self.effects = 0  # how many statements so far may have changed memory
         self.parameters: set[ir.Var] = set()
         self.definitions: dict[ir.Var, ir.Expr] = {}  # of variables that are assigned once
-        self.faults: Value = NONE  # where a failed bounds check is recorded
         self.team: TeamValues | None = None
         self.in_team_range = False
         self.shares_lanes = False  # whether several threads run this iteration of a `team.range`
@@ -86,9 +87,55 @@ class Builder:
             self.in_team_range, self._outer_arrays = True, len(self.storage)
             self.shares_lanes = with_lanes
         try:
-            yield
+            with self.containing_faults() if really else nullcontext():
+                yield
         finally:
             self.in_team_range, self._outer_arrays, self.shares_lanes = outer
+
+    @contextmanager
+    def containing_faults(self) -> Iterator[None]:
+        """For code in which one thread of a team may fail alone, and must still meet the others."""
+        block, first = self.block, len(self.block)
+        yield
+        inside = tuple(block[first:])
+        if self.session.target.members and self.may_check and ir.has_effect(inside, "check"):
+            block[first:] = [ir.If(ir.TRUE, inside, contains_faults=True)]
+
+    @property
+    def may_check(self) -> bool:
+        target = self.session.target
+        return target.keeps_all_checks or any(site.is_check for site in target.kept)
+
+    def site(self, kind: str) -> Site | None:
+        """The site of that kind at the expression in hand, if it is kept or being surveyed."""
+        target = self.session.target
+        if self.locate is None or not (target.kept or target.keeps_all_checks):
+            return None
+        site = Site(self.locate(), kind)
+        is_wanted = target.surveys or (target.keeps_all_checks and site.is_check)
+        return site if is_wanted or site in target.kept else None
+
+    def check(
+        self, site: Site, holds: ir.Expr, error: type[PortableError], cause: str, *numbers: ir.Expr
+    ) -> None:
+        """The item ends here unless the condition holds. The numbers fill the gaps of `cause`."""
+        if holds != ir.TRUE:
+            detail = Check(site, error, cause)
+            self.block.append(
+                ir.Effect(None, "check", (holds, *numbers), detail, location=self.location)
+            )
+
+    def as_number(self, value: ir.Expr) -> ir.Expr:
+        """A float that is about to become an integer, and so must not be NaN."""
+        if (isinstance(value, ir.Const) and value.value == value.value) or not (
+            site := self.site("conversion to an integer")
+        ):
+            return value
+        value = self.hold(value)
+        is_number = ir.Op(ir.BOOL, "eq", (value, value))
+        holds = ir.FALSE if isinstance(value, ir.Const) else is_number
+        self.check(site, holds, KernelValueError, "NaN cannot become an integer")
+        return value
 
     def _refuse_outer_locals(self, statement: ir.Store | ir.Invoke) -> None:
         if isinstance(statement, ir.Store):

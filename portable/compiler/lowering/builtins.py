@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.library import half
+from portable.compiler.library import half, intrinsics
 from portable.compiler.types.composites import Half, Table, Vector, is_sequence
 from portable.compiler.types.values import (
     NONE,
@@ -50,6 +50,7 @@ from .conversion import as_constant_int, as_dtype, as_index, cast, coerce, conve
 
 LARGEST_LOCAL_BYTES = 1 << 16
 CONJUGATE = Builtin("conjugate", "The method of a number.")
+COPY = Builtin("copy", "The method of a vector, or of an element of a structured array.")
 _FLOAT64 = Static(np.float64)
 
 
@@ -175,6 +176,7 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
         for kind in (int, float, bool, *ELEMENT_TYPES, *COMPOSITE_NUMBERS)
     },
     complex: algebra.make_complex,
+    COPY: lambda builder, value: value,
     CONJUGATE: algebra.conjugate,
     dataclasses.replace: records.replaced,
     vector: vectors.make_vector,
@@ -207,7 +209,9 @@ def call_builtin(
     if isinstance(callee, Func):
         return builder.call(callee, *arguments, keywords=keywords)
     if isinstance(callee, teams.Generator):
-        return callee.evaluate(builder, *arguments)
+        return callee.item(builder, *arguments)
+    if isinstance(callee, intrinsics.Refusal):
+        return primitives.require(callee, builder, *arguments)
     if is_record_class(callee):
         return records.make(builder, callee, arguments, keywords)
     if isinstance(callee, np.dtype) and callee.names and len(arguments) == 1 and not keywords:

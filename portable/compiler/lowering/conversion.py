@@ -34,6 +34,8 @@ class Caller(Protocol):
 
     def compute(self, helper: Func, *arguments: Value) -> ir.Expr: ...
 
+    def as_number(self, value: ir.Expr) -> ir.Expr: ...
+
 
 def wrapped(value: int | float, wanted: ir.Scalar) -> ir.Const:
     """A constant as that type: integers wrap, and floats saturate as integers."""
@@ -72,6 +74,8 @@ def fits(value: int | float, wanted: ir.Scalar) -> bool:
 def convert(builder: Caller, value: Number, wanted: ir.Scalar) -> ir.Expr:
     if isinstance(value, Literal):
         if value.value is not None and fits(value.value, wanted):
+            if wanted.is_integer and value.value != value.value:
+                builder.as_number(ir.Const(ir.FLOAT64, value.value))
             return wrapped(float(value.value) if wanted.is_float else value.value, wanted)
         if value.build is None:
             raise KernelError(
@@ -81,9 +85,11 @@ def convert(builder: Caller, value: Number, wanted: ir.Scalar) -> ir.Expr:
         if wanted.is_float if value.kind is float else wanted.is_integer:
             return value.build(wanted)
         value = value.build(ir.FLOAT64 if value.kind is float else ir.INT64)
-    if wanted.is_integer and is_float(value) and not isinstance(value, ir.Const):
-        limits = Literal(int, wanted.lowest), Literal(int, wanted.highest)
-        return builder.compute(arithmetic.saturate, value, Static(wanted.dtype.type), *limits)
+    if wanted.is_integer and is_float(value):
+        value = builder.as_number(value)
+        if not isinstance(value, ir.Const):
+            limits = Literal(int, wanted.lowest), Literal(int, wanted.highest)
+            return builder.compute(arithmetic.saturate, value, Static(wanted.dtype.type), *limits)
     return cast(value, wanted)
 
 

@@ -20,7 +20,7 @@ from portable.compiler.types.values import (
     number,
     number_type,
 )
-from portable.errors import KernelError
+from portable.errors import KernelError, KernelValueError
 from portable.language import builtins
 from portable.language.functions import Func
 
@@ -125,7 +125,14 @@ def _on_integers(helper: Func, builder: Builder, *values: Value) -> Value:
     if any(map(is_float, numbers)):
         raise KernelError(f"math.{helper.name} needs integers")
     common = concrete(reduce(promote, [LiteralType(int), *map(number_type, numbers)]))
-    return builder.call(helper, *(convert(builder, number, common) for number in numbers))
+    given = [builder.hold(convert(builder, number, common)) for number in numbers]
+    if helper not in (arithmetic.gcd, arithmetic.lcm) and (site := builder.site("argument")):
+        for argument in given:
+            holds = operators.compare(builder, ">=", argument, Literal(int, 0))
+            builder.check(
+                site, holds, KernelValueError, f"math.{helper.name} takes no negative number"
+            )
+    return builder.call(helper, *given)
 
 
 _TWO_OPERANDS = ("atan2", "copysign", "fmod", "nextafter", "remainder")

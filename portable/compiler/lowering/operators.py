@@ -22,7 +22,7 @@ from portable.compiler.types.values import (
     known,
     number_type,
 )
-from portable.errors import KernelError
+from portable.errors import KernelError, KernelValueError, KernelZeroDivisionError, PortableError
 from portable.language.functions import Func
 
 from .builder import Builder
@@ -38,7 +38,16 @@ _PYTHON: dict[str, Callable[[Any, Any], Any]] = {
 _WRAPPING = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", "^": "xor"}
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+_NO_NEGATIVE_POWER = "an integer has no negative power: make the base a float"
 _BITWISE = ("&", "|", "^", "<<", ">>")
+# For each operator: what is checked, how that must compare with 0, and the error if it does not.
+_REFUSALS: dict[str, tuple[str, str, type[PortableError], str]] = {
+    **dict.fromkeys(
+        ("//", "%"), ("divisor", "!=", KernelZeroDivisionError, "an integer is divided by 0")
+    ),
+    **dict.fromkeys(("<<", ">>"), ("count", ">=", KernelValueError, "a shift's count is negative")),
+    "**": ("power", ">=", KernelValueError, _NO_NEGATIVE_POWER),
+}
 _WIDEST_LITERAL = 4096  # bits; keeps a slip like 9**9**9 from hanging the compiler
 
 
@@ -46,16 +55,29 @@ def binary(builder: Builder, symbol: str, left: Number, right: Number) -> Number
     """An arithmetic or bitwise operator, or "min" or "max"."""
     if symbol in _BITWISE and (is_float(left) or is_float(right)):
         raise KernelError(f"{symbol} needs integers, not floats")
+    if not (is_float(left) or is_float(right)):
+        right = _checked(builder, symbol, right)
     if symbol in ("<<", ">>"):
         return _shift(builder, symbol, left, right)
     if symbol == "**" and not is_float(left) and not is_float(right) and (known(right) or 0) < 0:
-        raise KernelError("an integer has no negative power: make the base a float")
+        raise KernelError(_NO_NEGATIVE_POWER)
     common = _common_type(symbol, number_type(left), number_type(right))
     if isinstance(common, LiteralType):
         assert isinstance(left, Literal)
         assert isinstance(right, Literal)
         return _between_literals(builder, symbol, left, right, common)
     return _typed(builder, symbol, convert(builder, left, common), convert(builder, right, common))
+
+
+def _checked(builder: Builder, symbol: str, operand: Number) -> Number:
+    """The second of two integers, which Python refuses if it is 0 or, for some, negative."""
+    if symbol not in _REFUSALS or not (site := builder.site(_REFUSALS[symbol][0])):
+        return operand
+    _, relation, error, cause = _REFUSALS[symbol]
+    if not isinstance(operand, Literal):
+        operand = builder.hold(operand)
+    builder.check(site, compare(builder, relation, operand, Literal(int, 0)), error, cause)
+    return operand
 
 
 def _common_type(symbol: str, left: NumberType, right: NumberType) -> NumberType:

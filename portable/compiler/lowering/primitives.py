@@ -9,10 +9,19 @@ from typing import Any
 
 from portable.compiler import ir
 from portable.compiler.library import intrinsics
-from portable.compiler.types.values import NONE, Array, Literal, Number, Static, Value, known
+from portable.compiler.types.values import (
+    NONE,
+    Array,
+    Literal,
+    Number,
+    Static,
+    Value,
+    known,
+    number,
+)
 from portable.support.nesting import rebuilt
 
-from . import arrays, sharing, teams
+from . import arrays, gather_scatter, sharing, teams
 from .builder import Builder
 from .conversion import as_constant_int, as_dtype, cast, convert, typed
 
@@ -71,6 +80,13 @@ def _as_bits(builder: Builder, array: Array, dtype: Value | None = None) -> Valu
     return replace(array, element=unsigned, pointer=ir.Op(retyped, "cast", (array.pointer,)))
 
 
+def require(refusal: intrinsics.Refusal, builder: Builder, condition: Value) -> Value:
+    if site := builder.site("requirement"):
+        holds = convert(builder, number(condition), ir.BOOL)
+        builder.check(site, holds, refusal.error, refusal.cause)
+    return NONE
+
+
 BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.quotient: partial(_primitive, "quot"),
     intrinsics.remainder: partial(_primitive, "rem"),
@@ -102,6 +118,7 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.enter_team: teams.enter_team,
     intrinsics.as_bits: _as_bits,
     intrinsics.adding: lambda builder, dtype: teams.adding(as_dtype(dtype)),
+    intrinsics.require_fit: gather_scatter.require_fit,
     intrinsics.call_parts: lambda builder, parts, *given: parts.content.call(builder, *given),
     intrinsics.identity: lambda builder, reduction: reduction.content.identity(),
     intrinsics.combine: lambda builder, reduction, a, b: reduction.content.combine(builder, a, b),

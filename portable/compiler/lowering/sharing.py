@@ -11,7 +11,9 @@ from collections.abc import Callable
 
 from portable.compiler import ir
 from portable.compiler.library import VECTOR_LANES
+from portable.compiler.sites import Site
 from portable.compiler.types.values import Value, number
+from portable.errors import PortableError
 from portable.support.nesting import rebuilt
 
 from . import scratch
@@ -59,11 +61,27 @@ def write(
     builder: Builder, pointer: ir.Expr, action: Callable[[], ir.Expr | None]
 ) -> ir.Expr | None:
     """`action` changes memory through `pointer`. Each member has its own copy of a local array."""
-    if ir.pointer_type(pointer).space == "private":
-        return action()
+    return action() if ir.pointer_type(pointer).space == "private" else alone(builder, action)
+
+
+def alone(builder: Builder, action: Callable[[], ir.Expr | None]) -> ir.Expr | None:
+    """Have it done just once, however many threads are running this code."""
     if builder.shares_lanes:
         return _in_first_lane(builder, action)
     return once(builder, action) if is_replicated(builder) else action()
+
+
+def end_if_failed(builder: Builder) -> None:
+    """A team goes on after one member has failed, and might then wait for a result for ever."""
+
+    def ask() -> ir.Expr:
+        builder.emit(ir.Effect(answer := builder.variable(ir.BOOL, "failed"), "has_failed"))
+        return answer
+
+    if is_replicated(builder) and builder.locate and builder.may_check:
+        has_failed = once(builder, ask)
+        assert has_failed is not None
+        builder.check(Site(None, "team"), ir.negated(has_failed), PortableError, "a member failed")
 
 
 def lane_barrier(builder: Builder) -> None:

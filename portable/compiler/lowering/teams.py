@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
-from portable.compiler import ir
+from portable.compiler import ir, sites
 from portable.compiler.library import VECTOR_LANES, collectives
 from portable.compiler.target import TEAM
 from portable.compiler.types.composites import Table, is_sequence
@@ -20,7 +20,7 @@ from portable.language.functions import Builtin
 from portable.language.reducers import Max, Min, Reducer, Sum
 from portable.support.nesting import rebuilt
 
-from . import scratch, sharing
+from . import arrays, scratch, sharing
 from .builder import Builder, TeamValues
 from .composites import tables
 from .conversion import as_index, convert, typed
@@ -29,7 +29,7 @@ from .reductions import Reduction
 
 RANGE = Builtin("team.range", "Indices that the team shares out, with a barrier on both sides.")
 LANES = Builtin("team.lanes", "Indices that the lanes of one iteration of a team.range share out.")
-SCRATCH = Builtin("team.scratch", "scratch(shape, dtype): an uninitialised array of the team's.")
+SCRATCH = Builtin("team.scratch", "scratch(shape, dtype): an array of zeros, of the team's.")
 SCRATCH_LIKE = Builtin("team.scratch_like", "scratch_like(values, shape): scratch for each number.")
 REDUCE = Builtin("team.reduce", "reduce(generator, reducer=pt.Sum)")
 SCAN = Builtin("team.scan", "scan(array): an exclusive prefix sum in place. Gives the total.")
@@ -42,7 +42,7 @@ def attribute(builder: Builder, name: str) -> Value:
     attributes: dict[str, Value] = {
         "league_rank": builder.team.rank,
         "league_size": builder.team.league,
-        "team_size": ir.index(builder.session.target.members or 1),
+        "team_size": ir.index(builder.session.target.team_size),
         "range": Static(RANGE), "scratch": Static(SCRATCH), "scratch_like": Static(SCRATCH_LIKE),
         "reduce": Static(REDUCE), "scan": Static(SCAN), "lanes": Static(LANES),
     }  # fmt: skip
@@ -118,7 +118,25 @@ def _scratch(builder: Builder, shape: Value, dtype: Value = _FLOAT64) -> Value:
     if not 1 <= len(extents) <= HIGHEST_RANK:
         raise KernelError("team.scratch takes one to eight extents")
     sizes = [as_index(builder, extent, "the size of scratch") for extent in extents]
-    return tables.new_array(tables.as_element(dtype), partial(scratch.allocate, builder, sizes))
+    return tables.new_array(tables.as_element(dtype), partial(_cleared, builder, sizes))
+
+
+def _cleared(builder: Builder, sizes: list[ir.Expr], element: ir.Scalar) -> Array:
+    """New scratch, which starts as zeros unless it is known to be written before it is read."""
+    array = scratch.allocate(builder, sizes, element)
+    if not (site := builder.site(sites.SCRATCH)):
+        return array
+    count = builder.hold(reduce(arrays.scaled, array.shape), "count")
+    if builder.session.target.surveys:
+        pointer = builder.variable(array.pointer.type, "scratch")
+        builder.emit(ir.Effect(pointer, "scratch", (count,), site))
+        return replace(array, pointer=pointer)
+    with team_range(builder, has_lanes=False):
+        counter = builder.variable(ir.INT64, "element")
+        with builder.capture() as body:
+            arrays.store(builder, array, counter, ir.index(0))
+        builder.emit(shared_loop(builder, ir.For(counter, ir.index(0), count, 1, tuple(body))))
+    return array
 
 
 def _scratch_like(builder: Builder, values: Value, shape: Value) -> Value:
@@ -159,6 +177,17 @@ class Generator:
     evaluate: Callable[[Builder, Value, Value], Value]
     reduction: Reduction
 
+    def item(self, builder: Builder, index: Value, captured: Value) -> Value:
+        """A thread that fails gets the identity, and goes on to meet the others."""
+        if not (builder.session.target.members and builder.may_check):
+            return self.evaluate(builder, index, captured)
+        result, variables = builder.declare(self.reduction.type, "item")
+        builder.assign(variables, builder.leaves(self.reduction.identity(), self.reduction.type))
+        with builder.containing_faults():
+            value = self.evaluate(builder, index, captured)
+            builder.assign(variables, builder.leaves(value, self.reduction.type))
+        return result
+
 
 def as_reducer(value: Value) -> Any:
     if isinstance(value, tuple) and value:
@@ -180,6 +209,8 @@ def reduce_generator(
         return builder.call(
             collectives.find_in_order if stops_early else collectives.reduce_in_order, *arguments
         )
+    if target.surveys:
+        return _as_shared_loop(builder, item, captured, span, over)
     if over is LANES:
         alone = collectives.reduce_in_order if plain else collectives.reduce_lanes_alone
         helper = collectives.reduce_lanes_together if builder.shares_lanes else alone
@@ -193,6 +224,23 @@ def reduce_generator(
     else:
         tree = collectives.reduce_one_block if plain else collectives.reduce_by_tree
     return builder.call(tree, TEAM, *arguments)
+
+
+def _as_shared_loop(
+    builder: Builder, item: Generator, captured: Value, span: Any, over: Builtin
+) -> Value:
+    """For a survey, which asks only which items there are, and that they may run at once."""
+    span, reduction = builder.pin(span), item.reduction
+    first, step, count = span
+    total, variables = builder.declare(reduction.type, "total")
+    builder.assign(variables, builder.leaves(reduction.identity(), reduction.type))
+    position = builder.variable(ir.INT64, "position")
+    with builder.capture() as body, lanes(builder) if over is LANES else builder.as_member():
+        index = binary(builder, "+", first, binary(builder, "*", position, step))
+        merged = reduction.combine(builder, total, item.evaluate(builder, index, captured))
+        builder.assign(variables, builder.leaves(merged, reduction.type))
+    builder.emit(ir.For(position, ir.index(0), count, 1, tuple(body), shared=True))
+    return total
 
 
 BUILTINS: dict[Any, Callable[..., Value]] = {

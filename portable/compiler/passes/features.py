@@ -78,3 +78,10 @@ def refuse_uses(
                 *locations or [whole_kernel()],
             )
     return program
+
+
+def refuse_breakpoints(program: Program) -> Program:
+    nodes = (node for function in program.functions for node in function.nodes)
+    found = next(x for x in nodes if isinstance(x, ir.Effect) and x.name == "breakpoint")
+    cause = "only the debug backend can stop at a breakpoint: launch with backend='debug'"
+    raise KernelError(cause, *filter(None, [found.location]))

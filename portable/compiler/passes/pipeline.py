@@ -25,10 +25,13 @@ from portable.compiler.simt.assumptions import Bounds
 from portable.compiler.target import Device, Specialiser, Target
 from portable.errors import ArgumentError, SourceLocation
 
-from .features import lacking, refuse_uses
+from .callers import with_callers
+from .exits import with_exits
+from .features import lacking, refuse_breakpoints, refuse_uses
+from .hoisting import with_hoisted_checks
 from .packing import with_packed_parameters
 from .private_copies import Sizes, only_updated, with_private_copies
-from .requirements import has_requirements, without_requirements
+from .reporting import with_details, with_report
 
 Subject = TypeVar("Subject", ir.Function, Program)
 Facts = TypeVar("Facts")
@@ -95,15 +98,20 @@ CLEANUP: Sequence[Pass[ir.Function, Target]] = (
         lambda function, _: without_unused_parameters(function),
         lambda _, target: target.interpreted,
     ),
+    Pass(
+        "check before loops",
+        with_hoisted_checks,
+        lambda function, target: target.hoists_checks and function.has_checks,
+    ),
 )
 # On a launch's entry, once it takes the parameters that a device can pass.
 ENTRY: Sequence[Pass[ir.Function, Target]] = (
-    Pass(
-        "remove requirements",
-        lambda function, target: without_requirements(function, prune=not target.interpreted),
-        lambda function, _: has_requirements(function),
-    ),
     Pass("remove dead code", lambda function, _: without_dead_code(function)),
+    Pass(
+        "name the callers of checks",
+        lambda function, _: with_callers(function),
+        lambda function, _: function.has_checks,
+    ),
 )
 # On the whole program, for its device.
 PROGRAM: Sequence[Pass[Program, Setting]] = (
@@ -125,6 +133,11 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
         lambda _, on: lacking(on.device),
     ),
     Pass(
+        "refuse breakpoints",
+        lambda program, on: refuse_breakpoints(program),
+        lambda program, on: not on.device.interprets and program.uses("breakpoint"),
+    ),
+    Pass(
         "iterations in vector lanes",
         _in_lanes,
         lambda program, on: on.device.processor and program.aliasing is not Aliasing.MIXED,
@@ -141,6 +154,18 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
         lambda program, on: with_private_copies(program, on.sizes),
         lambda program, on: on.groups_take_many and only_updated(program),
         is_optional=True,
+    ),
+    Pass(
+        "end items that fail",
+        lambda program, on: replace(
+            program, entry=with_exits(program.entry, on_gpu=on.device.is_gpu)
+        ),
+        lambda program, on: not on.device.interprets and program.entry.has_checks,
+    ),
+    Pass(
+        "list what may be reported",
+        lambda program, _: with_details(program),
+        lambda program, on: not on.device.interprets and program.uses("fail", "print"),
     ),
     Pass("inline helpers", _inlined, lambda _, on: on.device.is_gpu),
     Pass(
@@ -175,6 +200,8 @@ NARROWING: Sequence[Pass[Program, Bounds]] = (
         is_optional=True,
     ),
 )
+# Then on any program that may fail or print, or that is to stop after another has failed.
+REPORTING: Sequence[Pass[Program, None]] = (Pass("write to the report", with_report),)
 # On a program with more bytes of arguments than its device takes.
 PACKING: Sequence[Pass[Program, Sequence[int]]] = (Pass("pack parameters", with_packed_parameters),)
 

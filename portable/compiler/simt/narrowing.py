@@ -112,6 +112,8 @@ class _Narrower:
             return _cast(own, ir.INT64)
         if name in _COMPARISONS and given[0].type is ir.INT64 and fits(*given):
             return ir.Op(ir.BOOL, name, tuple(map(self.low, given)))
+        if name == "lt" and (pair := self._index_and_extent(*given)):
+            return ir.Op(ir.BOOL, name, tuple(_cast(self.low(x), ir.UINT32) for x in pair))
         if name == "cast" and given[0].type is ir.INT64:
             wanted = ir.scalar_type(expr)
             if fits(*given) or (wanted.is_integer and wanted.bits <= 32):
@@ -122,6 +124,15 @@ class _Narrower:
             dividend, *factors = map(self.exact, given)
             return ir.Op(ir.INT64, "sub", (dividend, ir.Op(ir.INT64, "mul", tuple(factors))))
         return ir.map_operands(expr, self.exact)
+
+    def _index_and_extent(self, *unsigned: ir.Expr) -> list[ir.Expr] | None:
+        """The int64s that a check compares without their signs, if their low halves will do."""
+        pair = [x for cast in unsigned if name_of(cast) == "cast" for x in ir.operands(cast)]
+        if [x.type for x in (*unsigned, *pair)] != [ir.UINT64, ir.UINT64, ir.INT64, ir.INT64]:
+            return None
+        return (
+            pair if self._intervals.fits(*pair) and self._intervals.of(pair[1]).low >= 0 else None
+        )
 
     def _scaled_quotient(self, dividend: ir.Expr, factor: ir.Expr, shift: ir.Expr) -> ir.Expr:
         word = ir.scalar_type(factor)

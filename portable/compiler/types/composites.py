@@ -102,3 +102,8 @@ def is_sequence(value: object) -> TypeGuard[tuple[Any, ...]]:
 
 def is_tuple(value: object) -> TypeGuard[tuple[Any, ...]]:
     return is_sequence(value) and not isinstance(value, Vector)
+
+
+def is_mutable(value: object) -> bool:
+    """Whether Python can change it in place: a vector, or an element of a structured array."""
+    return isinstance(value, Vector) or (isinstance(value, Record) and value.cls is None)

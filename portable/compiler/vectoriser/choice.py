@@ -25,7 +25,8 @@ def is_plain(loop: ir.For) -> bool:
     """Whether a compiler's own vectoriser takes it in its stride, which shows without a trial."""
     nodes = ir.reachable(loop.body)
     if not (loop.of_items or loop.shared):
-        return not any(isinstance(node, ir.For | ir.While) for node in nodes)
+        has_loops = any(isinstance(node, ir.For | ir.While) for node in nodes)
+        return not (has_loops or ir.has_effect(loop.body, "check"))
     return not any(map(_needs_a_trial, nodes))
 
 
@@ -42,7 +43,7 @@ def proved_plain(trial: Blocks) -> bool:
     found, memory = trial.statements, trial.memory
     is_hard = found.has_branches or memory.has_atomics or bool(trial.arithmetic.limits)
     is_hard |= found.most_unrolled > _UNROLLED_BY_COMPILERS
-    return not found.has_loops and (memory.has_masked_globals or not is_hard)
+    return not (found.has_loops or found.has_checks) and (memory.has_masked_globals or not is_hard)
 
 
 def check_gain(trial: Blocks, *, fastmath: bool) -> None:

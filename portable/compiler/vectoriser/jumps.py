@@ -30,7 +30,7 @@ def _has(block: ir.Block, kinds: type | tuple[type, ...]) -> bool:
 
 def leaves(loop: ir.For) -> bool:
     """Whether it may end before its last iteration."""
-    return _has(loop.body, ir.Break) or any(type(node) is ir.Return for node in ir.walk(loop.body))
+    return ir.has_jump(loop.body, ir.Break)
 
 
 def _always_jumps(block: ir.Block) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 from portable.compiler import ir
 
@@ -36,6 +37,24 @@ class Lanewise:
         if result is None:
             return ir.Invoke((), function, given)
         return ir.Call(function.results[0], function, given)
+
+    def first(self, vector: ir.Var, mask: Mask) -> ir.Expr:
+        """The int64 in the first lane that is running."""
+        if mask is None:
+            return ir.Op(ir.INT64, "lane", (vector, ir.index(0)))
+        if (key := ("first", vector.type)) not in self._made:
+            assert isinstance(vector.type, ir.Vector)
+            found = _helper(
+                "first",
+                vector.type.lanes,
+                None,
+                lambda _, own: ir.Return((own,)),
+                (vector, mask),
+                is_masked=True,
+            )
+            body = *found.body, ir.Return((ir.index(0),))
+            self._made[key] = replace(found, results=(ir.INT64,), body=body)
+        return ir.Call(ir.INT64, self._made[key], (vector, mask))
 
 
 def _helper(

@@ -33,6 +33,7 @@ def by_squares(emit: Emitter, loop: ir.For, scope: Scope, unchanged: Set[ir.Var]
     if (
         not 0 < len(walks) <= _MOST_SQUARES
         or loop.step != 1
+        or ir.has_effect(body, "check")  # no load may pass its own
         or emit.lanes > _MOST_LANES
         or sum(isinstance(node, ir.Statement) for node in nodes) > _LONGEST_BODY
         or any(isinstance(node, ir.For | ir.While) for node in nodes)

@@ -6,6 +6,7 @@ Helpers are followed too, since what is uniform depends on the call.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from portable.compiler import ir
 
@@ -14,6 +15,7 @@ from .arithmetic import DIVISIONS
 from .branches import Path, Values, choose
 from .carrying import Attempt
 from .costs import Work
+from .emitter import Scope
 from .liveness import Live, Liveness
 from .memory import Memory
 from .merging import Shape, number_in
@@ -63,7 +65,7 @@ class Statements:
     def __init__(self, memory: Memory, source: Source) -> None:
         self.emit, self.arithmetic, self.memory = memory.emit, memory.arithmetic, memory
         self.source, self.liveness = source, source.liveness
-        self.has_loops = self.has_branches = self.diverges = False
+        self.has_loops = self.has_branches = self.has_checks = self.diverges = False
         self._made, self._copies, self.most_unrolled = 0, 1, 1
         self._varying: dict[tuple[int, ...], set[ir.Var]] = {}  # what each loop was seen to need
         self._trail: list[int] = []  # the calls and loops that lead here
@@ -103,6 +105,8 @@ class Statements:
         address = self.address(expr.operands[0], values, mask)
         if expr.name == "cast":
             return self.memory.retyped(address, ir.pointer_type(expr))
+        if expr.name == "address":
+            raise ScalarLoopError("it updates narrow elements atomically", self.emit.location)
         index = self.number(expr.operands[1], values, mask)
         if expr.name == "load_word":
             return self.memory.load_word(address, index, mask)
@@ -193,12 +197,42 @@ class Statements:
         self.memory.store(address, index, value, mask)
 
     def _effect(self, node: ir.Effect, values: Values, mask: Mask, live: Live) -> None:
+        if node.name == "check":
+            self._check(node, values, mask)
+            return
+        if node.name in ("print", "breakpoint"):
+            raise ScalarLoopError("it prints", self.emit.location)
         # Lanes that run in step could wait for each other for ever.
         if node.target in live or not node.name.startswith(("atomic", "prefetch")):
             raise ScalarLoopError("it uses the old value of an atomic", self.emit.location)
         address = self.address(node.operands[0], values, mask)
         given = [self.number(operand, values, mask) for operand in node.operands[1:]]
         self.memory.effect(node.name, address, given, mask)
+
+    def _check(self, node: ir.Effect, values: Values, mask: Mask) -> None:
+        """One test serves all lanes, since a fault ends their whole group."""
+        emit, holds = self.emit, self.number(node.operands[0], values, mask)
+        if constant(holds):
+            return
+        self.has_checks, failing = True, None
+        if isinstance(holds, Uniform):
+            fails = emit.scalar(ir.BOOL, "not", holds.value)
+        else:
+            failing = emit.both(mask, emit.negated(emit.vector(holds)))
+            fails = emit.test("any", failing)
+        with emit.inside(Scope()) as cold:
+            numbers = []
+            for operand in node.operands[1:]:
+                number = self.number(operand, values, mask)
+                if isinstance(number, Uniform):
+                    numbers.append(number.value)
+                else:
+                    first = self.arithmetic.lanewise.first(emit.vector(number), failing or mask)
+                    numbers.append(emit.here(first, Work(), is_stable=False))
+            cold.block.append(replace(node, operands=(ir.FALSE, *numbers)))
+        emit.scope.block.append(ir.If(ir.Op(ir.BOOL, "unlikely", (fails,)), tuple(cold.block)))
+        emit.scope.is_safe = False
+        emit.charge(Work(1, 1))
 
     def _if(self, node: ir.If, values: Values, mask: Mask, live: Live) -> None:
         wanted = _in_order(self.liveness.of(node).assigns & live)

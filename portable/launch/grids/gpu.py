@@ -8,7 +8,9 @@ from typing import Any
 
 from portable.compiler.library import BLOCK, LANES, SQUARE
 from portable.compiler.passes.private_copies import SHARED_ROOM
+from portable.compiler.program import Aliasing
 from portable.compiler.simt.assumptions import VECTOR_BYTES
+from portable.compiler.sites import UPDATE
 from portable.launch.steps import Job, Step
 from portable.launch.workspace import Rounds, Workspace
 from portable.programs.abi import ArraySlots, range_values
@@ -53,9 +55,11 @@ class GpuGrid(Grid):
         self._cost = None if code.reduction else facts.cost
         slots = {array.origin: ArraySlots.of(array) for array in code.signature.arrays}
         self._starts = [array.low for array in slots.values()]
-        self._tallies = [(slots[origin].low, slots[origin].high) for origin in facts.tallies]
+        verdicts = code.verdicts(Aliasing.NONE)
+        tallies = dict.fromkeys((*facts.tallies, *(verdicts.survey.tallies if verdicts else ())))
+        self._tallies = [(slots[origin].low, slots[origin].high) for origin in tallies]
         self._together = 1  # the neighbouring items that one load could serve
-        is_plain = not (code.reduction or code.form.is_strided or code.checks_bounds)
+        is_plain = not (code.reduction or code.form.is_strided)
         if backend.takes_inner_pointers and is_plain and facts.widest_element:
             self._together = min(VECTOR_BYTES // facts.widest_element, RUN_ITEMS)
         if self._tallies or self._together > 1:
@@ -71,6 +75,11 @@ class GpuGrid(Grid):
         for low, high in self._tallies:
             widest = max(widest, values[high] - values[low])
         return addresses % VECTOR_BYTES == 0, widest * len(self._tallies) < SHARED_ROOM
+
+    def is_gated(self) -> bool:
+        """Every thread pays for the look, so it is made only while a fault may be on its way."""
+        pending = getattr(self.backend, "pending_reports", ())  # a backend's class has none
+        return bool(pending) and self.backend.own.report.is_pending
 
     @property
     def _threads(self) -> int:
@@ -92,7 +101,8 @@ class GpuGrid(Grid):
         if self.backend.largest_team < LANES:
             return FOR_ITEMS
         is_aligned, tallies_fit = self._placement(job.values)
-        if self._tallies and is_many:
+        has_atomics = self.code.facts.tallies or any(site.kind == UPDATE for site in job.kept)
+        if self._tallies and has_atomics and is_many:
             return ForShares(is_light) if tallies_fit else FOR_ITEMS
         if is_light and len(extent) > 1 and (is_many or across is not None):
             axis = len(extent) - 2 if across is None else across

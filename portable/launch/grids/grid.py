@@ -7,14 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-import numpy as np
-
 from portable.compiler.library import BLOCK
-from portable.compiler.lowering.bounds import FAULT_WORDS
 from portable.compiler.program import Aliasing
 from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, as_policy
-from portable.launch.steps import Job, Slot, Step
+from portable.launch.steps import REPORT, Job, Slot, Step
 from portable.launch.workspace import Rounds, Workspace
 from portable.programs.abi import own_array, range_values
 from portable.programs.building import build
@@ -31,6 +28,7 @@ from portable.programs.stages import (
     Stage,
 )
 from portable.runtime.backend import Executable
+from portable.runtime.reports import first_number
 
 Outputs = Sequence[Any]  # the values of the arrays that a schedule writes
 SMALLEST_SCRATCH = 128  # words
@@ -91,7 +89,7 @@ class Grid(ABC):
         self, stage: Stage, job: Job, values: Sequence[Any], threads: int | None = None
     ) -> Executable:
         """`values` are the first of the step's."""
-        variant = Variant(stage, job.aliasing, threads or self.code.merging_threads)
+        variant = Variant(stage, job.aliasing, threads or self.code.merging_threads, job.kept)
         key = type(stage), variant
         if key not in self._built:
             sample = [job.values[value] if type(value) is Slot else value for value in values]
@@ -104,11 +102,13 @@ class Grid(ABC):
                 f"this range needs {groups:,} groups of threads, and {self.backend.name} can start "
                 f"{self.backend.most_groups:,} at once: split it into several launches"
             )
-        if not self.code.checks_bounds or self.backend.interprets:
-            return Step(executable, groups, size, executable.pick(values))
-        faults = self.backend.allocate(8 * FAULT_WORDS, data=np.zeros(8 * FAULT_WORDS, np.uint8))
-        values = [*values, *own_array(faults.handle, 0, (FAULT_WORDS,))]
-        return Step(executable, groups, size, executable.pick(values), faults=faults)
+        if not self.backend.interprets:
+            values = [*values, REPORT, first_number(executable.details)]
+        return Step(executable, groups, size, executable.pick(values))
+
+    def is_gated(self) -> bool:
+        """Whether this thread's next launch must look if an earlier one has failed."""
+        return self.backend.runs_behind
 
     def workers(self, job: Job) -> int:
         return min(job.threads or self.backend.workers, self.backend.workers)
@@ -120,7 +120,7 @@ class Grid(ABC):
 
     def team_stage(self, job: Job, threads: int) -> tuple[ForTeams, int]:
         """The schedule of a league, and the words of scratch that each team takes."""
-        words = self.code.scratch_size(job.aliasing, threads)(job.values)
+        words = self.code.scratch_size(job.aliasing, threads, job.kept)(job.values)
         return ForTeams(self.fast_words(words)), words
 
     def league(self, job: Job, outputs: Outputs) -> Step:
@@ -131,6 +131,8 @@ class Grid(ABC):
             if threads <= executable.largest_group:
                 break
             threads = executable.largest_group  # the kernel needs too many registers
+            if verdicts := self.code.verdicts(job.aliasing, threads):
+                job = job._replace(kept=tuple(dict.fromkeys((*job.kept, *verdicts.everything))))
         grain, spill, scratch = self.teams_a_group(executable, job), _NO_SPILL, None
         if not stage.fast_words:  # so each group has a row of global memory
             row = -(-words // 16) * 16
@@ -195,7 +197,7 @@ def input_of(job: Job, rounds: Rounds, number: int) -> Job:
     if number == 0:
         return job
     results, length = rounds.columns[number - 1], rounds.lengths[number - 1]
-    return Job(results, as_policy(length), Aliasing.NONE, job.threads, job.values)
+    return Job(results, as_policy(length), Aliasing.NONE, job.threads, job.values, job.kept)
 
 
 def count_tiles(extent: Sequence[int], tile: Sequence[int]) -> int:

@@ -55,15 +55,14 @@ FAULTS = [
     ("«y = 2**70»", "does not fit int64"),
     ("y = «9**9**9»", "does not fit any type"),
     ("x[i] = «words[i] + i»", r"uint64 and int64 do not mix.*pt.uint64\(...\)"),
-    ("y = words[i]\n«y = i»", "uint64 and int64 do not mix"),
-    ("x[i] = «x[-1]»", "cannot be negative"),
+    ("y = words[i]\nif i: «y = i»\nx[i] = y", "uint64 and int64 do not mix"),
     ("x[i] = «x[i / 2]»", "must be an integer, not a float64"),
     ("x[i] = «x[i, 0]»", "2 indices are too many"),
     ("«grid[i]» = 0", "not one element"),
     ("x[i] = «x + 1»", "must be a number, not a 1-D float64 View"),
     ("x[i] = «x[i] & 1»", "& needs integers"),
     ("x[i] = «i ** -1»", "no negative power"),
-    ("y = x\n«y = 1»", "'y' has one type"),
+    ("y = x\nif i: «y = 1»\nx[i] = y", "'y' has one type"),
     ("if i: y = 1\nx[i] = «y»", "'y' may have no value"),
     ("«y» += 1", "used before it is given a value"),
     ("«a, b = 1, 2, 3»", "3 values cannot be unpacked into 2"),
@@ -97,10 +96,9 @@ FAULTS = [
     ("y = pt.vector(«*x»)", "length is not known"),
     ("«a, *b = 1, 2»", "makes a list"),
     ("y = «zip(x, x)»", "only as what a for loop"),
-    ("y = «max((j for j in x), default=0)»", "no default"),
+    ("y = «max((j for j in x), key=abs)»", "no key"),
     ("y = sum((«z := j») for j in x)", "in a generator"),
-    ("«assert pt.atomic_add(x, 0, 1)»", "cannot change anything"),
-    ("y = Colour.RED\n«y = Colour.BLUE»", "IntEnum"),
+    ("y = Colour.RED\nif i: «y = Colour.BLUE»\nx[i] = y is Colour.RED", "IntEnum"),
     ("x[i] = «forever(1, 2)»", "too many positional arguments"),
     ("x[i] = «math.sqrt()»", "missing a required argument"),
     ("x[i] = «forever(i)»", "cannot recurse"),
@@ -254,3 +252,40 @@ def faulty(team, x):
 @pytest.mark.parametrize(("marked", "cause"), TEAM_FAULTS, ids=[text for text, _ in TEAM_FAULTS])
 def test_team_fault(marked, cause):
     check_fault(TEAM_PRELUDE, marked, cause, pt.TeamPolicy(1), np.zeros(3, int))
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("cell = cells[i]\ncell['x'] = 5", r"Python would change cells\[i\] too"),
+        ("p = points[i]\np[0] = 5", r"Python would change points\[i\] too"),
+        ("for p in points: p *= 2", "Python would change points"),
+        ("u = pt.vector(1, 2)\nv = u\nv[0] = 5\npoints[i][0] = u[0]", "would change 'u' too"),
+        ("points[i] = doubled(points[i])", "the caller's value"),
+        ("total += points[i][0]", "parallel_reduce"),
+        ("points[i][0] = nested(i)", "calls itself"),
+    ],
+)
+def test_what_would_be_lost(body, cause):
+    lines = "".join(f"    {line}\n" for line in body.split("\n"))
+    scope = define(f"""
+@pt.func
+def doubled(v):
+    v *= 2
+    return v
+def make():
+    @pt.func
+    def nested(n):
+        return nested(n - 1) if n else 0
+    def own(i, cells, points, total):
+{"".join(f"    {line}" for line in lines.splitlines(keepends=True))}
+    return own
+""")
+    arrays = np.zeros(2, [("x", "f8")]), pt.View(np.zeros((2, 3)), "debug", item_shape=(3,))
+    with pytest.raises(pt.KernelError, match=cause):
+        pt.parallel_for(2, scope["make"](), *arrays, 0.0)
+
+
+def test_a_label_in_kokkoss_place():
+    with pytest.raises(pt.ArgumentError, match="label='name'"):
+        pt.parallel_for("name", 3, lambda i: None)

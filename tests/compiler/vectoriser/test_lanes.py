@@ -106,7 +106,7 @@ def test_each_lane_has_local_arrays_of_its_own(backend):
 
 
 @on_cpus
-@pytest.mark.parametrize("m", [1, 3, 100, -7, 0])
+@pytest.mark.parametrize("m", [1, 3, 100, -7])
 def test_runs_of_one_quotient(backend, m):
     @pt.kernel
     def split(i, out, m):

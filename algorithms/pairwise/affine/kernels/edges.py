@@ -104,16 +104,22 @@ def end_on_an_edge(team, problem, table):
     rows, columns, free = problem.rows, problem.columns, table.free
     first, first_row = 0 if free.b else columns, 1 if free.a else rows
     below = max(in_last_row(problem, table, free, j) for j in team.range(first, columns + 1))
-    best = max(below, max(in_last_column(problem, table, i) for i in team.range(first_row, rows)))
+    beside = max(
+        (in_last_column(problem, table, i) for i in team.range(first_row, rows)), default=below
+    )
+    best = max(below, beside)
     column = min(
         j if in_last_row(problem, table, free, j) == best else columns
         for j in team.range(first, columns + 1)
     )
     row = min(
-        i if in_last_column(problem, table, i) == best else rows
-        for i in team.range(first_row, rows)
+        (
+            i if in_last_column(problem, table, i) == best else rows
+            for i in team.range(first_row, rows)
+        ),
+        default=rows,
     )
-    return best, min(row, rows) if column == columns else rows, column
+    return best, row if column == columns else rows, column
 
 
 @pt.func
