@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from portable.compiler.report_layout import LINES, LONGEST_LINE, NUMBERS, ROOM
+from portable.support.report_layout import LINES, LONGEST_LINE, NUMBERS, ROOM
 
 _CUT = (
     f"[the rest is cut: between two waits, kernels can print {ROOM:,} numbers and lines in all, "

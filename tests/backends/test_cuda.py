@@ -59,10 +59,11 @@ def test_nvrtc_warnings_and_errors_fail(gpu):
         gpu.build_source('extern "C" __global__ void f() { nothing(); }', [])
 
 
-def test_an_overrun_is_an_error(gpu):
+def test_the_executor_catches_an_overrun_in_unchecked_code(gpu):
     x = pt.View.zeros(4, backend=gpu)
+    unchecked = pt.kernel(checked=False)(triad.__wrapped__)
     with pytest.raises(pt.BackendError, match="out of bounds"):
-        pt.parallel_for(5, triad, pt.View(x), x, x, 1.0)
+        pt.parallel_for(5, unchecked, pt.View(x), x, x, 1.0)
 
 
 def test_the_executor_shows_what_restrict_would_do(monkeypatch):

@@ -83,8 +83,10 @@ def test_memory_is_shared_on_its_own_device(cupy, name):
 def test_memory_is_copied_to_another_device_only_when_that_is_asked_for(cupy):
     view = pt.View(np.arange(4), "cuda:1")
     moved = pt.from_dlpack(only_interface(view), "cuda")
-    moved[0] = 9
-    assert (moved.backend, moved.numpy().tolist(), view[0]) == ("cuda", [9, 1, 2, 3], 0)
+    view[0] = 9
+    assert (moved.backend, moved.numpy().tolist()) == ("cuda", [0, 1, 2, 3])
+    with pytest.raises(pt.ArgumentError, match="a write would not reach the original"):
+        moved[0] = 9
 
 
 def test_a_rank_touches_only_its_own_gpu(cupy):

@@ -36,7 +36,7 @@ SCRATCH = "s = team.scratch(4, int)\n"
             r"element \[1, 2\] of View 'x'\niteration \d writes it:.*line 3.*x\[1, 2\] = i",
         ),
         (pt.RangePolicy(2, 4), "x[0, i] = x[0, i - 1]", r"element \[0, 2\].*iteration 3 reads"),
-        ((2, 2), "x[i, 0] += 1", r"iteration \(\d, 1\)"),
+        ((2, 2), "x[i, 0] = 2 * x[i, 0] + j", r"iteration \(\d, 1\)"),
         (2, "x[3 * i, 0] = y[3 * i, 0]", r"of View '[xy]'"),
         (2, "pt.atomic_add(x, (0, 0), x[0, 0])", "atomically updates"),
         (pt.TeamPolicy(2), "x[0, 0] = 1", "team 0 writes"),
@@ -46,12 +46,6 @@ SCRATCH = "s = team.scratch(4, int)\n"
             f"{SCRATCH}for j in team.range(3):\n    s[1] = j",
             r"element \[1\] of int64 scratch",
         ),
-        (
-            TEAM,
-            f"{SCRATCH}s[0] = 1\nx[0, 0] = s[0] + s[3]",
-            r"reads element \[3\].*unwritten.*line 5",
-        ),
-        (TEAM, f"{SCRATCH}team.scan(s)", "unwritten.*line 4"),
     ],
 )
 def test_races_name_the_view_the_element_and_the_lines(policy, body, message):
@@ -63,6 +57,8 @@ def test_races_name_the_view_the_element_and_the_lines(policy, body, message):
     ("policy", "body"),
     [
         (4, "x[0, i] += x[1, 0]\nx[0, i] += 1"),
+        ((2, 2), "x[0, i] += 1"),
+        (TEAM, f"{SCRATCH}s[0] = 4\nx[0, 0] = s[0] + s[3]"),
         (4, "pt.atomic_add(x, (0, 0), pt.atomic_load(y, (3, 0)) * 0 + 1)"),
         (
             TEAM,
@@ -87,7 +83,7 @@ def test_the_order_is_shuffled_and_seeded(monkeypatch):
     assert order() != first
 
 
-def test_print_is_heard_only_here(capsys):
+def test_print_writes_what_a_compiled_kernel_does(capsys):
     @pt.kernel
     def talk(i, x):
         third = x[1] / 3
@@ -96,7 +92,7 @@ def test_print_is_heard_only_here(capsys):
     x = np.array([250, 2], np.uint8)
     for backend in ("numba", "debug"):
         pt.parallel_for(1, talk, x, backend=backend)
-    assert capsys.readouterr().out == "item 0 (250, False) [  2 250] a third is 0.67!\n"
+    assert capsys.readouterr().out == "item 0 (250, False) [  2 250] a third is 0.67!\n" * 2
 
 
 def test_a_breakpoint_sees_the_users_frame(monkeypatch):

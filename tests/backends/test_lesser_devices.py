@@ -23,7 +23,7 @@ def lesser(request):
 @pytest.mark.parametrize(
     ("line", "feature"),
     [
-        ("x[i] = pt.float64(x[i]) * x[0]", "float64"),
+        ("x[i] = pt.float64(x[i]) * x[i]", "float64"),
         ("x[i] = n[i] / 3", "float64"),
         ("x[i] = math.sqrt(n[i])", "float64"),
         ("x[i] = pt.random_uniform(1, 2, i, dtype=pt.float64)", "float64"),
@@ -40,7 +40,7 @@ def test_the_error_has_the_line(lesser, line, feature):
 
         @pt.kernel
         def outer(i, x, n):
-            n[i] += 1
+            x[i] += 1
             helper(i, x, n)
         """)
     with pytest.raises(pt.KernelError, match=f"uses {feature}, which") as caught:

@@ -139,9 +139,9 @@ def test_remembered_arguments_go_stale():
 
 
 def test_oclgrind_catches_a_race_and_an_overrun(capfd):
-    @pt.kernel
+    @pt.kernel(checked=False)
     def collide(i, x, at):
-        x[at + i // 2] = i  # a race that the compiler cannot be certain of
+        x[at + i // 2] = i
 
     x = pt.View.zeros(1, backend=open_target("oclgrind"))
     for count, at, complaint in [(2, 0, "data race"), (1, 1, "Invalid write")]:

@@ -9,7 +9,7 @@ from support.targets import open_target
 
 
 def rotated(backend, write_back, first=0):
-    @pt.kernel
+    @pt.kernel(checked=False)  # or the race would be refused
     def rotate(team, x, build: pt.Const):
         held = team.scratch(len(x), x.dtype)
         for j in team.range(len(x)):

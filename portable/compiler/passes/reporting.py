@@ -12,7 +12,7 @@ from dataclasses import replace
 from portable.compiler import ir
 from portable.compiler.names import Names
 from portable.compiler.program import Program
-from portable.compiler.report_layout import CURSOR, FAULT, LINES, LONGEST_LINE, NUMBERS, ROOM
+from portable.support.report_layout import CURSOR, FAULT, LINES, LONGEST_LINE, NUMBERS, ROOM
 
 from .exits import MEETINGS
 

@@ -193,9 +193,10 @@ def _blurring():
     return partial(pt.parallel_for, pt.MDRangePolicy((1, 1), (129, 129)), blur, out, x)
 
 
-def _tallying():
+def _tallying(checked=False):
     counts, values = pt.View.zeros(50, pt.int32), pt.View(RANDOM.integers(0, 50, 4 * MANY))
-    return partial(pt.parallel_for, 4 * MANY, tally_some, counts, values)
+    kernel = pt.kernel(checked=checked)(tally_some.__wrapped__)
+    return partial(pt.parallel_for, 4 * MANY, kernel, counts, values)
 
 
 @pytest.mark.parametrize("target", ["ptx-oldest", "ptx", "ptx-newest"])
@@ -203,6 +204,13 @@ def _tallying():
 def test_a_threads_items_load_together(target, launch, loads):
     with pt.use(targets.open_target(target)) as backend:
         assert counted(backend, launch()).loads_in_flight >= loads
+
+
+def test_checks_cost_a_warp_one_round_trip_to_see_whether_an_earlier_launch_failed():
+    with pt.use(targets.open_target("ptx")) as backend:
+        checked, unchecked = (counted(backend, _tallying(checks)) for checks in (True, False))
+    assert checked.round_trips - unchecked.round_trips == checked.loads - unchecked.loads
+    assert checked.loads - unchecked.loads <= unchecked.loads / 16
 
 
 @pt.kernel
