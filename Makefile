@@ -8,11 +8,13 @@ DEV := .venv/bin
 export PORTABLE_DATA ?= $(abspath ../shared/data)
 # The algorithms, on devices from which float64 and 64-bit atomics are withheld.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
+BITS := tests/conformance/test_known_bits.py $(addprefix tests/conformance/test_,operand_order.py \
+	reproducible.py matrices.py random_and_elementary.py)
 
 # CUDA 13's first NVRTC, which many machines with a GPU have.
 OLD_NVRTC := $(abspath .venv/nvrtc-13.0/nvidia/cu13/lib)
 
-.PHONY: rehearse docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-full conformance check-install lint clean
+.PHONY: rehearse docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-arm test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick --out results $(ARGS)
@@ -28,7 +30,8 @@ bench-pairwise: .venv-bench/installed
 test: lint
 	$(DEV)/pytest -q -n auto $(ARGS)
 
-test-platforms: .venv/installed $(OLD_NVRTC)
+test-platforms: .venv/torch $(OLD_NVRTC)
+	$(DEV)/pytest -q --full --backend numba --backend opencl tests/views/test_torch.py $(ARGS)
 	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
 		-k "intel or ptx-oldest" $(ARGS)
 	$(DEV)/pytest -q -n auto --full tests/perf/bench/test_main_job.py $(ARGS)
@@ -40,7 +43,11 @@ test-platforms: .venv/installed $(OLD_NVRTC)
 		tests/perf/bench/test_counts.py $(ARGS)
 	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 
-test-full: lint docs
+# The tests of bits, on aarch64 under emulation.
+test-arm: layout .venv/installed
+	scripts/test-arm $(BITS) $(ARGS)
+
+test-full: lint docs .venv/torch
 	$(DEV)/pytest -q -n auto --full $(ARGS)
 	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
 
@@ -89,6 +96,10 @@ lint: layout .venv/installed
 	$(PYTHON) -m venv $*
 	$*/bin/pip install --quiet $(PIP_FLAGS) --editable ".[$(EXTRAS)]"
 	$*/bin/python -m compileall -q -j 0 -x '/tests?/' $(SOURCE) $(OFTEN)
+	touch $@
+
+.venv/torch: .venv/installed
+	$(DEV)/pip install --quiet --editable ".[torch]"
 	touch $@
 
 $(OLD_NVRTC): | .venv/installed

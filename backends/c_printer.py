@@ -51,6 +51,7 @@ class Dialect:
     hides_blends: bool = False  # from the compiler, so that it joins none to another operation
     hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
     entry_opening: str = ""  # a statement for the start of the entry
+    cold_helper: str = ""  # in place of `helper`, for one that is seldom called
 
 
 class CPrinter(Printer):
@@ -108,7 +109,8 @@ class CPrinter(Printer):
         self._result_type = result
         parameters = [self._parameter(parameter, is_entry) for parameter in function.parameters]
         parameters += self.dialect.hidden_parameters if is_entry else ()
-        self.line(self.dialect.entry if is_entry else f"{self.dialect.helper} {result}")
+        helper = (function.is_cold and self.dialect.cold_helper) or self.dialect.helper
+        self.line(self.dialect.entry if is_entry else f"{helper} {result}")
         self.listing(f"{name}(", parameters or ["void"], ")")
         self.line("{")
         with self.indented():

@@ -37,6 +37,7 @@ from .language.builtins import bitcast as bitcast
 from .language.builtins import clz as clz
 from .language.builtins import ctz as ctz
 from .language.builtins import exp as exp
+from .language.builtins import fma as fma
 from .language.builtins import gather as gather
 from .language.builtins import load_word as load_word
 from .language.builtins import local as local
@@ -65,6 +66,10 @@ from .language.elements import dtype_of as dtype_of
 from .language.functions import Const as Const
 from .language.functions import func as func
 from .language.functions import kernel as kernel
+from .language.matrices import det as det
+from .language.matrices import inverse as inverse
+from .language.matrices import outer as outer
+from .language.matrices import solve as solve
 from .language.policies import MDRangePolicy as MDRangePolicy
 from .language.policies import RangePolicy as RangePolicy
 from .language.policies import TeamPolicy as TeamPolicy
@@ -77,6 +82,7 @@ from .language.reducers import MinLoc as MinLoc
 from .language.reducers import Prod as Prod
 from .language.reducers import Reducer as Reducer
 from .language.reducers import Sum as Sum
+from .language.teams import Team as Team
 from .language.vectors import cross as cross
 from .language.vectors import dot as dot
 from .language.vectors import matrix as matrix
@@ -84,12 +90,14 @@ from .language.vectors import norm as norm
 from .language.vectors import vector as vector
 from .runtime.backend import Backend as Backend
 from .runtime.profiling import profile as profile
+from .runtime.profiling import region as region
 from .runtime.selection import available_backends as available_backends
 from .runtime.selection import concurrency as concurrency
 from .runtime.selection import fence as fence
 from .runtime.selection import get_backend as get_backend
 from .runtime.selection import use as use
 from .std import random_bits as random_bits
+from .std import random_normal as random_normal
 from .std import random_uniform as random_uniform
 from .std import sort as sort
 from .views.importing import from_dlpack as from_dlpack

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterator
+from importlib.util import find_spec
 from operator import attrgetter
 
 import numpy as np
@@ -14,6 +15,7 @@ from .parser import COMMENT_MARKS, Parser
 # A quality line may start with "@" too, but no "+" comes two lines after it.
 _RECORD_START = re.compile(rb"\n@.*\n.*\n\+")
 _NO_BASE, _NO_QUALITY = re.compile(r"[^A-Za-z.*-]"), re.compile(r"[^!-~]")
+_HAS_DNAIO = find_spec("dnaio") is not None  # not on every processor
 _SEQUENCE, _QUALITIES = attrgetter("sequence"), attrgetter("qualities")
 
 
@@ -23,7 +25,7 @@ class Fastq(Parser):
 
     def take(self, text: bytes, is_last: bool) -> tuple[bytes, bytes]:
         end = _last_record(text)
-        letters = self._by_dnaio(text[:end]) if end else None
+        letters = self._by_dnaio(text[:end]) if end and _HAS_DNAIO else None
         more, rest = self._by_lines(text if letters is None else text[end:], is_last)
         return (letters or b"") + more, rest
 

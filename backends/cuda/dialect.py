@@ -68,6 +68,7 @@ CUDA = Dialect(
     float32_suffix="f",
     entry='extern "C" __global__ void __launch_bounds__({})',
     helper="static __device__ __forceinline__",
+    cold_helper="static __device__ __noinline__",
     restrict="__restrict__",
     spaces={"global": "", "shared": "", "private": ""},
     shared_array="__shared__ ",

@@ -235,6 +235,7 @@ def _lowered(
         keyword.arg: numba_type(outside(keyword.value, scope)) for keyword in decorator.keywords
     }
     fastmath, restricted = kinds.pop("fastmath", False), kinds.pop("restrict", "").split()
+    is_cold = kinds.pop("cold", False)
     notes: dict[str, Any] = {
         parameter.arg: parameter.annotation for parameter in definition.args.args
     }
@@ -247,7 +248,7 @@ def _lowered(
     function = llvm.Function(
         module, llvm.FunctionType(returned, [*map(value_type, parameters)]), symbol
     )
-    function.attributes.add("alwaysinline" if is_helper else "noinline")
+    function.attributes.add("alwaysinline" if is_helper and not is_cold else "noinline")
     # As Clang does: only the preferred vector width is used. llvmlite lacks the name.
     set.add(function.attributes, '"min-legal-vector-width"="0"')
     for name, argument in zip(notes, function.args, strict=False):

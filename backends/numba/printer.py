@@ -38,6 +38,8 @@ class NumbaPrinter(PythonPrinter):
     def _function(self, function: ir.Function) -> None:
         is_entry = function is self.program.entry
         settings = ["fastmath=True"] if self.program.fastmath else []
+        if function.is_cold:
+            settings.append("cold=True")
         if is_entry:
             alone = filter(self._is_restricted, function.parameters)
             settings.append(f'restrict="{" ".join(map(name_of, alone))}"')

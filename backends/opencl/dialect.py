@@ -109,6 +109,7 @@ OPENCL = Dialect(
     float32_suffix="",
     entry="__kernel WIDE_VECTORS void",
     helper="static inline WIDE_VECTORS __attribute__((always_inline))",
+    cold_helper="static __attribute__((noinline))",
     restrict="restrict",
     spaces={"global": "__global ", "shared": "__local ", "private": ""},
     shared_array="__local ",

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from portable.arrays.foreign import with_foreign_shared
 from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, Policy, as_policy
 from portable.language.records import leaves_of
@@ -22,7 +23,6 @@ from portable.launch.guard_code import Options
 from portable.launch.planning import call_of, checked_reducer, plan_call, plan_like
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice
-from portable.views.importing import with_gpu_arrays_as_views
 from portable.views.staging import staged
 from portable.views.transfer import copy_by_kernel
 from portable.views.view import View
@@ -56,7 +56,7 @@ def loop(
     label: str | None,
 ) -> None:
     given, full = Given(*resolved), as_policy(policy)
-    args = with_gpu_arrays_as_views(with_defaults(given, full, args, keywords), backend)
+    args = with_foreign_shared(View, with_defaults(given, full, args, keywords), backend)
     if guards.retry(given.template, policy, args, backend, given.function, given.receiver):
         return
     call = plan_call(given, full, args, backend, label)
@@ -93,7 +93,7 @@ def reduce(
             Given(*resolve(kernel, policy)),
         )
         args = with_defaults(given, full, args, keywords)
-        args, out = with_gpu_arrays_as_views((args, out), backend)
+        args, out = with_foreign_shared(View, (args, out), backend)
         options = Options(merging, out, None)
         if comm is None:
             result = guards.retry(given.template, policy, args, backend, *given[1:], options)
@@ -132,7 +132,7 @@ def scan(
     if full.form.rank != 1 or full.form.is_league:
         raise ArgumentError(f"parallel_scan runs over a 1-D range, not {full}")
     args = with_defaults(given, full, args, keywords)
-    args, out, total_out = with_gpu_arrays_as_views((args, out, total_out), backend)
+    args, out, total_out = with_foreign_shared(View, (args, out, total_out), backend)
     outputs = tuple([_scan_output(array, full) for array in [*leaves_of(out)] or [None]])
     options = Options(checked_reducer(reducer), out, inclusive)
     if total_out is None:

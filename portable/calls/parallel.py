@@ -41,8 +41,8 @@ def parallel_for(
         policy: An integer, a shape, a `range`, or a policy such as `pt.TeamPolicy`.
         kernel: A `@pt.kernel`, a plain function, a lambda or a bound method. The arrays that it
             captures are read at each launch.
-        args: Numbers, Views, NumPy and CuPy arrays, vectors, helpers, and tuples and records of
-            those.
+        args: Numbers, Views, any array with `__dlpack__`, vectors, helpers, and tuples and records
+            of those.
         backend: A name such as "numba" or "opencl:1". By default, that of `pt.use`, or else that of
             the first View, or else the best one here.
         label: A name for errors and profiles.

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from portable.arrays.foreign import is_foreign, with_foreign_shared
 from portable.language.policies import Policy, as_policy
+from portable.language.records import leaves_of
 from portable.launch.call import Call, steps_of
 from portable.launch.callables import Given, resolve, with_defaults
 from portable.launch.planning import plan_call
+from portable.launch.steps import Step
 from portable.launch.watching import Watch, reads_of
 from portable.runtime import profiling
 from portable.runtime.backend import Backend
 from portable.runtime.selection import choice, choosing
-from portable.views.importing import with_gpu_arrays_as_views
+from portable.views.view import View
 
 from .general import loop
 
@@ -59,7 +62,7 @@ def prepare(
         [1024 3072]
     """
     given, full = Given(*resolve(kernel, policy)), as_policy(policy)
-    whole = with_gpu_arrays_as_views(with_defaults(given, full, args, keywords), backend)
+    whole = with_foreign_shared(View, with_defaults(given, full, args, keywords), backend)
     call = plan_call(given, full, whole, backend, label)
     chosen, threads = call.plan.backend, call.threads
 
@@ -74,15 +77,22 @@ def prepare(
         return lambda: None
     if call.plan.needs_staging or call.plan.code.checks_everything:
         return afresh
-    watch = Watch(reads_of(call))
+    # Another library may move its array's memory, or change a lazy sign.
+    reads = reads_of(call)
+    has_foreign = any(
+        map(is_foreign, leaves_of((args, *keywords.values(), *(read.content for read in reads))))
+    )
+    if has_foreign or len(steps := steps_of(call)) > 1:
+        return afresh
+    watch = Watch(reads)
     watch.watch_arguments(call)
-    return _quick(call, watch.test(), afresh)
+    return _quick(call, steps[0], watch.test(), afresh)
 
 
 def _quick(
-    call: Call, is_unchanged: Callable[[], bool] | None, afresh: Callable[[], None]
+    call: Call, step: Step, is_unchanged: Callable[[], bool] | None, afresh: Callable[[], None]
 ) -> Callable[[], None]:
-    [step], own = steps_of(call), call.plan.backend.own
+    own = call.plan.backend.own
     step.executable.finish_building()
     executable, groups, size, arguments, threads = step.bound(call.values, call.threads, own)
     start, report = executable.launch, own.report if step.takes_report else None

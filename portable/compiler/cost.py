@@ -39,7 +39,7 @@ def _iterations(loop: ir.For | ir.While) -> float:
 
 def _of_node(node: ir.Node) -> float:
     if isinstance(node, ir.Call | ir.Invoke):
-        return cost(node.function) or math.inf
+        return 0 if node.function.is_cold else cost(node.function) or math.inf
     if isinstance(node, ir.Op):
         return 30 if node.name in ir.MATH_FUNCTIONS or node.name in ("div", "quot", "rem") else 1
     return isinstance(node, ir.Load | ir.Store | ir.Effect)

@@ -117,7 +117,7 @@ def evaluate(expr: ir.Expr, values: Mapping[ir.Var, Any]) -> Any:
     operands = [evaluate(operand, values) for operand in expr.operands]
     if isinstance(expr, ir.Op):
         return operation(expr)(*operands)
-    return _call(expr.function, operands)[0]
+    return run_function(expr.function, operands)[0]
 
 
 _INFIX = {
@@ -143,7 +143,7 @@ def as_python(expr: ir.Expr, names: Mapping[ir.Var, str], scope: Scope) -> str:
     given = [as_python(operand, names, scope) for operand in expr.operands]
     function: Callable[..., Any]
     if isinstance(expr, ir.Call):
-        function = lru_cache(256)(lambda *operands: _call(expr.function, list(operands))[0])
+        function = lru_cache(256)(lambda *operands: run_function(expr.function, list(operands))[0])
     elif expr.name in _INFIX:
         return f"({_INFIX[expr.name].join(given)})"
     elif expr.name == "select":
@@ -158,7 +158,7 @@ def as_python(expr: ir.Expr, names: Mapping[ir.Var, str], scope: Scope) -> str:
     return f"{scope.name(function)}({', '.join(given)})"
 
 
-def _call(function: ir.Function, operands: list[Any]) -> Any:
+def run_function(function: ir.Function, operands: list[Any]) -> Any:
     return _run(function.body, dict(zip(function.parameters, operands, strict=True)))
 
 
@@ -169,7 +169,9 @@ def _run(block: ir.Block, values: dict[ir.Var, Any]) -> Any:
         if isinstance(node, ir.Assign):
             values[node.target] = evaluate(node.value, values)
         elif isinstance(node, ir.Invoke):
-            results = _call(node.function, [evaluate(operand, values) for operand in node.operands])
+            results = run_function(
+                node.function, [evaluate(operand, values) for operand in node.operands]
+            )
             values.update(zip(node.targets, results or (), strict=True))
         elif isinstance(node, ir.If):
             outcome = _run(

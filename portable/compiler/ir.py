@@ -378,6 +378,7 @@ class Function:
     storage: tuple[Storage, ...]
     body: Block
     is_library: bool = False  # so that a pass can know it by its name
+    is_cold: bool = False  # it is seldom called, so it should not be inlined
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:

@@ -26,10 +26,25 @@ class Target:
     unchanging: frozenset[ir.Origin] = frozenset()  # Views that nothing writes, if checks are kept
     keeps_all_checks: bool = False
     surveys: bool = False  # if so, updates and scratch are only marked, and the code is never run
+    own_functions: frozenset[str] = frozenset()  # of `ir.MATH_FUNCTIONS`: those left to the device
 
     @property
     def hoists_checks(self) -> bool:
         return bool(self.kept or self.keeps_all_checks) and not (self.surveys or self.interpreted)
+
+
+# These need no exact sum to keep all but their last digits, so reordering does them little harm.
+_SURVIVE_REORDERING = frozenset({
+    "exp", "exp2", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
+    "cosh", "erf", "cbrt", "hypot",
+})  # fmt: skip
+
+
+def own_functions(*, fastmath: bool, is_gpu: bool) -> frozenset[str]:
+    """A GPU's own are instructions. A CPU's are calls, which are slower than ours in lanes."""
+    if not fastmath:
+        return frozenset()
+    return ir.MATH_FUNCTIONS if is_gpu else ir.MATH_FUNCTIONS - _SURVIVE_REORDERING
 
 
 class Processor(NamedTuple):

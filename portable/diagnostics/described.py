@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from portable.arrays.foreign import with_foreign_shared
 from portable.language.policies import Policy, as_policy
 from portable.language.reducers import Reducers
 from portable.launch.arguments import Arguments
@@ -12,7 +13,7 @@ from portable.launch.call import Call
 from portable.launch.callables import Given, resolve, with_defaults
 from portable.launch.planning import Planner, call_of, checked_reducer
 from portable.runtime.backend import Backend
-from portable.views.importing import with_gpu_arrays_as_views
+from portable.views.view import View
 
 
 class Described(NamedTuple):
@@ -27,7 +28,7 @@ class Described(NamedTuple):
     def on(self, backend: Backend | type[Backend] | None) -> Call:
         given, policy = Given(*resolve(self.kernel)), as_policy(self.policy)
         args = with_defaults(given, policy, self.args, self.keywords)
-        arguments = Arguments(with_gpu_arrays_as_views(args, None))
+        arguments = Arguments(with_foreign_shared(View, args, None))
         reducer = ... if self.reducer is None else checked_reducer(self.reducer)
         planner = Planner(given, policy.form, arguments, reducer, backend)
         plan = planner.plan()

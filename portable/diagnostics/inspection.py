@@ -11,6 +11,7 @@ from portable.compiler.sites import SCRATCH, UPDATE, Kept
 from portable.errors import BackendUnavailableError
 from portable.language.policies import Policy, as_policy
 from portable.language.reducers import Reducers
+from portable.launch.stores import stores_of
 from portable.programs.abi import range_values
 from portable.programs.building import final_program
 from portable.programs.specialised import Specialised, Variant
@@ -57,11 +58,12 @@ def _look_at(described: Described, backend: str | Backend | None) -> _Launch:
     else:
         stage = grid.block_stage(job) if code.reduction else grid.item_stage(job)
         threads = code.merging_threads
+    deferrals = tuple(store.deferral for store in stores_of(grid, job))
     sample = [*call.values, *range_values(call.policy.count, 1, *grid.box(call.policy))]
     return _Launch(
         code,
         stage,
-        final_program(code, Variant(stage, job.aliasing, threads, job.kept), sample),
+        final_program(code, Variant(stage, job.aliasing, threads, job.kept, deferrals), sample),
         job.kept,
     )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import CodeType, FunctionType
 from typing import Annotated, Any, Final, get_args, get_origin
 
@@ -13,6 +14,13 @@ import numpy as np
 from .dtypes import COMPOSITE_NUMBERS, ELEMENT_TYPES
 
 UNKNOWN = object()
+
+
+@dataclass(frozen=True)
+class ArrayOf:
+    """What `pt.View[pt.float64]` asks for."""
+
+    number_type: Any
 
 
 def _names_around(code: CodeType) -> Mapping[str, Any]:
@@ -48,7 +56,7 @@ def annotations_of(function: FunctionType) -> dict[str, Any]:
 
 
 def number_type_in(note: Any) -> Any:
-    """The NumPy type that an annotation names, a tuple of them, or None.
+    """The NumPy type that an annotation names, a tuple of them, an `ArrayOf`, or None.
 
     Python's own `int` and `float` say nothing of a width, so they convert nothing.
     """
@@ -57,6 +65,8 @@ def number_type_in(note: Any) -> Any:
     if any(note is of for of in (*ELEMENT_TYPES, *COMPOSITE_NUMBERS)):
         return note
     origin, inner = get_origin(note), get_args(note)
+    if hasattr(origin, "item_shape") and (element := number_type_in(inner[0])):
+        return ArrayOf(element)
     if origin is tuple and ... not in inner:
         items = tuple(map(number_type_in, inner))
         return items if any(items) else None

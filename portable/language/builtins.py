@@ -126,7 +126,7 @@ def scalar_range(start, stop, step):
 def exp(x):
     """Returns e to the power `x`, in the float type of `x`.
 
-    The bits are the same on every backend, which those of `math.exp` are not.
+    It keeps the bits of release 0.1. `math.exp` is quicker, and may differ in the last one.
 
     Example:
         >>> print(pt.parallel_reduce(1, pt.kernel(lambda i: pt.exp(1.0))))
@@ -138,7 +138,7 @@ def exp(x):
 def log(x):
     """Returns the natural logarithm of `x`, in its float type. That of a negative number is NaN.
 
-    The bits are the same on every backend, which those of `math.log` are not.
+    It keeps the bits of release 0.1. `math.log` is quicker, and may differ in the last one.
 
     Example:
         >>> print(pt.parallel_reduce(1, pt.kernel(lambda i: pt.log(2.0))))
@@ -150,11 +150,21 @@ def log(x):
 def pow(x, y):
     """Returns `x` to the power `y`, as a float, with the special cases of C's `pow`.
 
-    The bits are the same on every backend, which those of `math.pow` are not.
+    It is the same as `math.pow`, but `fastmath=True` never makes it the device's own.
 
     Example:
         >>> print(pt.parallel_reduce(1, pt.kernel(lambda i: pt.pow(4.0, 2.5))))
         32.0
+    """
+
+
+@builtin
+def fma(a, b, c):
+    """Returns `a * b + c`, rounded once, as a float. The bits are the same on every backend.
+
+    Example:
+        >>> print(pt.parallel_reduce(1, pt.kernel(lambda i: pt.fma(0.1, 10.0, -1.0))))
+        5.551115123125783e-17
     """
 
 

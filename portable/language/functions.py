@@ -10,7 +10,17 @@ import sys
 import time
 from collections.abc import Callable
 from types import CellType, FunctionType, MethodType
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar, overload
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Self,
+    TypeAlias,
+    TypedDict,
+    TypeVar,
+    Unpack,
+    overload,
+)
 
 from portable.errors import ArgumentError, KernelError
 from portable.support.host import changed_since_start
@@ -104,7 +114,7 @@ class Func:
                 return name
             if _found_at("__main__", function.__qualname__) is not function:
                 function.__qualname__ = f"{name}.function"  # where plain pickle will look for it
-        kept = ("lines", "annotations", "fastmath", "emulate", "checked", "internal")
+        kept = ("lines", "annotations", "internal", *Options.__annotations__)
         state = {name: value for name, value in vars(self).items() if name in kept}
         return (
             kernel if isinstance(self, Kernel) else func,
@@ -124,6 +134,10 @@ class Inline(Func):
     """A library helper of one `return` statement, which is written out where it is called."""
 
 
+class Cold(Func):
+    """A library helper for rare arguments. It is compiled once and called, and counts as free."""
+
+
 # Repeats a call and gives its result or True, or else gives None. See `launch/guards.py`.
 # It takes the policy, the arguments, the backend, the function, its receiver, and any options.
 Guard: TypeAlias = Callable[..., Any]
@@ -131,6 +145,16 @@ Guard: TypeAlias = Callable[..., Any]
 
 def _no_guard(*call: object) -> None:
     return None
+
+
+class Options(TypedDict, total=False):
+    """See `kernel`."""
+
+    fastmath: bool
+    emulate: bool
+    checked: bool
+    reproducible: bool
+    lanes: bool | None
 
 
 class Kernel(Func):
@@ -143,15 +167,20 @@ class Kernel(Func):
         fastmath: bool = False,
         emulate: bool = False,
         checked: bool = True,
+        reproducible: bool = False,
+        lanes: bool | None = None,
     ) -> None:
         super().__init__(function)
+        if fastmath and reproducible:
+            raise ArgumentError("fastmath=True lets the bits differ, so it cannot be reproducible")
         self.fastmath, self.emulate, self.checked = fastmath, emulate, checked
+        self.reproducible, self.lanes = reproducible, lanes
         self.is_method = False  # if so, `self` is captured and is not among the parameters
         self.start_afresh()
 
     @property
-    def options(self) -> tuple[bool, ...]:
-        return self.fastmath, self.emulate, self.checked
+    def options(self) -> tuple[bool | None, ...]:
+        return tuple(getattr(self, name) for name in Options.__annotations__)
 
     def start_afresh(self) -> None:
         self.constant_positions = tuple(
@@ -170,18 +199,9 @@ class Kernel(Func):
 
 
 @overload
-def kernel(
-    function: Callable[..., Any],
-    /,
-    *,
-    fastmath: bool = False,
-    emulate: bool = False,
-    checked: bool = True,
-) -> Kernel: ...
+def kernel(function: Callable[..., Any], /, **options: Unpack[Options]) -> Kernel: ...
 @overload
-def kernel(
-    *, fastmath: bool = False, emulate: bool = False, checked: bool = True
-) -> Callable[[Callable[..., Any]], Kernel]: ...
+def kernel(**options: Unpack[Options]) -> Callable[[Callable[..., Any]], Kernel]: ...
 @public("portable")
 def kernel(
     function: Callable[..., Any] | None = None,
@@ -190,6 +210,8 @@ def kernel(
     fastmath: bool = False,
     emulate: bool = False,
     checked: bool = True,
+    reproducible: bool = False,
+    lanes: bool | None = None,
 ) -> Kernel | Callable[[Callable[..., Any]], Kernel]:
     """Mark a function as a kernel, which `parallel_for` and its kind can launch.
 
@@ -202,12 +224,17 @@ def kernel(
             with the same bits. Without it, such a launch raises `KernelError`.
         checked: With False, nothing is checked and no update is made atomic. It is for a kernel
             that its author has proved right. `PORTABLE_CHECK_BOUNDS=1` checks it all the same.
+        reproducible: Make atomic sums of floats give the same bits on every run and backend. They
+            then reach their array when the launch ends, so the kernel cannot also read it.
+        lanes: Whether a CPU runs neighbouring items in vector lanes, where it can. By default the
+            compiler decides. No result depends on it.
 
     Returns:
         The kernel or, if no function is given, a decorator with these options.
 
     Raises:
-        ArgumentError: The function was not written with `def` or `lambda`.
+        ArgumentError: The function was not written with `def` or `lambda`, or both `fastmath` and
+            `reproducible` are asked for.
 
     Example:
         >>> @pt.kernel
@@ -218,9 +245,11 @@ def kernel(
         >>> print(x)
         [0 2 4]
     """
-    if function is None:
-        return functools.partial(Kernel, fastmath=fastmath, emulate=emulate, checked=checked)
-    return Kernel(function, fastmath=fastmath, emulate=emulate, checked=checked)
+    marked = functools.partial(
+        Kernel, fastmath=fastmath, emulate=emulate, checked=checked, reproducible=reproducible,
+        lanes=lanes,
+    )  # fmt: skip
+    return marked if function is None else marked(function)
 
 
 @public("portable")
@@ -251,9 +280,21 @@ def library(function: Callable[..., Any]) -> Func:
     return Func(function, internal=True)
 
 
+def library_kernel(function: Callable[..., Any]) -> Kernel:
+    """Mark a kernel that the library runs as a step of another's launch."""
+    made = Kernel(function, checked=False)
+    made.internal = True
+    return made
+
+
 def inline(function: Callable[..., Any]) -> Func:
     """Mark one of the library's own one-line helpers."""
     return Inline(function, internal=True)
+
+
+def cold(function: Callable[..., Any]) -> Func:
+    """Mark one of the library's own helpers, on numbers alone, that is seldom needed."""
+    return Cold(function, internal=True)
 
 
 class Builtin:

@@ -27,8 +27,8 @@ class Reducer:
     """Your own way to merge the contributions of `parallel_reduce` or `parallel_scan`.
 
     Args:
-        combine: A function of two values, in the kernel language. It must be associative and
-            commutative.
+        combine: A function of two values, in the kernel language. It must be associative. Its
+            first operand stands for earlier items than its second, unless it is commutative.
         identity: The value that changes nothing: a number, or a tuple if the values are tuples.
 
     Raises:

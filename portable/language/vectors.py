@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -87,12 +88,19 @@ def dot(a: Any, b: Any) -> Any:
         b: Another of the same length. As in NumPy, neither is conjugated.
 
     Returns:
-        The sum, with the same bits inside a kernel and outside.
+        The sum, with the same bits inside a kernel and outside. As in NumPy, one of float16
+        is worked out in float32.
 
     Example:
         >>> print(pt.dot(pt.vector(1, 2), pt.vector(3, 4)))
         11
     """
+    if np.result_type(*a, *b) == np.float16:
+        return np.float16(_sum_of_products(map(np.float32, a), map(np.float32, b)))
+    return _sum_of_products(a, b)
+
+
+def _sum_of_products(a: Iterable[Any], b: Iterable[Any]) -> Any:
     return functools.reduce(operator.add, (x * y for x, y in zip(a, b, strict=True)))
 
 
@@ -129,4 +137,5 @@ def norm(a: Any) -> Any:
     """
     flat = np.ravel(a)
     parts = flat.view(flat.real.dtype) if flat.dtype.kind in "fc" else flat.astype(np.float64)
-    return np.sqrt(dot(parts, parts))
+    wide = parts.astype(np.promote_types(parts.dtype, np.float32))
+    return parts.dtype.type(np.sqrt(dot(wide, wide)))

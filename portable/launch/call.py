@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from portable.arrays.strided import Strided
@@ -13,6 +14,7 @@ from portable.programs.abi import ArraySlots, own_array
 from .arguments import Arguments
 from .plan import Plan
 from .steps import Job, Slot, Step
+from .stores import with_stores
 from .workspace import Workspace
 
 _TARGET_WIDTH = ArraySlots(0, rank=1).high + 1
@@ -51,13 +53,17 @@ def steps_of(call: Call, workspace: Workspace | None = None) -> list[Step]:
 
     Running, repeating, preparing and recording all come here. It starts nothing.
     """
+    return with_stores(call.plan.grid, call.job, partial(_own_steps, call, workspace))
+
+
+def _own_steps(call: Call, workspace: Workspace | None, job: Job) -> list[Step]:
     plan = call.plan
     if workspace is None:
-        return [plan.grid.loop(call.job)]
+        return [plan.grid.loop(job)]
     targets: list[Any] = []
     for first in range(len(plan.inputs) + len(plan.scan_outputs), len(call.values), _TARGET_WIDTH):
         target = ArraySlots(first, rank=1)
         targets += own_array(Slot(target.handle), Slot(target.offset), (1,))
     if plan.scan_outputs:
-        return plan.grid.scan(call.job, workspace, targets, plan.scan_outputs, call.inclusive)
-    return plan.grid.reduction(call.job, workspace, targets)
+        return plan.grid.scan(job, workspace, targets, plan.scan_outputs, call.inclusive)
+    return plan.grid.reduction(job, workspace, targets)

@@ -104,6 +104,12 @@ def _of_plain(function: FunctionType) -> Kernel:
     return Kernel(function)
 
 
+def _close_option(name: str) -> str:
+    from portable.compiler.frontend.free_variables import suggestion  # it loads the compiler
+
+    return suggestion(name, ("backend", "label", "reducer", "inclusive", "total_out", "comm"))
+
+
 def _completed(
     kernel: Kernel, function: Any, leading: int, args: tuple[Any, ...], keywords: Mapping[str, Any]
 ) -> tuple[Any, ...]:
@@ -126,7 +132,8 @@ def _completed(
                 if name in names
                 else f"is no parameter of it, which has {', '.join(names) or 'none'}"
             )
-            raise KernelError(f"in the launch of '{kernel.name}', '{name}' {fault}")
+            close = "" if name in names else _close_option(name)
+            raise KernelError(f"in the launch of '{kernel.name}', '{name}' {fault}{close}")
     given = defaults | dict(keywords)
     missing = [name for name in names[len(args) :] if name not in given]
     if missing and keywords:

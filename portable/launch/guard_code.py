@@ -105,7 +105,7 @@ class Options(NamedTuple):
 
 def own_values(steps: Sequence[Step]) -> Iterator[Any]:
     """All that the steps' launches take, but for the call's values."""
-    yield steps[0].scratch  # which must outlive them
+    yield [step.scratch for step in steps]  # which must outlive them
     for step in steps:
         yield from (step.groups, step.size)
         yield from (

@@ -75,7 +75,7 @@ def install(call: Call, options: Options | None = None) -> None:
         entry = *decisive, policy, verdicts and verdicts.kept(values, policy), *own_values(steps)
         if len(remembered) >= _MOST_RANGES:
             remembered.clear()
-        if not steps[0].scratch:  # which is large, and for one thread at a time
+        if not any(step.scratch for step in steps):  # which is large, and for one thread at a time
             remembered[range_key(given)] = entry
         return entry
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from portable.arrays.foreign import LAZY, Resolved, with_foreign_shared
 from portable.arrays.host_arrays import is_addressable
 from portable.arrays.strided import Strided
 from portable.compiler import ir
@@ -62,6 +63,7 @@ def plan_call(
         captured = plan.code.free_variables.fetch(function, receiver)
         if captured is None or (plan.is_on_default and default_backend() is not plan.backend):
             continue
+        captured = captured and with_foreign_shared(Strided, captured, chosen)
         captured_key: list[Any] = []
         captured_values: Values = []
         pack_arguments(captured, captured_key, captured_values)
@@ -128,8 +130,9 @@ def new_plan(
             array.require_own_memory()
         if isinstance(array, np.ndarray):
             if is_written and not array.flags.writeable:
+                fault = LAZY if isinstance(array, Resolved) else "is read-only"
                 raise KernelError(
-                    f"the launch writes to '{parameter.name}', but that array is read-only",
+                    f"the launch writes to '{parameter.name}', but that array {fault}",
                     declared_at(kernel, "" if parameter.origin.is_supplied else parameter.name),
                 )
             plan.needs_staging |= not (backend.uses_host_memory and is_addressable(array))
@@ -158,7 +161,8 @@ class Planner:
 
     def _with_captures(self, free_variables: FreeVariables) -> Arguments:
         captured = tuple(path.follow(self._launched) for path in free_variables.captured)
-        return self.arguments._replace(captured=captured)
+        backend = None if isinstance(self.backend, type) else self.backend
+        return self.arguments._replace(captured=with_foreign_shared(Strided, captured, backend))
 
     def plan(
         self, varying: Collection[Path] = (), constant: Plan | None = None, *, is_kept: bool = True

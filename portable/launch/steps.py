@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from portable.compiler.passes.deferring import Deferral
 from portable.compiler.program import Aliasing
 from portable.compiler.sites import Kept
 from portable.language.policies import MDRangePolicy
@@ -30,6 +31,7 @@ class Job(NamedTuple):
     threads: int | None
     values: tuple[Any, ...]  # the call's own
     kept: Kept = ()
+    deferrals: tuple[Deferral, ...] = ()  # the arrays whose stores stand in their place
 
 
 class Step(NamedTuple):

@@ -76,10 +76,24 @@ class Workspace:
             self.first_number = partial(operator.getitem, np.frombuffer(memory, self._types[0]), 0)
 
     def lay_out(self, count: int, stores_items: bool, block: int, targets: Sequence[Any]) -> Rounds:
-        """The last round's results go to the targets or, with none, to the buffer's start."""
+        """For the fixed tree. The result goes to any targets, or else to the buffer's start."""
         lengths = [count, -(-count // block)] if stores_items else [-(-count // block)]
         while lengths[-1] > 1:
             lengths.append(-(-lengths[-1] // BLOCK))
+        return self._rounds(lengths, stores_items, block, targets)
+
+    def lay_out_in_order(
+        self, count: int, stores_items: bool, rows: int, targets: Sequence[Any]
+    ) -> Rounds:
+        """After any items come so many rows' results, each block's, and the whole range's."""
+        lengths = [rows, -(-count // BLOCK), 1]
+        return self._rounds(
+            [count, *lengths] if stores_items else lengths, stores_items, BLOCK, targets
+        )
+
+    def _rounds(
+        self, lengths: list[int], stores_items: bool, block: int, targets: Sequence[Any]
+    ) -> Rounds:
         cells = [[-(-length * size // _CELL) for size in self._sizes] for length in lengths]
         if (needed := _CELL * sum(map(sum, cells))) > self.buffer.size:
             self._grow(needed)

@@ -21,8 +21,9 @@ from portable.language.reducers import NO_POSITION
 from portable.launch.call import Call, steps_of
 from portable.launch.running import start
 from portable.launch.steps import Job
+from portable.launch.stores import with_stores
 from portable.programs.abi import Values, own_array
-from portable.programs.stages import REDUCE_PARTIALS
+from portable.programs.stages import REDUCE_PARTIALS, Chain
 from portable.views.view import View
 
 from .ranks import Ranks
@@ -55,27 +56,42 @@ def _own_result(call: Call) -> list[Any]:
 def _contributions(call: Call) -> list[View]:
     columns = _new_columns(call, call.policy.count)
     if call.policy.count:
-        start([call.plan.grid.loop(call.job, _values_of(columns))], call)
+        grid, outputs = call.plan.grid, _values_of(columns)
+        start(with_stores(grid, call.job, lambda job: [grid.loop(job, outputs)]), call)
     return columns
 
 
-def _block_results(call: Call) -> list[View]:
-    columns, grid = _new_columns(call, -(-call.policy.count // BLOCK)), call.plan.grid
-    if call.policy.count:
-        start([grid.blocks(grid.block_stage(call.job), call.job, _values_of(columns))], call)
+def _totals(call: Call, job: Job, *, of_partials: bool) -> list[View]:
+    """A result for each block of a job's items."""
+    count, grid, reduction = job.policy.count, call.plan.grid, call.plan.code.reduction
+    columns = _new_columns(call, -(-count // BLOCK))
+    assert reduction is not None
+    if count and reduction.commutes:
+        stage = REDUCE_PARTIALS if of_partials else grid.block_stage(job)
+        start([grid.blocks(stage, job, _values_of(columns))], call)
+    elif count:
+        rows = _new_columns(call, grid.rows_in(count))
+        start(grid.block_totals(job, of_partials, _values_of(rows), _values_of(columns)), call)
     return columns
+
+
+def _job_of(call: Call, stored: list[View]) -> Job:
+    policy = as_policy(len(stored[0]))
+    return Job(_values_of(stored), policy, Aliasing.NONE, call.threads, (), call.job.kept)
 
 
 def _folded(call: Call, stored: list[View]) -> list[View]:
-    """A result for each block of these."""
-    length = len(stored[0])
-    columns = _new_columns(call, -(-length // BLOCK))
-    if length:
-        job = Job(
-            _values_of(stored), as_policy(length), Aliasing.NONE, call.threads, (), call.job.kept
-        )
-        start([call.plan.grid.blocks(REDUCE_PARTIALS, job, _values_of(columns))], call)
-    return columns
+    return _totals(call, _job_of(call, stored), of_partials=True)
+
+
+def _chained(call: Call, blocks: Columns) -> list[Any]:
+    """The numbers of all blocks' results, merged one after another."""
+    if not len(blocks[0]):
+        return call.plan.identity
+    stored, result = _on_device(call, blocks), _new_columns(call, 1)
+    job = _job_of(call, stored)
+    start([call.plan.grid.blocks(Chain(), job, _values_of(result), job.policy.count)], call)
+    return [column[0] for column in _on_host(result)]
 
 
 def _one_level(ranks: Ranks, call: Call, counts: list[int], items: Chunk, blocks: Chunk) -> Columns:
@@ -147,10 +163,10 @@ def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
         return call._replace(policy=RangePolicy(policy.origin[0] + first, policy.origin[0] + end))
 
     is_row = policy.form.rank == 1 and not (policy.form.is_league or policy.step)
-    if not any(number.dtype.kind == "f" for number in plan.identity):  # any order gives the same
+    if not any(number.dtype.kind == "f" for number in plan.identity):  # any grouping gives the same
         counts, numbers = [1] * ranks.size, [np.array([number]) for number in _own_result(call)]
         items, blocks = _stored(call, _on_device(call, numbers))
-    elif not is_row or plan.grid.is_costly(policy):
+    elif not is_row or plan.grid.is_costly(policy) or plan.kernel.reproducible:
         items, blocks = _stored(call, _contributions(call))
     else:
 
@@ -158,9 +174,12 @@ def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
             return _on_host(_contributions(part(first, end)))
 
         def blocks(first: int, end: int) -> Columns:
-            return _on_host(_block_results(part(first, end)))
+            own = part(first, end)
+            return _on_host(_totals(own, own.job, of_partials=False))
 
     columns = _one_level(ranks, call, counts, located(items), located(blocks))
+    if not reduction.commutes:
+        return _chained(call, _joined(ranks.allgather(columns))), whole
     while sum(counts := ranks.allgather(len(columns[0]))) > 1:
         columns = _one_level(ranks, call, counts, *_stored(call, _on_device(call, columns)))
     found = filter(None, ranks.allgather([column[0] for column in columns if len(column)]))

@@ -10,7 +10,7 @@ from portable.compiler.analysis.strides import Layout, widest_element
 from portable.compiler.cost import cost
 from portable.compiler.frontend.session import Session
 from portable.compiler.lowering import implicit_arguments
-from portable.compiler.passes.private_copies import updated_by
+from portable.compiler.passes.updates import updated_by
 from portable.compiler.target import TEAM
 from portable.compiler.types.values import ValueType
 from portable.language.functions import Kernel

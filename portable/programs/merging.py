@@ -7,9 +7,11 @@ from typing import NamedTuple
 from portable.compiler.library import BLOCK, LANES
 from portable.compiler.library.warps import RAKE
 from portable.schedules.gpu_reductions import STRIP
+from portable.schedules.ordered import PADDED_RUN
 
 _BANKS_BYTES = 128
 _SCAN_ITEMS, _SCAN_BYTES = 8, 64  # the most of each thread
+_TILE_THREADS = 128, 64, 32, 16
 _MOST_BLOCKS = 4  # of a group
 _NARROW_VALUE = 16  # bytes, of a value that lets it have so many
 _WIDEST_SHUFFLED = 512  # bytes. Shuffles of more would spill, and take minutes to compile.
@@ -43,6 +45,13 @@ class Merging(NamedTuple):
     @property
     def most_blocks(self) -> int:
         return _MOST_BLOCKS if sum(self.sizes) <= _NARROW_VALUE else 1
+
+    @property
+    def tile_threads(self) -> int:
+        """The threads of `ordered.by_tiles`, or 0 if shared memory cannot hold a row."""
+        sizes = (threads for threads in _TILE_THREADS if threads <= self.threads)
+        fitting = (threads for threads in sizes if self._holds(threads * PADDED_RUN))
+        return next(fitting, 0) if sum(self.sizes) <= _SCAN_BYTES else 0
 
     def for_scan(self) -> tuple[int, int, int, int, int]:
         """The options of `scan_shares`: its threads, warp, run, items and row."""

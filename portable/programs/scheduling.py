@@ -13,7 +13,7 @@ from portable.compiler.types.values import Static, Value, ValueType, array_type
 from portable.errors import ArgumentError
 from portable.language.functions import Kernel
 from portable.language.policies import Form
-from portable.schedules import cpu, gpu, gpu_reductions, gpu_scans, teams
+from portable.schedules import cpu, deferred, gpu, gpu_reductions, gpu_scans, ordered, teams
 from portable.support.nesting import nest, rebuilt
 
 from .entry import ScheduleCall
@@ -21,6 +21,8 @@ from .merging import Merging
 from .order import Order
 from .signature import Signature
 from .stages import (
+    Around,
+    Chain,
     FoldBlocks,
     ForItems,
     ForRuns,
@@ -28,12 +30,12 @@ from .stages import (
     ForSquares,
     ForTeams,
     ForTiles,
+    InOrder,
     ReduceAtOnce,
     ReduceBlocks,
     ReduceSingly,
     ReduceStrips,
     ScanBlocks,
-    ScanInput,
     Stage,
     reads_kernel,
 )
@@ -62,21 +64,30 @@ class Scheduling(NamedTuple):
                 return stage.threads
             case ScanBlocks():
                 return self.merging.for_scan()[0]
+            case InOrder():
+                return self.merging.tile_threads or None
             case ForTeams() | ReduceBlocks() | ReduceStrips() | FoldBlocks():
                 return self.merging.threads
-        return None if isinstance(stage, ForItems | ForTiles | ReduceSingly) else LANES
+        return (
+            None
+            if isinstance(stage, ForItems | ForTiles | ReduceSingly | Chain | Around)
+            else LANES
+        )
 
     def call(self, stage: Stage) -> ScheduleCall:
         """The schedule that runs a stage, with the types of all that it is given."""
+        if isinstance(stage, Around):
+            schedule = gpu.for_each if self.gpu_shaped else cpu.for_each
+            return ScheduleCall(schedule, *_kernel_around(stage), 1, (), Static(False))
         results, source = self._columns("result"), self._input(stage)
         if isinstance(stage, ForTeams):
             outputs = results, array_type(ir.UINT64, ir.SCRATCH, 2, 1)
             has_one_team = bool(stage.fast_words and self.gpu_shaped)
             option = _statics(stage.fast_words, self.form.has_tuple_rank, has_one_team)
             return ScheduleCall(teams.for_each, *source, outputs, option)
-        if isinstance(stage, ScanBlocks):
-            out = results if stage.input is ScanInput.BLOCK_SUMS else self.scan_outputs()
-            results = out, self._columns("partial before"), self._columns("result of all")
+        if isinstance(stage, ScanBlocks | InOrder) and stage.inclusive is not None:
+            names = "rows before", "blocks before", "result of all"
+            results = self.scan_outputs(), *map(self._columns, names)
         elif isinstance(stage, ReduceAtOnce | ReduceSingly):
             results = results, self._columns("handed"), _TICKETS
         elif isinstance(stage, ReduceStrips) and stage.at_once:
@@ -98,9 +109,12 @@ class Scheduling(NamedTuple):
             case ReduceBlocks() | ReduceAtOnce():
                 schedule = cpu.reduce_columns if stage.by_columns else cpu.reduce_blocks
                 return schedule, self._rows(stage.of_partials), type(stage) is ReduceAtOnce
-            case ScanBlocks(scanned, inclusive):
-                is_exact = self.reduction is not None and self.reduction.is_exact()
-                return cpu.scan_blocks, inclusive, is_exact and scanned is not ScanInput.BLOCK_SUMS
+            case ScanBlocks():
+                return cpu.scan_blocks, stage.inclusive
+            case InOrder(_, inclusive):
+                return ordered.total_blocks if inclusive is None else ordered.scan_blocks, inclusive
+            case Chain():
+                return ordered.chain, False
         return cpu.for_tiles, self.order.transposed, self.order.tile
 
     def _on_gpu(self, stage: Stage) -> tuple[Any, ...]:
@@ -133,6 +147,12 @@ class Scheduling(NamedTuple):
                 return gpu_reductions.fold_blocks, merging.threads, merging.own_warp
             case ScanBlocks():
                 return gpu_scans.scan_shares, stage.inclusive, *merging.for_scan()
+            case InOrder() if merging.tile_threads:
+                return ordered.by_tiles, stage.inclusive, merging.tile_threads
+            case InOrder():
+                return ordered.by_rows, stage.inclusive
+            case Chain():
+                return ordered.chain, True
         return gpu.for_tiles, self.order.transposed, self.order.tile
 
     def scan_outputs(self) -> ValueType:
@@ -180,6 +200,22 @@ class Scheduling(NamedTuple):
             and len(self.reduction.columns()) == 1
         )
         return _ROWS if small and self.form.rank == 1 and not folds else 1
+
+
+def _kernel_around(stage: Around) -> tuple[Kernel, ValueType]:
+    """One of `schedules/deferred.py`, and the types of its arguments."""
+    _, kind, element, is_binned, has_copies = stage.deferral
+    arrays = {"cells": element, "lines": ir.INT64, "store": ir.INT64 if is_binned else element}
+    types: list[ValueType] = [
+        array_type(of, ir.workspace(name), 1, 0) for name, of in arrays.items()
+    ]
+    types.append(ir.INT64)
+    if is_binned:
+        kernel = deferred.round_sums if stage.merges else deferred.clear_sums
+        return kernel, (*types, Static(has_copies))
+    nothing = element.dtype.type(ir.identity(kind, element).value)
+    options = _statics(deferred.KINDS[kind], nothing, 64 // element.bits)
+    return deferred.merge_copies if stage.merges else deferred.clear_copies, (*types, *options)
 
 
 def square_tile(rank: int, axis: int) -> tuple[int, ...]:

@@ -18,14 +18,16 @@ from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.gather_scatter import may_not_fit
 from portable.compiler.lowering.reductions import Reduction
 from portable.compiler.passes import pipeline
+from portable.compiler.passes.deferring import Deferral, float_sums
+from portable.compiler.passes.updates import updated_by
 from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import Bounds
 from portable.compiler.sites import ENTRY_GATE, SCAN_OUT, Kept
-from portable.compiler.target import Device, Processor, Target
+from portable.compiler.target import Device, Processor, Target, own_functions
 from portable.compiler.types.values import NONE, ArrayType, ValueType, describe
 from portable.errors import ArgumentError, KernelError
 from portable.language.functions import Kernel
-from portable.language.policies import Form
+from portable.language.policies import Form, as_policy
 from portable.language.reducers import Reducers, Sum
 from portable.runtime.backend import Backend
 from portable.runtime.selection import checks_bounds, choice
@@ -41,7 +43,7 @@ from .safety.survey import Survey, Surveyor, sites_in
 from .safety.verdicts import Verdicts
 from .scheduling import Scheduling
 from .signature import Signature, declared_at
-from .stages import ForShares, ForTeams, ForTiles, Stage
+from .stages import FOR_ITEMS, Around, ForShares, ForTeams, ForTiles, Stage
 
 T = TypeVar("T")
 _GPU_TEAM = 256  # threads
@@ -54,6 +56,7 @@ class Variant(NamedTuple):
     aliasing: Aliasing
     threads: int  # the most that a GPU's team, or a group that merges values, may have
     kept: Kept = ()
+    deferrals: tuple[Deferral, ...] = ()
 
 
 class Specialised:
@@ -73,7 +76,7 @@ class Specialised:
         self.backend, self.free_variables = cast(Backend, backend), free_variables
         self.checks_everything = self.backend.interprets or checks_bounds()
         self.is_checked = kernel.checked and not choice().is_unchecked
-        self.device = _device_of(self.backend)
+        self.device = _device_of(self.backend, kernel.lanes)
 
         # Every backend gets the same errors, because this first session knows nothing of any.
         self._session = Session(free_variables=free_variables)
@@ -94,6 +97,7 @@ class Specialised:
             for array in signature.arrays
         ]
         self._scratch_sizes: dict[tuple[Aliasing, int, Kept], HostExpression] = {}
+        self._deferrable: dict[tuple[Aliasing, Kept], tuple[Deferral, ...]] = {}
         self._verdicts: dict[tuple[bool, int], Verdicts | None] = {}
         # What a variant's `threads` are, unless the kernel turns out to need too many registers.
         self.team_threads = 1
@@ -134,11 +138,7 @@ class Specialised:
         result = self.facts.result
         try:
             if reducer is not None:
-                builder = Builder(self._session)
-                reduction = Reduction.bind(builder, reducer, result)
-                sample = builder.declare(reduction.type, "sample")[0]
-                reduction.combine(builder, sample, sample)  # so that a faulty one fails now
-                return reduction
+                return Reduction.bind(Builder(self._session), reducer, result)
             # A lambda has no way not to return, so one that changes something may.
             if result != NONE and (self.facts.is_pure or self.kernel.name != "anonymous"):
                 raise KernelError(
@@ -202,6 +202,9 @@ class Specialised:
                 kept=kept,
                 unchanging=unchanging,
                 keeps_all_checks=self.checks_everything,
+                own_functions=own_functions(
+                    fastmath=self.kernel.fastmath, is_gpu=self.device.is_gpu
+                ),
             )
         )
 
@@ -240,9 +243,7 @@ class Specialised:
         """The checks in a reducer of the user's, and that of a scan's `out`."""
         if self.reduction is None:
             return ()
-        builder = Builder(session)
-        self.reduction.combine(builder, *(builder.declare(self.reduction.type, x)[0] for x in "ab"))
-        sites = sites_in(ir.Function("", (), (), (), tuple(builder.block)))
+        sites = sites_in(self.reduction.as_function(Builder(session)))
         outs = (out for out in self.signature.out if isinstance(out, ArrayType))
         pairs = zip(self.reduction.columns(), outs, strict=False)
         is_narrow = any(may_not_fit(column.type, out.element) for column, out in pairs)
@@ -260,6 +261,24 @@ class Specialised:
         if key not in self._scratch_sizes:
             self._scratch_sizes[key] = self._once(("scratch", *key), derive)
         return self._scratch_sizes[key]
+
+    def deferrable(self, aliasing: Aliasing, kept: Kept) -> tuple[Deferral, ...]:
+        """The arrays that only one kind of atomic reaches, where those sites are kept."""
+
+        def find() -> tuple[Deferral, ...]:
+            session = self.session_for(Variant(FOR_ITEMS, aliasing, 1, kept))
+            function = Body.of(session, self.kernel, self.form, self.signature).function
+            elements = {array.origin: array.type.pointer.element for array in self.signature.arrays}
+            binned = float_sums(function, list(elements)) if self.kernel.reproducible else {}
+            return tuple(
+                Deferral(origin, kind, elements[origin], origin in binned)
+                for origin, kind in updated_by(function, list(elements)).items()
+            )
+
+        ungated = tuple(site for site in kept if site != ENTRY_GATE)
+        if (key := (aliasing, ungated)) not in self._deferrable:
+            self._deferrable[key] = self._once(("deferrable", *key), find)
+        return self._deferrable[key]
 
     def program(self, variant: Variant) -> Program:
         """After every pass that does not depend on a launch's numbers."""
@@ -285,6 +304,7 @@ class Specialised:
             size_slots(program),
             lambda helper, types: helpers.specialise(helper, types).function,
             lambda: declared_at(self.kernel),
+            variant.deferrals,
         )
         return pipeline.run(pipeline.PROGRAM, program, setting)
 
@@ -293,23 +313,28 @@ class Specialised:
         stage, scheduling, form = variant.stage, self.scheduling(variant.threads), self.form
         if self.device.is_gpu:
             form = form._replace(is_league=isinstance(stage, ForTeams))
+        is_own = isinstance(stage, Around)  # it has a kernel of the library's
         program = build_program(
             self.session_for(variant),
             scheduling.call(stage),
-            self.reduction,
+            None if is_own else self.reduction,
             variant.aliasing,
-            transposed=self.order.transposed,
-            form=form,
+            transposed=self.order.transposed and not is_own,
+            form=as_policy(1).form if is_own else form,
         )
         if self.device.is_gpu:
             return replace(program, group_size=scheduling.threads_of(stage))
-        return replace(program, item_cost=None if isinstance(stage, ForTiles) else self.facts.cost)
+        return replace(
+            program, item_cost=None if isinstance(stage, ForTiles | Around) else self.facts.cost
+        )
 
 
-def _device_of(backend: Backend) -> Device:
+def _device_of(backend: Backend, wants_lanes: bool | None) -> Device:
     lanes = os.environ.get("PORTABLE_LANES", "")
     if lanes not in ("", "always", "never"):
         raise ArgumentError(f"PORTABLE_LANES is always or never, not {lanes!r}")
+    if wants_lanes is not None:
+        lanes = "always" if wants_lanes else "never"
     processor = None
     if backend.vector_bytes and not backend.gpu_shaped and lanes != "never":
         processor = Processor(backend.vector_bytes, backend.vectorises_loops, lanes == "always")

@@ -5,8 +5,9 @@ They are tuples, and two of different kinds may be equal. So a key must have the
 
 from __future__ import annotations
 
-from enum import IntEnum, auto
 from typing import NamedTuple, TypeAlias
+
+from portable.compiler.passes.deferring import Deferral
 
 
 class ForItems(NamedTuple):
@@ -76,27 +77,40 @@ class FoldBlocks(NamedTuple):
     of_partials: bool = True
 
 
-class ScanInput(IntEnum):
-    KERNEL = auto()
-    CONTRIBUTIONS = auto()  # that `ForItems` stored
-    BLOCK_SUMS = auto()  # of an earlier round, which are scanned in place
-
-
 class ScanBlocks(NamedTuple):
-    """One round of a scan, on the way down."""
+    """A scan's last round, where the grouping of its values changes no bit."""
 
-    input: ScanInput
+    of_partials: bool  # whether it reads the contributions that `ForItems` stored
     inclusive: bool
+
+
+class InOrder(NamedTuple):
+    """A round of `schedules/ordered.py` that reads items: a scan's last, or else a first."""
+
+    of_partials: bool
+    inclusive: bool | None = None  # None for the total of each block, or on a GPU of each row
+
+
+class Chain(NamedTuple):
+    """An earlier round's results, scanned in place one after another."""
+
+    of_partials: bool = True
+
+
+class Around(NamedTuple):
+    """Clear the store of an array whose updates are deferred, or merge it into that array."""
+
+    deferral: Deferral
+    merges: bool
+    of_partials: bool = True
 
 
 ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
 ReduceStage: TypeAlias = ReduceBlocks | ReduceAtOnce | ReduceSingly | ReduceStrips | FoldBlocks
-Stage: TypeAlias = ItemStage | ForTeams | ReduceStage | ScanBlocks
+Stage: TypeAlias = ItemStage | ForTeams | ReduceStage | ScanBlocks | InOrder | Chain | Around
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)
 
 
 def reads_kernel(stage: Stage) -> bool:
     """Whether its values come from running the kernel, and not from an earlier round."""
-    if isinstance(stage, ScanBlocks):
-        return stage.input is ScanInput.KERNEL
     return not getattr(stage, "of_partials", False)

@@ -205,9 +205,9 @@ def reduce_columns(arguments, count, grain, begin, extent, outputs, kernel, redu
 
 
 @library
-def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
-    """`before` holds, for each block, all that the blocks ahead of it add up to."""
-    (out, before, result), (inclusive, gives_total) = outputs, option
+def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduction, inclusive):
+    """Where grouping changes no bit. `before` has, for each block, those ahead of it, merged."""
+    out, _, before, result = outputs
     first = group_index() * BLOCK
     running = gather(before, group_index()) if group_index() else identity(reduction)
     for position in scalar_range(first, min(first + BLOCK, count)):
@@ -216,5 +216,5 @@ def scan_blocks(arguments, count, grain, begin, extent, outputs, kernel, reducti
         require_fit(out, after if inclusive else running)
         scatter(out, position, after if inclusive else running)
         running = after
-    if gives_total and count <= BLOCK:
+    if first + BLOCK >= count:
         scatter(result, 0, running)

@@ -1,5 +1,8 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""A scan's way down on a GPU. On the way up, `gpu_reductions` has summed each group's items."""
+"""A scan's way down on a GPU, where any order gives the same bits.
+
+On the way up, `gpu_reductions` has summed each group's items.
+"""
 
 from portable.compiler.library.intrinsics import (
     barrier,
@@ -33,7 +36,7 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     Shared memory turns those into a few neighbouring `items` for each thread, and back. It has a
     gap after every `row` of its banks.
     """
-    (out, sums_of_groups, result), (inclusive, threads, warp, run, items, row) = outputs, option
+    (out, _, sums_of_groups, result), (inclusive, threads, warp, run, items, row) = outputs, option
     nothing, member = identity(reduction), member_index()
     sums = shared_arrays(nothing, room_for(threads, warp))
     transposed = shared_arrays(nothing, threads * items + threads * items // row)

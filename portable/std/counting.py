@@ -7,6 +7,8 @@ import math
 import operator
 from typing import Any
 
+import numpy as np
+
 from portable.calls.parallel import parallel_for
 from portable.compiler.library.intrinsics import Refusal
 from portable.errors import ArgumentError
@@ -34,15 +36,14 @@ def itself(value, bins):
 
 
 @func
-def evenly(value, bins, low, high, scale):
+def evenly(value, bins, edges, scale):
     """The last bin holds its upper edge too, as NumPy's does."""
-    x = float64(value)
-    if not low <= x <= high:
+    x = edges.dtype(value)
+    if not edges[0] <= x <= edges[bins]:
         return -1
-    guess = min(int64((x - low) * scale), bins - 1)
-    width = (high - low) / bins  # rounding may have put the guess one bin beside these edges
-    guess -= x < low + guess * width
-    return guess + (guess < bins - 1 and x >= low + (guess + 1) * width)
+    guess = max(min(int64((float64(x) - float64(edges[0])) * scale), bins - 1), 0)
+    # Rounding may have put the guess one bin beside the edges.
+    return guess - (x < edges[guess]) + ((guess < bins - 1) & (x >= edges[guess + 1]))
 
 
 @kernel(emulate=True)
@@ -95,6 +96,17 @@ def count_into(
     parallel_for(teams, count_in_scratch, counts, values, share, *how, label="histogram")
 
 
+def _edges(dtype: np.dtype[Any], bins: int, range: tuple[float, float]) -> Any:
+    """NumPy's own, which are rounded to the type of float data."""
+    try:
+        with np.errstate(over="raise"):
+            return np.histogram_bin_edges(np.empty(0, np.promote_types(dtype, "u1")), bins, range)
+    except (ValueError, FloatingPointError):
+        raise ArgumentError(
+            f"{dtype} cannot hold the edges of {bins:,} bins over {range}"
+        ) from None
+
+
 def histogram(
     values: Any,
     bins: int,
@@ -139,5 +151,7 @@ def histogram(
             low, high = map(float64, range)
             if not (low < high and math.isfinite(high - low)):
                 raise ArgumentError(f"range must be finite and rising, not {range}")
-            count_into(counts, view, evenly, (low, high, bins / (high - low)))
+            edges = _edges(view.dtype, bins, range)
+            scale = bins / (float64(edges[-1]) - float64(edges[0]))
+            count_into(counts, view, evenly, (View(edges), scale))
         return counts

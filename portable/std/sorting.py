@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from portable.arrays.foreign import with_foreign_shared
 from portable.calls.parallel import parallel_for, parallel_reduce, parallel_scan
 from portable.errors import ArgumentError
 from portable.language import reducers
@@ -125,8 +126,8 @@ def sort(keys: Any, values: Any = None, *, backend: str | Backend | None = None)
     """Sort in place, stably and in NumPy's order, with a radix sort.
 
     Args:
-        keys: A View or a NumPy array. The rows of 2-D keys compare column by column, from the
-            first.
+        keys: A View or another library's array. The rows of 2-D keys compare column by column, from
+            the first.
         values: An array of the same length, whose elements or rows move with the keys.
         backend: A name such as "numba" or "opencl:1". By default, the one in use.
 
@@ -139,6 +140,7 @@ def sort(keys: Any, values: Any = None, *, backend: str | Backend | None = None)
         >>> print(keys, values)
         [1 2 3] [10 20 30]
     """
+    keys, values = with_foreign_shared(View, (keys, values), backend)
     for role, array in {"keys": keys, "values": keys if values is None else values}.items():
         if not isinstance(array, View) and not (
             isinstance(array, np.ndarray) and array.flags.writeable

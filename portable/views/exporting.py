@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from portable.arrays import layout as layouts
+from portable.arrays.foreign import CPU, CUDA
 from portable.arrays.strided import Strided
 
 from .transfer import deep_copy, host_alias, host_copy
-
-CPU, CUDA, CUDA_HOST, CUDA_MANAGED = 1, 2, 3, 13  # DLPack's device types
 
 
 def dlpack_device(view: Strided) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from portable.arrays import layout as layouts
+from portable.arrays.foreign import as_data, is_foreign, with_foreign_shared
 from portable.arrays.host_arrays import as_array, refuse_masked
 from portable.arrays.strided import Strided
 from portable.errors import ArgumentError
@@ -26,7 +27,7 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
     They are converted as a kernel's store converts them. The two may overlap.
 
     Args:
-        dst: A View or a writable NumPy array.
+        dst: A View, or a writable array of NumPy's or another library's.
         src: A View or host data of the same shape, or one number for every element.
 
     Raises:
@@ -38,6 +39,9 @@ def deep_copy(dst: Strided | NDArray[Any], src: Any) -> None:
         >>> print(rounded.numpy())
         [  2 255]
     """
+    if is_foreign(dst):
+        dst = with_foreign_shared(Strided, dst, None)
+    src = as_data(Strided, src)
     if not isinstance(dst, Strided | np.ndarray):
         raise ArgumentError(
             f"deep_copy writes to a View or a NumPy array, not {type(dst).__name__}"

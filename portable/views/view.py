@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+import operator
+from collections.abc import Callable, Iterator
+from numbers import Number
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from portable.arrays import layout as layouts
+from portable.arrays.foreign import as_data, is_foreign
 from portable.arrays.host_arrays import as_array
 from portable.arrays.layout import Shape
 from portable.arrays.strided import BackendLike, Strided
@@ -27,18 +31,26 @@ from . import exporting, transfer
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
+    from typing_extensions import TypeVar
+
+    Item = TypeVar("Item", default=Any)
+else:
+    from typing import TypeVar  # which has defaults only from Python 3.13
+
+    Item = TypeVar("Item")
 
 
 @public("portable")
-class View(Strided):
+class View(Strided, Generic[Item]):
     """An array of one to eight dimensions in the memory of one backend.
 
     Slicing gives a subview of the same memory, and so does a field's name, as in `atoms["x"]`.
-    Reading elements waits for earlier launches.
+    Reading elements waits for earlier launches. As an annotation in a kernel, `pt.View[pt.float64]`
+    refuses an array of any other type.
 
     Args:
-        data: A NumPy array, which may be structured, nested lists, bytes or another View. It is
-            always copied.
+        data: A NumPy array, which may be structured, any array with `__dlpack__`, nested lists,
+            bytes or another View. It is always copied.
         backend: A name such as "numba" or "opencl:1". By default, the one in use.
         layout: "right" (row-major), "left" (column-major), or "native", which is right on a CPU and
             left on a GPU. "fields" gives each field or component its own row-major array. No kernel
@@ -62,7 +74,7 @@ class View(Strided):
     __slots__ = ()
 
     def __init__(
-        self,
+        self: View[Any],
         data: Any,
         backend: BackendLike = None,
         layout: str = "right",
@@ -80,6 +92,7 @@ class View(Strided):
                 content = data.ravel().view(np.uint8)
                 self._allocate(data.shape, ready, backend, layout, label, content)
                 return
+        data = as_data(View, data)
         if isinstance(data, View):
             backend, whole = backend or choice().backend or data.owner, data.shape + data.item_shape
             if dtype is None:
@@ -108,7 +121,7 @@ class View(Strided):
     def zeros(
         cls,
         shape: int | Shape,
-        dtype: DTypeLike = float64,
+        dtype: DTypeLike | Element = float64,
         backend: BackendLike = None,
         layout: str = "right",
         label: str | None = None,
@@ -149,6 +162,58 @@ class View(Strided):
     def T(self) -> View:  # noqa: N802 - NumPy's name
         """The same memory, with the axes in the opposite order."""
         return self._like(0, self._shape[::-1], self._strides[::-1])
+
+    def transpose(self, *axes: int | Shape | None) -> View:
+        """The same memory, with the axes in that order, or by default in the opposite one."""
+        given: Any = axes[0] if len(axes) == 1 else axes or None
+        if given is None:
+            return self.T
+        try:
+            order = normalize_axis_tuple(given, self.ndim)
+        except (TypeError, ValueError):
+            order = ()
+        if len(order) != self.ndim:
+            raise ArgumentError(f"{given} is no order of the {self.ndim} axes of this View")
+        shape, strides = (tuple(of[axis] for axis in order) for of in (self._shape, self._strides))
+        return self._like(0, shape, strides)
+
+    def copy(self) -> View:
+        """A new View of the same elements, on the same backend."""
+        return self.to(self.owner)
+
+    def astype(self, dtype: DTypeLike) -> View:
+        """A copy with another type of element, converted as a kernel's store converts."""
+        return View(self, self.owner, self._own_layout(), self.label, dtype=dtype)
+
+    def resize(self, *shape: int | Shape) -> View:
+        """A new View of that shape, as in Kokkos. Elements keep their indices; new ones are 0."""
+        extents = layouts.as_shape(shape[0] if len(shape) == 1 else shape)
+        if len(extents) != self.ndim:
+            raise ArgumentError(
+                f"resize keeps the {self.ndim} axes of a View, so {extents} will not do"
+            )
+        element = Element(
+            np.dtype((self.dtype, self.item_shape)), self.element and self.element.cls
+        )
+        resized = View.zeros(extents, element, self.owner, self._own_layout(), self.label)
+        common = tuple(map(slice, map(min, extents, self._shape)))
+        resized[common] = self[common]
+        return resized
+
+    def __eq__(self, other: object) -> Any:
+        """By element, as a NumPy array of bools."""
+        return self._compared(operator.eq, other)
+
+    def __ne__(self, other: object) -> Any:
+        return self._compared(operator.ne, other)
+
+    __hash__ = Strided.__hash__
+
+    def _compared(self, compare: Callable[[Any, Any], Any], other: Any) -> Any:
+        comparable = View, np.ndarray, np.generic, Number, list, tuple
+        if not (isinstance(other, comparable) or is_foreign(other)):
+            return NotImplemented
+        return compare(self.numpy(), as_data(View, other))
 
     def reshape(self, *shape: int | Shape) -> View:
         """The same memory in another shape, of which one extent may be -1. It never copies."""

@@ -69,3 +69,26 @@ def test_nan_and_an_index_for_each_axis(backend):
     cells = np.ones((2, 2))
     pt.parallel_for(6, lowest, cells, np.array([3, 0.5, np.nan, -2, -7, 9]))
     np.testing.assert_array_equal(cells, [[1, np.nan], [1, -2]])
+
+
+@pt.kernel
+def _into_large_arrays(i, grid, highest, cells):
+    grid[cells[i] // 300, cells[i] % 300] += 0.5
+    pt.atomic_max(highest, cells[i], i)
+
+
+@pytest.mark.large
+def test_large_arrays_with_more_items_than_cells(backend, capfd):
+    """On a CPU each thread has a copy of them."""
+    cells = np.random.default_rng(0).integers(0, 60_000, 400_000)
+    whole, highest = pt.View(np.ones((400, 301))), pt.View.zeros(60_000, pt.int32)
+    launch = len(cells), _into_large_arrays, whole[::-2, 1:], highest, pt.View(cells)
+    for _ in range(4):
+        pt.parallel_for(*launch)
+    expected, last = np.ones((400, 301)), np.zeros(60_000, int)
+    expected[::-2, 1:] += 2 * np.bincount(cells, minlength=60_000).reshape(200, 300)
+    np.maximum.at(last, cells, np.arange(len(cells)))
+    np.testing.assert_array_equal(whole.numpy(), expected)
+    np.testing.assert_array_equal(highest.numpy(), last)
+    pt.explain(*launch, backend="numba")
+    assert "'grid' go to a copy for each thread" in capfd.readouterr().out

@@ -107,3 +107,13 @@ def test_top_k(backend):
         expected = np.argsort(-values if largest else values, kind="stable")[:k]
         assert_same_bits(indices.numpy(), expected)
         assert_same_bits(best.numpy(), values[expected])
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64, np.int64])
+def test_a_histogram_has_numpys_edges_in_the_datas_own_type(backend, dtype):
+    for bins, limits in [(2, (0, 0.1)), (7, (-0.3, 4.6)), (10, (np.float64(0.1), np.float64(1.1)))]:
+        edges = np.linspace(*limits, bins + 1).astype(dtype)
+        beside = [np.nextafter(edges, dtype(way)).astype(dtype) for way in (-9, 9)]
+        values = np.concatenate([edges, *beside])
+        found = pt.std.histogram(values, bins, limits).numpy()
+        np.testing.assert_array_equal(found, np.histogram(values, bins, limits)[0])

@@ -121,3 +121,32 @@ def test_a_view_too_large_for_the_device(backend):
     with pytest.raises(pt.DeviceMemoryError, match=sizes):
         pt.View.zeros(2**50)
     assert pt.View.full(2, 5).numpy().tolist() == [5, 5]
+
+
+def test_copy_astype_transpose_and_resize(backend):
+    data = np.arange(24.0).reshape(2, 3, 4) * 20.5
+    view = pt.View(data, layout="left", label="cube")
+    copy, narrow, turned = view.copy(), view.astype(pt.uint8), view.transpose(1, -1, 0)
+    resized = view[:, ::-1].resize((3, 2, 5))
+    view[0, 0, 1] = -1
+    np.testing.assert_array_equal(copy.numpy(), data)
+    np.testing.assert_array_equal(narrow.numpy(), np.minimum(data, 255).astype(np.uint8))
+    np.testing.assert_array_equal(turned.numpy(), view.numpy().transpose(1, 2, 0))
+    np.testing.assert_array_equal(resized.numpy(), np.pad(data[:, :0:-1], [(0, 1), (0, 0), (0, 1)]))
+    assert (copy.layout, resized.label, view.transpose().shape) == ("left", "cube", (4, 3, 2))
+    vectors = pt.View(data[0], item_shape=4, layout="fields").resize(4)
+    np.testing.assert_array_equal(vectors.numpy(), [*data[0], np.zeros(4)])
+    with pytest.raises(pt.ArgumentError, match="no order of the 3 axes"):
+        view.transpose((0, 0, 1))
+    with pytest.raises(pt.ArgumentError, match="keeps the 3 axes"):
+        view.resize(24)
+
+
+def test_views_compare_by_element(backend):
+    view = pt.View([1, 2, 3])
+    assert (view == view.copy()).all()
+    assert ((view == 2).tolist(), (view != [1, 0, 3]).tolist()) == ([False, True, False],) * 2
+    assert (np.array([1, 0, 0]) == view).tolist() == [True, False, False]
+    assert {view: 1}[view] == 1
+    with pytest.raises(ValueError, match="ambiguous"):
+        bool(view == view)

@@ -1,4 +1,4 @@
-"""`pt.exp`, `pt.log` and `pt.pow` for the interpreter, whose own `math` has other last bits.
+"""The mathematical functions for the interpreter, whose own `math` has other last bits.
 
 They are written in the kernel language, so Python runs their text too, on NumPy's numbers. That
 shows whether a compiler kept every rounding. Their accuracy has tests of its own.
@@ -10,13 +10,21 @@ import functools
 import inspect
 import math
 import re
+from collections.abc import Callable
 from fractions import Fraction
-from types import ModuleType, SimpleNamespace
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 
-from portable.compiler.library import elementary, powers
+from portable.compiler.library.mathematics import (
+    exponentials,
+    logarithms,
+    powers,
+    precise,
+    trigonometry,
+)
+from portable.language.functions import Func
 
 
 def _fma(a: Any, b: Any, c: Any) -> Any:
@@ -37,32 +45,47 @@ def _fma(a: Any, b: Any, c: Any) -> Any:
 
 
 _INTRINSICS = {
-    "library": lambda function: function, "inline": lambda function: function,
-    "float32": np.float32, "int32": np.int32, "int64": np.int64,
-    "bitcast": lambda x, kind: x.view(kind), "raw_cast": lambda x, kind: kind(x),
-    "raw_floor": np.floor, "raw_shift_left": np.left_shift, "fma": _fma,
+    "bitcast": lambda x, kind: x.view(kind), "raw_floor": np.floor, "raw_rint": np.rint,
+    "fma": _fma, "unlikely": bool, "clz": lambda x: 64 - int(x).bit_length(),
     "math": SimpleNamespace(**vars(math) | {"copysign": np.copysign, "sqrt": np.sqrt}),
 }  # fmt: skip
+FUNCTIONS = {
+    name: getattr(module, name)
+    for module, names in (
+        (exponentials, ("exp", "expm1", "tanh")),
+        (logarithms, ("log", "log1p")),
+        (trigonometry, ("sin", "cos", "asin")),
+    )
+    for name in names
+}
 
 
 @functools.cache
-def _in_python(module: ModuleType) -> SimpleNamespace:
-    text = re.sub(r"(?m)^(from|import) .*$", "", inspect.getsource(module))
-    scope: dict[str, Any] = dict(_INTRINSICS)
+def in_python(helper: Func) -> Callable[..., Any]:
+    """One of the library's helpers, which calls the others in the same way."""
+    function = helper.function
+    scope = {
+        name: _lazily(value) if isinstance(value, Func) else value
+        for name, value in function.__globals__.items()
+    } | _INTRINSICS
+    text = re.sub(r"(?m)^@.*$", "", inspect.getsource(function))
     exec(re.sub(r"(\w+)\.dtype", r"type(\1)", text), scope)  # NumPy's dtypes cannot be called
-    return SimpleNamespace(**scope)
+    return cast("Callable[..., Any]", scope[helper.name])
 
 
-def exp(x: Any) -> Any:
-    return type(x)(_in_python(elementary).exp(x))
+def _lazily(helper: Func) -> Callable[..., Any]:
+    return lambda *arguments: in_python(helper)(*arguments)
 
 
-def log(x: Any) -> Any:
-    return type(x)(_in_python(elementary).log(x))
+def of_one(helper: Func, x: Any) -> Any:
+    return type(x)(in_python(helper)(x))
 
 
 def power(x: Any, y: Any) -> Any:
     """An exponent that is one of Python's own numbers was written as a constant."""
     if isinstance(y, np.floating):
-        return type(x)(_in_python(elementary).power(x, y))
-    return 1 / x if y == -1 else _in_python(powers).constant_power(x, int(2 * y))
+        return type(x)(in_python(precise.power)(x, y))
+    return 1 / x if y == -1 else in_python(powers.constant_power)(x, int(2 * y))
+
+
+exp, log = functools.partial(of_one, precise.exp), functools.partial(of_one, precise.log)

@@ -110,6 +110,10 @@ _MATH = SimpleNamespace(
     **{name: getattr(np, name) for name in ("isnan", "isinf", "isfinite", "copysign", "fmod")},
     **{name: getattr(np, name) for name in ("ldexp", "frexp", "modf", "gcd")},
     **{name: _to_integer(getattr(np, name)) for name in ("floor", "ceil", "trunc")},
+    **{
+        name: functools.partial(elementary.of_one, own)
+        for name, own in elementary.FUNCTIONS.items()
+    },
     isqrt=lambda n: type(n)(math.isqrt(n)),
     prod=math.prod,
 )

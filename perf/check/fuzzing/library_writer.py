@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .composite_writer import CELLS, CompositeWriter
+from .elementary import FUNCTIONS
 from .writer import INTEGERS, TYPES, WIDTH, Lines, Scope, indented
 
 _FLOATS = ("float32", "float64")
@@ -37,6 +38,7 @@ class LibraryWriter(CompositeWriter):
         found = self.pick([
             f"pt.exp({x})", f"pt.exp({y})", f"pt.log({x})", f"pt.pow({x}, {y})",
             f"pt.pow({x}, {power})", f"pt.pow({y}, {power})",
+            *(f"math.{self.pick(list(FUNCTIONS))}({argument})" for argument in (x, y)),
         ])  # fmt: skip
         return f"folded({found})"
 

@@ -68,6 +68,8 @@ def _unlike(earlier: Call, later: Call) -> str | None:
         "teams are not fused": one.form.is_league or other.form.is_league,
         "their ranges differ": earlier.policy.key != later.policy.key,
         "their limits on threads differ": earlier.threads != later.threads,
+        "reproducible sums are not fused": one.kernel.reproducible or other.kernel.reproducible,
+        "they ask for different lanes": one.kernel.lanes != other.kernel.lanes,
         "only one has fastmath": one.kernel.fastmath != other.kernel.fastmath,
         "only one has emulate": lacking(one.device) and one.kernel.emulate != other.kernel.emulate,
         "they walk the range in different orders": one.order.transposed != other.order.transposed,

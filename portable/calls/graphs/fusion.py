@@ -120,7 +120,11 @@ def _fused_plan(parts: Sequence[Specialised], kept: Sequence[Kept], leaves: _Lea
     """It needs no survey, since its parts have had theirs."""
     first, emulate = parts[0], any(part.kernel.emulate for part in parts)
     kernel = Kernel(
-        _FUSED[first.form.rank - 1], fastmath=first.kernel.fastmath, emulate=emulate, checked=False
+        _FUSED[first.form.rank - 1],
+        fastmath=first.kernel.fastmath,
+        emulate=emulate,
+        checked=False,
+        lanes=first.kernel.lanes,
     )
     kernel.name, kernel.internal = "_".join(part.kernel.name for part in parts), True
     types: list[tuple[str, ValueType]] = [

@@ -83,9 +83,9 @@ def _fits_alike(found: Any, expected: tuple[int, ...]) -> bool:
 
 
 def _is_array(content: Any) -> bool:
-    return (isinstance(content, np.ndarray) and not isinstance(content, HostVector)) or hasattr(
-        type(content), "item_shape"
-    )
+    protocols = "item_shape", "__dlpack__", "__cuda_array_interface__"
+    has_one = any(hasattr(type(content), name) for name in protocols)
+    return has_one and not isinstance(content, HostVector | np.generic)
 
 
 def _is_object(content: Any) -> bool:

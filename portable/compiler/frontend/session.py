@@ -9,11 +9,12 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from portable.compiler import ir
+from portable.compiler.library import mathematics
 from portable.compiler.lowering import implicit_arguments, scratch
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.composites import records
@@ -34,7 +35,7 @@ from portable.compiler.types.values import (
 )
 from portable.errors import KernelError, SourceLocation
 from portable.language.annotations import UNKNOWN, evaluated, number_type_in
-from portable.language.functions import Func, Inline, Kernel
+from portable.language.functions import Cold, Func, Inline, Kernel
 from portable.support import forks
 from portable.support.nesting import flatten, rebuilt
 
@@ -88,6 +89,11 @@ class Specialisation:
     scratch_words: ir.Expr  # in terms of those
 
 
+_Specialisations: TypeAlias = dict[tuple[Func, tuple[ValueType, ...]], Specialisation]
+# These depend on little of a target, and a first launch has several sessions, so all share them.
+_MATHEMATICS: dict[tuple[bool, frozenset[str]], _Specialisations] = {}
+
+
 class Session:
     """One compilation: the functions specialised so far, and what they read from outside."""
 
@@ -103,7 +109,7 @@ class Session:
             parent.free_variables if parent else free_variables or FreeVariables()
         )
         self._sources: dict[Func, Source] = parent._sources if parent else {}
-        self._done: dict[tuple[Func, tuple[ValueType, ...]], Specialisation] = {}
+        self._done: _Specialisations = {}
         self._active: list[Func] = []
 
     def source(self, function: Func) -> Source:
@@ -136,9 +142,11 @@ class Session:
     ) -> Specialisation:
         """`implicit` is the type of the implicit arguments, which follow the others."""
         types = [*types, implicit]
-        key = function, tuple(types)
+        key, done = (function, tuple(types)), self._done
+        if function.function.__module__.startswith(mathematics.__name__):
+            done = _MATHEMATICS.setdefault((self.target.interpreted, self.target.own_functions), {})
         with translating():
-            if key not in self._done:
+            if key not in done:
                 # A nested helper is a new copy each time that it is named, so look at the code.
                 calls = [active.function.__code__ for active in self._active]
                 is_again = (
@@ -149,10 +157,10 @@ class Session:
                     raise KernelError(f"'{function.name}' calls itself, and kernels cannot recurse")
                 self._active.append(function)
                 try:
-                    self._done[key] = self._infer(self.source(function), types)
+                    done[key] = self._infer(self.source(function), types)
                 finally:
                     self._active.pop()
-        return self._done[key]
+        return done[key]
 
     def _infer(self, source: Source, types: Sequence[ValueType]) -> Specialisation:
         """Translate the body again and again, until its variables' types stop changing."""
@@ -188,7 +196,8 @@ class Session:
         results = tuple(leaf.type for leaf in Builder(self).declare(result, "")[1])
         storage = tuple(statements.builder.storage)
         name, is_library = source.function.name, source.function.internal
-        function = ir.Function(name, leaves, results, storage, body, is_library)
+        is_cold = isinstance(source.function, Cold)
+        function = ir.Function(name, leaves, results, storage, body, is_library, is_cold)
         function = pipeline.run(pipeline.CLEANUP, function, self.target)
         return Specialisation(function, result, leaves, statements.builder.scratch_words)
 

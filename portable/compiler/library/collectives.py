@@ -22,6 +22,7 @@ from .intrinsics import (
 from .warps import fold_lanes, fold_run, halved, room_for, scan_of, total_of
 
 _FEW = 4 * VECTOR_LANES
+_CHUNKS, _SHORTEST_CHUNK = 32, 16
 _HALVES = tuple(VECTOR_LANES >> level for level in range(1, VECTOR_LANES.bit_length()))
 
 
@@ -201,6 +202,44 @@ def reduce_by_tree_together(team, span, item, captured, reduction):
             scatter(upper, number % LANES, combine(reduction, before, total))
         barrier()  # here, so that a sum of one block waits at no other
         number += 1
+
+
+@library
+def _chunks_of(count):
+    """Their length and their number. The length is odd, so that threads meet in no bank."""
+    length = max((count + _CHUNKS - 1) // _CHUNKS, _SHORTEST_CHUNK) | 1
+    return length, (count + length - 1) // length
+
+
+@library
+def reduce_by_chunks(team, span, item, captured, reduction):
+    """For a reducer whose operands keep their order: within each chunk, and then chunk by chunk."""
+    start, step, count = span
+    (length, chunks), totals = _chunks_of(count), team.scratch_like(identity(reduction), _CHUNKS)
+    for chunk in team.range(chunks):
+        own = start + chunk * length * step, step, min(length, count - chunk * length)
+        scatter(totals, chunk, reduce_in_order(own, item, captured, reduction))
+    total = identity(reduction)
+    for chunk in range(chunks):
+        total = combine(reduction, total, gather(totals, chunk))
+    return total
+
+
+@library
+def scan_by_chunks(team, array):
+    """Floats have one order on every device: the earlier chunks + their own chunk so far."""
+    (length, chunks), zero = _chunks_of(len(array)), array.dtype(0)
+    sums = team.scratch(_CHUNKS + 1, array.dtype)
+    for chunk in team.range(chunks):
+        first = chunk * length
+        sums[chunk] = scan_chunk(array, first, min(first + length, len(array)), zero)
+    for _ in team.range(1):
+        sums[_CHUNKS] = scan_chunk(sums, 0, chunks, zero)
+    for chunk in team.range(chunks):
+        before = sums[chunk]
+        for position in range(chunk * length, min(chunk * length + length, len(array))):
+            array[position] = before + array[position]
+    return sums[_CHUNKS]
 
 
 @library

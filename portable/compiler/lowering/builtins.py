@@ -45,7 +45,7 @@ from . import (
     teams,
 )
 from .builder import Builder
-from .composites import algebra, records, tables, vectors
+from .composites import algebra, matrices, records, tables, vectors
 from .conversion import as_constant_int, as_dtype, as_index, cast, coerce, convert, typed, wrapped
 
 LARGEST_LOCAL_BYTES = 1 << 16
@@ -184,6 +184,7 @@ _BUILTINS: dict[Any, Callable[..., Value]] = {
     dot: lambda builder, a, b: vectors.product(builder, a, b, "pt.dot"),
     cross: lambda builder, a, b: vectors.cross(builder, a, b),
     norm: lambda builder, a: vectors.norm(builder, a),
+    **matrices.BUILTINS,
     **numpy_functions.BUILTINS,
     builtins.bitcast: _bitcast,
     builtins.popcount: partial(_count_bits, "popcount"),
@@ -262,7 +263,7 @@ _ADVICE = {
     "array asarray": "pt.vector(...) is a small vector, and pt.local(n, dtype) an array",
     "sum prod mean max min amax amin any all fsum": "use sum, min, max, any or all, or a loop",
     "random rand randn uniform normal randint randrange gauss choice default_rng": (
-        "use pt.random_uniform or pt.random_bits"
+        "use pt.random_uniform, pt.random_normal or pt.random_bits"
     ),
     "sorted sort argsort": "sort a View before the launch, with pt.sort",
     "map filter": "write a generator or a loop",

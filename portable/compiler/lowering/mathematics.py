@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
+
 from portable.compiler import ir
-from portable.compiler.library import arithmetic, elementary, powers
+from portable.compiler.evaluate import evaluate
+from portable.compiler.library import arithmetic
+from portable.compiler.library.mathematics import (
+    error_functions,
+    exponentials,
+    floats,
+    gamma_functions,
+    logarithms,
+    powers,
+    precise,
+    roots,
+    trigonometry,
+)
 from portable.compiler.types.promotion import concrete, promote
 from portable.compiler.types.values import (
     Literal,
@@ -28,6 +42,19 @@ from . import operators
 from .builder import Builder
 from .conversion import cast, convert, typed
 
+_WRITTEN_IN = {
+    exponentials: "exp exp2 expm1 sinh cosh tanh",
+    logarithms: "log log2 log10 log1p asinh acosh atanh",
+    trigonometry: "sin cos tan asin acos atan atan2",
+    error_functions: "erf erfc",
+    gamma_functions: "tgamma lgamma",
+    roots: "cbrt hypot",
+    floats: "fmod remainder nextafter",
+}
+_OURS: dict[str, Func] = {
+    name: getattr(module, name) for module, names in _WRITTEN_IN.items() for name in names.split()
+}
+
 
 def _floats(builder: Builder, *values: Value) -> list[ir.Expr]:
     numbers = [number(value, "an argument of a math function") for value in values]
@@ -36,19 +63,21 @@ def _floats(builder: Builder, *values: Value) -> list[ir.Expr]:
     return [convert(builder, number, common) for number in numbers]
 
 
-def _apply(name: str, builder: Builder, *values: Value) -> Number:
-    operands = _floats(builder, *values)
-    result = ir.Op(operands[0].type, name, tuple(operands))
+def _result(result: ir.Expr, values: Sequence[Value]) -> Number:
+    """Literals give a literal. The kernel's own code works it out, not the host's library."""
     if not all(isinstance(value, Literal) for value in values):
         return result
-    if all(isinstance(operand, ir.Const) for operand in operands):
-        try:
-            return Literal(
-                float, getattr(math, name.replace("tgamma", "gamma"))(*map(known, operands))
-            )
-        except (ValueError, OverflowError):
-            pass  # the device gives NaN or infinity
+    if all(known(value) is not None for value in values):
+        with np.errstate(all="ignore"):
+            return Literal(float, float(evaluate(result, {})))
     return Literal(float, build=partial(cast, result))
+
+
+def _apply(name: str, builder: Builder, *values: Value) -> Number:
+    operands = _floats(builder, *values)
+    if name in _OURS and name not in builder.session.target.own_functions:
+        return _result(builder.compute(_OURS[name], *operands), values)
+    return _result(ir.Op(operands[0].type, name, tuple(operands)), values)
 
 
 def _of_one(name: str, builder: Builder, x: Value, /) -> Number:
@@ -66,21 +95,24 @@ def _log(builder: Builder, x: Value, base: Value | None = None, /) -> Number:
     return operators.binary(builder, "/", natural, _apply("log", builder, base))
 
 
-def _exact(helper: Func, builder: Builder, *values: Value) -> Number:
-    result = builder.compute(helper, *_floats(builder, *values))
-    literals = all(isinstance(value, Literal) for value in values)
-    return Literal(float, build=partial(cast, result)) if literals else result
+def _precisely(helper: Func, builder: Builder, *values: Value) -> Number:
+    return _result(builder.compute(helper, *_floats(builder, *values)), values)
 
 
 def _power(general: Func, builder: Builder, x: Value, y: Value, /) -> Number:
-    if not (isinstance(x, Literal) and isinstance(y, Literal)):
-        base, exponent = _floats(builder, x, y)
-        return operators.float_power(builder, base, exponent, general)
-    return (
-        _apply("pow", builder, x, y)
-        if general is powers.devices_own
-        else _exact(general, builder, x, y)
-    )
+    if isinstance(x, Literal) and isinstance(y, Literal):
+        return _precisely(general, builder, x, y)
+    base, exponent = _floats(builder, x, y)
+    return operators.float_power(builder, base, exponent, general)
+
+
+def _math_pow(builder: Builder, x: Value, y: Value, /) -> Number:
+    is_own = "pow" in builder.session.target.own_functions
+    return _power(powers.devices_own if is_own else precise.power, builder, x, y)
+
+
+def _fma(builder: Builder, a: Value, b: Value, c: Value, /) -> Number:
+    return _apply("fma", builder, a, b, c)
 
 
 def _hypot(builder: Builder, x: Value, /, *rest: Value) -> Value:
@@ -116,8 +148,8 @@ def _against_infinity(symbol: str, builder: Builder, x: Value, /) -> ir.Expr:
 def _on_floats(
     helper: Func, count: int, builder: Builder, *values: Value, **options: Value
 ) -> Value:
-    floats = _floats(builder, *values[:count]) if values else []
-    return builder.call(helper, *floats, *values[count:], keywords=options)
+    given = _floats(builder, *values[:count]) if values else []
+    return builder.call(helper, *given, *values[count:], keywords=options)
 
 
 def _on_integers(helper: Func, builder: Builder, *values: Value) -> Value:
@@ -146,10 +178,12 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
         getattr(math, name): partial(_on_integers, getattr(arithmetic, name))
         for name in ("gcd", "lcm", "isqrt", "comb", "perm", "factorial")
     },
-    builtins.exp: lambda builder, x, /: _exact(elementary.exp, builder, x),
-    builtins.log: lambda builder, x, /: _exact(elementary.log, builder, x),
-    builtins.pow: partial(_power, elementary.power),
-    math.pow: partial(_power, powers.devices_own),
+    builtins.exp: lambda builder, x, /: _precisely(precise.exp, builder, x),
+    builtins.log: lambda builder, x, /: _precisely(precise.log, builder, x),
+    builtins.pow: partial(_power, precise.power),
+    builtins.fma: _fma,
+    getattr(math, "fma", builtins.fma): _fma,  # from Python 3.13
+    math.pow: _math_pow,
     math.gamma: partial(_of_one, "tgamma"),
     math.log: _log,
     math.hypot: _hypot,

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic, complex_numbers
+from portable.compiler.library import arithmetic
+from portable.compiler.library.mathematics import complex_numbers
 from portable.compiler.types.composites import Complex, Half
 from portable.compiler.types.values import NONE, Literal, Value, is_float, number, type_of
 from portable.errors import KernelError
 from portable.language.functions import Func
-from portable.support.nesting import flatten, mapped, nest
+from portable.support.nesting import flatten
 
 from . import mathematics, operators
 from .builder import Builder
@@ -129,19 +130,7 @@ def _clip(builder: Builder, a: Value, a_min: Value, a_max: Value) -> Value:
 
 
 def _where(builder: Builder, condition: Value, x: Value, y: Value, /) -> Value:
-    def of_numbers(test: Value, *options: Value) -> Value:
-        truth = builder.hold(algebra.truth(builder, test))
-        a, b = (
-            mapped(partial(typed, builder), option)
-            for option in algebra.promoted(builder, options, "a choice of np.where")
-        )
-        pairs = zip(flatten(a), flatten(b), strict=True)
-        chosen: Value = nest(
-            a, (ir.Op(first.type, "select", (truth, first, second)) for first, second in pairs)
-        )
-        return chosen
-
-    return algebra.by_element(builder, of_numbers, condition, x, y)
+    return algebra.by_element(builder, partial(algebra.selected, builder), condition, x, y)
 
 
 def _on_complex(helper: Func, builder: Builder, z: Value, /) -> Value:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.library import arithmetic, elementary, powers
+from portable.compiler.library import arithmetic
+from portable.compiler.library.mathematics import powers, precise
 from portable.compiler.types.promotion import concrete, mixes_signs, promote
 from portable.compiler.types.values import (
     Literal,
@@ -185,7 +186,7 @@ def _divide(builder: Builder, symbol: str, left: ir.Expr, right: ir.Expr) -> ir.
 def _power(builder: Builder, base: ir.Expr, exponent: ir.Expr) -> ir.Expr:
     power = known(exponent)
     if ir.scalar_type(base).is_float:
-        return float_power(builder, base, exponent, elementary.power, has_own_root=True)
+        return float_power(builder, base, exponent, precise.power, has_own_root=True)
     if power is None or not 0 < power <= 64:
         return builder.compute(arithmetic.integer_power, base, exponent)
     return builder.compute(powers.integer_power, builder.hold(base), Literal(int, int(power)))
@@ -202,8 +203,6 @@ def float_power(
     if power == 0.5 and has_own_root:
         return ir.Op(common, "sqrt", (base,))
     if power is None or power == 0.5 or not powers.is_simple(power):
-        if general is powers.devices_own:
-            return ir.Op(common, "pow", (base, exponent))
         return builder.compute(general, base, exponent)
     if abs(power) == 1:
         return base if power == 1 else ir.Op(common, "div", (ir.Const(common, 1.0), base))

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from portable.compiler import ir
 from portable.compiler.library import intrinsics
 from portable.compiler.types.values import (
@@ -19,10 +21,12 @@ from portable.compiler.types.values import (
     known,
     number,
 )
+from portable.errors import KernelError
 from portable.support.nesting import rebuilt
 
 from . import arrays, gather_scatter, sharing, teams
 from .builder import Builder
+from .composites import tables
 from .conversion import as_constant_int, as_dtype, cast, convert, typed
 
 
@@ -80,6 +84,15 @@ def _as_bits(builder: Builder, array: Array, dtype: Value | None = None) -> Valu
     return replace(array, element=unsigned, pointer=ir.Op(retyped, "cast", (array.pointer,)))
 
 
+def _float_digits(builder: Builder, dtype: Value) -> Value:
+    wanted = tables.as_element(dtype).dtype
+    if wanted.kind != "f":
+        raise KernelError(
+            f"dtype must be a float type, not {wanted}: pt.random_bits gives integers"
+        )
+    return Literal(int, np.finfo(wanted).nmant + 1)
+
+
 def require(refusal: intrinsics.Refusal, builder: Builder, condition: Value) -> Value:
     if site := builder.site("requirement"):
         holds = convert(builder, number(condition), ir.BOOL)
@@ -93,6 +106,8 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.raw_shift_left: partial(_primitive, "shl"),
     intrinsics.raw_shift_right: partial(_primitive, "shr"),
     intrinsics.fma: partial(_primitive, "fma"),
+    intrinsics.devices_fmod: partial(_primitive, "fmod"),
+    intrinsics.devices_pow: partial(_primitive, "pow"),
     intrinsics.raw_floor: partial(_primitive, "floor"),
     intrinsics.raw_rint: partial(_primitive, "rint"),
     intrinsics.mirrored: partial(_primitive, "mirrored"),
@@ -107,6 +122,7 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.raw_trunc: partial(_primitive, "trunc"),
     intrinsics.raw_cast: lambda builder, x, dtype: cast(x, as_dtype(dtype)),
     intrinsics.dtype_of: lambda builder, x: Static(ir.scalar_type(typed(builder, x)).dtype.type),
+    intrinsics.float_digits: _float_digits,
     intrinsics.bits_of: lambda builder, x: Literal(int, ir.scalar_type(typed(builder, x)).bits),
     intrinsics.group_index: lambda builder: ir.Op(ir.INT64, "group_index"),
     intrinsics.member_index: lambda builder: ir.Op(ir.INT64, "member_index"),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
+from portable.compiler.commutativity import commutes
 from portable.compiler.types.composites import Complex, Composite, Half, Method, Table
 from portable.compiler.types.promotion import join, without_literals
 from portable.compiler.types.values import (
@@ -39,6 +40,7 @@ class Reduction:
     reducer: Reducer | None
     start: Value
     parts: tuple[Reduction, ...] = ()
+    commutes: bool = True  # if not, its operands keep their order
 
     @classmethod
     def bind(cls, builder: Builder, reducer: Reducers, contribution: ValueType) -> Reduction:
@@ -58,7 +60,8 @@ class Reduction:
             parts = tuple(
                 cls.bind(builder, *pair) for pair in zip(reducer, contribution, strict=True)
             )
-            return cls(None, rebuilt(contribution, [part.start for part in parts]), parts)
+            starts = rebuilt(contribution, [part.start for part in parts])
+            return cls(None, starts, parts, all(part.commutes for part in parts))
         if isinstance(reducer, BuiltinReducer):
             if isinstance(contribution, Composite) and not isinstance(contribution, Table | Method):
                 return cls._of_composite(builder, reducer, contribution)
@@ -73,7 +76,17 @@ class Reduction:
             )
         identity = records.conformed(builder, constant(reducer.identity))
         common = join(contribution, type_of(identity), "a reduction's value, like its identity,")
-        return cls(reducer, _converted(builder, identity, common))
+        bound = cls(reducer, _converted(builder, identity, common))
+        bound.commutes = commutes(bound.as_function(builder))
+        return bound
+
+    def as_function(self, builder: Builder) -> ir.Function:
+        """`combine`, from the numbers of two values to those of one."""
+        (a, first), (b, second) = (builder.declare(self.type, name) for name in "ab")
+        with builder.capture() as body:
+            merged = builder.leaves(self.combine(builder, a, b), self.type)
+        results = tuple(number.type for number in merged)
+        return ir.Function("", (*first, *second), results, (), (*body, ir.Return(tuple(merged))))
 
     @classmethod
     def _of_composite(cls, builder: Builder, reducer: BuiltinReducer, of: Composite) -> Reduction:
@@ -127,6 +140,9 @@ class Reduction:
             return all(part.is_exact() for part in self.parts)
         is_builtin = isinstance(self.reducer, BuiltinReducer)
         return is_builtin and not self.columns()[0].type.is_float
+
+    def has_floats(self) -> bool:
+        return any(column.type.is_float for column in self.columns())
 
     def identity(self) -> Value:
         return self.start

@@ -152,6 +152,8 @@ def _scan(builder: Builder, array: Value, /) -> Value:
     if not is_row or "local" in describe(type_of(array)):
         raise KernelError(f"team.scan takes 1-D scratch of numbers, not {describe(type_of(array))}")
     assert isinstance(array, Array)
+    if array.element.is_float:
+        return builder.call(collectives.scan_by_chunks, TEAM, array)
     if not builder.session.target.members:
         return builder.call(collectives.scan_alone, TEAM, array)
     return builder.call(collectives.scan_together, TEAM, array, adding(array.element))
@@ -211,6 +213,11 @@ def reduce_generator(
         )
     if target.surveys:
         return _as_shared_loop(builder, item, captured, span, over)
+    if not item.reduction.commutes and over is LANES:
+        with lanes(builder):  # each works it all out
+            return builder.call(collectives.reduce_in_order, *arguments)
+    if not item.reduction.commutes:
+        return builder.call(collectives.reduce_by_chunks, TEAM, *arguments)
     if over is LANES:
         alone = collectives.reduce_in_order if plain else collectives.reduce_lanes_alone
         helper = collectives.reduce_lanes_together if builder.shares_lanes else alone

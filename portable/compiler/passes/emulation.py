@@ -70,6 +70,7 @@ class _SoftFloat(_Pass):
             tuple(storage),
             self._block(old.body),
             old.is_library,
+            old.is_cold,
         )
 
     def _variable(self, old: ir.Var) -> ir.Var:

@@ -26,6 +26,7 @@ from portable.compiler.target import Device, Specialiser, Target
 from portable.errors import ArgumentError, SourceLocation
 
 from .callers import with_callers
+from .deferring import Deferral, with_deferred_updates
 from .exits import with_exits
 from .features import lacking, refuse_breakpoints, refuse_uses
 from .hoisting import with_hoisted_checks
@@ -54,6 +55,7 @@ class Setting(NamedTuple):
     sizes: Sizes
     specialise: Specialiser
     kernel_location: Callable[[], SourceLocation]
+    deferrals: tuple[Deferral, ...] = ()
 
 
 def _emulation() -> Any:
@@ -151,7 +153,9 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
     ),
     Pass(
         "atomics into private copies",
-        lambda program, on: with_private_copies(program, on.sizes),
+        lambda program, on: with_private_copies(
+            program, on.sizes, [deferral.origin for deferral in on.deferrals]
+        ),
         lambda program, on: on.groups_take_many and only_updated(program),
         is_optional=True,
     ),
@@ -161,6 +165,11 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
             program, entry=with_exits(program.entry, on_gpu=on.device.is_gpu)
         ),
         lambda program, on: not on.device.interprets and program.entry.has_checks,
+    ),
+    Pass(
+        "defer updates",
+        lambda program, on: with_deferred_updates(program, on.deferrals, on.specialise),
+        lambda _, on: on.deferrals,
     ),
     Pass(
         "list what may be reported",

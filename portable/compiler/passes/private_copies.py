@@ -8,7 +8,7 @@ Whether the array is small enough is found as the launch runs.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -17,10 +17,11 @@ from portable.compiler import ir
 from portable.compiler.names import Names
 from portable.compiler.program import Aliasing, Program, Remark
 
-_ROOM = 128 << 10  # bytes, for all copies: a part of a core's second cache
+from .updates import before_returns, opening_of, updated_by, with_updates_replaced
+
+ROOM = 128 << 10  # bytes, for all copies: a part of a core's second cache
 SHARED_ROOM = 16 << 10  # on a GPU
 _ALWAYS_WORTH = 1024  # cells, which take a moment to clear however few the items are
-_KINDS = {f"atomic_{name}": name for name in ("add", "min", "max", "and", "or", "xor")}
 _ZERO, _ONE = ir.index(0), ir.index(1)
 
 
@@ -39,24 +40,6 @@ class _Copy(NamedTuple):
     length: ir.Var
 
 
-def _uses(function: ir.Function) -> Iterator[tuple[ir.Pointer, str | None]]:
-    """Each use of memory, with its kind if it is an atomic that can wait."""
-    read = {node for node in function.nodes if isinstance(node, ir.Var)}
-    for node in function.nodes:
-        first = next(ir.operands(node), None)
-        is_passing = isinstance(node, ir.Assign | ir.Call | ir.Invoke | ir.Return)
-        if first and isinstance(first.type, ir.Pointer) and not is_passing:
-            name = getattr(node, "name", "")
-            can_wait = isinstance(node, ir.Effect) and node.target not in read
-            if name != "offset" and not (name == "cast" and _is_same_element(node)):
-                yield first.type, _KINDS.get(name) if can_wait else None
-
-
-def _is_same_element(cast: ir.Node) -> bool:
-    assert isinstance(cast, ir.Op)
-    return ir.element_type(cast) is ir.element_type(cast.operands[0])
-
-
 def only_updated(program: Program) -> dict[ir.Origin, str]:
     """The arrays that can have copies, with their kinds of atomic."""
     if program.aliasing is not Aliasing.NONE or program.range.is_league:
@@ -64,19 +47,10 @@ def only_updated(program: Program) -> dict[ir.Origin, str]:
     return updated_by(program.entry, [array.origin for array in program.arrays])
 
 
-def updated_by(function: ir.Function, arrays: Sequence[ir.Origin]) -> dict[ir.Origin, str]:
-    kinds: dict[ir.Origin, set[str | None]] = {array: set() for array in arrays}
-    for pointer, kind in (
-        use for reached in (function, *function.callees) for use in _uses(reached)
-    ):
-        for origin in pointer.origins & kinds.keys():
-            kinds[origin].add(kind if len(pointer.origins) == 1 else None)
-    single = {name: own.pop() for name, own in kinds.items() if len(own) == 1}
-    return {name: kind for name, kind in single.items() if kind and not name.is_supplied}
-
-
-def with_private_copies(program: Program, sizes: Sizes) -> Program:
-    arrays, room = only_updated(program), SHARED_ROOM if program.group_size else _ROOM
+def with_private_copies(program: Program, sizes: Sizes, deferred: Collection[ir.Origin]) -> Program:
+    """The `deferred` arrays are left to another pass."""
+    arrays = {name: kind for name, kind in only_updated(program).items() if name not in deferred}
+    room = SHARED_ROOM if program.group_size else ROOM
     for name, kind in arrays.items():
         program = _Copying(program, name, kind, room // len(arrays)).run(sizes)
     return program
@@ -92,10 +66,8 @@ def _is_below(value: ir.Expr, limit: ir.Expr) -> ir.Op:
 class _Copying:
     def __init__(self, program: Program, origin: ir.Origin, kind: str, room: int) -> None:
         self._program, self._origin, self._kind = program, origin, kind
-        openings = (
-            statement.target for statement in program.entry.body if isinstance(statement, ir.Assign)
-        )
-        self._array = next(opening for opening in openings if self._is_ours(opening))
+        self._place = opening_of(program.entry, origin)
+        [self._array] = ir.targets(program.entry.body[self._place])
         self._element = ir.element_type(self._array)
         self._capacity = room * 8 // self._element.bits
         self._names = Names.after(name for function in program.functions for name in function.names)
@@ -112,12 +84,9 @@ class _Copying:
     def _variable(self, of: ir.Type, name: str) -> ir.Var:
         return ir.Var(of, self._names.fresh(name))
 
-    def _is_ours(self, expr: ir.Expr) -> bool:
-        return isinstance(expr.type, ir.Pointer) and expr.type.origins == {self._origin}
-
     def run(self, sizes: Sizes) -> Program:
         program, copy = self._program, self._copy
-        entry = ir.map_functions(program.entry, self._function)
+        entry = with_updates_replaced(program.entry, self._origin, copy, self._update)
         given: dict[int, ir.Var] = dict(zip(program.slots, program.entry.parameters, strict=True))
         extra: dict[int, ir.Var] = {}
 
@@ -142,11 +111,12 @@ class _Copying:
             self._for_cells(cell, ir.Store(copy.own, cell, start)),
             *self._barrier,
         )
-        place = next(
-            n for n, statement in enumerate(entry.body, 1) if self._array in ir.targets(statement)
+        before, rest = entry.body[: self._place + 1], entry.body[self._place + 1 :]
+        body = (
+            *before,
+            *opening,
+            *before_returns(rest, lambda: (*self._barrier, self._merge(start))),
         )
-        ending = () if isinstance(entry.body[-1], ir.Return) else (ir.Return(()),)
-        body = *entry.body[:place], *opening, *self._merging((*entry.body[place:], *ending), start)
         entry = replace(
             entry,
             parameters=(*program.entry.parameters, *extra.values()),
@@ -166,16 +136,8 @@ class _Copying:
             remarks=(*program.remarks, Remark(text)),
         )
 
-    def _merging(self, block: ir.Block, start: ir.Const) -> ir.Block:
-        """With the merge before each return. A cell that no item changed is not touched."""
-        done: list[ir.Statement] = []
-        for node in block:
-            if isinstance(node, ir.Return):
-                done += *self._barrier, self._merge(start)
-            done.append(ir.map_blocks(node, lambda inner: self._merging(inner, start)))
-        return tuple(done)
-
     def _merge(self, start: ir.Const) -> ir.For:
+        """A cell that no item changed is not touched."""
         copy, element, cell = self._copy, self._element, self._variable(ir.INT64, "cell")
         held = ir.Load(element, copy.own, cell)
         pair: tuple[ir.Expr, ...] = held, start
@@ -188,27 +150,6 @@ class _Copying:
     def _for_cells(self, cell: ir.Var, body: ir.Statement) -> ir.For:
         first = ir.on_indices("member_index") if self._threads else _ZERO
         return ir.For(cell, first, self._copy.length, self._threads or 1, (body,))
-
-    def _function(self, function: ir.Function) -> ir.Function:
-        if self._origin not in function.writes:
-            return function
-        body = self._block(function.body)
-        return replace(function, parameters=(*function.parameters, *self._copy), body=body)
-
-    def _block(self, block: ir.Block) -> ir.Block:
-        done: list[ir.Statement] = []
-        for node in block:
-            if isinstance(node, ir.Invoke) and self._copy.own in node.function.parameters:
-                done.append(replace(node, operands=(*node.operands, *self._copy)))
-            elif (
-                isinstance(node, ir.Effect)
-                and node.name in _KINDS
-                and self._is_ours(node.operands[0])
-            ):
-                done += self._update(node)
-            else:
-                done.append(ir.map_blocks(node, self._block))
-        return tuple(done)
 
     def _update(self, atomic: ir.Effect) -> ir.Block:
         (cell, value), copy, element = atomic.operands, self._copy, self._element

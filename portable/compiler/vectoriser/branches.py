@@ -17,16 +17,33 @@ Values: TypeAlias = dict[ir.Var, Value]
 Path: TypeAlias = Callable[[Mask], Values]  # gives the wanted variables, as that path leaves them
 
 
-def choose(emit: Emitter, condition: Number, mask: Mask, then: Path, otherwise: Path) -> Values:
+def choose(
+    emit: Emitter,
+    condition: Number,
+    mask: Mask,
+    then: Path,
+    otherwise: Path,
+    *,
+    is_unlikely: bool = False,
+) -> Values:
+    """If `then` is unlikely, `otherwise` may run first, and so must change no memory."""
     if (fixed := constant(condition)) is not None:
         return then(mask) if fixed else otherwise(mask)
     if isinstance(condition, Uniform):
         return _together(emit, condition, mask, then, otherwise)
     assert isinstance(condition, Varying)
-    first = _apart(emit, condition.vector, mask, then)
-    second = _apart(emit, emit.negated(condition.vector), mask, otherwise)
+    taken = condition.vector
+    if not is_unlikely:
+        first = _apart(emit, taken, mask, then)
+        return _blended(emit, taken, first, _apart(emit, emit.negated(taken), mask, otherwise))
+    # The blends go inside the branch, so the usual path does not pay for them.
+    usual = _apart(emit, emit.negated(taken), mask, otherwise)
+    return _apart(emit, taken, mask, lambda own: _blended(emit, taken, then(own), usual), usual)
+
+
+def _blended(emit: Emitter, taken: ir.Var, first: Values, second: Values) -> Values:
     return {
-        name: merging.blended(emit, condition.vector, first[name], second[name])
+        name: merging.blended(emit, taken, first[name], second[name])
         if name in first and name in second
         else value
         for name, value in (first | second).items()
@@ -67,14 +84,20 @@ def _together(emit: Emitter, condition: Uniform, mask: Mask, *paths: Path) -> Va
     return merged
 
 
-def _apart(emit: Emitter, condition: ir.Var, mask: Mask, path: Path) -> Values:
-    """One path, for the lanes that take it. It is skipped if none does, unless it is harmless."""
+def _apart(
+    emit: Emitter, condition: ir.Var, mask: Mask, path: Path, usual: Values | None = None
+) -> Values:
+    """One path, for the lanes that take it. It is skipped if none does, unless it is harmless.
+
+    An unlikely path is given the `usual` values, which stand if it is skipped.
+    """
     taking = emit.both(mask, condition)
     with emit.inside(Scope()) as scope:
         end = path(taking)
     emit.charge(scope.work, 0.5, 1)
     registers = costs.registers(emit.vector_of(ir.BOOL), emit.vector_bytes)
-    if scope.is_safe and scope.work.vector - scope.guarded < costs.WORTH_SKIPPING * registers:
+    worth_skipping = costs.WORTH_SKIPPING if usual is None else costs.WORTH_SKIPPING_IF_UNLIKELY
+    if scope.is_safe and scope.work.vector - scope.guarded < worth_skipping * registers:
         emit.splice(scope)
         emit.charge(Work(2, 0))
         return end
@@ -86,7 +109,8 @@ def _apart(emit: Emitter, condition: ir.Var, mask: Mask, path: Path) -> Values:
             is_local = shape.stride and emit.level(shape.stride) >= len(emit.scopes)  # type: ignore[arg-type]
             end[name] = merging.declare(emit, shape.widened() if is_local else shape, name.name)
             held = merging.held_in(end[name])
-            emit.assign(held, merging.content(emit, end[name], merging.nothing_like(value)))
+            skipped = (usual or {}).get(name) or merging.nothing_like(value)
+            emit.assign(held, merging.content(emit, end[name], skipped))
             with emit.inside(scope):
                 emit.assign(held, merging.content(emit, end[name], value))
     test = emit.test("any", emit.loosely(taking) if scope.is_safe else taking)

@@ -26,7 +26,8 @@ def is_plain(loop: ir.For) -> bool:
     nodes = ir.reachable(loop.body)
     if not (loop.of_items or loop.shared):
         has_loops = any(isinstance(node, ir.For | ir.While) for node in nodes)
-        return not (has_loops or ir.has_effect(loop.body, "check"))
+        has_calls = any(isinstance(node, ir.Call) and node.function.is_cold for node in nodes)
+        return not (has_loops or has_calls or ir.has_effect(loop.body, "check"))
     return not any(map(_needs_a_trial, nodes))
 
 

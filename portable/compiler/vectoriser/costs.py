@@ -17,6 +17,7 @@ FLOAT_LATENCY = 8
 DIVERGENCE = 1.5  # lanes wait for the slowest to end a loop
 UNEVEN_BOUNDS = 3  # the same, where each lane's bounds come from its own data
 WORTH_SKIPPING = 30  # a vector: the test of whether any lane takes a branch is often mispredicted
+WORTH_SKIPPING_IF_UNLIKELY = 6  # that test is then well predicted
 CALL, ATOMIC, INTEGER_DIVISION, FLOAT_DIVISION = 60, 40, 24, 10
 _FREE = "bitcast", "offset", "unlikely", "lane_numbers"
 _BY_LANE = {"gather": 3, "load_every": 2, "scatter": 4, "store_every": 3}

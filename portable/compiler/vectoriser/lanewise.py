@@ -21,17 +21,18 @@ class Lanewise:
 
     def call(
         self,
-        name: str,
+        subject: str | ir.Function,
         lanes: int,
         result: ir.Scalar | None,
         action: Action,
         operands: Sequence[Atom],
         mask: Mask,
     ) -> ir.Call | ir.Invoke:
-        """`name` and the types must decide the action. A lane that is masked off gives 0."""
+        """`subject` and the types must decide the action. A lane that is masked off gives 0."""
         given = (*operands, mask) if mask else tuple(operands)
-        key = name, lanes, result, mask is None, *(operand.type for operand in given)
+        key = subject, lanes, result, mask is None, *(operand.type for operand in given)
         if key not in self._made:
+            name = subject if isinstance(subject, str) else subject.name.strip("_")
             self._made[key] = _helper(name, lanes, result, action, given, is_masked=bool(mask))
         function = self._made[key]
         if result is None:

@@ -44,6 +44,9 @@ class _Pass:
     def run(self) -> Program:
         entry = self._program.entry
         for function in (*entry.callees, entry):
+            if not any(isinstance(node, ir.For) for node in ir.reachable(function.body)):
+                self._done[function] = function
+                continue
             self._function, self._names, self._storage = function, Names.after(function.names), []
             body = self._block(function.body, NOTHING, NOTHING)
             storage = (*function.storage, *self._storage)

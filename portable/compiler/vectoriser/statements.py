@@ -61,6 +61,10 @@ def _in_order(variables: Live) -> list[ir.Var]:
     return sorted(variables, key=lambda variable: variable.name)
 
 
+def _is_unlikely(condition: ir.Expr) -> bool:
+    return isinstance(condition, ir.Op) and condition.name == "unlikely"
+
+
 class Statements:
     def __init__(self, memory: Memory, source: Source) -> None:
         self.emit, self.arithmetic, self.memory = memory.emit, memory.arithmetic, memory
@@ -124,7 +128,22 @@ class Statements:
         self.has_branches |= isinstance(condition, Varying) and any(
             isinstance(node, ir.Load | ir.Call) for node in ir.walk(rest)
         )
-        return choose(self.emit, condition, mask, *map(path, sides))[_RESULT]
+        then, otherwise = map(path, sides)
+        is_unlikely = expr.name == "select" and _is_unlikely(first)
+        return choose(self.emit, condition, mask, then, otherwise, is_unlikely=is_unlikely)[_RESULT]
+
+    def _cold_call(self, call: ir.Call, given: list[Number], mask: Mask) -> Number:
+        """It stays a call, for one lane after another, which keeps the usual path short."""
+        emit = self.emit
+        if all(isinstance(operand, Uniform) for operand in given):
+            once = replace(call, operands=tuple(operand[0] for operand in given))
+            return Uniform(emit.here(once, Work()))
+        by_lane = self.arithmetic.lanewise.call(
+            call.function, emit.lanes, ir.scalar_type(call),
+            lambda _, *own: replace(call, operands=own), list(map(emit.vector, given)), mask,
+        )  # fmt: skip
+        assert isinstance(by_lane, ir.Call)
+        return Varying(emit.here(by_lane, Work()))
 
     def _call(self, call: ir.Call | ir.Invoke, values: Values, mask: Mask) -> list[Value]:
         function, given = (
@@ -133,6 +152,8 @@ class Statements:
         )
         if function.is_library and function.name in DIVISIONS and len(given) == 2:
             return [self._division(call, given, mask)]
+        if function.is_cold and isinstance(call, ir.Call):
+            return [self._cold_call(call, list(map(number_in, given)), mask)]
         return self._follow(call, given, mask)
 
     def _division(self, call: ir.Call | ir.Invoke, given: list[Value], mask: Mask) -> Value:
@@ -247,7 +268,9 @@ class Statements:
 
         condition = self.number(node.condition, values, mask)
         self.has_branches |= isinstance(condition, Varying)
-        values.update(choose(self.emit, condition, mask, path(node.then), path(node.otherwise)))
+        paths, is_unlikely = (path(node.then), path(node.otherwise)), _is_unlikely(node.condition)
+        is_unlikely &= not node.otherwise
+        values.update(choose(self.emit, condition, mask, *paths, is_unlikely=is_unlikely))
 
     def _for(self, node: ir.For, values: Values, mask: Mask, live: Live) -> None:
         start, stop = (self.number(bound, values, mask) for bound in (node.start, node.stop))

@@ -2,33 +2,61 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from portable.compiler.library import BLOCK
-from portable.compiler.program import Aliasing
+from portable.compiler.passes.features import lacking
+from portable.compiler.passes.private_copies import ROOM
 from portable.language.policies import MDRangePolicy
 from portable.launch.steps import Job, Step
 from portable.launch.workspace import Workspace
 from portable.programs.abi import range_values
 from portable.programs.stages import (
     REDUCE_ITEMS,
+    Around,
     ForItems,
     ForTiles,
+    InOrder,
     ItemStage,
     ReduceBlocks,
     ScanBlocks,
-    ScanInput,
     Stage,
 )
 from portable.runtime.backend import Executable
+from portable.runtime.memory import own_share
+from portable.support.forks import cached_property
 
-from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles, input_of
+from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles
 
 _LEAST_WORK = 1 << 14  # simple operations in a group, beside which starting it costs little
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
+_CELLS_AN_ITEM, _FEW_CELLS, _MOST_COPIED_BYTES = 4, 1 << 13, 1 << 30
 _WIDEST_BY_COLUMNS = 128  # bits
-_SCAN_SUMS = ScanBlocks(ScanInput.BLOCK_SUMS, inclusive=False)
 
 
 class CpuGrid(Grid):
+    @cached_property
+    def placement(self) -> Callable[[Sequence[Any]], bool] | None:  # type: ignore[override]
+        return self._placement if self.tallies else None
+
+    def _placement(self, values: Sequence[Any]) -> bool:
+        """Whether the tallies' copies fit the stack."""
+        widest = max(values[high] - values[low] for low, high in self.tallies)
+        return bool(widest * len(self.tallies) < ROOM)
+
+    def copies_for(self, job: Job, cells: int, size: int) -> int:
+        """An atomic costs several times as much as clearing and merging a cell."""
+        backend, workers = self.backend, self.workers(job)
+        can_share = backend.orders_groups and not (backend.interprets or lacking(self.code.device))
+        pays = cells * workers <= max(_CELLS_AN_ITEM * job.policy.count, _FEW_CELLS)
+        fits = size * workers <= min(_MOST_COPIED_BYTES, own_share(backend) // 8)
+        return workers if can_share and pays and fits else 0
+
+    def around(self, stage: Around, job: Job) -> Step:
+        share = -(-job.policy.count // (self.workers(job) * _GROUPS_WITH_COPIES))
+        return self.blocks(stage, job, (), max(share, _LEAST_WORK) // 64 * 64)
+
     def item_stage(self, job: Job) -> ItemStage:
         order = self.code.order
         if order.tile:
@@ -49,7 +77,7 @@ class CpuGrid(Grid):
         """How many items a thread takes at a time."""
         policy, cost, workers = job.policy, self.code.facts.cost, self.workers(job)
         count, groups = policy.count, workers * self.backend.groups_per_worker
-        if executable.has_private_copies:
+        if executable.has_private_copies or job.deferrals:
             groups = workers * _GROUPS_WITH_COPIES
         share = -(-count // groups)
         if policy.chunk:
@@ -88,30 +116,36 @@ class CpuGrid(Grid):
         return self.step(self.executable(stage, job, ()), groups, 1, values)
 
     def stores_items(self, job: Job) -> bool:
-        """Whether blocks would leave workers idle, so that the items go to them singly."""
         workers = self.workers(job)
         is_short = workers > 1 and job.policy.count < 4 * workers * BLOCK
         return self.code.form.is_league or (is_short and self.is_costly(job.policy))
 
-    def reduction(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
+    def tree(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
         rounds = workspace.lay_out(job.policy.count, self.stores_items(job), BLOCK, targets)
         return self.merged(job, rounds)
+
+    def rows_in(self, count: int) -> int:
+        return 0  # a group merges its block's rows itself
+
+    def block_totals(
+        self, items: Job, of_partials: bool, rows: Outputs, blocks: Outputs
+    ) -> list[Step]:
+        assert self.code.reduction is not None
+        is_exact = self.code.reduction.is_exact()  # then the tree gives the same, and is quicker
+        stage = ReduceBlocks(of_partials) if is_exact else InOrder(of_partials)
+        return [self.blocks(stage, items, blocks)]
 
     def scan(
         self, job: Job, workspace: Workspace, targets: Outputs, out: Outputs, inclusive: bool
     ) -> list[Step]:
-        rounds = workspace.lay_out(job.policy.count, self.scan_stores_items(job), BLOCK, targets)
-        columns, first = rounds.columns, rounds.first_merged
         assert self.code.reduction is not None
-        if self.code.reduction.is_exact() and rounds.lengths[first] == 1:
-            steps = self.in_turn(job, rounds, first)  # the scan of the one block gives the total
-        else:
-            steps = self.merged(job, rounds)
-            for number in range(len(columns) - 2, first - 1, -1):
-                sums = input_of(job, rounds, number + 1)._replace(aliasing=Aliasing.SAME)
-                outputs = [*columns[number], *columns[number + 1], *columns[-1]]
-                steps.append(self.blocks(_SCAN_SUMS, sums, outputs))
-        return [*steps, self.scan_items(job, rounds, out, inclusive)]
+        rounds = workspace.lay_out_in_order(
+            job.policy.count, self.scan_stores_items(job), 0, targets
+        )
+        way_up = self.totals_in_order(job, rounds) if job.policy.count > BLOCK else []
+        kind = InOrder if self.code.reduction.has_floats() else ScanBlocks
+        last = self.scan_items(kind(rounds.stores_items, inclusive), job, rounds, out)
+        return [*self.stored(job, rounds), *way_up, last]
 
 
 class InterpreterGrid(CpuGrid):

@@ -10,7 +10,7 @@ from portable.compiler.library import BLOCK, LANES, SQUARE
 from portable.compiler.passes.private_copies import SHARED_ROOM
 from portable.compiler.program import Aliasing
 from portable.compiler.simt.assumptions import VECTOR_BYTES
-from portable.compiler.sites import UPDATE
+from portable.language.policies import as_policy
 from portable.launch.steps import Job, Step
 from portable.launch.workspace import Rounds, Workspace
 from portable.programs.abi import ArraySlots, range_values
@@ -19,23 +19,28 @@ from portable.programs.specialised import Specialised
 from portable.programs.stages import (
     FOR_ITEMS,
     REDUCE_PARTIALS,
+    Around,
+    Chain,
     FoldBlocks,
     ForRuns,
     ForShares,
     ForSquares,
     ForTiles,
+    InOrder,
     ItemStage,
     ReduceAtOnce,
     ReduceSingly,
     ReduceStrips,
+    ScanBlocks,
     Stage,
 )
 from portable.runtime.backend import Executable
 from portable.runtime.tuning import RANGE_GROUP
 from portable.schedules.gpu import GROUPS_A_WORKER, RUN_ITEMS
 from portable.schedules.gpu_reductions import STRIP
+from portable.schedules.ordered import ROW, ROWS, RUN
 
-from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles, input_of
+from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles, input_of, items_of
 
 _LIGHT = 100  # simple operations, beside which working out an item's place is a real cost
 _GROUP_WITH_LOOPS, _WARP = 64, 32  # threads
@@ -53,16 +58,12 @@ class GpuGrid(Grid):
         self._merging = code.merging(code.merging_threads)
         self.ends_at_once &= self._merging.slots == LANES
         self._cost = None if code.reduction else facts.cost
-        slots = {array.origin: ArraySlots.of(array) for array in code.signature.arrays}
-        self._starts = [array.low for array in slots.values()]
-        verdicts = code.verdicts(Aliasing.NONE)
-        tallies = dict.fromkeys((*facts.tallies, *(verdicts.survey.tallies if verdicts else ())))
-        self._tallies = [(slots[origin].low, slots[origin].high) for origin in tallies]
+        self._starts = [ArraySlots.of(array).low for array in code.signature.arrays]
         self._together = 1  # the neighbouring items that one load could serve
         is_plain = not (code.reduction or code.form.is_strided)
         if backend.takes_inner_pointers and is_plain and facts.widest_element:
             self._together = min(VECTOR_BYTES // facts.widest_element, RUN_ITEMS)
-        if self._tallies or self._together > 1:
+        if self.tallies or self._together > 1:
             self.placement = self._placement
         # With fewer groups than this, multiprocessors are short of work.
         self._few_groups = GROUPS_A_WORKER * getattr(backend, "workers", _USUAL_WORKERS)
@@ -72,9 +73,9 @@ class GpuGrid(Grid):
         addresses = widest = 0
         for low in self._starts:
             addresses |= values[low]
-        for low, high in self._tallies:
+        for low, high in self.tallies:
             widest = max(widest, values[high] - values[low])
-        return addresses % VECTOR_BYTES == 0, widest * len(self._tallies) < SHARED_ROOM
+        return addresses % VECTOR_BYTES == 0, widest * len(self.tallies) < SHARED_ROOM
 
     def is_gated(self) -> bool:
         """Every thread pays for the look, so it is made only while a fault may be on its way."""
@@ -101,8 +102,7 @@ class GpuGrid(Grid):
         if self.backend.largest_team < LANES:
             return FOR_ITEMS
         is_aligned, tallies_fit = self._placement(job.values)
-        has_atomics = self.code.facts.tallies or any(site.kind == UPDATE for site in job.kept)
-        if self._tallies and has_atomics and is_many:
+        if self.tallies and self.has_atomics(job) and is_many and not job.deferrals:
             return ForShares(is_light) if tallies_fit else FOR_ITEMS
         if is_light and len(extent) > 1 and (is_many or across is not None):
             axis = len(extent) - 2 if across is None else across
@@ -129,6 +129,13 @@ class GpuGrid(Grid):
             count, grain, size = count_tiles(extent, tile), 1, min(size, math.prod(tile))
         values = [*job.inputs, *range_values(count, grain, origin, extent), *outputs]
         return self.step(executable, -(-count // grain), size, values)
+
+    def around(self, stage: Around, job: Job) -> Step:
+        values = self.round_values(job, (), 1)
+        executable = self.executable(stage, job, values)
+        size = min(LANES, executable.largest_group)
+        values = self.round_values(job, (), size)
+        return self.step(executable, -(-job.policy.count // size), size, values)
 
     def _groups(self, stage: ItemStage, executable: Executable, count: int) -> tuple[int, int]:
         """The items and the threads of each. A square is one item."""
@@ -162,18 +169,23 @@ class GpuGrid(Grid):
         values = self.round_values(job, outputs, grain)
         while True:
             executable = self.executable(stage, job, values, threads)
-            size = self.code.scheduling(threads).threads_of(stage) or grain
+            fixed = self.code.scheduling(threads).threads_of(stage)
+            size, share = fixed or grain, grain
+            if isinstance(stage, InOrder | Chain):  # where each thread has items of its own
+                size = fixed or min(_WARP, executable.largest_group)
+                share = size * (grain if isinstance(stage, Chain) else RUN if fixed else ROW)
             if size <= executable.largest_group or threads == 1:
-                return self.step(executable, groups or -(-count // grain), size, values)
+                return self.step(executable, groups or -(-count // share), size, values)
             threads = min(threads, size) // 2  # the kernel needs too many registers
 
-    def reduction(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
+    def stores_items(self, job: Job) -> bool:
+        is_short = LANES < job.policy.count < 4 * self.workers(job) * BLOCK
+        return self.code.form.is_league or (is_short and self.is_costly(job.policy))
+
+    def tree(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
         count, is_costly = job.policy.count, self.is_costly(job.policy)
         assert self.code.reduction is not None
-        # Blocks would leave the device idle, so each item has a thread and stores its value.
-        if self.code.form.is_league or (
-            is_costly and LANES < count < 4 * self.workers(job) * BLOCK
-        ):
+        if self.stores_items(job):
             rounds = workspace.lay_out(count, True, BLOCK, targets)
             if self.ends_at_once and not self.code.form.is_league and count <= _MOST_SINGLY:
                 outputs = [*rounds.columns[1], *rounds.columns[0], *rounds.tickets]
@@ -205,12 +217,36 @@ class GpuGrid(Grid):
             steps.append(self.blocks(REDUCE_PARTIALS, input_of(job, rounds, number), results))
         return steps
 
+    def rows_in(self, count: int) -> int:
+        return -(-count // ROW)
+
+    def block_totals(
+        self, items: Job, of_partials: bool, rows: Outputs, blocks: Outputs
+    ) -> list[Step]:
+        policy = as_policy(self.rows_in(items.policy.count))
+        totals = items._replace(inputs=rows, policy=policy, aliasing=Aliasing.NONE)
+        first = self.blocks(InOrder(of_partials), items, rows)
+        return [first, self.blocks(Chain(), totals, blocks, ROWS)]
+
     def scan(
+        self, job: Job, workspace: Workspace, targets: Outputs, out: Outputs, inclusive: bool
+    ) -> list[Step]:
+        assert self.code.reduction is not None
+        if self.code.reduction.is_exact():
+            return self._scan_by_shares(job, workspace, targets, out, inclusive)
+        count, stores_items = job.policy.count, self.scan_stores_items(job)
+        rounds = workspace.lay_out_in_order(count, stores_items, self.rows_in(count), targets)
+        way_up = self.totals_in_order(job, rounds) if count > ROW else []
+        last = self.scan_items(InOrder(stores_items, inclusive), job, rounds, out)
+        return [*self.stored(job, rounds), *(way_up if count > BLOCK else way_up[:-1]), last]
+
+    def _scan_by_shares(
         self, job: Job, workspace: Workspace, targets: Outputs, out: Outputs, inclusive: bool
     ) -> list[Step]:
         """The groups are so few that each can add up the sums before its own."""
         count = job.policy.count
         rounds = workspace.lay_out(count, self.scan_stores_items(job), self._share(count), targets)
-        first = rounds.first_merged
-        sums = self.in_turn(job, rounds, first + 1 if rounds.lengths[first] > 1 else first)
-        return [*sums, self.scan_items(job, rounds, out, inclusive)]
+        first, stage = rounds.first_merged, ScanBlocks(rounds.stores_items, inclusive)
+        way_up = self.in_turn(job, rounds, first + 1 if rounds.lengths[first] > 1 else first)
+        outputs = [*out, *rounds.columns[first], *rounds.columns[first], *rounds.columns[-1]]
+        return [*way_up, self.blocks(stage, items_of(job, rounds), outputs, rounds.block)]

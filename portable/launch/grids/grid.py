@@ -9,26 +9,29 @@ from typing import Any
 
 from portable.compiler.library import BLOCK
 from portable.compiler.program import Aliasing
+from portable.compiler.sites import UPDATE
 from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, as_policy
 from portable.launch.steps import REPORT, Job, Slot, Step
 from portable.launch.workspace import Rounds, Workspace
-from portable.programs.abi import own_array, range_values
+from portable.programs.abi import ArraySlots, own_array, range_values
 from portable.programs.building import build
 from portable.programs.specialised import Specialised, Variant
 from portable.programs.stages import (
     REDUCE_ITEMS,
     REDUCE_PARTIALS,
+    Around,
+    Chain,
     ForTeams,
     ItemStage,
     ReduceAtOnce,
     ReduceBlocks,
-    ScanBlocks,
-    ScanInput,
     Stage,
+    reads_kernel,
 )
 from portable.runtime.backend import Executable
 from portable.runtime.reports import first_number
+from portable.support.forks import cached_property
 
 Outputs = Sequence[Any]  # the values of the arrays that a schedule writes
 SMALLEST_SCRATCH = 128  # words
@@ -69,14 +72,58 @@ class Grid(ABC):
         """A round of a reduction or a scan, in which each group takes `grain` items."""
 
     @abstractmethod
-    def reduction(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
-        """The result goes to the targets or, if there are none, to the workspace."""
+    def tree(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
+        """A reduction by the fixed tree."""
+
+    @abstractmethod
+    def stores_items(self, job: Job) -> bool:
+        """Whether a reduction's blocks would leave workers idle, so items go to them singly."""
+
+    @abstractmethod
+    def rows_in(self, count: int) -> int:
+        """How many rows' totals `block_totals` needs room for."""
+
+    @abstractmethod
+    def block_totals(
+        self, items: Job, of_partials: bool, rows: Outputs, blocks: Outputs
+    ) -> list[Step]:
+        """The total of each block, in the order of `schedules/ordered.py`."""
 
     @abstractmethod
     def scan(
         self, job: Job, workspace: Workspace, targets: Outputs, out: Outputs, inclusive: bool
     ) -> list[Step]:
-        """The rounds of a reduction on the way up, and a scan of each on the way down."""
+        """Totals on the way up, and a scan of each part on the way down."""
+
+    def reduction(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
+        """The result goes to the targets or, if there are none, to the workspace."""
+        assert self.code.reduction is not None
+        if self.code.reduction.commutes:
+            return self.tree(job, workspace, targets)
+        count, stores_items = job.policy.count, self.stores_items(job)
+        rounds = workspace.lay_out_in_order(count, stores_items, self.rows_in(count), targets)
+        return [*self.stored(job, rounds), *self.totals_in_order(job, rounds)]
+
+    @abstractmethod
+    def around(self, stage: Around, job: Job) -> Step:
+        """Runs one of the library's light kernels, whose arguments are the job's inputs."""
+
+    @cached_property
+    def tallies(self) -> list[tuple[int, int]]:
+        """The slots of the bounds of each array that atomics alone may reach."""
+        verdicts = self.code.verdicts(Aliasing.NONE)
+        origins = {*self.code.facts.tallies, *(verdicts.survey.tallies if verdicts else ())}
+        slots = [
+            ArraySlots.of(array) for array in self.code.signature.arrays if array.origin in origins
+        ]
+        return [(array.low, array.high) for array in slots]
+
+    def has_atomics(self, job: Job) -> bool:
+        return bool(self.code.facts.tallies) or any(site.kind == UPDATE for site in job.kept)
+
+    def copies_for(self, job: Job, cells: int, size: int) -> int:
+        """How many copies of an array of so many cells and bytes would pay. It may be 0."""
+        return 0
 
     def block_stage(self, job: Job) -> ReduceBlocks:
         """The schedule of a reduction's first round."""
@@ -89,7 +136,10 @@ class Grid(ABC):
         self, stage: Stage, job: Job, values: Sequence[Any], threads: int | None = None
     ) -> Executable:
         """`values` are the first of the step's."""
-        variant = Variant(stage, job.aliasing, threads or self.code.merging_threads, job.kept)
+        threads, deferrals = threads or self.code.merging_threads, job.deferrals
+        variant = Variant(
+            stage, job.aliasing, threads, job.kept, deferrals if reads_kernel(stage) else ()
+        )
         key = type(stage), variant
         if key not in self._built:
             sample = [job.values[value] if type(value) is Slot else value for value in values]
@@ -182,14 +232,26 @@ class Grid(ABC):
         can_tell = job.aliasing is not Aliasing.NONE or not self.code.facts.is_pure
         return can_tell or self.is_costly(job.policy)
 
-    def scan_items(self, job: Job, rounds: Rounds, out: Outputs, inclusive: bool) -> Step:
-        """A scan's last step."""
-        outputs = [*out, *rounds.columns[rounds.first_merged], *rounds.columns[-1]]
-        if not rounds.stores_items:
-            return self.blocks(ScanBlocks(ScanInput.KERNEL, inclusive), job, outputs, rounds.block)
-        stored = input_of(job, rounds, 1)._replace(aliasing=job.aliasing)
-        stage = ScanBlocks(ScanInput.CONTRIBUTIONS, inclusive)
-        return self.blocks(stage, stored, outputs, rounds.block)
+    def stored(self, job: Job, rounds: Rounds) -> list[Step]:
+        """The step that stores each item's value, if there is to be one."""
+        return [self.loop(job, rounds.columns[0])] if rounds.stores_items else []
+
+    def totals_in_order(self, job: Job, rounds: Rounds) -> list[Step]:
+        """The way up. Each block is left with those before it, merged."""
+        rows, blocks, result = rounds.columns[-3:]
+        items, totals = items_of(job, rounds), input_of(job, rounds, len(rounds.columns) - 1)
+        steps = self.block_totals(items, rounds.stores_items, rows, blocks)
+        return [*steps, self.blocks(Chain(), totals, result, totals.policy.count)]
+
+    def scan_items(self, stage: Stage, job: Job, rounds: Rounds, out: Outputs) -> Step:
+        """A scan's last step, with the rounds of `lay_out_in_order`."""
+        rows, blocks, result = rounds.columns[-3:]
+        return self.blocks(stage, items_of(job, rounds), [*out, *rows, *blocks, *result])
+
+
+def items_of(job: Job, rounds: Rounds) -> Job:
+    """The call's items, or their values if those have been stored."""
+    return input_of(job, rounds, 1)._replace(aliasing=job.aliasing) if rounds.stores_items else job
 
 
 def input_of(job: Job, rounds: Rounds, number: int) -> Job:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from portable.compiler import ir
-from portable.compiler.library import complex_numbers
+from portable.compiler.library.mathematics import complex_numbers
 from portable.compiler.lowering import operators
 from portable.compiler.lowering.builder import Builder
 from portable.compiler.lowering.conversion import cast, coerce, convert, to_half, typed
@@ -30,7 +30,7 @@ from portable.compiler.types.values import (
 )
 from portable.errors import KernelError
 from portable.language.functions import Func
-from portable.support.nesting import flatten, mapped
+from portable.support.nesting import flatten, mapped, nest
 
 _ZERO = Literal(int, 0)
 
@@ -104,6 +104,20 @@ def truth(builder: Builder, value: Value) -> ir.Expr:
     if value == NONE or (is_tuple(value) and not hasattr(getattr(value, "cls", tuple), "__bool__")):
         return ir.Const(ir.BOOL, value not in (NONE, ()))
     return convert(builder, number(value, "a condition"), ir.BOOL)
+
+
+def selected(builder: Builder, test: Value, then: Value, otherwise: Value) -> Value:
+    """One of two numbers, which have both been worked out."""
+    holds = builder.hold(truth(builder, test))
+    a, b = (
+        mapped(partial(typed, builder), option)
+        for option in promoted(builder, (then, otherwise), "a choice of np.where")
+    )
+    pairs = zip(flatten(a), flatten(b), strict=True)
+    chosen: Value = nest(
+        a, (ir.Op(first.type, "select", (holds, first, second)) for first, second in pairs)
+    )
+    return chosen
 
 
 def binary(builder: Builder, symbol: str, left: Value, right: Value) -> Value:

@@ -19,18 +19,27 @@ from portable.compiler.types.composites import (
     is_tuple,
     record,
 )
-from portable.compiler.types.values import NONE, Value, constant, describe, type_of
+from portable.compiler.types.values import NONE, Static, Value, constant, describe, type_of
 from portable.errors import KernelError
-from portable.language.annotations import number_type_in
+from portable.language.annotations import ArrayOf, number_type_in
 from portable.language.records import field_annotations, field_defaults, field_names
 from portable.support.nesting import rebuilt
 
-from . import algebra
+from . import algebra, tables
 
 
 def annotated(builder: Builder, value: Value, number_type: Any, role: str) -> Value:
     """`number_type` is what `number_type_in` gave."""
     if number_type is None:
+        return value
+    if isinstance(number_type, ArrayOf):
+        wanted = number_type.number_type
+        is_array = isinstance(value, tables.AnyArray)
+        if value != NONE and not (is_array and tables.attribute(value, "dtype") == Static(wanted)):  # type: ignore[arg-type]
+            raise KernelError(
+                f"{role} is declared as a View of {np.dtype(wanted)}, but is "
+                f"{describe(type_of(value))}"
+            )
         return value
     if not isinstance(number_type, tuple):
         return algebra.converted(builder, value, number_type, role)

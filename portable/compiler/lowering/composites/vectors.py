@@ -72,6 +72,10 @@ def product(builder: Builder, left: Value, right: Value, /, name: str = "@") -> 
         )
     if len(a.shape) == 2:
         return Vector([product(builder, row, b) for row in a])
+    first, _ = algebra.promoted(builder, [a[0], numbers_of(b)[0]], "this")
+    if isinstance(first, Half):  # as NumPy does, it adds in float32 and rounds once
+        a, b = (algebra.converted(builder, given, np.float32, "this") for given in (a, b))
+        return algebra.converted(builder, product(builder, a, b), np.float16, "this")
     return _total(builder, map(partial(algebra.binary, builder, "*"), a, b))
 
 
@@ -86,8 +90,9 @@ def cross(builder: Builder, left: Value, right: Value, /) -> Value:
 
 def norm(builder: Builder, value: Value, /) -> Value:
     whole = as_vector(builder, value, "pt.norm")
-    if algebra.dtype_of(whole).kind in "biu":
-        whole = algebra.converted(builder, whole, np.float64, "this")
+    is_half = isinstance(numbers_of(whole)[0], Half)
+    if is_half or algebra.dtype_of(whole).kind in "biu":
+        whole = algebra.converted(builder, whole, np.float32 if is_half else np.float64, "this")
     parts = [
         part
         for number in numbers_of(whole)
@@ -98,4 +103,4 @@ def norm(builder: Builder, value: Value, /) -> Value:
     root = ir.Op(total.type, "sqrt", (total,))
     if isinstance(squares, Literal):
         return Literal(float, build=partial(cast, root))
-    return to_half(builder, root) if isinstance(squares, Half) else root
+    return to_half(builder, root) if is_half else root

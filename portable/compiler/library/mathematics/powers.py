@@ -8,10 +8,11 @@ each correction is itself rounded, so the last product is always one that needs 
 
 import math
 
+from portable.compiler.library.arithmetic import square
+from portable.compiler.library.intrinsics import devices_pow, fma, raw_floor
 from portable.language.functions import inline, library
 
-from .arithmetic import square
-from .intrinsics import fma, raw_floor
+from .pairs import exact_product
 
 MOST_FACTORS = 16  # with more, the product before the last could be near the denormals too
 
@@ -33,18 +34,12 @@ def _squared(a):
     return product, fma(a[0] + a[0], a[1], fma(a[0], a[0], -product))
 
 
-@library
-def _square(x):
-    product = x * x
-    return product, fma(x, x, -product)
-
-
 @inline
 def _raised(x, n):
     return (
         (x, x.dtype(0))
         if n <= 1
-        else _square(x)
+        else exact_product(x, x)
         if n == 2
         else _times(_raised(x, n - 1), x)
         if n & 1
@@ -60,7 +55,7 @@ def _raised_in_a_loop(x, n):
         bit *= 2
     while bit > 1:
         bit //= 2
-        result, is_first = _square(x) if is_first else _squared(result), False
+        result, is_first = exact_product(x, x) if is_first else _squared(result), False
         if n & bit:
             result = _times(result, x)
     return result
@@ -172,4 +167,5 @@ def integer_power(x, n):
 
 @library
 def devices_own(x, y):
-    return math.pow(x, y)
+    """Only for a kernel with `fastmath`."""
+    return devices_pow(x, y)
