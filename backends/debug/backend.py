@@ -90,7 +90,7 @@ class _Interpreted(Executable):
         run.shuffle(order)
         with np.errstate(all="ignore"):
             given = [
-                pointers[slot]
+                pointers[slot].cast(parameter.type.element.name)  # a store may be in its place
                 if isinstance(parameter.type, ir.Pointer)
                 else evaluate.as_value(ir.scalar_type(parameter), values[slot])
                 for parameter, slot in zip(program.entry.parameters, program.slots, strict=True)

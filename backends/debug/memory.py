@@ -44,6 +44,9 @@ class Pointer:
     def offset(self, count: int) -> Pointer:
         return Pointer(self.region, self.address + count * self.size, self.element, self.origin)
 
+    def distance(self, other: Pointer) -> int:
+        return (self.address - other.address) // self.size
+
     def cast(self, element: str) -> Pointer:
         return Pointer(self.region, self.address, element)
 

@@ -293,7 +293,7 @@ def inline(function: Callable[..., Any]) -> Func:
 
 
 def cold(function: Callable[..., Any]) -> Func:
-    """Mark one of the library's own helpers, on numbers alone, that is seldom needed."""
+    """Mark one of the library's own helpers that is seldom needed."""
     return Cold(function, internal=True)
 
 

@@ -37,13 +37,15 @@ class Store(NamedTuple):
         return _WORD if self.deferral.is_binned else self.deferral.element.bits // 8
 
     @property
+    def width(self) -> int:
+        """How many of those stand for a cell."""
+        return WORDS if self.deferral.is_binned else 1
+
+    @property
     def row(self) -> int:
-        """The elements of a copy. They are whole cache lines, and one more keeps sets apart."""
-        used, line = (
-            self.cells * WORDS if self.deferral.is_binned else self.cells,
-            LINE * _WORD // self.unit,
-        )
-        return (used // line + 1) * line
+        """The elements of a copy: whole cache lines, with one more so that copies do not align."""
+        line = LINE * _WORD // self.unit
+        return (self.cells * self.width // line + 1) * line
 
 
 def stores_of(grid: Grid, job: Job) -> list[Store]:
@@ -74,9 +76,11 @@ def with_stores(grid: Grid, job: Job, steps_for: Callable[[Job], list[Step]]) ->
     for store in stores:
         slots, lines, length = store.slots, store.copies * LINE, max(store.copies, 1) * store.row
         size = lines * _WORD + length * store.unit
-        buffer = grid.backend.allocate_workspace(size, f"the sums for '{store.deferral.origin}'")
+        buffer = grid.borrow(size, f"the sums for '{store.deferral.origin}'")
         below = slots.start(job.values, 1) - job.values[slots.low]  # elements before its first
-        inputs[slots.handle], inputs[slots.offset] = buffer.handle, below
+        inputs[slots.handle], inputs[slots.offset] = buffer.handle, below * store.width
+        # A GPU finds from the bounds whether 32 bits can index it.
+        inputs[slots.low], inputs[slots.high] = 0, store.row * store.deferral.element.bits // 8
         arguments: list[Any] = [
             *own_array(Slot(slots.handle), job.values[slots.offset] - below, (store.cells,)),
             *own_array(buffer.handle, 0, (lines,)),

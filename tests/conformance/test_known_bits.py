@@ -31,7 +31,9 @@ def digest(*arrays):
 
 
 @pytest.mark.full_on("opencl", "opencl-gpu")
-@pytest.mark.parametrize(("dtype", "known"), [(np.float32, "ad56253eb2a05264"), (np.float64, "616da0fc6a6048d4")])
+@pytest.mark.parametrize(
+    ("dtype", "known"), [(np.float32, "ad56253eb2a05264"), (np.float64, "616da0fc6a6048d4")]
+)
 def test_every_function(backend, dtype, known):
     out = np.empty((len(FUNCTIONS), COUNT), dtype)
     pt.parallel_for(COUNT, kernel_of(FUNCTIONS), out, numbers(dtype, 7919), numbers(dtype, 4999))
@@ -45,7 +47,9 @@ def _deposit(i, grid, x):
     return wave.imag
 
 
-@pytest.mark.parametrize(("dtype", "known"), [(np.float32, "77c4fa12e2f4630b"), (np.float64, "58abe8b2dd541ca7")])
+@pytest.mark.parametrize(
+    ("dtype", "known"), [(np.float32, "77c4fa12e2f4630b"), (np.float64, "58abe8b2dd541ca7")]
+)
 def test_sums_scans_and_reproducible_atomics(backend, dtype, known):
     x, grid, sums = (
         np.clip(numbers(dtype, 7919), -1e9, 1e9),

@@ -25,7 +25,7 @@ from portable.language.builtins import (
     unlikely,
 )
 from portable.language.dtypes import int32, int64
-from portable.language.functions import inline, library
+from portable.language.functions import cold, inline, library
 
 from .mathematics.floats import bias, bits, fraction_bits, power_of_two
 from .mathematics.pairs import pick
@@ -114,7 +114,7 @@ def private_sum(words, first, like):
     return level, (words[first + 1], words[first + 2], words[first + 3])
 
 
-@library
+@cold
 def _add_above_level(words, x):
     level, totals = merged(private_sum(words, 0, x), _term(x))
     words[0] = int64(bits(scale_of(x, level)))

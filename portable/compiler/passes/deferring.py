@@ -80,8 +80,8 @@ class _Deferring:
         opening = program.entry.body[self._place]
         assert isinstance(opening, ir.Assign)
         self._array, (self._buffer, self._offset) = opening.target, ir.operands(opening.value)
-        self._first = self._variable(self._array.type, "first")  # what the first sum stands for
-        self._sums = self._variable(self._store.pointer, "sums")
+        self._first = self._variable(self._array.type, "first")
+        self._sums = self._variable(self._store.pointer, "sums")  # from that of `first` on
 
     def _variable(self, of: ir.Type, name: str) -> ir.Var:
         return ir.Var(of, self._names.fresh(name))
@@ -94,16 +94,17 @@ class _Deferring:
     def run(self) -> Program:
         program, deferral, words = self._program, self._deferral, self._words
         line, start = self._variable(ir.INT64, "line"), self._variable(ir.INT64, "start")
-        opening: list[ir.Statement] = [ir.Assign(self._first, _retyped(words, self._array.type))]
-        if deferral.has_copies:
-            opening.append(self._invoke((line, start), copies.take, words))
+        taking = ir.Assign(start, ir.index(0))
+        opening: list[ir.Statement] = [
+            self._invoke((line, start), copies.take, words) if deferral.has_copies else taking
+        ]
+        if deferral.is_binned:  # the array's pointer then only counts out places
+            opening.append(ir.Assign(self._sums, _moved(_moved(words, self._offset), start)))
+            opening.append(ir.Assign(self._array, _retyped(self._sums, self._array.type)))
+            opening.append(ir.Assign(self._first, self._array))
         else:
-            opening.append(ir.Assign(start, ir.index(0)))
-        if deferral.is_binned:
-            opening.append(ir.Assign(self._sums, _moved(words, start)))
-        else:
-            opening.append(ir.Assign(self._first, _moved(self._first, start)))
-        opening.append(ir.Assign(self._array, _moved(self._first, self._offset)))
+            copy = _moved(_retyped(words, self._array.type), start)
+            opening.append(ir.Assign(self._array, _moved(copy, self._offset)))
 
         passed = (self._first, self._sums) if deferral.is_binned else ()
         entry = with_updates_replaced(program.entry, deferral.origin, passed, self._update)

@@ -33,8 +33,7 @@ FLOAT64 = Feature(
     _has_float64,
     "use float32, with pt.float32(...) round a number that would stand alone, or have it computed "
     "in software with @pt.kernel(emulate=True)",
-    "of the math module, only the functions that are exact have a software form; use pt.exp, "
-    "pt.log and pt.pow, or float32",
+    "a device's own functions have no software form: leave out fastmath=True, or use float32",
 )
 ATOMICS_64 = Feature(
     "64-bit atomics",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,7 +24,7 @@ from portable.programs.stages import (
     ScanBlocks,
     Stage,
 )
-from portable.runtime.backend import Executable
+from portable.runtime.backend import Backend, Buffer, Executable
 from portable.runtime.memory import own_share
 from portable.support.forks import cached_property
 
@@ -33,6 +34,8 @@ _LEAST_WORK = 1 << 14  # simple operations in a group, beside which starting it 
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
 _CELLS_AN_ITEM, _FEW_CELLS, _MOST_COPIED_BYTES = 4, 1 << 13, 1 << 30
 _WIDEST_BY_COLUMNS = 128  # bits
+_MOST_SPARE_BYTES = 1 << 29
+_spare: dict[Backend, Buffer] = {}
 
 
 class CpuGrid(Grid):
@@ -44,6 +47,16 @@ class CpuGrid(Grid):
         """Whether the tallies' copies fit the stack."""
         widest = max(values[high] - values[low] for low, high in self.tallies)
         return bool(widest * len(self.tallies) < ROOM)
+
+    def borrow(self, size: int, what: str) -> Buffer:
+        """New memory costs a fault for each page, so the last that was given back serves again."""
+        buffer = _spare.pop(self.backend, None)
+        if buffer is None or not size <= buffer.size <= 4 * size:
+            buffer = super().borrow(size, what)
+        lent = Buffer(buffer.handle, buffer.size, buffer.address, buffer)
+        if buffer.size <= _MOST_SPARE_BYTES:
+            weakref.finalize(lent, _spare.__setitem__, self.backend, buffer)
+        return lent
 
     def copies_for(self, job: Job, cells: int, size: int) -> int:
         """An atomic costs several times as much as clearing and merging a cell."""

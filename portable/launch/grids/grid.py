@@ -29,7 +29,7 @@ from portable.programs.stages import (
     Stage,
     reads_kernel,
 )
-from portable.runtime.backend import Executable
+from portable.runtime.backend import Buffer, Executable
 from portable.runtime.reports import first_number
 from portable.support.forks import cached_property
 
@@ -120,6 +120,10 @@ class Grid(ABC):
 
     def has_atomics(self, job: Job) -> bool:
         return bool(self.code.facts.tallies) or any(site.kind == UPDATE for site in job.kept)
+
+    def borrow(self, size: int, what: str) -> Buffer:
+        """Memory for one call's steps, which must keep it alive."""
+        return self.backend.allocate_workspace(size, what)
 
     def copies_for(self, job: Job, cells: int, size: int) -> int:
         """How many copies of an array of so many cells and bytes would pay. It may be 0."""
