@@ -211,6 +211,8 @@ class CPrinter(Printer):
     def _options(self, loop: ir.For | ir.While) -> list[str]:
         if isinstance(loop, ir.While) or not self.dialect.loop_hint:
             return []
+        if loop.is_remainder:
+            return ["vectorize(disable)", "unroll(disable)"]
         if not self.dialect.vectorises_loops and is_small(loop):
             return ["unroll_count(4)"]
         if is_independent(loop):

@@ -8,13 +8,13 @@ from typing import Any
 from llvmlite import ir as llvm
 
 # Generated code opens such a loop's body with a call of one of these.
-INDEPENDENT, SCALAR = "independent_iterations", "scalar_iterations"
+INDEPENDENT, SCALAR, FEW = MARKERS = "independent_iterations", "scalar_iterations", "few_iterations"
 _COUNT = llvm.IntType(32)
-_SCALAR_HINTS = [
-    ["llvm.loop.vectorize.width", _COUNT(1)],
-    ["llvm.loop.interleave.count", _COUNT(1)],
-    ["llvm.loop.unroll.count", _COUNT(4)],
-]
+_NO_VECTORS = [["llvm.loop.vectorize.width", _COUNT(1)], ["llvm.loop.interleave.count", _COUNT(1)]]
+_HINTS = {
+    SCALAR: [*_NO_VECTORS, ["llvm.loop.unroll.count", _COUNT(4)]],
+    FEW: [*_NO_VECTORS, ["llvm.loop.unroll.disable"]],
+}
 
 
 class _Distinct(llvm.MDValue):  # type: ignore[misc]
@@ -36,7 +36,7 @@ class _Distinct(llvm.MDValue):  # type: ignore[misc]
 def give_hints(marker: str, body: Sequence[Any], *, has_inner_loops: bool) -> None:
     """`body` has the loop's basic blocks, of which the last goes back to its head."""
     latch, module = body[-1], body[-1].module
-    hints = _SCALAR_HINTS if marker == SCALAR else _independent(module, body)
+    hints = _HINTS.get(marker) or _independent(module, body)
     identity = _Distinct(module)
     identity.operands = (identity, *map(module.add_metadata, hints))
     latch.terminator.set_metadata("llvm.loop", identity)

@@ -20,7 +20,7 @@ from numba.core import cgutils, cpu, fastmathpass
 
 from .context import Intrinsic, numba_type, value_type
 from .expressions import Expressions, Typed, outside
-from .loop_hints import INDEPENDENT, SCALAR, give_hints
+from .loop_hints import MARKERS, give_hints
 
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}  # NaN and infinity keep their meaning
 _helpers: dict[Hashable, Lowered] = {}  # kernels have many in common
@@ -179,7 +179,7 @@ class _Body:
         builder, blocks, body = self._builder, self._function.blocks, node.body
         self._loops_seen = seen = self._loops_seen + 1
         marker = getattr(getattr(getattr(body[0], "value", None), "func", None), "id", None)
-        is_marked, kept = marker in (INDEPENDENT, SCALAR), self._forget(node)
+        is_marked, kept = marker in MARKERS, self._forget(node)
         latch, after = (llvm.Block(self._function) for _ in range(2))
         with (self._counting if isinstance(node, ast.For) else self._testing)(node, kept) as head:
             first, goes_on = head

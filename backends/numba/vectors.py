@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.extending import register_model
 
-from portable.compiler.ir import VECTOR_MATH, lanes_of_runs
+from portable.compiler.ir import VECTOR_MATH
 
 from .context import Intrinsic, value_type
 
@@ -120,20 +120,8 @@ def _splat(builder: Any, call: Any, value: Any, _: Any) -> Any:
     return _shuffled(builder, first, [0] * of.count)
 
 
-def _half(which: int) -> Intrinsic:
-    def generate(builder: Any, call: Any, value: Any) -> Any:
-        lanes = call.return_type.lanes
-        return _shuffled(builder, value, range(which * lanes, (which + 1) * lanes))
-
-    return _operation(lambda whole: Vector(whole.element, whole.lanes // 2), generate)
-
-
-def _runs(name: str) -> Intrinsic:
-    def generate(builder: Any, call: Any, first: Any, second: Any, length: Any) -> Any:
-        taken = lanes_of_runs(name, call.return_type.lanes, length.constant)
-        return _shuffled(builder, first, taken, second)
-
-    return _closed(generate)
+def _pick(builder: Any, call: Any, first: Any, second: Any, *lanes: Any) -> Any:
+    return _shuffled(builder, first, [lane.constant for lane in lanes], second)
 
 
 def _of_mask(symbol: str, against: int) -> Intrinsic:
@@ -228,14 +216,12 @@ _OPERATIONS = {
     "lane": _operation(
         lambda of, _: of.element, lambda builder, _, *x: builder.extract_element(*x)
     ),
-    "low_half": _half(0),
-    "high_half": _half(1),
+    "pick": _operation(lambda first, _, *lanes: Vector(first.element, len(lanes)), _pick),
     "blend": _operation(lambda _, then, __: then, lambda builder, _, *x: builder.select(*x)),
     "any": _of_mask("!=", 0),
     "all": _of_mask("==", -1),
     "load": _operation(_loaded, _load),
     "reload": _operation(_loaded, _reload),
-    **{name: _runs(name) for name in ("even_runs", "odd_runs")},
     "load_every": _operation(_loaded, _load_each),
     "gather": _operation(lambda pointer, places: Vector(pointer.dtype, places.lanes), _load_each),
     "store": _operation(lambda *_: types.void, _store),

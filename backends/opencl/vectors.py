@@ -6,8 +6,6 @@ since PoCL leaves those as calls on some processors. A mask has an int for each 
 
 from __future__ import annotations
 
-from typing import cast
-
 from portable.backends.c_printer import CPrinter
 from portable.backends.printer import ATOM, INFIX, UNARY, Code, call
 from portable.compiler import ir
@@ -157,12 +155,8 @@ class VectorPrinter(CPrinter):
                 return self._cell(node, result, "volatile ")
             case "bitcast":
                 return self._retyped(Code(given[0]), result)
-            case "low_half" | "high_half":
-                return Code(f"({given[0]}).{name[:2]}")
-            case "even_runs" | "odd_runs":
-                length = int(cast("ir.Const", node.operands[2]).value)
-                taken = map(str, ir.lanes_of_runs(name, result.lanes, length))
-                return Code(f"__builtin_shufflevector({', '.join((*given[:2], *taken))})")
+            case "pick":
+                return Code(f"__builtin_shufflevector({', '.join(given)})")
             case "blend":
                 mask = self._converted(Code(given[0]), _integers(result)).text
                 if self.dialect.hides_blends:

@@ -44,11 +44,15 @@ class PlainOpenMP(CompiledPeer):
 
 
 class ObviousLoops(CompiledPeer):
-    name = "the same loops in C"
+    name, source, flags = "the same loops in C", "obvious.c", ("-ffp-contract=off",)
 
     def __init__(self, threads: int) -> None:
-        libraries = _libraries("obvious.c", ["-ffp-contract=off"])
+        libraries = _libraries(self.source, [*self.flags])
         super().__init__(compiler_in("CC", "cc"), libraries, threads)
+
+
+class SimulationLoops(ObviousLoops):
+    source = "simulations.c"
 
 
 class OpenMP(PlainOpenMP):

@@ -10,88 +10,26 @@ from typing import Any
 import numpy as np
 
 import portable as pt
-from portable.perf.baselines.openmp import ObviousLoops
-from portable.perf.harness.case import Case, Problem
+from portable.perf.harness.case import Case, Problem, Run
 
 from . import obvious_kernels as kernels
 from . import scaled
+from .race import Race, random
 
 _BY_HAND, _MILLION = "by hand, on Numba", 1 << 20
-Run = Callable[[], Any]
-
-
-def _random(*shape: int, low: float = 0.5, seed: int = 0) -> Any:
-    return np.random.default_rng(seed).uniform(low, 1, shape)
-
-
-def _views(given: Sequence[Any], backend: str | None = None) -> list[Any]:
-    return [pt.View(each, backend) if isinstance(each, np.ndarray) else each for each in given]
-
-
-class _Race:
-    """Every variant returns its result, which is checked against `expected`."""
-
-    def __init__(self, expected: Any) -> None:
-        self._expected, self._outputs = np.asarray(expected), list[pt.View]()
-
-    def _giving(self, bind: Callable[[pt.View], Run], backend: str | None) -> Run:
-        out = pt.View.zeros(self._expected.shape or 1, self._expected.dtype, backend)
-        self._outputs.append(out)
-        run = bind(out)
-        return lambda: (run(), out)[1]
-
-    def kernel(self, policy: Any, kernel: Any, *given: Any, backend: str | None = None) -> Run:
-        launch, views = functools.partial(pt.parallel_for, backend=backend), _views(given, backend)
-        return self._giving(
-            lambda out: functools.partial(launch, policy, kernel, out, *views), backend
-        )
-
-    def in_c(self, name: str, *given: Any) -> dict[str, Any]:
-        try:
-            peer, views = ObviousLoops(pt.concurrency("numba")), _views(given, "numba")
-        except pt.BackendUnavailableError:
-            return {}
-
-        def bind(tuning: str, out: pt.View) -> Run:
-            return peer.calls(name, out, *views)[tuning]
-
-        tunings = peer.calls(name)
-        return {
-            peer.name: {
-                each: self._giving(functools.partial(bind, each), "numba") for each in tunings
-            }
-        }
-
-    def _wipe(self) -> None:
-        for each in self._outputs:
-            each.fill(0)
-
-    def problem(self, run: Run, peers: dict[str, Any]) -> Problem:
-        def check(result: Any) -> bool:
-            found = result.numpy() if isinstance(result, pt.View) else result
-            return np.allclose(
-                found, self._expected, 1e-4 if self._expected.itemsize < 8 else 1e-10, 0
-            )
-
-        return Problem(run, check, wipe=self._wipe, peers=peers)
-
-    def against_c(
-        self, name: str, policy: Any, kernel: Any, given: Sequence[Any], *sizes: int
-    ) -> Problem:
-        return self.problem(self.kernel(policy, kernel, *given), self.in_c(name, *given, *sizes))
 
 
 def _power(exponent: float, kernel: Any, by_hand: Any, n: int) -> Problem:
-    race = _Race((x := _random(n)) ** exponent)
+    race = Race((x := random(n)) ** exponent)
     return race.problem(
         race.kernel(n, kernel, x), {_BY_HAND: race.kernel(n, by_hand, x, backend="numba")}
     )
 
 
 def _density(n: int) -> Problem:
-    x, sources = (_random(size, low=0, seed=size).astype(np.float32) for size in (n, 8000))
+    x, sources = (random(size, low=0, seed=size).astype(np.float32) for size in (n, 8000))
     apart = abs(x[:, None] - sources)
-    race = _Race(
+    race = Race(
         np.select([apart < 0.25, apart < 0.5], [1 - 6 * apart**2, 2 * (1 - apart) ** 2]).sum(1)
     )
     blocked = race.kernel(n // kernels.BLOCK, kernels.density_by_hand, x, sources, backend="numba")
@@ -99,72 +37,72 @@ def _density(n: int) -> Problem:
 
 
 def _column_sums(n: int) -> Problem:
-    race = _Race((x := _random(n, n)).T.copy().sum(1))
+    race = Race((x := random(n, n)).T.copy().sum(1))
     return race.problem(race.kernel(n, kernels.column_sums, x), {"NumPy": lambda: x.sum(0)})
 
 
 def _tally(n: int) -> Problem:
     values = np.random.default_rng(0).integers(0, 256, n, np.int32)
-    race, own = _Race(np.bincount(values, minlength=256)), pt.View(values)
+    race, own = Race(np.bincount(values, minlength=256)), pt.View(values)
     library = {"pt.std.histogram": lambda: pt.std.histogram(own, 256)}
     return race.problem(race.kernel(n, kernels.tally, own), library)
 
 
 def _clamp(n: int) -> Problem:
-    x, y = _random(2, n, low=-1)
+    x, y = random(2, n, low=-1)
     product = np.clip(x * y, -0.25, 0.5)
-    return _Race(product * (abs(product) >= 0.01)).against_c("clamp", n, kernels.clamp, (x, y), n)
+    return Race(product * (abs(product) >= 0.01)).against_c("clamp", n, kernels.clamp, (x, y), n)
 
 
 def _filter(n: int) -> Problem:
-    race = _Race(np.correlate(x := _random(n + 15), kernels.WEIGHTS))
+    race = Race(np.correlate(x := random(n + 15), kernels.WEIGHTS))
     return race.against_c("filter", n, kernels.weighted, (x,), n)
 
 
 def _lattice(n: int) -> Problem:
-    f, moves = _random(9, n, n), zip(kernels.DOWN, kernels.ACROSS, strict=True)
+    f, moves = random(9, n, n), zip(kernels.DOWN, kernels.ACROSS, strict=True)
     arriving = np.array([np.roll(own, move, (0, 1)) for own, move in zip(f, moves, strict=True)])
-    race = _Race((arriving + np.multiply.outer(kernels.SHARES, arriving.sum(0))) / 2)
+    race = Race((arriving + np.multiply.outer(kernels.SHARES, arriving.sum(0))) / 2)
     return race.against_c("lattice", (n, n), kernels.lattice, (f,), n)
 
 
 def _deposit(n: int) -> Problem:
-    cells, x = np.random.default_rng(0).integers(0, n, n, np.int32), _random(n)
-    return _Race(np.bincount(cells, x, n)).against_c("deposit", n, kernels.deposit, (cells, x), n)
+    cells, x = np.random.default_rng(0).integers(0, n, n, np.int32), random(n)
+    return Race(np.bincount(cells, x, n)).against_c("deposit", n, kernels.deposit, (cells, x), n)
 
 
 def _row_sums(n: int) -> Problem:
-    race = _Race((x := _random(n, 32)).sum(1))
+    race = Race((x := random(n, 32)).sum(1))
     return race.against_c("row_sums", pt.TeamPolicy(n), kernels.row_sums, (x,), n, 32)
 
 
 def _bilinear(count: int, n: int = 128) -> Problem:
-    a, (x, y) = _random(count, n, n), _random(2, count, n)
-    race = _Race(np.einsum("ei,eij,ej->e", y, a, x))
+    a, (x, y) = random(count, n, n), random(2, count, n)
+    race = Race(np.einsum("ei,eij,ej->e", y, a, x))
     return race.against_c("bilinear", pt.TeamPolicy(count), kernels.bilinear, (a, x, y), count, n)
 
 
 def _unflatten(m: int) -> Problem:
-    rows, columns = _random(2, m)
-    race = _Race(np.outer(rows, columns).ravel())
+    rows, columns = random(2, m)
+    race = Race(np.outer(rows, columns).ravel())
     run = race.kernel(m * m, kernels.unflatten, rows, columns, m)
     return race.problem(run, race.in_c("unflatten", rows, columns, m * m, m))
 
 
 def _least(n: int) -> Problem:
-    race = _Race([(x := _random(n)).min(), x.argmin()])
+    race = Race([(x := random(n)).min(), x.argmin()])
     run = functools.partial(pt.parallel_reduce, n, kernels.element, pt.View(x), reducer=pt.MinLoc)
     return race.problem(run, race.in_c("least", x, n))
 
 
 def _add_transpose(n: int) -> Problem:
-    race = _Race((a := _random(n, n)).T)
+    race = Race((a := random(n, n)).T)
     return race.against_c("add_transpose", (n, n), kernels.add_transpose, (a,), n)
 
 
 def _accumulate(n: int) -> Problem:
-    a, b = _random(2, n, n)
-    return _Race(a @ b).against_c("accumulate", (n, n), kernels.accumulate, (a, b), n)
+    a, b = random(2, n, n)
+    return Race(a @ b).against_c("accumulate", (n, n), kernels.accumulate, (a, b), n)
 
 
 def _squares(x: Any, layout: str = "right") -> Run:
@@ -172,22 +110,22 @@ def _squares(x: Any, layout: str = "right") -> Run:
 
 
 def _short_rows(n: int) -> Problem:
-    race = _Race(((x := _random(n, 3)) ** 2).sum())
+    race = Race(((x := random(n, 3)) ** 2).sum())
     return race.problem(_squares(x), race.in_c("squares", x, n, 3))
 
 
 def _left_layout(n: int) -> Problem:
-    race = _Race(((x := _random(n, n)) ** 2).sum())
+    race = Race(((x := random(n, n)) ** 2).sum())
     return race.problem(_squares(x, "left"), {"the right layout": _squares(x)})
 
 
 def _exponential(n: int) -> Problem:
-    race = _Race(np.exp(x := _random(n, low=-5)))
+    race = Race(np.exp(x := random(n, low=-5)))
     return race.against_c("exponential", n, kernels.exponential, (x,), n)
 
 
 def _special(n: int) -> Problem:
-    race = _Race(np.exp(x := _random(n)) + np.log(x) + np.vectorize(math.erf)(x))
+    race = Race(np.exp(x := random(n)) + np.log(x) + np.vectorize(math.erf)(x))
     return race.against_c("special", n, kernels.special, (x,), n)
 
 

@@ -25,6 +25,8 @@ from .n_body import n_body_cases
 from .obvious import NAMES as OBVIOUS
 from .obvious import obvious_cases
 from .patterns import METHODS, pattern_cases
+from .simulations import NAMES as SIMULATIONS
+from .simulations import simulation_cases
 from .stream import launch_case, stream_cases
 from .table import table_case
 
@@ -65,6 +67,7 @@ def built_in(
         *n_body_cases(scales),
         *gather_cases(scales),
         *obvious_cases(scales),
+        *simulation_cases(scales),
         *multiple_lcs_cases(scales),
         counting_case(scales),
         table_case(scales),
@@ -117,4 +120,9 @@ def filling(gpu: Gpu, text: str, k: int, deck: HostDeck | None = None) -> list[C
 
 def not_quick() -> set[str]:
     """Those without a hand-written baseline, which would take minutes to build."""
-    return {*_SLOW_TO_BUILD, *ONLY_IF_NAMED, *(each.name for each in algorithm_cases(SCALES))}
+    return {
+        *_SLOW_TO_BUILD,
+        *SIMULATIONS,
+        *ONLY_IF_NAMED,
+        *(each.name for each in algorithm_cases(SCALES)),
+    }

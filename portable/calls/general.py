@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,16 +63,6 @@ def loop(
         guards.install(call)
 
 
-def _ranks_of(comm: Any) -> contextlib.AbstractContextManager[Any]:
-    if comm is None:
-        return contextlib.nullcontext()
-    if choice().recording:
-        raise ArgumentError("a graph cannot record a reduction over ranks: make it between replays")
-    from portable.mpi.ranks import Ranks  # it loads mpi4py
-
-    return Ranks(comm)
-
-
 def reduce(
     policy: Policy,
     kernel: Callable[..., Any],
@@ -84,36 +72,30 @@ def reduce(
     label: str | None,
     reducer: Reducers,
     out: View | tuple[Any, ...] | None,
-    comm: Any,
 ) -> Any:
-    with _ranks_of(comm) as ranks:  # so that every rank hears of an error on any
-        full, merging, given = (
-            as_policy(policy),
-            checked_reducer(reducer),
-            Given(*resolve(kernel, policy)),
+    full, merging = as_policy(policy), checked_reducer(reducer)
+    given = Given(*resolve(kernel, policy))
+    args = with_defaults(given, full, args, keywords)
+    args, out = with_foreign_shared(View, (args, out), backend)
+    options = Options(merging, out, None)
+    result = guards.retry(given.template, policy, args, backend, *given[1:], options)
+    if result is not None:
+        return result if out is None else out
+    call = plan_call(given, full, args, backend_for(backend, args, out), label, merging)
+    if out is None and choice().recording:
+        raise ArgumentError(
+            f"a graph is being recorded, so '{call.name}' has no result yet: pass out=, a View "
+            "of one element"
         )
-        args = with_defaults(given, full, args, keywords)
-        args, out = with_foreign_shared(View, (args, out), backend)
-        options = Options(merging, out, None)
-        if comm is None:
-            result = guards.retry(given.template, policy, args, backend, *given[1:], options)
-            if result is not None:
-                return result if out is None else out
-        if backend is None and out is not None:
-            backend = choice().backend or own_backend((args, out))
-        call = plan_call(given, full, args, backend, label, merging)
-        if ranks and ranks.size > 1:
-            from portable.mpi.reductions import reduce_across
+    is_plain = out is None or all(_is_plain_row(array) for array in _as_tuple(out))
+    return merge(call, out, "out", options if is_plain else None)
 
-            numbers, whole = run(call, partial(reduce_across, ranks))
-            return delivered(call.plan, numbers, whole, out, "out")
-        if out is None and choice().recording:
-            raise ArgumentError(
-                f"a graph is being recorded, so '{call.name}' has no result yet: pass out=, a View "
-                "of one element"
-            )
-        is_plain = out is None or all(_is_plain_row(array) for array in _as_tuple(out))
-        return _merge(call, out, "out", options if is_plain else None)
+
+def backend_for(backend: str | Backend | None, args: Any, out: Any) -> str | Backend | None:
+    """A reduction's `out` may be its only View."""
+    if backend is None and out is not None:
+        return choice().backend or own_backend((args, out))
+    return backend
 
 
 def scan(
@@ -142,7 +124,7 @@ def scan(
     call = plan_call(given, full, args, backend, label, options.reducer, outputs)
     is_plain = total_out is None and all(map(operator.is_, outputs, _as_tuple(out)))
     call = call._replace(inclusive=inclusive)
-    total = _merge(call, total_out, "total_out", options if is_plain else None)
+    total = merge(call, total_out, "total_out", options if is_plain else None)
     return NoTotal() if total_out is None and choice().recording else total
 
 
@@ -154,7 +136,7 @@ def _is_plain_row(array: Any) -> bool:
     return isinstance(array, View) and array.ndim == 1 and not array.element
 
 
-def _merge(call: Call, out: Any, name: str, options: Options | None) -> Any:
+def merge(call: Call, out: Any, name: str, options: Options | None) -> Any:
     """Run a reduction or a scan, whose result goes to `out`. With `options`, it may get a guard."""
     plan = call.plan
     if call.policy.count == 0:

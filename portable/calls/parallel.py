@@ -24,6 +24,14 @@ def _general() -> Any:
     return general
 
 
+@functools.cache
+def _over_ranks() -> Any:
+    with forks.compiling:
+        from . import over_ranks
+
+    return over_ranks
+
+
 def parallel_for(
     policy: Policy,
     kernel: Callable[..., Any],
@@ -115,7 +123,10 @@ def parallel_reduce(
         >>> print(pt.parallel_reduce(3, product, np.arange(3.0), np.ones(3)))
         3.0
     """
-    if comm is None and not keywords:
+    if comm is not None:
+        given = policy, kernel, args, keywords, backend, label
+        return _over_ranks().reduce(*given, reducer, out, comm)
+    if not keywords:
         options, result = (reducer, out, None), None
         if type(kernel) is Kernel:
             result = kernel.guard(policy, args, backend, None, None, options)
@@ -124,7 +135,7 @@ def parallel_reduce(
             result = template.guard(policy, args, backend, function, receiver, options)
         if result is not None:
             return result if out is None else out
-    return _general().reduce(policy, kernel, args, keywords, backend, label, reducer, out, comm)
+    return _general().reduce(policy, kernel, args, keywords, backend, label, reducer, out)
 
 
 def parallel_scan(

@@ -6,7 +6,7 @@ explicit, and expressions have no side effects, so their order of evaluation doe
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -177,9 +177,8 @@ class Op:
     splat                   one number in every lane
     lane_numbers            0, 1, 2 and so on
     lane                    a vector and a lane's number, giving what it holds
-    low_half high_half      half of a vector's lanes
-    even_runs odd_runs      two vectors and a constant length, which cuts them into runs. It gives
-                            the even runs or the odd ones, from each vector in turn
+    pick                    two vectors, and for each lane of the result a constant: the lane
+                            that it takes, with the second vector's numbered after the first's
     blend                   a mask, then, otherwise; both are evaluated
     any all                 a mask, giving a bool
     gather                  a pointer and a vector of indices
@@ -193,10 +192,8 @@ class Op:
     operands: tuple[Expr, ...] = ()
 
 
-def lanes_of_runs(name: str, lanes: int, length: int) -> list[int]:
-    """The lanes that `even_runs` or `odd_runs` takes. The second vector's follow the first's."""
-    moved = length if name == "odd_runs" else 0
-    return [lane + moved + (lanes - length if lane & length else 0) for lane in range(lanes)]
+def pick(first: Expr, second: Expr, lanes: Sequence[int]) -> Op:
+    return Op(Vector(element_type(first), len(lanes)), "pick", (first, second, *map(index, lanes)))
 
 
 MATH_FUNCTIONS = frozenset({
@@ -334,6 +331,7 @@ class For(Located):
     shared: bool = False  # a `team.range`: its iterations may run in any order
     simd: bool | None = None  # its author asks for vector instructions, or for none
     of_items: bool = False  # a schedule's, in which no iteration uses memory that another writes
+    is_remainder: bool = False  # it runs what whole vectors left, so unrolling it cannot pay
 
 
 @dataclass(frozen=True)

@@ -72,10 +72,10 @@ def _is_valid_on_vectors(name: str, result: ir.Type, given: Sequence[ir.Type]) -
     signatures: dict[str, list[ir.Type]] = {
         "splat": [whole, own], "lane_numbers": [whole], "lane": [own, whole, ir.INT64],
         "blend": [whole, mask, whole, whole], "any": [ir.BOOL, mask], "all": [ir.BOOL, mask],
-        **{runs: [whole, whole, whole, ir.INT64] for runs in ("even_runs", "odd_runs")},
     }  # fmt: skip
-    if name in ("low_half", "high_half"):
-        return [result, *given] == [whole, ir.Vector(own, 2 * lanes)]
+    if name == "pick":
+        source = vectors[-1]
+        return source.element is own and list(given) == [source, source, *[ir.INT64] * lanes]
     if name in signatures:
         return [result, *given] == signatures[name]
     is_scalar = name in ("select", "logical_and", "logical_or", *ir.MATH_FUNCTIONS - ir.VECTOR_MATH)

@@ -14,6 +14,7 @@ from portable.support.lazy import public
 Schedule: TypeAlias = Literal["static", "dynamic"]
 HIGHEST_RANK = 6
 _LIMIT = 2**62
+_USUAL_STEPS = 1, 2, -1  # any other is passed at run time, so a loop over steps compiles little
 
 
 class Form(NamedTuple):
@@ -25,6 +26,7 @@ class Form(NamedTuple):
     is_strided: bool = False
     tile: tuple[int, ...] | None = None
     has_tuple_rank: bool = False  # whether a team's `league_rank` is a tuple
+    known_steps: tuple[int | None, ...] = ()  # of a strided range: those that are compiled in
 
     @property
     def leading(self) -> int:
@@ -114,7 +116,10 @@ class MDRangePolicy:
         self.chunk = chunk and int(chunk)
         self.schedule = schedule
         self.hinted = chunk is not None or schedule == "dynamic"
-        self._set_form(rank, False, None, bool(self.step), tiles if rank > 1 else None)
+        known = tuple(by if by in _USUAL_STEPS else None for by in self.step)
+        self._set_form(
+            rank, False, None, bool(self.step), tiles if rank > 1 else None, False, known
+        )
 
     @property
     def begin(self) -> Any:

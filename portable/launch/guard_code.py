@@ -66,12 +66,12 @@ def guard(policy, arguments, backend, {function}, {receiver}, options=None):
 
 def range_key(policy: Any) -> Any:
     """Equal for policies that give the same launch. `2.0` equals `2`, so types are looked at."""
-    if type(policy) is int:
+    if type(policy) is int or type(policy) is range:
         return policy
     if type(policy) is not tuple:
         return as_policy(policy).key
-    for extent in policy:
-        if type(extent) is not int:
+    for axis in policy:
+        if type(axis) is not int and type(axis) is not range:
             return as_policy(policy).key
     return policy
 
@@ -100,7 +100,7 @@ class Options(NamedTuple):
     def form(self) -> tuple[Any, ...]:
         """Equal for calls of one plan that one guard can take."""
         outs = tuple(getattr(array, "kind", None) for array in leaves_of(self.out))
-        return type(self.out), outs, self.inclusive
+        return type(self.out), outs, self.inclusive, self.reducer
 
 
 def own_values(steps: Sequence[Step]) -> Iterator[Any]:

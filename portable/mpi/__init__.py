@@ -1,8 +1,9 @@
 """Several processes, through mpi4py: the extra `mpi`. Nothing here starts MPI until it is used."""
 
 from .communicators import world
+from .halos import Halo
 from .messages import recv, send, sendrecv
 from .placement import use
 from .ranks import Ranks
 
-__all__ = ["Ranks", "recv", "send", "sendrecv", "use", "world"]
+__all__ = ["Halo", "Ranks", "recv", "send", "sendrecv", "use", "world"]

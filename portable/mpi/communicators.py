@@ -13,6 +13,7 @@ _LAUNCHED_RANKS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 private: list[Any] = []  # in the order in which they were made, which every rank shares
 
 
+@functools.cache
 def library() -> Any:
     try:
         from mpi4py import MPI

@@ -1,4 +1,8 @@
-"""Sending and receiving Views."""
+"""Sending and receiving Views.
+
+The first message has the View's type and shape and, if they are few, its elements. Otherwise the
+elements follow in pieces, straight from the View's memory where MPI can reach that.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ import functools
 import hashlib
 import math
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +23,10 @@ from portable.views.view import View
 
 from . import communicators
 
+_MOST_ENDS = 1024
 _AXES = HIGHEST_RANK + 2  # with those of a matrix
 _HEADER = np.dtype([("type", "S256"), ("bytes", np.int64), ("shape", np.int64, _AXES)])
+_INLINE_BYTES = 8000 - _HEADER.itemsize  # so the first message is sent at once, with no handshake
 
 
 @functools.cache
@@ -33,19 +39,26 @@ def handles_device_memory() -> bool:
     return False
 
 
+def memory_for_mpi(view: View) -> Any:
+    """The bytes of a View's own memory, if they have no gaps and MPI can reach them."""
+    owner = view.owner
+    if view.layout != "right" or view.size == 0 or view.dtype.names:
+        return None
+    if owner.uses_host_memory:
+        return host_alias(view).reshape(-1).view(np.uint8)
+    if owner.cuda_device is None or not handles_device_memory():
+        return None
+    owner.wait()
+    address = view.buffer.address + view.offset * view.word_size
+    return communicators.library().buffer.fromaddress(address, view.nbytes)
+
+
 class Memory:
     """A View's elements as `bytes` that MPI can reach: its own memory, or a copy on the host."""
 
     def __init__(self, view: View, *, is_read: bool) -> None:
-        self._view, self._copy, owner = view, None, view.owner
-        is_direct = view.layout == "right" and view.size > 0 and not view.dtype.names
-        if is_direct and owner.uses_host_memory:
-            self.bytes: Any = host_alias(view).reshape(-1).view(np.uint8)
-        elif is_direct and owner.cuda_device is not None and handles_device_memory():
-            owner.wait()
-            address = view.buffer.address + view.offset * view.word_size
-            self.bytes = communicators.library().buffer.fromaddress(address, view.nbytes)
-        else:
+        self._view, self._copy, self.bytes = view, None, memory_for_mpi(view)
+        if self.bytes is None:
             self._copy = (
                 np.ascontiguousarray(view.numpy())
                 if is_read
@@ -63,14 +76,61 @@ def _pieces(data: Any) -> list[Any]:
     return [[data[first : first + step], byte] for first in range(0, len(data), step)]
 
 
-def _header(view: View) -> Any:
-    shape, name = view.shape + view.item_shape, str(view.dtype).encode()
+def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    name = str(dtype).encode()
     if len(name) > 256:
         name = name[:200] + hashlib.sha256(name).hexdigest()[:56].encode()
     padded = (*shape, *[-1] * _AXES)[:_AXES]
-    return np.array([(name, math.prod(shape) * view.dtype.itemsize, padded)], _HEADER).view(
-        np.uint8
-    )
+    return np.array([(name, math.prod(shape) * dtype.itemsize, padded)], _HEADER).tobytes()
+
+
+class _End(NamedTuple):
+    """A View that is sent or received, with all that can be worked out from its kind and shape."""
+
+    header: bytes
+    is_inline: bool
+    is_row_major: bool  # and of plain numbers, in the host's memory
+
+
+_ends: dict[tuple[Any, ...], _End] = {}
+
+
+def _end_of(view: View) -> _End:
+    key = view.kind, view.fields[2:-2]  # its shape and strides
+    if not (found := _ends.get(key)):
+        shape = view.shape + view.item_shape
+        is_plain = view.owner.uses_host_memory and not view.element
+        is_inline = math.prod(shape) * view.dtype.itemsize <= _INLINE_BYTES
+        found = _End(_header(view.dtype, shape), is_inline, is_plain and view.layout == "right")
+        if not view.planes and len(_ends) < _MOST_ENDS:
+            _ends[key] = found
+    return found
+
+
+def _first_message(view: View, end: _End) -> bytes:
+    if not end.is_inline:
+        return end.header
+    if end.is_row_major:
+        view.owner.wait()
+        low, high = view.fields[-2:]
+        return end.header + ctypes.string_at(low, high - low)
+    is_plain = view.owner.uses_host_memory and not view.element
+    return end.header + (host_alias(view) if is_plain else view.numpy()).tobytes()
+
+
+def _take_inline(view: View, end: _End, message: bytearray) -> None:
+    if end.is_row_major:
+        view.owner.wait()
+        low, high = view.fields[-2:]
+        ctypes.memmove(
+            low, bytes(message[len(end.header) : len(end.header) + high - low]), high - low
+        )
+        return
+    elements = np.ndarray(view.shape + view.item_shape, view.dtype, message, len(end.header))
+    if view.owner.uses_host_memory and not view.element:
+        host_alias(view)[...] = elements
+    else:
+        deep_copy(view, elements)
 
 
 def _checked(view: Any, rank: Any, comm: Any) -> bool:
@@ -84,24 +144,26 @@ def _checked(view: Any, rank: Any, comm: Any) -> bool:
     return True
 
 
-def _receive(view: View, source: int, tag: int, comm: Any) -> None:
-    header = np.empty(_HEADER.itemsize, np.uint8)
-    comm.Recv(header, source, tag)
-    name, size, extents = header.view(_HEADER)[0].tolist()
-    shape, dtype = (
-        tuple(int(extent) for extent in extents if extent >= 0),
-        name.decode(errors="replace"),
-    )
-    fits = header.tobytes() == _header(view).tobytes()
-    # What does not fit is taken all the same, or its sender would wait.
-    memory = Memory(view if fits else View.empty(size, np.uint8, "numba"), is_read=False)
-    for piece in _pieces(memory.bytes):
-        comm.Recv(piece, source, tag)
-    if not fits:
+def _receive(view: View, message: bytearray, source: int, tag: int, comm: Any) -> None:
+    """`message` is the first, which has come."""
+    end = _end_of(view)
+    if not message.startswith(end.header):
+        name, size, extents = np.frombuffer(message, _HEADER, 1)[0].tolist()
+        # What does not fit is taken all the same, or its sender would wait.
+        for piece in _pieces(np.empty(size if size > _INLINE_BYTES else 0, np.uint8)):
+            comm.Recv(piece, source, tag)
+        shape = tuple(int(extent) for extent in extents if extent >= 0)
         raise ArgumentError(
-            f"rank {source} sent {dtype} of shape {shape}, to a View of {view.dtype} and "
-            f"{view.shape}"
+            f"rank {source} sent {name.decode(errors='replace')} of shape {shape}, to a View of "
+            f"{view.dtype} and {view.shape}"
         )
+    if end.is_inline:
+        _take_inline(view, end, message)
+        return
+    with view.owner.current():  # a CUDA-aware MPI uses the current device
+        memory = Memory(view, is_read=False)
+        for piece in _pieces(memory.bytes):
+            comm.Recv(piece, source, tag)
     memory.write_back()
 
 
@@ -130,28 +192,26 @@ def sendrecv(
     """
     comm = communicators.checked(comm)
     sends, receives = _checked(sent, dest, comm), _checked(received, source, comm)
-    with contextlib.ExitStack() as devices:
-        for view, is_used in (sent, sends), (received, receives):
-            if is_used:  # a CUDA-aware MPI uses the current device
-                devices.enter_context(view.owner.current())
-        _exchange(sent, dest if sends else None, received, source if receives else None, tag, comm)
-
-
-def _exchange(
-    sent: Any, dest: int | None, received: Any, source: int | None, tag: int, comm: Any
-) -> None:
     requests = []
-    if dest is not None:
-        is_shared = source is not None and sent.overlaps(received)
-        memory = Memory(View(sent) if is_shared else sent, is_read=True)
-        requests = [
-            comm.Isend(piece, dest, tag) for piece in (_header(sent), *_pieces(memory.bytes))
-        ]
+    if receives:
+        received.require_own_memory()
+    if sends:
+        end = _end_of(sent)
+        requests.append(comm.Isend(_first_message(sent, end), dest, tag))
+        if not end.is_inline:
+            with sent.owner.current():
+                memory = Memory(
+                    View(sent) if receives and sent.overlaps(received) else sent, is_read=True
+                )
+                requests += [comm.Isend(piece, dest, tag) for piece in _pieces(memory.bytes)]
     try:
-        if source is not None:
-            _receive(received, int(source), tag, comm)
+        if receives:
+            message = bytearray(_HEADER.itemsize + _INLINE_BYTES)
+            comm.Recv(message, source, tag)
+            _receive(received, message, int(source), tag, comm)  # type: ignore[arg-type]
     finally:
-        communicators.library().Request.Waitall(requests)
+        for request in requests:
+            request.Wait()
 
 
 def send(view: View, dest: int | None, tag: int = 0, comm: Any = None) -> None:

@@ -6,8 +6,6 @@ import atexit
 import contextlib
 import functools
 import pickle
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -15,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from portable.errors import ArgumentError, PortableError, RankError
 
 from . import communicators
+from .interrupts import Undisturbed
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,30 +21,13 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 _SPIN, _LONGEST_NAP, _PATIENCE = 1e-3, 0.02, 0.5  # seconds
 _LEAVING, _ALARM = "leaving", 1  # a step, and a tag
+_NOTE_BYTES = 256  # of each rank, in the first round of a meeting
+_NO_NOTE = pickle.dumps(None)
 
 
 def is_agreed(error: BaseException | None) -> bool:
     """Whether every rank is raising it."""
     return hasattr(error, "_is_agreed")
-
-
-@contextlib.contextmanager
-def _undisturbed(*, is_deaf: bool = False) -> Iterator[None]:
-    """Ctrl-C waits for the end of the block, since half a collective call would hang the rest."""
-    is_main, caught = threading.current_thread() is threading.main_thread(), list[int]()
-    numbers = [
-        number for number in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(number)
-    ]
-    handlers = {
-        kind: signal.signal(kind, lambda number, _: caught.append(number)) for kind in numbers
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    if heard := [number for number in caught if not (is_deaf and number == signal.SIGINT)]:
-        signal.raise_signal(heard[0])
 
 
 def _for_others(error: BaseException, rank: int) -> BaseException:
@@ -85,22 +67,26 @@ class Ranks:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.end(error)
+
+    def end(self, error: BaseException | None) -> None:
+        """What the end of a `with` block does: the others hear of the error, if there is one."""
         if self.size > 1 and not is_agreed(error):
-            with _undisturbed():
+            with Undisturbed():
                 _meet(self._own, "end", None, error)
 
     @contextlib.contextmanager
     def collective(self, step: str, value: Any = None) -> Iterator[tuple[Any, list[Any]]]:
         """Gives a private communicator, once all ranks are here and well, and each one's value."""
-        with _undisturbed():
+        with Undisturbed():
             yield self._own, _meet(self._own, step, value, None)
 
-    def allgather(self, value: T) -> list[T]:
-        """Each rank's value, which should be small."""
+    def allgather(self, value: T, step: str = "allgather") -> list[T]:
+        """Each rank's value, which should be small. `step` names the call, for an error."""
         if self.size == 1:
             return [value]
-        with self.collective("allgather", value) as (_, values):
-            return values
+        with Undisturbed():
+            return _meet(self._own, step, value, None)
 
     def _pickled(self, name: str, value: Any, *arguments: int) -> Any:
         from mpi4py.util import pkl5  # it has no limit on a message's size
@@ -122,7 +108,7 @@ class Ranks:
 
     def from_first(self, work: Callable[[], T]) -> T:
         """Rank 0 does the work, and all get its result. It alone hears Ctrl-C meanwhile."""
-        with _undisturbed(is_deaf=True) if self.rank else contextlib.nullcontext():
+        with Undisturbed(is_deaf=True) if self.rank else contextlib.nullcontext():
             return self.broadcast(None if self.rank else work())  # type: ignore[no-any-return]
 
     def add_up(self, array: NDArray[Any]) -> None:
@@ -168,9 +154,9 @@ class Ranks:
         return ranks
 
 
-def _wait_for_all(comm: Any, has_failed: bool) -> list[Any]:
+def _wait_for_all(comm: Any, arrived: Any, has_failed: bool) -> list[Any]:
     """It naps, since MPI would spin on a core that others need. Gives any alarms that it sent."""
-    arrived, started, alarms = comm.Ibarrier(), time.monotonic(), list[Any]()
+    started, alarms = time.monotonic(), list[Any]()
     while not (arrived.Test() or arrived.Test()):  # one test may only advance it by a step
         waited = time.monotonic() - started
         if has_failed and waited > _PATIENCE and not alarms:
@@ -181,7 +167,21 @@ def _wait_for_all(comm: Any, has_failed: bool) -> list[Any]:
 
 
 def _meet(comm: Any, step: str, value: Any, error: BaseException | None) -> list[Any]:
-    alarms = _wait_for_all(comm, error is not None)
+    """One round of short notes will do, unless a value is long or something has gone wrong."""
+    note = _NO_NOTE if error is not None else pickle.dumps((step, value))
+    note = (note if len(note) <= _NOTE_BYTES else _NO_NOTE).ljust(_NOTE_BYTES)
+    received = memoryview(bytearray(_NOTE_BYTES * comm.size))
+    alarms = _wait_for_all(comm, comm.Iallgather(note, received), error is not None)
+    notes = [pickle.loads(received[first:]) for first in range(0, len(received), _NOTE_BYTES)]
+    values = [own[1] for own in notes if own and own[0] == step]
+    if len(values) == len(notes):
+        return [step] * len(notes) if step == _LEAVING else values
+    return _meet_in_full(comm, step, value, error, alarms)
+
+
+def _meet_in_full(
+    comm: Any, step: str, value: Any, error: BaseException | None, alarms: list[Any]
+) -> list[Any]:
     shared = error and _for_others(error, comm.rank)
     steps, values, errors, alarmed = zip(
         *comm.allgather((step, value, shared, bool(alarms))), strict=True
@@ -220,7 +220,7 @@ def _say_farewell_at_exit() -> None:
 
     def farewell() -> None:
         for comm in () if communicators.library().Is_finalized() else communicators.private:
-            with _undisturbed():
+            with Undisturbed():
                 while set(_meet(comm, _LEAVING, None, None)) != {_LEAVING}:
                     pass
 

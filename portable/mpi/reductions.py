@@ -9,13 +9,13 @@ from __future__ import annotations
 import bisect
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from portable.compiler.library import BLOCK
 from portable.compiler.program import Aliasing
-from portable.errors import ArgumentError
 from portable.language.policies import MDRangePolicy, RangePolicy, as_policy
 from portable.language.reducers import NO_POSITION
 from portable.launch.call import Call, steps_of
@@ -27,6 +27,7 @@ from portable.programs.stages import REDUCE_PARTIALS, Chain
 from portable.views.view import View
 
 from .ranks import Ranks
+from .shares import shares_of
 
 Columns = list[Any]  # an array on the host for each number of the value
 Chunk = Callable[[int, int], Columns]  # for this rank's items from one place to another
@@ -75,6 +76,15 @@ def _totals(call: Call, job: Job, *, of_partials: bool) -> list[View]:
     return columns
 
 
+def _shared(call: Call, first: int, end: int, *, in_blocks: bool) -> Columns:
+    """The contributions of those items, or the results of their blocks."""
+    columns = _new_columns(call, (end - first) // BLOCK if in_blocks else end - first)
+    if first < end:
+        outputs = _values_of(columns)
+        start([call.plan.grid.share(call.job, first, end, outputs, in_blocks=in_blocks)], call)
+    return _on_host(columns)
+
+
 def _job_of(call: Call, stored: list[View]) -> Job:
     policy = as_policy(len(stored[0]))
     return Job(_values_of(stored), policy, Aliasing.NONE, call.threads, (), call.job.kept)
@@ -103,8 +113,14 @@ def _one_level(ranks: Ranks, call: Call, counts: list[int], items: Chunk, blocks
     if head:
         owner = bisect.bisect_right(starts, starts[ranks.rank] // BLOCK * BLOCK) - 1
         outgoing[owner] = items(0, head)
-    last = _joined([items(tail, count), *filter(None, ranks.alltoall(outgoing))])
-    return _joined([blocks(head, tail), _on_host(_folded(call, _on_device(call, last)))])
+    whole, last = blocks(head, tail), [items(tail, count)] if tail < count else []
+    if any(first % BLOCK for first in starts[:-1]):
+        last += filter(None, ranks.alltoall(outgoing))
+    return (
+        _joined([whole, _on_host(_folded(call, _on_device(call, _joined(last))))])
+        if last
+        else whole
+    )
 
 
 def _joined(parts: list[Columns]) -> Columns:
@@ -128,12 +144,6 @@ def _stored(call: Call, views: list[View]) -> tuple[Chunk, Chunk]:
 
 def _whole_range(policies: list[MDRangePolicy]) -> MDRangePolicy:
     filled = [policy for policy in policies if policy.count] or policies[:1]
-    if len({policy.extent[1:] for policy in filled}) > 1:
-        raise ArgumentError(
-            "the ranks' ranges are joined along the first axis, so the others must match"
-        )
-    if len({(policy.step, policy.form.is_league) for policy in policies}) > 1:
-        raise ArgumentError("the ranks' ranges are joined, so they must have the same step")
     first, rows = policies[0], sum(policy.extent[0] for policy in filled)
     end = first.index_at((rows, *filled[0].extent[1:]))
     return MDRangePolicy(first.origin, end, step=first.step or None)
@@ -143,8 +153,8 @@ def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
     """The numbers of the result, and the ranks' ranges as one."""
     plan, policy, reduction = call.plan, call.policy, call.plan.code.reduction
     assert reduction is not None
-    ranks.require_same("a reduction's types", lambda: [number.dtype for number in plan.identity])
-    policies = ranks.allgather(policy)
+    types = "".join(number.dtype.char for number in plan.identity)
+    policies = [share.policy for share in shares_of(ranks, types, policy)]
     whole, counts = _whole_range(policies), [own.count for own in policies]
     shift = sum(counts[: ranks.rank])
     if policy.form.rank == 1:  # a location is then an index, and not a position
@@ -163,10 +173,14 @@ def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
         return call._replace(policy=RangePolicy(policy.origin[0] + first, policy.origin[0] + end))
 
     is_row = policy.form.rank == 1 and not (policy.form.is_league or policy.step)
+    is_plain = not plan.kernel.reproducible  # whose sums are rounded once a launch
     if not any(number.dtype.kind == "f" for number in plan.identity):  # any grouping gives the same
         counts, numbers = [1] * ranks.size, [np.array([number]) for number in _own_result(call)]
         items, blocks = _stored(call, _on_device(call, numbers))
-    elif not is_row or plan.grid.is_costly(policy) or plan.kernel.reproducible:
+    elif is_plain and reduction.commutes and plan.grid.can_share(call.job):
+        items = partial(_shared, call, in_blocks=False)
+        blocks = partial(_shared, call, in_blocks=True)
+    elif not (is_plain and is_row) or plan.grid.is_costly(policy):
         items, blocks = _stored(call, _contributions(call))
     else:
 
@@ -179,8 +193,20 @@ def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
 
     columns = _one_level(ranks, call, counts, located(items), located(blocks))
     if not reduction.commutes:
-        return _chained(call, _joined(ranks.allgather(columns))), whole
+        return _chained(call, _joined(_gathered(ranks, columns))), whole
+    if whole.count <= BLOCK * BLOCK:  # so every rank may as well fold all blocks' results
+        totals = _joined(_gathered(ranks, columns))
+        if len(totals[0]) > 1:
+            totals = _on_host(_folded(call, _on_device(call, totals)))
+        return [column[0] for column in totals if len(column)] or plan.identity, whole
     while sum(counts := ranks.allgather(len(columns[0]))) > 1:
         columns = _one_level(ranks, call, counts, *_stored(call, _on_device(call, columns)))
     found = filter(None, ranks.allgather([column[0] for column in columns if len(column)]))
     return next(found, plan.identity), whole
+
+
+def _gathered(ranks: Ranks, columns: Columns) -> list[Columns]:
+    """Each rank's. Bytes are far quicker to pickle than arrays."""
+    parts = ranks.allgather([column.tobytes() for column in columns])
+    types = [column.dtype for column in columns]
+    return [list(map(np.frombuffer, part, types)) for part in parts]

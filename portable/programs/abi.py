@@ -19,8 +19,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from portable.compiler.passes.private_copies import Sizes
 from portable.compiler.program import ArrayParameter, Program
+from portable.compiler.sizes import Sizes
 from portable.compiler.types.values import ArrayType, LiteralType, Static, ValueType
 from portable.support.nesting import flatten
 

@@ -40,7 +40,9 @@ def build_program(
     form: Form,
 ) -> Program:
     box, is_strided = (ir.INT64,) * call.rank, form.is_strided and call.kernel is not None
-    origin = (*box, *box) if is_strided else box
+    known = form.known_steps[::-1] if transposed else form.known_steps
+    steps = [Static(step) if step else ir.INT64 for step in known] or box
+    origin = (*box, *steps) if is_strided else box
     passed = call.arguments, ir.INT64, ir.INT64, origin, box, call.outputs
     implicit = implicit_arguments.for_kernel(session.target, None)
     fixed = Static(call.kernel), Static(reduction), call.option

@@ -36,6 +36,7 @@ from .stages import (
     ReduceSingly,
     ReduceStrips,
     ScanBlocks,
+    Share,
     Stage,
     reads_kernel,
 )
@@ -108,7 +109,11 @@ class Scheduling(NamedTuple):
                 return cpu.for_columns if by_columns else cpu.for_each, self.order.transposed
             case ReduceBlocks() | ReduceAtOnce():
                 schedule = cpu.reduce_columns if stage.by_columns else cpu.reduce_blocks
-                return schedule, self._rows(stage.of_partials), type(stage) is ReduceAtOnce
+                return schedule, self._rows(stage.of_partials), type(stage) is ReduceAtOnce, False
+            case Share(in_blocks=True):
+                return cpu.reduce_blocks, self._rows(folds=False), False, True
+            case Share():
+                return cpu.store_items, None
             case ScanBlocks():
                 return cpu.scan_blocks, stage.inclusive
             case InOrder(_, inclusive):

@@ -53,6 +53,12 @@ class ReduceBlocks(NamedTuple):
     by_columns: bool = False
 
 
+class Share(NamedTuple):
+    """A stretch of one rank's items on a CPU: a result for each block of it, or for each item."""
+
+    in_blocks: bool
+
+
 class ReduceAtOnce(NamedTuple):
     """The last two rounds, on a device whose groups can hand each other results."""
 
@@ -107,7 +113,9 @@ class Around(NamedTuple):
 
 ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
 ReduceStage: TypeAlias = ReduceBlocks | ReduceAtOnce | ReduceSingly | ReduceStrips | FoldBlocks
-Stage: TypeAlias = ItemStage | ForTeams | ReduceStage | ScanBlocks | InOrder | Chain | Around
+Stage: TypeAlias = (
+    ItemStage | ForTeams | ReduceStage | Share | ScanBlocks | InOrder | Chain | Around
+)
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)
 
 

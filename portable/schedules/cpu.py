@@ -46,6 +46,22 @@ def for_each(arguments, count, grain, begin, extent, outputs, kernel, reduction,
 
 
 @library
+def store_items(arguments, count, grain, begin, extent, outputs, kernel, reduction, option):
+    """One group stores the contributions of the items from the `grain`th on."""
+    position, start = grain, unravel(grain, extent)
+    row, column = start[:-1], start[-1]
+    while position < count:
+        run = min(count - position, extent[-1] - column)
+        for step in item_range(run):
+            index = shifted((*row, column + step), begin)
+            value = contribution(kernel, arguments, reduction, index, position + step)
+            scatter(outputs, position + step - grain, value)
+        position += run
+        if len(extent) > 1:
+            row, column = next_row(row, extent), 0
+
+
+@library
 def _by_columns(
     position, last, begin, extent, kernel, arguments, reduction, outputs, origin, transposed
 ):
@@ -101,10 +117,12 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
     """One block of the fixed tree, whose values make rows of `LANES`.
 
     Taking several `rows` at a time spares stores. With 0, a plain loop gives the same result.
+    If it `is_shifted`, the blocks start after `grain` items.
     """
-    rows, is_last = option
+    rows, is_last, is_shifted = option
     in_order = rows == 0
-    position = group_index() * BLOCK
+    skipped = grain if is_shifted else 0
+    position = skipped + group_index() * BLOCK
     last = min(position + BLOCK, count)
     total = identity(reduction)
     if not in_order:
@@ -123,7 +141,7 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
     start = unravel(position, extent)
     row, column = start[:-1], start[-1]
     while position < last:
-        first = position % LANES
+        first = (position - skipped) % LANES
         run = last - position if in_order else min(last - position, LANES - first)
         if len(extent) > 1:
             run = min(run, extent[-1] - column)

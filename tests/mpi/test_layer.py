@@ -33,20 +33,25 @@ def test_views_are_sent(tmp_path, name):
         from support.targets import open_target
         pt.mpi.communicators.LARGEST_MESSAGE = 100
         after, before = (comm.rank + 1) % 3, (comm.rank - 1) % 3
-        grids = np.arange(3 * 600.0).reshape(3, 20, 30)
+        grids = np.arange(3 * 1200.0).reshape(3, 40, 30)
         with pt.use(open_target("{name}")):
-            own, other = pt.View(grids[comm.rank]), pt.View.zeros((20, 30), layout="left")
+            own, other = pt.View(grids[comm.rank]), pt.View.zeros((40, 30), layout="left")
             pt.mpi.sendrecv(own, after, other, before)
             pt.mpi.sendrecv(own, after, own, before)
             assert (other.numpy() == grids[before]).all() and (own.numpy() == grids[before]).all()
             if comm.rank == 0:
                 pt.mpi.send(own[:, 2], 1), pt.mpi.send(own, 1), pt.mpi.send(own[:0], 1)
+                pt.mpi.send(own[0], 1), pt.mpi.send(own[1], 1)
             if comm.rank == 1:
                 pt.mpi.recv(own[:, 5], 0)
                 assert (own.numpy()[:, 5] == grids[2][:, 2]).all()
-                with pytest.raises(pt.ArgumentError, match=r"rank 0 sent float64 of shape .20, 30"):
+                with pytest.raises(pt.ArgumentError, match=r"rank 0 sent float64 of shape .40, 30"):
                     pt.mpi.recv(own[0], 0)
                 pt.mpi.recv(own[:0], 0)
+                with pytest.raises(pt.ArgumentError, match=r"rank 0 sent float64 of shape .30,"):
+                    pt.mpi.recv(own, 0)
+                pt.mpi.recv(own[3], 0)
+                assert (own.numpy()[3] == grids[2][1]).all()
         """)  # fmt: skip
 
 
@@ -70,9 +75,9 @@ def test_cuda_aware_mpi_gets_a_pointer_on_the_current_gpu(tmp_path):
 
         MPI.buffer = SimpleNamespace(fromaddress=reach)
         with pt.mpi.use("cuda"):
-            own, other = pt.View(np.arange(9) + comm.rank), pt.View.zeros(9, int)
+            own, other = pt.View(np.arange(999) + comm.rank), pt.View.zeros(999, int)
             pt.mpi.sendrecv(own, 1 - comm.rank, other, 1 - comm.rank)
-            assert (other.numpy() == np.arange(9) + 1 - comm.rank).all()
+            assert (other.numpy() == np.arange(999) + 1 - comm.rank).all()
         assert (seen, driver.contexts) == ([(comm.rank, comm.rank)] * 2, {comm.rank})
         """, env={"PORTABLE_MPI_DEVICE_MEMORY": "1"})  # fmt: skip
 
@@ -123,6 +128,48 @@ def test_a_reduction_has_one_processs_bits(tmp_path, name):
                 out = pt.View.zeros(1, pt.int64)
                 pt.parallel_reduce(range(first, end), odd, whole, out=out, comm=comm)
                 assert out[0] == (data[: cuts[-1]] > 0).sum()
+        """)  # fmt: skip
+
+
+@pytest.mark.parametrize("name", BACKENDS)
+def test_a_grids_reductions_have_one_processs_bits(tmp_path, name):
+    assert_passes(3, tmp_path, f"""
+        from support.targets import open_target
+
+        @pt.kernel
+        def cell(i, j, x):
+            return x[i, j]
+
+        @pt.kernel
+        def visit(i, j, x, visits):
+            visits[i, j] += 1
+            return x[i, j]
+
+        rng, last = np.random.default_rng(0), pt.Reducer(lambda a, b: b + a * 0, 0.0)
+        normal, zeros = rng.normal(size=(400, 301)), rng.choice([0.0, -0.0], (400, 301))
+        holed, huge = normal.copy(), rng.integers(2**61, 2**62, (400, 301))
+        holed[399, 7] = np.nan
+        cases = [(normal, pt.Sum), (normal, pt.Min), (normal, last), (zeros, pt.Min)]
+        cases += [(holed, pt.Max), (huge, pt.Sum), (normal > 3, pt.Any)]
+        with pt.use(open_target("{name}")):
+            for cuts in [0, 130, 131, 400], [0, 0, 257, 400]:
+                own = range(*cuts[comm.rank : comm.rank + 2]), 301
+                for data, reducer in cases:
+                    x = pt.View(data)
+                    expected = pt.parallel_reduce(x.shape, cell, x, reducer=reducer)
+                    for _ in range(3):  # the last is a repeat, which takes a shorter way
+                        found = pt.parallel_reduce(own, cell, x, reducer=reducer, comm=comm)
+                        assert repr(found) == repr(expected), (reducer, found, expected)
+                x, visits = pt.View(normal), pt.View.zeros(normal.shape, int)
+                found = pt.parallel_reduce(own, visit, x, visits, comm=comm)
+                assert found == pt.parallel_reduce(x.shape, cell, x)
+                assert (visits.numpy().T == np.isin(range(400), own[0])).all()
+            with pytest.raises(pt.ArgumentError, match="types must be the same"):
+                pt.parallel_reduce((1, 1), cell, pt.View(huge if comm.rank else normal), comm=comm)
+            with pytest.raises(pt.ArgumentError, match="the others must match"):
+                pt.parallel_reduce((1, 1 + comm.rank), cell, x, reducer=pt.Min, comm=comm)
+            with pytest.raises(pt.BoundsError):
+                pt.parallel_reduce((200 * comm.rank + 1, 1), cell, x, reducer=pt.Min, comm=comm)
         """)  # fmt: skip
 
 

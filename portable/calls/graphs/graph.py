@@ -12,6 +12,7 @@ from portable.errors import ArgumentError
 from portable.launch import running
 from portable.launch.call import Call
 from portable.launch.recording import Recording
+from portable.launch.replaying import Replaying
 from portable.launch.watching import Watch
 from portable.runtime import profiling
 from portable.runtime.backend import Flag
@@ -19,7 +20,6 @@ from portable.runtime.selection import choice, choosing
 from portable.views.view import View
 
 from .fusion import Group, fused
-from .replaying import Replaying
 
 _FOR_EVER = 2**63 - 1
 

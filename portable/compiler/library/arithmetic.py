@@ -3,9 +3,9 @@
 
 import math
 
-from portable.language.builtins import clz
+from portable.language.builtins import clz, unlikely
 from portable.language.dtypes import float64, int64, uint8, uint64
-from portable.language.functions import library
+from portable.language.functions import cold, library
 
 from .intrinsics import (
     bits_of,
@@ -48,6 +48,20 @@ def modulo_signed(a, b):
     return left + b if left != 0 and (left ^ b) < 0 else left
 
 
+@cold
+def _modulo_of_any(a, b):
+    return modulo_signed(a, b)
+
+
+@library
+def modulo_of_neighbour(a, b):
+    """As `modulo_signed`, but quicker where `a` is at most one period outside."""
+    wrapped = a + (b if a < 0 else 0) - (b if a >= b else 0)
+    if unlikely((wrapped < 0) | (wrapped >= b)):
+        wrapped = _modulo_of_any(a, b)
+    return wrapped
+
+
 @library
 def divide_float(a, b):
     if b == 0:
@@ -64,11 +78,20 @@ def divide_float(a, b):
 
 
 @library
-def modulo_float(a, b):
+def _modulo_by_division(a, b):
     left = math.fmod(a, b)
     if left == 0:
         return math.copysign(0.0, b)
     return left + b if (b < 0) != (left < 0) else left
+
+
+@library
+def modulo_float(a, b):
+    """A position in a periodic box is seldom a whole period outside, so one addition wraps it."""
+    wrapped = a + ((b if a < 0 else 0) - (b if a >= b else 0))
+    if unlikely(not ((a >= -b) & (a < b + b))):
+        wrapped = _modulo_by_division(a, b)
+    return wrapped
 
 
 @library

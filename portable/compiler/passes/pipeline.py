@@ -22,6 +22,7 @@ from portable.compiler.dead_code import (
 )
 from portable.compiler.program import Aliasing, Program
 from portable.compiler.simt.assumptions import Bounds
+from portable.compiler.sizes import Sizes
 from portable.compiler.target import Device, Specialiser, Target
 from portable.errors import ArgumentError, SourceLocation
 
@@ -31,8 +32,10 @@ from .exits import with_exits
 from .features import lacking, refuse_breakpoints, refuse_uses
 from .hoisting import with_hoisted_checks
 from .packing import with_packed_parameters
-from .private_copies import Sizes, only_updated, with_private_copies
+from .private_copies import only_updated, with_private_copies
 from .reporting import with_details, with_report
+from .unrolling import has_loops_over_tuples, with_tuples_picked
+from .wrapping import has_periodic_indices, with_quick_wrapping
 
 Subject = TypeVar("Subject", ir.Function, Program)
 Facts = TypeVar("Facts")
@@ -68,7 +71,7 @@ def _in_lanes(program: Program, setting: Setting) -> Program:
     from portable.compiler.vectoriser.loops import in_lanes  # a cached kernel need not load it
 
     assert setting.device.processor
-    return in_lanes(program, setting.device.processor, only_updated(program).keys())
+    return in_lanes(program, setting.device.processor, only_updated(program).keys(), setting.sizes)
 
 
 def _simt(module: str) -> Any:
@@ -138,6 +141,20 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
         "refuse breakpoints",
         lambda program, on: refuse_breakpoints(program),
         lambda program, on: not on.device.interprets and program.uses("breakpoint"),
+    ),
+    Pass(
+        "unroll loops over tuples",
+        lambda program, _: with_tuples_picked(program),
+        lambda program, on: not on.device.interprets and has_loops_over_tuples(program),
+        is_optional=True,
+    ),
+    Pass(
+        "wrap periodic indices",
+        lambda program, on: with_quick_wrapping(program, on.specialise),
+        lambda program, on: (
+            not (on.device.interprets or on.device.is_gpu) and has_periodic_indices(program)
+        ),
+        is_optional=True,
     ),
     Pass(
         "iterations in vector lanes",

@@ -8,14 +8,14 @@ Whether the array is small enough is found as the launch runs.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 from portable.compiler import ir
 from portable.compiler.names import Names
 from portable.compiler.program import Aliasing, Program, Remark
+from portable.compiler.sizes import SizeReader, Sizes
 
 from .updates import before_returns, opening_of, updated_by, with_updates_replaced
 
@@ -23,13 +23,6 @@ ROOM = 128 << 10  # bytes, for all copies: a part of a core's second cache
 SHARED_ROOM = 16 << 10  # on a GPU
 _ALWAYS_WORTH = 1024  # cells, which take a moment to clear however few the items are
 _ZERO, _ONE = ir.index(0), ir.index(1)
-
-
-class Sizes(NamedTuple):
-    """The slots of a launch's count of items, and of each array's extents and strides."""
-
-    items: int
-    axes: Mapping[ir.Origin, Sequence[tuple[int, int]]]
 
 
 class _Copy(NamedTuple):
@@ -87,18 +80,9 @@ class _Copying:
     def run(self, sizes: Sizes) -> Program:
         program, copy = self._program, self._copy
         entry = with_updates_replaced(program.entry, self._origin, copy, self._update)
-        given: dict[int, ir.Var] = dict(zip(program.slots, program.entry.parameters, strict=True))
-        extra: dict[int, ir.Var] = {}
-
-        def value(slot: int) -> ir.Var:
-            return given.get(slot) or extra.setdefault(slot, self._variable(ir.INT64, "size"))
-
-        reaches = (
-            ir.on_indices("mul", ir.on_indices("sub", value(extent), _ONE), value(stride))
-            for extent, stride in sizes.axes[self._origin]
-        )
-        last: ir.Expr = reduce(lambda total, term: ir.on_indices("add", total, term), reaches)
-        worth = ir.on_indices("max", value(sizes.items), ir.index(_ALWAYS_WORTH))
+        reader = SizeReader(program, sizes, self._names)
+        last = reader.last_element(self._origin)
+        worth = ir.on_indices("max", reader.items(), ir.index(_ALWAYS_WORTH))
         fits = _is_below(copy.length, ir.on_indices("min", worth, ir.index(self._capacity)))
         cell, start = self._variable(ir.INT64, "cell"), ir.identity(self._kind, self._element)
         opening: ir.Block = (
@@ -119,7 +103,7 @@ class _Copying:
         )
         entry = replace(
             entry,
-            parameters=(*program.entry.parameters, *extra.values()),
+            parameters=program.entry.parameters,
             storage=(*entry.storage, ir.Storage(copy.own, self._capacity)),
             body=body,
         )
@@ -128,12 +112,9 @@ class _Copying:
             + (" in shared memory" if self._threads else "")
             + f", if it has at most {self._capacity:,} cells"
         )
-        return replace(
-            program,
-            entry=entry,
-            slots=(*program.slots, *extra),
-            has_private_copies=True,
-            remarks=(*program.remarks, Remark(text)),
+        remarks = *program.remarks, Remark(text)
+        return reader.passed_to(
+            replace(program, entry=entry, has_private_copies=True, remarks=remarks)
         )
 
     def _merge(self, start: ir.Const) -> ir.For:

@@ -33,10 +33,9 @@ class Arithmetic:
         self.limits: dict[Atom, None] = {}
         self.saves_division = False
         # Where a loop inside moves the edges, a block must find for itself that it is clear of
-        # them.
-        self.usually: dict[
-            Number, tuple[Linear, Atom]
-        ] = {}  # what a value is, and on what condition
+        # them. This has what a value usually is, and on what condition.
+        self.usually: dict[Number, tuple[Linear, Atom]] = {}
+        self.halved: dict[Number, Linear] = {}  # for `i // 2 + n`, the count that it is half of
 
     def apply(self, of: ir.Scalar, name: str, given: list[Number], mask: Mask) -> Number:
         emit, name = self.emit, _WRAPPING.get(name, name)
@@ -66,7 +65,21 @@ class Arithmetic:
         result = Varying(emit.op(of, name, *vectors, is_own=True))
         if of is ir.INT64 and name in ("add", "sub", "min", "max"):
             self._note_usual(result, name, *given)
+        if of is ir.INT64 and name in ("add", "sub", "shr"):
+            self._note_halved(result, name, *given)
         return result
+
+    def _note_halved(self, result: Varying, name: str, left: Number, right: Number) -> None:
+        if name == "add" and isinstance(left, Uniform):
+            left, right = right, left
+        if name == "shr":
+            if constant(right) == 1 and isinstance(left, Linear) and left.stride == ir.index(1):
+                self.halved[result] = left
+        elif isinstance(right, Uniform) and (count := self.halved.get(left)):
+            twice = self.emit.scalar(ir.INT64, "add", right.value, right.value)
+            self.halved[result] = count._replace(
+                base=self.emit.scalar(ir.INT64, name, count.base, twice)
+            )
 
     def _usual(self, value: Number) -> tuple[Linear, Atom] | None:
         is_counting = isinstance(value, Linear) and value.stride == ir.index(1)

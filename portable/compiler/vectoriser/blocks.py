@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 
 from portable.compiler import ir
@@ -29,11 +29,13 @@ class Subject:
 
     loop: ir.For
     reductions: dict[ir.Var, str]
-    is_stable: Callable[[ir.Pointer], bool]
-    copied: Set[ir.Origin]
+    is_stable: Callable[[ir.Pointer], bool]  # whether nothing in the loop changes an array
+    copied: Set[ir.Origin]  # the arrays whose atomics a later pass makes cheap
+    last_elements: Mapping[ir.Var, ir.Var]  # for some arrays' pointers, the offsets of those
     processor: Processor
     source: Source
     lanewise: Lanewise
+    unrolls: bool = True  # whether short loops inside it may be written out
 
     @property
     def length(self) -> int | None:
@@ -63,8 +65,10 @@ class Blocks:
         self._is_masked = is_masked
         self.emit = emit = Emitter(names, lanes, subject.processor.vector_bytes)
         self.arithmetic = Arithmetic(emit, subject.lanewise, may_split=subject.length is None)
-        self.memory = Memory(self.arithmetic, subject.is_stable, subject.copied)
-        self.statements = Statements(self.memory, subject.source)
+        self.memory = Memory(
+            self.arithmetic, subject.is_stable, subject.copied, subject.last_elements
+        )
+        self.statements = Statements(self.memory, subject.source, unrolls=subject.unrolls)
         self._body = jumps.without_continues(self.loop, subject.source.variable)
         self._position, self._run, self._whole = (
             emit.variable(ir.INT64, name) for name in ("position", "run", "in_blocks")
@@ -79,6 +83,11 @@ class Blocks:
     @property
     def gain(self) -> float:
         return (self.work.scalar + 1) * self.lanes / (self.work.vector + 1)
+
+    @property
+    def size(self) -> float:
+        """Roughly how many instructions a block is."""
+        return costs.size_of(self._main.body, self.emit.vector_bytes)
 
     def _block(self, end: ir.Var | None) -> tuple[ir.For, Work]:
         """A loop over blocks, whose stop is yet to be set. Lanes from `end` on are off."""
@@ -121,7 +130,7 @@ class Blocks:
             emit.assign(name, ir.Op(of, "add", (name, ir.Op(of, "lane", (vector, ir.index(lane))))))
         work, wait = emit.scope.work, costs.FLOAT_LATENCY
         emit.scope.work = Work(
-            max(work.scalar, wait), max(work.vector + 2 * self.lanes, wait * self.lanes)
+            max(work.scalar, wait), max(work.vector + 2 * self.lanes, wait * self.lanes), work.inner
         )
 
     def _before(self, end: ir.Var) -> Mask:
@@ -199,7 +208,9 @@ class Blocks:
             fewest = 1 if self.subject.processor.is_eager else round(lanes / self.gain) + 1
             rounded = _index("select", _compare("lt", rest, ir.index(fewest)), rounded, run)
         blocks = ir.Assign(whole, rounded), replace(self._main, stop=whole)
-        if not (self._is_masked or self.arithmetic.saves_division):
+        is_short = 2 * self.size <= costs.MOST_INSTRUCTIONS  # so a second copy is affordable
+        if is_short and not (self._is_masked or self.arithmetic.saves_division):
+            self.statements.start_again()
             margins = set(self.memory.need_margins)
             last, work = self._block(run)
             if work.vector < (self.work.scalar + 1) * lanes / 2:
@@ -210,6 +221,7 @@ class Blocks:
         rest_of_run = replace(
             self.loop, start=self._after(whole), stop=stop, body=one_by_one,
             simd=None if self._is_masked else False, shared=False, of_items=False,
+            is_remainder=not self._is_masked,
         )  # fmt: skip
         return (*blocks, ir.Assign(stop, self._after(run)), rest_of_run)
 
@@ -222,7 +234,7 @@ class Blocks:
         while lanes > 2:
             lanes //= 2
             half = ir.Vector(of, lanes)
-            halves = tuple(ir.Op(half, side, (held,)) for side in ("low_half", "high_half"))
+            halves = tuple(ir.pick(held, held, range(first, first + lanes)) for first in (0, lanes))
             held = self.emit.variable(half, name.name)
             steps.append(ir.Assign(held, ir.Op(half, operation, halves)))
         pair = tuple(ir.Op(of, "lane", (held, ir.index(offset))) for offset in (0, 1))

@@ -109,7 +109,14 @@ class Attempt:
     def _waits_for_memory(self) -> bool:
         return any(getattr(node, "name", "") == "gather" for node in ir.walk(self.scope.block))
 
-    def finish(self, loops: ir.Block, waiting: float) -> None:
+    def finish(
+        self,
+        loops: ir.Block,
+        waiting: float,
+        rounds: int | None = None,
+        *,
+        could_take_lanes: bool = False,
+    ) -> None:
         emit, work = self._emit, self.scope.work
         emit.scope.block += (*self._opening, *loops)
         emit.scope.is_safe = False
@@ -117,5 +124,8 @@ class Attempt:
         self._outer.update(self._after)
         held = map(merging.held_in, self._inside.values())
         least = costs.latency(self.scope.block, (x for x in held if isinstance(x.type, ir.Vector)))
-        each = Work(max(work.scalar + 1, least), max(work.vector + 1, least))
-        emit.charge(each, costs.ITERATIONS, costs.ITERATIONS * waiting)
+        rounds, inner = rounds or costs.ITERATIONS, work.inner
+        if could_take_lanes:
+            inner = (work.scalar + 1) * (1 - 1 / emit.lanes)
+        each = Work(max(work.scalar + 1, least), max(work.vector + 1, least), inner)
+        emit.charge(each, rounds, rounds * waiting)

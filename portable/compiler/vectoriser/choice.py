@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from portable.compiler import ir
 
-from . import dependences, jumps
+from . import costs
 from .arithmetic import DIVISIONS
 from .blocks import Blocks
 from .values import Linear, Number, ScalarLoopError, Uniform, Varying
@@ -16,7 +16,6 @@ _LEAST_GAIN = 1.4
 _AS_GOOD = 1.12  # a narrower block that is within this of the best one is taken
 _LINES_BYTES = 256  # of a walk down columns, so that neighbouring cache lines come together
 _CACHE_WAYS = 8  # rows that lie a power of two apart share a set of the first cache
-_UNROLLED_BY_COMPILERS = 8
 _SMALL_BODY = 24  # operations. Two vectors of a larger one would not fit the registers.
 _LONG_BODY = 80  # But a processor cannot overlap two rounds of one so long by itself.
 
@@ -35,46 +34,34 @@ def _needs_a_trial(node: ir.Node) -> bool:
     if isinstance(node, ir.Call):
         return node.function.is_library and node.function.name in DIVISIONS
     if isinstance(node, ir.Op):
-        return node.name in ("select", "logical_and", "logical_or", "min", "max")
+        is_choice = node.name in ("select", "logical_and", "logical_or", "min", "max")
+        return is_choice or _may_change_a_stride(node)
     return isinstance(node, ir.If | ir.For | ir.While | ir.Effect)
+
+
+def _may_change_a_stride(node: ir.Op) -> bool:
+    """Whether it doubles or halves an index."""
+    constant = {"mul": 2, "shl": 1, "shr": 1}.get(node.name)
+    return node.type is ir.INT64 and constant is not None and ir.index(constant) in node.operands
 
 
 def proved_plain(trial: Blocks) -> bool:
     """The same, after one. Such a compiler also has the processor's masked loads and stores."""
     found, memory = trial.statements, trial.memory
+    if found.has_loops or found.has_checks or memory.has_picks or trial.arithmetic.saves_division:
+        return False
     is_hard = found.has_branches or memory.has_atomics or bool(trial.arithmetic.limits)
-    is_hard |= found.most_unrolled > _UNROLLED_BY_COMPILERS
-    return not (found.has_loops or found.has_checks) and (memory.has_masked_globals or not is_hard)
+    is_hard |= found.most_unrolled > costs.UNROLLED_BY_COMPILERS
+    return (memory.has_masked_globals and not memory.storage) or not is_hard
 
 
-def check_gain(trial: Blocks, *, fastmath: bool) -> None:
-    nodes = ir.reachable(trial.loop.body)
-    inner = (node for node in nodes if _could_take_lanes(node, trial, fastmath=fastmath))
-    if any(map(_is_far_apart, _repeated(trial))) and any(inner):
-        raise ScalarLoopError("a loop inside them reads neighbouring elements, and takes the lanes")
+def check_gain(trial: Blocks) -> None:
+    work = trial.work
+    gain_inside = (work.scalar + 1) / (work.scalar + 1 - work.inner)
+    if any(map(_is_far_apart, _repeated(trial))) and work.inner and gain_inside > trial.gain:
+        raise ScalarLoopError("a loop inside them gains more from taking the lanes itself")
     if trial.gain < (1 if trial.loop.simd else _LEAST_GAIN):
-        raise ScalarLoopError(f"it would not pay, since {_chief_cost(trial, nodes)}")
-
-
-def _could_take_lanes(node: ir.Node, trial: Blocks, *, fastmath: bool) -> bool:
-    """Whether it is an innermost loop of some length, whose iterations need no order."""
-    if not isinstance(node, ir.For) or node.simd is False or jumps.leaves(node) or _is_short(node):
-        return False
-    inner = (reached for reached in ir.reachable(node.body) if not _is_short(reached))
-    if any(isinstance(reached, ir.For | ir.While | ir.Effect) for reached in inner):
-        return False
-    usage = trial.subject.source.liveness.of(node)
-    try:
-        found = dependences.reductions(node.body, usage.assigns & usage.reads, fastmath=fastmath)
-    except ScalarLoopError:
-        return False
-    return dependences.IN_ORDER not in found.values()
-
-
-def _is_short(node: ir.Node) -> bool:
-    """Whether it is a loop that any compiler unrolls."""
-    stop = node.stop if isinstance(node, ir.For) else None
-    return isinstance(stop, ir.Const) and stop.value <= _UNROLLED_BY_COMPILERS
+        raise ScalarLoopError(f"it would not pay, since {_chief_cost(trial)}")
 
 
 def _repeated(trial: Blocks) -> list[Number]:
@@ -86,8 +73,8 @@ def _is_far_apart(place: Number) -> bool:
     return not isinstance(place, Uniform) and getattr(place, "stride", None) != ir.index(1)
 
 
-def _chief_cost(trial: Blocks, nodes: list[ir.Node]) -> str:
-    calls = {node.name for node in nodes if isinstance(node, ir.Op)}
+def _chief_cost(trial: Blocks) -> str:
+    calls = {node.name for node in ir.reachable(trial.loop.body) if isinstance(node, ir.Op)}
     places = [access.place for access in trial.memory.accesses]
     if named := sorted(calls & (ir.MATH_FUNCTIONS - ir.VECTOR_MATH)):
         return f"math.{named[0]} is a call for each lane"
@@ -95,6 +82,8 @@ def _chief_cost(trial: Blocks, nodes: list[ir.Node]) -> str:
         return "atomics go one lane at a time"
     if any(isinstance(place, Varying) for place in places):
         return "the data decides where each lane reads or writes"
+    if trial.memory.has_scattered_locals:
+        return "the data decides which element of a local array each lane uses"
     if any(map(_is_far_apart, places)):
         return "neighbours use elements that are far apart"
     return "the lanes would take different paths, or divide integers"

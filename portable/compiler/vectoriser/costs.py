@@ -12,12 +12,14 @@ from typing import NamedTuple
 from portable.compiler import ir
 
 ITERATIONS = 32  # of a loop whose length is not known
+UNROLLED_BY_COMPILERS = 8  # iterations
 MISPREDICTION = 12  # of a branch on data, on average
 FLOAT_LATENCY = 8
 DIVERGENCE = 1.5  # lanes wait for the slowest to end a loop
 UNEVEN_BOUNDS = 3  # the same, where each lane's bounds come from its own data
 WORTH_SKIPPING = 30  # a vector: the test of whether any lane takes a branch is often mispredicted
 WORTH_SKIPPING_IF_UNLIKELY = 6  # that test is then well predicted
+MOST_INSTRUCTIONS = 6000  # in one loop's lanes: what the slowest compiler builds in two seconds
 CALL, ATOMIC, INTEGER_DIVISION, FLOAT_DIVISION = 60, 40, 24, 10
 _FREE = "bitcast", "offset", "unlikely", "lane_numbers"
 _BY_LANE = {"gather": 3, "load_every": 2, "scatter": 4, "store_every": 3}
@@ -31,10 +33,13 @@ class Work(NamedTuple):
 
     scalar: float = 0
     vector: float = 0
+    inner: float = 0  # the part of `scalar` that loops inside would save, if they took the lanes
 
     def plus(self, other: Work, scalar_times: float = 1, vector_times: float = 1) -> Work:
         return Work(
-            self.scalar + other.scalar * scalar_times, self.vector + other.vector * vector_times
+            self.scalar + other.scalar * scalar_times,
+            self.vector + other.vector * vector_times,
+            self.inner + other.inner * scalar_times,
         )
 
 
@@ -66,6 +71,8 @@ def work_of(node: ir.Expr | ir.Store | ir.Effect, vector_bytes: int) -> Work:
     lanes, count = vectors[0].lanes, max(registers(vector, vector_bytes) for vector in vectors)
     if name in _BY_LANE:
         return Work(1, _BY_LANE[name] * lanes)
+    if name == "pick":
+        return Work(0, count)
     if name in ("splat", "lane", "any", "all"):
         return Work(0, 1 if name == "splat" else count + 1)
     wide = [of for of in (result, source) if of.is_integer and of.bits == 64]
@@ -78,6 +85,22 @@ def work_of(node: ir.Expr | ir.Store | ir.Effect, vector_bytes: int) -> Work:
             return Work(own, 3 * lanes)
         count *= _WIDE_INTEGERS.get(name, 1)
     return Work(own, count if own or (name == "cast" and result.bits != source.bits) else 0)
+
+
+def size_of(block: ir.Block, vector_bytes: int) -> float:
+    """Roughly how many instructions it is, with the helpers that will be inlined."""
+    total = 0.0
+    for node in ir.walk(block):
+        if isinstance(node, ir.Call | ir.Invoke):
+            total += 1 if node.function.is_cold else size_of(node.function.body, vector_bytes)
+        elif isinstance(node, ir.Op | ir.Load | ir.Store | ir.Effect):
+            typed = [*ir.operands(node), *([node] if isinstance(node, ir.Expr) else [])]
+            vectors = [expr.type for expr in typed if isinstance(expr.type, ir.Vector)]
+            if vectors and getattr(node, "name", "") in _BY_LANE:
+                total += 2 * vectors[0].lanes
+            else:
+                total += max((registers(of, vector_bytes) for of in vectors), default=1)
+    return total
 
 
 def latency(body: Iterable[ir.Statement], carried: Iterable[ir.Var]) -> float:

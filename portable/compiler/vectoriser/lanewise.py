@@ -27,13 +27,16 @@ class Lanewise:
         action: Action,
         operands: Sequence[Atom],
         mask: Mask,
+        *,
+        is_cold: bool = False,
     ) -> ir.Call | ir.Invoke:
         """`subject` and the types must decide the action. A lane that is masked off gives 0."""
         given = (*operands, mask) if mask else tuple(operands)
-        key = subject, lanes, result, mask is None, *(operand.type for operand in given)
+        key = subject, lanes, result, mask is None, is_cold, *(operand.type for operand in given)
         if key not in self._made:
             name = subject if isinstance(subject, str) else subject.name.strip("_")
-            self._made[key] = _helper(name, lanes, result, action, given, is_masked=bool(mask))
+            made = _helper(name, lanes, result, action, given, is_masked=bool(mask))
+            self._made[key] = replace(made, is_cold=is_cold)
         function = self._made[key]
         if result is None:
             return ir.Invoke((), function, given)
@@ -54,7 +57,7 @@ class Lanewise:
                 is_masked=True,
             )
             body = *found.body, ir.Return((ir.index(0),))
-            self._made[key] = replace(found, results=(ir.INT64,), body=body)
+            self._made[key] = replace(found, results=(ir.INT64,), body=body, is_cold=True)
         return ir.Call(ir.INT64, self._made[key], (vector, mask))
 
 

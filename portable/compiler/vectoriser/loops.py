@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Set
 from dataclasses import replace
 
 from portable.compiler import ir
+from portable.compiler.dead_code import without_dead_code
 from portable.compiler.names import Names
 from portable.compiler.program import Aliasing, Program, Remark
+from portable.compiler.sizes import SizeReader, Sizes
 from portable.compiler.target import Processor
 
-from . import choice, dependences, jumps
+from . import choice, costs, dependences, jumps
 from .blocks import Blocks, Subject
 from .lanewise import Lanewise
 from .liveness import NOTHING, Live
 from .statements import Source
-from .values import ScalarLoopError
+from .values import ScalarLoopError, TooLongError
 
 _MARGIN_BYTES = 8 * choice.MOST_LANES
 
 
-def in_lanes(program: Program, processor: Processor, copied: Set[ir.Origin]) -> Program:
+def in_lanes(
+    program: Program, processor: Processor, copied: Set[ir.Origin], sizes: Sizes
+) -> Program:
     """`copied` names the arrays whose atomics a later pass makes cheap."""
-    return _Pass(program, processor, copied).run()
+    return _Pass(program, processor, copied).run(sizes)
 
 
 def _is_promised(loop: ir.For) -> bool:
@@ -33,21 +38,24 @@ def _is_promised(loop: ir.For) -> bool:
 class _Pass:
     def __init__(self, program: Program, processor: Processor, copied: Set[ir.Origin]) -> None:
         self._program, self._processor, self._copied = program, processor, copied
-        self._source, self._lanewise = Source(), Lanewise()
+        self._source, self._lanewise = Source(fastmath=program.fastmath), Lanewise()
         self._done: dict[ir.Function, ir.Function] = {}
         self._remarks: dict[Remark, None] = {}
         self._need_margins: set[ir.Origin] = set()
         self._item_lanes = 1
         self._function, self._names = program.entry, Names()
         self._storage: list[ir.Storage] = []
+        self._last_elements: dict[ir.Var, ir.Var] = {}
 
-    def run(self) -> Program:
+    def run(self, sizes: Sizes) -> Program:
         entry = self._program.entry
         for function in (*entry.callees, entry):
             if not any(isinstance(node, ir.For) for node in ir.reachable(function.body)):
                 self._done[function] = function
                 continue
             self._function, self._names, self._storage = function, Names.after(function.names), []
+            if function is entry:
+                self._name_last_elements()
             body = self._block(function.body, NOTHING, NOTHING)
             storage = (*function.storage, *self._storage)
             self._done[function] = replace(function, body=body, storage=storage)
@@ -55,7 +63,39 @@ class _Pass:
         if self._need_margins:
             entry = ir.map_functions(entry, self._with_margins)
         remarks = (*self._program.remarks, *self._remarks)
-        return replace(self._program, entry=entry, item_lanes=self._item_lanes, remarks=remarks)
+        made = replace(self._program, entry=entry, item_lanes=self._item_lanes, remarks=remarks)
+        return self._with_last_elements(made, sizes)
+
+    def _name_last_elements(self) -> None:
+        """Of the user's arrays, which only the entry knows to be whole."""
+        entry = self._program.entry
+        times = Counter(target for node in entry.nodes for target in ir.targets(node))
+        for array in self._program.arrays:
+            own = [x for x in times if getattr(x.type, "origins", None) == {array.origin}]
+            # The first such variable is made from the buffer and the offset.
+            if own and times[own[0]] == 1 and not array.origin.is_supplied:
+                self._last_elements[own[0]] = ir.Var(ir.INT64, self._names.fresh("last_element"))
+
+    def _with_last_elements(self, program: Program, sizes: Sizes) -> Program:
+        """Work out those that the lanes have used."""
+        entry = program.entry
+        if any(
+            last in self._last_elements.values() for last in entry.nodes if isinstance(last, ir.Var)
+        ):
+            entry = replace(without_dead_code(entry), parameters=entry.parameters)
+            program = replace(program, entry=entry)
+        read = {node for node in entry.nodes if isinstance(node, ir.Var)}
+        used = {pointer: last for pointer, last in self._last_elements.items() if last in read}
+        if not used:
+            return program
+        reader = SizeReader(program, sizes, Names.after(entry.names))
+        opening = [
+            ir.Assign(last, reader.last_element(min(ir.pointer_type(pointer).origins)))
+            for pointer, last in used.items()
+        ]
+        return reader.passed_to(
+            replace(program, entry=replace(entry, body=(*opening, *entry.body)))
+        )
 
     def _with_margins(self, function: ir.Function) -> ir.Function:
         names, storage, opening = Names.after(function.names), [], []
@@ -143,8 +183,9 @@ class _Pass:
             return is_alone and not pointer.origins & written
 
         return Subject(
-            loop, reductions, is_stable, self._copied, self._processor, self._source, self._lanewise
-        )
+            loop, reductions, is_stable, self._copied, self._last_elements, self._processor,
+            self._source, self._lanewise,
+        )  # fmt: skip
 
     def _blocks(self, loop: ir.For, live: Live) -> Blocks | None:
         """None if it is left to the backend's compiler, which takes no float sum in order."""
@@ -158,20 +199,28 @@ class _Pass:
         subject = self._subject(loop, carried)
         if subject.length is not None and subject.length < choice.FEWEST_LANES:
             return None
-        trial = self._checked(subject, processor.vector_bytes // 4)
+        try:
+            return self._chosen(subject, can_leave=can_leave)
+        except TooLongError:
+            return self._chosen(replace(subject, unrolls=False), can_leave=can_leave)
+
+    def _chosen(self, subject: Subject, *, can_leave: bool) -> Blocks | None:
+        trial = self._checked(subject, self._processor.vector_bytes // 4)
         if can_leave and choice.proved_plain(trial):
             return None
-        if not processor.is_eager:
-            choice.check_gain(trial, fastmath=fastmath)
-        is_masked, longest = trial.statements.has_loops, subject.length or self._longest(loop)
+        if not self._processor.is_eager:
+            choice.check_gain(trial)
 
         def gain_with(lanes: int) -> float:
             return (trial if lanes == trial.lanes else self._checked(subject, lanes)).gain
 
+        is_masked = trial.statements.has_loops
         try:
-            lanes = choice.lanes_for(trial, gain_with, longest)
+            lanes = choice.lanes_for(
+                trial, gain_with, subject.length or self._longest(subject.loop)
+            )
             return self._checked(subject, lanes, self._names, is_masked=is_masked)
-        except ScalarLoopError:  # a wider block may not fit, or may reach one element twice
+        except ScalarLoopError:  # a wider block may be too long, or may reach one element twice
             return self._checked(subject, trial.lanes, self._names, is_masked=is_masked)
 
     def _checked(
@@ -180,6 +229,8 @@ class _Pass:
         """With no `names`, it is only a trial."""
         names, is_promised = names or Names.after(self._function.names), _is_promised(subject.loop)
         blocks = Blocks(subject, names, lanes, is_masked=is_masked)
+        if blocks.size > costs.MOST_INSTRUCTIONS:
+            raise TooLongError
         if not (is_promised and self._processor.is_eager):
             accesses = blocks.memory.accesses
             dependences.check_memory(accesses, self._may_overlap, is_promised=is_promised)

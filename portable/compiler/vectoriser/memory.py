@@ -1,12 +1,12 @@
 """Loads, stores and atomics across the lanes.
 
-A lane that is masked off never reaches another's memory. Beside a thread's own arrays it may read
-a margin that is set aside for that, and there it may write back what it read.
+A lane that is masked off never writes to a View, and never reads outside one. Beside a thread's own
+arrays it may read a margin that is set aside for that, and there it may write back what it read.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +17,18 @@ from . import costs
 from .arithmetic import Arithmetic
 from .costs import Work
 from .emitter import Scope
-from .values import Address, Atom, Linear, Mask, Number, ScalarLoopError, Uniform, Varying
+from .values import (
+    Address,
+    Atom,
+    Linear,
+    Mask,
+    Number,
+    ScalarLoopError,
+    TooLongError,
+    Uniform,
+    Varying,
+)
+from .windows import window_of
 
 _MOST_LOCAL_BYTES = 64 << 10
 _ONE = ir.index(1)
@@ -37,15 +48,17 @@ class Memory:
         arithmetic: Arithmetic,
         is_stable: Callable[[ir.Pointer], bool],
         copied: Set[ir.Origin],
+        last_elements: Mapping[ir.Var, ir.Var],
     ) -> None:
-        """`is_stable` says whether nothing in the loop changes an array. See `in_lanes`."""
-        self._copied = copied
+        """The arguments are those of a `Subject`."""
+        self._copied, self._last_elements = copied, last_elements
         self.emit, self.arithmetic, self._is_stable = arithmetic.emit, arithmetic, is_stable
         self.accesses: list[Access] = []
         self.need_margins: set[ir.Origin] = set()
         self.unchanged: set[ir.Var] = set()  # strided loads from arrays that no iteration writes
         self.usually_full: set[Mask] = set()
-        self.has_atomics = self.has_masked_globals = False
+        self.has_atomics = self.has_masked_globals = self.has_picks = False
+        self.has_scattered_locals = self.has_unrolled = False
         self.taken: dict[ir.Scalar, int] = {}  # of the lanes' own arrays, which share a pool a type
         self._pools: dict[ir.Scalar, ir.Storage] = {}
 
@@ -98,6 +111,10 @@ class Memory:
                 Access(address.base, place, is_store, self._is_repeated, not emit.level(*place))
             )
             return place
+        if isinstance(place, Varying):
+            if self.has_unrolled:  # which was to keep such arrays in registers
+                raise TooLongError
+            self.has_scattered_locals = True
         lane = Linear(emit.scalar(ir.INT64, "neg", emit.first), _ONE)
         return arithmetic.add(arithmetic.times(place, emit.lanes), lane)
 
@@ -167,6 +184,8 @@ class Memory:
         operands: tuple[ir.Var, Number, *tuple[Number, ...]],
         mask: Mask,
         cost: float = 1,
+        *,
+        is_cold: bool = False,
     ) -> ir.Var | None:
         """`action` gets the pointer, the index and any further operands of one lane."""
         emit, (base, place, *rest) = self.emit, operands
@@ -179,10 +198,14 @@ class Memory:
                 return action(pointer, ir.Op(ir.INT64, "add", (given[0], steps)), *given[2:])
 
             given = base, emit.first_lane(place), place.stride, *own
-            call = lanewise.call(f"{name}_every", emit.lanes, result, on_lane, given, mask)
+            call = lanewise.call(
+                f"{name}_every", emit.lanes, result, on_lane, given, mask, is_cold=is_cold
+            )
         else:
             given = base, place[0], *own
-            call = lanewise.call(name, emit.lanes, result, lambda _, *x: action(*x), given, mask)
+            call = lanewise.call(
+                name, emit.lanes, result, lambda _, *x: action(*x), given, mask, is_cold=is_cold
+            )
         if isinstance(call, ir.Call):
             return emit.here(call, work, is_stable=False)
         emit.effect(call, work)
@@ -200,9 +223,9 @@ class Memory:
             return Varying(found)
 
         def regular(at: Linear) -> ir.Var:
+            if close := window_of(self.arithmetic, at):
+                return close.load(emit, base)
             first = emit.first_lane(at)
-            if at.stride == _ONE:
-                return emit.here(ir.Load(whole, base, first), is_stable=False)
             if pointer.space == "global" and self._is_repeated and isinstance(at.stride, ir.Var):
                 self._prefetch_rows(base, first, at.stride)
             made = emit.here(ir.Op(whole, "load_every", (base, first, at.stride)), is_stable=False)
@@ -211,20 +234,30 @@ class Memory:
             return made
 
         def full() -> ir.Var | None:
+            if window:
+                return window.load(emit, base)
             if isinstance(place, Linear):
                 return self._if_neighbours(place, regular)
             gather = ir.Op(whole, "gather", (base, place[0]))
             return self._if_usual(place, regular, lambda: emit.here(gather, is_stable=False))
 
-        def some() -> ir.Var | None:
-            return self._each_lane(
-                "load", element, lambda *at: ir.Load(element, *at), (base, place), mask
-            )
+        def some(*, is_cold: bool = False) -> ir.Var | None:
+            action = partial(ir.Load, element)
+            return self._each_lane("load", element, action, (base, place), mask, is_cold=is_cold)
 
         emit.widths[element.bits] += 1
-        loaded = self._if_full(
-            None if mask and self._has_margins(address, place) else mask, full, some
-        )
+        window, last = window_of(self.arithmetic, place), self._last_elements.get(base)
+        self.has_picks |= bool(window and window.picks)
+        if mask is None or self._has_margins(address, place):
+            loaded = full()
+        elif window and last and mask not in self.usually_full:
+            # Lanes that are off may read too, so only a block at the array's edge goes slowly.
+            is_inside = window.is_inside(emit, last)
+            loaded, work, _ = self._either(is_inside, full, partial(some, is_cold=True))
+            self.has_masked_globals = True
+            emit.charge(work.plus(Work(0, 2)))
+        else:
+            loaded = self._if_full(mask, full, some)
         assert loaded is not None
         if is_stable:
             emit.scope.known[subject] = loaded
@@ -288,7 +321,10 @@ class Memory:
                 self._if_usual(place, regular, lambda: emit.effect(scatter))
 
         operands = base, place, Varying(vector)
-        self._if_full(mask, full, lambda: self._each_lane("store", None, ir.Store, operands, mask))
+        # A call is no slower than so many branches, and keeps the code short.
+        is_cold = not self._is_repeated
+        some = partial(self._each_lane, "store", None, ir.Store, operands, mask, is_cold=is_cold)
+        self._if_full(mask, full, some)
 
     def effect(self, name: str, address: Address, values: list[Number], mask: Mask) -> None:
         """An atomic whose old value is not used, or a prefetch."""

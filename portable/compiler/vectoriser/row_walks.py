@@ -131,8 +131,10 @@ def _square(emit: Emitter, load: ir.Op) -> tuple[list[ir.Statement], list[ir.Var
         vectors.append(kept(ir.Load(row, base, kept(ir.Op(ir.INT64, "add", (first, down))))))
     size = emit.lanes
     while size := size // 2:
+        # Cut into runs of that size, two rows give their even runs in turn, and then their odd.
+        even_runs = [n + emit.lanes - size if n & size else n for n in range(emit.lanes)]
         for upper in (lane for lane in range(emit.lanes) if not lane & size):
-            given = vectors[upper], vectors[upper + size], ir.index(size)
-            vectors[upper] = kept(ir.Op(load.type, "even_runs", given))
-            vectors[upper + size] = kept(ir.Op(load.type, "odd_runs", given))
+            pair = vectors[upper], vectors[upper + size]
+            vectors[upper] = kept(ir.pick(*pair, even_runs))
+            vectors[upper + size] = kept(ir.pick(*pair, [lane + size for lane in even_runs]))
     return made, vectors

@@ -5,6 +5,7 @@ Helpers are followed too, since what is uniform depends on the call.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from .arithmetic import DIVISIONS
 from .branches import Path, Values, choose
 from .carrying import Attempt
 from .costs import Work
+from .dependences import IN_ORDER, reductions
 from .emitter import Scope
 from .liveness import Live, Liveness
 from .memory import Memory
@@ -26,14 +28,14 @@ from .values import (
     Mask,
     Number,
     ScalarLoopError,
+    TooLongError,
     Uniform,
     Value,
     Varying,
     constant,
 )
 
-_MOST_UNROLLED, _MOST_NODES = 32, 4000  # iterations, and nodes in all of them
-_MOST_OPERATIONS = 12_000  # beyond this, compiling would take longer than most runs save
+_MOST_UNROLLED, _MOST_NODES = 32, 2500  # iterations, and nodes in all of a nest of loops
 _RESULT = ir.Var(ir.BOOL, "chosen")
 _LAZY = {"logical_and": (None, ir.FALSE), "logical_or": (ir.TRUE, None)}
 
@@ -41,8 +43,8 @@ _LAZY = {"logical_and": (None, ir.FALSE), "logical_or": (ir.TRUE, None)}
 class Source:
     """What is worked out once about a program's code."""
 
-    def __init__(self) -> None:
-        self.liveness, self._count = Liveness(), 0
+    def __init__(self, *, fastmath: bool) -> None:
+        self.liveness, self._count, self._fastmath = Liveness(), 0, fastmath
         self._bodies: dict[ir.Function, tuple[ir.Block, tuple[ir.Var, ...]]] = {}
 
     def variable(self, of: ir.Type, name: str) -> ir.Var:
@@ -55,6 +57,26 @@ class Source:
             self._bodies[function] = jumps.without_jumps(function, self.variable)
         return self._bodies[function]
 
+    def could_take_lanes(self, loop: ir.For) -> bool:
+        """Whether it is an innermost loop of some length, whose iterations need no order."""
+        if loop.simd is False or jumps.leaves(loop) or _is_short(loop):
+            return False
+        inner = (node for node in ir.reachable(loop.body) if not _is_short(node))
+        if any(isinstance(node, ir.For | ir.While | ir.Effect) for node in inner):
+            return False
+        usage = self.liveness.of(loop)
+        try:
+            found = reductions(loop.body, usage.assigns & usage.reads, fastmath=self._fastmath)
+        except ScalarLoopError:
+            return False
+        return IN_ORDER not in found.values()
+
+
+def _is_short(node: ir.Node) -> bool:
+    """Whether it is a loop that any compiler unrolls."""
+    stop = node.stop if isinstance(node, ir.For) else None
+    return isinstance(stop, ir.Const) and stop.value <= costs.UNROLLED_BY_COMPILERS
+
 
 def _in_order(variables: Live) -> list[ir.Var]:
     """So that every process makes the same code."""
@@ -65,14 +87,47 @@ def _is_unlikely(condition: ir.Expr) -> bool:
     return isinstance(condition, ir.Op) and condition.name == "unlikely"
 
 
+def _unrolled_size(block: ir.Block) -> float:
+    """Its nodes, with every loop written out. It is infinite if one has no constant end."""
+    total = 0.0
+    for node in block:
+        inner = sum(map(_unrolled_size, ir.blocks(node)))
+        if isinstance(node, ir.While):
+            return math.inf
+        if isinstance(node, ir.For):
+            if not isinstance(node.stop, ir.Const):
+                return math.inf
+            # One that starts at an outer counter runs half of the way, on average.
+            first = node.start.value if isinstance(node.start, ir.Const) else node.stop.value / 2
+            inner *= max((node.stop.value - first) / node.step, 1)
+        total += 1 + inner + sum(map(_expression_size, ir.operands(node)))
+        if isinstance(node, ir.Invoke):
+            total += _unrolled_size(node.function.body)
+    return total
+
+
+def _expression_size(expr: ir.Expr) -> float:
+    is_choice = isinstance(expr, ir.Op) and expr.name == "select"
+    if is_choice and not any(isinstance(node, ir.Load | ir.Call) for node in ir.walk([expr])):
+        return 1 + max(map(_expression_size, ir.operands(expr)))  # as a tuple's item is picked
+    is_followed = isinstance(expr, ir.Call) and not expr.function.is_cold
+    called = _unrolled_size(expr.function.body) if isinstance(expr, ir.Call) and is_followed else 0
+    return 1 + called + sum(map(_expression_size, ir.operands(expr)))
+
+
 class Statements:
-    def __init__(self, memory: Memory, source: Source) -> None:
+    def __init__(self, memory: Memory, source: Source, *, unrolls: bool) -> None:
+        self._unrolls = unrolls
         self.emit, self.arithmetic, self.memory = memory.emit, memory.arithmetic, memory
         self.source, self.liveness = source, source.liveness
         self.has_loops = self.has_branches = self.has_checks = self.diverges = False
         self._made, self._copies, self.most_unrolled = 0, 1, 1
         self._varying: dict[tuple[int, ...], set[ir.Var]] = {}  # what each loop was seen to need
         self._trail: list[int] = []  # the calls and loops that lead here
+
+    def start_again(self) -> None:
+        """Another copy of the body has a budget of its own."""
+        self._made = 0
 
     def number(self, expr: ir.Expr, values: Values, mask: Mask) -> Number:
         value = self.value(expr, values, mask)
@@ -94,8 +149,8 @@ class Statements:
                 )
             return values[expr]
         self._made += 1
-        if self._made > _MOST_OPERATIONS:
-            raise ScalarLoopError("its code is too long")
+        if self._made > costs.MOST_INSTRUCTIONS:
+            raise TooLongError
         if isinstance(expr, ir.Call):
             return self._call(expr, values, mask)[0]
         if isinstance(expr, ir.Load):
@@ -280,6 +335,7 @@ class Statements:
             count = max(-((first - last) // node.step), 0)
             if count <= 1 or (count <= _MOST_UNROLLED and self._is_worth_unrolling(node, count)):
                 copies, self._copies = self._copies, self._copies * count
+                self.memory.has_unrolled |= count > 1
                 self.most_unrolled = max(self.most_unrolled, self._copies)
                 for number in range(first, last, node.step):
                     values[counter] = Uniform(ir.index(number))
@@ -308,20 +364,27 @@ class Statements:
                 attempt.carry_on(None)
             if attempt.is_right:
                 loop = ir.For(own, start[0], stop[0], node.step, tuple(attempt.scope.block))
-                attempt.finish(by_squares(self.emit, loop, attempt.scope, self.memory.unchanged), 1)
+                made = by_squares(self.emit, loop, attempt.scope, self.memory.unchanged)
+                is_known = first is not None and last is not None
+                rounds = (
+                    len(range(first or 0, last or 0, node.step)[:_MOST_UNROLLED])
+                    if is_known
+                    else None
+                )
+                attempt.finish(made, 1, rounds, could_take_lanes=self.source.could_take_lanes(node))
                 return
 
     def _is_worth_unrolling(self, loop: ir.For, count: int) -> bool:
         """A long body gains only if its counter picks among a tuple's items or an array's."""
         nodes = ir.reachable(loop.body)
         inner = [node for node in nodes if isinstance(node, ir.For | ir.While)]
-        is_fixed = all(isinstance(getattr(nested, "stop", None), ir.Const) for nested in inner)
         picks = any(
             isinstance(node, ir.Load | ir.Store) or getattr(node, "name", "") == "select"
             for node in ir.walk(loop.body)
         )
-        most = _MOST_NODES if picks else 0 if inner else _MOST_NODES // 4
-        return is_fixed and self._copies * count * len(nodes) <= most
+        most = _MOST_NODES if picks else 0 if inner else _MOST_NODES // 2
+        is_useful = self._unrolls and not self.memory.has_scattered_locals
+        return is_useful and count * _unrolled_size(loop.body) <= most
 
     def _attempt(self, identity: int, loop: ir.Statement, values: Values, live: Live) -> Attempt:
         self.has_loops, usage = True, self.liveness.of(loop)

@@ -18,6 +18,11 @@ class ScalarLoopError(Exception):
         self.cause, self.location = cause, location
 
 
+class TooLongError(ScalarLoopError):
+    def __init__(self) -> None:
+        super().__init__("their code would be so long that it would take seconds to build")
+
+
 class Uniform(NamedTuple):
     """The same in every lane that is running."""
 

@@ -22,6 +22,7 @@ from portable.programs.stages import (
     ItemStage,
     ReduceBlocks,
     ScanBlocks,
+    Share,
     Stage,
 )
 from portable.runtime.backend import Backend, Buffer, Executable
@@ -127,6 +128,15 @@ class CpuGrid(Grid):
     def blocks(self, stage: Stage, job: Job, outputs: Outputs, grain: int = BLOCK) -> Step:
         values, groups = self.round_values(job, outputs, grain), -(-job.policy.count // grain)
         return self.step(self.executable(stage, job, ()), groups, 1, values)
+
+    def can_share(self, job: Job) -> bool:
+        return not (self.stores_items(job) or self.block_stage(job).by_columns)
+
+    def share(self, job: Job, first: int, end: int, outputs: Outputs, *, in_blocks: bool) -> Step:
+        policy, groups = job.policy, -(-(end - first) // BLOCK) if in_blocks else 1
+        items = range_values(end, first, policy.origin + policy.step, policy.extent)
+        executable = self.executable(Share(in_blocks), job, ())
+        return self.step(executable, groups, 1, [*job.inputs, *items, *outputs])
 
     def stores_items(self, job: Job) -> bool:
         workers = self.workers(job)

@@ -133,6 +133,14 @@ class Grid(ABC):
         """The schedule of a reduction's first round."""
         return REDUCE_ITEMS
 
+    def can_share(self, job: Job) -> bool:
+        """Whether `share` takes the job."""
+        return False
+
+    def share(self, job: Job, first: int, end: int, outputs: Outputs, *, in_blocks: bool) -> Step:
+        """Stores the contributions of some of a job's items, or the totals of their blocks."""
+        raise NotImplementedError
+
     def loop(self, job: Job, outputs: Outputs = ()) -> Step:
         return self.league(job, outputs) if self.code.form.is_league else self.range(job, outputs)
 

@@ -42,7 +42,7 @@ def _table(dtype, *shape):
 
 def _uses_squares(count, kernel, *arguments, backend="numba"):
     text = pt.source(count, kernel, *arguments, backend=backend)
-    return "even_runs" in text or "__builtin_shufflevector" in text
+    return "square" in text
 
 
 @on_cpus

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from portable.launch.call import Call, steps_of
-from portable.launch.workspace import Workspace
 from portable.runtime.backend import Backend, Flag
+
+from .call import Call, steps_of
+from .workspace import Workspace
 
 _MOST_BETWEEN_LOOKS = 256  # repeats
 
