@@ -1,5 +1,6 @@
 """The algorithms' tile and team sizes, which `portable tune` chooses among."""
 
+import portable as pt
 from portable.runtime.tuning import Size
 
 # What an antidiagonal of a piece may take of each 32 KiB of the first cache, or of a GPU's shared
@@ -17,3 +18,8 @@ KMER_TEAM = Size("kmer-team", (256,), (256, 128, 512))
 UPDATE_STRINGS = Size("pheromone-strings-a-team", (16, 8, 4), (16, 8, 4))
 ENUMERATION_TEAM = Size("enumeration-team", (128,), (128, 32, 64))
 BEAM_TEAM = Size("beam-team", (128,), (128, 64, 256))
+
+
+def resident_threads(backend: pt.Backend) -> int:
+    """How many threads the device runs at once."""
+    return pt.concurrency(backend) * backend.resident_threads

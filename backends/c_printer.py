@@ -45,6 +45,7 @@ class Dialect:
     # Definitions to put at the top if the code, or a later one of them, mentions their name.
     definitions: Mapping[str, str]
     private_array: str = ""
+    most_static_bytes: float = math.inf  # of a shared array. A launch gives a larger one its size.
     loop_hint: str = ""  # how to give a CPU's Clang a `#pragma clang loop` option
     vectorises_loops: bool = True  # if not, unrolling one cannot get in the way of that
     has_unsafe_vectoriser: bool = False  # if so, it is given no loop
@@ -133,7 +134,13 @@ class CPrinter(Printer):
             aligned = (
                 f" __attribute__((aligned({alignment})))" if storage.size >= least_size else ""
             )
-            self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}]{aligned};")
+            if (
+                is_shared
+                and storage.size * pointer.element.bits // 8 > self.dialect.most_static_bytes
+            ):
+                self.line(f"extern {space}{element} {name_of(storage.pointer)}[]{aligned};")
+            else:
+                self.line(f"{space}{element} {name_of(storage.pointer)}[{storage.size}]{aligned};")
         counters = {node.counter for node in function.nodes if isinstance(node, ir.For)}
         self._read = {node for node in function.nodes if isinstance(node, ir.Var)}
         numbers: dict[str, list[str]] = {}

@@ -7,13 +7,17 @@ that none of them uses. Only the last, quick step to its place waits its turn.
 
 from __future__ import annotations
 
+import functools
+import threading
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from portable.runtime.backend import Backend, Buffer
+from portable.support.host import usable_cores
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
 
 SLOT_BYTES, SLOTS = 4 << 20, 6  # a batch of k-mers fits the ring
 _LARGE = 256 << 10  # bytes
+_COPIERS, _SMALLEST_SHARE = 4, 1 << 20  # threads, and the bytes that are worth waking one
 _MOST_SMALL, _ALIGNMENT = 64, 64  # the uploads that share a slot
 
 
@@ -49,6 +54,25 @@ class _Slot:
     landing: Buffer | None = None
     used: int = 0
     events: list[Any] = field(default_factory=list)  # after the last of them, it is free
+
+
+@functools.cache
+def _copiers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_COPIERS - 1, "portable-copy")
+
+
+def _copy(target: Bytes, source: Bytes) -> None:
+    """One core copies at a fraction of the bus's speed, so several share a long copy."""
+    parts = max(min(_COPIERS, usable_cores(), len(source) // _SMALLEST_SHARE), 1)
+    if parts == 1 or not threading.main_thread().is_alive():  # a pool takes no work at exit
+        target[:] = source
+        return
+    own, *others = zip(np.array_split(target, parts), np.array_split(source, parts), strict=True)
+    copies = [_copiers().submit(np.copyto, *pair) for pair in others]
+    try:
+        np.copyto(*own)
+    finally:
+        wait(copies)
 
 
 class Transfers:
@@ -88,7 +112,7 @@ class Transfers:
             is_large = len(part) >= _LARGE
             slot, pinned = self._room(SLOT_BYTES if is_large else len(part))
             pinned = pinned[: len(part)]
-            pinned[:] = part
+            _copy(pinned, part)
             if is_large and (landing := self._landing(slot)):
                 slot.events.append(link.send_aside(landing, pinned))
                 self._backend.copy(buffer, offset + start, landing, 0, len(part))
@@ -107,6 +131,6 @@ class Transfers:
             while len(arriving) > (start + SLOT_BYTES < len(whole)):
                 event, source, target = arriving.popleft()
                 self._link.wait(event)
-                target[:] = source
+                _copy(target, source)
         for slot in self._ring if len(whole) else ():  # all earlier work has ended
             slot.used, slot.events = 0, []

@@ -73,6 +73,7 @@ from .language.matrices import solve as solve
 from .language.policies import MDRangePolicy as MDRangePolicy
 from .language.policies import RangePolicy as RangePolicy
 from .language.policies import TeamPolicy as TeamPolicy
+from .language.policies import WavefrontPolicy as WavefrontPolicy
 from .language.reducers import All as All
 from .language.reducers import Any as Any
 from .language.reducers import Max as Max

@@ -61,7 +61,7 @@ class Windows:
 
         blocks = count - kind.words - 3
         tiles = min(blocks // _SMALLEST_TILE + 1, KMER_TILES.chosen() * pt.concurrency())
-        self._teams = pt.TeamPolicy(tiles + backend.interprets, KMER_TEAM.chosen())
+        self._teams = pt.TeamPolicy(tiles, KMER_TEAM.chosen())
         offsets = pt.View.empty((self._teams.count, (1 << bits) + 1), pt.uint32, label="offsets")
         totals = pt.View.zeros((1 << bits) + 1, pt.uint32, label="totals")
         self._tallies = kernels.Tallies(

@@ -37,11 +37,11 @@ class Budget(NamedTuple):
     def of(cls, memory: int, kind: Kind, most_letters: int | None, expected: int) -> Budget:
         """A tenth for a batch, 35% for the entries, a tenth for folding, and 45% for a group."""
         backend = pt.get_backend()
-        if backend.gpu_shaped:
+        if backend.has_own_memory:
             memory = min(memory, min(backend.largest_buffer, own_share(backend)) * 3 // 4)
         if not backend.has_64_bit_atomics:
             memory = min(memory, _MOST_FOR_NARROW_SLOTS)
-        if not backend.gpu_shaped:
+        if not backend.has_own_memory:
             memory = min(
                 memory, address_room() - _OTHER_ADDRESSES - _THREAD_ADDRESSES * backend.workers
             )

@@ -72,7 +72,7 @@ class PatternSearch:
         backend = self.text.owner
         total = self.windows
         affordable = _WORK_PER_LAUNCH // (self.windows * (self.k + 64))
-        batch = pt.concurrency(backend) * max(affordable, 2048 if backend.gpu_shaped else 1)
+        batch = pt.concurrency(backend) * max(affordable, backend.resident_threads)
         for first in range(0, total, batch):
             end = min(first + batch, total)
             pt.parallel_for(pt.RangePolicy(first, end), *launch, label=self.method)

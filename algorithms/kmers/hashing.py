@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 ALL_KEYS = range(kernels.TAG + 1)
 _SLOTS_A_KEY, _FEWEST_SLOTS = 3, 4096
+_MOST_TABLES_A_WORKER = 4  # more would not stay in the cache
 _LEAST_SHARE, _GROWTH = 2**-9, 8
 
 
@@ -27,8 +28,8 @@ class Hasher:
     def __init__(self, entries: pt.View, words: int, budget: Budget) -> None:
         self._entries, self._words, self._budget = entries, words, budget
         self._out = Table.empty(0, words)
-        self.teams = pt.concurrency() * (4 if entries.owner.gpu_shaped else 1)
-        self.teams += entries.owner.interprets
+        resident = entries.owner.resident_teams(KMER_TEAM.chosen())
+        self.teams = pt.concurrency() * min(resident, _MOST_TABLES_A_WORKER)
         self._distinct_share, self._has_counted = 1.0, False
 
     def jobs_to_take(self, loads: NDArray[np.int64]) -> int:
@@ -71,7 +72,7 @@ class Hasher:
     ) -> tuple[Table, NDArray[np.int64]] | None:
         backend, sources = self._entries.owner, kernels.Sources(self._entries, *earlier.flat())
         # Always too large for fast scratch, so that one build serves.
-        room = largest if backend.interprets else max(largest, backend.scratch_bytes // 16 + 1)
+        room = max(largest, (backend.scratch_bytes + backend.spare_scratch_bytes) // 16 + 1)
         teams = min(self.teams, len(jobs), max(2 * self._budget.largest_group // largest, 1))
         state = pt.View.zeros(3, pt.uint64 if backend.has_64_bit_atomics else pt.uint32)
         spans = pt.View.empty((len(jobs), 2), pt.int64)

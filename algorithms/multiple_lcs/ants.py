@@ -20,8 +20,11 @@ from . import watchdog
 from .enumeration import REMOVALS, LocalSearch
 from .instance import WARP, Codes, Instance, without_foreign
 from .kernels import ants as kernels
+from .kernels import pheromones
+from .legs import construction
 
 PRESETS = {"cpu": (32, 2000), "gpu": (3000, 200)}  # ants and iterations
+_BY_DEVICE = "auto"
 HEURISTICS = ("eta1", "eta2")
 _UPDATE_TEAM = 256
 _LONGEST_STRIDE = 256  # iterations between two reads of the history
@@ -31,7 +34,9 @@ _SHARED_STREAM = 2**62  # for choices that are no colony's own
 
 @dataclass
 class AntOptions:
-    preset: str = option("cpu", "cpu: 32 ants, 2,000 iterations; gpu: 3,000 and 200")
+    preset: str = option(
+        _BY_DEVICE, "cpu: 32 ants, 2,000 iterations; gpu: 3,000 and 200; auto: by the device"
+    )
     ants: int | None = option(None, "in each colony")
     iterations: int | None = option(None, "in place of the preset's")
     heuristic: str = option("eta2", "eta1 or eta2")
@@ -52,7 +57,7 @@ class AntOptions:
     )
 
     def __post_init__(self) -> None:
-        check_method(self.preset, PRESETS, "preset")
+        check_method(self.preset, (_BY_DEVICE, *PRESETS), "preset")
         check_method(self.heuristic, HEURISTICS, "heuristic")
         for name in ("ants", "iterations", "candidates", "exchange_every"):
             if getattr(self, name) is not None:
@@ -68,7 +73,12 @@ class AntOptions:
         check_number("tau0", self.tau0, self.tau_min, self.tau_max)
 
     def sizes(self) -> tuple[int, int]:
-        ants, iterations = PRESETS[self.preset]
+        """The larger colony suits a device that holds a good part of its ants at once."""
+        if (preset := self.preset) == _BY_DEVICE:
+            backend = pt.get_backend()
+            teams = backend.workers * backend.resident_teams(WARP)
+            preset = "gpu" if teams >= PRESETS["gpu"][0] // 3 else "cpu"
+        ants, iterations = PRESETS[preset]
         return int(self.ants or ants), int(self.iterations or iterations)
 
     def window(self, letters: int) -> int:
@@ -105,7 +115,7 @@ class Colonies:
 
         shape = count, instance.rows
         self.pheromones = pt.View.full(shape, options.tau0, pt.float32, label="pheromones")
-        self.lures = self.pheromones if options.alpha == 1 else pt.View(self.pheromones)
+        self.pheromone_alpha = self.pheromones if options.alpha == 1 else pt.View(self.pheromones)
         self.trails = pt.View.empty((count, ants, longest), pt.uint32, label="trails")
         self.lengths = pt.View.empty((count, ants), pt.int32, label="lengths")
         parts = -(-instance.count // UPDATE_STRINGS.chosen())
@@ -113,7 +123,7 @@ class Colonies:
         self.best_lengths = pt.View.zeros((count, parts), pt.int32, label="best lengths")
         self.history = pt.View.empty((_LONGEST_STRIDE, count), pt.int32, label="history")
         self._ants = kernels.Ants(self.trails, self.lengths)
-        self._migrant = kernels.Spelling(
+        self._migrant = pheromones.Spelling(
             pt.View.empty(longest, pt.uint16), pt.View.empty(1, pt.int32)
         )
         self.iterations = pt.View.zeros(count, pt.int64, label="iterations done")
@@ -124,44 +134,25 @@ class Colonies:
         self.bound = bound = self._pair_bound()
         shares = options.iteration_best_factor / bound, options.best_so_far_factor / bound
         rates = 1 - options.rho, *shares, options.tau_min, options.tau_max
-        self.rates = kernels.Rates(*map(np.float32, rates))
+        self.rates = pheromones.Rates(*map(np.float32, rates))
 
-        self.construct = self._construction()
+        world = kernels.World(
+            self.pheromone_alpha, self.tables, kernels.Strings(self.text, instance.starts), self.rules,
+            np.uint64(seed), first, self.iterations,
+        )  # fmt: skip
+        self.construct = construction(instance, self._ants, world)
         self.update = partial(
-            pt.parallel_for, pt.TeamPolicy(count * parts, _UPDATE_TEAM), kernels.update,
+            pt.parallel_for, pt.TeamPolicy(count * parts, _UPDATE_TEAM), pheromones.update,
             self.pheromones, self._solutions(slice(None)), self.history, self.iterations,
             self._ants, self.tables.skips, kernels.Strings(instance.text, instance.starts),
             self.rates, instance.lanes,
         )  # fmt: skip
         with pt.graph() as self.iterate:
-            if self.lures is not self.pheromones:
-                powers = self.lures, self.pheromones, np.float32(options.alpha)
-                pt.parallel_for(self.lures.shape, kernels.raise_to, *powers)
+            if self.pheromone_alpha is not self.pheromones:
+                powers = self.pheromone_alpha, self.pheromones, np.float32(options.alpha)
+                pt.parallel_for(self.pheromone_alpha.shape, pheromones.raise_to, *powers)
             self.construct()
             self.update()
-
-    def _construction(self) -> Callable[[], None]:
-        """One launch for every ant's whole walk or, where that could take too long, several."""
-        instance, ants, window = self.instance, self.lengths.size, self.rules.window
-        arguments = (
-            kernels.construct, self._ants, self.lures, self.tables,
-            kernels.Strings(self.text, instance.starts), self.rules, np.uint64(self.seed),
-            self.first, self.iterations, instance.lanes,
-        )  # fmt: skip
-        # A member prices its strings' letters, joins the members' prices, and scans the window.
-        reads = -(-instance.count // WARP) * instance.lanes + WARP + min(window, instance.longest)
-        legs = watchdog.legs(instance.backend, instance.longest + 1, reads, kernels.DRAWS)
-        batches = watchdog.batches(instance.backend, ants, len(legs[0]) * reads * WARP)
-        if len(legs) == len(batches) == 1:
-            return partial(pt.parallel_for, pt.TeamPolicy(ants, WARP), *arguments, None)
-        paused = pt.View.empty((len(batches[0]), instance.count), pt.uint32, label="paused ants")
-
-        def in_pieces() -> None:
-            for batch, steps in itertools.product(batches, legs):
-                leg = kernels.Leg(paused, batch.start, steps.start, steps.stop)
-                pt.parallel_for(pt.TeamPolicy(len(batch), WARP), *arguments, leg)
-
-        return in_pieces
 
     def _pair_bound(self) -> int:
         """The LCS length of two random strings, which scales the deposits."""
@@ -172,16 +163,16 @@ class Colonies:
             without_foreign(strings[one]), without_foreign(strings[other]), "bitparallel"
         )
 
-    def _solutions(self, colonies: slice) -> kernels.Solutions:
-        return kernels.Solutions(self.best[colonies], self.best_lengths[colonies])
+    def _solutions(self, colonies: slice) -> pheromones.Solutions:
+        return pheromones.Solutions(self.best[colonies], self.best_lengths[colonies])
 
     def _spell(self, colonies: slice) -> None:
         best, text = self._solutions(colonies), self.instance.text
-        pt.parallel_for(pt.TeamPolicy(1, WARP), kernels.spell_best, self._migrant, best, text)
+        pt.parallel_for(pt.TeamPolicy(1, WARP), pheromones.spell_best, self._migrant, best, text)
 
-    def _adopt(self, colonies: slice, migrant: kernels.Spelling) -> None:
+    def _adopt(self, colonies: slice, migrant: pheromones.Spelling) -> None:
         best, tables = self._solutions(colonies), (self.instance.following, self.instance.starts)
-        pt.parallel_for(best.lengths.shape, kernels.adopt, best, migrant, *tables)
+        pt.parallel_for(best.lengths.shape, pheromones.adopt, best, migrant, *tables)
 
     def letters(self, colonies: slice = slice(None)) -> Codes:
         self._spell(colonies)
@@ -191,7 +182,7 @@ class Colonies:
     def adopt(self, letters: Codes, colonies: slice = slice(None)) -> None:
         if len(letters):
             size = pt.View([len(letters)], dtype=pt.int32)
-            self._adopt(colonies, kernels.Spelling(pt.View(letters), size))
+            self._adopt(colonies, pheromones.Spelling(pt.View(letters), size))
 
     def exchange(self) -> None:
         self._spell(slice(None))

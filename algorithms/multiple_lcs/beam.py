@@ -71,9 +71,10 @@ class Beam:
 
         seconds, backend = width * guide.seconds_a_node, instance.backend
         team_size = BEAM_TEAM.chosen(backend)
-        teams = width // team_size if backend.gpu_shaped else int(seconds / _SECONDS_A_TEAM)
+        members = min(team_size, backend.resident_threads)
+        teams = min(width // members, int(members * seconds / _SECONDS_A_TEAM))
         teams = min(max(teams, 1), _TEAMS_A_WORKER * pt.concurrency(backend))
-        self.teams = pt.TeamPolicy(teams + backend.interprets, team_size)
+        self.teams = pt.TeamPolicy(teams, team_size)
         self.leaders = pt.View.empty(self.teams.count, pt.int64, label="leaders")
         precision = min(max(width.bit_length() - 3, 3), kernels.FINEST)
         self._candidates = kernels.Candidates(

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import portable as pt
-from portable.algorithms.sizes import ENUMERATION_TEAM
+from portable.algorithms.sizes import ENUMERATION_TEAM, resident_threads
 
 from .incumbent import STRIDE_SECONDS, Incumbent
 from .instance import Codes, Instance
@@ -18,7 +18,7 @@ from .kernels import enumeration as kernels
 
 REMOVALS = (2, 3, 4, 5)
 _PREFIXES = 4096  # that the widest gap is shared out by
-_TEAMS_A_MULTIPROCESSOR = 8
+_TEAMS_A_WORKER = 8  # at most
 _ROUNDS = 8  # between two looks at the state
 
 
@@ -42,10 +42,11 @@ class Sweep:
         bounds = kernels.Bounds(self.earliest, self.latest)
         self.state = pt.View([state], dtype=kernels.State, label="state")
 
-        teams, team_size = pt.concurrency(instance.backend), ENUMERATION_TEAM.chosen()
-        sharing = teams, teams
-        if instance.backend.gpu_shaped:
-            teams, sharing = teams * _TEAMS_A_MULTIPROCESSOR, (1, _PREFIXES // team_size)
+        backend, team_size = instance.backend, ENUMERATION_TEAM.chosen()
+        teams = pt.concurrency(backend) * min(backend.resident_teams(team_size), _TEAMS_A_WORKER)
+        # The first gap with a filling wins, so teams share one gap for as long as it has prefixes.
+        fewest = teams if resident_threads(backend) < _PREFIXES else 1
+        sharing = fewest, max(_PREFIXES // team_size, fewest)
         self.try_gaps = partial(
             pt.parallel_for, pt.TeamPolicy(teams, team_size), kernels.try_gaps, self.found,
             self.state, bounds, kernels.Strings(instance.text, instance.flat_following), removal,

@@ -9,15 +9,16 @@ import numpy as np
 
 import portable as pt
 from portable.algorithms.options import check_integer, check_number, option
+from portable.algorithms.sizes import resident_threads
 from portable.runtime.memory import require_room
 
 from . import watchdog
 from .incumbent import STRIDE_SECONDS, Incumbent
 from .instance import Codes, Instance
 from .kernels import genetic as kernels
-from .kernels.climbing import Room, Strings, climb
+from .kernels.climbing import Workspace, Strings, climb
 
-_CLIMBERS_A_CORE, _CLIMBING_BYTES = 8, 1 << 28
+_CLIMBERS_A_THREAD, _CLIMBING_BYTES = 8, 1 << 28
 _STRINGS_TOGETHER = 4  # in one item of a CPU, whose loads would otherwise wait for each other
 
 
@@ -68,7 +69,7 @@ class Population:
         """Its fitness and its number."""
         tables = self.masks, self.template, self.instance.following, self.instance.starts
         strings, backend = self.instance.count, self.instance.backend
-        together = 1 if backend.gpu_shaped else _STRINGS_TOGETHER
+        together = max(_STRINGS_TOGETHER // backend.resident_threads, 1)
         for each in watchdog.batches(backend, len(self.masks), strings * self.instance.shortest):
             items = -(-strings // together), each
             pt.parallel_for(items, kernels.match, self._tallies, *tables, together)
@@ -87,7 +88,7 @@ class ClimbingPopulation(Population):
     def __init__(self, instance: Instance, options: GeneticOptions, seed: int) -> None:
         super().__init__(instance, options, seed)
         backend, places, strings = instance.backend, instance.shortest + 1, instance.count
-        climbers = len(self.masks) if backend.gpu_shaped else _CLIMBERS_A_CORE * pt.concurrency()
+        climbers = _CLIMBERS_A_THREAD * resident_threads(backend)
         climbers = max(min(climbers, len(self.masks), _CLIMBING_BYTES // (4 * places * strings)), 1)
 
         def room(*shape: int, dtype: Any = pt.uint32) -> Any:
@@ -95,14 +96,14 @@ class ClimbingPopulation(Population):
             padded = pt.View.empty((climbers, shape[0] + 32, *shape[1:]), dtype, layout="native")
             return padded[:, : shape[0]]
 
-        self._rooms = Room(
+        self._workspaces = Workspace(
             letters=room(places, dtype=pt.uint16),
             latest=room(places, strings),
             rows=room(strings),
             trial=room(strings),
         )
         seconds = 1e-9 * places * (20 * strings + 10 * instance.letters**2)
-        self._batch = climbers * max(int(STRIDE_SECONDS / seconds / _CLIMBERS_A_CORE), 1)
+        self._batch = climbers * max(int(STRIDE_SECONDS / seconds / _CLIMBERS_A_THREAD), 1)
 
     def succeed(self, generation: int, incumbent: Incumbent) -> None:
         instance, count = self.instance, len(self.masks)
@@ -115,7 +116,7 @@ class ClimbingPopulation(Population):
                 incumbent.offer(self.letters(0))
                 incumbent.check((generation + first / count) / self.options.generations)
             pt.parallel_for(
-                len(self._rooms.letters), climb, self.masks, self._children, self._rooms,
+                len(self._workspaces.letters), climb, self.masks, self._children, self._workspaces,
                 self.template, strings, first, min(first + self._batch, count), generation,
             )  # fmt: skip
 

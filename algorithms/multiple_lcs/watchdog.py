@@ -11,7 +11,7 @@ _SMALL_GPU = 16  # multiprocessors
 
 
 def _pieces(backend: pt.Backend, count: int, most: int) -> list[range]:
-    if not backend.gpu_shaped or count <= most:
+    if not backend.has_watchdog or count <= most:
         return [range(count)]
     return [range(first, min(first + most, count)) for first in range(0, count, most)]
 

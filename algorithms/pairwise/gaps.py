@@ -67,8 +67,7 @@ def _classic(
 ) -> None:
     """Row by row, each looking at all rows above it. Pieces of rows run side by side."""
     table, cell_time = schedule.whole_table(*shape), step_time * sum(shape) / 2
-    for _ in schedule.waves(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, throttle):
-        pass
+    schedule.fill_tables(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, throttle)
 
 
 def _recursive(
@@ -87,10 +86,14 @@ def _recursive(
     # On average half of the blocks take gaps from a wave, along one axis or both.
     throttle.expect((down + across) * down * across * block_time / 2)
     table = schedule.whole_table(*shape)
-    for wave in schedule.waves(kernels.RECURSIVE, table, (side, side), data, cell_time, throttle):
+
+    def spread_gaps(wave: int) -> None:
         if wave < down + across - 2:
             size, arguments = kernels.RECURSIVE.team_size, (shape, wave, side, data)
             throttle.launch(kernels.spread, down * across, size, block_time / 2, *arguments)
+
+    method = kernels.RECURSIVE
+    schedule.fill_tables(method, table, (side, side), data, cell_time, throttle, spread_gaps)
 
 
 def _by_affine_path(letters: Any, costs: Costs, progress: Progress | None) -> GapAlignment | None:

@@ -1,11 +1,11 @@
-"""The driver of every tiled method: it cuts tables into blocks and launches their antidiagonals."""
+"""The driver of the tiled methods: it cuts tables into blocks, and runs a wavefront of them."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ import portable as pt
 from portable.algorithms import sizes
 from portable.language.functions import Func
 
-from .kernels.blocks import GROUP, Problem, Systolic, Tiled, antidiagonal
+from .kernels.blocks import GROUP, Problem, Systolic, Tiled, fill_block
 from .kernels.registers import sweep_in_registers
 from .throttle import LAUNCH_TIME, Throttle
 
@@ -111,26 +111,57 @@ def block_shape(problems: Problems, cell_time: float, smallest: Shape, throttle:
     return down * smallest[0], across * smallest[1]
 
 
-def waves(
-    method: Tiled, problems: Problems, side: Shape, data: Any, cell_time: float, throttle: Throttle
-) -> Iterator[int]:
-    """Launch one antidiagonal of blocks after another, and give each one's number."""
+def fill_tables(
+    method: Tiled,
+    problems: Problems,
+    side: Shape,
+    data: Any,
+    cell_time: float,
+    throttle: Throttle,
+    after_each: Callable[[int], None] | None = None,
+) -> None:
+    """As a wavefront of blocks, in launches that are short enough for Ctrl-C and a watchdog.
+
+    `after_each` is called with each antidiagonal's number, before the next one starts.
+    """
     rows, columns, band = _extents(problems)
     if not rows or not columns:
         return
     height, breadth = side
     down, across = -(-rows // height), -(-columns // breadth)
+    low, high = int(problems["low"].min()), int(problems["high"].max())
     widest = min(down, across, (band - 3) // (height + breadth) + 2)
-    widths = [min(wave + 1, widest, down + across - 1 - wave) for wave in range(down + across - 1)]
-    blocks = sum(widths)
-    each = min(rows * min(columns, band) / blocks * 2, height * breadth, rows * columns) * cell_time
-    each += _BLOCK_START_TIME
-    throttle.expect(len(problems) * blocks * each)
+    antidiagonals = range(down + across - 1)
+    blocks = min(down * across, len(antidiagonals) * widest)
+    block_cells = min(rows * min(columns, band) / blocks * 2, height * breadth, rows * columns)
+    block_time = block_cells * cell_time + _BLOCK_START_TIME
+    throttle.expect(len(problems) * blocks * block_time)
+
+    # A launch takes some antidiagonals of some tables or, if one is too long, a stripe of its rows.
+    in_turn = max(int(LAUNCH_TIME / block_time), 1)
+    affordable = throttle.workers * in_turn
+    stripe = down if widest <= affordable else affordable
+    batch = min(max(affordable // widest, 1), len(problems))
+    together = 1 if after_each else min(max(affordable // (batch * widest), 1), in_turn)
     table = pt.View(problems, dtype=Problem, label="problems")
-    for wave, width in enumerate(widths):
-        arguments = table, wave, width, side, method, data
-        throttle.launch(antidiagonal, len(problems) * width, method.team_size, each, *arguments)
-        yield wave
+    for first in antidiagonals[::together]:
+        part = antidiagonals[first : first + together]
+        for number, top in itertools.product(
+            range(0, len(problems), batch), range(0, down, stripe)
+        ):
+            own = table if batch == len(problems) else table[number : number + batch]
+            policy = pt.WavefrontPolicy(
+                (len(own), min(stripe, down - top), across),
+                method.team_size,
+                antidiagonals=range(part.start - top, part.stop - top),
+                band=(low + top * height, high + top * height),
+                tile=side,
+            )
+            pt.parallel_for(policy, fill_block, own, top, side, method, data)
+            share = len(part) / len(antidiagonals) * policy.extent[1] / down
+            throttle.spend(len(own) * blocks * block_time * share)
+        if after_each:
+            after_each(first)
 
 
 def _by_size(problems: Problems, cell_time: float) -> list[Problems]:
@@ -156,5 +187,4 @@ def sweep(
     """Compute every problem's table, in square blocks of `side`, or else of a size that suits."""
     for group in _by_size(problems, cell_time):
         shape = (side, side) if side else block_shape(group, cell_time, smallest, throttle)
-        for _ in waves(method, group, shape, data, cell_time, throttle):
-            pass
+        fill_tables(method, group, shape, data, cell_time, throttle)

@@ -12,6 +12,7 @@ import numpy as np
 
 import portable as pt
 from portable.algorithms.letters import Letters, as_integers
+from portable.algorithms.sizes import resident_threads
 
 from .kernels.letters import PADDING, mark_present, survey
 
@@ -112,8 +113,8 @@ class Text:
     @functools.cached_property
     def shifts(self) -> tuple[int, ...]:
         """The bits of a letter that the bit-parallel methods compare."""
-        chunk = 16 if self.letters.owner.gpu_shaped else 4096
         count, seen = len(self.letters) - 2 * PADDING, pt.View.zeros(2, pt.uint32)
+        chunk = min(max(count // resident_threads(self.letters.owner), 16), 4096)
         pt.parallel_for(-(-count // chunk), survey, self.letters, chunk, seen)
         return _telling_bits(*seen.numpy().tolist())
 

@@ -10,7 +10,10 @@ from portable.language.functions import Kernel
 
 Progress = Callable[[int, int], None]
 LAUNCH_TIME = 2e8  # Times here are estimates, in nanoseconds of one core.
-_TEAMS_A_MULTIPROCESSOR = 4
+_USUAL_TEAM = 32  # threads
+_TEAMS_AT_FULL_SPEED = (
+    4  # on one worker. A multiprocessor has four schedulers, and more take turns.
+)
 
 
 class Throttle:
@@ -22,9 +25,8 @@ class Throttle:
     def __init__(self, progress: Progress | None = None, *, traces: bool = False) -> None:
         self.traces = traces
         self.backend = pt.get_backend()
-        self.workers = pt.concurrency(self.backend)
-        if self.backend.gpu_shaped:
-            self.workers *= _TEAMS_A_MULTIPROCESSOR
+        teams = min(self.backend.resident_teams(_USUAL_TEAM), _TEAMS_AT_FULL_SPEED)
+        self.workers = pt.concurrency(self.backend) * teams
         # Of one cell of a table: a vector of them takes about 2 ns, and so does one of 64-bit
         # words.
         vector_bytes = self.backend.vector_bytes or 32

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _INSTALL = "install the extra 'cuda12' or 'cuda13', whichever the driver supports"
 _COMMON_CAPABILITY = 80  # for figures that are wanted with no device
+_HAS_TIME_LIMIT = 17  # cudaDevAttrKernelExecTimeout
 _MOST_LOCAL_BYTES = 512 << 10  # of one thread
 
 
@@ -60,6 +61,8 @@ class CudaBackend(DriverBackend):
         self.identity = cupy.cuda.runtime.deviceGetPCIBusId(index)
         self.resident_threads = properties["maxThreadsPerMultiProcessor"]
         self.second_cache_bytes = properties["l2CacheSize"]
+        self.spare_scratch_bytes = max(properties["sharedMemPerBlockOptin"] - self.scratch_bytes, 0)
+        self.has_watchdog = bool(cupy.cuda.runtime.deviceGetAttribute(_HAS_TIME_LIMIT, index))
         self._local_bytes = 0  # the most that any kernel has had for a thread
         self._lock, self._is_used = threading.RLock(), False
         self.streams = streams.Streams(cupy.cuda)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from portable.backends.c_printer import CPrinter, Dialect
+from portable.compiler import ir
 from portable.compiler.ir import SCALARS
 from portable.compiler.program import Program
 
 LARGEST_BLOCK, WARP = 256, 32
+MOST_STATIC_BYTES = 48 << 10
 
 _RUN = """
 // The mask of the `width` neighbouring threads that this is one of.
@@ -59,6 +61,14 @@ _LOAD_NOW = (
     "template <class T> static __device__ T load_now(const volatile T* cell) { return *cell; }"
 )
 
+_PAUSE = """
+static __device__ __forceinline__ void pause()
+{
+#if __CUDA_ARCH__ >= 700
+    __nanosleep(100);
+#endif
+}"""
+
 CUDA = Dialect(
     types={
         "bool": "bool", "float32": "float", "float64": "double",
@@ -72,6 +82,7 @@ CUDA = Dialect(
     restrict="__restrict__",
     spaces={"global": "", "shared": "", "private": ""},
     shared_array="__shared__ ",
+    most_static_bytes=MOST_STATIC_BYTES,
     private_array="[[maybe_unused]] ",
     primitives={
         "group_index": "(int64)blockIdx.x",
@@ -79,6 +90,7 @@ CUDA = Dialect(
         "group_size": "(int64)blockDim.x",
         "barrier": "__syncthreads()",
         "device_fence": "__threadfence()",
+        "pause": "pause()",
         "warp_barrier": "__syncwarp(run_of({0}))",
         "shuffle": "__shfl_sync(run_of({2}), {0}, (int32){1}, {2})",
         "shuffle_xor": "__shfl_xor_sync(run_of({2}), {0}, (int32){1}, {2})",
@@ -106,6 +118,7 @@ CUDA = Dialect(
     },
     definitions={
         "run_of": _RUN, "load_word": _LOAD_WORD, "copy_word": _COPY_WORD, "load_now": _LOAD_NOW,
+        "pause": _PAUSE,
     },
 )  # fmt: skip
 
@@ -118,7 +131,17 @@ def print_program(program: Program, *, with_gate: bool = False) -> str:
     if with_gate:
         gate = ("const uint64* gate",)
         dialect = replace(dialect, hidden_parameters=gate, entry_opening="if (*gate) return;")
-    return CPrinter(program, dialect).print([f"// {' '.join(options(program))}", _TYPEDEFS])
+    heading = [f"// {' '.join(options(program))}", _TYPEDEFS]
+    if size := dynamic_shared_bytes(program):
+        heading.append(f"// A launch gives it {size} bytes of shared memory.")
+    return CPrinter(program, dialect).print(heading)
+
+
+def dynamic_shared_bytes(program: Program) -> int:
+    """Those of a team's scratch, if they are more than a kernel may declare."""
+    shared = (x for x in program.entry.storage if ir.pointer_type(x.pointer).space == "shared")
+    size = max((x.size * ir.element_type(x.pointer).bits // 8 for x in shared), default=0)
+    return size if size > MOST_STATIC_BYTES else 0
 
 
 def options(program: Program) -> list[str]:

@@ -31,10 +31,17 @@ def _as_float32(value: float) -> np.float32:
     return np.float32(ctypes.c_float(value).value)  # too large a value is infinity, silently
 
 
+def _with_scratch(kernel: Any, program: Program) -> Any:
+    if not (size := dialect.dynamic_shared_bytes(program)):
+        return kernel
+    kernel.max_dynamic_shared_size_bytes = size
+    return functools.partial(kernel, shared_mem=size)
+
+
 class CudaKernel(Executable):
     def __init__(self, backend: Any, program: Program, kernel: Any) -> None:
         super().__init__(program)
-        self._backend, self._program, self.raw = backend, program, kernel
+        self._backend, self._program, self.raw = backend, program, _with_scratch(kernel, program)
         # CuPy checks no argument, so each must have exactly its parameter's type.
         self._exact = [
             _as_float32
@@ -64,7 +71,7 @@ class CudaKernel(Executable):
         source = dialect.print_program(self._program, with_gate=True)
         module = self._backend.build_source(source, dialect.options(self._program))
         with self._backend.current():
-            return module.get_function(self._program.name)
+            return _with_scratch(module.get_function(self._program.name), self._program)
 
 
 class CudaGraph:

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from portable.errors import BackendError, BackendUnavailableError
 
 _BOUNDS = re.compile(r"(?<=__global__ void __launch_bounds__\()(\d+)\)")
-# Asking for only this many threads on a multiprocessor lets each have 128 registers, then 255.
-_RESIDENT_THREADS = (512, 256)
-_MOST_REGISTERS = 255  # of a thread, however few threads there are
+# Asking for only so many threads on a multiprocessor lets each have 48 registers, then 64 and so
+# on.
+_RESIDENT_THREADS = (1280, 1024, 768, 512, 256)
+_REGISTERS = 1 << 16  # of a multiprocessor
 # From this release on NVRTC has a cache of its own, and a hit there logs no registers or spills.
 _FIRST_WITH_CACHE = (12, 9)
 
@@ -67,11 +68,11 @@ def compile_source(nvrtc: Any, source: str, options: Sequence[str], target: str)
 
 
 def compile_kernel(nvrtc: Any, source: str, options: Sequence[str], target: str) -> Compiled:
-    """The assembler spills to fit more threads on a multiprocessor. If it does, ask for fewer."""
+    """The assembler spills to fit more threads on a multiprocessor. Ask for just few enough."""
     options = [*options, "--ptxas-options=-v"]
     tries = [compile_source(nvrtc, source, options, target)]
     for resident in _RESIDENT_THREADS:
-        if tries[-1].spilled and tries[-1].registers < _MOST_REGISTERS:
+        if tries[-1].spilled and tries[-1].registers < min(_REGISTERS // resident // 8 * 8, 255):
             tries.append(compile_source(nvrtc, _with_room(source, resident), options, target))
     return min(tries, key=lambda usage: usage.spilled)
 

@@ -46,6 +46,8 @@ def _seed() -> int:
 
 def _name_iteration(program: Program, values: tuple[Any, ...], position: int) -> str:
     space = program.range
+    if space.is_wavefront:
+        return f"tile {position} of an antidiagonal"
     slots = RangeSlots(space.slot, space.rank, space.is_strided)
     offsets = np.unravel_index(position, values[slots.extent])
     axes = zip(values[slots.origin], offsets, values[slots.step] or [1] * space.rank, strict=True)

@@ -30,10 +30,17 @@ class NumbaPrinter(PythonPrinter):
         return "boolean" if of is ir.BOOL else of.name
 
     def _is_restricted(self, parameter: ir.Var) -> bool:
-        """Groups that hand each other results do so through the library's own arrays."""
-        if not isinstance(parameter.type, ir.Pointer) or self.program.aliasing != Aliasing.NONE:
+        """Groups that hand each other results do so through the library's own arrays.
+
+        In a wavefront they do so through the user's too.
+        """
+        program, pointer = self.program, parameter.type
+        if not isinstance(pointer, ir.Pointer) or program.aliasing != Aliasing.NONE:
             return False
-        return not (min(parameter.type.origins).is_supplied and self.program.uses("device_fence"))
+        is_handed = program.range.is_wavefront and not program.is_read_only(pointer)
+        return not (
+            (is_handed or min(pointer.origins).is_supplied) and program.uses("device_fence")
+        )
 
     def _function(self, function: ir.Function) -> None:
         is_entry = function is self.program.entry

@@ -101,6 +101,7 @@ class OpenCLBackend(DriverBackend):
         self._allocator = Allocator(self, is_gpu)
         # A CPU that stands for a GPU takes the path of one with memory of its own.
         is_apart = is_gpu and (self.is_cpu or not device.host_unified_memory)
+        self.has_own_memory = self.gpu_shaped and (self.is_cpu or not device.host_unified_memory)
         self._transfers = Transfers(self, OpenCLLink(self)) if is_apart else None
         self._queues = {self.workers: self.queue}
         # A kernel object holds its arguments, and the queue in use may change.

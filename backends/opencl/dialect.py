@@ -39,6 +39,8 @@ _PREFETCH = """\
 _ATOMIC_LOAD = """\
 #if defined(__x86_64__) || defined(__aarch64__) || defined(INTEL_CPU)
 #define ATOMIC_LOAD(cell, update) __atomic_load_n(cell, __ATOMIC_SEQ_CST)
+#elif defined(cl_nv_pragma_unroll) || defined(__AMDGCN__)  // there it skips the first cache
+#define ATOMIC_LOAD(cell, update) (*(volatile __typeof__(*(cell))*)(cell))
 #else
 #define ATOMIC_LOAD(cell, update) update(cell, 0)
 #endif"""

@@ -26,7 +26,7 @@ from portable.perf.oracles.many_strings import Places
 
 from . import scaled
 
-_ANTS = AntOptions(candidates=10)
+_ANTS = AntOptions("cpu", candidates=10)
 _GAP = 25
 _USUAL_ANTS = _ANTS.sizes()[0]
 

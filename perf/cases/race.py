@@ -66,7 +66,7 @@ class Race:
 
         def check(result: Any) -> bool:
             found = result.numpy() if isinstance(result, pt.View) else result
-            return np.allclose(found, self._expected, tolerance, 0)
+            return found is not None and np.allclose(found, self._expected, tolerance, 0)
 
         return Problem(run, check, wipe=self._wipe, peers=peers, **facts)
 

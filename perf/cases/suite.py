@@ -96,7 +96,7 @@ def _filling_sizes(gpu: Gpu, windows: int) -> dict[str, tuple[int, ...]]:
         "lookup": gpu.length(64),
         "kmer-counting": rounded_up(gpu.array_bytes / 8, READ),
         "heat-published": 64,  # the others take minutes on a CPU, and `heat` is as large
-        "antidiagonal-dp": gpu.threads,  # a thread has 8 rows, so an eighth of the warps have work
+        "antidiagonal-dp": 2 * gpu.threads,  # an eighth of the warps then have a block, on average
     }
     return {"triad": sweep, "dot": sweep} | {name: (size,) for name, size in single.items()}
 

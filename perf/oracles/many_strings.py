@@ -47,7 +47,7 @@ def walk(
     draws = (int(pt.random_bits(seed, stream, (iteration + 1 << 32) + n)) for n in range(2**32))
     own, places, path = (next(draws) >> 32) * len(strings) >> 32, [0] * len(strings), []
 
-    def appeal(letter: int) -> np.float32:
+    def heuristic_beta(letter: int) -> np.float32:
         price, after = 0, step(strings, places, letter)
         for string, old, new in zip(strings, places, after or (), strict=False):
             share = 2**30 // len(strings) // (len(string) - old)
@@ -58,9 +58,9 @@ def walk(
 
     while places[own] < len(strings[own]):
         window = strings[own][places[own] :][: options.candidates]
-        appeals = {letter: appeal(letter) for letter in set(window)}
-        lures = pheromones[own][places[own] :][: len(window)] ** options.alpha
-        weights, bits = lures * np.array([appeals[letter] for letter in window]), next(draws)
+        heuristics = {letter: heuristic_beta(letter) for letter in set(window)}
+        pheromone_alpha = pheromones[own][places[own] :][: len(window)] ** options.alpha
+        weights, bits = pheromone_alpha * np.array([heuristics[letter] for letter in window]), next(draws)
         if (bits >> 32) >= int(options.q1 * 2**32) or not weights.any():
             places = [place + len(window) * (each == own) for each, place in enumerate(places)]
             continue

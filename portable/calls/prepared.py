@@ -82,7 +82,7 @@ def prepare(
     has_foreign = any(
         map(is_foreign, leaves_of((args, *keywords.values(), *(read.content for read in reads))))
     )
-    if has_foreign or len(steps := steps_of(call)) > 1:
+    if has_foreign or len(steps := steps_of(call)) != 1:
         return afresh
     watch = Watch(reads)
     watch.watch_arguments(call)

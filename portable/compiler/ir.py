@@ -268,6 +268,7 @@ class Effect(Located):
                             On 32- and 64-bit integers, and `atomic_add` on floats too
     device_fence            other groups see this thread's earlier stores before its later ones.
                             Only for a backend that `orders_groups`
+    pause                   a thread that waits for another group lets it run. Only on such a GPU
     assume_multiple         an integer and a power of two that divides it. A hint, as `aligned` is
     scatter store_every     as `gather` and `load_every`, and then a vector. Lanes store in order
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint

@@ -41,6 +41,7 @@ class IterationSpace(NamedTuple):
     transposed: bool = False
     is_league: bool = False
     is_strided: bool = False
+    is_wavefront: bool = False
 
 
 class Remark(NamedTuple):

@@ -44,7 +44,7 @@ _PLAIN_EFFECTS: tuple[str, ...] = (
     "fail",
     "print_word",
 )
-_PLAIN_EFFECTS += ("warp_barrier", "device_fence", "assume_multiple")
+_PLAIN_EFFECTS += ("warp_barrier", "device_fence", "pause", "assume_multiple")
 
 
 def _alike(given: Iterable[ir.Type], wanted: Iterable[ir.Type]) -> bool:

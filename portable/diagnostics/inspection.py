@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from portable.compiler import LIBRARY_FOLDERS, advice
-from portable.compiler.program import Program, Remark
+from portable.compiler.program import Aliasing, Program, Remark
 from portable.compiler.sites import SCRATCH, UPDATE, Kept
 from portable.errors import BackendUnavailableError
 from portable.language.policies import Policy, as_policy
@@ -143,29 +143,53 @@ def explain(
     code = launch.code
     lines = [f"{code.kernel.name} on {backend if isinstance(backend, str) else code.backend.name}"]
     counted = count_sectors(described, code.backend) if as_policy(policy).count else {}
-    for remark in dict.fromkeys(_remarks(launch, counted)):
-        place = remark.location
-        lines.append(f"- {remark.text}.")
-        if place and not place.file.startswith(LIBRARY_FOLDERS):
-            lines += str(place).splitlines()
+    own, elsewhere = list(_remarks(launch)), list(_uncoalesced(code, counted))
+    if code.device.is_gpu or not elsewhere:
+        lines += _listed([*own, *elsewhere])
+    else:
+        lines += [*_listed(own), "On a GPU, besides", *_listed(elsewhere)]
     print("\n".join(lines))
 
 
-def _remarks(launch: _Launch, counted: advice.Sectors) -> Iterator[Remark]:
+def _listed(remarks: list[Remark]) -> Iterator[str]:
+    for remark in dict.fromkeys(remarks):
+        yield f"- {remark.text}."
+        if remark.location and not remark.location.file.startswith(LIBRARY_FOLDERS):
+            yield from str(remark.location).splitlines()
+
+
+def _uncoalesced(code: Specialised, counted: advice.Sectors) -> Iterator[Remark]:
+    body = code.body()
+    fastest = body.indices[:1] if code.order.transposed else body.indices[-1:]
+    return advice.uncoalesced(body.function, () if code.form.is_league else fastest, counted)
+
+
+def _why_no_lanes(code: Specialised, program: Program) -> str | None:
+    if code.kernel.lanes is False:
+        return "the kernel has lanes=False"
+    if not code.backend.vector_bytes:
+        return "this backend takes no vectors"
+    if not code.device.processor:
+        return "PORTABLE_LANES is never"
+    if program.aliasing is Aliasing.MIXED:
+        return "arrays of different types overlap"
+    return None
+
+
+def _remarks(launch: _Launch) -> Iterator[Remark]:
     code, stage, program, kept = launch
     is_gpu, is_league = code.device.is_gpu, code.form.is_league
     if is_gpu:
         yield Remark(_threads(code, stage))
-    elif not code.device.processor:
-        yield Remark("Nothing shares vector lanes, since this backend takes no vectors")
-    yield from (remark for remark in program.remarks if not _is_the_librarys(remark))
+    elif cause := _why_no_lanes(code, program):
+        yield Remark(f"Nothing shares vector lanes, since {cause}")
+    own = (remark for remark in program.remarks if not _is_the_librarys(remark))
+    yield from sorted(own, key=lambda remark: remark.is_of_loop)
     yield from _safeguards(code, kept)
     if code.form.rank > 1 and not is_league:
         yield Remark(_order(code, stage))
-    body, elements = code.body(), [array.type.element for array in code.signature.arrays]
-    fastest = () if is_league else body.indices[:1] if code.order.transposed else body.indices[-1:]
-    yield from advice.needless_float64(body.function, elements)
-    yield from advice.uncoalesced(body.function, fastest, counted)
+    elements = [array.type.element for array in code.signature.arrays]
+    yield from advice.needless_float64(code.body().function, elements)
     if is_gpu and is_league:
         yield from advice.barriers(program.entry)
     if is_gpu and (used := code.backend.resources(program)):

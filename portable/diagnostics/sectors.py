@@ -47,7 +47,7 @@ def _count(call: Call) -> Sectors:
     outputs = [value for view in results for value in own_array(view.buffer.handle, 0, view.shape)]
     call = call._replace(values=tuple(values))
     found: Sectors = {}
-    traffic = backend.traffic(lambda: start([plan.grid.loop(call.job, outputs)], call))
+    traffic = backend.traffic(lambda: start(plan.grid.loop(call.job, outputs), call))
     backend.pending_reports.clear()  # it is only a trial, on copies
     for line in traffic:
         for origin, copy in copies.items():

@@ -27,6 +27,7 @@ class Form(NamedTuple):
     tile: tuple[int, ...] | None = None
     has_tuple_rank: bool = False  # whether a team's `league_rank` is a tuple
     known_steps: tuple[int | None, ...] = ()  # of a strided range: those that are compiled in
+    is_wavefront: bool = False
 
     @property
     def leading(self) -> int:
@@ -265,6 +266,91 @@ class TeamPolicy(RangePolicy):
 
     def __repr__(self) -> str:
         return f"pt.TeamPolicy({self.league_size}, {self.team_size})"
+
+
+@public("portable")
+class WavefrontPolicy(TeamPolicy):
+    """A team for each tile of a table, which starts once those above it and to its left are done.
+
+    A tile may read what those wrote, and what the tiles before them did. `team.league_rank` is its
+    (row, column). On CUDA and on CPUs the tiles wait for each other inside one launch. Elsewhere
+    there is a launch for each antidiagonal.
+
+    Args:
+        shape: The rows and columns of tiles. A third number in front of those counts separate
+            tables, and is in `league_rank` too.
+        team_size: A hint, as for `TeamPolicy`.
+        antidiagonals: Run only the tiles whose row and column add up to one of these, so that long
+            work can come in parts.
+        band: Run only the tiles with a cell whose column less its row is from `band[0]` to
+            `band[1]`.
+        tile: A tile's rows and columns of cells, for `band`.
+
+    Raises:
+        ArgumentError: A size is no integer, or the shape has neither two numbers nor three.
+
+    Example:
+        >>> @pt.kernel
+        ... def count_paths(team, paths):
+        ...     i, j = team.league_rank
+        ...     paths[i + 1, j + 1] = paths[i, j + 1] + paths[i + 1, j]
+        >>> paths = np.ones((4, 4), int)
+        >>> pt.parallel_for(pt.WavefrontPolicy((3, 3)), count_paths, paths)
+        >>> print(paths[3])
+        [ 1  4 10 20]
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        team_size: int | None = None,
+        *,
+        antidiagonals: range | None = None,
+        band: Sequence[int] | None = None,
+        tile: Sequence[int] = (1, 1),
+    ) -> None:
+        if not isinstance(shape, Sequence) or len(shape) not in (2, 3):
+            raise ArgumentError(f"a wavefront's shape is (rows, columns), not {shape!r}")
+        super().__init__(shape, team_size)
+        rows, columns = self.extent[-2:]
+        every = range(max(rows + columns - 1, 0))
+        wanted = every if antidiagonals is None else antidiagonals
+        if not isinstance(wanted, range) or wanted.step != 1:
+            raise ArgumentError(f"antidiagonals is a range with a step of 1, not {wanted!r}")
+        self.antidiagonals = every[max(wanted.start, 0) : max(wanted.stop, 0)]
+        self.tile = height, width = _for_each_axis(tile, 2, "tile")
+        if min(height, width) < 1:
+            raise ArgumentError(f"a tile's extents must be at least 1, not {self.tile}")
+        widest = -_whole(rows * height, "a table's rows"), _whole(columns * width, "its columns")
+        low, high = widest if band is None else _for_each_axis(band, 2, "band")
+        self.band = max(low, widest[0]), min(high, widest[1])
+        self.is_whole = self.antidiagonals == every and band is None
+        if not self.antidiagonals or self.band[0] > self.band[1]:
+            self.count = 0
+        self._set_form(*self.form[:-1], True)
+
+    def _set_form(self, *traits: Any) -> None:
+        super()._set_form(*traits)
+        if self.form.is_wavefront:
+            self.key += self.antidiagonals, self.band, self.tile
+
+    def rows_on(self, antidiagonal: int) -> range:
+        """Those whose tiles on it lie in the band."""
+        (rows, columns), (height, width), (low, high) = self.extent[-2:], self.tile, self.band
+        first = (antidiagonal * width + width - high) // (height + width)
+        last = (antidiagonal * width + width - 1 - low) // (height + width)
+        return range(
+            max(first, antidiagonal - columns + 1, 0), min(last, antidiagonal, rows - 1) + 1
+        )
+
+    @property
+    def widest(self) -> int:
+        """At least as many tiles as one antidiagonal of one table has."""
+        in_band = (self.band[1] - self.band[0] - 1) // sum(self.tile) + 2
+        return min(*self.extent[-2:], in_band, self.antidiagonals.stop)
+
+    def __repr__(self) -> str:
+        return f"pt.WavefrontPolicy({self.extent}, {self.team_size})"
 
 
 Policy: TypeAlias = "int | tuple[int | range, ...] | range | MDRangePolicy"

@@ -59,7 +59,7 @@ def steps_of(call: Call, workspace: Workspace | None = None) -> list[Step]:
 def _own_steps(call: Call, workspace: Workspace | None, job: Job) -> list[Step]:
     plan = call.plan
     if workspace is None:
-        return [plan.grid.loop(job)]
+        return plan.grid.loop(job)
     targets: list[Any] = []
     for first in range(len(plan.inputs) + len(plan.scan_outputs), len(call.values), _TARGET_WIDTH):
         target = ArraySlots(first, rank=1)

@@ -22,6 +22,7 @@ from .plan import Plan
 from .workspace import Workspace
 
 _MOST_GUARDS = 8  # of a kernel. Each that declines costs a call a few tenths of a microsecond.
+_MOST_STEPS = 32  # of a call. With more, as in a wavefront, a guard would save little.
 _MOST_RANGES = 1024  # whose steps are remembered
 
 
@@ -52,6 +53,8 @@ def install(call: Call, options: Options | None = None) -> None:
     steps = steps_of(call, workspace)
     if workspace:
         plan.workspaces.give_back(workspace, call.policy.count)
+    if not 0 < len(steps) <= _MOST_STEPS:
+        return
     executables = [step.executable for step in steps]
     inclusive, aliasing = call.inclusive, plan.aliasing(call.values)
     key, verdicts = (options and options.form, aliasing, *executables), plan.code.verdicts(aliasing)

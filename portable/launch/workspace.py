@@ -17,6 +17,7 @@ from portable.runtime.backend import Backend, Buffer
 from portable.schedules.gpu import GROUPS_A_WORKER
 
 _CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
+_STATE = 4  # bytes, of a tile's
 _FEWEST_BYTES = 1 << 10
 _MOST_KEPT_BYTES = 1 << 21  # unless the same range recurs
 _WHAT = "a reduction's partial results"
@@ -90,6 +91,19 @@ class Workspace:
         return self._rounds(
             [count, *lengths] if stores_items else lengths, stores_items, BLOCK, targets
         )
+
+    def lay_out_tiles(
+        self, count: int, stores_items: bool, tiles: int, targets: Sequence[Any]
+    ) -> tuple[Rounds, tuple[Any, ...]]:
+        """For a scan in one pass: two values for each tile, and an array of their states."""
+        lengths = [tiles + 1, tiles, tiles, 1]  # the first is room for the states
+        if self._sizes[0] < _STATE:
+            lengths[0] *= _STATE
+        rounds = self._rounds(
+            [count, *lengths] if stores_items else lengths, stores_items, BLOCK, targets
+        )
+        handle, offset, *_ = rounds.columns[-4]
+        return rounds, own_array(handle, offset * self._sizes[0] // _STATE, (tiles + 1,))
 
     def _rounds(
         self, lengths: list[int], stores_items: bool, block: int, targets: Sequence[Any]

@@ -58,7 +58,7 @@ def _contributions(call: Call) -> list[View]:
     columns = _new_columns(call, call.policy.count)
     if call.policy.count:
         grid, outputs = call.plan.grid, _values_of(columns)
-        start(with_stores(grid, call.job, lambda job: [grid.loop(job, outputs)]), call)
+        start(with_stores(grid, call.job, lambda job: grid.loop(job, outputs)), call)
     return columns
 
 

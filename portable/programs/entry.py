@@ -51,6 +51,7 @@ def build_program(
     entry = replace(entry, name=(call.kernel or call.schedule).name)
     entry = pipeline.run(pipeline.ENTRY, entry, session.target)
     first = abi.RangeSlots.after(call.arguments, call.rank).first
+    is_wavefront = form.is_wavefront and call.kernel is not None
     return Program(
         entry,
         tuple(slots[parameter] for parameter in entry.parameters),
@@ -58,7 +59,7 @@ def build_program(
         aliasing,
         session.target.members,
         abi.arrays_among(passed),
-        IterationSpace(first, call.rank, transposed, form.is_league, is_strided),
+        IterationSpace(first, call.rank, transposed, form.is_league, is_strided, is_wavefront),
     )
 
 

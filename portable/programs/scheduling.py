@@ -13,7 +13,16 @@ from portable.compiler.types.values import Static, Value, ValueType, array_type
 from portable.errors import ArgumentError
 from portable.language.functions import Kernel
 from portable.language.policies import Form
-from portable.schedules import cpu, deferred, gpu, gpu_reductions, gpu_scans, ordered, teams
+from portable.schedules import (
+    cpu,
+    deferred,
+    gpu,
+    gpu_reductions,
+    gpu_scans,
+    ordered,
+    teams,
+    wavefront,
+)
 from portable.support.nesting import nest, rebuilt
 
 from .entry import ScheduleCall
@@ -22,6 +31,7 @@ from .order import Order
 from .signature import Signature
 from .stages import (
     Around,
+    Aside,
     Chain,
     FoldBlocks,
     ForItems,
@@ -35,6 +45,7 @@ from .stages import (
     ReduceBlocks,
     ReduceSingly,
     ReduceStrips,
+    ScanAtOnce,
     ScanBlocks,
     Share,
     Stage,
@@ -56,6 +67,7 @@ class Scheduling(NamedTuple):
     cost: int | None  # of an item
     order: Order
     gpu_shaped: bool
+    orders_groups: bool
     merging: Merging  # its threads are also those of a GPU's team
 
     def threads_of(self, stage: Stage) -> int | None:
@@ -63,32 +75,37 @@ class Scheduling(NamedTuple):
         match stage:
             case ForRuns():
                 return stage.threads
-            case ScanBlocks():
+            case ScanBlocks() | ScanAtOnce():
                 return self.merging.for_scan()[0]
             case InOrder():
                 return self.merging.tile_threads or None
             case ForTeams() | ReduceBlocks() | ReduceStrips() | FoldBlocks():
                 return self.merging.threads
         return (
-            None
-            if isinstance(stage, ForItems | ForTiles | ReduceSingly | Chain | Around)
-            else LANES
+            None if isinstance(stage, ForItems | ForTiles | ReduceSingly | Chain | Aside) else LANES
         )
 
     def call(self, stage: Stage) -> ScheduleCall:
         """The schedule that runs a stage, with the types of all that it is given."""
-        if isinstance(stage, Around):
+        if isinstance(stage, Aside):
             schedule = gpu.for_each if self.gpu_shaped else cpu.for_each
             return ScheduleCall(schedule, *_kernel_around(stage), 1, (), Static(False))
         results, source = self._columns("result"), self._input(stage)
         if isinstance(stage, ForTeams):
             outputs = results, array_type(ir.UINT64, ir.SCRATCH, 2, 1)
+            if self.form.is_wavefront:
+                front = _TICKETS, (ir.INT64,) * wavefront.FRONT_NUMBERS
+                option = _statics(stage.fast_words, self.orders_groups, self.gpu_shaped)
+                return ScheduleCall(wavefront.for_each, *source, (*outputs, *front), option)
             has_one_team = bool(stage.fast_words and self.gpu_shaped)
             option = _statics(stage.fast_words, self.form.has_tuple_rank, has_one_team)
             return ScheduleCall(teams.for_each, *source, outputs, option)
         if isinstance(stage, ScanBlocks | InOrder) and stage.inclusive is not None:
             names = "rows before", "blocks before", "result of all"
             results = self.scan_outputs(), *map(self._columns, names)
+        elif isinstance(stage, ScanAtOnce):
+            names = "tile totals", "tile prefixes", "result of all"
+            results = self.scan_outputs(), *map(self._columns, names), _TICKETS
         elif isinstance(stage, ReduceAtOnce | ReduceSingly):
             results = results, self._columns("handed"), _TICKETS
         elif isinstance(stage, ReduceStrips) and stage.at_once:
@@ -152,6 +169,8 @@ class Scheduling(NamedTuple):
                 return gpu_reductions.fold_blocks, merging.threads, merging.own_warp
             case ScanBlocks():
                 return gpu_scans.scan_shares, stage.inclusive, *merging.for_scan()
+            case ScanAtOnce():
+                return gpu_scans.scan_at_once, stage.inclusive, *merging.for_scan()
             case InOrder() if merging.tile_threads:
                 return ordered.by_tiles, stage.inclusive, merging.tile_threads
             case InOrder():
@@ -207,8 +226,10 @@ class Scheduling(NamedTuple):
         return _ROWS if small and self.form.rank == 1 and not folds else 1
 
 
-def _kernel_around(stage: Around) -> tuple[Kernel, ValueType]:
+def _kernel_around(stage: Aside) -> tuple[Kernel, ValueType]:
     """One of `schedules/deferred.py`, and the types of its arguments."""
+    if not isinstance(stage, Around):
+        return deferred.clear_flags, (_TICKETS,)
     _, kind, element, is_binned, has_copies = stage.deferral
     arrays = {"cells": element, "lines": ir.INT64, "store": ir.INT64 if is_binned else element}
     types: list[ValueType] = [

@@ -43,7 +43,7 @@ from .safety.survey import Survey, Surveyor, sites_in
 from .safety.verdicts import Verdicts
 from .scheduling import Scheduling
 from .signature import Signature, declared_at
-from .stages import FOR_ITEMS, Around, ForShares, ForTeams, ForTiles, Stage
+from .stages import FOR_ITEMS, Aside, ForShares, ForTeams, ForTiles, Stage
 
 T = TypeVar("T")
 _GPU_TEAM = 256  # threads
@@ -121,7 +121,7 @@ class Specialised:
         ):
             return None
         types = self.signature.types, self.signature.out
-        threads = backend.gpu_shaped, backend.has_lanes, backend.warp_size
+        threads = backend.gpu_shaped, backend.has_lanes, backend.warp_size, backend.orders_groups
         return self.kernel, tuple(self.form), types, reducer, self.is_checked, *threads
 
     def _once(self, part: tuple[object, ...], translate: Callable[[], T]) -> T:
@@ -166,7 +166,7 @@ class Specialised:
     def scheduling(self, threads: int) -> Scheduling:
         return Scheduling(
             self.kernel, self.signature, self.form, self.reduction, self.facts.cost, self.order,
-            self.device.is_gpu, self.merging(threads),
+            self.device.is_gpu, self.backend.orders_groups, self.merging(threads),
         )  # fmt: skip
 
     def _session_of(self, target: Target) -> Session:
@@ -313,7 +313,7 @@ class Specialised:
         stage, scheduling, form = variant.stage, self.scheduling(variant.threads), self.form
         if self.device.is_gpu:
             form = form._replace(is_league=isinstance(stage, ForTeams))
-        is_own = isinstance(stage, Around)  # it has a kernel of the library's
+        is_own = isinstance(stage, Aside)  # it has a kernel of the library's
         program = build_program(
             self.session_for(variant),
             scheduling.call(stage),
@@ -325,7 +325,7 @@ class Specialised:
         if self.device.is_gpu:
             return replace(program, group_size=scheduling.threads_of(stage))
         return replace(
-            program, item_cost=None if isinstance(stage, ForTiles | Around) else self.facts.cost
+            program, item_cost=None if isinstance(stage, ForTiles | Aside) else self.facts.cost
         )
 
 

@@ -90,6 +90,13 @@ class ScanBlocks(NamedTuple):
     inclusive: bool
 
 
+class ScanAtOnce(NamedTuple):
+    """The same in one pass, on a GPU whose groups can wait for each other."""
+
+    of_partials: bool
+    inclusive: bool
+
+
 class InOrder(NamedTuple):
     """A round of `schedules/ordered.py` that reads items: a scan's last, or else a first."""
 
@@ -111,10 +118,17 @@ class Around(NamedTuple):
     of_partials: bool = True
 
 
+class ClearFlags(NamedTuple):
+    """Zero the words by which the next launch's groups wait for each other."""
+
+    of_partials: bool = True
+
+
+Aside: TypeAlias = Around | ClearFlags  # these run a kernel of the library's
 ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
 ReduceStage: TypeAlias = ReduceBlocks | ReduceAtOnce | ReduceSingly | ReduceStrips | FoldBlocks
 Stage: TypeAlias = (
-    ItemStage | ForTeams | ReduceStage | Share | ScanBlocks | InOrder | Chain | Around
+    ItemStage | ForTeams | ReduceStage | Share | ScanBlocks | InOrder | ScanAtOnce | Chain | Aside
 )
 FOR_ITEMS, REDUCE_ITEMS, REDUCE_PARTIALS = ForItems(), ReduceBlocks(False), ReduceBlocks(True)
 

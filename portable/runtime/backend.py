@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from portable.errors import DeviceMemoryError
+from portable.support.forks import cached_property
 
 from .profiling import timed
 from .reports import OwnReport, Report
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 # Of the device, so that a long replay neither fills its queue nor defies Ctrl-C.
 _REPEATS_AHEAD = 256
 _UNREAL_ADDRESSES = itertools.count(1 << 64, 1 << 64)
+
+_MOST_RESIDENT_TEAMS = 32
 
 
 class Buffer:
@@ -144,7 +147,9 @@ class Backend(ABC):
         vector_bytes: The width of a CPU's vector registers, or 0.
         cache_bytes: The size of a CPU core's first data cache.
         second_cache_bytes: That of its second, or of the one that a GPU's multiprocessors share.
-        resident_threads: How many threads one of a GPU's multiprocessors holds at once.
+        resident_threads: How many threads a worker holds at once: 1 for a CPU's core.
+        has_own_memory: Whether its `memory` is apart from the host's.
+        has_watchdog: Whether a launch of over two seconds may be ended by force, as on a display.
         gpu_shaped: Whether it takes the schedules for GPUs.
 
     Example:
@@ -165,6 +170,7 @@ class Backend(ABC):
     worth_sharing = 100_000  # simple operations, below which a CPU's launch is one group
     largest_team = 1024  # threads
     scratch_bytes = 48 << 10  # of a team's fast memory. More works too, from global memory.
+    spare_scratch_bytes = 0  # that a team may take on the chip besides, if few then run at once
     interprets: ClassVar[bool] = False  # if so, each group is one iteration, with every check on
     cuda_device: int | None = None  # if its memory is CUDA's
     identity: str | None = None  # of a GPU: the same in every process of a node that uses it
@@ -176,15 +182,31 @@ class Backend(ABC):
     # With this, the width of a CPU's vector registers, it gets programs that have `ir.Vector`s.
     vector_bytes = 0
     cache_bytes, second_cache_bytes = 32 << 10, 1 << 20
-    resident_threads = 2048  # which is usual, where a GPU's driver does not say
     vectorises_loops = True  # whether its compiler vectorises a plain innermost loop by itself
     most_groups = 2**31 - 1
     lost_in_fork = False  # a device's driver does not follow a process into its child
 
     def __init__(self) -> None:
         self._built: dict[object, Executable] = {}
+        self.lines_built = 0  # of generated code, so far
         self.own = OwnReport(self)
         self.pending_reports: dict[Report, None] = {}
+
+    @cached_property
+    def resident_threads(self) -> int:
+        return 2048 if self.gpu_shaped else 1  # which is usual, where a GPU's driver does not say
+
+    @cached_property
+    def has_own_memory(self) -> bool:
+        return self.gpu_shaped
+
+    @cached_property
+    def has_watchdog(self) -> bool:
+        return self.gpu_shaped
+
+    def resident_teams(self, team_size: int) -> int:
+        """How many teams of that size one worker runs at once."""
+        return min(max(self.resident_threads // team_size, 1), _MOST_RESIDENT_TEAMS)
 
     @property
     def has_float64(self) -> bool:
@@ -310,6 +332,7 @@ class Backend(ABC):
             return self.compile(program, source)
         key = source, program.slots, program.details
         if key not in self._built:
+            self.lines_built += source.count("\n")
             with timed("compile", program.entry.name, self):
                 self._built[key] = self.compile(program, source)
         return self._built[key]

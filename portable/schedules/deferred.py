@@ -1,5 +1,5 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""The kernels that run before and after a launch whose updates are deferred.
+"""The kernels that run before and after a launch, chiefly one whose updates are deferred.
 
 See `compiler/passes/deferring.py`. Each takes the array's span as `cells`, the `lines` of
 `library/copies.py`, and the `store` in which each copy has a `row`.
@@ -72,3 +72,9 @@ def round_sums(i, cells, lines, store, row, are_private: Const[bool]):
         whole = shared_sum(store, i * WORDS)
     if (total := rounded_sum(whole, like)) != 0:
         cells[i] += total
+
+
+@library_kernel
+def clear_flags(i, flags):
+    """Before a launch whose groups wait for each other."""
+    flags[i] = 0

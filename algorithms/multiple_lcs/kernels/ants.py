@@ -1,20 +1,28 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""The ant colony: building solutions, and laying pheromone.
+"""Ant construction: each ant spells a common subsequence, letter by letter.
 
-`skips[row * lanes + letter]` is how far off that letter's next occurrence ends, or 0 if there is
-none. It is narrower than `following`, so that more of it stays in the cache. The heuristic is a sum
-of integers, so a team may add them in any order.
+An ant walks along one string, and has a place in every string. From the next `window` letters of
+its own it takes the candidate j by the weight
+
+    tau[j] ** alpha * eta(letter[j]) ** beta,    eta(c) = 1 / sum over strings of skip(c) * unit,
+
+where `skip(c)` is how far off the next c ends. It takes the heaviest (exploits), draws one in
+proportion to the weights (explores), or passes the window by. A step costs strings x letters
+table reads, and `window` weights.
+
+`skips[row * lanes + letter]` is that skip, or 0 if the letter does not occur again. It is narrower
+than `following`, so that more of it stays in the cache. The sum in eta, which is the letter's
+*price*, is of integers, so a team may add it in any order.
 """
 
 from typing import Any, NamedTuple
 
 import portable as pt
 
-from .tables import chunk, dead_row
+from .tables import dead_row
 
 NO_PRICE = 2**31 - 1  # for a letter that some string has run out of
-_FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
-MOST_STRINGS = 16  # of a team that lays pheromone
+FAINTEST = 1e-15  # of a weight's two factors, so that no product is denormal
 DRAWS = 64  # random numbers that are made at a time
 
 
@@ -43,33 +51,25 @@ class Rules(NamedTuple):
     explore_below: int
 
 
-class Rates(NamedTuple):
-    kept: pt.float32  # the share that does not evaporate
-    iteration_share: pt.float32
-    best_share: pt.float32
-    lowest: pt.float32
-    highest: pt.float32
+class World(NamedTuple):
+    """All that ants read. In the text, a letter that some string lacks is `lanes`."""
+
+    pheromone_alpha: pt.View  # tau ** alpha, by colony and row
+    heuristic: Heuristic
+    strings: Strings
+    rules: Rules
+    seed: pt.uint64
+    first_colony: int  # the number of colony 0 among those of all ranks
+    iterations: pt.View  # that each colony has done
 
 
-class Solutions(NamedTuple):
-    """Each colony's best."""
-
-    rows: pt.View  # by colony, step and string
-    lengths: pt.View  # a copy for each of the colony's teams
-
-
-class Spelling(NamedTuple):
-    letters: pt.View
-    size: pt.View  # of one element
-
-
-class Leg(NamedTuple):
-    """The ants from `first_ant` on take only some steps, and keep their rows for the next leg."""
-
-    paused: pt.View
-    first_ant: int
-    first_step: int
-    last_step: int
+class Ant(NamedTuple):
+    colony: int
+    number: int
+    stream: int  # with `counter`, it names the ant's random numbers
+    counter: int
+    string: int  # the one that it walks along
+    rows: pt.View  # its place in every string, in scratch
 
 
 @pt.kernel
@@ -81,33 +81,42 @@ def measure_skips(row, letter, skips, following):
 @pt.func
 def join_prices(team, prices, kept: pt.Const[int], rows: pt.Const[int], lanes: pt.Const[int]):
     """Add the first `rows` into the first `kept`."""
-    for member, each in team.range((kept, lanes)):
-        total = prices[member, each]
+    for member, letter in team.range((kept, lanes)):
+        total = prices[member, letter]
         for other in range(member + kept, rows, kept):
-            total = min(total + prices[other, each], NO_PRICE)
-        prices[member, each] = total
+            total = min(total + prices[other, letter], NO_PRICE)
+        prices[member, letter] = total
 
 
 @pt.func
-def move_and_price(team, prices, rows, heuristic, letter, lanes: pt.Const[int]):
-    """Take the letter, if there is one. Then price each: the sum of its skips, in units."""
+def price_if_present(total, least_skip):
+    """`total`, or `NO_PRICE` if a skip was 0. The least skip is 0 or 1, and `total` has 31 bits.
+
+    So the least less one is all ones or 0, and half of that is `NO_PRICE` or 0. It needs no branch.
+    """
+    return total | (pt.uint32(least_skip) - 1) >> 1
+
+
+@pt.func
+def move_and_price(team, prices, rows, heuristic, taken, lanes: pt.Const[int]):
+    """Move past the letter that is `taken`, if there is one. Then price every letter."""
     skips, units, ends = heuristic
     for member in team.range(team.team_size):
-        sums, least = pt.local(lanes, pt.uint32), pt.local(lanes, skips.dtype)
-        for each in range(lanes):
-            least[each] = 1
+        totals, least = pt.local(lanes, pt.uint32), pt.local(lanes, skips.dtype)
+        for letter in range(lanes):
+            least[letter] = 1
         for string in pt.scalar_range(member, len(rows), team.team_size):
             row = pt.int64(rows[string])
-            if letter is not None:
-                row += skips[row * lanes + letter]
+            if taken is not None:
+                row += skips[row * lanes + taken]
                 rows[string] = row
             unit = units[ends[string] - row]
-            for each in range(lanes):
-                sums[each] += unit * skips[row * lanes + each]
-            for each in range(lanes):
-                least[each] = min(least[each], skips[row * lanes + each])
-        for each in range(lanes):
-            prices[member, each] = sums[each] | (pt.uint32(least[each]) - 1) >> 1
+            for letter in range(lanes):
+                totals[letter] += unit * skips[row * lanes + letter]
+            for letter in range(lanes):
+                least[letter] = min(least[letter], skips[row * lanes + letter])
+        for letter in range(lanes):
+            prices[member, letter] = price_if_present(totals[letter], least[letter])
     if team.team_size > 1:
         joiners = max(team.team_size // lanes, 1)  # for each letter
         join_prices(team, prices, joiners, team.team_size, lanes)
@@ -116,198 +125,133 @@ def move_and_price(team, prices, rows, heuristic, letter, lanes: pt.Const[int]):
 
 
 @pt.func
-def rate_letters(team, appeal, prices, beta, lanes: pt.Const[int]):
-    """The heuristic to the power beta, but for a common factor. `beta` is None for a square."""
+def rate_letters(team, heuristic_beta, prices, beta, lanes: pt.Const[int]):
+    """Eta to the power beta, but for a common factor. `beta` is None for a square."""
     if beta is not None:
-        lowest = pt.float32(min(prices[each] for each in range(lanes)))
-    for each in team.range(lanes):
-        price = pt.float32(pt.int32(prices[each]))
-        power = 1 / (price * price) if beta is None else pt.pow(lowest / price, beta) + _FAINTEST
-        appeal[each] = power * pt.float32(prices[each] < NO_PRICE)
+        lowest = pt.float32(min(prices[letter] for letter in range(lanes)))
+    for letter in team.range(lanes):
+        price = pt.float32(pt.int32(prices[letter]))
+        power = 1 / (price * price) if beta is None else pt.pow(lowest / price, beta) + FAINTEST
+        heuristic_beta[letter] = power * pt.float32(prices[letter] < NO_PRICE)
+
+
+class Weights(NamedTuple):
+    pheromone_alpha: pt.View  # by row
+    heuristic_beta: pt.View  # by letter
+    text: pt.View
+
+    @pt.func
+    def of(self, row):
+        return self.pheromone_alpha[row] * self.heuristic_beta[self.text[row]]
 
 
 @pt.func
-def weight(row, lure, appeal, text):
-    return lure[row] * appeal[text[row]]
+def ranked(weights, row):
+    """An integer that is greatest for the heaviest row, and among equals for the first.
+
+    Floats from 0 up are in the order of their bits. So a maximum of these needs no branch.
+    """
+    return (pt.int64(pt.bitcast(weights.of(row), pt.uint32)) << 32) - row
 
 
 @pt.func
-def ranked(row, lure, appeal, text):
-    """The weight's bits above the row, so that there is no branch to mispredict."""
-    return (pt.int64(pt.bitcast(weight(row, lure, appeal, text), pt.uint32)) << 32) - row
+def row_of(rank):
+    return -rank & 0xFFFFFFFF
 
 
 @pt.func
-def heaviest(team, first, end, lure, appeal, text):
-    """The first such candidate, or -1 if none fits."""
+def heaviest(team, weights, first, end):
+    """The first such candidate, or -1 if none has any weight."""
     best = 0
     if team.team_size > 1:
-        best = max(best, max(ranked(row, lure, appeal, text) for row in team.range(first, end)))
+        best = max(best, max(ranked(weights, row) for row in team.range(first, end)))
     else:
         for row in pt.scalar_range(first, end):
-            best = max(best, ranked(row, lure, appeal, text))
-    return -best & 0xFFFFFFFF if best else -1
+            best = max(best, ranked(weights, row))
+    return row_of(best) if best else -1
 
 
 @pt.func
-def by_roulette(first, end, lure, appeal, text, draw):
-    goal = draw * sum(weight(row, lure, appeal, text) for row in range(first, end))
+def by_roulette(weights, first, end, draw):
+    goal = draw * sum(weights.of(row) for row in range(first, end))
     chosen, passed = -1, pt.float32(0)
     for row in range(first, end):
-        if passed <= goal and weight(row, lure, appeal, text) > 0:
+        if passed <= goal and weights.of(row) > 0:
             chosen = row
-        passed += weight(row, lure, appeal, text)
+        passed += weights.of(row)
     return chosen
+
+
+@pt.func
+def below(bits, count):
+    """A number below `count`, from the upper half of random bits: that is a fraction of 2 ** 32."""
+    return pt.int64(bits >> 32) * count >> 32
+
+
+@pt.func
+def fraction(bits):
+    """One below 1, from the lowest 24 bits, which a float32 holds exactly."""
+    return pt.float32(bits & 0xFFFFFF) / 2**24
+
+
+@pt.func
+def new_ant(team, ants, world, rank):
+    """The ant of that rank among all colonies' ants, at the start of every string."""
+    colony, number = divmod(rank, ants.lengths.shape[1])
+    stream = (world.first_colony + colony) << 32 | number
+    counter, starts = (world.iterations[colony] + 1) << 32, world.strings.starts
+    rows = team.scratch(len(starts) - 1, pt.uint32)
+    for string in team.range(len(rows)):
+        rows[string] = starts[string]
+    own = below(pt.random_bits(world.seed, stream, counter), len(rows))
+    return Ant(colony, number, stream, counter, own, rows)
+
+
+@pt.func
+def walk(team, ant, trail, length, world, step, last_step, lanes: pt.Const[int]):
+    """Take the steps up to `last_step`, which may be None, or until no letter is left.
+
+    The trail has `length` letters so far. Gives its new length.
+    """
+    (text, starts), rules, rows = world.strings, world.rules, ant.rows
+    heuristic_beta = team.scratch(lanes + 1, pt.float32)
+    prices = team.scratch((team.team_size, lanes), pt.uint32)
+    draws = team.scratch(DRAWS, pt.uint64)
+    weights = Weights(world.pheromone_alpha[ant.colony], heuristic_beta, text)
+    here, end = pt.int64(rows[ant.string]), starts[ant.string + 1] - 1
+    heuristic_beta[lanes] = 0
+    move_and_price(team, prices, rows, world.heuristic, None, lanes)
+    while last_step is None or step < last_step:
+        rate_letters(team, heuristic_beta, prices[0], rules.beta, lanes)
+        for ahead in team.range(DRAWS if step % DRAWS == 0 else 0):
+            draws[ahead] = pt.random_bits(world.seed, ant.stream, ant.counter + 1 + step + ahead)
+        bits, last, chosen = draws[step % DRAWS], min(here + rules.window, end), -1
+        step += 1
+        if bits >> 32 < rules.exploit_below:
+            chosen = heaviest(team, weights, here, last)
+        elif bits >> 32 < rules.explore_below:
+            chosen = by_roulette(weights, here, last, fraction(bits))
+        if chosen >= 0:
+            move_and_price(team, prices, rows, world.heuristic, pt.int64(text[chosen]), lanes)
+            trail[length] = here = pt.int64(rows[ant.string])
+            length += 1
+        elif min(prices[0, letter] for letter in range(lanes)) == NO_PRICE:
+            break
+        else:
+            rows[ant.string] = here = last
+            move_and_price(team, prices, rows, world.heuristic, None, lanes)
+    return length
 
 
 # Checks take 40% longer. A string's row starts at the string's start, and moves only by the skip to
 # a letter that every string still has, or to at most its own end. So it stays inside its string,
-# which `skips`, `lures` and `text` cover, and `units` covers the longest. `text` has no letter
+# which `skips`, the pheromones and `text` cover, and `units` covers the longest. `text` has no letter
 # above `lanes`, and that one is never chosen. Each letter moves every row, so a trail is no longer
 # than the shortest string. Teams write only their own ant's elements.
 @pt.kernel(checked=False)
-def construct(
-    team,
-    ants,
-    lures,
-    heuristic,
-    strings,
-    rules,
-    seed,
-    first_colony,
-    iterations,
-    lanes: pt.Const[int],
-    leg,
-):
-    """One ant walks along a random string.
-
-    `lures` are the pheromones to the power alpha. In the text, a foreign letter is `lanes`.
-    `leg` may be None. An ant that finished in an earlier one finds that out again in one step.
-    """
-    (trails, lengths), (text, starts) = ants, strings
-    first_ant, step = (0, 0) if leg is None else (leg.first_ant, leg.first_step)
-    colony, ant = divmod(first_ant + team.league_rank, lengths.shape[1])
-    stream, counter = (first_colony + colony) << 32 | ant, (iterations[colony] + 1) << 32
-    trail, lure, count = trails[colony, ant], lures[colony], len(starts) - 1
-    own = pt.int64(pt.random_bits(seed, stream, counter) >> 32) * count >> 32
-    rows, appeal = team.scratch(count, pt.uint32), team.scratch(lanes + 1, pt.float32)
-    prices, draws = (
-        team.scratch((team.team_size, lanes), pt.uint32),
-        team.scratch(DRAWS, pt.uint64),
-    )
-    for string in team.range(count):
-        rows[string] = starts[string]
-    length, here, end = pt.int64(0), starts[own], starts[own + 1] - 1
-    if leg is not None and step > 0:
-        for string in team.range(count):
-            rows[string] = leg.paused[team.league_rank, string]
-        length, here = pt.int64(lengths[colony, ant]), pt.int64(rows[own])
-    appeal[lanes] = 0
-    move_and_price(team, prices, rows, heuristic, None, lanes)
-    while True:
-        if leg is not None and step == leg.last_step:
-            break
-        rate_letters(team, appeal, prices[0], rules.beta, lanes)
-        for ahead in team.range(DRAWS if step % DRAWS == 0 else 0):
-            draws[ahead] = pt.random_bits(seed, stream, counter + 1 + step + ahead)
-        bits, last, chosen = draws[step % DRAWS], min(here + rules.window, end), -1
-        step += 1
-        if bits >> 32 < rules.exploit_below:
-            chosen = heaviest(team, here, last, lure, appeal, text)
-        elif bits >> 32 < rules.explore_below:
-            chosen = by_roulette(
-                here, last, lure, appeal, text, pt.float32(bits & 0xFFFFFF) / 2**24
-            )
-        if chosen < 0:
-            if min(prices[0, each] for each in range(lanes)) == NO_PRICE:
-                break
-            rows[own] = here = last
-            move_and_price(team, prices, rows, heuristic, None, lanes)
-        else:
-            move_and_price(team, prices, rows, heuristic, pt.int64(text[chosen]), lanes)
-            trail[length] = here = pt.int64(rows[own])
-            length += 1
-    lengths[colony, ant] = length
-    if leg is not None:
-        for string in team.range(count):
-            leg.paused[team.league_rank, string] = rows[string]
-
-
-# Atomics take nearly three times as long. Trails and solutions hold the rows that `construct` and
-# this kernel have reached, each just after a letter of its own string. So all are inside `tau`. The
-# teams of a colony have different strings, a team's iterations have different strings or steps, and
-# no two steps of a solution have one row. So no element is shared.
-@pt.kernel(checked=False)
-def update(
-    team, pheromones, best, history, iterations, ants, skips, strings, rates, lanes: pt.Const[int]
-):
-    """For a few strings of one colony: evaporate, deposit and clamp, and keep the best solution."""
-    (trails, lengths), (text, starts) = ants, strings
-    teams = team.league_size // len(pheromones)
-    colony, part = divmod(team.league_rank, teams)
-    first, end = chunk(part, teams, len(starts) - 1)
-    tau, solution = pheromones[colony], best.rows[colony]
-    length, ant = team.reduce(
-        (lengths[colony, each] for each in team.range(lengths.shape[1])), reducer=pt.MaxLoc
-    )
-    trail, record = trails[colony, ant], best.lengths[colony, part]
-    rows = team.scratch(2 * MOST_STRINGS, pt.uint32)
-
-    for row in team.range(starts[first], starts[end]):
-        tau[row] *= rates.kept
-    walkers = min(team.team_size, MOST_STRINGS)
-    for run, member in team.range((team.team_size // walkers, walkers)):
-        for step in range(run, record, team.team_size // walkers):
-            for string in pt.scalar_range(first + member, end, walkers):
-                tau[pt.int64(solution[step, string]) - 1] += rates.best_share * pt.float32(record)
-    for member in team.range(walkers):  # each step needs the row that the one before has reached
-        own = -1  # the string that the ant walked along, where it may have skipped a window
-        for string in range(first + member, end, walkers):
-            rows[string - first] = starts[string]
-            own = string if length and starts[string] < trail[0] < starts[string + 1] else own
-        for step in range(length):
-            reached = pt.int64(trail[step])
-            letter = text[reached - 1]
-            if own >= 0:
-                rows[own - first] = reached - 1
-            for string in pt.scalar_range(first + member, end, walkers):
-                here = pt.int64(rows[string - first])
-                after = here + skips[here * lanes + letter]
-                rows[string - first] = after
-                tau[after - 1] += rates.iteration_share * pt.float32(length)
-                if length > record:
-                    solution[step, string] = after
-    for row in team.range(starts[first], starts[end]):
-        tau[row] = min(max(tau[row], rates.lowest), rates.highest)
-    best.lengths[colony, part] = max(length, record)
-    if part == 0:
-        history[iterations[colony] % len(history), colony] = max(length, record)
-        iterations[colony] += 1
-
-
-@pt.kernel
-def raise_to(colony, row, lures, pheromones, alpha):
-    lures[colony, row] = max(pt.pow(pheromones[colony, row], alpha), _FAINTEST)
-
-
-@pt.kernel
-def spell_best(team, spelling, best, text):
-    """The best solution of these colonies. Ties go to the first."""
-    length, colony = team.reduce(
-        (best.lengths[each, 0] for each in team.range(len(best.rows))), reducer=pt.MaxLoc
-    )
-    spelling.size[0] = length
-    for step in team.range(length):
-        spelling.letters[step] = text[best.rows[colony, step, 0] - 1]
-
-
-@pt.kernel
-def adopt(colony, part, best, spelling, following, starts):
-    """Make these letters the best solution of each colony whose own is shorter."""
-    if spelling.size[0] > best.lengths[colony, part]:
-        best.lengths[colony, part] = spelling.size[0]
-        for string in range(*chunk(part, best.lengths.shape[1], len(starts) - 1)):
-            row = starts[string]
-            for step in range(spelling.size[0]):
-                row = following[row, spelling.letters[step]]
-                best.rows[colony, step, string] = row
+def construct(team, ants, world, lanes: pt.Const[int]):
+    """A team is one ant."""
+    ant = new_ant(team, ants, world, team.league_rank)
+    trail = ants.trails[ant.colony, ant.number]
+    length = walk(team, ant, trail, pt.int64(0), world, pt.int64(0), None, lanes)
+    ants.lengths[ant.colony, ant.number] = length

@@ -19,7 +19,7 @@ class Strings(NamedTuple):
     kinds: int  # of letters
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """What a climber works in."""
 
     letters: pt.View
@@ -62,9 +62,9 @@ def restart(rows, starts):
 
 
 @pt.func
-def repair(room, count, strings):
+def repair(workspace, count, strings):
     """Drop the shortest run that leaves a common subsequence. Gives where that then starts."""
-    letters, latest, rows, starts = room.letters, room.latest, room.rows, strings.starts
+    letters, latest, rows, starts = workspace.letters, workspace.latest, workspace.rows, strings.starts
     for string in range(len(rows)):
         latest[count, string] = starts[string + 1] - 1
     fit_backward(latest, letters, strings.preceding, 0, count)
@@ -94,12 +94,12 @@ def fits_before(trial, rows, letter, following, bounds):
 
 
 @pt.func
-def best_pair(room, k, strings):
+def best_pair(workspace, k, strings):
     """Two letters in place of the two from `k`, and the suffix that then fits. -1 is no letter.
 
     The best pair leaves the longest suffix, and then ends earliest.
     """
-    latest, rows, trial, following = room.latest, room.rows, room.trial, strings.following
+    latest, rows, trial, following = workspace.latest, workspace.rows, workspace.trial, strings.following
     count = len(latest) - 1
     goal, best, earliest, pair = min(k + 2, count), count + 1, 0, (-1, -1)
     for one in range(strings.kinds):
@@ -121,16 +121,16 @@ def best_pair(room, k, strings):
 
 
 @pt.func
-def rewrite(mask, room, strings, keeps_first):
+def rewrite(mask, workspace, strings, keeps_first):
     """Go along the subsequence two letters at a time, and put the best pairs into the mask."""
-    letters, rows, starts, home = room.letters, room.rows, strings.starts, strings.home
+    letters, rows, starts, home = workspace.letters, workspace.rows, strings.starts, strings.home
     for word in range(len(mask)):
         mask[word] = 0
     restart(rows, starts)
     if keeps_first and len(letters) > 0:
         pair, k = (pt.int64(letters[0]), -1), 1
     else:
-        pair, k = best_pair(room, 0, strings)
+        pair, k = best_pair(workspace, 0, strings)
     while pair[0] >= 0:
         for letter in pair:
             if letter >= 0:
@@ -138,19 +138,19 @@ def rewrite(mask, room, strings, keeps_first):
                     rows[string] = strings.following[rows[string], letter]
                 place = rows[home] - starts[home] - 1
                 mask[place >> 6] |= pt.uint64(1) << (place & 63)
-        pair, k = best_pair(room, k, strings)
+        pair, k = best_pair(workspace, k, strings)
 
 
 @pt.kernel
-def climb(climber, masks, children, rooms, template, strings, first, end, generation):
+def climb(climber, masks, children, workspaces, template, strings, first, end, generation):
     """Repair each child, improve it, and put it in its parent's place unless it is shorter."""
-    room = Room(*tuple(each[climber] for each in rooms))
-    for individual in range(first + climber, end, len(rooms.letters)):
+    workspace = Workspace(*tuple(each[climber] for each in workspaces))
+    for individual in range(first + climber, end, len(workspaces.letters)):
         child, parent = children[individual], masks[individual]
-        count = spell(room.letters, child, template)
-        start = repair(room, count, strings)
-        kept = room._replace(
-            letters=room.letters[start:count], latest=room.latest[start : count + 1]
+        count = spell(workspace.letters, child, template)
+        start = repair(workspace, count, strings)
+        kept = workspace._replace(
+            letters=workspace.letters[start:count], latest=workspace.latest[start : count + 1]
         )
         is_odd = (individual + generation) % 2 == 1  # so that the pairs fall differently
         rewrite(child, kept, strings, is_odd)

@@ -79,23 +79,16 @@ class Sweeper:
 
     def _tile(self, shape: Shape, count: int, side: int, size: int, scoring: Scoring) -> Shape:
         backend, workers = self.throttle.backend, -(-self.throttle.workers // count)
+        # The more teams share a worker's scratch, the smaller their tiles.
+        side = max(side // backend.resident_teams(STRIPED.team_size), min(side, _SHORTEST_SIDE))
         breadth = min(side, _TRACED_BREADTH if self.throttle.traces else _BROADEST_TILE)
         letters = 1 if scoring.matrix is None else len(scoring.matrix)
-        if backend.gpu_shaped:  # where many teams should share a multiprocessor
-            tallest, breadth = (
-                2 * LANES if backend.interprets else _SHORTEST_SIDE,
-                min(breadth, _SHORTEST_SIDE),
-            )
-        else:
-            columns = letters + 4 + breadth * self.throttle.traces
-            tallest = min(
-                side, backend.cache_bytes // (8 * size), backend.scratch_bytes // (columns * size)
-            )
+        columns = letters + 4 + breadth * self.throttle.traces
+        tallest = min(
+            side, backend.cache_bytes // (8 * size), backend.scratch_bytes // (columns * size)
+        )
         bands = math.ceil(shape[0] / max(tallest // LANES * LANES, LANES))
-        if (
-            not backend.gpu_shaped
-            and math.prod(shape) * self.throttle.cell_time / 2 > _WORTH_SHARING
-        ):
+        if math.prod(shape) * self.throttle.cell_time / 2 > _WORTH_SHARING:
             bands = max(bands, min(_rounded_up(bands, workers), shape[0] // _SHORTEST_SIDE))
         return _rounded_up(shape[0] / max(bands, 1), LANES), breadth
 
@@ -132,7 +125,7 @@ class Sweeper:
         return AffineTable(self.text, self.prices, *tile, tops, lefts, peaks, free, ends)
 
     def _block(self, rows: int, columns: int, count: int) -> Shape:
-        """More blocks fill the first and the last waves sooner, but each wave is a launch."""
+        """More blocks fill the first and the last waves sooner, but each has edges to keep."""
         workers, bands = -(-self.throttle.workers // count), -(-rows // self.height)
         down, across = bands, 1.0
         if workers > 1 and bands > 1 and rows * columns * self.cell_time > _WORTH_SHARING:
@@ -145,8 +138,7 @@ class Sweeper:
 
     def sweep(self, problems: Problems, shape: Shape, table: AffineTable) -> None:
         block = self._block(max(shape[0], 1), max(shape[1], 1), len(problems))
-        for _ in schedule.waves(STRIPED, problems, block, table, self.cell_time, self.throttle):
-            pass
+        schedule.fill_tables(STRIPED, problems, block, table, self.cell_time, self.throttle)
 
     def solve(self, problems: Problems, shape: Shape, table: AffineTable) -> Table:
         """Each problem's best score, with the row and the column of its end. None is empty."""

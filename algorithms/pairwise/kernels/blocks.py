@@ -76,18 +76,13 @@ class Systolic(Tiled):
 
 
 @pt.kernel(emulate=True)
-def antidiagonal(team, first, problems, wave, width, side, method: pt.Const[Tiled], table):
-    """Each problem has `width` teams, for the blocks whose row and column add up to `wave`."""
-    number, place = divmod(first + team.league_rank, width)
-    problem, (height, breadth) = problems[number], side
-    row = place + max(
-        wave - (problem.columns - 1) // breadth,
-        (wave * breadth + breadth - problem.high) // (height + breadth),
-        0,
-    )
-    top, left = row * height, (wave - row) * breadth
+def fill_block(team, problems, first_row, side, method: pt.Const[Tiled], table):
+    """One tile of a `pt.WavefrontPolicy`, which may lie outside its own problem's table or band."""
+    (number, row, column), (height, breadth) = team.league_rank, side
+    problem, top, left = problems[number], (first_row + row) * height, column * breadth
     bottom, right = min(top + height, problem.rows), min(left + breadth, problem.columns)
-    if top < bottom and 0 <= left < right and right - top > problem.low:
+    is_in_band = left - (top + height) < problem.high and right - top > problem.low
+    if top < bottom and left < right and is_in_band:
         method.block(team, problem, Box(top, bottom, left, right), method, table)
 
 

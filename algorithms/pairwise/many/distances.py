@@ -11,6 +11,7 @@ import numpy as np
 import portable as pt
 from portable.algorithms.letters import Letters, paired
 from portable.algorithms.options import whole_number
+from portable.algorithms.sizes import resident_threads
 from portable.mpi import Ranks
 from portable.mpi.placement import placed
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
     from ..schedule import Table
 
-_CACHED_LETTERS = 1 << 21  # a CPU's batch, which is joined, copied and read while it is in cache
+_CACHED_LETTERS = 1 << 21  # a batch that is joined, copied and read while it is in cache
 _BATCH_LETTERS = 1 << 26
 
 
@@ -99,9 +100,10 @@ def _zipped(
     throttle: Throttle,
 ) -> NDArray[np.int32]:
     throttle.expect(float(rows @ np.minimum(columns, SHORT)) * throttle.bit_time)
-    in_cache = not throttle.backend.gpu_shaped and rows.max(initial=0) <= SHORT
+    enough = max(_CACHED_LETTERS, resident_threads(throttle.backend) * 2 * SHORT)
+    size = min(enough, _BATCH_LETTERS) if rows.max(initial=0) <= SHORT else _BATCH_LETTERS
     started = []  # a device works on one batch while the host joins the next
-    for part in batches(rows + columns, _CACHED_LETTERS if in_cache else _BATCH_LETTERS):
+    for part in batches(rows + columns, size):
         text = Text(firsts[part] + seconds[part], np.append(rows[part], columns[part]))
         started.append(_start_zipped(text, limit, throttle))
     distances = np.concatenate([np.empty(0, np.int32), *(wait() for wait in started)])

@@ -32,7 +32,7 @@ _FEWEST_PASSING = 32
 
 def _require_room_for_matrix(rows: int, columns: int) -> None:
     backend, what = pt.get_backend(), f"a matrix of {rows:,} by {columns:,} distances"
-    copies = 1 if backend.gpu_shaped or backend.uses_host_memory else 2
+    copies = 1 if backend.has_own_memory or backend.uses_host_memory else 2
     require_room(backend, 4 * copies * rows * columns, what, "give some of the rows at a time")
 
 

@@ -15,6 +15,8 @@ from .memory import Memory
 from .scheduler import ISSUED, WARP, run_grid
 from .translation import NativeCode
 
+_RESIDENT_BLOCKS = 6
+
 
 class Module:
     """PTX text, loaded on one device."""
@@ -43,6 +45,7 @@ class Kernel:
     def __init__(self, module: Module, name: str) -> None:
         self._module, self.name, self._code = module, name, NativeCode(module.ptx, name)
         self.outline = outline = self._code.outline
+        self._has_waits = "nanosleep" in module.ptx  # as a block does while it waits for another
         self._blocks = np.array(outline.blocks, np.int64)
         addresses = [module.table(*table[:2], bytes.fromhex(table[2])) for table in outline.tables]
         self._tables = np.array(addresses, np.int64).tobytes()
@@ -73,18 +76,23 @@ class Kernel:
         """
         outline, memory, threads = self.outline, self._module.memory, math.prod(block)
         parameters = np.frombuffer(self._parameters(arguments), np.uint8)
-        frames = np.full((threads, 8 * outline.frame_words), POISON, np.uint8).view(np.int64)
+        # Counts are taken block after block, so that they have no instructions of waiting.
+        slots = _RESIDENT_BLOCKS if self._has_waits and not memory.counter else 1
+        shape = slots, threads, 8 * outline.frame_words
+        frames = np.full(shape, POISON, np.uint8).view(np.int64)
         indices = np.unravel_index(np.arange(threads), _in_three(block), order="F")
-        frames[:, TID : TID + 3], frames[:, LANE] = np.transpose(indices), np.arange(threads) % WARP
-        frames[:, NTID : NTID + 3], frames[:, NCTAID : NCTAID + 3] = map(_in_three, (block, grid))
-        local = np.full(threads * outline.local_size, POISON, np.uint8)
+        frames[..., TID : TID + 3] = np.transpose(indices)
+        frames[..., LANE] = np.arange(threads) % WARP
+        frames[..., NTID : NTID + 3] = _in_three(block)
+        frames[..., NCTAID : NCTAID + 3] = _in_three(grid)
+        local = np.full(slots * threads * outline.local_size, POISON, np.uint8)
         sizes = [size or dynamic_shared for size in outline.shared_sizes]
-        shared = np.full((2, sum(sizes) + 1), POISON, np.uint8)
+        shared = np.full((slots, 2, sum(sizes) + 16), POISON, np.uint8)
 
         machine = memory.machines[0]
         machine["fault"], machine["device"] = 0, self._module.device
         machine["local_host"], machine["local_size"] = local.ctypes.data, outline.local_size
-        machine["shared_size"][:], machine["shadow_distance"] = 0, shared.strides[0]
+        machine["shared_size"][:], machine["shadow_distance"] = 0, shared.strides[1]
         machine["shared_size"][: len(sizes)] = sizes
         machine["shared_host"][: len(sizes) + 1] = shared.ctypes.data + np.cumsum([0, *sizes])
         extents = np.array(_in_three(grid), np.int64)
@@ -107,6 +115,7 @@ class Kernel:
             seed,
             counter.most_blocks,
             (counter.totals, counter.by_line, trace),
+            self._has_waits,
         )
         if machine["fault"]:
             raise KernelFaultError(reports.describe(memory, self.name, self._module.ptx))

@@ -3,6 +3,8 @@
 
 The threads of a warp that stand at its earliest basic block, by the ranks of `convergence`, run it
 together. So those that a branch has parted join again where their paths do.
+
+If a kernel's blocks wait for each other, several are under way at once, and take seeded turns.
 """
 
 from __future__ import annotations
@@ -14,8 +16,16 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from .counting import BARRIERS, INSTRUCTIONS, LONGEST_CHAIN, SHUFFLES, count_accesses
-from .machine import ANSWER, CTAID, MEMBERS, OFFER, SOURCE, TRACE_COLUMNS, Fault, Meeting
+from .counting import (
+    ACCESS,
+    ADDRESS,
+    BARRIERS,
+    INSTRUCTIONS,
+    LONGEST_CHAIN,
+    SHUFFLES,
+    count_accesses,
+)
+from .machine import ANSWER, CTAID, MEMBERS, OFFER, SOURCE, TRACE_COLUMNS, Access, Fault, Meeting
 
 WARP = 32
 # The columns of the table that describes a kernel's basic blocks.
@@ -24,6 +34,10 @@ TRAPPED = -1  # in place of the next basic block
 _LONGEST_TURN = 16  # basic blocks
 _PATIENCE = 64  # polls of memory, before a warp's later threads get a step
 _SAMPLED = 200_000  # instructions, at most, of a launch that runs only some of its blocks
+_UNFINISHED = -1
+# The rows of a block's state. The first two have a column for each thread, and the rest for each
+# warp.
+_PLACES, _RANKS, _WARPS, _POLLS, _CHAINS, _READY = range(6)
 _UNDEFINED, _NEVER = 0xCDCDCDCD, 1 << 62
 _compiled = numba.njit(cache=True, nogil=True)
 
@@ -97,21 +111,49 @@ def _count_step(tally: Any, machine: Any, block: Any, threads: int) -> None:
 
 
 @_compiled
+def _follow_waits(tally: Any, machine: Any, chain: int, published: Any) -> int:
+    """A chain goes on from the block whose atomic it reads. Gives its length after this step."""
+    trace = tally[2]
+    for row in trace[: (machine.trace - np.int64(trace.ctypes.data)) // (8 * TRACE_COLUMNS)]:
+        block, length = published.get(row[ADDRESS], (-1, 0))
+        if row[ACCESS] == Access.READ:
+            chain = max(chain, length)
+        elif row[ACCESS] == Access.UPDATE and block != machine.block:
+            published[row[ADDRESS]] = machine.block, chain
+    return chain
+
+
+@_compiled
 def _run_block(
-    code: int, machines: Any, parameters: Any, frames: Any, blocks: Any, tally: Any, most: int
+    code: int,
+    machines: Any,
+    parameters: Any,
+    frames: Any,
+    blocks: Any,
+    tally: Any,
+    most: int,
+    state: Any,
+    waiting: Any,
+    turns: int,
+    published: Any,
 ) -> int:
-    """Gives the longest chain of its instructions. It is cut off once the tally has `most`."""
+    """Gives the longest chain of its instructions, unless so many turns do not finish it.
+
+    It is cut off once the tally has `most`. `published` is empty unless blocks wait for each other.
+    """
     machine, threads, end = machines[0], len(frames), len(blocks)
-    places, waiting = np.zeros(threads, np.int64), np.zeros(threads, np.bool_)
-    warps = np.arange(0, threads, WARP)  # by their first threads; the first `ready` can go on
-    ready, polls = len(warps), np.zeros(len(warps), np.int64)
-    ranks, chains = np.zeros(threads, np.int64), np.zeros(len(warps), np.int64)
+    places, ranks, count = state[_PLACES], state[_RANKS], -(-threads // WARP)
+    warps = state[_WARPS, :count]  # by their first threads; the first `ready` can go on
+    polls, chains, ready = state[_POLLS, :count], state[_CHAINS, :count], state[_READY, 0]
     frame_zero, frame_size = frames.ctypes.data, frames.strides[0]
     while ready or _meet_in_block(machine, places, waiting, blocks):
         if tally[0][INSTRUCTIONS] >= most:
             break
         if not ready:
             ready, chains[:] = len(warps), chains.max()
+        if (turns := turns - 1) < 0:
+            state[_READY, 0] = ready
+            return _UNFINISHED
         turn = np.random.randint(ready)
         first = warps[turn]
         lanes, shuffled = min(WARP, threads - first), np.random.randint(WARP)
@@ -150,6 +192,9 @@ def _run_block(
                     waiting[thread] = True
                     has_arrivals |= blocks[after, MEETING] != Meeting.BARRIER
             if machine.trace:
+                if len(published) and blocks[block, POLLS]:
+                    own = chains[first // WARP]
+                    chains[first // WARP] = _follow_waits(tally, machine, own, published)
                 _count_step(tally, machine, blocks[block], stepped)
                 chains[first // WARP] += blocks[block, ISSUED]
             if has_arrivals:
@@ -169,8 +214,12 @@ def run_grid(
     seed: int,
     most_blocks: int,
     tally: Any,
+    has_waits: bool,
 ) -> None:
-    """Stops at the first fault. `shared` has shared memory in one row, and its marks in another.
+    """Stops at the first fault.
+
+    `frames` and `shared` have an entry for each block that is under way at once. In `shared` that
+    has shared memory in one row, and its marks in another.
 
     `tally` is a counter's totals, its table by lines, and room for the trace of one step.
     """
@@ -181,13 +230,36 @@ def run_grid(
     while np.gcd(stride, count) != 1:
         stride += 1
     longest, most = 0, _SAMPLED if most_blocks else _NEVER
-    for _ in range(min(most_blocks or count, count)):
-        machine.block = block = (block + stride) % count
-        frames[:, CTAID] = block % grid[0]
-        frames[:, CTAID + 1] = block // grid[0] % grid[1]
-        frames[:, CTAID + 2] = block // (grid[0] * grid[1])
-        shared[1] = 0
-        longest = max(longest, _run_block(code, machines, parameters, frames, blocks, tally, most))
+    (slots, threads), left = frames.shape[:2], min(most_blocks or count, count)
+    states, waiting = np.zeros((slots, 6, threads), np.int64), np.zeros((slots, threads), np.bool_)
+    running, slot, published = np.full(slots, -1), 0, {0: (0, 0)}
+    if not has_waits:
+        published.clear()
+    while left or running.max() >= 0:
+        moved = np.random.randint(slots) - slot if slots > 1 else 0
+        if moved:
+            slot += moved
+            machine.shared_host[:] += moved * shared.strides[0]
+            machine.local_host += moved * threads * machine.local_size
+        if running[slot] < 0:
+            if not left:
+                continue
+            running[slot] = block = (block + stride) % count
+            left -= 1
+            frames[slot, :, CTAID] = block % grid[0]
+            frames[slot, :, CTAID + 1] = block // grid[0] % grid[1]
+            frames[slot, :, CTAID + 2] = block // (grid[0] * grid[1])
+            shared[slot, 1], states[slot], waiting[slot] = 0, 0, False
+            warps = np.arange(0, threads, WARP)
+            states[slot, _WARPS, : len(warps)], states[slot, _READY, 0] = warps, len(warps)
+        machine.block = running[slot]
+        turns = 1 + np.random.randint(_LONGEST_TURN) if slots > 1 else _NEVER
+        chain = _run_block(
+            code, machines, parameters, frames[slot], blocks, tally, most, states[slot],
+            waiting[slot], turns, published,
+        )  # fmt: skip
         if machine.fault:
             return
+        if chain != _UNFINISHED:
+            longest, running[slot] = max(longest, chain), -1
     tally[0][LONGEST_CHAIN] += longest

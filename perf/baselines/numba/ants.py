@@ -72,7 +72,7 @@ def move_one(sums, least, rows, skips, units, ends, letter, string):
 
 
 @inlined
-def move_and_rate(appeal, rows, skips, units, ends, letter):
+def move_and_rate(heuristic_beta, rows, skips, units, ends, letter):
     sums, least = on_stack(types.uint32, 4), on_stack(types.uint16, 4)
     for each in range(4):
         sums[each], least[each] = 0, 1
@@ -84,20 +84,20 @@ def move_and_rate(appeal, rows, skips, units, ends, letter):
         move_one(sums, least, rows, skips, units, ends, letter, uint64(string))
     for each in range(4):
         price = float32(np.int32(sums[each] | 1 - least[each]))
-        appeal[each] = float32(least[each]) / (price * price)
+        heuristic_beta[each] = float32(least[each]) / (price * price)
 
 
 @serial
 def walk(trail, tau, skips, units, ends, text, starts, rules, seed, stream, counter):
     wide_vectors()
     window, exploit_below, explore_below = rules
-    rows, appeal = on_stack(types.uint32, MOST_STRINGS), on_stack(types.float32, 5)
+    rows, heuristic_beta = on_stack(types.uint32, MOST_STRINGS), on_stack(types.float32, 5)
     draws = on_stack(types.uint64, DRAWS)
     own = uint64(int64(philox(seed, stream, counter) >> uint64(32)) * len(ends) >> 32)
     for string in range(len(ends)):
         rows[string] = starts[string]
-    appeal[4] = 0
-    move_and_rate(appeal, rows, skips, units, ends, None)
+    heuristic_beta[4] = 0
+    move_and_rate(heuristic_beta, rows, skips, units, ends, None)
     length, step, here = 0, 0, starts[own]
     while here < ends[own]:
         if step % DRAWS == 0:
@@ -108,24 +108,24 @@ def walk(trail, tau, skips, units, ends, text, starts, rules, seed, stream, coun
         if int64(bits >> uint64(32)) < exploit_below:
             best, row = 0, here
             while row < last:
-                weight = tau[uint64(row)] * appeal[text[uint64(row)]]
+                weight = tau[uint64(row)] * heuristic_beta[text[uint64(row)]]
                 best, row = max(best, (int64(bits_of(weight)) << 32) - row), row + 1
             chosen = -best & 0xFFFFFFFF if best else -1
         elif int64(bits >> uint64(32)) < explore_below:
             total, passed = float32(0), float32(0)
             for row in range(here, last):
-                total += tau[uint64(row)] * appeal[text[uint64(row)]]
+                total += tau[uint64(row)] * heuristic_beta[text[uint64(row)]]
             goal = float32(bits & uint64(0xFFFFFF)) / float32(2**24) * total
             for row in range(here, last):
-                weight = tau[uint64(row)] * appeal[text[uint64(row)]]
+                weight = tau[uint64(row)] * heuristic_beta[text[uint64(row)]]
                 chosen, passed = row if passed <= goal and weight > 0 else chosen, passed + weight
         if chosen >= 0:
-            move_and_rate(appeal, rows, skips, units, ends, uint64(text[uint64(chosen)]))
+            move_and_rate(heuristic_beta, rows, skips, units, ends, uint64(text[uint64(chosen)]))
             trail[uint64(length)] = here = rows[own]
             length += 1
-        elif appeal[0] + appeal[1] + appeal[2] + appeal[3] > 0:
+        elif heuristic_beta[0] + heuristic_beta[1] + heuristic_beta[2] + heuristic_beta[3] > 0:
             rows[own] = here = last
-            move_and_rate(appeal, rows, skips, units, ends, None)
+            move_and_rate(heuristic_beta, rows, skips, units, ends, None)
         else:
             break
     return length

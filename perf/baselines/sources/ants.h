@@ -16,7 +16,7 @@ FUNCTION u64 philox(u64 stream, u64 counter, u64 seed)
 }
 
 // Take the letter, unless it is negative, and rate each letter by how much it would skip.
-FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* rows, int letter, int strings,
+FUNCTION void move_and_rate(LOCAL float* heuristic_beta, LOCAL u32* prices, LOCAL u32* rows, int letter, int strings,
                             GLOBAL const u16* skips, GLOBAL const u32* units, GLOBAL const i64* ends)
 {
 #ifdef GPU_SHAPED
@@ -38,7 +38,7 @@ FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* r
         const u32 sum = __any_sync(ALL_LANES, lacking[each]) ? NO_PRICE : warp_sum(sums[each]);
         if (MEMBER == each) total = sum;
     }
-    if (MEMBER < 4) appeal[MEMBER] = total < NO_PRICE ? 1 / ((float)total * (float)total) : 0;
+    if (MEMBER < 4) heuristic_beta[MEMBER] = total < NO_PRICE ? 1 / ((float)total * (float)total) : 0;
     __syncwarp();
 #else
     UNROLL for (int each = 0; each < 4; ++each) prices[4 * MEMBER + each] = sums[each] | lacking[each];
@@ -46,7 +46,7 @@ FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* r
     if (MEMBER < 4) {
         u32 total = 0;
         for (int member = 0; member < MEMBERS; ++member) total = min(total + prices[4 * member + MEMBER], NO_PRICE);
-        appeal[MEMBER] = total < NO_PRICE ? 1 / ((float)total * (float)total) : 0;
+        heuristic_beta[MEMBER] = total < NO_PRICE ? 1 / ((float)total * (float)total) : 0;
     }
     BARRIER;
 #endif
@@ -63,7 +63,7 @@ FUNCTION void move_and_rate(LOCAL float* appeal, LOCAL u32* prices, LOCAL u32* r
     }
     const int4 fits = __builtin_convertvector(least, int4);
     const float4 price = __builtin_convertvector(as_int4(sums) | (1 - fits), float4);
-    *(float4*)appeal = __builtin_convertvector(fits, float4) / (price * price);
+    *(float4*)heuristic_beta = __builtin_convertvector(fits, float4) / (price * price);
 #endif
 }
 
@@ -75,13 +75,13 @@ KERNEL construct(GLOBAL u32* TEAM_RESTRICT trails, GLOBAL int* TEAM_RESTRICT len
 {
     ENTER_TEAM;
     SHARED u32 rows[MOST_STRINGS], prices[4 * 32];
-    SHARED float appeal[5];  // the last is a foreign letter's
+    SHARED float heuristic_beta[5];  // the last is a foreign letter's
     SHARED u64 draws[DRAWS];
     const u64 counter = (u64)(iteration + 1) << 32;
     const int own = (philox(GROUP, counter, seed) >> 32) * strings >> 32;
     for (int string = MEMBER; string < strings; string += MEMBERS) rows[string] = starts[string];
-    if (MEMBER == 0) appeal[4] = 0;
-    move_and_rate(appeal, prices, rows, -1, strings, skips, units, ends);
+    if (MEMBER == 0) heuristic_beta[4] = 0;
+    move_and_rate(heuristic_beta, prices, rows, -1, strings, skips, units, ends);
     int length = 0;
     i64 here = starts[own];
     for (u32 step = 0; here < ends[own]; ++step) {
@@ -96,38 +96,38 @@ KERNEL construct(GLOBAL u32* TEAM_RESTRICT trails, GLOBAL int* TEAM_RESTRICT len
         if ((i64)(bits >> 32) < exploit_below) {
 #ifdef WARP  // the window is no wider
             const int row = here + MEMBER;
-            const u32 own = row < last ? BITS_OF(tau[row] * appeal[text[row]]) : 0;
+            const u32 own = row < last ? BITS_OF(tau[row] * heuristic_beta[text[row]]) : 0;
             u32 best = own;
             UNROLL for (int half = WARP / 2; half > 0; half /= 2) best = max(best, __shfl_xor_sync(ALL_LANES, best, half));
             if (best) chosen = here + __ffs(__ballot_sync(ALL_LANES, own == best)) - 1;
 #else
             i64 best = 0;
             SCALAR for (i64 row = here; row < last; ++row) {
-                const i64 key = ((i64)BITS_OF(tau[row] * appeal[text[row]]) << 32) - row;
+                const i64 key = ((i64)BITS_OF(tau[row] * heuristic_beta[text[row]]) << 32) - row;
                 best = key > best ? key : best;
             }
             chosen = best ? -best & 0xFFFFFFFF : -1;
 #endif
         } else if ((i64)(bits >> 32) < explore_below) {
             float total = 0, passed = 0;
-            for (i64 row = here; row < last; ++row) total += tau[row] * appeal[text[row]];
+            for (i64 row = here; row < last; ++row) total += tau[row] * heuristic_beta[text[row]];
             const float goal = (float)(bits & 0xFFFFFF) / 16777216.0f * total;
             for (i64 row = here; row < last; ++row) {
-                const float weight = tau[row] * appeal[text[row]];
+                const float weight = tau[row] * heuristic_beta[text[row]];
                 if (passed <= goal && weight > 0) chosen = row;
                 passed += weight;
             }
         }
         if (chosen >= 0) {
             const int letter = text[chosen];
-            move_and_rate(appeal, prices, rows, letter, strings, skips, units, ends);
+            move_and_rate(heuristic_beta, prices, rows, letter, strings, skips, units, ends);
             here += skips[4 * here + letter];
             if (MEMBER == 0) trails[GROUP * longest + length] = here;
             ++length;
-        } else if (appeal[0] + appeal[1] + appeal[2] + appeal[3] > 0) {
+        } else if (heuristic_beta[0] + heuristic_beta[1] + heuristic_beta[2] + heuristic_beta[3] > 0) {
             here = last;
             if (own % MEMBERS == MEMBER) rows[own] = here;
-            move_and_rate(appeal, prices, rows, -1, strings, skips, units, ends);
+            move_and_rate(heuristic_beta, prices, rows, -1, strings, skips, units, ends);
         } else
             break;
     }

@@ -25,6 +25,8 @@ from .writer import TALLIES, WIDTH
 
 _ITEMS, _WIDE, _TEAMS = 75, 25, 3  # more than the widest block of lanes, and no multiple of any
 _OVERLAP = 5
+# The most code that a batch may become: the schedules', and so much for each line of its own.
+_OWN_LINES, _LINES_A_LINE = 5000, 100
 _TALLY_TYPES = TALLIES | WIDE_TALLIES
 State = dict[str, Any]
 # What the kernel of each item is given first.
@@ -254,7 +256,8 @@ class Batch:
     def differences(self) -> dict[int, str]:
         """On the backend in use: the seed of each run that differs from Python's, and in what."""
         scope = defined(self.source, captured=pt.View(_CAPTURED), settings=_SETTINGS)
-        found = {}
+        found, backend = {}, pt.get_backend()
+        lines_before = backend.lines_built
         with passes_of(self._setting):
             for which, (seed, expected) in enumerate(zip(self.seeds, self.expected, strict=True)):
                 state = self._state(seed)
@@ -276,4 +279,10 @@ class Batch:
                     key for key in sorted(expected) if not _same(state[key], expected[key])
                 ]:
                     found[seed] = f"{', '.join(wrong)} differ from Python's"
+        emitted, written = backend.lines_built - lines_before, self.source.count("\n")
+        if os.environ.get("SIZES"):
+            print("SIZE", emitted, written, emitted // written, flush=True)
+        if emitted > _OWN_LINES + _LINES_A_LINE * written:
+            cause = f"its {written:,} lines became {emitted:,}, which would be slow to build"
+            return dict.fromkeys(self.seeds, cause) | found
         return found

@@ -30,6 +30,7 @@ class LaneWriter(LibraryWriter):
             f"(2 * {inner})", f"({inner} // ({fixed} or 1))", f"({inner} % ({fixed} or 1))",
             f"min({inner}, pt.int64({fixed}))", f"max(pt.int64({fixed}), {inner})",
             f"pt.int64(pt.int8({inner}))", f"({inner} * m)",
+            f"({inner} // 2)", f"({inner} + (3, -1, 0, 7, 2)[{self.regular(scope, 0)} % 5])",
             f"({inner} + {self.regular(scope, 0)})", f"({inner} if {inner} < {fixed} else n)",
         ])  # fmt: skip
 
@@ -71,6 +72,6 @@ class LaneWriter(LibraryWriter):
     def counted_loop(self, scope: Scope, depth: int) -> Lines:
         if not self._is_due(scope, 0.6):
             return super().counted_loop(scope, depth)
-        counter, bounds = self.name("k"), self.pick(["n", "i, i + n", "i & 3, n", "n, 0, -2"])
+        counter, bounds = self.name("k"), self.pick(["n", "i, i + n", "i & 3, n", "n, 0, -2", "5"])
         inner = replace(scope, readable=scope.readable | {counter: "counter"}, in_loop=True)
         return [f"for {counter} in range({bounds}):", *indented(self.block(inner, depth))]

@@ -4,7 +4,7 @@
 import math
 
 from portable.language.builtins import clz, unlikely
-from portable.language.dtypes import float64, int64, uint8, uint64
+from portable.language.dtypes import float64, int32, int64, uint8, uint64
 from portable.language.functions import cold, library
 
 from .intrinsics import (
@@ -142,6 +142,16 @@ def saturate(x, dtype, lowest, highest):
     if x > lowest:
         return raw_cast(x, dtype)
     return lowest if x == x else 0
+
+
+@library
+def saturate_to_int64(x, lowest, highest):
+    """Vectors convert to 32 bits in one instruction, and before AVX-512 to 64 only lane by lane."""
+    is_small = abs(x) < 2**31
+    whole = int64(raw_cast(x if is_small else 0, int32))
+    if unlikely(not is_small):
+        whole = saturate(x, int64, lowest, highest)
+    return whole
 
 
 @library

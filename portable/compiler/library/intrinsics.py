@@ -44,6 +44,8 @@ from_below = Builtin("from_below", "from_below(value, lanes, width): that of an 
 ballot = Builtin("ballot", "ballot(truth, width): a uint32 with each lane's truth as a bit.")
 warp_barrier = Builtin("warp_barrier", "warp_barrier(width): wait for the run, and see its stores.")
 device_fence = Builtin("device_fence", "Other groups see earlier stores before later ones.")
+pause = Builtin("pause", "Let other groups of a GPU run for a moment.")
+has_failed = Builtin("has_failed", "Whether a check of this launch, or of an earlier one, has.")
 mirrored = Builtin(
     "mirrored", "mirrored(own, other): `own`, which is `other` in a square's mirror."
 )

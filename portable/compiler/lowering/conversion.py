@@ -89,6 +89,8 @@ def convert(builder: Caller, value: Number, wanted: ir.Scalar) -> ir.Expr:
         value = builder.as_number(value)
         if not isinstance(value, ir.Const):
             limits = Literal(int, wanted.lowest), Literal(int, wanted.highest)
+            if wanted is ir.INT64:
+                return builder.compute(arithmetic.saturate_to_int64, value, *limits)
             return builder.compute(arithmetic.saturate, value, Static(wanted.dtype.type), *limits)
     return cast(value, wanted)
 

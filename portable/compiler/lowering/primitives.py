@@ -45,6 +45,13 @@ def _effect(name: str, builder: Builder) -> Value:
     return NONE
 
 
+def _has_failed(builder: Builder) -> Value:
+    if not builder.may_check:
+        return ir.FALSE
+    builder.emit(ir.Effect(answer := builder.variable(ir.BOOL, "failed"), "has_failed"))
+    return answer
+
+
 def _warp_barrier(builder: Builder, width: Value) -> Value:
     if (run := as_constant_int(width, "a width")) > 1:
         builder.emit(ir.Effect(None, "warp_barrier", (ir.index(run),)))
@@ -118,6 +125,8 @@ BUILTINS: dict[Any, Callable[..., Value]] = {
     intrinsics.warp_barrier: _warp_barrier,
     intrinsics.warp_size: lambda builder: Literal(int, builder.session.target.warp),
     intrinsics.device_fence: partial(_effect, "device_fence"),
+    intrinsics.pause: partial(_effect, "pause"),
+    intrinsics.has_failed: _has_failed,
     intrinsics.each_member: _each_member,
     intrinsics.raw_trunc: partial(_primitive, "trunc"),
     intrinsics.raw_cast: lambda builder, x, dtype: cast(x, as_dtype(dtype)),

@@ -191,7 +191,9 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
     Pass(
         "list what may be reported",
         lambda program, _: with_details(program),
-        lambda program, on: not on.device.interprets and program.uses("fail", "print"),
+        lambda program, on: (
+            not on.device.interprets and program.uses("fail", "print", "has_failed")
+        ),
     ),
     Pass("inline helpers", _inlined, lambda _, on: on.device.is_gpu),
     Pass(

@@ -28,7 +28,18 @@ def with_details(program: Program) -> Program:
     nodes = (node for function in program.functions for node in function.nodes)
     effects = (node for node in nodes if isinstance(node, ir.Effect))
     details = dict.fromkeys(node.detail for node in effects if node.name in ("fail", "print"))
+    if not details:  # then it gets no report
+        return replace(program, entry=ir.map_functions(program.entry, _never_failing))
     return replace(program, details=tuple(details))
+
+
+def _never_failing(function: ir.Function) -> ir.Function:
+    def answered(node: ir.Node) -> ir.Node:
+        if isinstance(node, ir.Effect) and node.name == "has_failed" and node.target:
+            return ir.Assign(node.target, ir.FALSE)
+        return node
+
+    return replace(function, body=ir.map_nodes(function.body, answered))
 
 
 def _half(value: int) -> ir.Const:

@@ -20,6 +20,7 @@ from .values import Atom, Linear, Mask, Number, Uniform, Varying, constant, type
 
 DIVISIONS = "divide_signed", "modulo_signed", "divide_unsigned", "modulo_unsigned"  # the library's
 _HIGHEST = ir.index(ir.INT64.highest)
+_BITS_OF_2_TO_THE_52 = 0x433 << 52  # as a float64, whose last place is then worth 1
 _WRAPPING = {"index_add": "add", "index_mul": "mul"}
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 _MIRRORED |= {"min": "min", "max": "max"}
@@ -60,6 +61,9 @@ class Arithmetic:
         vectors = list(map(emit.vector, given))
         if divides or name in ir.MATH_FUNCTIONS - ir.VECTOR_MATH:
             return Varying(self._each_lane(of, name, vectors, mask, may_fault=divides))
+        is_wide = name == "cast" and (type_of(given[0]), of) == (ir.INT64, ir.FLOAT64)
+        if is_wide and emit.vector_bytes < 64:
+            return Varying(self._as_float64(vectors[0]))
         if name == "not":
             return Varying(emit.negated(vectors[0]))
         result = Varying(emit.op(of, name, *vectors, is_own=True))
@@ -80,6 +84,20 @@ class Arithmetic:
             self.halved[result] = count._replace(
                 base=self.emit.scalar(ir.INT64, name, count.base, twice)
             )
+
+    def _as_float64(self, whole: ir.Var) -> ir.Var:
+        """Before AVX-512 no instruction does it. Each half converts exactly, and the sum rounds."""
+        op, words, floats = self.emit.op, ir.UINT64, ir.FLOAT64
+
+        def splat(of: ir.Scalar, number: int | float) -> ir.Var:
+            return op(of, "splat", ir.Const(of, number))
+
+        bits = op(words, "cast", whole)
+        high = op(floats, "cast", op(ir.INT32, "cast", op(words, "shr", bits, splat(words, 32))))
+        low = op(words, "and", bits, splat(words, 2**32 - 1))
+        offset = op(floats, "bitcast", op(words, "or", low, splat(words, _BITS_OF_2_TO_THE_52)))
+        low = op(floats, "sub", offset, splat(floats, 2.0**52))
+        return op(floats, "add", op(floats, "mul", high, splat(floats, 2.0**32)), low, is_own=True)
 
     def _usual(self, value: Number) -> tuple[Linear, Atom] | None:
         is_counting = isinstance(value, Linear) and value.stride == ir.index(1)

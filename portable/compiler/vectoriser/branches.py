@@ -94,12 +94,11 @@ def _apart(
     taking = emit.both(mask, condition)
     with emit.inside(Scope()) as scope:
         end = path(taking)
-    emit.charge(scope.work, 0.5, 1)
     registers = costs.registers(emit.vector_of(ir.BOOL), emit.vector_bytes)
     worth_skipping = costs.WORTH_SKIPPING if usual is None else costs.WORTH_SKIPPING_IF_UNLIKELY
     if scope.is_safe and scope.work.vector - scope.guarded < worth_skipping * registers:
         emit.splice(scope)
-        emit.charge(Work(2, 0))
+        emit.charge(scope.work.plus(Work(4, 0)), 0.5, 1)
         return end
     for name, value in end.items():
         number = merging.number_in(value)
@@ -114,7 +113,12 @@ def _apart(
             with emit.inside(scope):
                 emit.assign(held, merging.content(emit, end[name], value))
     test = emit.test("any", emit.loosely(taking) if scope.is_safe else taking)
-    emit.scope.block.append(ir.If(test, tuple(scope.block)))
-    emit.scope.guarded += scope.work.vector + costs.MISPREDICTION / 2 + registers
-    emit.charge(Work(costs.MISPREDICTION / 2, costs.MISPREDICTION / 2))
+    if usual is None:
+        emit.scope.block.append(ir.If(test, tuple(scope.block)))
+        emit.scope.guarded += scope.work.vector + costs.MISPREDICTION / 2 + registers
+        emit.charge(scope.work, 0.5, 1)
+        emit.charge(Work(costs.MISPREDICTION / 2, costs.MISPREDICTION / 2))
+    else:
+        emit.scope.block.append(ir.If(ir.Op(ir.BOOL, "unlikely", (test,)), tuple(scope.block)))
+        emit.charge(Work(1, 1))
     return end

@@ -9,6 +9,7 @@ from portable.compiler import ir
 from . import costs
 from .arithmetic import DIVISIONS
 from .blocks import Blocks
+from .dependences import IN_ORDER
 from .values import Linear, Number, ScalarLoopError, Uniform, Varying
 
 FEWEST_LANES, MOST_LANES = 4, 64
@@ -86,7 +87,15 @@ def _chief_cost(trial: Blocks) -> str:
         return "the data decides which element of a local array each lane uses"
     if any(map(_is_far_apart, places)):
         return "neighbours use elements that are far apart"
-    return "the lanes would take different paths, or divide integers"
+    if trial.statements.diverges:
+        return "the lanes would wait for the last of them to end a loop"
+    if trial.statements.has_branches:
+        return "the lanes would take different paths"
+    if calls & {"quot", "rem"}:
+        return "vectors cannot divide integers"
+    if IN_ORDER in trial.subject.reductions.values():
+        return "a float sum must take its terms one by one"
+    return "their work is the same for all, or has no vector instructions here"
 
 
 def lanes_for(trial: Blocks, gain_with: Callable[[int], float], longest: int | None) -> int:

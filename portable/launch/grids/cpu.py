@@ -9,13 +9,13 @@ from typing import Any
 from portable.compiler.library import BLOCK
 from portable.compiler.passes.features import lacking
 from portable.compiler.passes.private_copies import ROOM
-from portable.language.policies import MDRangePolicy
+from portable.language.policies import MDRangePolicy, WavefrontPolicy
 from portable.launch.steps import Job, Step
 from portable.launch.workspace import Workspace
 from portable.programs.abi import range_values
 from portable.programs.stages import (
     REDUCE_ITEMS,
-    Around,
+    Aside,
     ForItems,
     ForTiles,
     InOrder,
@@ -67,7 +67,7 @@ class CpuGrid(Grid):
         fits = size * workers <= min(_MOST_COPIED_BYTES, own_share(backend) // 8)
         return workers if can_share and pays and fits else 0
 
-    def around(self, stage: Around, job: Job) -> Step:
+    def around(self, stage: Aside, job: Job) -> Step:
         share = -(-job.policy.count // (self.workers(job) * _GROUPS_WITH_COPIES))
         return self.blocks(stage, job, (), max(share, _LEAST_WORK) // 64 * 64)
 
@@ -116,6 +116,14 @@ class CpuGrid(Grid):
 
     def teams_a_group(self, executable: Executable, job: Job) -> int:
         return self.grain(executable, job)
+
+    def groups_for_tickets(self, job: Job, count: int) -> int:
+        """One for each thread. But on a lone antidiagonal, groups take tiles with no counter."""
+        assert isinstance(job.policy, WavefrontPolicy)
+        has_counter = self.backend.orders_groups and len(job.policy.antidiagonals) > 1
+        return min(
+            count, self.workers(job) * (1 if has_counter else self.backend.groups_per_worker)
+        )
 
     def block_stage(self, job: Job) -> ReduceBlocks:
         """To go by columns, a block's values must fit the stack."""
@@ -179,6 +187,9 @@ class InterpreterGrid(CpuGrid):
 
     def fast_words(self, words: int) -> int:
         return max(1 << words.bit_length(), SMALLEST_SCRATCH)
+
+    def groups_for_tickets(self, job: Job, count: int) -> int:
+        return count
 
     def is_costly(self, policy: MDRangePolicy) -> bool:
         return True

@@ -19,7 +19,7 @@ from portable.programs.specialised import Specialised
 from portable.programs.stages import (
     FOR_ITEMS,
     REDUCE_PARTIALS,
-    Around,
+    Aside,
     Chain,
     FoldBlocks,
     ForRuns,
@@ -31,6 +31,7 @@ from portable.programs.stages import (
     ReduceAtOnce,
     ReduceSingly,
     ReduceStrips,
+    ScanAtOnce,
     ScanBlocks,
     Stage,
 )
@@ -48,6 +49,7 @@ _USUAL_WORKERS = 80  # for code that is wanted with no device
 _SHARE_UNIT = 2048  # items
 _ITEMS_A_CELL = 8  # that a group must have, for a copy of a histogram to pay
 _MOST_SINGLY = 2048  # items, which one warp then folds in about the time of a launch
+_WIDEST_LOOKED_BACK = 32  # bytes of a value, which leaves shared memory for one more
 _FEWEST_IN_STRIPS = 8 * LANES  # items. One group takes fewer in the time that groups take to meet.
 
 
@@ -130,7 +132,7 @@ class GpuGrid(Grid):
         values = [*job.inputs, *range_values(count, grain, origin, extent), *outputs]
         return self.step(executable, -(-count // grain), size, values)
 
-    def around(self, stage: Around, job: Job) -> Step:
+    def around(self, stage: Aside, job: Job) -> Step:
         values = self.round_values(job, (), 1)
         executable = self.executable(stage, job, values)
         size = min(LANES, executable.largest_group)
@@ -154,6 +156,8 @@ class GpuGrid(Grid):
     def fast_words(self, words: int) -> int:
         """Fewer teams run at once the more they take, so the sizes come in steps."""
         limit = self.backend.scratch_bytes // 8
+        if words > limit:
+            limit = self.backend.spare_scratch_bytes // 8 + limit
         step = max(1 << words.bit_length() >> 2, SMALLEST_SCRATCH)
         return min(max(-(-words // step), 1) * step, limit) if words <= limit else 0
 
@@ -245,8 +249,32 @@ class GpuGrid(Grid):
     ) -> list[Step]:
         """The groups are so few that each can add up the sums before its own."""
         count = job.policy.count
+        threads, warp, _, items, _ = self._merging.for_scan()
+        is_narrow = sum(self._merging.sizes) <= _WIDEST_LOOKED_BACK
+        if self.backend.orders_groups and warp == _WARP and is_narrow and count > _SHARE_UNIT:
+            steps = self._scan_at_once(job, workspace, targets, out, inclusive, threads * items)
+            if steps[-1].size == threads:  # or else the kernel needs too many registers
+                return steps
         rounds = workspace.lay_out(count, self.scan_stores_items(job), self._share(count), targets)
         first, stage = rounds.first_merged, ScanBlocks(rounds.stores_items, inclusive)
         way_up = self.in_turn(job, rounds, first + 1 if rounds.lengths[first] > 1 else first)
         outputs = [*out, *rounds.columns[first], *rounds.columns[first], *rounds.columns[-1]]
         return [*way_up, self.blocks(stage, items_of(job, rounds), outputs, rounds.block)]
+
+    def _scan_at_once(
+        self,
+        job: Job,
+        workspace: Workspace,
+        targets: Outputs,
+        out: Outputs,
+        inclusive: bool,
+        tile: int,
+    ) -> list[Step]:
+        """It runs each item once, so only arrays that overlap make it store them first."""
+        count, stores_items = job.policy.count, job.aliasing is not Aliasing.NONE
+        tiles = -(-count // tile)
+        rounds, states = workspace.lay_out_tiles(count, stores_items, tiles, targets)
+        outputs = [*out, *rounds.columns[-3], *rounds.columns[-2], *rounds.columns[-1], *states]
+        stage = ScanAtOnce(stores_items, inclusive)
+        last = self.blocks(stage, items_of(job, rounds), outputs, tile)
+        return [*self.stored(job, rounds), self.clearing(job, states, tiles + 1), last]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from portable.compiler.library import BLOCK
 from portable.compiler.program import Aliasing
 from portable.compiler.sites import UPDATE
 from portable.errors import ArgumentError
-from portable.language.policies import MDRangePolicy, as_policy
+from portable.language.policies import MDRangePolicy, WavefrontPolicy, as_policy
 from portable.launch.steps import REPORT, Job, Slot, Step
 from portable.launch.workspace import Rounds, Workspace
 from portable.programs.abi import ArraySlots, own_array, range_values
@@ -20,8 +20,9 @@ from portable.programs.specialised import Specialised, Variant
 from portable.programs.stages import (
     REDUCE_ITEMS,
     REDUCE_PARTIALS,
-    Around,
+    Aside,
     Chain,
+    ClearFlags,
     ForTeams,
     ItemStage,
     ReduceAtOnce,
@@ -31,6 +32,7 @@ from portable.programs.stages import (
 )
 from portable.runtime.backend import Buffer, Executable
 from portable.runtime.reports import first_number
+from portable.schedules.wavefront import TICKETS
 from portable.support.forks import cached_property
 
 Outputs = Sequence[Any]  # the values of the arrays that a schedule writes
@@ -38,6 +40,14 @@ SMALLEST_SCRATCH = 128  # words
 _SPILL_BYTES = 1 << 28  # fewer groups run, rather than all of them taking more than this
 _NO_SPILL = own_array(None, 0, (0, 0), (0, 0))
 _COSTLY = 200  # simple operations
+
+
+class Teams(NamedTuple):
+    executable: Executable
+    threads: int
+    most_groups: int
+    spill: Outputs  # the array of scratch that does not fit the chip
+    scratch: Buffer | None  # its memory
 
 
 class Grid(ABC):
@@ -105,7 +115,7 @@ class Grid(ABC):
         return [*self.stored(job, rounds), *self.totals_in_order(job, rounds)]
 
     @abstractmethod
-    def around(self, stage: Around, job: Job) -> Step:
+    def around(self, stage: Aside, job: Job) -> Step:
         """Runs one of the library's light kernels, whose arguments are the job's inputs."""
 
     @cached_property
@@ -141,8 +151,14 @@ class Grid(ABC):
         """Stores the contributions of some of a job's items, or the totals of their blocks."""
         raise NotImplementedError
 
-    def loop(self, job: Job, outputs: Outputs = ()) -> Step:
-        return self.league(job, outputs) if self.code.form.is_league else self.range(job, outputs)
+    def loop(self, job: Job, outputs: Outputs = ()) -> list[Step]:
+        if isinstance(job.policy, WavefrontPolicy):
+            return self.wavefront(job, job.policy, outputs)
+        return [self.league(job, outputs) if self.code.form.is_league else self.range(job, outputs)]
+
+    def clearing(self, job: Job, flags: Outputs, count: int) -> Step:
+        own = job._replace(inputs=flags, policy=as_policy(count), aliasing=Aliasing.NONE)
+        return self.around(ClearFlags(), own)
 
     def executable(
         self, stage: Stage, job: Job, values: Sequence[Any], threads: int | None = None
@@ -185,8 +201,9 @@ class Grid(ABC):
         words = self.code.scratch_size(job.aliasing, threads, job.kept)(job.values)
         return ForTeams(self.fast_words(words)), words
 
-    def league(self, job: Job, outputs: Outputs) -> Step:
-        threads, policy = self.code.team_threads, job.policy
+    def teams(self, job: Job, count: int) -> Teams:
+        """The build for a job's teams, and any global memory that at most so many of them need."""
+        threads = self.code.team_threads
         while True:
             stage, words = self.team_stage(job, threads)
             executable = self.executable(stage, job, job.inputs, threads)
@@ -195,17 +212,61 @@ class Grid(ABC):
             threads = executable.largest_group  # the kernel needs too many registers
             if verdicts := self.code.verdicts(job.aliasing, threads):
                 job = job._replace(kept=tuple(dict.fromkeys((*job.kept, *verdicts.everything))))
-        grain, spill, scratch = self.teams_a_group(executable, job), _NO_SPILL, None
-        if not stage.fast_words:  # so each group has a row of global memory
-            row = -(-words // 16) * 16
-            rows = max(min(policy.count, 4 * self.workers(job), _SPILL_BYTES // (8 * row)), 1)
-            scratch = self.backend.allocate_workspace(8 * row * rows, "a team's scratch")
-            grain = -(-policy.count // rows)
-            spill = own_array(scratch.handle, 0, (rows, row), (row, 1))
+        if stage.fast_words:
+            return Teams(executable, threads, count, _NO_SPILL, None)
+        row = -(-words // 16) * 16  # each group has a row of global memory
+        rows = max(min(count, 4 * self.workers(job), _SPILL_BYTES // (8 * row)), 1)
+        scratch = self.backend.allocate_workspace(8 * row * rows, "a team's scratch")
+        spill = own_array(scratch.handle, 0, (rows, row), (row, 1))
+        return Teams(executable, threads, rows, spill, scratch)
+
+    def league(self, job: Job, outputs: Outputs) -> Step:
+        policy, teams = job.policy, self.teams(job, job.policy.count)
+        grain = self.teams_a_group(teams.executable, job)
+        if teams.scratch:
+            grain = -(-policy.count // teams.most_groups)
         league = range_values(policy.count, grain, policy.origin, policy.extent)
-        values = [*job.inputs, *league, *outputs, *spill]
-        step = self.step(executable, -(-policy.count // grain), threads, values)
-        return step._replace(scratch=scratch) if scratch else step
+        values = [*job.inputs, *league, *outputs, *teams.spill]
+        step = self.step(teams.executable, -(-policy.count // grain), teams.threads, values)
+        return step._replace(scratch=teams.scratch)
+
+    @cached_property
+    def _unused(self) -> Buffer:
+        """For an array that a program takes, but does not reach in this launch."""
+        return self.backend.allocate_workspace(8, "a launch")
+
+    def groups_for_tickets(self, job: Job, count: int) -> int:
+        """How many groups take so many tiles of a wavefront."""
+        return count
+
+    def wavefront(self, job: Job, policy: WavefrontPolicy, outputs: Outputs) -> list[Step]:
+        """Antidiagonals share a launch if groups can wait, and while its tickets fit 31 bits."""
+        if outputs and not policy.is_whole:
+            raise ArgumentError(
+                "a reduction takes a whole wavefront, with no band or antidiagonals"
+            )
+        tables, every = math.prod(policy.extent[:-2]), policy.antidiagonals
+        widest, steps = tables * policy.widest, []
+        together = max((2**31 - 1) // widest, 1) if self.backend.orders_groups else 1
+        teams = self.teams(job, widest * min(together, len(every)))
+        for first in every[::together]:
+            length = min(together, every.stop - first)
+            width = policy.widest if length > 1 else len(policy.rows_on(first))
+            if not (count := length * tables * width):
+                continue
+            flags = own_array(self._unused.handle, 0, (0,))
+            if length > 1:
+                words = TICKETS + 1 + tables * policy.extent[-2]
+                buffer = self.backend.allocate_workspace(4 * words, "a wavefront's progress")
+                flags = own_array(buffer.handle, 0, (words,))
+                steps.append(self.clearing(job, flags, words)._replace(scratch=buffer))
+            groups = min(self.groups_for_tickets(job, count), teams.most_groups)
+            league = range_values(count, groups, policy.origin, policy.extent)
+            front = first, length, width, *policy.tile, *policy.band
+            values = [*job.inputs, *league, *outputs, *teams.spill, *flags, *front]
+            step = self.step(teams.executable, groups, teams.threads, values)
+            steps.append(step._replace(scratch=teams.scratch))
+        return steps
 
     def is_costly(self, policy: MDRangePolicy) -> bool:
         cost = self.code.facts.cost
@@ -221,7 +282,7 @@ class Grid(ABC):
         steps = []
         for number, outputs in enumerate(rounds.columns[:stop]):
             if number == 0 and rounds.stores_items:
-                steps.append(self.loop(job, outputs))
+                steps += self.loop(job, outputs)
             else:
                 stage = REDUCE_PARTIALS if number else self.block_stage(job)
                 source = input_of(job, rounds, number)
@@ -246,7 +307,7 @@ class Grid(ABC):
 
     def stored(self, job: Job, rounds: Rounds) -> list[Step]:
         """The step that stores each item's value, if there is to be one."""
-        return [self.loop(job, rounds.columns[0])] if rounds.stores_items else []
+        return self.loop(job, rounds.columns[0]) if rounds.stores_items else []
 
     def totals_in_order(self, job: Job, rounds: Rounds) -> list[Step]:
         """The way up. Each block is left with those before it, merged."""

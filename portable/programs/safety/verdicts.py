@@ -12,7 +12,7 @@ from portable.compiler.evaluate import as_python
 from portable.compiler.names import Scope
 from portable.compiler.sites import Kept, Site
 from portable.errors import PortableError
-from portable.language.policies import MDRangePolicy
+from portable.language.policies import MDRangePolicy, WavefrontPolicy
 from portable.programs.abi import ArraySlots
 from portable.programs.signature import Signature
 from portable.support.forks import cached_property
@@ -121,6 +121,8 @@ class Verdicts:
 
     def search(self, values: Sequence[Any], policy: MDRangePolicy) -> PortableError | None:
         """The error of a launch that is sure to go wrong, if that can be found."""
+        if isinstance(policy, WavefrontPolicy) and not policy.is_whole:
+            return None  # a witness might be a tile that is left out
         given, needed = self._given(values, policy), self.needed(values, policy)
         with contextlib.suppress(*_UNDEFINED):
             for probe in self._suspects.checks:

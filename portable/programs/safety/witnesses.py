@@ -141,6 +141,11 @@ def _may_clash(write: AccessProbe, other: AccessProbe) -> bool:
     return Action.STORE in (write.action, other.action)
 
 
+def _are_in_order(tile: Point, other: Point) -> bool:
+    """Whether one tile of a wavefront waits for the other."""
+    return tile[:-2] == other[:-2] and (tile[-2] - other[-2]) * (tile[-1] - other[-1]) >= 0
+
+
 class Racing:
     def __init__(self, meeting: Meeting, names: Mapping[ir.Var, str]) -> None:
         self._accesses = [_Access(probe, names) for probe in meeting.accesses]
@@ -176,6 +181,9 @@ class Racing:
     def error(self, given: Given, policy: MDRangePolicy) -> PortableError | None:
         for write, point, other, other_point in self._encounters(given):
             if point[: self._end] == other_point[: self._end]:
+                continue
+            is_of_tiles = policy.form.is_wavefront and not self._same
+            if is_of_tiles and _are_in_order(point[: self._end], other_point[: self._end]):
                 continue
             if write.probe.action is other.probe.action is Action.STORE:
                 is_alike = write.inputs(given, point) == other.inputs(given, other_point)

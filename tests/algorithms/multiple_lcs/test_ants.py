@@ -124,7 +124,7 @@ def test_a_gpu_walks_in_short_launches(backend, monkeypatch):
 
     monkeypatch.setattr(pt, "parallel_for", counted)
     check_against_the_recurrence(random_strings(3, 260), 1, ants=3, candidates=3, q0=0.6, q1=0.8)
-    assert (launched.count("construct"), launched.count("link_forward")) == (2 * 5, 6)
+    assert (launched.count("construct_leg"), launched.count("link_forward")) == (2 * 5, 6)
 
 
 @pytest.mark.full

@@ -140,10 +140,10 @@ def count_in_row(i, out, table):
     out[i] = sum(table[i, j] > 0 for j in range(table.shape[1]))
 
 
-@pt.kernel
+@pt.kernel(fastmath=True)  # which takes the device's own function
 def waves(i, out, x):
-    for each in x:
-        out[i] += math.sin(each * i)
+    for frequency in x:
+        out[i] += math.tanh(frequency * i)
 
 
 def test_what_gains_goes_into_lanes_and_what_would_lose_does_not():
@@ -162,7 +162,7 @@ def test_what_gains_goes_into_lanes_and_what_would_lose_does_not():
         ("the data decides", gathers.sparse_product, doubles.copy(), matrix, doubles),
         ("the old value of an atomic", spin, integers, doubles),
         ("a loop inside them", count_in_row, integers, table),
-        ("math.sin is a call", waves, doubles.copy(), doubles),
+        ("math.tanh is a call", waves, doubles.copy(), doubles),
     ]:
         assert cause in explained(9, kernel, *given), kernel
 

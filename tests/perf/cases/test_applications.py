@@ -35,6 +35,15 @@ def test_the_layer(backend, name):
     assert_right(CASES[name], CASES[name].sizes[0])
 
 
+@pytest.mark.full_on("opencl-gpu", "debug", "oclgrind", "opencl")
+@pytest.mark.parametrize("name", suite.SIMULATIONS)
+def test_the_simulations_and_their_loops_in_c(backend, name):
+    assert_right(CASES[name], CASES[name].sizes[0])
+    problem = CASES[name].prepare(CASES[name].sizes[0])
+    [tunings] = problem.peers.values()
+    assert all(Variant(run, problem, backend).is_right() for run in tunings.values())
+
+
 @pytest.mark.not_on(
     "debug",
     "opencl-gpu",

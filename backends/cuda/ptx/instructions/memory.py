@@ -168,6 +168,11 @@ def _reduce(code: Emitter, a: Operand, b: Operand, *, space: str, name: str, kin
     _atomic(code, Name("_"), a, b, space=space, name=name, kind=kind)
 
 
+@instruction(r"nanosleep\.u32")
+def _sleep(code: Emitter, time: Operand) -> None:
+    pass
+
+
 @instruction(rf"membar\.(?:cta|gl|sys)|fence(?:\.sc|\.acq_rel)?{_SCOPE}")
 def _fence(code: Emitter) -> None:
     pass

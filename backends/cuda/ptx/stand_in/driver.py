@@ -32,6 +32,13 @@ class Gpu(NamedTuple):
     resident_threads: int  # of each
     cache_bytes: int
 
+    @property
+    def most_shared_bytes(self) -> int:
+        """Of a block that asks for them."""
+        return (
+            227 if self.architecture in (90, 100) else 99 if self.architecture >= 80 else 64
+        ) << 10
+
 
 class CUDARuntimeError(RuntimeError):
     pass
@@ -118,7 +125,12 @@ class Driver:
             "maxThreadsPerMultiProcessor": self.gpu.resident_threads,
             "l2CacheSize": self.gpu.cache_bytes,
             "totalGlobalMem": self.gpu.capacity,
+            "sharedMemPerBlockOptin": self.gpu.most_shared_bytes,
         }
+
+    def deviceGetAttribute(self, attrib: int, device: int) -> int:
+        """Only whether a kernel's time is limited: the smallest stands for a display's GPU."""
+        return {17: int(self.gpu.multiprocessors < 16)}[attrib]
 
     def deviceGetPCIBusId(self, device: int) -> str:
         return f"0000:{device:02x}:00.0"

@@ -51,6 +51,7 @@ class RawKernel:
         self._device = driver.getDevice()
         self.max_threads_per_block = kernel.outline.most_threads
         self.local_size_bytes = kernel.outline.local_size
+        self.max_dynamic_shared_size_bytes = 48 << 10
 
     def _refusal(self, grid: Any, block: Any, args: Any) -> str | None:
         if not all(type(part) is tuple for part in (grid, block, args)):
@@ -69,6 +70,8 @@ class RawKernel:
         driver, device, shared = self._driver, self._device, kwargs.pop("shared_mem", 0)
         if refusal := self._refusal(grid, block, args) or ", ".join(kwargs):
             raise CUDADriverError(f"CUDA_ERROR_INVALID_VALUE: {refusal}")
+        if not shared <= self.max_dynamic_shared_size_bytes <= driver.gpu.most_shared_bytes:
+            raise CUDADriverError("CUDA_ERROR_INVALID_VALUE: too much shared memory")
         # The driver keeps local memory for every thread that could be resident.
         more = self.local_size_bytes * driver.gpu.multiprocessors * driver.gpu.resident_threads
         more -= driver.local_reserved[device]
