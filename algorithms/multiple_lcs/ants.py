@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,7 +14,6 @@ from portable.algorithms.pairwise.subsequence import lcs_length
 from portable.algorithms.sizes import UPDATE_STRINGS
 from portable.runtime.memory import require_room
 
-from . import watchdog
 from .enumeration import REMOVALS, LocalSearch
 from .instance import WARP, Codes, Instance, without_foreign
 from .kernels import ants as kernels
@@ -137,7 +134,8 @@ class Colonies:
         self.rates = pheromones.Rates(*map(np.float32, rates))
 
         world = kernels.World(
-            self.pheromone_alpha, self.tables, kernels.Strings(self.text, instance.starts), self.rules,
+            self.pheromone_alpha, self.tables, kernels.Strings(self.text, instance.starts),
+            self.rules,
             np.uint64(seed), first, self.iterations,
         )  # fmt: skip
         self.construct = construction(instance, self._ants, world)

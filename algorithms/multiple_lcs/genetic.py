@@ -16,7 +16,7 @@ from . import watchdog
 from .incumbent import STRIDE_SECONDS, Incumbent
 from .instance import Codes, Instance
 from .kernels import genetic as kernels
-from .kernels.climbing import Workspace, Strings, climb
+from .kernels.climbing import Strings, Workspace, climb
 
 _CLIMBERS_A_THREAD, _CLIMBING_BYTES = 8, 1 << 28
 _STRINGS_TOGETHER = 4  # in one item of a CPU, whose loads would otherwise wait for each other

@@ -44,6 +44,8 @@ def construction(instance: Instance, ants: Ants, world: World) -> Callable[[], N
     def in_legs() -> None:
         for batch, steps in itertools.product(batches, legs):
             leg = paused, batch.start, (steps.start, steps.stop)
-            pt.parallel_for(pt.TeamPolicy(len(batch), WARP), construct_leg, ants, world, *leg, lanes)
+            pt.parallel_for(
+                pt.TeamPolicy(len(batch), WARP), construct_leg, ants, world, *leg, lanes
+            )
 
     return in_legs

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from statistics import median
 from typing import Any, NamedTuple
 
 from portable.perf.results.reading import describe
 from portable.perf.results.rows import DISTURBED, NATIVE, PORTABLE, UNSTEADY, Row
-
-from .estimates import Estimate, estimate
 
 LEAST_CHANGE, MOST_DRIFT = 1.10, 1.30
 Groups = dict[tuple[Any, ...], list[Row]]  # by device, width of vectors and setting
@@ -17,15 +16,14 @@ Groups = dict[tuple[Any, ...], list[Row]]  # by device, width of vectors and set
 
 class Change(NamedTuple):
     what: str
-    old: Estimate
-    new: Estimate | None  # None if it is wrong now
+    old: list[float]  # seconds
+    new: list[float]  # none if it is wrong now
     drift: float  # how far the same case's hand-written kernel moved
     doubt: str = ""  # what the runner found wrong with either run
 
     @property
     def verdict(self) -> str:
-        """A change must pass both intervals and a tenth, after the machine's own drift."""
-        if self.new is None:
+        if not self.new:
             return "wrong"
         if _exceeds(self.new, self.old, min(max(self.drift, 1), MOST_DRIFT)):
             return f"slower, but {self.doubt}" if self.doubt else "slower"
@@ -37,8 +35,10 @@ class Change(NamedTuple):
         return self.verdict.startswith(("wrong", "slower"))
 
 
-def _exceeds(more: Estimate, less: Estimate, drift: float) -> bool:
-    return more.low > less.high * drift and more.median > less.median * drift * LEAST_CHANGE
+def _exceeds(more: list[float], less: list[float], drift: float) -> bool:
+    """Noise only adds time, so a true change moves the least time as well as the median."""
+    is_apart = min(more) > median(less) * drift
+    return is_apart and all(of(more) > of(less) * drift * LEAST_CHANGE for of in (min, median))
 
 
 def _groups(rows: Iterable[Row]) -> Groups:
@@ -48,9 +48,9 @@ def _groups(rows: Iterable[Row]) -> Groups:
     return groups
 
 
-def _time(rows: list[Row] | None) -> Estimate | None:
-    is_sound = rows and all(row.correct for row in rows)
-    return estimate(row.seconds or 0 for row in rows or ()) if is_sound else None
+def _times(rows: Sequence[Row]) -> list[float]:
+    """None of them if a result was wrong."""
+    return [row.seconds or 0 for row in rows] if all(row.correct for row in rows) else []
 
 
 def _paired(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> tuple[Groups, Groups]:
@@ -65,12 +65,12 @@ def compare(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[Change]:
     """The layer's settings that both ran on the same device, with vectors as wide."""
     (old, new), changes = _paired(old_rows, new_rows), []
     for key, now in new.items():
-        if key[-1] == PORTABLE and (before := _time(old.get(key))):
-            first, second = (_time(each.get((*key[:-1], NATIVE))) for each in (old, new))
-            drift = second.median / first.median if first and second else 1
+        if key[-1] == PORTABLE and (before := _times(old.get(key, []))):
+            first, second = (_times(each.get((*key[:-1], NATIVE), [])) for each in (old, new))
+            drift = median(second) / median(first) if first and second else 1
             found = {row.uncertain for row in (*old[key], *now)} & {DISTURBED, UNSTEADY}
             changes.append(
-                Change(describe(key[2:]), before, _time(now), drift, min(found, default=""))
+                Change(describe(key[2:]), before, _times(now), drift, min(found, default=""))
             )
     return changes
 
@@ -79,6 +79,6 @@ def unmatched(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[tuple[st
     """The layer's settings that `compare` leaves out, each with the reason."""
     old, new = _paired(old_rows, new_rows)
     left = {key: "only in the baseline" for key in old if key not in new}
-    for key in (each for each in new if not _time(old.get(each))):
+    for key in (each for each in new if not _times(old.get(each, []))):
         left[key] = "wrong in the baseline" if key in old else "not in the baseline"
     return [(describe(key[2:]), why) for key, why in left.items() if key[-1] == PORTABLE]

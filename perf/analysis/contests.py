@@ -10,10 +10,20 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from portable.perf.results.platforms import implementation
-from portable.perf.results.rows import BENCH, DISTURBED, NATIVE, PORTABLE, THREADS, UNSTEADY, Row
+from portable.perf.results.rows import (
+    BENCH,
+    DISTURBED,
+    NATIVE,
+    PLAIN,
+    PORTABLE,
+    THREADS,
+    UNSTEADY,
+    Row,
+)
 
 from .estimates import Estimate, Ratio, estimate
 
+OWN = PORTABLE, NATIVE, PLAIN  # the variants that are no peer's
 _DECORATION = re.compile(r"\((R|TM)\)|^(pthread|cpu)-| Processor| CPU(?= @)| \(CPU, .*\)$")
 
 
@@ -95,7 +105,7 @@ class Contest:
 
     @property
     def peers(self) -> list[str]:
-        return [variant for variant in self.timed if variant not in (PORTABLE, NATIVE)]
+        return [variant for variant in self.timed if variant not in OWN]
 
     def _rounds(self, variant: str) -> dict[tuple[str, int], float]:
         return {(row.session, row.repeat): row.seconds or 0 for row in self.rows[variant]}

@@ -18,6 +18,7 @@ from portable.perf.results.rows import WIDE
 
 FEWEST_VALUES = 6  # fewer give no 95% interval for a median
 WIDEST = 1.2  # an interval's upper end over its lower, beyond which it is uncertain
+_FEWEST_TO_STOP = 12
 _DRAWS = 1000
 
 
@@ -28,23 +29,38 @@ class Estimate(NamedTuple):
 
 
 @functools.cache
-def _outside(count: int) -> int:
-    """How many values may lie below the interval: each is below the median with a chance of 1/2."""
+def _outside(count: int, odds: int = 20) -> int:
+    """How many values may lie below an interval that misses one time in `odds`.
+
+    Each value is below the median with a chance of 1/2.
+    """
     if count > 1000:
-        return int(count / 2 - 0.98 * count**0.5)
+        return int(count / 2 + statistics.NormalDist().inv_cdf(0.5 / odds) * count**0.5 / 2)
     tail = 1
     for outside in range(count):
         tail += math.comb(count, outside + 1)
-        if 40 * tail > 2**count:
+        if 2 * odds * tail > 2**count:
             return outside
     return 0
 
 
 def estimate(values: Iterable[float]) -> Estimate:
-    """Below six values the interval is their range, which is less sure than 95%."""
+    """Too few values give no interval, and then both of its ends are the median."""
     ordered = sorted(values)
-    outside = _outside(len(ordered))
-    return Estimate(statistics.median(ordered), ordered[outside], ordered[-1 - outside])
+    median, outside = statistics.median(ordered), _outside(len(ordered))
+    if len(ordered) < FEWEST_VALUES:
+        return Estimate(median, median, median)
+    return Estimate(median, ordered[outside], ordered[-1 - outside])
+
+
+def is_settled(values: Sequence[float], width: float) -> bool:
+    """Whether sampling may stop.
+
+    To stop as soon as the 95% interval is narrow would favour the moments at which it is too
+    narrow. So this asks that of a 99.5% interval, which the ends of the 95% one hardly sway.
+    """
+    ordered, outside = sorted(values), _outside(len(values), 200)
+    return len(ordered) >= _FEWEST_TO_STOP and ordered[-1 - outside] <= width * ordered[outside]
 
 
 def is_wide(values: Sequence[float]) -> bool:
@@ -71,6 +87,10 @@ class Ratio(NamedTuple):
         is_unsure = min(len(own), len(other)) < FEWEST_VALUES or high > WIDEST * low
         draws = _resampled(own) / _resampled(other)
         return cls(first.median / second.median, low, high, doubt or WIDE * is_unsure, draws)
+
+    def at_least(self, limit: float) -> Ratio:
+        median, low, high = (max(value, limit) for value in self[:3])
+        return Ratio(median, low, high, self.doubt, np.maximum(self.draws, limit))
 
     def at_most(self, limit: float) -> Ratio:
         median, low, high = (min(each, limit) for each in self[:3])

@@ -6,10 +6,11 @@ import collections
 import statistics
 from collections.abc import Iterable
 
-from portable.perf.results.rows import NATIVE, PORTABLE
+from portable.perf.results.rows import NATIVE, PLAIN, PORTABLE
 
 from .contests import Contest, Platform, platform_names
 from .estimates import ZERO, Ratio, harmonic_mean
+from .roofs import Roofs
 
 HEADLINE = (
     "ant-construction",
@@ -21,18 +22,12 @@ HEADLINE = (
 STREAMS = ("copy", "mul", "add", "triad", "dot")
 LATENCY = "launch"  # it has no work, so its ratios would swamp every mean
 CONTROL = "control"  # one variant against itself
-PEAK = "arithmetic"  # it measures the machine
+PEAKS = "arithmetic", "arithmetic-float64"  # they measure the machine
 
 
 def pennycook(efficiencies: Iterable[float]) -> float:
     """The harmonic mean over platforms, which is 0 if one of them fails."""
     return float(statistics.harmonic_mean(list(efficiencies)))
-
-
-def cascade(efficiencies: Iterable[float]) -> list[float]:
-    """The metric over the best platform, the best two, and so on."""
-    ordered = sorted(efficiencies, reverse=True)
-    return [pennycook(ordered[: count + 1]) for count in range(len(ordered))]
 
 
 class Portability:
@@ -56,7 +51,7 @@ class Portability:
     @property
     def problems(self) -> list[str]:
         """All but those that only test the instrument or the machine."""
-        aside = {each.problem for each in self.contests if each.case in (CONTROL, PEAK)}
+        aside = {each.problem for each in self.contests if each.case in (CONTROL, *PEAKS)}
         return [name for name in self.largest if name not in aside]
 
     def overheads(self, platform: Platform) -> dict[str, Ratio]:
@@ -82,7 +77,7 @@ class Portability:
         entrants = self.entrants(contest)
         if variant not in contest.timed:
             return ZERO
-        if all(name == PORTABLE for _, name in entrants):
+        if all(name in (PORTABLE, PLAIN) for _, name in entrants):
             return None
         others = (each for each in entrants if each != (contest, variant))
         there, best = next(others, (contest, variant))
@@ -104,30 +99,23 @@ class Portability:
         known = [each for each in own if each]
         return harmonic_mean(known) if len(known) == len(own) else None
 
-    def peak(self, platform: Platform, column: str) -> float | None:
-        """The most "bytes" or "flops" a second that any code reached on that hardware.
-
-        Only the largest streams count for bytes, since a cache holds the smaller ones.
-        """
-        own = [each for each in self.contests if each.platform.hardware == platform.hardware]
-        if column == "bytes":
-            own = [each for each in own if each.case in STREAMS]
-            longest = max((each.size for each in own), default=0)
-            own = [each for each in own if each.size == longest]
-        rates = (each.rate(variant, column) for each in own for variant in each.timed)
-        return max(filter(None, rates), default=None)
+    def roofs(self, platform: Platform) -> Roofs:
+        """Those of its hardware, whichever backend reached them."""
+        own = [x for x in self.contests if x.platform.hardware == platform.hardware]
+        return Roofs.of(own, STREAMS)
 
     def bandwidth(self, platform: Platform) -> float | None:
-        return self.peak(platform, "bytes")
+        """That of the memory itself."""
+        return next(reversed(self.roofs(platform).bandwidths.values()), None)
 
     def bandwidth_shares(self, problem: str) -> dict[Platform, float]:
         """Empty unless the case says how many bytes it moves."""
         own = self.largest[problem]
-        peaks = {where: self.bandwidth(where) for where in own}
-        if not any(each.bandwidth(variant) for each in own.values() for variant in each.timed):
+        if not any(x.bandwidth(variant) for x in own.values() for variant in x.timed):
             return {}
+        roofs = {where: self.roofs(where).bandwidth_for(contest) for where, contest in own.items()}
         return {
-            where: (own[where].bandwidth(PORTABLE) or 0) / peak
-            for where, peak in peaks.items()
-            if peak
+            where: (own[where].bandwidth(PORTABLE) or 0) / roof
+            for where, roof in roofs.items()
+            if roof
         }

@@ -15,7 +15,7 @@ import portable as pt
 from portable.algorithms import read_sequences
 from portable.algorithms.kmers.keys import checked_k
 from portable.perf.analysis.portability import HEADLINE, STREAMS
-from portable.perf.cases import FULL_LENGTH, obvious, suite
+from portable.perf.cases import FULL_LENGTH, obvious, simulations, suite
 from portable.perf.cases.gpu import Gpu
 from portable.perf.harness.case import Case
 from portable.perf.harness.sections import Section
@@ -41,6 +41,7 @@ _GROUPS = {
     "headline": HEADLINE,
     "streams": STREAMS,
     "applications": suite.APPLICATIONS,
+    "simulations": simulations.NAMES,
     "obvious": obvious.NAMES,
     **_STUDIES,
 }
@@ -77,6 +78,9 @@ class Agenda:
         self._options, self._scale = options, length / FULL_LENGTH
         self.seconds: float = (
             (0.08 if options.quick else 1) if options.seconds is None else options.seconds
+        )
+        self.most_seconds: float = (  # for one ratio
+            (1.5 if options.quick else 4) if options.seconds is None else options.seconds
         )
         letters = _COUNTED_TEXT if self._counts else _SYNTHETIC_LENGTH
         if gpu:  # a thread seeks each of its windows

@@ -2,15 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-from collections.abc import Iterator
-
 import portable as pt
 from portable.runtime.selection import backend_class, backend_names, why_unavailable
-from portable.support.host import usable_cores
-
-_PINNING = "POCL_AFFINITY"
 
 
 def further_opencl_devices() -> list[pt.Backend]:
@@ -20,21 +13,6 @@ def further_opencl_devices() -> list[pt.Backend]:
     devices = enumerate(backend_class("opencl").devices())
     names = [f"opencl:{n}" for n, each in devices if n and "(simulator, " not in each]
     return [pt.get_backend(name) for name in names if not why_unavailable(name)]
-
-
-@contextlib.contextmanager
-def pinned_threads() -> Iterator[bool]:
-    """PoCL's threads often wake on one core, which doubles some samples. It reads this once.
-
-    It pins them to the machine's first cores, so the process must have all. Gives whether it asked.
-    """
-    is_ours = _PINNING not in os.environ and usable_cores() == os.cpu_count()
-    os.environ |= {_PINNING: "1"} if is_ours else {}
-    try:
-        yield os.environ.get(_PINNING) == "1"
-    finally:
-        if is_ours:  # or ranks that a study starts would share one core
-            del os.environ[_PINNING]
 
 
 def chosen_backends(named: list[str] | None, unavailable: dict[str, str]) -> list[pt.Backend]:

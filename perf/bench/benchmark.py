@@ -23,7 +23,7 @@ from portable.support.console import table
 
 from . import as_json, output
 from .agenda import STARTUP, Agenda
-from .backends import chosen_backends, pinned_threads
+from .backends import chosen_backends
 from .building import build_ahead
 from .measuring import Measured, Measurer, start_up, study
 
@@ -130,15 +130,12 @@ def _recorder(options: argparse.Namespace, backends: list[pt.Backend]) -> Record
 def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
     """With the lines that end the output."""
     unavailable: dict[str, str] = {}
-    with pinned_threads() as is_pinned:
-        backends = chosen_backends(options.backend, unavailable)
+    backends = chosen_backends(options.backend, unavailable)
     agenda, names = Agenda(options, Gpu.among(backends)), [each.name for each in backends]
     with pt.use(backends[0], options.threads), contextlib.ExitStack() as stack:
         studies, recorder = agenda.studies(names), None
         if options.out:
             recorder = stack.enter_context(_recorder(options, backends))
-            if is_pinned and any("PoCL" in each for each in recorder.session["tools"].values()):
-                recorder.session["tools"]["PoCL's threads"] = "pinned to cores"
             recorder.start()
         benchmark = _Benchmark(agenda, recorder, options.json)
         benchmark.unavailable |= unavailable

@@ -16,7 +16,7 @@ def _seconds(text: str) -> float:
 
 def add_sampling_arguments(parser: argparse.ArgumentParser, sampled: str) -> None:
     add = parser.add_argument
-    add("--seconds", type=_seconds, help=f"spent sampling {sampled}")
+    add("--seconds", type=_seconds, help=f"the most spent sampling {sampled}")
     add(
         "--size", type=at_least(1), metavar="N", help="doubles in a stream; all cases scale with it"
     )
@@ -31,7 +31,7 @@ def add_choosing_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--backend", action="append", help="numba, opencl or cuda; a device as opencl:1; repeatable"
     )
-    add_sampling_arguments(parser, "each case on each backend (default: 1, or 0.08 if quick)")
+    add_sampling_arguments(parser, "one ratio (default: 4, or 1.5 if quick)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -113,7 +113,7 @@ class Measurer:
             peers += on_gpu
         if agenda.wants_scaling(case, size):
             measurement.enter_fewer_threads()
-        found.rows = measurement.rows(agenda.seconds * len(able))
+        found.rows = measurement.rows(agenda.most_seconds)
         found.retaken = measurement.retaken
         found.absent |= self._absent | measurement.skipped
         found.tools = {peer.name: peer.compiler for peer in peers}

@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from portable.support.console import progress_bar
@@ -30,11 +31,14 @@ def prints_to_standard_error() -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress(label: str, *, quiet: bool) -> Iterator[Callable[[int, int, str], None]]:
-    """A bar on a terminal, and a line for each step in a log."""
+    """A bar on a terminal. A log gets a line at each quarter of the way."""
+    started, quarters = time.monotonic(), 0
 
     def line(done: int, total: int, note: str) -> None:
-        if not quiet:
-            print(f"{label} {done + 1} of {total}: {note}", file=sys.stderr, flush=True)
+        nonlocal quarters
+        if not quiet and 4 * done // total > quarters:
+            quarters, left = 4 * done // total, (time.monotonic() - started) * (total - done) / done
+            print(f"{label}: {done / total:.0%}, {left:.0f} s left", file=sys.stderr, flush=True)
 
     with progress_bar(label) as bar:
         yield bar if sys.stderr.isatty() else line

@@ -11,7 +11,7 @@ from operator import methodcaller
 import numpy as np
 
 import portable as pt
-from portable.perf.analysis.portability import CONTROL, PEAK
+from portable.perf.analysis.portability import CONTROL, PEAKS
 from portable.perf.harness.case import Case, Problem
 
 from . import filling, scaled
@@ -21,24 +21,27 @@ CHAINS, _STEPS = 96, 1001
 
 
 @pt.kernel(fastmath=True)
-def multiply_and_add(i, out, steps, factor, term):
-    held = pt.local(CHAINS, pt.float32)
-    for j in range(CHAINS):
-        held[j] = (i * CHAINS + j) // 16 % 12
+def multiply_and_add(i, out, steps, factor, term, chains: pt.Const[int]):
+    held = pt.local(chains, out.dtype)
+    for j in range(chains):
+        held[j] = (i * chains + j) // 16 % 12
     for _ in range(steps):
-        for j in range(CHAINS):
+        for j in range(chains):
             held[j] = held[j] * factor + term
-    for j in range(CHAINS):
-        out[i * CHAINS + j] = held[j]
+    for j in range(chains):
+        out[i * chains + j] = held[j]
 
 
-def _arithmetic(size: int) -> Problem:
-    out, numbers = pt.View.empty(size, pt.float32), (_STEPS, 1.0, 2.0)
-    run = functools.partial(pt.parallel_for, size // CHAINS, multiply_and_add, out, *numbers)
+def _arithmetic(dtype: type, size: int) -> Problem:
+    out, numbers = pt.View.empty(size, dtype), (_STEPS, 1.0, 2.0)
+    chains = CHAINS * 4 // out.dtype.itemsize  # so that they fill the same registers
+    run = functools.partial(
+        pt.parallel_for, size // chains, multiply_and_add, out, *numbers, chains
+    )
     in_c, flops = methodcaller("arithmetic", out, *numbers), 2 * _STEPS * size
     return filling(
         out, np.arange(size) // 16 % 12 + 2 * _STEPS, run, work=flops, flops=flops,
-        by_hand=lambda peer: in_c(peer) if hasattr(peer, "arithmetic") else {},
+        by_hand=lambda peer: in_c(peer) if hasattr(peer, "arithmetic") and chains == CHAINS else {},
     )  # fmt: skip
 
 
@@ -51,15 +54,10 @@ def calibration_cases(scales: Sequence[float]) -> list[Case]:
         return problem
 
     sizes = scaled(lambda scale: math.ceil(2048 * scale) * 192, [max(scales)])
+    single, double = (functools.partial(_arithmetic, dtype) for dtype in (pt.float32, pt.float64))
+    summary = "arithmetic in registers, for the roofline"
     return [
         Case(CONTROL, twice, triad.sizes, "items", "one triad as both the layer and its baseline"),
-        Case(
-            PEAK,
-            _arithmetic,
-            sizes,
-            "FLOP",
-            ("float32 arithmetic in registers, for the roofline"),
-            1,
-            ("OpenMP",),
-        ),
+        Case(PEAKS[0], single, sizes, "FLOP", f"float32 {summary}", written_in=("OpenMP",)),
+        Case(PEAKS[1], double, sizes, "FLOP", f"float64 {summary}", needs_float64=True),
     ]

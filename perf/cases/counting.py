@@ -16,7 +16,7 @@ from portable.algorithms.kmers.keys import Kind
 from portable.perf.harness.case import Case, Problem
 from portable.perf.inputs import genomes
 
-from . import scaled
+from . import scaled, textbook
 
 _KIND, _COVERAGE = Kind(21, canonical=True), 20
 
@@ -72,6 +72,7 @@ def _prepare(size: int) -> Problem:
         check,
         wipe=lambda: collected.append([]),
         by_hand=lambda baseline: baseline.count_kmers(batch, len(keys), take),
+        plain=functools.partial(textbook.counting, text, _KIND.k, keys, counts),
         nbytes=len(text) + 16 * len(keys),
     )
 

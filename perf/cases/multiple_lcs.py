@@ -24,7 +24,7 @@ from portable.perf.harness.case import Case, Problem
 from portable.perf.oracles import many_strings
 from portable.perf.oracles.many_strings import Places
 
-from . import scaled
+from . import scaled, textbook
 
 _ANTS = AntOptions("cpu", candidates=10)
 _GAP = 25
@@ -63,7 +63,7 @@ def _construction(ants: int, count: int) -> Problem:
     """Of very many ants, Python walks an even sample."""
     colonies = Colonies(_instance(_ant_strings(count)), replace(_ANTS, ants=ants), 0)
     checked = range(0, ants, ants // _USUAL_ANTS | 1)
-    walks, starts = _plain_walks(count, checked)[1], colonies.instance.first_rows
+    (fresh, walks), starts = _plain_walks(count, checked), colonies.instance.first_rows
 
     def check(_: Any) -> bool:
         trails, lengths = colonies.trails.numpy()[0], colonies.lengths.numpy()[0]
@@ -78,7 +78,9 @@ def _construction(ants: int, count: int) -> Problem:
 
     steps = sum(len(path) for _, path in walks) * ants // len(checked)
     by_hand = methodcaller("construct", colonies)
-    return Problem(colonies.construct, check, wipe=wipe, by_hand=by_hand, work=steps)
+    paths = {ant: path for ant, (_, path) in zip(checked, walks, strict=True)}
+    plain = functools.partial(textbook.construction, _ant_strings(count), fresh, ants, paths)
+    return Problem(colonies.construct, check, wipe=wipe, by_hand=by_hand, plain=plain, work=steps)
 
 
 def _update(copies: int, count: int) -> Problem:
@@ -112,7 +114,9 @@ def _update(copies: int, count: int) -> Problem:
         )
 
     by_hand = methodcaller("update", colonies)
-    return Problem(colonies.update, check, wipe=wipe, by_hand=by_hand, work=copies * fresh.size)
+    paths, work = [path for _, path in walks], copies * fresh.size
+    plain = functools.partial(textbook.update, fresh, expected, paths, colonies.bound, copies)
+    return Problem(colonies.update, check, wipe=wipe, by_hand=by_hand, plain=plain, work=work)
 
 
 def _gap(count: int, seed: int) -> list[bytes]:
@@ -148,15 +152,17 @@ def _enumeration(gaps: int, count: int) -> Problem:
         sweep.try_gaps()
         return sweep.found.numpy()[:gaps]
 
-    def check(found: Any) -> bool:
-        if found is None or found[:-1].any():
-            return False
-        mask = f"{int(found[-1]) % 2**_GAP:0{_GAP}b}"
-        letters = bytes(letter for letter, bit in zip(last[0], mask, strict=False) if bit == "1")
+    def is_best(mask: int) -> bool:
+        bits = f"{mask % 2**_GAP:0{_GAP}b}"
+        letters = bytes(letter for letter, bit in zip(last[0], bits, strict=False) if bit == "1")
         return many_strings.fitness(last, letters) == count**2 * longest
 
+    def check(found: Any) -> bool:
+        return found is not None and not found[:-1].any() and is_best(int(found[-1]))
+
     by_hand = methodcaller("fill_gaps", sweep, gaps, removal)
-    return Problem(run, check, by_hand=by_hand, work=gaps * 2**_GAP)
+    plain = functools.partial(textbook.gaps, row, is_best)
+    return Problem(run, check, by_hand=by_hand, plain=plain, work=gaps * 2**_GAP)
 
 
 def _fitness(individuals: int) -> Problem:

@@ -1,4 +1,4 @@
-"""A kernel beside other ways to do its job, each with an output of its own."""
+"""A kernel beside other ways to do its job."""
 
 from __future__ import annotations
 
@@ -17,26 +17,39 @@ def random(*shape: int, low: float = 0.5, seed: int = 0) -> Any:
     return np.random.default_rng(seed).uniform(low, 1, shape)
 
 
-def _views(given: Sequence[Any], backend: str | None = None) -> list[Any]:
-    return [pt.View(value, backend) if isinstance(value, np.ndarray) else value for value in given]
-
-
 class Race:
-    """Every variant returns its result, which is checked against `expected`."""
+    """Every variant returns its result, which is checked against `expected`.
+
+    Those on one backend share their arrays, since where an array lies can change a time.
+    """
 
     def __init__(self, expected: Any, loops: type[ObviousLoops] = ObviousLoops) -> None:
         self._expected, self._loops = np.asarray(expected), loops
-        self._outputs: list[pt.View] = []
+        self._outputs: dict[pt.Backend, pt.View] = {}
+        self._inputs: dict[tuple[int, pt.Backend], tuple[Any, pt.View]] = {}
+
+    def views(self, given: Sequence[Any], backend: str | None = None) -> list[Any]:
+        chosen, found = pt.get_backend(backend), []
+        for value in given:
+            if isinstance(value, np.ndarray) and (id(value), chosen) not in self._inputs:
+                self._inputs[id(value), chosen] = value, pt.View(value, chosen)
+            found.append(self._inputs.get((id(value), chosen), (None, value))[1])
+        return found
 
     def giving(self, bind: Callable[[pt.View], Run], backend: str | None = None) -> Run:
-        """`bind` makes a run that writes to a new output."""
-        out = pt.View.zeros(self._expected.shape or 1, self._expected.dtype, backend)
-        self._outputs.append(out)
+        """`bind` makes a run that writes to the output."""
+        if (chosen := pt.get_backend(backend)) not in self._outputs:
+            shape, dtype = self._expected.shape or 1, self._expected.dtype
+            self._outputs[chosen] = pt.View.zeros(shape, dtype, chosen)
+        out = self._outputs[chosen]
         run = bind(out)
         return lambda: (run(), out)[1]
 
     def kernel(self, policy: Any, kernel: Any, *given: Any, backend: str | None = None) -> Run:
-        launch, views = functools.partial(pt.parallel_for, backend=backend), _views(given, backend)
+        launch, views = (
+            functools.partial(pt.parallel_for, backend=backend),
+            self.views(given, backend),
+        )
         return self.giving(
             lambda out: functools.partial(launch, policy, kernel, out, *views), backend
         )
@@ -44,7 +57,7 @@ class Race:
     def in_c(self, name: str, *given: Any) -> dict[str, Any]:
         """The C function of that name, as a peer. There is none without a compiler."""
         try:
-            peer, views = self._loops(pt.concurrency("numba")), _views(given, "numba")
+            peer, views = self._loops(pt.concurrency("numba")), self.views(given, "numba")
         except pt.BackendUnavailableError:
             return {}
 
@@ -58,7 +71,7 @@ class Race:
         return {peer.name: runs}
 
     def _wipe(self) -> None:
-        for out in self._outputs:
+        for out in self._outputs.values():
             out.fill(0)
 
     def problem(self, run: Run, peers: dict[str, Any], **facts: Any) -> Problem:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from portable.algorithms.multiple_lcs.kernels.enumeration import WINDOW
+from portable.perf.analysis.portability import CONTROL, PEAKS
 from portable.perf.harness.case import Case
 from portable.perf.inputs.decks import HostDeck, seeded_deck
 from portable.perf.inputs.genomes import READ
@@ -42,7 +43,7 @@ APPLICATIONS = (
 )
 # A run takes seconds, or there is no baseline, or another case has the same work.
 ONLY_IF_NAMED = "heat-published", "heat-launches", "graph", *OBVIOUS
-CALIBRATION = "control", "arithmetic"  # of the machine that takes the times
+CALIBRATION = CONTROL, *PEAKS  # of the machine that takes the times
 ON_FEWER_THREADS = ("triad", "n-body", "sparse-product", "antidiagonal-dp")  # at their largest size
 _SLOW_TO_BUILD = ("genetic-fitness", "beam-expansion", "sort")
 _SHORT_STREAMS = (2**10, 2**16, 2**22)  # which show what a call costs beside its kernel
@@ -81,7 +82,7 @@ def _filling_sizes(gpu: Gpu, windows: int) -> dict[str, tuple[int, ...]]:
     sweep = (*(size for size in _SHORT_STREAMS if size < stream), stream)
     tiles = 16 * gpu.multiprocessors  # of 64 by 64
     single = {
-        "arithmetic": CHAINS * gpu.threads,
+        **dict.fromkeys(PEAKS, CHAINS * gpu.threads),
         **dict.fromkeys(("copy", "mul", "add", "graph"), stream),
         **dict.fromkeys(METHODS, min(gpu.threads, windows)),
         "matmul": rounded_up(64 * math.sqrt(tiles), 128),

@@ -10,7 +10,7 @@ from portable.perf.harness.case import Case, Problem
 from portable.perf.inputs import pairs
 from portable.perf.oracles import bit_vectors
 
-from . import scaled
+from . import scaled, textbook
 
 
 def table_case(scales: Sequence[float]) -> Case:
@@ -24,6 +24,7 @@ def table_case(scales: Sequence[float]) -> Case:
             functools.partial(edit_distance, a, b, "dp"),
             lambda distance: distance == expected,
             by_hand=lambda baseline: baseline.edit_distance(a, b),
+            plain=functools.partial(textbook.edit_distance, a, b, expected),
             work=len(a) * len(b),
         )
 

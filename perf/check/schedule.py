@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import portable as pt
-from portable.perf.analysis.portability import HEADLINE, PEAK
+from portable.perf.analysis.portability import HEADLINE, PEAKS
 from portable.perf.bench import building
 from portable.perf.bench.agenda import STARTUP, Agenda
 from portable.perf.cases import suite
@@ -28,7 +28,7 @@ from .trials import trials
 
 # The two roofs, the five algorithms, and what GPU libraries are judged by.
 _MOST_TELLING = (
-    "triad", PEAK, *HEADLINE, "dot", "stencil", "scan", "sort", "histogram", "launch", "matmul",
+    "triad", *PEAKS, *HEADLINE, "dot", "stencil", "scan", "sort", "histogram", "launch", "matmul",
 )  # fmt: skip
 _PATIENCE_ON_A_GPU, _PATIENCE = 60, 900  # seconds
 

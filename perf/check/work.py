@@ -11,7 +11,6 @@ from pathlib import Path
 import portable as pt
 from portable.perf.bench import building, measuring
 from portable.perf.bench.agenda import Agenda
-from portable.perf.bench.backends import pinned_threads
 from portable.perf.bench.measuring import Measured, Measurer
 from portable.perf.cases.gpu import Gpu
 from portable.perf.reports.writing import report_on
@@ -34,8 +33,7 @@ class Setting:
 
 @functools.cache
 def _agenda_and_measurer(setting: Setting) -> tuple[Agenda, Measurer]:
-    with pinned_threads():
-        backends = [pt.get_backend(name) for name in setting.backends]
+    backends = [pt.get_backend(name) for name in setting.backends]
     agenda = Agenda(setting.options, setting.gpu)
     return agenda, Measurer(agenda, backends)
 

@@ -32,10 +32,11 @@ _MOST_THREADS, _LONGEST = 4096, 2**30
 class Experiment:
     name: str
     title: str = ""
+    published: str = ""  # what others have found, for the report to set beside our finding
     algorithms: list[str] = field(default_factory=lambda: ["dp", "ukkonen"])
     backends: list[str] = field(default_factory=list)  # or else the default one
     threads: list[int] = field(default_factory=lambda: [_MOST_THREADS])
-    repeats: int = 3
+    repeats: int = 6  # the fewest that give an interval
     seed: int = 0
     files: list[Path] = field(default_factory=list)
     generator: list[str] = field(default_factory=list)
@@ -122,6 +123,7 @@ def _each(check: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "name": _text,
     "title": _text,
+    "published": _text,
     "algorithms": _algorithms,
     "backends": _each(_text),
     "threads": _threads,

@@ -5,22 +5,22 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-import statistics
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import portable as pt
 from portable.algorithms.reading import display_name
-from portable.perf.harness.variants import wait_until_idle
+from portable.perf.harness.case import Problem
+from portable.perf.harness.load import WINDOW, Load, Meter
+from portable.perf.harness.variants import Variant, wait_until_idle
 from portable.perf.inputs.problems import Input, Synthetic, from_files
 from portable.perf.results.recording import Recorder
-from portable.perf.results.rows import PORTABLE, Row, plain_text
+from portable.perf.results.rows import DISTURBED, PORTABLE, Row, plain_text
 
 from .catalogue import ALGORITHMS, Options
 from .plan import Experiment
 
-_SHORTEST_RUN = 0.03  # seconds. A quicker call is repeated, and its median counts.
+_TRIES, _TOO_LONG_TO_RETAKE = 2, 5  # of a run that is disturbed, and its seconds
 _MOST_RUNS = 10**6
 
 
@@ -100,7 +100,10 @@ def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> set[t
     session["inputs"] = {
         plain_text(f"{run.row.experiment}: {run.data.label}"): run.data.checksum for run in runs
     }
-    session["experiments"] = {each.name: {"title": each.title, "seed": each.seed} for each in plans}
+    session["experiments"] = {
+        plan.name: {"title": plan.title, "seed": plan.seed, "published": plan.published}
+        for plan in plans
+    }
     for earlier in recorder.earlier.sessions:
         for name, own in session["experiments"].items():
             if earlier["experiments"].get(name, own)["seed"] != own["seed"]:
@@ -121,30 +124,37 @@ def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> set[t
     return planned - {(row.setting, row.repeat) for row in recorder.earlier.rows}
 
 
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    wait_until_idle()
-    times: list[float] = []
-    while sum(times) < _SHORTEST_RUN:
-        started = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - started)
-    return statistics.median(times), result
+def _timed(variant: Variant, threads: int) -> tuple[float, Load]:
+    """The least of the benchmark's samples, for as long as a load takes to measure."""
+    for _ in range(_TRIES):
+        wait_until_idle()
+        meter, times = Meter(), list[float]()
+        variant.calibrate(1)
+        while meter.seconds < WINDOW:
+            times.append(variant.sample())
+        load = meter.load(threads)
+        if not load.is_disturbing or meter.seconds > _TOO_LONG_TO_RETAKE:
+            break
+    return min(*times, *variant.trials, math.inf), load
 
 
 def measured(run: Run, is_warm: bool) -> Row:
     row, algorithm = run.row, ALGORITHMS[run.row.problem]
 
-    def call() -> Any:
+    result: Any = None
+
+    def call() -> None:
+        nonlocal result
         result = algorithm.call(*run.data.arguments, **run.options)
         if getattr(result, "stopped", None):  # a search takes Ctrl-C for a wish to finish
             raise KeyboardInterrupt
-        return result
 
     try:
-        with pt.use(row.backend, row.threads):
+        with pt.use(row.backend, row.threads) as backend:
             if not is_warm:
                 call()
-            seconds, result = _timed(call)
+            variant = Variant(call, Problem(call, bool), backend, threads=row.threads)
+            seconds, load = _timed(variant, 1 if backend.gpu_shaped else row.threads)
             is_right = algorithm.is_right(run.data, run.options, result)
     except pt.BackendError as error:
         return dataclasses.replace(row, correct=False, note=str(error))
@@ -152,4 +162,5 @@ def measured(run: Run, is_warm: bool) -> Row:
         raise pt.ArgumentError(f"{row.experiment}, {row.problem}: {error}") from None
     if not is_right:
         return dataclasses.replace(row, correct=False, note="its result is wrong")
-    return dataclasses.replace(row, seconds=seconds, value=float(algorithm.value(result)))
+    doubt, value = DISTURBED if load.is_disturbing else "", float(algorithm.value(result))
+    return dataclasses.replace(row, seconds=seconds, value=value, load=load.share, uncertain=doubt)

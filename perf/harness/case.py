@@ -40,6 +40,7 @@ class Problem:
         flops: The floating-point operations of a run, for the roofline.
         keeps_threads: Whether the set-up may fix the threads, as a graph or a prepared launch does.
             If so, the case is set up again to be timed on fewer. False saves that time and memory.
+        plain: A function that sets up the same problem for an untuned version on the layer.
         by_hand: For the built-in cases, it asks one of our own baselines.
 
     Example:
@@ -61,6 +62,7 @@ class Problem:
     nbytes: float = 0
     flops: float = 0
     keeps_threads: bool = True
+    plain: Callable[[], Problem] | None = None
     by_hand: Callable[[Baseline], Candidates] | None = None  # asks one of our own baselines
 
 

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from portable.perf.analysis.estimates import FEWEST_VALUES
+
 from .variants import wait_until_idle
 
 Entrants = dict[str, Callable[[], Any]]
 _SAMPLE_SECONDS = 0.02  # a quicker call is repeated, so that it is warm
-_FEWEST_ROUNDS = 5
 
 
 @dataclass
@@ -59,7 +60,7 @@ def hold(name: str, size: int, entrants: Entrants, expected: Any, seconds: float
         outcome.samples[entrant] = []
     order, deadline = list(repeats), time.perf_counter() + seconds
     while order and (
-        len(outcome.samples[order[0]]) < _FEWEST_ROUNDS or time.perf_counter() < deadline
+        len(outcome.samples[order[0]]) < FEWEST_VALUES or time.perf_counter() < deadline
     ):
         for entrant in order:
             outcome.samples[entrant].append(_timed(entrants[entrant], repeats[entrant]))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from portable.support.host import allowed_cores
 
 _COUNTERS = Path("/proc/stat")
+WINDOW = 0.1  # the fewest seconds for a load, since the system counts time in hundredths
 _HARMLESS = 0.15  # cores
 
 

@@ -1,4 +1,7 @@
-"""Variants take turns, so that drift hits all alike. A disturbed round is taken again."""
+"""Variants take turns, so that drift hits all alike, and each stops once its ratios are settled.
+
+So the time goes where the noise is. A disturbed round is taken again.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,13 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from portable.perf.analysis.estimates import FEWEST_VALUES, is_wide
+from portable.perf.analysis.estimates import FEWEST_VALUES, is_settled, is_wide
 from portable.perf.analysis.steadiness import is_unsteady
 
-from .load import Load, Meter
+from .load import WINDOW, Load, Meter
 from .variants import Variant
 
-_WINDOW = 0.1  # seconds, since the system counts time in hundredths
-_PATIENCE = 3  # times the planned seconds, for disturbed or uncertain samples
+_MOST_IN_A_WINDOW = 12  # rounds
 
 
 class Sample(NamedTuple):
@@ -29,87 +31,114 @@ class Round(NamedTuple):
     load: Load
 
 
-class Rounds:
-    """`pairs` are the ratios that are worth more rounds.
+class Question(NamedTuple):
+    """The ratio of two variants' times, or the time of one that has no rival."""
 
-    `announce` hears of each variant before it runs, and `fail` of one that raises.
-    """
+    variants: tuple[Variant, ...]
+    width: float  # its interval's upper end over its lower, at which it is settled
+    share: float  # of the seconds that a question may take
+
+
+class Rounds:
+    """`announce` hears of each variant before it runs, and `fail` of one that raises."""
 
     def __init__(
         self,
-        variants: Sequence[Variant],
-        pairs: Sequence[tuple[Variant, Variant]],
+        questions: Sequence[Question],
         threads: int,
         fail: Callable[[Variant, Exception], None],
         announce: Callable[[Variant], None] = lambda _: None,
     ) -> None:
-        self.variants, self._pairs, self._threads, self._fail = list(variants), pairs, threads, fail
-        self._announce = announce
-        self.kept: list[Round] = []
+        self._open, self._threads = list(questions), threads
+        self._fail, self._announce = fail, announce
+        self._spent = {variant: 0.0 for question in questions for variant in question.variants}
+        self._kept: list[Round] = []
         self._taken: list[Round] = []
 
     @property
     def retaken(self) -> int:
-        return len(self._taken) - len(self.kept)
+        return len(self._taken) - len(self._kept)
+
+    def of(self, variant: Variant) -> list[Round]:
+        """Those that count, of the rounds that it took part in. They are the first so many."""
+        return [own for own in self._kept if variant in own.samples]
 
     def times(self, variant: Variant) -> list[float]:
-        return [each.samples[variant].seconds for each in self.kept]
+        return [own.samples[variant].seconds for own in self.of(variant)]
+
+    def _values(self, variant: Variant, other: Variant | None = None) -> list[float]:
+        if other is None:
+            return self.times(variant)
+        return [a / b for a, b in zip(self.times(variant), self.times(other), strict=False)]
 
     def is_wide(self, variant: Variant, other: Variant) -> bool:
-        return is_wide([a / b for a, b in zip(self.times(variant), self.times(other), strict=True)])
+        return is_wide(self._values(variant, other))
 
     def is_unsteady(self, variant: Variant) -> bool:
-        others = [self.times(each) for each in self.variants if each is not variant]
-        return is_unsteady(variant.trials, self.times(variant), others)
+        own, others = self.times(variant), [self.times(x) for x in self._spent if x is not variant]
+        beside = [times[: len(own)] for times in others if len(times) >= len(own)]
+        return is_unsteady(variant.trials, own, beside)
 
     def _round(self, number: int) -> dict[Variant, Sample]:
         """The order is shuffled, and then reversed, so that no variant gains from its place."""
-        order, samples = self.variants.copy(), {}
+        wanted = {variant for question in self._open for variant in question.variants}
+        order, samples = [variant for variant in self._spent if variant in wanted], {}
         random.Random(number // 2).shuffle(order)
         for variant in order[:: -1 if number % 2 else 1]:
             self._announce(variant)
+            started = time.perf_counter()
             try:
                 seconds = variant.sample(on_device=True)
-                samples[variant] = Sample(seconds, variant.cold_seconds, variant.device_seconds)
             except Exception as error:  # one variant's failure must not cost the others' results
-                self.variants.remove(variant)
+                self._drop(variant)
                 self._fail(variant, error)
+                continue
+            samples[variant] = Sample(seconds, variant.cold_seconds, variant.device_seconds)
+            self._spent[variant] += time.perf_counter() - started
         return samples
+
+    def _drop(self, failed: Variant) -> None:
+        """Its rivals go on alone."""
+        del self._spent[failed]
+        left = (
+            question._replace(variants=tuple(x for x in question.variants if x is not failed))
+            for question in self._open
+        )
+        self._open = [question for question in left if question.variants]
 
     def _window(self, most: int) -> None:
         """Enough rounds for the load to be measured."""
         meter, rounds = Meter(), list[dict[Variant, Sample]]()
-        while self.variants and len(rounds) < most and meter.seconds < _WINDOW:
+        while self._open and len(rounds) < most and meter.seconds < WINDOW:
             rounds.append(self._round(len(self._taken) + len(rounds)))
         load = meter.load(self._threads)
-        self._taken += [Round(each, load) for each in rounds]
-        self.kept = [each for each in self._taken if not each.load.is_disturbing]
+        self._taken += [Round(samples, load) for samples in rounds]
+        self._kept = [own for own in self._taken if not own.load.is_disturbing]
 
-    def _is_sure(self) -> bool:
-        pairs = [each for each in self._pairs if set(each) <= set(self.variants)]
-        unsure = (self.is_wide(*each) or any(map(self.is_unsteady, each)) for each in pairs)
-        return not any(unsure)
+    def _has_time(self, question: Question, seconds: float) -> bool:
+        return sum(self._spent[variant] for variant in question.variants) < seconds * question.share
 
     def take(self, seconds: float) -> None:
-        """For about so long. If too few rounds are clean, the least disturbed make up the rest."""
-        for pair in self._pairs:  # a longer sample is a little warmer
-            fewer, more = sorted(each.repeats for each in pair)
-            for each in pair:
-                each.repeats = more if more <= 2 * fewer else each.repeats
+        """`seconds` is the most for one question, once it has the rounds that an interval needs."""
         gc.collect()
-        started = time.perf_counter()
-        while self.variants:
-            spent, lacking = time.perf_counter() - started, FEWEST_VALUES - len(self.kept)
-            is_patient = spent < _PATIENCE * seconds
-            if lacking > 0 and (is_patient or len(self._taken) < 2 * FEWEST_VALUES):
-                self._window(lacking)
-            elif lacking <= 0 and (spent < seconds or (is_patient and not self._is_sure())):
-                self._window(FEWEST_VALUES**2)
-            else:
-                break
-        if len(self.kept) < FEWEST_VALUES:
-            quietest = sorted(
-                self._taken, key=lambda each: (each.load.is_disturbing, each.load.share or 0)
-            )
-            chosen = set(map(id, quietest[:FEWEST_VALUES]))
-            self.kept = [each for each in self._taken if id(each) in chosen]
+        while self._open and len(self._kept) < FEWEST_VALUES:
+            is_late = not any(self._has_time(question, seconds) for question in self._open)
+            if is_late and len(self._taken) >= 2 * FEWEST_VALUES:
+                self._keep_the_quietest()
+                return
+            self._window(FEWEST_VALUES - len(self._kept))
+        while True:
+            self._open = [
+                question
+                for question in self._open
+                if self._has_time(question, seconds)
+                and not is_settled(self._values(*question.variants), question.width)
+            ]
+            if not self._open:
+                return
+            self._window(_MOST_IN_A_WINDOW)
+
+    def _keep_the_quietest(self) -> None:
+        ranked = sorted(self._taken, key=lambda own: (own.load.is_disturbing, own.load.share or 0))
+        chosen = set(map(id, ranked[:FEWEST_VALUES]))
+        self._kept = [own for own in self._taken if id(own) in chosen]

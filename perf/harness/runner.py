@@ -16,6 +16,7 @@ from portable.perf.results.rows import (
     BENCH,
     DISTURBED,
     NATIVE,
+    PLAIN,
     PORTABLE,
     THREADS,
     UNSTEADY,
@@ -25,13 +26,16 @@ from portable.perf.results.rows import (
 
 from .case import Case, Problem, Runs
 from .phases import split_run
-from .rounds import Rounds
+from .rounds import Question, Rounds
 from .user_cases import describe_failure
 from .variants import Variant, wait_until_idle
 
 __all__ = ["DeviceLostError", "Measurement", "Variant", "wait_until_idle"]
 
 _TUNING_ROUNDS, _HOPELESS = 3, 1.5
+# When a ratio is settled, and its share of the time: for the layer over its baseline, and any
+# other.
+_OVERHEAD, _OTHER = (1.06, 1.0), (1.15, 0.25)
 _QUICK = 0.002  # seconds of a run that is cheap to try more often
 
 
@@ -72,6 +76,11 @@ def _by_hand(baseline: Baseline, problem: Problem, backend: pt.Backend) -> list[
     for first in variants[:1]:
         first.first_seconds = time.perf_counter() - started
     return variants
+
+
+def _plain(set_up: Callable[[], Problem], backend: pt.Backend) -> list[Variant]:
+    problem = set_up()
+    return _variants(problem.run, problem, backend)
 
 
 def _fastest(candidates: list[Variant]) -> Variant:
@@ -132,6 +141,8 @@ class Measurement:
                 self._enter(entry(NATIVE), partial(_variants, problem.native, problem, backend))
             elif backend in baselines:
                 self._enter(entry(NATIVE), partial(_by_hand, baselines[backend], problem, backend))
+            if problem.plain:
+                self._enter(entry(PLAIN), partial(_plain, problem.plain, backend))
             for name, runs in problem.peers.items():
                 self._enter(entry(str(name)), partial(_variants, runs, problem, backend))
 
@@ -189,7 +200,7 @@ class Measurement:
             problem = self._case.prepare(self._size)
         if not isinstance(problem, Problem):
             raise pt.ArgumentError(f"a case returns a Problem, not {type(problem).__name__}")
-        if reserved := {PORTABLE, NATIVE} & {str(name).lower() for name in problem.peers}:
+        if reserved := {PORTABLE, NATIVE, PLAIN} & {str(name).lower() for name in problem.peers}:
             raise pt.ArgumentError(f"a peer cannot be named {min(reserved)!r}")
         self._problems[backend] = problem
         return _variants(problem.run, problem, backend)
@@ -243,7 +254,7 @@ class Measurement:
 
     def _rival(self, entry: Entry) -> Variant | None:
         """What its ratio is taken against."""
-        layers = [each for each in self._variants if each.name == PORTABLE and each != entry]
+        layers = [other for other in self._variants if other.name == PORTABLE and other != entry]
         if entry.name == PORTABLE:
             found = self._variants.get(entry._replace(name=NATIVE))
             return found or next((self._variants[each] for each in layers), None)
@@ -252,14 +263,24 @@ class Measurement:
             (self._variants[each] for each in beside if each.threads == entry.threads), None
         )
 
+    def _questions(self) -> Iterator[Question]:
+        first_layer = None
+        for entry, variant in self._variants.items():
+            rival = self._rival(entry)
+            if entry.name == NATIVE and rival:
+                fewer, more = sorted((variant.repeats, rival.repeats))
+                if more <= 2 * fewer:  # a longer batch is a little warmer
+                    variant.repeats = rival.repeats = more
+                yield Question((rival, variant), *_OVERHEAD)
+            elif entry.name == PORTABLE and not variant.threads:
+                yield Question((variant, first_layer) if first_layer else (variant,), *_OTHER)
+                first_layer = first_layer or variant
+            else:
+                yield Question((variant, rival) if rival else (variant,), *_OTHER)
+
     def rows(self, seconds: float) -> list[Row]:
-        """Sample for about so long, and then check every variant again."""
+        """Sample each ratio until it is settled, or for so long. Then check every variant again."""
         entries = {variant: entry for entry, variant in self._variants.items()}
-        pairs = [
-            (each, self._rival(entry))
-            for each, entry in entries.items()
-            if entry.name == PORTABLE and not each.threads
-        ]
         threads = max(
             (
                 each.threads
@@ -269,8 +290,7 @@ class Measurement:
             default=1,
         )
         rounds = Rounds(
-            list(entries),
-            [(own, rival) for own, rival in pairs if rival],
+            list(self._questions()),
             threads,
             lambda variant, error: self._fail(entries[variant], error),
             lambda variant: self._announce(entries[variant].label),
@@ -312,14 +332,16 @@ class Measurement:
                 )  # fmt: skip
 
     def _compiler(self, entry: Entry) -> str:
-        if entry.backend and entry.name in (PORTABLE, NATIVE):
+        if entry.backend and entry.name in (PORTABLE, NATIVE, PLAIN):
             return platforms.compiler_of(entry.backend)
         return self._compilers.get(entry.name, "")
 
     def _timed(self, entry: Entry, rounds: Rounds, phases: dict[str, float]) -> Iterator[Row]:
         variant, rival = self._variants[entry], self._rival(entry)
-        problem, doubt = variant.problem, ""
-        if any(each.load.is_disturbing for each in rounds.kept):
+        problem, kept, doubt = variant.problem, rounds.of(variant), ""
+        if entry.name == PLAIN and entry.backend:  # its work is the same
+            problem = self._problems[entry.backend]
+        if any(own.load.is_disturbing for own in kept):
             doubt = DISTURBED
         elif rounds.is_unsteady(variant):
             doubt = UNSTEADY
@@ -330,8 +352,10 @@ class Measurement:
             **phases,
         }
         facts |= {"bytes": problem.nbytes or None, "flops": problem.flops or None}
+        if problem.flops:
+            facts["float_bits"] = 64 if self._case.needs_float64 else 32
         for make in self._row_makers(entry):
-            for repeat, (samples, load) in enumerate(rounds.kept):
+            for repeat, (samples, load) in enumerate(kept):
                 yield make(
                     **samples[variant]._asdict(), repeat=repeat, load=load.share, uncertain=doubt,
                     note=variant.tuning, **facts,

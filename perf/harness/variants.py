@@ -11,18 +11,19 @@ import portable as pt
 from .case import Problem, Run, nothing
 from .device_clock import device_seconds
 
-_SAMPLE_SECONDS = 0.003  # a quicker run is repeated
-_LONGEST_SAMPLE = 0.03  # with its untimed set-up
+_BATCH_SECONDS = 0.0005  # a quicker run is repeated, and the mean counts
+_LONGEST_BATCH = 0.01  # with its untimed set-up
+_BATCHES, _LONGEST_SAMPLE = 4, 0.012  # a sample is the least of a few, within so many seconds
 _ALWAYS_WARM = 0.02  # a run so long hardly notices sleeping threads or a cold cache
 _TRIALS = 3
 
 
 def wait_until_idle() -> None:
     """Thread pools spin for a while after their work, which would slow the next variant."""
-    for _ in range(100):
+    for _ in range(200):
         before = time.process_time()
-        time.sleep(0.004)
-        if time.process_time() - before < 0.001:
+        time.sleep(0.002)
+        if time.process_time() - before < 0.0005:
             return
 
 
@@ -74,7 +75,7 @@ class Variant:
         return total / repeats
 
     def calibrate(self, fewest: int) -> None:
-        """Choose how many runs make a sample."""
+        """Choose how many runs make a batch."""
         with pt.use(self.backend, self.threads):
             started = time.perf_counter()
             self.trials = [self._timed(1)]
@@ -82,22 +83,26 @@ class Variant:
                 self.trials.append(self._timed(1))
             with_set_up = (time.perf_counter() - started) / len(self.trials)
             each = min(self.trials)
-            if each < _SAMPLE_SECONDS / 30:  # one such run's time is mostly its wait
+            if each < _BATCH_SECONDS / 5:  # one such run's time is mostly its wait
                 started, each = time.perf_counter(), min(self._timed(10), each)
                 with_set_up = (time.perf_counter() - started) / 10
-        wanted = min(_SAMPLE_SECONDS / max(each, 1e-8), _LONGEST_SAMPLE / with_set_up)
+        wanted = min(_BATCH_SECONDS / max(each, 1e-8), _LONGEST_BATCH / with_set_up)
         self.repeats = max(math.ceil(wanted), fewest)
 
     def sample(self, repeats: int | None = None, *, on_device: bool = False) -> float:
-        """The seconds of a warm run. The run that wakes the threads is timed apart."""
+        """The seconds of a warm run. The run that wakes the threads is timed apart.
+
+        Noise only ever adds time, so the least of a few batches is far steadier than their mean.
+        """
         repeats = repeats or self.repeats
         wait_until_idle()
         with pt.use(self.backend, self.threads):
             if self.trials and min(self.trials) < _ALWAYS_WARM:
                 self.cold_seconds = self._timed(1)
-                if repeats >= 2:
-                    self._timed(repeats // 2)
-            seconds = self._timed(repeats)
+            batches = [self._timed(repeats)]
+            while len(batches) < _BATCHES and sum(batches) * repeats < _LONGEST_SAMPLE:
+                batches.append(self._timed(repeats))
+            seconds = min(batches)
             if on_device and self.backend.gpu_shaped:
                 self.problem.reset()
                 most = repeats if self.problem.reset is nothing else 1

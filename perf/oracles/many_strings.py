@@ -60,7 +60,10 @@ def walk(
         window = strings[own][places[own] :][: options.candidates]
         heuristics = {letter: heuristic_beta(letter) for letter in set(window)}
         pheromone_alpha = pheromones[own][places[own] :][: len(window)] ** options.alpha
-        weights, bits = pheromone_alpha * np.array([heuristics[letter] for letter in window]), next(draws)
+        weights, bits = (
+            pheromone_alpha * np.array([heuristics[letter] for letter in window]),
+            next(draws),
+        )
         if (bits >> 32) >= int(options.q1 * 2**32) or not weights.any():
             places = [place + len(window) * (each == own) for each, place in enumerate(places)]
             continue

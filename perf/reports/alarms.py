@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from portable.perf.analysis.contests import Contest
+from portable.perf.analysis.estimates import FEWEST_VALUES, Ratio
 from portable.perf.analysis.portability import CONTROL, Portability
 from portable.perf.results.rows import DISTURBED, NATIVE, PORTABLE, UNSTEADY
 
 from .document import counted, stated
 
+_CONTROL_ERROR = 0.03
 _WEAK = 0.9  # the layer's time over a baseline's, below which that baseline needs mending
 
 
@@ -53,28 +55,41 @@ def alarms(study: Portability, on_fewer_threads: list[Contest]) -> list[str]:
         weak = [
             f"{case} ({each.median:.2f})"
             for case, each in study.overheads(platform).items()
-            if each.high < _WEAK and not each.doubt
+            if each.high < _WEAK
+            and len(study.largest[case][platform].rows[NATIVE]) >= FEWEST_VALUES
         ]
         if weak:
             lines.append(
                 f"WEAK BASELINE: on {name} the layer beats it by more than 10% in {_listed(weak)}."
             )
-    return lines + _control(study)
+    return [*_verdict(study, every, disturbed), *lines]
 
 
-def _control(study: Portability) -> list[str]:
-    own = (each for each in study.contests if each.case == CONTROL)
-    ratios = {
-        study.names[each.platform]: found
-        for each in own
-        if (found := each.compared(PORTABLE, NATIVE))
+def _controls(study: Portability) -> dict[str, Ratio]:
+    own = (contest for contest in study.contests if contest.case == CONTROL)
+    return {
+        study.names[contest.platform]: found
+        for contest in own
+        if (found := contest.compared(PORTABLE, NATIVE))
     }
-    # An interval misses one time in twenty, so only a miss that would matter is an alarm.
-    is_off = any(each.low > 1.02 or each.high < 0.98 for each in ratios.values())
-    listed = ", ".join(f"{stated(each)} on {name}" for name, each in ratios.items())
-    opening = (
-        ("BIASED: one variant against itself should read 1.00, and")
-        if is_off
-        else "One variant against itself"
-    )
-    return [f"{opening} reads {listed}."] * bool(ratios)
+
+
+def control_reading(study: Portability) -> list[str]:
+    listed = ", ".join(f"{stated(ratio)} on {name}" for name, ratio in _controls(study).items())
+    return [f"One variant against itself reads {listed}."] if listed else []
+
+
+def _verdict(study: Portability, every: list[Contest], disturbed: list[Contest]) -> list[str]:
+    """Whether the run as a whole can be trusted."""
+    failing = [
+        f"{stated(ratio)} on {name}"
+        for name, ratio in _controls(study).items()
+        if ratio.doubt or abs(ratio.median - 1) > _CONTROL_ERROR
+    ]
+    if failing:
+        cause = f"one variant against itself should read 1.00, and reads {', '.join(failing)}"
+    elif 2 * len(disturbed) > len(every):
+        cause = "other programs disturbed most of it"
+    else:
+        return []
+    return [f"THIS RUN SETTLES NOTHING: {cause}. Do not publish its figures."]

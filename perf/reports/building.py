@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from statistics import median
 
 from portable.perf.analysis.changes import LEAST_CHANGE, MOST_DRIFT, Change
+from portable.perf.analysis.estimates import estimate
 from portable.perf.results.reading import Results, Session
 from portable.perf.results.rows import BENCH, Row, plain_text
 
@@ -18,8 +20,8 @@ STUDY = f"{BENCH}: "  # how a benchmark's longer studies start their experiments
 def _changes_part(changes: Sequence[Change], unmatched: Sequence[tuple[str, str]]) -> Part:
     rows: list[list[str | Cell]] = [
         [
-            each.what, timing(each.old), timing(each.new),
-            fixed(each.new and each.new.median / each.old.median), fixed(each.drift),
+            each.what, timing(estimate(each.old)), timing(estimate(each.new) if each.new else None),
+            fixed(median(each.new) / median(each.old) if each.new else None), fixed(each.drift),
             Cell(each.verdict, None, BAD if each.is_regression else GOOD),
         ]
         for each in changes
@@ -32,9 +34,9 @@ def _changes_part(changes: Sequence[Change], unmatched: Sequence[tuple[str, str]
         [f"{verdict} among {len(changes)} settings that the baseline has too."],
     )
     note = (
-        f"A change must pass both 95% intervals and {LEAST_CHANGE - 1:.0%}. Where the case's "
-        f"hand-written kernel drifted the same way, up to {MOST_DRIFT - 1:.0%} more is put down to "
-        "the machine."
+        f"The least time and the median must both move by {LEAST_CHANGE - 1:.0%}, and every time "
+        "of the slower run must exceed the other's median. Where the case's hand-written kernel "
+        f"drifted the same way, up to {MOST_DRIFT - 1:.0%} more is put down to the machine."
     )
     part.add(Table("Changes", ("", "before", "now", "ratio", "drift", ""), rows, note))
     part.add(Table("Settings that could not be compared", ("", "why"), unmatched))
@@ -97,10 +99,8 @@ def needs_models(results: Results) -> bool:
 
 
 def _experiment_parts(results: Results) -> list[Part]:
-    titles = {
-        name: own.get("title")
-        for each in results.sessions
-        for name, own in each["experiments"].items()
+    plans = {
+        name: own for session in results.sessions for name, own in session["experiments"].items()
     }
     by_name: dict[str, list[Row]] = {}
     for row in results.rows:
@@ -110,10 +110,11 @@ def _experiment_parts(results: Results) -> list[Part]:
         return []
     from .experiments import experiment_part  # which takes seconds to load
 
-    return [
-        experiment_part(plain_text(titles.get(name) or name), rows)
-        for name, rows in by_name.items()
-    ]
+    parts = []
+    for name, rows in by_name.items():
+        title, published = (plans.get(name, {}).get(key) for key in ("title", "published"))
+        parts.append(experiment_part(plain_text(title or name), rows, plain_text(published or "")))
+    return parts
 
 
 def build(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from portable.perf.analysis.estimates import Estimate, Ratio
+from portable.perf.results.rows import WIDE
 from portable.support.console import duration, table
 
 GOOD, FAIR, BAD = "#d5efd9", "#fdf0c4", "#f9d2cf"
@@ -56,6 +57,7 @@ class Part:
     answers: list[str] = field(default_factory=list)  # which lead it
     blocks: list[Table | Plot] = field(default_factory=list)
     folds: bool = False  # whether the page folds all of its tables
+    leads: bool = False  # whether the terminal prints it whole, before the other parts' tables
 
     def add(self, *blocks: Table | Plot) -> None:
         self.blocks += [each for each in blocks if isinstance(each, Plot) or each.rows]
@@ -66,9 +68,16 @@ class Part:
 
 
 def as_text(parts: list[Part]) -> str:
-    tables = (each.text() for part in parts for each in part.tables if not each.is_detail)
-    answers = "\n".join(line for part in parts for line in part.answers)
-    return "\n\n".join(filter(None, [*tables, answers]))
+    def tables(part: Part) -> list[str]:
+        return [own.text() for own in part.tables if not own.is_detail]
+
+    blocks: list[str] = []
+    for part in parts:
+        blocks += ["\n".join(part.answers), *tables(part)] if part.leads else []
+    others = [part for part in parts if not part.leads]
+    blocks += [text for part in others for text in tables(part)]
+    blocks.append("\n".join(line for part in others for line in part.answers))
+    return "\n\n".join(filter(None, blocks))
 
 
 def count(number: float) -> Cell:
@@ -87,26 +96,28 @@ def timing(seconds: Estimate | None) -> Cell:
     """With the larger half of its interval."""
     if seconds is None:
         return Cell("-")
-    if seconds.low == seconds.high:  # one run says nothing of its noise
+    if seconds.low == seconds.high:  # too few runs give no interval
         return time(seconds.median)
     spread = max(seconds.high - seconds.median, seconds.median - seconds.low) / seconds.median
     return Cell(f"{duration(seconds.median)} ±{spread:.0%}", seconds.median)
 
 
+def _with_interval(ratio: Ratio, remark: str = "") -> str:
+    if ratio.low == ratio.high and ratio.doubt == WIDE:  # it had too few samples for one
+        return f"{ratio.median:.2f}" + (f" ({remark})" if remark else "")
+    return f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f}{remark and ', '}{remark})"
+
+
 def stated(ratio: Ratio) -> str:
     """With its interval, for a sentence."""
-    return (
-        f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f}{', uncertain' * bool(ratio.doubt)})"
-    )
+    return _with_interval(ratio, "uncertain" if ratio.doubt else "")
 
 
 def interval(ratio: Ratio | None) -> Cell:
     if ratio is None:
         return Cell("-")
-    text = f"{ratio.median:.2f} ({ratio.low:.2f}-{ratio.high:.2f})"
-    return Cell(
-        text + f" ? {ratio.doubt}" * bool(ratio.doubt), ratio.median, is_marked=bool(ratio.doubt)
-    )
+    mark = f" ? {ratio.doubt}" if ratio.doubt else ""
+    return Cell(_with_interval(ratio) + mark, ratio.median, is_marked=bool(ratio.doubt))
 
 
 def counted(number: int, noun: str) -> str:

@@ -11,7 +11,7 @@ from portable.perf.analysis.estimates import Estimate
 from portable.perf.analysis.frames import Design, Frame, frame_of, groups, spelled, summarised
 from portable.perf.analysis.models import Series, series_of
 from portable.perf.results.reading import describe
-from portable.perf.results.rows import Row
+from portable.perf.results.rows import DISTURBED, Row
 
 from .document import BAD, GOOD, Cell, Part, Table, count, fixed, time, timing
 from .grids import Grids, caption
@@ -33,8 +33,8 @@ def grouped_table(
         for *key, runs, median, low, high, value in found
     ]
     note = (
-        "Medians, with their 95% intervals. The value is the result, such as a distance or a "
-        "length."
+        "Medians, with their 95% intervals where there are six runs or more. The value is the "
+        "result, such as a distance or a length."
     )
     return Table(title, [*columns, "runs", "time", "mean value"], rows, note, is_detail)
 
@@ -130,7 +130,7 @@ def _model_tables(every: list[Series], part: Part) -> Iterator[Table]:
     yield Table("The log-linear regression", heading, terms, note, len(every) > 4)
 
 
-def experiment_part(title: str, rows: list[Row]) -> Part:
+def experiment_part(title: str, rows: list[Row], published: str = "") -> Part:
     wrong = {f"WRONG: {describe(row.setting)}: {row.note}" for row in rows if not row.correct}
     part, frame = Part(title, sorted(wrong)), frame_of(rows)
     if not len(frame):
@@ -153,5 +153,14 @@ def experiment_part(title: str, rows: list[Row]) -> Part:
         times = [each.seconds.median() for _, each in groups(design.frame, columns)]
         span = " to ".join(dict.fromkeys(time(each).text for each in (min(times), max(times))))
         part.answers.append(f"{title}: a run takes {span}.{grids.gain()}")
+    if published:
+        part.answers[-1] += f" The published finding: {published}"
+    if disturbed := sum(row.uncertain == DISTURBED for row in rows):
+        verdict = "THIS EXPERIMENT SETTLES NOTHING" if 2 * disturbed > len(rows) else "DISTURBED"
+        part.answers.insert(
+            0,
+            f"{verdict}: other programs took the processor during "
+            f"{disturbed:,} of {len(rows):,} runs.",
+        )
     part.add(*_model_tables(series_of(frame), part), settings)
     return part

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from portable.perf.analysis.estimates import Estimate, Ratio
+from portable.perf.analysis.roofs import Roofs
 
 from .plots import (
     as_time,
@@ -17,11 +18,11 @@ from .plots import (
     short,
     style,
     whiskers,
+    with_prefix,
 )
 
 RIVAL = "best other code"
 _GREY = "#777777"
-_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----")
 
 
 def _names(panels: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -76,99 +77,69 @@ def scaling(panels: Mapping[str, Mapping[str, Mapping[int, Ratio]]]) -> Any:
     return figure
 
 
-def roofline(
-    bandwidth: float, arithmetic: float, points: Mapping[str, Mapping[str, tuple[float, float]]]
-) -> Any:
-    """Cases are numbered, since their names would lie on top of each other."""
-    figure, handles, cases = new_figure(2.7), {}, _names(points)
-    axes, ridge = figure.subplots(), arithmetic / bandwidth
-    places = {case: own[case] for own in reversed([*points.values()]) for case in own}
-    cases.sort(key=lambda case: places[case])
-    left, right = min(places[cases[0]][0], ridge) / 2.5, max(places[cases[-1]][0], ridge) * 3
-    axes.plot([left, ridge, right], [left * bandwidth, arithmetic, arithmetic], color="black")
+def _draw_roofs(axes: Any, roofs: Roofs, left: float, right: float) -> None:
+    highest, widest = max(roofs.arithmetic.values()), max(roofs.bandwidths.values())
+    beside: dict[str, Any] = {"textcoords": "offset points", "fontsize": 6, "color": _GREY}
+    for bits, speed in roofs.arithmetic.items():
+        axes.plot([speed / widest, right], [speed, speed], color="black", linewidth=0.7)
+        axes.annotate(f"float{bits}", (right, speed), (0, 1.5), ha="right", **beside)
+    for held, speed in roofs.bandwidths.items():
+        axes.plot([left, highest / speed], [left * speed, highest], color="black", linewidth=0.7)
+        label = "memory" if held == max(roofs.bandwidths) else f"{with_prefix(held)}B"
+        axes.annotate(label, (left, left * speed), (1, -5), **beside)
+
+
+def roofline(roofs: Roofs, points: Mapping[str, Mapping[str, tuple[float, float]]]) -> Any:
+    """The cases' names stand in a column of their own, with a line to their marks."""
+    figure, handles = new_figure(2.9), {}
+    axes = figure.subplots()
+    places: dict[str, tuple[float, float]] = {}
     for place, (name, own) in enumerate(points.items()):
         [handles[name]] = axes.plot(*zip(*own.values(), strict=True), ls="", **style(place))
-    tops: dict[float, list[int]] = {}
-    for number, case in enumerate(cases, 1):
-        tops.setdefault(places[case][0], []).append(number)
-    for turn, (intensity, numbers) in enumerate(tops.items()):
-        speeds = [speed for own in points.values() for at, speed in own.values() if at == intensity]
-        axes.vlines(intensity, min(speeds), max(speeds), _GREY, linewidth=0.5, zorder=1)
-        where, lift = (max(speeds), 4) if turn % 2 else (min(speeds), -10)
-        axes.annotate(
-            ",".join(map(str, numbers)),
-            (intensity, where),
-            (0, lift),
-            textcoords="offset points",
-            ha="center",
-        )
-    key = "\n".join(
-        (f"{number} {short(case, 24).partition(chr(10))[0]}")
-        for number, case in enumerate(cases, 1)
-    )
+        places |= {case: max(at, places.get(case, at)) for case, at in own.items()}
+    ridges = [
+        peak / speed for peak in roofs.arithmetic.values() for speed in roofs.bandwidths.values()
+    ]
+    intensities = [*ridges, *(intensity for intensity, _ in places.values())]
+    left, right = min(intensities) / 6, max(intensities) * 3
+    _draw_roofs(axes, roofs, left, right)
     axes.set(xlabel="operations for each byte", ylabel="operations a second", xlim=(left, right))
     logarithmic(axes.xaxis)
     logarithmic(axes.yaxis)
-    axes.set_ymargin(0.12)
-    axes.text(1.02, 1, key, transform=axes.transAxes, va="top", fontsize=7)
+    line = {"arrowstyle": "-", "color": "#bbbbbb", "linewidth": 0.4, "relpos": (0, 0.5)}
+    for row, case in enumerate(sorted(places, key=lambda case: places[case][1])):
+        text, where = short(case, 18).partition("\n")[0], (1.03, (row + 0.5) / len(places))
+        axes.annotate(
+            text, places[case], where, textcoords="axes fraction", va="center", fontsize=7,
+            arrowprops=line, zorder=1,
+        )  # fmt: skip
     legend(figure, handles)
     return figure
 
 
-def cascade(problems: Mapping[str, Mapping[str, float]], metrics: Mapping[str, Ratio]) -> Any:
-    """After Sewall and others: efficiencies in falling order, over a chart of their platforms."""
-    platforms, chart_height = _names(problems), 0.15 * len(problems)
-    key = [short(f"{place}: {name}") for place, name in enumerate(platforms, 1)]
-    figure = new_figure(2.2 + chart_height + 0.14 * "\n".join(key).count("\n"))
-    (curves, bars), (chart, names) = figure.subplots(
-        2, 2, width_ratios=(3, 2.6), height_ratios=(1.7, chart_height)
-    )
-    for place, (problem, shares) in enumerate(problems.items()):
-        order, look, metric = (
-            sorted(shares, key=lambda name: -shares[name]),
-            line_style(place),
-            metrics[problem],
-        )
-        curves.plot(range(1, len(order) + 1), [shares[name] for name in order], **look)
-        bars.bar(
-            place,
-            metric.median,
-            yerr=whiskers([metric]),
-            color="white",
-            edgecolor=look["color"],
-            linewidth=0.7,
-            hatch=_HATCHES[place % 6],
-            error_kw={"linewidth": 0.8},
-        )
-        bars.plot(place, -0.06, clip_on=False, **style(place))
-        bars.text(
-            place,
-            metric.high + 0.02,
-            f"{metric.median:.2f}{'?' * bool(metric.doubt)}",
-            ha="center",
-            fontsize=6,
-        )
-        for step, name in enumerate(order, 1):
-            chart.text(step, place, platforms.index(name) + 1, ha="center", va="center")
-        names.plot(0.04, place, **style(place))
-        names.text(
-            0.11,
-            place,
-            short(problem, 22).partition("\n")[0],
-            va="center",
-            fontsize=7,
-            in_layout=False,
-        )
-    across, down = (0.7, len(platforms) + 0.3), (len(problems) - 0.5, -0.5)
-    curves.set(ylabel="efficiency", ylim=(0, 1.1), xlim=across, xticks=[])
-    bars.set(ylim=(0, 1.1), xticks=[], yticklabels=[])
-    curves.set_title("best platform first", loc="left")
-    bars.set_title("Pennycook's metric", loc="left")
-    chart.set(xlim=across, ylim=down, xticks=[], yticks=[], ylabel="platform")
-    chart.set_xlabel("\n".join(key), loc="left", multialignment="left")
-    chart.spines[:].set_visible(False)
-    names.set(xlim=(0, 1), ylim=down)
-    names.axis("off")
+def efficiencies(problems: Mapping[str, Mapping[str, float]], metrics: Mapping[str, Ratio]) -> Any:
+    """A row for each problem: a bar for Pennycook's metric, under a mark for each platform."""
+    figure, handles, own = new_figure(0.7 + 0.3 * len(problems)), {}, [*metrics.values()]
+    axes, rows = figure.subplots(), range(len(problems))
+    handles["Pennycook's metric"] = axes.barh(
+        rows, [metric.median for metric in own], 0.75, xerr=whiskers(own), color="#dddddd",
+        error_kw={"linewidth": 0.8, "ecolor": _GREY},
+    )  # fmt: skip
+    platforms = _names(problems)
+    for place, name in enumerate(platforms):
+        shift = 0.6 * ((place + 0.5) / len(platforms) - 0.5)
+        marks = [
+            (shares[name], row + shift)
+            for row, shares in enumerate(problems.values())
+            if name in shares
+        ]
+        [handles[name]] = axes.plot(*zip(*marks, strict=True), ls="", **style(place))
+    for row, metric in enumerate(own):
+        axes.text(0.02, row, f"{metric.median:.2f}{' ?' if metric.doubt else ''}", va="center")
+    axes.set_yticks(rows, [short(problem, 20) for problem in problems])
+    axes.set(xlabel="efficiency", xlim=(0, 1.04), ylim=(len(problems) - 0.5, -0.5))
+    axes.grid(False, axis="y")
+    legend(figure, handles)
     return figure
 
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
-from statistics import geometric_mean, mode
+from statistics import geometric_mean
 from typing import Any
 
 from portable.perf.analysis.estimates import Estimate, estimate
@@ -17,6 +16,7 @@ from . import plots
 from .document import Cell, Plot, Table, fixed, time
 
 _MOST_MAPS, _MOST_SHOWN = 24, 4
+_TIE = 1.1  # a lead within this is no more than the noise of a shared machine
 _AXIS_NAMES = {"dissimilarity": "dissimilarity, %"}
 
 
@@ -31,6 +31,12 @@ def caption(names: list[str], values: tuple[Any, ...]) -> str:
 
 def _medians(frame: Frame) -> dict[str, float]:
     return {name: own.seconds.median() for (name,), own in groups(frame, ["contender"])}
+
+
+def _leader(frame: Frame) -> str | None:
+    """None for a tie."""
+    (first, quickest), (_, second), *_ = sorted(_medians(frame).items(), key=lambda pair: pair[1])
+    return first if second > _TIE * quickest else None
 
 
 class Grids:
@@ -115,6 +121,8 @@ class Grids:
     def winners(self) -> Iterator[Table]:
         def cell(own: Frame) -> Cell:
             medians = _medians(own)
+            if len(medians) > 1 and _leader(own) is None:
+                return Cell("a tie")
             first, *rest = sorted(medians, key=medians.__getitem__)
             lead = f" {medians[rest[0]] / medians[first]:.1f}x" if rest else ""
             return Cell(first + lead, None, plots.tint(self._design.contenders.index(first)))
@@ -140,25 +148,31 @@ class Grids:
         yield from self._maps(f"Speed-up from {fewest} to {most} threads", split, cell, axes)
 
     def verdict(self) -> str:
-        """Who is the fastest how often, and where along the main axis that changes."""
+        """Where along the main axis the lead changes hands. The other axes are at their last level.
 
-        def fastest(frame: Frame) -> list[str]:
-            medians = (_medians(own) for _, own in groups(frame, self._design.axes))
-            return [min(each, key=each.__getitem__) for each in medians if len(each) > 1]
-
-        if not (wins := Counter(fastest(self._frame))):
+        That is the largest size and the most threads.
+        """
+        design, frame = self._design, self._frame
+        if len(design.contenders) < 2:
             return ""
-        ranked = ", ".join(f"{name} in {count}" for name, count in wins.most_common())
-        text = f"Of {wins.total()} settings, the fastest is {ranked}."
-        if self._axes and self._design.is_numeric(axis := self._axes[0]):
-            levels = ((level, fastest(own)) for level, own in self._frame.groupby(axis))
-            leaders = [(level, mode(own)) for level, own in levels if own]
-            changes = [(a, b) for a, b in itertools.pairwise(leaders) if a[1] != b[1]]
-            for (last, before), (first, after) in changes if len(changes) == 1 else ():
-                unit = "%" * (axis == "dissimilarity")
-                text += f" Mostly {before} leads up to {axis} {spelled(last)}{unit},"
-                text += f" and {after} from {spelled(first)}{unit}."
-        return text
+        numeric = [axis for axis in self._axes if design.is_numeric(axis)]
+        main = "dissimilarity" if "dissimilarity" in design.axes else next(iter(numeric), None)
+        held = {}
+        for axis in design.axes:
+            if axis != main and (main or axis != "input") and frame[axis].notna().any():
+                levels = frame[axis].dropna()
+                held[axis] = levels.max() if design.is_numeric(axis) else levels.iloc[-1]
+                frame = frame[(frame[axis] == held[axis]) | frame[axis].isna()]
+        parts = frame.groupby(main or "input", sort=bool(main))
+        leaders = [(level, _leader(own)) for level, own in parts if own.contender.nunique() > 1]
+        findings = []
+        for leader, run in itertools.groupby(leaders, key=lambda pair: pair[1]):
+            levels = [spelled(level) + ("%" if main == "dissimilarity" else "") for level, _ in run]
+            span = f"at {levels[0]}" if len(levels) == 1 else f"from {levels[0]} to {levels[-1]}"
+            span = span.replace(" ", f" {main} ", 1) if main else f"on {', '.join(levels)}"
+            findings.append(f"{leader} is the fastest {span}" if leader else f"it is a tie {span}")
+        where = f"With {caption([*held], (*held.values(),))}: " if held else ""
+        return f"{where}{'; '.join(findings)}." if findings else ""
 
     def curves(self) -> Iterator[Plot]:
         """Along the main axis, with the other numbers at their highest."""
@@ -186,4 +200,4 @@ class Grids:
         if design.is_numeric(main):
             draw = partial(plots.lines, series, _AXIS_NAMES.get(main, main), "milliseconds")
         if series:
-            yield Plot(title, draw, "Medians, with their 95% intervals.")
+            yield Plot(title, draw, "Medians, with 95% intervals from six runs on.")

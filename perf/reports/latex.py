@@ -12,16 +12,20 @@ _PREAMBLE = r"""\documentclass{article}
   \usepackage[T1]{fontenc}
   \makeatletter\def\UTFviii@undefined@err#1{?}\makeatother
 \fi
-\usepackage[a3paper,margin=15mm]{geometry}
-\usepackage{booktabs,graphicx,longtable}
+\usepackage[a4paper,margin=20mm]{geometry}
+\usepackage{booktabs,graphicx}
 \usepackage[table]{xcolor}
-\setlength{\LTleft}{0pt}
+% A table that is wider than the page is scaled down to fit it.
+\newsavebox{\tablebox}
+\newcommand{\fitted}[1]{\sbox{\tablebox}{#1}\par\noindent\ifdim\wd\tablebox>\linewidth
+  \resizebox{\linewidth}{!}{\usebox{\tablebox}}\else\usebox{\tablebox}\fi\par\medskip}
 \begin{document}"""
 _SPECIAL = {letter: "\\" + letter for letter in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}",
     "`": r"\textasciigrave{}", "[": "{[}", "]": "{]}", "*": "{*}",
 }  # fmt: skip
+_ROWS_A_PAGE = 40
 _WIDEST = 70  # letters in a column that does not wrap
 
 
@@ -43,17 +47,18 @@ def _row(cells: list[Cell]) -> str:
 def _table(table: Table) -> list[str]:
     widths = (max(len(cell.text) for cell in column) for column in zip(*table.cells(), strict=True))
     columns = "".join(
-        "r" if is_numeric else "l" if width < _WIDEST else "p{11cm}"
+        "r" if is_numeric else "l" if width < _WIDEST else "p{9cm}"
         for is_numeric, width in zip(table.is_numeric(), widths, strict=True)
     )
-    return [
-        rf"\subsection*{{{escaped(table.title)}}}",
-        escaped(table.note),
-        rf"{{\small\begin{{longtable}}{{{columns}}}\toprule",
-        _row(list(map(Cell, table.heading))) + r" \midrule\endhead",
-        *map(_row, table.cells()),
-        r"\bottomrule\end{longtable}}",
-    ]
+    lines, rows = [rf"\subsection*{{{escaped(table.title)}}}", escaped(table.note)], table.cells()
+    for first in range(0, len(rows), _ROWS_A_PAGE):
+        lines += [
+            rf"\fitted{{\small\begin{{tabular}}{{{columns}}}\toprule",
+            _row(list(map(Cell, table.heading))) + r" \midrule",
+            *map(_row, rows[first : first + _ROWS_A_PAGE]),
+            r"\bottomrule\end{tabular}}",
+        ]
+    return lines
 
 
 def as_latex(parts: list[Part]) -> str:

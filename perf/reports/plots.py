@@ -154,7 +154,19 @@ def dots(
 
 
 def overheads(platforms: Mapping[str, Mapping[str, Ratio]]) -> Any:
-    return dots(platforms, "time over the hand-written time", 1)
+    figure = dots(platforms, "time over the hand-written time", 1)
+    [axes] = figure.axes
+    low, high = axes.get_xlim()
+    low, high = min(low, 0.78), max(high, 1.28)  # so that 1 has a tick on both sides
+    fine = 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3
+    ticks = (
+        fine
+        if high < 5 * low
+        else [2.0**power for power in range(-12, 13, 1 + int(high > 99 * low))]
+    )
+    logarithmic(axes.xaxis, [tick for tick in ticks if low <= tick <= high])
+    axes.set_xlim(low, high)
+    return figure
 
 
 def lines(series: Mapping[str, Mapping[float, Estimate]], across: str, up: str) -> Any:

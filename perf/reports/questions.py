@@ -7,18 +7,18 @@ from collections.abc import Iterable
 from functools import partial
 
 from portable.perf.analysis.contests import Contest, Platform, contests_of, platform_names
-from portable.perf.analysis.estimates import Estimate, Ratio, geometric_mean
+from portable.perf.analysis.estimates import Ratio, geometric_mean
 from portable.perf.analysis.portability import LATENCY, Portability
-from portable.perf.results.rows import BENCH, NATIVE, PORTABLE, THREADS, Row
+from portable.perf.results.rows import BENCH, PORTABLE, THREADS, Row
 from portable.support.console import duration
 
 from . import figures, plots, tables
-from .alarms import alarms
-from .document import Cell, Part, Plot, Table, count, counted, interval, rate, stated
+from .alarms import alarms, control_reading
+from .document import Cell, Part, Plot, Table, count, counted, interval, stated
 from .gpus import gpu_part
-
-_LEVEL = 1.1  # a time within so much of the best is level with it
-_PANELS = 2
+from .headline import headline_part
+from .roofline import roofline_part
+from .sizes import sizes_part
 
 
 def _some_uncertain(ratios: Iterable[Ratio]) -> str:
@@ -39,7 +39,8 @@ def _overhead(study: Portability) -> Part:
     own = {each: found for each in study.names if (found := study.overheads(each))}
     if own:
         means = ", ".join(
-            f"{_brief(geometric_mean([*ratios.values()]))} on {study.names[where]}"
+            f"{_brief(geometric_mean([ratio.at_least(1) for ratio in ratios.values()]))} "
+            f"on {study.names[where]}"
             f"{' against code that no GPU has tuned' * where.backend.startswith('cuda')} "
             f"[{_some_uncertain(ratios.values())}]"
             for where, ratios in own.items()
@@ -50,7 +51,8 @@ def _overhead(study: Portability) -> Part:
         )
         part.answers.append(
             f"By geometric mean, the layer's time over the hand-written time is {means}; the worst "
-            f"is {case} on {study.names[where]}, at {stated(worst)}."
+            f"is {case} on {study.names[where]}, at {stated(worst)}. Where the layer wins, its "
+            "ratio counts as 1."
         )
         named = {study.names[where]: ratios for where, ratios in own.items()}
         note = "Medians at each case's largest size, with 95% intervals. An open mark is uncertain."
@@ -66,98 +68,9 @@ def _overhead(study: Portability) -> Part:
             tables.device_table(name, contests),
             tables.peers_table(f"{name}: every peer", contests),
         )
+    part.answers += control_reading(study)
     if not own:
         part.title = "How fast is each backend?"
-    return part
-
-
-def _curves(study: Portability, problem: str) -> dict[str, dict[float, Estimate]]:
-    """The layer on each platform, and the best other code on each device."""
-    curves: dict[str, dict[float, Estimate]] = {}
-    rivals: dict[str, dict[float, Estimate]] = {}
-    devices = {each.hardware for each in study.names}
-    for each in (each for each in study.contests if each.problem == problem):
-        if seconds := each.seconds(PORTABLE):
-            curves.setdefault(study.names[each.platform], {})[each.size] = seconds
-        others = (there.seconds(name) for there, name in study.entrants(each) if name != PORTABLE)
-        if best := next(others, None):
-            where = next(
-                name for at, name in study.names.items() if at.hardware == each.platform.hardware
-            )
-            rivals.setdefault(figures.RIVAL + f" beside {where}" * (len(devices) > 1), {})[
-                each.size
-            ] = best
-    return curves | rivals
-
-
-def _size_answer(study: Portability, problem: str) -> str:
-    platform, name = next(
-        (where, name) for where, name in study.names.items() if where in study.largest[problem]
-    )
-    own = sorted(
-        (
-            each
-            for each in _on(study, platform)
-            if each.problem == problem and PORTABLE in each.timed
-        ),
-        key=lambda each: each.size,
-    )
-    if not own:
-        return ""
-    times = [
-        (f"{duration(seconds.median)} at size {each.size:,}")
-        for each in (own[0], own[-1])
-        if (seconds := each.seconds(PORTABLE))
-    ]
-    opening = f"On {name}, {problem} takes {' and '.join(times)}"
-    shares = {each.size: found for each in own if (found := study.efficiency(each))}
-    if len(shares) < len(own):
-        return f"{opening}."
-    behind = [size for size, each in shares.items() if each.median * _LEVEL < 1]
-    if not behind:
-        return f"{opening}, and is within 10% of the best code at every size."
-    worst = min(behind, key=lambda size: shares[size].median)
-    level = [size for size in shares if size > max(behind)]
-    ending = f", and is within 10% of it from {level[0]:,} on" if level else ""
-    doubt = " (uncertain)" * bool(shares[worst].doubt)
-    return (
-        f"{opening}; it takes up to {1 / shares[worst].median:.1f} times as long as the best "
-        f"code{doubt}, at {worst:,}{ending}."
-    )
-
-
-def _sizes(study: Portability) -> Part:
-    part = Part("How does the time grow with the size?", folds=True)
-    counts = {
-        name: len({each.size for each in study.contests if each.problem == name})
-        for name in study.problems
-    }
-    fewest = 3 if max(counts.values(), default=0) >= 3 else 2
-    swept = [name for name, sizes in counts.items() if sizes >= fewest and _curves(study, name)]
-    swept.sort(key=lambda name: name not in ("triad", "dot"))
-    part.answers += filter(None, [_size_answer(study, name) for name in swept[:1]])
-    for first in range(0, len(swept), _PANELS):
-        panels = {name: _curves(study, name) for name in swept[first : first + _PANELS]}
-        title, name = (
-            f"Time against size: {', '.join(panels)}",
-            "sizes" + f"-{first // _PANELS + 1}" * bool(first),
-        )
-        part.add(
-            Plot(
-                title,
-                partial(figures.sizes, panels),
-                "Medians with 95% intervals.",
-                name,
-                bool(first),
-            )
-        )
-    across = tables.across_table(study)
-    across.is_detail = any(NATIVE in each.rows for each in study.contests) and not any(
-        "source=" in each.first.options for each in study.contests
-    )
-    part.add(across)
-    if not swept:
-        part.title = "The layer on each backend"
     return part
 
 
@@ -241,59 +154,6 @@ def _threads(study: Portability, on_fewer: list[Contest]) -> Part:
     return part
 
 
-def _roofline(study: Portability) -> Part:
-    part, done = Part("How close is it to the machine's peaks?", folds=True), set()
-    for platform in study.names:
-        moved, computed = (study.peak(platform, each) for each in ("bytes", "flops"))
-        if platform.hardware in done or not (moved and computed):
-            continue
-        done.add(platform.hardware)
-        points: dict[str, dict[str, tuple[float, float]]] = {}
-        for problem in study.problems:
-            for where, each in study.largest[problem].items():
-                first, speed = each.first, each.rate(PORTABLE, "flops")
-                if (
-                    where.hardware == platform.hardware
-                    and speed
-                    and first.bytes
-                    and first.flops
-                    and each.case not in ("mul", "add")
-                ):
-                    points.setdefault(study.names[where], {})[problem] = (
-                        first.flops / first.bytes,
-                        speed,
-                    )
-        if not points:
-            continue
-        name, own = next(iter(points.items()))
-        shares = {
-            case: speed / min(computed, moved * intensity)
-            for case, (intensity, speed) in own.items()
-        }
-        low, high = (pick(shares, key=shares.__getitem__) for pick in (min, max))
-        part.answers.append(
-            f"On {platform.model or name}, the best code reached {rate(moved, 'B').text} and "
-            f"{rate(computed, 'FLOP').text}; on {name} the layer reaches from {shares[low]:.0%} "
-            "of that "
-            f"roof ({low}) to {shares[high]:.0%} ({high})."
-        )
-        note = (
-            "The roof is the best that any code reached here: the longest stream for memory, and "
-            "float32 for arithmetic. A case that fits a cache can pass it."
-        )
-        file = "roofline" + f"-{len(done)}" * (len(done) > 1)
-        part.add(
-            Plot(
-                f"Roofline of {platform.model or name}",
-                partial(figures.roofline, moved, computed, points),
-                note,
-                file,
-            )
-        )
-    part.add(tables.bandwidth_table(study))
-    return part
-
-
 def _portability(study: Portability) -> Part:
     part = Part("Is the speed portable?", folds=True)
     if metrics := {
@@ -307,6 +167,13 @@ def _portability(study: Portability) -> Part:
             f"Over {backends} on {devices}, Pennycook's metric, where 1 is the best code on each "
             f"device, is: {listed}."
         )
+        others = {name: found for name in study.problems if (found := study.metric(name))}
+        others.pop(LATENCY, None)
+        if (worst := min(others, key=lambda name: others[name].median, default=None)) not in (
+            None,
+            *metrics,
+        ):
+            part.answers[-1] += f" The lowest of all is {worst}, at {stated(others[str(worst)])}."
         cascades = {
             problem: {
                 study.names[where]: share for where, share in study.efficiencies(problem).items()
@@ -314,11 +181,17 @@ def _portability(study: Portability) -> Part:
             for problem in metrics
         }
         note = (
-            "Each case takes its platforms from the best to the worst. The lines are its "
-            "efficiency "
-            "on each, and the bars are Pennycook's metric, with its 95% interval."
+            "For each case, the marks are its efficiency on each platform. The bar is Pennycook's "
+            "metric, with its 95% interval."
         )
-        part.add(Plot("Cascade", partial(figures.cascade, cascades, metrics), note, "cascade"))
+        part.add(
+            Plot(
+                "Efficiency by platform",
+                partial(figures.efficiencies, cascades, metrics),
+                note,
+                "cascade",
+            )
+        )
     part.add(tables.efficiency_table(study))
     return part
 
@@ -379,16 +252,17 @@ def kernel_parts(rows: list[Row]) -> list[Part]:
     )
     study = Portability(usual)
     questions = (
+        headline_part(study),
         gpu_part(study),
         _overhead(study),
-        _sizes(study),
+        sizes_part(study),
         _threads(study, on_fewer),
-        _roofline(study),
+        roofline_part(study),
         _portability(study),
         _phases(study),
     )
     return [
         each
-        for each in (Part("", alarms(study, on_fewer)), *questions)
+        for each in (Part("", alarms(study, on_fewer), leads=True), *questions)
         if each.blocks or each.answers
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import statistics
 
-from portable.perf.analysis.contests import Contest, Platform
+from portable.perf.analysis.contests import OWN, Contest, Platform
 from portable.perf.analysis.estimates import Ratio
 from portable.perf.analysis.portability import LATENCY, Portability, pennycook
 from portable.perf.results.rows import NATIVE, PORTABLE
@@ -32,7 +32,7 @@ ROUNDS = (
 Rows = list[list[str | Cell]]
 
 
-def _time_of(contest: Contest, variant: str) -> Cell:
+def time_of(contest: Contest, variant: str) -> Cell:
     if variant in contest.failures:
         return Cell("WRONG", None, BAD)
     cell, doubt = timing(contest.seconds(variant)), contest.doubt(variant)
@@ -65,9 +65,9 @@ def times_table(name: str, contests: list[Contest]) -> Table:
         overhead, peer = interval(each.compared(PORTABLE, NATIVE)), each.best(each.peers)
         if (overhead.number or 0) > 1.1 and each.problem != LATENCY:
             overhead = overhead._replace(colour=FAIR)
-        times = _time_of(each, PORTABLE), _speed(each), timing(each.seconds(NATIVE))
+        times = time_of(each, PORTABLE), _speed(each), timing(each.seconds(NATIVE))
         if NATIVE in each.failures:
-            times = *times[:2], _time_of(each, NATIVE)
+            times = *times[:2], time_of(each, NATIVE)
         gain = each.compared(peer, PORTABLE) if peer else None
         brief = (
             Cell(f"{gain.median:.2f}{' ?' * bool(gain.doubt)}", gain.median, None, bool(gain.doubt))
@@ -133,7 +133,7 @@ def across_table(study: Portability) -> Table:
         cells: list[str | Cell] = [problem, count(size)]
         for place, where in enumerate(study.names):
             each = own.get(where)
-            cells.append(_time_of(each, PORTABLE) if each else "-")
+            cells.append(time_of(each, PORTABLE) if each else "-")
             moved = each.bandwidth(PORTABLE) if each else None
             ratio = each.compared(PORTABLE, PORTABLE, first) if each and first else None
             cells += [fixed(moved and moved / 1e9, ".3g")] * has_bytes + [interval(ratio)] * bool(
@@ -177,12 +177,12 @@ def peers_table(title: str, contests: list[Contest], *, is_detail: bool = True) 
             count(each.size),
             peer,
             count(each.platform.threads),
-            _time_of(each, peer),
+            time_of(each, peer),
             interval(each.compared(peer, PORTABLE)),
         ]
         for each in contests
         for peer in each.rows
-        if peer not in (PORTABLE, NATIVE)
+        if peer not in OWN
     ]
     heading = "case", "size", "peer", "threads of both", "time", "our speed-up"
     return Table(title, heading, rows, ROUNDS, is_detail)
@@ -229,9 +229,9 @@ def bandwidth_table(study: Portability) -> Table:
         "",
     ]
     note = (
-        "The least that a case must read and write, each second, over the most that any of the "
-        "longest streams reached there. A case that fits a cache can pass 1, and one bound by "
-        "arithmetic is far below."
+        "The least that a case must read and write, each second, over the most that any stream "
+        "reached there in the level of memory that holds it. A case that is bound by arithmetic "
+        "is far below 1."
     )
     heading = "case", *study.names.values(), "Pennycook"
     return Table(

@@ -13,13 +13,14 @@ from typing import Any
 
 FORMAT = 3
 PORTABLE, NATIVE, BENCH = "portable", "native", "bench"
+PLAIN = "textbook"  # the variant that a newcomer would write on the layer
 THREADS = f"{BENCH}: threads"  # the experiment of what ran on fewer threads than its benchmark had
 DISTURBED, UNSTEADY, WIDE = "disturbed", "unsteady", "wide"  # why a figure may be uncertain
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _NUMBER = re.compile(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?")
 _OWN_WORDS = {  # in any case
-    "variant": (PORTABLE, NATIVE),
+    "variant": (PORTABLE, NATIVE, PLAIN),
     "backend": ("numba", "opencl", "cuda"),
     "experiment": (BENCH,),
 }
@@ -62,6 +63,7 @@ class Row:
     vector_bits: int | None = None
     # From format 3 on:
     device_seconds: float | None = None  # of the same run, by a GPU's own clock
+    float_bits: int | None = None  # of the numbers that its `flops` are on
     format: int = FORMAT
     check: str = ""
 

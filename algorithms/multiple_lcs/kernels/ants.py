@@ -245,9 +245,9 @@ def walk(team, ant, trail, length, world, step, last_step, lanes: pt.Const[int])
 
 # Checks take 40% longer. A string's row starts at the string's start, and moves only by the skip to
 # a letter that every string still has, or to at most its own end. So it stays inside its string,
-# which `skips`, the pheromones and `text` cover, and `units` covers the longest. `text` has no letter
-# above `lanes`, and that one is never chosen. Each letter moves every row, so a trail is no longer
-# than the shortest string. Teams write only their own ant's elements.
+# which `skips`, the pheromones and `text` cover, and `units` covers the longest. `text` has no
+# letter above `lanes`, and that one is never chosen. Each letter moves every row, so a trail is no
+# longer than the shortest string. Teams write only their own ant's elements.
 @pt.kernel(checked=False)
 def construct(team, ants, world, lanes: pt.Const[int]):
     """A team is one ant."""

@@ -64,7 +64,12 @@ def restart(rows, starts):
 @pt.func
 def repair(workspace, count, strings):
     """Drop the shortest run that leaves a common subsequence. Gives where that then starts."""
-    letters, latest, rows, starts = workspace.letters, workspace.latest, workspace.rows, strings.starts
+    letters, latest, rows, starts = (
+        workspace.letters,
+        workspace.latest,
+        workspace.rows,
+        strings.starts,
+    )
     for string in range(len(rows)):
         latest[count, string] = starts[string + 1] - 1
     fit_backward(latest, letters, strings.preceding, 0, count)
@@ -99,7 +104,12 @@ def best_pair(workspace, k, strings):
 
     The best pair leaves the longest suffix, and then ends earliest.
     """
-    latest, rows, trial, following = workspace.latest, workspace.rows, workspace.trial, strings.following
+    latest, rows, trial, following = (
+        workspace.latest,
+        workspace.rows,
+        workspace.trial,
+        strings.following,
+    )
     count = len(latest) - 1
     goal, best, earliest, pair = min(k + 2, count), count + 1, 0, (-1, -1)
     for one in range(strings.kinds):

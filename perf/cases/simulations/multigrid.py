@@ -106,7 +106,8 @@ def problem(n: int) -> Problem:
         [pt.View.zeros((side,) * 3) for side in (fine, coarse, coarse)]
         for fine, coarse in itertools.pairwise(sides)
     ]
-    race, own = Race(_with_numpy(f), SimulationLoops), pt.View(f)
+    race = Race(_with_numpy(f), SimulationLoops)
+    [own] = race.views([f])
     run = race.giving(lambda u: lambda: cycle(u, own, work))
     peers = race.in_c("multigrid", f, np.zeros(2 * f.size), sides[0])
     return race.problem(run, peers, work=f.size)

@@ -52,7 +52,7 @@ def test_efficiency_and_pennycooks_metric():
     assert list(study.names.values()) == ["numba on a CPU", "cuda on a GPU"]
     shares = list(study.efficiencies("triad").values())
     assert shares == [0.5, 0.8] == list(study.bandwidth_shares("triad").values())
-    assert portability.cascade(shares) == pytest.approx([0.8, 2 / (1 / 0.5 + 1 / 0.8)])
+    assert portability.pennycook(shares) == pytest.approx(2 / (1 / 0.5 + 1 / 0.8))
     for failing in ("peer", "cheat"):
         assert portability.pennycook(study.efficiencies("triad", failing).values()) == 0
 
