@@ -80,7 +80,7 @@ class Agenda:
             (0.08 if options.quick else 1) if options.seconds is None else options.seconds
         )
         self.most_seconds: float = (  # for one ratio
-            (1.5 if options.quick else 4) if options.seconds is None else options.seconds
+            (1 if options.quick else 4) if options.seconds is None else options.seconds
         )
         letters = _COUNTED_TEXT if self._counts else _SYNTHETIC_LENGTH
         if gpu:  # a thread seeks each of its windows
@@ -90,7 +90,7 @@ class Agenda:
         scales = [self._scale] if options.size or self._counts else suite.SCALES
         inputs = text, checked_k(options.k), _deck(options.deck)
         built_in = suite.filling(gpu, *inputs) if gpu else suite.built_in(scales, *inputs)
-        self._not_quick = suite.not_quick() - ({"sort"} if gpu else set())  # it has peers there
+        self._not_quick = suite.not_quick() - (suite.QUICK_ON_GPUS if gpu else set())
         self._known = {each.name: each for each in built_in}
         self.sources: dict[str, str] = {}  # the file of each of the user's cases
         for path in options.file:
@@ -130,7 +130,7 @@ class Agenda:
         implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
         left_out = {STARTUP, *self._not_quick} if options.quick else self._only_if_named
         if self._counts:
-            left_out = {STARTUP, *suite.not_quick(), *suite.CALIBRATION} - {"sort"}
+            left_out = {STARTUP, *suite.not_quick(), *suite.CALIBRATION} - suite.QUICK_ON_GPUS
         return implied or [name for name in (*self._known, STARTUP) if name not in left_out]
 
     def cases(self) -> list[tuple[Case, int]]:

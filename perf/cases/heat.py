@@ -177,7 +177,7 @@ def heat_cases(scales: Sequence[float]) -> list[Case]:
             sizes,
             "cells",
             "a step on SIZE by SIZE cells, after TeaLeaf",
-            quick_sizes=sizes[:2],
+            quick_sizes=sizes[1:2] or sizes,
             **shared,
         ),
         Case(

@@ -19,7 +19,7 @@ from . import FULL_LENGTH, scaled
 
 SCALAR = 0.5
 _PERIOD = 1009
-_POWERS, _QUICK_POWER = (10, 13, 16, 19, 22, 25), 22
+_POWERS, _QUICK_POWERS = (10, 13, 16, 19, 22, 25), {"triad": (10, 16, 19, 25), "dot": (10, 22)}
 _FLOPS = {"copy": 0, "mul": 1, "add": 1, "triad": 2}
 # Small whole numbers make every result exact, in any order and with any fusing.
 _FIRST, _SECOND = np.random.default_rng(0).integers(1, 64, (2, _PERIOD)).astype(float)
@@ -96,7 +96,8 @@ def stream_cases(scales: Sequence[float]) -> list[Case]:
     def case(name: str) -> Case:
         rivals = *C, "Kokkos", "BLAS" if name == "dot" else "NumPy", *FRAMEWORKS
         every = tuple(2**power for power in _POWERS) if is_sweep else sizes
-        quick = every if name in ("triad", "dot") or not is_sweep else (2**_QUICK_POWER,)
+        powers = _QUICK_POWERS.get(name, (22,))
+        quick = tuple(2**power for power in powers) if is_sweep else sizes
         return Case(
             name,
             makers[name],

@@ -46,6 +46,8 @@ ONLY_IF_NAMED = "heat-published", "heat-launches", "graph", *OBVIOUS
 CALIBRATION = CONTROL, *PEAKS  # of the machine that takes the times
 ON_FEWER_THREADS = ("triad", "n-body", "sparse-product", "antidiagonal-dp")  # at their largest size
 _SLOW_TO_BUILD = ("genetic-fitness", "beam-expansion", "sort")
+_LIKE_OTHERS = ("mul", "add", "n-body-fields")
+QUICK_ON_GPUS = {"sort", *_LIKE_OTHERS}  # they have peers there
 _SHORT_STREAMS = (2**10, 2**16, 2**22)  # which show what a call costs beside its kernel
 _USUAL_THREADS = 2**17
 # For 100 strings: 7 teams of 256 threads, and the pheromones and the best places of each letter.
@@ -120,8 +122,9 @@ def filling(gpu: Gpu, text: str, k: int, deck: HostDeck | None = None) -> list[C
 
 
 def not_quick() -> set[str]:
-    """Those without a hand-written baseline, which would take minutes to build."""
+    """Those that have no hand-written baseline, are slow to build, or tell what another tells."""
     return {
+        *_LIKE_OTHERS,
         *_SLOW_TO_BUILD,
         *SIMULATIONS,
         *ONLY_IF_NAMED,

@@ -17,7 +17,7 @@ from portable.perf.analysis.steadiness import is_unsteady
 from .load import WINDOW, Load, Meter
 from .variants import Variant
 
-_MOST_IN_A_WINDOW = 12  # rounds
+_MOST_IN_A_WINDOW, _ROUGH_ROUNDS = 12, 2  # rounds
 
 
 class Sample(NamedTuple):
@@ -37,6 +37,7 @@ class Question(NamedTuple):
     variants: tuple[Variant, ...]
     width: float  # its interval's upper end over its lower, at which it is settled
     share: float  # of the seconds that a question may take
+    is_rough: bool = False  # whether its answer is so plain that it needs no interval
 
 
 class Rounds:
@@ -126,7 +127,10 @@ class Rounds:
             if is_late and len(self._taken) >= 2 * FEWEST_VALUES:
                 self._keep_the_quietest()
                 return
-            self._window(FEWEST_VALUES - len(self._kept))
+            has_rough = any(question.is_rough for question in self._open)
+            self._window(1 if has_rough else FEWEST_VALUES - len(self._kept))
+            if len(self._kept) >= _ROUGH_ROUNDS:
+                self._open = [question for question in self._open if not question.is_rough]
         while True:
             self._open = [
                 question

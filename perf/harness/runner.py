@@ -33,9 +33,9 @@ from .variants import Variant, wait_until_idle
 __all__ = ["DeviceLostError", "Measurement", "Variant", "wait_until_idle"]
 
 _TUNING_ROUNDS, _HOPELESS = 3, 1.5
-# When a ratio is settled, and its share of the time: for the layer over its baseline, and any
-# other.
+# The width at which a ratio is settled, and its share of the time.
 _OVERHEAD, _OTHER = (1.06, 1.0), (1.15, 0.25)
+_FAR_BEHIND, _LONG = 10, 0.25  # times the layer's time, and seconds: such a run is not worth six
 _QUICK = 0.002  # seconds of a run that is cheap to try more often
 
 
@@ -275,8 +275,11 @@ class Measurement:
             elif entry.name == PORTABLE and not variant.threads:
                 yield Question((variant, first_layer) if first_layer else (variant,), *_OTHER)
                 first_layer = first_layer or variant
+            elif rival:
+                is_rough = min(variant.trials) > max(_FAR_BEHIND * min(rival.trials), _LONG)
+                yield Question((variant, rival), *_OTHER, is_rough)
             else:
-                yield Question((variant, rival) if rival else (variant,), *_OTHER)
+                yield Question((variant,), *_OTHER)
 
     def rows(self, seconds: float) -> list[Row]:
         """Sample each ratio until it is settled, or for so long. Then check every variant again."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,16 +103,15 @@ class Options(NamedTuple):
         return type(self.out), outs, self.inclusive, self.reducer
 
 
-def own_values(steps: Sequence[Step]) -> Iterator[Any]:
+def own_values(steps: Sequence[Step]) -> list[Any]:
     """All that the steps' launches take, but for the call's values."""
-    yield [step.scratch for step in steps]  # which must outlive them
+    found: list[Any] = [[step.scratch for step in steps]]  # which must outlive them
     for step in steps:
-        yield from (step.groups, step.size)
-        yield from (
-            argument
-            for argument in step.arguments
-            if type(argument) is not Slot and argument is not REPORT
-        )
+        found += step.groups, step.size
+        found += [
+            value for value in step.arguments if type(value) is not Slot and value is not REPORT
+        ]
+    return found
 
 
 def _values_if(key: list[Any], argument: Any) -> Values | None:

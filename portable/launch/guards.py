@@ -1,6 +1,6 @@
 """Guards, with which a call that recurs skips finding its plan and working out its steps.
 
-A guard is a generated function for one plan and one list of executables. It compares a call with
+A guard is a generated function for one plan and one layout of steps. It compares a call with
 the plan, in straight-line code, and starts the steps that it remembers for the call's range. On any
 difference it does nothing, and gives None. A kernel keeps its last few.
 """
@@ -55,9 +55,9 @@ def install(call: Call, options: Options | None = None) -> None:
         plan.workspaces.give_back(workspace, call.policy.count)
     if not 0 < len(steps) <= _MOST_STEPS:
         return
-    executables = [step.executable for step in steps]
+    layouts = [step.layout for step in steps]
     inclusive, aliasing = call.inclusive, plan.aliasing(call.values)
-    key, verdicts = (options and options.form, aliasing, *executables), plan.code.verdicts(aliasing)
+    key, verdicts = (options and options.form, aliasing, *layouts), plan.code.verdicts(aliasing)
 
     def work_out(
         given: Any,
@@ -70,12 +70,19 @@ def install(call: Call, options: Options | None = None) -> None:
         policy = as_policy(given)
         if policy.form != plan.code.form or plan.aliasing(values) is not aliasing:
             return None
-        if not policy.count or plan.certain_fault(values, policy):
+        if not policy.count:
             return None
-        steps = steps_of(Call(plan, values, policy, choice().threads, inclusive), workspace)
-        if [step.executable for step in steps] != executables:
+        kept = verdicts.settled(values, policy) if verdicts else ()
+        if kept is None:
+            assert verdicts is not None
+            if verdicts.certain_fault(values, policy):
+                return None
+            kept = verdicts.kept(values, policy)
+        own = Call(plan, values, policy, choice().threads, inclusive, kept=plan.with_gate(kept))
+        steps = steps_of(own, workspace)
+        if [step.layout for step in steps] != layouts:
             return None
-        entry = *decisive, policy, verdicts and verdicts.kept(values, policy), *own_values(steps)
+        entry = *decisive, policy, kept, *own_values(steps)
         if len(remembered) >= _MOST_RANGES:
             remembered.clear()
         if not any(step.scratch for step in steps):  # which is large, and for one thread at a time

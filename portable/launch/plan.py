@@ -79,7 +79,9 @@ class Plan:
     def kept(self, values: Sequence[Any], policy: MDRangePolicy) -> Kept:
         """The sites that a launch needs, if this thread is to make it now."""
         verdicts = self.code.verdicts(self.aliasing(values))
-        kept = verdicts.kept(values, policy) if verdicts else ()
+        return self.with_gate(verdicts.kept(values, policy) if verdicts else ())
+
+    def with_gate(self, kept: Kept) -> Kept:
         may_fail = self.backend.runs_behind and any(site.is_check for site in kept)
         return (*kept, ENTRY_GATE) if may_fail or self.grid.is_gated() else kept
 

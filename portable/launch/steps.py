@@ -45,6 +45,13 @@ class Step(NamedTuple):
     def takes_report(self) -> bool:
         return any(argument is REPORT for argument in self.arguments)
 
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """Equal for steps of one executable that take the call's values in the same places."""
+        return self.executable, *[
+            value if type(value) is Slot else None for value in self.arguments
+        ]
+
     def bound(self, values: Sequence[Any], threads: int | None, own: OwnReport) -> Launch:
         arguments = [
             values[value]

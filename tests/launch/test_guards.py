@@ -166,3 +166,16 @@ def test_a_guard_notices_a_vector_or_a_matrix_that_is_changed_in_place(plannings
     assert len(plannings) == 2
     shift[0] = 2
     assert pt.parallel_reduce(3, weigh, table * 0, by, shift) == 6
+
+
+@pt.kernel
+def product(i, j, x):
+    return x[i] * x[j]
+
+
+def test_ranges_with_one_round_and_with_several_take_turns_into_one_cell(backend):
+    """They may share an executable, which takes the cell in another place."""
+    x, out = pt.View(np.ones(200)), pt.View.zeros(1)
+    for side in 8, 8, 8, 200, 200, 200, 8, 200:
+        pt.parallel_reduce((side, side), product, x, out=out)
+        assert out[0] == side * side

@@ -280,8 +280,6 @@ class Batch:
                 ]:
                     found[seed] = f"{', '.join(wrong)} differ from Python's"
         emitted, written = backend.lines_built - lines_before, self.source.count("\n")
-        if os.environ.get("SIZES"):
-            print("SIZE", emitted, written, emitted // written, flush=True)
         if emitted > _OWN_LINES + _LINES_A_LINE * written:
             cause = f"its {written:,} lines became {emitted:,}, which would be slow to build"
             return dict.fromkeys(self.seeds, cause) | found
