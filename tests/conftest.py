@@ -1,4 +1,5 @@
 import faulthandler
+import gc
 import os
 import signal
 import sys
@@ -110,6 +111,13 @@ def backend(request, capfd):
     chosen.wait()
     if request.param in targets.SIMULATED:
         assert capfd.readouterr().err == ""
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _small_heap():
+    """Compiled kernels live for ever, and each full collection would walk through them all."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_runtest_teardown(item):

@@ -12,7 +12,7 @@ from portable.perf.analysis.contests import contests_of
 from portable.perf.cases.gpu import Gpu
 from portable.perf.peers import libraries, programs
 from portable.perf.reports.document import as_text
-from portable.perf.reports.kinds import check_report
+from portable.perf.reports.formats.kinds import check_report
 from portable.perf.reports.questions import kernel_parts
 from portable.perf.reports.writing import report_on
 from portable.perf.results import platforms

@@ -31,7 +31,7 @@ def add_choosing_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--backend", action="append", help="numba, opencl or cuda; a device as opencl:1; repeatable"
     )
-    add_sampling_arguments(parser, "one ratio (default: 4, or 1.5 if quick)")
+    add_sampling_arguments(parser, "one ratio (default: 4, or 1 if quick)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,7 +17,7 @@ from portable.perf.baselines.cuda import HandWritten
 from portable.perf.harness.case import Case, Problem, Run, Runs
 from portable.perf.reports import counts as report
 from portable.perf.reports.document import as_text
-from portable.perf.reports.kinds import check_report
+from portable.perf.reports.formats.kinds import check_report
 from portable.perf.reports.writing import report_on
 from portable.perf.results.environment import new_session
 from portable.perf.results.recording import Recorder

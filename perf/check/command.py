@@ -13,7 +13,7 @@ from portable.algorithms.reading import display_name
 from portable.perf.bench import command
 from portable.perf.bench.backends import chosen_backends
 from portable.perf.reports.document import counted
-from portable.perf.reports.kinds import check_report
+from portable.perf.reports.formats.kinds import check_report
 from portable.perf.results.environment import new_session
 from portable.perf.results.recording import Recorder
 from portable.support.console import at_least

@@ -93,7 +93,7 @@ def _plans(options: argparse.Namespace) -> list[Experiment]:
 def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) -> set[Any]:
     """Gives the settings that were planned."""
     from portable.mpi import Ranks
-    from portable.perf.reports.kinds import check_report
+    from portable.perf.reports.formats.kinds import check_report
     from portable.perf.results.environment import new_session
     from portable.perf.results.recording import Recorder
 

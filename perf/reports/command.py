@@ -54,7 +54,7 @@ def run(options: argparse.Namespace) -> int:
 
     from .building import build, needs_models
     from .document import as_text
-    from .kinds import check_report
+    from .formats.kinds import check_report
     from .writing import check_libraries, write_report
 
     results, changes, left_out = load(options.folders), [], []

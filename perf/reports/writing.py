@@ -16,7 +16,7 @@ from portable.perf.results.recording import make_folder
 from portable.perf.results.rows import BENCH, Row, csv_line
 
 from .document import Part, Plot, as_text
-from .kinds import check_report
+from .formats.kinds import check_report
 from .plots import rendered
 
 _FOR_MODELS = ("pandas", "statsmodels", "scipy")
@@ -68,8 +68,8 @@ def _name_plots(parts: list[Part]) -> list[Plot]:
 
 def write_report(folder: Path, parts: list[Part], rows: list[Row], *, force: bool) -> str:
     """Gives a line on what it wrote, and on what it left out for want of a package."""
-    from .latex import as_latex
-    from .page import as_html
+    from .formats.latex import as_latex
+    from .formats.page import as_html
 
     left_out = []
     if not _is_installed("matplotlib"):
@@ -88,7 +88,7 @@ def write_report(folder: Path, parts: list[Part], rows: list[Row], *, force: boo
         "p3.csv": p3_table(rows).encode(),
     }
     if _is_installed("openpyxl"):
-        from .workbook import as_workbook
+        from .formats.workbook import as_workbook
 
         files["report.xlsx"] = as_workbook(parts, rows)
     else:

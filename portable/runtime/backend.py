@@ -147,9 +147,6 @@ class Backend(ABC):
         vector_bytes: The width of a CPU's vector registers, or 0.
         cache_bytes: The size of a CPU core's first data cache.
         second_cache_bytes: That of its second, or of the one that a GPU's multiprocessors share.
-        resident_threads: How many threads a worker holds at once: 1 for a CPU's core.
-        has_own_memory: Whether its `memory` is apart from the host's.
-        has_watchdog: Whether a launch of over two seconds may be ended by force, as on a display.
         gpu_shaped: Whether it takes the schedules for GPUs.
 
     Example:
@@ -194,14 +191,17 @@ class Backend(ABC):
 
     @cached_property
     def resident_threads(self) -> int:
+        """How many threads a worker holds at once: 1 for a CPU's core."""
         return 2048 if self.gpu_shaped else 1  # which is usual, where a GPU's driver does not say
 
     @cached_property
     def has_own_memory(self) -> bool:
+        """Whether its `memory` is apart from the host's."""
         return self.gpu_shaped
 
     @cached_property
     def has_watchdog(self) -> bool:
+        """Whether a launch of over two seconds may be ended by force, as on a display."""
         return self.gpu_shaped
 
     def resident_teams(self, team_size: int) -> int:

@@ -85,6 +85,9 @@ def region(name: str) -> Iterator[None]:
     Args:
         name: What a profile shows. A region within another is listed as "outer/inner".
 
+    Returns:
+        A context manager.
+
     Raises:
         ArgumentError: The name is no string.
 

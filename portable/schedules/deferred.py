@@ -5,6 +5,8 @@ See `compiler/passes/deferring.py`. Each takes the array's span as `cells`, the 
 `library/copies.py`, and the `store` in which each copy has a `row`.
 """
 
+import math
+
 from portable.compiler.library.binned_sums import (
     LOWEST_LEVEL,
     WORDS,
@@ -16,6 +18,7 @@ from portable.compiler.library.binned_sums import (
 )
 from portable.compiler.library.copies import LINE, NEXT, START, TAKEN
 from portable.compiler.library.mathematics.floats import bits
+from portable.language.dtypes import float32
 from portable.language.functions import Const, inline, library, library_kernel
 
 KINDS = {
@@ -43,13 +46,19 @@ def clear_copies(i, cells, lines, store, row, kind, nothing, in_a_word: Const[in
         _open_line(lines, i, row, in_a_word)
 
 
+@inline
+def _sign(x):
+    """It tells a sum of 0.0 from the -0.0 that sums start as."""
+    return math.copysign(float32(1), float32(x))
+
+
 @library_kernel
 def merge_copies(i, cells, lines, store, row, kind, nothing, in_a_word):
     """A cell that no item changed is not touched: it may lie between a strided array's elements."""
     total = store[i]
     for start in range(row, len(store), row):
         total = kind(total, store[start + i])
-    if total != nothing:
+    if total != nothing or _sign(total) != _sign(nothing):
         cells[i] = kind(cells[i], total)
 
 

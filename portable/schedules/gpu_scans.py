@@ -148,7 +148,7 @@ def scan_at_once(arguments, count, grain, begin, extent, outputs, kernel, reduct
     nothing, member = identity(reduction), member_index()
     sums, handed = shared_arrays(nothing, room_for(threads, warp)), shared_arrays(nothing, 1)
     transposed = shared_arrays(nothing, threads * items + threads * items // row)
-    ticket = shared_arrays(uint32(0), 1)
+    ticket, source = shared_arrays(uint32(0), 1), (kernel, arguments, begin, extent)
     if member == 0:
         ticket[0] = atomic_add(states, 0, 1)
     barrier()
@@ -156,7 +156,6 @@ def scan_at_once(arguments, count, grain, begin, extent, outputs, kernel, reduct
     first = tile * (threads * items)
     if first >= count:  # the states were not cleared, since an earlier launch has failed
         return
-    source = kernel, arguments, begin, extent
     values = _load_tile(first, count, source, transposed, reduction, option)
     before, whole = scan_of(_total(values, reduction), sums, reduction, threads, warp)
     if member < warp:

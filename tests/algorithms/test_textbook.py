@@ -70,13 +70,15 @@ def test_ants_and_their_pheromones_over_several_iterations(backend):
     colony, best = ant_construction.Colony(text, lengths, 9), pt.View.zeros((0, 5), pt.int32)
     tau = pt.View.full(text.shape, 0.5, pt.float32)
     for iteration in range(6):
-        tuned.iterate()
+        with pt.use("numba"):
+            tuned.iterate()
         colony.construct(tau, 3, iteration)
         best = pheromone_update.update(tau, best, colony.paths, colony.sizes, tuned.bound)
         assert np.array_equal(colony.sizes.numpy(), tuned.lengths.numpy()[0])
-    expected = tuned.matrix()
+    with pt.use("numba"):
+        expected, letters = tuned.matrix(), tuned.letters()
     assert np.array_equal(tau.numpy()[~np.isnan(expected)], expected[~np.isnan(expected)])
-    assert np.array_equal(strings[0][best.numpy()[:, 0] - 1], tuned.letters())
+    assert np.array_equal(strings[0][best.numpy()[:, 0] - 1], letters)
 
 
 def test_they_import_only_the_package_itself():

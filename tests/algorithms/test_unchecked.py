@@ -7,6 +7,7 @@ import random
 import pytest
 
 from portable import algorithms
+from portable.algorithms.multiple_lcs import watchdog
 from portable.language.functions import Kernel
 
 
@@ -33,6 +34,9 @@ def test_they_pass_their_checks(backend, monkeypatch):
         strings = list(map(text, lengths))
         algorithms.multiple_lcs(strings, method="aco", iterations=3)
         algorithms.multiple_lcs(strings, method="beam", width=150)
+    monkeypatch.setattr(backend, "has_watchdog", True)  # so that the ants walk in legs
+    monkeypatch.setattr(watchdog, "LONGEST_CHAIN", 200)
+    algorithms.multiple_lcs(strings, method="aco", iterations=3)
     for kernel in unchecked_kernels():
         plans = (plan for plans in kernel.plans.values() for plan in plans)
         assert any(x.code.checks_everything and x.backend is backend for x in plans), kernel.name

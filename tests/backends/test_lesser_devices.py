@@ -87,8 +87,8 @@ def test_what_cannot_be_emulated_is_refused(lesser):
 
     with pytest.raises(pt.KernelError, match="whose old value is not used"):
         pt.parallel_for(3, ticket, np.zeros(3, int), np.zeros(1, int))
-    with pytest.raises(pt.KernelError, match=r"use pt\.exp"):
-        pt.parallel_reduce(3, pt.kernel(lambda i: math.sin(i), emulate=True))
+    with pytest.raises(pt.KernelError, match="leave out fastmath=True"):
+        pt.parallel_reduce(3, pt.kernel(lambda i: math.sin(i), emulate=True, fastmath=True))
 
 
 def test_features_come_from_the_extensions_and_the_variable(monkeypatch):

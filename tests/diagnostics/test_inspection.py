@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.perf.cases.obvious_kernels import clamp, column_sums, row_sums
+from portable.perf.cases.obvious.kernels import clamp, column_sums, row_sums
 from support.explained import explained
 
 

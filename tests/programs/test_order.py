@@ -5,7 +5,7 @@ import pytest
 
 import portable as pt
 from portable.perf.cases.gathers import transpose
-from portable.perf.cases.obvious_kernels import square
+from portable.perf.cases.obvious.kernels import square
 from support.explained import explained
 
 

@@ -153,7 +153,7 @@ def test_a_wrong_answer_is_never_returned(monkeypatch):
         ({"time_limit": float("nan")}, "time_limit must be a number"),
         ({"method": "aco", "q0": 0.99}, "q1 must be a number from 0.99 to 1"),
         ({"method": "aco", "tau0": 2}, "tau0 must be a number from 0.01 to 0.99"),
-        ({"method": "aco", "preset": "tpu"}, "preset must be one of cpu, gpu"),
+        ({"method": "aco", "preset": "tpu"}, "preset must be one of auto, cpu, gpu"),
         ({"method": "ga", "population": 1}, "population must be an integer from 2"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",

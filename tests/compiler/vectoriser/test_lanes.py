@@ -9,7 +9,7 @@ import pytest
 import portable as pt
 from portable.backends.numba import NumbaBackend
 from portable.perf.cases import gathers, n_body
-from portable.perf.cases import obvious_kernels as obvious
+from portable.perf.cases.obvious import kernels as obvious
 from support.explained import explained
 from support.guard_pages import between_guard_pages
 

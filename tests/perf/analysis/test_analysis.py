@@ -9,7 +9,7 @@ import pytest
 import portable as pt
 from portable.perf.analysis import changes, portability, ranks
 from portable.perf.analysis.contests import contests_of
-from portable.perf.analysis.estimates import Ratio, estimate, geometric_mean
+from portable.perf.analysis.estimates import Ratio, estimate, geometric_mean, is_settled
 from portable.perf.analysis.frames import frame_of
 from portable.perf.analysis.models import series_of
 from portable.perf.analysis.selection import select
@@ -27,8 +27,35 @@ def test_a_medians_interval_is_the_narrowest_that_covers_it(count):
 
 
 def test_a_ratio_is_the_median_of_each_rounds_own():
-    [contest] = contests_of([*timed("p", "portable", [2, 8, 90]), *timed("p", "native", [1, 4, 5])])
+    own, other = timed("p", "portable", [2, 8, 90] * 2), timed("p", "native", [1, 4, 5] * 2)
+    [contest] = contests_of([*own, *other])
     assert contest.ratio("portable", "native") == (2, 2, 18)
+
+
+def test_too_few_values_give_no_interval():
+    assert estimate([1, 2, 3, 4, 9]) == (3, 3, 3)
+    assert Ratio.of_rounds([1, 1, 1, 1, 1]).doubt == "wide"
+
+
+NOISES = {  # each has a median of 1
+    "mild": lambda noise, count: noise.lognormal(0, 0.04, count),
+    "strong": lambda noise, count: noise.lognormal(0, 0.15, count),
+    "bursts": lambda noise, count: np.exp(0.03 * noise.standard_cauchy(count).clip(-99, 99)),
+    "one-sided": lambda noise, count: 1 + 0.1 * (noise.exponential(1, count) - np.log(2)),
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_intervals_cover_as_they_say_though_sampling_stops_when_they_are_narrow(name):
+    noise, covered, stops = np.random.default_rng(1), 0, set()
+    for _ in range(1000):
+        values = NOISES[name](noise, 300).tolist()
+        count = next((n for n in range(6, 300, 6) if is_settled(values[:n], 1.06)), 300)
+        _, low, high = estimate(values[:count])
+        covered += low <= 1 <= high
+        stops.add(count)
+    assert covered >= 936  # two standard errors below 95%
+    assert len(stops) > 3
 
 
 def test_a_means_interval_covers_it_and_drops_nothing():

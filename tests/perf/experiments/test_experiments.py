@@ -24,7 +24,7 @@ SYNTHETIC = ["--size", "40,60", "--dissimilarity", "10,100", "--repeats", "2", "
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    monkeypatch.setattr(running, "_SHORTEST_RUN", 1e-9)
+    monkeypatch.setattr(running, "WINDOW", 1e-9)
     monkeypatch.setattr(writing, "report_on", lambda folder, force: "")
     out = ["--out", str(tmp_path / "out"), "--backend", "numba"]
     return lambda *flags: main(["experiment", *map(str, flags), *out])
@@ -162,7 +162,7 @@ def test_a_shipped_plan_scales(name):
 @pytest.mark.full
 @pytest.mark.parametrize("name", shipped())
 def test_a_shipped_plan_runs_to_its_report(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(running, "_SHORTEST_RUN", 1e-9)
+    monkeypatch.setattr(running, "WINDOW", 1e-9)
     flags = ["--scale", "0.02", "--repeats", "2", "--backend", "numba", "--out", str(tmp_path)]
     assert main(["experiment", name, *flags]) == 0
     page = (tmp_path / "report.html").read_text()

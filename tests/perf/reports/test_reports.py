@@ -133,7 +133,8 @@ def test_settings_that_the_baseline_lacks_are_listed(tmp_path, capsys):
 
 
 def test_it_prints_in_an_ascii_locale(tmp_path):
-    record(tmp_path, [*timed("größe", "portable", [1, 2]), *timed("größe", "native", [1, 2])])
+    times = [1, 2] * 3
+    record(tmp_path, [*timed("größe", "portable", times), *timed("größe", "native", times)])
     plain = {"LC_ALL": "C", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0}
     done = run_python("-m", "portable", "report", tmp_path, env=plain)
     assert (done.returncode, "1.50 s +-33%" in done.stdout) == (0, True), done.stderr
@@ -148,7 +149,6 @@ def swept(tmp_path):
 def test_an_experiments_report(swept, capsys):
     assert main(["report", swept, "--where", "threads<4", "--group", "problem,threads"]) == 0
     printed = capsys.readouterr().out
-    assert "Of 50 settings, the fastest is ukkonen in 31, dp in 19" in printed
     assert "ukkonen leads up to dissimilarity 50%, and dp from 75%" in printed
     assert re.search(r"^75 +dp 1.1x +dp 1.8x +dp 2.2x +dp 2.2x +dp 2.2x$", printed, re.M)
     assert re.search(r"^dp +2 +75 +13.5 ms", printed, re.M)

@@ -48,7 +48,7 @@ def test_signatures(cupy):
         (real.RawModule.get_function, kernels.RawModule.get_function),
         (real.RawKernel.__call__, kernels.RawKernel.__call__),
     ]
-    assert len(pairs) == 24
+    assert len(pairs) == 25
     for theirs, ours in pairs:
         assert [p for p in inspect.signature(ours).parameters if p != "self"] == parameters(theirs)
     assert parameters(real.RawModule)[:2] == ["code", "path"]

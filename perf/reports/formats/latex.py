@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from .document import Cell, Part, Plot, Table
+from portable.perf.reports.document import Cell, Part, Plot, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{iftex}

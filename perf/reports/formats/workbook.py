@@ -14,7 +14,7 @@ from openpyxl.utils import get_column_letter
 
 from portable.perf.results.rows import COLUMNS, Row
 
-from .document import Cell, Part
+from portable.perf.reports.document import Cell, Part
 
 _BOLD, _MOST_ROWS = Font(bold=True), 2**20 - 1
 

@@ -12,9 +12,9 @@ import numpy as np
 import portable as pt
 from portable.perf.harness.case import Case, Problem, Run
 
-from . import obvious_kernels as kernels
-from . import scaled
-from .race import Race, random
+from . import kernels
+from portable.perf.cases import scaled
+from portable.perf.cases.race import Race, random
 
 _BY_HAND, _MILLION = "by hand, on Numba", 1 << 20
 

@@ -36,7 +36,7 @@ _BY_NAME = {
     "report.tex": OutputKind(
         _OURS,
         starting_with(
-            rb"(?s)\\documentclass\{article\}.{0,500}\{0pt\}\n"
+            rb"(?s)\\documentclass\{article\}.{0,1000}\n"
             rb"\\begin\{document\}\n\\section\*\{Portability report\}\n"
         ),
     ),

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from html import escape
 
-from .document import Cell, Part, Plot, Table
+from portable.perf.reports.document import Cell, Part, Plot, Table
 
 _HEAD = """<!doctype html>
 <html lang="en">
