@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import portable as pt
+from portable.perf.cases import scaled
+from portable.perf.cases.race import Race, random
 from portable.perf.harness.case import Case, Problem, Run
 
 from . import kernels
-from portable.perf.cases import scaled
-from portable.perf.cases.race import Race, random
 
 _BY_HAND, _MILLION = "by hand, on Numba", 1 << 20
 

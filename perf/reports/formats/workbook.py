@@ -12,9 +12,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from portable.perf.results.rows import COLUMNS, Row
-
 from portable.perf.reports.document import Cell, Part
+from portable.perf.results.rows import COLUMNS, Row
 
 _BOLD, _MOST_ROWS = Font(bold=True), 2**20 - 1
 

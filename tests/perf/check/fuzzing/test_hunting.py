@@ -139,5 +139,5 @@ def test_the_command(command, monkeypatch):
 
 def test_only_optional_passes_can_be_skipped(monkeypatch):
     monkeypatch.setenv("PORTABLE_SKIP_PASSES", "inline helpers")
-    with pytest.raises(pt.ArgumentError, match="may have only: .*iterations in vector lanes"):
+    with pytest.raises(pt.ArgumentError, match=r"may have only: .*iterations in vector lanes"):
         pt.parallel_reduce(3, pt.kernel(lambda i: 7 * i))
