@@ -14,7 +14,7 @@ BITS := tests/conformance/test_known_bits.py $(addprefix tests/conformance/test_
 # CUDA 13's first NVRTC, which many machines with a GPU have.
 OLD_NVRTC := $(abspath .venv/nvrtc-13.0/nvidia/cu13/lib)
 
-.PHONY: rehearse docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-arm test-full conformance check-install lint clean
+.PHONY: results rehearse docs serve-docs fuzz layout bench bench-full bench-pairwise test test-platforms test-arm test-full conformance check-install lint clean
 
 bench: .venv-bench/installed
 	.venv-bench/bin/portable bench --quick --out results $(ARGS)
@@ -68,6 +68,10 @@ fuzz: .venv/installed
 	$(DEV)/portable fuzz --programs 2000 --gpu-schedules $(ARGS)
 	$(DEV)/portable fuzz --programs 5000 --faulty $(ARGS)
 	$(DEV)/portable fuzz --programs 1000 --faulty --gpu-schedules $(ARGS)
+
+# The manual's figures. It needs the system's packages jellyfish and kmc.
+results: .venv/installed
+	$(DEV)/python scripts/results.py
 
 docs: layout .venv/installed
 	$(DEV)/mkdocs build

@@ -46,40 +46,28 @@ nav:
   - Learn:
       - tutorial.md
       - examples/index.md
-      - guide-compare.md
-      - guide-port.md
-      - guide-study.md
-      - speed.md
+      - porting.md
       - kokkos.md
-  - The layer:
+  - Write kernels:
       - launches.md
       - language.md
-      - safety.md
-      - records.md
       - teams.md
-      - graphs.md
-      - debugging.md
+      - safety.md
+      - limits.md
+  - Run them fast:
+      - speed.md
       - backends.md
       - gpu.md
-      - tuning.md
       - mpi.md
-      - limits.md
   - Sequences:
       - input.md
       - pairwise.md
-      - alignment.md
-      - search.md
       - kmers.md
       - multiple-lcs.md
-  - Measurements:
+  - The study:
       - benchmarks.md
-      - pairwise-benchmarks.md
-      - kmers-benchmarks.md
-      - multiple-lcs-benchmarks.md
-      - targets.md
       - experiments.md
-      - reports.md
-      - studies.md
+      - results.md
   - API:
       - api/portable.md
       - api/std.md
@@ -89,4 +77,3 @@ nav:
   - Contribute:
       - contributing.md
       - architecture.md
-      - fuzzing.md

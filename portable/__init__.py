@@ -2,6 +2,7 @@
 
 import os as _os
 
+from .support import forks as _forks  # noqa: F401 - its hooks must precede any thread's fork
 from .support.lazy import export as _export
 
 __version__ = "0.2.0"

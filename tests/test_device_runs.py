@@ -22,6 +22,7 @@ def test_of_no_device():
 ORACLES = ("edlib", "parasail", "pysam", "rapidfuzz", "Bio", "openpyxl", "markdown")
 
 
+@pytest.mark.full
 def test_a_fault_of_the_device_costs_one_named_test(tmp_path):
     open_target("ptx")
     shutil.copy(ROOT / "tests/conftest.py", tmp_path)

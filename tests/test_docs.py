@@ -65,6 +65,6 @@ def is_module_or_numpys(value):
 
 def test_what_is_documented_is_exported():
     manual = "".join(each.read_text() for each in PAGES)
-    for owner, name in re.findall(r"\b(pt\.std|pt\.mpi|pt|perf)\.([A-Za-z]\w*)", manual):
+    for owner, name in re.findall(r"(?<![\w/])(pt\.std|pt\.mpi|pt|perf)\.([A-Za-z]\w*)", manual):
         package = {"pt": "", "perf": ".perf"}.get(owner, owner[2:])
         assert name in importlib.import_module("portable" + package).__all__, (owner, name)

@@ -64,14 +64,11 @@ def samples(tmp_path, monkeypatch):
         "b.fa": b,
         **dict(zip(re.findall(r'"(.*?)"', seqfile), (a, b), strict=True)),
         "pairs.txt": seqfile,
-        "pairs.csv": "a,b\na.fa,b.fa\n",
         "plan.toml": blocks(DOCS / "experiments.md", "toml")[0],
         "strings.fa": "".join(f">{seed}\n{dna(40, seed)}\n" for seed in range(4)),
-        "published.csv": "file,best\nstrings.fa,14\n",
         "reads.fq": reads,
         "reads_1.fq": reads,
         "ecoli.fa": f">genome\n{genome}\n",
-        "repeats.txt": genome[:171] * 20,
     }
     (tmp_path / "data").mkdir()
     for name, text in files.items():

@@ -15,6 +15,7 @@ from portable.compiler.program import Program
 from portable.errors import ArgumentError
 from portable.programs.abi import ArraySlots, RangeSlots
 from portable.runtime.backend import Executable
+from portable.support import forks
 
 from .memory import Pointer
 from .printer import DebugPrinter
@@ -62,7 +63,8 @@ class _Interpreted(Executable):
         super().__init__(program)
         self.pick = tuple  # messages need the shapes too, so take every value
         self._program = program
-        self._definitions = DebugPrinter(program).definitions()
+        with forks.compiling:  # Python 3.11's `ast.parse` can fail in two threads at once
+            self._definitions = DebugPrinter(program).definitions()
 
     def launch(
         self, groups: int, size: int, arguments: tuple[Any, ...], threads: int | None

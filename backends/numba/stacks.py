@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from portable.compiler import ir
+from portable.support import forks
 
 ROOMY = 16 << 20  # bytes, for the pool's threads
 SPARE = 64 << 10  # for a kernel's variables and for Python's own frames
-_resizing = threading.Lock()
 
 
 @contextmanager
 def new_threads_have(size: int) -> Iterator[None]:
-    with _resizing:
+    with forks.briefly:
         earlier = threading.stack_size(size)
         try:
             yield

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from portable.support import forks
 from portable.support.report_layout import LINES, LONGEST_LINE, NUMBERS, ROOM
 
 _CUT = (
@@ -24,7 +25,6 @@ _CUT = (
 
 _details: list[Any] = [None]  # each check and line, by its number
 _first_numbers: dict[Sequence[Any], int] = {(): 0}
-_numbering = threading.RLock()
 
 
 class Device(Protocol):
@@ -44,7 +44,7 @@ class Device(Protocol):
 def first_number(details: Sequence[Any]) -> int:
     """A program is told this, so that its code does not depend on its lines or its file."""
     if details not in _first_numbers:
-        with _numbering:
+        with forks.briefly:
             first = len(_details)
             _details.extend(details)
             _first_numbers[details] = first

@@ -94,7 +94,7 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     nothing, member = identity(reduction), member_index()
     sums = shared_arrays(nothing, room_for(threads, warp))
     transposed = shared_arrays(nothing, threads * items + threads * items // row)
-    carry, source = nothing, (kernel, arguments, begin, extent)
+    carry = nothing
     for group in range(member, group_index(), threads):
         carry = combine(reduction, carry, gather(sums_of_groups, group))
     carry = total_of(carry, sums, reduction, threads, warp)
@@ -102,7 +102,9 @@ def scan_shares(arguments, count, grain, begin, extent, outputs, kernel, reducti
     first = group_index() * grain
     last = min(first + grain, count)
     for tile in range(first, last, threads * items):
-        values = _load_tile(tile, last, source, transposed, reduction, option)
+        values = _load_tile(
+            tile, last, (kernel, arguments, begin, extent), transposed, reduction, option
+        )
         before, whole = scan_of(_total(values, reduction), sums, reduction, threads, warp)
         running, carry = combine(reduction, carry, before), combine(reduction, carry, whole)
         _store_tile(out, tile, last, values, running, transposed, reduction, option)
@@ -148,7 +150,7 @@ def scan_at_once(arguments, count, grain, begin, extent, outputs, kernel, reduct
     nothing, member = identity(reduction), member_index()
     sums, handed = shared_arrays(nothing, room_for(threads, warp)), shared_arrays(nothing, 1)
     transposed = shared_arrays(nothing, threads * items + threads * items // row)
-    ticket, source = shared_arrays(uint32(0), 1), (kernel, arguments, begin, extent)
+    ticket = shared_arrays(uint32(0), 1)
     if member == 0:
         ticket[0] = atomic_add(states, 0, 1)
     barrier()
@@ -156,7 +158,9 @@ def scan_at_once(arguments, count, grain, begin, extent, outputs, kernel, reduct
     first = tile * (threads * items)
     if first >= count:  # the states were not cleared, since an earlier launch has failed
         return
-    values = _load_tile(first, count, source, transposed, reduction, option)
+    values = _load_tile(
+        first, count, (kernel, arguments, begin, extent), transposed, reduction, option
+    )
     before, whole = scan_of(_total(values, reduction), sums, reduction, threads, warp)
     if member < warp:
         _publish(totals, states, tile, whole, _HAS_TOTAL)

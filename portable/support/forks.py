@@ -7,10 +7,11 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-# Whoever takes both takes `compiling` first.
+# Whoever takes several takes them in this order.
 compiling = threading.RLock()  # while a module is imported late, or a kernel is translated
 optimising = threading.RLock()  # while LLVM runs, which it may do on a thread of its own
-for _lock in (optimising, compiling):  # a fork runs the last of these first
+briefly = threading.RLock()  # for a few lines that change what all threads share
+for _lock in (briefly, optimising, compiling):  # a fork runs the last of these first
     os.register_at_fork(
         before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )

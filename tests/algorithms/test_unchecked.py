@@ -36,7 +36,7 @@ def test_they_pass_their_checks(backend, monkeypatch):
         algorithms.multiple_lcs(strings, method="beam", width=150)
     monkeypatch.setattr(backend, "has_watchdog", True)  # so that the ants walk in legs
     monkeypatch.setattr(watchdog, "LONGEST_CHAIN", 200)
-    algorithms.multiple_lcs(strings, method="aco", iterations=3)
+    algorithms.multiple_lcs(list(map(text, (150, 140, 160))), method="aco", iterations=3)
     for kernel in unchecked_kernels():
         plans = (plan for plans in kernel.plans.values() for plan in plans)
         assert any(x.code.checks_everything and x.backend is backend for x in plans), kernel.name

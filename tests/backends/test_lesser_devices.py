@@ -88,7 +88,7 @@ def test_what_cannot_be_emulated_is_refused(lesser):
     with pytest.raises(pt.KernelError, match="whose old value is not used"):
         pt.parallel_for(3, ticket, np.zeros(3, int), np.zeros(1, int))
     with pytest.raises(pt.KernelError, match="leave out fastmath=True"):
-        pt.parallel_reduce(3, pt.kernel(lambda i: math.sin(i), emulate=True, fastmath=True))
+        pt.parallel_reduce(3, pt.kernel(lambda i: math.sinh(i), emulate=True, fastmath=True))
 
 
 def test_features_come_from_the_extensions_and_the_variable(monkeypatch):
@@ -105,6 +105,7 @@ def test_features_come_from_the_extensions_and_the_variable(monkeypatch):
         OpenCLBackend("fresh", device)
 
 
+@pytest.mark.full
 def test_the_algorithms_agree_and_no_source_names_what_is_withheld():
     backend = open_target("lesser")
     gpu_trials.algorithms_agree(backend)

@@ -9,7 +9,7 @@ from portable.backends.opencl import OpenCLBackend
 from portable.perf.inputs.pairs import random_dna
 from support import assert_same_bits, targets
 
-WIDTHS = [4, 64, *(pytest.param(each, marks=pytest.mark.full) for each in (1, 8, 16, 32))]
+WIDTHS = [4, *(pytest.param(each, marks=pytest.mark.full) for each in (1, 8, 16, 32, 64))]
 
 
 def with_width(width):

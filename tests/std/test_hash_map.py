@@ -7,6 +7,7 @@ import portable as pt
 
 
 @pytest.mark.parametrize("dtype", [np.int8, np.uint32, np.int64])
+@pytest.mark.full_on("oclgrind")
 def test_against_a_counter(backend, dtype):
     limits = np.iinfo(dtype)
     choices = np.random.default_rng(0).integers(limits.min, limits.max, 90, dtype)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import sys
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -248,6 +249,9 @@ def skipped() -> set[str]:
     return names
 
 
+_verified = weakref.WeakSet[ir.Function]()
+
+
 def run(passes: Sequence[Pass[Subject, Facts]], subject: Subject, facts: Facts) -> Subject:
     _inspect(subject, f"before '{passes[0].name}'", None)
     for step in passes:
@@ -272,4 +276,6 @@ def _inspect(subject: Subject, moment: str, before: Subject | None) -> None:
         from portable.compiler.verifier import verify
 
         for function in _functions(subject):
-            verify(function, moment)
+            if function not in _verified:  # most passes leave most functions as they are
+                verify(function, moment)
+                _verified.add(function)

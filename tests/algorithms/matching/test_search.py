@@ -109,6 +109,7 @@ def test_of_equal_ends_the_one_nearest_in_length_is_given(backend):
             assert abs(match.end - match.start - 6) == min(abs(n - 6) for n in lengths)
 
 
+@pytest.mark.full_on("debug", "oclgrind")
 def test_either_strand_has_the_same_sites(backend):
     cases = [("TCGATGTGGGACCTTCCGGG", "CCTGTCATGATGTGGGACCTTCCGGGTTT")]
     cases += [(pairs.text(7, seed), pairs.text(200, 50 + seed)) for seed in range(5)]

@@ -13,7 +13,7 @@ from support.pairs import edited, replay, text
 Levenshtein = optional("rapidfuzz.distance", "Levenshtein")
 
 
-@pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("oclgrind", "ptx-oldest")
 def test_small_pairs_by_the_textbook(backend, monkeypatch):
     """With sizes so small that fronts are shared, bands widen and paths are cut."""
     monkeypatch.setattr(ukkonen, "_SHORTEST_SHARE", 8)

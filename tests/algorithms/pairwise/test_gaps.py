@@ -39,6 +39,7 @@ def by_biopython(a, b, gap, **scores):
     return -aligner.score(a, b)
 
 
+@pytest.mark.full_on("oclgrind", "ptx")
 def test_small_pairs_by_the_textbook(backend, monkeypatch):
     broad = "C", text(150, 3), WHOLE_COSTS[0], mismatch  # a piece is wider than the costs' padding
     assert gap_alignment(*broad, "dp").cost == pairs.textbook_gap_cost(*broad)

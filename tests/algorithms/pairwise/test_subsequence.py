@@ -21,7 +21,7 @@ def check(a, b, length, methods, **sizes):
     return sequence
 
 
-@pytest.mark.full_on("oclgrind")
+@pytest.mark.full_on("oclgrind", "ptx", "debug")
 def test_small_pairs_by_the_textbook(backend, monkeypatch):
     monkeypatch.setattr(quadrants, "_TRACED_SIDE", 40)
     monkeypatch.setattr(paths, "_SMALL_LEAF_CELLS", 3000)

@@ -45,6 +45,7 @@ def steps_of(done):
     return [line.partition("] ")[2].partition(":")[0] for line in lines]
 
 
+@pytest.mark.full
 def test_each_failure_costs_one_named_test(tmp_path):
     names = (
         "sound1",
@@ -94,10 +95,11 @@ def test_each_failure_costs_one_named_test(tmp_path):
     ("fault", "cause"),
     [
         ("stray_write", "left the device unusable"),
-        pytest.param("crash", "Segmentation fault", marks=pytest.mark.full),
-        pytest.param("hang", "it hung", marks=pytest.mark.full),
+        ("crash", "Segmentation fault"),
+        ("hang", "it hung"),
     ],
 )
+@pytest.mark.full
 def test_a_failure_in_the_benchmark_costs_one_variant(tmp_path, fault, cause):
     flags = "--backend", "cuda", "--case", "copy,launch", "--timeout", 10
     done = planted.check(tmp_path, *flags, env={"PLANTED_IN_THE_BASELINE": fault})

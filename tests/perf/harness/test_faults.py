@@ -127,8 +127,8 @@ def test_noise_and_a_slower_machine_are_not_unsteady():
 
 def test_a_wide_ratio_gets_more_samples_and_then_a_mark(clock, bench):
     noisy = "costing(lambda: 0.03 * 3 ** (next(calls) % 2))"
-    found = bench(f"return perf.Problem({noisy}, right, native=costing(0.03))", "--seconds", "1")
-    steady = len(bench(LEVEL.replace("0.01", "0.045"), "--seconds", "1").rows) - len(found.rows)
+    found = bench(f"return perf.Problem({noisy}, right, native=costing(0.03))", "--seconds", "4")
+    steady = len(bench(LEVEL.replace("0.01", "0.045"), "--seconds", "4").rows) - len(found.rows)
     assert len(found.rows) > 2 * steady
     assert {row["uncertain"] for row in found.rows} == {"wide"}
     assert "? wide" in found.out

@@ -149,7 +149,7 @@ def swept(tmp_path):
 def test_an_experiments_report(swept, capsys):
     assert main(["report", swept, "--where", "threads<4", "--group", "problem,threads"]) == 0
     printed = capsys.readouterr().out
-    assert "ukkonen leads up to dissimilarity 50%, and dp from 75%" in printed
+    assert "ukkonen is the fastest from dissimilarity 10% to 25%; it is a tie at" in printed
     assert re.search(r"^75 +dp 1.1x +dp 1.8x +dp 2.2x +dp 2.2x +dp 2.2x$", printed, re.M)
     assert re.search(r"^dp +2 +75 +13.5 ms", printed, re.M)
     assert len(load([Path(swept)]).rows) == 450

@@ -59,8 +59,9 @@ Monomial: TypeAlias = tuple[Term, ...]  # in the order of their numbers
 
 class Polynomial:
     def __init__(self, factors: Mapping[Monomial, int]) -> None:
-        self.factors = {monomial: factor for monomial, factor in factors.items() if factor}
-        self._key = frozenset(self.factors.items())
+        if 0 in factors.values():
+            factors = {monomial: factor for monomial, factor in factors.items() if factor}
+        self.factors = factors
 
     @classmethod
     def of(cls, value: Polynomial | Term | int) -> Polynomial:
@@ -69,10 +70,14 @@ class Polynomial:
         return cls({(value,): 1} if isinstance(value, Term) else {(): value})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polynomial) and self._key == other._key
+        return isinstance(other, Polynomial) and self.factors == other.factors
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(frozenset(self.factors.items()))
 
     def __add__(self, other: Polynomial | int) -> Polynomial:
         factors = dict(self.factors)
@@ -84,7 +89,11 @@ class Polynomial:
         return self + other * -1
 
     def __mul__(self, other: Polynomial | int) -> Polynomial:
+        if isinstance(other, Polynomial) and other.constant is not None:
+            other = other.constant
         if isinstance(other, int):
+            if other == 1:
+                return self
             return Polynomial({key: factor * other for key, factor in self.factors.items()})
         factors: dict[Monomial, int] = {}
         for left, left_factor in self.factors.items():
@@ -100,7 +109,7 @@ class Polynomial:
     @property
     def constant(self) -> int | None:
         """Its value, if it has no terms."""
-        return None if self.terms else self.factors.get((), 0)
+        return None if any(self.factors) else self.factors.get((), 0)
 
     @cached_property
     def varying(self) -> frozenset[tuple[Monomial, int]]:

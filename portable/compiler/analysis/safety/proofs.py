@@ -17,8 +17,9 @@ from .polynomials import LARGEST, Condition, Fact, Polynomial, Term, all_of, any
 from .terms import OPPOSITES, Terms, at_least_zero, compared_type, index_and_extent, operation_of
 
 Facts: TypeAlias = tuple[Fact, ...]
-_MOST_STEPS, _DEEPEST, _MOST_MONOMIALS = 400, 24, 40  # of one search
-_MOST_IN_ALL, _FEW_STEPS = 5000, 12  # after so many for a kernel, only easy proofs are tried
+# Of one search. Those that succeed are short, so nearly all of the time goes to those that fail.
+_MOST_STEPS, _DEEPEST, _MOST_MONOMIALS = 160, 24, 40
+_MOST_IN_ALL, _FEW_STEPS = 2500, 12  # after so many for a kernel, only easy proofs are tried
 _MOST_PASSED = 16  # earlier checks that a proof may use
 _USEFUL_LIMIT = 2**33  # no array is as long as the limits of a wider type
 

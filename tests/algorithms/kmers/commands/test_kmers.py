@@ -66,7 +66,7 @@ def test_against_counting(kmers, method, k):
     check(kmers, k, True, method)
 
 
-@pytest.mark.full_on("opencl", "debug", "oclgrind")
+@pytest.mark.full_on("opencl", "debug", "oclgrind", "ptx")
 def test_on_every_backend(backend, tmp_path):
     records = awkward(6, 30)
     (tmp_path / "input.fa").write_text(fasta(records))

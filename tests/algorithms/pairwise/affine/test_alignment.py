@@ -25,6 +25,7 @@ def check_small(cases, mode, **scores):
 
 
 @pytest.mark.parametrize("mode", ["infix", "local"])
+@pytest.mark.full_on("oclgrind", "ptx")
 def test_small_pairs_by_the_textbook(backend, mode):
     a = pairs.text(70, 1)
     check_small([*pairs.tiny_pairs()[:4], (a, a[50:54] + a[58:68])], mode)

@@ -99,6 +99,7 @@ def test_a_division_that_rounds_toward_zero_is_found_and_shrunk(plant):
     assert len(body.splitlines()) < 15
 
 
+@pytest.mark.full
 def test_private_copies_that_start_at_zero_are_found(plant):
     plant(ir, "identity", lambda _, of: ir.Const(of, 0))
     with pt.use("numba"):
