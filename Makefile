@@ -6,7 +6,8 @@ CUDA := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/,
 SOURCE := portable backends algorithms perf
 DEV := .venv/bin
 export PORTABLE_DATA ?= $(abspath ../shared/data)
-# The algorithms, on devices from which float64 and 64-bit atomics are withheld.
+# The algorithms, on devices from which float64 and 64-bit atomics are withheld. The first is Intel's
+# runtime with a GPU's schedules.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
 BITS := tests/conformance/test_known_bits.py $(addprefix tests/conformance/test_,operand_order.py \
 	reproducible.py matrices.py random_and_elementary.py)
@@ -33,7 +34,7 @@ test: lint
 test-platforms: .venv/torch $(OLD_NVRTC)
 	$(DEV)/pytest -q --full --backend numba --backend opencl tests/views/test_torch.py $(ARGS)
 	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
-		-k "intel or ptx-oldest" $(ARGS)
+		-k "intel and not (intel-gpu and algorithms) or ptx-oldest" $(ARGS)
 	$(DEV)/pytest -q -n auto --full tests/perf/bench/test_main_job.py $(ARGS)
 	$(DEV)/pytest -q -n auto --full -m full -k "not every_trial" \
 		tests/perf/check/test_check.py tests/test_device_runs.py $(ARGS)
@@ -49,7 +50,7 @@ test-arm: layout .venv/installed
 
 test-full: lint docs .venv/torch
 	$(DEV)/pytest -q -n auto --full $(ARGS)
-	$(DEV)/pytest -q -n auto $(LESSER) $(ARGS)
+	$(DEV)/pytest -q -n auto --full -m "not full" $(LESSER) $(ARGS)
 
 conformance: .venv/installed
 	$(DEV)/pytest -q -n auto tests/conformance --backend $(BACKEND) $(ARGS)

@@ -105,7 +105,7 @@ CUDA = Dialect(
         "bitcast uint32": "__uint_as_float({0})",
         "bitcast uint64": "__longlong_as_double((int64){0})",
         **_ATOMICS,
-        "unlikely": "(bool)__builtin_expect({0}, 0)",
+        "unlikely": "({0})",  # with `__builtin_expect`, NVRTC 13.5 can crash as it unrolls a loop
         "prefetch": "(void){0}",
         "popcount uint32": "(uint32)__popc({0})",
         "popcount uint64": "(uint64)__popcll({0})",

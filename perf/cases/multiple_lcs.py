@@ -27,7 +27,7 @@ from portable.perf.oracles.many_strings import Places
 from . import scaled, textbook
 
 _ANTS = AntOptions("cpu", candidates=10)
-_GAP = 25
+_GAP, _NARROW_GAP, _FEWEST_TIMED = 25, 18, 5  # letters, letters and strings
 _USUAL_ANTS = _ANTS.sizes()[0]
 
 
@@ -120,9 +120,13 @@ def _update(copies: int, count: int) -> Problem:
 
 
 def _gap(count: int, seed: int) -> list[bytes]:
-    """One of the greatest width, with room for about half of its letters in the other strings."""
-    first, *others = random_strings(count, 2 * _GAP, seed)
-    return [first[:_GAP], *others]
+    """One with room for about half of its letters in the other strings.
+
+    It has the greatest width, except at sizes that only test: the plain version tries every mask.
+    """
+    width = _GAP if count >= _FEWEST_TIMED else _NARROW_GAP
+    first, *others = random_strings(count, 2 * width, seed)
+    return [first[:width], *others]
 
 
 def _gaps_in_a_row(gaps: int, count: int) -> tuple[list[list[bytes]], int]:
@@ -146,6 +150,7 @@ def _enumeration(gaps: int, count: int) -> Problem:
     sweep.earliest[:gaps], sweep.latest[removal : removal + gaps] = edges[:-1], edges[1:]
     sweep.state[0] = State(done=0, pending=0, gaps=gaps, stale=-1)
     last, longest = row[-1], many_strings.longest_length(row[-1])
+    width = len(last[0])
 
     def run() -> Any:
         instance.backend.zero(sweep.found.buffer, 0, sweep.found.nbytes)
@@ -161,8 +166,8 @@ def _enumeration(gaps: int, count: int) -> Problem:
         return found is not None and not found[:-1].any() and is_best(int(found[-1]))
 
     by_hand = methodcaller("fill_gaps", sweep, gaps, removal)
-    plain = functools.partial(textbook.gaps, row, is_best)
-    return Problem(run, check, by_hand=by_hand, plain=plain, work=gaps * 2**_GAP)
+    plain = functools.partial(textbook.gaps, row, lambda mask: is_best(mask << _GAP - width))
+    return Problem(run, check, by_hand=by_hand, plain=plain, work=gaps * 2**width)
 
 
 def _fitness(individuals: int) -> Problem:

@@ -44,6 +44,9 @@ def test_the_edit_distance(backend, lengths):
 
 
 @pytest.mark.parametrize("k", [1, 5, 32])
+@pytest.mark.not_on(
+    "lesser", "lesser-cpu", "lesser-oclgrind", reason="a map with 64-bit keys needs 64-bit atomics"
+)
 def test_the_kmers(backend, k):
     text = dna(150) + "N" + dna(90)
     keys, counts = kmer_counting.count_kmers(view_of(text), k).arrays()

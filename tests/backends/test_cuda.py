@@ -66,6 +66,9 @@ def test_the_executor_catches_an_overrun_in_unchecked_code(gpu):
         pt.parallel_for(5, unchecked, pt.View(x), x, x, 1.0)
 
 
+@pytest.mark.skipif(
+    os.environ.get("PORTABLE_TEST_NVRTC") == "13.0", reason="that optimiser does not keep the value"
+)
 def test_the_executor_shows_what_restrict_would_do(monkeypatch):
     """Only the optimiser of the newer targets keeps the value across the barriers."""
     everywhere = lambda _, of: " __restrict__" * hasattr(of, "space")  # noqa: E731

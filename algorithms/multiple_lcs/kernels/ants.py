@@ -164,11 +164,11 @@ def heaviest(team, weights, first, end):
     """The first such candidate, or -1 if none has any weight."""
     best = 0
     if team.team_size > 1:
-        best = max(best, max(ranked(weights, row) for row in team.range(first, end)))
+        best = max((ranked(weights, row) for row in team.range(first, end)), default=0)
     else:
         for row in pt.scalar_range(first, end):
             best = max(best, ranked(weights, row))
-    return row_of(best) if best else -1
+    return row_of(best) if best > 0 else -1
 
 
 @pt.func

@@ -16,6 +16,8 @@ substitution_matrices = optional("Bio.Align.substitution_matrices")
 _ERRATIC = [None, *random.Random(0).choices(range(-1, 12), k=2000)]
 WHOLE_COSTS = [lambda n: 2 + n, lambda n: n * n, _ERRATIC.__getitem__]
 
+pytestmark = pytest.mark.full_on("intel-gpu")  # its builds take minutes
+
 
 def logarithmic(length):
     return 1.5 + 2 * math.log(length)

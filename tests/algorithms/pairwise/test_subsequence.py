@@ -11,6 +11,8 @@ from support import optional, pairs
 
 LCSseq = optional("rapidfuzz.distance", "LCSseq")
 
+pytestmark = pytest.mark.full_on("intel-gpu")  # its builds take minutes
+
 
 def check(a, b, length, methods, **sizes):
     assert {lcs_length(a, b, method, **sizes) for method in methods} == {length}, sizes

@@ -20,6 +20,8 @@ from support.kmers import awkward, by_definition, dna, most_common
 
 COMMAND = [sys.executable, "-m", "portable", "kmers"]
 
+pytestmark = pytest.mark.full_on("intel-gpu")  # its builds take minutes
+
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):

@@ -12,6 +12,8 @@ from support.kmers import by_definition, dna, most_common
 
 OPERATIONS = (operator.add, operator.sub, operator.and_, operator.or_)
 
+pytestmark = pytest.mark.full_on("intel-gpu")  # its builds take minutes
+
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):

@@ -13,6 +13,8 @@ parasail = optional("parasail")
 substitution_matrices = optional("Bio.Align.substitution_matrices")
 PROTEIN = "ARNDCQEGHILKMFPSTWYV"
 
+pytestmark = pytest.mark.full_on("intel-gpu")  # its builds take minutes
+
 
 def check_small(cases, mode, **scores):
     expected = [by_gotoh(a, b, mode, **scores) for a, b in cases]

@@ -10,6 +10,8 @@ from support import optional, pairs
 
 Levenshtein = optional("rapidfuzz.distance", "Levenshtein")
 
+pytestmark = pytest.mark.full_on("intel-gpu")  # its builds take minutes
+
 
 def matrix_of(rows, columns):
     return [[Levenshtein.distance(a, b) for b in columns] for a in rows]
