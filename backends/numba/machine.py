@@ -37,9 +37,10 @@ def features() -> set[str]:
     return found or {_IMPLIED.get(name, "")}
 
 
-def identity() -> list[str]:
+@functools.cache  # asking LLVM takes its lock, which a fork would leave taken
+def identity() -> tuple[str, ...]:
     """All that machine code depends on, besides its source."""
-    return [llvmlite.__version__, binding.get_process_triple(), *_processor()]
+    return llvmlite.__version__, binding.get_process_triple(), *_processor()
 
 
 def _target_machine(*, wide: bool = False, without: str = "") -> Any:

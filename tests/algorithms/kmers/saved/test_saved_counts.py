@@ -49,7 +49,7 @@ def check(path, k, canonical, length):
     )
 
 
-@pytest.mark.full_on("debug", "oclgrind", "lesser-oclgrind", "ptx-oldest")
+@pytest.mark.full_on("debug", "oclgrind", "lesser-oclgrind", "ptx")
 def test_on_every_backend(backend, tmp_path):
     check(tmp_path / "counts", 21, True, 60)
 
