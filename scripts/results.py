@@ -18,6 +18,7 @@ from typing import Any
 from portable.perf.analysis.contests import contests_of
 from portable.perf.analysis.estimates import Ratio, geometric_mean
 from portable.perf.analysis.portability import Portability
+from portable.perf.reports.alarms import alarms
 from portable.perf.results.reading import load
 from portable.perf.results.rows import BENCH, NATIVE, PLAIN, PORTABLE
 from portable.support.console import duration
@@ -34,8 +35,10 @@ def cases(names: str) -> list[str]:
 
 
 ON_NUMBA = "bench", "--backend", "numba"
+QUICK: list[str | Path] = ["bench", "--quick", "--seconds", "2", "--out", FOLDER / "kernels"]
 COMMANDS: dict[str, list[str | Path]] = {
-    "kernels": ["bench", "--quick", "--seconds", "2", "--out", FOLDER / "kernels"],
+    "kernels": QUICK,
+    "kernels-again": QUICK,  # a folder pools its runs, which evens out the drift between them
     "simulations": ["bench", *cases("simulations startup"), "--out", FOLDER / "simulations"],
     "checks": [*ON_NUMBA, *cases("checks")],
     "pairs": [
@@ -62,7 +65,6 @@ def measured(name: str) -> Any:
 
 
 def study_of(name: str) -> Portability:
-    measured(name)
     rows = load([FOLDER / name]).rows
     return Portability(contests_of(row for row in rows if row.experiment == BENCH))
 
@@ -88,7 +90,6 @@ def mean_overheads(study: Portability) -> dict[str, Ratio]:
 
 
 def machine() -> str:
-    measured("kernels")
     session = load([FOLDER / "kernels"]).sessions[-1]
     hardware, versions = session["hardware"], session["versions"]
     return (
@@ -282,6 +283,12 @@ WRITERS = (
 
 def main() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
+    for name in COMMANDS:
+        measured(name)
+    for alarm in alarms(study_of("kernels"), []):
+        print(alarm)
+        if "Do not publish" in alarm:
+            sys.exit(f"run `portable {' '.join(map(str, QUICK))}` once more, on a quiet machine")
     texts = {write.__name__: write() for write in WRITERS}
     for page in PAGES:
         page.write_text(

@@ -15,6 +15,7 @@ from portable.runtime.selection import choosing
 
 _SECONDS, _FEWEST_PAIRS = 1.0, 9  # for each case
 _MODES = False, True  # whether it is unchecked
+_SHARING = ("particle-deposit",)  # without the added atomics, these would lose updates
 # These settle their launches as they are set up.
 _RECORDING = (
     "launch",
@@ -62,7 +63,7 @@ class Suite(NamedTuple):
 def checks(suite: Suite) -> Section:
     backends = suite.backends
     section = Section("time with checks over time without, by medians")
-    for case in suite.cases:
+    for case in (case for case in suite.cases if case.name not in _SHARING):
         size = (case.quick_sizes or case.sizes)[-1 if case.quick_sizes else 0]
         row = section.figures[f"{case.name} at {size:,}"] = {}
         for name in backends:
