@@ -72,6 +72,7 @@ fuzz: .venv/installed
 
 # The manual's figures. It needs the system's packages jellyfish and kmc.
 results: .venv/installed
+	$(DEV)/pip install --quiet --editable ".[peers]"
 	$(DEV)/python scripts/results.py
 
 docs: layout .venv/installed

@@ -50,7 +50,7 @@ COMMANDS: dict[str, list[str | Path]] = {
     "strings": [*ON_NUMBA, *cases("beam ants genetic"), "--instances", DATA / "mlcs/published.csv"],
     "dots": [
         *("experiment", "--size", "30000", "--dissimilarity", "10,20,30,40,50,60"),
-        *("--threads", "1,all", "--out", FOLDER / "dots"),
+        *("--out", FOLDER / "dots"),
     ],
 }
 
@@ -203,22 +203,14 @@ def many_strings() -> str:
 
 
 def dp_and_ukkonen() -> str:
-    def seconds(problem: str, dots: float, threads: int) -> float:
-        wanted = problem, dots, threads
-        return float(
-            statistics.median(
-                row["seconds"]
-                for row in rows
-                if (row["problem"], row["dissimilarity"], row["threads"]) == wanted
-            )
-        )
+    def seconds(problem: str, dots: float) -> float:
+        own = (row for row in rows if (row["problem"], row["dissimilarity"]) == (problem, dots))
+        return float(statistics.median(row["seconds"] for row in own))
 
     rows = measured("dots")
-    most, shares = max(row["threads"] for row in rows), {row["dissimilarity"] for row in rows}
-    wins = [dots for dots in shares if seconds("ukkonen", dots, most) < seconds("dp", dots, most)]
-    gain = statistics.median(seconds("dp", dots, 1) / seconds("dp", dots, most) for dots in shares)
-    limit = max(wins, default=0)
-    return f"Up to {limit:.0f}%, at 30,000 letters. DP gains {gain:.1f} on {most} threads"
+    shares = {row["dissimilarity"] for row in rows}
+    wins = [dots for dots in shares if seconds("ukkonen", dots) < seconds("dp", dots)]
+    return f"With up to {max(wins, default=0):.0f}%, at 30,000 letters"
 
 
 def pattern_searches() -> str:
@@ -239,7 +231,7 @@ def published_studies() -> str:
     rows = (
         (
             "DP and Ukkonen's method",
-            "Ukkonen's is faster with up to 60% of letters changed. Threads gain up to 5.9 on 6",
+            "Ukkonen's is faster with up to 60% of letters changed",
             dp_and_ukkonen(),
         ),
         ("Three pattern searches", "Hash3 is by far the fastest at k = 64", pattern_searches()),
@@ -289,7 +281,7 @@ def main() -> None:
         print(alarm)
         if "Do not publish" in alarm:
             sys.exit(f"run `portable {' '.join(map(str, QUICK))}` once more, on a quiet machine")
-    texts = {write.__name__: write() for write in WRITERS}
+    texts = {write.__name__: write().replace("numba", "Numba") for write in WRITERS}
     for page in PAGES:
         page.write_text(
             re.sub(
