@@ -34,7 +34,7 @@ test: lint
 test-platforms: .venv/torch $(OLD_NVRTC)
 	$(DEV)/pytest -q --full --backend numba --backend opencl tests/views/test_torch.py $(ARGS)
 	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
-		-k "intel and not (intel-gpu and algorithms) or ptx-oldest" $(ARGS)
+		-k "(intel or ptx-oldest) and not (algorithms and (intel-gpu or ptx-oldest))" $(ARGS)
 	$(DEV)/pytest -q -n auto --full tests/perf/bench/test_main_job.py $(ARGS)
 	$(DEV)/pytest -q -n auto --full -m full -k "not every_trial" \
 		tests/perf/check/test_check.py tests/test_device_runs.py $(ARGS)

@@ -37,6 +37,7 @@ def strings_of(*lengths):
 
 
 @pytest.mark.parametrize("lengths", [(0, 0), (0, 3), (40, 1), (37, 52)])
+@pytest.mark.full_on("ptx")
 def test_the_edit_distance(backend, lengths):
     a, b = dna(lengths[0]), dna(sum(lengths))[lengths[0] :]
     expected = algorithms.edit_distance(a, b, "dp", backend="numba")

@@ -44,6 +44,7 @@ def test_small_inputs(backend):
 
 
 @pytest.mark.full_on("oclgrind", "opencl")
+@pytest.mark.full_on("ptx")
 def test_small_inputs_with_long_keys(backend):
     check(awkward(34, 12), 34, True)
 

@@ -94,6 +94,7 @@ def test_both_strands_and_iupac():
     assert find_matches(piece.lower(), text, 2) == []
 
 
+@pytest.mark.full_on("oclgrind")
 def test_of_equal_ends_the_one_nearest_in_length_is_given(backend):
     assert find_matches("ACCGTTGACA", "GGGACCGTTGACTAGG", 1) == [(3, 13, 1, "+", "9=1X")]
     for seed in range(20):

@@ -64,6 +64,7 @@ def dominates(one, other):
     return one != other and all(a <= b for a, b in zip(one, other, strict=True))
 
 
+@pytest.mark.full_on("oclgrind")
 def test_levels_keep_the_best_and_drop_the_redundant(backend):
     assert check_levels(random_strings(3, 12, seed=1), 9, 8) == {"duplicate", "dominated"}
 

@@ -37,6 +37,7 @@ def test_the_layer(backend, name):
 
 @pytest.mark.full_on("opencl-gpu", "debug", "oclgrind", "opencl")
 @pytest.mark.parametrize("name", suite.SIMULATIONS)
+@pytest.mark.full_on("ptx")
 def test_the_simulations_and_their_loops_in_c(backend, name):
     assert_right(CASES[name], CASES[name].sizes[0])
     problem = CASES[name].prepare(CASES[name].sizes[0])
