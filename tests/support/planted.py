@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import time
+import types
 
 import numpy as np
 
@@ -48,6 +49,26 @@ def dawdle():
     time.sleep(1000)
 
 
+def _let_time_fly_for_dawdlers():
+    """A wait for nothing but `dawdle` takes no real time, so the other steps can be given plenty."""
+    from portable.perf.check import workers
+
+    pools, skipped, enter, wait = [], [], workers.Pool.__enter__, workers.wait
+
+    def entering(pool):
+        pools.append(pool)
+        return enter(pool)
+
+    def waiting(signs, seconds):
+        if all(step.name == "dawdle" for step in pools[-1].running):
+            skipped.append(seconds)
+        else:
+            wait(signs, seconds)
+
+    workers.Pool.__enter__, workers.wait = entering, waiting
+    workers.time = types.SimpleNamespace(monotonic=lambda: time.monotonic() + sum(skipped))
+
+
 def check(folder, *flags, trials=(), **options):
     """`portable check` in the rehearsal, with those functions of this module as its tests."""
     script = "import sys, support.planted as own; sys.exit(own.main(*sys.argv[1:]))"
@@ -62,6 +83,7 @@ def main(trials, *arguments):
 
     tests = {name: globals()[name.rstrip("0123456789")] for name in filter(None, trials.split(","))}
     schedule.trials = lambda *_: tests
+    _let_time_fly_for_dawdlers()
     if fault := os.environ.get("PLANTED_IN_THE_BASELINE"):
         schedule.work.time_case = functools.partial(time_with_a_faulty_baseline, fault)
     return main(arguments)

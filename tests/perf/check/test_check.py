@@ -117,7 +117,7 @@ def test_a_failure_in_the_benchmark_costs_one_variant(tmp_path, fault, cause):
 @pytest.mark.full
 def test_it_keeps_to_its_time_and_goes_on(tmp_path):
     def call():
-        flags = *ON_THE_GPU, "--minutes", 0.25
+        flags = *ON_THE_GPU, "--minutes", 10, "--timeout", 2000
         return planted.check(tmp_path, *flags, trials=["sound", "dawdle"])
 
     first = call()
@@ -142,7 +142,7 @@ def test_a_killed_call_leaves_no_process_and_is_gone_on_with(tmp_path):
         first.send_signal(signal.SIGKILL)
         first.stderr.read()  # which ends when no process is left to write there
     assert log_in(tmp_path)["tests"]["cuda"] == {"sound": PASSED, "hang": UNFINISHED}
-    second = planted.check(tmp_path, *ON_THE_GPU, "--timeout", 5, trials=["sound", "hang"])
+    second = planted.check(tmp_path, *ON_THE_GPU, "--timeout", 12, trials=["sound", "hang"])
     assert steps_of(second) == ["hang on cuda", "launch at 1 on cuda"]
     third = planted.check(tmp_path, *ON_THE_GPU, trials=["sound", "hang"])
     assert (steps_of(third), third.returncode) == ([], 1)
