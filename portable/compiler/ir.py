@@ -274,9 +274,10 @@ class Effect(Located):
     prefetch                a pointer, perhaps outside its array, that will soon be used. A hint
 
     An `atomic_load` whose `detail` is `MAY_BE_STALE` need not see what other groups write in this
-    launch. A barrier whose `detail` is `IMPLIED` may go if it orders nothing. The rest are for a
-    backend that has a `warp_size`. Their last operand is a constant power of two, at most that
-    size. Each run of so many neighbouring threads works on its own, and all of it must take part.
+    launch. A barrier or an atomic is `IMPLIED` if the compiler added it. Such a barrier may go if
+    it orders nothing, and such an atomic may be done in parts. The rest are for a backend that has
+    a `warp_size`. Their last operand is a constant power of two, at most that size. Each run of so
+    many neighbouring threads works on its own, and all of it must take part.
 
     warp_barrier            the run meets, and sees each other's stores
     shuffle                 a uint32 or uint64 and a lane; gives what that lane of the run passed

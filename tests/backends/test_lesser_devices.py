@@ -63,6 +63,20 @@ def test_the_advice_can_be_followed(lesser):
     assert total[0] == n.sum()
 
 
+def test_shared_updates_of_64_bit_integers_need_no_mark(lesser):
+    @pt.kernel
+    def tally(i, totals, flips, places, n):
+        totals[places[i]] -= n[i]
+        flips[places[i]] ^= n[i]
+
+    numbers = np.random.default_rng(0)
+    places, n = numbers.integers(0, 3, 5000), numbers.integers(-(2**63), 2**63, 5000)
+    totals, flips = np.zeros(3, int), np.zeros(3, int)
+    pt.parallel_for(len(n), tally, totals, flips, places, n)
+    assert totals.tolist() == [(-n[places == place]).sum() for place in range(3)]
+    assert flips.tolist() == [np.bitwise_xor.reduce(n[places == place]) for place in range(3)]
+
+
 @pytest.mark.parametrize(("without", "amount"), [("atomics64", 2**31 + 1), ("float64", 0.5)])
 def test_members_contend_for_scratch(without, amount, capfd):
     @pt.kernel(emulate=True)

@@ -62,6 +62,19 @@ def test_what_is_left(policy, body, kinds):
     assert kept(policy, body, checked=False) == [kind for kind in kinds if kind == "scratch"]
 
 
+def test_a_kernel_with_many_modes_is_built_a_few_times():
+    modes = "".join(f"    if mode == {n}: y[i] = x[places[i] + {n}]\n" for n in range(12))
+    kernel = pt.kernel(define(f"def own(i, y, x, places, mode):\n{modes}")["own"])
+    y, x, places, backend = np.zeros(1), np.arange(12.0), np.zeros(1, int), pt.get_backend("numba")
+    calls = [Described(1, kernel, (y, x, places, n), {}, None).on(backend) for n in range(12)]
+    assert len({calls[0].plan.kept(call.values, call.policy) for call in calls}) == 7
+    for mode in range(12):
+        pt.parallel_for(1, kernel, y, x, places, mode, backend=backend)
+        assert y[0] == mode
+    with pytest.raises(pt.BoundsError):
+        pt.parallel_for(1, kernel, y, x, places + 1, 11, backend=backend)
+
+
 def test_a_repeated_launch_follows_its_numbers():
     @pt.kernel
     def shifted(i, y, x, by):

@@ -50,7 +50,7 @@ def dawdle():
 
 
 def _let_time_fly_for_dawdlers():
-    """A wait for nothing but `dawdle` takes no real time, so the other steps can be given plenty."""
+    """A wait for nothing but `dawdle` takes no real time, so other steps can have plenty."""
     from portable.perf.check import workers
 
     pools, skipped, enter, wait = [], [], workers.Pool.__enter__, workers.wait

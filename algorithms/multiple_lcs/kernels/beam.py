@@ -221,7 +221,7 @@ def is_ahead_or_tied(bin_, last):
     return (pt.int64(bin_ < last) << 32) + (bin_ == last)
 
 
-@pt.kernel(emulate=True)  # nothing proves that one team has `level` alone, so its update is atomic
+@pt.kernel
 def find_cut(team, candidates, beam, log, level, lanes):
     """The bin that fills the beam, and how many of each team's candidates reach it."""
     count, width, bins = OCTAVES << candidates.precision, candidates.width, candidates.bins

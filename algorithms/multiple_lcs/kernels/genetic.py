@@ -44,7 +44,7 @@ def populate(individual, word, masks, size, seed):
     masks[individual, word] = bits & bits_below(word, size)
 
 
-@pt.kernel(emulate=True)  # nothing proves that `shuffled` never repeats, so a flip is atomic
+@pt.kernel
 def breed(place, children, masks, size, pairs, flips, seed, generation):
     """In a random order, the first `pairs` swap a chunk with the next. The rest flip bits."""
     order = stream_for(_SHUFFLE, generation, 0)

@@ -180,7 +180,7 @@ class Batch:
         with np.errstate(all="ignore"):
             return _inputs(seed, self._count, [name for each in self._names for name in each])
 
-    def _arguments(self, which: int, state: State, names: Sequence[str]) -> list[Any]:
+    def _arguments(self, which: Any, state: State, names: Sequence[str]) -> list[Any]:
         own = dict(state)
         if "rows" in state:
             own["rows"] = state["rows"][:, :WIDTH]
@@ -206,7 +206,7 @@ class Batch:
         setting = self._setting
         indices = [_INDICES[setting.indices](np.int64(i)) for i in range(self._count)]
         for number, names in enumerate(self._names):
-            arguments = self._arguments(which, state, names)
+            arguments = self._arguments([which], state, names)
             given = [scope[f"generated{number}"](*index, *arguments) for index in indices]
         if setting.launch == "scan":
             state["outcome"] = np.cumsum(given)
@@ -232,7 +232,7 @@ class Batch:
     def _launch(self, scope: dict[str, Any], which: int, state: State) -> Any:
         setting, policy = self._setting, self._policy()
         kernels = [scope[f"generated{n}"] for n in range(len(self._groups))]
-        arguments = [self._arguments(which, state, each) for each in self._names]
+        arguments = [self._arguments(pt.View([which]), state, names) for names in self._names]
         if setting.launch == "scan":
             out = pt.View.empty(self._count, pt.int64)
             pt.parallel_scan(policy, kernels[0], *arguments[0], out=out, inclusive=True)

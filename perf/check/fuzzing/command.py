@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import collections
 import functools
+import math
 import os
-import subprocess
-import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import portable as pt
 from portable.algorithms.outputs import (
@@ -27,6 +26,8 @@ from portable.support.host import usable_cores
 
 from ..devices import executors, gpu_shaped_twin
 from ..errors import WrongError
+from ..steps import Kind, Progress, Stage, Step
+from ..workers import Pool
 from .faulty_batches import FaultyBatch
 from .graphs import check_graph
 from .hunting import BATCH, cases_of, failure
@@ -35,7 +36,7 @@ _BATCHES_A_PROCESS = 25  # since a build stays loaded until its process ends
 _BATCHES_A_GRAPH = 4  # a graph takes several builds, and a batch often just one
 _QUICK = {"POCL_WORK_GROUP_SPECIALIZATION": "0"}  # or PoCL would compile each kernel twice
 _FAILURE = OutputKind("a report of a failure", starting_with(rb"On \S+, |The process ended with "))
-_DONE = "done "
+_PATIENCE = 600  # seconds, for one build or one kernel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,12 +73,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--here", action="store_true", help="run in this process, as a debugger needs")
 
 
-def _backends(options: argparse.Namespace) -> list[pt.Backend]:
-    if not options.gpu_schedules:
-        return chosen_backends(options.backend, {})
+def _backends(names: list[str] | None, gpu_schedules: bool) -> list[pt.Backend]:
+    if not gpu_schedules:
+        return chosen_backends(names, {})
     drivers.expect_many_barriers()
-    backends = chosen_backends(options.backend, {})
-    twins = [gpu_shaped_twin(each) for each in backends if isinstance(each, OpenCLBackend)]
+    backends = chosen_backends(names, {})
+    twins = [gpu_shaped_twin(backend) for backend in backends if isinstance(backend, OpenCLBackend)]
     return [*executors()[-1:], *twins]
 
 
@@ -110,69 +111,58 @@ def _faulty(backends: list[pt.Backend], number: int, count: int) -> list[str]:
     return reports
 
 
-def _run_here(options: argparse.Namespace) -> int:
-    """It prints a line for each batch: its number, its programs and its failures."""
-    backends, total = _backends(options), 0
-    for number, done in enumerate(range(0, options.programs, BATCH), options.first):
-        count, hunt = min(BATCH, options.programs - done), _faulty if options.faulty else _right
-        reports = hunt(backends, number, count)
-        if reports:
-            _keep(options, f"batch-{number}", "\n\n".join(reports))
-        print(f"{_DONE}{number} {count} {len(reports)}", flush=True)
-        total += len(reports)
-    return int(total > 0)
+class _Task(NamedTuple):
+    """One batch, and where to run it."""
+
+    number: int
+    programs: int
+    is_faulty: bool
+    backends: list[str] | None
+    gpu_schedules: bool
+
+    def reports(self) -> list[str]:
+        hunt = _faulty if self.is_faulty else _right
+        return hunt(_backends(self.backends, self.gpu_schedules), self.number, self.programs)
 
 
-def _run_apart(options: argparse.Namespace, first: int, count: int) -> collections.Counter[str]:
-    """A batch that takes its process down is a failure, and the next ones get a new process."""
-    tally: collections.Counter[str] = collections.Counter()
-    while count > 0:
-        line = [sys.executable, "-P", "-m", "portable", *options.command_line, "--here"]
+def _in_a_worker(task: _Task, cache: str, _: Progress) -> list[str]:
+    """Its builds are of no use later, so they stay out of the user's caches."""
+    os.environ.update(_QUICK | dict(os.environ), PORTABLE_CACHE_DIR=cache, POCL_CACHE_DIR=cache)
+    return task.reports()
+
+
+def _run_apart(tasks: list[_Task], jobs: int) -> Iterator[tuple[_Task, list[str]]]:
+    """A batch that crashes or hangs is a failure, and the next ones get a new process."""
+    for first in range(0, len(tasks), jobs * _BATCHES_A_PROCESS):
         with tempfile.TemporaryDirectory(prefix="portable-fuzz-") as cache:
-            own = {"PORTABLE_CACHE_DIR": cache, "POCL_CACHE_DIR": cache}
-            done = subprocess.run(
-                [*line, f"--first={first}", f"--programs={count}"], capture_output=True, text=True,
-                errors="replace", env=_QUICK | dict(os.environ) | own, check=False,
-            )  # fmt: skip
-        for each in (each.split() for each in done.stdout.splitlines() if each.startswith(_DONE)):
-            tally.update(programs=int(each[2]), failures=int(each[3]) > 0)
-            first, count = first + 1, count - BATCH
-        if done.returncode == 130:  # Ctrl-C
-            break
-        if count > 0:
-            _keep(
-                options,
-                f"batch-{first}",
-                f"The process ended with status {done.returncode}.\n{done.stderr}",
-            )
-            tally.update(failures=1)
-            first, count = first + 1, count - BATCH
-    return tally
+            steps = {}
+            for task in tasks[first : first + jobs * _BATCHES_A_PROCESS]:
+                work = functools.partial(_in_a_worker, task, cache)
+                steps[Step(Kind.TEST, "", f"batch {task.number}", work, _PATIENCE)] = task
+            with Pool(Stage(list(steps), jobs)) as pool:
+                for ending in pool.endings(math.inf, lambda _: None):
+                    crash = f"The process ended with a failure: {ending.failure}"
+                    yield steps[ending.step], [crash] if ending.failure else ending.result
 
 
 def run(options: argparse.Namespace) -> int:
-    if options.here:
-        return _run_here(options)
-    if not (names := [each.name for each in _backends(options)]):
+    devices = options.backend, options.gpu_schedules
+    if not (names := [backend.name for backend in _backends(*devices)]):
         raise pt.BackendUnavailableError("GPU schedules need NVRTC, or an OpenCL driver")
-    share = BATCH * min(-(-options.programs // (BATCH * options.jobs)), _BATCHES_A_PROCESS)
-    tally: collections.Counter[str] = collections.Counter()
-    pool, run_apart = ThreadPoolExecutor(options.jobs), functools.partial(_run_apart, options)
-    try:
-        parts = [
-            pool.submit(run_apart, options.first + at // BATCH, min(share, options.programs - at))
-            for at in range(0, options.programs, share)
-        ]
-        with progress_bar("fuzzing") as draw:
-            for part in as_completed(parts):
-                tally += part.result()
-                draw(tally["programs"], options.programs, f"{tally['failures']} failed")
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-    verdict = (
-        f"{tally['failures']:,} batches failed: see {options.out}"
-        if tally["failures"]
-        else "each gave what Python gives"
-    )
-    print(f"{tally['programs']:,} programs on {', '.join(names)}: {verdict}")
-    return int(tally["failures"] > 0)
+    tasks = [
+        _Task(number, min(BATCH, options.programs - before), options.faulty, *devices)
+        for number, before in enumerate(range(0, options.programs, BATCH), options.first)
+    ]
+    here = ((task, task.reports()) for task in tasks)
+    programs = failures = 0
+    with progress_bar("fuzzing") as draw:
+        for task, reports in here if options.here else _run_apart(tasks, options.jobs):
+            if reports:
+                _keep(options, f"batch-{task.number}", "\n\n".join(reports))
+            programs, failures = programs + task.programs, failures + bool(reports)
+            draw(programs, options.programs, f"{failures} failed")
+    verdict = "each gave what Python gives"
+    if failures:
+        verdict = f"{failures:,} batches failed: see {options.out}"
+    print(f"{programs:,} programs on {', '.join(names)}: {verdict}")
+    return int(failures > 0)

@@ -112,14 +112,14 @@ def arguments_of(programs: Sequence[Program]) -> list[str]:
 def kernel(
     programs: Sequence[Program], indices: str, reducers: Sequence[str], name: str = "generated"
 ) -> str:
-    """Its argument `which` chooses a program.
+    """`which[0]` chooses a program. From a number, the host would make a build for each.
 
     `indices` is one of `_ITEM_NUMBERS`.
     """
     body = [*_ITEM_NUMBERS[indices], "first = h = results[i]"]
     for number, each in enumerate(programs):
         call = f"h = {each.name}({', '.join(each.arguments)})"
-        body += [call] if len(programs) == 1 else [f"if which == {number}:", f"    {call}"]
+        body += [call] if len(programs) == 1 else [f"if which[0] == {number}:", f"    {call}"]
     body.append("results[i] = h")
     body += [f"return {', '.join(CONTRIBUTIONS[each] for each in reducers)}"] * bool(reducers)
     parameters = ", ".join([indices, "which", "wide", "results", *arguments_of(programs)])

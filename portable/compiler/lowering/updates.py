@@ -81,7 +81,11 @@ def _update_number(builder: Builder, site: Site, cell: Cell, own: Array, steps: 
         changed(old)  # for the checks that it needs
     elif native := _native(builder, cell, own.element, steps):
         name, operand = native
-        atomics.on_cell(builder, name, own, [operand])
+        if atomics.is_own(builder, own) or own.element.is_float:
+            atomics.on_cell(builder, name, own, [operand])
+        else:
+            old = builder.variable(own.element, "old")
+            builder.emit(ir.Effect(old, f"atomic_{name}", (own.pointer, operand), ir.IMPLIED))
     elif atomics.is_own(builder, own):
         first, stored = len(builder.block), stored_as(own.element)
         old_bits = builder.hold(_as(ir.Load(stored, own.pointer, ir.index(0)), word))

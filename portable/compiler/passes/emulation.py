@@ -129,6 +129,10 @@ class _SoftFloat(_Pass):
 
 
 class _SplitAtomics(_Pass):
+    def __init__(self, specialise: Specialiser, emulates: bool) -> None:
+        super().__init__(specialise)
+        self._emulates = emulates
+
     def rewrite(self, old: ir.Function) -> ir.Function:
         read = {node for node in old.nodes if isinstance(node, ir.Var)}
 
@@ -152,7 +156,8 @@ class _SplitAtomics(_Pass):
             return replace(old, function=self.function(old.function))
         if not isinstance(old, ir.Effect) or old.target is None or old.target in read:
             return old
-        if old.target.type not in (ir.INT64, ir.UINT64):
+        is_allowed = self._emulates or old.detail == ir.IMPLIED
+        if old.target.type not in (ir.INT64, ir.UINT64) or not is_allowed:
             return old
         if old.name == "atomic_add":
             function = self.helper(add_in_halves, old.operands)
@@ -171,6 +176,9 @@ def with_soft_float64(program: Program, specialise: Specialiser) -> Program:
     )
 
 
-def with_split_atomics(program: Program, specialise: Specialiser) -> Program:
-    """A 64-bit add, and, or or xor becomes two of 32 bits, if nothing reads the old value."""
-    return replace(program, entry=_SplitAtomics(specialise).function(program.entry))
+def with_split_atomics(program: Program, specialise: Specialiser, *, emulates: bool) -> Program:
+    """A 64-bit add, and, or or xor becomes two of 32 bits, if nothing reads the old value.
+
+    Unless the kernel `emulates`, that is only done to the atomics that stand for plain updates.
+    """
+    return replace(program, entry=_SplitAtomics(specialise, emulates).function(program.entry))

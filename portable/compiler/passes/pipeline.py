@@ -130,8 +130,10 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
     ),
     Pass(
         "64-bit atomics in halves",
-        lambda program, on: _emulation().with_split_atomics(program, on.specialise),
-        lambda _, on: on.emulates and on.device.lacks_64_bit_atomics,
+        lambda program, on: _emulation().with_split_atomics(
+            program, on.specialise, emulates=on.emulates
+        ),
+        lambda _, on: on.device.lacks_64_bit_atomics,
     ),
     Pass(
         "refuse what the device lacks",

@@ -20,7 +20,8 @@ from portable.support.forks import cached_property
 from .survey import LARGEST_BOUND, Survey, Suspects
 from .witnesses import Failing, Racing
 
-_MOST_SETS = 4  # of kept sites, each of which is a build. After that, sites are only added.
+# Each set of kept sites is a build. So many are exact, and so many in all fall short of everything.
+_MOST_EXACT_SETS, _MOST_SETS = 4, 6
 _MOST_SEARCHES = 32  # that find nothing, for launches that keep the same sites
 _WORTH_A_SEARCH = 1 << 22  # items, beside which one more costs little
 # A formula may leave a primitive's domain, where the kernel has a branch round it.
@@ -67,12 +68,19 @@ class Verdicts:
 
     def _sites(self, outcomes: tuple[object, ...]) -> Kept:
         if outcomes not in self._kept:
-            earlier = set(self._kept.values())
-            pairs = list(zip(self.survey.needs, outcomes, strict=False))
-            stay = set[Site]().union(*earlier) if len(earlier) >= _MOST_SETS else set()
-            kept = *(site for site, can_go in pairs if site in stay or not can_go), *self._always
-            self._kept[outcomes] = next((known for known in earlier if known == kept), kept)
+            pairs = zip(self.survey.needs, outcomes, strict=False)
+            self._kept[outcomes] = self._covering({site for site, can_go in pairs if not can_go})
         return self._kept[outcomes]
+
+    def _covering(self, needed: set[Site]) -> Kept:
+        """A kernel with many modes must not be built again for each, so later ones share."""
+        earlier = list(dict.fromkeys(self._kept.values()))
+        if len(earlier) >= _MOST_EXACT_SETS:
+            if enough := [known for known in earlier if needed.issubset(known)]:
+                return min(enough, key=len)
+            needed = needed.union(*earlier) if len(earlier) < _MOST_SETS else set(self.survey.needs)
+        kept = *(site for site in self.survey.needs if site in needed), *self._always
+        return next((known for known in earlier if known == kept), kept)
 
     def kept(self, values: Sequence[Any], policy: MDRangePolicy) -> Kept:
         """Equal results are one object."""
