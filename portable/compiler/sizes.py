@@ -42,6 +42,13 @@ class SizeReader:
             last = ir.on_indices("add", last, ir.on_indices("mul", steps, self._value(stride)))
         return last
 
+    def runs_forwards(self, array: ir.Origin) -> ir.Expr:
+        """Whether no stride is negative."""
+        signs: ir.Expr = ir.index(0)
+        for _, stride in self._sizes.axes[array]:
+            signs = ir.on_indices("or", signs, self._value(stride))
+        return ir.Op(ir.BOOL, "ge", (signs, ir.index(0)))
+
     def passed_to(self, program: Program) -> Program:
         entry = replace(
             program.entry, parameters=(*program.entry.parameters, *self._added.values())

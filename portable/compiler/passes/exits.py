@@ -16,6 +16,7 @@ from portable.compiler.returns import without_returns
 
 MEETINGS = "barrier", "device_fence", *ir.WARP_EFFECTS
 _MOST_NESTED = 8  # checks
+_UNROLLED, _MOST_UNROLLED_OPERATIONS = 8, 24
 
 
 def with_exits(entry: ir.Function, *, on_gpu: bool) -> ir.Function:
@@ -47,6 +48,16 @@ def _may_run_on(loop: ir.For) -> bool:
     others = (node for node in loop.body if not isinstance(node, ir.Assign | ir.Store))
     is_straight = all(isinstance(node, ir.Effect) and node.name == "check" for node in others)
     return is_straight and 0 < checks <= _MOST_NESTED
+
+
+def _is_worth_unrolling(loop: ir.For) -> bool:
+    """Whether it is over items that may fail, and are so small that counting them shows."""
+    if not (loop.of_items and loop.step == 1 and any(map(_may_fail, ir.walk(loop.body)))):
+        return False
+    nodes = ir.reachable(loop.body)
+    operations = sum(isinstance(node, ir.Op | ir.Load | ir.Store) for node in nodes)
+    is_straight = not any(isinstance(node, ir.For | ir.While | ir.Break) for node in nodes)
+    return is_straight and operations <= _MOST_UNROLLED_OPERATIONS and not loop.is_remainder
 
 
 def _unlikely(condition: ir.Expr) -> ir.Op:
@@ -121,6 +132,19 @@ class _Exits:
         has_failed = _unlikely(ir.Op(ir.BOOL, "ne", (which, ir.Const(ir.INT32, 0))))
         return *opening, loop, ir.If(has_failed, (*noting, *leaving))
 
+    def _unrolled(self, loop: ir.For) -> ir.Block:
+        """LLVM unrolls a loop with a second way out only if its length is a constant."""
+        end, first, step = (self._variable(ir.INT64, name) for name in ("end", "first", "step"))
+        count = ir.on_indices("max", ir.on_indices("sub", loop.stop, loop.start), ir.index(0))
+        whole = ir.on_indices("and", count, ir.index(-_UNROLLED))
+        body = ir.Assign(loop.counter, ir.on_indices("add", first, step)), *loop.body
+        run = ir.For(step, ir.index(0), ir.index(_UNROLLED), 1, body)
+        return (
+            ir.Assign(end, ir.on_indices("add", loop.start, whole)),
+            ir.For(first, loop.start, end, _UNROLLED, (run,)),
+            ir.For(step, end, loop.stop, 1, (ir.Assign(loop.counter, step), *loop.body), is_remainder=True),
+        )
+
     def block(self, block: ir.Block, leaving: ir.Block) -> ir.Block:
         """`leaving` is what follows a fault."""
         done: list[ir.Statement] = []
@@ -143,6 +167,8 @@ class _Exits:
                 )[0]
             elif isinstance(node, ir.For) and self._on_gpu and _may_run_on(node):
                 done += self._run_on(node, leaving)
+            elif isinstance(node, ir.For) and not self._on_gpu and _is_worth_unrolling(node):
+                done += self._unrolled(replace(node, body=self.block(node.body, leaving)))
             else:
                 done.append(ir.map_blocks(node, lambda inner: self.block(inner, leaving)))
         return tuple(done)

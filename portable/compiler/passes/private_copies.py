@@ -26,7 +26,7 @@ _ZERO, _ONE = ir.index(0), ir.index(1)
 
 
 class _Copy(NamedTuple):
-    """A group's own copy of `length` cells, from `original` on."""
+    """A group's own copy of `length` cells from `original` on: of the whole array, or of none."""
 
     original: ir.Var
     own: ir.Var
@@ -81,7 +81,8 @@ class _Copying:
         program, copy = self._program, self._copy
         entry = with_updates_replaced(program.entry, self._origin, copy, self._update)
         reader = SizeReader(program, sizes, self._names)
-        last = reader.last_element(self._origin)
+        forwards = reader.runs_forwards(self._origin)
+        last = ir.on_indices("select", forwards, reader.last_element(self._origin), ir.index(-1))
         worth = ir.on_indices("max", reader.items(), ir.index(_ALWAYS_WORTH))
         fits = _is_below(copy.length, ir.on_indices("min", worth, ir.index(self._capacity)))
         cell, start = self._variable(ir.INT64, "cell"), ir.identity(self._kind, self._element)
@@ -141,8 +142,9 @@ class _Copying:
             plain = replace(
                 atomic, operands=(ir.Op(copy.own.type, "offset", (copy.own, place)), value)
             )
-        is_outside = ir.Op(ir.BOOL, "not", (_is_below(place, copy.length),))
+        # The same for all items, so that a backend can take the test out of their loop.
+        has_no_copy = ir.Op(ir.BOOL, "eq", (copy.length, _ZERO))
         return (
             ir.Assign(place, ir.on_indices("distance", cell, copy.original)),
-            ir.If(ir.Op(ir.BOOL, "unlikely", (is_outside,)), (atomic,), (plain,)),
+            ir.If(ir.Op(ir.BOOL, "unlikely", (has_no_copy,)), (atomic,), (plain,)),
         )
