@@ -278,7 +278,9 @@ class OpenCLBackend(DriverBackend):
         self.enqueue(self.cl.enqueue_copy, to.handle, source.handle, **offsets)
 
     def zero(self, buffer: Buffer, offset: int, size: int) -> None:
-        pattern = np.zeros(8 if (offset | size) % 8 == 0 else 1, np.uint8)
+        # A CPU's driver makes a `memset` of one byte, and copies a longer pattern piece by piece.
+        is_in_words = (offset | size) % 8 == 0 and not self.is_cpu
+        pattern = np.zeros(8 if is_in_words else 1, np.uint8)
         for start in range(offset, offset + size, LARGEST_FILL):
             length = min(LARGEST_FILL, offset + size - start)
             self.enqueue(self.cl.enqueue_fill_buffer, buffer.handle, pattern, start, length)

@@ -80,16 +80,17 @@ def span(shape: Shape, strides: Shape) -> tuple[int, int]:
 
 def select(shape: Shape, strides: Shape, key: Any, owner: str) -> tuple[int, Shape, Shape]:
     """The offset, shape and strides that a subscript picks, as NumPy's basic indexing does."""
-    items = list(key) if isinstance(key, tuple) else [key]
-    ellipses = [place for place, item in enumerate(items) if item is Ellipsis]
-    at = ellipses[0] if ellipses else len(items)
-    given = len(items) - bool(ellipses)
-    if given > len(shape):
-        raise BoundsError(f"{given} indices are too many for {owner}, of shape {shape}")
-    items[at : at + 1] = [slice(None)] * (len(shape) - given)
+    items = key if isinstance(key, tuple) else (key,)
+    for at, item in enumerate(items):
+        if item is Ellipsis:
+            items = *items[:at], *[slice(None)] * (len(shape) + 1 - len(items)), *items[at + 1 :]
+            break
+    if len(items) > len(shape):
+        raise BoundsError(f"{len(items)} indices are too many for {owner}, of shape {shape}")
 
-    offset, axes = 0, []
-    for axis, (item, size, stride) in enumerate(zip(items, shape, strides, strict=True)):
+    offset, sizes, steps = 0, [], []
+    for axis, item in enumerate(items):
+        size, stride = shape[axis], strides[axis]
         try:
             picked = range(size)[item]
         except IndexError:
@@ -101,8 +102,9 @@ def select(shape: Shape, strides: Shape, key: Any, owner: str) -> tuple[int, Sha
                 f"a View takes integers and slices as indices, not {item!r}"
             ) from None
         if isinstance(picked, range):
-            axes.append((len(picked), stride * picked.step if len(picked) > 1 else stride))
+            sizes.append(len(picked))
+            steps.append(stride * picked.step if len(picked) > 1 else stride)
             offset += stride * picked.start if picked else 0
         else:
             offset += stride * picked
-    return offset, tuple(size for size, _ in axes), tuple(stride for _, stride in axes)
+    return offset, (*sizes, *shape[len(items) :]), (*steps, *strides[len(items) :])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from portable.compiler.library import BLOCK
-from portable.programs.abi import own_array
+from portable.programs.abi import ArraySlots, own_array
 from portable.runtime.backend import Backend, Buffer
 from portable.schedules.gpu import GROUPS_A_WORKER
 
@@ -20,6 +20,8 @@ _CELL = 8  # bytes; each column starts at a multiple of this, whatever its type
 _STATE = 4  # bytes, of a tile's
 _FEWEST_BYTES = 1 << 10
 _MOST_KEPT_BYTES = 1 << 21  # unless the same range recurs
+_COLUMN = ArraySlots(0, rank=1)
+_WIDTH = _COLUMN.high + 1
 _WHAT = "a reduction's partial results"
 
 
@@ -105,13 +107,12 @@ class Workspace:
         handle, offset, *_ = rounds.columns[-4]
         return rounds, own_array(handle, offset * self._sizes[0] // _STATE, (tiles + 1,))
 
-    def _rounds(
-        self, lengths: list[int], stores_items: bool, block: int, targets: Sequence[Any]
-    ) -> Rounds:
+    def lay_out_columns(self, lengths: Sequence[int]) -> list[list[Any]]:
+        """For each length, the values of an array for each number. The last are at the start."""
         cells = [[-(-length * size // _CELL) for size in self._sizes] for length in lengths]
         if (needed := _CELL * sum(map(sum, cells))) > self.buffer.size:
             self._grow(needed)
-        columns: list[Sequence[Any]] = []
+        columns: list[list[Any]] = []
         start = 0
         for length, counts in zip(reversed(lengths), reversed(cells), strict=True):
             arrays: list[Any] = []
@@ -119,9 +120,28 @@ class Workspace:
                 arrays += own_array(self.buffer.handle, start // size, (length,))
                 start += taken * _CELL
             columns.insert(0, arrays)
+        return columns
+
+    def _rounds(
+        self, lengths: list[int], stores_items: bool, block: int, targets: Sequence[Any]
+    ) -> Rounds:
+        columns: list[Sequence[Any]] = [*self.lay_out_columns(lengths)]
         columns[-1] = targets or columns[-1]
         tickets = own_array(self._tickets.handle, 0, (self._counters,))
         return Rounds(lengths, columns, stores_items, block, tickets)
+
+    def upload(self, columns: Sequence[Any], arrays: Sequence[Any]) -> None:
+        """Fill one length's columns."""
+        for offset, array in zip(columns[_COLUMN.offset :: _WIDTH], arrays, strict=True):
+            self._backend.upload(self.buffer, offset * array.itemsize, array)
+
+    def download(self, columns: Sequence[Any]) -> list[Any]:
+        """Wait, and give one length's columns as NumPy arrays."""
+        arrays = [np.empty(columns[_COLUMN.shape.start], of) for of in self._types]
+        for offset, array in zip(columns[_COLUMN.offset :: _WIDTH], arrays, strict=True):
+            if array.size:
+                self._backend.read(array.view(np.uint8), self.buffer, offset * array.itemsize)
+        return arrays
 
     def numbers(self) -> list[Any]:
         """Wait for the last round, and give the numbers of its result."""

@@ -7,6 +7,7 @@ contributions which complete it. The blocks' results are then reduced in the sam
 from __future__ import annotations
 
 import bisect
+import functools
 import itertools
 from collections.abc import Callable
 from functools import partial
@@ -15,147 +16,46 @@ from typing import Any
 import numpy as np
 
 from portable.compiler.library import BLOCK
-from portable.compiler.program import Aliasing
-from portable.language.policies import MDRangePolicy, RangePolicy, as_policy
+from portable.language.policies import MDRangePolicy, RangePolicy
 from portable.language.reducers import NO_POSITION
-from portable.launch.call import Call, steps_of
-from portable.launch.running import start
-from portable.launch.steps import Job
-from portable.launch.stores import with_stores
-from portable.programs.abi import Values, own_array
-from portable.programs.stages import REDUCE_PARTIALS, Chain
+from portable.launch.call import Call
 from portable.views.view import View
 
+from .own_blocks import Columns, OwnBlocks
 from .ranks import Ranks
-from .shares import shares_of
+from .shares import Share, shares_of
 
-Columns = list[Any]  # an array on the host for each number of the value
 Chunk = Callable[[int, int], Columns]  # for this rank's items from one place to another
-
-
-def _values_of(columns: list[View]) -> Values:
-    arrays = (own_array(view.buffer.handle, view.offset, view.shape) for view in columns)
-    return list(itertools.chain.from_iterable(arrays))
-
-
-def _new_columns(call: Call, length: int) -> list[View]:
-    return [View.empty(length, number.dtype, call.plan.backend) for number in call.plan.identity]
-
-
-def _own_result(call: Call) -> list[Any]:
-    """The numbers of this rank's own reduction."""
-    plan = call.plan
-    if call.policy.count == 0:
-        return plan.identity
-    workspace = plan.workspaces.take()
-    start(steps_of(call, workspace), call)
-    numbers = workspace.numbers()
-    plan.workspaces.give_back(workspace, call.policy.count)
-    return numbers
-
-
-def _contributions(call: Call) -> list[View]:
-    columns = _new_columns(call, call.policy.count)
-    if call.policy.count:
-        grid, outputs = call.plan.grid, _values_of(columns)
-        start(with_stores(grid, call.job, lambda job: grid.loop(job, outputs)), call)
-    return columns
-
-
-def _totals(call: Call, job: Job, *, of_partials: bool) -> list[View]:
-    """A result for each block of a job's items."""
-    count, grid, reduction = job.policy.count, call.plan.grid, call.plan.code.reduction
-    columns = _new_columns(call, -(-count // BLOCK))
-    assert reduction is not None
-    if count and reduction.commutes:
-        stage = REDUCE_PARTIALS if of_partials else grid.block_stage(job)
-        start([grid.blocks(stage, job, _values_of(columns))], call)
-    elif count:
-        rows = _new_columns(call, grid.rows_in(count))
-        start(grid.block_totals(job, of_partials, _values_of(rows), _values_of(columns)), call)
-    return columns
-
-
-def _shared(call: Call, first: int, end: int, *, in_blocks: bool) -> Columns:
-    """The contributions of those items, or the results of their blocks."""
-    columns = _new_columns(call, (end - first) // BLOCK if in_blocks else end - first)
-    if first < end:
-        outputs = _values_of(columns)
-        start([call.plan.grid.share(call.job, first, end, outputs, in_blocks=in_blocks)], call)
-    return _on_host(columns)
-
-
-def _job_of(call: Call, stored: list[View]) -> Job:
-    policy = as_policy(len(stored[0]))
-    return Job(_values_of(stored), policy, Aliasing.NONE, call.threads, (), call.job.kept)
-
-
-def _folded(call: Call, stored: list[View]) -> list[View]:
-    return _totals(call, _job_of(call, stored), of_partials=True)
-
-
-def _chained(call: Call, blocks: Columns) -> list[Any]:
-    """The numbers of all blocks' results, merged one after another."""
-    if not len(blocks[0]):
-        return call.plan.identity
-    stored, result = _on_device(call, blocks), _new_columns(call, 1)
-    job = _job_of(call, stored)
-    start([call.plan.grid.blocks(Chain(), job, _values_of(result), job.policy.count)], call)
-    return [column[0] for column in _on_host(result)]
-
-
-def _one_level(ranks: Ranks, call: Call, counts: list[int], items: Chunk, blocks: Chunk) -> Columns:
-    """The results of this rank's blocks."""
-    starts, count = [0, *itertools.accumulate(counts)], counts[ranks.rank]
-    head = min(-starts[ranks.rank] % BLOCK, count)
-    tail = count - (count - head) % BLOCK
-    outgoing: list[Any] = [None] * ranks.size
-    if head:
-        owner = bisect.bisect_right(starts, starts[ranks.rank] // BLOCK * BLOCK) - 1
-        outgoing[owner] = items(0, head)
-    whole, last = blocks(head, tail), [items(tail, count)] if tail < count else []
-    if any(first % BLOCK for first in starts[:-1]):
-        last += filter(None, ranks.alltoall(outgoing))
-    return (
-        _joined([whole, _on_host(_folded(call, _on_device(call, _joined(last))))])
-        if last
-        else whole
-    )
-
-
-def _joined(parts: list[Columns]) -> Columns:
-    return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
-
-
-def _on_host(views: list[View]) -> Columns:
-    return [view.numpy() for view in views]
-
-
-def _on_device(call: Call, columns: Columns) -> list[View]:
-    return [View(column, call.plan.backend) for column in columns]
-
-
-def _stored(call: Call, views: list[View]) -> tuple[Chunk, Chunk]:
-    return (
-        lambda first, end: _on_host([view[first:end] for view in views]),
-        lambda first, end: _on_host(_folded(call, [view[first:end] for view in views])),
-    )
-
-
-def _whole_range(policies: list[MDRangePolicy]) -> MDRangePolicy:
-    filled = [policy for policy in policies if policy.count] or policies[:1]
-    first, rows = policies[0], sum(policy.extent[0] for policy in filled)
-    end = first.index_at((rows, *filled[0].extent[1:]))
-    return MDRangePolicy(first.origin, end, step=first.step or None)
+_HEAD = 2  # a tag, after that of `Ranks` and below those of halos
 
 
 def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
     """The numbers of the result, and the ranks' ranges as one."""
+    plan = call.plan
+    types = "".join(number.dtype.char for number in plan.identity)
+    whole, counts = _whole_range(*shares_of(ranks, types, call.policy))
+    workspace = plan.workspaces.take()
+    numbers = _reduced(ranks, call, OwnBlocks(call, workspace), whole, counts)
+    plan.workspaces.give_back(workspace, call.policy.count)
+    return numbers, whole
+
+
+@functools.lru_cache(maxsize=64)
+def _whole_range(*shares: Share) -> tuple[MDRangePolicy, tuple[int, ...]]:
+    """The ranks' ranges as one, and the items of each."""
+    policies = [share.policy for share in shares]
+    filled = [policy for policy in policies if policy.count] or policies[:1]
+    first, rows = policies[0], sum(policy.extent[0] for policy in filled)
+    end = first.index_at((rows, *filled[0].extent[1:]))
+    whole = MDRangePolicy(first.origin, end, step=first.step or None)
+    return whole, tuple(policy.count for policy in policies)
+
+
+def _reduced(
+    ranks: Ranks, call: Call, own: OwnBlocks, whole: MDRangePolicy, counts: tuple[int, ...]
+) -> list[Any]:
     plan, policy, reduction = call.plan, call.policy, call.plan.code.reduction
     assert reduction is not None
-    types = "".join(number.dtype.char for number in plan.identity)
-    policies = [share.policy for share in shares_of(ranks, types, policy)]
-    whole, counts = _whole_range(policies), [own.count for own in policies]
     shift = sum(counts[: ranks.rank])
     if policy.form.rank == 1:  # a location is then an index, and not a position
         shift = whole.index_at([shift])[0] - policy.origin[0]
@@ -169,44 +69,104 @@ def reduce_across(ranks: Ranks, call: Call) -> tuple[list[Any], MDRangePolicy]:
 
         return shifted
 
-    def part(first: int, end: int) -> Call:
-        return call._replace(policy=RangePolicy(policy.origin[0] + first, policy.origin[0] + end))
+    if any(number.dtype.kind == "f" for number in plan.identity):
+        items, blocks = _chunks_of_items(call, own)
+    else:  # any grouping gives the same, so a rank's own result stands for its items
+        counts = (1,) * ranks.size
+        items, blocks = _chunks_of_columns(own, [np.array([number]) for number in own.result()])
+    columns = _one_level(ranks, own, counts, located(items), located(blocks))
+    if not reduction.commutes:
+        return own.chained(_gathered(ranks, columns))
+    if whole.count <= BLOCK * BLOCK:  # so every rank may as well fold all blocks' results
+        totals = _gathered(ranks, columns)
+        if len(totals[0]) > 1:
+            totals = own.totals_of_columns(totals)
+        return [column[0] for column in totals if len(column)] or plan.identity
+    while sum(counts := tuple(ranks.allgather(len(columns[0])))) > 1:
+        columns = _one_level(ranks, own, counts, *_chunks_of_columns(own, columns))
+    found = filter(None, ranks.allgather([column[0] for column in columns if len(column)]))
+    return next(found, plan.identity)
 
+
+def _chunks_of_items(call: Call, own: OwnBlocks) -> tuple[Chunk, Chunk]:
+    """What gives the contributions of some of a rank's items, and what their blocks' results."""
+    plan, policy, reduction = call.plan, call.policy, call.plan.code.reduction
+    assert reduction is not None
     is_row = policy.form.rank == 1 and not (policy.form.is_league or policy.step)
     is_plain = not plan.kernel.reproducible  # whose sums are rounded once a launch
-    if not any(number.dtype.kind == "f" for number in plan.identity):  # any grouping gives the same
-        counts, numbers = [1] * ranks.size, [np.array([number]) for number in _own_result(call)]
-        items, blocks = _stored(call, _on_device(call, numbers))
-    elif is_plain and reduction.commutes and plan.grid.can_share(call.job):
-        items = partial(_shared, call, in_blocks=False)
-        blocks = partial(_shared, call, in_blocks=True)
-    elif not (is_plain and is_row) or plan.grid.is_costly(policy):
-        items, blocks = _stored(call, _contributions(call))
-    else:
+    if is_plain and reduction.commutes and plan.grid.can_share(own.job):
+        return partial(own.share, in_blocks=False), partial(own.share, in_blocks=True)
+    if not (is_plain and is_row) or plan.grid.is_costly(policy):
+        stored = own.contributions(policy)
+        return (
+            lambda first, end: _on_host([view[first:end] for view in stored]),
+            lambda first, end: own.totals_of_views([view[first:end] for view in stored]),
+        )
 
-        def items(first: int, end: int) -> Columns:
-            return _on_host(_contributions(part(first, end)))
+    def part(first: int, end: int) -> MDRangePolicy:
+        return RangePolicy(policy.origin[0] + first, policy.origin[0] + end)
 
-        def blocks(first: int, end: int) -> Columns:
-            own = part(first, end)
-            return _on_host(_totals(own, own.job, of_partials=False))
-
-    columns = _one_level(ranks, call, counts, located(items), located(blocks))
-    if not reduction.commutes:
-        return _chained(call, _joined(_gathered(ranks, columns))), whole
-    if whole.count <= BLOCK * BLOCK:  # so every rank may as well fold all blocks' results
-        totals = _joined(_gathered(ranks, columns))
-        if len(totals[0]) > 1:
-            totals = _on_host(_folded(call, _on_device(call, totals)))
-        return [column[0] for column in totals if len(column)] or plan.identity, whole
-    while sum(counts := ranks.allgather(len(columns[0]))) > 1:
-        columns = _one_level(ranks, call, counts, *_stored(call, _on_device(call, columns)))
-    found = filter(None, ranks.allgather([column[0] for column in columns if len(column)]))
-    return next(found, plan.identity), whole
+    return (
+        lambda first, end: _on_host(own.contributions(part(first, end))),
+        lambda first, end: own.totals_of_items(part(first, end)),
+    )
 
 
-def _gathered(ranks: Ranks, columns: Columns) -> list[Columns]:
-    """Each rank's. Bytes are far quicker to pickle than arrays."""
-    parts = ranks.allgather([column.tobytes() for column in columns])
-    types = [column.dtype for column in columns]
-    return [list(map(np.frombuffer, part, types)) for part in parts]
+def _chunks_of_columns(own: OwnBlocks, columns: Columns) -> tuple[Chunk, Chunk]:
+    """The same, for values that the host has."""
+
+    def values(first: int, end: int) -> Columns:
+        return [column[first:end].copy() for column in columns]
+
+    return values, lambda first, end: own.totals_of_columns(values(first, end))
+
+
+def _one_level(
+    ranks: Ranks, own: OwnBlocks, counts: tuple[int, ...], items: Chunk, blocks: Chunk
+) -> Columns:
+    """The results of this rank's blocks."""
+    starts, count = [0, *itertools.accumulate(counts)], counts[ranks.rank]
+    head = min(-starts[ranks.rank] % BLOCK, count)
+    tail = count - (count - head) % BLOCK
+    first = items(0, head) if head else []
+    whole, last = blocks(head, tail), [items(tail, count)] if tail < count else []
+    if any(start % BLOCK for start in starts[:-1]):
+        last += _passed_back(ranks, starts, first, whole)
+    return _joined([whole, own.totals_of_columns(_joined(last))]) if last else whole
+
+
+def _passed_back(ranks: Ranks, starts: list[int], head: Columns, like: Columns) -> list[Columns]:
+    """Send a rank's `head` to the owner of its block. Gives the heads that complete this one's."""
+
+    def owner(rank: int) -> int:
+        return bisect.bisect_right(starts, starts[rank] // BLOCK * BLOCK) - 1
+
+    heads = []
+    with ranks.collective("a reduction's shared blocks") as (comm, _):
+        sent = [comm.Isend(column.view(np.uint8), owner(ranks.rank), _HEAD) for column in head]
+        for rank in range(ranks.rank + 1, ranks.size):
+            length = min(-starts[rank] % BLOCK, starts[rank + 1] - starts[rank])
+            if length and owner(rank) == ranks.rank:
+                heads.append([np.empty(length, column.dtype) for column in like])
+                for column in heads[-1]:
+                    comm.Recv(column.view(np.uint8), rank, _HEAD)
+        for request in sent:
+            request.Wait()
+    return heads
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+
+
+def _on_host(views: list[View]) -> Columns:
+    return [view.numpy() for view in views]
+
+
+def _gathered(ranks: Ranks, columns: Columns) -> Columns:
+    """All ranks', joined. Bytes are far quicker to pickle than arrays."""
+    parts = zip(*ranks.allgather([column.tobytes() for column in columns]), strict=True)
+    return [
+        np.frombuffer(bytearray().join(pieces), column.dtype)
+        for pieces, column in zip(parts, columns, strict=True)
+    ]

@@ -142,7 +142,14 @@ class _Exits:
         return (
             ir.Assign(end, ir.on_indices("add", loop.start, whole)),
             ir.For(first, loop.start, end, _UNROLLED, (run,)),
-            ir.For(step, end, loop.stop, 1, (ir.Assign(loop.counter, step), *loop.body), is_remainder=True),
+            ir.For(
+                step,
+                end,
+                loop.stop,
+                1,
+                (ir.Assign(loop.counter, step), *loop.body),
+                is_remainder=True,
+            ),
         )
 
     def block(self, block: ir.Block, leaving: ir.Block) -> ir.Block:
