@@ -22,7 +22,7 @@ _COMPLEMENTS = str.maketrans(_CODES + _CODES.lower(), _OPPOSITES + _OPPOSITES.lo
 _SAMPLE = 1000  # sequences, and letters of each
 AS_SETS = np.zeros(256, np.uint8)  # a bit for each base
 for _code, _bases in _BASES.items():
-    AS_SETS[[ord(_code), ord(_code.lower())]] = sum(1 << "ACGT".index(each) for each in _bases)
+    AS_SETS[[ord(_code), ord(_code.lower())]] = sum(1 << "ACGT".index(base) for base in _bases)
 
 
 def are_nucleotides(sequences: Iterable[str]) -> bool:

@@ -34,7 +34,7 @@ def unwrapped(sequence: Any) -> Any:
 def _are_words(sequence: Any) -> bool:
     if not isinstance(sequence, list | tuple | np.ndarray) or getattr(sequence, "ndim", 1) != 1:
         return False
-    return len(sequence) > 0 and all(isinstance(each, str | bytes) for each in sequence)
+    return len(sequence) > 0 and all(isinstance(item, str | bytes) for item in sequence)
 
 
 class Plain(NamedTuple):
@@ -47,14 +47,14 @@ class Plain(NamedTuple):
         """Some of the first sequence's letters, in the form that it has."""
         if self.words is None:
             return like(self.sequences[0], letters)
-        return [self.words[each] for each in letters.tolist()]
+        return [self.words[code] for code in letters.tolist()]
 
     def alphabet(self, number: int) -> tuple[list[Any], NDArray[np.int32]]:
         """One sequence's different letters as its user knows them, and each letter's place."""
         letters, codes = _ranked(as_integers(self.sequences[number]))
         shown = letters.tolist()
         if self.words is not None:
-            shown = [self.words[each] for each in shown]
+            shown = [self.words[code] for code in shown]
         elif isinstance(self.sequences[number], str):
             shown = [*map(chr, shown)]
         return shown, codes.astype(np.int32)
@@ -71,10 +71,10 @@ def plain(sequences: Iterable[Any]) -> Plain:
         return Plain(given)
     places: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
     items = (
-        each if has_words or isinstance(each, str) else as_integers(each).tolist()
-        for each, has_words in zip(given, worded, strict=True)
+        sequence if has_words or isinstance(sequence, str) else as_integers(sequence).tolist()
+        for sequence, has_words in zip(given, worded, strict=True)
     )
-    coded = [np.fromiter(map(places.__getitem__, each), np.int64) for each in items]
+    coded = [np.fromiter(map(places.__getitem__, item), np.int64) for item in items]
     return Plain(coded, list(places))
 
 

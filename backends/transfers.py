@@ -63,8 +63,10 @@ def _copiers() -> ThreadPoolExecutor:
 
 def _copy(target: Bytes, source: Bytes) -> None:
     """One core copies at a fraction of the bus's speed, so several share a long copy."""
-    parts = max(min(_COPIERS, usable_cores(), len(source) // _SMALLEST_SHARE), 1)
-    if parts == 1 or not threading.main_thread().is_alive():  # a pool takes no work at exit
+    parts = min(_COPIERS, len(source) // _SMALLEST_SHARE)
+    if parts > 1:  # only then, since counting the cores reads several files
+        parts = min(parts, usable_cores())
+    if parts <= 1 or not threading.main_thread().is_alive():  # a pool takes no work at exit
         target[:] = source
         return
     own, *others = zip(np.array_split(target, parts), np.array_split(source, parts), strict=True)

@@ -78,7 +78,9 @@ def winner(samples: dict[int, list[float]]) -> int:
         value: estimate(own / other for own, other in zip(times, usual, strict=True))
         for value, times in samples.items()
     }
-    surely = [key for key, each in ratios.items() if each.high < 1 and each.median < _WORTH_KEEPING]
+    surely = [
+        key for key, ratio in ratios.items() if ratio.high < 1 and ratio.median < _WORTH_KEEPING
+    ]
     return min(surely, key=lambda value: ratios[value].median, default=default)
 
 
@@ -90,8 +92,8 @@ def _trial(size: Size, case: Case, seconds: float) -> Trial:
             with size.on_trial(value):
                 variants[value].samples.append(variants[value].sample(case.repeats))
         order = order[1:] + order[:1]
-    samples = {value: each.samples for value, each in variants.items()}
-    medians = {value: statistics.median(each) for value, each in samples.items()}
+    samples = {value: variant.samples for value, variant in variants.items()}
+    medians = {value: statistics.median(seconds) for value, seconds in samples.items()}
     return Trial(size.name, case.name, medians, winner(samples))
 
 
@@ -110,17 +112,17 @@ def _trials(cases: dict[Size, Case], seconds: float) -> list[Trial]:
 
 def _as_table(trials: list[Trial]) -> str:
     rows = [("size", "case", "chosen", "gain", "times, with the default's first")]
-    for each in trials:
-        gain = next(iter(each.seconds.values())) / each.seconds[each.chosen]
-        times = ", ".join(f"{value}: {duration(own)}" for value, own in each.seconds.items())
-        rows.append((each.size, each.case, str(each.chosen), f"{gain:.2f}x", times))
+    for trial in trials:
+        gain = next(iter(trial.seconds.values())) / trial.seconds[trial.chosen]
+        times = ", ".join(f"{value}: {duration(own)}" for value, own in trial.seconds.items())
+        rows.append((trial.size, trial.case, str(trial.chosen), f"{gain:.2f}x", times))
     return table(rows, "<<>><")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_sampling_arguments(parser, "each size (default: 2)")
     add = parser.add_argument
-    names = [each.name for each in JUDGES]
+    names = [judge.name for judge in JUDGES]
     add("--only", action="append", choices=names, metavar="NAME", help="this size; repeatable")
     add("--dry-run", action="store_true", help="measure, but keep nothing")
     add("--reset", action="store_true", help="measure nothing, and return to the defaults")
@@ -131,22 +133,22 @@ def run(options: argparse.Namespace) -> None:
     if backend.interprets:
         raise pt.ArgumentError(f"{backend.name} is an interpreter, and is never tuned")
     tuning.read()  # a file that could not be added to is refused before the work
-    wanted = [each for each in JUDGES if not options.only or each.name in options.only]
+    wanted = [judge for judge in JUDGES if not options.only or judge.name in options.only]
     cases = {
         size: case
         for size, case in judges((options.size or FULL_LENGTH) / FULL_LENGTH).items()
         if size in wanted and len(size.candidates(backend)) > 1 and not options.reset
     }
     trials = _trials(cases, 2 if options.seconds is None else options.seconds)
-    chosen = {each: each.candidates(backend)[0] for each in wanted}
-    chosen |= {size: each.chosen for size, each in zip(cases, trials, strict=True)}
+    chosen = {size: size.candidates(backend)[0] for size in wanted}
+    chosen |= {size: trial.chosen for size, trial in zip(cases, trials, strict=True)}
     if not options.dry_run:
         tuning.keep(backend, chosen)
     if options.json:
         facts = {"backend": backend.name, "device": backend.device}
         facts["file"] = "" if options.dry_run else str(tuning.path())
-        print(json.dumps(facts | {"sizes": [each._asdict() for each in trials]}))
+        print(json.dumps(facts | {"sizes": [trial._asdict() for trial in trials]}))
         return
     print(f"{backend.name}: {backend.device}\n")
-    print(f"{_as_table(trials)}\n\n" * bool(trials), end="")
+    print((f"{_as_table(trials)}\n\n" if trials else ""), end="")
     print("nothing was kept" if options.dry_run else f"kept in {display_name(tuning.path())}")

@@ -55,7 +55,7 @@ class Windows:
     def __init__(self, batch: NDArray[np.uint8], kind: Kind, bits: int) -> None:
         count, backend = len(batch) // 32, pt.get_backend()
         self.text = kernels.Text(
-            *(pt.View.empty(count, each) for each in (pt.uint64, pt.uint32, pt.uint32))
+            *(pt.View.empty(count, dtype) for dtype in (pt.uint64, pt.uint32, pt.uint32))
         )
         pt.parallel_for(count, kernels.pack, *self.text, pt.from_dlpack(batch, backend))
 

@@ -52,8 +52,8 @@ def combined(
     a = b = nothing
     while True:
         a, b = (
-            each if len(each) else next(stream, nothing)
-            for each, stream in zip((a, b), streams, strict=True)
+            table if len(table) else next(stream, nothing)
+            for table, stream in zip((a, b), streams, strict=True)
         )
         if not (len(a) or len(b)):
             return

@@ -306,5 +306,7 @@ def count_kmers(
             (exchange.Exchange(ranks, counter, kind, budget) if ranks.size > 1 else counter).add(
                 pieces
             )
-            tables = [each.copy() for each in counter.tables(ranks.polling(progress)) if len(each)]
+            tables = [
+                table.copy() for table in counter.tables(ranks.polling(progress)) if len(table)
+            ]
             return KmerCounts(kind, tables, counter.skipped, ranks)

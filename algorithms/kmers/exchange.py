@@ -29,7 +29,7 @@ def shared_budget(ranks: Ranks, own: Budget, kind: Kind) -> Budget:
     """Every rank needs the same buckets, and room for any other's batch."""
     if ranks.size == 1:
         return own
-    budget = min(ranks.allgather(own), key=lambda each: each.largest_group)
+    budget = min(ranks.allgather(own), key=lambda report: report.largest_group)
     most = communicators.LARGEST_MESSAGE // (_SPARE * kind.words * kind.entry_type.itemsize)
     return budget._replace(
         batch=max(min(budget.batch // (1 + _SPARE), _LONGEST_BATCH, most - 32), 1)
@@ -56,7 +56,7 @@ class Slices:
     def __iter__(self) -> Iterator[bytes]:
         rank, size = self._ranks.rank, self._ranks.size
         for piece in self._pieces:
-            first, end = (len(piece) * each // size for each in (rank, rank + 1))
+            first, end = (len(piece) * share // size for share in (rank, rank + 1))
             self._checksum = zlib.crc32(piece, self._checksum)
             yield BREAK + piece[first : end + self._k - 1]
 
@@ -139,7 +139,7 @@ class Exchange:
             counts[senders] = sent[senders] * words
             ends = counts[:, ranks.rank].cumsum().tolist()
             self._deliver(counts[ranks.rank], starts * words, counts[:, ranks.rank])
-            for sender in (each for each in senders if sent[each, ranks.rank]):
+            for sender in (sender for sender in senders if sent[sender, ranks.rank]):
                 first = ends[sender] - int(counts[sender, ranks.rank])
                 self._keep(self._inbox[first : ends[sender]], arriving[sender])
 

@@ -79,11 +79,8 @@ def scan(team, first, text, chunks, pattern, merits, flags):
     for lane in team.range(LANES):
         chunk = chunks[min(base + lane, len(chunks) - 1)]
         starts[lane], ends[lane] = chunk.start, chunk.end
-    longest, active, each = (
-        max(ends[lane] - starts[lane] for lane in team.range(LANES)),
-        0,
-        letter_bits(text),
-    )
+    longest = max(ends[lane] - starts[lane] for lane in team.range(LANES))
+    active, width = 0, letter_bits(text)
     for column in range(0, longest, STRIDE):
         # A distance changes by at most 1 from row to row, and from column to column.
         while active > 1:
@@ -107,11 +104,11 @@ def scan(team, first, text, chunks, pattern, merits, flags):
                     32, pattern.length - 32 * active
                 )
             active += 1
-        for part in range(0, STRIDE, 64 // each):
+        for part in range(0, STRIDE, 64 // width):
             for lane in team.range(LANES, simd=True):
                 word = word_at(text, min(starts[lane] + column, ends[lane]) + part)
-                for step in range(64 // each):
-                    letters[part + step, lane] = word >> each * step & (1 << each) - 1
+                for step in range(64 // width):
+                    letters[part + step, lane] = word >> width * step & (1 << width) - 1
         for level in range(min(active, words - 1)):
             for lane in team.range(LANES, simd=True):
                 sweep_word(lane, level, pattern, letters, states, carries, bottoms, False)
@@ -152,7 +149,8 @@ def count_matches(number, chunks, flags, merits, limit):
     chunk = chunks[number]
     end = chunk.end if flags[number] else chunk.first
     return sum(
-        is_locally_best(merits, each, chunk, limit) for each in pt.scalar_range(chunk.first, end)
+        is_locally_best(merits, end_place, chunk, limit)
+        for end_place in pt.scalar_range(chunk.first, end)
     )
 
 

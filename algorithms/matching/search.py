@@ -278,8 +278,8 @@ def find_matches(
         both_strands
         or iupac
         or all(
-            type(each) is bytes or (type(each) is str and each.isascii())
-            for each in (pattern, text)
+            type(given) is bytes or (type(given) is str and given.isascii())
+            for given in (pattern, text)
         )
     ):
         letters, alphabet = as_dna_bytes(text), 256

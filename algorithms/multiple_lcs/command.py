@@ -80,9 +80,9 @@ def run(options: argparse.Namespace) -> None:
         )
     strings = ranks.from_first(
         lambda: [
-            each
+            string
             for path in expanded([options.file])
-            for each in read_strings(path, options.format, keep_case=options.keep_case)
+            for string in read_strings(path, options.format, keep_case=options.keep_case)
         ]
     )
     if (options.colonies or 1) < ranks.size:

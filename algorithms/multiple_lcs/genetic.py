@@ -70,8 +70,8 @@ class Population:
         tables = self.masks, self.template, self.instance.following, self.instance.starts
         strings, backend = self.instance.count, self.instance.backend
         together = max(_STRINGS_TOGETHER // backend.resident_threads, 1)
-        for each in watchdog.batches(backend, len(self.masks), strings * self.instance.shortest):
-            items = -(-strings // together), each
+        for batch in watchdog.batches(backend, len(self.masks), strings * self.instance.shortest):
+            items = -(-strings // together), batch
             pt.parallel_for(items, kernels.match, self._tallies, *tables, together)
         fitness, individual = pt.parallel_reduce(
             len(self.masks), kernels.fitness, self._tallies, strings, reducer=pt.MaxLoc

@@ -26,8 +26,8 @@ WARP = 32
 
 def in_one_type(arrays: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
     """NumPy would compare signed and unsigned 64-bit integers as floats."""
-    common = np.result_type(np.uint8, *{each.dtype for each in arrays if each.size})
-    return [each.astype(object if common.kind == "f" else common, copy=False) for each in arrays]
+    common = np.result_type(np.uint8, *{array.dtype for array in arrays if array.size})
+    return [array.astype(object if common.kind == "f" else common, copy=False) for array in arrays]
 
 
 def check_size(strings: Sequence[Any]) -> None:
@@ -51,7 +51,7 @@ def encode(strings: Sequence[NDArray[Any]]) -> tuple[list[Codes], NDArray[Any]]:
             f"the strings share {len(alphabet):,} different letters, and at most "
             f"{MOST_LETTERS:,} are allowed"
         )
-    return [codes_of(each, alphabet) for each in strings], alphabet
+    return [codes_of(string, alphabet) for string in strings], alphabet
 
 
 def codes_of(letters: NDArray[Any], alphabet: NDArray[Any]) -> Codes:
@@ -69,7 +69,7 @@ class Instance:
 
     def __init__(self, strings: Sequence[Codes], letters: int) -> None:
         self.strings, self.letters, self.count = strings, letters, len(strings)
-        self.lengths = np.array([len(each) for each in strings])
+        self.lengths = np.array([len(string) for string in strings])
         self.shortest, self.longest = int(self.lengths.min()), int(self.lengths.max())
         self.backend = pt.get_backend()
         # A table's row is whole vectors.
@@ -86,7 +86,7 @@ class Instance:
             self.backend, size, "the tables of these strings", "give fewer or shorter ones"
         )
         gap = np.array([FOREIGN], np.uint16)
-        pieces = [gap, *(piece for each in strings for piece in (each, gap)), gap]
+        pieces = [gap, *(piece for string in strings for piece in (string, gap)), gap]
         self.host_text = np.concatenate(pieces)
         self.text = pt.View(self.host_text, label="text")
         self.starts = pt.View(self.first_rows, label="starts")
@@ -114,7 +114,7 @@ class Instance:
     def letter_counts(self) -> NDArray[np.int64]:
         """A row for each string."""
         shared = map(without_foreign, self.strings)
-        return np.array([np.bincount(each, minlength=self.letters) for each in shared])
+        return np.array([np.bincount(string, minlength=self.letters) for string in shared])
 
     @functools.cached_property
     def upper_bound(self) -> int:

@@ -91,7 +91,9 @@ class Passes:
 
     def _best_pilot(self) -> Guide:
         instance, options = self._instance, self._options
-        first, second = (min(each, int(options.width or each)) for each in _PILOT_WIDTHS)
+        first, second = (
+            min(pilot_width, int(options.width or pilot_width)) for pilot_width in _PILOT_WIDTHS
+        )
         guide = GUIDES[options.guidance](instance, self._check)
         answers = {guide: self._pass(guide, first)}
         self._check()
@@ -102,7 +104,7 @@ class Passes:
         for guide, answer in answers.items():
             if _HOPEFUL * len(self._incumbent.best) <= len(answer) < _LONG_ANSWER:
                 answers[guide] = self._settled(guide, answer, second)
-        guide = max(reversed(answers), key=lambda each: len(answers[each]))
+        guide = max(reversed(answers), key=lambda number: len(answers[number]))
         guide.learn(answers[guide])
         return guide
 
@@ -137,7 +139,8 @@ class Passes:
         instance, incumbent = self._instance, self._incumbent
         backward = functools.cache(
             lambda: type(forward)(
-                Instance([each[::-1] for each in instance.strings], instance.letters), self._check
+                Instance([string[::-1] for string in instance.strings], instance.letters),
+                self._check,
             )
         )
         width = _PILOT_WIDTHS[-1]

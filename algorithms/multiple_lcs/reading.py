@@ -59,7 +59,7 @@ def read_strings(
 
 def _without_comments(lines: Lines) -> Lines:
     """A `#` opens a comment unless it may be a letter, as it is in the large alphabets."""
-    rest = [each for each in lines if not each[1].lstrip().startswith(b"#")]
+    rest = [line for line in lines if not line[1].lstrip().startswith(b"#")]
     is_sure = rest and (
         _COUNTS.fullmatch(rest[0][1])
         or all(_LETTERS.fullmatch(line) or _is_sized(line) for _, line in rest)

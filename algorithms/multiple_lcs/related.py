@@ -34,9 +34,9 @@ def are_related(instance: Instance) -> bool:
     pairs = min(instance.count - 1, _SAMPLED_PAIRS)
     chosen = [(instance.count - 1) * pair // pairs for pair in range(pairs)]
     firsts, seconds = (
-        [instance.strings[each + step][:_SAMPLED_LETTERS] for each in chosen] for step in (0, 1)
+        [instance.strings[first + step][:_SAMPLED_LETTERS] for first in chosen] for step in (0, 1)
     )
-    distances = edit_distances(firsts * 2, seconds + [each[::-1] for each in seconds])
+    distances = edit_distances(firsts * 2, seconds + [second[::-1] for second in seconds])
     forced = np.array([abs(len(a) - len(b)) for a, b in zip(firsts, seconds, strict=True)])
     own, by_chance = distances.reshape(2, pairs) - forced
     return 3 * int(np.count_nonzero(own < _RELATED * by_chance)) >= pairs

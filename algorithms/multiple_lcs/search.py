@@ -101,20 +101,20 @@ class _Problem:
         if time_limit is not None:
             check_number("time_limit", time_limit, 0, 1e9)
         self.incumbent = Incumbent(time_limit, progress)
-        self.strings = [as_integers(each) for each in given]
+        self.strings = [as_integers(string) for string in given]
         self.codes, self.alphabet = encode(self.strings)
 
     @functools.cached_property
     def distinct(self) -> list[Codes]:
         """Without foreign letters, and then without repeats: the same problem, but smaller."""
-        return list({each.tobytes(): each for each in map(without_foreign, self.codes)}.values())
+        return list({codes.tobytes(): codes for codes in map(without_foreign, self.codes)}.values())
 
     @functools.cached_property
     def instance(self) -> Instance:
         return Instance(self.distinct, len(self.alphabet))
 
     def checksum(self) -> int:
-        return zlib.crc32(b"\xfe\xff".join(each.tobytes() for each in self.codes))
+        return zlib.crc32(b"\xfe\xff".join(code.tobytes() for code in self.codes))
 
     def polish(self, removals: tuple[int, ...]) -> None:
         incumbent = self.incumbent
@@ -139,7 +139,7 @@ class _Problem:
         if incumbent.history[-1:] != [len(letters)]:
             incumbent.record()
         incumbent.report(1)
-        counts = (np.bincount(each, minlength=len(self.alphabet)) for each in self.distinct)
+        counts = (np.bincount(codes, minlength=len(self.alphabet)) for codes in self.distinct)
         is_optimal = incumbent.is_optimal or len(letters) == int(
             functools.reduce(np.minimum, counts).sum()
         )
@@ -151,7 +151,7 @@ class _Problem:
 
 def _settings(method: str, options: dict[str, Any]) -> Any:
     check_method(method, OPTIONS)
-    known = [each.name for each in dataclasses.fields(OPTIONS[method])]
+    known = [field.name for field in dataclasses.fields(OPTIONS[method])]
     for name in options:
         if name not in known:
             raise pt.ArgumentError(

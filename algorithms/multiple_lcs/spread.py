@@ -33,7 +33,7 @@ class Spread:
     def _best(self) -> tuple[int, Codes]:
         """Its rank and its letters."""
         every = self._ranks.allgather(self._own[0].letters() if self._own else _NOTHING)
-        return max(enumerate(every), key=lambda each: len(each[1]))
+        return max(enumerate(every), key=lambda entry: len(entry[1]))
 
     def letters(self) -> Codes:
         return self._best()[1]
@@ -49,9 +49,10 @@ class Spread:
     def lengths(self, iterations: range) -> list[int]:
         """The best after each of these, which must be recent."""
         own = [
-            each.history.numpy().take(iterations, 0, mode="wrap").max(axis=1) for each in self._own
+            colonies.history.numpy().take(iterations, 0, mode="wrap").max(axis=1)
+            for colonies in self._own
         ]
-        every = [each for listed in self._ranks.allgather(own) for each in listed]
+        every = [entry for listed in self._ranks.allgather(own) for entry in listed]
         return list(np.max(every, axis=0).tolist())
 
     def improve(self, search: LocalSearch, iteration: int) -> None:
@@ -102,7 +103,7 @@ def _iterate(
     pauses = {(iterations + 1) // 2, iterations} if local_search else set()
     seconds = STRIDE_SECONDS if ranks.size == 1 else _SHARED_STRIDE_SECONDS
     while done < iterations:
-        end = min(each for each in (done + stride, iterations, *pauses) if each > done)
+        end = min(stop for stop in (done + stride, iterations, *pauses) if stop > done)
         started = time.monotonic()
         reached, every = done, options.exchange_every or iterations + 1
         for exchange in range(done - done % every + every, end + 1, every):

@@ -86,11 +86,11 @@ def tabulate(given: Plain, gap_table: list[Any], substitution_cost: Any) -> Cost
         listed = [_checked(_price(substitution_cost, *xy), f"the cost of {xy!r}") for xy in pairs]
         prices = np.array(listed or np.empty(0, int)).reshape(len(xs), len(ys))
     else:
-        firsts, seconds = (np.unique(as_integers(each)) for each in (a, b))
+        firsts, seconds = (np.unique(as_integers(sequence)) for sequence in (a, b))
         mismatch = _checked(substitution_cost, "substitution_cost")
         prices = np.where(firsts[:, None] == seconds, 0, mismatch)
 
-    is_whole = all(each.dtype.kind in "biu" for each in (gaps, prices))
+    is_whole = all(table.dtype.kind in "biu" for table in (gaps, prices))
     gaps, prices = gaps.astype(np.float64), prices.astype(np.float64)
     # No path has more steps than there are letters, and each costs at most this for a letter.
     steepest = max(

@@ -104,7 +104,7 @@ def _by_affine_path(letters: Any, costs: Costs, progress: Progress | None) -> Ga
     first, second = np.resize(costs.gaps, 2).tolist()
     opening, extension = round(2 * first - second, 12), round(second - first, 12)
     if not all(
-        0 <= each < 2**31 for each in (opening, extension, abs(costs.prices).max(initial=0))
+        0 <= cost < 2**31 for cost in (opening, extension, abs(costs.prices).max(initial=0))
     ):
         return None
     if not np.allclose(np.diff(costs.gaps), extension, rtol=0, atol=1e-6):  # as with infinity
@@ -203,7 +203,7 @@ def gap_alignment(
         fill(shape, data, _STEP_TIME * dtype.itemsize, throttle)
 
         steps, total = np.zeros(rows + columns, np.int64), np.empty(1, dtype)
-        wide = tuple(pt.View(each, dtype=pt.uint32) for each in letters)
+        wide = tuple(pt.View(letter, dtype=pt.uint32) for letter in letters)
         pt.parallel_for(1, kernels.trace_back, data, wide, steps, total)
         throttle.finish()
     if total[0] == np.inf:

@@ -74,16 +74,16 @@ def _edge(name: str, given: Any, length: int) -> list[NDArray[Any]]:
 
 def _narrowest(*edges: NDArray[Any]) -> np.dtype[Any]:
     """The edges' type, but int32 for integers that leave room in it."""
-    if any(each.dtype.kind == "f" for each in edges):
-        return np.result_type(*(each for each in edges if each.dtype.kind == "f"))
-    fits = all(each.min() >= -(2**30) and each.max() <= 2**30 for each in edges)
+    if any(edge.dtype.kind == "f" for edge in edges):
+        return np.result_type(*(edge for edge in edges if edge.dtype.kind == "f"))
+    fits = all(edge.min() >= -(2**30) and edge.max() <= 2**30 for edge in edges)
     return np.dtype(np.int32 if fits else np.int64)
 
 
 def _cell_types(types: list[Any], is_tuple: bool, data: tuple[Any, ...]) -> list[Any]:
     """Widen the types until they hold what the cell gives. An empty reduction runs nothing."""
     while True:
-        sample = tuple(each.type(0) for each in types)
+        sample = tuple(dtype.type(0) for dtype in types)
         reducer: Any = (pt.Max,) * len(types) if is_tuple else pt.Max
         given = pt.parallel_reduce(
             0, cells.sample, sample if is_tuple else sample[0], *data, reducer=reducer
@@ -164,21 +164,21 @@ def wavefront(
         return tuple(parts) if is_tuple else next(iter(parts))
 
     with pt.use(backend):
-        throttle, letters = Throttle(progress), [pt.View(each) for each in sequences]
-        args = tuple(pt.View(each) if isinstance(each, np.ndarray) else each for each in args)
+        throttle, letters = Throttle(progress), [pt.View(sequence) for sequence in sequences]
+        args = tuple(pt.View(arg) if isinstance(arg, np.ndarray) else arg for arg in args)
         types = (
             [np.dtype(dtype)] * len(tops)
             if dtype is not None
             else _cell_types(list(map(_narrowest, tops, lefts)), is_tuple, (*letters, cell, args))
         )
-        tops = [each.astype(kind) for each, kind in zip(tops, types, strict=True)]
+        tops = [top.astype(kind) for top, kind in zip(tops, types, strict=True)]
         lefts = [
-            np.append(t[0], each[1:].astype(t.dtype)) for each, t in zip(lefts, tops, strict=True)
+            np.append(t[0], left[1:].astype(t.dtype)) for left, t in zip(lefts, tops, strict=True)
         ]
-        ups = [pt.View(each[1:]) for each in tops]
-        latest = [pt.View(each[1:]) for each in lefts]
-        rows: Any = RowState(packed(latest), packed(pt.View(each[:-1]) for each in lefts))
-        size = sum(each.itemsize for each in types)
+        ups = [pt.View(top[1:]) for top in tops]
+        latest = [pt.View(left[1:]) for left in lefts]
+        rows: Any = RowState(packed(latest), packed(pt.View(left[:-1]) for left in lefts))
+        size = sum(dtype.itemsize for dtype in types)
         row_bytes, column_bytes = (
             2 * size + letters[0].dtype.itemsize,
             size + letters[1].dtype.itemsize,
@@ -197,9 +197,11 @@ def wavefront(
         table, time = schedule.whole_table(height, breadth), throttle.cell_time * size / 4
         schedule.sweep(method, table, data, time, throttle, smallest=CELL_BLOCK, side=side)
 
-        bottom = [np.append(edge[-1], each.numpy()) for edge, each in zip(lefts, ups, strict=True)]
-        right = [np.append(edge[-1], each.numpy()) for edge, each in zip(tops, latest, strict=True)]
-        corner = packed(each[-1].item() for each in bottom)
+        bottom = [
+            np.append(edge[-1], column.numpy()) for edge, column in zip(lefts, ups, strict=True)
+        ]
+        right = [np.append(edge[-1], row.numpy()) for edge, row in zip(tops, latest, strict=True)]
+        corner = packed(edge[-1].item() for edge in bottom)
         throttle.finish()
         return Wavefront(
             corner, packed(bottom), packed(right), _best(rows, tops[0]) if best else None

@@ -170,7 +170,7 @@ def _by_size(problems: Problems, cell_time: float) -> list[Problems]:
         return [problems]
     band = np.minimum(problems["columns"], problems["high"] - problems["low"] + 1)
     scales = np.frexp(np.maximum(problems["rows"] * band * cell_time, _SHORT_TIME))[1] // 2
-    groups = (problems[scales == each] for each in range(scales.min(), scales.max() + 1))
+    groups = (problems[scales == scale] for scale in range(scales.min(), scales.max() + 1))
     return [group for group in groups if len(group)]
 
 

@@ -51,7 +51,7 @@ def banded_costs(
         divergence(*pair(n)) for n in long[ranks.rank :: ranks.size].tolist()
     ]
     ranks.add_up(shares)
-    longer, shorter = (each(rows[long], columns[long]) for each in (np.maximum, np.minimum))
+    longer, shorter = (choose(rows[long], columns[long]) for choose in (np.maximum, np.minimum))
     edits = np.minimum(longer - shorter + shares * shorter, np.inf if limit is None else limit)
     costs[long] = table_costs(longer, np.minimum(2 * edits + SHORT // 4, shorter))
     return costs
@@ -85,9 +85,9 @@ def own_chunks(ranks: Ranks, count: int) -> list[range]:
     """Of items whose cost changes smoothly: many chunks, assigned forwards and then backwards."""
     parts = 32 * ranks.size if ranks.size > 1 else 1
     iterations = (
-        each
-        for each in range(parts)
-        if ranks.rank in (each % (2 * ranks.size), ~each % (2 * ranks.size))
+        part
+        for part in range(parts)
+        if ranks.rank in (part % (2 * ranks.size), ~part % (2 * ranks.size))
     )
     return [
         range(count * iteration // parts, count * (iteration + 1) // parts)

@@ -46,9 +46,9 @@ def joined(sequences: Sequence[Any]) -> NDArray[Any]:
     except TypeError:
         if set(map(type, sequences)) <= {bytes, bytearray}:
             return as_integers(b"".join(sequences))
-        parts = [each for each in map(as_integers, sequences) if each.size]
+        parts = [codes for codes in map(as_integers, sequences) if codes.size]
         parts.append(np.empty(0, np.uint8))
-        is_exact = np.result_type(*{each.dtype for each in parts}).kind != "f"
+        is_exact = np.result_type(*{part.dtype for part in parts}).kind != "f"
         letters = np.concatenate(parts, dtype=None if is_exact else object)
     return letters if letters.dtype == np.uint8 else _compact(letters)
 
@@ -67,7 +67,7 @@ def lengths_of(sequences: Sequence[Letters]) -> NDArray[np.int64]:
     try:
         listed = [*map(len, sequences)]
     except TypeError:
-        listed = [len(as_integers(each)) for each in sequences]  # which names the cause
+        listed = [len(as_integers(sequence)) for sequence in sequences]  # which names the cause
     lengths = np.frombuffer(struct.pack(f"{len(listed)}q", *listed), np.int64)  # NumPy is slower
     if sum(listed) > LONGEST and max(listed) > LONGEST:
         raise pt.ArgumentError(f"a sequence has at most {LONGEST:,} letters, not {max(listed):,}")
@@ -91,7 +91,7 @@ def _telling_bits(low_values: int, varying: int) -> tuple[int, ...]:
         if len({value & sum(1 << bit for bit in bits) for value in values}) == len(values)
     )
     bits = [*low, *(bit for bit in range(5, 32) if varying >> bit & 1)]
-    count = next(each for each in _PLANE_COUNTS if each >= len(bits))
+    count = next(plane_count for plane_count in _PLANE_COUNTS if plane_count >= len(bits))
     return (*bits, *[bits[0] if bits else 0] * (count - len(bits)))
 
 

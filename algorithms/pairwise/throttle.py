@@ -47,15 +47,15 @@ class Throttle:
                 self._progress(int(self._done), int(max(self._total, self._done)))
 
     def launch(
-        self, kernel: Kernel, league: int | range, team_size: int, each: float, *args: Any
+        self, kernel: Kernel, league: int | range, team_size: int, team_time: float, *args: Any
     ) -> None:
         """Run teams that take `each`. The kernel's first argument is the rank of its first team."""
-        batch = self.workers * max(int(LAUNCH_TIME / max(each, 1)), 1)
+        batch = self.workers * max(int(LAUNCH_TIME / max(team_time, 1)), 1)
         teams = league if isinstance(league, range) else range(league)
         for first in teams[::batch]:
             count = min(batch, teams.stop - first)
             pt.parallel_for(pt.TeamPolicy(count, team_size), kernel, first, *args)
-            self.spend(count * each)
+            self.spend(count * team_time)
 
     def finish(self) -> None:
         if self._progress:

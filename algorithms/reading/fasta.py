@@ -66,7 +66,7 @@ class Fasta(Parser):
             return None
         self.records += len(names)
         if self.notes:
-            self.notes.names += (each.decode().strip() for each in names)
+            self.notes.names += (name.decode().strip() for name in names)
         return letters
 
     def _is_numbered(self, lines: list[str], first: int) -> bool:
@@ -145,8 +145,8 @@ class Lines(PlainText):
         text, rest = text[:end], text[end:]
         if not self.notes and not self.keep_case and not text.translate(None, _LETTERS_AND_ENDS):
             letters = (
-                b"\n" * (not self._is_open) + text.upper()
-            )  # a blank line adds an empty record
+                b"\n" if not self._is_open else b""
+            ) + text.upper()  # a blank line adds an empty record
         else:
             pieces, lines = [], text.decode().split("\n")
             for number, line in enumerate(lines):

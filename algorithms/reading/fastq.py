@@ -49,7 +49,7 @@ class Fastq(Parser):
         self.lines += 4 * len(records)
         self.records += len(records)
         if self.notes:
-            self.notes.names += (each.name.strip() for each in records)
+            self.notes.names += (record.name.strip() for record in records)
         if self.notes and self.notes.wants_qualities:
             self.notes.qualities += map(_QUALITIES, records)
         return letters

@@ -49,14 +49,14 @@ def named_format(head: str) -> str | None:
 
 
 def _lines(head: str) -> list[str]:
-    lines = (each.strip() for each in head.split("\n", _SAMPLE)[:_SAMPLE])
-    return [each for each in lines if each and each[0] not in COMMENT_MARKS]
+    lines = (line.strip() for line in head.split("\n", _SAMPLE)[:_SAMPLE])
+    return [line for line in lines if line and line[0] not in COMMENT_MARKS]
 
 
 def _is_row(line: str) -> bool:
     """Whether tabs or commas part it into fields, other than blocks of ten and their numbers."""
     fields = [
-        each.strip('" ') for each in re.split(r"\t|[,;](?! )", line) if not _NUMBER.fullmatch(each)
+        cell.strip('" ') for cell in re.split(r"\t|[,;](?! )", line) if not _NUMBER.fullmatch(cell)
     ]
     return len(fields) > 1 and not (all(map(str.isalpha, fields)) and are_blocks(fields))
 

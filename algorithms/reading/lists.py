@@ -19,9 +19,9 @@ def _listed(path: str) -> Iterator[str]:
     for number, line in lines:
         names = (line, line.strip("\"'"), os.path.expanduser(line))
         places = (
-            os.path.join(folder, each)
+            os.path.join(folder, name)
             for folder in (os.curdir, os.path.dirname(path))
-            for each in names
+            for name in names
         )
         if (found := next(filter(os.path.exists, places), None)) is None:
             raise InputError(
@@ -33,6 +33,10 @@ def _listed(path: str) -> Iterator[str]:
 def expanded(arguments: Iterable[str]) -> list[str]:
     """A file whose own name starts with `@` is still itself."""
     paths: list[str] = []
-    for each in arguments:
-        paths += _listed(each[1:]) if each[:1] == "@" and not os.path.exists(each) else [each]
+    for argument in arguments:
+        paths += (
+            _listed(argument[1:])
+            if argument[:1] == "@" and not os.path.exists(argument)
+            else [argument]
+        )
     return paths

@@ -38,7 +38,7 @@ class Parser(ABC):
     def error(self, line: int, cause: str, record: int | None = None) -> InputError:
         """`line` counts from 0, at the first that has not been taken."""
         record = record or self.current_record()
-        place = f"record {record}, " * bool(record) + f"line {self.lines + line + 1}"
+        place = (f"record {record}, " if record else "") + f"line {self.lines + line + 1}"
         return InputError(f"{self.name}, {place}: {cause}")
 
     def open_record(self, name: str) -> None:

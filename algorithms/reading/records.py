@@ -107,7 +107,7 @@ def stream_letters(
         head.append(text)
         if sum(map(len, head)) >= HEAD and text.strip():
             break
-    if not damage and not any(each.strip() for each in head):
+    if not damage and not any(line.strip() for line in head):
         if may_be_empty:
             return
         raise InputError(f"{name}: the file is empty")

@@ -143,7 +143,9 @@ def _require_unread(source: Source, file: Any, head: bytes) -> None:
 
 def _compression(head: bytes) -> tuple[str, Any] | None:
     """Its usual name, and xopen's."""
-    return next((each[1:] for each in _COMPRESSIONS if re.match(each[0], head)), None)
+    return next(
+        (compression[1:] for compression in _COMPRESSIONS if re.match(compression[0], head)), None
+    )
 
 
 @contextlib.contextmanager

@@ -34,7 +34,7 @@ def build_program(backend: Any, program: Program, source: str) -> Any:
         program,
         for_intel_cpu=backend.is_intel_cpu,
         one_barrier=one_barrier,
-        sub_group=backend.sub_groups.required,
+        warps=backend.sub_groups,
     )
     if backend.is_intel_cpu or has_runs or one_barrier:
         source = printed()

@@ -219,10 +219,10 @@ def print_program(
     *,
     for_intel_cpu: bool = False,
     one_barrier: bool = False,
-    sub_group: int = 0,
+    warps: sub_groups.SubGroups | None = None,
     plain_blends: bool = False,
 ) -> str:
-    """`sub_group` is the size to require, on a device that offers several.
+    """`warps` are those of the device, or by default those of the standard.
 
     `plain_blends` gives LLVM no blend to make a masked select of, and lets it make none itself.
     """
@@ -236,8 +236,9 @@ def print_program(
         dialect, definitions={**builtins, **dialect.definitions}, entry_opening=opening
     )
     if sub_groups.are_used(program):
-        dialect = sub_groups.with_sub_groups(dialect, sub_group)
-        heading += sub_groups.PRAGMAS
+        warps = warps or sub_groups.SubGroups()
+        dialect = warps.added_to(dialect)
+        heading += warps.heading
     if for_intel_cpu:
         dialect = _round_intel_faults(dialect, program)
         heading.append("#define INTEL_CPU")

@@ -6,17 +6,21 @@ import os
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from portable.backends.c_printer import Dialect
 from portable.compiler import ir
 from portable.compiler.library import VECTOR_LANES
 from portable.compiler.program import Program
 from portable.errors import BackendError, BackendUnavailableError
 
+from . import vendor_warps
+
 VARIABLE = "PORTABLE_OPENCL_SUB_GROUP"
 _EXTENSIONS = ("cl_khr_subgroup_shuffle", "cl_khr_subgroup_ballot")
 _CHOOSING = "cl_intel_required_subgroup_size"
 _WIDEST_RUN = 32  # a ballot has so many bits
-PRAGMAS = (
+_PRAGMAS = (
     "#ifdef cl_khr_subgroups",
     "#pragma OPENCL EXTENSION cl_khr_subgroups : enable",
     "#endif",
@@ -58,21 +62,28 @@ def _requiring(size: int) -> str:
     return f"__attribute__((intel_reqd_sub_group_size({size}))) " if size else ""
 
 
-def with_sub_groups(dialect: Dialect, required: int) -> Dialect:
-    return replace(
-        dialect,
-        entry=_requiring(required) + dialect.entry,
-        primitives={**dialect.primitives, **_PRIMITIVES},
-        definitions={**dialect.definitions, "run_ballot": _BALLOT},
-    )
-
-
 class SubGroups(NamedTuple):
     """A device's."""
 
     size: int = 1
     required: int = 0  # the same, if a kernel can ask for it
     standard: str = "-cl-std=CL1.2"
+    vendor: str = ""  # the text from `vendor_warps.py`, if it stands in for the extensions
+
+    @property
+    def heading(self) -> list[str]:
+        """The lines that a program needs if it uses them."""
+        return [vendor_warps.heading(self.vendor)] if self.vendor else [*_PRAGMAS]
+
+    def added_to(self, dialect: Dialect) -> Dialect:
+        if self.vendor:
+            return replace(dialect, primitives={**dialect.primitives, **vendor_warps.PRIMITIVES})
+        return replace(
+            dialect,
+            entry=_requiring(self.required) + dialect.entry,
+            primitives={**dialect.primitives, **_PRIMITIVES},
+            definitions={**dialect.definitions, "run_ballot": _BALLOT},
+        )
 
     @property
     def warp(self) -> int:
@@ -94,7 +105,7 @@ class SubGroups(NamedTuple):
         if wanted != 1 and offered.issuperset(_EXTENSIONS):
             standard = "-cl-std=CL2.0" if device.version.split()[1] < "3" else "-cl-std=CL3.0"
             found = cls(1, wanted or VECTOR_LANES if can_choose else 0, standard)
-            source = "\n".join([*PRAGMAS, _PROBE.format(opening=_requiring(found.required))])
+            source = "\n".join([*_PRAGMAS, _PROBE.format(opening=_requiring(found.required))])
             try:
                 kernel = backend.cl.Kernel(backend.build_source(source, [standard, "-w"]), "probe")
                 found = found._replace(
@@ -102,6 +113,10 @@ class SubGroups(NamedTuple):
                 )
             except (BackendError, backend.cl.Error):
                 found = cls()
+        for extension, text in vendor_warps.VENDORS.items():
+            is_wanted = found.size == 1 and wanted in (0, vendor_warps.WARP)
+            if is_wanted and extension in offered and _passes_the_probe(backend, text):
+                found = cls(vendor_warps.WARP, vendor=text)
         if wanted not in (0, found.size):
             raise BackendUnavailableError(
                 f"{backend.device} has no sub-groups of {wanted}: unset {VARIABLE}"
@@ -110,13 +125,26 @@ class SubGroups(NamedTuple):
 
     def check(self, backend: Any, kernel: Any, threads: int) -> None:
         """A compiler that cannot be told the size may choose another for each kernel."""
-        if not self.required and (size := size_in(backend, kernel, threads)) % min(
-            self.warp, threads & -threads
-        ):
+        if self.required or self.vendor:
+            return
+        if (size := size_in(backend, kernel, threads)) % min(self.warp, threads & -threads):
             raise BackendError(
                 f"{backend.device} gave a kernel sub-groups of {size}, and not of {self.size}: "
                 f"set {VARIABLE}=1 to do without them"
             )
+
+
+def _passes_the_probe(backend: Any, vendor: str) -> bool:
+    cl, wanted, threads = backend.cl, vendor_warps.expected(), (vendor_warps.PROBE_THREADS,)
+    source, found = f"{vendor_warps.heading(vendor)}\n{vendor_warps.PROBE}", np.zeros_like(wanted)
+    try:
+        kernel = cl.Kernel(backend.build_source(source, ["-w"]), "probe")
+        cells = cl.Buffer(backend.context, cl.mem_flags.WRITE_ONLY, found.nbytes)
+        kernel(backend.queue, threads, threads, cells)
+        cl.enqueue_copy(backend.queue, found, cells)
+    except (BackendError, cl.Error):
+        return False
+    return np.array_equal(found, wanted)
 
 
 def size_in(backend: Any, kernel: Any, threads: int) -> int:

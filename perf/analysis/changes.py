@@ -66,7 +66,7 @@ def compare(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[Change]:
     (old, new), changes = _paired(old_rows, new_rows), []
     for key, now in new.items():
         if key[-1] == PORTABLE and (before := _times(old.get(key, []))):
-            first, second = (_times(each.get((*key[:-1], NATIVE), [])) for each in (old, new))
+            first, second = (_times(run.get((*key[:-1], NATIVE), [])) for run in (old, new))
             drift = median(second) / median(first) if first and second else 1
             found = {row.uncertain for row in (*old[key], *now)} & {DISTURBED, UNSTEADY}
             changes.append(
@@ -79,6 +79,6 @@ def unmatched(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[tuple[st
     """The layer's settings that `compare` leaves out, each with the reason."""
     old, new = _paired(old_rows, new_rows)
     left = {key: "only in the baseline" for key in old if key not in new}
-    for key in (each for each in new if not _times(old.get(each, []))):
+    for key in (key for key in new if not _times(old.get(key, []))):
         left[key] = "wrong in the baseline" if key in old else "not in the baseline"
     return [(describe(key[2:]), why) for key, why in left.items() if key[-1] == PORTABLE]

@@ -56,22 +56,24 @@ def platform_of(row: Row) -> Platform:
 def platform_names(platforms: Iterable[Platform]) -> dict[Platform, str]:
     """As short as tells them apart."""
     every = list(dict.fromkeys(platforms))
-    names = {each: implementation(each.backend, each.device) for each in every}
-    if len({each.model for each in every}) > 1:
-        names = {each: f"{name} on {each.model}" for each, name in names.items()}
+    names = {platform: implementation(platform.backend, platform.device) for platform in every}
+    if len({platform.model for platform in every}) > 1:
+        names = {platform: f"{name} on {platform.model}" for platform, name in names.items()}
     details: tuple[Callable[[Platform], str], ...] = (
-        lambda each: f"{each.threads} thread{'s' * (each.threads > 1)}",
-        lambda each: f"{each.vector_bits} bits" if each.vector_bits else "width not recorded",
-        lambda each: each.backend,
-        lambda each: each.device,
+        lambda platform: f"{platform.threads} thread{'s' if platform.threads > 1 else ''}",
+        lambda platform: (
+            f"{platform.vector_bits} bits" if platform.vector_bits else "width not recorded"
+        ),
+        lambda platform: platform.backend,
+        lambda platform: platform.device,
     )
     for detail in details:
         kinds = collections.defaultdict(set)
-        for each, name in names.items():
-            kinds[name].add(detail(each))
+        for platform, name in names.items():
+            kinds[name].add(detail(platform))
         names = {
-            each: f"{name}, {detail(each)}" if len(kinds[name]) > 1 else name
-            for each, name in names.items()
+            platform: f"{name}, {detail(platform)}" if len(kinds[name]) > 1 else name
+            for platform, name in names.items()
         }
     return names
 
@@ -126,7 +128,7 @@ class Contest:
     def doubt(self, variant: str) -> str:
         """What the runner found wrong with its samples."""
         found = {row.uncertain for row in self.rows.get(variant, ())}
-        return next((each for each in (DISTURBED, UNSTEADY) if each in found), "")
+        return next((flag for flag in (DISTURBED, UNSTEADY) if flag in found), "")
 
     def compared(self, variant: str, other: str, there: Contest | None = None) -> Ratio | None:
         """Its time over the other's, which may have run `there`, on another platform.
@@ -139,7 +141,7 @@ class Contest:
         own, theirs = self._rounds(variant), there._rounds(other)
         doubt = self.doubt(variant) or there.doubt(other)
         if shared := own.keys() & theirs.keys():
-            return Ratio.of_rounds([own[each] / theirs[each] for each in shared], doubt)
+            return Ratio.of_rounds([own[sample] / theirs[sample] for sample in shared], doubt)
         return Ratio.of_times([*own.values()], [*theirs.values()], doubt)
 
     def ratio(self, variant: str, other: str) -> Estimate | None:
@@ -147,7 +149,7 @@ class Contest:
         return found and Estimate(found.median, found.low, found.high)
 
     def best(self, variants: Iterable[str]) -> str | None:
-        times = {each: found.median for each in variants if (found := self.seconds(each))}
+        times = {variant: found.median for variant in variants if (found := self.seconds(variant))}
         return min(times, key=times.__getitem__, default=None)
 
     def rate(self, variant: str, column: str) -> float | None:
@@ -168,12 +170,12 @@ def _labels(rows: Iterable[Row]) -> dict[tuple[str, str, str], str]:
     kinds = {(row.problem, row.options, row.input): row.experiment for row in rows}
     labels = {}
     for key, experiment in kinds.items():
-        namesakes = [each for each in kinds if each[0] == key[0]]
+        namesakes = [kind for kind in kinds if kind[0] == key[0]]
         is_told = experiment in (BENCH, THREADS)
         parts = (
             part
             for place, part in enumerate(key)
-            if not (place and is_told and all(each[place] == part for each in namesakes))
+            if not (place and is_told and all(namesake[place] == part for namesake in namesakes))
         )
         labels[key] = ", ".join(filter(None, parts))
     return labels

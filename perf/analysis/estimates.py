@@ -93,7 +93,7 @@ class Ratio(NamedTuple):
         return Ratio(median, low, high, self.doubt, np.maximum(self.draws, limit))
 
     def at_most(self, limit: float) -> Ratio:
-        median, low, high = (min(each, limit) for each in self[:3])
+        median, low, high = (min(bound, limit) for bound in self[:3])
         doubt = (
             "" if self.doubt == WIDE and high <= WIDEST * low and self.high > limit else self.doubt
         )
@@ -116,12 +116,12 @@ def _mean(
     """Every ratio counts. The mean is uncertain if one of them is."""
     if len(ratios) == 1:
         return ratios[0]
-    if any(each.median == 0 for each in ratios):
+    if any(ratio.median == 0 for ratio in ratios):
         return ZERO
-    mean = float(back(there(np.array([each.median for each in ratios])).mean()))
-    draws = back(there(np.array([each.draws for each in ratios])).mean(axis=0))
+    mean = float(back(there(np.array([ratio.median for ratio in ratios])).mean()))
+    draws = back(there(np.array([ratio.draws for ratio in ratios])).mean(axis=0))
     low, high = np.quantile(draws, [0.025, 0.975]).tolist()
-    doubt = next((each.doubt for each in ratios if each.doubt), "")
+    doubt = next((ratio.doubt for ratio in ratios if ratio.doubt), "")
     return Ratio(mean, min(low, mean), max(high, mean), doubt, draws)
 
 

@@ -83,8 +83,8 @@ class Costs:
         work = {"1": n**0, "n": n, "d": d, "d^2": d * d, "n d": n * d, "n^2": n * n, "n^3": n**3}
         alone = 1 / points.threads
         return pd.DataFrame(
-            {f"{name} / t": each * alone for name, each in work.items()}
-            | {f"{name} (1 - 1/t)": each * (1 - alone) for name, each in work.items()}
+            {f"{name} / t": amount * alone for name, amount in work.items()}
+            | {f"{name} (1 - 1/t)": amount * (1 - alone) for name, amount in work.items()}
         )
 
     def predict(self, points: Frame) -> Any:

@@ -35,37 +35,44 @@ class Portability:
 
     def __init__(self, contests: list[Contest]) -> None:
         self.contests = contests
-        self.names = platform_names(each.platform for each in contests)
-        self.largest: dict[str, dict[Platform, Contest]] = {each.problem: {} for each in contests}
+        self.names = platform_names(contest.platform for contest in contests)
+        self.largest: dict[str, dict[Platform, Contest]] = {
+            contest.problem: {} for contest in contests
+        }
         self._alike: dict[tuple[str, int], list[Contest]] = collections.defaultdict(list)
-        for each in sorted(contests, key=lambda contest: contest.size):
-            self.largest[each.problem][each.platform] = each
-            self._alike[each.problem, each.size].append(each)
+        for measured in sorted(contests, key=lambda contest: contest.size):
+            self.largest[measured.problem][measured.platform] = measured
+            self._alike[measured.problem, measured.size].append(measured)
 
     @property
     def headline(self) -> list[str]:
         """Those of the five that were run, or else the first problems."""
-        five = [each.problem for name in HEADLINE for each in self.contests if each.case == name]
+        five = [
+            contest.problem
+            for name in HEADLINE
+            for contest in self.contests
+            if contest.case == name
+        ]
         return list(dict.fromkeys(five)) or self.problems[:6]
 
     @property
     def problems(self) -> list[str]:
         """All but those that only test the instrument or the machine."""
-        aside = {each.problem for each in self.contests if each.case in (CONTROL, *PEAKS)}
+        aside = {contest.problem for contest in self.contests if contest.case in (CONTROL, *PEAKS)}
         return [name for name in self.largest if name not in aside]
 
     def overheads(self, platform: Platform) -> dict[str, Ratio]:
         own = (self.largest[name].get(platform) for name in self.problems if name != LATENCY)
-        ratios = {each.problem: each.compared(PORTABLE, NATIVE) for each in own if each}
+        ratios = {contest.problem: contest.compared(PORTABLE, NATIVE) for contest in own if contest}
         return {name: ratio for name, ratio in ratios.items() if ratio}
 
     def entrants(self, contest: Contest) -> list[tuple[Contest, str]]:
         """All code that solved its problem on the same hardware, on any backend, fastest first."""
         found = [
-            (each, variant)
-            for each in self._alike[contest.problem, contest.size]
-            if each.platform.hardware == contest.platform.hardware
-            for variant in each.timed
+            (rival, variant)
+            for rival in self._alike[contest.problem, contest.size]
+            if rival.platform.hardware == contest.platform.hardware
+            for variant in rival.timed
         ]
         return sorted(found, key=lambda pair: pair[0].seconds(pair[1]) or ())
 
@@ -79,16 +86,17 @@ class Portability:
             return ZERO
         if all(name in (PORTABLE, PLAIN) for _, name in entrants):
             return None
-        others = (each for each in entrants if each != (contest, variant))
+        others = (entrant for entrant in entrants if entrant != (contest, variant))
         there, best = next(others, (contest, variant))
         ratio = there.compared(best, variant, contest)
         return ratio and ratio.at_most(1)
 
     def efficiencies(self, problem: str, variant: str = PORTABLE) -> dict[Platform, float]:
         own = {
-            where: self.efficiency(each, variant) for where, each in self.largest[problem].items()
+            where: self.efficiency(contest, variant)
+            for where, contest in self.largest[problem].items()
         }
-        return {where: each.median for where, each in own.items() if each}
+        return {where: efficiency.median for where, efficiency in own.items() if efficiency}
 
     def metric(self, problem: str, variant: str = PORTABLE) -> Ratio | None:
         """Pennycook's, unless one of the problem's platforms has no efficiency."""
@@ -96,7 +104,7 @@ class Portability:
 
     def metric_of(self, contests: Iterable[Contest], variant: str = PORTABLE) -> Ratio | None:
         own = [self.efficiency(contest, variant) for contest in contests]
-        known = [each for each in own if each]
+        known = [efficiency for efficiency in own if efficiency]
         return harmonic_mean(known) if len(known) == len(own) else None
 
     def roofs(self, platform: Platform) -> Roofs:

@@ -42,7 +42,7 @@ def _test(relation: str, wanted: str) -> Callable[[Any], bool]:
         if isinstance(limit := _typed(wanted), str):
             raise pt.ArgumentError(f"{relation} needs a number, not {wanted!r}")
         return lambda value: isinstance(value, int | float) and _ORDERS[relation](value, limit)
-    choices = {_typed(each.strip().lower()) for each in (wanted, *wanted.split(","))}
+    choices = {_typed(word.strip().lower()) for word in (wanted, *wanted.split(","))}
     return lambda value: (_typed(str(value).lower()) in choices) != (relation == "!=")
 
 

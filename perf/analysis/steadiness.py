@@ -16,7 +16,7 @@ def has_jumped(times: Sequence[float], *, only_up: bool = False) -> bool:
     Each side needs two, so one late or early outlier is no jump.
     """
     cuts = {*range(2, len(times) - 1, len(times) // _MOST_CUTS + 1), len(times) - 2}
-    for cut in (each for each in cuts if 2 <= each <= len(times) - 2):
+    for cut in (cut for cut in cuts if 2 <= cut <= len(times) - 2):
         (early_low, early_high), (late_low, late_high) = (
             np.quantile(side, [0.1, 0.9], method="nearest") for side in (times[:cut], times[cut:])
         )
@@ -33,6 +33,6 @@ def is_unsteady(
     A jump that the `others` made in the same rounds is the machine's, and changes no ratio.
     """
     if has_jumped(times):
-        ratios = ([a / b for a, b in zip(times, each, strict=True)] for each in others)
+        ratios = ([a / b for a, b in zip(times, other, strict=True)] for other in others)
         return all(map(has_jumped, ratios))
     return bool(first) and float(np.quantile(times, 0.25)) > 2 * _JUMP * max(first)

@@ -40,7 +40,7 @@ def _output(command: Sequence[str], source: str = "") -> bytes:
         raise pt.BackendUnavailableError(f"there is no compiler '{command[0]}'") from None
     except subprocess.CalledProcessError as error:
         lines = error.stderr.decode(errors="replace").splitlines()
-        cause = next((each for each in lines if "error" in each), "it failed")
+        cause = next((line for line in lines if "error" in line), "it failed")
         raise pt.BackendUnavailableError(f"'{command[0]}' could not build it: {cause}") from None
 
 

@@ -45,7 +45,7 @@ class Cub(HandWritten):
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
         groups, share = self._shares(len(x))
-        sums, total = (pt.View.empty(each, backend=self.backend) for each in (groups, 1))
+        sums, total = (pt.View.empty(length, backend=self.backend) for length in (groups, 1))
         first = self.bind_groups("dot", groups, sums, x, y, len(x), share)
         second = self.bind_groups("sum_doubles", 1, total, sums, groups, groups)
         return {"two passes": lambda: (first(), second(), total[0])[-1]}
@@ -58,7 +58,7 @@ class Cub(HandWritten):
             self.bind_groups("scan_integers", 1, sums, sums, sums, groups, groups),
             self.bind_groups("scan_integers", groups, out, x, sums, len(x), share),
         )
-        return {"three passes": lambda: [each() for each in launches]}
+        return {"three passes": lambda: [launch() for launch in launches]}
 
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
         groups, share = self._shares(len(values))

@@ -109,12 +109,14 @@ class DeviceAlgorithms(DeviceApplications):
                 take(memory.keys[:rows], memory.counts[:rows])
 
         return {
-            name: partial(run, [bound("count", hashers, *memory.hashing(*each)) for each in groups])
+            name: partial(
+                run, [bound("count", hashers, *memory.hashing(*group)) for group in groups]
+            )
             for name, groups in layouts.BUCKET_GROUPS.items()
         }
 
     def edit_distance(self, a: str, b: str) -> Candidates:
-        views = [pt.View(each, self.backend) for each in layouts.table_inputs(a, b)]
+        views = [pt.View(array, self.backend) for array in layouts.table_inputs(a, b)]
 
         def run(waves: list[Callable[[], Any]]) -> int:
             for view, data in zip(views, layouts.table_inputs(a, b), strict=True):

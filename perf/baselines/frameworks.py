@@ -47,7 +47,7 @@ def _framework(name: str, threads: int) -> Any:
 def on_host(names: Collection[str], unavailable: dict[str, str]) -> dict[str, Any]:
     """Those that work here. They take Views of the backend "numba"."""
     found, threads = {}, pt.concurrency("numba")
-    for name in (each for each in (*_OTHERS, *_FRAMEWORKS) if each in names):
+    for name in (name for name in (*_OTHERS, *_FRAMEWORKS) if name in names):
         try:
             found[name] = _OTHERS[name](threads) if name in _OTHERS else _framework(name, threads)
         except ImportError:

@@ -16,7 +16,7 @@ def _installation() -> list[str]:
     """The flags that build against it."""
     chosen = os.environ.get("KOKKOS_ROOT")
     for prefix in map(Path, [chosen] if chosen else [sys.prefix, "/usr/local", "/usr"]):
-        for headers in (prefix / "include" / each for each in ("", "kokkos", "trilinos")):
+        for headers in (prefix / "include" / folder for folder in ("", "kokkos", "trilinos")):
             libraries = sorted(prefix.glob("lib*/lib*kokkoscore.*")) + sorted(
                 prefix.glob("lib/*-linux-*/lib*kokkoscore.*")
             )

@@ -86,7 +86,9 @@ class CountingMemory:
         self.offsets = pt.View.empty(tiles * BUCKETS, pt.uint32)
         self.totals, self.starts = (pt.View.zeros(BUCKETS + 1, pt.uint32) for _ in range(2))
         self.entries = pt.View.zeros(len(batch) + MARGIN, pt.uint32)
-        self.keys, self.counts = (pt.View.empty(len(batch), each) for each in (pt.uint64, pt.int64))
+        self.keys, self.counts = (
+            pt.View.empty(len(batch), dtype) for dtype in (pt.uint64, pt.int64)
+        )
         self.rows = pt.View.zeros(1, pt.uint32)
         self._slots_a_key, self._room = 4096 * distinct // len(batch), distinct // 64 + 4096
         self._tables = pt.View.zeros(hashers * (self._room + MASKED), pt.uint64)
@@ -100,7 +102,7 @@ class CountingMemory:
 def table_inputs(a: str, b: str) -> tuple[Any, Any, Any]:
     """The first cell of each diagonal, and the letters with margins, the second's in reverse."""
     margin = bytes(MARGIN)
-    letters = (np.frombuffer(margin + each.encode() + margin, np.uint8) for each in (a, b[::-1]))
+    letters = (np.frombuffer(margin + text.encode() + margin, np.uint8) for text in (a, b[::-1]))
     return np.abs(np.arange(-len(b), len(a) + 1, dtype=np.int32)), next(letters), next(letters)
 
 

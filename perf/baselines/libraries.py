@@ -50,9 +50,9 @@ class Blas:
         import threadpoolctl
 
         threadpoolctl.threadpool_limits(threads, "blas")
-        found = [each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"]
+        found = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
         self.threads = threads
-        self.compiler = " ".join(f"{each['internal_api']} {each['version']}" for each in found[:1])
+        self.compiler = " ".join(f"{pool['internal_api']} {pool['version']}" for pool in found[:1])
 
     def dot(self, x: pt.View, y: pt.View) -> Candidates:
         return {"": partial(np.dot, as_array(x), as_array(y))}

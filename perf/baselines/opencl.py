@@ -25,10 +25,12 @@ class HandWritten(DeviceAlgorithms):
 
     def build(self, source: str) -> Any:
         backend, text = self.backend, read_source("opencl.h")
-        options = ["-w", *["-DGPU_SHAPED"] * backend.gpu_shaped]
+        options = ["-w", *(["-DGPU_SHAPED"] if backend.gpu_shaped else [])]
         options += [f"-DVECTOR_BITS={vector_bits()}"]  # Intel's compiler names no instruction set
-        options += ["-DHAS_FLOAT64"] * backend.has_float64
-        options += ["-DHAS_ATOMICS64"] * backend.has_64_bit_atomics
+        if backend.has_float64:
+            options.append("-DHAS_FLOAT64")
+        if backend.has_64_bit_atomics:
+            options.append("-DHAS_ATOMICS64")
         if source.endswith(".h"):
             text += "#pragma OPENCL FP_CONTRACT OFF\n"
         options += backend.exact_options() if source.endswith(".h") else ["-cl-mad-enable"]
@@ -36,11 +38,11 @@ class HandWritten(DeviceAlgorithms):
         return backend.build_source(text + read_source(source), options)
 
     def bind(self, name: str, items: int, group: int, *arguments: Any) -> Callable[[], Any]:
-        backend, values = self.backend, [exact(each) for each in arguments]
+        backend, values = self.backend, [exact(argument) for argument in arguments]
         source, _, name = name.rpartition(":")
         source = source or ("opencl_blocks.cl" if name in _BLOCKS else "opencl.cl")
         kernel = backend.cl.Kernel(self.program(source), name)
-        kernel.set_scalar_arg_dtypes([getattr(each, "dtype", None) for each in values])
+        kernel.set_scalar_arg_dtypes([getattr(value, "dtype", None) for value in values])
         kernel.set_args(*values)
         threads, size = pt.concurrency(backend), (-(-items // group) * group,)
         backend.limit_threads(threads)

@@ -10,7 +10,7 @@ from .gradients import conjugate_gradients
 from .layouts import as_array, as_floats, body_steps
 
 Doubles, Floats = ti.types.ndarray(ti.f64, 1), ti.types.ndarray(ti.f32, 1)
-Grid, Table, Integers = (ti.types.ndarray(each, 2) for each in (ti.f64, ti.f32, ti.i32))
+Grid, Table, Integers = (ti.types.ndarray(dtype, 2) for dtype in (ti.f64, ti.f32, ti.i32))
 
 
 @ti.kernel
@@ -167,8 +167,8 @@ class Peer:
         return {"serial": partial(increment, as_array(counter))}
 
     def docking(self, energies, deck):
-        tables = (as_array(each).view(np.float32).reshape(-1, 4) for each in deck[1:])
-        both = (each for table in tables for each in (table, table.view(np.int32)))
+        tables = (as_array(view).view(np.float32).reshape(-1, 4) for view in deck[1:])
+        both = (array for table in tables for array in (table, table.view(np.int32)))
         return {"plain": partial(docking, as_array(energies), as_array(deck.poses), *both)}
 
     def n_body(self, out, bodies):

@@ -12,7 +12,7 @@ from .layouts import as_array, as_floats, body_steps
 
 wp.set_module_options({"enable_backward": False})
 Doubles, Floats = wp.array(dtype=wp.float64), wp.array(dtype=wp.float32)
-Grid, Table, Integers = (wp.array2d(dtype=each) for each in (wp.float64, wp.float32, wp.int32))
+Grid, Table, Integers = (wp.array2d(dtype=dtype) for dtype in (wp.float64, wp.float32, wp.int32))
 
 
 @wp.kernel
@@ -142,7 +142,7 @@ class Peer:
         wp.init()
 
     def stream(self, name, out, x, y, scalar):
-        arrays = (_shared(as_array(each)) for each in (out, x, y))
+        arrays = (_shared(as_array(view)) for view in (out, x, y))
         return _launches(globals()[name], len(x), *arrays, scalar)
 
     def dot(self, x, y):
@@ -155,8 +155,8 @@ class Peer:
         return _launches(increment, 1, _shared(as_array(counter)))
 
     def docking(self, energies, deck):
-        tables = (as_array(each).view(np.float32).reshape(-1, 4) for each in deck[1:])
-        both = (each for table in tables for each in (table, table.view(np.int32)))
+        tables = (as_array(view).view(np.float32).reshape(-1, 4) for view in deck[1:])
+        both = (array for table in tables for array in (table, table.view(np.int32)))
         arrays = map(_shared, (as_array(energies), as_array(deck.poses), *both))
         return {"recorded": _launches(docking, len(energies), *arrays)["recorded"]}
 
@@ -172,6 +172,6 @@ class Peer:
             wp.launch(kernel, len(sums), [shared, *arguments], device="cpu")
             return float(sums.sum())
 
-        arrays = (_shared(as_array(each)) for each in grid)
+        arrays = (_shared(as_array(view)) for view in grid)
         kernels = partial(summed, conduct), partial(summed, combine)
         return {"rows": partial(conjugate_gradients, *kernels, *arrays)}

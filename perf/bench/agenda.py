@@ -53,7 +53,7 @@ def _text(path: str | None, length: int) -> tuple[str, str]:
         return random_dna(length, 0), f"{length:,} letters of random DNA"
     whole = "".join(record.sequence for record in read_sequences(path))
     text = whole[:_LONGEST_INPUT]
-    return text, f"{'the first ' * (text != whole)}{len(text):,} letters of {path}"
+    return text, f"{'' if text == whole else 'the first '}{len(text):,} letters of {path}"
 
 
 def _deck(folder: Path | None) -> HostDeck | None:
@@ -91,17 +91,17 @@ class Agenda:
         inputs = text, checked_k(options.k), _deck(options.deck)
         built_in = suite.filling(gpu, *inputs) if gpu else suite.built_in(scales, *inputs)
         self._not_quick = suite.not_quick() - (suite.QUICK_ON_GPUS if gpu else set())
-        self._known = {each.name: each for each in built_in}
+        self._known = {case.name: case for case in built_in}
         self.sources: dict[str, str] = {}  # the file of each of the user's cases
         for path in options.file:
-            for each in load_cases(path):
-                if each.name in self.sources:
-                    raise pt.InputError(f"{path}: another file has a case named {each.name!r}")
-                self.sources[each.name] = path
-                self._known[each.name] = (
-                    dataclasses.replace(each, sizes=(options.size,), quick_sizes=())
+            for added in load_cases(path):
+                if added.name in self.sources:
+                    raise pt.InputError(f"{path}: another file has a case named {added.name!r}")
+                self.sources[added.name] = path
+                self._known[added.name] = (
+                    dataclasses.replace(added, sizes=(options.size,), quick_sizes=())
                     if options.size
-                    else each
+                    else added
                 )
         self.wanted = list(dict.fromkeys(self._named() if options.case else self._implied()))
 
@@ -110,7 +110,7 @@ class Agenda:
             *self._known,
             STARTUP,
             *_GROUPS,
-            *(name for each in _STUDIES.values() for name in each),
+            *(name for group in _STUDIES.values() for name in group),
         ]
         for given in self._options.case:
             for name in [given] if given in names else map(str.strip, given.split(",")):
@@ -124,18 +124,19 @@ class Agenda:
         options = self._options
         implied = [
             *self.sources,
-            *["similar", "align"] * bool(options.pairs),
-            *["beam"] * bool(options.instances),
+            *(["similar", "align"] if options.pairs else []),
+            *(["beam"] if options.instances else []),
         ]
-        implied += ["kmer-genome", "kmer-reads"] * bool(options.genome)
+        if options.genome:
+            implied += ["kmer-genome", "kmer-reads"]
         left_out = {STARTUP, *self._not_quick} if options.quick else self._only_if_named
         if self._counts:
             left_out = {STARTUP, *suite.not_quick(), *suite.CALIBRATION} - suite.QUICK_ON_GPUS
         return implied or [name for name in (*self._known, STARTUP) if name not in left_out]
 
     def cases(self) -> list[tuple[Case, int]]:
-        chosen = (each for name, each in self._known.items() if name in self.wanted)
-        return [(each, size) for each in chosen for size in self._sizes(each)]
+        chosen = (case for name, case in self._known.items() if name in self.wanted)
+        return [(case, size) for case in chosen for size in self._sizes(case)]
 
     def case(self, name: str) -> Case:
         return self._known[name]
@@ -177,11 +178,11 @@ class Agenda:
             (
                 name,
                 "no" if name in slow else "yes",
-                "; ".join(f"{size:,}" for size in each.sizes),
-                each.unit,
-                each.summary,
+                "; ".join(f"{size:,}" for size in case.sizes),
+                case.unit,
+                case.summary,
             )
-            for name, each in self._known.items()
+            for name, case in self._known.items()
             if name in self.sources or not self.sources
         ]
         cases = table([("case", "quick", "sizes", "unit", ""), *rows], "<<><<")

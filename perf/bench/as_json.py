@@ -35,16 +35,16 @@ def case_as_json(contest: Contest, on_fewer_threads: list[Contest]) -> dict[str,
     overhead, first = contest.compared(PORTABLE, NATIVE), contest.first
     variants = {name: _variant(contest, name) for name in contest.timed}
     wrong, scaling = contest.failures, {}
-    for each in on_fewer_threads:
-        if (each.case, each.size, each.platform.backend) == (
+    for on_fewer in on_fewer_threads:
+        if (on_fewer.case, on_fewer.size, on_fewer.platform.backend) == (
             first.problem,
             first.size,
             first.backend,
         ):
-            variants |= {name: _variant(each, name) for name in each.peers}
-            wrong = each.failures | wrong
-            if PORTABLE in each.timed:
-                scaling[str(each.platform.threads)] = _variant(each, PORTABLE)
+            variants |= {name: _variant(on_fewer, name) for name in on_fewer.peers}
+            wrong = on_fewer.failures | wrong
+            if PORTABLE in on_fewer.timed:
+                scaling[str(on_fewer.platform.threads)] = _variant(on_fewer, PORTABLE)
     return {
         "case": contest.case,
         "size": contest.size,

@@ -11,7 +11,7 @@ def further_opencl_devices() -> list[pt.Backend]:
     if why_unavailable("opencl"):
         return []
     devices = enumerate(backend_class("opencl").devices())
-    names = [f"opencl:{n}" for n, each in devices if n and "(simulator, " not in each]
+    names = [f"opencl:{n}" for n, device in devices if n and "(simulator, " not in device]
     return [pt.get_backend(name) for name in names if not why_unavailable(name)]
 
 
@@ -22,8 +22,8 @@ def chosen_backends(named: list[str] | None, unavailable: dict[str, str]) -> lis
         unavailable |= {name: reason for name in names if (reason := why_unavailable(name))}
         usual = [pt.get_backend(name) for name in names if name not in unavailable]
         return usual + further_opencl_devices()
-    backends = [pt.get_backend(name.strip()) for each in named for name in each.split(",")]
-    for each in backends:
-        if each.interprets:
-            raise pt.ArgumentError(f"{each.name} is an interpreter, and is never benchmarked")
+    backends = [pt.get_backend(name.strip()) for listed in named for name in listed.split(",")]
+    for backend in backends:
+        if backend.interprets:
+            raise pt.ArgumentError(f"{backend.name} is an interpreter, and is never benchmarked")
     return list(dict.fromkeys(backends))

@@ -72,7 +72,7 @@ class _Benchmark:
             for name in (BENCH, THREADS)
         )
         for backend in backends:
-            own = (each for each in usual if each.platform.backend == backend.name)
+            own = (contest for contest in usual if contest.platform.backend == backend.name)
             facts = {
                 "backend": backend.name,
                 "device": backend.device,
@@ -83,7 +83,7 @@ class _Benchmark:
                 "startup_seconds": self._startup(backend.name)
                 if STARTUP in self._agenda.wanted
                 else None,
-                "cases": [as_json.case_as_json(each, fewer) for each in own],
+                "cases": [as_json.case_as_json(contest, fewer) for contest in own],
             }
             self.json["backends"].append(facts)
         if not self._quiet:
@@ -131,7 +131,7 @@ def _measure(options: argparse.Namespace) -> tuple[_Benchmark, list[str]]:
     """With the lines that end the output."""
     unavailable: dict[str, str] = {}
     backends = chosen_backends(options.backend, unavailable)
-    agenda, names = Agenda(options, Gpu.among(backends)), [each.name for each in backends]
+    agenda, names = Agenda(options, Gpu.among(backends)), [backend.name for backend in backends]
     with pt.use(backends[0], options.threads), contextlib.ExitStack() as stack:
         studies, recorder = agenda.studies(names), None
         if options.out:

@@ -34,7 +34,7 @@ _own_baseline = functools.cache(hand_written)
 
 @functools.cache
 def _small_cases() -> dict[str, Case]:
-    return {each.name: each for each in suite.built_in([_SCALE], random_dna(1000, 0), 64)}
+    return {case.name: case for case in suite.built_in([_SCALE], random_dna(1000, 0), 64)}
 
 
 def build_or_raise(task: Task) -> Times:

@@ -119,5 +119,5 @@ def run(options: argparse.Namespace) -> int:
     notes += [f"{name} is unavailable: {why}" for name, why in unavailable.items()]
     text = "\n".join([as_text([report.counts_part([counts])]), *notes])
     print(json.dumps(whole | {"unavailable": unavailable}) if options.json else text)
-    variants = (each for case in counts["cases"] for each in case["variants"].values())
-    return int(not all(each["correct"] for each in variants))
+    variants = (variant for case in counts["cases"] for variant in case["variants"].values())
+    return int(not all(variant["correct"] for variant in variants))

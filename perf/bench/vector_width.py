@@ -45,7 +45,9 @@ def limits(bits: int) -> dict[str, str]:
         platforms.LIMIT: str(bits),
         "NUMBA_CPU_NAME": name,
         "NUMBA_CPU_FEATURES": features,
-        "NPY_DISABLE_CPU_FEATURES": " ".join(each for each in dispatched if each.startswith(wider)),
+        "NPY_DISABLE_CPU_FEATURES": " ".join(
+            feature for feature in dispatched if feature.startswith(wider)
+        ),
     }
 
 

@@ -59,7 +59,7 @@ def _prepare(size: int) -> Problem:
             take(table.keys, table.counts)
 
     def check(_: Any) -> bool:
-        columns = [np.concatenate(each) for each in zip(*collected.pop(), strict=True)]
+        columns = [np.concatenate(parts) for parts in zip(*collected.pop(), strict=True)]
         order = columns[0].argsort() if columns else None
         return (
             bool(columns)

@@ -129,7 +129,7 @@ def _problem(
         return lambda: [one_step() for _ in range(steps)]
 
     def by_hand(baseline: Baseline) -> Candidates:
-        return {name: repeated(each) for name, each in baseline.heat_step(grid).items()}
+        return {name: repeated(one_step) for name, one_step in baseline.heat_step(grid).items()}
 
     return Problem(
         repeated(step_by_graph(grid) if as_graph else functools.partial(step, grid)),

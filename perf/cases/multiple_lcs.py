@@ -45,7 +45,7 @@ def random_strings(count: int, length: int, seed: int = 0) -> list[bytes]:
 
 
 def _instance(strings: list[bytes]) -> Instance:
-    return Instance([np.frombuffer(each, np.uint8).astype(np.uint16) for each in strings], 4)
+    return Instance([np.frombuffer(string, np.uint8).astype(np.uint16) for string in strings], 4)
 
 
 def _ant_strings(count: int) -> list[bytes]:
@@ -205,7 +205,7 @@ def _expansion(width: int) -> Problem:
     surprises = np.array([np.inf, *map(_surprise, excess.tolist()), np.inf])
     rows = beam.rows[0][:, : int(beam.sizes[0])].numpy()
     outlook = surprises[instance.following.numpy()]
-    wanted: Any = sum(outlook[each] for each in rows)
+    wanted: Any = sum(outlook[row] for row in rows)
 
     def check(_: Any) -> bool:
         costs = beam.costs.numpy().reshape(-1, 4)[: rows.shape[1]]

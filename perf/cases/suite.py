@@ -128,5 +128,5 @@ def not_quick() -> set[str]:
         *_SLOW_TO_BUILD,
         *SIMULATIONS,
         *ONLY_IF_NAMED,
-        *(each.name for each in algorithm_cases(SCALES)),
+        *(case.name for case in algorithm_cases(SCALES)),
     }

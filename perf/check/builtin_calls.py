@@ -23,7 +23,7 @@ def library_calls(built: Any) -> set[str]:
     is the same on all.
     """
     binary = bytes(built.binaries[0])
-    spans = ((each.end(), each.end(1) + int(each[1])) for each in _MANGLED.finditer(binary))
+    spans = ((match.end(), match.end(1) + int(match[1])) for match in _MANGLED.finditer(binary))
     return {binary[start:end].decode() for start, end in spans}
 
 
@@ -46,7 +46,7 @@ def _exact_builtins(i, floats, integers, words):
 def builtins_are_inline(backend: Any) -> None:
     """Every built-in that is not a transcendental function or a float's remainder."""
     for types in (("f4", "i4", "u4"), ("f8", "i8", "u8"), ("f4", "i1", "u4"), ("f4", "u2", "u4")):
-        arrays = (np.zeros(8, each) for each in types)
+        arrays = (np.zeros(8, dtype) for dtype in types)
         source = pt.source(1, _exact_builtins, *arrays, backend=backend)
         if calls := library_calls(backend.build_source(source, ["-w"])):
             raise WrongError(f"these may stay calls, and stop vectorisation: {sorted(calls)}")

@@ -94,7 +94,9 @@ def _is_spectrum(data: Input, options: Options, result: Any) -> bool:
     def count() -> Counter[int]:
         text, k = data.arguments[0].replace("U", "T"), options["k"]
         windows = (text[at : at + k] for at in range(len(text) - k + 1))
-        return Counter(Counter(hash(each) for each in windows if not each.strip("ACGT")).values())
+        return Counter(
+            Counter(hash(window) for window in windows if not window.strip("ACGT")).values()
+        )
 
     return bool(result.histogram() == _known(data, ("spectrum", options["k"]), count))
 
@@ -103,11 +105,11 @@ def _search(method: str) -> Algorithm:
     def is_right(data: Input, options: Options, result: Any) -> bool:
         """It is common to all, and is what this seed gave on any backend before."""
         remaining = map(iter, data.arguments[0])
-        is_common = all(letter in each for each in remaining for letter in result.sequence)
+        is_common = all(letter in string for string in remaining for letter in result.sequence)
         first = data.known.setdefault((method, *options.items()), result.sequence)
         return is_common and bool(first == result.sequence)
 
-    names = *(each.name for each in dataclasses.fields(OPTIONS[method])), "local_search"
+    names = *(field.name for field in dataclasses.fields(OPTIONS[method])), "local_search"
     call = partial(algorithms.multiple_lcs, method=method)
     return Algorithm("strings", call, is_right, names, lambda result: result.length)
 

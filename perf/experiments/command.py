@@ -75,7 +75,10 @@ def _list() -> None:
     from .plan import shipped
 
     plans = [(name, text.partition("\n")[0].strip("# ")) for name, text in shipped().items()]
-    known = [(name, each.form, " ".join(each.options)) for name, each in ALGORITHMS.items()]
+    known = [
+        (name, algorithm.form, " ".join(algorithm.options))
+        for name, algorithm in ALGORITHMS.items()
+    ]
     print(table([("plan", ""), *plans], "<<"), end="\n\n")
     print(table([("algorithm", "input", "options"), *known], "<<<"))
 
@@ -87,7 +90,7 @@ def _plans(options: argparse.Namespace) -> list[Experiment]:
         raise pt.ArgumentError("give a plan, a seqfile, --input or --size (see --list)")
     if not (math.isfinite(options.scale) and options.scale > 0):
         raise pt.ArgumentError(f"--scale must be above 0, not {options.scale}")
-    return [each.scaled(options.scale) for each in read_plan(options.plan, _flags(options))]
+    return [plan.scaled(options.scale) for plan in read_plan(options.plan, _flags(options))]
 
 
 def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) -> set[Any]:
@@ -103,7 +106,7 @@ def _make(options: argparse.Namespace, plans: list[Experiment], folder: Path) ->
     timers = sorted(set(ranks.allgather(ranks.on_node()[0])))
     own_plans = plans if ranks.rank in timers else []
     runs = [run for plan in own_plans for run in running.runs_of(plan)]
-    session = new_session(each for plan in own_plans for each, _ in running.platforms(plan))
+    session = new_session(platform for plan in own_plans for platform, _ in running.platforms(plan))
     nodes.require_one_plan(ranks, timers, runs, session)
     ranks.from_first(lambda: check_report(folder, force=options.force))
     recorder = Recorder(folder, session, force=options.force)
@@ -130,7 +133,7 @@ def run(options: argparse.Namespace) -> int:
         return 0
     plans = _plans(options)
     if options.list:
-        rows = [(each.name, f"{len(runs_of(each)):,}", each.title) for each in plans]
+        rows = [(plan.name, f"{len(runs_of(plan)):,}", plan.title) for plan in plans]
         print(table([("experiment", "runs", ""), *rows], "<><"))
         return 0
     stem = re.sub(r"[^\w.-]", "_", Path(options.plan or "experiment").stem)

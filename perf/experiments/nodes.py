@@ -59,6 +59,6 @@ def make(
                 rows.append(measured(left[0], left[0].row.setting in warm))
                 warm.add(left.popleft().row.setting)
         finally:  # what was made before a failure is kept too
-            if made := [row for each in ranks.gather(rows) for row in each]:
+            if made := [row for part in ranks.gather(rows) for row in part]:
                 record(made)
         counts = ranks.allgather(len(left))

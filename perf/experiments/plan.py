@@ -65,7 +65,7 @@ class Experiment:
 
 def _many(value: Any) -> list[Any]:
     values = value if isinstance(value, list) else [value]
-    if not values or not all(isinstance(each, str | int | float | Path) for each in values):
+    if not values or not all(isinstance(value, str | int | float | Path) for value in values):
         raise ValueError(f"expected a value or a list of them, not {value!r}")
     return list(dict.fromkeys(values))
 
@@ -111,8 +111,8 @@ def _among(name: Any, known: Iterable[str], what: str) -> str:
 
 
 def _algorithms(value: Any) -> list[str]:
-    given = (_text(each).lower() for each in _many(value))
-    names = (name for each in given for name in _ALIASES.get(each, [each]))
+    given = (_text(word).lower() for word in _many(value))
+    names = (name for word in given for name in _ALIASES.get(word, [word]))
     return list(dict.fromkeys(_among(name, ALGORITHMS, "algorithm") for name in names))
 
 
@@ -139,7 +139,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "held_out_dissimilarities": _each(_percent),
     "strings": _each(_integer(1, 2**16)),
 }
-_OPTIONS = sorted({name for each in ALGORITHMS.values() for name in each.options})
+_OPTIONS = sorted({name for algorithm in ALGORITHMS.values() for name in algorithm.options})
 
 
 def _checked(table: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -153,7 +153,7 @@ def _checked(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         except ValueError as error:
             raise ValueError(f"{written}: {error}") from None
     if "files" in settings:
-        settings["files"] = [folder / each for each in settings["files"]]
+        settings["files"] = [folder / name for name in settings["files"]]
     return settings
 
 
@@ -183,7 +183,7 @@ def _experiment(settings: dict[str, Any], flags: dict[str, Any]) -> Experiment:
 def shipped() -> dict[str, str]:
     """The text of each plan that comes with the package."""
     files = sorted(resources.files(__package__).joinpath("plans").iterdir(), key=str)
-    return {each.name.removesuffix(".toml"): each.read_text("utf-8") for each in files}
+    return {file.name.removesuffix(".toml"): file.read_text("utf-8") for file in files}
 
 
 def _tables(source: str) -> tuple[Path, list[dict[str, Any]]]:
@@ -205,7 +205,7 @@ def _tables(source: str) -> tuple[Path, list[dict[str, Any]]]:
         raise ValueError(f"it has format {version!r}, and this release reads {FORMAT}")
     tables = top.pop("experiment", [{}])
     tables = tables if isinstance(tables, list) else [tables]
-    if not tables or not all(isinstance(each, dict) for each in tables):
+    if not tables or not all(isinstance(table, dict) for table in tables):
         raise ValueError("each experiment starts with [[experiment]]")
     names = (
         [path.stem] if len(tables) == 1 else [f"{path.stem}-{n + 1}" for n in range(len(tables))]
@@ -228,7 +228,7 @@ def read_plan(source: str | None, flags: dict[str, Any]) -> list[Experiment]:
         for table in tables:
             place = f"{file}, experiment {table['name']!r}" if len(tables) > 1 else file
             experiments.append(_experiment(_checked(table, folder), overrides))
-            if [each.name for each in experiments].count(experiments[-1].name) > 1:
+            if [experiment.name for experiment in experiments].count(experiments[-1].name) > 1:
                 raise ValueError("an earlier experiment has this name")
     except pt.InputError:
         raise

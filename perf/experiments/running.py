@@ -33,7 +33,7 @@ class Run(NamedTuple):
 def _inputs(plan: Experiment) -> Iterator[tuple[Input, bool]]:
     """Each one, and whether it is held out of the models' fits."""
     if plan.files:
-        yield from ((each, False) for each in from_files(plan.form, plan.files))
+        yield from ((source, False) for source in from_files(plan.form, plan.files))
         return
     held_out = plan.held_out_sizes, plan.held_out_dissimilarities
     grids = [(False, plan.sizes, plan.dissimilarities)]
@@ -47,14 +47,14 @@ def _inputs(plan: Experiment) -> Iterator[tuple[Input, bool]]:
             found.setdefault(
                 Synthetic(plan.form, generator, size, rate, count, plan.seed), is_held_out
             )
-    yield from ((each.load(), is_held_out) for each, is_held_out in found.items())
+    yield from ((source.load(), is_held_out) for source, is_held_out in found.items())
 
 
 def _settings(plan: Experiment) -> Iterator[tuple[str, Options]]:
     for name in plan.algorithms:
-        own = {key: each for key, each in plan.options.items() if key in ALGORITHMS[name].options}
+        own = {key: value for key, value in plan.options.items() if key in ALGORITHMS[name].options}
         for values in itertools.product(*own.values()):
-            chosen = {key: each for key, each in zip(own, values, strict=True) if each != "auto"}
+            chosen = {key: value for key, value in zip(own, values, strict=True) if value != "auto"}
             yield name, ALGORITHMS[name].with_defaults(chosen)
 
 

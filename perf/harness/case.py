@@ -130,7 +130,7 @@ def case(
         ('count', (10, 1000))
     """
     given = tuple(sizes) if isinstance(sizes, Iterable) else (sizes,)
-    if not given or not all(isinstance(each, numbers.Integral) and each > 0 for each in given):
+    if not given or not all(isinstance(size, numbers.Integral) and size > 0 for size in given):
         raise pt.ArgumentError(f"a case's sizes are positive integers, not {sizes!r}")
     if not isinstance(repeats, int) or repeats < 1:
         raise pt.ArgumentError(f"repeats must be a positive integer, not {repeats!r}")

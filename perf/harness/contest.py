@@ -31,7 +31,7 @@ class Outcome:
 
     def speedup(self, entrant: str, others: list[str]) -> float | None:
         """Over the fastest of the others: the median of each round's own ratio."""
-        timed = [each for each in others if each in self.samples]
+        timed = [other for other in others if other in self.samples]
         if not timed or entrant not in self.samples:
             return None
         rounds = zip(self.samples[min(timed, key=self.seconds)], self.samples[entrant], strict=True)

@@ -24,7 +24,7 @@ def _read() -> tuple[float, float, float, float]:
     idle = total = 0
     try:
         lines = {name: own for name, *own in map(str.split, _COUNTERS.read_text().splitlines())}
-        names = [f"cpu{each}" for each in allowed_cores()]
+        names = [f"cpu{core}" for core in allowed_cores()]
         if len(names) == os.cpu_count():
             names = ["cpu"]  # which is rounded only once
         for ticks in ([*map(int, lines[name][:8])] for name in names):

@@ -85,15 +85,19 @@ def _plain(set_up: Callable[[], Problem], backend: pt.Backend) -> list[Variant]:
 
 def _fastest(candidates: list[Variant]) -> Variant:
     """By the median, as it will be judged. Those far behind drop out early."""
-    quickest = min(min(each.trials) for each in candidates)
-    times = {each: list[float]() for each in candidates if min(each.trials) < 3 * quickest}
+    quickest = min(min(candidate.trials) for candidate in candidates)
+    times = {
+        candidate: list[float]() for candidate in candidates if min(candidate.trials) < 3 * quickest
+    }
     for _ in range(_TUNING_ROUNDS if quickest > _QUICK else _TUNING_ROUNDS + 2):
         if len(times) > 1:
-            times = {each: [*own, each.sample()] for each, own in times.items()}
+            times = {candidate: [*own, candidate.sample()] for candidate, own in times.items()}
             limit = _HOPELESS * min(map(statistics.median, times.values()))
-            times = {each: own for each, own in times.items() if min(own) <= limit}
-    chosen = min(times, key=lambda each: statistics.median(times[each] or [0]))
-    chosen.first_seconds = max(each.first_seconds for each in candidates)  # they share a build
+            times = {candidate: own for candidate, own in times.items() if min(own) <= limit}
+    chosen = min(times, key=lambda candidate: statistics.median(times[candidate] or [0]))
+    chosen.first_seconds = max(
+        candidate.first_seconds for candidate in candidates
+    )  # they share a build
     return chosen
 
 
@@ -178,7 +182,7 @@ class Measurement:
                 self._enter_with_threads(backend, 2**power)
 
     def _on_host(self) -> list[pt.Backend]:
-        return [each for each in self._problems if not each.gpu_shaped]
+        return [problem for problem in self._problems if not problem.gpu_shaped]
 
     def _enter_with_threads(self, backend: pt.Backend, threads: int) -> None:
         entry, most = Entry(backend, PORTABLE, threads), pt.concurrency(backend)
@@ -192,7 +196,9 @@ class Measurement:
             with pt.use(usual.backend, threads):
                 problem = self._case.prepare(self._size)
             tunings = _variants(problem.run, problem, usual.backend)
-            run = next((each for each in tunings if each.tuning == usual.tuning), tunings[0]).run
+            run = next(
+                (tuning for tuning in tunings if tuning.tuning == usual.tuning), tunings[0]
+            ).run
         return [Variant(run, problem, usual.backend, threads=threads)]
 
     def _set_up(self, backend: pt.Backend, profile: pt.profile) -> list[Variant]:
@@ -238,10 +244,10 @@ class Measurement:
             return
         with self._alone(entry):
             candidates = offer()
-            for each in candidates if len(candidates) > 1 else ():
+            for tried in candidates if len(candidates) > 1 else ():
                 self._announce(entry.label)
-                each.warm_up()
-                each.calibrate(self._case.repeats)
+                tried.warm_up()
+                tried.calibrate(self._case.repeats)
             if not candidates:
                 return
             chosen = _fastest(candidates) if len(candidates) > 1 else candidates[0]
@@ -257,10 +263,10 @@ class Measurement:
         layers = [other for other in self._variants if other.name == PORTABLE and other != entry]
         if entry.name == PORTABLE:
             found = self._variants.get(entry._replace(name=NATIVE))
-            return found or next((self._variants[each] for each in layers), None)
-        beside = (each for each in layers if entry.backend in (None, each.backend))
+            return found or next((self._variants[layer] for layer in layers), None)
+        beside = (layer for layer in layers if entry.backend in (None, layer.backend))
         return next(
-            (self._variants[each] for each in beside if each.threads == entry.threads), None
+            (self._variants[other] for other in beside if other.threads == entry.threads), None
         )
 
     def _questions(self) -> Iterator[Question]:
@@ -286,9 +292,9 @@ class Measurement:
         entries = {variant: entry for entry, variant in self._variants.items()}
         threads = max(
             (
-                each.threads
-                for each in entries.values()
-                if not (each.backend and each.backend.gpu_shaped)
+                entry.threads
+                for entry in entries.values()
+                if not (entry.backend and entry.backend.gpu_shaped)
             ),
             default=1,
         )

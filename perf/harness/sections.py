@@ -19,9 +19,9 @@ Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is 
 
 
 def _formatted(column: tuple[float, ...]) -> list[str]:
-    is_whole = all(each == int(each) for each in column) or min(column) >= 1000
+    is_whole = all(number == int(number) for number in column) or min(column) >= 1000
     decimals = 0 if is_whole else 2 if min(column) < 5 else 1
-    return [f"{each:,.{decimals}f}" for each in column]
+    return [f"{number:,.{decimals}f}" for number in column]
 
 
 def _facts(entrant: str, backends: list[str]) -> dict[str, Any]:
@@ -47,13 +47,13 @@ class Section:
 
     def _ratios(self) -> dict[str, list[float | None]]:
         columns = {
-            heading: [each.speedup(*comparison) for each in self.outcomes]
+            heading: [outcome.speedup(*comparison) for outcome in self.outcomes]
             for heading, comparison in self.speedups.items()
         }
         return {heading: ratios for heading, ratios in columns.items() if any(ratios)}
 
     def _times(self) -> list[list[str]]:
-        named = (name for each in self.outcomes for name in (*each.samples, *each.wrong))
+        named = (name for outcome in self.outcomes for name in (*outcome.samples, *outcome.wrong))
         entrants, ratios = list(dict.fromkeys(named)), self._ratios()
 
         def time_of(outcome: Outcome, entrant: str) -> str:
@@ -62,11 +62,11 @@ class Section:
             return "WRONG" if entrant in outcome.wrong else "-"
 
         rows = [["", *entrants, *ratios]]
-        for place, each in enumerate(self.outcomes):
+        for place, result in enumerate(self.outcomes):
             own = (f"{column[place]:.2f}x" if column[place] else "-" for column in ratios.values())
-            rows.append([each.name, *(time_of(each, entrant) for entrant in entrants), *own])
+            rows.append([result.name, *(time_of(result, entrant) for entrant in entrants), *own])
         if ratios and len(self.outcomes) > 3:
-            means = (statistics.geometric_mean(filter(None, each)) for each in ratios.values())
+            means = (statistics.geometric_mean(filter(None, column)) for column in ratios.values())
             rows.append(["geometric mean", *[""] * len(entrants), *(f"{x:.2f}x" for x in means)])
         return rows
 
@@ -90,7 +90,9 @@ class Section:
                 facts["device"] = pt.get_backend(facts["backend"]).device
                 row = partial(Row, problem, outcome.size, **facts)
                 samples = enumerate(outcome.samples.get(entrant, []))
-                rows += [row(seconds=each, repeat=n) for n, each in samples] or [row(correct=False)]
+                rows += [row(seconds=seconds, repeat=n) for n, seconds in samples] or [
+                    row(correct=False)
+                ]
         return rows
 
     def text(self) -> str:
@@ -104,13 +106,13 @@ class Section:
         ratios = self._ratios()
         contests = [
             {
-                "name": each.name,
-                "seconds": {entrant: each.seconds(entrant) for entrant in each.samples},
+                "name": outcome.name,
+                "seconds": {entrant: outcome.seconds(entrant) for entrant in outcome.samples},
                 "speedups": {heading: column[place] for heading, column in ratios.items()},
-                "wrong": each.wrong,
-                "samples": each.samples,
+                "wrong": outcome.wrong,
+                "samples": outcome.samples,
             }
-            for place, each in enumerate(self.outcomes)
+            for place, outcome in enumerate(self.outcomes)
         ]
         return {
             "title": self.title,

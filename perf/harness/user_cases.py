@@ -33,7 +33,11 @@ def describe_failure(error: Exception, path: str | None = None) -> str:
 
 def _digest(source: str, others: set[str], folder: Path) -> str:
     """Of the file's code without its `others` cases, and of the modules in use beside it."""
-    nodes = (each for each in ast.parse(source).body if getattr(each, "name", None) not in others)
+    nodes = (
+        statement
+        for statement in ast.parse(source).body
+        if getattr(statement, "name", None) not in others
+    )
     digest = hashlib.sha256("".join(map(ast.unparse, nodes)).encode(errors="replace"))
     for name, module in sorted(sys.modules.items()):
         path = (
@@ -61,15 +65,15 @@ def load_cases(path: str) -> list[Case]:
     except Exception as error:
         raise pt.InputError(describe_failure(error, path)) from None
     values = [*vars(module).values()]
-    values += [each for value in values if isinstance(value, list | tuple) for each in value]
-    cases = list(dict.fromkeys(each for each in values if isinstance(each, Case)))
-    names = [each.name for each in cases]
+    values += [item for value in values if isinstance(value, list | tuple) for item in value]
+    cases = list(dict.fromkeys(value for value in values if isinstance(value, Case)))
+    names = [case.name for case in cases]
     if not cases:
         raise pt.InputError(f"{display_name(path)}: it has no function marked with @perf.case(...)")
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise pt.InputError(f"{display_name(path)}: two cases are named {twice!r}")
-    functions = {each: getattr(each.prepare, "__name__", "") for each in cases}
-    marked = {name for each, name in functions.items() if vars(module).get(name) is each}
+    functions = {case: getattr(case.prepare, "__name__", "") for case in cases}
+    marked = {name for function, name in functions.items() if vars(module).get(name) is function}
 
     def with_digest(case: Case) -> Case:
         digest = _digest(source, marked - {functions[case]}, Path(path).resolve().parent)

@@ -82,11 +82,11 @@ class Variant:
             while len(self.trials) < _TRIALS and min(self.trials) < _ALWAYS_WARM:
                 self.trials.append(self._timed(1))
             with_set_up = (time.perf_counter() - started) / len(self.trials)
-            each = min(self.trials)
-            if each < _BATCH_SECONDS / 5:  # one such run's time is mostly its wait
-                started, each = time.perf_counter(), min(self._timed(10), each)
+            a_run = min(self.trials)
+            if a_run < _BATCH_SECONDS / 5:  # one such run's time is mostly its wait
+                started, a_run = time.perf_counter(), min(self._timed(10), a_run)
                 with_set_up = (time.perf_counter() - started) / 10
-        wanted = min(_BATCH_SECONDS / max(each, 1e-8), _LONGEST_BATCH / with_set_up)
+        wanted = min(_BATCH_SECONDS / max(a_run, 1e-8), _LONGEST_BATCH / with_set_up)
         self.repeats = max(math.ceil(wanted), fewest)
 
     def sample(self, repeats: int | None = None, *, on_device: bool = False) -> float:

@@ -65,7 +65,7 @@ def read_deck(folder: Path) -> HostDeck:
                 f"{len(forces)} lack"
             )
     poses = _records(folder / "poses.in", np.dtype([("six", "<f4", 6)]))["six"].reshape(6, -1)
-    digest = hashlib.sha256(b"".join(each.tobytes() for each in (poses, protein, ligand, forces)))
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in (poses, protein, ligand, forces)))
     energies = _energies(folder / "ref_energies.out", poses.shape[1])
     return HostDeck(poses, protein, ligand, forces, energies, f"deck d{digest.hexdigest()[:8]}")
 

@@ -98,7 +98,9 @@ class Synthetic(NamedTuple):
         name, arguments = self._sequences()
         checksum = hashlib.sha256(repr(arguments).encode()).hexdigest()
         data = Input(self.form, name, self.size, arguments, checksum, self.dissimilarity)
-        data.detail = f", {self.size:,}" + f", {self.dissimilarity}%" * bool(self.dissimilarity)
+        data.detail = f", {self.size:,}" + (
+            f", {self.dissimilarity}%" if self.dissimilarity else ""
+        )
         if self.generator == "dots":
             data.known["distance"] = arguments[1].count(".")
         return data

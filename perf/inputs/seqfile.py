@@ -26,14 +26,16 @@ def _lines(path: Path) -> list[tuple[int, str]]:
 
 def _pair(line: str) -> list[str] | None:
     if '""' in line:  # a spreadsheet has quoted the quotes
-        readings = (next(csv.reader([line[:2000]], delimiter=each)) for each in "\t;,")
-        fields = next((each for each in readings if len(each) > 1), [line])
-        line = ",".join(f'"{path}"' for each in fields if (path := each.strip(_DOUBLE + " ")))
+        readings = (next(csv.reader([line[:2000]], delimiter=separator)) for separator in "\t;,")
+        fields = next((reading for reading in readings if len(reading) > 1), [line])
+        line = ",".join(f'"{path}"' for field in fields if (path := field.strip(_DOUBLE + " ")))
     is_short = len(line) < 2000 and line[:1] not in ">@"
-    found = next(filter(None, (each.fullmatch(line) for each in _LINES if is_short)), None)
+    found = next(filter(None, (pattern.fullmatch(line) for pattern in _LINES if is_short)), None)
     if found is None:
         return None
-    return [each[1:-1].strip() if each[0] in _DOUBLE + _SINGLE else each for each in found.groups()]
+    return [
+        field[1:-1].strip() if field[0] in _DOUBLE + _SINGLE else field for field in found.groups()
+    ]
 
 
 def is_seqfile(path: Path) -> bool:
@@ -49,10 +51,10 @@ def read_seqfile(path: Path) -> list[tuple[Path, Path]]:
                 f'{name}, line {number}: expected two files, as in "a.fasta", "b.fasta"'
             )
         files = []
-        for each in written:
-            spellings = (path.parent / text for text in (each, each.replace("\\", "/")))
+        for spelled in written:
+            spellings = (path.parent / text for text in (spelled, spelled.replace("\\", "/")))
             if (found := next(filter(_is_file, spellings), None)) is None:
-                raise pt.InputError(f"{name}, line {number}: there is no file {each!r}")
+                raise pt.InputError(f"{name}, line {number}: there is no file {spelled!r}")
             files.append(found)
         pairs.append((files[0], files[1]))
     if not pairs:

@@ -10,7 +10,7 @@ MOST_CELLS = 5 * 10**9  # about two seconds' work
 def _places(text: str) -> dict[str, int]:
     codes = np.array([*map(ord, text)])
     bits = {letter: np.packbits(codes == ord(letter), bitorder="little") for letter in set(text)}
-    return {letter: int.from_bytes(each.tobytes(), "little") for letter, each in bits.items()}
+    return {letter: int.from_bytes(mask.tobytes(), "little") for letter, mask in bits.items()}
 
 
 def edit_distance(a: str, b: str) -> int:

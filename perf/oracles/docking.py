@@ -25,7 +25,9 @@ def energies(poses: Any, protein: Any, ligand: Any, forces: Any) -> Any:
     strength = np.where(mine * theirs < 0, abs(mine) + abs(theirs), mine + theirs)
     strength *= (theirs != 0) & ((theirs < 0) | (mine < 0))
     width = np.where((theirs < 0) & (mine < 0), 5.5, 1)
-    fixed, moving = (np.array([each[axis] for axis in "xyz"], float) for each in (protein, ligand))
+    fixed, moving = (
+        np.array([atoms[axis] for axis in "xyz"], float) for atoms in (protein, ligand)
+    )
 
     def energy(a: float, b: float, c: float, *shift: float) -> float:
         turned = _rotation(c, 0, 1) @ _rotation(b, 2, 0) @ _rotation(a, 1, 2) @ moving
@@ -34,4 +36,4 @@ def energies(poses: Any, protein: Any, ligand: Any, forces: Any) -> Any:
         terms = -76 * np.minimum(gap, 0) / reach + 45 * q * (1 - gap / charge_width).clip(0, 1)
         return float((terms + strength * (1 - gap / width).clip(0, 1)).sum() / 2)
 
-    return np.array([energy(*each) for each in poses.T.astype(float)])
+    return np.array([energy(*pose) for pose in poses.T.astype(float)])

@@ -65,7 +65,7 @@ def walk(
             next(draws),
         )
         if (bits >> 32) >= int(options.q1 * 2**32) or not weights.any():
-            places = [place + len(window) * (each == own) for each, place in enumerate(places)]
+            places = [place + len(window) * (string == own) for string, place in enumerate(places)]
             continue
         chosen = weights.argmax()
         if (bits >> 32) >= int(options.q0 * 2**32):

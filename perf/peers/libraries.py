@@ -90,5 +90,5 @@ def affine(a: str, b: str, mode: str, is_protein: bool, *, traces: bool) -> Entr
         f"{family}_{form}_{bits}" for form in ("striped", "scan", "diag") for bits in (8, 16, 32)
     )
     expected = getattr(parasail, f"{family.removesuffix('_trace')}_scan_32")(a, b, *scores).score
-    right = [partial(run, each) for each in names if run(each) == expected]
-    return {"parasail": min(right, key=lambda each: min(timeit.repeat(each, number=1, repeat=2)))}
+    right = [partial(run, name) for name in names if run(name) == expected]
+    return {"parasail": min(right, key=lambda run: min(timeit.repeat(run, number=1, repeat=2)))}

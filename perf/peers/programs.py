@@ -45,9 +45,9 @@ def peaks(launcher: Words, words: Words, folder: Path) -> tuple[list[int], str]:
     """The most memory of each process that is launched, and what they print."""
     printed = run([*launcher, sys.executable, "-S", "-c", _PEAK, *words], folder)
     files = list(folder.glob("peak-*"))
-    found = [int(each.read_text()) for each in files]
-    for each in files:
-        each.unlink()
+    found = [int(file.read_text()) for file in files]
+    for file in files:
+        file.unlink()
     return found, printed
 
 
@@ -85,7 +85,9 @@ def peers(path: Path, threads: int, distinct: int) -> dict[str, Program]:
         files = [path, "db", "."]
         dumping: list[Words] = [[*words, *files], ["kmc_dump", "db", "dump"]]
         found[name] = Program([*words, "-w", *files], dumping)
-    return {name: each for name, each in found.items() if is_installed(name.partition(",")[0])}
+    return {
+        name: program for name, program in found.items() if is_installed(name.partition(",")[0])
+    }
 
 
 def saving(path: Path, backends: list[str], threads: int) -> dict[str, Program]:
@@ -97,5 +99,9 @@ def saving(path: Path, backends: list[str], threads: int) -> dict[str, Program]:
     for name in backends:
         words = [*ours(path, name, threads).timed[:-2], "--save", "saved"]
         found[name] = Program(words, [words, [*counts]])
-    kmc = {name: each for name, each in peers(path, threads, 0).items() if name.startswith("KMC")}
-    return found | {name: each._replace(timed=each.dumping[0]) for name, each in kmc.items()}
+    kmc = {
+        name: program for name, program in peers(path, threads, 0).items() if name.startswith("KMC")
+    }
+    return found | {
+        name: program._replace(timed=program.dumping[0]) for name, program in kmc.items()
+    }

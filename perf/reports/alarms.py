@@ -14,31 +14,31 @@ _WEAK = 0.9  # the layer's time over a baseline's, below which that baseline nee
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def _with_doubt(contests: list[Contest], doubt: str) -> list[Contest]:
-    return [each for each in contests if doubt in map(each.doubt, each.rows)]
+    return [contest for contest in contests if doubt in map(contest.doubt, contest.rows)]
 
 
 def _places(contests: list[Contest]) -> list[str]:
-    return list(dict.fromkeys(f"{each.problem} at {each.size:,}" for each in contests))
+    return list(dict.fromkeys(f"{contest.problem} at {contest.size:,}" for contest in contests))
 
 
 def alarms(study: Portability, on_fewer_threads: list[Contest]) -> list[str]:
     every = [*study.contests, *on_fewer_threads]
     failures: dict[tuple[str, str, int, str], list[str]] = {}
-    for each in every:
-        for variant, why in each.failures.items():
-            place = study.names.get(each.platform, each.platform.backend)
-            failures.setdefault((variant, each.problem, each.size, why), []).append(place)
+    for contest in every:
+        for variant, why in contest.failures.items():
+            place = study.names.get(contest.platform, contest.platform.backend)
+            failures.setdefault((variant, contest.problem, contest.size, why), []).append(place)
     lines = [
         f"WRONG: {variant} on {' and '.join(places)}, {problem} at size {size:,}: {why}"
         for (variant, problem, size, why), places in failures.items()
     ]
     if disturbed := _with_doubt(every, DISTURBED):
         load = max(
-            row.load or 0 for each in disturbed for rows in each.rows.values() for row in rows
+            row.load or 0 for contest in disturbed for rows in contest.rows.values() for row in rows
         )
         lines.append(
             f"DISTURBED: other programs took up to {load:.0%} of the processor during "
@@ -53,9 +53,9 @@ def alarms(study: Portability, on_fewer_threads: list[Contest]) -> list[str]:
         )
     for platform, name in study.names.items():
         weak = [
-            f"{case} ({each.median:.2f})"
-            for case, each in study.overheads(platform).items()
-            if each.high < _WEAK
+            f"{case} ({ratio.median:.2f})"
+            for case, ratio in study.overheads(platform).items()
+            if ratio.high < _WEAK
             and len(study.largest[case][platform].rows[NATIVE]) >= FEWEST_VALUES
         ]
         if weak:

@@ -20,15 +20,18 @@ STUDY = f"{BENCH}: "  # how a benchmark's longer studies start their experiments
 def _changes_part(changes: Sequence[Change], unmatched: Sequence[tuple[str, str]]) -> Part:
     rows: list[list[str | Cell]] = [
         [
-            each.what, timing(estimate(each.old)), timing(estimate(each.new) if each.new else None),
-            fixed(median(each.new) / median(each.old) if each.new else None), fixed(each.drift),
-            Cell(each.verdict, None, BAD if each.is_regression else GOOD),
+            change.what,
+            timing(estimate(change.old)),
+            timing(estimate(change.new) if change.new else None),
+            fixed(median(change.new) / median(change.old) if change.new else None),
+            fixed(change.drift),
+            Cell(change.verdict, None, BAD if change.is_regression else GOOD),
         ]
-        for each in changes
-        if each.verdict != "same"
+        for change in changes
+        if change.verdict != "same"
     ]  # fmt: skip
-    worse = sum(each.is_regression for each in changes)
-    verdict = f"{worse} REGRESSION{'S' * (worse > 1)}" if worse else "No regression"
+    worse = sum(change.is_regression for change in changes)
+    verdict = f"{worse} REGRESSION{'S' if worse > 1 else ''}" if worse else "No regression"
     part = Part(
         "Against the baseline",
         [f"{verdict} among {len(changes)} settings that the baseline has too."],
@@ -47,28 +50,31 @@ def _changes_part(changes: Sequence[Change], unmatched: Sequence[tuple[str, str]
 
 def _record_part(sessions: list[Session]) -> Part:
     part = Part("How these were measured")
-    for each in sessions:
-        facts = {"command": each["command"], **each["hardware"]}
+    for session in sessions:
+        facts = {"command": session["command"], **session["hardware"]}
         facts["versions"] = ", ".join(
-            f"{name} {version}" for name, version in each["versions"].items()
+            f"{name} {version}" for name, version in session["versions"].items()
         )
         facts |= {
             f"experiment {name}": f"seed {own.get('seed')}"
-            for name, own in each["experiments"].items()
+            for name, own in session["experiments"].items()
         }
-        facts |= each.get("tools", {})
-        facts |= {f"absent: {name}": why for name, why in each.get("absent", {}).items()}
-        if counts := [own[-1] for own in each["expected"]]:
+        facts |= session.get("tools", {})
+        facts |= {f"absent: {name}": why for name, why in session.get("absent", {}).items()}
+        if counts := [own[-1] for own in session["expected"]]:
             facts["samples of a setting"] = (
                 f"{min(counts)} to {max(counts)}, and {sum(counts):,} in all"
             )
-        if "retaken" in each:
-            facts["rounds taken again, since they were disturbed"] = each["retaken"]
-        facts |= {f"SHA-256 of {name}": checksum for name, checksum in each["inputs"].items()}
+        if "retaken" in session:
+            facts["rounds taken again, since they were disturbed"] = session["retaken"]
+        facts |= {f"SHA-256 of {name}": checksum for name, checksum in session["inputs"].items()}
         rows = [[plain_text(name), plain_text(value)] for name, value in facts.items()]
         part.add(
             Table(
-                plain_text(f"{each['date']}, session {each['id']}"), ("", ""), rows, is_detail=True
+                plain_text(f"{session['date']}, session {session['id']}"),
+                ("", ""),
+                rows,
+                is_detail=True,
             )
         )
     return part
@@ -82,7 +88,7 @@ def _studies_part(sessions: list[Session]) -> Part:
         )
 
     part = Part("Further studies")
-    for title, heading, *rows in (table for each in sessions for table in each["tables"]):
+    for title, heading, *rows in (table for session in sessions for table in session["tables"]):
         cells = [[cell(plain_text(text)) for text in row] for row in rows]
         part.add(Table(plain_text(title), [*map(plain_text, heading)], cells))
     if part.blocks:
@@ -133,22 +139,24 @@ def build(
         parts[-1].add(grouped_table(frame_of(results.rows), list(group), f"By {', '.join(group)}"))
     parts += kernel_parts(results.rows)
     parts += [*_experiment_parts(results), _studies_part(results.sessions)]
-    parts.append(counts_part([each["counts"] for each in results.sessions if "counts" in each]))
+    parts.append(
+        counts_part([session["counts"] for session in results.sessions if "counts" in session])
+    )
     if faults := results.faults:
         parts.append(
             Part(
                 "Faults in the data",
-                [f"The data has {len(faults):,} fault{'s' * (len(faults) > 1)}."],
+                [f"The data has {counted(len(faults), 'fault')}."],
             )
         )
         parts[-1].add(
             Table(
                 "Missing and corrupt rows",
                 [""],
-                [[plain_text(each)] for each in faults],
+                [[plain_text(fault)] for fault in faults],
                 is_detail=True,
             )
         )
     return [
-        each for each in (*parts, _record_part(results.sessions)) if each.blocks or each.answers
+        part for part in (*parts, _record_part(results.sessions)) if part.blocks or part.answers
     ]

@@ -39,8 +39,8 @@ def _copy_rows(results: Results, out: Path, *, force: bool) -> None:
     make_folder(out)
     kept = {row.setting for row in results.rows}
     sessions = [
-        each | {"expected": [own for own in each["expected"] if tuple(own[:-1]) in kept]}
-        for each in results.sessions
+        session | {"expected": [own for own in session["expected"] if tuple(own[:-1]) in kept]}
+        for session in results.sessions
     ]
     write_manifest(out, sessions, merged=True)
     write_file(out / RESULTS, table_text(results.rows).encode())
@@ -74,13 +74,13 @@ def run(options: argparse.Namespace) -> int:
                 + "".join(f"\n  {what}: {why}" for what, why in left_out[:_MOST_FAULTS])
             )
     more = len(results.faults) - _MOST_FAULTS
-    for fault in [*results.faults[:_MOST_FAULTS], *[f"and {more:,} more"] * (more > 0)]:
+    for fault in [*results.faults[:_MOST_FAULTS], *([f"and {more:,} more"] if more > 0 else [])]:
         print(f"portable report: {fault}", file=sys.stderr)
     parts = build(results, changes, group, left_out)
     homes = [
-        each if each.is_dir() else each.parent
-        for each in options.folders
-        if each.is_dir() or each.name == RESULTS
+        folder if folder.is_dir() else folder.parent
+        for folder in options.folders
+        if folder.is_dir() or folder.name == RESULTS
     ]
     out = options.out or (homes[0] if len(homes) == len(options.folders) == 1 else Path("report"))
     check_report(out, force=options.force)
@@ -88,4 +88,4 @@ def run(options: argparse.Namespace) -> int:
         _copy_rows(results, out, force=options.force)
     written = write_report(out, parts, results.rows, force=options.force)
     print(f"{as_text(parts)}\n\n{written}")
-    return int(any(each.is_regression for each in changes))
+    return int(any(change.is_regression for change in changes))

@@ -31,7 +31,7 @@ class Table:
 
     def cells(self) -> list[list[Cell]]:
         return [
-            [Cell(each) if isinstance(each, str) else each for each in row] for row in self.rows
+            [Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows
         ]
 
     def is_numeric(self) -> list[bool]:
@@ -40,7 +40,8 @@ class Table:
 
     def text(self) -> str:
         rows = [self.heading, *([cell.text for cell in row] for row in self.cells())]
-        return f"{self.title}\n{table(rows, ''.join('<>'[each] for each in self.is_numeric()))}"
+        sides = "".join(">" if is_number else "<" for is_number in self.is_numeric())
+        return f"{self.title}\n{table(rows, sides)}"
 
 
 class Plot(NamedTuple):
@@ -60,11 +61,11 @@ class Part:
     leads: bool = False  # whether the terminal prints it whole, before the other parts' tables
 
     def add(self, *blocks: Table | Plot) -> None:
-        self.blocks += [each for each in blocks if isinstance(each, Plot) or each.rows]
+        self.blocks += [block for block in blocks if isinstance(block, Plot) or block.rows]
 
     @property
     def tables(self) -> list[Table]:
-        return [each for each in self.blocks if isinstance(each, Table)]
+        return [block for block in self.blocks if isinstance(block, Table)]
 
 
 def as_text(parts: list[Part]) -> str:
@@ -121,7 +122,7 @@ def interval(ratio: Ratio | None) -> Cell:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def rate(amount: float | None, unit: str) -> Cell:

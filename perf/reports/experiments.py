@@ -49,7 +49,7 @@ def _length_tests(design: Design, part: Part) -> None:
         for key, own in groups(frame, axes):
             a, b = (own.value[own.contender == name].dropna().tolist() for name in (first, second))
             if a and b:
-                p, means = ranks.rank_sum(a, b), [sum(each) / len(each) for each in (a, b)]
+                p, means = ranks.rank_sum(a, b), [sum(values) / len(values) for values in (a, b)]
                 verdicts.append(
                     (first, second)[means[1] > means[0]] if p < ranks.SIGNIFICANT else "neither"
                 )
@@ -103,8 +103,10 @@ def _model_tables(every: list[Series], part: Part) -> Iterator[Table]:
                 for name in fit.params.index
             ]
         if len(every) <= 4 and len(series.held_out) >= _FEWEST_HELD_OUT:
-            noise = f" Repeats differ from their median by {series.noise:.1%}." * (
-                series.noise >= 0
+            noise = (
+                f" Repeats differ from their median by {series.noise:.1%}."
+                if series.noise >= 0
+                else ""
             )
             part.answers.append(
                 f"Predicting {series.name}: the mean held-out error is {costs.error:.1%} by a sum "
@@ -150,8 +152,10 @@ def experiment_part(title: str, rows: list[Row], published: str = "") -> Part:
     settings = grouped_table(design.frame, columns, "Every setting")
     settings.is_detail = len(settings.rows) > 24
     if not part.answers:
-        times = [each.seconds.median() for _, each in groups(design.frame, columns)]
-        span = " to ".join(dict.fromkeys(time(each).text for each in (min(times), max(times))))
+        times = [rows.seconds.median() for _, rows in groups(design.frame, columns)]
+        span = " to ".join(
+            dict.fromkeys(time(seconds).text for seconds in (min(times), max(times)))
+        )
         part.answers.append(f"{title}: a run takes {span}.{grids.gain()}")
     if published:
         part.answers[-1] += f" The published finding: {published}"

@@ -39,9 +39,9 @@ def sizes(panels: Mapping[str, Mapping[str, Mapping[float, Estimate]]]) -> Any:
             if name == RIVAL:
                 look = {"color": _GREY, "marker": "x", "linestyle": ":"}
             values = [own[x] for x in xs]
-            [handles[name]] = axes.plot(xs, [each.median for each in values], **look)
+            [handles[name]] = axes.plot(xs, [value.median for value in values], **look)
             axes.errorbar(
-                xs, [each.median for each in values], whiskers(values), ls="", color=look["color"]
+                xs, [value.median for value in values], whiskers(values), ls="", color=look["color"]
             )
         axes.set_title(short(title), loc="left")
         logarithmic(axes.xaxis)
@@ -57,9 +57,12 @@ def scaling(panels: Mapping[str, Mapping[str, Mapping[int, Ratio]]]) -> Any:
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for axes, (title, curves) in zip(grid.flat, panels.items(), strict=False):
         counts = sorted({threads for own in curves.values() for threads in own})
-        axes.plot(counts, [each / counts[0] for each in counts], ":", color=_GREY)
+        axes.plot(counts, [count / counts[0] for count in counts], ":", color=_GREY)
         for name, own in curves.items():
-            look, gains = line_style(names.index(name)), [each.median for each in own.values()]
+            look, gains = (
+                line_style(names.index(name)),
+                [estimate.median for estimate in own.values()],
+            )
             [handles[name]] = axes.plot([*own], gains, **look)
             axes.errorbar(
                 [*own], gains, whiskers([*own.values()]), ls="", color=look["color"], capsize=1.5
@@ -148,7 +151,7 @@ def phases(cases: Mapping[str, Mapping[str, float]]) -> Any:
         name: {case: Estimate(*[own[name]] * 3) for case, own in cases.items() if own[name]}
         for name in _names(cases)
     }
-    ordered = dict(sorted(series.items(), key=lambda each: each[0] != "run"))
+    ordered = dict(sorted(series.items(), key=lambda phase: phase[0] != "run"))
     return dots(
         {name: own for name, own in ordered.items() if own}, "time", spell=as_time, spread=0
     )

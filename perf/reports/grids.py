@@ -68,10 +68,10 @@ class Grids:
             }
             levels = [[*map(spelled, self._design.levels(axis)), "-"] for axis in (down, *across)]
             rows, *columns = (
-                [each for each in own if any(at[n] == each for at in cells)]
+                [level for level in own if any(at[n] == level for at in cells)]
                 for n, own in enumerate(levels)
             )
-            tails = [(each,) for each in columns[0]] if columns else [()]
+            tails = [(level,) for level in columns[0]] if columns else [()]
             corner = " \\ ".join(_AXIS_NAMES.get(axis, axis) for axis in (down, *across))
             yield Table(
                 ": ".join(filter(None, (title, caption(split, key)))),
@@ -84,7 +84,7 @@ class Grids:
         if not self._axes:
             return
         low, high = (
-            math.log(each) for each in (self._frame.seconds.min(), self._frame.seconds.max())
+            math.log(seconds) for seconds in (self._frame.seconds.min(), self._frame.seconds.max())
         )
 
         def cell(own: Frame) -> Cell:
@@ -138,7 +138,9 @@ class Grids:
         fewest, *_, most = self._design.levels("threads")
 
         def cell(own: Frame) -> Cell:
-            slow, quick = (own.seconds[own.threads == each].median() for each in (fewest, most))
+            slow, quick = (
+                own.seconds[own.threads == threads].median() for threads in (fewest, most)
+            )
             return fixed(slow / quick)
 
         rest = [axis for axis in (*self._axes, *self._others) if axis != "threads"]
@@ -180,7 +182,7 @@ class Grids:
             return
         frame, design, (main, *rest) = self._frame, self._design, [*self._axes, *self._others]
         split, held = ["contender"], {}
-        for axis in sorted(rest, key=lambda each: len(design.levels(each))):
+        for axis in sorted(rest, key=lambda factor: len(design.levels(factor))):
             if design.is_numeric(axis) and len(groups(frame, [*split, axis])) > 6:
                 held[axis] = frame[axis].max()
                 frame = frame[(frame[axis] == held[axis]) | frame[axis].isna()]
@@ -188,14 +190,14 @@ class Grids:
                 split.append(axis)
 
         def points(own: Frame) -> dict[Any, Estimate]:
-            return {x: estimate(1e3 * each.seconds) for x, each in own.groupby(main, sort=False)}
+            return {x: estimate(1e3 * rows.seconds) for x, rows in own.groupby(main, sort=False)}
 
         series = {
             caption(split, key): found
             for key, own in groups(frame, split)
             if (found := points(own))
         }
-        title = f"Time by {main}" + f", at {caption([*held], (*held.values(),))}" * bool(held)
+        title = f"Time by {main}" + (f", at {caption([*held], (*held.values(),))}" if held else "")
         draw: Callable[[], Any] = partial(plots.dots, series, "milliseconds")
         if design.is_numeric(main):
             draw = partial(plots.lines, series, _AXIS_NAMES.get(main, main), "milliseconds")

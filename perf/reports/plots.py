@@ -29,7 +29,7 @@ _NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationD
 def rendered(draw: Callable[[], Any], formats: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
     import matplotlib
 
-    files = {each: io.BytesIO() for each in formats}
+    files = {suffix: io.BytesIO() for suffix in formats}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|.*constrained_layout")  # the browser has the fonts
         figure = draw()
@@ -70,15 +70,15 @@ def legend(figure: Any, handles: Mapping[str, Any]) -> None:
 
 
 def with_prefix(value: float, _: Any = None) -> str:
-    power = next((each for each in (4, 3, 2, 1) if value >= 1000**each), 0)
+    power = next((power for power in (4, 3, 2, 1) if value >= 1000**power), 0)
     return f"{value / 1000**power:.3g}{' kMGT'[power].strip()}"
 
 
 def as_time(seconds: float, _: Any = None) -> str:
     unit, scale = next(
-        each
-        for each in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9))
-        if seconds * each[1] > 0.999 or each[0] == "ns"
+        unit
+        for unit in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9))
+        if seconds * unit[1] > 0.999 or unit[0] == "ns"
     )
     return f"{seconds * scale:.3g} {unit}"
 
@@ -103,8 +103,8 @@ def logarithmic(
 
 def whiskers(values: Sequence[Estimate | Ratio]) -> list[list[float]]:
     return [
-        [each.median - each.low for each in values],
-        [each.high - each.median for each in values],
+        [value.median - value.low for value in values],
+        [value.high - value.median for value in values],
     ]
 
 
@@ -116,19 +116,19 @@ def dots(
     spread: float = 0.7,
 ) -> Any:
     """A row for each name, with a dot and an interval for each series. An uncertain dot is open."""
-    names = list(dict.fromkeys(name for each in series.values() for name in each))
-    pitch = max(0.135, 0.075 * spread * len(series), 0.24 * any(len(each) > 20 for each in names))
+    names = list(dict.fromkeys(name for bars in series.values() for name in bars))
+    pitch = max(0.135, 0.075 * spread * len(series), 0.24 * any(len(name) > 20 for name in names))
     figure, handles = new_figure(0.65 + len(names) * pitch), {}
     axes = figure.subplots()
     for place, (name, own) in enumerate(series.items()):
         shift, values = spread * ((place + 0.5) / len(series) - 0.5), list(own.values())
         rows, medians = (
-            [names.index(each) + shift for each in own],
-            [each.median for each in values],
+            [names.index(name) + shift for name in own],
+            [value.median for value in values],
         )
         colour = style(place)["color"]
         axes.errorbar(medians, rows, xerr=whiskers(values), ls="", color=colour, linewidth=0.8)
-        fills = ["white" if getattr(each, "doubt", "") else colour for each in values]
+        fills = ["white" if getattr(value, "doubt", "") else colour for value in values]
         axes.scatter(
             medians,
             rows,
@@ -144,7 +144,7 @@ def dots(
         axes.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     if line:
         axes.axvline(line, color="black", linewidth=0.7)
-    axes.set_yticks(range(len(names)), [short(each, 20) for each in names])
+    axes.set_yticks(range(len(names)), [short(name, 20) for name in names])
     axes.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", length=0)
@@ -171,12 +171,12 @@ def overheads(platforms: Mapping[str, Mapping[str, Ratio]]) -> Any:
 
 def lines(series: Mapping[str, Mapping[float, Estimate]], across: str, up: str) -> Any:
     figure, handles = new_figure(2.3), {}
-    axes, levels = figure.subplots(), sorted({x for each in series.values() for x in each})
+    axes, levels = figure.subplots(), sorted({x for line in series.values() for x in line})
     for place, (name, own) in enumerate(series.items()):
         xs = sorted(own)
         values = [own[x] for x in xs]
         handles[name] = axes.errorbar(
-            xs, [each.median for each in values], whiskers(values), **line_style(place)
+            xs, [value.median for value in values], whiskers(values), **line_style(place)
         )
     if levels[0] > 0 and levels[-1] >= 8 * levels[0]:
         is_spread = all(b >= 1.4 * a for a, b in itertools.pairwise(levels)) and len(levels) < 8
@@ -199,5 +199,5 @@ def shade(share: float) -> str:
 def tint(place: int) -> str:
     from matplotlib import colors
 
-    red, green, blue = (0.7 + 0.3 * each for each in colors.to_rgb(style(place)["color"]))
+    red, green, blue = (0.7 + 0.3 * channel for channel in colors.to_rgb(style(place)["color"]))
     return str(colors.to_hex((red, green, blue)))

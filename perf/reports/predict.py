@@ -75,20 +75,20 @@ def run(options: argparse.Namespace) -> None:
     every = series_of(frame_of(select(results.rows, conditions)))
     if not every:
         raise pt.InputError("a model needs three sizes of one algorithm, twofold apart or more")
-    found = [_prediction(each, options) for each in every]
+    found = [_prediction(model, options) for model in every]
     for warning in dict.fromkeys(
-        [*results.faults, *(text for each in found for text in each["warnings"])]
+        [*results.faults, *(text for prediction in found for text in prediction["warnings"])]
     ):
         print(f"portable predict: warning: {warning}", file=sys.stderr)
     rows = [
         (
-            each["name"],
-            str(each["threads"]),
-            duration(each["seconds"]),
-            f"{each['held_out_error']:.0%}",
-            each["model"],
+            prediction["name"],
+            str(prediction["threads"]),
+            duration(prediction["seconds"]),
+            f"{prediction['held_out_error']:.0%}",
+            prediction["model"],
         )
-        for each in found
+        for prediction in found
     ]
     heading = "", "threads", "time", "held-out error", "model"
     print(json.dumps(found) if options.json else table([heading, *rows], "<>>><"))

@@ -22,7 +22,7 @@ from .sizes import sizes_part
 
 
 def _some_uncertain(ratios: Iterable[Ratio]) -> str:
-    doubts = [bool(each.doubt) for each in ratios]
+    doubts = [bool(ratio.doubt) for ratio in ratios]
     return f"{sum(doubts) or 'none'} of {len(doubts)} uncertain"
 
 
@@ -31,12 +31,12 @@ def _brief(ratio: Ratio) -> str:
 
 
 def _on(study: Portability, platform: Platform) -> list[Contest]:
-    return [each for each in study.contests if each.platform == platform]
+    return [contest for contest in study.contests if contest.platform == platform]
 
 
 def _overhead(study: Portability) -> Part:
     part = Part("What does the layer cost over hand-written code?", folds=True)
-    own = {each: found for each in study.names if (found := study.overheads(each))}
+    own = {name: found for name in study.names if (found := study.overheads(name))}
     if own:
         means = ", ".join(
             f"{_brief(geometric_mean([ratio.at_least(1) for ratio in ratios.values()]))} "
@@ -47,7 +47,7 @@ def _overhead(study: Portability) -> Part:
         )
         worst, case, where = max(
             ((ratio, case, where) for where in own for case, ratio in own[where].items()),
-            key=lambda each: each[0].median,
+            key=lambda entry: entry[0].median,
         )
         part.answers.append(
             f"By geometric mean, the layer's time over the hand-written time is {means}; the worst "
@@ -81,16 +81,17 @@ def _threads(study: Portability, on_fewer: list[Contest]) -> Part:
         dict[tuple[str, int, Platform], dict[int, Contest]](),
     )
     labels = {
-        (each.case, each.first.options, each.first.input): each.problem for each in study.contests
+        (contest.case, contest.first.options, contest.first.input): contest.problem
+        for contest in study.contests
     }
-    for each in (each for each in (*on_fewer, *study.contests) if PORTABLE in each.timed):
-        label = labels.get((each.case, each.first.options, each.first.input), each.problem)
-        series.setdefault((label, each.size, each.platform._replace(threads=0)), {})[
-            each.platform.threads
-        ] = each
+    for timed in (contest for contest in (*on_fewer, *study.contests) if PORTABLE in contest.timed):
+        label = labels.get((timed.case, timed.first.options, timed.first.input), timed.problem)
+        series.setdefault((label, timed.size, timed.platform._replace(threads=0)), {})[
+            timed.platform.threads
+        ] = timed
     scaled = {
         key: own
-        for key, own in sorted(series.items(), key=lambda each: each[0][1])
+        for key, own in sorted(series.items(), key=lambda entry: entry[0][1])
         if len(own) > 1 and key[0] != LATENCY
     }
     names, panels = (
@@ -103,7 +104,7 @@ def _threads(study: Portability, on_fewer: list[Contest]) -> Part:
             threads: fewest.compared(PORTABLE, PORTABLE, own[threads]) for threads in sorted(own)
         }
         panels.setdefault(problem, {})[names[where]] = {
-            threads: each for threads, each in gains.items() if each
+            threads: gain for threads, gain in gains.items() if gain
         }
     lines = [
         (problem, name, own) for problem, curves in panels.items() for name, own in curves.items()
@@ -112,7 +113,7 @@ def _threads(study: Portability, on_fewer: list[Contest]) -> Part:
         (low, slow), (high, fast) = (
             pick(
                 ((own[max(own)], f"{problem} on {name}") for problem, name, own in lines),
-                key=lambda each: each[0].median,
+                key=lambda entry: entry[0].median,
             )
             for pick in (min, max)
         )
@@ -126,7 +127,7 @@ def _threads(study: Portability, on_fewer: list[Contest]) -> Part:
             else f"is {stated(low)} for {slow}"
         )
         part.answers.append(f"{span}, the speed-up {spread}.")
-        shown = dict(sorted(panels.items(), key=lambda each: -len(each[1]))[:4])
+        shown = dict(sorted(panels.items(), key=lambda entry: -len(entry[1]))[:4])
         note = (
             "The speed-up over the fewest threads, at each case's largest size. The dotted line "
             "is ideal."
@@ -160,8 +161,8 @@ def _portability(study: Portability) -> Part:
         problem: found for problem in study.headline if (found := study.metric(problem))
     }:
         places = {where for problem in metrics for where in study.largest[problem]}
-        devices = counted(len({each.model for each in places}), "device")
-        backends = counted(len({(each.backend, each.device) for each in places}), "backend")
+        devices = counted(len({place.model for place in places}), "device")
+        backends = counted(len({(place.backend, place.device) for place in places}), "backend")
         listed = ", ".join(f"{problem} {stated(metric)}" for problem, metric in metrics.items())
         part.answers.append(
             f"Over {backends} on {devices}, Pennycook's metric, where 1 is the best code on each "
@@ -201,22 +202,22 @@ def _phases(study: Portability) -> Part:
     for platform, name in study.names.items():
         largest = (study.largest[problem].get(platform) for problem in study.problems)
         own = {
-            each.problem: {key: tables.phase(each, key) or 0 for key in tables.PHASES}
-            for each in largest
-            if each and PORTABLE in each.timed and tables.phase(each, "run") is not None
+            contest.problem: {key: tables.phase(contest, key) or 0 for key in tables.PHASES}
+            for contest in largest
+            if contest and PORTABLE in contest.timed and tables.phase(contest, "run") is not None
         }
-        for each in study.contests:  # a case compiles at whichever size comes first
-            if each.platform == platform and each.problem in own:
-                seconds = tables.phase(each, "compile") or 0
-                own[each.problem]["compile"] = max(seconds, own[each.problem]["compile"])
+        for contest in study.contests:  # a case compiles at whichever size comes first
+            if contest.platform == platform and contest.problem in own:
+                seconds = tables.phase(contest, "compile") or 0
+                own[contest.problem]["compile"] = max(seconds, own[contest.problem]["compile"])
         if own and not part.answers:
             shares = {
-                case: each["launch"] / ((each["launch"] + each["run"]) or 1)
-                for case, each in own.items()
+                case: phases["launch"] / ((phases["launch"] + phases["run"]) or 1)
+                for case, phases in own.items()
                 if case != LATENCY
             }
             most = max(shares, key=shares.__getitem__, default=None)
-            compiling = statistics.median(each["compile"] for each in own.values())
+            compiling = statistics.median(phases["compile"] for phases in own.values())
             launching = (
                 (f", and launching takes at most {shares[most]:.0%} of a warm run ({most})")
                 if most
@@ -227,12 +228,12 @@ def _phases(study: Portability) -> Part:
                 f"load{launching}."
             )
         if own:
-            number = sum(isinstance(each, Plot) for each in part.blocks)
+            number = sum(isinstance(block, Plot) for block in part.blocks)
             note = (
                 "Compiling and the set-up's transfers are paid once. Launch and run make up each "
                 "warm run."
             )
-            file = "phases" + f"-{number + 1}" * bool(number)
+            file = "phases" + (f"-{number + 1}" if number else "")
             part.add(
                 Plot(
                     f"Where the time goes on {name}",
@@ -262,7 +263,7 @@ def kernel_parts(rows: list[Row]) -> list[Part]:
         _phases(study),
     )
     return [
-        each
-        for each in (Part("", alarms(study, on_fewer), leads=True), *questions)
-        if each.blocks or each.answers
+        part
+        for part in (Part("", alarms(study, on_fewer), leads=True), *questions)
+        if part.blocks or part.answers
     ]

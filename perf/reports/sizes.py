@@ -20,17 +20,17 @@ def _curves(study: Portability, problem: str) -> dict[str, dict[float, Estimate]
     """The layer on each platform, and the best other code on each device."""
     curves: dict[str, dict[float, Estimate]] = {}
     rivals: dict[str, dict[float, Estimate]] = {}
-    devices = {each.hardware for each in study.names}
-    for each in (each for each in study.contests if each.problem == problem):
-        if seconds := each.seconds(PORTABLE):
-            curves.setdefault(study.names[each.platform], {})[each.size] = seconds
-        others = (there.seconds(name) for there, name in study.entrants(each) if name != PORTABLE)
+    devices = {name.hardware for name in study.names}
+    for timed in (contest for contest in study.contests if contest.problem == problem):
+        if seconds := timed.seconds(PORTABLE):
+            curves.setdefault(study.names[timed.platform], {})[timed.size] = seconds
+        others = (there.seconds(name) for there, name in study.entrants(timed) if name != PORTABLE)
         if best := next(others, None):
             where = next(
-                name for at, name in study.names.items() if at.hardware == each.platform.hardware
+                name for at, name in study.names.items() if at.hardware == timed.platform.hardware
             )
-            rivals.setdefault(figures.RIVAL + f" beside {where}" * (len(devices) > 1), {})[
-                each.size
+            rivals.setdefault(figures.RIVAL + (f" beside {where}" if len(devices) > 1 else ""), {})[
+                timed.size
             ] = best
     return curves | rivals
 
@@ -65,7 +65,7 @@ def _answer(study: Portability, problems: list[str]) -> str:
 def sizes_part(study: Portability) -> Part:
     part = Part("How does the time grow with the size?", folds=True)
     counts = {
-        name: len({each.size for each in study.contests if each.problem == name})
+        name: len({contest.size for contest in study.contests if contest.problem == name})
         for name in study.problems
     }
     fewest = 3 if max(counts.values(), default=0) >= 3 else 2
@@ -77,7 +77,7 @@ def sizes_part(study: Portability) -> Part:
         panels = {name: _curves(study, name) for name in swept[first : first + _PANELS]}
         title, name = (
             f"Time against size: {', '.join(panels)}",
-            "sizes" + f"-{first // _PANELS + 1}" * bool(first),
+            "sizes" + (f"-{first // _PANELS + 1}" if first else ""),
         )
         part.add(
             Plot(
@@ -89,8 +89,8 @@ def sizes_part(study: Portability) -> Part:
             )
         )
     across = tables.across_table(study)
-    across.is_detail = any(NATIVE in each.rows for each in study.contests) and not any(
-        "source=" in each.first.options for each in study.contests
+    across.is_detail = any(NATIVE in contest.rows for contest in study.contests) and not any(
+        "source=" in contest.first.options for contest in study.contests
     )
     part.add(across)
     if not swept:

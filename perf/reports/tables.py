@@ -46,7 +46,7 @@ def native_name(platform: Platform) -> str:
 
 def phase(contest: Contest, name: str, variant: str = PORTABLE) -> float | None:
     values = (getattr(row, f"{name}_seconds") for row in contest.rows.get(variant, []))
-    known = [each for each in values if each is not None]
+    known = [value for value in values if value is not None]
     return statistics.median(known) if known else None
 
 
@@ -61,23 +61,28 @@ def _speed(contest: Contest) -> Cell:
 
 
 def times_table(name: str, contests: list[Contest]) -> Table:
-    def row(each: Contest) -> list[str | Cell]:
-        overhead, peer = interval(each.compared(PORTABLE, NATIVE)), each.best(each.peers)
-        if (overhead.number or 0) > 1.1 and each.problem != LATENCY:
+    def row(contest: Contest) -> list[str | Cell]:
+        overhead, peer = interval(contest.compared(PORTABLE, NATIVE)), contest.best(contest.peers)
+        if (overhead.number or 0) > 1.1 and contest.problem != LATENCY:
             overhead = overhead._replace(colour=FAIR)
-        times = time_of(each, PORTABLE), _speed(each), timing(each.seconds(NATIVE))
-        if NATIVE in each.failures:
-            times = *times[:2], time_of(each, NATIVE)
-        gain = each.compared(peer, PORTABLE) if peer else None
+        times = time_of(contest, PORTABLE), _speed(contest), timing(contest.seconds(NATIVE))
+        if NATIVE in contest.failures:
+            times = *times[:2], time_of(contest, NATIVE)
+        gain = contest.compared(peer, PORTABLE) if peer else None
         brief = (
-            Cell(f"{gain.median:.2f}{' ?' * bool(gain.doubt)}", gain.median, None, bool(gain.doubt))
+            Cell(
+                f"{gain.median:.2f}{' ?' if gain.doubt else ''}",
+                gain.median,
+                None,
+                bool(gain.doubt),
+            )
             if gain
             else Cell("-")
         )
-        return [each.problem, count(each.size), *times, overhead, peer or "-", brief]
+        return [contest.problem, count(contest.size), *times, overhead, peer or "-", brief]
 
     where = contests[0].platform
-    width = f", {where.vector_bits}-bit vectors" * bool(where.vector_bits)
+    width = f", {where.vector_bits}-bit vectors" if where.vector_bits else ""
     workers = counted(where.threads, "multiprocessor" if where.is_gpu else "thread")
     title = f"{name}: {where.device or 'an unnamed device'}, {workers}{width}"
     heading = (
@@ -90,8 +95,10 @@ def times_table(name: str, contests: list[Contest]) -> Table:
         "best peer",
         "speed-up",
     )
-    has_rivals = any(len(each.rows) > 1 for each in contests)
-    return Table(title, heading, [row(each) for each in contests], ROUNDS, is_detail=not has_rivals)
+    has_rivals = any(len(contest.rows) > 1 for contest in contests)
+    return Table(
+        title, heading, [row(contest) for contest in contests], ROUNDS, is_detail=not has_rivals
+    )
 
 
 def device_table(name: str, contests: list[Contest]) -> Table:
@@ -123,28 +130,32 @@ def device_table(name: str, contests: list[Contest]) -> Table:
 def across_table(study: Portability) -> Table:
     """One line for each case and size. It needs no baseline."""
     lines: dict[tuple[str, int], dict[Platform, Contest]] = {}
-    for each in study.contests:
-        if PORTABLE in each.rows:
-            lines.setdefault((each.problem, each.size), {})[each.platform] = each
-    has_bytes = any(each.first.bytes for each in study.contests)
+    for contest in study.contests:
+        if PORTABLE in contest.rows:
+            lines.setdefault((contest.problem, contest.size), {})[contest.platform] = contest
+    has_bytes = any(contest.first.bytes for contest in study.contests)
 
     def row(problem: str, size: int, own: dict[Platform, Contest]) -> list[str | Cell]:
         first = next(iter(own.values())) if next(iter(study.names)) in own else None
         cells: list[str | Cell] = [problem, count(size)]
         for place, where in enumerate(study.names):
-            each = own.get(where)
-            cells.append(time_of(each, PORTABLE) if each else "-")
-            moved = each.bandwidth(PORTABLE) if each else None
-            ratio = each.compared(PORTABLE, PORTABLE, first) if each and first else None
-            cells += [fixed(moved and moved / 1e9, ".3g")] * has_bytes + [interval(ratio)] * bool(
-                place
+            contest = own.get(where)
+            cells.append(time_of(contest, PORTABLE) if contest else "-")
+            moved = contest.bandwidth(PORTABLE) if contest else None
+            ratio = contest.compared(PORTABLE, PORTABLE, first) if contest and first else None
+            cells += ([fixed(moved and moved / 1e9, ".3g")] if has_bytes else []) + (
+                [interval(ratio)] if place else []
             )
         return cells
 
     names = list(study.names.values())
     heading = ["case", "size"]
     for place, name in enumerate(names):
-        heading += [name, *["GB/s"] * has_bytes, *[f"over {names[0]}"] * bool(place)]
+        heading += [
+            name,
+            *(["GB/s"] if has_bytes else []),
+            *([f"over {names[0]}"] if place else []),
+        ]
     return Table(
         "The layer on each backend", heading, [row(*key, own) for key, own in lines.items()], ROUNDS
     )
@@ -153,13 +164,13 @@ def across_table(study: Portability) -> Table:
 def phases_table(name: str, contests: list[Contest]) -> Table:
     rows: Rows = [
         [
-            each.problem,
-            count(each.size),
-            *(time(phase(each, part)) for part in (*PHASES, "cold")),
-            time(phase(each, "compile", NATIVE)),
+            contest.problem,
+            count(contest.size),
+            *(time(phase(contest, part)) for part in (*PHASES, "cold")),
+            time(phase(contest, "compile", NATIVE)),
         ]
-        for each in contests
-        if PORTABLE in each.timed and phase(each, "run") is not None
+        for contest in contests
+        if PORTABLE in contest.timed and phase(contest, "run") is not None
     ]
     note = (
         "Compile is paid once, and is only a load where the cache has the kernel. Launch is a "
@@ -173,15 +184,15 @@ def phases_table(name: str, contests: list[Contest]) -> Table:
 def peers_table(title: str, contests: list[Contest], *, is_detail: bool = True) -> Table:
     rows: Rows = [
         [
-            each.problem,
-            count(each.size),
+            contest.problem,
+            count(contest.size),
             peer,
-            count(each.platform.threads),
-            time_of(each, peer),
-            interval(each.compared(peer, PORTABLE)),
+            count(contest.platform.threads),
+            time_of(contest, peer),
+            interval(contest.compared(peer, PORTABLE)),
         ]
-        for each in contests
-        for peer in each.rows
+        for contest in contests
+        for peer in contest.rows
         if peer not in OWN
     ]
     heading = "case", "size", "peer", "threads of both", "time", "our speed-up"
@@ -195,10 +206,10 @@ def graded(share: Ratio | None) -> Cell:
 
 def efficiency_table(study: Portability) -> Table:
     rows: Rows = []
-    for problem in sorted(study.problems, key=lambda each: each not in study.headline):
+    for problem in sorted(study.problems, key=lambda case: case not in study.headline):
         own = study.largest[problem]
         shares = [study.efficiency(own[where]) if where in own else None for where in study.names]
-        is_written = all(NATIVE in each.rows for each in own.values())
+        is_written = all(NATIVE in contest.rows for contest in own.values())
         by_hand = interval(study.metric(problem, NATIVE) if is_written else None)
         if any(shares):
             rows.append([problem, *map(graded, shares), graded(study.metric(problem)), by_hand])
@@ -217,7 +228,7 @@ def bandwidth_table(study: Portability) -> Table:
     rows: Rows = [
         [
             problem,
-            *(fixed(shares.get(each)) for each in study.names),
+            *(fixed(shares.get(name)) for name in study.names),
             fixed(pennycook(shares.values())),
         ]
         for problem in study.problems
@@ -225,7 +236,7 @@ def bandwidth_table(study: Portability) -> Table:
     ]
     peaks: list[str | Cell] = [
         "measured bandwidth",
-        *(rate(study.bandwidth(each), "B") for each in study.names),
+        *(rate(study.bandwidth(name), "B") for name in study.names),
         "",
     ]
     note = (

@@ -36,13 +36,13 @@ def check_libraries() -> None:
 def p3_table(rows: list[Row]) -> str:
     """For the P3 analysis library. The figure of merit is seconds, and is empty for a failure."""
     contests = contests_of(row for row in rows if row.experiment == BENCH) or contests_of(rows)
-    names = platform_names(each.platform for each in contests)
+    names = platform_names(contest.platform for contest in contests)
     lines = [csv_line(["problem", "platform", "application", "fom"])]
-    for each in contests:
-        for variant in each.rows:
-            seconds, problem = each.seconds(variant), f"{each.problem} {each.size}"
+    for contest in contests:
+        for variant in contest.rows:
+            seconds, problem = contest.seconds(variant), f"{contest.problem} {contest.size}"
             fom = f"{seconds.median:.5g}" if seconds else ""
-            lines.append(csv_line([problem, names[each.platform], variant, fom]))
+            lines.append(csv_line([problem, names[contest.platform], variant, fom]))
     return "".join(lines)
 
 
@@ -58,9 +58,9 @@ def _name_plots(parts: list[Part]) -> list[Plot]:
                     or "plot"
                 )
                 name = next(
-                    each
+                    numbered
                     for n in itertools.count(1)
-                    if (each := stem + f"-{n}" * (n > 1)) not in plots
+                    if (numbered := stem + (f"-{n}" if n > 1 else "")) not in plots
                 )
                 part.blocks[place] = plots[name] = plot._replace(name=name)
     return list(plots.values())

@@ -45,7 +45,7 @@ def new_session(backends: Iterable[pt.Backend]) -> Session:
         "caches": cache_sizes(),
         "vector bits": vector_bits(),
         "memory": f"{host_memory() / 2**30:.1f} GiB",
-        **{each.name: each.device for each in backends},
+        **{backend.name: backend.device for backend in backends},
     }
     return {
         "id": f"s{os.urandom(4).hex()}",
@@ -53,7 +53,9 @@ def new_session(backends: Iterable[pt.Backend]) -> Session:
         "command": shlex.join(["portable", *sys.argv[1:]]),
         "versions": versions,
         "hardware": hardware,
-        "tools": {each.name: compiler_of(each) for each in backends},  # and those of the rivals
+        "tools": {
+            backend.name: compiler_of(backend) for backend in backends
+        },  # and those of the rivals
         "absent": {},  # why each peer or backend did not run
         "inputs": {},  # a checksum for each
         "experiments": {},  # the settings of each, with its seed

@@ -79,5 +79,6 @@ def cache_sizes() -> str:
             kind, level, size = (
                 (folder / name).read_text().strip() for name in ("type", "level", "size")
             )
-            sizes += [f"L{level} {size}"] * (kind != "Instruction")
+            if kind != "Instruction":
+                sizes.append(f"L{level} {size}")
     return ", ".join(sizes) or "unknown"

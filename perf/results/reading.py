@@ -37,14 +37,17 @@ class Results:
     def missing(self) -> Iterator[str]:
         """A benchmark owes its own rows. An experiment's may come from any session."""
         present = {(row.setting, row.repeat, own) for row in self.rows for own in (row.session, "")}
-        latest = {name: each["id"] for each in self.sessions for name in each["experiments"]}
+        latest = {
+            name: session["id"] for session in self.sessions for name in session["experiments"]
+        }
         for session in self.sessions:
             owner = "" if session["experiments"] else session["id"]
             for *setting, repeats in session["expected"]:
                 absent = [n for n in range(repeats) if (tuple(setting), n, owner) not in present]
                 if absent and (owner or latest.get(setting[0]) == session["id"]):
                     which = f"all {repeats}" if len(absent) == repeats > 1 else str(absent)[1:-1]
-                    yield f"{describe(setting)}: missing repeat{'s' * (len(absent) > 1)} {which}"
+                    noun = "repeats" if len(absent) > 1 else "repeat"
+                    yield f"{describe(setting)}: missing {noun} {which}"
 
 
 def describe(setting: Iterable[Any]) -> str:
@@ -54,7 +57,7 @@ def describe(setting: Iterable[Any]) -> str:
     if named["dissimilarity"] is not None:
         parts.append(f"{named['dissimilarity']:g}% dissimilar")
     parts.append(f"{named['variant']} on {named['backend']}")
-    parts.append(f"{named['threads']} thread{'s' * (named['threads'] > 1)}")
+    parts.append(f"{named['threads']} thread{'s' if named['threads'] > 1 else ''}")
     return ", ".join(filter(None, parts))
 
 
@@ -70,7 +73,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise ValueError(str(error)) from None
-    return [each.strip() for each in cells]
+    return [cell.strip() for cell in cells]
 
 
 def _heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
@@ -142,8 +145,8 @@ def _check_counts(counts: Any) -> None:
             if "round_trips" in own:  # which the first releases did not count
                 numbers += own["loads"], own["round_trips"]
         numbers.append(case["size"])
-    is_text = all(isinstance(each, str) for each in texts)
-    if not (is_text and all(isinstance(each, int) and 0 <= each < 2**63 for each in numbers)):
+    is_text = all(isinstance(text, str) for text in texts)
+    if not (is_text and all(isinstance(number, int) and 0 <= number < 2**63 for number in numbers)):
         raise ValueError("a session's counts are damaged")
 
 
@@ -203,10 +206,10 @@ def load(paths: Iterable[Path]) -> Results:
     paths = list(paths)
     for path in paths:
         own = read_folder(path)
-        faults += [*own.faults, *(f"{display_name(path)}: {each}" for each in own.missing())]
+        faults += [*own.faults, *(f"{display_name(path)}: {lack}" for lack in own.missing())]
         rows |= {row.line(): row for row in own.rows}
-        sessions |= {each["id"]: each for each in own.sessions}
-    if not rows and not any("counts" in each for each in sessions.values()):
+        sessions |= {session["id"]: session for session in own.sessions}
+    if not rows and not any("counts" in session for session in sessions.values()):
         cause = f" ({faults[0]})" if faults else ""
         raise pt.InputError(f"{', '.join(map(display_name, paths))}: no row can be used{cause}")
     return Results(list(rows.values()), list(sessions.values()), faults)

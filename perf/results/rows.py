@@ -97,7 +97,7 @@ class Row:
         return csv_line(self._cells(COLUMNS))
 
 
-COLUMNS = tuple(each.name for each in dataclasses.fields(Row))
+COLUMNS = tuple(field.name for field in dataclasses.fields(Row))
 REQUIRED = COLUMNS[:7]
 _EARLIER_COLUMNS = {
     1: (*COLUMNS[: COLUMNS.index("flops")], "format"),
@@ -107,7 +107,7 @@ SETTING = (
     "experiment", "problem", "options", "input", "size", "dissimilarity", "backend", "threads",
     "variant",
 )  # fmt: skip
-_KINDS = {each.name: str(each.type).split()[0] for each in dataclasses.fields(Row)}
+_KINDS = {field.name: str(field.type).split()[0] for field in dataclasses.fields(Row)}
 
 
 def _number(value: float, column: str) -> str:
@@ -116,7 +116,9 @@ def _number(value: float, column: str) -> str:
 
 
 def plain_text(text: Any) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in str(text)).split())
+    return " ".join(
+        "".join(letter if letter.isprintable() else " " for letter in str(text)).split()
+    )
 
 
 def csv_line(cells: Iterable[str]) -> str:
@@ -159,7 +161,7 @@ def parse_row(cells: Mapping[str, str], decimal_mark: str = ".") -> Row:
     for name in REQUIRED:
         if name not in values and not (name == "seconds" and is_wrong):
             raise ValueError(f"{name} is missing")
-    for name in ("threads", *["seconds"] * (not is_wrong)):
+    for name in ("threads", *(["seconds"] if not is_wrong else [])):
         if not values[name]:
             raise ValueError(f"{name} is 0")
     return Row(**values)

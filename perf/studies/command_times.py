@@ -47,27 +47,30 @@ def _succeeds(words: programs.Words, folder: Path) -> bool:
 
 def _first_run(words: programs.Words, folder: Path) -> float:
     empty, started = tempfile.mkdtemp(dir=folder), time.perf_counter()
-    programs.run(["env", *(f"{each}={empty}" for each in CACHE_VARIABLES), *words], folder)
+    programs.run(
+        ["env", *(f"{cache_variable}={empty}" for cache_variable in CACHE_VARIABLES), *words],
+        folder,
+    )
     return time.perf_counter() - started
 
 
 def commands(backends: list[str]) -> Section:
     section = Section(f"whole commands on small inputs, on {backends[0]}")
     lines = {
-        each: [*_PORTABLE, *each.split(), "--backend", backends[0]]
-        for each in (*_WARM_TOO, *_FIRST_ONLY)
+        command: [*_PORTABLE, *command.split(), "--backend", backends[0]]
+        for command in (*_WARM_TOO, *_FIRST_ONLY)
     }
-    warm = {"--help": [*_PORTABLE, "--help"], **{each: lines[each] for each in _WARM_TOO}}
+    warm = {"--help": [*_PORTABLE, "--help"], **{command: lines[command] for command in _WARM_TOO}}
     warm[_REFERENCE] = [sys.executable, "reference.py"]
     with tempfile.TemporaryDirectory(prefix="portable-bench-") as name:
         folder = Path(name)
         _write_inputs(folder)
         entrants: dict[str, Callable[[], bool]] = {
-            each: partial(_succeeds, words, folder) for each, words in warm.items()
+            command: partial(_succeeds, words, folder) for command, words in warm.items()
         }
         section.outcomes.append(hold("warm", 1000, entrants, True, 0))
-        for each, words in lines.items():
-            section.figures[each] = {"first run, s": _first_run(words, folder)}
+        for timed, words in lines.items():
+            section.figures[timed] = {"first run, s": _first_run(words, folder)}
     return section
 
 

@@ -39,7 +39,7 @@ class Counting:
     def _genome(self) -> Any:
         if self._path is None:
             return genomes.random_genome(max(int(_GENOME * self._scale), 1000))
-        letters = "N".join(each.sequence for each in read_sequences(self._path))
+        letters = "N".join(record.sequence for record in read_sequences(self._path))
         if len(letters) < genomes.READ or not letters.isascii():
             raise pt.InputError(f"{self._path}: expected at least {genomes.READ} letters of DNA")
         return np.frombuffer(letters.encode(), np.uint8)
@@ -47,11 +47,11 @@ class Counting:
     def _contest(self, title: str, size: int, path: Path) -> Section:
         """Every dump is compared with a peer's, or without one with the first backend's."""
         folder = path.parent
-        every = {each: programs.ours(path, each, self._threads) for each in self._backends}
-        digests = {name: programs.digest(each, folder) for name, each in every.items()}
+        every = {backend: programs.ours(path, backend, self._threads) for backend in self._backends}
+        digests = {name: programs.digest(program, folder) for name, program in every.items()}
         distinct = digests[self._backends[0]][0]
         peers = programs.peers(path, self._threads, distinct)
-        digests |= {name: programs.digest(each, folder) for name, each in peers.items()}
+        digests |= {name: programs.digest(program, folder) for name, program in peers.items()}
         return self._timed(title, size, folder, every | peers, list(peers), digests)
 
     def _timed(
@@ -73,7 +73,7 @@ class Counting:
         return Section(
             f"canonical {programs.K}-mers, {self._threads} threads: {distinct:,} distinct",
             [outcome],
-            {f"{each} vs best peer": (each, peers) for each in self._backends},
+            {f"{backend} vs best peer": (backend, peers) for backend in self._backends},
         )
 
     def genome(self) -> Section:
@@ -92,7 +92,7 @@ class Counting:
         with _folder() as folder:
             path = genomes.write_reads(folder / "reads.fq", self._genome, self._bases)
             every = programs.saving(path, self._backends, self._threads)
-            digests = {name: programs.digest(each, folder) for name, each in every.items()}
+            digests = {name: programs.digest(program, folder) for name, program in every.items()}
             peers = [name for name in every if name not in self._backends]
             return self._timed(
                 f"{self._bases:,} bases of reads, saved", self._bases, folder, every, peers, digests

@@ -45,10 +45,10 @@ class Scaling:
             [whole], expected = programs.peaks([], alone, folder)
             commands = {_ONE: alone, _TWO: [*start, *alone, "--mpi"]}
             entrants: Entrants = {
-                each: partial(programs.run, commands[each], folder) for each in commands
+                command: partial(programs.run, commands[command], folder) for command in commands
             }
             section.outcomes.append(hold(title, size, entrants, expected, 0))
-            section.outcomes[0].facts = {each: {"threads": 1} for each in commands}
+            section.outcomes[0].facts = {command: {"threads": 1} for command in commands}
             part = max(programs.peaks(start, [*alone, "--mpi"], folder)[0])
         section.figures["peak MB"] = {
             _ONE: round(whole / 1e6),
@@ -70,7 +70,7 @@ class Scaling:
                 own = zip(random.permutation(lengths), random.permutation(rates), strict=True)
                 records = (mutated(genome[: int(n)], rate, int(n) + ord(name)) for n, rate in own)
                 (folder / name).write_text(
-                    "".join(f">{n}\n{each}\n" for n, each in enumerate(records))
+                    "".join(f">{n}\n{sequence}\n" for n, sequence in enumerate(records))
                 )
             return ["distance", "a", "b"]
 

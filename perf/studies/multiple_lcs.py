@@ -65,7 +65,9 @@ def _timed(search: Callable[[], Any]) -> tuple[int, float]:
 
 def _with_total(rows: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
     headings = next(iter(rows.values()))
-    return rows | {"total": {each: sum(row[each] for row in rows.values()) for each in headings}}
+    return rows | {
+        "total": {heading: sum(row[heading] for row in rows.values()) for heading in headings}
+    }
 
 
 class Study:
@@ -114,7 +116,7 @@ class Study:
         for name, strings, _ in self._instances:
             if len(strings) in _TIMED_COUNTS and len(encode([*map(as_integers, strings)])[1]) == 4:
                 entrants: Entrants = {
-                    each: partial(self._history, strings, each) for each in self._backends
+                    backend: partial(self._history, strings, backend) for backend in self._backends
                 }
                 for label, chunk in _BY_HAND.items() if "numba" in entrants else ():
                     entrants[label] = partial(self._history_by_hand, strings, chunk)

@@ -82,7 +82,7 @@ def _build_and_fork(sizes: dict[str, int], measured: bool) -> dict[str, tuple[in
 def _totals(path: Path) -> dict[str, int]:
     lines = [line.split() for line in path.read_text(errors="replace").splitlines()]
     names, counts = (
-        next(each[1:] for each in lines if each[:1] == [key]) for key in ("events:", "summary:")
+        next(line[1:] for line in lines if line[:1] == [key]) for key in ("events:", "summary:")
     )
     return dict(zip(names, map(int, counts), strict=True))
 

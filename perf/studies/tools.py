@@ -32,7 +32,7 @@ def _score_with_path(a: str, b: str, **options: Any) -> float:
 
 def _least_distance(pattern: str, text: str, limit: int, backend: str) -> int:
     found = algorithms.find_matches(pattern, text, limit, backend=backend)
-    return min((each.distance for each in found), default=-1)
+    return min((result.distance for result in found), default=-1)
 
 
 def _pair_by_pair(rows: list[str], columns: list[str]) -> list[list[int]]:

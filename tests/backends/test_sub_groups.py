@@ -5,7 +5,7 @@ import pytest
 
 import portable as pt
 from portable.algorithms import edit_distance
-from portable.backends.opencl import OpenCLBackend
+from portable.backends.opencl import OpenCLBackend, sub_groups, vendor_warps
 from portable.perf.inputs.pairs import random_dna
 from support import assert_same_bits, targets
 
@@ -27,8 +27,7 @@ def row_sum(team, sums, table):
     sums[team.league_rank] = sum(row[j] for j in team.range(len(row)))
 
 
-@pytest.mark.parametrize("width", WIDTHS)
-def test_the_same_results_at_any_width(width):
+def assert_same_results(backend, width):
     random = np.random.default_rng(width)
     floats, keys = random.standard_normal(20_000, np.float32), random.integers(0, 999, 5000)
     a, b = random_dna(300, 1), random_dna(280, 2)
@@ -41,13 +40,63 @@ def test_the_same_results_at_any_width(width):
         total = pt.parallel_reduce(len(floats), element, floats)
         return starts, order, sums, total, edit_distance(a, b, "dp")
 
-    with pt.use(with_width(width)) as backend:
+    with pt.use(backend):
         assert backend.warp_size == min(width, 32)
         found = results()
     with pt.use("numba"):
         wanted = keys.cumsum() - keys, keys.argsort(kind="stable"), *results()[2:]
     for own, other in zip(found, wanted, strict=True):
         assert_same_bits(own, other)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+def test_the_same_results_at_any_width(width):
+    assert_same_results(with_width(width), width)
+
+
+# A vendor's three functions, as Intel's runtime can give them.
+STAND_IN = """
+#define __kernel __attribute__((intel_reqd_sub_group_size(32))) __kernel
+RUN_FUNCTION uint run_word(uint value, uint member, uint width)
+{ return sub_group_shuffle(value, member % 32); }
+RUN_FUNCTION uint run_votes(bool truth, uint width)
+{ return sub_group_ballot(truth).x >> (RUN_MEMBER & (32 - width)) & 0xFFFFFFFFU >> (32 - width); }
+RUN_FUNCTION void run_barrier(uint width)
+{ sub_group_barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE); }"""
+
+
+def with_vendor(monkeypatch, text):
+    monkeypatch.setattr(sub_groups, "_EXTENSIONS", ("one that no device has",))
+    monkeypatch.setattr(vendor_warps, "VENDORS", {"cl_khr_fp64": text})
+    return with_width(None)
+
+
+@pytest.mark.full
+def test_the_same_results_with_a_vendors_warps(monkeypatch):
+    assert_same_results(with_vendor(monkeypatch, STAND_IN), 32)
+
+
+def test_a_vendors_warps_must_pass_the_probe(monkeypatch):
+    assert with_vendor(monkeypatch, STAND_IN).warp_size == 32
+    assert with_vendor(monkeypatch, STAND_IN.replace("% 32", "% 16")).warp_size == 1
+    assert with_vendor(monkeypatch, "no program").warp_size == 1
+
+
+def test_nvidias_warps_pass_the_probe_on_the_ptx_executor():
+    as_cuda = """
+        typedef unsigned int uint;
+        #define ulong unsigned long long
+        #define get_local_id(axis) threadIdx.x
+        #define __kernel extern "C" __global__
+        #define __global
+        """
+    text = vendor_warps.heading(vendor_warps.VENDORS["cl_nv_device_attribute_query"])
+    source = as_cuda + text.replace("static inline", "static __device__ inline")
+    backend, wanted = targets.open_target("ptx"), vendor_warps.expected()
+    kernel = backend.build_source(f"{source}\n{vendor_warps.PROBE}", []).get_function("probe")
+    found = pt.View(np.zeros_like(wanted), backend)
+    backend.start(kernel, (1,), (len(wanted),), (np.uint64(found.buffer.address),))
+    assert_same_bits(found.numpy(), wanted)
 
 
 def test_a_width_that_the_device_lacks_is_refused():

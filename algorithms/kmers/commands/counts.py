@@ -81,9 +81,9 @@ def run(options: argparse.Namespace) -> None:
             reader.verify()
 
     def produce(report: reports.Report) -> int:
-        streams: list[Iterable[Table]] = [each.tables() for each in readers]
+        streams: list[Iterable[Table]] = [reader.tables() for reader in readers]
         for table in functools.reduce(lambda a, b: combined(a, b, action, kind), streams):
             report(table)
-        return sum(each.skipped for each in readers) if action in ("show", "dump", "sum") else 0
+        return sum(reader.skipped for reader in readers) if action in ("show", "dump", "sum") else 0
 
     reports.report_on(options, kind, Ranks(), produce)

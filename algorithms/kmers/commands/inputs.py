@@ -34,12 +34,12 @@ class Inputs:
 
     def _sizes(self) -> tuple[list[int | None], list[int | None]]:
         sources = [Source(path) for path in self._paths]
-        return [each.size for each in sources], [each.unpacked_size() for each in sources]
+        return [source.size for source in sources], [source.unpacked_size() for source in sources]
 
     def _parts(self) -> Iterator[tuple[Source, int, Iterator[bytes], bool]]:
         """This rank's: each one's source, stored bytes and letters, and whether it opens a file."""
         rank, count, total = self._ranks.rank, self._ranks.size, self.expected_letters
-        low, high = (total * each // count for each in (rank, rank + 1))
+        low, high = (total * share // count for share in (rank, rank + 1))
         firsts = itertools.accumulate(self._weights, initial=0)
         for path, stored, weight, first in zip(
             self._paths, self._stored, self._weights, firsts, strict=False
@@ -60,7 +60,9 @@ class Inputs:
                 )
 
                 if parser := parser_if_divisible(source):
-                    start, end = (cut_near(source, parser, each - first) for each in (low, high))
+                    start, end = (
+                        cut_near(source, parser, offset - first) for offset in (low, high)
+                    )
                     if start < end:
                         yield (
                             source,
@@ -81,8 +83,8 @@ class Inputs:
         total = 0 if None in self._stored else sum(size for _, size, _, _ in parts)
         for source, _, pieces, is_first in parts:
             sample = b""
-            for each in pieces:
-                piece = each if each.isascii() else each.decode().encode("ascii", "replace")
+            for given in pieces:
+                piece = given if given.isascii() else given.decode().encode("ascii", "replace")
                 if (
                     is_first
                     and len(sample) < _SAMPLE

@@ -154,7 +154,7 @@ def report_on(
             with outputs.open(options.histo) as file:
                 file.write(spectrum.as_text(summary.histogram(), options.histo_max))
         if options.plot:
-            first, *more = (Path(display_name(each)).name for each in options.files)
+            first, *more = (Path(display_name(file)).name for file in options.files)
             title = (
                 f"{first}{f' and {len(more)} more' if more else ''}: {summary.distinct:,} "
                 f"{kind.name}"
@@ -168,7 +168,8 @@ def report_on(
         print(json.dumps({"k": kind.k, **totals, "top": top}))
         return
     line = f"{summary.total:,} {kind.name}, {summary.distinct:,} distinct"
-    line += f", {skipped:,} skipped for other letters" * bool(skipped)
+    if skipped:
+        line += f", {skipped:,} skipped for other letters"
     if "-" in (options.dump, options.histo):
         print(line, file=sys.stderr)
     else:

@@ -12,6 +12,7 @@ address, with all of the count `carried`.
 from typing import NamedTuple
 
 import portable as pt
+from portable.algorithms.bit_sets import without_lowest
 
 from .windows import PREFIX_BITS
 
@@ -86,7 +87,36 @@ def key_word(sources, address, j, words: pt.Const[int]):
 
 @pt.func
 def mixed(word):
+    """Fibonacci hashing. A product's lowest bits depend on few of the word's, and are not used."""
     return (word ^ word >> 32) * _MIX
+
+
+@pt.func
+def scaled_to(size, code):
+    """A place below `size`, with no division: the code's top half is a fraction of 2 ** 32."""
+    return pt.uint32((code >> 32) * pt.uint64(pt.uint32(size)) >> 32)
+
+
+@pt.func
+def long_tag(code, address):
+    """16 bits of the hash above the address. They lie below those that chose the slot."""
+    return code << 22 & TAG & ~_ADDRESS | pt.uint64(address)
+
+
+@pt.func
+def is_wanted(start, wanted):
+    """One unsigned comparison, since what is below the range wraps round to far above it."""
+    return start - wanted.lowest <= wanted.span
+
+
+@pt.func
+def is_same_or_empty(seen, tag):
+    """Of a short key's slot, with one test, where two would be mispredicted.
+
+    The first factor is 0 if the tags agree. The second is 0 for an empty slot. Otherwise it is odd,
+    as its lowest bit is `_TAKEN`, and an odd factor makes no product 0.
+    """
+    return ((seen ^ tag) << PREFIX_BITS) * (seen >> TAG_BITS) == 0
 
 
 @pt.func
@@ -96,10 +126,9 @@ def tag_and_home(word, address, slots, sources, wanted, words: pt.Const[int]):
     code = mixed(start)
     for j in range(1, words):
         code = mixed(code ^ word_of(sources, address, j, words))
-    tag = start if words == 1 else code << 22 & TAG & ~_ADDRESS | pt.uint64(address)
-    home = (code >> 32) * pt.uint64(pt.uint32(len(slots))) >> 32
+    tag = start if words == 1 else long_tag(code, address)
     tag = pt.uint64(address + 1) if slots.dtype == pt.uint32 else tag | _TAKEN
-    return (tag if start - wanted.lowest <= wanted.span else 0), pt.uint32(home)
+    return (tag if is_wanted(start, wanted) else 0), scaled_to(len(slots), code)
 
 
 @pt.func
@@ -112,8 +141,7 @@ def holds(seen, tag, sources, words: pt.Const[int]):
             for j in range(words)
         )
     if words == 1:
-        # The factor is odd, or 0 if the slot was empty. Two tests would be mispredicted.
-        return ((seen ^ tag) << PREFIX_BITS) * (seen >> TAG_BITS) == 0
+        return is_same_or_empty(seen, tag)
     if seen == 0 or (seen ^ tag) & TAG & ~_ADDRESS:
         return seen == 0
     own, other = pt.int64(tag & _ADDRESS), pt.int64(seen & _ADDRESS)
@@ -140,6 +168,7 @@ def slot_for(table, tag, home, sources, words: pt.Const[int]):
 
 @pt.func
 def carry(table, slot, amount):
+    """Add to the part of a count that is kept beside its slot."""
     if table.slots.dtype == pt.uint64:
         pt.atomic_or(table.slots, slot, _CARRIES)
     pt.atomic_add(table.carried, slot, amount)
@@ -164,6 +193,7 @@ def hashed_entry(address, slots, sources, wanted, words: pt.Const[int]):
 
 @pt.func
 def add_entry(table, tag, home, sources, words: pt.Const[int]):
+    """A count that passes 255 falls off the top of its slot, and 256 are carried."""
     if pt.unlikely(tag == 0):
         return
     if table.slots.dtype == pt.uint32:
@@ -225,7 +255,7 @@ def write_rows(team, out, progress, slots, carried, size, sources, prefix, words
         for start in range(member, size, _MASK * members):
             left = taken_slots(slots, start, members)
             while left:
-                slot, left = start + pt.ctz(left) * members, left & left - 1
+                slot, left = start + pt.ctz(left) * members, without_lowest(left)
                 word, slots[slot] = pt.uint64(slots[slot]), 0
                 count, address = pt.int64(word >> _COUNT_SHIFT), pt.int64(word & _ADDRESS)
                 if slots.dtype == pt.uint32:

@@ -112,11 +112,11 @@ def sort_bucket(team, out, table, spans, places, failed, shared_bits, bits, room
     (first, rows), place, bins = spans[team.league_rank], places[team.league_rank], 1 << bits
     ends = team.scratch(room, pt.int32)
     keys, counts = out.keys[place:], out.counts[place:]
-    for each in team.range(bins):
-        ends[each] = 0
+    for frequency in team.range(bins):
+        ends[frequency] = 0
     for row in team.range(first, first + rows):
         pt.atomic_add(ends, table.keys[row] << shared_bits >> 64 - bits, 1)
-    if max(ends[each] for each in team.range(bins)) > _CROWDED:
+    if max(ends[place] for place in team.range(bins)) > _CROWDED:
         failed[team.league_rank] = True
         return
     team.scan(ends[:bins])
@@ -124,7 +124,9 @@ def sort_bucket(team, out, table, spans, places, failed, shared_bits, bits, room
         to = pt.atomic_add(ends, table.keys[row] << shared_bits >> 64 - bits, 1)
         keys[to], counts[to] = table.keys[row], table.counts[row]
     for member in team.range(min(team.team_size, bins)):
-        low, high = tuple(bins * each // min(team.team_size, bins) for each in (member, member + 1))
+        low, high = tuple(
+            bins * share // min(team.team_size, bins) for share in (member, member + 1)
+        )
         start = ends[low - 1] if low else 0
         for row in pt.scalar_range(start + 1, ends[high - 1]):
             key, count, to = keys[row], counts[row], row

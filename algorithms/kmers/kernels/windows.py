@@ -4,6 +4,7 @@
 from typing import NamedTuple
 
 import portable as pt
+from portable.algorithms.bit_sets import without_lowest
 
 BREAK = ord("\n")  # between records
 PREFIX_BITS = 10  # every bucket stands for at least so many, which a 32-bit entry leaves out
@@ -36,9 +37,38 @@ class Chunk(NamedTuple):
 
 @pt.func
 def nonzero_bytes(eight):
-    """A bit for each, the first byte's lowest."""
+    """A bit for each, the first byte's lowest.
+
+    Adding 0x7F to a byte's lower seven bits sets its top one unless they are all 0. The product
+    moves the bit of byte j to place 56 + j, and no two of its terms meet, so nothing carries.
+    """
     tops = ((eight & 0x7F * _BYTES) + 0x7F * _BYTES | eight) >> 7 & _BYTES
     return tops * 0x0102040810204080 >> 56
+
+
+@pt.func
+def base_codes(eight):
+    """0 to 3 in each byte. ASCII's bits 1 to 3 tell A, C, G and T or U apart, in either case."""
+    return (eight >> 1 ^ eight >> 2) & 3 * _BYTES
+
+
+@pt.func
+def other_letters(eight, codes):
+    """A bit for each letter that is no base, and so is not what its code spells.
+
+    C, G and U are 2, 6 and 20 after A. Clearing 32 gives capitals, and setting 1 makes T into U.
+    """
+    low, high = codes & _BYTES, codes >> 1 & _BYTES
+    spelt = ord("A") * _BYTES + 2 * low + 6 * high + 12 * (low & high)
+    return nonzero_bytes((eight & ~(32 * _BYTES) | low & high) ^ spelt)
+
+
+@pt.func
+def squeezed(codes):
+    """Eight codes in 16 bits, the first byte's highest. Each step joins neighbouring groups."""
+    pairs = (codes << 2 | codes >> 8) & 0x000F000F000F000F
+    fours = (pairs << 4 | pairs >> 16) & 0x000000FF000000FF
+    return (fours << 8 | fours >> 32) & 0xFFFF
 
 
 @pt.kernel
@@ -47,20 +77,19 @@ def pack(block, packed, others, breaks, letters):
     word, other, unbroken = pt.uint64(0), pt.uint64(0), pt.uint64(0)
     for part in range(4):
         eight = pt.load_word(letters, 32 * block + 8 * part)
-        codes = (eight >> 1 ^ eight >> 2) & 3 * _BYTES
-        low, high = codes & _BYTES, codes >> 1 & _BYTES
-        as_rna = ord("A") * _BYTES + 2 * low + 6 * high + 12 * (low & high)
-        other |= nonzero_bytes((eight & ~(32 * _BYTES) | low & high) ^ as_rna) << 8 * part
+        codes = base_codes(eight)
+        other |= other_letters(eight, codes) << 8 * part
         unbroken |= nonzero_bytes(eight ^ BREAK * _BYTES) << 8 * part
-        pairs = (codes << 2 | codes >> 8) & 0x000F000F000F000F
-        fours = (pairs << 4 | pairs >> 16) & 0x000000FF000000FF
-        word = word << 16 | (fours << 8 | fours >> 32) & 0xFFFF
+        word = word << 16 | squeezed(codes)
     packed[block], others[block], breaks[block] = word, other, ~unbroken
 
 
 @pt.func
 def windows_without(marks, block, k, words: pt.Const[int]):
-    """A bit for each of the block's windows that holds no marked letter."""
+    """A bit for each of the block's windows that holds no marked letter.
+
+    A mark spoils the k windows that reach it. Each shift doubles how far it has spread, up to that.
+    """
     spoiled = pt.uint64(0)
     for j in range(words):
         near = pt.uint64(marks[block + j]) | pt.uint64(marks[block + j + 1]) << 32
@@ -72,12 +101,16 @@ def windows_without(marks, block, k, words: pt.Const[int]):
 
 @pt.func
 def joined(high, low, letters):
-    """The 32 letters that follow so many of the 64, from 0 to 31."""
+    """The 32 letters that follow so many of the 64, from 0 to 31.
+
+    `low` moves in two shifts, so that none is by 64.
+    """
     return high << (2 * letters & 63) | low >> 1 >> (63 - 2 * letters & 63)
 
 
 @pt.func
 def reverse_complement(word):
+    """Swapping neighbouring groups of every size reverses the codes. A complement is 3 - code."""
     for shift in (8, 16, 32, 2, 4):  # a compiler knows the first three as one byte swap
         mask = ~pt.uint64(0) // ((pt.uint64(1) << shift) + 1)  # the lower of each two groups
         word = word >> shift & mask | (word & mask) << shift
@@ -114,6 +147,7 @@ def strand_order(packed, block, window, k, words: pt.Const[int]):
 
 @pt.func
 def first_word(cut_from, window, canonical: pt.Const[bool]):
+    """Of a window's key. If the strands tie in it, either will do."""
     forward, backward = strands(cut_from, window)
     return min(forward, backward) if canonical else forward
 
@@ -184,7 +218,7 @@ def partition(
             keys = pt.local(32, pt.uint64)
             first_words(keys, cut_from, canonical)
         while chosen:
-            window, chosen = pt.ctz(chosen), chosen & chosen - 1
+            window, chosen = pt.ctz(chosen), without_lowest(chosen)
             key = keys[window] if team.team_size == 1 else first_word(cut_from, window, canonical)
             row = pt.int64(pt.atomic_add(places, key >> 64 - bits, 1))
             entries[row * words] = key >> 32 - PREFIX_BITS if entries.dtype == pt.uint32 else key
@@ -199,6 +233,7 @@ def partition(
 def other_words(
     entries, rows, packed, block, chosen, k, words: pt.Const[int], canonical: pt.Const[bool]
 ):
+    """Write the rest of a block's long keys. `turned` has those whose other strand comes first."""
     turned = pt.uint32(0)
     if canonical:
         cut_from = chunk(packed, block, k, 0)

@@ -86,7 +86,7 @@ class Reader:
             np.frombuffer(rest, layout.SPECTRUM_ROW, counts, index.nbytes).tolist()
         )
         self._rows, self._count_bytes = (
-            index[each].astype(np.int64) for each in ("rows", "count_bytes")
+            index[column].astype(np.int64) for column in ("rows", "count_bytes")
         )
         self._checksums, self._firsts = index["checksum"], index["first"].copy()
         sizes = self._rows * (layout.key_bytes(self.kind) + self._count_bytes)
@@ -120,7 +120,7 @@ class Reader:
             return 0
         block, size = self._block(number), len(key) + int(self._count_bytes[number])
         at = size * bisect.bisect_left(
-            range(0, len(block), size), key, key=lambda each: block[each : each + len(key)]
+            range(0, len(block), size), key, key=lambda start: block[start : start + len(key)]
         )
         return int.from_bytes(block[at + len(key) : at + size], "little") * block.startswith(
             key, at

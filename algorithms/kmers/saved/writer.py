@@ -43,8 +43,8 @@ class Writer:
             text = packed[: count * size].data
             blocks = (text[at : at + rows * size] for at in range(0, len(text), rows * size))
             entries = [
-                (len(each) // size, count_bytes, layout.crc32(each), bytes(each[:key_bytes]))
-                for each in blocks
+                (len(block) // size, count_bytes, layout.crc32(block), bytes(block[:key_bytes]))
+                for block in blocks
             ]
             self._index += np.array(entries, layout.index_row(self._kind)).tobytes()
             self._file.write(text)

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import portable as pt
+from portable.algorithms.bit_sets import without_lowest
 
 from .tables import chunk
 
@@ -73,7 +74,7 @@ def leader_key(cost, candidate):
 @pt.func
 def leader_of(team, leaders):
     """The least key of all. Each team that costs candidates leaves its own least in `leaders`."""
-    return min(leaders[each] for each in team.range(len(leaders)))
+    return min(leaders[leader] for leader in team.range(len(leaders)))
 
 
 @pt.func
@@ -141,7 +142,7 @@ def is_dominated(node, rows, elite):
         is_before, is_same = compared(rows, pt.int64(elite.nodes[rank]), node)
         if is_before and not is_same:
             return True
-        lower, upper = lower & (lower - 1), upper if lower else upper & (upper - 1)
+        lower, upper = without_lowest(lower), upper if lower else without_lowest(upper)
     return False
 
 
@@ -200,16 +201,16 @@ def tally(team, candidates, beam, duplicates, lanes):
     nearest, shift = pt.bitcast(pt.float32(_NEAREST), pt.int32), pt.int32(23 - precision) & 31
     dead = pt.int32(OCTAVES << precision)
     counts = team.scratch((OCTAVES << FINEST) + 1, pt.int32)
-    for each in team.range(dead + 1):
-        counts[each] = 0
+    for place in team.range(dead + 1):
+        counts[place] = 0
     for candidate in team.range(first, end):
         distance = pt.bitcast(costs[candidate] - lowest + _NEAREST, pt.int32) - nearest
         bins[candidate] = min(distance >> shift, dead - 1) if costs[candidate] < math.inf else dead
     for candidate in team.range(first, end):
         pt.atomic_add(counts, bins[candidate], 1)
-    for each in team.range(dead):
-        if counts[each]:
-            pt.atomic_add(candidates.histogram, each, counts[each])
+    for place in team.range(dead):
+        if counts[place]:
+            pt.atomic_add(candidates.histogram, place, counts[place])
     slots = seen_slots(min(beam.size[0] * lanes, candidates.width))
     for word in team.range(*chunk(team.league_rank, team.league_size, 2 * slots)):
         duplicates.seen[word] = EMPTY
@@ -226,13 +227,13 @@ def find_cut(team, candidates, beam, log, level, lanes):
     """The bin that fills the beam, and how many of each team's candidates reach it."""
     count, width, bins = OCTAVES << candidates.precision, candidates.width, candidates.bins
     ahead = team.scratch(OCTAVES << FINEST, pt.int32)[:count]
-    for each in team.range(count):
-        ahead[each] = candidates.histogram[each]
+    for place in team.range(count):
+        ahead[place] = candidates.histogram[place]
     alive = team.scan(ahead)
-    last = pt.uint16(sum(ahead[each] < width for each in team.range(1, count)))
-    elite_bin = sum(ahead[each] <= ELITE for each in team.range(1, count))
+    last = pt.uint16(sum(ahead[place] < width for place in team.range(1, count)))
+    elite_bin = sum(ahead[place] <= ELITE for place in team.range(1, count))
     first, end = chunk(team.league_rank, team.league_size, beam.size[0] * lanes)
-    share = sum(is_ahead_or_tied(bins[each], last) for each in team.range(first, end))
+    share = sum(is_ahead_or_tied(bins[node], last) for node in team.range(first, end))
     for _ in team.range(1):
         candidates.shares[team.league_rank] = share
         if team.league_rank == 0:
@@ -276,8 +277,8 @@ def select(team, trail, candidates, beam, elite, duplicates):
     is_last = team.league_rank == team.league_size - 1
     for _ in team.range(is_last):
         beam.size[0], elite.size[0] = taken(before + shares[team.league_rank], room), 0
-    for each in team.range(len(candidates.histogram) if is_last else 0):
-        candidates.histogram[each] = 0
+    for cell in team.range(len(candidates.histogram) if is_last else 0):
+        candidates.histogram[cell] = 0
 
 
 @pt.func

@@ -7,6 +7,7 @@
 from typing import NamedTuple
 
 import portable as pt
+from portable.algorithms.bit_sets import without_lowest
 
 from .genetic import length_of
 
@@ -35,7 +36,7 @@ def spell(letters, mask, template):
         bits = mask[word]
         while bits:
             letters[count] = template[64 * word + pt.ctz(bits)]
-            count, bits = count + 1, bits & (bits - 1)
+            count, bits = count + 1, without_lowest(bits)
     return count
 
 
@@ -154,7 +155,7 @@ def rewrite(mask, workspace, strings, keeps_first):
 @pt.kernel
 def climb(climber, masks, children, workspaces, template, strings, first, end, generation):
     """Repair each child, improve it, and put it in its parent's place unless it is shorter."""
-    workspace = Workspace(*tuple(each[climber] for each in workspaces))
+    workspace = Workspace(*tuple(workspace[climber] for workspace in workspaces))
     for individual in range(first + climber, end, len(workspaces.letters)):
         child, parent = children[individual], masks[individual]
         count = spell(workspace.letters, child, template)

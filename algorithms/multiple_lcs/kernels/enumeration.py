@@ -1,6 +1,12 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """The enumeration local search: the longest filling of a gap in a common subsequence.
 
+    filling = the longest subsequence s of the narrowest gap such that, in every string,
+              following[... following[earliest, s[0]] ..., s[-1]] <= latest
+
+A gap of w letters has 2 ** w subsequences, and trying one costs up to strings x w table reads. So
+that is the bound, of which a depth-first search that prunes needs a tiny part.
+
 `letters` is a gap buffer: those already swept lie at its start, and those to come from `pending` to
 its end. `latest[k, string]` is the last row from which `letters[k:]` still fits, and
 `earliest[slot, string]` the row after all that comes before `letters[pending + slot]`.
@@ -13,6 +19,7 @@ less the first slot that has one, or 0.
 from typing import NamedTuple
 
 import portable as pt
+from portable.algorithms.bit_sets import below_lowest, without_lowest
 
 WIDEST = 25
 WINDOW = 64  # gaps that one launch tries
@@ -47,14 +54,27 @@ def gap_letters(team, bounds, text):
     """The narrowest gap's letters, or its first `WIDEST`."""
     earliest, latest = bounds
     width, string = team.reduce(
-        (latest[each] - earliest[each] for each in team.range(len(latest))), reducer=pt.MinLoc
+        (latest[string] - earliest[string] for string in team.range(len(latest))), reducer=pt.MinLoc
     )
     return text[earliest[string] :][: min(width, WIDEST)]
 
 
 @pt.func
 def bit(place):
-    return 1 << WIDEST - 1 >> (place & 31)  # the mask spares a test of the range
+    """A place's bit in a filling. Places are below 32, so `& 31` only spares a range test."""
+    return 1 << WIDEST - 1 >> (place & 31)
+
+
+@pt.func
+def mirrored_bit(place):
+    """The same, in a set that has its first place lowest."""
+    return 1 << (place & 31)
+
+
+@pt.func
+def bits_from(place):
+    """Those of a place and of all later ones, which are the lower bits."""
+    return 2 * bit(place) - 1
 
 
 @pt.func
@@ -68,7 +88,7 @@ def misfit(places, more, gap, bounds, following, first, lanes: pt.Const[int]):
     for _ in range(len(latest)):
         row, left = pt.int64(earliest[string]), places
         while left:
-            row, left = following[row * lanes + gap[pt.ctz(left)]], left & left - 1
+            row, left = following[row * lanes + gap[pt.ctz(left)]], without_lowest(left)
         if row + more > latest[string]:
             return string
         string = string + 1 if string + 1 < len(latest) else 0
@@ -87,19 +107,19 @@ def search(found, slot, prefix, fixed, needed, gap, twins, bounds, following, la
             if pt.atomic_load(found, WINDOW) > WINDOW - slot:  # an earlier gap has a filling
                 return
             known = pt.int64(pt.atomic_load(found, slot))
-            is_ahead = known % 2**WIDEST >= prefix | 2 * bit(fixed) - 1
+            is_ahead = known % 2**WIDEST >= prefix | bits_from(fixed)  # of all our masks
             needed = max(needed, (known >> WIDEST) + is_ahead)
         steps += 1
         count = pt.popcount(mask)
         if place < len(gap) and count + len(gap) - place >= needed:
-            since_last = (mask & -mask) - 1
+            since_last = below_lowest(mask)  # a twin among those places spelt the same
             fits = (place >= fixed or prefix & bit(place) != 0) and not twins[place] & since_last
             if fits:
-                more, tried = max(needed - count - 1, 0), places | 1 << (place & 31)
+                more, tried = max(needed - count - 1, 0), places | mirrored_bit(place)
                 string = misfit(tried, more, gap, bounds, following, culprit, lanes)
                 fits, culprit = string < 0, culprit if string < 0 else string
             if fits:
-                mask, places = mask | bit(place), places | 1 << (place & 31)
+                mask, places = mask | bit(place), places | mirrored_bit(place)
                 if count + 1 >= needed:
                     pt.atomic_max(found, slot, (count + 1) << WIDEST | mask)
                     pt.atomic_max(found, WINDOW, WINDOW - slot)
@@ -107,15 +127,16 @@ def search(found, slot, prefix, fixed, needed, gap, twins, bounds, following, la
             elif prefix & bit(place):
                 return
             place += 1
-        elif mask & ~prefix:
-            place, mask = WIDEST - pt.ctz(mask), mask & (mask - 1)
-            places ^= 1 << (place - 1 & 31)
+        elif mask & ~prefix:  # take back the last letter, and go on after it
+            place, mask = WIDEST - pt.ctz(mask), without_lowest(mask)
+            places ^= mirrored_bit(place - 1)
         else:
             return
 
 
 @pt.func
 def try_gap(team, found, slot, share, shares, bounds, strings, removal, lanes: pt.Const[int]):
+    """One share of a gap's fillings. Each member searches those with its own first bits."""
     letters, following = gap_letters(team, bounds, strings.text), strings.following
     gap = team.scratch(WIDEST, pt.int32)[: len(letters)]
     twins = team.scratch(WIDEST, pt.int32)  # the earlier places of each place's letter
@@ -158,8 +179,8 @@ def move_on(team, found, state, letters, bounds, strings, removal):
     place, replaced = (done, pending), removal if filling else max(stale, 0)
     pending = refill(team, letters, bounds, strings, *place, passed, replaced, filling)
     wanted = max(gaps // 2 if filling else 4 * gaps, 1)
-    for each in team.range(len(found)):
-        found[each] = 0
+    for cell in team.range(len(found)):
+        found[cell] = 0
     gaps = max(min(wanted, WINDOW, len(letters) - pending - removal + 1), 0)
     state[0] = State(done + passed, pending, gaps, stale=-1)
 
@@ -179,7 +200,7 @@ def refill(team, letters, bounds, strings, done, pending, passed, removal, filli
             letters[done + step] = letters[pending + step]
         for place in range(WIDEST):
             if filling & bit(place):
-                letters[kept - pt.popcount(filling & 2 * bit(place) - 1)] = gap[place]
+                letters[kept - pt.popcount(filling & bits_from(place))] = gap[place]
     for string in team.range(latest.shape[1]):
         for k in range(kept - 1, first - 1, -1):
             latest[k, string] = preceding[latest[k + 1, string], letters[k]]

@@ -2,6 +2,7 @@
 """The genetic algorithm. An individual is a mask over the template, in words of 64 bits."""
 
 import portable as pt
+from portable.algorithms.bit_sets import without_lowest
 
 from .tables import dead_row
 
@@ -84,7 +85,7 @@ def match_strings(mask, template, following, starts, first, count: pt.Const[int]
             letter = template[64 * word + pt.ctz(bits)]
             rows = tuple(following[row, letter] for row in rows)
             matched = tuple(matched[j] + (rows[j] != dead) for j in range(count))
-            bits &= bits - 1
+            bits = without_lowest(bits)
         if min(rows) == dead:
             break
     return matched

@@ -67,7 +67,7 @@ def suffix_cost(guide, string, row):
 def is_expected(k, moments, starts, entropy):
     """Whether, of all the likely strings of k + 1 letters, one should fit into every string."""
     wanted, strings = pt.float32(k + 1), len(starts) - 1
-    surprise = sum(suffix_surprise(moments, wanted, starts[each]) for each in range(strings))
+    surprise = sum(suffix_surprise(moments, wanted, starts[string]) for string in range(strings))
     return surprise <= k * entropy
 
 

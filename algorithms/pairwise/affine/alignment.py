@@ -85,7 +85,7 @@ def aligned(
     else:
         length, score = _lone_gaps(*shape, scoring, mode)
         start, end = (0, 0), shape if length else (0, 0)
-        cigar = f"{length}{'I' if rows else 'D'}" * (length > 0)
+        cigar = f"{length}{'I' if rows else 'D'}" if length > 0 else ""
     throttle.finish()
     return AffineAlignment(scoring.unscaled(score), cigar, start[0], end[0], start[1], end[1])
 

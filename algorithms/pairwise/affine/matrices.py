@@ -64,7 +64,7 @@ def parse_matrix(text: str, name: str) -> Matrix:
     if not lines:
         raise pt.InputError(f"{name}: the file has no matrix")
     (place, letters), matrix = lines[0], Matrix()
-    if any(len(each) != 1 for each in letters) or len(set(letters)) < len(letters):
+    if any(len(letter) != 1 for letter in letters) or len(set(letters)) < len(letters):
         raise pt.InputError(
             f"{place}: expected the matrix's letters, each once, with spaces between"
         )
@@ -135,7 +135,7 @@ def known_as(table: Any, letter: Any) -> Any:
         text,
         *([text.upper()] if isinstance(text, str) else []),
     ]
-    return next((each for each in names if _entry(table, each, each) is not None), letter)
+    return next((name for name in names if _entry(table, name, name) is not None), letter)
 
 
 def _scored_as(table: Any, letter: Any) -> Any:
@@ -152,7 +152,7 @@ def score_of(table: Any, x: Any, y: Any) -> Any:
         x, y = _scored_as(table, x), _scored_as(table, y)
     value = _entry(table, x, y)
     if value is None:
-        unknown = [each for each in (x, y) if _entry(table, each, each) is None]
+        unknown = [letter for letter in (x, y) if _entry(table, letter, letter) is None]
         what = f"the letter {unknown[0]!r}" if unknown else f"the pair {(x, y)!r}"
         raise pt.ArgumentError(f"the matrix has no score for {what}")
     if not isinstance(value, numbers.Real) or not math.isfinite(value):

@@ -39,7 +39,7 @@ class Scoring(NamedTuple):
 
 def _scale_of(values: set[Any]) -> int:
     """The least that makes them whole. If they are no short decimals, they will be rounded."""
-    parts = (Fraction(str(float(each))).denominator for each in values if each != int(each))
+    parts = (Fraction(str(float(value))).denominator for value in values if value != int(value))
     scale = math.lcm(*parts)
     return scale if scale <= _FINEST_DECIMAL else _FINEST
 
@@ -51,7 +51,7 @@ def whole_scoring(
         match, mismatch = matrix.max(initial=0), matrix.min(initial=0)
     values = match, mismatch, opening, extension
     scale = _scale_of({*values, *(() if matrix is None else np.unique(matrix).tolist())})
-    whole = [int(each) if scale == 1 else round(each * scale) for each in values]
+    whole = [int(value) if scale == 1 else round(value * scale) for value in values]
     if max(map(abs, whole)) >> 52:
         raise pt.ArgumentError(
             f"a score of {max(map(abs, values)):g} is too large to add up exactly"
@@ -74,19 +74,21 @@ def _checked(match: Any, mismatch: Any, gap_open: Any, gap_extend: Any) -> Scori
 
 
 def _by_matrix(given: Plain, table: Any, gaps: tuple[Any, Any]) -> tuple[Scoring, NDArray[Any]]:
-    if all(isinstance(each, str) for each in given.sequences):
+    if all(isinstance(sequence, str) for sequence in given.sequences):
         every: Any = "".join(given.sequences)
     else:
-        every = np.concatenate([as_integers(each).astype(np.int64) for each in given.sequences])
+        every = np.concatenate(
+            [as_integers(sequence).astype(np.int64) for sequence in given.sequences]
+        )
     shown, codes = Plain([every], given.words).alphabet(0)
     if len(shown) > MOST_LETTERS:
         raise pt.ArgumentError(
             f"a matrix serves up to {MOST_LETTERS:,} different letters, not {len(shown):,}"
         )
-    names = [matrices.known_as(table, each) for each in shown]
+    names = [matrices.known_as(table, letter) for letter in shown]
     letters = tuple(dict.fromkeys(names))
     places = np.array(
-        [letters.index(each) for each in names], np.uint8 if len(letters) < 256 else np.uint32
+        [letters.index(name) for name in names], np.uint8 if len(letters) < 256 else np.uint32
     )
     is_named = table is matrices.blosum62()
     return (_named(letters, gaps) if is_named else _tabulated(table, letters, gaps)), places[codes]
@@ -106,7 +108,7 @@ def scored(
     given: Plain, scores: tuple[Any, Any, Any, Any], matrix: Any
 ) -> tuple[Scoring, NDArray[Any]]:
     """From a call's match, mismatch, gap_open and gap_extend. It also gives all letters, joined."""
-    is_hashable = all(isinstance(each, numbers.Real) for each in scores)
+    is_hashable = all(isinstance(score, numbers.Real) for score in scores)
     scoring = (_checked if is_hashable else _checked.__wrapped__)(*scores)
     if matrix is not None:
         return _by_matrix(given, matrices.as_table(matrix), scores[2:])

@@ -117,7 +117,8 @@ class Sweeper:
         size = sum(map(math.prod, shapes)) * np.dtype(self.wide).itemsize
         require_room(self.throttle.backend, size, "this alignment", "give shorter sequences")
         tops, lefts = (
-            Edges(pt.View.empty(each, self.wide), n) for each, n in zip(shapes, every, strict=True)
+            Edges(pt.View.empty(shape, self.wide), n)
+            for shape, n in zip(shapes, every, strict=True)
         )
         peaks = pt.View.empty((bands, 2), self.wide) if self.mode == "local" else None
         ends = pt.View.empty(3 * count, np.int64)

@@ -108,7 +108,7 @@ def _candidates(
     elif not options.best or len(references) == 1:
         return [(number, *strands[0]) for number in range(len(references))]
     firsts = [letters for _ in references for _, letters in strands]
-    seconds = [each for each in references for _ in strands]
+    seconds = [reference for reference in references for _ in strands]
     scores = affine_scores(firsts, seconds, **scoring).reshape(len(references), -1)
     numbers = [int(scores.max(axis=1).argmax())] if options.best else range(len(references))
     return [(number, *strands[int(scores[number].argmax())]) for number in numbers]

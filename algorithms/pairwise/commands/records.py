@@ -53,9 +53,9 @@ class Pairs:
         if options.a == options.b == "-":
             raise InputError("standard input can be read only once")
         self.records = self._ranks.from_first(
-            lambda: [read_argument(each, options) for each in (options.a, options.b)]
+            lambda: [read_argument(argument, options) for argument in (options.a, options.b)]
         )
-        self.firsts, self.seconds = ([each.sequence for each in file] for file in self.records)
+        self.firsts, self.seconds = ([record.sequence for record in file] for file in self.records)
         self.count = len(self.firsts) * len(self.seconds)
 
     def require_room_for_rows(self) -> None:
@@ -97,7 +97,7 @@ class Pairs:
 
             for number in own.tolist():
                 rows[number] = compare(*self._pair(number), progress)
-        every = {number: row for each in ranks.gather(rows) for number, row in each.items()}
+        every = {number: row for part in ranks.gather(rows) for number, row in part.items()}
         return [every[number] for number in range(len(every))]
 
     def print(self, rows: Iterable[Row]) -> None:

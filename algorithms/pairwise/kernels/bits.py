@@ -1,5 +1,5 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""Bit-parallel recurrences, in which a row is 64 letters.
+"""Bit-parallel recurrences, in which a row is 64 letters. A table of n by m takes n m / 64 steps.
 
 Letters are bit planes, so a match needs no table. Between sweeps, a row's state is the saving that
 each of its letters adds, 0 to 2, as two bit vectors: at least 1, and 2.
@@ -194,8 +194,8 @@ def best_row(stretch, gained, lead, least):
         gains, losses = savings_near(ahead, behind, length, row)
         if ranked(lead + ones(gains), row + 32 + 32 * tie, tie) > best:
             for rows in range(1, min(64, length - row) + 1):
-                gain = ones(tuple(each << (64 - rows) for each in gains))
-                loss = ones(tuple(each >> (64 - rows) for each in losses))
+                gain = ones(tuple(gain << (64 - rows) for gain in gains))
+                loss = ones(tuple(loss >> (64 - rows) for loss in losses))
                 rank = ranked(lead + gain - loss, row + rows, tie)
                 if rank > best:
                     best, best_gained = rank, gained + gain

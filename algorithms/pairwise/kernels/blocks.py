@@ -198,7 +198,10 @@ def z_count(longest, base, axes):
 
 @pt.func
 def z_skip(index, axes):
-    """The place after the largest quadrant that starts at this one."""
+    """The place after the largest quadrant that starts at this one.
+
+    A quadrant of level l has 2 ** (axes * l) places, and starts at a multiple of that.
+    """
     return index + (1 << pt.ctz(index) // axes * axes)
 
 

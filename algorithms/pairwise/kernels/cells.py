@@ -1,5 +1,11 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
-"""Recurrences of one cell at a time, from its three neighbours and its two letters."""
+"""Recurrences of one cell at a time, from its three neighbours and its two letters.
+
+    D[i, j] = cell(D[i - 1, j - 1], D[i - 1, j], D[i, j - 1], a[i], b[j])
+
+A table of n by m takes n m steps, along n + m - 1 antidiagonals whose cells are independent. Only
+its last row and column are kept, so it needs n + m cells of memory.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -33,11 +39,13 @@ class CellTable(NamedTuple):
 
 @pt.func
 def edit_cell(diagonal, up, left, x, y):
+    """min(diagonal + (x != y), up + 1, left + 1), with the three additions made as one."""
     return min(diagonal - (x == y), min(up, left)) + 1
 
 
 @pt.func
 def subsequence_cell(diagonal, up, left, x, y):
+    """The length of the longest common subsequence."""
     return diagonal + 1 if x == y else max(up, left)
 
 

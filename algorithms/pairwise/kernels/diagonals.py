@@ -42,11 +42,13 @@ def half_length(team, method):
 
 @pt.func
 def slot_of(diagonal, half):
+    """The even diagonals fill the front's first half, and the odd ones its second."""
     return (diagonal & 1) * half + (diagonal >> 1)
 
 
 @pt.func
 def advance(at, front, step, method, table):
+    """One cell: five loads and a store."""
     diagonal = pt.gather(front.cells, step.own + at)
     up, left = (
         pt.gather(front.cells, step.beside + at),
@@ -59,6 +61,7 @@ def advance(at, front, step, method, table):
 
 @pt.func
 def sweep_diagonals(team, problem, box, method, table):
+    """Load a piece's top and left edges, take its antidiagonals, and save the other two edges."""
     top, bottom, left, right = box
     height, breadth, half = bottom - top, right - left, half_length(team, method)
     (_, corner), x = method.load_row(problem, top, table)
@@ -74,7 +77,7 @@ def sweep_diagonals(team, problem, box, method, table):
         pt.scatter(front, slot_of(place, half), above)
 
     for step in range(height + breadth - 1):
-        odd, shift = breadth - step & 1, breadth - step >> 1
+        shift, odd = divmod(breadth - step, 2)  # of the diagonal on which it meets the top row
         begin, end = max(step + 1 - breadth, 0) + shift, min(step + 1, height) + shift
         places = Step(odd * half, (1 - odd) * half + odd - 1, -shift, breadth - 1 - step - shift)
         for at in team.range(begin, end, simd=True):

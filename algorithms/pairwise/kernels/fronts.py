@@ -1,6 +1,10 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """Ukkonen's method. A front holds the furthest row on each diagonal at one number of edits.
 
+    F[e, d] = slide(max(F[e - 1, d - 1], F[e - 1, d] + 1, F[e - 1, d + 1] + 1))
+
+A distance of e takes at most e ** 2 such steps, beside the slides along matching letters.
+
 `substitutes` is 1, or 0 where the only edits are gaps.
 """
 

@@ -1,6 +1,11 @@
 # mypy: allow-untyped-defs, allow-incomplete-defs, no-check-untyped-defs
 """The gap problem, in which a gap may cost any function of its length.
 
+    D[i, j] = min(D[i - 1, j - 1] + price(a[i], b[j]),
+                  min over p < i of D[p, j] + gap(i - p), min over q < j of D[i, q] + gap(j - q))
+
+A table of n by m takes n m (n + m) / 2 steps.
+
 Rows and columns count the letters taken, from 0. A gap is a whole run, so it cannot follow another
 of its kind, and a cell has two costs: the best that does not end in a deletion, from which
 deletions start, and the best that does not end in an insertion. Until a cell is solved, the first

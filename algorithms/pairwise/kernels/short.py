@@ -75,7 +75,9 @@ def short_alignments(team, first, text, pairs, cigars, found, words, longest: pt
     kept = team.scratch_like((pt.uint64(0), pt.uint64(0)), words)
     for _ in team.range(1):
         number = first + team.league_rank
-        a_start, rows, b_start, columns, end = tuple(pairs[5 * number + each] for each in range(5))
+        a_start, rows, b_start, columns, end = tuple(
+            pairs[5 * number + field] for field in range(5)
+        )
         a, b = text[a_start : a_start + rows], text[b_start : b_start + columns]
         found[2 * number] = sweep_words(a, b, places, carries, kept)
         found[2 * number + 1] = write_path(a, b, kept, cigars[:end])

@@ -44,6 +44,7 @@ def _stream(
     warp: Const[int],
     is_whole: Const[bool],
 ):
+    """Pass every column down the warp. At a step, each lane is one column behind the one above."""
     (states, letters), lane = columns, member_index()
     top, state = lane * depth, gather(states, 0)
     own, own_letters = private_arrays(gather(rows, 0), depth)
@@ -56,7 +57,7 @@ def _stream(
     warp_barrier(warp)
     for step in range(breadth + warp - 1):
         state, column = from_below(state, 1, warp), step - lane
-        if uint32(column) < uint32(breadth):
+        if uint32(column) < uint32(breadth):  # as unsigned, a negative column is too large
             if lane == 0:
                 state = gather(states, column)
             if array.takes(top, column, context):

@@ -42,7 +42,7 @@ def _of_batch(text: Text, throttle: Throttle) -> list[Alignment]:
         direct.alignments(text.letters, pairs[is_short], throttle) if is_short.any() else ()
     )
     long = iter(() if is_short.all() else _by_halving(text, pairs[~is_short], throttle))
-    return [Alignment._make(next(short if each else long)) for each in is_short.tolist()]
+    return [Alignment._make(next(short if fits else long)) for fits in is_short.tolist()]
 
 
 def alignments(

@@ -46,12 +46,12 @@ def in_lanes(
     throttle: Throttle,
     ranks: Ranks,
 ) -> None:
-    rows, columns = (int(text.lengths[each.first :][each.order].max()) for each in lists)
+    rows, columns = (int(text.lengths[side.first :][side.order].max()) for side in lists)
     words = -(-rows // 64)
     time = LANES * (64 * words * columns * throttle.bit_time + 50)
     league = -(-len(lists[1].order) // LANES) * (1 if pairing == ZIPPED else len(lists[0].order))
     throttle.expect(league * time / ranks.size)
-    on_device = (each._replace(order=pt.View(each.order)) for each in lists)
+    on_device = (side._replace(order=pt.View(side.order)) for side in lists)
     arguments = text.letters, text.shifts, pt.View(text.offsets), *on_device
     for teams in own_chunks(ranks, league):
         throttle.launch(short_pairs, teams, LANES, time, *arguments, pairing, max(words, 4), out)
@@ -168,7 +168,7 @@ def edit_distances(
             ranks, lambda: banded_costs(ranks, rows, columns, lambda n: (a[n], b[n]), limit), len(a)
         )
         distances, chosen = np.zeros(len(a), np.int32), own.tolist()
-        own_a, own_b = ([*map(each.__getitem__, chosen)] for each in (a, b))
+        own_a, own_b = ([*map(sequences.__getitem__, chosen)] for sequences in (a, b))
         distances[own] = _zipped(own_a, own_b, rows[own], columns[own], limit, throttle)
         ranks.add_up(distances)
         return capped(distances, limit)

@@ -116,7 +116,7 @@ def _by_tables(
 ) -> None:
     """For a text of bytes. The first list passes through lanes that each hold one of the second."""
     backend, (passing, held) = throttle.backend, lists
-    rows, columns = (text.lengths[each.first :][each.order] for each in (held, passing))
+    rows, columns = (text.lengths[side.first :][side.order] for side in (held, passing))
     words, lanes = -(-int(rows.max()) // 32), max(backend.vector_bytes or 0, LANES)
     if (
         words > 1 and 0 < (backend.vector_bytes or 0) < 64
@@ -137,7 +137,7 @@ def _by_tables(
     time = share * lanes * pair_time / (1 + mirrors)
     throttle.expect(groups * shares * time / ranks.size)
     codes, alphabet = text.codes
-    on_device = (each._replace(order=pt.View(each.order)) for each in lists)
+    on_device = (side._replace(order=pt.View(side.order)) for side in lists)
     sizes = TableSizes(alphabet, max(words, 1), share, limit, mirrors)
     arguments = (
         text.letters,
@@ -164,7 +164,7 @@ def _short_matrix(
 ) -> NDArray[np.int32]:
     """This rank's short pairs. With other ranks, the rest is 0."""
     matrix = (np.zeros if ranks.size > 1 else np.empty)((len(down), len(across)), np.int32)
-    rows, columns = (in_order(each + 31 >> 5, each <= SHORT) for each in (down, across))
+    rows, columns = (in_order(length + 31 >> 5, length <= SHORT) for length in (down, across))
     if not (len(rows) and len(columns)):
         return matrix
     in_place, make = (

@@ -74,17 +74,17 @@ def move_one(sums, least, rows, skips, units, ends, letter, string):
 @inlined
 def move_and_rate(heuristic_beta, rows, skips, units, ends, letter):
     sums, least = on_stack(types.uint32, 4), on_stack(types.uint16, 4)
-    for each in range(4):
-        sums[each], least[each] = 0, 1
+    for base in range(4):
+        sums[base], least[base] = 0, 1
     whole = len(ends) & -4  # in fours, since Numba's loops are not unrolled
     for first in range(0, whole, 4):
         for ahead in range(4):
             move_one(sums, least, rows, skips, units, ends, letter, uint64(first + ahead))
     for string in range(whole, len(ends)):
         move_one(sums, least, rows, skips, units, ends, letter, uint64(string))
-    for each in range(4):
-        price = float32(np.int32(sums[each] | 1 - least[each]))
-        heuristic_beta[each] = float32(least[each]) / (price * price)
+    for base in range(4):
+        price = float32(np.int32(sums[base] | 1 - least[base]))
+        heuristic_beta[base] = float32(least[base]) / (price * price)
 
 
 @serial

@@ -53,7 +53,7 @@ def _alone(function):
     return njit(fastmath=True, cache=True, error_model="numpy", _nrt=False)(twin)
 
 
-ALONE = {each.__name__: _alone(each) for each in (copy, mul, add, triad, dot)}
+ALONE = {stream.__name__: _alone(stream) for stream in (copy, mul, add, triad, dot)}
 
 
 @njit(cache=True)

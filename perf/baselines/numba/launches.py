@@ -72,7 +72,7 @@ class HandWritten:
         return _schedules(particles.n_body, as_array(out), as_floats(bodies), *body_steps(bodies))
 
     def heat_step(self, grid: HeatGrid) -> Candidates:
-        arguments = *(as_array(each).ravel() for each in grid), grid.side
+        arguments = *(as_array(view).ravel() for view in grid), grid.side
         return {
             "one thread": partial(heat.step_alone, *arguments),
             "prange": partial(heat.step, *arguments, numba.get_num_threads()),
@@ -90,7 +90,7 @@ class HandWritten:
         return _schedules(gathers.sparse_product, *map(as_array, (out, *matrix, x)), cuts)
 
     def look_up(self, out: pt.View, energies: pt.View, grid: pt.View, table: pt.View) -> Candidates:
-        arrays = (as_array(each).ravel() for each in (out, energies, grid, table))
+        arrays = (as_array(view).ravel() for view in (out, energies, grid, table))
         return _schedules(gathers.look_up, *arrays, chunk=64)
 
     def launch(self, counter: pt.View) -> Candidates:
@@ -151,7 +151,10 @@ class HandWritten:
 
         def hashing(first: int, last: int) -> list[Any]:
             own = memory.hashing(first, last)
-            return [as_array(each) if isinstance(each, pt.View) else each for each in own]
+            return [
+                as_array(argument) if isinstance(argument, pt.View) else argument
+                for argument in own
+            ]
 
         def run(groups: list[list[Any]]) -> None:
             counting.partition(*partitioning)
@@ -160,7 +163,7 @@ class HandWritten:
                 take(memory.keys[:rows], memory.counts[:rows])
 
         return {
-            name: partial(run, [hashing(*each) for each in groups])
+            name: partial(run, [hashing(*group) for group in groups])
             for name, groups in layouts.BUCKET_GROUPS.items()
         }
 
@@ -177,7 +180,7 @@ class HandWritten:
 
 
 def _building(colonies: Colonies) -> tuple[Any, ...]:
-    own = (as_array(each)[0] for each in (colonies.trails, colonies.lengths, colonies.pheromones))
+    own = (as_array(view)[0] for view in (colonies.trails, colonies.lengths, colonies.pheromones))
     shared = map(as_array, (*colonies.tables, colonies.text, colonies.instance.starts))
     window, _, *thresholds = colonies.rules
     return *own, *shared, (window, *thresholds), np.uint64(colonies.seed)
@@ -185,6 +188,6 @@ def _building(colonies: Colonies) -> tuple[Any, ...]:
 
 def _updating(colonies: Colonies, which: int | slice = 0) -> tuple[Any, ...]:
     state = colonies.pheromones, colonies.best, colonies.best_lengths
-    own = (as_array(each)[which] for each in (*state, colonies.trails, colonies.lengths))
+    own = (as_array(view)[which] for view in (*state, colonies.trails, colonies.lengths))
     shared = map(as_array, (colonies.tables.skips, colonies.text, colonies.instance.starts))
     return *own, *shared, tuple(colonies.rates)

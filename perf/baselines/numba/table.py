@@ -36,7 +36,7 @@ def sixteen_cells(context, cells, own, other, a, x, b, y, lane, lanes):
 
         zero, after = ir.IntType(32)(0), builder.add(other, other.type(1))
         places = (cells, own), (cells, other), (cells, after), (a, x), (b, y)
-        old, up, beside, down, across = (builder.load(at(*each), align=1) for each in places)
+        old, up, beside, down, across = (builder.load(at(*place), align=1) for place in places)
         corner = builder.add(old, builder.sext(builder.icmp_signed("==", down, across), numbers))
         new = builder.add(least(corner, least(up, beside)), numbers([1] * 16))
         own_lanes = builder.add(spread(lane), numbers(list(range(16))))

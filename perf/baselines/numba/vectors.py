@@ -33,9 +33,9 @@ def transpose_eight(context, out, to, out_step, x, start, step):
         def rows_of(kind, array, first, apart):
             data = data_of(context, builder, kind, array)
             places = (builder.add(first, builder.mul(apart, apart.type(r))) for r in range(8))
-            return [_vector_at(builder, data, each, 8) for each in places]
+            return [_vector_at(builder, data, place, 8) for place in places]
 
-        rows = [builder.load(each, align=4) for each in rows_of(x, *args[3:])]
+        rows = [builder.load(row, align=4) for row in rows_of(x, *args[3:])]
         halves = [
             _lanes([at + half + 8 * other for at in range(4) for other in (0, 1)])
             for half in (0, 4)

@@ -69,17 +69,21 @@ def setting_of(seed: int) -> Setting:
         else chance.choice(["i"] * 5 + ["team"] * 4 + ["a, b"] * 2 + ["odd"])
     )
     has_plain_places = indices in ("i", "team")
-    names = [each for each in programs.CONTRIBUTIONS if has_plain_places or "Loc" not in each]
+    names = [
+        contribution
+        for contribution in programs.CONTRIBUTIONS
+        if has_plain_places or "Loc" not in contribution
+    ]
     reducers = {
         "reduction": tuple(chance.sample(names, chance.randint(1, 3))),
         "scan": ("Sum",),
     }.get(launch, ())
-    skipped = tuple(each for each in pipeline.OPTIONAL if chance.random() < 0.15)
+    skipped = tuple(name for name in pipeline.OPTIONAL if chance.random() < 0.15)
     # A kernel that is forced into lanes takes several times as long to build, so few are.
     return Setting(
         launch, indices, reducers, chance.choice([8, 32, 5, 64]), chance.randrange(3),
         indices != "team" and chance.random() < 0.2, chance.choice(["right", "fields", "left"]),
-        "always" * (chance.random() < 0.2), skipped, chance.random() < 0.25,
+        ("always" if chance.random() < 0.2 else ""), skipped, chance.random() < 0.25,
     )  # fmt: skip
 
 
@@ -122,7 +126,9 @@ def _inputs(seed: int, count: int, names: Sequence[str]) -> State:
             values = values >> 56 if kind == "tally" else (values >> 40) / 7
         return values.astype(dtype)
 
-    return {name: make(name) for name in {"results", *names, *["rows"] * ("window" in names)}}
+    return {
+        name: make(name) for name in {"results", *names, *(["rows"] if "window" in names else [])}
+    }
 
 
 def _same(found: Any, wanted: Any) -> bool:
@@ -131,10 +137,11 @@ def _same(found: Any, wanted: Any) -> bool:
         return all(map(_same, found, wanted))
     found, wanted = np.asarray(found), np.asarray(wanted)
     if wanted.dtype.names:
-        return all(_same(found[each], wanted[each]) for each in wanted.dtype.names)
+        return all(_same(found[name], wanted[name]) for name in wanted.dtype.names)
     if wanted.dtype.kind == "f":
         found, wanted = (
-            np.where(each == each, each, np.nan).astype(each.dtype) for each in (found, wanted)
+            np.where(numbers == numbers, numbers, np.nan).astype(numbers.dtype)
+            for numbers in (found, wanted)
         )
         return bool(found.tobytes() == wanted.tobytes())
     return np.array_equal(found, wanted)
@@ -167,18 +174,18 @@ class Batch:
         self._setting, self._count = setting, _TEAMS if setting.teams else _ITEMS
         self.seeds = seeds[:1] if setting.launch == "graph" else seeds  # of its runs
         self._groups = (
-            [[each] for each in written] if setting.launch == "graph" else [list(written)]
+            [[program] for program in written] if setting.launch == "graph" else [list(written)]
         )
-        self._names = [programs.arguments_of(each) for each in self._groups]
+        self._names = [programs.arguments_of(group) for group in self._groups]
         kernels = [
-            programs.kernel(each, setting.indices, setting.reducers, f"generated{n}")
-            for n, each in enumerate(self._groups)
+            programs.kernel(group, setting.indices, setting.reducers, f"generated{n}")
+            for n, group in enumerate(self._groups)
         ]
         self.source = programs.module(written, kernels)
 
     def _state(self, seed: int) -> State:
         with np.errstate(all="ignore"):
-            return _inputs(seed, self._count, [name for each in self._names for name in each])
+            return _inputs(seed, self._count, [name for names in self._names for name in names])
 
     def _arguments(self, which: Any, state: State, names: Sequence[str]) -> list[Any]:
         own = dict(state)
@@ -239,7 +246,9 @@ class Batch:
             return out.numpy()
         if setting.reducers:
             others = {"float sum": pt.Sum, "own": pt.Reducer(scope["exclusive_or"], 0)}
-            reducers = tuple(others.get(each) or getattr(pt, each) for each in setting.reducers)
+            reducers = tuple(
+                others.get(reducer) or getattr(pt, reducer) for reducer in setting.reducers
+            )
             found = pt.parallel_reduce(
                 policy, kernels[0], *arguments[0], reducer=reducers if reducers[1:] else reducers[0]
             )
@@ -249,8 +258,8 @@ class Batch:
             if setting.launch == "graph"
             else contextlib.nullcontext() as graph
         ):
-            for each, own in zip(kernels, arguments, strict=True):
-                pt.parallel_for(policy, each, *own)
+            for kernel, own in zip(kernels, arguments, strict=True):
+                pt.parallel_for(policy, kernel, *own)
         return graph and graph()
 
     def differences(self) -> dict[int, str]:
@@ -262,8 +271,8 @@ class Batch:
             for which, (seed, expected) in enumerate(zip(self.seeds, self.expected, strict=True)):
                 state = self._state(seed)
                 views = {
-                    key: pt.View(np.asarray(each), layout=self._setting.layout_of(key))
-                    for key, each in state.items()
+                    key: pt.View(np.asarray(array), layout=self._setting.layout_of(key))
+                    for key, array in state.items()
                     if key not in ("m", "n")
                 }
                 try:

@@ -40,7 +40,7 @@ class CompositeWriter(Writer):
 
     def vector(self, scope: Scope, depth: int) -> str:
         kind = self.pick(_WIDE)
-        u, v = (f"pt.vector({self.several(scope, kind, each, 3)})" for each in (depth, 0))
+        u, v = (f"pt.vector({self.several(scope, kind, level, 3)})" for level in (depth, 0))
         place = f"[({self.index(scope, 0)}) % 3]"
         return self.pick([
             f"pt.dot({u}, {v})", f"pt.cross({u}, {v}){place}", f"({u} * 3 - {v}){place}",
@@ -51,7 +51,7 @@ class CompositeWriter(Writer):
     def complex(self, scope: Scope, depth: int) -> str:
         kind = self.pick(["complex64", "complex128"])
         z, w = (
-            f"pt.{kind}(complex({self.several(scope, 'int16', each, 2)}))" for each in (depth, 0)
+            f"pt.{kind}(complex({self.several(scope, 'int16', level, 2)}))" for level in (depth, 0)
         )
         if self.often(0.5):  # NumPy may fuse a product of floats, so these have none
             z, w = (f"pt.{kind}(complex({self.several(scope, 'float32', 0, 2)}))" for _ in "zw")
@@ -92,7 +92,8 @@ class CompositeWriter(Writer):
 
     def statements(self, scope: Scope, depth: int) -> list[Callable[[Scope, int], Lines]]:
         forms = super().statements(scope, depth)
-        forms += [self.record, self.named_condition, self.row_loop] * (depth > 0)
+        if depth > 0:
+            forms += [self.record, self.named_condition, self.row_loop]
         forms += ([self.store_atom, self.store_cell] + [self.exchange] * scope.uses_old_values) * (
             scope.has_item and bool(scope.targets)
         )
@@ -134,7 +135,7 @@ class CompositeWriter(Writer):
     def shared_box(self, scope: Scope, _: int) -> Lines:
         """Each element of one array is written once, by an iteration or by one of its lanes."""
         j, k, target = self.name("j"), self.name("k"), self.pick(scope.targets)
-        sources = tuple(each for each in scope.sources if each != target)
+        sources = tuple(source for source in scope.sources if source != target)
         readable = scope.readable | {j: "counter", k: "counter"}
         inner = Scope(readable, {}, sources, (), tally="", helpers=scope.helpers)
         store = f"{target}[{WIDTH // 2} * {j} + {k}] += {self.value(inner, 'int64')}"

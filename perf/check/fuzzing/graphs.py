@@ -62,7 +62,7 @@ def _launch(chance: random.Random) -> tuple[Any, list[tuple[int, slice]], int]:
         chance.choice([blend, blend, add_pair, gather, weigh]),
         chance.sample(range(4), 4),
     )
-    out, x, y = ((each, chance.choice(parts)) for each in (own, *chance.choices(others, k=2)))
+    out, x, y = ((name, chance.choice(parts)) for name in (own, *chance.choices(others, k=2)))
     is_in_place = kernel in (blend, weigh) and chance.random() < 0.4
     return kernel, [out, x, out if is_in_place else y], chance.choice([0, 0, 0, 1, 5])
 
@@ -73,17 +73,17 @@ def check_graph(seed: int) -> int:
     views, launches = [*map(pt.View, arrays)], [_launch(chance) for _ in range(6)]
     with pt.graph() as graph:
         for kernel, parts, ahead in launches:
-            given = [views[each][part] for each, part in parts]
+            given = [views[name][part] for name, part in parts]
             if kernel is weigh:
                 pt.parallel_reduce(_ITEMS, kernel, None, *given[1:], ahead, out=given[0][:1])
             else:
                 pt.parallel_for(_ITEMS, kernel, *given, ahead)
     graph(repeat=2)
     for kernel, parts, ahead in launches * 2:
-        out, x, y = (arrays[each][part] for each, part in parts)
+        out, x, y = (arrays[name][part] for name, part in parts)
         _plainly(kernel, out, x, y, ahead)
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         graph.explain()
-    if not np.array_equal([each.numpy() for each in views], arrays):
+    if not np.array_equal([view.numpy() for view in views], arrays):
         raise WrongError(f"graph {seed} differs from NumPy:\n{printed.getvalue()}")
     return len(launches) - printed.getvalue().count("\n- ")

@@ -65,7 +65,7 @@ def shrunk(case: Case, suspects: Sequence[int]) -> Case:
             case._replace(seeds=case.seeds[:at] + case.seeds[at + step :])
             for at in range(0, len(case.seeds), step)
         )
-        found = next((each for each in smaller if each.seeds and _fails(each)), None)
+        found = next((simpler for simpler in smaller if simpler.seeds and _fails(simpler)), None)
         case, step = (
             (case, step // 2) if found is None else (found, min(step, len(found.seeds) // 2))
         )

@@ -48,7 +48,7 @@ def _extreme(choose: Callable[..., Any]) -> Callable[..., Any]:
 
     def extreme(*values: Any) -> Any:
         items = list(values[0]) if len(values) == 1 else values
-        return next((each for each in items if each != each), None) or choose(reversed(items))
+        return next((item for item in items if item != item), None) or choose(reversed(items))
 
     return extreme
 
@@ -127,13 +127,13 @@ _LANGUAGE = SimpleNamespace(
         name: functools.partial(_cast, np.dtype(getattr(np, name)))
         for name in (*CELLS, "complex64", "complex128")
     },
-    **{f"atomic_{name}": _atomic(each) for name, each in _ATOMICS.items()},
+    **{f"atomic_{name}": _atomic(merge) for name, merge in _ATOMICS.items()},
     popcount=lambda x: np.int64(_digits(x).count("1")),
     clz=lambda x: np.int64((_digits(x) + "1").index("1")),
     ctz=lambda x: np.int64((_digits(x)[::-1] + "1").index("1")),
     bitcast=lambda x, cast: x.view(type(cast(0))),
     load_word=lambda text, index: text[index : index + 8].copy().view("<u8")[0],
-    gather=lambda arrays, index: tuple(each[index] for each in arrays),
+    gather=lambda arrays, index: tuple(array[index] for array in arrays),
     scatter=_scatter,
     exp=elementary.exp,
     log=elementary.log,

@@ -72,7 +72,7 @@ class LibraryWriter(CompositeWriter):
 
     def of_numpy(self, scope: Scope, depth: int) -> str:
         kind = self.pick(INTEGERS)
-        x, y, z = (self.value(scope, kind, each) for each in (depth, 0, 0))
+        x, y, z = (self.value(scope, kind, level) for level in (depth, 0, 0))
         return self.pick([
             f"np.{self.pick(['minimum', 'maximum', 'logical_xor'])}({x}, {y})",
             f"np.floor_divide({x}, {y} or 1)",
@@ -84,9 +84,9 @@ class LibraryWriter(CompositeWriter):
         """Operands of two types, which promote."""
         kinds = self.pick(TYPES), self.pick(TYPES)
         symbols = ["<", "==", ">="]
-        if not {np.dtype(each).kind for each in kinds} >= {"i", "u"} or "uint64" not in kinds:
+        if not {np.dtype(kind).kind for kind in kinds} >= {"i", "u"} or "uint64" not in kinds:
             symbols += ["+", "-", "*", "/", "//", "%"]
-        x, y = (self.value(scope, each, depth) for each in kinds)
+        x, y = (self.value(scope, kind, depth) for kind in kinds)
         if (symbol := self.pick(symbols)) in ("//", "%") and set(kinds) <= set(INTEGERS):
             y = f"({y} or 1)"
         return f"{x} {symbol} {y}"
@@ -105,7 +105,7 @@ class LibraryWriter(CompositeWriter):
 
     def unrolled(self, scope: Scope, depth: int) -> str:
         name, kinds = self.name("t"), (self.pick(TYPES) for _ in range(3))
-        items = ", ".join(self.value(scope, each, 0) for each in kinds)
+        items = ", ".join(self.value(scope, kind, 0) for kind in kinds)
         doubled = f"tuple(pt.int32({name} + {name}) for {name} in ({items}))"
         return self.pick([f"{doubled}[{self.pick([0, 2])}]", f"max({doubled})"])
 
@@ -130,7 +130,9 @@ class LibraryWriter(CompositeWriter):
 
     def statements(self, scope: Scope, depth: int) -> list[Callable[[Scope, int], Lines]]:
         is_own = scope.has_item and bool(scope.targets) and depth > 0
-        forms = [self.row_walk] * is_own + [self.typed_array] * (is_own and not scope.has_team)
+        forms = ([self.row_walk] if is_own else []) + (
+            [self.typed_array] if is_own and not scope.has_team else []
+        )
         return super().statements(scope, depth) + forms
 
     def row_walk(self, scope: Scope, _: int) -> Lines:

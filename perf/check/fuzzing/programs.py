@@ -18,8 +18,8 @@ from .writer import TALLIES, WIDTH, Helper, Scope, indented
 # What a program may name. `window` may overlap `rows`.
 ARGUMENTS = (
     "rows", "window", "given", "totals", "atoms", "columns", "line", "m", "n",
-    *(f"cells_{each}" for each in CELLS), *(f"table_{each}" for each in CELLS),
-    *(f"grid_{each}" for each in GRIDS), *(f"tally_{each}" for each in TALLIES | WIDE_TALLIES),
+    *(f"cells_{cell}" for cell in CELLS), *(f"table_{cell}" for cell in CELLS),
+    *(f"grid_{grid}" for grid in GRIDS), *(f"tally_{kind}" for kind in TALLIES | WIDE_TALLIES),
 )  # fmt: skip
 _OWN_ROWS = {"row": "row = rows[i]", "near": "near = window[i]", "data": "data = given[i]"}
 # A kernel's first parameters, and the number of the item that they stand for.
@@ -68,7 +68,7 @@ def _hashed(scope: Scope) -> str:
         f"{'bits' if 'float' in kind else 'pt.int64'}({name})"
         for name, kind in scope.writable.items()
     )
-    return f"return {' ^ '.join(f'{each} * {2 * place + 1}' for place, each in enumerate(parts))}"
+    return f"return {' ^ '.join(f'{part} * {2 * place + 1}' for place, part in enumerate(parts))}"
 
 
 def program(
@@ -96,17 +96,21 @@ def program(
     body.append(_hashed(scope))
     words = set(re.findall(r"\w+", "\n".join(body)))
     body = [line for word, line in _OWN_ROWS.items() if word in words] + body
-    lines = [*(line for each in texts for line in each), *body]
+    lines = [*(line for text in texts for line in text), *body]
     words = set(re.findall(r"\w+", "\n".join(lines)))
-    arguments = ("team",) * teams + ("i", "first", *(each for each in ARGUMENTS if each in words))
+    arguments = (("team",) if teams else ()) + (
+        "i",
+        "first",
+        *(argument for argument in ARGUMENTS if argument in words),
+    )
     own = ["@pt.func", f"def {name}({', '.join(arguments)}):", *indented(body), ""]
     return Program(
-        name, "\n".join([*(line for each in texts for line in each), *own]), arguments, writer.parts
+        name, "\n".join([*(line for text in texts for line in text), *own]), arguments, writer.parts
     )
 
 
 def arguments_of(programs: Sequence[Program]) -> list[str]:
-    return [name for name in ARGUMENTS if any(name in each.arguments for each in programs)]
+    return [name for name in ARGUMENTS if any(name in program.arguments for program in programs)]
 
 
 def kernel(
@@ -117,11 +121,12 @@ def kernel(
     `indices` is one of `_ITEM_NUMBERS`.
     """
     body = [*_ITEM_NUMBERS[indices], "first = h = results[i]"]
-    for number, each in enumerate(programs):
-        call = f"h = {each.name}({', '.join(each.arguments)})"
+    for number, written in enumerate(programs):
+        call = f"h = {written.name}({', '.join(written.arguments)})"
         body += [call] if len(programs) == 1 else [f"if which[0] == {number}:", f"    {call}"]
     body.append("results[i] = h")
-    body += [f"return {', '.join(CONTRIBUTIONS[each] for each in reducers)}"] * bool(reducers)
+    if reducers:
+        body.append(f"return {', '.join(CONTRIBUTIONS[reducer] for reducer in reducers)}")
     parameters = ", ".join([indices, "which", "wide", "results", *arguments_of(programs)])
     return "\n".join(
         ["@pt.kernel(emulate=True)", f"def {name}({parameters}):", *indented(body), ""]
@@ -129,4 +134,4 @@ def kernel(
 
 
 def module(programs: Sequence[Program], kernels: Sequence[str]) -> str:
-    return "\n".join([PRELUDE, _BITS, *(each.text for each in programs), *kernels])
+    return "\n".join([PRELUDE, _BITS, *(program.text for program in programs), *kernels])

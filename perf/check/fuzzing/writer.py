@@ -125,11 +125,11 @@ class Writer:
             return self.built_in(kind, operand)
         if form == "truth":
             return f"pt.{kind}({self.condition(scope, depth - 1)})"
-        callable_ = [each for each in scope.helpers if scope.targets or not each.writes]
+        callable_ = [helper for helper in scope.helpers if scope.targets or not helper.writes]
         if form == "call" and callable_:
             helper = self.pick(callable_)
             call = self.call(scope, helper, depth - 1)
-            return f"pt.{kind}({call}{'[1]' * (len(helper.results) > 1)})"
+            return f"pt.{kind}({call}{'[1]' if len(helper.results) > 1 else ''})"
         if form == "load":
             return f"pt.{kind}({self.pick(scope.sources)}[{self.index(scope, depth - 1)}])"
         if form == "cast":
@@ -158,7 +158,7 @@ class Writer:
 
     def call(self, scope: Scope, helper: Helper, depth: int) -> str:
         array = self.pick(scope.targets if helper.writes else scope.sources)
-        arguments = (self.value(scope, each, depth) for each in helper.parameters)
+        arguments = (self.value(scope, parameter, depth) for parameter in helper.parameters)
         return f"{helper.name}({', '.join([array, *arguments])})"
 
     def condition(self, scope: Scope, depth: int = 1) -> str:
@@ -181,8 +181,10 @@ class Writer:
     def statements(self, scope: Scope, depth: int) -> list[Callable[[Scope, int], Lines]]:
         simple: list[Callable[[Scope, int], Lines]] = [self.assignment] * 3
         simple += [self.store] * 3 * bool(scope.targets)
-        simple += [self.atomic] * bool(scope.tally)
-        simple += [self.jump] * bool(scope.in_loop or scope.leave)
+        if scope.tally:
+            simple.append(self.atomic)
+        if scope.in_loop or scope.leave:
+            simple.append(self.jump)
         nested = [self.branch, self.branch, self.counted_loop, self.while_loop, self.local_array]
         shared = [self.shared_loop] * 4 + [self.collective] * 2
         return simple + nested * (depth > 0) + shared * scope.has_team
@@ -223,8 +225,8 @@ class Writer:
 
     def branch(self, scope: Scope, depth: int) -> Lines:
         openings = [f"{word} {self.condition(scope)}:" for word in ("if", "elif")] + ["else:"]
-        kept = [openings[0], *(each for each in openings[1:] if self.often(0.5))]
-        return [line for each in kept for line in (each, *indented(self.block(scope, depth)))]
+        kept = [openings[0], *(opening for opening in openings[1:] if self.often(0.5))]
+        return [line for heading in kept for line in (heading, *indented(self.block(scope, depth)))]
 
     def counted_loop(self, scope: Scope, depth: int) -> Lines:
         counter, some = self.name("k"), f"{self.value(scope, 'int64', 1)} & 7"
@@ -250,8 +252,8 @@ class Writer:
     def shared_loop(self, scope: Scope, depth: int) -> Lines:
         """An iteration writes its own element of one array, and may add anywhere in another."""
         counter, target = self.name("j"), self.pick(scope.targets)
-        tally = self.pick([scope.tally, *(each for each in scope.targets if each != target)])
-        sources = tuple(each for each in scope.sources if each not in (target, tally))
+        tally = self.pick([scope.tally, *(other for other in scope.targets if other != target)])
+        sources = tuple(source for source in scope.sources if source not in (target, tally))
         readable = scope.readable | {counter: "counter"}
         iteration = Scope(
             readable, {}, sources, (), tally=tally, helpers=scope.helpers, has_lanes=True
@@ -279,7 +281,7 @@ class Writer:
         made = Helper(self.name(stem), [*parameters.values()], results, self.often(0.5))
 
         def leave(scope: Scope) -> str:
-            return f"return {', '.join(self.value(scope, each, 1) for each in results)}"
+            return f"return {', '.join(self.value(scope, result, 1) for result in results)}"
 
         arrays = ("array",), ("array",) * made.writes
         scope = Scope(parameters, parameters, *arrays, leave, tally="", helpers=earlier[-1:])

@@ -36,10 +36,10 @@ def escaped(text: str) -> str:
 
 def _row(cells: list[Cell]) -> str:
     colours = (
-        rf"\cellcolor[HTML]{{{each.colour[1:].upper()}}}" if each.colour else "" for each in cells
+        rf"\cellcolor[HTML]{{{cell.colour[1:].upper()}}}" if cell.colour else "" for cell in cells
     )
     return (
-        " & ".join(colour + escaped(each.text) for colour, each in zip(colours, cells, strict=True))
+        " & ".join(colour + escaped(cell.text) for colour, cell in zip(colours, cells, strict=True))
         + r" \\"
     )
 
@@ -64,9 +64,10 @@ def _table(table: Table) -> list[str]:
 def as_latex(parts: list[Part]) -> str:
     lines = [_PREAMBLE, r"\section*{Portability report}"]
     for part in parts:
-        lines += [rf"\section*{{{escaped(part.title)}}}"] * bool(part.title)
+        if part.title:
+            lines.append(rf"\section*{{{escaped(part.title)}}}")
         lines += [rf"\noindent {escaped(text)}\par\smallskip" for text in part.answers]
-        for plot in (each for each in part.blocks if isinstance(each, Plot)):
+        for plot in (block for block in part.blocks if isinstance(block, Plot)):
             lines.append(rf"\noindent\includegraphics{{figures/{plot.name}.pdf}}\par")
             lines.append(rf"\noindent {escaped(f'{plot.title}. {plot.note}')}\par\medskip")
         lines += [line for table in part.tables for line in _table(table)]

@@ -44,7 +44,7 @@ summary { cursor: pointer; color: #0b5c8f }
 def _row(tag: str, cells: list[Cell], is_numeric: list[bool]) -> str:
     def one(cell: Cell, is_number: bool) -> str:
         style = f' style="background:{cell.colour}"' if cell.colour else ""
-        kind = ' class="number"' * is_number
+        kind = ' class="number"' if is_number else ""
         return f"<{tag}{kind}{style}>{escape(cell.text)}</{tag}>"
 
     return f"<tr>{''.join(map(one, cells, is_numeric))}</tr>"
@@ -54,7 +54,7 @@ def _table(table: Table) -> str:
     is_numeric = table.is_numeric()
     heading = [_row("th", list(map(Cell, table.heading)), is_numeric)] * any(table.heading)
     rows = (_row("td", row, is_numeric) for row in table.cells())
-    note = f'<p class="note">{escape(table.note)}</p>' * bool(table.note)
+    note = f'<p class="note">{escape(table.note)}</p>' if table.note else ""
     return "\n".join(['<div class="scroll"><table>', *heading, *rows, f"</table></div>{note}"])
 
 
@@ -71,11 +71,12 @@ def _figure(plot: Plot, svg: bytes) -> str:
 
 def _answer(text: str) -> str:
     is_alarm = re.match(r"[A-Z ]{5,}:|\d+ REGRESSION", text)
-    return f'<p class="answer{" alarm" * bool(is_alarm)}">{escape(text)}</p>'
+    kind = "answer alarm" if is_alarm else "answer"
+    return f'<p class="{kind}">{escape(text)}</p>'
 
 
 def _part(number: int, part: Part, drawings: Mapping[str, bytes]) -> list[str]:
-    lines = [f'<h2 id="part-{number}">{escape(part.title)}</h2>'] * bool(part.title)
+    lines = [f'<h2 id="part-{number}">{escape(part.title)}</h2>'] if part.title else []
     shown, folded = [*map(_answer, part.answers)], []
     for block in part.blocks:
         is_plot, title = isinstance(block, Plot), escape(block.title)

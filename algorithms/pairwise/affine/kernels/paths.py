@@ -78,7 +78,7 @@ def walk(walker, tile, row, column, edits):
     a, b, state, wanted, place, a_end = walker
     a, b = a - row, b - column
     if state == SEEKING_PEAK:
-        row = min(each for each in range(1, row + 1) if tile.score(each, column) == wanted)
+        row = min(above for above in range(1, row + 1) if tile.score(above, column) == wanted)
         state, a_end = AT_A_CELL, a + row
     while row and column:
         if state in (INSERTION, DELETION):
@@ -109,7 +109,7 @@ def trace_back(team, problem, table, numbers, edits):
     """To the edge of a problem that has kept every line. `numbers` are those of a `Walker`."""
     stripes = make_stripes(team, table, table.breadth)
     while True:
-        walker = Walker(*tuple(numbers[each] for each in range(_WALKER_NUMBERS)))
+        walker = Walker(*tuple(numbers[place] for place in range(_WALKER_NUMBERS)))
         row, column = walker.a - problem.row_start, walker.b - problem.column_start
         if row <= 0 or column <= 0 or walker.state == ARRIVED:
             break
