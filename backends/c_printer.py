@@ -11,6 +11,7 @@ from portable.compiler import ir
 from portable.compiler.program import Aliasing, Program
 
 from .loop_hints import (
+    can_go_in_fours,
     fills_small_table,
     is_independent,
     is_mostly_scalar,
@@ -28,6 +29,8 @@ _C_INFIX = {
     "offset": ("+", SUM), "distance": ("-", SUM),
 }  # fmt: skip
 _WRAPPING = ("add", "sub", "mul", "neg", "shl")
+
+_NO_VECTORS = "vectorize(disable) interleave(disable)"
 
 
 @dataclass(frozen=True)
@@ -207,8 +210,9 @@ class CPrinter(Printer):
         is_unrolled = isinstance(loop, ir.For) and (worth_unrolling(loop) or walks_a_tile(loop))
         options = ["unroll(full)"] if is_unrolled else self._options(loop)
         if self.dialect.has_unsafe_vectoriser:
-            kept = (option for option in options if option.startswith("unroll"))
-            options = ["vectorize(disable)", "interleave(disable)", *kept]
+            # A loop that the compiler has unrolled in part has lost these options.
+            unrolling = "unroll(full)" if is_unrolled else "unroll(disable)"
+            options = [_NO_VECTORS, unrolling]
         elif is_unrolled:
             self.line("#pragma unroll")
             return
@@ -242,10 +246,37 @@ class CPrinter(Printer):
         return test, {1: f"++{counter}", -1: f"--{counter}"}.get(step, f"{counter} += {step}")
 
     def _for(self, node: ir.For) -> None:
-        test, advance = self._test_and_advance(node)
-        start = f"{self.type(node.counter.type)} {name_of(node.counter)} = {self.text(node.start)}"
-        self._hint(node)
-        self._braced(f"for ({start}; {test}; {advance})", node.body)
+        is_ours = self.dialect.has_unsafe_vectoriser and can_go_in_fours(node)
+        if is_ours and "unroll_count(4)" in self._options(node):
+            self._in_fours(node)
+        else:
+            self._for_from(node, self.text(node.start))
+
+    def _for_from(self, loop: ir.For, start: str) -> None:
+        test, advance = self._test_and_advance(loop)
+        counter = f"{self.type(loop.counter.type)} {name_of(loop.counter)}"
+        self._hint(loop)
+        self._braced(f"for ({counter} = {start}; {test}; {advance})", loop.body)
+
+    def _in_fours(self, loop: ir.For) -> None:
+        """Unroll a loop four times, for a compiler that must not do so itself."""
+        counter, stop, step = name_of(loop.counter), self.text(loop.stop), loop.step
+        first, end, turn = f"{counter}first", f"{counter}end", f"{counter}turn"
+        self.line("{")
+        with self.indented():
+            self.line(f"long {first} = {self.text(loop.start)};")
+            whole = f"((ulong)({stop}) - (ulong){first}) / {4 * step} * {4 * step}"
+            self.line(f"const long {end} = {first} < ({stop}) ? {first} + {whole} : {first};")
+            self._hint(loop)
+            self.line(f"for (; {first} < {end}; {first} += {4 * step}) {{")
+            with self.indented():
+                self.line(self.dialect.loop_hint.format(f"{_NO_VECTORS} unroll(full)"))
+                opening = f"long {turn} = 0, {counter} = {first}"
+                advance = f"++{turn}, {counter} += {step}"
+                self._braced(f"for ({opening}; {turn} < 4; {advance})", loop.body)
+            self.line("}")
+            self._for_from(loop, first)
+        self.line("}")
 
     def _break(self, node: ir.Break) -> None:
         self.line("break;")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from portable.compiler import ir
 
 _BYTE_LANES = 64
+_MOST_IN_FOURS = 400  # nodes
 _TILE_SIDE, _MOST_UNROLLED = 32, 2000
 
 
@@ -27,6 +28,26 @@ def worth_unrolling(loop: ir.For) -> bool:
         iterations is not None
         and iterations <= 8
         and iterations * len(list(ir.walk(loop.body))) <= 1000
+    )
+
+
+def can_go_in_fours(loop: ir.For) -> bool:
+    """Whether it can be printed as a loop of fours and a remainder, and is short enough."""
+    nodes = ir.reachable(loop.body)
+    if (
+        any(isinstance(node, ir.Break) for node in ir.walk(loop.body))
+        or len(nodes) > _MOST_IN_FOURS
+    ):
+        return False
+    is_inner = all(
+        isinstance(node, ir.For) and worth_unrolling(node)
+        for node in nodes
+        if isinstance(node, ir.For | ir.While)
+    )
+    is_plain = loop.step > 0 and loop.counter.type is ir.INT64
+    has_meetings = ir.has_effect(loop.body, "barrier", *ir.WARP_EFFECTS)
+    return (
+        is_inner and is_plain and not (has_meetings or worth_unrolling(loop) or walks_a_tile(loop))
     )
 
 

@@ -67,7 +67,7 @@ RUN_FUNCTION ulong run_long(ulong value, uint member, uint width)
     return (ulong)run_word((uint)(value >> 32), member, width) << 32 | low;
 }
 #define RUN_SHUFFLE(value, member, width) \\
-    (sizeof(value) == 8 ? run_long(value, member, width) : run_word((uint)(value), member, width))"""
+    (sizeof(value) == 8 ? run_long(value, member, width) : run_word((uint)value, member, width))"""
 
 PRIMITIVES = {
     "warp_barrier": "run_barrier({0})",

@@ -227,7 +227,7 @@ class Specialised:
 
         def survey() -> tuple[Survey, Kept]:
             if self.is_checked:
-                return surveyor().survey(), self._sites_of_merging(session)
+                return surveyor().survey(teams_go_on=team_size > 1), self._sites_of_merging(session)
             return surveyor().survey().only_of_scratch(), ()
 
         found, always = self._once(("survey", is_aliased, team_size), survey)

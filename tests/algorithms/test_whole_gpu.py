@@ -1,4 +1,4 @@
-"""The grids that the five algorithms give a GPU like an H100. Its kernels are built, and not run."""
+"""The grids that the five algorithms give a GPU like an H100. Kernels are built, and not run."""
 
 import functools
 import math

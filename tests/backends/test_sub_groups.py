@@ -89,6 +89,7 @@ def test_nvidias_warps_pass_the_probe_on_the_ptx_executor():
         #define get_local_id(axis) threadIdx.x
         #define __kernel extern "C" __global__
         #define __global
+        #define __asm__ asm
         """
     text = vendor_warps.heading(vendor_warps.VENDORS["cl_nv_device_attribute_query"])
     source = as_cuda + text.replace("static inline", "static __device__ inline")

@@ -252,3 +252,26 @@ def test_a_loop_keeps_the_order_of_its_floats(backend, dtype):
     pt.parallel_for(1, running_floats, found, x, len(x))
     running_floats.function(0, expected, x, len(x))
     assert found.tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("length", [19, 131])
+def test_a_loop_of_a_constant_length_keeps_the_order_of_its_floats(backend, length):
+    @pt.kernel(lanes=False)
+    def sums(i, out, x, length: pt.Const[int]):
+        row, plain, counted, nested, j = x[i], x.dtype(0), x.dtype(0), x.dtype(0), 0
+        for k in range(length):
+            plain += row[k] * row[k]
+        while j < length:
+            counted, j = counted + row[j], j + 1
+        for k in range(length):
+            for part in range(3):
+                nested += row[3 * k + part]
+        out[i, 0], out[i, 1], out[i, 2] = plain, counted, nested
+        for k in range(length):
+            out[i, 3] += row[k + 1]
+
+    x = np.random.default_rng(length).random((8, 3 * length), np.float32)
+    terms = x[:, :length] ** 2, x[:, :length], x, x[:, 1 : length + 1]
+    out = np.zeros((8, 4), np.float32)
+    pt.parallel_for(len(x), sums, out, x, length)
+    assert_same_bits(out, np.column_stack([np.cumsum(part, axis=1)[:, -1] for part in terms]))

@@ -147,6 +147,20 @@ def team_counts(team, out, rows):
     out[team.league_rank] = sum(j * counts[j] for j in team.range(4))
 
 
+def test_what_a_failed_iteration_left_unwritten_is_no_garbage(backend):
+    @pt.kernel
+    def count(team, out, lengths, places):
+        own = team.scratch(len(places), pt.int64)
+        for j in team.range(len(places)):
+            own[j] = lengths[places[j]]
+        out[0] = sum(own[j] for j in team.range(len(places)))
+
+    with pytest.raises(pt.BoundsError, match="index 9"):
+        pt.parallel_for(
+            pt.TeamPolicy(1), count, np.zeros(1, int), np.arange(3), np.array([0, 9, 1])
+        )
+
+
 @pytest.mark.parametrize("size", [5, 32])
 def test_scratch_starts_as_zeros_and_a_team_survives_a_fault(backend, size):
     rows, out = np.random.default_rng(2).integers(0, 4, (9, 70)), np.zeros(9, int)

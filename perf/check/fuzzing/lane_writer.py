@@ -58,7 +58,12 @@ class LaneWriter(LibraryWriter):
         place = self.pick(
             ["cells_int64[i]", "columns[n & 15, i]", f"columns[{self.index(scope)}, i]"]
         )
-        return [f"{place} {self.pick(['=', '+='])} {self.value(scope, 'int64')}"]
+        first, other = (
+            f"{place} {self.pick(['=', '+='])} {self.value(scope, 'int64')}" for _ in "ab"
+        )
+        if self.often(0.3):  # so that one store may stand for both
+            return [f"if {self.condition(scope, 0)}:", f"    {first}", "else:", f"    {other}"]
+        return [first]
 
     def assignment(self, scope: Scope, _: int) -> Lines:
         if not self._is_due(scope, 0.2):
@@ -67,6 +72,8 @@ class LaneWriter(LibraryWriter):
         inner = replace(scope, readable=scope.readable | {counter: "counter"}, targets=())
         term = f"pt.float32({self.value(inner, 'int16', 1)}) / 7"
         items = f"{term} for {counter} in range(abs(m)) if {self.condition(inner, 0)}"
+        if self.often(0.3):  # a length that compilers know, and unroll with a remainder
+            items = f"{term} for {counter} in range(19)"
         return [f"{name} = pt.{kind}(1000 * sum({items}))"]
 
     def counted_loop(self, scope: Scope, depth: int) -> Lines:

@@ -35,6 +35,7 @@ from .hoisting import with_hoisted_checks
 from .packing import with_packed_parameters
 from .private_copies import only_updated, with_private_copies
 from .reporting import with_details, with_report
+from .sinking import has_stores_in_both_arms, with_stores_sunk
 from .unrolling import has_loops_over_tuples, with_tuples_picked
 from .wrapping import has_periodic_indices, with_quick_wrapping
 
@@ -156,6 +157,16 @@ PROGRAM: Sequence[Pass[Program, Setting]] = (
         lambda program, on: with_quick_wrapping(program, on.specialise),
         lambda program, on: (
             not (on.device.interprets or on.device.is_gpu) and has_periodic_indices(program)
+        ),
+        is_optional=True,
+    ),
+    Pass(
+        "sink stores out of branches",
+        lambda program, _: with_stores_sunk(program),
+        lambda program, on: (
+            not (on.device.interprets or on.device.is_gpu)
+            and program.aliasing is Aliasing.NONE
+            and has_stores_in_both_arms(program)
         ),
         is_optional=True,
     ),

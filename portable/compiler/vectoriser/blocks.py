@@ -10,12 +10,12 @@ from portable.compiler.names import Names
 from portable.compiler.target import Processor
 
 from . import costs, jumps
+from .accesses.dependences import IN_ORDER
+from .accesses.memory import Memory
 from .arithmetic import Arithmetic
 from .costs import Work
-from .dependences import IN_ORDER
 from .emitter import Emitter, Scope
 from .lanewise import Lanewise
-from .memory import Memory
 from .merging import blended, number_in
 from .statements import Source, Statements
 from .values import Address, Atom, Linear, Mask, Uniform, Value, Varying

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from portable.compiler import ir
 
 from . import costs
+from .accesses.dependences import IN_ORDER
 from .arithmetic import DIVISIONS
 from .blocks import Blocks
-from .dependences import IN_ORDER
 from .values import Linear, Number, ScalarLoopError, Uniform, Varying
 
 FEWEST_LANES, MOST_LANES = 4, 64
@@ -28,7 +28,9 @@ def is_plain(loop: ir.For) -> bool:
         has_loops = any(isinstance(node, ir.For | ir.While) for node in nodes)
         has_calls = any(isinstance(node, ir.Call) and node.function.is_cold for node in nodes)
         return not (has_loops or has_calls or ir.has_effect(loop.body, "check"))
-    return not any(map(_needs_a_trial, nodes))
+    stores = [ir.pointer_type(node.pointer) for node in nodes if isinstance(node, ir.Store)]
+    written = [pointer.origins for pointer in stores if pointer.space == "global"]
+    return len(set(written)) == len(written) and not any(map(_needs_a_trial, nodes))
 
 
 def _needs_a_trial(node: ir.Node) -> bool:
@@ -51,9 +53,18 @@ def proved_plain(trial: Blocks) -> bool:
     found, memory = trial.statements, trial.memory
     if found.has_loops or found.has_checks or memory.has_picks or trial.arithmetic.saves_division:
         return False
+    if _writes_several_places(trial):
+        return False
     is_hard = found.has_branches or memory.has_atomics or bool(trial.arithmetic.limits)
     is_hard |= found.most_unrolled > costs.UNROLLED_BY_COMPILERS
     return (memory.has_masked_globals and not memory.storage) or not is_hard
+
+
+def _writes_several_places(trial: Blocks) -> bool:
+    """In one array, such as its rows. Only we know that no two items meet there."""
+    accesses = (x for x in trial.memory.accesses if ir.pointer_type(x.base).space == "global")
+    stores = {(access.base, access.place) for access in accesses if access.is_store}
+    return len(stores) > len({base for base, _ in stores})
 
 
 def check_gain(trial: Blocks) -> None:

@@ -13,13 +13,17 @@ from portable.compiler.program import Aliasing, Program, Remark
 from portable.compiler.sizes import SizeReader, Sizes
 from portable.compiler.target import Processor
 
-from . import choice, costs, dependences, jumps
+from . import choice, costs, jumps
+from .accesses import dependences
 from .blocks import Blocks, Subject
 from .lanewise import Lanewise
 from .liveness import NOTHING, Live
 from .statements import Source
 from .values import ScalarLoopError, TooLongError
 
+_MOST_NODES_IN_PIECES = (
+    200  # beside a longer body a mask costs little, and copies are slow to build
+)
 _MARGIN_BYTES = 8 * choice.MOST_LANES
 
 
@@ -33,6 +37,23 @@ def in_lanes(
 def _is_promised(loop: ir.For) -> bool:
     """Whether the rules of a launch or of a team let its iterations run in any order."""
     return loop.of_items or loop.shared
+
+
+def _in_whole_vectors(loop: ir.For) -> tuple[ir.For, ir.For] | None:
+    """A short loop of a constant length, such as 24, as one of a power of two and the rest.
+
+    A remainder under a mask would cost several times as much as all the other iterations.
+    """
+    if not (isinstance(loop.start, ir.Const) and isinstance(loop.stop, ir.Const)) or loop.step != 1:
+        return None
+    length = int(loop.stop.value) - int(loop.start.value)
+    if not 2 * choice.FEWEST_LANES < length < choice.MOST_LANES or length.bit_count() == 1:
+        return None
+    is_straight = all(isinstance(node, ir.Assign | ir.Store) for node in loop.body)
+    if not is_straight or len(ir.reachable(loop.body)) > _MOST_NODES_IN_PIECES:
+        return None
+    middle = ir.index(int(loop.start.value) + (1 << length.bit_length() - 1))
+    return replace(loop, stop=middle), replace(loop, start=middle)
 
 
 class _Pass:
@@ -135,8 +156,22 @@ class _Pass:
     def _loop(self, loop: ir.For, live: Live) -> ir.Block | None:
         if loop.simd is False:
             return None
+        if pieces := _in_whole_vectors(loop):
+            return self._in_pieces(*pieces, live)
+        return self._in_lanes(loop, live)
+
+    def _in_pieces(self, head: ir.For, rest: ir.For, live: Live) -> ir.Block | None:
+        if not (first := self._in_lanes(head, live, is_a_piece=True)):
+            return None
+        if pieces := _in_whole_vectors(rest):
+            others = self._in_pieces(*pieces, live)
+        else:
+            others = self._in_lanes(rest, live, is_a_piece=True)
+        return *first, *(others or ir.map_nodes((rest,), self._relinked))
+
+    def _in_lanes(self, loop: ir.For, live: Live, *, is_a_piece: bool = False) -> ir.Block | None:
         try:
-            blocks = self._blocks(loop, live)
+            blocks = self._blocks(loop, live, is_a_piece=is_a_piece)
             made = blocks.assembled(ir.map_nodes(loop.body, self._relinked)) if blocks else None
         except ScalarLoopError as error:
             if _is_promised(loop):
@@ -187,13 +222,13 @@ class _Pass:
             self._source, self._lanewise,
         )  # fmt: skip
 
-    def _blocks(self, loop: ir.For, live: Live) -> Blocks | None:
+    def _blocks(self, loop: ir.For, live: Live, *, is_a_piece: bool) -> Blocks | None:
         """None if it is left to the backend's compiler, which takes no float sum in order."""
         processor, fastmath = self._processor, self._program.fastmath
         carried = self._source.liveness.of(loop).assigns & live
         has_floats = any(getattr(variable.type, "is_float", False) for variable in carried)
         can_leave = processor.vectorises_loops and (fastmath or not has_floats)
-        can_leave &= not (loop.simd or processor.is_eager)
+        can_leave &= not (loop.simd or processor.is_eager or is_a_piece)
         if can_leave and choice.is_plain(loop):
             return None
         subject = self._subject(loop, carried)

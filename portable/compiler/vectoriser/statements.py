@@ -12,16 +12,16 @@ from dataclasses import replace
 from portable.compiler import ir
 
 from . import costs, jumps
+from .accesses.dependences import IN_ORDER, reductions
+from .accesses.memory import Memory
+from .accesses.row_walks import by_squares
 from .arithmetic import DIVISIONS
 from .branches import Path, Values, choose
 from .carrying import Attempt
 from .costs import Work
-from .dependences import IN_ORDER, reductions
 from .emitter import Scope
 from .liveness import Live, Liveness
-from .memory import Memory
 from .merging import Shape, number_in
-from .row_walks import by_squares
 from .values import (
     Address,
     Linear,

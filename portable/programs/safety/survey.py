@@ -89,8 +89,11 @@ class Surveyor:
         self._probes = Probes(self._formulas, self._found)
         self._written = body.function.writes
 
-    def survey(self) -> Survey:
-        conditions = needs(self._prover, self._formulas, self._found, self._strides)
+    def survey(self, *, teams_go_on: bool = False) -> Survey:
+        """If `teams_go_on`, a member that fails a check does not end the others."""
+        conditions = needs(
+            self._prover, self._formulas, self._found, self._strides, teams_go_on=teams_go_on
+        )
         is_separate = all_of(
             crowd.is_separate(self._prover, self._strides) for crowd in self._crowds()
         )

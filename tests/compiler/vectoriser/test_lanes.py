@@ -207,3 +207,30 @@ def test_the_switch(monkeypatch):
     monkeypatch.setenv("PORTABLE_LANES", "often")
     with pytest.raises(pt.ArgumentError, match="always or never, not 'often'"):
         pt.source(*arguments, backend="numba")
+
+
+@pytest.mark.not_on(
+    "debug", "oclgrind", "ptx", "opencl-gpu", "intel-gpu", "cuda", reason="no lanes"
+)
+@pytest.mark.parametrize(("first", "end"), [(0, 12), (0, 19), (3, 31), (1, 64)])
+def test_a_short_loop_of_any_constant_length_is_whole_vectors(backend, first, end):
+    @pt.kernel
+    def scale(team, out, x, totals, first: pt.Const[int], end: pt.Const[int]):
+        count, total = 0, pt.float32(0)
+        for j in range(first, end):
+            out[j] = 3 * x[j]
+            count += x[j] > 0.5
+        for j in range(first, end):
+            total += x[j] * x[j]
+        totals[0], totals[1] = count, total
+
+    x = np.random.default_rng(end).random(64, np.float32)
+    out, totals = np.zeros_like(x), np.zeros(2)
+    arguments = pt.TeamPolicy(1), scale, out, x, totals
+    pt.parallel_for(*arguments, first, end)
+    part = x[first:end]
+    assert np.array_equal(out, np.pad(3 * part, (first, 64 - end)))
+    assert totals.tolist() == [(part > 0.5).sum(), np.cumsum(part * part)[-1]]
+    source = pt.source(*arguments, first, end, backend="numba")
+    assert "vector_load" in source
+    assert "lane_numbers" not in source  # of a mask

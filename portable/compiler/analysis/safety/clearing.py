@@ -12,7 +12,10 @@ from .polynomials import Condition, Polynomial, all_of, any_of
 from .proofs import Prover
 
 
-def is_written_first(prover: Prover, scratch: NewScratch, found: Accesses) -> Condition:
+def is_written_first(
+    prover: Prover, scratch: NewScratch, found: Accesses, checks: Sequence[tuple[Place, Condition]]
+) -> Condition:
+    """`checks` are those after whose failure a team goes on, each with when it cannot fail."""
     others = {other.start.base for other in found.scratch if other is not scratch}
     stores: list[Access] = []
     reads: list[Condition] = []
@@ -22,7 +25,7 @@ def is_written_first(prover: Prover, scratch: NewScratch, found: Accesses) -> Co
         if ir.SCRATCH not in access.pointer.origins or base in others or is_the_librarys:
             continue
         if access.action is not Action.STORE:
-            ways = (_covers(prover, store, access, scratch) for store in stores)
+            ways = (_covers(prover, store, access, scratch, checks) for store in stores)
             reads.append(any_of([any_of(ways), prover.is_unreached(access.place)]))
         elif base is scratch.start.base:
             stores.append(access)
@@ -37,7 +40,13 @@ def _finished_loops(store: Place, read: Place) -> Sequence[Loop] | None:
     return None if any(loop.may_leave for loop in loops) else loops
 
 
-def _covers(prover: Prover, store: Access, read: Access, scratch: NewScratch) -> Condition:
+def _covers(
+    prover: Prover,
+    store: Access,
+    read: Access,
+    scratch: NewScratch,
+    checks: Sequence[tuple[Place, Condition]],
+) -> Condition:
     if (loops := _finished_loops(store.place, read.place)) is None:
         return False
     terms, facts = prover.terms, prover.facts_at(read.place)
@@ -55,7 +64,10 @@ def _covers(prover: Prover, store: Access, read: Access, scratch: NewScratch) ->
                 offset = terms.raw(read.address.plus(scratch.start, -1)) - first
                 inside.append(prover.none_negative([offset, length - read.size - offset], facts))
             ways.append(all_of([is_dense, any_of(inside)]))
-    return any_of(ways)
+    # An iteration that fails stores nothing, and what the others then read must be no garbage.
+    shared = [loop for loop in loops if loop.is_shared]
+    none_fails = (holds for place, holds in checks if any(map(place.is_inside, shared)))
+    return all_of([any_of(ways), *none_fails])
 
 
 def _runs(

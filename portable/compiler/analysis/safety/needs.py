@@ -85,13 +85,25 @@ def _updates(
 
 
 def needs(
-    prover: Prover, formulas: Formulas, found: Accesses, strides: Collection[ir.Var]
+    prover: Prover,
+    formulas: Formulas,
+    found: Accesses,
+    strides: Collection[ir.Var],
+    *,
+    teams_go_on: bool = False,
 ) -> dict[Site, Condition]:
-    """A site that no launch needs is left out. `strides` are those of the kernel's arrays."""
+    """A site that no launch needs is left out. `strides` are those of the kernel's arrays.
+
+    If `teams_go_on`, a member that fails a check does not end the others.
+    """
     conditions: dict[Site, list[Condition]] = {}
-    for site, condition in (*_checks(prover, formulas, found), *_updates(prover, found, strides)):
+    checks = list(_checks(prover, formulas, found))
+    for site, condition in (*checks, *_updates(prover, found, strides)):
         conditions.setdefault(site, []).append(condition)
+    pairs = zip(found.checks, checks, strict=True)
+    survived = [(own.place, holds) for own, (_, holds) in pairs] if teams_go_on else []
     for scratch in found.scratch:
-        conditions.setdefault(scratch.site, []).append(is_written_first(prover, scratch, found))
+        is_written = is_written_first(prover, scratch, found, survived)
+        conditions.setdefault(scratch.site, []).append(is_written)
     joined = {site: all_of(own) for site, own in conditions.items()}
     return {site: condition for site, condition in joined.items() if condition is not True}

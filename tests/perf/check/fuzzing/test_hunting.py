@@ -13,7 +13,7 @@ from portable.compiler.library import arithmetic
 from portable.compiler.library.intrinsics import quotient
 from portable.compiler.passes import pipeline
 from portable.compiler.simt import barriers
-from portable.compiler.vectoriser.memory import Memory
+from portable.compiler.vectoriser.accesses.memory import Memory
 from portable.language.functions import library
 from portable.perf.check.errors import WrongError
 from portable.perf.check.fuzzing import hunting

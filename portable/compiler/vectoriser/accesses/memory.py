@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from portable.compiler import ir
 
-from . import costs
-from .arithmetic import Arithmetic
-from .costs import Work
-from .emitter import Scope
-from .values import (
+from .. import costs
+from ..arithmetic import Arithmetic
+from ..costs import Work
+from ..emitter import Scope
+from ..values import (
     Address,
     Atom,
     Linear,

@@ -11,10 +11,10 @@ from typing import cast
 
 from portable.compiler import ir
 
-from . import costs
-from .costs import Work
-from .emitter import Emitter, Scope
-from .values import Atom
+from .. import costs
+from ..costs import Work
+from ..emitter import Emitter, Scope
+from ..values import Atom
 
 _MOST_LANES, _MOST_SQUARES = 16, 3  # more would not fit the registers
 _LONGEST_BODY = 40  # statements. It is copied for each lane, and a longer one hides its loads.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from portable.compiler import ir
 
-from .arithmetic import Arithmetic
-from .emitter import Emitter
-from .values import Atom, Linear, Number
+from ..arithmetic import Arithmetic
+from ..emitter import Emitter
+from ..values import Atom, Linear, Number
 
 
 class Window(NamedTuple):

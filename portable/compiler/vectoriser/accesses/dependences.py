@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 from portable.compiler import ir
 
-from .liveness import Live, variables_in
+from ..liveness import Live, variables_in
+from ..values import Linear, ScalarLoopError
 from .memory import Access
-from .values import Linear, ScalarLoopError
 
 Overlap = Callable[[ir.Pointer, ir.Pointer], bool]
 IN_ORDER = "add in order"

@@ -1,0 +1,1 @@
+"""Loads and stores in lanes, and whether iterations may meet in memory."""
