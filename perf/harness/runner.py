@@ -182,7 +182,7 @@ class Measurement:
                 self._enter_with_threads(backend, 2**power)
 
     def _on_host(self) -> list[pt.Backend]:
-        return [problem for problem in self._problems if not problem.gpu_shaped]
+        return [backend for backend in self._problems if not backend.gpu_shaped]
 
     def _enter_with_threads(self, backend: pt.Backend, threads: int) -> None:
         entry, most = Entry(backend, PORTABLE, threads), pt.concurrency(backend)

@@ -49,7 +49,8 @@ class Variant:
             started = time.perf_counter()
             result = self.run()
             self.backend.fence()
-            self.first_seconds += (time.perf_counter() - started) * (not self.trials)
+            if not self.trials:
+                self.first_seconds += time.perf_counter() - started
             return bool(self.problem.check(result))
 
     def warm_up(self) -> None:

@@ -6,6 +6,7 @@ position of its pattern and costs time in proportion to the text's length.
 """
 
 import portable as pt
+from portable.algorithms.bit_sets import without_lowest
 
 TILE = 128  # windows that are filtered at once
 PADDING = TILE + 8
@@ -68,14 +69,14 @@ def count_filtered(text, pattern, k, windows, may_match, clues, conclusive):
         tiles = passing_tiles(block, min(block + 64 * TILE, windows), may_match, clues)
         while tiles:
             start = block + pt.ctz(tiles) * TILE
-            tiles &= tiles - 1
+            tiles = without_lowest(tiles)
             for j in range(TILE):
                 passes[j] = may_match(start + j, *clues)
             for first in range(0, TILE, 64):
                 candidates = as_bits(passes, first)
                 while candidates:
                     position = start + first + pt.ctz(candidates)
-                    candidates &= candidates - 1
+                    candidates = without_lowest(candidates)
                     count += position < windows and same_letters(text, position, pattern, k)
     return count
 

@@ -44,6 +44,7 @@ def matrix_product(c, a, b):
 @parallel
 def stencil(out, x):
     for row in prange(1, x.shape[0] - 1):
+        wide_vectors()
         i = np.int64(row)
         above, here, below, own = x[i - 1, 1:], x[i], x[i + 1, 1:], out[i, 1:]
         after = here[2:]

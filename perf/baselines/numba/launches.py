@@ -26,6 +26,8 @@ from portable.perf.baselines.layouts import (
 
 from . import ants, blocks, counting, enumeration, gathers, heat, kernels, particles, table
 
+_STREAM_CHUNK = 1 << 15  # elements. A longer `memcpy` goes round the cache, which can be slower.
+
 
 def _schedules(kernel: Any, *arguments: Any, chunk: int = 1) -> Candidates:
     def in_chunks() -> None:
@@ -54,7 +56,7 @@ class HandWritten:
     def stream(self, name: str, out: pt.View, x: pt.View, y: pt.View, scalar: float) -> Candidates:
         arguments = *map(as_array, (out, x, y)), scalar
         return {
-            "prange": partial(getattr(kernels, name), *arguments),
+            **_schedules(getattr(kernels, name), *arguments, chunk=_STREAM_CHUNK),
             "one thread": partial(kernels.ALONE[name], *arguments),
         }
 
