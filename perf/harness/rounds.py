@@ -17,7 +17,7 @@ from portable.perf.analysis.steadiness import is_unsteady
 from .load import WINDOW, Load, Meter
 from .variants import Variant
 
-_MOST_IN_A_WINDOW, _ROUGH_ROUNDS = 12, 2  # rounds
+_MOST_IN_A_WINDOW, _ROUGH_ROUNDS = 12, 1  # rounds
 
 
 class Sample(NamedTuple):

@@ -35,6 +35,7 @@ __all__ = ["DeviceLostError", "Measurement", "Variant", "wait_until_idle"]
 _TUNING_ROUNDS, _HOPELESS = 3, 1.5
 # The width at which a ratio is settled, and its share of the time.
 _OVERHEAD, _OTHER = (1.06, 1.0), (1.15, 0.25)
+_CONTROL = 1.04, 6.0  # the whole run is judged by it, to within 3%
 _FAR_BEHIND, _LONG = 10, 0.25  # times the layer's time, and seconds: such a run is not worth six
 _QUICK = 0.002  # seconds of a run that is cheap to try more often
 
@@ -277,7 +278,8 @@ class Measurement:
                 fewer, more = sorted((variant.repeats, rival.repeats))
                 if more <= 2 * fewer:  # a longer batch is a little warmer
                     variant.repeats = rival.repeats = more
-                yield Question((rival, variant), *_OVERHEAD)
+                is_control = variant.run is rival.run
+                yield Question((rival, variant), *(_CONTROL if is_control else _OVERHEAD))
             elif entry.name == PORTABLE and not variant.threads:
                 yield Question((variant, first_layer) if first_layer else (variant,), *_OTHER)
                 first_layer = first_layer or variant

@@ -27,7 +27,7 @@ from portable.perf.inputs.listing import read_rows
 _NUMBER = re.compile(r"\d+(,\d\d?|\.\d+)?([eE][+-]?\d\d?)?")  # 1,234 would be ambiguous
 _SEEDS = 5
 _TIMED_COUNTS = (10, 100)  # of strings, in the instances on which the colony is timed
-_BY_HAND = {"by hand, static": 0, "by hand, dynamic": 1}  # and the ants in a chunk
+_BY_HAND = "hand-written"
 
 
 class Listed(NamedTuple):
@@ -112,14 +112,14 @@ class Study:
 
     def ant_overhead(self) -> Section:
         section = Section(f"32 ants, {self._iterations:,} iterations, from strings to history")
-        section.speedups["numba vs hand-written"] = "numba", [*_BY_HAND]
+        section.speedups["numba vs hand-written"] = "numba", [_BY_HAND]
         for name, strings, _ in self._instances:
             if len(strings) in _TIMED_COUNTS and len(encode([*map(as_integers, strings)])[1]) == 4:
                 entrants: Entrants = {
                     backend: partial(self._history, strings, backend) for backend in self._backends
                 }
-                for label, chunk in _BY_HAND.items() if "numba" in entrants else ():
-                    entrants[label] = partial(self._history_by_hand, strings, chunk)
+                if "numba" in entrants:
+                    entrants[_BY_HAND] = partial(self._history_by_hand, strings)
                 section.outcomes.append(
                     hold(name, len(strings), entrants, [*entrants.values()][-1](), 0)
                 )
@@ -128,11 +128,11 @@ class Study:
     def _history(self, strings: Any, backend: str) -> list[int]:
         return multiple_lcs(strings, "aco", iterations=self._iterations, backend=backend).history
 
-    def _history_by_hand(self, strings: Any, chunk: int) -> Any:
+    def _history_by_hand(self, strings: Any) -> Any:
         with pt.use("numba") as backend:
             instance = Instance(encode([*map(as_integers, strings)])[0], 4)
             baseline: Any = hand_written(backend)
-            return baseline.evolve(Colonies(instance, AntOptions(), 0), self._iterations, chunk)
+            return baseline.evolve(Colonies(instance, AntOptions(), 0), self._iterations)
 
     def genetic(self) -> Section:
         rows = {}

@@ -3,10 +3,10 @@
 
 import numpy as np
 from llvmlite import ir
-from numba import float32, int64, njit, prange, set_parallel_chunksize, types, uint32, uint64
+from numba import float32, int64, njit, prange, types, uint32, uint64
 from numba.extending import intrinsic
 
-from .intrinsics import data_of, inlined, on_stack, serial, wide_vectors
+from .intrinsics import data_of, inlined, on_stack, serial, take_items, wide_vectors
 
 exact = njit(parallel=True, cache=True, error_model="numpy")
 MOST_STRINGS, DRAWS, STRINGS_A_PART = 1024, 64, 16
@@ -131,13 +131,25 @@ def walk(trail, tau, skips, units, ends, text, starts, rules, seed, stream, coun
     return length
 
 
-@exact
-def construct(trails, lengths, tau, skips, units, ends, text, starts, rules, seed, iteration):
-    window, exploit_below, explore_below = rules
-    for ant in prange(len(lengths)):
+@serial
+def walk_some(taken, trails, lengths, tau, skips, units, ends, text, starts, rules, seed, counter):
+    ant = take_items(taken, 1)
+    while ant < len(lengths):
         lengths[ant] = walk(
-            trails[ant], tau, skips, units, ends, text, starts,
-            (window, exploit_below, explore_below), seed, uint64(ant), uint64(iteration + 1 << 32),
+            trails[ant], tau, skips, units, ends, text, starts, rules, seed, uint64(ant), counter
+        )
+        ant = take_items(taken, 1)
+
+
+@exact
+def construct(
+    trails, lengths, tau, skips, units, ends, text, starts, rules, seed, iteration, threads
+):
+    (window, exploit_below, explore_below), taken = rules, np.zeros(1, np.int64)
+    for _ in prange(threads):
+        walk_some(
+            taken, trails, lengths, tau, skips, units, ends, text, starts,
+            (window, exploit_below, explore_below), seed, uint64(iteration + 1 << 32),
         )  # fmt: skip
 
 
@@ -216,13 +228,11 @@ def update_colonies(taus, bests, records, trails, lengths, skips, text, starts, 
 
 
 @njit
-def evolve(building, updating, iterations, chunk):
+def evolve(building, updating, iterations, threads):
     """The whole loop, without returning to Python."""
     history = np.empty(iterations, np.int64)
     for iteration in range(iterations):
-        set_parallel_chunksize(chunk)
-        construct(*building, iteration)
-        set_parallel_chunksize(0)
+        construct(*building, iteration, threads)
         update(*updating)
         history[iteration] = updating[2][0]
     return history

@@ -7,10 +7,11 @@ import numpy as np
 from numba import njit, prange, types, uint8, uint32, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .intrinsics import inlined, load_word, on_stack, unlikely, wide_vectors
+from .intrinsics import inlined, load_word, on_stack, serial, take_items, unlikely, wide_vectors
 
 parallel = njit(parallel=True, fastmath=True, cache=True, error_model="numpy")
 TILE = 128
+PATTERNS_AT_ONCE = 4
 
 
 @parallel
@@ -139,7 +140,7 @@ count_naive, count_rabin_karp = counter_for(probes_agree), counter_for(hashes_ag
 
 
 @inlined
-def search_naive(text, pattern, k, windows):
+def search_naive(pattern, windows, text, k):
     wide_vectors()
     offsets, letters = on_stack(types.int64, 8), on_stack(types.uint8, 8)
     for probe in range(8):
@@ -148,11 +149,29 @@ def search_naive(text, pattern, k, windows):
     return count_naive(text, pattern, k, windows, text, (offsets, letters), k <= 8)
 
 
-@parallel
-def naive(frequencies, text, k, patterns):
-    for p in prange(patterns):
+def searcher_for(count):
+    """One thread's loop, which takes a few patterns at a time."""
+
+    @serial
+    def search_some(taken, frequencies, patterns, given):
         wide_vectors()
-        frequencies[p] = search_naive(text, np.int64(p), k, len(frequencies))
+        first = take_items(taken, PATTERNS_AT_ONCE)
+        while first < patterns:
+            for pattern in range(first, min(first + PATTERNS_AT_ONCE, patterns)):
+                frequencies[pattern] = count(pattern, len(frequencies), *given)
+            first = take_items(taken, PATTERNS_AT_ONCE)
+
+    return search_some
+
+
+some_naive = searcher_for(search_naive)
+
+
+@parallel
+def naive(frequencies, text, k, patterns, threads):
+    taken = np.zeros(1, np.int64)
+    for _ in prange(threads):
+        some_naive(taken, frequencies, patterns, (text, k))
 
 
 @inlined
@@ -166,17 +185,23 @@ def hash_chunk(hashes, text, first, last, k, base, scramble):
         rolling = uint32(rolling - leaving * text[uint64(at)])
 
 
+@inlined
+def search_hashes(pattern, windows, text, k, hashes, conclusive):
+    return count_rabin_karp(text, pattern, k, windows, hashes, hashes[pattern], conclusive)
+
+
+some_hashes = searcher_for(search_hashes)
+
+
 @parallel
-def rabin_karp(frequencies, text, k, patterns, hashes, chunk, base, scramble, conclusive):
+def rabin_karp(frequencies, text, k, patterns, threads, hashes, chunk, base, scramble, conclusive):
     windows = len(frequencies)
     for part in prange((windows + chunk - 1) // chunk):
         first = np.int64(part) * chunk
         hash_chunk(hashes, text, first, min(first + chunk, windows), k, base, scramble)
-    for p in prange(patterns):
-        wide_vectors()
-        frequencies[p] = count_rabin_karp(
-            text, np.int64(p), k, windows, hashes, hashes[p], conclusive
-        )
+    taken = np.zeros(1, np.int64)
+    for _ in prange(threads):
+        some_hashes(taken, frequencies, patterns, (text, k, hashes, conclusive))
 
 
 @inlined
@@ -188,7 +213,7 @@ def step(at, count, text, pattern, k, endings, wanted, jumps):
 
 
 @inlined
-def count_hash3(text, grams, endings, pattern, k, windows):
+def count_hash3(pattern, windows, text, k, grams, endings):
     longest = max(k - 2, 1)
     jumps = on_stack(types.uint16, 64)
     for code in range(64):
@@ -212,8 +237,11 @@ def count_hash3(text, grams, endings, pattern, k, windows):
     return count
 
 
+some_hash3 = searcher_for(count_hash3)
+
+
 @njit(parallel=True, cache=True, error_model="numpy")
-def hash3(frequencies, text, k, patterns, grams):
+def hash3(frequencies, text, k, patterns, threads, grams):
     skipped = min(k - 1, 2)
     for j in prange(len(grams) - skipped):
         end = np.int64(j) + skipped
@@ -221,5 +249,6 @@ def hash3(frequencies, text, k, patterns, grams):
         earliest = 16 * text[uint64(end - 2)] if k > 2 else 0
         grams[uint64(end)] = (text[uint64(end)] + earlier + earliest) & 63
     endings = grams[k - 1 :]
-    for p in prange(patterns):
-        frequencies[p] = count_hash3(text, grams, endings, np.int64(p), k, len(frequencies))
+    taken = np.zeros(1, np.int64)
+    for _ in prange(threads):
+        some_hash3(taken, frequencies, patterns, (text, k, grams, endings))

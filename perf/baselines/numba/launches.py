@@ -100,11 +100,12 @@ class HandWritten:
 
     def search(self, search: PatternSearch, patterns: int) -> Candidates:
         arguments = [as_array(search.frequencies), as_array(search.text), search.k, patterns]
+        arguments.append(numba.get_num_threads())
         if search.method != "naive":
             arguments.append(as_array(search.summaries))
         if search.method == "rabin-karp":
             arguments += [search.chunk, *search.hash_parameters]
-        return _schedules(getattr(kernels, search.method.replace("-", "_")), *arguments, chunk=16)
+        return {"dynamic": partial(getattr(kernels, search.method.replace("-", "_")), *arguments)}
 
     def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
         return _schedules(blocks.matrix_product, *map(as_array, (c, a, b)))
@@ -126,7 +127,9 @@ class HandWritten:
         return {"two passes": partial(blocks.scan, as_array(out), as_array(x))}
 
     def construct(self, colonies: Colonies) -> Candidates:
-        return _schedules(ants.construct, *_building(colonies), 0)
+        return {
+            "dynamic": partial(ants.construct, *_building(colonies), 0, numba.get_num_threads())
+        }
 
     def update(self, colonies: Colonies) -> Candidates:
         if len(colonies.best) == 1:
@@ -177,8 +180,10 @@ class HandWritten:
         shapes = layouts.block_shapes(len(a), len(b), pt.get_backend("numba"))
         return {name: partial(run, shape, 1) for name, shape in shapes.items()}
 
-    def evolve(self, colonies: Colonies, iterations: int, chunk: int) -> Any:
-        return ants.evolve(_building(colonies), _updating(colonies), iterations, chunk)
+    def evolve(self, colonies: Colonies, iterations: int) -> Any:
+        return ants.evolve(
+            _building(colonies), _updating(colonies), iterations, numba.get_num_threads()
+        )
 
 
 def _building(colonies: Colonies) -> tuple[Any, ...]:
