@@ -11,6 +11,7 @@ from portable.perf.results.reading import describe
 from portable.perf.results.rows import DISTURBED, NATIVE, PORTABLE, UNSTEADY, Row
 
 LEAST_CHANGE, MOST_DRIFT = 1.10, 1.30
+_ALIKE, _FEWEST_ALIKE = 1.25, 2  # yardsticks within that factor, and repeats
 Groups = dict[tuple[Any, ...], list[Row]]  # by device, width of vectors and setting
 
 
@@ -18,16 +19,16 @@ class Change(NamedTuple):
     what: str
     old: list[float]  # seconds
     new: list[float]  # none if it is wrong now
-    drift: float  # how far the same case's hand-written kernel moved
+    drift: float  # how far the machine's own speed moved, as far as that can be told
     doubt: str = ""  # what the runner found wrong with either run
 
     @property
     def verdict(self) -> str:
         if not self.new:
             return "wrong"
-        if _exceeds(self.new, self.old, min(max(self.drift, 1), MOST_DRIFT)):
+        if _exceeds(self.new, self.old, max(self.drift, 1)):
             return f"slower, but {self.doubt}" if self.doubt else "slower"
-        is_faster = _exceeds(self.old, self.new, min(max(1 / self.drift, 1), MOST_DRIFT))
+        is_faster = _exceeds(self.old, self.new, max(1 / self.drift, 1))
         return "faster" if is_faster else "same"
 
     @property
@@ -61,17 +62,39 @@ def _paired(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> tuple[Groups, G
     return taken, new
 
 
+def _yardsticks(rows: Sequence[Row]) -> list[float]:
+    return [row.yardstick_seconds for row in rows if row.yardstick_seconds]
+
+
+def _alike(old: list[Row], new: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The repeats that met the machine at its fastest, if both runs have some. Otherwise all."""
+    limit = _ALIKE * min(_yardsticks([*old, *new]), default=0)
+    before, now = (
+        [row for row in rows if row.yardstick_seconds and row.yardstick_seconds <= limit]
+        for rows in (old, new)
+    )
+    return (before, now) if min(len(before), len(now)) >= _FEWEST_ALIKE else (old, new)
+
+
+def _drift(before: list[Row], now: list[Row], by_hand: Sequence[list[float]]) -> float:
+    """By the yardstick. Failing that by the hand-written kernel, which may itself have changed."""
+    if (first := _yardsticks(before)) and (second := _yardsticks(now)):
+        return median(second) / median(first)
+    if all(by_hand):
+        return min(max(median(by_hand[1]) / median(by_hand[0]), 1 / MOST_DRIFT), MOST_DRIFT)
+    return 1
+
+
 def compare(old_rows: Iterable[Row], new_rows: Iterable[Row]) -> list[Change]:
     """The layer's settings that both ran on the same device, with vectors as wide."""
     (old, new), changes = _paired(old_rows, new_rows), []
-    for key, now in new.items():
-        if key[-1] == PORTABLE and (before := _times(old.get(key, []))):
-            first, second = (_times(run.get((*key[:-1], NATIVE), [])) for run in (old, new))
-            drift = median(second) / median(first) if first and second else 1
-            found = {row.uncertain for row in (*old[key], *now)} & {DISTURBED, UNSTEADY}
-            changes.append(
-                Change(describe(key[2:]), before, _times(now), drift, min(found, default=""))
-            )
+    for key, rows in new.items():
+        if key[-1] == PORTABLE and _times(old.get(key, [])):
+            before, now = _alike(old[key], rows) if _times(rows) else (old[key], rows)
+            by_hand = [_times(run.get((*key[:-1], NATIVE), [])) for run in (old, new)]
+            found = {row.uncertain for row in (*before, *now)} & {DISTURBED, UNSTEADY}
+            drift, doubt = _drift(before, now, by_hand), min(found, default="")
+            changes.append(Change(describe(key[2:]), _times(before), _times(now), drift, doubt))
     return changes
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import portable as pt
 from portable.algorithms.reading import display_name
 from portable.perf.harness.case import Problem
-from portable.perf.harness.load import WINDOW, Load, Meter
+from portable.perf.harness.load import WINDOW, Load, Meter, yardstick_seconds
 from portable.perf.harness.variants import Variant, wait_until_idle
 from portable.perf.inputs.problems import Input, Synthetic, from_files
 from portable.perf.results.recording import Recorder
@@ -124,18 +124,19 @@ def start(recorder: Recorder, plans: list[Experiment], runs: list[Run]) -> set[t
     return planned - {(row.setting, row.repeat) for row in recorder.earlier.rows}
 
 
-def _timed(variant: Variant, threads: int) -> tuple[float, Load]:
-    """The least of the benchmark's samples, for as long as a load takes to measure."""
+def _timed(variant: Variant, threads: int) -> tuple[float, float, Load]:
+    """The least of the benchmark's samples and of the yardstick's, within one measure of load."""
     for _ in range(_TRIES):
         wait_until_idle()
-        meter, times = Meter(), list[float]()
+        meter, times, yardsticks = Meter(), list[float](), [yardstick_seconds()]
         variant.calibrate(1)
         while meter.seconds < WINDOW:
             times.append(variant.sample())
+            yardsticks.append(yardstick_seconds())
         load = meter.load(threads)
         if not load.is_disturbing or meter.seconds > _TOO_LONG_TO_RETAKE:
             break
-    return min(*times, *variant.trials, math.inf), load
+    return min(*times, *variant.trials, math.inf), min(yardsticks), load
 
 
 def measured(run: Run, is_warm: bool) -> Row:
@@ -154,7 +155,7 @@ def measured(run: Run, is_warm: bool) -> Row:
             if not is_warm:
                 call()
             variant = Variant(call, Problem(call, bool), backend, threads=row.threads)
-            seconds, load = _timed(variant, 1 if backend.gpu_shaped else row.threads)
+            seconds, yardstick, load = _timed(variant, 1 if backend.gpu_shaped else row.threads)
             is_right = algorithm.is_right(run.data, run.options, result)
     except pt.BackendError as error:
         return dataclasses.replace(row, correct=False, note=str(error))
@@ -163,4 +164,11 @@ def measured(run: Run, is_warm: bool) -> Row:
     if not is_right:
         return dataclasses.replace(row, correct=False, note="its result is wrong")
     doubt, value = DISTURBED if load.is_disturbing else "", float(algorithm.value(result))
-    return dataclasses.replace(row, seconds=seconds, value=value, load=load.share, uncertain=doubt)
+    return dataclasses.replace(
+        row,
+        seconds=seconds,
+        value=value,
+        load=load.share,
+        uncertain=doubt,
+        yardstick_seconds=yardstick,
+    )

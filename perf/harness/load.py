@@ -36,6 +36,20 @@ def _read() -> tuple[float, float, float, float]:
     return time.perf_counter(), own, idle * tick, total * tick
 
 
+def yardstick_seconds() -> float:
+    """The time of a fixed loop, which no change to the layer can move.
+
+    A core is slower while its other half works for another guest, and the system counts no load.
+    """
+    times = []
+    for _ in range(3):
+        started, total = time.perf_counter(), 0
+        for number in range(2000):
+            total += number * number & 7
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
 class Meter:
     """Others took whatever time was neither idle nor ours.
 

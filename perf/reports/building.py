@@ -38,8 +38,8 @@ def _changes_part(changes: Sequence[Change], unmatched: Sequence[tuple[str, str]
     )
     note = (
         f"The least time and the median must both move by {LEAST_CHANGE - 1:.0%}, and every time "
-        "of the slower run must exceed the other's median. Where the case's hand-written kernel "
-        f"drifted the same way, up to {MOST_DRIFT - 1:.0%} more is put down to the machine."
+        "of the slower run must exceed the other's median. As much as a fixed loop drifted "
+        f"is put down to the machine, or up to {MOST_DRIFT - 1:.0%} if a hand-written kernel did."
     )
     part.add(Table("Changes", ("", "before", "now", "ratio", "drift", ""), rows, note))
     part.add(Table("Settings that could not be compared", ("", "why"), unmatched))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +23,7 @@ from .plots import (
 )
 
 RIVAL = "best other code"
+_DASHES = "-", "--", "-.", ":"
 _GREY = "#777777"
 
 
@@ -80,21 +82,26 @@ def scaling(panels: Mapping[str, Mapping[str, Mapping[int, Ratio]]]) -> Any:
     return figure
 
 
-def _draw_roofs(axes: Any, roofs: Roofs, left: float, right: float) -> None:
+def _draw_roofs(axes: Any, roofs: Roofs, left: float, right: float) -> dict[str, Any]:
+    """Gives the slopes for the legend. They lie too close together for labels of their own."""
     highest, widest = max(roofs.arithmetic.values()), max(roofs.bandwidths.values())
     beside: dict[str, Any] = {"textcoords": "offset points", "fontsize": 6, "color": _GREY}
     for bits, speed in roofs.arithmetic.items():
         axes.plot([speed / widest, right], [speed, speed], color="black", linewidth=0.7)
         axes.annotate(f"float{bits}", (right, speed), (0, 1.5), ha="right", **beside)
-    for held, speed in roofs.bandwidths.items():
-        axes.plot([left, highest / speed], [left * speed, highest], color="black", linewidth=0.7)
-        label = "memory" if held == max(roofs.bandwidths) else f"{with_prefix(held)}B"
-        axes.annotate(label, (left, left * speed), (1, -5), **beside)
+    slopes = {}
+    for held, dashes in zip(sorted(roofs.bandwidths, reverse=True), itertools.cycle(_DASHES)):
+        speed = roofs.bandwidths[held]
+        label = "memory" if held == max(roofs.bandwidths) else f"up to {with_prefix(held)}B"
+        [slopes[label]] = axes.plot(
+            [left, highest / speed], [left * speed, highest], dashes, color="black", linewidth=0.7
+        )
+    return slopes
 
 
 def roofline(roofs: Roofs, points: Mapping[str, Mapping[str, tuple[float, float]]]) -> Any:
     """The cases' names stand in a column of their own, with a line to their marks."""
-    figure, handles = new_figure(2.9), {}
+    figure, handles = new_figure(3.2), {}
     axes = figure.subplots()
     places: dict[str, tuple[float, float]] = {}
     for place, (name, own) in enumerate(points.items()):
@@ -105,7 +112,7 @@ def roofline(roofs: Roofs, points: Mapping[str, Mapping[str, tuple[float, float]
     ]
     intensities = [*ridges, *(intensity for intensity, _ in places.values())]
     left, right = min(intensities) / 6, max(intensities) * 3
-    _draw_roofs(axes, roofs, left, right)
+    handles |= _draw_roofs(axes, roofs, left, right)
     axes.set(xlabel="operations for each byte", ylabel="operations a second", xlim=(left, right))
     logarithmic(axes.xaxis)
     logarithmic(axes.yaxis)

@@ -64,6 +64,7 @@ class Row:
     # From format 3 on:
     device_seconds: float | None = None  # of the same run, by a GPU's own clock
     float_bits: int | None = None  # of the numbers that its `flops` are on
+    yardstick_seconds: float | None = None  # of a fixed loop, timed beside an experiment's run
     format: int = FORMAT
     check: str = ""
 
@@ -124,7 +125,7 @@ def plain_text(text: Any) -> str:
 def csv_line(cells: Iterable[str]) -> str:
     """An apostrophe keeps a spreadsheet from taking text for a formula."""
     line = io.StringIO()
-    guarded = ("'" * cell.startswith(_FORMULA_STARTS) + cell for cell in cells)
+    guarded = (f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell for cell in cells)
     csv.writer(line, lineterminator="\n").writerow(guarded)
     return line.getvalue()
 

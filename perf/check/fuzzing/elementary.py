@@ -28,8 +28,9 @@ from portable.language.functions import Func
 
 
 def _fma(a: Any, b: Any, c: Any) -> Any:
-    """The exact result, rounded once."""
-    kind = type(a)
+    """The exact result, rounded once. A constant first takes the width of the other operands."""
+    kind = np.result_type(a, b, c).type
+    a, b, c = map(kind, (a, b, c))
     if not (np.isfinite(a) and np.isfinite(b)) or a == 0 or b == 0:
         return a * b + c
     if not np.isfinite(c):

@@ -18,7 +18,7 @@ _HEAD = """<!doctype html>
 <title>Portability report</title>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
+       max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h2 { font-size: 1.25rem; margin: 2.5rem 0 .6rem; border-bottom: 1px solid #d0d7de }
 h3 { font-size: 1rem; margin: 1.5rem 0 .4rem }
 h2, h3, p, summary { overflow-wrap: anywhere }

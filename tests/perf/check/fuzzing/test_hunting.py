@@ -1,8 +1,10 @@
 """A short run of the generator. Faults are then planted in the compiler, and it must find each."""
 
 import itertools
+import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import portable as pt
@@ -16,7 +18,7 @@ from portable.compiler.simt import barriers
 from portable.compiler.vectoriser.accesses.memory import Memory
 from portable.language.functions import library
 from portable.perf.check.errors import WrongError
-from portable.perf.check.fuzzing import hunting
+from portable.perf.check.fuzzing import elementary, hunting
 from portable.perf.check.fuzzing.batches import Setting, setting_of
 from portable.perf.check.fuzzing.graphs import check_graph
 from portable.perf.check.fuzzing.hunting import LARGE, Case, cases_of, check, failure
@@ -52,6 +54,24 @@ def test_programs_give_what_python_gives(backend, name):
 )
 def test_long_programs_in_vector_lanes(backend, seed):
     check(Case((100 + seed,), Setting(lanes="always", variant=seed % 3), LARGE))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_interpreters_mathematics_has_the_kernels_bits(dtype):
+    functions = tuple(getattr(math, name) for name in elementary.FUNCTIONS)
+
+    @pt.kernel
+    def apply(i, out, x):
+        for place, function in enumerate(functions):
+            out[place, i] = function(x[i])
+
+    x = np.concatenate([np.arange(-128, 128) / 3, np.linspace(-1, 1, 51)]).astype(dtype)
+    pt.parallel_for(
+        len(x), apply, out := np.zeros((len(functions), len(x)), dtype), x, backend="numba"
+    )
+    with np.errstate(all="ignore"):
+        wanted = [[elementary.of_one(own, y) for y in x] for own in elementary.FUNCTIONS.values()]
+    np.testing.assert_array_equal(out, wanted)
 
 
 def test_a_name_assigned_twice_keeps_the_last_value_on_every_python():
