@@ -16,6 +16,7 @@ class Sizes(NamedTuple):
 
     items: int
     axes: Mapping[ir.Origin, Sequence[tuple[int, int]]]
+    words: Mapping[ir.Origin, int]  # of each array's elements
 
 
 class SizeReader:
@@ -41,6 +42,11 @@ class SizeReader:
             steps = ir.on_indices("sub", self._value(extent), ir.index(1))
             last = ir.on_indices("add", last, ir.on_indices("mul", steps, self._value(stride)))
         return last
+
+    def last_word(self, array: ir.Origin) -> ir.Expr:
+        """The same, for the end of that element."""
+        others = ir.index(self._sizes.words[array] - 1)
+        return ir.on_indices("add", self.last_element(array), others)
 
     def runs_forwards(self, array: ir.Origin) -> ir.Expr:
         """Whether no stride is negative."""

@@ -159,4 +159,5 @@ def size_slots(program: Program) -> Sizes:
         return [(slots.shape.start + n, slots.strides.start + n) for n in range(slots.rank)]
 
     count = program.range.slot - len(range_values(0, 0, (), ()))
-    return Sizes(count, {array.origin: axes(ArraySlots.of(array)) for array in program.arrays})
+    arrays = {array.origin: axes(ArraySlots.of(array)) for array in program.arrays}
+    return Sizes(count, arrays, {array.origin: array.type.words for array in program.arrays})

@@ -54,3 +54,19 @@ def test_only_an_array_that_nothing_else_uses_is_copied():
     text = explained(9, three_uses, *arrays)
     assert text.count("private copies") == text.count("Atomics on 'alone' go to private") == 1
     assert "private copies" not in explained(9, three_uses, arrays[3], *arrays[1:])
+
+
+@pytest.mark.parametrize("layout", ["right", "fields"])
+def test_a_copy_has_room_for_all_of_the_last_element(backend, layout):
+    @pt.kernel
+    def count(i, totals):
+        totals[i % 3] += pt.vector(1, 2, 3)
+
+    totals = pt.View(np.zeros((3, 3), int), item_shape=(3,), layout=layout)
+    pt.parallel_for(30_000, count, totals)
+    other = pt.View(totals)
+    with pt.graph(fuse=True) as graph:
+        pt.parallel_for(30_000, count, totals)
+        pt.parallel_for(30_000, count, other)
+    graph()
+    assert totals.numpy().tolist() == [[20_000, 40_000, 60_000]] * 3

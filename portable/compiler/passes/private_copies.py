@@ -82,7 +82,7 @@ class _Copying:
         entry = with_updates_replaced(program.entry, self._origin, copy, self._update)
         reader = SizeReader(program, sizes, self._names)
         forwards = reader.runs_forwards(self._origin)
-        last = ir.on_indices("select", forwards, reader.last_element(self._origin), ir.index(-1))
+        last = ir.on_indices("select", forwards, reader.last_word(self._origin), ir.index(-1))
         worth = ir.on_indices("max", reader.items(), ir.index(_ALWAYS_WORTH))
         fits = _is_below(copy.length, ir.on_indices("min", worth, ir.index(self._capacity)))
         cell, start = self._variable(ir.INT64, "cell"), ir.identity(self._kind, self._element)

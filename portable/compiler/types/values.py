@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MethodType
 from typing import Any, TypeAlias
 
@@ -95,6 +95,8 @@ class ArrayType:
     pointer: ir.Pointer
     shape: tuple[int | None, ...]
     strides: tuple[int | None, ...]
+    # Of an argument with composite elements: the words of each, of which the array has the first.
+    words: int = field(default=1, compare=False)
 
 
 Value: TypeAlias = "ir.Expr | Literal | Array | Static | tuple[Value, ...]"
