@@ -40,7 +40,7 @@ COMMANDS: dict[str, list[str | Path]] = {
     "kernels": QUICK,
     "kernels-again": QUICK,  # a folder pools its runs, which evens out the drift between them
     "simulations": ["bench", *cases("simulations startup"), "--out", FOLDER / "simulations"],
-    "checks": [*ON_NUMBA, *cases("checks")],
+    "checks": ["bench", *cases("checks")],
     "pairs": [
         *ON_NUMBA,
         *cases("unrelated similar many-pairs distance-matrix affine search cache-oblivious"),
@@ -144,14 +144,12 @@ def fixed_costs() -> str:
 
 def checks() -> str:
     figures = measured("checks")["checks"]["cost-of-checks"]["figures"]
-    ratios = {name.partition(" at ")[0]: row["numba"] for name, row in figures.items()}
-    mean = ratios.pop("geometric mean")
-    worst = sorted(ratios, key=ratios.__getitem__, reverse=True)[:3]
-    listed = ", ".join(f"`{name}` ({ratios[name]:.2f})" for name in worst)
-    return (
-        f"With checks, {len(ratios)} cases on Numba take {mean:.2f} times as long as without, by "
-        f"geometric mean.\nThe worst are {listed}."
-    )
+    rows = {name.partition(" at ")[0]: list(row.values()) for name, row in figures.items()}
+    means, names = rows.pop("geometric mean"), study_of("kernels").names.values()
+    worst = sorted(rows, key=lambda name: max(rows[name]), reverse=True)[:3]
+    shown = {f"Geometric mean of {len(rows)} cases": means} | {f"`{x}`": rows[x] for x in worst}
+    cells = [[name, *(f"{ratio:.2f}" for ratio in own)] for name, own in shown.items()]
+    return table(["Time with checks over time without", *names], cells)
 
 
 def span(values: Iterable[float]) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import enum
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,11 +158,7 @@ def _array_type(name: str, array: Strided | NDArray[Any], role: ir.Role) -> Valu
         element, axis = element_of(array.dtype).aligned(), unit_axis_of(array)
     else:
         raise ArgumentError(f"an array needs one to eight dimensions, not {array.ndim}")
-    first = array_type(
+    words = array_type(
         ir.scalar(element.word), ir.Origin(name, role), array.ndim, axis, element.words
     )
-    return (
-        first
-        if element.is_plain
-        else table(element, [replace(first, words=element.words)], is_packed=True)
-    )
+    return words if element.is_plain else table(element, [words], is_packed=True)

@@ -268,7 +268,7 @@ def describe(value_type: ValueType) -> str:
 def array_type(
     element: ir.Scalar, origin: ir.Origin, rank: int, unit_axis: int | None, unit: int = 1
 ) -> ArrayType:
-    """The type of an array argument. `unit_axis` is an axis whose stride is known to be `unit`."""
+    """The type of an array argument. An element has `unit` words, which is `unit_axis`'s stride."""
     pointer = ir.Pointer(stored_as(element), "global", frozenset({origin}))
     strides = tuple(unit if axis == unit_axis else None for axis in range(rank))
-    return ArrayType(element, pointer, (None,) * rank, strides)
+    return ArrayType(element, pointer, (None,) * rank, strides, unit)
