@@ -6,7 +6,8 @@ from llvmlite import ir
 from numba import float32, int64, njit, prange, types, uint32, uint64
 from numba.extending import intrinsic
 
-from .intrinsics import data_of, inlined, on_stack, serial, take_items, wide_vectors
+from .intrinsics import data_of, inlined, on_stack, serial, wide_vectors
+from .schedules import take_items
 
 exact = njit(parallel=True, cache=True, error_model="numpy")
 MOST_STRINGS, DRAWS, STRINGS_A_PART = 1024, 64, 16

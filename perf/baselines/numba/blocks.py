@@ -6,6 +6,7 @@ from numba import float32, njit, prange, types, uint64
 
 from .intrinsics import inlined, on_stack, serial, wide_vectors
 from .kernels import parallel
+from .schedules import share_of
 from .vectors import PANEL_COLUMNS, PANEL_ROWS, add_panel
 
 TILE = 128
@@ -14,8 +15,10 @@ PARTS = 64  # divides every length
 
 
 @njit(fastmath=True, error_model="numpy", _nrt=False)
-def product_tile(c, a, b, top, left):
+def product_tile(tile, c, a, b):
     wide_vectors()
+    across = c.shape[1] // TILE
+    top, left = tile // across * TILE, tile % across * TILE
     a_slice, b_slice = on_stack(types.float32, AREA), on_stack(types.float32, AREA)
     sums = on_stack(types.float32, AREA)
     for at in range(TILE * TILE):
@@ -34,22 +37,34 @@ def product_tile(c, a, b, top, left):
             c[uint64(top + i), uint64(left + j)] = sums[i * TILE + j]
 
 
-@parallel
-def matrix_product(c, a, b):
-    across = c.shape[1] // TILE
-    for tile in prange(across * across):
-        product_tile(c, a, b, np.int64(tile) // across * TILE, np.int64(tile) % across * TILE)
+share_of_product_tile = share_of(product_tile)
 
 
 @parallel
-def stencil(out, x):
-    for row in prange(1, x.shape[0] - 1):
-        wide_vectors()
-        i = np.int64(row)
-        above, here, below, own = x[i - 1, 1:], x[i], x[i + 1, 1:], out[i, 1:]
-        after = here[2:]
-        for j in range(len(after)):
-            own[j] = float32(0.25) * (above[j] + below[j] + here[j] + after[j])
+def matrix_product(c, a, b, threads, chunk):
+    taken = np.zeros(1, np.int64)
+    for thread in prange(threads):
+        share_of_product_tile(
+            np.int64(thread), threads, chunk, taken, (c.shape[1] // TILE) ** 2, (c, a, b)
+        )
+
+
+@inlined
+def stencil_row(i, out, x):
+    above, here, below, own = x[i, 1:], x[i + 1], x[i + 2, 1:], out[i + 1, 1:]
+    after = here[2:]
+    for j in range(len(after)):
+        own[j] = float32(0.25) * (above[j] + below[j] + here[j] + after[j])
+
+
+share_of_stencil_row = share_of(stencil_row)
+
+
+@parallel
+def stencil(out, x, threads, chunk):
+    taken = np.zeros(1, np.int64)
+    for thread in prange(threads):
+        share_of_stencil_row(np.int64(thread), threads, chunk, taken, len(x) - 2, (out, x))
 
 
 @inlined
@@ -68,20 +83,25 @@ def count_into(tally, values):
         count_one(tally, value)
 
 
+@inlined
+def count_part(part, tally, values):
+    count_into(tally, values[len(values) * part // PARTS : len(values) * (part + 1) // PARTS])
+
+
+share_of_count_part = share_of(count_part)
+
+
 @parallel
-def histogram(counts, values, parts):
-    tallies = np.empty((parts, len(counts)), np.uint32)
-    for part in prange(parts):
-        tally = tallies[part]
+def histogram(counts, values, threads, chunk):
+    tallies, taken = np.empty((threads, len(counts)), np.uint32), np.zeros(1, np.int64)
+    for thread in prange(threads):
+        tally = tallies[thread]
         for place in range(len(tally)):
             tally[place] = 0
-        own = values[
-            len(values) * np.int64(part) // parts : len(values) * (np.int64(part) + 1) // parts
-        ]
-        count_into(tally, own)
-    for part in range(parts):
+        share_of_count_part(np.int64(thread), threads, chunk, taken, PARTS, (tally, values))
+    for other in range(threads):
         for place in range(len(counts)):
-            counts[place] += tallies[part, place]
+            counts[place] += tallies[other, place]
 
 
 @parallel

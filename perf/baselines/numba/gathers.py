@@ -6,6 +6,7 @@ from numba import int64, prange, types, uint64
 
 from .intrinsics import on_stack, prefetch, serial
 from .kernels import parallel
+from .schedules import share_of
 from .vectors import transpose_eight
 
 PITCH, SEARCHES = 72, 32
@@ -51,10 +52,26 @@ def sparse_rows(first, end, out, starts, columns, values, x):
         out[row] = total
 
 
+@serial
+def sparse_part(part, out, starts, columns, values, x, cuts):
+    sparse_rows(cuts[part], cuts[part + 1], out, starts, columns, values, x)
+
+
+share_of_sparse_part = share_of(sparse_part)
+
+
 @parallel
-def sparse_product(out, starts, columns, values, x, cuts):
-    for part in prange(len(cuts) - 1):
-        sparse_rows(cuts[part], cuts[part + 1], out, starts, columns, values, x)
+def sparse_product(out, starts, columns, values, x, cuts, threads, chunk):
+    taken = np.zeros(1, np.int64)
+    for thread in prange(threads):
+        share_of_sparse_part(
+            np.int64(thread),
+            threads,
+            chunk,
+            taken,
+            len(cuts) - 1,
+            (out, starts, columns, values, x, cuts),
+        )
 
 
 @serial

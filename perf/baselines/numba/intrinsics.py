@@ -38,20 +38,6 @@ def unlikely(context, condition):
 
 
 @intrinsic
-def take_items(context, taken, count):
-    """The first of `count` items that no thread has yet. `taken` is an array of one int64.
-
-    Numba's OpenMP layer deals its chunks out in advance, so a fast core would wait for a slow one.
-    """
-
-    def lower(context, builder, signature, args):
-        cell = data_of(context, builder, signature.args[0], args[0])
-        return builder.atomic_rmw("add", cell, args[1], "monotonic")
-
-    return types.int64(taken, types.int64), lower
-
-
-@intrinsic
 def load_word(context, text, at):
     def lower(context, builder, signature, args):
         data = data_of(context, builder, text, args[0])

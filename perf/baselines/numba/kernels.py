@@ -7,11 +7,11 @@ import numpy as np
 from numba import njit, prange, types, uint8, uint32, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .intrinsics import inlined, load_word, on_stack, serial, take_items, unlikely, wide_vectors
+from .intrinsics import inlined, load_word, on_stack, unlikely, wide_vectors
+from .schedules import share_of
 
 parallel = njit(parallel=True, fastmath=True, cache=True, error_model="numpy")
 TILE = 128
-PATTERNS_AT_ONCE = 4
 
 
 @parallel
@@ -140,38 +140,26 @@ count_naive, count_rabin_karp = counter_for(probes_agree), counter_for(hashes_ag
 
 
 @inlined
-def search_naive(pattern, windows, text, k):
+def search_naive(pattern, frequencies, text, k):
     wide_vectors()
     offsets, letters = on_stack(types.int64, 8), on_stack(types.uint8, 8)
     for probe in range(8):
         offsets[probe] = probe * (k - 1) // 7
         letters[probe] = text[uint64(pattern + offsets[probe])]
-    return count_naive(text, pattern, k, windows, text, (offsets, letters), k <= 8)
+    clue = offsets, letters
+    frequencies[pattern] = count_naive(text, pattern, k, len(frequencies), text, clue, k <= 8)
 
 
-def searcher_for(count):
-    """One thread's loop, which takes a few patterns at a time."""
-
-    @serial
-    def search_some(taken, frequencies, patterns, given):
-        wide_vectors()
-        first = take_items(taken, PATTERNS_AT_ONCE)
-        while first < patterns:
-            for pattern in range(first, min(first + PATTERNS_AT_ONCE, patterns)):
-                frequencies[pattern] = count(pattern, len(frequencies), *given)
-            first = take_items(taken, PATTERNS_AT_ONCE)
-
-    return search_some
-
-
-some_naive = searcher_for(search_naive)
+share_of_search_naive = share_of(search_naive)
 
 
 @parallel
-def naive(frequencies, text, k, patterns, threads):
+def naive(frequencies, text, k, patterns, threads, chunk):
     taken = np.zeros(1, np.int64)
-    for _ in prange(threads):
-        some_naive(taken, frequencies, patterns, (text, k))
+    for thread in prange(threads):
+        share_of_search_naive(
+            np.int64(thread), threads, chunk, taken, patterns, (frequencies, text, k)
+        )
 
 
 @inlined
@@ -186,22 +174,33 @@ def hash_chunk(hashes, text, first, last, k, base, scramble):
 
 
 @inlined
-def search_hashes(pattern, windows, text, k, hashes, conclusive):
-    return count_rabin_karp(text, pattern, k, windows, hashes, hashes[pattern], conclusive)
+def search_hashes(pattern, frequencies, text, k, hashes, conclusive):
+    frequencies[pattern] = count_rabin_karp(
+        text, pattern, k, len(frequencies), hashes, hashes[pattern], conclusive
+    )
 
 
-some_hashes = searcher_for(search_hashes)
+share_of_search_hashes = share_of(search_hashes)
 
 
 @parallel
-def rabin_karp(frequencies, text, k, patterns, threads, hashes, chunk, base, scramble, conclusive):
+def rabin_karp(
+    frequencies, text, k, patterns, hashes, length, base, scramble, conclusive, threads, chunk
+):
     windows = len(frequencies)
-    for part in prange((windows + chunk - 1) // chunk):
-        first = np.int64(part) * chunk
-        hash_chunk(hashes, text, first, min(first + chunk, windows), k, base, scramble)
+    for part in prange((windows + length - 1) // length):
+        first = np.int64(part) * length
+        hash_chunk(hashes, text, first, min(first + length, windows), k, base, scramble)
     taken = np.zeros(1, np.int64)
-    for _ in prange(threads):
-        some_hashes(taken, frequencies, patterns, (text, k, hashes, conclusive))
+    for thread in prange(threads):
+        share_of_search_hashes(
+            np.int64(thread),
+            threads,
+            chunk,
+            taken,
+            patterns,
+            (frequencies, text, k, hashes, conclusive),
+        )
 
 
 @inlined
@@ -213,7 +212,8 @@ def step(at, count, text, pattern, k, endings, wanted, jumps):
 
 
 @inlined
-def count_hash3(pattern, windows, text, k, grams, endings):
+def search_hash3(pattern, frequencies, text, k, grams, endings):
+    windows = len(frequencies)
     longest = max(k - 2, 1)
     jumps = on_stack(types.uint16, 64)
     for code in range(64):
@@ -234,14 +234,14 @@ def count_hash3(pattern, windows, text, k, grams, endings):
     for at, end in ((a, part), (b, 2 * part), (c, 3 * part), (d, windows)):
         while at < end:
             at, count = step(at, count, *fixed)
-    return count
+    frequencies[pattern] = count
 
 
-some_hash3 = searcher_for(count_hash3)
+share_of_search_hash3 = share_of(search_hash3)
 
 
 @njit(parallel=True, cache=True, error_model="numpy")
-def hash3(frequencies, text, k, patterns, threads, grams):
+def hash3(frequencies, text, k, patterns, grams, threads, chunk):
     skipped = min(k - 1, 2)
     for j in prange(len(grams) - skipped):
         end = np.int64(j) + skipped
@@ -250,5 +250,12 @@ def hash3(frequencies, text, k, patterns, threads, grams):
         grams[uint64(end)] = (text[uint64(end)] + earlier + earliest) & 63
     endings = grams[k - 1 :]
     taken = np.zeros(1, np.int64)
-    for _ in prange(threads):
-        some_hash3(taken, frequencies, patterns, (text, k, grams, endings))
+    for thread in prange(threads):
+        share_of_search_hash3(
+            np.int64(thread),
+            threads,
+            chunk,
+            taken,
+            patterns,
+            (frequencies, text, k, grams, endings),
+        )

@@ -37,6 +37,12 @@ def _schedules(kernel: Any, *arguments: Any, chunk: int = 1) -> Candidates:
     return {"static": partial(kernel, *arguments), "dynamic": in_chunks}
 
 
+def _shares(kernel: Any, *arguments: Any, chunk: int = 1) -> Candidates:
+    """For a kernel that uses `schedules.share_of`."""
+    bound = partial(kernel, *arguments, numba.get_num_threads())
+    return {"static": partial(bound, 0), "dynamic": partial(bound, chunk)}
+
+
 class HandWritten:
     label = "hand-written"
 
@@ -89,7 +95,7 @@ class HandWritten:
 
     def sparse_product(self, out: pt.View, matrix: SparseMatrix, x: pt.View) -> Candidates:
         cuts = matrix.cuts(32 * numba.get_num_threads())
-        return _schedules(gathers.sparse_product, *map(as_array, (out, *matrix, x)), cuts)
+        return _shares(gathers.sparse_product, *map(as_array, (out, *matrix, x)), cuts)
 
     def look_up(self, out: pt.View, energies: pt.View, grid: pt.View, table: pt.View) -> Candidates:
         arrays = (as_array(view).ravel() for view in (out, energies, grid, table))
@@ -100,28 +106,20 @@ class HandWritten:
 
     def search(self, search: PatternSearch, patterns: int) -> Candidates:
         arguments = [as_array(search.frequencies), as_array(search.text), search.k, patterns]
-        arguments.append(numba.get_num_threads())
         if search.method != "naive":
             arguments.append(as_array(search.summaries))
         if search.method == "rabin-karp":
             arguments += [search.chunk, *search.hash_parameters]
-        return {"dynamic": partial(getattr(kernels, search.method.replace("-", "_")), *arguments)}
+        return _shares(getattr(kernels, search.method.replace("-", "_")), *arguments, chunk=4)
 
     def matrix_product(self, c: pt.View, a: pt.View, b: pt.View) -> Candidates:
-        return _schedules(blocks.matrix_product, *map(as_array, (c, a, b)))
+        return _shares(blocks.matrix_product, *map(as_array, (c, a, b)))
 
     def stencil(self, out: pt.View, x: pt.View) -> Candidates:
-        return _schedules(blocks.stencil, as_array(out), as_array(x), chunk=64)
+        return _shares(blocks.stencil, as_array(out), as_array(x), chunk=32)
 
     def histogram(self, counts: pt.View, values: pt.View) -> Candidates:
-        arrays = as_array(counts), as_array(values)
-
-        def run(parts: int, chunk: int) -> None:
-            with numba.parallel_chunksize(chunk):
-                blocks.histogram(*arrays, parts)
-
-        threads = numba.get_num_threads()
-        return {"static": partial(run, threads, 0), "dynamic": partial(run, 16 * threads, 1)}
+        return _shares(blocks.histogram, as_array(counts), as_array(values))
 
     def scan(self, out: pt.View, x: pt.View) -> Candidates:
         return {"two passes": partial(blocks.scan, as_array(out), as_array(x))}
