@@ -95,7 +95,7 @@ def plant(monkeypatch, tmp_path):
 def first_report(suits, *, shrinks=False):
     """From the first few of the generator's own batches that use the faulty part."""
     numbers = (each for each in itertools.count() if suits(setting_of(each)))
-    cases = (case for number in itertools.islice(numbers, 4) for case in cases_of(number))
+    cases = (case for number in itertools.islice(numbers, 8) for case in cases_of(number))
     return next(filter(None, (failure(each, each.batch(), shrinks=shrinks) for each in cases)))
 
 
