@@ -49,7 +49,7 @@ class Throttle:
     def launch(
         self, kernel: Kernel, league: int | range, team_size: int, team_time: float, *args: Any
     ) -> None:
-        """Run teams that take `each`. The kernel's first argument is the rank of its first team."""
+        """Run a league in batches. The kernel's first argument is its batch's first rank."""
         batch = self.workers * max(int(LAUNCH_TIME / max(team_time, 1)), 1)
         teams = league if isinstance(league, range) else range(league)
         for first in teams[::batch]:

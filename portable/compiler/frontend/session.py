@@ -143,7 +143,7 @@ class Session:
         """`implicit` is the type of the implicit arguments, which follow the others."""
         types = [*types, implicit]
         key, done = (function, tuple(types)), self._done
-        if function.function.__module__.startswith(mathematics.__name__):
+        if str(function.function.__module__).startswith(mathematics.__name__):
             done = _MATHEMATICS.setdefault((self.target.interpreted, self.target.own_functions), {})
         with translating():
             if key not in done:

@@ -47,3 +47,11 @@ def test_postponed_annotations():
         return len(pt.local(size, np.int8)) + int(value + value)
 
     assert pt.parallel_reduce(1, narrow, 3, 200) == 3 + 144
+
+
+def test_a_function_that_belongs_to_no_module():
+    def twice(i):
+        return 2 * i
+
+    twice.__module__ = None  # as after `exec` with no `__name__`
+    assert pt.parallel_reduce(4, pt.kernel(twice), backend="numba") == 12
