@@ -23,6 +23,7 @@ from portable.programs.stages import (
     ForTeams,
     ForTiles,
     ReduceBlocks,
+    ReducePanels,
     Stage,
 )
 from portable.runtime.backend import Backend
@@ -229,8 +230,11 @@ def _is_the_librarys(remark: Remark) -> bool:
 
 
 def _order(code: Specialised, stage: Stage) -> str:
-    if isinstance(stage, ForItems | ReduceBlocks) and stage.by_columns:
-        return "The range is walked column by column, since its rows are short"
+    match stage:
+        case ForItems(by_columns=True) | ReducePanels(has_short_rows=True):
+            return "The range is walked column by column, since its rows are short"
+        case ReducePanels(axis):
+            return f"Axis {axis} runs fastest, and the values are then put in the reduction's order"
     fastest = f"The {'first' if code.order.transposed else 'last'} index runs fastest"
     if isinstance(stage, ForTiles):
         return f"{fastest}, in tiles of {code.order.walked(code.order.tile)}"

@@ -44,6 +44,14 @@ class Rounds(NamedTuple):
         return self.block if number == self.first_merged else BLOCK
 
 
+def _levels(blocks: int) -> list[int]:
+    """How many results each round of the fixed tree leaves."""
+    lengths = [blocks]
+    while lengths[-1] > 1:
+        lengths.append(-(-lengths[-1] // BLOCK))
+    return lengths
+
+
 class Workspace:
     """One reduction uses it at a time. `identity` gives the type of each number of a value."""
 
@@ -80,10 +88,17 @@ class Workspace:
 
     def lay_out(self, count: int, stores_items: bool, block: int, targets: Sequence[Any]) -> Rounds:
         """For the fixed tree. The result goes to any targets, or else to the buffer's start."""
-        lengths = [count, -(-count // block)] if stores_items else [-(-count // block)]
-        while lengths[-1] > 1:
-            lengths.append(-(-lengths[-1] // BLOCK))
-        return self._rounds(lengths, stores_items, block, targets)
+        lengths = _levels(-(-count // block))
+        return self._rounds(
+            [count, *lengths] if stores_items else lengths, stores_items, block, targets
+        )
+
+    def lay_out_panels(
+        self, count: int, room: int, targets: Sequence[Any]
+    ) -> tuple[Sequence[Any], Rounds]:
+        """Columns with `room` for so many values, and the rounds of the fixed tree."""
+        both = self._rounds([room, *_levels(-(-count // BLOCK))], False, BLOCK, targets)
+        return both.columns[0], both._replace(lengths=both.lengths[1:], columns=both.columns[1:])
 
     def lay_out_in_order(
         self, count: int, stores_items: bool, rows: int, targets: Sequence[Any]

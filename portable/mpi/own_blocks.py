@@ -15,7 +15,7 @@ from portable.launch.steps import Job
 from portable.launch.stores import with_stores
 from portable.launch.workspace import Workspace
 from portable.programs.abi import Values, own_array
-from portable.programs.stages import REDUCE_PARTIALS, Chain
+from portable.programs.stages import REDUCE_ITEMS, REDUCE_PARTIALS, Chain
 from portable.views.view import View
 
 Columns = list[Any]  # an array on the host for each number of the value
@@ -110,7 +110,7 @@ class OwnBlocks:
         given, rows, outputs = self._workspace.lay_out_columns(lengths)
         if count and reduction.commutes:
             job = job_for(given)
-            stage = REDUCE_PARTIALS if of_partials else grid.block_stage(job)
+            stage = REDUCE_PARTIALS if of_partials else REDUCE_ITEMS
             start([grid.blocks(stage, job, outputs)], self._call)
         elif count:
             start(grid.block_totals(job_for(given), of_partials, rows, outputs), self._call)

@@ -20,7 +20,7 @@ class Order(NamedTuple):
     transposed: bool = False  # whether the first index runs fastest
     tile: tuple[int, ...] = ()  # in the order of the walk
     shortest_row: int = 0  # below this, a CPU runs the last axis but one fastest
-    across: int | None = None  # for a GPU: the axis of the walk along which crossed arrays lie
+    across: int | None = None  # the axis of the walk along which crossed arrays lie
 
     @classmethod
     def of(
@@ -47,7 +47,9 @@ class Order(NamedTuple):
         if across is not None and not reduces and cost is not None and cost <= _LIGHT:
             tile = [_TILE_LENGTH if axis == across else 1 for axis in range(form.rank)][::order]
             return cls(transposed, (*tile[:-1], _TILE_ROWS))
-        return cls(transposed, (), _SHORT_ROW if cost else _SHORT_ROW_WITH_LOOPS)
+        is_crossed = reduces and across is not None and layout.losses[across] < layout.losses[-1]
+        shortest_row = _SHORT_ROW if cost else _SHORT_ROW_WITH_LOOPS
+        return cls(transposed, (), shortest_row, across if is_crossed else None)
 
     def walked(self, axes: tuple[int, ...]) -> tuple[int, ...]:
         """A number for each axis, with the one that runs fastest last."""

@@ -15,6 +15,7 @@ from portable.language.functions import Kernel
 from portable.language.policies import Form
 from portable.schedules import (
     cpu,
+    cpu_reductions,
     deferred,
     gpu,
     gpu_reductions,
@@ -43,6 +44,7 @@ from .stages import (
     InOrder,
     ReduceAtOnce,
     ReduceBlocks,
+    ReducePanels,
     ReduceSingly,
     ReduceStrips,
     ScanAtOnce,
@@ -108,6 +110,8 @@ class Scheduling(NamedTuple):
             results = self.scan_outputs(), *map(self._columns, names), _TICKETS
         elif isinstance(stage, ReduceAtOnce | ReduceSingly):
             results = results, self._columns("handed"), _TICKETS
+        elif isinstance(stage, ReducePanels):
+            results = results, self._columns("panels"), ir.INT64
         elif isinstance(stage, ReduceStrips) and stage.at_once:
             results = results, self._columns("handed"), _TICKETS, self._columns("lanes")
         schedule, *options = self._on_gpu(stage) if self.gpu_shaped else self._on_cpu(stage)
@@ -125,14 +129,16 @@ class Scheduling(NamedTuple):
             case ForItems(by_columns):
                 return cpu.for_columns if by_columns else cpu.for_each, self.order.transposed
             case ReduceBlocks() | ReduceAtOnce():
-                schedule = cpu.reduce_columns if stage.by_columns else cpu.reduce_blocks
-                return schedule, self._rows(stage.of_partials), type(stage) is ReduceAtOnce, False
+                is_last = type(stage) is ReduceAtOnce
+                return cpu_reductions.reduce_blocks, self._rows(stage.of_partials), is_last, False
+            case ReducePanels():
+                return cpu_reductions.reduce_panels, *stage, _ROWS if self._rows(folds=True) else 0
             case Share(in_blocks=True):
-                return cpu.reduce_blocks, self._rows(folds=False), False, True
+                return cpu_reductions.reduce_blocks, self._rows(folds=False), False, True
             case Share():
                 return cpu.store_items, None
             case ScanBlocks():
-                return cpu.scan_blocks, stage.inclusive
+                return cpu_reductions.scan_blocks, stage.inclusive
             case InOrder(_, inclusive):
                 return ordered.total_blocks if inclusive is None else ordered.scan_blocks, inclusive
             case Chain():

@@ -50,7 +50,13 @@ class ReduceBlocks(NamedTuple):
     """One round of a reduction: a result for each block of the fixed tree."""
 
     of_partials: bool  # whether it reads an earlier round's results, or else runs the kernel
-    by_columns: bool = False
+
+
+class ReducePanels(NamedTuple):
+    """A CPU's first round, where another axis than the last should run fastest."""
+
+    axis: int
+    has_short_rows: bool
 
 
 class Share(NamedTuple):
@@ -64,7 +70,6 @@ class ReduceAtOnce(NamedTuple):
 
     of_partials: bool
     has_blocks: bool  # or else any order will do, and a group's items are one block
-    by_columns: bool = False
 
 
 class ReduceSingly(NamedTuple):
@@ -126,7 +131,9 @@ class ClearFlags(NamedTuple):
 
 Aside: TypeAlias = Around | ClearFlags  # these run a kernel of the library's
 ItemStage: TypeAlias = ForItems | ForTiles | ForRuns | ForSquares | ForShares
-ReduceStage: TypeAlias = ReduceBlocks | ReduceAtOnce | ReduceSingly | ReduceStrips | FoldBlocks
+ReduceStage: TypeAlias = (
+    ReduceBlocks | ReducePanels | ReduceAtOnce | ReduceSingly | ReduceStrips | FoldBlocks
+)
 Stage: TypeAlias = (
     ItemStage | ForTeams | ReduceStage | Share | ScanBlocks | InOrder | ScanAtOnce | Chain | Aside
 )

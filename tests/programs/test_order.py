@@ -33,6 +33,7 @@ def test_the_accesses_choose_the_order():
     assert "tiles of (1, 256, 8)" in explained((9, 9, 9), swap_last, *np.zeros((2, 9, 9, 9)))
     assert "column by column" in explained((99, 3), square, right)
     assert "column by column" not in explained((99, 99), square, right)
+    assert "Axis 0 runs fastest" in explained((99, 99), square, left)
 
 
 @pytest.mark.large
@@ -64,7 +65,10 @@ def flat_square(i, x):
 
 
 @pytest.mark.large
-@pytest.mark.parametrize(("shape", "order"), [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C")])
+@pytest.mark.parametrize(
+    ("shape", "order"),
+    [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C"), ((331, 277), "F"), ((64, 8), "F")],
+)
 @pytest.mark.parametrize("reducer", [pt.Sum, pt.MaxLoc])
 def test_a_reduction_by_columns_keeps_its_bits(backend, shape, order, reducer):
     x = np.asarray(np.random.default_rng(0).normal(size=shape), np.float32, order)
@@ -73,3 +77,20 @@ def test_a_reduction_by_columns_keeps_its_bits(backend, shape, order, reducer):
     if reducer is pt.MaxLoc:
         expected = expected[0], np.unravel_index((x * x).argmax(), shape)
     assert found == expected
+
+
+@pt.kernel
+def stepped_square(i, j, k, x):
+    return x[i, j, k] * x[i, j, k]
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0), (0, 2, 1)], ids=["right", "left", "middle"])
+def test_a_reduction_has_the_same_bits_whichever_axis_lies_together(backend, axes):
+    x = np.random.default_rng(0).normal(size=(70, 67, 45)).astype(np.float32)
+    laid = x.transpose(axes).copy().transpose(axes)
+    policy = pt.MDRangePolicy((1, 2, 0), x.shape, step=(1, 1, 2))
+    part = x[1:, 2:, ::2].ravel()
+    found = pt.parallel_reduce(policy, stepped_square, laid)
+    assert found == pt.parallel_reduce(part.size, flat_square, part)
+    assert found == pytest.approx((part.astype(float) ** 2).sum(), 1e-5)

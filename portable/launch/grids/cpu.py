@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,12 +16,14 @@ from portable.launch.workspace import Workspace
 from portable.programs.abi import range_values
 from portable.programs.stages import (
     REDUCE_ITEMS,
+    REDUCE_PARTIALS,
     Aside,
     ForItems,
     ForTiles,
     InOrder,
     ItemStage,
     ReduceBlocks,
+    ReducePanels,
     ScanBlocks,
     Share,
     Stage,
@@ -29,12 +32,14 @@ from portable.runtime.backend import Backend, Buffer, Executable
 from portable.runtime.memory import own_share
 from portable.support.forks import cached_property
 
-from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles
+from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles, input_of
 
 _LEAST_WORK = 1 << 14  # simple operations in a group, beside which starting it costs little
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
 _CELLS_AN_ITEM, _FEW_CELLS, _MOST_COPIED_BYTES = 4, 1 << 13, 1 << 30
-_WIDEST_BY_COLUMNS = 128  # bits
+_WIDEST_IN_PANELS = 256  # bits of a value, so that a tile of them fits the stack
+# A panel's columns span several cache lines, or one at the least.
+_PANEL_ROWS, _FEWEST_PANEL_ROWS, _MOST_PANEL_ITEMS = 64, 8, 1 << 21
 _MOST_SPARE_BYTES = 1 << 29
 _spare: dict[Backend, Buffer] = {}
 
@@ -125,20 +130,39 @@ class CpuGrid(Grid):
             count, self.workers(job) * (1 if has_counter else self.backend.groups_per_worker)
         )
 
-    def block_stage(self, job: Job) -> ReduceBlocks:
-        """To go by columns, a block's values must fit the stack."""
-        reduction = self.code.reduction
-        if not (reduction and self.code.order.goes_by_columns(job.policy.extent)):
+    def block_stage(self, job: Job) -> ReduceBlocks | ReducePanels:
+        order, extent, reduction = self.code.order, job.policy.extent, self.code.reduction
+        if not (reduction and reduction.commutes) or self.stores_items(job):
             return REDUCE_ITEMS
-        bits = sum(column.type.bits for column in reduction.columns())
-        return ReduceBlocks(of_partials=False, by_columns=bits <= _WIDEST_BY_COLUMNS)
+        if sum(column.type.bits for column in reduction.columns()) > _WIDEST_IN_PANELS:
+            return REDUCE_ITEMS
+        if order.goes_by_columns(extent):
+            return ReducePanels(len(extent) - 2, has_short_rows=True)
+        if order.across is None or extent[order.across] < _PANEL_ROWS:
+            return REDUCE_ITEMS  # neighbours are then so near that the cache serves them
+        fits = math.prod(extent[order.across + 1 :]) * _FEWEST_PANEL_ROWS <= _MOST_PANEL_ITEMS
+        return ReducePanels(order.across, has_short_rows=False) if fits else REDUCE_ITEMS
+
+    def panels(
+        self, stage: ReducePanels, job: Job, workspace: Workspace, targets: Outputs
+    ) -> list[Step]:
+        count, width = job.policy.count, math.prod(job.policy.extent[stage.axis + 1 :])
+        items = min(_PANEL_ROWS * width, _MOST_PANEL_ITEMS, -(-count // self.workers(job)))
+        grain = -(-items // BLOCK) * BLOCK
+        groups = min(-(-count // grain), self.workers(job))
+        room, rounds = workspace.lay_out_panels(count, groups * (grain + 2 * width), targets)
+        first = self.round_values(job, [*rounds.columns[0], *room, groups], grain)
+        steps = [self.step(self.executable(stage, job, ()), groups, 1, first)]
+        for number, outputs in enumerate(rounds.columns[1:], 1):
+            steps.append(self.blocks(REDUCE_PARTIALS, input_of(job, rounds, number), outputs))
+        return steps
 
     def blocks(self, stage: Stage, job: Job, outputs: Outputs, grain: int = BLOCK) -> Step:
         values, groups = self.round_values(job, outputs, grain), -(-job.policy.count // grain)
         return self.step(self.executable(stage, job, ()), groups, 1, values)
 
     def can_share(self, job: Job) -> bool:
-        return not (self.stores_items(job) or self.block_stage(job).by_columns)
+        return not self.stores_items(job)
 
     def share(self, job: Job, first: int, end: int, outputs: Outputs, *, in_blocks: bool) -> Step:
         policy, groups = job.policy, -(-(end - first) // BLOCK) if in_blocks else 1
@@ -152,6 +176,8 @@ class CpuGrid(Grid):
         return self.code.form.is_league or (is_short and self.is_costly(job.policy))
 
     def tree(self, job: Job, workspace: Workspace, targets: Outputs) -> list[Step]:
+        if isinstance(stage := self.block_stage(job), ReducePanels):
+            return self.panels(stage, job, workspace, targets)
         rounds = workspace.lay_out(job.policy.count, self.stores_items(job), BLOCK, targets)
         return self.merged(job, rounds)
 

@@ -27,6 +27,7 @@ from portable.programs.stages import (
     ItemStage,
     ReduceAtOnce,
     ReduceBlocks,
+    ReducePanels,
     Stage,
     reads_kernel,
 )
@@ -139,7 +140,7 @@ class Grid(ABC):
         """How many copies of an array of so many cells and bytes would pay. It may be 0."""
         return 0
 
-    def block_stage(self, job: Job) -> ReduceBlocks:
+    def block_stage(self, job: Job) -> ReduceBlocks | ReducePanels:
         """The schedule of a reduction's first round."""
         return REDUCE_ITEMS
 
@@ -284,7 +285,7 @@ class Grid(ABC):
             if number == 0 and rounds.stores_items:
                 steps += self.loop(job, outputs)
             else:
-                stage = REDUCE_PARTIALS if number else self.block_stage(job)
+                stage = REDUCE_PARTIALS if number else REDUCE_ITEMS
                 source = input_of(job, rounds, number)
                 steps.append(self.blocks(stage, source, outputs, rounds.block_of(number)))
         return steps
@@ -295,8 +296,7 @@ class Grid(ABC):
             return self.in_turn(job, rounds)
         number = max(len(rounds.columns) - 2, rounds.first_merged)
         block, source = rounds.block_of(number), input_of(job, rounds, number)
-        by_columns = number == 0 and self.block_stage(job).by_columns
-        stage = ReduceAtOnce(number > 0, block == BLOCK, by_columns)
+        stage = ReduceAtOnce(number > 0, block == BLOCK)
         outputs = [*rounds.columns[-1], *rounds.columns[number], *rounds.tickets]
         return [*self.in_turn(job, rounds, number), self.blocks(stage, source, outputs, block)]
 
