@@ -271,7 +271,15 @@ class OpenCLBackend(DriverBackend):
         if ring := self._transfers:
             self.enqueue(lambda _: ring.download(data, buffer, offset))
         else:
-            self.enqueue(self.cl.enqueue_copy, data, buffer.handle, src_offset=offset)
+            self.enqueue(self._read, data, buffer.handle, offset)
+
+    def _read(self, queue: Any, data: NDArray[Any], handle: Any, offset: int) -> None:
+        if not self.is_pocl_cpu:
+            self.cl.enqueue_copy(queue, data, handle, src_offset=offset)
+            return
+        drivers.wait_awake(
+            self.cl.enqueue_copy(queue, data, handle, src_offset=offset, is_blocking=False)
+        )
 
     def copy(self, to: Buffer, to_offset: int, source: Buffer, offset: int, size: int) -> None:
         offsets = {"src_offset": offset, "dst_offset": to_offset, "byte_count": size}

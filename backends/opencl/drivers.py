@@ -81,6 +81,16 @@ def wait_without_helping(launch: Any) -> None:
             time.sleep(min(waited / 64, 0.001))
 
 
+def wait_awake(command: Any) -> None:
+    """PoCL's own wait sleeps at once, and waking from that takes longer than a short kernel."""
+    try:
+        limit = time.perf_counter() + _SHORTER_THAN_A_SLEEP
+        while command.command_execution_status > 0 and time.perf_counter() < limit:
+            os.sched_yield()  # to any of its threads that wants this core
+    finally:
+        command.wait()  # even after Ctrl-C, since it may still write to the host's memory
+
+
 def is_pocl(device: Any) -> bool:
     return "Portable Computing Language" in device.platform.name
 

@@ -369,6 +369,8 @@ def _box(*shape: int) -> MDRangePolicy:
 def as_policy(policy: Any) -> MDRangePolicy:
     if type(policy) is int:
         return _up_to(policy)
+    if type(policy) is range:
+        return RangePolicy(policy.start, policy.stop, policy.step)
     if isinstance(policy, MDRangePolicy):
         return policy
     if isinstance(policy, tuple):
@@ -380,8 +382,6 @@ def as_policy(policy: Any) -> MDRangePolicy:
         ]
         begin, end, step = zip(*axes, strict=True)
         return MDRangePolicy(begin, end, step=step)
-    if isinstance(policy, range):
-        return RangePolicy(policy.start, policy.stop, policy.step)
     if hasattr(policy, "__index__") and not hasattr(policy, "__len__"):
         return RangePolicy(0, policy)
     raise ArgumentError(

@@ -52,7 +52,7 @@ def guard(policy, arguments, backend, {function}, {receiver}, options=None):
     {opening}
     [{entry}] = remembered.get(key, nothing)
     if {has_changed} or (({has_other_numbers}) and settled(({values}), box) is not kept):
-        entry = work_out(policy, ({values}), ({decisive}), workspace, remembered)
+        entry = work_out(policy, ({values}), ({decisive}), ({numbers}), workspace, remembered)
         if entry is None:
             {closing}
             return None
@@ -103,14 +103,17 @@ class Options(NamedTuple):
         return type(self.out), outs, self.inclusive, self.reducer
 
 
+def own_places(step: Step) -> list[int]:
+    """Of its arguments that are neither the call's values nor the report."""
+    arguments = enumerate(step.arguments)
+    return [place for place, value in arguments if type(value) is not Slot and value is not REPORT]
+
+
 def own_values(steps: Sequence[Step]) -> list[Any]:
     """All that the steps' launches take, but for the call's values."""
     found: list[Any] = [[step.scratch for step in steps]]  # which must outlive them
     for step in steps:
-        found += step.groups, step.size
-        found += [
-            value for value in step.arguments if type(value) is not Slot and value is not REPORT
-        ]
+        found += step.groups, step.size, *[step.arguments[place] for place in own_places(step)]
     return found
 
 
@@ -313,7 +316,8 @@ def write_guard(
         has_other_numbers=" or ".join(map("{} != {}".format, earlier_numbers, numbers)) or False,
         has_changed=" or ".join(map("{} {} {}".format, earlier, decisive.values(), decisive)),
         values=_listed(writer.values),
-        decisive=_listed([*decisive, *numbers]),
+        decisive=_listed(decisive),
+        numbers=_listed(numbers),
         launches="\n    ".join(launches),
         result="plan.result_in(workspace, policy)" if has_result else "True",
         closing=closing,

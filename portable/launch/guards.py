@@ -8,22 +8,19 @@ difference it does nothing, and gives None. A kernel keeps its last few.
 from __future__ import annotations
 
 import weakref
-from collections.abc import Hashable
 from typing import Any
 
 from portable.language.functions import Guard, Kernel
-from portable.language.policies import as_policy
 from portable.runtime import profiling
 from portable.runtime.selection import choice
 
 from .call import Call, steps_of
-from .guard_code import Options, own_values, range_key, write_guard
+from .guard_code import Options, write_guard
+from .new_ranges import NewRanges
 from .plan import Plan
-from .workspace import Workspace
 
 _MOST_GUARDS = 8  # of a kernel. Each that declines costs a call a few tenths of a microsecond.
 _MOST_STEPS = 32  # of a call. With more, as in a wavefront, a guard would save little.
-_MOST_RANGES = 1024  # whose steps are remembered
 
 
 def retry(kernel: Kernel, *call: Any) -> Any:
@@ -55,42 +52,9 @@ def install(call: Call, options: Options | None = None) -> None:
         plan.workspaces.give_back(workspace, call.policy.count)
     if not 0 < len(steps) <= _MOST_STEPS:
         return
-    layouts = [step.layout for step in steps]
-    inclusive, aliasing = call.inclusive, plan.aliasing(call.values)
-    key, verdicts = (options and options.form, aliasing, *layouts), plan.code.verdicts(aliasing)
-
-    def work_out(
-        given: Any,
-        values: tuple[Any, ...],
-        decisive: tuple[Any, ...],
-        workspace: Workspace | None,
-        remembered: dict[Hashable, Any],
-    ) -> tuple[Any, ...] | None:
-        """What the guard is to remember for a range, or None if the call is not for that guard."""
-        policy = as_policy(given)
-        if policy.form != plan.code.form or plan.aliasing(values) is not aliasing:
-            return None
-        if not policy.count:
-            return None
-        kept = verdicts.settled(values, policy) if verdicts else ()
-        if kept is None:
-            assert verdicts is not None
-            if verdicts.certain_fault(values, policy):
-                return None
-            kept = verdicts.kept(values, policy)
-        own = Call(plan, values, policy, choice().threads, inclusive, kept=plan.with_gate(kept))
-        steps = steps_of(own, workspace)
-        if [step.layout for step in steps] != layouts:
-            return None
-        entry = *decisive, policy, kept, *own_values(steps)
-        if len(remembered) >= _MOST_RANGES:
-            remembered.clear()
-        if not any(step.scratch for step in steps):  # which is large, and for one thread at a time
-            remembered[range_key(given)] = entry
-        return entry
-
+    key = options and options.form, plan.aliasing(call.values), *(step.layout for step in steps)
     if key not in plan.guards:
-        guard = write_guard(call, options, steps, work_out)
+        guard = write_guard(call, options, steps, NewRanges(call, steps).entry)
         plan.guards[key] = _weakly(guard, plan) if plan.is_borrowed else guard
     guard = kernel.guard = plan.guards[key]
     others = [other for other in kernel.guards if other is not guard]

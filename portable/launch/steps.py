@@ -40,6 +40,7 @@ class Step(NamedTuple):
     size: int
     arguments: tuple[Any, ...]  # in which a `Slot` stands for one of the call's values
     scratch: Buffer | None = None  # in global memory, which must outlive the launch
+    grain: int = 0  # if set, it serves any plain 1-D range, with a group for so many items
 
     @property
     def takes_report(self) -> bool:

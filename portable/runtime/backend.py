@@ -15,7 +15,7 @@ from portable.errors import DeviceMemoryError
 from portable.support.forks import cached_property
 
 from .profiling import timed
-from .reports import OwnReport, Report
+from .reports import OwnReport, Report, first_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -53,7 +53,7 @@ class Borrowed(NamedTuple):
     is_read_only: bool
 
 
-def _picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
+def picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
     """As `itemgetter`, but it gives a tuple for one place or none too."""
     if len(places) > 1:
         return itemgetter(*places)
@@ -69,7 +69,12 @@ class Executable(ABC):
         self.slots = slots = program.slots
         self.item_lanes, self.has_private_copies = program.item_lanes, program.has_private_copies
         self.shares_loads, self.details = program.shares_loads, program.details
-        self.pick = _picker(slots)  # from a launch's values, its arguments
+        self.pick = picker(slots)  # from a launch's values, its arguments
+
+    @cached_property
+    def first_number(self) -> int:
+        """By which it knows its `details` in a report."""
+        return first_number(self.details)
 
     @abstractmethod
     def launch(

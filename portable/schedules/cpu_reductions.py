@@ -26,12 +26,13 @@ _TILE_ROWS, _TILE_COLUMNS = 64, 32  # 16 KiB of doubles, which leaves room in th
 
 
 @library
-def _block_total(position, last, is_in_cache, source, reduction, rows: Const[int]):
+def _block_total(
+    position, last, is_in_cache, kernel, arguments, begin, extent, reduction, rows: Const[int]
+):
     """One block of the fixed tree, whose values make rows of `LANES`.
 
     Taking several `rows` at a time spares stores. With 0, a plain loop gives the same result.
     """
-    kernel, arguments, begin, extent = source
     in_order, skipped = rows == 0, position
     total = identity(reduction)
     if not in_order:
@@ -73,8 +74,10 @@ def reduce_blocks(arguments, count, grain, begin, extent, outputs, kernel, reduc
     """A group takes one block. If it `is_shifted`, the blocks start after `grain` items."""
     rows, is_last, is_shifted = option
     first = (grain if is_shifted else 0) + group_index() * BLOCK
-    last, source = min(first + BLOCK, count), (kernel, arguments, begin, extent)
-    total = _block_total(first, last, count <= _IN_CACHE, source, reduction, rows)
+    last, is_in_cache = min(first + BLOCK, count), count <= _IN_CACHE
+    total = _block_total(
+        first, last, is_in_cache, kernel, arguments, begin, extent, reduction, rows
+    )
     _deliver(total, group_index(), count, outputs, reduction, is_last)
 
 
@@ -137,14 +140,23 @@ def _turn(panel, corner, width, tile, rows, columns):
 
 @library
 def _fill_panel(
-    panel, offset, first, last, source, reduction, axis: Const[int], has_short_rows: Const[bool]
+    panel,
+    offset,
+    first,
+    last,
+    kernel,
+    arguments,
+    begin,
+    extent,
+    reduction,
+    axis: Const[int],
+    has_short_rows: Const[bool],
 ):
     """Work out those items along `axis`, and store each at its position plus `offset`.
 
     A *row* is all items that share their indices up to that axis. The panel has room for the whole
     of the first and the last. Long rows may fall in one set of the cache, so they go by tiles.
     """
-    kernel, arguments, begin, extent = source
     tile = private_arrays(identity(reduction), _TILE_ROWS * _TILE_COLUMNS)
     most_rows = ROWS_IN_CACHE if has_short_rows else _TILE_ROWS
     width = math.prod(extent[axis + 1 :])
@@ -176,15 +188,28 @@ def reduce_panels(arguments, count, grain, begin, extent, outputs, kernel, reduc
     A *panel* is `grain` items, in whole blocks. Each group has room for the values of one.
     """
     (totals, panels, groups), (axis, has_short_rows, rows) = outputs, option
-    source, stored = (kernel, arguments, begin, extent), (None, panels, (0,), (count,))
     width = math.prod(extent[axis + 1 :])
     own = group_index() * (grain + 2 * width) + width
     for first in range(group_index() * grain, count, groups * grain):
         last = min(first + grain, count)
-        _fill_panel(panels, own - first, first, last, source, reduction, axis, has_short_rows)
+        _fill_panel(
+            panels,
+            own - first,
+            first,
+            last,
+            kernel,
+            arguments,
+            begin,
+            extent,
+            reduction,
+            axis,
+            has_short_rows,
+        )
         for block in scalar_range(first, last, BLOCK):
             start, length = own + block - first, min(BLOCK, last - block)
-            total = _block_total(start, start + length, True, stored, reduction, rows)
+            total = _block_total(
+                start, start + length, True, None, panels, (0,), (count,), reduction, rows
+            )
             scatter(totals, quotient(block, BLOCK), total)
 
 

@@ -179,3 +179,34 @@ def test_ranges_with_one_round_and_with_several_take_turns_into_one_cell(backend
     for side in 8, 8, 8, 200, 200, 200, 8, 200:
         pt.parallel_reduce((side, side), product, x, out=out)
         assert out[0] == side * side
+
+
+@pt.kernel
+def count_visit(i, visits, shift):
+    visits[i + shift] += 1
+
+
+def moving_ranges(longest):
+    chance = np.random.default_rng(0)
+    for number in range(150):
+        first, count = int(chance.integers(50)), int(chance.integers(longest * 0.8, longest))
+        forms = range(first, first + count), pt.RangePolicy(first, first + count), count
+        yield forms[number % 3], slice(first, first + count) if number % 3 < 2 else slice(count)
+
+
+@pytest.mark.parametrize("longest", [20, 700, pytest.param(300_000, marks=pytest.mark.large)])
+def test_ranges_that_keep_changing_visit_their_own_items(backend, longest):
+    visits, expected = pt.View.zeros(longest + 50, pt.int32), np.zeros(longest + 50, np.int32)
+    for policy, part in moving_ranges(longest):
+        pt.parallel_for(policy, count_visit, visits, 0)
+        expected[part] += 1
+    assert np.array_equal(visits.numpy(), expected)
+
+
+@pytest.mark.parametrize(("policy", "shift"), [(range(53, 151), 0), (range(9, 107), -10)])
+def test_a_range_like_many_before_is_still_checked(backend, policy, shift):
+    visits = pt.View.zeros(150, pt.int32)
+    for earlier, _ in moving_ranges(100):
+        pt.parallel_for(earlier, count_visit, visits, 0)
+    with pytest.raises(pt.BoundsError):
+        pt.parallel_for(policy, count_visit, visits, shift)

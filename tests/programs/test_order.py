@@ -80,8 +80,8 @@ def test_a_reduction_by_columns_keeps_its_bits(backend, shape, order, reducer):
 
 
 @pt.kernel
-def stepped_square(i, j, k, x):
-    return x[i, j, k] * x[i, j, k]
+def cell_power(i, j, k, x, power: pt.Const):
+    return x[i, j, k] ** power
 
 
 @pytest.mark.large
@@ -91,6 +91,6 @@ def test_a_reduction_has_the_same_bits_whichever_axis_lies_together(backend, axe
     laid = x.transpose(axes).copy().transpose(axes)
     policy = pt.MDRangePolicy((1, 2, 0), x.shape, step=(1, 1, 2))
     part = x[1:, 2:, ::2].ravel()
-    found = pt.parallel_reduce(policy, stepped_square, laid)
+    found = pt.parallel_reduce(policy, cell_power, laid, 2)
     assert found == pt.parallel_reduce(part.size, flat_square, part)
     assert found == pytest.approx((part.astype(float) ** 2).sum(), 1e-5)

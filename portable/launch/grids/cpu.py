@@ -90,7 +90,8 @@ class CpuGrid(Grid):
             tiles = count_tiles(extent, tile)
             count, grain = tiles, max(grain * tiles // count, 1)
         values = [*job.inputs, *range_values(count, grain, origin, extent), *outputs]
-        return self.step(executable, -(-count // grain), 1, values)
+        step = self.step(executable, -(-count // grain), 1, values)
+        return step._replace(grain=grain) if len(origin) == 1 and not outputs else step
 
     def grain(self, executable: Executable, job: Job) -> int:
         """How many items a thread takes at a time."""

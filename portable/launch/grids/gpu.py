@@ -22,6 +22,7 @@ from portable.programs.stages import (
     Aside,
     Chain,
     FoldBlocks,
+    ForItems,
     ForRuns,
     ForShares,
     ForSquares,
@@ -130,7 +131,9 @@ class GpuGrid(Grid):
         if tile:
             count, grain, size = count_tiles(extent, tile), 1, min(size, math.prod(tile))
         values = [*job.inputs, *range_values(count, grain, origin, extent), *outputs]
-        return self.step(executable, -(-count // grain), size, values)
+        step = self.step(executable, -(-count // grain), size, values)
+        is_plain = type(stage) is ForItems and len(origin) == 1 and not outputs
+        return step._replace(grain=grain) if is_plain else step
 
     def around(self, stage: Aside, job: Job) -> Step:
         values = self.round_values(job, (), 1)

@@ -32,7 +32,6 @@ from portable.programs.stages import (
     reads_kernel,
 )
 from portable.runtime.backend import Buffer, Executable
-from portable.runtime.reports import first_number
 from portable.schedules.wavefront import TICKETS
 from portable.support.forks import cached_property
 
@@ -60,7 +59,7 @@ class Grid(ABC):
     def __init__(self, code: Specialised) -> None:
         self.code, self.backend = code, code.backend
         self.ends_at_once = self.backend.orders_groups  # the last two rounds of a reduction
-        self._built: dict[tuple[type, Variant], Executable] = {}
+        self._built: dict[tuple[object, ...], Executable] = {}
 
     @abstractmethod
     def item_stage(self, job: Job) -> ItemStage:
@@ -165,15 +164,13 @@ class Grid(ABC):
         self, stage: Stage, job: Job, values: Sequence[Any], threads: int | None = None
     ) -> Executable:
         """`values` are the first of the step's."""
-        threads, deferrals = threads or self.code.merging_threads, job.deferrals
-        variant = Variant(
-            stage, job.aliasing, threads, job.kept, deferrals if reads_kernel(stage) else ()
-        )
-        key = type(stage), variant
-        if key not in self._built:
+        threads = threads or self.code.merging_threads
+        deferrals = job.deferrals if job.deferrals and reads_kernel(stage) else ()
+        key = type(stage), stage, job.aliasing, threads, job.kept, deferrals
+        if (built := self._built.get(key)) is None:
             sample = [job.values[value] if type(value) is Slot else value for value in values]
-            self._built[key] = build(self.code, variant, sample)
-        return self._built[key]
+            built = self._built[key] = build(self.code, Variant(*key[1:]), sample)
+        return built
 
     def step(self, executable: Executable, groups: int, size: int, values: Sequence[Any]) -> Step:
         if groups > self.backend.most_groups:
@@ -182,7 +179,7 @@ class Grid(ABC):
                 f"{self.backend.most_groups:,} at once: split it into several launches"
             )
         if not self.backend.interprets:
-            values = [*values, REPORT, first_number(executable.details)]
+            values = [*values, REPORT, executable.first_number]
         return Step(executable, groups, size, executable.pick(values))
 
     def is_gated(self) -> bool:
@@ -194,8 +191,9 @@ class Grid(ABC):
 
     def box(self, policy: MDRangePolicy) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """A range's origin with its steps, and its extent, in the order of the walk."""
-        walked = self.code.order.walked
-        return walked(policy.origin) + walked(policy.step), walked(policy.extent)
+        if self.code.order.transposed:
+            return policy.origin[::-1] + policy.step[::-1], policy.extent[::-1]
+        return policy.origin + policy.step, policy.extent
 
     def team_stage(self, job: Job, threads: int) -> tuple[ForTeams, int]:
         """The schedule of a league, and the words of scratch that each team takes."""

@@ -26,6 +26,8 @@ _MOST_SEARCHES = 32  # that find nothing, for launches that keep the same sites
 _WORTH_A_SEARCH = 1 << 22  # items, beside which one more costs little
 # A formula may leave a primitive's domain, where the kernel has a branch round it.
 _UNDEFINED = ZeroDivisionError, ValueError
+Axes = tuple[int, ...]
+Outcomes = tuple[object, ...]
 
 
 class Verdicts:
@@ -48,7 +50,7 @@ class Verdicts:
         tests = "".join(f"{as_python(formula, names, scope)}, " for formula in formulas)
         text = f"lambda values, origin, step, extent: ({tests}) if {is_modest} else None"
         self._test = eval(text, scope.objects)
-        self._kept: dict[tuple[object, ...], Kept] = {}
+        self._kept: dict[Outcomes, Kept] = {}
         self._searches: dict[Kept, int] = {}
         self._cleared: list[Any] = []  # the last launch in which a search found nothing
 
@@ -56,17 +58,20 @@ class Verdicts:
     def everything(self) -> Kept:
         return *self.survey.needs, *self._always
 
-    def _outcomes(self, values: Sequence[Any], policy: MDRangePolicy) -> tuple[object, ...]:
+    def outcomes(self, values: Sequence[Any], origin: Axes, step: Axes, extent: Axes) -> Outcomes:
         """Whether each site can go, and last whether there can be no race to find."""
         try:
-            outcomes = self._test(values, policy.origin, policy.step, policy.extent)
+            outcomes: Outcomes | None = self._test(values, origin, step, extent)
         except _UNDEFINED:
             outcomes = None
-        if outcomes is None or (policy.step and max(map(abs, policy.step)) > LARGEST_BOUND):
+        if outcomes is None or (step and max(map(abs, step)) > LARGEST_BOUND):
             return (False,) * (len(self.survey.needs) + 1)
-        return outcomes  # type: ignore[no-any-return]
+        return outcomes
 
-    def _sites(self, outcomes: tuple[object, ...]) -> Kept:
+    def _outcomes(self, values: Sequence[Any], policy: MDRangePolicy) -> Outcomes:
+        return self.outcomes(values, policy.origin, policy.step, policy.extent)
+
+    def _sites(self, outcomes: Outcomes) -> Kept:
         if outcomes not in self._kept:
             pairs = zip(self.survey.needs, outcomes, strict=False)
             self._kept[outcomes] = self._covering({site for site, can_go in pairs if not can_go})
@@ -92,7 +97,7 @@ class Verdicts:
         kept = self._sites(outcomes)
         return None if self._is_in_doubt(kept, outcomes, policy) else kept
 
-    def _is_in_doubt(self, kept: Kept, outcomes: tuple[object, ...], policy: MDRangePolicy) -> bool:
+    def _is_in_doubt(self, kept: Kept, outcomes: Outcomes, policy: MDRangePolicy) -> bool:
         if outcomes[-1] and self.survey.foreseeable.isdisjoint(kept):
             return False
         return self._searches.get(kept, 0) < _MOST_SEARCHES or policy.count >= _WORTH_A_SEARCH
