@@ -227,3 +227,24 @@ def test_a_prepared_launch_keeps_its_arrays_and_sees_their_contents(backend, mak
     pt.prepare(0, accumulate, totals, others[0], 1)()
     assert np.array(totals).tolist() == [20, 0, 60]
     assert "adding" in str(profile)
+
+
+@pt.kernel
+def constant_term(i, by: pt.Const, shift: pt.Const):
+    return pt.float32(i % 7) * by + shift[1]
+
+
+@pt.kernel
+def constant_tile(team, out, by: pt.Const):
+    out[team.league_rank] = by
+
+
+def test_typed_constants_reach_a_kernel_under_every_schedule(backend):
+    by, shift = np.float32(2), pt.vector(np.float32(0), np.float32(1))
+    expected, totals = np.arange(3000) % 7 * 2 + 1, np.zeros(3000, np.float32)
+    assert pt.parallel_reduce(3000, constant_term, by, shift) == expected.sum()
+    pt.parallel_scan(3000, constant_term, by, shift, out=totals, inclusive=True)
+    assert np.array_equal(totals, expected.cumsum())
+    tiles = np.zeros((2, 3), np.float32)
+    pt.parallel_for(pt.WavefrontPolicy((2, 3)), constant_tile, tiles, by)
+    assert (tiles == 2).all()

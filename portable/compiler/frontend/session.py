@@ -289,10 +289,7 @@ class Session:
                 returned.value
             )
 
-        types = [
-            _constant_type(name, value) if name in helper.constants else _argument_type(value)
-            for name, value in arguments.items()
-        ]
+        types = [_parameter_type(helper, name, value) for name, value in arguments.items()]
         implicit = implicit_arguments.for_call(builder, helper, types, captured)
         callee = self.specialise(helper, types, type_of(implicit))
         function = callee.function
@@ -346,10 +343,19 @@ def check_signature(function: Func) -> None:
         )
 
 
-def _argument_type(value: Value) -> ValueType:
+def _parameter_type(helper: Func, name: str, value: Value) -> ValueType:
+    if name in helper.constants:
+        return _constant_type(name, value)
+    # By these names a schedule's helpers hand on a kernel's arguments, of which some are constants.
+    return _argument_type(value, helper.internal and name in ("arguments", "source"))
+
+
+def _argument_type(value: Value, keeps_constants: bool) -> ValueType:
     """A literal stays one inside a helper, and keeps its value if that is known."""
     if isinstance(value, tuple):
-        return rebuilt(value, map(_argument_type, value))
+        return rebuilt(value, [_argument_type(item, keeps_constants) for item in value])
+    if keeps_constants and isinstance(value, ir.Const):
+        return _constant_type("", value)
     # `~3` must still work on an unsigned type, so it cannot travel as -4.
     if (
         isinstance(value, Literal)
