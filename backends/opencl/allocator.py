@@ -5,10 +5,15 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from portable.support.host import advise_huge_pages
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _LARGEST_POOLED, _SMALLEST_MAPPED = 128 << 20, 128 << 10  # bytes
+_SMALLEST_IN_HUGE_PAGES = 4 << 20  # as in NumPy
 
 
 class Allocator:
@@ -30,6 +35,8 @@ class Allocator:
         if self.pool is not None and size >= _LARGEST_POOLED:
             self.pool.free_held()
         cl = self._backend.cl
+        if self._wants_huge_pages(size):
+            return self._filled(cl.Buffer(self._backend.context, cl.mem_flags.READ_WRITE, size), size, data)
         flags = cl.mem_flags.READ_WRITE | (0 if data is None else cl.mem_flags.COPY_HOST_PTR)
         return cl.Buffer(self._backend.context, flags, size, data)
 
@@ -39,7 +46,19 @@ class Allocator:
             self.pool = tools.MemoryPool(tools.ImmediateAllocator(self._whole_queue), 6)
         if self.pool.managed_bytes - self.pool.active_bytes > _LARGEST_POOLED:
             self.pool.free_held()
-        handle = self.pool.allocate(size)
+        return self._filled(self.pool.allocate(size), size, data)
+
+    def _wants_huge_pages(self, size: int) -> bool:
+        return self._backend.is_cpu and size >= _SMALLEST_IN_HUGE_PAGES
+
+    def _filled(self, handle: Any, size: int, data: NDArray[Any] | None) -> Any:
+        cl, queue = self._backend.cl, self._backend.queue
+        if self._wants_huge_pages(size):  # a CPU's driver maps the buffer's own memory
+            memory, _ = cl.enqueue_map_buffer(
+                queue, handle, cl.map_flags.READ, 0, (size,), np.uint8, is_blocking=False
+            )
+            advise_huge_pages(memory)
+            memory.base.release(queue)
         if data is not None:
-            self._backend.cl.enqueue_copy(self._backend.queue, handle, data)
+            cl.enqueue_copy(queue, handle, data)
         return handle

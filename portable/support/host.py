@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import mmap
 import os
 import platform
 import time
@@ -128,3 +129,11 @@ def changed_since_start(path: str) -> bool:
     except (OSError, ValueError):
         return False
     return max(status.st_mtime, status.st_ctime) >= _started()
+
+
+def advise_huge_pages(memory: Any) -> None:
+    """For an array that is yet to be touched. They spare page faults, and misses of the TLB."""
+    if hasattr(mmap, "MADV_HUGEPAGE"):
+        skipped = -address_of(memory) % mmap.PAGESIZE
+        start, length = address_of(memory) + skipped, memory.nbytes - skipped
+        ctypes.CDLL(None).madvise(ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_HUGEPAGE)
