@@ -36,7 +36,9 @@ class Allocator:
             self.pool.free_held()
         cl = self._backend.cl
         if self._wants_huge_pages(size):
-            return self._filled(cl.Buffer(self._backend.context, cl.mem_flags.READ_WRITE, size), size, data)
+            return self._filled(
+                cl.Buffer(self._backend.context, cl.mem_flags.READ_WRITE, size), size, data
+            )
         flags = cl.mem_flags.READ_WRITE | (0 if data is None else cl.mem_flags.COPY_HOST_PTR)
         return cl.Buffer(self._backend.context, flags, size, data)
 

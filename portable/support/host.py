@@ -136,4 +136,6 @@ def advise_huge_pages(memory: Any) -> None:
     if hasattr(mmap, "MADV_HUGEPAGE"):
         skipped = -address_of(memory) % mmap.PAGESIZE
         start, length = address_of(memory) + skipped, memory.nbytes - skipped
-        ctypes.CDLL(None).madvise(ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_HUGEPAGE)
+        ctypes.CDLL(None).madvise(
+            ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_HUGEPAGE
+        )

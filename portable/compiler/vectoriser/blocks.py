@@ -200,6 +200,25 @@ class Blocks:
             ir.Assign(self._run, _index("add", _index("cast", more), ir.index(1))),
         )
 
+    def _can_repeat_iterations(self) -> bool:
+        """One that reads nothing that it writes may run twice, and changes nothing more."""
+        if self._is_masked or self.subject.reductions or self.memory.has_atomics:
+            return False
+        loaded = (access.base for access in self.memory.accesses if not access.is_store)
+        return all(self.subject.is_stable(ir.pointer_type(base)) for base in loaded)
+
+    def _overlapping(self, rounded: ir.Expr) -> ir.Block:
+        """The last block moves back to end with the run. Only a shorter run then has a rest."""
+        run, whole, start = self._run, self._whole, self.emit.variable(ir.INT64, "start")
+        is_done = ir.Op(ir.BOOL, "or", (_compare("eq", whole, run), _compare("eq", whole, _ZERO)))
+        twice = (
+            replace(self._main, start=start, stop=whole),
+            ir.If(is_done, (ir.Break(),)),
+            ir.Assign(start, _index("sub", run, ir.index(self.lanes))),
+            ir.Assign(whole, run),
+        )
+        return ir.Assign(start, _ZERO), ir.Assign(whole, rounded), ir.While(ir.TRUE, twice)
+
     def _one_run(self, one_by_one: ir.Block) -> ir.Block:
         run, whole, lanes = self._run, self._whole, self.lanes
         rounded = _index("and", run, ir.index(-lanes))
@@ -207,7 +226,9 @@ class Blocks:
             rest = _index("and", run, ir.index(lanes - 1))
             fewest = 1 if self.subject.processor.is_eager else round(lanes / self.gain) + 1
             rounded = _index("select", _compare("lt", rest, ir.index(fewest)), rounded, run)
-        blocks = ir.Assign(whole, rounded), replace(self._main, stop=whole)
+        blocks: ir.Block = ir.Assign(whole, rounded), replace(self._main, stop=whole)
+        if self._can_repeat_iterations():
+            blocks = self._overlapping(rounded)
         is_short = 2 * self.size <= costs.MOST_INSTRUCTIONS  # so a second copy is affordable
         if is_short and not (self._is_masked or self.arithmetic.saves_division):
             self.statements.start_again()

@@ -35,6 +35,7 @@ from portable.support.forks import cached_property
 from .grid import SMALLEST_SCRATCH, Grid, Outputs, count_tiles, input_of
 
 _LEAST_WORK = 1 << 14  # simple operations in a group, beside which starting it costs little
+_GROUPS_OF_EVEN_ITEMS = 32  # for each worker. More would only cut neighbours apart.
 _GROUPS_WITH_COPIES = 8  # for each worker, since each group clears and merges its own
 _CELLS_AN_ITEM, _FEW_CELLS, _MOST_COPIED_BYTES = 4, 1 << 13, 1 << 30
 _WIDEST_IN_PANELS = 256  # bits of a value, so that a tile of them fits the stack
@@ -107,6 +108,7 @@ class CpuGrid(Grid):
         elif cost:  # items are cheap, so a run must be long
             if count < self.backend.worth_sharing // cost:
                 return count
+            groups = min(groups, workers * _GROUPS_OF_EVEN_ITEMS)
             if (long_run := max(count // groups, _LEAST_WORK // cost)) >= 64:
                 return long_run // 64 * 64  # whole vectors and cache lines
             share = max(share, _LEAST_WORK // cost)

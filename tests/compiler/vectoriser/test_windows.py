@@ -73,3 +73,38 @@ def test_a_step_of_two_is_compiled_in():
     assert "vector_pick" not in pt.source(
         (range(1, 8, 2), range(1, 75, 7)), smooth, u, backend="numba"
     )
+
+
+@pt.kernel(lanes=True)
+def smooth(row, i, out, x):
+    out[row, i] = x[row, i] + x[row, i + 1]
+
+
+@pt.kernel(lanes=True)
+def smooth_onto(row, i, out, x):
+    out[row, i] += x[row, i] + x[row, i + 1]
+
+
+@pt.kernel(lanes=True)
+def smooth_and_count(row, i, out, x, visits):
+    out[row, i] = x[row, i] + x[row, i + 1]
+    pt.atomic_add(visits, 0, 1)
+
+
+@pytest.mark.parametrize("width", [9, 15, 17, 47, 64, 127])
+def test_a_last_block_goes_back_only_where_an_item_may_run_twice(backend, width):
+    x = np.random.default_rng(0).integers(99, size=(3, width + 1))
+    expected, visits = x[:, :-1] + x[:, 1:], np.zeros(1, np.int32)
+    for kernel, *more in (smooth,), (smooth_onto,), (smooth_and_count, visits):
+        out = np.zeros_like(x)
+        pt.parallel_for((3, width), kernel, out, x, *more)
+        assert np.array_equal(out[:, :-1], expected)
+        assert not out[:, -1].any()
+    assert visits[0] == 3 * width
+    in_place = x.copy()
+    pt.parallel_for((3, width), pt.kernel(double_into, lanes=True), in_place, in_place)
+    assert np.array_equal(in_place[:, :-1], 2 * x[:, :-1])
+
+
+def double_into(row, i, out, x):
+    out[row, i] = 2 * x[row, i]
