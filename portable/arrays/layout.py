@@ -80,6 +80,8 @@ def span(shape: Shape, strides: Shape) -> tuple[int, int]:
 
 def select(shape: Shape, strides: Shape, key: Any, owner: str) -> tuple[int, Shape, Shape]:
     """The offset, shape and strides that a subscript picks, as NumPy's basic indexing does."""
+    if type(key) is int and -shape[0] <= key < shape[0]:
+        return key % shape[0] * strides[0], shape[1:], strides[1:]
     items = key if isinstance(key, tuple) else (key,)
     for at, item in enumerate(items):
         if item is Ellipsis:

@@ -33,6 +33,13 @@ def _kind(*traits: object) -> object:
     return object()
 
 
+@functools.lru_cache(maxsize=1024)
+def _reach(shape: Shape, strides: Shape, size: int, words: int) -> tuple[int, int, int | None]:
+    """The bounds of an array's bytes, from its first element, and the axis of its neighbours."""
+    low, high = layouts.span(shape, strides)
+    return low * size, (high and high + words - 1) * size, layouts.unit_axis(strides, words)
+
+
 def _element(dtype: Any) -> Element:
     if type(dtype) is Element:
         return dtype
@@ -111,12 +118,10 @@ class Strided:
             )
             return
         size, words = (element.word.itemsize, element.words) if element else (dtype.itemsize, 1)
-        low, high = layouts.span(shape, strides)
+        low, high, unit_axis = _reach(shape, strides, size, words)
         start = buffer.address + offset * size
-        low, high = start + low * size, start + (high and high + words - 1) * size
-        unit_axis = layouts.unit_axis(strides, words)
         self.kind = _kind(owner, element or dtype, len(shape), unit_axis, buffer.stands_in)
-        self.fields = (buffer.handle, offset, *shape, *strides, low, high)
+        self.fields = (buffer.handle, offset, *shape, *strides, start + low, start + high)
 
     def require_own_memory(self) -> None:
         """Before a write."""

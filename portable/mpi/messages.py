@@ -12,13 +12,13 @@ import functools
 import hashlib
 import math
 import os
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from portable.errors import ArgumentError
 from portable.language.dtypes import HIGHEST_RANK
-from portable.views.transfer import deep_copy, host_alias
+from portable.views.transfer import deep_copy, elements_in, host_alias
 from portable.views.view import View
 
 from . import communicators
@@ -26,7 +26,8 @@ from . import communicators
 _MOST_ENDS = 1024
 _AXES = HIGHEST_RANK + 2  # with those of a matrix
 _HEADER = np.dtype([("type", "S256"), ("bytes", np.int64), ("shape", np.int64, _AXES)])
-_INLINE_BYTES = 8000 - _HEADER.itemsize  # so the first message is sent at once, with no handshake
+_HEADER_BYTES, _FIRST_BYTES = _HEADER.itemsize, 8000  # so few are sent at once, with no handshake
+_INLINE_BYTES = _FIRST_BYTES - _HEADER_BYTES
 
 
 @functools.cache
@@ -76,6 +77,7 @@ def _pieces(data: Any) -> list[Any]:
     return [[data[first : first + step], byte] for first in range(0, len(data), step)]
 
 
+@functools.lru_cache(maxsize=_MOST_ENDS)
 def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
     name = str(dtype).encode()
     if len(name) > 256:
@@ -84,57 +86,52 @@ def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
     return np.array([(name, math.prod(shape) * dtype.itemsize, padded)], _HEADER).tobytes()
 
 
-class _End(NamedTuple):
-    """A View that is sent or received, with all that can be worked out from its kind and shape."""
+class _End:
+    """A View that is sent or received, with all that can be worked out from where it lies.
 
-    header: bytes
-    is_inline: bool
-    is_row_major: bool  # and of plain numbers, in the host's memory
+    Few elements in the host's memory are reached by their address, so it keeps no View alive.
+    """
+
+    def __init__(self, view: View) -> None:
+        shape = view.shape + view.item_shape
+        self.header = _header(view.dtype, shape)
+        self.is_inline = math.prod(shape) * view.dtype.itemsize <= _INLINE_BYTES
+        self.elements: Any = None
+        if self.is_inline and view.owner.uses_host_memory and not view.element:
+            memory = (ctypes.c_char * view.buffer.size).from_address(view.buffer.address)
+            self.elements = elements_in(memory, view.offset, view)
+
+    def first_message(self, view: View) -> bytes:
+        if not self.is_inline:
+            return self.header
+        return self.header + (view.numpy() if self.elements is None else self.elements).tobytes()
+
+    def take_inline(self, view: View, message: bytearray) -> None:
+        if self.elements is None:
+            shape = view.shape + view.item_shape
+            deep_copy(view, np.ndarray(shape, view.dtype, message, _HEADER_BYTES))
+        else:
+            self.elements[...] = np.ndarray(view.shape, view.dtype, message, _HEADER_BYTES)
 
 
 _ends: dict[tuple[Any, ...], _End] = {}
 
 
 def _end_of(view: View) -> _End:
-    key = view.kind, view.fields[2:-2]  # its shape and strides
+    key = view.kind, view.fields[2:]  # its shape, its strides and its addresses
     if not (found := _ends.get(key)):
-        shape = view.shape + view.item_shape
-        is_plain = view.owner.uses_host_memory and not view.element
-        is_inline = math.prod(shape) * view.dtype.itemsize <= _INLINE_BYTES
-        found = _End(_header(view.dtype, shape), is_inline, is_plain and view.layout == "right")
-        if not view.planes and len(_ends) < _MOST_ENDS:
+        found = _End(view)
+        if len(_ends) >= _MOST_ENDS:
+            _ends.clear()
+        if not view.planes:
             _ends[key] = found
     return found
 
 
-def _first_message(view: View, end: _End) -> bytes:
-    if not end.is_inline:
-        return end.header
-    if end.is_row_major:
-        view.owner.wait()
-        low, high = view.fields[-2:]
-        return end.header + ctypes.string_at(low, high - low)
-    is_plain = view.owner.uses_host_memory and not view.element
-    return end.header + (host_alias(view) if is_plain else view.numpy()).tobytes()
-
-
-def _take_inline(view: View, end: _End, message: bytearray) -> None:
-    if end.is_row_major:
-        view.owner.wait()
-        low, high = view.fields[-2:]
-        ctypes.memmove(
-            low, bytes(message[len(end.header) : len(end.header) + high - low]), high - low
-        )
-        return
-    elements = np.ndarray(view.shape + view.item_shape, view.dtype, message, len(end.header))
-    if view.owner.uses_host_memory and not view.element:
-        host_alias(view)[...] = elements
-    else:
-        deep_copy(view, elements)
-
-
 def _checked(view: Any, rank: Any, comm: Any) -> bool:
     """Whether there is such a neighbour."""
+    if type(rank) is int and type(view) is View and 0 <= rank < comm.size:
+        return True
     if rank is None or rank == communicators.library().PROC_NULL:
         return False
     if not isinstance(view, View):
@@ -158,7 +155,7 @@ def _receive(view: View, message: bytearray, source: int, tag: int, comm: Any) -
             f"{view.dtype} and {view.shape}"
         )
     if end.is_inline:
-        _take_inline(view, end, message)
+        end.take_inline(view, message)
         return
     with view.owner.current():  # a CUDA-aware MPI uses the current device
         memory = Memory(view, is_read=False)
@@ -197,7 +194,7 @@ def sendrecv(
         received.require_own_memory()
     if sends:
         end = _end_of(sent)
-        requests.append(comm.Isend(_first_message(sent, end), dest, tag))
+        requests.append(comm.Isend(end.first_message(sent), dest, tag))
         if not end.is_inline:
             with sent.owner.current():
                 memory = Memory(
@@ -206,7 +203,7 @@ def sendrecv(
                 requests += [comm.Isend(piece, dest, tag) for piece in _pieces(memory.bytes)]
     try:
         if receives:
-            message = bytearray(_HEADER.itemsize + _INLINE_BYTES)
+            message = bytearray(_FIRST_BYTES)
             comm.Recv(message, source, tag)
             _receive(received, message, int(source), tag, comm)  # type: ignore[arg-type]
     finally:

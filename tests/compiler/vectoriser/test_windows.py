@@ -76,17 +76,17 @@ def test_a_step_of_two_is_compiled_in():
 
 
 @pt.kernel(lanes=True)
-def smooth(row, i, out, x):
+def add_pairs(row, i, out, x):
     out[row, i] = x[row, i] + x[row, i + 1]
 
 
 @pt.kernel(lanes=True)
-def smooth_onto(row, i, out, x):
+def add_pairs_onto(row, i, out, x):
     out[row, i] += x[row, i] + x[row, i + 1]
 
 
 @pt.kernel(lanes=True)
-def smooth_and_count(row, i, out, x, visits):
+def add_pairs_and_count(row, i, out, x, visits):
     out[row, i] = x[row, i] + x[row, i + 1]
     pt.atomic_add(visits, 0, 1)
 
@@ -95,7 +95,7 @@ def smooth_and_count(row, i, out, x, visits):
 def test_a_last_block_goes_back_only_where_an_item_may_run_twice(backend, width):
     x = np.random.default_rng(0).integers(99, size=(3, width + 1))
     expected, visits = x[:, :-1] + x[:, 1:], np.zeros(1, np.int32)
-    for kernel, *more in (smooth,), (smooth_onto,), (smooth_and_count, visits):
+    for kernel, *more in (add_pairs,), (add_pairs_onto,), (add_pairs_and_count, visits):
         out = np.zeros_like(x)
         pt.parallel_for((3, width), kernel, out, x, *more)
         assert np.array_equal(out[:, :-1], expected)
