@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -139,8 +138,8 @@ class Colonies:
             np.uint64(seed), first, self.iterations,
         )  # fmt: skip
         self.construct = construction(instance, self._ants, world)
-        self.update = partial(
-            pt.parallel_for, pt.TeamPolicy(count * parts, _UPDATE_TEAM), pheromones.update,
+        self.update = pt.prepare(
+            pt.TeamPolicy(count * parts, _UPDATE_TEAM), pheromones.update,
             self.pheromones, self._solutions(slice(None)), self.history, self.iterations,
             self._ants, self.tables.skips, kernels.Strings(instance.text, instance.starts),
             self.rates, instance.lanes,

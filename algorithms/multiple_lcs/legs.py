@@ -5,7 +5,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from functools import partial
 
 import portable as pt
 
@@ -38,7 +37,7 @@ def construction(instance: Instance, ants: Ants, world: World) -> Callable[[], N
     legs = watchdog.legs(instance.backend, instance.longest + 1, reads, DRAWS)
     batches = watchdog.batches(instance.backend, count, len(legs[0]) * reads * WARP)
     if len(legs) == len(batches) == 1:
-        return partial(pt.parallel_for, pt.TeamPolicy(count, WARP), construct, ants, world, lanes)
+        return pt.prepare(pt.TeamPolicy(count, WARP), construct, ants, world, lanes)
     paused = pt.View.empty((len(batches[0]), instance.count), pt.uint32, label="paused ants")
 
     def in_legs() -> None:
