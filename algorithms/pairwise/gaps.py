@@ -26,8 +26,8 @@ METHODS = ("cache-oblivious", "dp")
 MOST_STEPS = 2 * 10**12
 BASE_SIZE = 256
 _STEP_TIME = 0.02  # nanoseconds, for each byte of a cost
-_CLASSIC_PIECE = 512  # columns
-_SMALLEST_BLOCK = 64
+_NARROWEST_PIECE, _BROADEST_PIECE = 32, 512  # columns
+_SMALLEST_BLOCK, _BLOCKS_A_WORKER = 64, 4
 _LONGEST_NOTICED = 2 * 10**6  # letters. The cost of every length must be asked for.
 _FEW_STEPS = 10**9
 _FINEST_EXACT = 256  # parts of 1
@@ -67,7 +67,15 @@ def _classic(
 ) -> None:
     """Row by row, each looking at all rows above it. Pieces of rows run side by side."""
     table, cell_time = schedule.whole_table(*shape), step_time * sum(shape) / 2
-    schedule.fill_tables(kernels.CLASSIC, table, (1, _CLASSIC_PIECE), data, cell_time, throttle)
+    share = schedule.power_of_two(shape[1] / throttle.workers)
+    piece = min(max(share, _NARROWEST_PIECE), _BROADEST_PIECE)
+    schedule.fill_tables(kernels.classic_for(piece), table, (1, piece), data, cell_time, throttle)
+
+
+def _base_for(shape: tuple[int, int], workers: int) -> int:
+    """As large as suits the cache, unless that would leave a device with few blocks."""
+    side = schedule.power_of_two(max(shape) / math.sqrt(_BLOCKS_A_WORKER * workers))
+    return min(max(side, _SMALLEST_BLOCK), BASE_SIZE)
 
 
 def _recursive(
@@ -169,7 +177,7 @@ def gap_alignment(
         7
     """
     check_method(method, METHODS)
-    base = size_option("base_size", base_size) or BASE_SIZE
+    wanted_base = size_option("base_size", base_size)
     given = plain([a, b])
     rows, columns = lengths_of(given.sequences).tolist()
     may_be_affine = method != "dp" and base_size is None and max(rows, columns) <= _LONGEST_NOTICED
@@ -198,6 +206,7 @@ def gap_alignment(
         pt.parallel_for(shape, kernels.clear, tables, costs.unreachable)
         gaps = pt.View(np.append(np.full(kernels.PADDING + 1, costs.unreachable), costs.gaps))
         (first, second), prices = map(pt.View, costs.codes), pt.View(costs.prices)
+        base = wanted_base or _base_for(shape, throttle.workers)
         data = kernels.GapTable(*tables, gaps, first, second, prices, min(base, max(shape)))
         fill = _classic if method == "dp" else _recursive
         fill(shape, data, _STEP_TIME * dtype.itemsize, throttle)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import portable as pt
-from portable.algorithms import edit_distance
+from portable.algorithms import edit_distance, gap_alignment
 from portable.algorithms.kmers.batches import Windows, batches
 from portable.algorithms.kmers.budget import Budget
 from portable.algorithms.kmers.hashing import ALL_KEYS, Hasher
@@ -105,3 +105,13 @@ def test_antidiagonal_dp(launches, monkeypatch):
     tiles = [len(policy.rows_on(number)) for policy in fronts for number in policy.antidiagonals]
     assert np.mean(tiles) >= ENOUGH  # of an antidiagonal. Each has a warp.
     assert len(launches) <= 8
+
+
+@pytest.mark.parametrize(
+    ("method", "kernel", "fewest"),
+    [("cache-oblivious", "spread", ENOUGH), ("dp", "fill_block", 64)],
+)
+def test_general_gaps(launches, method, kernel, fewest):
+    """The classic method has one thread for each column at most."""
+    gap_alignment("A" * 2047, "C" * 2047, math.sqrt, method=method)
+    assert max(warps for name, warps in launches if name == kernel) >= fewest

@@ -14,6 +14,7 @@ gathers its insertions and the second its deletions.
 Each member of a team keeps to its own columns, `members` apart, and so needs few barriers.
 """
 
+import functools
 from typing import NamedTuple
 
 import portable as pt
@@ -160,7 +161,13 @@ def recursive(team, problem, box, method, table):
         index += 1
 
 
-CLASSIC, RECURSIVE = Tiled(classic, team_size=256), Tiled(recursive, team_size=128)
+RECURSIVE = Tiled(recursive, team_size=128)
+
+
+@functools.cache
+def classic_for(columns: int) -> Tiled:
+    """With a thread for each of a piece's columns. Another object would be translated anew."""
+    return Tiled(classic, team_size=min(columns, 256))
 
 
 @pt.kernel(emulate=True)

@@ -45,7 +45,7 @@ def by_biopython(a, b, gap, **scores):
 def test_small_pairs_by_the_textbook(backend, monkeypatch):
     broad = "C", text(150, 3), WHOLE_COSTS[0], mismatch  # a piece is wider than the costs' padding
     assert gap_alignment(*broad, "dp").cost == pairs.textbook_gap_cost(*broad)
-    monkeypatch.setattr(gaps, "_CLASSIC_PIECE", 8)
+    monkeypatch.setattr(gaps, "_BROADEST_PIECE", 8)
     monkeypatch.setattr(gaps, "_SMALLEST_BLOCK", 8)
     cases = [("", ""), ("", "ACG"), ("AC", ""), (text(9, 1), text(12, 2))]
     for (a, b), gap in zip(cases, [*WHOLE_COSTS, WHOLE_COSTS[2]], strict=True):
