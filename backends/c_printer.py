@@ -222,7 +222,7 @@ class CPrinter(Printer):
     def _options(self, loop: ir.For | ir.While) -> list[str]:
         if isinstance(loop, ir.While) or not self.dialect.loop_hint:
             return []
-        if loop.is_remainder:
+        if loop.stays_rolled:
             return ["vectorize(disable)", "unroll(disable)"]
         if not self.dialect.vectorises_loops and is_small(loop):
             return ["unroll_count(4)"]

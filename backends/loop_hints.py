@@ -26,6 +26,7 @@ def worth_unrolling(loop: ir.For) -> bool:
     iterations = _iterations(loop)
     return (
         iterations is not None
+        and not loop.stays_rolled
         and iterations <= 8
         and iterations * len(list(ir.walk(loop.body))) <= 1000
     )

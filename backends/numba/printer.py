@@ -73,7 +73,7 @@ class NumbaPrinter(PythonPrinter):
     def _for(self, node: ir.For) -> None:
         if node.simd is False or is_independent(node):
             marker = "independent_iterations" if node.simd else "scalar_iterations"
-            marker = "few_iterations" if node.is_remainder else marker
+            marker = "few_iterations" if node.stays_rolled else marker
             node = replace(node, body=(ir.Effect(None, marker, (node.counter,)), *node.body))
         super()._for(node)
 

@@ -110,6 +110,7 @@ class OpenCLBackend(DriverBackend):
         self.last_arguments: dict[Executable, tuple[Any, ...]] = {}
         self._launches = 0
         self._earlier_launch: Any = None
+        self._latest_launch: Any = None
         self.sub_groups = sub_groups.SubGroups()
         if self.gpu_shaped:
             self.sub_groups = sub_groups.SubGroups.of(self, sub_group)
@@ -217,6 +218,7 @@ class OpenCLBackend(DriverBackend):
             drivers.wait_without_helping(launch)
             return
         self._launches += 1
+        self._latest_launch = launch
         if self._launches % _LAUNCHES_A_WAIT == 0:
             earlier, self._earlier_launch = self._earlier_launch, launch
             if earlier is not None:
@@ -325,6 +327,9 @@ class OpenCLBackend(DriverBackend):
         self.refuse_after_fork()
         try:
             with self.lock:
+                latest, self._latest_launch = self._latest_launch, None
+                if self.is_pocl_cpu and latest is not None:
+                    drivers.wait_awake(latest)
                 self.queue.finish()
         except self.cl.Error as error:
             raise self.failure(error) from None

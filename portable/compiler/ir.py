@@ -333,7 +333,7 @@ class For(Located):
     shared: bool = False  # a `team.range`: its iterations may run in any order
     simd: bool | None = None  # its author asks for vector instructions, or for none
     of_items: bool = False  # a schedule's, in which no iteration uses memory that another writes
-    is_remainder: bool = False  # it runs what whole vectors left, so unrolling it cannot pay
+    stays_rolled: bool = False  # unrolling it cannot pay, as for what whole vectors have left
 
 
 @dataclass(frozen=True)

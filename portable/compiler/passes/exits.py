@@ -57,7 +57,7 @@ def _is_worth_unrolling(loop: ir.For) -> bool:
     nodes = ir.reachable(loop.body)
     operations = sum(isinstance(node, ir.Op | ir.Load | ir.Store) for node in nodes)
     is_straight = not any(isinstance(node, ir.For | ir.While | ir.Break) for node in nodes)
-    return is_straight and operations <= _MOST_UNROLLED_OPERATIONS and not loop.is_remainder
+    return is_straight and operations <= _MOST_UNROLLED_OPERATIONS and not loop.stays_rolled
 
 
 def _unlikely(condition: ir.Expr) -> ir.Op:
@@ -148,7 +148,7 @@ class _Exits:
                 loop.stop,
                 1,
                 (ir.Assign(loop.counter, step), *loop.body),
-                is_remainder=True,
+                stays_rolled=True,
             ),
         )
 

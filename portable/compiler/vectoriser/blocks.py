@@ -227,9 +227,10 @@ class Blocks:
             fewest = 1 if self.subject.processor.is_eager else round(lanes / self.gain) + 1
             rounded = _index("select", _compare("lt", rest, ir.index(fewest)), rounded, run)
         blocks: ir.Block = ir.Assign(whole, rounded), replace(self._main, stop=whole)
+        affordable = costs.MOST_INSTRUCTIONS / 2  # for a second copy of the body, under a mask
         if self._can_repeat_iterations():
-            blocks = self._overlapping(rounded)
-        is_short = 2 * self.size <= costs.MOST_INSTRUCTIONS  # so a second copy is affordable
+            blocks, affordable = self._overlapping(rounded), affordable / 8  # few runs then need it
+        is_short = self.size <= affordable
         if is_short and not (self._is_masked or self.arithmetic.saves_division):
             self.statements.start_again()
             margins = set(self.memory.need_margins)
@@ -242,7 +243,7 @@ class Blocks:
         rest_of_run = replace(
             self.loop, start=self._after(whole), stop=stop, body=one_by_one,
             simd=None if self._is_masked else False, shared=False, of_items=False,
-            is_remainder=not self._is_masked,
+            stays_rolled=not self._is_masked,
         )  # fmt: skip
         return (*blocks, ir.Assign(stop, self._after(run)), rest_of_run)
 

@@ -78,6 +78,17 @@ def _is_short(node: ir.Node) -> bool:
     return isinstance(stop, ir.Const) and stop.value <= costs.UNROLLED_BY_COMPILERS
 
 
+def _goes_lane_by_lane(block: ir.Block) -> bool:
+    """Whether it has an access that is a loop over the lanes, whose copies are slow to build."""
+    for node in ir.walk(block):
+        if isinstance(node, ir.Call | ir.Invoke) and not node.function.is_cold:
+            if any(isinstance(inner, ir.For) for inner in node.function.body):
+                return True
+        elif isinstance(node, ir.Op | ir.Effect) and node.name in ("gather", "scatter"):
+            return True
+    return False
+
+
 def _in_order(variables: Live) -> list[ir.Var]:
     """So that every process makes the same code."""
     return sorted(variables, key=lambda variable: variable.name)
@@ -364,6 +375,8 @@ class Statements:
                 attempt.carry_on(None)
             if attempt.is_right:
                 loop = ir.For(own, start[0], stop[0], node.step, tuple(attempt.scope.block))
+                if isinstance(loop.stop, ir.Const) and _goes_lane_by_lane(loop.body):
+                    loop = replace(loop, simd=False, stays_rolled=True)
                 made = by_squares(self.emit, loop, attempt.scope, self.memory.unchanged)
                 is_known = first is not None and last is not None
                 rounds = (
