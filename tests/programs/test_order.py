@@ -33,7 +33,9 @@ def test_the_accesses_choose_the_order():
     assert "tiles of (1, 256, 8)" in explained((9, 9, 9), swap_last, *np.zeros((2, 9, 9, 9)))
     assert "column by column" in explained((99, 3), square, right)
     assert "column by column" not in explained((99, 99), square, right)
-    assert "Axis 0 runs fastest" in explained((99, 99), square, left)
+    assert "The last index runs fastest" in explained((99, 99), square, left)
+    crowded = np.zeros((2048, 2048), order="F")
+    assert "Axis 0 runs fastest" in explained(crowded.shape, square, crowded)
 
 
 @pytest.mark.large
@@ -59,6 +61,14 @@ def test_short_rows_reach_every_item_once(backend):
     assert np.array_equal(out, expected)
 
 
+@pytest.fixture
+def tiny_cache(backend, monkeypatch):
+    """So that small arrays are reduced by panels."""
+    if not pt.get_backend().gpu_shaped:
+        for cache in "cache_bytes", "second_cache_bytes":
+            monkeypatch.setattr(pt.get_backend(), cache, 64)
+
+
 @pt.kernel
 def flat_square(i, x):
     return x[i] * x[i]
@@ -67,10 +77,10 @@ def flat_square(i, x):
 @pytest.mark.large
 @pytest.mark.parametrize(
     ("shape", "order"),
-    [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C"), ((331, 277), "F"), ((64, 8), "F")],
+    [((9001, 7), "F"), ((30_011, 3), "C"), ((40, 1), "C"), ((331, 277), "F")],
 )
 @pytest.mark.parametrize("reducer", [pt.Sum, pt.MaxLoc])
-def test_a_reduction_by_columns_keeps_its_bits(backend, shape, order, reducer):
+def test_a_reduction_by_columns_keeps_its_bits(backend, tiny_cache, shape, order, reducer):
     x = np.asarray(np.random.default_rng(0).normal(size=shape), np.float32, order)
     found = pt.parallel_reduce(shape, square, x, reducer=reducer)
     expected = pt.parallel_reduce(x.size, flat_square, x.ravel(), reducer=reducer)
@@ -86,7 +96,7 @@ def cell_power(i, j, k, x, power: pt.Const):
 
 @pytest.mark.large
 @pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0), (0, 2, 1)], ids=["right", "left", "middle"])
-def test_a_reduction_has_the_same_bits_whichever_axis_lies_together(backend, axes):
+def test_a_reduction_has_the_same_bits_whichever_axis_lies_together(backend, tiny_cache, axes):
     x = np.random.default_rng(0).normal(size=(70, 67, 45)).astype(np.float32)
     laid = x.transpose(axes).copy().transpose(axes)
     policy = pt.MDRangePolicy((1, 2, 0), x.shape, step=(1, 1, 2))

@@ -13,7 +13,7 @@ from portable.compiler.passes.private_copies import ROOM
 from portable.language.policies import MDRangePolicy, WavefrontPolicy
 from portable.launch.steps import Job, Step
 from portable.launch.workspace import Workspace
-from portable.programs.abi import range_values
+from portable.programs.abi import ArraySlots, range_values
 from portable.programs.stages import (
     REDUCE_ITEMS,
     REDUCE_PARTIALS,
@@ -41,6 +41,7 @@ _CELLS_AN_ITEM, _FEW_CELLS, _MOST_COPIED_BYTES = 4, 1 << 13, 1 << 30
 _WIDEST_IN_PANELS = 256  # bits of a value, so that a tile of them fits the stack
 # A panel's columns span several cache lines, or one at the least.
 _PANEL_ROWS, _FEWEST_PANEL_ROWS, _MOST_PANEL_ITEMS = 64, 8, 1 << 21
+_LINE_BYTES, _CROWDED_BYTES = 64, 512  # a stride of more leaves the first cache few sets
 _MOST_SPARE_BYTES = 1 << 29
 _spare: dict[Backend, Buffer] = {}
 
@@ -142,9 +143,25 @@ class CpuGrid(Grid):
         if order.goes_by_columns(extent):
             return ReducePanels(len(extent) - 2, has_short_rows=True)
         if order.across is None or extent[order.across] < _PANEL_ROWS:
-            return REDUCE_ITEMS  # neighbours are then so near that the cache serves them
-        fits = math.prod(extent[order.across + 1 :]) * _FEWEST_PANEL_ROWS <= _MOST_PANEL_ITEMS
+            return REDUCE_ITEMS  # a row's items then lie so near that prefetching serves them
+        width = math.prod(extent[order.across + 1 :])
+        # Walked as it stands, a row takes a line of the cache for each item, which the next reuses.
+        spacing, backend = self._spacing(job), self.backend
+        room = backend.cache_bytes if spacing > _CROWDED_BYTES else backend.second_cache_bytes
+        if width * spacing <= room:
+            return REDUCE_ITEMS
+        fits = width * _FEWEST_PANEL_ROWS <= _MOST_PANEL_ITEMS
         return ReducePanels(order.across, has_short_rows=False) if fits else REDUCE_ITEMS
+
+    def _spacing(self, job: Job) -> int:
+        """The bytes of a cache that each line uses up. A stride of 2^k reaches only some sets."""
+        found = _LINE_BYTES
+        for array in self.code.signature.arrays:
+            strides = job.values[ArraySlots.of(array).strides]
+            apart = math.gcd(*(stride for stride in strides if abs(stride) > 1))
+            apart *= array.type.pointer.element.bits // 8
+            found = max(found, apart & -apart)
+        return found
 
     def panels(
         self, stage: ReducePanels, job: Job, workspace: Workspace, targets: Outputs
