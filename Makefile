@@ -9,6 +9,8 @@ export PORTABLE_DATA ?= $(abspath ../shared/data)
 # The algorithms, on devices from which float64 and 64-bit atomics are withheld. The first is Intel's
 # runtime with a GPU's schedules.
 LESSER := tests/algorithms -k lesser --backend lesser --backend lesser-cpu --backend lesser-oclgrind
+# The algorithms on the two simulators of a GPU, which are slow.
+SIMULATED := algorithms and (oclgrind or ptx)
 BITS := tests/conformance/test_known_bits.py $(addprefix tests/conformance/test_,operand_order.py \
 	reproducible.py matrices.py random_and_elementary.py)
 
@@ -29,9 +31,10 @@ bench-pairwise: .venv-bench/installed
 	.venv-bench/bin/portable bench --case pairwise $(ARGS)
 
 test: lint
-	$(DEV)/pytest -q -n auto $(ARGS)
+	$(DEV)/pytest -q -n auto -k "not ($(SIMULATED))" $(ARGS)
 
 test-platforms: .venv/torch $(OLD_NVRTC)
+	$(DEV)/pytest -q -n auto tests/algorithms -k "$(SIMULATED)" $(ARGS)
 	$(DEV)/pytest -q --full --backend numba --backend opencl tests/views/test_torch.py $(ARGS)
 	$(DEV)/pytest -q -n auto --backend intel --backend intel-gpu --backend ptx-oldest \
 		-k "(intel or ptx-oldest) and not (algorithms and (intel-gpu or ptx-oldest))" $(ARGS)

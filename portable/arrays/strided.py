@@ -33,7 +33,7 @@ def _kind(*traits: object) -> object:
     return object()
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=32)  # a loop takes a few slices again and again
 def _reach(shape: Shape, strides: Shape, size: int, words: int) -> tuple[int, int, int | None]:
     """The bounds of an array's bytes, from its first element, and the axis of its neighbours."""
     low, high = layouts.span(shape, strides)

@@ -55,7 +55,7 @@ def test_fills_and_launches_go_in_pieces(fresh, monkeypatch):
     sizes, fill, launch = [], fresh.cl.enqueue_fill_buffer, fresh.cl.enqueue_nd_range_kernel
     monkeypatch.setattr(fresh.cl, "enqueue_fill_buffer", lambda *a: (sizes.append(a[4]), fill(*a)))
     monkeypatch.setattr(
-        fresh.cl, "enqueue_nd_range_kernel", lambda *a: (sizes.append(a[2][0]), launch(*a))
+        fresh.cl, "enqueue_nd_range_kernel", lambda *a: sizes.append(a[2][0]) or launch(*a)
     )
     x = pt.View(np.ones(1500), fresh)
     fresh.zero(x.buffer, 8, 8 * 1498)
