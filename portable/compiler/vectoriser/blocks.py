@@ -110,6 +110,9 @@ class Blocks:
             emit.adopt(*self._sums.values())
             emit.tail = mask = self._before(end) if end else None
             self.statements.block(self._body, values, mask, frozenset(self.subject.reductions))
+            work = scope.work
+            self.memory.prefetch_streams()
+            scope.work = work  # a hint counts neither for the lanes nor against them
             for name in ordered:
                 self._add_in_order(name, values[name], mask)
             for name, own in self._sums.items():

@@ -31,6 +31,7 @@ from ..values import (
 from .windows import window_of
 
 _MOST_LOCAL_BYTES = 64 << 10
+_LINE_BYTES, _AHEAD_BYTES = 64, 1024
 _ONE = ir.index(1)
 
 
@@ -273,6 +274,25 @@ class Memory:
         row = index("add", index("and", first, ir.index(lanes - 1)), ir.index(lanes))
         cell = self._moved(base, index("add", first, index("mul", row, stride)))
         emit.effect(ir.Effect(None, "prefetch", (cell,)))
+
+    def prefetch_streams(self) -> None:
+        """At a block's end. Scattered misses distract the processor's prefetcher from the rest."""
+        emit = self.emit
+        accesses = [x for x in self.accesses if ir.pointer_type(x.base).space == "global"]
+        if not any(isinstance(access.place, Varying) for access in accesses):
+            return
+        streams = {
+            (access.base, access.place): None
+            for access in accesses
+            if access.is_fixed and not (access.is_store or emit.level(access.base))
+        }
+        for base, place in streams:
+            if isinstance(place, Linear) and place.stride == _ONE:
+                size = ir.element_type(base).bits // 8
+                for ahead in range(_AHEAD_BYTES, _AHEAD_BYTES + emit.lanes * size, _LINE_BYTES):
+                    first = emit.first_lane(place)
+                    cell = emit.scalar(ir.INT64, "add", first, ir.index(ahead // size))
+                    emit.effect(ir.Effect(None, "prefetch", (self._moved(base, cell),)))
 
     def load_word(self, address: Address, index: Number, mask: Mask) -> Number:
         if address.interleaved:
