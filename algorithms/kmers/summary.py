@@ -42,7 +42,10 @@ class Summary:
         counts = picked.counts.numpy()
         self._large.update(counts[counts >= _BINS].tolist())
         if len(picked) > _FEW:
-            picked.sort_by_count()
+            if counts.min() == counts.max():  # as in a genome, whose k-mers are mostly unique
+                picked.sort()
+            else:
+                picked.sort_by_count()
             keys, counts = picked.keys[: self._top].numpy(), picked.counts[: self._top].numpy()
         else:
             keys = picked.keys.numpy()

@@ -24,20 +24,25 @@ from .stages import ForRuns, ForTeams
 
 def build(code: Specialised, variant: Variant, sample: Sequence[Any]) -> Executable:
     """A GPU's first build is fitted to `sample`, which has the first of a launch's values."""
-    program = code.program(variant)
-    reported = _with_any_report(program, program, variant)
+    built: Executable
+    if not _is_narrowed(code):
+        program = code.reported(variant, lambda wide: _with_any_report(wide, wide, variant))
+        built = code.backend.build(program)
+    else:
+        program = code.program(variant)
+        built = _assuming(code, variant, program, sample)
+    return FloatsAsBits(program, built) if any(program.floats_as_bits) else built
 
+
+def _assuming(
+    code: Specialised, variant: Variant, program: Program, sample: Sequence[Any]
+) -> Assuming:
     def build_within(bounds: Bounds) -> tuple[Program, Executable]:
         narrow = _with_any_report(code.narrowed(variant, program, bounds), program, variant)
         return narrow, code.backend.build(narrow)
 
-    built: Executable
-    if _is_narrowed(code):
-        numbers = Numbers(program)
-        built = Assuming(reported, numbers, _bounds(code, variant, numbers, sample), build_within)
-    else:
-        built = code.backend.build(reported)
-    return FloatsAsBits(program, built) if any(program.floats_as_bits) else built
+    numbers, reported = Numbers(program), _with_any_report(program, program, variant)
+    return Assuming(reported, numbers, _bounds(code, variant, numbers, sample), build_within)
 
 
 def final_program(code: Specialised, variant: Variant, sample: Sequence[Any]) -> Program:

@@ -289,6 +289,11 @@ class Specialised:
         part = *self._part(variant), bounds
         return self._once(part, lambda: pipeline.run(pipeline.NARROWING, program, bounds))
 
+    def reported(self, variant: Variant, add_report: Callable[[Program], Program]) -> Program:
+        """A variant's program with its report, so that a later process need not add that again."""
+        part = *self._part(variant), "reported", ENTRY_GATE in variant.kept
+        return self._once(part, lambda: add_report(self.program(variant)))
+
     def _part(self, variant: Variant) -> tuple[object, ...]:
         merging = self.merging(variant.threads) if self.device.is_gpu else None
         ungated = tuple(site for site in variant.kept if site != ENTRY_GATE)

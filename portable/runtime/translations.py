@@ -37,18 +37,8 @@ def _compiler() -> str | None:
         Path(__file__).parents[1],
         hashlib.sha256(f"{sys.version}{np.__version__}".encode()),
     )
-    parts = (
-        "language",
-        "compiler",
-        "compiler/[!_]*",
-        "compiler/analysis/safety",
-        "compiler/lowering/composites",
-        "schedules",
-        "runtime",
-        "programs",
-        "std",
-    )
-    paths = [root / "errors.py", *(path for part in parts for path in root.glob(f"{part}/*.py"))]
+    parts = "language", "compiler", "schedules", "runtime", "programs", "std"
+    paths = [root / "errors.py", *(path for part in parts for path in (root / part).rglob("*.py"))]
     try:
         for path in sorted(paths):
             digest.update(path.read_bytes())

@@ -3,6 +3,7 @@
 import importlib
 import linecache
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -102,3 +103,10 @@ def test_nothing_is_stored_if_the_compiler_changed_since_its_import(monkeypatch)
     assert translations._compiler.__wrapped__()
     monkeypatch.setattr(translations, "IMPORTED_AT", 0)
     assert translations._compiler.__wrapped__() is None
+
+
+def test_every_file_of_the_compiler_is_in_its_digest(monkeypatch):
+    read, real = set(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read.add(path) or real(path))
+    translations._compiler.__wrapped__()
+    assert read >= set(Path(pt.__file__).with_name("compiler").rglob("*.py"))
