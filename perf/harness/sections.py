@@ -14,6 +14,7 @@ from portable.support.console import duration, table
 from .contest import Outcome
 from .load import Load
 
+BY_HAND = "hand-written"  # how the name of a baseline among the entrants starts
 _PEERS = ("edlib", "RapidFuzz", "WFA2", "Jellyfish", "KMC")
 Comparison = tuple[str, list[str]]  # an entrant, and those whose fastest it is measured against
 
@@ -30,7 +31,7 @@ def _facts(entrant: str, backends: list[str]) -> dict[str, Any]:
     facts = {"backend": backend, "variant": PORTABLE, "threads": pt.concurrency(backend)}
     if entrant.startswith(_PEERS):
         return facts | {"backend": "numba", "variant": entrant, "threads": pt.concurrency("numba")}
-    if entrant.startswith("by hand"):
+    if entrant.startswith(BY_HAND):
         facts |= {"backend": "numba", "variant": NATIVE, "threads": pt.concurrency("numba")}
     return facts if entrant in backends else facts | {"options": f"method={entrant}"}
 

@@ -21,13 +21,12 @@ from portable.algorithms.multiple_lcs.reading import read_strings
 from portable.perf.baselines import hand_written
 from portable.perf.cases.multiple_lcs import random_strings
 from portable.perf.harness.contest import Entrants, hold
-from portable.perf.harness.sections import Section
+from portable.perf.harness.sections import BY_HAND, Section
 from portable.perf.inputs.listing import read_rows
 
 _NUMBER = re.compile(r"\d+(,\d\d?|\.\d+)?([eE][+-]?\d\d?)?")  # 1,234 would be ambiguous
 _SEEDS = 5
 _TIMED_COUNTS = (10, 100)  # of strings, in the instances on which the colony is timed
-_BY_HAND = "hand-written"
 
 
 class Listed(NamedTuple):
@@ -112,14 +111,14 @@ class Study:
 
     def ant_overhead(self) -> Section:
         section = Section(f"32 ants, {self._iterations:,} iterations, from strings to history")
-        section.speedups["numba vs hand-written"] = "numba", [_BY_HAND]
+        section.speedups["numba vs hand-written"] = "numba", [BY_HAND]
         for name, strings, _ in self._instances:
             if len(strings) in _TIMED_COUNTS and len(encode([*map(as_integers, strings)])[1]) == 4:
                 entrants: Entrants = {
                     backend: partial(self._history, strings, backend) for backend in self._backends
                 }
                 if "numba" in entrants:
-                    entrants[_BY_HAND] = partial(self._history_by_hand, strings)
+                    entrants[BY_HAND] = partial(self._history_by_hand, strings)
                 section.outcomes.append(
                     hold(name, len(strings), entrants, [*entrants.values()][-1](), 0)
                 )

@@ -96,7 +96,10 @@ def test_intel_builds_a_kernel_with_a_hundred_barriers(tmp_path):
     settings |= {"CL_CONFIG_LLVM_OPTIONS": "", "PORTABLE_CACHE_DIR": tmp_path}
     flags = ["--first=2", "--programs=20", "--backend", name_in_a_new_process(open_target("intel"))]
     done = run_python("-m", "portable", "fuzz", "--here", *flags, env=settings, cwd=tmp_path)
-    assert (done.returncode, done.stdout) == (0, "done 2 20 0\n"), done.stderr
+    assert (done.returncode, done.stdout) == (
+        0,
+        "20 programs on opencl:1: each gave what Python gives\n",
+    ), done.stderr
 
 
 def test_no_builtin_stays_a_call(monkeypatch):

@@ -173,7 +173,7 @@ def test_an_experiment_times_one_run_a_node(tmp_path, nodes):
     done = mpiexec(4, tmp_path / "program.py", *flags, "--backend", "numba", "--json", env=split)
     assert done.returncode == 0, done.stderr
     results = load([tmp_path])
-    assert (len(json.loads(done.stdout)), results.faults) == (12, [])
+    assert (len(json.loads(done.stdout)), results.faults) == (24, [])
     assert len({row.note for row in results.rows}) == nodes
     assert len({(row.setting, row.note) for row in results.rows}) == 4
     assert {(row.size, row.value) for row in results.rows} == {(40, 4), (60, 6)}

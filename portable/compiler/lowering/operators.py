@@ -235,8 +235,9 @@ def _shift(builder: Builder, symbol: str, value: Number, count: Number) -> Numbe
         unsigned = ir.SCALARS[f"uint{ir.scalar_type(count).bits}"]
         return builder.compute(helper, value, cast(count, unsigned))
     if not 0 <= steps < common.bits:
-        if not extends_sign:
-            return ir.Const(common, 0)
+        if not extends_sign:  # a constant would decide a choice, and so its type
+            zero = ir.Const(common, 0)
+            return zero if isinstance(value, ir.Const) else ir.Op(common, "and", (value, zero))
         steps = common.bits - 1
     if isinstance(value, ir.Const):
         shift = operator.lshift if symbol == "<<" else operator.rshift

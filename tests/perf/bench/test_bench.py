@@ -149,4 +149,4 @@ def test_whole_commands(capsys, monkeypatch):
     assert main([*SMALL, "--case", "commands", "--json"]) == 0
     section = json.loads(capsys.readouterr().out)["commands"]["commands"]
     assert list(section["figures"]) == ["distance a b", "kmers a -k 21"]
-    assert [len(each) for each in section["contests"][0]["samples"].values()] == [5] * 4
+    assert [len(each) for each in section["contests"][0]["samples"].values()] == [6] * 4

@@ -48,7 +48,7 @@ def _high_word(a, b):
 def _words_from(size, start):
     """192 bits of `TWO_OVER_PI`, from that one on."""
     table = pick(size, _WORDS[:6], _WORDS)
-    word, shift = start >> 6, start & 63
+    word, shift = start >> 6, uint64(start & 63)
     a, b, c, d = table[:-3][word], table[1:-2][word], table[2:-1][word], table[3:][word]
     return a << shift | b >> 64 - shift, b << shift | c >> 64 - shift, c << shift | d >> 64 - shift
 

@@ -109,7 +109,7 @@ def test_protein_agrees_with_biopython_and_parasail(backend):
         pytest.param(
             {"match": 10**9, "mismatch": -(10**9), "gap_extend": 10**8}, marks=pytest.mark.full
         ),
-        pytest.param({"match": -1, "mismatch": 2}, marks=pytest.mark.full),
+        pytest.param({"match": -1, "mismatch": -2}, marks=pytest.mark.full),
     ],
 )
 def test_lanes_widen_rather_than_overflow(scores):
