@@ -60,6 +60,20 @@ def exact_options(backend: Any, fastmath: bool) -> list[str]:
     return options
 
 
+def _compiled(backend: Any, source: str, options: list[str]) -> Any:
+    cl, device = backend.cl, backend.cl_device
+    for more in ([], ["-cl-opt-disable"]):  # without the optimiser, sub-groups are emulated
+        built = cl.Program(backend.context, source).build([*options, *more], [device], False)
+        if not sub_groups.were_dropped(
+            source, built.get_build_info(device, cl.program_build_info.LOG)
+        ):
+            return built
+    raise BackendError(
+        f"{backend.device} could not give a kernel its sub-groups: "
+        f"set {sub_groups.VARIABLE}=1 to do without them"
+    )
+
+
 def build_source(backend: Any, source: str, options: list[str]) -> tuple[Any, bytes]:
     """The PyOpenCL program, and its binary."""
     cl, context, device = backend.cl, backend.context, backend.cl_device
@@ -71,7 +85,7 @@ def build_source(backend: Any, source: str, options: list[str]) -> tuple[Any, by
     fresh: list[Any] = []
 
     def build_once() -> bytes:
-        fresh[:] = [cl.Program(context, source).build(options, [device], False)]
+        fresh[:] = [_compiled(backend, source, options)]
         return bytes(fresh[0].binaries[0])
 
     def build() -> bytes:

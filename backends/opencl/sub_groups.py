@@ -18,7 +18,7 @@ from . import vendor_warps
 
 VARIABLE = "PORTABLE_OPENCL_SUB_GROUP"
 _EXTENSIONS = ("cl_khr_subgroup_shuffle", "cl_khr_subgroup_ballot")
-_CHOOSING = "cl_intel_required_subgroup_size"
+_CHOOSING, _ATTRIBUTE = "cl_intel_required_subgroup_size", "intel_reqd_sub_group_size"
 _WIDEST_RUN = 32  # a ballot has so many bits
 _PRAGMAS = (
     "#ifdef cl_khr_subgroups",
@@ -58,8 +58,17 @@ def are_used(program: Program) -> bool:
     return program.uses(*ir.WARP_EFFECTS)
 
 
+def were_dropped(source: str, build_log: str) -> bool:
+    """Intel's runtime for CPUs makes sub-groups of vector lanes.
+
+    Where its vectoriser gives up, each work-item runs alone. Only the log says so, and the kernel
+    still reports the required size.
+    """
+    return _ATTRIBUTE in source and "was not vectorized" in build_log
+
+
 def _requiring(size: int) -> str:
-    return f"__attribute__((intel_reqd_sub_group_size({size}))) " if size else ""
+    return f"__attribute__(({_ATTRIBUTE}({size}))) " if size else ""
 
 
 class SubGroups(NamedTuple):

@@ -54,6 +54,32 @@ def test_the_same_results_at_any_width(width):
     assert_same_results(with_width(width), width)
 
 
+# The loop has two entrances, so Intel's vectoriser gives up.
+TANGLED = """
+__attribute__((intel_reqd_sub_group_size(16))) __kernel void swap(__global volatile uint* cells)
+{
+    const uint own = get_global_id(0);
+    if (cells[own] % 2) goto odd;
+    do {
+        cells[own] += 3;
+        odd: cells[own] *= 2;
+    } while (cells[own] < 100);
+    cells[own] = sub_group_shuffle(own, get_sub_group_local_id() ^ 1);
+}"""
+
+
+@pytest.mark.parametrize("source", ["compiler", "cache"])
+def test_a_kernel_that_is_not_vectorised_keeps_its_sub_groups(source):
+    backend, found = targets.open_target("intel-gpu"), np.arange(32, dtype=np.uint32)
+    for _ in range(1 + (source == "cache")):
+        built = backend.build_source(f"{TANGLED} // {source}", ["-cl-std=CL3.0", "-w"])
+    cl = backend.cl
+    cells = cl.Buffer(backend.context, cl.mem_flags.COPY_HOST_PTR, hostbuf=found)
+    cl.Kernel(built, "swap")(backend.queue, (32,), (32,), cells)
+    cl.enqueue_copy(backend.queue, found, cells)
+    assert found.tolist() == [own ^ 1 for own in range(32)]
+
+
 # A vendor's three functions, as Intel's runtime can give them.
 STAND_IN = """
 #define __kernel __attribute__((intel_reqd_sub_group_size(32))) __kernel
