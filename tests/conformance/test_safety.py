@@ -1,6 +1,7 @@
 """A launch gives what Python would, or raises. It never touches memory outside its arrays."""
 
 import math
+import re
 import threading
 
 import numpy as np
@@ -305,7 +306,11 @@ def test_output_that_is_cut_says_so(backend, capfd):
 @pytest.mark.parametrize(
     "number", [0, *(pytest.param(n, marks=pytest.mark.full) for n in range(1, 12))]
 )
-def test_generated_programs_fail_where_python_does(backend, number):
+def test_generated_programs_fail_where_python_does(backend, number, capfd):
     batch = FaultyBatch(number, range(20 * number, 20 * number + 8))
     assert list(batch.faults()) == []
     assert 0 < batch.counts["failing"] < batch.counts["launches"]
+    # The programs may race on `shared`. Oclgrind must find nothing else.
+    for report in filter(None, capfd.readouterr().err.split("\n\n")):
+        assert "data race" in report, report
+        assert len(re.findall(r"input\.cl:\n.*shared_\[", report)) == 2, report
