@@ -51,8 +51,11 @@ test-platforms: .venv/torch $(OLD_NVRTC)
 test-arm: layout .venv/installed
 	scripts/test-arm $(BITS) $(ARGS)
 
+# Compiled kernels stay in memory, so the tests run in parts.
 test-full: lint docs .venv/torch
-	$(DEV)/pytest -q -n auto --full $(ARGS)
+	$(DEV)/pytest -q -n auto --full tests/conformance $(ARGS)
+	$(DEV)/pytest -q -n auto --full tests/algorithms $(ARGS)
+	$(DEV)/pytest -q -n auto --full --ignore tests/conformance --ignore tests/algorithms $(ARGS)
 	$(DEV)/pytest -q -n auto --full -m "not full" $(LESSER) $(ARGS)
 
 conformance: .venv/installed

@@ -106,12 +106,16 @@ def run_portable(words, request):
 def test_it_works(words, samples, request):
     if words[0] == "make":
         assert subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT).returncode == 0
-    elif "pytest" in words:
-        listing = run_python(*words[1:], "--collect-only", "-q", cwd=ROOT)
-        assert re.search(r"^\d{3} tests collected", listing.stdout, re.M), listing.stdout
     elif words[0].endswith("pip"):  # `make check-install` installs
         extras = re.findall(r"\w+", words[-1].partition("[")[2])
         assert set(extras) <= set(metadata.metadata("portable-kernels").get_all("Provides-Extra"))
+        names = [word for word in words[2:] if re.fullmatch(r"[\w-]+", word)]
+        assert all(map(metadata.version, names))
+    elif "pytest" in words:
+        listing = run_python(*words[1:], "--collect-only", "-q", cwd=ROOT).stdout
+        tests = [line for line in listing.splitlines() if "::" in line]
+        assert tests, listing
+        assert all(words[-1] in test for test in tests)
     else:
         given = words[words.index("portable") + 1 :]
         given = [each.replace("*", "1").replace("$TMPDIR", os.curdir) for each in given]
