@@ -53,9 +53,18 @@ class Dialect:
     vectorises_loops: bool = True  # if not, unrolling one cannot get in the way of that
     has_unsafe_vectoriser: bool = False  # if so, it is given no loop
     hides_blends: bool = False  # from the compiler, so that it joins none to another operation
+    truncates_to_64_bits: bool = False  # a float, on its way to any narrower integer
     hidden_parameters: tuple[str, ...] = ()  # the entry's last, which the backend passes itself
     entry_opening: str = ""  # a statement for the start of the entry
     cold_helper: str = ""  # in place of `helper`, for one that is seldom called
+
+
+def _truncates_to_fewer_bits(cast: ir.Op) -> bool:
+    """Whether it makes an integer of fewer than 64 bits from a float."""
+    source, result = cast.operands[0].type, cast.type
+    if not (isinstance(source, ir.Scalar) and isinstance(result, ir.Scalar)):
+        return False
+    return source.is_float and result.is_integer and result.bits < 64
 
 
 class CPrinter(Printer):
@@ -322,7 +331,10 @@ class CPrinter(Printer):
             code = self._unsigned(node, unsigned)
             return code if result is unsigned else self._cast(code, result)
         if name in ("cast", "address"):
-            return self._cast(self.code(node.operands[0]), result)
+            code = self.code(node.operands[0])
+            if self.dialect.truncates_to_64_bits and _truncates_to_fewer_bits(node):
+                code = self._cast(code, ir.INT64)
+            return self._cast(code, result)
         if name in ir.MATH_FUNCTIONS or name == "fma":
             suffix = self.dialect.float32_suffix if result is ir.FLOAT32 else ""
             return call(name + suffix, *map(self.code, node.operands))

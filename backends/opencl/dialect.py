@@ -188,6 +188,7 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     the values that all work-items share across a barrier, and knows nothing of a volatile copy.
     A third vectorises few loops, but reorders their float sums, gives a wrong last value to a
     variable that lags behind another, and mistakes a counter whose range is small.
+    It also takes `(float)(int)x` for `trunc(x)`, which may be -0.0, but leaves a `long` alone.
     """
     numbers = [
         parameter for parameter in program.entry.parameters if isinstance(parameter.type, ir.Scalar)
@@ -201,6 +202,7 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
         dialect,
         vectorises_loops=False,
         has_unsafe_vectoriser=True,
+        truncates_to_64_bits=True,
         entry=(
             "__attribute__((intel_vec_len_hint(1))) " if not sub_groups.are_used(program) else ""
         )

@@ -230,6 +230,28 @@ def test_a_field_of_bits_that_is_set_under_a_test(backend, dtype):
     assert out.tolist() == np.where(exponents > 1, b & 1023 | a & ~1023, b).tolist()
 
 
+@pytest.mark.parametrize("lanes", [False, True])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_float_loses_the_sign_of_zero_on_its_way_through_an_integer(backend, dtype, lanes):
+    """Intel's compiler has made one rounding of the two conversions, and so kept the sign."""
+    integers = (pt.int8, pt.int16, pt.int32, pt.int64, pt.uint32)
+
+    @pt.kernel(lanes=lanes)
+    def round_trips(i, x, out):
+        for kind, integer in enumerate(integers):
+            whole = x.dtype(integer(x[i]))
+            out[kind, 0, i] = whole
+            out[kind, 1, i] = x[i] - whole
+            out[kind, 2, i] = x[i] * whole
+
+    x = np.resize(np.array([-0.25, -0.0, 0.0, 0.25, -0.75, 1.0, 2.5], dtype), 77)
+    out = np.empty((len(integers), 3, len(x)), dtype)
+    pt.parallel_for(len(x), round_trips, x, out)
+    whole = np.array([int(value) for value in x], dtype)
+    for results in out:
+        assert_same_bits(results, np.array([whole, x - whole, x * whole]))
+
+
 def test_odd_powers_keep_their_size_and_sign(backend):
     """The sign is chosen in the same way as that field."""
 
