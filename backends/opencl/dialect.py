@@ -188,7 +188,8 @@ def _round_intel_faults(dialect: Dialect, program: Program) -> Dialect:
     the values that all work-items share across a barrier, and knows nothing of a volatile copy.
     A third vectorises few loops, but reorders their float sums, gives a wrong last value to a
     variable that lags behind another, and mistakes a counter whose range is small.
-    It also takes `(float)(int)x` for `trunc(x)`, which may be -0.0, but leaves a `long` alone.
+
+    The compiler also takes `(float)(int)x` for `trunc(x)`, which may be -0.0. It spares a `long`.
     """
     numbers = [
         parameter for parameter in program.entry.parameters if isinstance(parameter.type, ir.Scalar)
